@@ -1,0 +1,175 @@
+/* MATDH2: directional H2-matrices (S. Boerm, arXiv:1510.07087) as a PETSc matrix type. */
+#ifndef PETSCDH2_H
+#define PETSCDH2_H
+
+#include <petscmat.h>
+
+#if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+#error "petscdh2 needs a PETSc with double-complex scalars"
+#endif
+
+#define DH2_EXTERN PETSC_EXTERN __attribute__((visibility("default")))
+
+#define MATDH2 "dh2"
+
+/* Fills block[i + j*M] with entry (rows[i], cols[j]); global indices in the caller's numbering, in any order and
+   perhaps repeated. It is called by one thread at a time, though not always the same one, unless
+   MatDH2SetKernelThreadSafe() says otherwise. Any rank may ask for any entry. A nonzero return ends the assembly. */
+typedef PetscErrorCode MatDH2KernelFn(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[],
+                                      const PetscInt cols[], PetscScalar block[], void *ctx);
+
+/* ---- Creation ---- */
+
+/* Registers MATDH2. Not collective, and safe to repeat; the MatCreateDH2 calls and -dll_append run it. */
+DH2_EXTERN PetscErrorCode DH2InitializePackage(void);
+
+/* Creates an unassembled matrix whose entries come from a kernel. Collective.
+   Coordinates: sdim (1 to 3) reals for each of this rank's m rows and n columns; they are copied.
+   The wave number steers the directions only; for a complex one, give the real part.
+   ctx stays the caller's, and must live as long as the matrix may be assembled or checked.
+   The caller goes on with MatSetOption, MatSetFromOptions, MatAssemblyBegin and MatAssemblyEnd.
+   MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE) before assembly declares A^T = A and halves the work. */
+DH2_EXTERN PetscErrorCode MatCreateDH2FromKernel(MPI_Comm comm, PetscInt m, PetscInt n, PetscInt M, PetscInt N,
+                                                 PetscInt sdim, const PetscReal row_coords[],
+                                                 const PetscReal col_coords[], PetscReal wavenumber,
+                                                 MatDH2KernelFn *kernel, void *ctx, Mat *A);
+
+/* Creates an unassembled matrix with the entries and layout of the assembled B, which it references until its own
+   assembly. Collective. Without coordinates (both NULL), the index order serves as a line. */
+DH2_EXTERN PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscReal row_coords[],
+                                              const PetscReal col_coords[], PetscReal wavenumber, Mat *A);
+
+/* The parts of MatCreateDH2FromKernel(), for a matrix made by MatCreate() and MatSetType(). Collective.
+   Each takes effect at the next assembly; set the kernel again when what it computes has changed. */
+DH2_EXTERN PetscErrorCode MatDH2SetKernel(Mat A, MatDH2KernelFn *kernel, void *ctx);
+DH2_EXTERN PetscErrorCode MatDH2GetKernel(Mat A, MatDH2KernelFn **kernel, void **ctx);
+DH2_EXTERN PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[],
+                                               const PetscReal col_coords[]);
+
+/* Makes A and its duplicates hold a reference to an object, such as a PetscContainer that owns the kernel's ctx. */
+DH2_EXTERN PetscErrorCode MatDH2SetContextOwner(Mat A, PetscObject owner);
+
+/* ---- Basis functions that are no points (all optional) ---- */
+
+/* Boxes around the supports of this rank's rows and columns: sdim lower bounds, then sdim upper bounds, for each.
+   They are copied, and decide which blocks are admissible. Collective. */
+DH2_EXTERN PetscErrorCode MatDH2SetSupports(Mat A, const PetscReal row_boxes[], const PetscReal col_boxes[]);
+
+typedef enum { MAT_DH2_ROWS, MAT_DH2_COLUMNS } MatDH2Side;
+
+/* A cheap form of the far entries, for the sampled compression. With x and y the coordinates of rows and columns,
+
+     A(i, j) = sum over p, q of  weight[p] K(point[p], point[q]) weight[q]   if |x_i - y_j| > reach[i] + reach[j],
+
+   where p runs over start[i] <= p < start[i + 1] of the rows' quadrature and q likewise for column j. K is the farfield
+   kernel, whose indices are the point numbers; basis functions may share points. The compression then needs one value
+   of K where it would need a whole entry of A. Logically collective. The arrays cover all rows (or columns) on every
+   rank, and are not copied. */
+DH2_EXTERN PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
+                                              const PetscReal weight[], const PetscReal reach[]);
+DH2_EXTERN PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel, void *ctx);
+
+/* ---- Settings ----
+   Setters are logically collective and take effect at the next assembly. Getters are not collective.
+   docs/options.md gives the defaults. */
+
+typedef enum {
+  MAT_DH2_COMPRESSION_AUTO, /* sampled for kernels, full for stored entries */
+  MAT_DH2_COMPRESSION_FULL,
+  MAT_DH2_COMPRESSION_SAMPLED
+} MatDH2Compression;
+typedef enum { MAT_DH2_PRECISION_ADAPTIVE, MAT_DH2_PRECISION_SINGLE, MAT_DH2_PRECISION_DOUBLE } MatDH2Precision;
+typedef enum { MAT_DH2_ADMISSIBILITY_STANDARD, MAT_DH2_ADMISSIBILITY_PARABOLIC } MatDH2Admissibility;
+typedef enum { MAT_DH2_SPLITTING_PRINCIPAL, MAT_DH2_SPLITTING_MIDPOINT } MatDH2Splitting;
+typedef enum { MAT_DH2_SIMD_AUTO, MAT_DH2_SIMD_AVX512, MAT_DH2_SIMD_AVX2, MAT_DH2_SIMD_GENERIC } MatDH2SIMD;
+
+/* -mat_dh2_rtol: the spectral error is at most rtol times the spectral norm. */
+DH2_EXTERN PetscErrorCode MatDH2SetRtol(Mat A, PetscReal rtol);
+DH2_EXTERN PetscErrorCode MatDH2GetRtol(Mat A, PetscReal *rtol);
+/* -mat_dh2_threshold: cuts the weighted singular values here, as the paper does, in place of the promise; 0 is off. */
+DH2_EXTERN PetscErrorCode MatDH2SetThreshold(Mat A, PetscReal threshold);
+DH2_EXTERN PetscErrorCode MatDH2GetThreshold(Mat A, PetscReal *threshold);
+/* -mat_dh2_compression: how the bases are found. */
+DH2_EXTERN PetscErrorCode MatDH2SetCompression(Mat A, MatDH2Compression compression);
+DH2_EXTERN PetscErrorCode MatDH2GetCompression(Mat A, MatDH2Compression *compression);
+/* -mat_dh2_precision: how entries are stored. Arithmetic is always in double. */
+DH2_EXTERN PetscErrorCode MatDH2SetPrecision(Mat A, MatDH2Precision precision);
+DH2_EXTERN PetscErrorCode MatDH2GetPrecision(Mat A, MatDH2Precision *precision);
+/* -mat_dh2_admissibility: standard asks diam <= eta2 dist; parabolic also asks kappa diam^2 <= eta3 dist. */
+DH2_EXTERN PetscErrorCode MatDH2SetAdmissibility(Mat A, MatDH2Admissibility admissibility);
+DH2_EXTERN PetscErrorCode MatDH2GetAdmissibility(Mat A, MatDH2Admissibility *admissibility);
+/* -mat_dh2_eta1: a cluster's directions lie about eta1 / (kappa diam) apart. */
+DH2_EXTERN PetscErrorCode MatDH2SetEta1(Mat A, PetscReal eta1);
+DH2_EXTERN PetscErrorCode MatDH2GetEta1(Mat A, PetscReal *eta1);
+/* -mat_dh2_eta2 */
+DH2_EXTERN PetscErrorCode MatDH2SetEta2(Mat A, PetscReal eta2);
+DH2_EXTERN PetscErrorCode MatDH2GetEta2(Mat A, PetscReal *eta2);
+/* -mat_dh2_eta3: once the parabolic rule is chosen explicitly, this follows eta2, as in the paper, unless it is set. */
+DH2_EXTERN PetscErrorCode MatDH2SetEta3(Mat A, PetscReal eta3);
+DH2_EXTERN PetscErrorCode MatDH2GetEta3(Mat A, PetscReal *eta3);
+/* -mat_dh2_leaf_size: the most indices in a leaf cluster. */
+DH2_EXTERN PetscErrorCode MatDH2SetLeafSize(Mat A, PetscInt size);
+DH2_EXTERN PetscErrorCode MatDH2GetLeafSize(Mat A, PetscInt *size);
+/* -mat_dh2_splitting: at the median along the principal axis, or at the midpoint of the box's longest side. */
+DH2_EXTERN PetscErrorCode MatDH2SetSplitting(Mat A, MatDH2Splitting splitting);
+DH2_EXTERN PetscErrorCode MatDH2GetSplitting(Mat A, MatDH2Splitting *splitting);
+/* -mat_dh2_levelwise: the paper's blocks, between axis-parallel boxes of one level that share their directions. */
+DH2_EXTERN PetscErrorCode MatDH2SetLevelwise(Mat A, PetscBool levelwise);
+DH2_EXTERN PetscErrorCode MatDH2GetLevelwise(Mat A, PetscBool *levelwise);
+/* -mat_dh2_use_symmetry: when false, a matrix that is declared symmetric is stored whole all the same. */
+DH2_EXTERN PetscErrorCode MatDH2SetUseSymmetry(Mat A, PetscBool use);
+DH2_EXTERN PetscErrorCode MatDH2GetUseSymmetry(Mat A, PetscBool *use);
+/* -mat_dh2_wavenumber */
+DH2_EXTERN PetscErrorCode MatDH2SetWavenumber(Mat A, PetscReal wavenumber);
+DH2_EXTERN PetscErrorCode MatDH2GetWavenumber(Mat A, PetscReal *wavenumber);
+/* -mat_dh2_kernel_threadsafe: lets all threads call the kernels at once. They must then call no PETSc function. */
+DH2_EXTERN PetscErrorCode MatDH2SetKernelThreadSafe(Mat A, PetscBool safe);
+DH2_EXTERN PetscErrorCode MatDH2GetKernelThreadSafe(Mat A, PetscBool *safe);
+/* -mat_dh2_simd: takes effect at once. The getter resolves MAT_DH2_SIMD_AUTO. */
+DH2_EXTERN PetscErrorCode MatDH2SetSIMD(Mat A, MatDH2SIMD simd);
+DH2_EXTERN PetscErrorCode MatDH2GetSIMD(Mat A, MatDH2SIMD *simd);
+/* -mat_dh2_monitor: prints the progress of the assembly. */
+DH2_EXTERN PetscErrorCode MatDH2SetMonitor(Mat A, PetscBool monitor);
+DH2_EXTERN PetscErrorCode MatDH2GetMonitor(Mat A, PetscBool *monitor);
+/* -mat_dh2_check: measures and prints the spectral error after the assembly. */
+DH2_EXTERN PetscErrorCode MatDH2SetCheck(Mat A, PetscBool check);
+DH2_EXTERN PetscErrorCode MatDH2GetCheck(Mat A, PetscBool *check);
+
+/* Called during the assembly on the calling thread of rank 0, with the estimated share of the work that is done.
+   It may run inside an OpenMP region, and must call no PETSc function. NULL turns it off. */
+typedef void MatDH2ProgressFn(const char phase[], PetscReal fraction, void *ctx);
+DH2_EXTERN PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, void *ctx);
+
+/* ---- The assembled matrix ---- */
+
+typedef enum {
+  MAT_DH2_MAX_RANK,
+  MAT_DH2_CLUSTERS,    /* of the row tree */
+  MAT_DH2_NEAR_BLOCKS, /* stored ones: a symmetric matrix stores one of each mirrored two */
+  MAT_DH2_FAR_BLOCKS,
+  MAT_DH2_BYTES, /* all that the matrix keeps, as in MatGetInfo(); the next three are parts of it */
+  MAT_DH2_NEARFIELD_BYTES,
+  MAT_DH2_COUPLING_BYTES,
+  MAT_DH2_BASIS_BYTES,
+  MAT_DH2_ENTRIES_EVALUATED, /* by the last assembly, values of the farfield kernel included */
+  MAT_DH2_SETUP_SECONDS,     /* the next four are parts of it */
+  MAT_DH2_NEARFIELD_SECONDS,
+  MAT_DH2_ROW_BASIS_SECONDS,
+  MAT_DH2_COLUMN_BASIS_SECONDS,
+  MAT_DH2_COUPLING_SECONDS,
+  MAT_DH2_CHECKED_ERROR /* the relative error that -mat_dh2_check found; negative without it */
+} MatDH2Statistic;
+
+/* One figure of the assembled matrix, over all ranks. Collective. */
+DH2_EXTERN PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *value);
+
+/* ||reference - A||_2 and that over ||reference||_2, by SLEPc power iteration (options prefix dh2_error_). Collective.
+   With reference NULL, A's own kernel is applied block by block, and no dense matrix is stored.
+   Either result may be NULL. */
+DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative);
+
+/* The number of OpenMP threads that the library uses on this rank: OMP_NUM_THREADS if that is set, else this rank's
+   share of the cores that it may run on. Collective on first use with a communicator. */
+DH2_EXTERN PetscErrorCode DH2GetThreadCount(MPI_Comm comm, int *threads);
+
+#endif

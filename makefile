@@ -1,0 +1,110 @@
+# Targets: all, demo, test, lint, format, bench, clean. Run ./configure first.
+BUILD ?= build
+VERSION = 0.1.0
+SOVERSION = 0
+
+ifneq ($(filter-out clean format,$(or $(MAKECMDGOALS),all)),)
+ifeq ($(wildcard $(BUILD)/config.mk),)
+$(error run ./configure first)
+endif
+include $(BUILD)/config.mk
+endif
+
+# One job for each core, unless the caller says otherwise.
+ifeq ($(MAKELEVEL)$(filter -j%,$(MAKEFLAGS)),0)
+MAKEFLAGS += -j$(shell getconf _NPROCESSORS_ONLN)
+endif
+MAKEFLAGS += --no-builtin-rules
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: all test lint format clean
+
+sources = $(sort $(shell find $(1) -name '$(2)' 2>/dev/null))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+for_this_cpu = $(if $(filter yes,$(HAVE_X86)),$(1),$(filter-out %_avx2.c %_avx512.c,$(1)))
+show = $(if $(V),,@printf '  %-6s %s\n' $(1) $(2);)
+
+WARNINGS = -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+LANGUAGE = -std=gnu11 -fopenmp -D_GNU_SOURCE -DDH2_VERSION='"$(VERSION)"' $(if $(filter yes,$(HAVE_X86)),-DDH2_HAVE_X86) \
+  -Iinclude -Isrc -Itests $(patsubst -I%,-isystem %,$(DEP_CFLAGS))
+# Complex products without the C library's recovery of infinities, and square roots without errno: both block vectors.
+CODEGEN = -fPIC -fvisibility=hidden -fno-math-errno -ffp-contract=fast \
+  $(shell $(CC) -Werror -fcx-fortran-rules -fsyntax-only -x c /dev/null 2>/dev/null && echo -fcx-fortran-rules)
+CODEGEN := $(if $(DEP_LIBS),$(CODEGEN))
+isa = $(if $(filter %_avx512.c,$(1)),-mavx512f -mavx512dq -mavx512bw -mavx512vl -mfma -mprefer-vector-width=512) \
+  $(if $(filter %_avx2.c,$(1)),-mavx2 -mfma)
+LIBS = $(DEP_LIBS) $(LAPACK_LIBS) -ldl -lm
+LINK = $(CC) -fopenmp $(CFLAGS) $(LDFLAGS)
+USE_LIBRARY = -L$(BUILD)/lib -lpetscdh2 -Wl,-rpath,'$$ORIGIN/../lib' $(LIBS)
+
+LIBRARY = $(BUILD)/lib/libpetscdh2.so
+LIBRARY_SOURCES := $(call for_this_cpu,$(filter-out src/cli/%,$(call sources,src,*.c)))
+COMMAND_MAINS := $(wildcard src/cli/dh2-*.c)
+COMMAND_SOURCES := $(filter-out $(COMMAND_MAINS),$(call sources,src/cli,*.c)) $(call sources,src/io,*.c)
+COMMANDS = $(patsubst src/cli/%.c,$(BUILD)/bin/%,$(COMMAND_MAINS))
+EXAMPLES = $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
+TEST_MAINS := $(call sources,tests,test_*.c)
+TEST_SUPPORT := $(call sources,tests/support,*.c)
+TEST_PROGRAMS = $(patsubst %.c,$(BUILD)/%,$(TEST_MAINS))
+ALL_C := $(call sources,include src tests examples benchmarks,*.[ch])
+
+all: $(LIBRARY) $(BUILD)/lib/pkgconfig/petscdh2.pc $(COMMANDS)
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/config.mk makefile
+	@mkdir -p $(@D)
+	$(call show,CC,$<)$(CC) $(LANGUAGE) $(WARNINGS) $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(LIBRARY): $(call objects,$(LIBRARY_SOURCES))
+	@mkdir -p $(@D)
+	$(call show,LINK,$@)$(LINK) -shared -Wl,-soname,libpetscdh2.so.$(SOVERSION) $^ -o $@.$(VERSION) $(LIBS)
+	@ln -sf libpetscdh2.so.$(VERSION) $@.$(SOVERSION) && ln -sf libpetscdh2.so.$(SOVERSION) $@
+
+# The tests link this archive, which lets them reach the hidden symbols.
+$(BUILD)/obj/internal.a: $(call objects,$(LIBRARY_SOURCES) $(filter src/cli/%,$(COMMAND_SOURCES)) $(TEST_SUPPORT))
+	@rm -f $@
+	$(call show,AR,$@)$(AR) qcs $@ $^
+
+# $(call pkgconfig,include folder,library folder)
+pkgconfig = sed -e 's|@INCLUDEDIR@|$(1)|; s|@LIBDIR@|$(2)|; s|@VERSION@|$(VERSION)|' \
+  -e 's|@CFLAGS@|$(DEP_CFLAGS)|; s|@LIBS@|$(DEP_LIBS)|' petscdh2.pc.in
+
+$(BUILD)/lib/pkgconfig/petscdh2.pc: petscdh2.pc.in $(BUILD)/config.mk makefile
+	@mkdir -p $(@D)
+	$(call show,GEN,$@)$(call pkgconfig,$(abspath include),$(abspath $(BUILD)/lib)) >$@
+
+$(BUILD)/bin/%: $(BUILD)/obj/src/cli/%.o $(call objects,$(COMMAND_SOURCES)) $(LIBRARY)
+	@mkdir -p $(@D)
+	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
+
+$(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
+	@mkdir -p $(@D)
+	$(call show,LINK,$@)$(LINK) $< -o $@ $(USE_LIBRARY)
+
+$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
+	@mkdir -p $(@D)
+	$(call show,LINK,$@)$(LINK) $^ -o $@ -lcmocka $(LIBS)
+
+# `make test ONLY=mesh` runs the tests whose path contains "mesh".
+test: all $(EXAMPLES) $(TEST_PROGRAMS)
+	@BUILD=$(BUILD) tests/run $(ONLY)
+
+LINTED = $(patsubst %.c,$(BUILD)/lint/%.ok,$(call for_this_cpu,$(filter %.c,$(ALL_C))))
+
+$(BUILD)/lint/%.ok: %.c .clang-tidy $(BUILD)/config.mk makefile
+	@mkdir -p $(@D)
+	$(call show,LINT,$<)$(CC) $(LANGUAGE) $(WARNINGS) -Werror $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -MT $@ -c $< -o $(@:.ok=.o)
+	@clang-tidy --quiet $< -- $(LANGUAGE) $(call isa,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
+	@touch $@
+
+lint: $(LINTED)
+	$(call show,LINT,layout)clang-format --dry-run --Werror $(ALL_C)
+	$(call show,LINT,scripts)shellcheck -x configure .ci/run tests/run $(call sources,tests benchmarks examples,*.sh)
+
+format:
+	@clang-format -i $(ALL_C)
+
+clean:
+	@[ ! -d $(BUILD) ] || find $(BUILD) -mindepth 1 -maxdepth 1 ! -name config.mk -exec rm -rf {} +
+
+-include $(wildcard examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk)
+-include $(call sources,$(BUILD)/obj $(BUILD)/lint,*.d)
