@@ -1,0 +1,23 @@
+/* The differences between PETSc 3.18 and later releases. */
+#pragma once
+
+#include <petscsys.h>
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS ((PetscErrorCode)0)
+#endif
+
+/* The second argument of a MATOP_SET_FROM_OPTIONS or PCSetFromOptions routine. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *DH2OptionItems;
+#else
+typedef PetscOptionItems DH2OptionItems;
+#endif
+
+/* What MatShellSetOperation() takes. */
+#if PETSC_VERSION_LT(3, 24, 0)
+typedef void DH2OperationFn(void);
+#else
+typedef PetscErrorCodeFn DH2OperationFn;
+#endif
+#define DH2_OPERATION(function) ((DH2OperationFn *)(void (*)(void))(function))
