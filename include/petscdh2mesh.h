@@ -1,0 +1,74 @@
+/* Triangular surface meshes for the boundary element layer. docs/meshes.md describes formats, repair and limits. */
+#ifndef PETSCDH2MESH_H
+#define PETSCDH2MESH_H
+
+#include <petscdh2.h>
+#include <petscdmtypes.h>
+
+/* Reference counted, held whole by every rank, and immutable apart from DH2MeshScale(). Every mesh is repaired as it
+   is made: triangles that meet share their vertex numbers, none is empty or repeated, every vertex is in use, and an
+   edge of an open body has one or two triangles. The normal (b - a) x (c - a) of a triangle (a, b, c) points out of a
+   closed body, and to one side throughout an open one. What needs no repair keeps its numbering. */
+typedef struct _n_DH2Mesh *DH2Mesh;
+
+/* ---- Creation. All of it is collective, and fails with the same message on every rank. ---- */
+
+/* From 3 coordinates a vertex, 3 vertex numbers (from 0) a triangle, and a group number a triangle (NULL for all 0).
+   The counts and arrays of rank 0 are used, and copied. */
+DH2_EXTERN PetscErrorCode DH2MeshCreate(MPI_Comm comm, PetscInt nvertices, const PetscReal coords[],
+                                        PetscInt ntriangles, const PetscInt triangles[], const PetscInt groups[],
+                                        DH2Mesh *mesh);
+
+/* The paper's unit sphere: each face of |x| + |y| + |z| = 1 is cut into M^2 triangles, whose vertices are projected. */
+DH2_EXTERN PetscErrorCode DH2MeshCreateSphere(MPI_Comm comm, PetscInt M, DH2Mesh *mesh);
+
+/* From a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder. Only rank 0 reads it. */
+DH2_EXTERN PetscErrorCode DH2MeshLoad(MPI_Comm comm, const char path[], DH2Mesh *mesh);
+
+/* From the cells of a 2D DMPlex, grouped by "Cell Sets", or the boundary of a 3D one, grouped by "Face Sets". */
+DH2_EXTERN PetscErrorCode DH2MeshCreateFromDMPlex(DM dm, DH2Mesh *mesh);
+
+/* A new mesh of the same polyhedron, with the same groups and bodies, in which no edge is longer than max_edge. */
+DH2_EXTERN PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined);
+
+/* Multiplies the coordinates by a positive factor. Logically collective. Do it before building on the mesh. */
+DH2_EXTERN PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor);
+
+/* Takes a further reference; gives one up and sets *mesh to NULL. Logically collective. */
+DH2_EXTERN PetscErrorCode DH2MeshReference(DH2Mesh mesh);
+DH2_EXTERN PetscErrorCode DH2MeshDestroy(DH2Mesh *mesh);
+
+/* ---- Queries. None is collective. Arrays and strings stay the mesh's. A count or array not wanted may be NULL. ----
+ */
+
+DH2_EXTERN PetscErrorCode DH2MeshGetComm(DH2Mesh mesh, MPI_Comm *comm);
+DH2_EXTERN PetscErrorCode DH2MeshGetVertices(DH2Mesh mesh, PetscInt *nvertices, const PetscReal *coords[]);
+DH2_EXTERN PetscErrorCode DH2MeshGetTriangles(DH2Mesh mesh, PetscInt *ntriangles, const PetscInt *triangles[]);
+
+/* The physical group of each triangle; 0 where the source gives none. */
+DH2_EXTERN PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[]);
+
+/* A group's name as the file gives it, or "" if it has none. */
+DH2_EXTERN PetscErrorCode DH2MeshGetGroupName(DH2Mesh mesh, PetscInt group, const char *name[]);
+
+/* The group with this name, or else with this decimal number. If no triangle is in it, the error lists the groups. */
+DH2_EXTERN PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group);
+
+/* A body is a set of triangles connected by edges. body[] has an entry a triangle, and closed[] one a body.
+   The wall of a cavity is a closed body of its own, whose normals point into the cavity. */
+DH2_EXTERN PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[],
+                                           const PetscBool *closed[]);
+
+typedef struct {
+  PetscReal lower[3], upper[3]; /* the bounding box */
+  PetscReal area, volume;       /* the volume is that of the closed bodies, less their cavities */
+  PetscReal shortest_edge, mean_edge, longest_edge;
+} DH2MeshInfo;
+
+/* Measures the mesh, in one pass over it. */
+DH2_EXTERN PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info);
+
+/* One line on what the repair changed, such as "welded 4 vertices, turned 12 triangles over"; "" if nothing. */
+DH2_EXTERN PetscErrorCode DH2MeshGetRepairNote(DH2Mesh mesh, const char *note[]);
+
+#endif

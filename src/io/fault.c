@@ -1,0 +1,56 @@
+#include "io/fault.h"
+
+#include <stdarg.h>
+
+void DH2FaultSet(DH2Fault *fault, PetscErrorCode code, const char format[], ...)
+{
+  if (fault->code) return;
+  va_list arguments;
+  va_start(arguments, format);
+  vsnprintf(fault->message, sizeof fault->message, format, arguments);
+  va_end(arguments);
+  fault->code = code;
+  /* Messages quote files, whose control characters must not reach a terminal. */
+  for (char *c = fault->message; *c; c++)
+    if ((unsigned char)*c < ' ' || *c == 0x7f) *c = '?';
+}
+
+PetscErrorCode DH2FaultRaise(MPI_Comm comm, DH2Fault *fault)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2Broadcast(comm, fault, sizeof *fault));
+  PetscCheck(!fault->code, comm, fault->code, "%s", fault->message);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Not PETSC_ERR_MEM, for which PETSc's handler prints a memory dump in place of the message. */
+static void OutOfMemory(DH2Fault *fault, double bytes)
+{
+  DH2FaultSet(fault, PETSC_ERR_SYS, "Out of memory: could not get %.0f MiB more", bytes / (1 << 20));
+}
+
+void *DH2Allocate(DH2Fault *fault, size_t count, size_t size)
+{
+  void *items = calloc(count ? count : 1, size);
+  if (!items) OutOfMemory(fault, (double)count * size);
+  return items;
+}
+
+void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, size_t size)
+{
+  const int64_t room = PetscMax(needed, 2 * *capacity + 16);
+  void *moved = realloc(items, room * size);
+  if (moved) *capacity = room;
+  else OutOfMemory(fault, (double)room * size);
+  return moved ? moved : items;
+}
+
+PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes)
+{
+  const size_t piece = 1 << 30;
+
+  PetscFunctionBegin;
+  for (size_t done = 0; done < bytes; done += piece)
+    PetscCallMPI(MPI_Bcast((char *)data + done, (PetscMPIInt)PetscMin(piece, bytes - done), MPI_BYTE, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,28 @@
+/* Output files that appear whole or not at all.
+
+   The text goes to a temporary file beside the target, which replaces the target on commit. An exit, SIGINT, SIGTERM
+   or SIGHUP before that removes it. A symbolic link is followed. Devices, pipes and /dev/stdout are written directly.
+ */
+#pragma once
+
+#include <petscsys.h>
+#include <stdio.h>
+
+typedef struct DH2Output *DH2Output;
+
+/* Fails if the path could not be written, and leaves nothing behind. Collective. Call it before long work. */
+PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[]);
+
+/* Collective. *file is a stream on rank 0 and NULL elsewhere. Writes to it need no checks: the commit finds errors. */
+PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file);
+
+/* Puts the file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL. Collective. */
+PetscErrorCode DH2OutputCommit(DH2Output *output);
+
+/* Drops what was written. Not collective; does nothing if *output is NULL. */
+void DH2OutputDiscard(DH2Output *output);
+
+/* Each writes any bytes as valid UTF-8 text. Bytes that are no UTF-8 are taken as Latin-1. */
+void DH2WriteJSONString(FILE *file, const char text[]); /* with the quotes */
+void DH2WriteCSVField(FILE *file, const char text[]);   /* quoted if need be, and never a spreadsheet formula */
+void DH2WriteXMLText(FILE *file, const char text[]);    /* for content and for quoted attributes */
