@@ -1,0 +1,215 @@
+#include "io/output.h"
+#include "io/fault.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct DH2Output {
+  MPI_Comm comm;
+  FILE *file;
+  DH2Output next;           /* in the list of open outputs */
+  char path[PATH_MAX];      /* as the user gave it */
+  char target[PATH_MAX];    /* with links followed */
+  char temporary[PATH_MAX]; /* empty if the target is written directly */
+};
+
+/* ---- Cleaning up when the process ends early ---- */
+
+/* The first two would end the process in a failing write. Ignored, they make that write report an error. */
+static const int signals[] = {SIGPIPE, SIGXFSZ, SIGINT, SIGTERM, SIGHUP, SIGQUIT};
+enum { NIGNORED = 2, NSIGNALS = sizeof signals / sizeof *signals };
+static struct sigaction earlier[NSIGNALS];
+static struct DH2Output *volatile open_outputs;
+
+static void RemoveTemporaries(void)
+{
+  for (DH2Output output = open_outputs; output; output = output->next)
+    if (*output->temporary) unlink(output->temporary);
+}
+
+static void RestoreSignals(void)
+{
+  for (int i = 0; i < NSIGNALS; i++) sigaction(signals[i], &earlier[i], NULL);
+}
+
+static void OnSignal(int number)
+{
+  RemoveTemporaries();
+  RestoreSignals();
+  raise(number);
+}
+
+static void Track(DH2Output output)
+{
+  static bool registered;
+  if (!registered) registered = !atexit(RemoveTemporaries);
+  for (int i = 0; i < NSIGNALS && !open_outputs; i++) {
+    const struct sigaction action = {.sa_handler = i < NIGNORED ? SIG_IGN : OnSignal};
+    sigaction(signals[i], NULL, &earlier[i]);
+    if (earlier[i].sa_handler != SIG_IGN) sigaction(signals[i], &action, NULL);
+  }
+  output->next = open_outputs;
+  open_outputs = output;
+}
+
+static void Forget(DH2Output output)
+{
+  struct DH2Output *volatile *link = &open_outputs;
+  while (*link && *link != output) link = &(*link)->next;
+  if (!*link) return;
+  *link = output->next;
+  if (!open_outputs) RestoreSignals();
+}
+
+/* ---- The work of rank 0. These functions leave the cause of a failure in errno. ---- */
+
+static bool FailWith(int error)
+{
+  errno = error;
+  return false;
+}
+
+/* Puts a name in place of the last part of a path. */
+static bool ReplaceName(char path[PATH_MAX], const char name[])
+{
+  const char *slash = strrchr(path, '/');
+  const int start = slash && *name != '/' ? (int)(slash + 1 - path) : 0;
+  return snprintf(path + start, PATH_MAX - start, "%s", name) < PATH_MAX - start || FailWith(ENAMETOOLONG);
+}
+
+/* Unlike realpath(), this also follows a link to a file that does not exist yet. */
+static bool FollowLinks(char path[PATH_MAX])
+{
+  char link[PATH_MAX];
+  for (int depth = 0; depth < 40; depth++) {
+    const ssize_t length = readlink(path, link, sizeof link - 1);
+    if (length < 0) return true;
+    link[length] = 0;
+    DH2_TRY(ReplaceName(path, link));
+  }
+  return FailWith(ELOOP);
+}
+
+static bool OpenTemporary(DH2Output output, const struct stat *existing)
+{
+  char name[64], path[PATH_MAX];
+  strcpy(output->target, output->path);
+  DH2_TRY(FollowLinks(output->target));
+  for (int attempt = 0; !output->file; attempt++) {
+    snprintf(name, sizeof name, ".dh2-%ld-%d.tmp", (long)getpid(), attempt);
+    DH2_TRY(ReplaceName(strcpy(path, output->target), name));
+    output->file = fopen(path, "wxe");
+    if (!output->file && errno != EEXIST) return false;
+  }
+  strcpy(output->temporary, path);
+  if (existing) fchmod(fileno(output->file), existing->st_mode & 0777);
+  return true;
+}
+
+static bool IsOpenAs(const struct stat *status, FILE *stream)
+{
+  struct stat other;
+  return !fstat(fileno(stream), &other) && other.st_dev == status->st_dev && other.st_ino == status->st_ino;
+}
+
+/* A trial leaves devices and pipes alone, since closing a pipe would end its reader. */
+static bool Open(DH2Output output, bool trial)
+{
+  struct stat status;
+  if (stat(output->path, &status)) return errno == ENOENT && OpenTemporary(output, NULL);
+  if (S_ISDIR(status.st_mode)) return FailWith(EISDIR);
+  output->file = IsOpenAs(&status, stdout) ? stdout : IsOpenAs(&status, stderr) ? stderr : NULL;
+  if (output->file) return true;
+  if (access(output->path, W_OK)) return false;
+  if (S_ISREG(status.st_mode)) return OpenTemporary(output, &status);
+  return trial || (output->file = fopen(output->path, "we"));
+}
+
+static bool Close(DH2Output output)
+{
+  FILE *file = output->file;
+  output->file = NULL;
+  return !file || file == stdout || file == stderr || !fclose(file);
+}
+
+static bool Commit(DH2Output output)
+{
+  /* After a failed write the buffer may be empty and errno stale. One more byte brings the cause back. */
+  const bool failed = ferror(output->file);
+  if (failed) fputc('\n', output->file);
+  if (fflush(output->file)) return false;
+  if (failed) return FailWith(EIO);
+  if (*output->temporary && fsync(fileno(output->file)) && errno != EINVAL) return false;
+  DH2_TRY(Close(output));
+  if (*output->temporary && rename(output->temporary, output->target)) return false;
+  *output->temporary = 0;
+  return true;
+}
+
+/* ---- The collective calls ---- */
+
+void DH2OutputDiscard(DH2Output *output)
+{
+  if (!*output) return;
+  Close(*output);
+  if (*(*output)->temporary) unlink((*output)->temporary);
+  Forget(*output);
+  free(*output);
+  *output = NULL;
+}
+
+static PetscErrorCode Start(MPI_Comm comm, const char path[], bool trial, DH2Output *output)
+{
+  DH2Fault fault = {0};
+  PetscMPIInt rank;
+
+  PetscFunctionBegin;
+  *output = NULL;
+  PetscCheck(path && *path, comm, PETSC_ERR_FILE_OPEN, "The name of an output file is empty");
+  PetscCheck(strlen(path) < PATH_MAX, comm, PETSC_ERR_FILE_OPEN, "The name of an output file is too long");
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCheck(DH2_ALLOCATE(&fault, *output, 1), PETSC_COMM_SELF, fault.code, "%s", fault.message);
+  (*output)->comm = comm;
+  strcpy((*output)->path, path);
+  if (!rank) Track(*output);
+  if (!rank && !Open(*output, trial))
+    DH2FaultSet(&fault, PETSC_ERR_FILE_OPEN, "Cannot write %.800s: %s", path, strerror(errno));
+  const PetscErrorCode code = DH2FaultRaise(comm, &fault);
+  if (code || trial) DH2OutputDiscard(output);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[])
+{
+  DH2Output output;
+
+  PetscFunctionBegin;
+  PetscCall(Start(comm, path, true, &output));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file)
+{
+  PetscFunctionBegin;
+  *file = NULL;
+  PetscCall(Start(comm, path, false, output));
+  *file = (*output)->file;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2OutputCommit(DH2Output *output)
+{
+  DH2Fault fault = {0};
+  MPI_Comm comm = (*output)->comm;
+
+  PetscFunctionBegin;
+  if ((*output)->file && !Commit(*output))
+    DH2FaultSet(&fault, PETSC_ERR_FILE_WRITE, "Cannot write %.800s: %s", (*output)->path, strerror(errno));
+  DH2OutputDiscard(output);
+  PetscCall(DH2FaultRaise(comm, &fault));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

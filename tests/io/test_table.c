@@ -1,0 +1,129 @@
+/* ranks: 1 2 */
+#include "io/table.h"
+#include "support/scratch.h"
+#include "support/testing.h"
+
+static const double points[] = {1.5, 0, -2.25, 0.125, 1234.5, 3};
+
+static void Expect(const char *path, PetscInt wanted, PetscInt columns, PetscInt rows, const double expected[])
+{
+  PetscInt found;
+  PetscReal *values;
+  OK(DH2TableRead(PETSC_COMM_WORLD, path, &wanted, &found, &values));
+  assert_int_equal(wanted, columns);
+  assert_int_equal(found, rows);
+  assert_memory_equal(values, expected, columns * rows * sizeof *values);
+  OK(PetscFree(values));
+}
+
+TEST(tables_as_people_save_them_give_the_same_points)
+{
+  const char *const texts[] = {
+      "1.5,0,-2.25\n0.125,1234.5,3",
+      "\xef\xbb\xbfx,y,z\r\n1.5,0,-2.25\r\n\r\n0.125,1234.5,3\r\n,,\r\n\x1a",
+      "X ; Y ; Z\r1,5;0;-2,25\r0,125;1234,5;3;\r",
+      "1,5;0;-2,25\n0,125;1234,5;3\n",
+      "1,5 0 -2,25\n0,125\t1234,5\t3\n",
+      "\"1,5\",\"0\",\"-2,25\"\n\"0,125\",\"1234,5\",\"3\"\n",
+      "sep=;\nMicrophones of 2024\nRange;0;10\n\nz [m];name;x [m];y [m]\n-2.25;\"a;b\";1.5;0\n3;no #2;.125;1234.5\n",
+      "Points in x y z\n  1.5   0\t\t-2.25 # caf\xe9\n% remark\n1.25D-1 +1.2345e3 3.\n",
+      "\t1.5\t\t0\t-2.25\n\t0.125\t1234.5\t3\n",
+      "# z y x\n-2.25 0 1.5\n3 1234.5 0.125\n",
+      "# columns: y, x, z\n0, 1.5, \xe2\x88\x92"
+      "2.25\n1234.5, 0.125, 3\n",
+      "# the points in x y z order\n1.5 0 -2.25\n0.125 1234.5 3\n",
+      "y (m) x (m) z (m)\n0 1.5 -2.25\n1234.5 0.125 3\n",
+      "x,y,z\nm,m,m\n1.5,0,-2.25\n0.125,1234.5,3\n",
+      ",x,y,z,note\n0,1.5,0,-2.25,\n1,0.125,1234.5,3,far away\n",
+      "\tname\tx\ty\tz\n\tleft ear\t1.5\t0\t-2.25\n1\t\t0.125\t1234.5\t3\n",
+      "normal_x,dz,dy,x\n9,-2.25,0,1.5\n9,3,1234.5,0.125\n",
+      "\"Points:2\",\"Points:1\",\"Points:0\"\n-2.25,0,1.5\n3,1234.5,0.125\n",
+      "Rows,2\nV1,V2,V3\n1.5,0,-2.25\n0.125,1234.5,3\n",
+      "```csv\n1.5,0,-2.25\n0.125,1234.5,3\n```\n",
+  };
+  for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
+    Expect(ScratchText("points.csv", texts[i]), 3, 3, 2, points);
+    Expect("points.csv", PETSC_DETERMINE, 3, 2, points);
+  }
+}
+
+TEST(wide_encodings_are_read_with_and_without_a_mark)
+{
+  const uint32_t text[] = U"\ufeffx\ty\tz\t\u00e9\r\n1.5\t0\t\u22122.25\r\n0.125\t1234.5\t3\r\n";
+  for (int form = 0; form < 8; form++) {
+    const int width = form & 1 ? 4 : 2, big_endian = form & 2;
+    char bytes[sizeof text], *out = bytes;
+    for (const uint32_t *c = text + form / 4; *c; c++)
+      for (int i = 0; i < width; i++) *out++ = (char)(*c >> 8 * (big_endian ? width - 1 - i : i));
+    Expect(ScratchBytes("wide.txt", bytes, out - bytes), 3, 3, 2, points);
+  }
+}
+
+TEST(the_number_of_columns_is_found)
+{
+  Expect(ScratchText("line.txt", "Distance along the rail\n1.5\n0\n-2.25\n"), PETSC_DETERMINE, 1, 3, points);
+  Expect(ScratchText("line.txt", "id;x\n7;1,5\n8;0\n"), PETSC_DETERMINE, 1, 2, points);
+  Expect(ScratchText("line.txt", "id x\n7 1.5\n8 0\n"), PETSC_DETERMINE, 1, 2, points);
+  Expect(ScratchText("plane.txt", "y,x\n0,1.5\n0.125,-2.25\n"), PETSC_DETERMINE, 2, 2, points);
+  Expect(ScratchText("plane.txt", "Distance along x\n1.5 0\n-2.25 0.125\n"), PETSC_DETERMINE, 2, 2, points);
+}
+
+TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
+{
+  const char *const cases[][2] = {
+      {"", "bad.csv: the file is empty"},
+      {"x,y,z\n", "bad.csv: found no row of numbers"},
+      {"x,y\n1,2\n", "line 1: the header names no column z"},
+      {"x,y,z,X\n1,2,3,4\n", "line 1: several columns could be x"},
+      {"1,2\n3,4\n", "line 1: expected 3 numbers, found 2"},
+      {"1 2 3 4\n", "line 1: expected 3 numbers, found 4"},
+      {"1,2,3\n4,5\n", "line 2: the row \"4,5\" has no value for z"},
+      {"1,2,3\n\n4,,6\n", "line 3: the row \"4,,6\" has no value for y"},
+      {"1,2,3\n4,NaN,6\n", "line 2: y is \"NaN\""},
+      {"1,2,1e999\n", "line 1: z is \"1e999\""},
+      {"about 1,2,3\n4,5,6\n", "line 1: x is \"about 1\""},
+      {"x,y,z\nn/a,n/a,n/a\n4,5,6\n", "line 2: x is \"n/a\""},
+      {"1,2,3\n#DIV/0!,5,6\n", "line 2: x is \"#DIV/0!\""},
+      {"1,2,3\nTotal,2,3\n", "line 2: x is \"Total\""},
+      {"x,y,z\n1,5,2,5,3,5\n", "line 2: the row has 6 fields, but the header has 3; with decimal commas"},
+      {"x y z w\n1 2 3 4\n2 3 4\n", "line 3: the row has 3 fields"},
+      {"1.5;2;3\n1,234;5;6\n", "line 2: with \"1,234\" the numbers have both points and commas"},
+      {"1,2,3\n\"1,234\",5,6\n7,8,9\n", "line 2: the comma in \"1,234\" could mark decimals or thousands"},
+      {"azimuth,elevation,r\n90,0,1\n", "line 1: the columns hold angles"},
+      {"1,2,3\n\033[2J,5,6\n", "x is \"?[2J\""},
+      {"PK\x03\x04", "a zip archive or a workbook"},
+  };
+  PetscInt columns = 3, rows;
+  PetscReal *values;
+  for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
+    FAILS_WITH(cases[i][1],
+               DH2TableRead(PETSC_COMM_WORLD, ScratchText("bad.csv", cases[i][0]), &columns, &rows, &values));
+  FAILS_WITH("Cannot read none.csv: No such file",
+             DH2TableRead(PETSC_COMM_WORLD, "none.csv", &columns, &rows, &values));
+  FAILS_WITH("Cannot read .: Is a directory", DH2TableRead(PETSC_COMM_WORLD, ".", &columns, &rows, &values));
+}
+
+TEST(numbers_are_rounded_as_the_c_library_rounds_them)
+{
+  srand48(1);
+  for (int i = 0; i < 20000; i++) {
+    char text[400];
+    double value;
+    const double exact = (drand48() - 0.5) * pow(10, i % 7 ? 60 * drand48() - 30 : 620 * drand48() - 320);
+    const int length = snprintf(text, sizeof text, i % 3 ? "%.*e" : "%.*f", i % 20, exact);
+    assert_true(DH2ParseReal((DH2Span){text, text + length}, &value));
+    assert_true(value == strtod(text, NULL));
+  }
+}
+
+int main(int argc, char **argv)
+{
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(tables_as_people_save_them_give_the_same_points),
+      cmocka_unit_test(wide_encodings_are_read_with_and_without_a_mark),
+      cmocka_unit_test(the_number_of_columns_is_found),
+      cmocka_unit_test(damaged_and_ambiguous_tables_are_refused_with_line_and_cause),
+      cmocka_unit_test(numbers_are_rounded_as_the_c_library_rounds_them),
+  };
+  return RUN_TESTS(argc, argv, tests);
+}
