@@ -3,14 +3,6 @@
 
 #define CHECK_GIVEN(pointer) PetscCheck(pointer, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The " #pointer " is NULL")
 
-void DH2SurfaceFree(DH2Surface *surface)
-{
-  free(surface->vertices.at);
-  free(surface->triangles.at);
-  free(surface->closed.at);
-  free(surface->names.at);
-}
-
 static void CopySurface(const DH2Surface *surface, DH2Mesh mesh)
 {
   for (PetscInt v = 0; v < mesh->nvertices; v++) mesh->vertices[v] = surface->vertices.at[v];

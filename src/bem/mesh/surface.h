@@ -10,6 +10,8 @@
 
 typedef struct {
   PetscInt v[3], group, body;
+  bool derived;  /* from a volume cell, so that the source chose no side for it and did not repeat it */
+  bool turned;   /* against the source */
   int64_t label; /* what the source calls it, for messages */
 } DH2Triangle;
 
@@ -40,6 +42,31 @@ struct _n_DH2Mesh {
   DH2GroupName *names;
   char note[DH2_NOTE_SIZE];
 };
+
+static inline DH2Point Corner(const DH2Surface *surface, int64_t t, int k)
+{
+  return surface->vertices.at[surface->triangles.at[t].v[k % 3]];
+}
+
+static inline DH2Point TriangleNormal(const DH2Surface *surface, int64_t t)
+{
+  return Normal(Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2));
+}
+
+/* These two keep to the limits on counts and coordinates. */
+bool DH2SurfaceAddVertex(DH2Surface *surface, DH2Point point);
+bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle);
+
+/* Adds "verb count thing" to the note, unless the count is 0. */
+void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[]);
+
+/* Records "source: cause", or with triangles t and u (either may be -1) "source: element 7 and element 9 cause". */
+#define DH2_REFUSE(surface, t, u, ...) (DH2SurfaceFault(surface, t, u, __VA_ARGS__), false)
+void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char format[], ...)
+    __attribute__((format(printf, 4, 5)));
+
+/* The work of DH2MeshRefine(), on a repaired surface. */
+bool DH2SurfaceRefine(DH2Surface *surface, double max_edge);
 
 void DH2SurfaceFree(DH2Surface *surface);
 

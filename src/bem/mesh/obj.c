@@ -1,0 +1,94 @@
+/* Wavefront OBJ. A first pass takes the vertices, since a face may use later ones, and a second pass the faces. */
+#include "bem/mesh/draft.h"
+
+/* Of these statements, the first kind that names several parts makes the groups. */
+static const char *const namers[] = {"g", "usemtl", "o"};
+enum { NNAMERS = sizeof namers / sizeof *namers };
+
+static bool IsContinued(const DH2Scanner *s)
+{
+  return !DH2SpanEmpty(s->rest) && s->rest.end[-1] == '\\';
+}
+
+/* Passes over what is left of a statement, which a backslash continues on the next line, and takes a keyword. */
+static bool NextStatement(DH2Scanner *s, DH2Span *keyword)
+{
+  while (IsContinued(s)) DH2ScanAnyLine(s);
+  DH2_TRY(DH2ScanNextLine(s));
+  *keyword = DH2ScanWord(s);
+  if (DH2SpanIs(*keyword, "mtllib")) s->rest.begin = s->rest.end; /* it may end in a Windows folder */
+  return true;
+}
+
+static bool IsKeyword(DH2Span word)
+{
+  return (*word.begin | 32) >= 'a' && (*word.begin | 32) <= 'z' && !memchr(word.begin, 0, word.end - word.begin);
+}
+
+static bool ReadVertices(DH2Scanner s, DH2Draft *draft, const char **namer)
+{
+  DH2Span first[NNAMERS] = {{0}};
+  int rank[NNAMERS] = {0}, best = 0; /* 1 for one name, 2 for several */
+  for (DH2Span word; NextStatement(&s, &word);) {
+    if (!IsKeyword(word))
+      return DH2_SCAN_FAIL(&s, "expected a statement such as \"v\" or \"f\", found \"%.*s\"", DH2_QUOTE(word));
+    if (DH2SpanIs(word, "surf")) return DH2_SCAN_FAIL(&s, "this is a free-form surface; export the model as polygons");
+    if (DH2SpanIs(word, "v")) DH2_TRY(DH2DraftScanVertex(draft, &s, DH2_TEXT));
+    for (int i = 0; i < NNAMERS; i++) {
+      if (!DH2SpanIs(word, namers[i]) || DH2SpanEmpty(s.rest)) continue;
+      const ptrdiff_t length = s.rest.end - s.rest.begin;
+      if (!rank[i]) first[i] = s.rest, rank[i] = 1;
+      if (length != first[i].end - first[i].begin || memcmp(s.rest.begin, first[i].begin, length) != 0) rank[i] = 2;
+    }
+  }
+  for (int i = 1; i < NNAMERS; i++)
+    if (rank[i] > rank[best]) best = i;
+  *namer = namers[best];
+  return true;
+}
+
+static DH2Span NextCorner(DH2Scanner *s)
+{
+  while (DH2SpanIs(s->rest, "\\")) DH2ScanAnyLine(s);
+  DH2Span word = DH2ScanWord(s);
+  if (word.end - word.begin > 1 && word.end[-1] == '\\' && DH2SpanEmpty(s->rest))
+    s->rest = (DH2Span){word.end - 1, word.end}, word.end--;
+  return word;
+}
+
+/* A corner is "v", "v/vt", "v//vn" or "v/vt/vn". A negative v counts back from the `seen` vertices so far. */
+static bool ReadFace(DH2Scanner *s, DH2Draft *draft, int64_t seen, PetscInt group)
+{
+  const DH2Triangle model = {.group = group, .label = s->line};
+  PetscInt v[DH2_MAX_CORNERS];
+  int n = 0;
+  for (DH2Span word; !DH2SpanEmpty(word = NextCorner(s));) {
+    const char *slash = memchr(word.begin, '/', word.end - word.begin);
+    int64_t number;
+    if (!DH2ParseInteger((DH2Span){word.begin, slash ? slash : word.end}, &number))
+      return DH2_SCAN_FAIL(s, "expected a vertex number, found \"%.*s\"", DH2_QUOTE(word));
+    if (!number || number < -seen || number > draft->surface.vertices.n)
+      return DH2_SCAN_FAIL(s, "the face uses vertex %lld, but the vertices are numbered from 1 to %lld",
+                           (long long)number, (long long)(number < 0 ? seen : draft->surface.vertices.n));
+    if (n == DH2_MAX_CORNERS) return DH2_SCAN_FAIL(s, "the face has more corners than the limit of %d", n);
+    v[n++] = (PetscInt)(number < 0 ? seen + number : number - 1);
+  }
+  return n < 3 ? DH2_SCAN_FAIL(s, "the face has only %d of at least 3 corners", n)
+               : DH2DraftPolygon(draft, n, v, model);
+}
+
+bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft)
+{
+  const char *namer;
+  PetscInt group = 0;
+  int64_t seen = 0;
+  draft->surface.noun = "the face on line";
+  DH2_TRY(ReadVertices(*s, draft, &namer));
+  for (DH2Span word; NextStatement(s, &word);) {
+    seen += DH2SpanIs(word, "v");
+    if (DH2SpanIs(word, "f")) DH2_TRY(ReadFace(s, draft, seen, group));
+    else if (DH2SpanIs(word, namer) && DH2SpanEmpty(s->rest)) group = 0;
+    else if (DH2SpanIs(word, namer)) DH2_TRY(DH2DraftGroup(draft, s->rest, &group));
+  }
+  return true;
+}

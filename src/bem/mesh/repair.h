@@ -1,0 +1,34 @@
+/* The steps that turn any set of triangles into a surface with the promises of petscdh2mesh.h. */
+#pragma once
+
+#include "bem/mesh/edges.h"
+
+/* Files often hold six digits or single precision. */
+#define DH2_FILE_PRECISION 2e-6
+#define DH2_ARRAY_PRECISION 1e-13
+
+/* Closes seams up to the precision times the surface's extent, and writes what it changed into the note. */
+bool DH2SurfaceRepair(DH2Surface *surface, double precision);
+
+/* ---- Its parts ---- */
+
+/* Makes triangles use one of several rim vertices that lie within the tolerance. Adds to *welded. */
+bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double tolerance, int64_t *welded);
+
+/* Splits triangles where a rim vertex lies on their rim edge. */
+bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tolerance);
+
+/* Numbers the bodies, finds the closed ones, and turns each outward as if it were alone. A triangle that cannot be
+   reached from outside gets the body -1. */
+bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings);
+
+/* Turns the walls of cavities over, and refuses closed bodies that overlap by more than the tolerance. */
+bool DH2SurfaceNest(DH2Surface *surface, double tolerance);
+
+static inline void TurnOver(DH2Triangle *triangle)
+{
+  const PetscInt second = triangle->v[1];
+  triangle->v[1] = triangle->v[2];
+  triangle->v[2] = second;
+  triangle->turned = !triangle->turned;
+}

@@ -1,0 +1,50 @@
+#include "bem/mesh/surface.h"
+
+#include <stdarg.h>
+
+bool DH2SurfaceAddVertex(DH2Surface *surface, DH2Point point)
+{
+  for (int k = 0; k < 3; k++)
+    if (!(fabs(point.x[k]) <= DH2_MAX_COORDINATE))
+      return DH2_REFUSE(surface, -1, -1, "the vertex (%g, %g, %g) is not finite, or beyond the limit of %g", point.x[0],
+                        point.x[1], point.x[2], DH2_MAX_COORDINATE);
+  if (surface->vertices.n == DH2_MAX_COUNT)
+    return DH2_REFUSE(surface, -1, -1, "there are more vertices than the limit of %d", DH2_MAX_COUNT);
+  return DH2_APPEND(surface->fault, surface->vertices, point);
+}
+
+bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle)
+{
+  if (surface->triangles.n == DH2_MAX_COUNT)
+    return DH2_REFUSE(surface, -1, -1, "there are more triangles than the limit of %d", DH2_MAX_COUNT);
+  return DH2_APPEND(surface->fault, surface->triangles, triangle);
+}
+
+void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[])
+{
+  const size_t used = strlen(surface->note);
+  if (!count) return;
+  snprintf(surface->note + used, sizeof surface->note - used, "%s%s %lld %s", used ? ", " : "", verb, (long long)count,
+           count == 1 ? one : many);
+}
+
+void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char format[], ...)
+{
+  char cause[300], names[2][64] = {"", ""};
+  va_list arguments;
+  va_start(arguments, format);
+  vsnprintf(cause, sizeof cause, format, arguments);
+  va_end(arguments);
+  if (t >= 0) snprintf(names[0], sizeof names[0], "%s %lld ", surface->noun, (long long)surface->triangles.at[t].label);
+  if (u >= 0)
+    snprintf(names[1], sizeof names[1], "and %s %lld ", surface->noun, (long long)surface->triangles.at[u].label);
+  DH2FaultSet(surface->fault, PETSC_ERR_USER_INPUT, "%.400s: %s%s%s", surface->source, names[0], names[1], cause);
+}
+
+void DH2SurfaceFree(DH2Surface *surface)
+{
+  free(surface->vertices.at);
+  free(surface->triangles.at);
+  free(surface->closed.at);
+  free(surface->names.at);
+}
