@@ -59,7 +59,8 @@ bool DH2DraftFinish(DH2Draft *draft, double precision);
 bool DH2ReadGmsh(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadTextSTL(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadBinarySTL(DH2Scanner *s, DH2Draft *draft);
-bool DH2IsBinarySTL(const DH2Scanner *s); /* by its length */
+bool DH2IsBinarySTL(const DH2Scanner *s);        /* by its length */
+bool DH2ResemblesBinarySTL(const DH2Scanner *s); /* though of the wrong length */
 bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadPLY(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadOFF(DH2Scanner *s, DH2Draft *draft);

@@ -4,7 +4,7 @@
 enum { MAX_GROUPS = 32 }; /* of one surface */
 
 typedef struct {
-  int64_t n;
+  int64_t n; /* 0 for a cut between the partitions of a volume, whose elements are left out */
   PetscInt group[MAX_GROUPS];
 } Groups;
 
@@ -80,23 +80,26 @@ static bool SkipList(Reader *r, const char items[])
   return DH2ScanCount(r->s, r->size, items, 2, &count) && DH2ScanSkip(r->s, DH2_INT32, items, count);
 }
 
-static bool ReadSurfaceGroups(Reader *r, int64_t tag)
+static bool ReadSurfaceGroups(Reader *r, int64_t tag, bool cut)
 {
   Groups groups = {0};
   int64_t number;
   DH2_TRY(DH2ScanInteger(r->s, r->size, "the number of a surface's physical groups", 0, MAX_GROUPS, &groups.n));
   for (int i = 0; i < groups.n; i++) DH2_TRY(ReadGroup(r, DH2_INT32, &groups.group[i]));
+  groups.n = cut ? 0 : PetscMax(groups.n, 1);
   DH2_TRY(DH2KeysAdd(r->s->fault, &r->surfaces, &tag, &number));
   return number < r->groups.n || DH2_APPEND(r->s->fault, r->groups, groups);
 }
 
 static bool ReadEntity(Reader *r, int dimension, bool partitioned)
 {
-  int64_t tag;
+  int64_t tag, parent = dimension;
   DH2_TRY(DH2ScanRecord(r->s, "an entity") && ReadInt(r, "an entity's number", INT32_MIN, INT32_MAX, &tag));
-  if (partitioned) DH2_TRY(DH2ScanSkip(r->s, DH2_INT32, "the parent entity", 2) && SkipList(r, "partitions"));
+  if (partitioned)
+    DH2_TRY(ReadInt(r, "a dimension", 0, 3, &parent) && DH2ScanSkip(r->s, DH2_INT32, "the parent entity", 1) &&
+            SkipList(r, "partitions"));
   DH2_TRY(DH2ScanSkip(r->s, DH2_FLOAT64, "the entity's place", dimension ? 6 : 3));
-  DH2_TRY(dimension == 2 ? ReadSurfaceGroups(r, tag) : SkipList(r, "physical groups"));
+  DH2_TRY(dimension == 2 ? ReadSurfaceGroups(r, tag, parent == 3) : SkipList(r, "physical groups"));
   return !dimension || SkipList(r, "bounding entities");
 }
 
@@ -182,7 +185,7 @@ static bool ReadElementBlock(Reader *r, int64_t dimension, int64_t entity, int64
 {
   static const Groups none = {.n = 1};
   const int64_t surface = dimension == 2 ? DH2KeysFind(&r->surfaces, &entity) : -1;
-  const Groups *groups = surface >= 0 && r->groups.at[surface].n ? &r->groups.at[surface] : &none;
+  const Groups *groups = surface >= 0 ? &r->groups.at[surface] : &none;
   DH2GmshType type;
   int64_t label;
   DH2_TRY(ReadElementType(r, &type) && DH2ScanCount(r->s, r->size, "elements", 4, count));

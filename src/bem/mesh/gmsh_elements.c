@@ -74,7 +74,7 @@ bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage sto
   PetscInt v[10] = {0};
   for (int i = 0; i < used; i++) DH2_TRY(DH2DraftScanNode(elements->draft, s, storage, &v[i]));
   DH2_TRY(DH2ScanSkip(s, storage, "a node number", type.nodes - used));
-  if (!corners) return true;
+  if (!corners || !ngroups) return true;
   elements->all++;
   elements->curved += type.nodes > corners;
   elements->quadratic += quadratic;

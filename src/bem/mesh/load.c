@@ -37,8 +37,7 @@ static bool ReadFile(DH2Scanner *s, DH2Draft *draft)
   DH2_TRY(DH2ScanDecode(s));
   ReadFn *read = ChooseReader(*s);
   if (!read) return DH2_SCAN_FAIL(s, "this is none of the mesh formats Gmsh, STL, OBJ, PLY, OFF and NumCalc");
-  /* A binary STL file of the wrong length still has a zero byte in its count or its first facet. */
-  if (read == DH2ReadTextSTL && memchr(s->data, 0, PetscMin(s->end - s->data, 134))) read = DH2ReadBinarySTL;
+  if (read == DH2ReadTextSTL && DH2ResemblesBinarySTL(s)) read = DH2ReadBinarySTL;
   return read(s, draft);
 }
 

@@ -4,11 +4,16 @@
 #include "bem/mesh/repair.h"
 
 typedef struct {
+  PetscInt first, largest; /* triangles */
+  double area, volume;
+  bool cavity;
+} Body;
+
+typedef struct {
   DH2Surface *surface;
   double tolerance;
-  DH2BoxTree tree;   /* of the closed bodies' triangles; the owner is the body plus 1 */
-  PetscInt *largest; /* triangle of each body */
-  bool *cavity;
+  DH2BoxTree tree; /* of the closed bodies' triangles; the owner is the body plus 1 */
+  Body *bodies;
   DH2Point from, to; /* the segment being followed, and what it has met */
   PetscInt crossings, crossed;
 } Nest;
@@ -39,22 +44,32 @@ static DH2Point Below(const Nest *nest, PetscInt t, int k, double fraction)
 {
   const DH2Point a = Corner(nest->surface, t, k), normal = TriangleNormal(nest->surface, t);
   const DH2Point u = Minus(Corner(nest->surface, t, k + 1), a), v = Minus(Corner(nest->surface, t, k + 2), a);
-  const double depth = fmin(nest->tolerance, 1e-4 * Length(normal) / (Length(u) + Length(v)));
+  const Body *body = &nest->bodies[nest->surface->triangles.at[t].body];
+  const double depth =
+      fmin(nest->tolerance, 1e-2 * fmin(body->volume / body->area, 1e-2 * Length(normal) / (Length(u) + Length(v))));
   return Step(Step(Step(a, fraction / M_PI, u), fraction / M_E, v), -depth / Length(normal), normal);
+}
+
+static void Measure(const DH2Surface *surface, PetscInt t, Body *body)
+{
+  const DH2Point normal = TriangleNormal(surface, t);
+  if (body->area == 0) body->first = body->largest = t;
+  if (Length(normal) > Length(TriangleNormal(surface, body->largest))) body->largest = t;
+  body->area += Length(normal) / 2;
+  body->volume += Dot(normal, Minus(Corner(surface, t, 0), Corner(surface, body->first, 0))) / 6;
 }
 
 static bool BuildTree(Nest *nest)
 {
   const DH2Surface *surface = nest->surface;
-  for (PetscInt t = surface->triangles.n - 1; t >= 0; t--) nest->largest[surface->triangles.at[t].body] = t;
+
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     const PetscInt body = surface->triangles.at[t].body;
     DH2BoxItem item = {EmptyBox(), t, body + 1};
     if (!surface->closed.at[body]) continue;
     for (int k = 0; k < 3; k++) Enclose(&item.box, Corner(surface, t, k));
     DH2_TRY(DH2_APPEND(surface->fault, nest->tree.items, item));
-    if (Length(TriangleNormal(surface, t)) > Length(TriangleNormal(surface, nest->largest[body])))
-      nest->largest[body] = t;
+    Measure(surface, t, &nest->bodies[body]);
   }
   return DH2BoxTreeBuild(surface->fault, &nest->tree);
 }
@@ -68,10 +83,11 @@ static bool FindCavities(Nest *nest)
   int64_t count = 0;
   for (PetscInt b = 0; b < surface->closed.n; b++) {
     if (!surface->closed.at[b]) continue;
-    const DH2Point from = Below(nest, nest->largest[b], 0, 1);
+    const DH2Point from = Below(nest, nest->bodies[b].largest, 0, 1);
     if (!Follow(nest, b, from, Step(from, Distance(all.lower, all.upper), direction)))
-      return DH2_REFUSE(surface, nest->largest[b], -1, "lies among too many nested bodies to tell inside from outside");
-    count += nest->cavity[b] = nest->crossings % 2;
+      return DH2_REFUSE(surface, nest->bodies[b].largest, -1,
+                        "lies among too many nested bodies to tell inside from outside");
+    count += nest->bodies[b].cavity = nest->crossings % 2;
   }
   DH2SurfaceNote(surface, "found", count, "cavity", "cavities");
   return true;
@@ -101,13 +117,11 @@ bool DH2SurfaceNest(DH2Surface *surface, double tolerance)
   int64_t closed = 0;
   for (int64_t b = 0; b < surface->closed.n; b++) closed += surface->closed.at[b];
   if (closed < 2) return true;
-  const bool ok = DH2_ALLOCATE(surface->fault, nest.largest, surface->closed.n) &&
-                  DH2_ALLOCATE(surface->fault, nest.cavity, surface->closed.n) && BuildTree(&nest) &&
+  const bool ok = DH2_ALLOCATE(surface->fault, nest.bodies, surface->closed.n) && BuildTree(&nest) &&
                   FindCavities(&nest) && CheckOverlaps(&nest);
   for (int64_t t = 0; ok && t < surface->triangles.n; t++)
-    if (nest.cavity[surface->triangles.at[t].body]) TurnOver(&surface->triangles.at[t]);
+    if (nest.bodies[surface->triangles.at[t].body].cavity) TurnOver(&surface->triangles.at[t]);
   DH2BoxTreeFree(&nest.tree);
-  free(nest.largest);
-  free(nest.cavity);
+  free(nest.bodies);
   return ok;
 }

@@ -12,9 +12,10 @@ typedef struct {
 } Wing;
 
 typedef struct {
-  PetscInt outer; /* the shell */
-  PetscInt first; /* a triangle */
-  double area;
+  PetscInt outer;   /* the shell */
+  PetscInt first;   /* a triangle */
+  double area, rim; /* the length of its rims */
+  PetscInt on_rim;  /* a triangle */
   double agreement; /* in a screen: the area that faces as the first triangle does, less the rest */
 } Body;
 
@@ -111,6 +112,8 @@ static bool FindBodies(Sides *s)
     s->volume[s->shell[2 * t + 1]] -= cone;
     Body *body = &s->bodies.at[triangles[t].body];
     body->area += Length(normal) / 2;
+    for (PetscInt h = 3 * t; h < 3 * t + 3; h++)
+      if (s->ring[h] == h) body->rim += EdgeLength(surface, h), body->on_rim = t;
     body->agreement += s->sheet[2 * t] == 2 * first ? Length(normal) : -Length(normal);
   }
   for (PetscInt i = 0; i < 2 * surface->triangles.n; i++) {
@@ -131,7 +134,22 @@ static bool CheckScreen(const Sides *s, PetscInt t)
          DH2_REFUSE(s->surface, t, -1, "lies on a surface with only one side, like a Moebius strip");
 }
 
-static bool TurnOutward(Sides *s)
+/* A disc has rim^2 = 4 pi area, and a bowl half as much. A screen with still less is often meant to be closed. */
+static void NoteHole(const Sides *s)
+{
+  DH2Surface *surface = s->surface;
+  char text[100];
+  for (int64_t b = 0; b < s->bodies.n; b++) {
+    const Body *body = &s->bodies.at[b];
+    if (surface->closed.at[b] || body->rim * body->rim > PETSC_PI * body->area) continue;
+    snprintf(text, sizeof text, "left a body open at a hole beside %s %lld", surface->noun,
+             (long long)surface->triangles.at[body->on_rim].label);
+    DH2SurfaceRemark(surface, text);
+    return;
+  }
+}
+
+static bool ClassifyBodies(Sides *s)
 {
   DH2Surface *surface = s->surface;
   for (int64_t b = 0; b < s->bodies.n; b++) {
@@ -143,6 +161,13 @@ static bool TurnOutward(Sides *s)
                         "is part of a closed surface with no volume; mesh a screen as one layer");
     DH2_TRY(DH2_APPEND(surface->fault, surface->closed, closed ? PETSC_TRUE : PETSC_FALSE));
   }
+  NoteHole(s);
+  return true;
+}
+
+static bool TurnOutward(Sides *s)
+{
+  DH2Surface *surface = s->surface;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     DH2Triangle *triangle = &surface->triangles.at[t];
     const Body *body = &s->bodies.at[triangle->body];
@@ -161,7 +186,7 @@ bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings)
   Sides s = {.surface = surface, .ring = rings->at};
   const bool ok = DH2_ALLOCATE(fault, s.sheet, 2 * n) && DH2_ALLOCATE(fault, s.shell, 2 * n) &&
                   DH2_ALLOCATE(fault, s.part, n) && DH2_ALLOCATE(fault, s.volume, 2 * n) && JoinSides(&s) &&
-                  FindBodies(&s) && TurnOutward(&s);
+                  FindBodies(&s) && ClassifyBodies(&s) && TurnOutward(&s);
   free(s.sheet);
   free(s.shell);
   free(s.part);

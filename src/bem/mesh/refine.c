@@ -5,6 +5,7 @@
    triangulation after each step, which leaves a sliver with about 2 L/h triangles. Those still too long are then split,
    the longest first. */
 #include "bem/mesh/edges.h"
+#include "bem/mesh/keys.h"
 
 #define FLAT_ANGLE 5e-5 /* a smaller one between two faces is rounding in the file */
 
@@ -13,13 +14,26 @@ typedef struct {
   double max_edge;
   bool flips_may_lengthen; /* not in the last stage, which ends because its longest edge shrinks */
   DH2Rings ring;
+  DH2Keys edges;                /* all there have been: where faces touch, a flip could make one a second time */
   DH2_ARRAY(bool) crease;       /* for each half-edge */
   DH2_ARRAY(PetscInt) doubtful; /* half-edges that may need a flip */
 } Refiner;
 
+static PetscInt Opposite(const DH2Surface *surface, PetscInt h)
+{
+  return *Tail(surface, NextHalfEdge(NextHalfEdge(h)));
+}
+
 static double Angle(DH2Point a, DH2Point b)
 {
   return atan2(Length(Cross(a, b)), Dot(a, b));
+}
+
+static bool Remember(Refiner *r, PetscInt h)
+{
+  int64_t key[2], number;
+  const PetscInt ends[] = {*Tail(r->surface, h), *Tail(r->surface, NextHalfEdge(h))};
+  return DH2KeysAdd(r->surface->fault, &r->edges, SortedKey(2, ends, 2, key), &number);
 }
 
 static bool FindCreases(Refiner *r)
@@ -31,7 +45,7 @@ static bool FindCreases(Refiner *r)
     const bool crease =
         g == h || r->ring.at[g] != h || surface->triangles.at[g / 3].group != surface->triangles.at[h / 3].group ||
         (g < h ? r->crease.at[g] : Angle(TriangleNormal(surface, g / 3), TriangleNormal(surface, h / 3)) > FLAT_ANGLE);
-    DH2_TRY(DH2_APPEND(surface->fault, r->crease, crease));
+    DH2_TRY(DH2_APPEND(surface->fault, r->crease, crease) && (g > h || Remember(r, h)));
   }
   return true;
 }
@@ -46,10 +60,11 @@ static void Move(Refiner *r, PetscInt from, PetscInt to)
   r->crease.at[to] = r->crease.at[from];
 }
 
-static void Pair(Refiner *r, PetscInt g, PetscInt h)
+static bool Pair(Refiner *r, PetscInt g, PetscInt h)
 {
   r->ring.at[g] = h, r->ring.at[h] = g;
   r->crease.at[g] = r->crease.at[h] = false;
+  return Remember(r, h);
 }
 
 static bool Doubt(Refiner *r, PetscInt t)
@@ -72,18 +87,21 @@ static bool ShouldFlip(const Refiner *r, PetscInt h)
   if (first + second >= -1e-6 * (fabs(first) + fabs(second))) return false;
   if (!r->flips_may_lengthen && Distance(c, d) > fmax(r->max_edge, Distance(a, b))) return false;
   const double least = 1e-9 * Dot(normal, normal); /* rounding must not make an empty or overturned triangle */
-  return Dot(Normal(a, d, c), normal) > least && Dot(Normal(b, c, d), normal) > least;
+  if (Dot(Normal(a, d, c), normal) <= least || Dot(Normal(b, c, d), normal) <= least) return false;
+  int64_t key[2];
+  const PetscInt ends[] = {Opposite(r->surface, h), Opposite(r->surface, r->ring.at[h])};
+  return DH2KeysFind(&r->edges, SortedKey(2, ends, 2, key)) < 0;
 }
 
 /* Turns the triangles (a, b, c) and (b, a, d) into (a, d, c) and (b, c, d). */
-static void Flip(Refiner *r, PetscInt h)
+static bool Flip(Refiner *r, PetscInt h)
 {
   const PetscInt g = r->ring.at[h], bc = NextHalfEdge(h), ad = NextHalfEdge(g);
-  *Tail(r->surface, bc) = *Tail(r->surface, NextHalfEdge(ad));
-  *Tail(r->surface, ad) = *Tail(r->surface, NextHalfEdge(bc));
+  *Tail(r->surface, bc) = Opposite(r->surface, g);
+  *Tail(r->surface, ad) = Opposite(r->surface, h);
   Move(r, ad, h);
   Move(r, bc, g);
-  Pair(r, bc, ad);
+  return Pair(r, bc, ad);
 }
 
 /* The cap on flips keeps the work linear. Stopping early costs some quality, and nothing else. */
@@ -92,9 +110,8 @@ static bool SettleDoubts(Refiner *r)
   for (int flips = 0; r->doubtful.n && flips < 1000;) {
     const PetscInt h = r->doubtful.at[--r->doubtful.n], g = r->ring.at[h];
     if (!ShouldFlip(r, h)) continue;
-    Flip(r, h);
     flips++;
-    DH2_TRY(Doubt(r, h / 3) && Doubt(r, g / 3));
+    DH2_TRY(Flip(r, h) && Doubt(r, h / 3) && Doubt(r, g / 3));
   }
   r->doubtful.n = 0;
   return true;
@@ -123,11 +140,11 @@ static bool Split(Refiner *r, PetscInt h)
             DH2_RESERVE(surface->fault, r->crease, 3));
     r->ring.n = r->crease.n = 3 * surface->triangles.n;
     Move(r, NextHalfEdge(g), NextHalfEdge(added));
-    Pair(r, NextHalfEdge(g), NextHalfEdge(NextHalfEdge(added)));
+    DH2_TRY(Pair(r, NextHalfEdge(g), NextHalfEdge(NextHalfEdge(added))));
     Enter(r->ring.at, &halves[reversed], g);
     Enter(r->ring.at, &halves[!reversed], added);
     r->crease.at[added] = r->crease.at[g];
-    DH2_TRY(Doubt(r, g / 3) && Doubt(r, added / 3));
+    DH2_TRY(Remember(r, g) && Remember(r, added) && Doubt(r, g / 3) && Doubt(r, added / 3));
     g = next;
   } while (g != h);
   return SettleDoubts(r);
@@ -191,8 +208,9 @@ static bool CheckLength(const DH2Surface *surface, double max_edge)
 
 bool DH2SurfaceRefine(DH2Surface *surface, double max_edge)
 {
-  Refiner r = {.surface = surface, .max_edge = max_edge};
+  Refiner r = {.surface = surface, .max_edge = max_edge, .edges.width = 2};
   const bool ok = CheckLength(surface, max_edge) && RunStages(&r);
+  DH2KeysFree(&r.edges);
   free(r.ring.at);
   free(r.crease.at);
   free(r.doubtful.at);

@@ -82,7 +82,10 @@ static void KeepIfOnEdge(PetscInt v, void *ctx)
   Hanging *best = ctx;
   const DH2Point along = Minus(best->edge.to, best->edge.from), to_vertex = Minus(best->x[v], best->edge.from);
   const double s = Dot(to_vertex, along) / Dot(along, along);
-  if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= best->edge.radius)
+  /* Within a narrow cone from either end, so that both parts are shorter than the edge and splitting comes to an end.
+   */
+  const double allowed = fmin(best->edge.radius, EDGE_FRACTION * fmin(s, 1 - s) * Length(along));
+  if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= allowed)
     best->vertex = v, best->off_middle = fabs(s - 0.5);
 }
 
@@ -101,8 +104,9 @@ static PetscInt HangingVertex(Rims *rims, PetscInt h)
 static bool Stitch(Rims *rims, const DH2Rings *rings)
 {
   DH2Surface *surface = rims->surface;
+  const int64_t most = surface->triangles.n + 8 * rims->tree.items.n; /* many rims on one line would square the count */
   for (PetscInt h = 0; h < rings->n; h++) surface->triangles.at[h / 3].body |= (rings->at[h] == h) << h % 3;
-  for (PetscInt h = 0; h < 3 * surface->triangles.n; h++)
+  for (PetscInt h = 0; h < 3 * surface->triangles.n && surface->triangles.n < most; h++)
     for (PetscInt v; surface->triangles.at[h / 3].body >> h % 3 & 1 && (v = HangingVertex(rims, h)) >= 0;) {
       DH2_TRY(DH2SurfaceSplit(surface, h, v));
       surface->triangles.at[h / 3].body &= ~(1 << (h + 1) % 3);

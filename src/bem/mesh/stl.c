@@ -18,6 +18,14 @@ bool DH2IsBinarySTL(const DH2Scanner *s)
   return bytes / FACET_BYTES == (count[0] | count[1] << 8 | count[2] << 16 | (int64_t)count[3] << 24);
 }
 
+/* The last byte of the count is no printable ASCII, and text has no zero bytes. */
+bool DH2ResemblesBinarySTL(const DH2Scanner *s)
+{
+  const int64_t size = s->end - s->data;
+  if (size >= HEADER_BYTES + 4 && (signed char)s->data[HEADER_BYTES + 3] >= '\t') return false;
+  return memchr(s->data, 0, PetscMin(size, HEADER_BYTES + 4 + FACET_BYTES));
+}
+
 bool DH2ReadBinarySTL(DH2Scanner *s, DH2Draft *draft)
 {
   int64_t count;

@@ -20,12 +20,17 @@ bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle)
   return DH2_APPEND(surface->fault, surface->triangles, triangle);
 }
 
-void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[])
+void DH2SurfaceRemark(DH2Surface *surface, const char text[])
 {
   const size_t used = strlen(surface->note);
-  if (!count) return;
-  snprintf(surface->note + used, sizeof surface->note - used, "%s%s %lld %s", used ? ", " : "", verb, (long long)count,
-           count == 1 ? one : many);
+  snprintf(surface->note + used, sizeof surface->note - used, "%s%s", used ? ", " : "", text);
+}
+
+void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[])
+{
+  char text[100];
+  snprintf(text, sizeof text, "%s %lld %s", verb, (long long)count, count == 1 ? one : many);
+  if (count) DH2SurfaceRemark(surface, text);
 }
 
 void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char format[], ...)

@@ -57,7 +57,8 @@ static inline DH2Point TriangleNormal(const DH2Surface *surface, int64_t t)
 bool DH2SurfaceAddVertex(DH2Surface *surface, DH2Point point);
 bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle);
 
-/* Adds "verb count thing" to the note, unless the count is 0. */
+/* Add a text to the note; and "verb count thing", unless the count is 0. */
+void DH2SurfaceRemark(DH2Surface *surface, const char text[]);
 void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[]);
 
 /* Records "source: cause", or with triangles t and u (either may be -1) "source: element 7 and element 9 cause". */

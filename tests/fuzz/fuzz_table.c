@@ -1,0 +1,21 @@
+/* Any bytes give either a message or whole rows of finite numbers. */
+#include "fuzz/fuzzing.h"
+#include "io/table.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+  FuzzFolder folder = {0};
+  const char *path = FuzzWrite(&folder, "table", data, size);
+  for (int wanted = 0; wanted <= 3; wanted += 3) {
+    DH2Fault fault = {0};
+    DH2Table table = {.columns = wanted};
+    DH2Scanner s;
+    const bool ok = DH2ScanOpen(&s, path, &fault) && DH2TableScan(&s, &table);
+    REQUIRE(ok ? !fault.code && table.values.n && table.values.n % table.columns == 0 : !!strstr(fault.message, path));
+    for (int64_t i = 0; i < table.values.n; i++) REQUIRE(isfinite(table.values.at[i]));
+    DH2ScanClose(&s);
+    free(table.values.at);
+  }
+  FuzzRemove(&folder);
+  return 0;
+}
