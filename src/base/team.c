@@ -1,0 +1,162 @@
+#include "base/team.h"
+
+#include <omp.h>
+#include <sys/mman.h>
+
+#include "base/threads.h"
+
+/* OpenBLAS's zgemv reads past its vectors, so every buffer has this much behind it. */
+enum { LINE = 64, SLACK = 1 << 14 };
+
+struct DH2Overflow {
+  struct DH2Overflow *next;
+  size_t mark;
+};
+
+static size_t RoundUp(size_t bytes, size_t unit)
+{
+  return (bytes + unit - 1) / unit * unit;
+}
+
+static _Noreturn void OutOfMemory(DH2Worker *w, size_t bytes)
+{
+  DH2Fail(w, PETSC_ERR_MEM, "Out of memory when asking for %.1f MiB more; loosen -mat_dh2_rtol or use more ranks",
+          (double)bytes / 1048576);
+}
+
+void *DH2ScratchBytes(DH2Worker *w, size_t bytes)
+{
+  const size_t mark = w->used, size = RoundUp(bytes + 1, LINE);
+  w->used += size;
+  w->peak = PetscMax(w->peak, w->used);
+  if (w->used <= w->capacity) return w->stack + mark;
+  struct DH2Overflow *extra = aligned_alloc(LINE, LINE + size + SLACK);
+  if (!extra) OutOfMemory(w, size);
+  *extra = (struct DH2Overflow){w->overflow, mark};
+  w->overflow = extra;
+  return (char *)extra + LINE;
+}
+
+void DH2Release(DH2Worker *w, size_t mark)
+{
+  while (w->overflow && w->overflow->mark >= mark) {
+    struct DH2Overflow *next = w->overflow->next;
+    free(w->overflow);
+    w->overflow = next;
+  }
+  w->used = mark;
+}
+
+void *DH2Resize(DH2Worker *w, void *old, size_t bytes)
+{
+  void *memory = realloc(old, bytes ? bytes : 1);
+  if (!memory) OutOfMemory(w, bytes);
+  return memory;
+}
+
+void *DH2AllocateStream(size_t bytes)
+{
+  const size_t huge = (size_t)2 << 20, unit = bytes >= 2 * huge ? huge : LINE;
+  void *memory;
+  if (posix_memalign(&memory, unit, bytes + LINE)) return NULL;
+#ifdef MADV_HUGEPAGE
+  if (unit == huge) madvise(memory, bytes / huge * huge, MADV_HUGEPAGE);
+#endif
+  memset((char *)memory + bytes, 0, LINE);
+  return memory;
+}
+
+void DH2Fail(DH2Worker *w, PetscErrorCode code, const char *format, ...)
+{
+  DH2Team *team = w->team;
+  if (!__atomic_exchange_n(&team->failed, 1, __ATOMIC_ACQ_REL)) {
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(team->message, sizeof team->message, format, arguments);
+    va_end(arguments);
+    team->code = code;
+  }
+  longjmp(w->escape, 1);
+}
+
+static void RunTask(DH2Worker *w, int item, DH2TaskFn *task, void *ctx)
+{
+  if (!setjmp(w->escape)) task(w, item, ctx);
+  DH2Release(w, 0);
+  if (w->peak > w->capacity) {
+    const size_t capacity = RoundUp(w->peak + w->peak / 4, LINE);
+    free(w->stack);
+    w->stack = aligned_alloc(LINE, capacity + SLACK);
+    w->capacity = w->stack ? capacity : 0;
+  }
+}
+
+static void ReleaseStacks(DH2Team *team)
+{
+  for (int i = 0; i < team->threads; i++) {
+    DH2Worker *w = &team->worker[i];
+    free(w->stack);
+    w->stack = NULL;
+    w->capacity = w->peak = 0;
+  }
+}
+
+PetscErrorCode DH2TeamRun(DH2Team *team, int first, int end, DH2TaskFn *task, void *ctx)
+{
+  const bool report = team->progress && team->share > 0 && !team->rank;
+
+  PetscFunctionBegin;
+  const int blas_threads = DH2SetBlasThreads(1);
+#pragma omp parallel for schedule(monotonic : dynamic) num_threads(team->threads) if (end - first > 1)
+  for (int item = first; item < end; item++) {
+    const int thread = omp_get_thread_num();
+    if (__atomic_load_n(&team->failed, __ATOMIC_RELAXED)) continue;
+    if (report && !thread)
+      team->progress(team->phase, team->done + team->share * (item - first) / (end - first), team->progress_ctx);
+    RunTask(&team->worker[thread], item, task, ctx);
+  }
+  DH2SetBlasThreads(blas_threads);
+  ReleaseStacks(team);
+  team->done += team->share;
+  team->share = 0;
+  PetscCall(DH2Agree(team->comm, team->code, team->message));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Agree(MPI_Comm comm, PetscErrorCode code, const char *message)
+{
+  struct {
+    PetscErrorCode code;
+    char text[512];
+  } error = {code, ""};
+  int rank, first;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  first = message[0] ? rank : INT_MAX;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &first, 1, MPI_INT, MPI_MIN, comm));
+  if (first == INT_MAX) PetscFunctionReturn(PETSC_SUCCESS);
+  snprintf(error.text, sizeof error.text, "%s", message);
+  PetscCallMPI(MPI_Bcast(&error, sizeof error, MPI_BYTE, first, comm));
+  SETERRQ(comm, error.code, "%s", error.text);
+}
+
+PetscErrorCode DH2TeamCreate(MPI_Comm comm, DH2Team *team)
+{
+  PetscFunctionBegin;
+  *team = (DH2Team){.comm = comm};
+  PetscCallMPI(MPI_Comm_rank(comm, &team->rank));
+  PetscCallMPI(MPI_Comm_size(comm, &team->ranks));
+  PetscCall(DH2GetThreadCount(comm, &team->threads));
+  if (!DH2BlasIsThreadSafe()) team->threads = 1;
+  team->worker = calloc(team->threads, sizeof *team->worker);
+  PetscCheck(team->worker, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory");
+  for (int i = 0; i < team->threads; i++) team->worker[i].team = team;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void DH2TeamDestroy(DH2Team *team)
+{
+  free(team->worker);
+  team->worker = NULL;
+}

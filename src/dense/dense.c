@@ -1,0 +1,202 @@
+#include "dense/dense.h"
+
+#include <float.h>
+
+/* PETSc's own header lacks some of these. The trailing lengths belong to Fortran's character arguments. */
+typedef const PetscBLASInt *Int;
+typedef PetscScalar Z;
+void zgemm_(const char *, const char *, Int, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int,
+            size_t, size_t);
+void zherk_(const char *, const char *, Int, Int, const double *, const Z *, Int, const double *, Z *, Int, size_t,
+            size_t);
+void ztrsm_(const char *, const char *, const char *, const char *, Int, Int, const Z *, const Z *, Int, Z *, Int,
+            size_t, size_t, size_t, size_t);
+void zpstrf_(const char *, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *, const double *, double *, PetscBLASInt *,
+             size_t);
+void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
+void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
+void zheev_(const char *, const char *, Int, Z *, Int, double *, Z *, Int, double *, PetscBLASInt *, size_t, size_t);
+
+#define INT(value) (&(PetscBLASInt){value})
+#define LD(A) INT(PetscMax((A).ld, 1))
+
+enum { WORK_COLUMNS = 64 };
+
+DH2Dense DH2DenseNew(DH2Worker *w, int m, int n)
+{
+  return (DH2Dense){m, n, m, DH2Scratch(w, PetscScalar, (size_t)m * n)};
+}
+
+DH2Dense DH2DenseZeros(DH2Worker *w, int m, int n)
+{
+  return (DH2Dense){m, n, m, DH2Zeros(w, PetscScalar, (size_t)m * n)};
+}
+
+DH2Dense DH2DenseIdentity(DH2Worker *w, int n)
+{
+  const DH2Dense A = DH2DenseZeros(w, n, n);
+  for (int j = 0; j < n; j++) DH2Column(A, j)[j] = 1;
+  return A;
+}
+
+void DH2DenseCopy(DH2Dense from, DH2Dense to)
+{
+  for (int j = 0; from.m && j < from.n; j++) memcpy(DH2Column(to, j), DH2Column(from, j), from.m * sizeof *to.a);
+}
+
+DH2Dense DH2DenseClone(DH2Worker *w, DH2Dense A)
+{
+  const DH2Dense B = DH2DenseNew(w, A.m, A.n);
+  DH2DenseCopy(A, B);
+  return B;
+}
+
+void DH2DenseTransposeInto(DH2Dense A, DH2Dense B)
+{
+  for (int first = 0; first < A.n; first += 8)
+    for (int i = 0; i < A.m; i++)
+      for (int j = first; j < PetscMin(first + 8, A.n); j++) DH2Column(B, i)[j] = DH2Column(A, j)[i];
+}
+
+DH2Dense DH2DenseTranspose(DH2Worker *w, DH2Dense A)
+{
+  const DH2Dense B = DH2DenseNew(w, A.n, A.m);
+  DH2DenseTransposeInto(A, B);
+  return B;
+}
+
+DH2Dense DH2DensePickRows(DH2Worker *w, DH2Dense A, int count, const int row[])
+{
+  const DH2Dense B = DH2DenseNew(w, count, A.n);
+  for (int j = 0; j < A.n; j++)
+    for (int i = 0; i < count; i++) DH2Column(B, j)[i] = DH2Column(A, j)[row[i]];
+  return B;
+}
+
+void DH2DenseConjugate(DH2Dense A)
+{
+  for (int j = 0; j < A.n; j++)
+    for (int i = 0; i < A.m; i++) DH2Column(A, j)[i] = conj(DH2Column(A, j)[i]);
+}
+
+void DH2DenseScale(DH2Dense A, const double row[], const double column[])
+{
+  for (int j = 0; j < A.n; j++) {
+    const double factor = column ? column[j] : 1;
+    PetscScalar *a = DH2Column(A, j);
+    if (row)
+      for (int i = 0; i < A.m; i++) a[i] *= factor * row[i];
+    else
+      for (int i = 0; i < A.m; i++) a[i] *= factor;
+  }
+}
+
+double DH2DenseLargest(DH2Dense A)
+{
+  double largest = 0;
+  for (int j = 0; j < A.n; j++) {
+    const double *a = (const double *)DH2Column(A, j);
+#pragma omp simd reduction(max : largest) simdlen(4)
+    for (int i = 0; i < 2 * A.m; i++) largest = fabs(a[i]) > largest ? fabs(a[i]) : largest;
+  }
+  return largest;
+}
+
+static double SumOfSquares(DH2Dense A, double scale)
+{
+  double sum = 0;
+  for (int j = 0; j < A.n; j++) {
+    const double *a = (const double *)DH2Column(A, j);
+#pragma omp simd reduction(+ : sum) simdlen(4)
+    for (int i = 0; i < 2 * A.m; i++) sum += (scale * a[i]) * (scale * a[i]);
+  }
+  return sum;
+}
+
+double DH2DenseNorm(DH2Dense A)
+{
+  const double sum = SumOfSquares(A, 1);
+  if (sum > 1e-280 && sum < 1e280) return sqrt(sum);
+  const double largest = DH2DenseLargest(A);
+  return largest < DBL_MIN ? largest : largest * sqrt(SumOfSquares(A, 1 / largest));
+}
+
+double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A)
+{
+  double *norm = DH2Scratch(w, double, A.n);
+  for (int j = 0; j < A.n; j++) norm[j] = DH2DenseNorm(DH2Columns(A, j, 1));
+  return norm;
+}
+
+void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C)
+{
+  const int inner = op[0] == 'N' ? A.n : A.m;
+  if (!C.m || !C.n) return;
+  zgemm_(&op[0], &op[1], INT(C.m), INT(C.n), INT(inner), &(Z){alpha}, A.a, LD(A), B.a, LD(B), &(Z){beta}, C.a, LD(C), 1,
+         1);
+}
+
+DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B)
+{
+  const DH2Dense C = DH2DenseNew(w, op[0] == 'N' ? A.m : A.n, op[1] == 'N' ? B.n : B.m);
+  DH2Gemm(op, 1, A, B, 0, C);
+  return C;
+}
+
+void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C)
+{
+  if (A.m) zherk_("L", "N", INT(A.m), INT(A.n), &alpha, A.a, LD(A), &beta, C.a, LD(C), 1, 1);
+}
+
+void DH2SolveRight(DH2Dense L, DH2Dense B)
+{
+  if (B.m && B.n) ztrsm_("R", "L", "N", "N", INT(B.m), INT(B.n), &(Z){1}, L.a, LD(L), B.a, LD(B), 1, 1, 1, 1);
+}
+
+int DH2PivotedCholesky(DH2Worker *w, DH2Dense C, double smallest, int pivot[])
+{
+  PetscBLASInt *order = DH2Scratch(w, PetscBLASInt, C.m), rank = 0, info;
+  for (int i = 0; i < C.m; i++) order[i] = i + 1;
+  if (C.m) zpstrf_("L", INT(C.m), C.a, LD(C), order, &rank, &smallest, DH2Scratch(w, double, 2 * C.m), &info, 1);
+  for (int i = 0; i < C.m; i++) pivot[i] = (int)order[i] - 1;
+  return (int)rank;
+}
+
+static PetscScalar *Householder(DH2Worker *w, DH2Dense A)
+{
+  PetscScalar *tau = DH2Scratch(w, PetscScalar, A.n), *work = DH2Scratch(w, PetscScalar, WORK_COLUMNS * A.n);
+  PetscBLASInt info;
+  if (A.m && A.n) zgeqrf_(INT(A.m), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
+  return tau;
+}
+
+DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A)
+{
+  Householder(w, A);
+  A.m = PetscMin(A.m, A.n);
+  for (int j = 0; j < A.m; j++)
+    for (int i = j + 1; i < A.m; i++) DH2Column(A, j)[i] = 0;
+  return A;
+}
+
+void DH2Orthonormalise(DH2Worker *w, DH2Dense A)
+{
+  PetscScalar *tau = Householder(w, A), *work = DH2Scratch(w, PetscScalar, WORK_COLUMNS * A.n);
+  PetscBLASInt info;
+  if (A.n) zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
+}
+
+double *DH2Eigenvectors(DH2Worker *w, DH2Dense C)
+{
+  double *value = DH2Scratch(w, double, C.n);
+  PetscBLASInt info;
+  if (!C.n) return value;
+  /* LAPACK sorts upwards, so it gets -C. */
+  for (int j = 0; j < C.n; j++)
+    for (int i = j; i < C.n; i++) DH2Column(C, j)[i] *= -1;
+  zheev_("V", "L", INT(C.n), C.a, LD(C), value, DH2Scratch(w, PetscScalar, WORK_COLUMNS * C.n), INT(WORK_COLUMNS * C.n),
+         DH2Scratch(w, double, 3 * C.n), &info, 1, 1);
+  if (info) DH2Fail(w, PETSC_ERR_LIB, "LAPACK's zheev failed with code %d on a matrix of order %d", (int)info, C.n);
+  for (int j = 0; j < C.n; j++) value[j] = -value[j];
+  return value;
+}

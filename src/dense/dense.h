@@ -1,0 +1,72 @@
+/* Small column-major matrices in a worker's scratch, and BLAS and LAPACK on them. Empty matrices are allowed. */
+#pragma once
+
+#include <complex.h>
+
+#include "base/team.h"
+
+typedef struct {
+  int m, n, ld;
+  PetscScalar *a;
+} DH2Dense;
+
+static inline PetscScalar *DH2Column(DH2Dense A, int j)
+{
+  return A.a + (size_t)j * A.ld;
+}
+
+static inline DH2Dense DH2Rows(DH2Dense A, int first, int count)
+{
+  return (DH2Dense){count, A.n, A.ld, A.a + first};
+}
+
+static inline DH2Dense DH2Columns(DH2Dense A, int first, int count)
+{
+  return (DH2Dense){A.m, count, A.ld, DH2Column(A, first)};
+}
+
+static inline double DH2Abs2(PetscScalar z)
+{
+  return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+
+DH2Dense DH2DenseNew(DH2Worker *w, int m, int n);
+DH2Dense DH2DenseZeros(DH2Worker *w, int m, int n);
+DH2Dense DH2DenseIdentity(DH2Worker *w, int n);
+DH2Dense DH2DenseClone(DH2Worker *w, DH2Dense A);
+DH2Dense DH2DenseTranspose(DH2Worker *w, DH2Dense A);
+DH2Dense DH2DensePickRows(DH2Worker *w, DH2Dense A, int count, const int row[]);
+void DH2DenseCopy(DH2Dense from, DH2Dense to);
+void DH2DenseTransposeInto(DH2Dense A, DH2Dense B);
+void DH2DenseConjugate(DH2Dense A);
+
+/* A = diag(row) A diag(column); either may be NULL. */
+void DH2DenseScale(DH2Dense A, const double row[], const double column[]);
+
+/* The largest real or imaginary part, and the Frobenius norm. Neither overflows or underflows. */
+double DH2DenseLargest(DH2Dense A);
+double DH2DenseNorm(DH2Dense A);
+double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A);
+
+/* C = alpha op(A) op(B) + beta C, with op "N", "T" or "C" for each: DH2Gemm("CN", ...) takes A^H B. */
+void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C);
+DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);
+
+/* The lower triangle of C = alpha A A^H + beta C. */
+void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C);
+
+/* B = B L^-1 for a lower triangular L. */
+void DH2SolveRight(DH2Dense L, DH2Dense B);
+
+/* Overwrites the lower triangle of the semidefinite C by L, with C(pivot, pivot) ~ L L^H, until the diagonal of the
+   remainder is below `smallest`. Returns the number of columns of L. */
+int DH2PivotedCholesky(DH2Worker *w, DH2Dense C, double smallest, int pivot[]);
+
+/* Overwrites A by the upper triangular factor of its QR factorisation, and returns that. */
+DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A);
+
+/* Overwrites the tall A by an orthonormal basis of its range, keeping the order of the columns. */
+void DH2Orthonormalise(DH2Worker *w, DH2Dense A);
+
+/* Overwrites the Hermitian C, given by its lower triangle, by its eigenvectors. Returns the eigenvalues, falling. */
+double *DH2Eigenvectors(DH2Worker *w, DH2Dense C);

@@ -1,0 +1,37 @@
+/* Rank-revealing factorisations. */
+#pragma once
+
+#include "dense/dense.h"
+
+/* A ~ L Q^T, where Q has orthonormal columns and row pivot[i] of L ends at column i. */
+typedef struct {
+  DH2Dense L, Q;
+  int *pivot; /* all rows, the chosen ones first */
+  bool converged;
+} DH2RowFactor;
+
+/* Gram-Schmidt on the rows of A, largest first, until the rest has a Frobenius norm within the tolerance or the rank is
+   `most`. On the small blocks met here, it is several times as fast as LAPACK's pivoted QR, and it can stop early. */
+DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
+
+/* G G^H for a wide G that arrives some columns at a time. */
+typedef struct {
+  DH2Dense C; /* the lower triangle of G G^H; or, if `stable`, an R with G G^H = R^T conj(R) */
+  bool stable;
+  double tolerance;
+} DH2Range;
+
+/* The Gram matrix is fastest, but squares the condition number: it serves when the tolerance is well above the square
+   root of the rounding error for a G of about this Frobenius norm. */
+DH2Range DH2RangeCreate(DH2Worker *w, int rows, double tolerance, double norm);
+
+/* G G^H becomes keep G G^H + weight H H^H. */
+void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H);
+
+/* The L and the pivots of the pivoted LQ factorisation of G; Q is left empty. */
+DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range);
+
+/* Power steps from the vector v, which they improve; zero starts from the longest column. Returns a lower bound of the
+ * spectral norm. */
+double DH2PowerSteps(DH2Worker *w, DH2Dense A, DH2Dense v, int steps);
+double DH2SpectralNorm(DH2Worker *w, DH2Dense A);

@@ -1,0 +1,38 @@
+/* One complex number a vector, which the compiler maps to SSE2, NEON or scalars. */
+#define W 2
+#include "dense/kernel_vector.h"
+
+INLINE double Integer(const uint8_t *p, int bytes)
+{
+  uint32_t bits;
+  memcpy(&bits, p, sizeof bits);
+  return (int32_t)(bits << (32 - 8 * bytes)) >> (32 - 8 * bytes);
+}
+
+INLINE Vector Decode(const uint8_t *p, DH2Format format)
+{
+  float single[2];
+  if (format == DH2_AS_DOUBLE) return Load(p);
+  if (format != DH2_AS_FLOAT) return (Vector){Integer(p, format), Integer(p + format, format)};
+  memcpy(single, p, sizeof single);
+  return (Vector){single[0], single[1]};
+}
+
+INLINE Vector Doubled(const double *p)
+{
+  return (Vector){p[0], p[0]};
+}
+
+INLINE Vector PlusI(Vector a, Vector b)
+{
+  return a + (Vector){-b[1], b[0]};
+}
+
+INLINE void Sums(const Vector a[4], Vector out[4])
+{
+  UNROLLED(int j = 0; j < 4; j++) out[j] = a[j];
+}
+
+#include "dense/kernel_loops.h"
+
+const DH2Kernels DH2KernelsGeneric = KERNEL_TABLE(MAT_DH2_SIMD_GENERIC);

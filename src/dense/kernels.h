@@ -1,0 +1,30 @@
+/* The inner loops, once for each instruction set. */
+#pragma once
+
+#include "dense/packed.h"
+
+/* Widths of a product: one vector, as complex numbers; or a multiple of DH2_LANES vectors, where each index holds all
+   their real parts and then all their imaginary parts. */
+enum { DH2_LANES = 8, DH2_MAX_WIDTH = 16, DH2_TILE_ROWS = 8 };
+
+/* y += A x unless x is NULL, and v += A^T u unless u is NULL, in one pass over A. Returns the end of A's data.
+   The vectors are padded to a multiple of four indices, with one more readable. The padding of u must be zero, that of
+   x finite; that of y is overwritten with finite numbers, and that of v is left as it is. */
+typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, int width, const double *x, double *y, const double *u,
+                                  double *v);
+
+typedef struct {
+  MatDH2SIMD simd;
+  DH2ApplyFn *apply, *apply_wide;
+  /* Decodes one panel into A, and returns its end. */
+  const uint8_t *(*decode)(const uint8_t *panel, DH2Dense A);
+  /* For a matrix in tiles of DH2_TILE_ROWS rows, each column-major with n columns: l = A conj(q), A -= l q^T, and the
+     squared norms of the new rows. With q zero it only finds the norms. */
+  void (*deflate)(int tiles, int n, PetscScalar *A, const PetscScalar q[], PetscScalar l[], double norm2[]);
+} DH2Kernels;
+
+extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;
+
+/* NULL if this processor or this build lacks the instruction set. */
+const DH2Kernels *DH2FindKernels(MatDH2SIMD simd);
+const DH2Kernels *DH2BestKernels(void);

@@ -1,0 +1,115 @@
+#include "dense/packed.h"
+
+#include <float.h>
+
+#include "dense/kernels.h"
+
+static double LargestInteger(DH2Format format)
+{
+  return (double)(((int64_t)1 << (8 * format - 1)) - 1);
+}
+
+static DH2Format ChooseFormat(MatDH2Precision precision, double largest, double step)
+{
+  if (precision == MAT_DH2_PRECISION_DOUBLE || (largest > 0 && largest < 1e-280) || largest > 1e280)
+    return DH2_AS_DOUBLE;
+  if (precision == MAT_DH2_PRECISION_SINGLE) return DH2_AS_FLOAT;
+  for (DH2Format format = DH2_AS_INT8; format <= DH2_AS_INT32; format++)
+    if (largest <= step * LargestInteger(format)) return format;
+  return DH2_AS_DOUBLE;
+}
+
+/* Writes a header whose scale is just large enough, and returns that scale. */
+static double WriteHeader(DH2Format format, double largest, uint8_t *out)
+{
+  double scale = 1;
+  uint64_t bits;
+  if (format != DH2_AS_DOUBLE && largest > 0)
+    scale = format == DH2_AS_FLOAT ? largest : largest / LargestInteger(format);
+  memcpy(&bits, &scale, sizeof bits);
+  uint32_t header = (uint32_t)(bits >> 32);
+  if (format != DH2_AS_DOUBLE) header = (header | 7) + 1 + format;
+  memcpy(out, &header, sizeof header);
+  DH2PanelHeader(out, &scale);
+  return scale;
+}
+
+static inline __attribute__((always_inline)) void RoundTo(int bytes, int count, const double *a, double factor,
+                                                          uint8_t *out)
+{
+  for (int i = 0; i < count; i++) {
+    /* The sum has the rounded integer, in two's complement, in its lowest bytes. */
+    const double shifted = a[i] * factor + 0x1.8p52;
+    memcpy(out + (size_t)i * bytes, &shifted, bytes);
+  }
+}
+
+static void Encode(DH2Format format, int count, const double *a, double factor, uint8_t *out)
+{
+  _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "packed entries are little-endian");
+  switch (format) {
+  case DH2_AS_INT8: RoundTo(1, count, a, factor, out); break;
+  case DH2_AS_INT16: RoundTo(2, count, a, factor, out); break;
+  case DH2_AS_INT24: RoundTo(3, count, a, factor, out); break;
+  case DH2_AS_INT32: RoundTo(4, count, a, factor, out); break;
+  case DH2_AS_DOUBLE: memcpy(out, a, count * sizeof *a); break;
+  case DH2_AS_FLOAT:
+    for (int i = 0; i < count; i++) memcpy(out + i * sizeof(float), &(float){(float)(a[i] * factor)}, sizeof(float));
+  }
+}
+
+static DH2Dense Panel(DH2Dense A, bool lower, int j)
+{
+  const int first = lower ? j : 0;
+  return DH2Rows(DH2Columns(A, j, PetscMin(DH2_PANEL, A.n - j)), first, A.m - first);
+}
+
+size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double tolerance, const double weight[], uint8_t *out)
+{
+  /* Rounding to a step d leaves independent errors of variance d^2/6, whose matrix has norm d (sqrt m + sqrt n)/sqrt 6.
+   */
+  const double step = tolerance * sqrt(6) / (sqrt(A.m) + sqrt(A.n));
+  size_t bytes = 0;
+  for (int j = 0; A.m && j < A.n; j += DH2_PANEL) {
+    const DH2Dense panel = Panel(A, lower, j);
+    const double largest = DH2DenseLargest(panel);
+    double heaviest = weight ? DBL_MIN : 1;
+    for (int k = 0; weight && k < panel.n; k++) heaviest = PetscMax(heaviest, weight[j + k]);
+    const DH2Format format = ChooseFormat(precision, largest, step / heaviest);
+    const size_t size = DH2PanelBytes(format, panel.m, panel.n), stride = (size_t)2 * panel.m * DH2FormatBytes(format);
+    if (out) {
+      const double factor = 1 / WriteHeader(format, largest, out + bytes);
+      uint8_t *next = out + bytes + DH2_HEADER_BYTES;
+      for (int k = 0; k < panel.n; k++, next += stride)
+        Encode(format, 2 * panel.m, (const double *)DH2Column(panel, k), factor, next);
+      memset(next, 0, out + bytes + size - next);
+    }
+    bytes += size;
+  }
+  return bytes;
+}
+
+const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A)
+{
+  const DH2Kernels *kernels = DH2BestKernels();
+  for (int j = 0; A.m && j < A.n; j += DH2_PANEL) {
+    const DH2Dense panel = Panel(A, lower, j);
+    for (int k = 0; k < panel.n; k++) memset(DH2Column(A, j + k), 0, (A.m - panel.m) * sizeof *A.a);
+    data = kernels->decode(data, panel);
+  }
+  return data;
+}
+
+size_t DH2PackedBytes(DH2Packed A, size_t limit)
+{
+  size_t bytes = 0;
+  for (int j = 0; A.m && j < A.n; j += DH2_PANEL) {
+    double scale;
+    if (limit - bytes < DH2_HEADER_BYTES) return SIZE_MAX;
+    const DH2Format format = DH2PanelHeader(A.data + bytes, &scale);
+    if (format > DH2_AS_FLOAT || !isfinite(scale)) return SIZE_MAX;
+    bytes += DH2PanelBytes(format, A.m - (A.lower ? j : 0), PetscMin(DH2_PANEL, A.n - j));
+    if (bytes > limit) return SIZE_MAX;
+  }
+  return bytes;
+}
