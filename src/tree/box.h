@@ -1,0 +1,20 @@
+/* Oriented boxes in three dimensions. */
+#pragma once
+
+#include <math.h>
+
+/* The points center + sum_d s_d axis[d], with |s_d| <= half[d]. The axes are orthonormal. */
+typedef struct {
+  double center[3], axis[3][3], half[3], diameter;
+} DH2Box;
+
+static inline double DH2Dot(const double a[3], const double b[3])
+{
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+/* A lower bound of the distance, exact for parallel boxes. */
+double DH2BoxDistance(const DH2Box *a, const DH2Box *b);
+
+/* The eigenvectors of a symmetric matrix, which is overwritten, as the rows of `axis`. */
+void DH2PrincipalAxes(double C[3][3], double axis[3][3]);

@@ -1,0 +1,199 @@
+#include "tree/cluster.h"
+
+#include "base/random.h"
+
+typedef struct {
+  double key;
+  PetscInt index;
+} Keyed;
+
+static const double cartesian[3][3] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+
+/* The smallest box with these axes around the cluster's points, or around their supports. */
+static DH2Box Enclose(const DH2Tree *tree, const DH2Cluster *t, const double axis[3][3], bool supports)
+{
+  const DH2Points *points = &tree->points;
+  const PetscInt *index = tree->index + t->begin;
+  const double *origin = points->x[index[0]];
+  double low[3] = {INFINITY, INFINITY, INFINITY}, high[3] = {-INFINITY, -INFINITY, -INFINITY};
+  supports = supports && points->support;
+  for (PetscInt i = 0; i < t->size; i++) {
+    const double *from = supports ? points->support[index[i]][0] : points->x[index[i]];
+    const double *to = supports ? points->support[index[i]][1] : from;
+    for (int d = 0; d < 3; d++) {
+      double least = 0, most = 0;
+      for (int k = 0; k < 3; k++) {
+        const double a = axis[d][k] * (from[k] - origin[k]), b = axis[d][k] * (to[k] - origin[k]);
+        least += PetscMin(a, b), most += PetscMax(a, b);
+      }
+      low[d] = PetscMin(low[d], least), high[d] = PetscMax(high[d], most);
+    }
+  }
+  DH2Box box = {.center = {origin[0], origin[1], origin[2]}};
+  memcpy(box.axis, axis, sizeof box.axis);
+  for (int d = 0; d < 3; d++) {
+    box.half[d] = (high[d] - low[d]) / 2;
+    for (int k = 0; k < 3; k++) box.center[k] += (high[d] + low[d]) / 2 * axis[d][k];
+  }
+  box.diameter = 2 * sqrt(DH2Dot(box.half, box.half));
+  return box;
+}
+
+/* A square has no principal axes, so the parent's serve unless the cluster's own give a clearly smaller box. */
+static DH2Box OrientedBox(const DH2Tree *tree, const DH2Cluster *t)
+{
+  const PetscInt *index = tree->index + t->begin;
+  const double *origin = tree->points.x[index[0]];
+  double mean[3] = {0}, C[3][3] = {{0}}, axis[3][3];
+  for (PetscInt i = 0; i < t->size; i++) {
+    const double *x = tree->points.x[index[i]], z[3] = {x[0] - origin[0], x[1] - origin[1], x[2] - origin[2]};
+    for (int d = 0; d < 3; d++) mean[d] += z[d] / t->size;
+    for (int d = 0; d < 9; d++) C[d / 3][d % 3] += z[d / 3] * z[d % 3];
+  }
+  for (int d = 0; d < 9; d++) C[d / 3][d % 3] -= mean[d / 3] * mean[d % 3] * t->size;
+  DH2PrincipalAxes(C, axis);
+  const DH2Box own = Enclose(tree, t, axis, false);
+  const DH2Box inherited = Enclose(tree, t, t->parent < 0 ? cartesian : tree->cluster[t->parent].box.axis, false);
+  return own.diameter < 0.98 * inherited.diameter ? own : inherited;
+}
+
+static int LongestSide(const double side[3])
+{
+  const int first = side[1] > side[0];
+  return side[2] > side[first] ? 2 : first;
+}
+
+static bool Before(Keyed a, Keyed b)
+{
+  return a.key < b.key || (a.key == b.key && a.index < b.index);
+}
+
+static int CompareKeys(const void *a, const void *b)
+{
+  return Before(*(const Keyed *)b, *(const Keyed *)a) - Before(*(const Keyed *)a, *(const Keyed *)b);
+}
+
+/* Moves the `count` smallest to the front. */
+static void Select(Keyed *item, PetscInt size, PetscInt count)
+{
+  uint64_t seed = size;
+  for (PetscInt low = 0, high = size - 1; low < high;) {
+    const Keyed pivot = item[low + (PetscInt)(DH2Random(&seed) * (high - low))];
+    PetscInt i = low, j = high;
+    while (i <= j) {
+      while (Before(item[i], pivot)) i++;
+      while (Before(pivot, item[j])) j--;
+      if (i > j) break;
+      const Keyed swap = item[i];
+      item[i++] = item[j], item[j--] = swap;
+    }
+    if (count <= j) high = j;
+    else if (count >= i) low = i;
+    else break;
+  }
+}
+
+/* The number of keys, all in [-half, half], before an empty quarter of that interval; or 0. Cutting there keeps
+   separate bodies, and outliers, out of each other's clusters. */
+static PetscInt BeforeGap(const Keyed *item, PetscInt size, double half)
+{
+  enum { BINS = 16 };
+  PetscInt bin[BINS] = {0}, before = 0;
+  if (half == 0) return 0;
+  for (PetscInt i = 0; i < size; i++) bin[(int)PetscClipInterval((item[i].key / half + 1) * BINS / 2, 0, BINS - 1)]++;
+  for (int b = 0, empty = 0; b < BINS; before += bin[b++]) {
+    empty = bin[b] ? 0 : empty + 1;
+    if (empty == BINS / 4 && before > 0 && before < size) return before;
+  }
+  return 0;
+}
+
+/* Keys along the longest side of the tight axis-parallel box. Returns the number below its midpoint. */
+static PetscInt MidpointKeys(const DH2Tree *tree, const DH2Cluster *t, Keyed *item)
+{
+  const PetscInt *index = tree->index + t->begin;
+  double low[3] = {INFINITY, INFINITY, INFINITY}, high[3] = {-INFINITY, -INFINITY, -INFINITY};
+  PetscInt below = 0;
+  for (PetscInt i = 0; i < t->size; i++)
+    for (int d = 0; d < 3; d++)
+      low[d] = PetscMin(low[d], tree->points.x[index[i]][d]), high[d] = PetscMax(high[d], tree->points.x[index[i]][d]);
+  const int d = LongestSide((double[]){high[0] - low[0], high[1] - low[1], high[2] - low[2]});
+  for (PetscInt i = 0; i < t->size; i++) {
+    item[i] = (Keyed){tree->points.x[index[i]][d], index[i]};
+    below += item[i].key < (low[d] + high[d]) / 2;
+  }
+  return below;
+}
+
+/* Keys along the longest side of the cluster's box. Returns the number before a gap, if there is one. */
+static PetscInt PrincipalKeys(const DH2Tree *tree, const DH2Cluster *t, const DH2Box *box, Keyed *item)
+{
+  const int d = LongestSide(box->half);
+  for (PetscInt i = 0; i < t->size; i++) {
+    const PetscInt index = tree->index[t->begin + i];
+    const double *x = tree->points.x[index], *m = box->center;
+    item[i] = (Keyed){DH2Dot(box->axis[d], (double[]){x[0] - m[0], x[1] - m[1], x[2] - m[2]}), index};
+  }
+  return BeforeGap(item, t->size, box->half[d]);
+}
+
+/* Finds the box and reorders the indices. Returns the size of the first child, or 0 for a leaf. */
+static PetscInt Split(const DH2Rules *rules, DH2Tree *tree, DH2Cluster *t, Keyed *item)
+{
+  const bool midpoint = rules->splitting == MAT_DH2_SPLITTING_MIDPOINT;
+  const DH2Box box = rules->levelwise && midpoint ? Enclose(tree, t, cartesian, false) : OrientedBox(tree, t);
+  t->box =
+      rules->levelwise || tree->points.support ? Enclose(tree, t, rules->levelwise ? cartesian : box.axis, true) : box;
+  PetscInt first = midpoint ? MidpointKeys(tree, t, item) : PrincipalKeys(tree, t, &box, item);
+  if (t->size <= rules->leaf_size) {
+    first = 0;
+    qsort(item, t->size, sizeof *item, CompareKeys);
+  } else {
+    /* The median, moved so that the leaves come out full. */
+    if (!first) first = ((t->size - 1) / rules->leaf_size + 1) / 2 * rules->leaf_size;
+    Select(item, t->size, first);
+  }
+  for (PetscInt i = 0; i < t->size; i++) {
+    tree->index[t->begin + i] = item[i].index;
+    if (tree->points.reach) t->reach = PetscMax(t->reach, tree->points.reach[item[i].index]);
+  }
+  return first;
+}
+
+void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
+{
+  const PetscInt n = tree->points.n;
+  Keyed *item = DH2Scratch(w, Keyed, n);
+  int capacity = 16;
+  tree->index = DH2New(w, PetscInt, n);
+  tree->cluster = DH2New(w, DH2Cluster, capacity);
+  for (PetscInt i = 0; i < n; i++) tree->index[i] = i;
+  tree->cluster[0] = (DH2Cluster){.size = n, .parent = -1, .child = -1};
+  tree->clusters = n > 0;
+  for (int c = 0; c < tree->clusters; c++) {
+    if (tree->clusters + 2 > capacity) {
+      if (capacity > INT_MAX / 4) DH2Fail(w, PETSC_ERR_SUP, "Too many clusters; raise -mat_dh2_leaf_size");
+      tree->cluster = DH2Resize(w, tree->cluster, (size_t)(capacity *= 2) * sizeof *tree->cluster);
+    }
+    DH2Cluster *t = &tree->cluster[c];
+    const PetscInt first = Split(rules, tree, t, item);
+    if (!first) continue;
+    const DH2Cluster child = {.begin = t->begin, .size = first, .parent = c, .child = -1, .level = t->level + 1};
+    t->child = tree->clusters;
+    tree->cluster[tree->clusters++] = child;
+    tree->cluster[tree->clusters] = child;
+    tree->cluster[tree->clusters].begin += first;
+    tree->cluster[tree->clusters++].size = t->size - first;
+  }
+  for (int c = tree->clusters - 1; c > 0; c--) {
+    DH2Cluster *parent = &tree->cluster[tree->cluster[c].parent];
+    parent->height = PetscMax(parent->height, tree->cluster[c].height + 1);
+  }
+}
+
+void DH2TreeDestroy(DH2Tree *tree)
+{
+  free(tree->index);
+  free(tree->cluster);
+  tree->index = NULL, tree->cluster = NULL;
+}

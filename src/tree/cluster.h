@@ -1,0 +1,39 @@
+/* The cluster tree: a hierarchy of contiguous ranges of the reordered indices. */
+#pragma once
+
+#include "base/team.h"
+#include "tree/box.h"
+
+/* All rows, or all columns, in the caller's numbering, padded to three dimensions. */
+typedef struct {
+  PetscInt n;
+  const double (*x)[3];
+  const double (*support)[2][3]; /* lower and upper corners, or NULL for points */
+  const double *reach;           /* see MatDH2SetQuadrature(); or NULL */
+} DH2Points;
+
+typedef struct {
+  PetscInt leaf_size;
+  MatDH2Splitting splitting;
+  bool levelwise;
+  double wavenumber, eta1, eta2, eta3; /* eta3 is infinite for the standard condition */
+} DH2Rules;
+
+typedef struct {
+  PetscInt begin, size;
+  int parent, child; /* the children are child and child + 1; -1 for none */
+  int level, height; /* steps from the root, and to the farthest leaf */
+  DH2Box box;        /* around the supports */
+  double reach;      /* the largest of its indices */
+} DH2Cluster;
+
+typedef struct {
+  DH2Points points;
+  PetscInt *index;     /* the caller's index at each position */
+  DH2Cluster *cluster; /* by level */
+  int clusters;
+} DH2Tree;
+
+/* Builds the tree for tree->points. */
+void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree);
+void DH2TreeDestroy(DH2Tree *tree);

@@ -1,0 +1,124 @@
+/* The block tree, of which only the leaves are kept. */
+#include "tree/partition.h"
+
+#include "base/random.h"
+#include "base/tune.h"
+
+typedef struct {
+  DH2Worker *w;
+  DH2Partition *partition;
+  int capacity;
+  bool far; /* the kind of block that this descent collects */
+} Descent;
+
+/* Whether every entry of the block has the form of the farfield kernel. */
+static bool BeyondReach(const DH2Tree *rows, const DH2Cluster *t, const DH2Tree *columns, const DH2Cluster *s)
+{
+  if (DH2BoxDistance(&t->box, &s->box) > t->reach + s->reach) return true;
+  if (t->child >= 0 && (s->child < 0 || t->box.diameter >= s->box.diameter))
+    return BeyondReach(rows, &rows->cluster[t->child], columns, s) &&
+           BeyondReach(rows, &rows->cluster[t->child + 1], columns, s);
+  if (s->child >= 0) return BeyondReach(columns, s, rows, t);
+  for (const PetscInt *i = rows->index + t->begin; i < rows->index + t->begin + t->size; i++)
+    for (const PetscInt *j = columns->index + s->begin; j < columns->index + s->begin + s->size; j++) {
+      const double *x = rows->points.x[*i], *y = columns->points.x[*j], z[3] = {x[0] - y[0], x[1] - y[1], x[2] - y[2]};
+      const double reach = rows->points.reach[*i] + columns->points.reach[*j];
+      if (DH2Dot(z, z) <= reach * reach) return false;
+    }
+  return true;
+}
+
+static bool Admissible(const DH2Partition *partition, const DH2Cluster *t, const DH2Cluster *s)
+{
+  const DH2Rules *rules = &partition->rules;
+  const double diameter = PetscMax(t->box.diameter, s->box.diameter), distance = DH2BoxDistance(&t->box, &s->box);
+  if (distance <= 0 || diameter > rules->eta2 * distance) return false;
+  if (rules->wavenumber * diameter * diameter > rules->eta3 * distance) return false;
+  return !partition->tree[0]->points.reach || BeyondReach(partition->tree[0], t, partition->tree[1], s);
+}
+
+static void Add(Descent *descent, int t, int s)
+{
+  DH2Partition *partition = descent->partition;
+  if (partition->blocks == descent->capacity) {
+    if (descent->capacity > INT_MAX / 8)
+      DH2Fail(descent->w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
+    descent->capacity = 2 * descent->capacity + 64;
+    partition->block = DH2Resize(descent->w, partition->block, descent->capacity * sizeof *partition->block);
+  }
+  /* A coin decides which of two mirrored blocks is stored, so that all rows get the same share. */
+  const bool mirror = partition->symmetric && DH2Hash((uint64_t)t << 32 | (uint64_t)s) & 1;
+  partition->block[partition->blocks++] = mirror ? (DH2Link){{s, t}} : (DH2Link){{t, s}};
+}
+
+static void Descend(Descent *descent, int row, int column, bool dense)
+{
+  DH2Partition *partition = descent->partition;
+  const DH2Cluster *t = &partition->tree[0]->cluster[row], *s = &partition->tree[1]->cluster[column];
+  bool split_t = t->child >= 0, split_s = s->child >= 0;
+  if (!dense && Admissible(partition, t, s)) {
+    if (descent->far) Add(descent, row, column);
+    return;
+  }
+  if (!dense && (partition->rules.levelwise ? !split_t || !split_s : !split_t && !split_s)) {
+    if (descent->far) return;
+    partition->near_unsplit++;
+    dense = true;
+  }
+  if (!split_t && !split_s) {
+    Add(descent, row, column);
+    return;
+  }
+  if (split_t && split_s && !partition->rules.levelwise) {
+    split_t = TUNE(SPLIT, 1.5) * t->box.diameter >= s->box.diameter;
+    split_s = TUNE(SPLIT, 1.5) * s->box.diameter >= t->box.diameter;
+  }
+  for (int i = 0; i <= split_t; i++)
+    for (int j = 0; j <= (partition->symmetric && t == s ? i : split_s); j++)
+      Descend(descent, split_t ? t->child + i : row, split_s ? s->child + j : column, dense);
+}
+
+static bool SameArray(const void *a, const void *b, size_t bytes)
+{
+  return a == b || (a && b && !memcmp(a, b, bytes));
+}
+
+static bool SamePoints(const DH2Points *a, const DH2Points *b)
+{
+  return a->n == b->n && SameArray(a->x, b->x, a->n * sizeof *a->x) &&
+         SameArray(a->support, b->support, a->n * sizeof *a->support) &&
+         SameArray(a->reach, b->reach, a->n * sizeof *a->reach);
+}
+
+void DH2PartitionBuild(DH2Worker *w, DH2Partition *partition)
+{
+  const bool shared = partition->symmetric || SamePoints(&partition->trees[0].points, &partition->trees[1].points);
+  Descent descent = {.w = w, .partition = partition};
+  for (int e = 0; e < 2; e++) {
+    partition->tree[e] = &partition->trees[shared ? 0 : e];
+    partition->graph[e] = &partition->graphs[partition->symmetric ? 0 : e];
+    partition->graph[e]->tree = partition->tree[e];
+    if (!e || !shared) DH2TreeBuild(w, &partition->rules, partition->tree[e]);
+  }
+  if (partition->tree[0]->clusters && partition->tree[1]->clusters) {
+    Descend(&descent, 0, 0, false);
+    partition->near = partition->blocks;
+    descent.far = true;
+    Descend(&descent, 0, 0, false);
+  }
+  DH2BuildNodes(w, partition);
+}
+
+void DH2PartitionDestroy(DH2Partition *partition)
+{
+  for (int e = 0; e < 2; e++) {
+    DH2Graph *graph = &partition->graphs[e];
+    void *const arrays[] = {graph->side.index,   graph->side.node,  graph->cluster,
+                            graph->direction,    graph->resolution, graph->parents.start,
+                            graph->parents.item, graph->ends.start, graph->ends.item};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
+    DH2TreeDestroy(&partition->trees[e]);
+  }
+  free(partition->block);
+  *partition = (DH2Partition){0};
+}

@@ -1,0 +1,77 @@
+/* The partition of a matrix into near and far blocks, and the nodes that they need. It lives during a set-up only.
+
+   A far block (t, s) is V_tc S W_sd^T, where c is the direction of m_t - m_s and d that of m_s - m_t. So the column
+   basis is the row basis of the transposed matrix, and a symmetric matrix has one basis, and one side, for both. */
+#pragma once
+
+#include "tree/cluster.h"
+#include "tree/node.h"
+
+/* Row and column. */
+typedef struct {
+  int end[2];
+} DH2Link;
+
+/* The items of list i are item[start[i]] to item[start[i + 1] - 1]. */
+typedef struct {
+  int *start, *item;
+} DH2Lists;
+
+typedef struct {
+  const DH2Tree *tree;
+  DH2Side side;
+  int *cluster;       /* of each node */
+  int64_t *direction; /* of each node */
+  int *resolution;    /* of each cluster's directions */
+  DH2Lists parents;   /* of each node */
+  DH2Lists ends;      /* of each node: 2 b + e for each far block b whose end e it is */
+} DH2Graph;
+
+typedef struct {
+  DH2Rules rules;
+  bool symmetric;
+  int home; /* a block belongs to the owner of its node on this side */
+  DH2Tree trees[2], *tree[2];
+  DH2Graph graphs[2], *graph[2];
+  DH2Link *block; /* near blocks between leaf nodes, then far ones by the later stage of their nodes */
+  int blocks, near;
+  int near_unsplit; /* their number before those of larger clusters were cut into leaves */
+} DH2Partition;
+
+/* The caller fills in rules, symmetric, home, and the points of both trees; the rest is zero. Equal points share a
+ * tree. */
+void DH2PartitionBuild(DH2Worker *w, DH2Partition *partition);
+void DH2PartitionDestroy(DH2Partition *partition);
+
+/* Creates the nodes for the blocks, and turns the blocks' ends from clusters into nodes. */
+void DH2BuildNodes(DH2Worker *w, DH2Partition *partition);
+
+static inline int DH2Sides(const DH2Partition *partition)
+{
+  return partition->symmetric ? 1 : 2;
+}
+
+static inline const DH2Cluster *DH2ClusterOf(const DH2Graph *graph, int node)
+{
+  return &graph->tree->cluster[graph->cluster[node]];
+}
+
+static inline const DH2Node *DH2BlockNode(const DH2Partition *partition, int block, int end)
+{
+  return &partition->graph[end]->side.node[partition->block[block].end[end]];
+}
+
+static inline const DH2Cluster *DH2BlockCluster(const DH2Partition *partition, int block, int end)
+{
+  return DH2ClusterOf(partition->graph[end], partition->block[block].end[end]);
+}
+
+static inline int DH2BlockStage(const DH2Partition *partition, int block)
+{
+  return PetscMax(DH2BlockNode(partition, block, 0)->stage, DH2BlockNode(partition, block, 1)->stage);
+}
+
+static inline int DH2BlockOwner(const DH2Partition *partition, int block, int ranks)
+{
+  return DH2Owner(DH2BlockNode(partition, block, partition->home), ranks);
+}
