@@ -1,0 +1,61 @@
+/* The file format of a stored matrix, version 1. docs/file-format.md describes it. */
+#pragma once
+
+#include <petscviewer.h>
+
+#include "matrix/matrix.h"
+
+#define DH2_MAGIC "PETSCDH2"
+enum { DH2_FILE_VERSION = 1 };
+
+/* What a file holds beside the stored matrix. The arrays are in the caller's layout, or NULL. */
+enum { DH2_LEFT, DH2_RIGHT, DH2_SHIFT, DH2_DIAGONAL, DH2_VECTORS };
+typedef struct {
+  PetscScalar scale;
+  double rtol, wavenumber;
+  PetscScalar *vector[DH2_DIAGONAL];
+} DH2Extras;
+
+typedef struct {
+  int64_t size[2], symmetric, home, nodes[2], clusters, near_blocks, far_blocks;
+  int64_t vectors; /* a bit for each that the file has */
+  double scale[2], rtol, wavenumber;
+} DH2FileHeader;
+
+typedef struct {
+  int64_t begin, span, child[2], size, level, stage, place;
+} DH2FileNode;
+
+/* The head of an item. Its bytes follow, padded to a multiple of eight. */
+enum { DH2_ITEM_BASIS, DH2_ITEM_BLOCK, DH2_ITEM_VECTOR };
+typedef struct {
+  int64_t kind;
+  int64_t key[3]; /* side and node; row node, column node and rank; which vector and its first index */
+  int64_t bytes;
+} DH2FileItem;
+
+/* A sequence of records, each with a checksum that continues the one before. Rank 0 writes, and all ranks read. */
+typedef struct {
+  PetscViewer viewer;
+  MPI_Comm comm;
+  const char *name;
+  uint64_t checksum;
+  void *data; /* the record read last, for free() */
+  size_t bytes;
+} DH2Records;
+
+static inline size_t DH2Padded(size_t bytes)
+{
+  return (bytes + 7) / 8 * 8;
+}
+
+/* These write or read the magic and the version. All of the following are collective. */
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records);
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2Records *records);
+PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes);
+PetscErrorCode DH2RecordRead(DH2Records *records);
+
+PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscViewer viewer);
+
+/* Sets up the layouts, unless they are. The caller frees the extras' arrays with free(), also after an error. */
+PetscErrorCode DH2MatrixLoad(PetscViewer viewer, PetscLayout layout[2], DH2Matrix **A, DH2Extras *extras);

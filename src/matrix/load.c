@@ -1,0 +1,284 @@
+/* Reading a stored matrix. Every rank sees every record, checks it, and keeps what it owns. Checksums find damage; the
+   checks here see to it that no file, however it was made, can lead a product astray. */
+#include "matrix/file.h"
+
+typedef struct {
+  DH2Records records;
+  DH2Team team;
+  DH2FileHeader header;
+  DH2Side sides[2];
+  DH2Matrix *A;
+  DH2Extras *extras;
+  int side, capacity;
+  int64_t vector_entries, bases;
+} Loader;
+
+static void Require(DH2Worker *w, const Loader *loader, bool condition, const char *what)
+{
+  if (!condition) DH2Fail(w, PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: %s", loader->records.name, what);
+}
+
+static bool Within(int64_t value, int64_t low, int64_t high)
+{
+  return value >= low && value <= high;
+}
+
+static void TakeHeader(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  DH2FileHeader *h = &loader->header;
+  (void)item;
+  Require(w, loader, loader->records.bytes == sizeof *h, "its header has the wrong size");
+  memcpy(h, loader->records.data, sizeof *h);
+  for (int e = 0; e < 2; e++)
+    Require(w, loader, Within(h->size[e], 0, INT_MAX) && Within(h->nodes[e], 0, INT_MAX / 2), "a size is out of range");
+  Require(w, loader, Within(h->symmetric, 0, 1) && Within(h->home, 0, 1) && Within(h->vectors, 0, 15),
+          "a flag is out of range");
+  Require(w, loader, h->size[0] == h->size[1] || !(h->symmetric || h->vectors >> DH2_SHIFT), "it should be square");
+}
+
+static void TakeIndex(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  DH2Side *side = &loader->sides[loader->side];
+  const int64_t n = loader->header.size[loader->side], *index = loader->records.data;
+  (void)item;
+  Require(w, loader, loader->records.bytes == n * sizeof *index, "a permutation has the wrong size");
+  bool *seen = DH2Zeros(w, bool, n);
+  side->n = (PetscInt)n, side->index = DH2New(w, PetscInt, n);
+  for (int64_t p = 0; p < n; p++) {
+    Require(w, loader, Within(index[p], 0, n - 1) && !seen[index[p]], "a permutation is none");
+    side->index[p] = (PetscInt)index[p], seen[index[p]] = true;
+  }
+}
+
+static bool ValidPair(const DH2Side *side, int i, const DH2FileNode *t)
+{
+  int64_t next = t->begin, rows = 0;
+  for (int k = 0; k < 2; k++) {
+    if (k && t->child[1] == -1) break;
+    if (!Within(t->child[k], 0, i - 1)) return false;
+    const DH2Node *child = &side->node[t->child[k]];
+    if (child->begin != next || child->stage >= t->stage || !child->stage != (t->child[1] == -1)) return false;
+    next += child->span, rows += child->size;
+  }
+  const DH2Node *before = &side->node[i - 1];
+  const bool ordered = before->stage < t->stage || before->begin + before->span <= t->begin ||
+                       (before->begin == t->begin && before->child[0] <= t->child[0]);
+  return ordered && next - t->begin == t->span && t->size <= rows;
+}
+
+static void TakeNodes(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  DH2Side *side = &loader->sides[loader->side];
+  const int count = (int)loader->header.nodes[loader->side];
+  int64_t covered = 0;
+  (void)item;
+  Require(w, loader, loader->records.bytes == count * sizeof(DH2FileNode), "a list of nodes has the wrong size");
+  side->nodes = count, side->node = DH2New(w, DH2Node, count);
+  for (int i = 0; i < count; i++) {
+    const DH2FileNode *t = (const DH2FileNode *)loader->records.data + i;
+    const DH2Node before = i ? side->node[i - 1] : (DH2Node){0};
+    Require(w, loader,
+            Within(t->begin, 0, side->n) && Within(t->span, 1, side->n) && Within(t->size, 0, t->span) &&
+                Within(t->level, 0, side->n) && Within(t->stage, before.stage, i ? before.stage + 1 : 0) &&
+                Within(t->place, 0, UINT32_MAX),
+            "a node is out of range");
+    if (t->stage) Require(w, loader, ValidPair(side, i, t), "a pair does not fit its children");
+    else {
+      Require(w, loader,
+              t->begin == covered && t->size == t->span && t->child[0] == -1 && t->child[1] == -1 &&
+                  t->place >= before.place,
+              "the leaves are out of order");
+      covered += t->span, side->leaves++;
+    }
+    side->node[i] = (DH2Node){(PetscInt)t->begin, (PetscInt)t->span, {(int)t->child[0], (int)t->child[1]},
+                              (int)t->size,       (int)t->level,     (int)t->stage,
+                              (uint32_t)t->place};
+  }
+  Require(w, loader, covered == side->n, "the leaves do not cover the matrix");
+}
+
+static PetscScalar **VectorOf(Loader *loader, int which)
+{
+  return which == DH2_DIAGONAL ? &loader->A->diagonal : &loader->extras->vector[which];
+}
+
+static void Allocate(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  DH2Matrix *A = loader->A;
+  (void)item;
+  for (int e = 0; e < DH2MatrixSides(A); e++) {
+    A->sides[e] = loader->sides[e], loader->sides[e] = (DH2Side){0};
+    A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
+    loader->bases += A->sides[e].nodes - A->sides[e].leaves;
+  }
+  A->basis[1] = A->basis[!A->symmetric];
+  A->clusters = (int)loader->header.clusters, A->near_blocks = (int)loader->header.near_blocks,
+  A->far_blocks = (int)loader->header.far_blocks;
+  for (int v = 0; v < DH2_VECTORS; v++) {
+    if (!(loader->header.vectors >> v & 1)) continue;
+    *VectorOf(loader, v) = DH2New(w, PetscScalar, A->layout[v == DH2_RIGHT]->n);
+    loader->vector_entries += A->layout[v == DH2_RIGHT]->N;
+  }
+}
+
+static bool Fills(const DH2FileItem *item, DH2Packed first, DH2Packed second)
+{
+  first.data = (const uint8_t *)(item + 1);
+  const size_t used = DH2PackedBytes(first, item->bytes);
+  if (used == SIZE_MAX) return false;
+  second.data = first.data + used;
+  return DH2PackedBytes(second, item->bytes - used) == item->bytes - used;
+}
+
+/* Checks a basis or a block, and returns whether this rank owns it. */
+static bool CheckItem(DH2Worker *w, const Loader *loader, const DH2FileItem *item)
+{
+  const DH2Matrix *A = loader->A;
+  const int64_t *key = item->key;
+  if (item->kind == DH2_ITEM_BASIS) {
+    Require(w, loader,
+            Within(key[0], 0, DH2MatrixSides(A) - 1) &&
+                Within(key[1], A->side[key[0]]->leaves, A->side[key[0]]->nodes - 1),
+            "a basis has no node");
+    const DH2Side *side = A->side[key[0]];
+    const int node = (int)key[1], rank = side->node[node].size;
+    Require(w, loader,
+            Fills(item, (DH2Packed){.m = DH2ChildSize(side, node, 0), .n = rank},
+                  (DH2Packed){.m = DH2ChildSize(side, node, 1), .n = rank}),
+            "a basis is malformed");
+    return DH2Owns(A, (int)key[0], node);
+  }
+  Require(w, loader,
+          item->kind == DH2_ITEM_BLOCK && Within(key[0], 0, A->side[0]->nodes - 1) &&
+              Within(key[1], 0, A->side[1]->nodes - 1),
+          "a block has no nodes");
+  const int m = A->side[0]->node[key[0]].size, n = A->side[1]->node[key[1]].size, rank = (int)key[2];
+  Require(w, loader,
+          Within(key[2], m == n ? DH2_LOWER : DH2_DENSE, PetscMin(m, n)) &&
+              (rank < 0 ? Fills(item, (DH2Packed){m, n, rank == DH2_LOWER, NULL}, (DH2Packed){0})
+                        : Fills(item, (DH2Packed){.m = n, .n = rank}, (DH2Packed){.m = m, .n = rank})),
+          "a block is malformed");
+  return DH2Owns(A, A->home, (int)key[A->home]);
+}
+
+static void TakeVector(DH2Worker *w, Loader *loader, const DH2FileItem *item)
+{
+  const int64_t which = item->key[0], first = item->key[1], count = item->bytes / (int64_t)sizeof(PetscScalar);
+  Require(w, loader, Within(which, 0, DH2_VECTORS - 1) && loader->header.vectors >> which & 1,
+          "a vector is not announced");
+  PetscLayout layout = loader->A->layout[which == DH2_RIGHT];
+  Require(w, loader, Within(first, 0, layout->N - count), "a vector is too long");
+  const int64_t begin = PetscMax(first, layout->rstart), end = PetscMin(first + count, layout->rend);
+  if (begin < end)
+    memcpy(*VectorOf(loader, (int)which) + begin - layout->rstart,
+           (const char *)(item + 1) + (begin - first) * sizeof(PetscScalar), (end - begin) * sizeof(PetscScalar));
+  loader->vector_entries -= count;
+}
+
+static void KeepItem(DH2Worker *w, Loader *loader, const DH2FileItem *item, uint8_t *memory)
+{
+  DH2Matrix *A = loader->A;
+  const DH2Blob blob = {memcpy(memory, item + 1, item->bytes), item->bytes};
+  if (item->kind == DH2_ITEM_BASIS) {
+    Require(w, loader, !A->basis[item->key[0]][item->key[1]].data, "a basis is there twice");
+    A->basis[item->key[0]][item->key[1]] = blob;
+    return;
+  }
+  Require(w, loader, A->blocks < INT_MAX / 4, "it has too many blocks");
+  if (A->blocks == loader->capacity)
+    A->block = DH2Resize(w, A->block, (size_t)(loader->capacity = 2 * A->blocks + 64) * sizeof *A->block);
+  A->block[A->blocks++] = (DH2Block){{(int)item->key[0], (int)item->key[1]}, (int)item->key[2], blob};
+}
+
+static void TakeItems(DH2Worker *w, int unused, void *ctx)
+{
+  Loader *loader = ctx;
+  const size_t total = loader->records.bytes;
+  const DH2FileItem **own = DH2Scratch(w, const DH2FileItem *, total / sizeof(DH2FileItem));
+  size_t count = 0, bytes = 0;
+  (void)unused;
+  for (size_t at = 0; at < total;) {
+    const DH2FileItem *item = (const DH2FileItem *)((const char *)loader->records.data + at);
+    Require(w, loader, total - at >= sizeof *item && Within(item->bytes, 0, (int64_t)(total - at - sizeof *item)),
+            "an item is too long");
+    if (item->kind == DH2_ITEM_VECTOR) TakeVector(w, loader, item);
+    else if (CheckItem(w, loader, item)) own[count++] = item, bytes += item->bytes;
+    loader->bases -= item->kind == DH2_ITEM_BASIS;
+    at += sizeof *item + DH2Padded(item->bytes);
+  }
+  uint8_t *memory = count ? DH2MatrixAllocate(w, loader->A, bytes) : NULL;
+  for (size_t i = 0; i < count; memory += own[i++]->bytes) KeepItem(w, loader, own[i], memory);
+  if (total) return;
+  Require(w, loader, !loader->bases && !loader->vector_entries, "a part is missing");
+  loader->A->block = DH2Resize(w, loader->A->block, loader->A->blocks * sizeof(DH2Block));
+}
+
+static PetscErrorCode Take(Loader *loader, DH2TaskFn *task)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2RecordRead(&loader->records));
+  PetscCall(DH2TeamRunOnce(&loader->team, task, loader));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FitLayouts(const Loader *loader, PetscLayout layout[2])
+{
+  const DH2FileHeader *h = &loader->header;
+  PetscBool congruent;
+
+  PetscFunctionBegin;
+  for (int e = 0; e < 2; e++) {
+    PetscCheck(layout[e]->N < 0 || layout[e]->N == h->size[e], layout[e]->comm, PETSC_ERR_FILE_UNEXPECTED,
+               "The matrix in %s is %lld x %lld, unlike the one to load it into", loader->records.name,
+               (long long)h->size[0], (long long)h->size[1]);
+    if (e && layout[1]->n < 0 && h->size[0] == h->size[1]) layout[1]->n = layout[0]->n;
+    layout[e]->N = (PetscInt)h->size[e];
+    PetscCall(PetscLayoutSetUp(layout[e]));
+  }
+  PetscCall(PetscLayoutCompare(layout[0], layout[1], &congruent));
+  PetscCheck(congruent || !(h->symmetric || h->vectors >> DH2_SHIFT), layout[0]->comm, PETSC_ERR_ARG_SIZ,
+             "The matrix in %s needs the same layout for its rows and its columns", loader->records.name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Load(Loader *loader, PetscViewer viewer, PetscLayout layout[2])
+{
+  const DH2FileHeader *h = &loader->header;
+
+  PetscFunctionBegin;
+  PetscCall(DH2RecordsStartReading(viewer, &loader->records));
+  PetscCall(DH2TeamCreate(layout[0]->comm, &loader->team));
+  PetscCall(Take(loader, TakeHeader));
+  for (loader->side = 0; loader->side < 2 - h->symmetric; loader->side++) {
+    PetscCall(Take(loader, TakeIndex));
+    PetscCall(Take(loader, TakeNodes));
+  }
+  PetscCall(FitLayouts(loader, layout));
+  PetscCall(DH2MatrixCreate(layout[0], layout[1], h->symmetric, (int)h->home, &loader->A));
+  PetscCall(DH2TeamRunOnce(&loader->team, Allocate, loader));
+  do PetscCall(Take(loader, TakeItems));
+  while (loader->records.bytes);
+  PetscCall(DH2PlanCreate(&loader->team, loader->A));
+  loader->extras->scale = PetscCMPLX(h->scale[0], h->scale[1]);
+  loader->extras->rtol = h->rtol, loader->extras->wavenumber = h->wavenumber;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MatrixLoad(PetscViewer viewer, PetscLayout layout[2], DH2Matrix **A, DH2Extras *extras)
+{
+  Loader loader = {.extras = extras};
+
+  PetscFunctionBegin;
+  const PetscErrorCode code = Load(&loader, viewer, layout);
+  for (int e = 0; e < 2; e++) free(loader.sides[e].index), free(loader.sides[e].node);
+  free(loader.records.data);
+  DH2TeamDestroy(&loader.team);
+  if (code) PetscCall(DH2MatrixRelease(&loader.A));
+  PetscCall(code);
+  *A = loader.A;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

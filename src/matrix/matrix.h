@@ -1,0 +1,95 @@
+/* The stored matrix, the same for every construction:
+
+     A = diag(diagonal) + sum over blocks of  V_end[0] B W_end[1]^T,
+
+   where V and W are the nested bases of the two sides (the identity for a leaf node). A symmetric matrix has one side,
+   and each of its blocks also stands for its transpose. Each rank holds the data of the nodes and blocks that it owns.
+ */
+#pragma once
+
+#include "dense/kernels.h"
+#include "tree/node.h"
+
+/* Packed matrices (dense/packed.h), one after the other. */
+typedef struct {
+  uint8_t *data;
+  size_t bytes;
+} DH2Blob;
+
+/* A block's data is B itself; or its strictly lower triangle; or, for a rank k >= 0, Y and then X with B = X Y^T. */
+enum { DH2_DENSE = -1, DH2_LOWER = -2 };
+
+typedef struct {
+  int end[2], rank;
+  DH2Blob blob;
+} DH2Block;
+
+typedef struct DH2Plan DH2Plan;
+
+typedef struct {
+  MPI_Comm comm;
+  int rank, ranks, references;
+  bool symmetric;
+  int home; /* a block belongs to the owner of its node on this side */
+  DH2Side sides[2], *side[2];
+  DH2Blob *basis[2]; /* for each node, the rows of E that belong to each child, as one matrix a child */
+  DH2Block *block;
+  int blocks;
+  PetscLayout layout[2]; /* the caller's */
+  PetscScalar *diagonal; /* in the caller's layout; NULL if it is part of the blocks */
+  struct DH2Slab *slabs; /* the memory of the blobs */
+  DH2Plan *plan;
+  double flops;                          /* of one product on this rank */
+  int clusters, near_blocks, far_blocks; /* of all ranks, for reports */
+} DH2Matrix;
+
+static inline int DH2MatrixSides(const DH2Matrix *A)
+{
+  return A->symmetric ? 1 : 2;
+}
+
+static inline bool DH2Owns(const DH2Matrix *A, int side, int node)
+{
+  return DH2Owner(&A->side[side]->node[node], A->ranks) == A->rank;
+}
+
+static inline int DH2BlockSize(const DH2Matrix *A, const DH2Block *block, int end)
+{
+  return A->side[end]->node[block->end[end]].size;
+}
+
+/* An empty matrix. Its maker fills in the sides, the bases and the blocks, and then calls DH2PlanCreate(). */
+PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int home, DH2Matrix **A);
+PetscErrorCode DH2MatrixRelease(DH2Matrix **A);
+
+/* Memory for blobs, which lasts as long as the matrix. One thread at a time. */
+uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);
+
+/* The transfer matrix E of a pair, and a block's B, from their data. */
+DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, const uint8_t *data);
+DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block);
+
+typedef struct {
+  double nearfield, coupling, basis, total; /* bytes on this rank */
+  double numbers;                           /* stored complex numbers */
+} DH2Usage;
+
+DH2Usage DH2MatrixUsage(const DH2Matrix *A);
+
+/* Lays out the work vectors, the threads' shares and the messages. Collective. */
+PetscErrorCode DH2PlanCreate(DH2Team *team, DH2Matrix *A);
+
+/* The bytes of work memory that a product with this many vectors needs from its caller; none for one or two. */
+size_t DH2WorkBytes(const DH2Matrix *A, PetscInt vectors);
+
+/* Y = A X or A^T X, for this rank's rows of column-major X and Y in the caller's layout. Collective. */
+typedef struct {
+  const DH2Kernels *kernels;
+  bool transposed;
+  PetscInt vectors, ldx, ldy;
+  const PetscScalar *x;
+  PetscScalar *y;
+  void *work;
+} DH2Operands;
+
+PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands);

@@ -1,0 +1,115 @@
+/* Checksummed records on a PETSc binary viewer. */
+#include <errno.h>
+
+#include "base/random.h"
+#include "matrix/file.h"
+
+/* PETSc counts bytes in a PetscInt; and memory should grow only as far as the file proves to reach. */
+enum { PIECE = 1 << 24 };
+
+/* Each step is a bijection, so any change of one word changes the result. */
+static uint64_t Checksum(uint64_t sum, const void *data, size_t bytes)
+{
+  for (size_t at = 0; at < bytes; at += 8) {
+    uint64_t word;
+    memcpy(&word, (const char *)data + at, 8);
+    sum = DH2Hash((sum ^ word) + 0x9e3779b97f4a7c15);
+  }
+  return sum;
+}
+
+static PetscErrorCode Write(DH2Records *records, const void *data, size_t bytes)
+{
+  PetscFunctionBegin;
+  for (size_t at = 0; at < bytes; at += PIECE) {
+    const PetscInt count = (PetscInt)PetscMin(PIECE, bytes - at);
+    /* Only rank 0 learns of a full disk. */
+    PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+    const PetscErrorCode code = PetscViewerBinaryWrite(records->viewer, (const char *)data + at, count, PETSC_CHAR);
+    const int cause = errno;
+    PetscCall(PetscPopErrorHandler());
+    DH2CheckAll(!code, records->comm, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", records->name, strerror(cause));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Read(DH2Records *records, void *data, PetscInt bytes)
+{
+  PetscInt found = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerBinaryRead(records->viewer, data, bytes, &found, PETSC_CHAR));
+  PetscCheck(found == bytes, records->comm, PETSC_ERR_FILE_READ, "%s is cut off", records->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Start(PetscViewer viewer, DH2Records *records)
+{
+  PetscFunctionBegin;
+  *records = (DH2Records){.viewer = viewer, .comm = PetscObjectComm((PetscObject)viewer)};
+  PetscCall(PetscViewerSetUp(viewer));
+  PetscCall(PetscViewerFileGetName(viewer, &records->name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records)
+{
+  PetscFunctionBegin;
+  PetscCall(Start(viewer, records));
+  PetscCall(Write(records, DH2_MAGIC, 8));
+  PetscCall(Write(records, &(uint64_t){DH2_FILE_VERSION}, 8));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2Records *records)
+{
+  uint64_t word[2] = {0};
+
+  PetscFunctionBegin;
+  PetscCall(Start(viewer, records));
+  PetscCall(Read(records, word, sizeof word));
+  PetscCheck(!memcmp(word, DH2_MAGIC, 8) && word[1], records->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is corrupt, or holds no dh2 matrix here", records->name);
+  PetscCheck(word[1] <= DH2_FILE_VERSION, records->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "%s has format version %llu, which is newer than this library's %d; update petscdh2", records->name,
+             (unsigned long long)word[1], DH2_FILE_VERSION);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes)
+{
+  uint64_t length[2] = {bytes, 0};
+  int rank;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(records->comm, &rank));
+  length[1] = Checksum(records->checksum, length, 8);
+  records->checksum = Checksum(length[1], data, rank ? 0 : bytes);
+  PetscCall(Write(records, length, sizeof length));
+  PetscCall(Write(records, data ? data : length, bytes));
+  PetscCall(Write(records, &records->checksum, 8));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RecordRead(DH2Records *records)
+{
+  uint64_t length[2] = {0}, checksum = 0;
+
+  PetscFunctionBegin;
+  PetscCall(Read(records, length, sizeof length));
+  PetscCheck(length[1] == Checksum(records->checksum, length, 8) && length[0] % 8 == 0, records->comm,
+             PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: a checksum does not match", records->name);
+  for (records->bytes = 0; records->bytes < length[0];) {
+    const size_t count = PetscMin(PIECE, length[0] - records->bytes);
+    char *grown = realloc(records->data, records->bytes + count);
+    if (grown) records->data = grown;
+    DH2CheckAll(grown, records->comm, PETSC_ERR_MEM, "Out of memory while reading %s", records->name);
+    PetscCall(Read(records, (char *)records->data + records->bytes, (PetscInt)count));
+    records->bytes += count;
+  }
+  PetscCall(Read(records, &checksum, 8));
+  records->checksum = Checksum(length[1], records->data, records->bytes);
+  PetscCheck(checksum == records->checksum, records->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is corrupt: a checksum does not match", records->name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,254 @@
+/* The product: forward transformation, coupling and nearfield, backward transformation. */
+#include "matrix/plan.h"
+
+typedef struct {
+  const DH2Matrix *A;
+  const DH2Plan *plan;
+  DH2ApplyFn *apply;
+  int from, to;       /* the sides of x and y */
+  int vectors, width; /* width is 1, or the vectors rounded up to DH2_LANES */
+  size_t quad;        /* its doubles */
+  double *in, *out, *lane_work;
+  size_t lane_doubles;
+  PetscScalar *staging; /* this rank's positions, on more than one rank */
+  const PetscScalar *x;
+  PetscScalar *y;
+  PetscInt ldx, ldy;
+} Sweep;
+
+typedef void LaneFn(const Sweep *s, int list, int lane);
+
+/* Runs the lists of all lanes for one stage or phase. */
+static void RunLanes(const Sweep *s, int stage, LaneFn *run)
+{
+  const int lanes = s->plan->lanes;
+#pragma omp parallel for schedule(static) num_threads(lanes) if (lanes > 1)
+  for (int lane = 0; lane < lanes; lane++) run(s, stage * lanes + lane, lane);
+}
+
+static void Clear(const Sweep *s, double *vector, size_t at, size_t quads)
+{
+  memset(vector + at * s->quad, 0, quads * s->quad * sizeof *vector);
+}
+
+static void GatherLeaves(const Sweep *s, int list, int lane)
+{
+  const DH2Side *side = s->A->side[s->from];
+  const DH2SidePlan *plan = s->plan->side[s->from], *target = s->plan->side[s->to];
+  const PetscScalar *x = s->staging ? s->staging - plan->begin : s->x;
+  const size_t ld = s->staging ? plan->end - plan->begin : s->ldx,
+               total = (size_t)target->quads + target->private_quads;
+  for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
+    const DH2Node *leaf = &side->node[plan->transfer[i].node];
+    double *to = s->in + plan->transfer[i].at * s->quad;
+    Clear(s, to, 0, DH2Quads(leaf->size));
+    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += 2 * s->width) {
+      const PetscScalar *from = x + (s->staging ? p : side->index[p]);
+      for (int k = 0; k < s->vectors; k++) to[k] = creal(from[k * ld]), to[s->width + k] = cimag(from[k * ld]);
+    }
+  }
+  const size_t first = total * lane / s->plan->lanes;
+  Clear(s, s->out, first, total * (lane + 1) / s->plan->lanes - first);
+}
+
+static void ScatterLeaves(const Sweep *s, int list, int lane)
+{
+  const DH2Side *side = s->A->side[s->to];
+  const DH2SidePlan *plan = s->plan->side[s->to];
+  PetscScalar *y = s->staging ? s->staging - plan->begin : s->y;
+  const size_t ld = s->staging ? plan->end - plan->begin : s->ldy;
+  (void)lane;
+  for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
+    const DH2Node *leaf = &side->node[plan->transfer[i].node];
+    const double *from = s->out + plan->transfer[i].at * s->quad;
+    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
+      PetscScalar *to = y + (s->staging ? p : side->index[p]);
+      for (int k = 0; k < s->vectors; k++) to[k * ld] = PetscCMPLX(from[k], from[s->width + k]);
+    }
+  }
+}
+
+static void AddDiagonal(const Sweep *s, int list, int lane)
+{
+  const int64_t n = s->A->layout[0]->n, first = n * lane / s->plan->lanes, end = n * (lane + 1) / s->plan->lanes;
+  (void)list;
+  for (size_t k = 0; k < (size_t)s->vectors; k++)
+    for (int64_t i = first; i < end; i++) s->y[k * s->ldy + i] += s->A->diagonal[i] * s->x[k * s->ldx + i];
+}
+
+/* A pair's coefficients are E^T times its children's. */
+static void Forward(const Sweep *s, int list, int lane)
+{
+  const DH2Node *node = s->A->side[s->from]->node;
+  const DH2SidePlan *plan = s->plan->side[s->from];
+  (void)lane;
+  for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
+    const DH2Transfer *transfer = &plan->transfer[i];
+    const DH2Node *t = &node[transfer->node];
+    DH2Packed E = {.n = t->size, .data = s->A->basis[s->from][transfer->node].data};
+    Clear(s, s->in, transfer->at, DH2Quads(t->size));
+    for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
+      E.m = node[t->child[k]].size;
+      E.data =
+          s->apply(&E, s->width, NULL, NULL, s->in + transfer->child_at[k] * s->quad, s->in + transfer->at * s->quad);
+    }
+  }
+}
+
+static void Backward(const Sweep *s, int list, int lane)
+{
+  const DH2Node *node = s->A->side[s->to]->node;
+  const DH2SidePlan *plan = s->plan->side[s->to];
+  (void)lane;
+  for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
+    const DH2Transfer *transfer = &plan->transfer[i];
+    const DH2Node *t = &node[transfer->node];
+    DH2Packed E = {.n = t->size, .data = s->A->basis[s->to][transfer->node].data};
+    for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
+      E.m = node[t->child[k]].size;
+      E.data =
+          s->apply(&E, s->width, s->out + transfer->at * s->quad, s->out + transfer->child_at[k] * s->quad, NULL, NULL);
+    }
+  }
+}
+
+/* y += B x and v += B^T u, as far as they are wanted. */
+static void Couple(const Sweep *s, int list, int lane)
+{
+  const DH2Matrix *A = s->A;
+  const bool plain = A->symmetric || s->to == 0, transposed = A->symmetric || s->to == 1;
+  for (int i = s->plan->step_start[list]; i < s->plan->step_start[list + 1]; i++) {
+    const DH2Step *step = &s->plan->step[i];
+    const DH2Block *block = &A->block[step->block];
+    const int m = DH2BlockSize(A, block, 0), n = DH2BlockSize(A, block, 1);
+    const double *x = plain ? s->in + step->in[1] * s->quad : NULL,
+                 *u = transposed ? s->in + step->in[0] * s->quad : NULL;
+    double *y = plain ? s->out + step->out[0] * s->quad : NULL,
+           *v = transposed ? s->out + step->out[1] * s->quad : NULL;
+    if (block->rank < 0) {
+      s->apply(&(DH2Packed){m, n, block->rank == DH2_LOWER, block->blob.data}, s->width, x, y, u, v);
+      continue;
+    }
+    const DH2Packed Y = {n, block->rank, false, block->blob.data};
+    double *Yx = s->lane_work + lane * s->lane_doubles, *Xu = Yx + DH2Quads(block->rank) * s->quad;
+    Clear(s, Yx, 0, 2 * DH2Quads(block->rank));
+    const uint8_t *X = plain ? s->apply(&Y, s->width, NULL, NULL, x, Yx) : Y.data + DH2PackedBytes(Y, SIZE_MAX);
+    s->apply(&(DH2Packed){m, block->rank, false, X}, s->width, plain ? Yx : NULL, y, u, Xu);
+    if (transposed) s->apply(&Y, s->width, Xu, v, NULL, NULL);
+  }
+}
+
+static void Merge(const Sweep *s, int list, int lane)
+{
+  const DH2SidePlan *plan = s->plan->side[s->to];
+  (void)lane;
+  for (const DH2Merge *merge = plan->merge + plan->merge_start[list]; merge < plan->merge + plan->merge_start[list + 1];
+       merge++) {
+    double *to = s->out + merge->to * s->quad;
+    const double *from = s->out + merge->from * s->quad;
+#pragma omp simd
+    for (size_t i = 0; i < merge->quads * s->quad; i++) to[i] += from[i];
+  }
+}
+
+static void RunBlocks(const Sweep *s, int phase)
+{
+  const int lanes = s->plan->lanes, *merges = s->plan->side[s->to]->merge_start;
+  if (s->plan->step_start[phase * lanes] < s->plan->step_start[(phase + 1) * lanes]) RunLanes(s, phase, Couple);
+  if (merges[phase * lanes] < merges[(phase + 1) * lanes]) RunLanes(s, phase, Merge);
+}
+
+/* Fills the ghosts of the input vector. The blocks that need none can run meanwhile. */
+static PetscErrorCode Fetch(const Sweep *s, const DH2Exchange *exchange, bool run_local_blocks)
+{
+  MPI_Datatype quad = s->plan->quad[s->width / DH2_LANES];
+  double *ghosts = s->in + exchange->start * s->quad;
+
+  PetscFunctionBegin;
+  if (exchange->sf) PetscCall(PetscSFBcastBegin(exchange->sf, quad, s->in, ghosts, MPI_REPLACE));
+  if (run_local_blocks) RunBlocks(s, DH2_LOCAL);
+  if (exchange->sf) PetscCall(PetscSFBcastEnd(exchange->sf, quad, s->in, ghosts, MPI_REPLACE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the ghosts of the output vector to their owners. */
+static PetscErrorCode Return(const Sweep *s, const DH2Exchange *exchange)
+{
+  MPI_Datatype quad = s->plan->quad[s->width / DH2_LANES];
+  const double *ghosts = s->out + exchange->start * s->quad;
+
+  PetscFunctionBegin;
+  if (!exchange->sf) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFReduceBegin(exchange->sf, quad, ghosts, s->out, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(exchange->sf, quad, ghosts, s->out, MPI_SUM));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Run(const Sweep *s)
+{
+  const DH2SidePlan *from = s->plan->side[s->from], *to = s->plan->side[s->to];
+
+  PetscFunctionBegin;
+  for (size_t k = 0; s->staging && k < (size_t)s->vectors; k++) {
+    PetscScalar *column = s->staging + k * (from->end - from->begin);
+    PetscCall(PetscSFBcastBegin(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
+  }
+  RunLanes(s, 0, GatherLeaves);
+  for (int stage = 1; stage < from->stages; stage++) {
+    PetscCall(Fetch(s, &from->children[stage], false));
+    RunLanes(s, stage, Forward);
+  }
+  PetscCall(Fetch(s, &from->blocks, true));
+  RunBlocks(s, DH2_REMOTE);
+  PetscCall(Return(s, &to->blocks));
+  for (int stage = to->stages - 1; stage > 0; stage--) {
+    RunLanes(s, stage, Backward);
+    PetscCall(Return(s, &to->children[stage]));
+  }
+  RunLanes(s, 0, ScatterLeaves);
+  for (size_t k = 0; s->staging && k < (size_t)s->vectors; k++) {
+    const PetscScalar *column = s->staging + k * (to->end - to->begin);
+    PetscCall(PetscSFReduceBegin(to->entries, MPIU_SCALAR, column, s->y + k * s->ldy, MPI_REPLACE));
+    PetscCall(PetscSFReduceEnd(to->entries, MPIU_SCALAR, column, s->y + k * s->ldy, MPI_REPLACE));
+  }
+  if (s->A->diagonal) RunLanes(s, 0, AddDiagonal);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Two vectors are faster one by one than padded to DH2_LANES. */
+static int Width(PetscInt vectors)
+{
+  return vectors <= 2 ? 1 : vectors <= DH2_LANES ? DH2_LANES : DH2_MAX_WIDTH;
+}
+
+size_t DH2WorkBytes(const DH2Matrix *A, PetscInt vectors)
+{
+  return Width(vectors) == 1 ? 0 : DH2PlanWorkBytes(A->plan, Width(vectors));
+}
+
+PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
+{
+  Sweep s = {.A = A,
+             .plan = A->plan,
+             .from = !operands->transposed,
+             .to = operands->transposed,
+             .ldx = operands->ldx,
+             .ldy = operands->ldy};
+
+  PetscFunctionBegin;
+  for (PetscInt done = 0; done < operands->vectors; done += s.vectors) {
+    s.width = Width(operands->vectors - done);
+    s.vectors = (int)PetscMin(s.width, operands->vectors - done);
+    s.quad = (size_t)8 * s.width;
+    s.apply = s.width == 1 ? operands->kernels->apply : operands->kernels->apply_wide;
+    const DH2WorkSizes sizes = DH2PlanWork(A->plan, s.width);
+    s.in = s.width == 1 ? A->plan->work : operands->work;
+    s.out = s.in + sizes.in;
+    s.lane_work = s.out + sizes.out, s.lane_doubles = sizes.lane;
+    s.staging = A->plan->distributed ? (PetscScalar *)(s.lane_work + A->plan->lanes * sizes.lane) : NULL;
+    s.x = operands->x + (size_t)done * s.ldx, s.y = operands->y + (size_t)done * s.ldy;
+    PetscCall(Run(&s));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
