@@ -1,0 +1,29 @@
+/* Building a stored matrix. */
+#pragma once
+
+#include "compress/source.h"
+#include "matrix/matrix.h"
+#include "tree/partition.h"
+
+typedef struct {
+  DH2Rules rules;
+  MatDH2Compression compression; /* not AUTO */
+  MatDH2Precision precision;
+  double rtol, threshold;
+  bool symmetric, monitor;
+  DH2Source source;
+  DH2Points points[2];
+  PetscLayout layout[2];
+  MatDH2ProgressFn *progress;
+  void *progress_ctx;
+} DH2Problem;
+
+typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_PARTS } DH2Part;
+
+/* On this rank. */
+typedef struct {
+  double entries, seconds[DH2_PARTS];
+} DH2Effort;
+
+/* Collective. Leaves *matrix as it is on an error. */
+PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort);

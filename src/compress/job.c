@@ -1,0 +1,202 @@
+#include "compress/job.h"
+
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+static void Partition(DH2Worker *w, int item, void *ctx)
+{
+  DH2Job *job = ctx;
+  DH2Partition *partition = &job->partition;
+  DH2Matrix *A = job->matrix;
+  int nodes = 0;
+  (void)item;
+  DH2PartitionBuild(w, partition);
+  for (int e = 0; e < DH2MatrixSides(A); e++) {
+    A->sides[e] = partition->graph[e]->side;
+    A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
+    nodes += A->sides[e].nodes;
+  }
+  if (A->symmetric) A->basis[1] = A->basis[0];
+  A->clusters = partition->tree[0]->clusters;
+  A->near_blocks = partition->near_unsplit, A->far_blocks = partition->blocks - partition->near;
+
+  int count = 0;
+  for (int b = 0; b < partition->blocks; b++) count += DH2BlockOwner(partition, b, A->ranks) == A->rank;
+  A->block = DH2New(w, DH2Block, count);
+  job->number = DH2New(w, int, count);
+  job->norm = DH2New(w, double, partition->blocks);
+  job->loose = DH2New(w, DH2Blob *, count + nodes);
+  for (int b = 0; b < partition->blocks; b++) {
+    if (DH2BlockOwner(partition, b, A->ranks) != A->rank) continue;
+    job->number[A->blocks] = b;
+    A->block[A->blocks++] = (DH2Block){.end = {partition->block[b].end[0], partition->block[b].end[1]}};
+  }
+}
+
+PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
+{
+  const int home = problem->points[1].n / 4 > problem->points[0].n;
+
+  PetscFunctionBegin;
+  *job = (DH2Job){.problem = problem, .source = &problem->source};
+  job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .home = home};
+  for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
+  PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, home, &job->matrix));
+  PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
+  job->team.progress = problem->progress, job->team.progress_ctx = problem->progress_ctx;
+  PetscCall(DH2TeamRunOnce(&job->team, Partition, job));
+  job->budget = DH2ChooseBudget(job);
+  if (problem->monitor)
+    PetscCall(PetscPrintf(job->team.comm, "DH2: %d clusters, %d near and %d far blocks; %d ranks of %d threads\n",
+                          job->matrix->clusters, job->matrix->near_blocks, job->matrix->far_blocks, job->team.ranks,
+                          job->team.threads));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int ByAddress(const void *left, const void *right)
+{
+  const uintptr_t a = (uintptr_t) * (DH2Blob *const *)left, b = (uintptr_t) * (DH2Blob *const *)right;
+  return (a > b) - (a < b);
+}
+
+/* The blobs of one run come from one array, so their addresses are in sweep order. */
+static void Settle(DH2Worker *w, int item, void *ctx)
+{
+  DH2Job *job = ctx;
+  size_t bytes = 0;
+  (void)item;
+  if (!job->loose_count) return;
+  qsort(job->loose, job->loose_count, sizeof *job->loose, ByAddress);
+  for (int i = 0; i < job->loose_count; i++) bytes += job->loose[i]->bytes;
+  uint8_t *next = DH2MatrixAllocate(w, job->matrix, bytes);
+  for (int i = 0; i < job->loose_count; i++) {
+    DH2Blob *blob = job->loose[i];
+    memcpy(next, blob->data, blob->bytes);
+    free(blob->data);
+    blob->data = next;
+    next += blob->bytes;
+  }
+  job->loose_count = 0;
+}
+
+PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
+{
+  static const char *const names[] = {"nearfield", "row basis", "column basis", "coupling"};
+  const double start = MPI_Wtime();
+
+  PetscFunctionBegin;
+  job->team.phase = names[part], job->team.share = share;
+  PetscCall(DH2TeamRun(&job->team, first, end, task, ctx));
+  PetscCall(DH2TeamRunOnce(&job->team, Settle, job));
+  job->effort.seconds[part] += MPI_Wtime() - start;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
+{
+  int64_t batches = 1 + (end - first) / PetscMax(job->matrix->blocks / 6, 4096);
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT64_T, MPI_MAX, job->team.comm));
+  for (int64_t i = 0; i < batches; i++)
+    PetscCall(DH2JobRun(job, part, share / batches, first + (int)((end - first) * i / batches),
+                        first + (int)((end - first) * (i + 1) / batches), task, ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int DH2FirstBlock(const DH2Job *job, int stage)
+{
+  int low = 0, high = job->matrix->blocks;
+  while (low < high) {
+    const int middle = low + (high - low) / 2;
+    if (DH2BlockStage(&job->partition, job->number[middle]) < stage) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage)
+{
+  const DH2Side *nodes = job->matrix->side[side];
+  const int first = DH2StageStart(nodes, stage), end = stage < 0 ? nodes->nodes : DH2StageStart(nodes, stage + 1);
+  int *size;
+
+  PetscFunctionBegin;
+  if (job->team.ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(end - first, &size));
+  for (int i = first; i < end; i++) size[i - first] = nodes->node[i].size;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, end - first, MPI_INT, MPI_MAX, job->team.comm));
+  for (int i = first; i < end; i++) nodes->node[i].size = size[i - first];
+  PetscCall(PetscFree(size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Entries(const DH2Job *job)
+{
+  double entries = 0;
+  for (int i = 0; i < job->team.threads; i++) entries += (double)job->team.worker[i].entries;
+  return entries;
+}
+
+PetscErrorCode DH2JobReport(DH2Job *job, const char *what)
+{
+  PetscFunctionBegin;
+  if (!job->problem->monitor) PetscFunctionReturn(PETSC_SUCCESS);
+  double sums[2] = {Entries(job), DH2MatrixUsage(job->matrix).total}, seconds = 0;
+  for (int part = 0; part < DH2_PARTS; part++) seconds += job->effort.seconds[part];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, job->team.comm));
+  PetscCall(PetscPrintf(job->team.comm, "DH2: %-20s done at %8.2f s, %9.3e entries read, %9.1f MiB stored\n", what,
+                        seconds, sums[0], sums[1] / 1048576));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2JobDestroy(DH2Job *job)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < job->loose_count; i++) free(job->loose[i]->data);
+  for (int e = 0; e < 2; e++) {
+    DH2Side *side = &job->partition.graphs[e].side;
+    if (job->matrix && job->matrix->sides[e].node == side->node) *side = (DH2Side){0};
+    free(job->scale[e]);
+  }
+  free(job->loose);
+  free(job->number);
+  free(job->norm);
+  DH2PartitionDestroy(&job->partition);
+  DH2PostClear(&job->post);
+  DH2TeamDestroy(&job->team);
+  PetscCall(DH2MatrixRelease(&job->matrix));
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem)
+{
+  const DH2Stored *stored = &problem->source.stored;
+
+  PetscFunctionBegin;
+  PetscCall(DH2JobStart(job, problem));
+  for (int e = 0; stored->prepare && e < DH2MatrixSides(job->matrix); e++)
+    PetscCall(stored->prepare(stored->ctx, &job->team, e, job->matrix->side[e]));
+  PetscCall(problem->compression == MAT_DH2_COMPRESSION_FULL ? DH2CompressFull(job) : DH2CompressSampled(job));
+  PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort)
+{
+  DH2Job job;
+
+  PetscFunctionBegin;
+  const PetscErrorCode code = Construct(&job, problem);
+  if (!code) {
+    *effort = job.effort, effort->entries = Entries(&job);
+    *matrix = job.matrix, job.matrix->references++;
+  }
+  PetscCall(DH2JobDestroy(&job));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,118 @@
+/* What all constructions share: the partition, the error weights, the truncation, and the matrix that grows. */
+#pragma once
+
+#include "base/post.h"
+#include "base/tune.h"
+#include "compress/compress.h"
+#include "dense/factor.h"
+
+/* The shares of rtol. A block b has the norm w_b, or a floor if it is negligible. */
+typedef struct {
+  double basis;     /* singular values of the weighted farfield that a basis may drop */
+  double skeleton;  /* what the step before that may lose */
+  double rounding;  /* of a basis, in the same weights */
+  double far, near; /* of a block's own data, over w_b */
+} DH2Budget;
+
+/* For each cluster: the smallest norm of a block at one of its leaves, and the most blocks in one of its lines. */
+typedef struct {
+  double norm;
+  int blocks, near_blocks;
+} DH2Scale;
+
+typedef struct {
+  const DH2Problem *problem;
+  const DH2Source *source;
+  DH2Team team;
+  DH2Post post;
+  DH2Partition partition;
+  DH2Budget budget;
+  DH2Matrix *matrix;
+  int *number;  /* in the partition, of each of this rank's blocks */
+  double *norm; /* w_b of every block */
+  DH2Scale *scale[2];
+  DH2Blob **loose; /* blobs that are not yet in the matrix's memory */
+  int loose_count;
+  DH2Effort effort;
+} DH2Job;
+
+static inline bool DH2JobOwns(const DH2Job *job, int side, int node)
+{
+  return DH2Owns(job->matrix, side, node);
+}
+
+/* ---- job.c ---- */
+
+/* Builds the partition, and a matrix without data. Collective, like all that returns an error code here. */
+PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem);
+
+/* Runs tasks as the given share of the whole work, adds the time to a part, and moves their blobs into the matrix. */
+PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
+
+/* The same for the items [first, end) of this rank's blocks, a few at a time so that little is held twice. */
+PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
+
+/* The first of this rank's blocks with a node at this stage or above. */
+int DH2FirstBlock(const DH2Job *job, int stage);
+
+/* Tells every rank the sizes of the nodes of one stage, or of all if it is negative. */
+PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage);
+
+/* Prints a line for -mat_dh2_monitor. */
+PetscErrorCode DH2JobReport(DH2Job *job, const char *what);
+PetscErrorCode DH2JobDestroy(DH2Job *job);
+
+/* ---- weights.c ---- */
+
+DH2Budget DH2ChooseBudget(const DH2Job *job);
+
+/* Given each block's norm on some rank, shares them, and raises those of negligible far blocks to a floor. */
+PetscErrorCode DH2ShareNorms(DH2Job *job);
+
+/* w_b for a near block of this norm. */
+double DH2NearNorm(const DH2Job *job, int block, double norm);
+
+/* One of the blocks that a pair's basis has to serve: its own, or an ancestor's. */
+typedef struct {
+  const DH2Cluster *other;
+  double weight;  /* of its columns */
+  int block, via; /* via is the pair's parent that hands it down, or -1 */
+} DH2Far;
+
+/* The factor on the weights that a pair inherits. */
+double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent);
+DH2Far *DH2Farfield(DH2Worker *w, const DH2Job *job, int side, int node, int *count);
+
+/* ---- truncate.c ---- */
+
+/* B ~ Q R with orthonormal Q; sigma holds the norms of R's rows. */
+typedef struct {
+  DH2Dense Q, R;
+  double *sigma;
+} DH2Basis;
+
+/* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. */
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B);
+
+/* ---- store.c ---- */
+
+/* Packs a pair's transfer matrix, and sets its size. The first `split` rows belong to its first child. */
+void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis *basis, int split);
+
+/* Packs one of this rank's blocks in its smallest form, to within an absolute tolerance. */
+void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower, double tolerance);
+
+/* ---- nearfield.c ---- */
+
+/* Supplies one of this rank's near blocks. */
+typedef DH2Dense DH2NearFn(DH2Worker *w, DH2Job *job, int local, void *ctx);
+DH2NearFn DH2ReadNear;
+
+/* Stores the blocks on the diagonal, whose norms set the scale of the others; and, after DH2ShareNorms(), those. */
+PetscErrorCode DH2BuildDiagonal(DH2Job *job, DH2NearFn *near, void *ctx);
+PetscErrorCode DH2BuildNearfield(DH2Job *job, double share, DH2NearFn *near, void *ctx);
+
+/* ---- The constructions, from a started job to a matrix with all its data ---- */
+
+PetscErrorCode DH2CompressFull(DH2Job *job);
+PetscErrorCode DH2CompressSampled(DH2Job *job);

@@ -1,0 +1,116 @@
+/* The blocks between leaves. When rows and columns share a tree, the diagonal is kept apart in double precision: it is
+   often far larger than its neighbours, and would cost all of them bits. */
+#include <petscsf.h>
+
+#include "compress/job.h"
+
+typedef struct {
+  DH2Job *job;
+  DH2NearFn *near;
+  void *ctx;
+  PetscInt begin, end;
+  PetscScalar *diagonal; /* of the positions [begin, end) */
+} Nearfield;
+
+DH2Dense DH2ReadNear(DH2Worker *w, DH2Job *job, int local, void *ctx)
+{
+  const DH2Matrix *A = job->matrix;
+  const int home = job->source->stored.read ? A->home : 0;
+  const DH2Node *t = &A->side[home]->node[A->block[local].end[home]],
+                *s = &A->side[!home]->node[A->block[local].end[!home]];
+  const DH2Dense B = DH2DenseNew(w, t->size, s->size);
+  (void)ctx;
+  DH2ReadEntries(w, job->source, home, A->side[home]->index + t->begin, A->side[!home]->index + s->begin, B);
+  return home ? DH2DenseTranspose(w, B) : B;
+}
+
+static bool OnDiagonal(const DH2Job *job, int local)
+{
+  const DH2Block *block = &job->matrix->block[local];
+  return job->partition.tree[0] == job->partition.tree[1] && block->end[0] == block->end[1];
+}
+
+static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
+{
+  const Nearfield *near = ctx;
+  DH2Job *job = near->job;
+  if (!OnDiagonal(job, local)) return;
+  const DH2Dense B = near->near(w, job, local, near->ctx);
+  const PetscInt begin = DH2BlockNode(&job->partition, job->number[local], 0)->begin;
+  const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
+  for (int j = 0; j < B.n; j++) {
+    if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
+    for (int i = 0; job->matrix->symmetric && i < j; i++) {
+      if (cabs(DH2Column(B, j)[i] - DH2Column(B, i)[j]) > 0.1 * norm)
+        DH2Fail(w, PETSC_ERR_ARG_WRONG,
+                "The matrix is declared symmetric, but entry (%" PetscInt_FMT ", %" PetscInt_FMT
+                ") differs from its mirror image",
+                job->matrix->side[0]->index[begin + i], job->matrix->side[0]->index[begin + j]);
+      DH2Column(B, j)[i] = 0;
+    }
+  }
+  DH2StoreBlock(w, job, local, B, job->matrix->symmetric, job->budget.near * norm);
+}
+
+static void AllocateDiagonal(DH2Worker *w, int item, void *ctx)
+{
+  Nearfield *near = ctx;
+  DH2Matrix *A = near->job->matrix;
+  (void)item;
+  DH2OwnedPositions(A->side[0], A->rank, A->ranks, &near->begin, &near->end);
+  A->diagonal = DH2New(w, PetscScalar, A->layout[0]->n);
+  near->diagonal = DH2New(w, PetscScalar, near->end - near->begin);
+}
+
+static PetscErrorCode RunDiagonal(Nearfield *near)
+{
+  DH2Job *job = near->job;
+  const DH2Matrix *A = job->matrix;
+  PetscBool congruent;
+  PetscSF sf;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLayoutCompare(A->layout[0], A->layout[1], &congruent));
+  if (congruent) PetscCall(DH2TeamRunOnce(&job->team, AllocateDiagonal, near));
+  PetscCall(DH2JobRun(job, DH2_NEARFIELD, 0.01, 0, DH2FirstBlock(job, 1), DiagonalBlock, near));
+  if (!congruent) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscSFCreate(A->comm, &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, A->layout[0], near->end - near->begin, NULL, PETSC_OWN_POINTER,
+                                  A->side[0]->index + near->begin));
+  PetscCall(PetscSFReduceBegin(sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2BuildDiagonal(DH2Job *job, DH2NearFn *supply, void *ctx)
+{
+  Nearfield near = {.job = job, .near = supply, .ctx = ctx};
+
+  PetscFunctionBegin;
+  if (job->partition.tree[0] != job->partition.tree[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscErrorCode code = RunDiagonal(&near);
+  free(near.diagonal);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void OtherBlock(DH2Worker *w, int local, void *ctx)
+{
+  const Nearfield *near = ctx;
+  DH2Job *job = near->job;
+  if (OnDiagonal(job, local)) return;
+  const DH2Dense B = near->near(w, job, local, near->ctx);
+  DH2StoreBlock(w, job, local, B, false,
+                job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, B)));
+}
+
+PetscErrorCode DH2BuildNearfield(DH2Job *job, double share, DH2NearFn *supply, void *ctx)
+{
+  Nearfield near = {.job = job, .near = supply, .ctx = ctx};
+
+  PetscFunctionBegin;
+  PetscCall(DH2JobRunBlocks(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, &near));
+  PetscCall(DH2JobReport(job, "nearfield"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

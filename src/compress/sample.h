@@ -1,0 +1,29 @@
+/* Weighted random samples of a farfield: with H the sampled columns times their weights, H H^H estimates G G^H. */
+#pragma once
+
+#include "compress/job.h"
+
+/* The farfield of a pair, in pieces that each look small from its cluster. */
+typedef struct {
+  const DH2Source *source;
+  int side; /* of the pair */
+  const PetscInt *index;
+  struct DH2Piece *piece;
+  int pieces, blocks;
+  double population; /* a sample of this size has every column */
+  uint64_t seed;
+} DH2Sampler;
+
+typedef struct {
+  DH2Dense H;
+  bool complete; /* it is the whole farfield */
+} DH2Sample;
+
+DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node);
+
+/* About `size` fresh columns, at the given points of the pair's side, with each row multiplied by its scale. */
+DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size, int rows, const PetscInt point[],
+                  const double scale[]);
+
+/* The spectral norm of a far block, from a few of its entries. */
+double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block);

@@ -1,0 +1,155 @@
+#include "compress/skeleton.h"
+
+#include "compress/sample.h"
+
+/* The points that a pair chooses from. diag(part[0].P, part[1].P) takes them to its children's coefficients. */
+typedef struct {
+  DH2Skeleton part[2];
+  bool identity; /* a leaf whose indices are its points */
+  int count, rows;
+  PetscInt *point;
+  double *scale; /* the norm of each one's column of P */
+} Candidates;
+
+/* The rows pivot[0..rank) reproduce the others: G(pivot[rank..], :) ~ T G(pivot[0..rank), :). */
+typedef struct {
+  DH2RowFactor f;
+  DH2Dense top, T; /* top is L on the chosen rows */
+} Interpolation;
+
+/* The two sizes, the points, then P; the slack is for the kernels that unpack it. */
+DH2Skeleton DH2SkeletonUnpack(DH2Worker *w, const DH2Blob *blob)
+{
+  PetscInt *header = (PetscInt *)blob->data;
+  const DH2Skeleton skeleton = {header + 2, DH2DenseNew(w, (int)header[0], (int)header[1])};
+  DH2Unpack((const uint8_t *)(skeleton.point + skeleton.P.n), false, skeleton.P);
+  return skeleton;
+}
+
+static void PackSkeleton(DH2Worker *w, DH2Skeleton skeleton, double tolerance, const double weight[], DH2Blob *blob)
+{
+  const size_t header = (2 + (size_t)skeleton.P.n) * sizeof(PetscInt), slack = 64;
+  uint8_t *data = DH2Scratch(w, uint8_t, header + DH2PackedBound(skeleton.P.m, skeleton.P.n) + slack);
+  memcpy(data, (PetscInt[]){skeleton.P.m, skeleton.P.n}, 2 * sizeof(PetscInt));
+  memcpy(data + 2 * sizeof(PetscInt), skeleton.point, skeleton.P.n * sizeof(PetscInt));
+  const size_t bytes =
+      header + DH2Pack(skeleton.P, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, weight, data + header);
+  memset(data + bytes, 0, slack);
+  *blob = (DH2Blob){memcpy(DH2Resize(w, NULL, bytes + slack), data, bytes + slack), bytes + slack};
+}
+
+static int ComparePoints(const void *left, const void *right)
+{
+  const PetscInt a = *(const PetscInt *)left, b = *(const PetscInt *)right;
+  return (a > b) - (a < b);
+}
+
+/* The distinct quadrature points of a leaf, and its weights as a matrix. */
+static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Quadrature *rule, int size, const PetscInt index[])
+{
+  size_t total = 0;
+  int count = 0;
+  for (int i = 0; i < size; i++) total += rule->start[index[i] + 1] - rule->start[index[i]];
+  PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
+  for (int i = 0; i < size; i++)
+    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) *next++ = rule->point[p];
+  qsort(point, total, sizeof *point, ComparePoints);
+  for (size_t k = 0; k < total; k++)
+    if (!count || point[k] != point[count - 1]) point[count++] = point[k];
+  const DH2Skeleton leaf = {point, DH2DenseZeros(w, size, count)};
+  for (int i = 0; i < size; i++)
+    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {
+      const PetscInt *found = bsearch(&rule->point[p], point, count, sizeof *point, ComparePoints);
+      DH2Column(leaf.P, (int)(found - point))[i] += rule->weight[p];
+    }
+  return leaf;
+}
+
+static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Blob *const child[2])
+{
+  const DH2Node *t = &job->matrix->side[side]->node[node];
+  PetscInt *index = job->matrix->side[side]->index + t->begin;
+  Candidates c = {.identity = !child && !job->source->farfield};
+  for (int k = 0; child && k < 2; k++) c.part[k] = DH2SkeletonUnpack(w, child[k]);
+  if (c.identity) c.part[0] = (DH2Skeleton){index, DH2DenseIdentity(w, (int)t->span)};
+  else if (!child) c.part[0] = LeafQuadrature(w, &job->source->quadrature[side], (int)t->span, index);
+  c.rows = c.part[0].P.m + c.part[1].P.m;
+  c.point = DH2Scratch(w, PetscInt, c.part[0].P.n + c.part[1].P.n);
+  c.scale = DH2Scratch(w, double, c.part[0].P.n + c.part[1].P.n);
+  /* From here on the rows of G carry the scales, and P their inverses. */
+  for (int k = 0; k < 2; k++)
+    for (int j = 0; j < c.part[k].P.n; j++, c.count++) {
+      const DH2Dense column = DH2Columns(c.part[k].P, j, 1);
+      c.point[c.count] = c.part[k].point[j];
+      c.scale[c.count] = DH2DenseNorm(column);
+      if (c.scale[c.count] > 0) DH2DenseScale(column, NULL, &(double){1 / c.scale[c.count]});
+    }
+  return c;
+}
+
+static Interpolation Interpolate(DH2Worker *w, const DH2Range *range, bool with_T)
+{
+  Interpolation id = {.f = DH2RangeFactor(w, range)};
+  const int rank = id.f.L.n;
+  id.top = DH2DensePickRows(w, id.f.L, rank, id.f.pivot);
+  if (!with_T) return id;
+  id.T = DH2DensePickRows(w, id.f.L, id.f.L.m - rank, id.f.pivot + rank);
+  DH2SolveRight(id.top, id.T);
+  return id;
+}
+
+static double Residual(DH2Worker *w, const Interpolation *id, DH2Dense H)
+{
+  const DH2Dense rest = DH2DensePickRows(w, H, id->T.m, id->f.pivot + id->T.n);
+  DH2Gemm("NN", -1, id->T, DH2DensePickRows(w, H, id->T.n, id->f.pivot), 1, rest);
+  return DH2DenseNorm(rest);
+}
+
+double stat_[8];
+/* Chooses rows on a sample of the farfield, which grows until a fresh one confirms them. */
+static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
+{
+  DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
+  double size = TUNE(S1, 2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 32);
+  DH2Sample sample = DH2Draw(w, &sampler, size, c->count, c->point, c->scale);
+  const double norm = DH2DenseNorm(sample.H), tolerance = PetscMax(job->budget.skeleton, 1e-15 * norm);
+  DH2Range range = DH2RangeCreate(w, c->count, tolerance, norm);
+  DH2RangeAdd(w, &range, 0, 1, sample.H);
+  stat_[0]++;
+  for (double fresh = size * TUNE(S2, 0.5);; size += fresh, fresh = size) {
+    const size_t mark = w->used;
+    const Interpolation id = Interpolate(w, &range, !sample.complete);
+    stat_[1]++;
+    if (sample.complete || !id.T.m) return id;
+    sample = DH2Draw(w, &sampler, fresh, c->count, c->point, c->scale);
+    if (Residual(w, &id, sample.H) <= TUNE(ACCEPT, 5) * tolerance) return id;
+    const double weight = sample.complete ? 1 : fresh / (size + fresh);
+    DH2RangeAdd(w, &range, 1 - weight, weight, sample.H);
+    DH2Release(w, mark);
+  }
+}
+
+void DH2SkeletonBuild(DH2Worker *w, DH2Job *job, int side, int node, const DH2Blob *const child[2], DH2Blob *blob)
+{
+  const Candidates c = FindCandidates(w, job, side, node, child);
+  const Interpolation id = ChooseRows(w, job, side, node, &c);
+  const DH2Dense L = id.f.L, B = c.identity ? L : DH2DenseNew(w, c.rows, L.n), P0 = c.part[0].P, P1 = c.part[1].P;
+  if (!c.identity) {
+    DH2Gemm("NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
+    DH2Gemm("NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
+  }
+  const DH2Basis basis = DH2Truncate(w, job, B);
+  DH2StoreBasis(w, job, side, node, &basis, P0.m);
+
+  /* P G ~ P L top^-1 G(J, :) ~ Q R top^-1 G(J, :). */
+  const int rank = basis.Q.n ? L.n : 0;
+  const DH2Skeleton skeleton = {DH2Scratch(w, PetscInt, rank), DH2Columns(basis.R, 0, rank)};
+  double *scale = DH2Scratch(w, double, rank), *weight = DH2Scratch(w, double, rank);
+  for (int j = 0; j < rank; j++) {
+    skeleton.point[j] = c.point[id.f.pivot[j]], scale[j] = c.scale[id.f.pivot[j]];
+    weight[j] = DH2DenseNorm(DH2Columns(DH2Rows(id.top, j, 1), 0, j + 1)) / scale[j];
+  }
+  DH2SolveRight(id.top, skeleton.P);
+  DH2DenseScale(skeleton.P, NULL, scale);
+  PackSkeleton(w, skeleton, TUNE(PP, 0.05) * job->budget.skeleton, weight, blob);
+}

@@ -1,0 +1,39 @@
+/* Where a construction gets its entries. */
+#pragma once
+
+#include "dense/dense.h"
+#include "tree/node.h"
+
+/* See MatDH2SetQuadrature(). */
+typedef struct {
+  const PetscInt *start, *point;
+  const PetscReal *weight, *reach;
+} DH2Quadrature;
+
+/* A line is a row (side 0) or a column (side 1). Stored entries can be read only on the lines of a rank's own leaves.
+ */
+typedef struct {
+  /* Fetches those lines. Collective. */
+  PetscErrorCode (*prepare)(void *ctx, DH2Team *team, int side, const DH2Side *nodes);
+  void (*read)(const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out);
+  /* For a sparse matrix: the number of entries on a line, and where they are. */
+  PetscInt (*pattern)(const void *ctx, int side, PetscInt line, const PetscInt **others);
+  void *ctx;
+} DH2Stored;
+
+typedef struct {
+  PetscInt sdim;
+  bool threadsafe;
+  MatDH2KernelFn *kernel, *farfield;
+  void *kernel_ctx, *farfield_ctx;
+  DH2Quadrature quadrature[2];
+  DH2Stored stored; /* in place of the kernel */
+} DH2Source;
+
+/* out(i, j) is the entry where lines[i] of this side meets others[j]; out must be contiguous. */
+void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
+                    DH2Dense out);
+
+/* The same between quadrature points, if there is a farfield kernel; without one, each index is its own point. */
+void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
+                   DH2Dense out);

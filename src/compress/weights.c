@@ -1,0 +1,111 @@
+/* Error control. Every far block is approximated relative to its own norm, as in section 6 of the paper: its columns
+   enter a basis with the weight 1 / w_b, which grows on the way down so that the errors of all descendants add up to a
+   small multiple of the threshold. */
+#include "compress/job.h"
+
+DH2Budget DH2ChooseBudget(const DH2Job *job)
+{
+  const DH2Problem *problem = job->problem;
+  int levels = 1;
+  /* Each level of descent adds an independent error. */
+  for (int e = 0; e < 2; e++)
+    for (int i = 0; i < job->matrix->side[e]->nodes; i++) {
+      const double leaves = (double)job->matrix->side[e]->node[i].span / problem->rules.leaf_size;
+      if (leaves > ldexp(1, levels - 1)) levels++;
+    }
+  const double rtol = problem->threshold > 0 ? problem->threshold : problem->rtol;
+  const double basis = problem->threshold > 0 ? rtol : TUNE(BASIS, 0.7) * rtol / sqrt(levels + 1);
+  return (DH2Budget){basis, basis * TUNE(SKEL, 0.2), basis * TUNE(ROUND, 0.5), rtol * TUNE(FAR, 0.2),
+                     rtol * TUNE(NEAR, 0.2)};
+}
+
+static int ClusterOfEnd(const DH2Partition *partition, int block, int e)
+{
+  return partition->graph[e]->cluster[partition->block[block].end[e]];
+}
+
+static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
+{
+  const DH2Partition *partition = &job->partition;
+  const DH2Tree *tree = partition->tree[side];
+  DH2Scale *scale = job->scale[side] = DH2New(w, DH2Scale, tree->clusters);
+  for (int b = 0; b < partition->blocks; b++)
+    for (int e = 0; e < 2; e++) {
+      if (!partition->symmetric && e != side) continue;
+      DH2Scale *own = &scale[ClusterOfEnd(partition, b, e)];
+      own->norm = PetscMax(own->norm, job->norm[b]);
+      own->blocks++, own->near_blocks += b < partition->near;
+    }
+  for (int c = 1; c < tree->clusters; c++) scale[c].blocks += scale[tree->cluster[c].parent].blocks;
+  for (int c = tree->clusters - 1; c >= 0; c--) {
+    const int child = tree->cluster[c].child;
+    if (child < 0) continue;
+    scale[c].norm = PetscMin(scale[child].norm, scale[child + 1].norm);
+    scale[c].blocks = PetscMax(scale[child].blocks, scale[child + 1].blocks);
+  }
+}
+
+/* Relative accuracy is wasted on a block that has decayed, or is rounding noise. So a block may always spend an equal
+   share of the scale of its own rows and columns, which leaves the fine parts of a graded mesh their accuracy. */
+static void RaiseFloors(DH2Worker *w, int item, void *ctx)
+{
+  DH2Job *job = ctx;
+  const DH2Partition *partition = &job->partition;
+  double largest = 0;
+  (void)item;
+  for (int e = 0; e < 2; e++) MeasureScales(w, job, e);
+  for (int b = 0; b < partition->blocks; b++) largest = PetscMax(largest, job->norm[b]);
+  for (int b = partition->near; b < partition->blocks; b++) {
+    const DH2Scale *t = &job->scale[0][ClusterOfEnd(partition, b, 0)],
+                   *s = &job->scale[1][ClusterOfEnd(partition, b, 1)];
+    const double share = 1 / sqrt((double)t->blocks * s->blocks);
+    const double noise = largest > 0 ? largest * PetscMin(share, 1e-14 / job->budget.basis) : 1e-100;
+    job->norm[b] = PetscMax(PetscMax(job->norm[b], 1e-290), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
+  }
+}
+
+PetscErrorCode DH2ShareNorms(DH2Job *job)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->norm, job->partition.blocks, MPI_DOUBLE, MPI_MAX, job->team.comm));
+  PetscCall(DH2TeamRunOnce(&job->team, RaiseFloors, job));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double DH2NearNorm(const DH2Job *job, int block, double norm)
+{
+  const DH2Scale *t = &job->scale[0][ClusterOfEnd(&job->partition, block, 0)];
+  const DH2Scale *s = &job->scale[1][ClusterOfEnd(&job->partition, block, 1)];
+  /* The errors of near blocks are independent, so it is their squares that share the scale. */
+  return PetscMax(norm, sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks)));
+}
+
+double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent)
+{
+  /* The paper's 1 / zeta; else the squared errors of the children, however unequal they are, add up to the parent's. */
+  return job->problem->threshold > 0 ? 1.5 : sqrt((double)parent->span / child->span);
+}
+
+/* With far NULL it only counts. */
+static int Collect(const DH2Job *job, int side, int node, double growth, int via, DH2Far *far)
+{
+  const DH2Graph *graph = job->partition.graph[side];
+  int count = graph->ends.start[node + 1] - graph->ends.start[node];
+  for (int i = 0; far && i < count; i++) {
+    const int end = graph->ends.item[graph->ends.start[node] + i], block = end / 2;
+    far[i] = (DH2Far){DH2BlockCluster(&job->partition, block, !(end % 2)), growth / job->norm[block], block, via};
+  }
+  for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++) {
+    const int parent = graph->parents.item[i];
+    const double grown = far ? growth * DH2Growth(job, &graph->side.node[node], &graph->side.node[parent]) : 0;
+    count += Collect(job, side, parent, grown, via < 0 ? parent : via, far ? far + count : NULL);
+  }
+  return count;
+}
+
+DH2Far *DH2Farfield(DH2Worker *w, const DH2Job *job, int side, int node, int *count)
+{
+  DH2Far *far = DH2Scratch(w, DH2Far, Collect(job, side, node, 1, -1, NULL));
+  *count = Collect(job, side, node, 1, -1, far);
+  return far;
+}
