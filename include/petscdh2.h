@@ -34,13 +34,13 @@ DH2_EXTERN PetscErrorCode MatCreateDH2FromKernel(MPI_Comm comm, PetscInt m, Pets
                                                  const PetscReal col_coords[], PetscReal wavenumber,
                                                  MatDH2KernelFn *kernel, void *ctx, Mat *A);
 
-/* Creates an unassembled matrix with the entries and layout of the assembled B, which it references until its own
-   assembly. Collective. Without coordinates (both NULL), the index order serves as a line. */
+/* Creates an unassembled matrix with the entries and layout of the assembled B, which it references until it finds
+   that nobody else does. Collective. Without coordinates (both NULL), the index order serves as a line. */
 DH2_EXTERN PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscReal row_coords[],
                                               const PetscReal col_coords[], PetscReal wavenumber, Mat *A);
 
 /* The parts of MatCreateDH2FromKernel(), for a matrix made by MatCreate() and MatSetType(). Collective.
-   Each takes effect at the next assembly; set the kernel again when what it computes has changed. */
+   Each takes effect at the next assembly. Every assembly reads a kernel anew, and undoes shifts and scalings. */
 DH2_EXTERN PetscErrorCode MatDH2SetKernel(Mat A, MatDH2KernelFn *kernel, void *ctx);
 DH2_EXTERN PetscErrorCode MatDH2GetKernel(Mat A, MatDH2KernelFn **kernel, void **ctx);
 DH2_EXTERN PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[],
@@ -122,6 +122,10 @@ DH2_EXTERN PetscErrorCode MatDH2GetUseSymmetry(Mat A, PetscBool *use);
 /* -mat_dh2_wavenumber */
 DH2_EXTERN PetscErrorCode MatDH2SetWavenumber(Mat A, PetscReal wavenumber);
 DH2_EXTERN PetscErrorCode MatDH2GetWavenumber(Mat A, PetscReal *wavenumber);
+/* -mat_dh2_coordinates: a text file, read at the assembly, with 1 to 3 numbers on a line for each row of the matrix and
+   then, unless they are the same, for each column. It overrides other coordinates; NULL is none. */
+DH2_EXTERN PetscErrorCode MatDH2SetCoordinatesFile(Mat A, const char path[]);
+DH2_EXTERN PetscErrorCode MatDH2GetCoordinatesFile(Mat A, const char *path[]);
 /* -mat_dh2_kernel_threadsafe: lets all threads call the kernels at once. They must then call no PETSc function. */
 DH2_EXTERN PetscErrorCode MatDH2SetKernelThreadSafe(Mat A, PetscBool safe);
 DH2_EXTERN PetscErrorCode MatDH2GetKernelThreadSafe(Mat A, PetscBool *safe);

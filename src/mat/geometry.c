@@ -1,0 +1,169 @@
+/* Coordinates and supports: kept for this rank's indices, and gathered for the time of an assembly. */
+#include "io/table.h"
+#include "mat/impl.h"
+
+/* Beyond this, squared distances overflow. */
+static const double largest_coordinate = 1e150;
+
+/* Vectors serve as shared arrays of reals, two to an entry. */
+static PetscErrorCode Keep(size_t count, const PetscReal values[], Vec *kept)
+{
+  PetscScalar *array;
+
+  PetscFunctionBegin;
+  PetscCall(VecCreateSeq(PETSC_COMM_SELF, (PetscInt)((count + 1) / 2), kept));
+  PetscCall(VecGetArray(*kept, &array));
+  if (count) memcpy(array, values, count * sizeof *values);
+  PetscCall(VecRestoreArray(*kept, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckValues(PetscLayout layout, const char *what, const char *line, PetscInt each,
+                                  const PetscReal values[])
+{
+  size_t i = 0;
+
+  PetscFunctionBegin;
+  DH2CheckAll(values || !layout->n, layout->comm, PETSC_ERR_ARG_NULL, "The %s %s are NULL", line, what);
+  const size_t count = values ? (size_t)layout->n * each : 0;
+  while (i < count && fabs(values[i]) <= largest_coordinate) i++;
+  DH2CheckAll(i == count, layout->comm, PETSC_ERR_FP, "The %s of %s %" PetscInt_FMT " contain %s", what, line,
+              layout->rstart + (PetscInt)(i / each), isnan(values[i]) ? "NaN" : "an infinite or huge number");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces kept[] by copies, or by nothing if no rank gives values. A square matrix may give its rows' alone. */
+static PetscErrorCode KeepBoth(Mat A, const char *what, PetscInt each, const PetscReal *rows, const PetscReal *columns,
+                               Vec kept[2])
+{
+  int given[2] = {rows != NULL, columns != NULL};
+  PetscLayout layout[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatSetUp(A));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, given, 2, MPI_INT, MPI_MAX, layout[0]->comm));
+  if (!given[1] && layout[0]->N == layout[1]->N && layout[0]->n == layout[1]->n) columns = rows;
+  if (given[0] || given[1]) {
+    PetscCheck(each > 0, layout[0]->comm, PETSC_ERR_ARG_OUTOFRANGE, "The space dimension must be 1, 2 or 3");
+    PetscCall(CheckValues(layout[0], what, "row", each, rows));
+    PetscCall(CheckValues(layout[1], what, "column", each, columns));
+  }
+  for (int e = 0; e < 2; e++) PetscCall(VecDestroy(&kept[e]));
+  if (!given[0] && !given[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  const size_t count = (size_t)layout[0]->n * each;
+  PetscCall(Keep(count, rows, &kept[0]));
+  if (layout[0]->n == layout[1]->n && (!count || !memcmp(rows, columns, count * sizeof *rows))) {
+    PetscCall(PetscObjectReference((PetscObject)kept[0]));
+    kept[1] = kept[0];
+  } else PetscCall(Keep((size_t)layout[1]->n * each, columns, &kept[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[], const PetscReal col_coords[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(KeepBoth(A, "coordinates", sdim >= 1 && sdim <= 3 ? sdim : 0, row_coords, col_coords, a->coordinates));
+  for (int e = 0; sdim != a->sdim && e < 2; e++) PetscCall(VecDestroy(&a->supports[e]));
+  a->sdim = sdim, a->stale = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatDH2SetSupports(Mat A, const PetscReal row_boxes[], const PetscReal col_boxes[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(a->coordinates[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONGSTATE,
+             "Set the coordinates before the supports");
+  PetscCall(KeepBoth(A, "support bounds", 2 * a->sdim, row_boxes, col_boxes, a->supports));
+  a->stale = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The file has a point for each row, and then, unless they are the same, one for each column. */
+static PetscErrorCode ReadCoordinates(Mat A, const char *path, PetscLayout layout[2])
+{
+  const PetscInt M = layout[0]->N, N = layout[1]->N;
+  PetscInt sdim = PETSC_DETERMINE, count;
+  PetscReal *x;
+
+  PetscFunctionBegin;
+  PetscCall(DH2TableRead(layout[0]->comm, path, &sdim, &count, &x));
+  const bool fits = count == M + N || (count == M && M == N);
+  PetscErrorCode code = PETSC_SUCCESS;
+  if (fits)
+    code = MatDH2SetCoordinates(A, sdim, x + (size_t)sdim * layout[0]->rstart,
+                                x + (size_t)sdim * (count - N + layout[1]->rstart));
+  PetscCall(PetscFree(x));
+  PetscCall(code);
+  PetscCheck(fits, layout[0]->comm, PETSC_ERR_ARG_SIZ,
+             "%s has %" PetscInt_FMT " points, but the %" PetscInt_FMT " x %" PetscInt_FMT
+             " matrix needs %" PetscInt_FMT,
+             path, count, M, N, M == N ? M : M + N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gathers `each` points for every index, padded to three dimensions. */
+static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int each, double (**all)[3])
+{
+  const PetscScalar *array;
+  MPI_Datatype unit;
+  int ranks, *count, *first;
+
+  PetscFunctionBegin;
+  *all = calloc((size_t)layout->N * each + 1, sizeof **all);
+  DH2CheckAll(*all && (double)layout->N <= INT_MAX, layout->comm, PETSC_ERR_MEM,
+              "Out of memory for the coordinates of %" PetscInt_FMT " indices", layout->N);
+  if (!kept) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetArrayRead(kept, &array));
+  for (size_t i = 0; i < (size_t)layout->n * each; i++)
+    memcpy((*all)[(size_t)layout->rstart * each + i], (const double *)array + i * sdim, sdim * sizeof(double));
+  PetscCall(VecRestoreArrayRead(kept, &array));
+  PetscCallMPI(MPI_Comm_size(layout->comm, &ranks));
+  PetscCall(PetscMalloc2(ranks, &count, ranks, &first));
+  for (int r = 0; r < ranks; r++)
+    first[r] = (int)layout->range[r], count[r] = (int)(layout->range[r + 1] - layout->range[r]);
+  PetscCallMPI(MPI_Type_contiguous(3 * each, MPI_DOUBLE, &unit));
+  PetscCallMPI(MPI_Type_commit(&unit));
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, *all, count, first, unit, layout->comm));
+  PetscCallMPI(MPI_Type_free(&unit));
+  PetscCall(PetscFree2(count, first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2GatherPoints(Mat A, DH2Problem *problem, bool *line)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  if (a->coordinates_file) PetscCall(ReadCoordinates(A, a->coordinates_file, problem->layout));
+  *line = !a->coordinates[0];
+  for (int e = 0; e < (problem->symmetric ? 1 : 2); e++) {
+    DH2Points *points = &problem->points[e];
+    const PetscInt n = points->n = problem->layout[e]->N;
+    PetscCall(Gather(problem->layout[e], a->coordinates[e], a->sdim, 1, (double(**)[3]) & points->x));
+    if (a->supports[e])
+      PetscCall(Gather(problem->layout[e], a->supports[e], a->sdim, 2, (double(**)[3]) & points->support));
+    for (PetscInt i = 0; *line && i < n; i++) ((double(*)[3])points->x)[i][0] = i * ((double)problem->layout[0]->N / n);
+    if (problem->source.farfield) points->reach = problem->source.quadrature[e].reach;
+  }
+  if (problem->symmetric) problem->points[1] = problem->points[0];
+  problem->source.sdim = *line ? 1 : a->sdim;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void DH2FreePoints(DH2Problem *problem)
+{
+  for (int e = 0; e < (problem->symmetric ? 1 : 2); e++) {
+    free((void *)problem->points[e].x);
+    free((void *)problem->points[e].support);
+  }
+}

@@ -1,0 +1,196 @@
+/* The settings: defaults, checks, setters, getters and options. */
+#include "dense/kernels.h"
+#include "mat/impl.h"
+
+/* The block structure's defaults are those that measure best; see docs/performance.md. */
+const DH2Settings DH2Defaults = {.rtol = 1e-4,
+                                 .eta1 = 20,
+                                 .eta2 = 10,
+                                 .leaf_size = 32,
+                                 .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
+                                 .use_symmetry = PETSC_TRUE};
+static const double default_eta3 = 200;
+
+const char *const DH2Compressions[] = {"auto", "full", "sampled", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
+const char *const DH2Precisions[] = {"adaptive", "single", "double", "MatDH2Precision", "MAT_DH2_PRECISION_", NULL};
+const char *const DH2Admissibilities[] = {"standard", "parabolic", "MatDH2Admissibility", "MAT_DH2_ADMISSIBILITY_",
+                                          NULL};
+const char *const DH2SIMDs[] = {"auto", "avx512", "avx2", "generic", "MatDH2SIMD", "MAT_DH2_SIMD_", NULL};
+static const char *const splittings[] = {"principal", "midpoint", "MatDH2Splitting", "MAT_DH2_SPLITTING_", NULL};
+
+static double Eta3(const DH2Settings *s)
+{
+  return s->eta3 > 0 ? s->eta3 : s->admissibility_chosen ? s->eta2 : default_eta3;
+}
+
+DH2Rules DH2RulesOf(const DH2Settings *s)
+{
+  const double eta3 = s->admissibility == MAT_DH2_ADMISSIBILITY_PARABOLIC ? Eta3(s) : INFINITY;
+  return (DH2Rules){s->leaf_size, s->splitting, s->levelwise, s->wavenumber, s->eta1, s->eta2, eta3};
+}
+
+static bool Named(const char *const names[], int value)
+{
+  int count = 0;
+  while (names[count + 2]) count++;
+  return value >= 0 && value < count;
+}
+
+#define REQUIRE(condition, option, value, expected)                                                                    \
+  PetscCheck(condition, comm, PETSC_ERR_ARG_OUTOFRANGE, "-mat_dh2_%s must be %s, not %g", option, expected,            \
+             (double)(value))
+
+static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)A);
+
+  PetscFunctionBegin;
+  PetscCheck(s->rtol > 0 && s->rtol < 1, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "The tolerance -mat_dh2_rtol must be positive and below 1, not %g", s->rtol);
+  REQUIRE(s->threshold >= 0 && s->threshold < 1, "threshold", s->threshold, "at least 0 and below 1");
+  REQUIRE(s->eta1 > 0, "eta1", s->eta1, "positive");
+  REQUIRE(s->eta2 > 0, "eta2", s->eta2, "positive");
+  REQUIRE(s->eta3 >= 0, "eta3", s->eta3, "positive");
+  REQUIRE(s->wavenumber >= 0 && isfinite(s->wavenumber), "wavenumber", s->wavenumber,
+          "a finite wave number, at least 0");
+  REQUIRE(s->leaf_size >= 1 && s->leaf_size <= 1 << 14, "leaf_size", s->leaf_size, "between 1 and 16384");
+  PetscCheck(Named(DH2Compressions, s->compression) && Named(DH2Precisions, s->precision) && Named(DH2SIMDs, s->simd) &&
+                 Named(DH2Admissibilities, s->admissibility) && Named(splittings, s->splitting),
+             comm, PETSC_ERR_ARG_OUTOFRANGE, "The value is not one of its enumeration");
+  PetscCheck(DH2FindKernels(s->simd), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
+             "This processor has no %s; use -mat_dh2_simd auto", DH2SIMDs[s->simd]);
+  const size_t shaping = offsetof(DH2Settings, simd); /* the settings before this one, and two more, shape the matrix */
+  a->stale |= memcmp(s, &a->settings, shaping) || s->levelwise != a->settings.levelwise ||
+              s->use_symmetry != a->settings.use_symmetry;
+  a->settings = *s;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Like PETSc's own setters, this does nothing for a matrix of another type. */
+static PetscErrorCode Set(Mat A, size_t offset, const void *value, size_t bytes)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
+  DH2Settings settings = a->settings;
+  memcpy((char *)&settings + offset, value, bytes);
+  if (offset == offsetof(DH2Settings, admissibility)) settings.admissibility_chosen = PETSC_TRUE;
+  PetscCall(Accept(A, a, &settings));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Get(Mat A, size_t offset, void *value, size_t bytes)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  DH2Settings settings = a->settings;
+  settings.eta3 = Eta3(&settings);
+  settings.simd = DH2FindKernels(settings.simd)->simd;
+  memcpy(value, (char *)&settings + offset, bytes);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
+#define ACCESSORS(Name, Type, field)                                                                                   \
+  PetscErrorCode MatDH2Set##Name(Mat A, Type field)                                                                    \
+  {                                                                                                                    \
+    return Set(A, offsetof(DH2Settings, field), &field, sizeof field);                                                 \
+  }                                                                                                                    \
+  PetscErrorCode MatDH2Get##Name(Mat A, Type *field)                                                                   \
+  {                                                                                                                    \
+    return Get(A, offsetof(DH2Settings, field), field, sizeof *field);                                                 \
+  }
+
+ACCESSORS(Rtol, PetscReal, rtol)
+ACCESSORS(Threshold, PetscReal, threshold)
+ACCESSORS(Compression, MatDH2Compression, compression)
+ACCESSORS(Precision, MatDH2Precision, precision)
+ACCESSORS(Admissibility, MatDH2Admissibility, admissibility)
+ACCESSORS(Eta1, PetscReal, eta1)
+ACCESSORS(Eta2, PetscReal, eta2)
+ACCESSORS(Eta3, PetscReal, eta3)
+ACCESSORS(LeafSize, PetscInt, leaf_size)
+ACCESSORS(Splitting, MatDH2Splitting, splitting)
+ACCESSORS(Levelwise, PetscBool, levelwise)
+ACCESSORS(UseSymmetry, PetscBool, use_symmetry)
+ACCESSORS(Wavenumber, PetscReal, wavenumber)
+ACCESSORS(KernelThreadSafe, PetscBool, threadsafe)
+ACCESSORS(SIMD, MatDH2SIMD, simd)
+ACCESSORS(Monitor, PetscBool, monitor)
+ACCESSORS(Check, PetscBool, check)
+// NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
+
+PetscErrorCode MatDH2SetCoordinatesFile(Mat A, const char path[])
+{
+  Mat_DH2 *a;
+  char *copy;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrallocpy(path, &copy));
+  PetscCall(PetscFree(a->coordinates_file));
+  a->coordinates_file = copy, a->stale = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatDH2GetCoordinatesFile(Mat A, const char *path[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  *path = a->coordinates_file;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+#define OPTION(Kind, name, Name, field, help)                                                                          \
+  PetscOptions##Kind("-mat_dh2_" name, help, "MatDH2Set" Name, s.field, &s.field, NULL)
+#define CHOICE(name, Name, names, field, set, help)                                                                    \
+  PetscOptionsEnum("-mat_dh2_" name, help, "MatDH2Set" Name, names, (PetscEnum)s.field, (PetscEnum *)&s.field, set)
+
+PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
+{
+  char path[PETSC_MAX_PATH_LEN] = "";
+  PetscBool chosen, has_path;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  DH2Settings s = a->settings;
+  PetscOptionsHeadBegin(PetscOptionsObject, "Directional H2-matrix options");
+  PetscCall(OPTION(Real, "rtol", "Rtol", rtol, "Spectral error, relative to the spectral norm"));
+  PetscCall(CHOICE("compression", "Compression", DH2Compressions, compression, NULL, "How the bases are found"));
+  PetscCall(CHOICE("precision", "Precision", DH2Precisions, precision, NULL, "How entries are stored"));
+  PetscCall(OPTION(Real, "wavenumber", "Wavenumber", wavenumber, "Wave number, for the directions"));
+  PetscCall(PetscOptionsString("-mat_dh2_coordinates", "Text file with a point for each index",
+                               "MatDH2SetCoordinatesFile", path, path, sizeof path, &has_path));
+  PetscCall(OPTION(Bool, "kernel_threadsafe", "KernelThreadSafe", threadsafe, "Let all threads call the kernel"));
+  PetscCall(
+      OPTION(Bool, "use_symmetry", "UseSymmetry", use_symmetry, "Store half of a matrix that is declared symmetric"));
+  PetscCall(
+      CHOICE("admissibility", "Admissibility", DH2Admissibilities, admissibility, &chosen, "Condition for far blocks"));
+  PetscCall(OPTION(Real, "eta1", "Eta1", eta1, "Directions lie about eta1 / (kappa diam) apart"));
+  PetscCall(OPTION(Real, "eta2", "Eta2", eta2, "Far blocks have diam <= eta2 dist"));
+  PetscCall(
+      OPTION(Real, "eta3", "Eta3", eta3, "Parabolic ones also have kappa diam^2 <= eta3 dist; 0 for the default"));
+  PetscCall(OPTION(Int, "leaf_size", "LeafSize", leaf_size, "Most indices in a leaf cluster"));
+  PetscCall(CHOICE("splitting", "Splitting", splittings, splitting, NULL, "Where clusters are cut"));
+  PetscCall(
+      OPTION(Bool, "levelwise", "Levelwise", levelwise, "The paper's blocks, boxes and directions, level by level"));
+  PetscCall(OPTION(Real, "threshold", "Threshold", threshold, "The paper's cut for singular values, in place of rtol"));
+  PetscCall(CHOICE("simd", "SIMD", DH2SIMDs, simd, NULL, "Instruction set of the product"));
+  PetscCall(OPTION(Bool, "monitor", "Monitor", monitor, "Print the progress of the assembly"));
+  PetscCall(OPTION(Bool, "check", "Check", check, "Measure the spectral error after the assembly"));
+  PetscOptionsHeadEnd();
+  if (chosen) s.admissibility_chosen = PETSC_TRUE;
+  PetscCall(Accept(A, a, &s));
+  PetscCheck(!has_path || path[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONG,
+             "-mat_dh2_coordinates needs a file name");
+  if (has_path) PetscCall(MatDH2SetCoordinatesFile(A, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

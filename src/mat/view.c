@@ -1,0 +1,215 @@
+/* Figures about the matrix, and its views. */
+#include <petscdraw.h>
+
+#include "mat/impl.h"
+
+/* All that this rank keeps for the matrix. */
+static PetscErrorCode Memory(const Mat_DH2 *a, double *bytes)
+{
+  Vec vectors[] = {a->coordinates[0], a->coordinates[1] == a->coordinates[0] ? NULL : a->coordinates[1],
+                   a->supports[0],    a->supports[1] == a->supports[0] ? NULL : a->supports[1],
+                   a->scaling[0],     a->scaling[1],
+                   a->shift,          a->all_columns,
+                   a->work[0],        a->work[1],
+                   a->sum[0],         a->sum[1]};
+  Mat copies[] = {a->sparse, a->block};
+  MatInfo info;
+
+  PetscFunctionBegin;
+  *bytes = sizeof *a + (a->matrix ? DH2MatrixUsage(a->matrix).total : 0);
+  for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++) {
+    PetscInt n = 0;
+    if (vectors[i]) PetscCall(VecGetLocalSize(vectors[i], &n));
+    *bytes += (double)n * sizeof(PetscScalar);
+  }
+  for (int i = 0; i < 2 + a->terms; i++) {
+    Mat B = i < 2 ? copies[i] : a->term[i - 2];
+    Mat_DH2 *b;
+    if (!B) continue;
+    PetscCall(DH2Find(B, &b));
+    PetscCall(MatGetInfo(B, MAT_LOCAL, &info));
+    *bytes += b ? info.memory : info.nz_allocated * (sizeof(PetscScalar) + (B == a->block ? 0 : sizeof(PetscInt)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatGetInfo_DH2(Mat A, MatInfoType type, MatInfo *info)
+{
+  double figures[2];
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(Memory(a, &figures[0]));
+  figures[1] = a->matrix ? DH2MatrixUsage(a->matrix).numbers : 0;
+  if (type != MAT_LOCAL)
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, figures, 2, MPI_DOUBLE, type == MAT_GLOBAL_MAX ? MPI_MAX : MPI_SUM,
+                               PetscObjectComm((PetscObject)A)));
+  *info = (MatInfo){.block_size = 1,
+                    .memory = figures[0],
+                    .nz_used = figures[1],
+                    .nz_allocated = figures[1],
+                    .assemblies = a->record.origin != NULL};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static int LargestRank(const DH2Matrix *M)
+{
+  int rank = 0;
+  for (int e = 0; e < 2; e++)
+    for (int i = M->side[e]->leaves; i < M->side[e]->nodes; i++) rank = PetscMax(rank, M->side[e]->node[i].size);
+  return rank;
+}
+
+PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *value)
+{
+  double bytes = 0;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2GetAssembled(A, &a));
+  PetscCall(Memory(a, &bytes));
+  const DH2Matrix *M = a->matrix;
+  const DH2Usage usage = M ? DH2MatrixUsage(M) : (DH2Usage){0};
+  const double *seconds = a->record.effort.seconds;
+  const double figures[] = {[MAT_DH2_MAX_RANK] = M ? LargestRank(M) : 0,
+                            [MAT_DH2_CLUSTERS] = M ? M->clusters : 0,
+                            [MAT_DH2_NEAR_BLOCKS] = M ? M->near_blocks : 0,
+                            [MAT_DH2_FAR_BLOCKS] = M ? M->far_blocks : 0,
+                            [MAT_DH2_BYTES] = bytes,
+                            [MAT_DH2_NEARFIELD_BYTES] = usage.nearfield,
+                            [MAT_DH2_COUPLING_BYTES] = usage.coupling,
+                            [MAT_DH2_BASIS_BYTES] = usage.basis,
+                            [MAT_DH2_ENTRIES_EVALUATED] = a->record.effort.entries,
+                            [MAT_DH2_SETUP_SECONDS] = a->record.seconds,
+                            [MAT_DH2_NEARFIELD_SECONDS] = seconds[DH2_NEARFIELD],
+                            [MAT_DH2_ROW_BASIS_SECONDS] = seconds[DH2_ROW_BASIS],
+                            [MAT_DH2_COLUMN_BASIS_SECONDS] = seconds[DH2_COLUMN_BASIS],
+                            [MAT_DH2_COUPLING_SECONDS] = seconds[DH2_COUPLING],
+                            [MAT_DH2_CHECKED_ERROR] = a->record.error};
+  PetscCheck((size_t)which < sizeof figures / sizeof *figures, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "There is no statistic %d", (int)which);
+  const bool additive = which >= MAT_DH2_BYTES && which <= MAT_DH2_ENTRIES_EVALUATED;
+  PetscCallMPI(MPI_Allreduce(&figures[which], value, 1, MPI_DOUBLE, additive ? MPI_SUM : MPI_MAX,
+                             PetscObjectComm((PetscObject)A)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewLevels(const DH2Side *side, const char *name, PetscViewer viewer)
+{
+  struct {
+    int clusters, pairs, directions, run, rank;
+    double ranks;
+  } * level;
+  int levels = 0;
+
+  PetscFunctionBegin;
+  for (int i = 0; i < side->nodes; i++) levels = PetscMax(levels, side->node[i].level + 1);
+  PetscCall(PetscCalloc1(levels, &level));
+  for (int i = side->leaves; i < side->nodes; i++) {
+    const DH2Node *t = &side->node[i];
+    const int l = t->level;
+    if (t[-1].stage != t->stage || t[-1].begin != t->begin) level[l].clusters++, level[l].run = 0;
+    level[l].pairs++, level[l].run++, level[l].ranks += t->size;
+    level[l].directions = PetscMax(level[l].directions, level[l].run), level[l].rank = PetscMax(level[l].rank, t->size);
+  }
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%s:\n", name));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  level  clusters  directions (mean, most)  rank (mean, most)\n"));
+  for (int l = 0; l < levels; l++)
+    if (level[l].pairs)
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %5d  %8d  %16.1f %6d  %10.1f %6d\n", l, level[l].clusters,
+                                       (double)level[l].pairs / level[l].clusters, level[l].directions,
+                                       level[l].ranks / level[l].pairs, level[l].rank));
+  PetscCall(PetscFree(level));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewText(Mat A, const Mat_DH2 *a, PetscViewer viewer)
+{
+  const DH2Matrix *M = a->matrix;
+  PetscLogDouble f[MAT_DH2_CHECKED_ERROR + 1];
+
+  PetscFunctionBegin;
+  if (!M) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "no compressed entries\n"));
+  for (int i = 0; i <= MAT_DH2_CHECKED_ERROR; i++) PetscCall(MatDH2GetStatistic(A, (MatDH2Statistic)i, &f[i]));
+  const double n = PetscMax(PetscMax(M->side[0]->n, M->side[1]->n), 1),
+               parts = f[MAT_DH2_NEARFIELD_BYTES] + f[MAT_DH2_COUPLING_BYTES] + f[MAT_DH2_BASIS_BYTES];
+  PetscCall(PetscViewerASCIIPrintf(viewer, "compression: %s, wave number %g, %s storage, %s kernels\n",
+                                   a->record.origin, a->record.wavenumber, M->symmetric ? "symmetric" : "general",
+                                   DH2SIMDs[DH2FindKernels(a->settings.simd)->simd]));
+  if (a->record.rtol > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "rtol: %g\n", a->record.rtol));
+  if (a->record.line)
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "geometry: none given, so the index order serves as a line (see -mat_dh2_coordinates)\n"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "%d clusters, %d near and %d far blocks, largest rank %d\n", M->clusters,
+                                   M->near_blocks, M->far_blocks, (int)f[MAT_DH2_MAX_RANK]));
+  PetscCall(PetscViewerASCIIPrintf(
+      viewer,
+      "bytes: %.0f (%.3f KiB per unknown): nearfield %.0f, coupling %.0f, bases %.0f, indices and vectors %.0f\n",
+      f[MAT_DH2_BYTES], f[MAT_DH2_BYTES] / 1024 / n, f[MAT_DH2_NEARFIELD_BYTES], f[MAT_DH2_COUPLING_BYTES],
+      f[MAT_DH2_BASIS_BYTES], f[MAT_DH2_BYTES] - parts));
+  if (f[MAT_DH2_CHECKED_ERROR] >= 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "relative spectral error: %.2e\n", f[MAT_DH2_CHECKED_ERROR]));
+  PetscCall(ViewLevels(M->side[0], M->symmetric ? "basis" : "row basis", viewer));
+  if (!M->symmetric) PetscCall(ViewLevels(M->side[1], "column basis", viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Near blocks are red; the colour of a far one shows its rank. */
+static PetscErrorCode DrawBlocks(const DH2Matrix *M, PetscDraw draw)
+{
+  const double height = M->side[0]->n, width = M->side[1]->n, most = PetscMax(LargestRank(M), 1);
+
+  PetscFunctionBegin;
+  for (int pass = 0; pass < 2; pass++)
+    for (int i = 0; i < 2 * M->blocks; i++) {
+      const int e = i % 2, *end = M->block[i / 2].end;
+      if (e && !M->symmetric) continue;
+      const DH2Node *t = &M->side[0]->node[end[e]], *s = &M->side[1]->node[end[!e]];
+      const double x0 = s->begin / width, x1 = (s->begin + s->span) / width, y0 = 1 - (t->begin + t->span) / height,
+                   y1 = 1 - t->begin / height;
+      const int colour = t->stage ? PetscDrawRealToColor(PetscMin(t->size, s->size), 0, 2 * most) : PETSC_DRAW_RED;
+      if (!pass) PetscCall(PetscDrawRectangle(draw, x0, y0, x1, y1, colour, colour, colour, colour));
+      if (!pass || x1 - x0 < 0.01) continue;
+      PetscCall(PetscDrawLine(draw, x0, y0, x1, y0, PETSC_DRAW_BLACK));
+      PetscCall(PetscDrawLine(draw, x0, y0, x0, y1, PETSC_DRAW_BLACK));
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewDrawing(const DH2Matrix *M, PetscViewer viewer)
+{
+  PetscBool null;
+  PetscDraw draw;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerDrawGetDraw(viewer, 0, &draw));
+  PetscCall(PetscDrawIsNull(draw, &null));
+  if (null) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscDrawSetCoordinates(draw, 0, 0, 1, 1));
+  PetscCall(PetscDrawClear(draw));
+  if (M) PetscCall(DrawBlocks(M, draw));
+  PetscCall(PetscDrawFlush(draw));
+  PetscCall(PetscDrawPause(draw));
+  PetscCall(PetscDrawSave(draw));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatView_DH2(Mat A, PetscViewer viewer)
+{
+  PetscViewerType type;
+  PetscBool assembled;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(MatAssembled(A, &assembled));
+  PetscCall(PetscViewerGetType(viewer, &type));
+  if (!strcmp(type, PETSCVIEWERASCII)) PetscCall(assembled ? ViewText(A, a, viewer) : PETSC_SUCCESS);
+  else if (!strcmp(type, PETSCVIEWERBINARY)) PetscCall(DH2Save(A, viewer));
+  else if (!strcmp(type, PETSCVIEWERDRAW)) PetscCall(ViewDrawing(a->matrix, viewer));
+  else
+    SETERRQ(PetscObjectComm((PetscObject)A), PETSC_ERR_SUP,
+            "A dh2 matrix has ascii, binary and draw views, but none for %s", type);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
