@@ -9,7 +9,7 @@
    is made: triangles that meet share their vertex numbers, none is empty or repeated, every vertex is in use, and an
    edge of an open body has one or two triangles. The normal (b - a) x (c - a) of a triangle (a, b, c) points out of a
    closed body, and to one side throughout an open one. What needs no repair keeps its numbering. */
-typedef struct _n_DH2Mesh *DH2Mesh;
+typedef struct _n_DH2Mesh *DH2Mesh; /* NOLINT(bugprone-reserved-identifier): PETSc's naming */
 
 /* ---- Creation. All of it is collective, and fails with the same message on every rank. ---- */
 

@@ -16,7 +16,8 @@ PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[]);
 /* Collective. *file is a stream on rank 0 and NULL elsewhere. Writes to it need no checks: the commit finds errors. */
 PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file);
 
-/* Puts the file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL. Collective. */
+/* Puts an open file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL. Collective.
+ */
 PetscErrorCode DH2OutputCommit(DH2Output *output);
 
 /* Drops what was written. Not collective; does nothing if *output is NULL. */

@@ -29,8 +29,7 @@ TEST(tables_as_people_save_them_give_the_same_points)
       "Points in x y z\n  1.5   0\t\t-2.25 # caf\xe9\n% remark\n1.25D-1 +1.2345e3 3.\n",
       "\t1.5\t\t0\t-2.25\n\t0.125\t1234.5\t3\n",
       "# z y x\n-2.25 0 1.5\n3 1234.5 0.125\n",
-      "# columns: y, x, z\n0, 1.5, \xe2\x88\x92"
-      "2.25\n1234.5, 0.125, 3\n",
+      "# columns: y, x, z\n0, 1.5, \u22122.25\n1234.5, 0.125, 3\n",
       "# the points in x y z order\n1.5 0 -2.25\n0.125 1234.5 3\n",
       "y (m) x (m) z (m)\n0 1.5 -2.25\n1234.5 0.125 3\n",
       "x,y,z\nm,m,m\n1.5,0,-2.25\n0.125,1234.5,3\n",

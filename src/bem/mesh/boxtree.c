@@ -51,7 +51,7 @@ bool DH2BoxTreeBuild(DH2Fault *fault, DH2BoxTree *tree)
   while (leaves * LEAF_SIZE < tree->items.n) leaves *= 2;
   DH2_TRY(DH2_ALLOCATE(fault, tree->nodes, 2 * leaves));
   if (tree->items.n) Build(tree->nodes, 0, tree->items.at, tree->items.n);
-  tree->steps_left = 1000 * tree->items.n + 20000000;
+  tree->steps_left = 500 * tree->items.n + 20000000;
   return true;
 }
 

@@ -185,7 +185,7 @@ static bool ReadElementBlock(Reader *r, int64_t dimension, int64_t entity, int64
 {
   static const Groups none = {.n = 1};
   const int64_t surface = dimension == 2 ? DH2KeysFind(&r->surfaces, &entity) : -1;
-  const Groups *groups = surface >= 0 ? &r->groups.at[surface] : &none;
+  const Groups *groups = surface >= 0 && r->groups.at ? &r->groups.at[surface] : &none;
   DH2GmshType type;
   int64_t label;
   DH2_TRY(ReadElementType(r, &type) && DH2ScanCount(r->s, r->size, "elements", 4, count));

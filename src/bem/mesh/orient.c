@@ -25,7 +25,8 @@ typedef struct {
   PetscInt *sheet, *shell, *part; /* disjoint sets: of sides, of sides, and of triangles */
   double *volume;                 /* for each shell, at its root */
   DH2_ARRAY(Wing) wings;
-  DH2_ARRAY(Body) bodies;
+  Body *bodies;
+  PetscInt nbodies;
 } Sides;
 
 static PetscInt Root(PetscInt parent[], PetscInt i)
@@ -104,20 +105,24 @@ static bool FindBodies(Sides *s)
   DH2Triangle *triangles = surface->triangles.at;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     const PetscInt first = Root(s->part, t);
-    triangles[t].body = first == t ? s->bodies.n : triangles[first].body;
-    if (first == t) DH2_TRY(DH2_APPEND(surface->fault, s->bodies, ((Body){.outer = 2 * t, .first = t})));
+    triangles[t].body = first == t ? s->nbodies++ : triangles[first].body;
+  }
+  DH2_TRY(DH2_ALLOCATE(surface->fault, s->bodies, s->nbodies));
+  for (PetscInt t = 0; t < surface->triangles.n; t++) {
+    const PetscInt first = Root(s->part, t);
+    Body *body = &s->bodies[triangles[t].body];
+    if (first == t) *body = (Body){.outer = 2 * t, .first = t};
     const DH2Point normal = TriangleNormal(surface, t);
     const double cone = Dot(normal, Minus(Corner(surface, t, 0), Corner(surface, first, 0))) / 6;
     s->volume[s->shell[2 * t]] += cone;
     s->volume[s->shell[2 * t + 1]] -= cone;
-    Body *body = &s->bodies.at[triangles[t].body];
     body->area += Length(normal) / 2;
     for (PetscInt h = 3 * t; h < 3 * t + 3; h++)
       if (s->ring[h] == h) body->rim += EdgeLength(surface, h), body->on_rim = t;
     body->agreement += s->sheet[2 * t] == 2 * first ? Length(normal) : -Length(normal);
   }
   for (PetscInt i = 0; i < 2 * surface->triangles.n; i++) {
-    Body *body = &s->bodies.at[triangles[i / 2].body];
+    Body *body = &s->bodies[triangles[i / 2].body];
     if (s->volume[s->shell[i]] > s->volume[body->outer]) body->outer = s->shell[i];
   }
   return true;
@@ -139,8 +144,8 @@ static void NoteHole(const Sides *s)
 {
   DH2Surface *surface = s->surface;
   char text[100];
-  for (int64_t b = 0; b < s->bodies.n; b++) {
-    const Body *body = &s->bodies.at[b];
+  for (int64_t b = 0; b < s->nbodies; b++) {
+    const Body *body = &s->bodies[b];
     if (surface->closed.at[b] || body->rim * body->rim > PETSC_PI * body->area) continue;
     snprintf(text, sizeof text, "left a body open at a hole beside %s %lld", surface->noun,
              (long long)surface->triangles.at[body->on_rim].label);
@@ -152,8 +157,8 @@ static void NoteHole(const Sides *s)
 static bool ClassifyBodies(Sides *s)
 {
   DH2Surface *surface = s->surface;
-  for (int64_t b = 0; b < s->bodies.n; b++) {
-    const Body *body = &s->bodies.at[b];
+  for (int64_t b = 0; b < s->nbodies; b++) {
+    const Body *body = &s->bodies[b];
     const bool closed =
         s->shell[2 * body->first] != s->shell[2 * body->first + 1] || s->shell[2 * body->first] != body->outer;
     if (closed && !(s->volume[body->outer] > 1e-13 * pow(body->area, 1.5)))
@@ -170,7 +175,7 @@ static bool TurnOutward(Sides *s)
   DH2Surface *surface = s->surface;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     DH2Triangle *triangle = &surface->triangles.at[t];
-    const Body *body = &s->bodies.at[triangle->body];
+    const Body *body = &s->bodies[triangle->body];
     const bool front = s->shell[2 * t] == body->outer, back = s->shell[2 * t + 1] == body->outer;
     if (front && back) DH2_TRY(CheckScreen(s, t));
     if (!front && !back) triangle->body = -1;
@@ -192,6 +197,6 @@ bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings)
   free(s.part);
   free(s.volume);
   free(s.wings.at);
-  free(s.bodies.at);
+  free(s.bodies);
   return ok;
 }

@@ -12,9 +12,12 @@
 typedef struct {
   DH2Surface *surface;
   double max_edge;
-  bool flips_may_lengthen; /* not in the last stage, which ends because its longest edge shrinks */
+  bool last_stage; /* it ends because its longest edge shrinks, so flips must not undo that */
   DH2Rings ring;
-  DH2Keys edges;                /* all there have been: where faces touch, a flip could make one a second time */
+  /* Where faces touch, a flip could make an edge a second time. That takes two vertices of the first mesh or on
+   creases, which are those below first_inner, so all edges that there have been between them are kept. */
+  DH2Keys edges;
+  PetscInt first_inner;
   DH2_ARRAY(bool) crease;       /* for each half-edge */
   DH2_ARRAY(PetscInt) doubtful; /* half-edges that may need a flip */
 } Refiner;
@@ -33,14 +36,15 @@ static bool Remember(Refiner *r, PetscInt h)
 {
   int64_t key[2], number;
   const PetscInt ends[] = {*Tail(r->surface, h), *Tail(r->surface, NextHalfEdge(h))};
-  return DH2KeysAdd(r->surface->fault, &r->edges, SortedKey(2, ends, 2, key), &number);
+  return PetscMax(ends[0], ends[1]) >= r->first_inner ||
+         DH2KeysAdd(r->surface->fault, &r->edges, SortedKey(2, ends, 2, key), &number);
 }
 
 static bool FindCreases(Refiner *r)
 {
   const DH2Surface *surface = r->surface;
   DH2_TRY(DH2SurfaceLinkEdges(surface, &r->ring));
-  for (PetscInt h = 0; h < r->ring.n; h++) {
+  for (PetscInt h = 0; h < 3 * surface->triangles.n; h++) {
     const PetscInt g = r->ring.at[h];
     const bool crease =
         g == h || r->ring.at[g] != h || surface->triangles.at[g / 3].group != surface->triangles.at[h / 3].group ||
@@ -85,12 +89,12 @@ static bool ShouldFlip(const Refiner *r, PetscInt h)
   const DH2Point normal_c = Normal(a, b, c), normal_d = Normal(b, a, d), normal = Step(normal_c, 1, normal_d);
   const double first = cos_c * Length(normal_d), second = cos_d * Length(normal_c);
   if (first + second >= -1e-6 * (fabs(first) + fabs(second))) return false;
-  if (!r->flips_may_lengthen && Distance(c, d) > fmax(r->max_edge, Distance(a, b))) return false;
+  if (r->last_stage && Distance(c, d) > fmax(r->max_edge, Distance(a, b))) return false;
   const double least = 1e-9 * Dot(normal, normal); /* rounding must not make an empty or overturned triangle */
   if (Dot(Normal(a, d, c), normal) <= least || Dot(Normal(b, c, d), normal) <= least) return false;
   int64_t key[2];
   const PetscInt ends[] = {Opposite(r->surface, h), Opposite(r->surface, r->ring.at[h])};
-  return DH2KeysFind(&r->edges, SortedKey(2, ends, 2, key)) < 0;
+  return PetscMax(ends[0], ends[1]) >= r->first_inner || DH2KeysFind(&r->edges, SortedKey(2, ends, 2, key)) < 0;
 }
 
 /* Turns the triangles (a, b, c) and (b, a, d) into (a, d, c) and (b, c, d). */
@@ -150,13 +154,13 @@ static bool Split(Refiner *r, PetscInt h)
   return SettleDoubts(r);
 }
 
-/* Flips, or else splits, the edges above a length. Other edges than creases are split only on request. */
-static bool Sweep(Refiner *r, double length, bool split_all)
+/* Flips the edges above a length, or else splits them: before the last stage only creases. */
+static bool Sweep(Refiner *r, double length)
 {
   for (PetscInt h = 0; h < r->ring.n; h++) {
-    if (EdgeLength(r->surface, h) > length && ShouldFlip(r, h))
-      DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h) && SettleDoubts(r));
-    if (EdgeLength(r->surface, h) > length && (split_all || r->crease.at[h])) DH2_TRY(Split(r, h));
+    if (EdgeLength(r->surface, h) <= length) continue;
+    if (ShouldFlip(r, h)) DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h) && SettleDoubts(r));
+    if (EdgeLength(r->surface, h) > length && (r->last_stage || r->crease.at[h])) DH2_TRY(Split(r, h));
   }
   return true;
 }
@@ -164,8 +168,11 @@ static bool Sweep(Refiner *r, double length, bool split_all)
 static double Longest(const Refiner *r, bool creases_only)
 {
   double longest = 0;
-  for (PetscInt h = 0; h < r->ring.n; h++)
-    if (!creases_only || r->crease.at[h]) longest = fmax(longest, EdgeLength(r->surface, h));
+  for (PetscInt h = 0; h < r->ring.n; h++) {
+    if (r->ring.at[h] < h || (creases_only && !r->crease.at[h])) continue;
+    const double length = EdgeLength(r->surface, h);
+    longest = PetscMax(longest, length);
+  }
   return longest;
 }
 
@@ -173,11 +180,12 @@ static bool RunStages(Refiner *r)
 {
   const double goal = r->max_edge;
   DH2_TRY(FindCreases(r));
-  r->flips_may_lengthen = true;
-  for (double longest; (longest = Longest(r, true)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.7 * longest), false));
-  if (Longest(r, false) > goal) DH2_TRY(Sweep(r, goal, false));
-  r->flips_may_lengthen = false;
-  for (double longest; (longest = Longest(r, false)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.92 * longest), true));
+
+  for (double longest; (longest = Longest(r, true)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.7 * longest)));
+  if (Longest(r, false) > goal) DH2_TRY(Sweep(r, goal));
+  r->last_stage = true;
+  r->first_inner = r->surface->vertices.n;
+  for (double longest; (longest = Longest(r, false)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.92 * longest)));
   return true;
 }
 
@@ -208,7 +216,7 @@ static bool CheckLength(const DH2Surface *surface, double max_edge)
 
 bool DH2SurfaceRefine(DH2Surface *surface, double max_edge)
 {
-  Refiner r = {.surface = surface, .max_edge = max_edge, .edges.width = 2};
+  Refiner r = {.surface = surface, .max_edge = max_edge, .edges.width = 2, .first_inner = DH2_MAX_COUNT};
   const bool ok = CheckLength(surface, max_edge) && RunStages(&r);
   DH2KeysFree(&r.edges);
   free(r.ring.at);

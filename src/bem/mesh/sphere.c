@@ -26,7 +26,7 @@ static void PlaceRing(PetscInt M, PetscInt k, DH2Point vertices[])
 }
 
 /* One face of the double pyramid, in strips from its pole (side 1 is north, -1 south) to the equator. */
-static void AddFace(PetscInt M, PetscInt side, PetscInt quadrant, DH2Surface *surface)
+static bool AddFace(PetscInt M, PetscInt side, PetscInt quadrant, DH2Surface *surface)
 {
   for (PetscInt r = 1; r <= M; r++) {
     const PetscInt outer = side * (M - r), inner = outer + side;
@@ -34,9 +34,10 @@ static void AddFace(PetscInt M, PetscInt side, PetscInt quadrant, DH2Surface *su
       const PetscInt s = i / 2, a = Vertex(M, inner, quadrant * (r - 1) + s);
       const PetscInt b = Vertex(M, outer, quadrant * r + s + i % 2);
       const PetscInt c = i % 2 ? Vertex(M, inner, quadrant * (r - 1) + s + 1) : Vertex(M, outer, quadrant * r + s + 1);
-      surface->triangles.at[surface->triangles.n++] = (DH2Triangle){.v = {a, side > 0 ? b : c, side > 0 ? c : b}};
+      DH2_TRY(DH2SurfaceAddTriangle(surface, (DH2Triangle){.v = {a, side > 0 ? b : c, side > 0 ? c : b}}));
     }
   }
+  return true;
 }
 
 static bool BuildSphere(PetscInt M, DH2Surface *surface)
@@ -45,11 +46,11 @@ static bool BuildSphere(PetscInt M, DH2Surface *surface)
   if (M < 1 || M > largest)
     return DH2_FAIL(surface->fault, PETSC_ERR_ARG_OUTOFRANGE,
                     "The sphere has 8 M^2 triangles, with M from 1 to %d, not %" PetscInt_FMT, largest, M);
-  DH2_TRY(DH2_RESERVE(surface->fault, surface->vertices, 4 * M * M + 2));
+  DH2_TRY(DH2_ALLOCATE(surface->fault, surface->vertices.at, 4 * M * M + 2));
   DH2_TRY(DH2_RESERVE(surface->fault, surface->triangles, 8 * M * M));
-  surface->vertices.n = 4 * M * M + 2;
+  surface->vertices.n = surface->vertices.capacity = 4 * M * M + 2;
   for (PetscInt k = -M; k <= M; k++) PlaceRing(M, k, surface->vertices.at);
-  for (PetscInt face = 0; face < 8; face++) AddFace(M, face < 4 ? 1 : -1, face % 4, surface);
+  for (PetscInt face = 0; face < 8; face++) DH2_TRY(AddFace(M, face < 4 ? 1 : -1, face % 4, surface));
   return DH2_APPEND(surface->fault, surface->closed, PETSC_TRUE);
 }
 

@@ -69,7 +69,7 @@ static void WritePoints(FILE *file, Arrays a)
 static PetscErrorCode Measure(void (*write)(FILE *, Arrays), PetscInt M, double *seconds)
 {
   DH2Mesh sphere, mesh = NULL;
-  PetscInt columns = 3, rows;
+  PetscInt columns = 3, rows = 0;
   const PetscReal *coords;
   PetscReal *points = NULL;
   Arrays a;
