@@ -1,0 +1,136 @@
+#include "bem/direct.h"
+
+#include <unistd.h>
+
+typedef struct {
+  PetscInt first, count;
+} Range;
+
+/* Large enough that few triangles of P1 functions are met twice, and small enough for the cache. */
+enum { TILE_ROWS = 256, TILE_COLUMNS = 1024 };
+
+typedef void TileFn(Range rows, Range cols, const PetscScalar tile[], void *ctx);
+
+static PetscErrorCode VisitTile(const DH2Operator *op, Range rows, Range cols, TileFn *visit, void *ctx)
+{
+  PetscInt index[TILE_ROWS + TILE_COLUMNS];
+  PetscScalar *tile = malloc(sizeof(PetscScalar) * rows.count * cols.count);
+  for (PetscInt i = 0; i < rows.count; i++) index[i] = rows.first + i;
+  for (PetscInt j = 0; j < cols.count; j++) index[TILE_ROWS + j] = cols.first + j;
+  const PetscErrorCode status =
+      tile ? DH2OperatorEntries(3, rows.count, cols.count, index, index + TILE_ROWS, tile, (void *)op) : PETSC_ERR_MEM;
+  if (!status) visit(rows, cols, tile, ctx);
+  free(tile);
+  return status;
+}
+
+static Range Tile(Range whole, PetscInt size, PetscInt64 k)
+{
+  return (Range){whole.first + (PetscInt)k * size, PetscMin(size, whole.count - (PetscInt)k * size)};
+}
+
+/* Computes a part of the matrix tile by tile. Tiles that share rows are visited in order, and never at once. */
+static PetscErrorCode VisitTiles(const DH2Operator *op, Range rows, Range cols, TileFn *visit, void *ctx)
+{
+  int threads, failed = 0;
+  PetscFunctionBegin;
+  PetscCall(DH2GetThreadCount(op->side[1].space->comm, &threads));
+  const PetscInt height = PetscMax(1, PetscMin(TILE_ROWS, (rows.count + threads - 1) / threads));
+#pragma omp parallel for schedule(dynamic) num_threads(threads) reduction(| : failed)
+  for (PetscInt i = 0; i < (rows.count + height - 1) / height; i++)
+    for (PetscInt j = 0; j < (cols.count + TILE_COLUMNS - 1) / TILE_COLUMNS; j++)
+      failed |= VisitTile(op, Tile(rows, height, i), Tile(cols, TILE_COLUMNS, j), visit, ctx) != PETSC_SUCCESS;
+  PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory in the quadrature");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Entry (i, j) goes to values[(i - first[0]) stride[0] + (j - first[1]) stride[1]]. */
+typedef struct {
+  PetscScalar *values;
+  PetscInt first[2];
+  size_t stride[2];
+} Target;
+
+static void CopyTile(Range rows, Range cols, const PetscScalar tile[], void *ctx)
+{
+  const Target *to = ctx;
+  for (PetscInt j = 0; j < cols.count; j++)
+    for (PetscInt i = 0; i < rows.count; i++)
+      to->values[(rows.first + i - to->first[0]) * to->stride[0] + (cols.first + j - to->first[1]) * to->stride[1]] =
+          tile[i + j * rows.count];
+}
+
+PetscErrorCode DH2OperatorFillTransposed(const DH2Operator *op, PetscScalar values[], PetscInt ld)
+{
+  DH2Space space = op->side[1].space;
+  Target target = {values, {0, space->first}, {ld, 1}};
+  return VisitTiles(op, (Range){0, op->side[0].size}, (Range){space->first, space->local_size}, CopyTile, &target);
+}
+
+static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
+{
+  DH2Space space = op->side[1].space;
+  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+  PetscInt first, last, ld;
+  PetscScalar *values;
+  PetscFunctionBegin;
+  PetscCall(DH2SplitRange(space->comm, op->side[0].size, &first, &last));
+  const double bytes = (double)last * (double)space->size * sizeof(PetscScalar);
+  PetscCheck(bytes < memory, PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "the dense matrix needs %.0f GiB, and this machine has %.0f; use -mat_type dh2", bytes / 0x1p30,
+             memory / 0x1p30);
+  PetscCall(MatSetUp(A));
+  PetscCall(MatGetOwnershipRange(A, &first, &last));
+  PetscCall(MatDenseGetLDA(A, &ld));
+  PetscCall(MatDenseGetArrayWrite(A, &values));
+  Target target = {values, {first, 0}, {1, ld}};
+  PetscCall(VisitTiles(op, (Range){first, last - first}, (Range){0, space->size}, CopyTile, &target));
+  PetscCall(MatDenseRestoreArrayWrite(A, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2OperatorAssemble(Mat A)
+{
+  const DH2Operator *op;
+  PetscBool compressed;
+  PetscFunctionBegin;
+  PetscCall(DH2OperatorOfMat(A, &op));
+  PetscCheck(op, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONG, "the matrix is no boundary element operator");
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATDH2, &compressed));
+  if (!compressed) PetscCall(FillDense(op, A));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
+  if (op->symmetric && !compressed) PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef struct {
+  const PetscScalar *x;
+  PetscScalar *y;
+  PetscInt first, vectors, ldx, ldy;
+} Product;
+
+static void MultiplyTile(Range rows, Range cols, const PetscScalar tile[], void *ctx)
+{
+  const Product *p = ctx;
+  for (PetscInt k = 0; k < p->vectors; k++) {
+    const PetscScalar *x = p->x + (size_t)k * p->ldx + (cols.first - p->first);
+    PetscScalar *y = p->y + (size_t)k * p->ldy + rows.first;
+    for (PetscInt j = 0; j < cols.count; j++)
+#pragma omp simd
+      for (PetscInt i = 0; i < rows.count; i++) y[i] += tile[i + j * rows.count] * x[j];
+  }
+}
+
+PetscErrorCode DH2OperatorAddProduct(const DH2Operator *op, Mat X, PetscScalar values[])
+{
+  DH2Space space = op->side[1].space;
+  Product product = {.y = values, .first = space->first, .ldy = op->side[0].size};
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(X, NULL, &product.vectors));
+  PetscCall(MatDenseGetLDA(X, &product.ldx));
+  PetscCall(MatDenseGetArrayRead(X, &product.x));
+  PetscCall(VisitTiles(op, (Range){0, product.ldy}, (Range){space->first, space->local_size}, MultiplyTile, &product));
+  PetscCall(MatDenseRestoreArrayRead(X, &product.x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,124 @@
+/* The traces that turn boundary conditions into an integral equation; see scattering.h. */
+#include "bem/scattering.h"
+
+typedef struct {
+  double area;
+  PetscBool derivative, soft; /* some triangle is not soft; some is */
+} Body;
+
+/* A soft part of a body that is not all soft has the condition du/dn - PENALTY u / h = 0. That keeps the derivative's
+   factor constant over the body, which the hypersingular operator needs. */
+#define PENALTY 1e4
+
+/* The coupling of the single layer: the wave number, or at low frequency the inverse of the body's size. */
+static PetscScalar Coupling(PetscScalar wavenumber, double area)
+{
+  const double least = 1 / sqrt(area / (4 * PETSC_PI)), modulus = PetscAbsScalar(wavenumber);
+  return modulus >= least ? wavenumber : modulus > 0 ? wavenumber * (least / modulus) : least;
+}
+
+static DH2Trace TestTrace(const DH2Condition *condition, const Body *body, const DH2Panel *panel,
+                          PetscScalar wavenumber)
+{
+  if (!body->derivative) return (DH2Trace){1, 0};
+  if (condition->type == DH2_CONDITION_SOFT) return (DH2Trace){-PENALTY / panel->diameter, 1};
+  return (DH2Trace){condition->type == DH2_CONDITION_HARD ? 0 : PETSC_i * wavenumber / condition->impedance, 1};
+}
+
+/* Makes the basis nearly orthonormal and the traces of size 1, so that neither units nor grading reach the solver. */
+static void Balance(DH2Space space, const DH2Trace traces[], double eta, PetscReal scale[])
+{
+  for (PetscInt i = 0; i < space->size; i++) {
+    double size = 0;
+    for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++) {
+      const DH2Trace trace = traces[space->part[k] / space->quadrature.shapes];
+      size = fmax(size, PetscAbsScalar(trace.value) + eta * fabs(trace.derivative));
+    }
+    scale[i] = sqrt(eta / DH2SpaceMass(space, i)) / size;
+  }
+}
+
+static PetscErrorCode CheckOpenBodies(DH2Mesh mesh, const DH2Condition conditions[], const Body bodies[])
+{
+  const PetscInt *body, *group;
+  const PetscBool *closed;
+  PetscInt ntriangles;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
+  PetscCall(DH2MeshGetBodies(mesh, NULL, &body, &closed));
+  PetscCall(DH2MeshGetGroups(mesh, &group));
+  for (PetscInt t = 0; t < ntriangles; t++) {
+    const Body *b = &bodies[body[t]];
+    MPI_Comm comm;
+    if (closed[body[t]] || (conditions[t].type != DH2_CONDITION_IMPEDANCE && !(b->soft && b->derivative))) continue;
+    PetscCall(DH2MeshGetComm(mesh, &comm));
+    SETERRQ(comm, PETSC_ERR_SUP,
+            "triangle %" PetscInt_FMT " of group %" PetscInt_FMT " is on an open surface, which must be all soft or "
+            "all hard; close the surface, or change its condition",
+            t, group[t]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscInt nbodies, const Body bodies[], DH2Space *space)
+{
+  PetscBool *pinned, continuous = PETSC_FALSE;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(nbodies, &pinned));
+  for (PetscInt b = 0; b < nbodies; b++) pinned[b] = bodies[b].derivative, continuous = continuous || pinned[b];
+  if (continuous) PetscCall(DH2SpaceCreatePinned(mesh, pinned, space));
+  else PetscCall(DH2SpaceCreate(mesh, DH2_SPACE_P0, PETSC_DEFAULT, space));
+  PetscCall(PetscFree(pinned));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(DH2Space space, PetscScalar wavenumber, const DH2Condition conditions[], Body bodies[],
+                               DH2Operator **op)
+{
+  DH2Operator description = {.wavenumber = wavenumber, .limit = DH2_LIMIT_EXTERIOR};
+  const PetscInt n = space->ntriangles, *body;
+  const PetscBool *closed;
+  DH2Trace *traces[2];
+  PetscReal *scale[2];
+  double area = 0;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, &closed));
+  PetscCall(PetscMalloc4(n, &traces[0], n, &traces[1], space->size, &scale[0], space->size, &scale[1]));
+  for (PetscInt t = 0; t < n; t++) bodies[body[t]].area += space->panels[t].area, area += space->panels[t].area;
+  for (PetscInt t = 0; t < n; t++) {
+    const Body *b = &bodies[body[t]];
+    traces[0][t] = TestTrace(&conditions[t], b, &space->panels[t], wavenumber);
+    traces[1][t] = closed[body[t]] ? (DH2Trace){-PETSC_i * Coupling(wavenumber, b->area), 1} : traces[0][t];
+  }
+  for (int s = 0; s < 2; s++) {
+    Balance(space, traces[s], PetscAbsScalar(Coupling(wavenumber, area)), scale[s]);
+    description.side[s] = (DH2Side){.space = space, .traces = traces[s], .scale = scale[s]};
+  }
+  if (!memcmp(scale[0], scale[1], space->size * sizeof(PetscReal))) description.side[1].scale = scale[0];
+  PetscCall(DH2OperatorNew(&description, op));
+  PetscCall(PetscFree4(traces[0], traces[1], scale[0], scale[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Formulate(DH2Mesh mesh, PetscScalar wavenumber, const DH2Condition conditions[], DH2Operator **op)
+{
+  PetscInt ntriangles, nbodies;
+  const PetscInt *body;
+  DH2Space space = NULL;
+  Body *bodies;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
+  PetscCall(DH2MeshGetBodies(mesh, &nbodies, &body, NULL));
+  PetscCall(PetscCalloc1(nbodies, &bodies));
+  for (PetscInt t = 0; t < ntriangles; t++) {
+    if (conditions[t].type == DH2_CONDITION_SOFT) bodies[body[t]].soft = PETSC_TRUE;
+    else bodies[body[t]].derivative = PETSC_TRUE;
+  }
+  PetscErrorCode status = CheckOpenBodies(mesh, conditions, bodies);
+  if (!status) status = ChooseSpace(mesh, nbodies, bodies, &space);
+  if (!status) status = Describe(space, wavenumber, conditions, bodies, op);
+  PetscCall(DH2SpaceDestroy(&space));
+  PetscCall(PetscFree(bodies));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

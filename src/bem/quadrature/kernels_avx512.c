@@ -1,0 +1,35 @@
+/* The quadrature loops with AVX-512. */
+#include <immintrin.h>
+#include <stdint.h>
+
+#define LANES 8
+typedef double Real __attribute__((vector_size(64)));
+typedef uint64_t Bits __attribute__((vector_size(64)));
+
+static inline Real Splat(double x)
+{
+  return _mm512_set1_pd(x);
+}
+
+/* One step of fourth order from the 14 bits of the estimate; the divider would take longer than all the rest. */
+static inline Real InverseRoot(Real x)
+{
+  const Real y = _mm512_rsqrt14_pd(x), e = 1 - x * y * y;
+  return y + y * e * (0.5 + e * (0.375 + e * 0.3125));
+}
+
+static inline double Sum(Real x)
+{
+  return _mm512_reduce_add_pd(x);
+}
+
+static inline void Interleave(Real a, Real b, Real out[2])
+{
+  out[0] = _mm512_permutex2var_pd(a, _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11), b);
+  out[1] = _mm512_permutex2var_pd(a, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), b);
+}
+
+#include "bem/quadrature/kernels_body.h"
+#include "bem/quadrature/potentials_body.h"
+
+const DH2QuadratureKernels dh2_quadrature_avx512 = {Clouds, Pair, Potentials};

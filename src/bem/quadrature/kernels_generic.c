@@ -1,0 +1,33 @@
+/* The quadrature loops with the compiler's vectors of two, which every 64-bit processor has. */
+#include <math.h>
+#include <stdint.h>
+
+#define LANES 2
+typedef double Real __attribute__((vector_size(16)));
+typedef uint64_t Bits __attribute__((vector_size(16)));
+
+static inline Real Splat(double x)
+{
+  return (Real){x, x};
+}
+
+static inline Real InverseRoot(Real x)
+{
+  return 1 / (Real){sqrt(x[0]), sqrt(x[1])};
+}
+
+static inline double Sum(Real x)
+{
+  return x[0] + x[1];
+}
+
+static inline void Interleave(Real a, Real b, Real out[2])
+{
+  out[0] = (Real){a[0], b[0]};
+  out[1] = (Real){a[1], b[1]};
+}
+
+#include "bem/quadrature/kernels_body.h"
+#include "bem/quadrature/potentials_body.h"
+
+const DH2QuadratureKernels dh2_quadrature_generic = {Clouds, Pair, Potentials};

@@ -1,0 +1,17 @@
+/* The integrals of the static kernel 1/r over two triangles of any shape and at any distance. */
+#pragma once
+
+#include "bem/quadrature/kernels.h"
+#include "bem/quadrature/panel.h"
+
+enum { DH2_LAPLACE_SINGLE, DH2_LAPLACE_DOUBLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_KERNELS };
+
+/* Means over x in t and y in s, with the hat functions of corner a of t and corner b of s, of 1/r and of its
+   derivatives along the normals at y and at x. */
+typedef struct {
+  double mean[DH2_LAPLACE_KERNELS][3][3];
+} DH2LaplaceMoments;
+
+/* Without `derivatives`, those come out as zero. */
+DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Quadrature *quadrature, const DH2Panel *t, const DH2Panel *s,
+                                      PetscBool derivatives);

@@ -1,0 +1,183 @@
+#include "bem/solver.h"
+
+#include "base/compat.h"
+#include <petscdh2bem.h>
+
+PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
+{
+  PetscReal rtol = 1e-4;
+  PetscBool compressed;
+  PetscFunctionBegin;
+  *solver = (DH2Solver){.matrix = matrix};
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATDH2, &compressed));
+  if (compressed) PetscCall(MatDH2GetRtol(matrix, &rtol));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), &solver->ksp));
+  PetscCall(KSPSetOperators(solver->ksp, matrix, matrix));
+  PetscCall(KSPSetType(solver->ksp, KSPGMRES));
+  /* Restarts stall on resonant bodies, and GMRES allocates only the vectors that it reaches. */
+  PetscCall(KSPGMRESSetRestart(solver->ksp, 500));
+  PetscCall(KSPSetTolerances(solver->ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, 2000));
+  PetscCall(KSPGetPC(solver->ksp, &solver->pc));
+  PetscCall(PetscObjectReference((PetscObject)solver->pc));
+  PetscCall(PCSetType(solver->pc, PCDH2OSRC));
+  PetscCall(KSPSetFromOptions(solver->ksp));
+
+  /* From the right, the tolerance bounds the true residual. Other methods may not allow that side. */
+  PetscBool gmres, side, norm;
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPGMRES, &gmres));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_pc_side", &side));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm));
+  if (gmres && !side && !norm) PetscCall(KSPSetPCSide(solver->ksp, PC_RIGHT));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolverDestroy(DH2Solver *solver)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&solver->ksp));
+  PetscCall(PCDestroy(&solver->pc));
+  PetscCall(MatDestroy(&solver->in));
+  PetscCall(MatDestroy(&solver->out));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* y = the matrix or the preconditioner applied to each vector of the stack x. */
+static PetscErrorCode ApplyToStack(DH2Solver *solver, PetscBool precondition, Vec x, Vec y)
+{
+  const PetscScalar *from;
+  PetscScalar *to;
+  PetscInt size;
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &size));
+  PetscCall(VecGetArrayRead(x, &from));
+  PetscCall(MatDenseGetArrayWrite(solver->in, &to));
+  PetscCall(PetscArraycpy(to, from, size));
+  PetscCall(MatDenseRestoreArrayWrite(solver->in, &to));
+  PetscCall(VecRestoreArrayRead(x, &from));
+  if (precondition) PetscCall(PCMatApply(solver->pc, solver->in, solver->out));
+  else PetscCall(MatMatMult(solver->matrix, solver->in, MAT_REUSE_MATRIX, PETSC_DEFAULT, &solver->out));
+  PetscCall(MatDenseGetArrayRead(solver->out, &from));
+  PetscCall(VecGetArrayWrite(y, &to));
+  PetscCall(PetscArraycpy(to, from, size));
+  PetscCall(VecRestoreArrayWrite(y, &to));
+  PetscCall(MatDenseRestoreArrayRead(solver->out, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyStack(Mat stack, Vec x, Vec y)
+{
+  DH2Solver *solver;
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(stack, &solver));
+  PetscCall(ApplyToStack(solver, PETSC_FALSE, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PreconditionStack(PC pc, Vec x, Vec y)
+{
+  DH2Solver *solver;
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &solver));
+  PetscCall(ApplyToStack(solver, PETSC_TRUE, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the KSP solve for stacks of this width. Its monitors and settings stay. */
+static PetscErrorCode SetWidth(DH2Solver *solver, PetscInt width)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
+  PetscInt current = 1, local, size;
+  PC shell;
+  Mat stack;
+  PetscFunctionBegin;
+  if (solver->in) PetscCall(MatGetSize(solver->in, NULL, &current));
+  if (width == current) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatDestroy(&solver->in));
+  PetscCall(MatDestroy(&solver->out));
+  PetscCall(PCCreate(comm, &shell));
+  PetscCall(KSPSetPC(solver->ksp, shell)); /* first, so that the reset spares the true preconditioner */
+  PetscCall(KSPReset(solver->ksp));
+  if (width > 1) {
+    PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
+    PetscCall(MatGetSize(solver->matrix, &size, NULL));
+    PetscCall(MatCreateDense(comm, local, PETSC_DECIDE, size, width, NULL, &solver->in));
+    PetscCall(MatAssemblyBegin(solver->in, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(solver->in, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatMatMult(solver->matrix, solver->in, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &solver->out));
+    PetscCall(MatCreateShell(comm, local * width, local * width, PETSC_DETERMINE, PETSC_DETERMINE, solver, &stack));
+    PetscCall(MatShellSetOperation(stack, MATOP_MULT, DH2_OPERATION(MultiplyStack)));
+    PetscCall(PCSetType(shell, PCSHELL));
+    PetscCall(PCShellSetContext(shell, solver));
+    PetscCall(PCShellSetApply(shell, PreconditionStack));
+    PetscCall(KSPSetOperators(solver->ksp, stack, stack));
+    PetscCall(MatDestroy(&stack));
+  } else PetscCall(KSPSetPC(solver->ksp, solver->pc));
+  PetscCall(PCDestroy(&shell));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode StackNorms(Vec stack, PetscInt width, PetscReal norms[])
+{
+  const PetscScalar *x;
+  PetscInt size;
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(stack, &size));
+  PetscCall(VecGetArrayRead(stack, &x));
+  for (PetscInt k = 0, i = 0; k < width; k++)
+    for (norms[k] = 0; i < (k + 1) * (size / width); i++) norms[k] += creal(x[i] * conj(x[i]));
+  PetscCall(VecRestoreArrayRead(stack, &x));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, (int)width, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)stack)));
+  for (PetscInt k = 0; k < width; k++) norms[k] = sqrt(norms[k]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves for right-hand sides of norm 1 or 0, and leaves the residual in b. */
+static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x)
+{
+  PetscReal rtol, atol, dtol;
+  PetscInt limit;
+  Mat stack;
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
+  PetscCall(KSPSetTolerances(solver->ksp, rtol / sqrt((double)width), atol, dtol, limit));
+  PetscCall(KSPSolve(solver->ksp, b, x));
+  PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
+  PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
+  PetscCall(VecScale(b, -1));
+  PetscCall(MatMultAdd(stack, x, b, b));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
+                              PetscReal *residual)
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
+  PetscReal norms[DH2_MAX_STACK], residuals[DH2_MAX_STACK];
+  const PetscScalar *solution;
+  KSPConvergedReason reason;
+  PetscInt local, steps;
+  Vec b, x;
+  PetscFunctionBegin;
+  PetscCall(SetWidth(solver, width));
+  PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
+  PetscCall(VecCreateMPIWithArray(comm, 1, local * width, PETSC_DETERMINE, vectors, &b));
+  PetscCall(VecDuplicate(b, &x));
+  PetscCall(StackNorms(b, width, norms));
+  for (PetscInt i = 0; i < local * width; i++) vectors[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
+  PetscCall(SolveStack(solver, width, b, x));
+  PetscCall(StackNorms(b, width, residuals));
+  PetscCall(VecGetArrayRead(x, &solution));
+  for (PetscInt i = 0; i < local * width; i++) vectors[i] = solution[i] * norms[i / local];
+  PetscCall(VecRestoreArrayRead(x, &solution));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+
+  PetscCall(KSPGetIterationNumber(solver->ksp, &steps));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  *iterations = PetscMax(*iterations, steps);
+  for (PetscInt k = 0; k < width; k++) *residual = residuals[k] <= *residual ? *residual : residuals[k];
+  PetscCheck(reason > 0 && !PetscIsInfOrNanReal(*residual), comm, PETSC_ERR_NOT_CONVERGED,
+             "the solve did not converge: %s after %" PetscInt_FMT " iterations, at a relative residual of %.1e%s",
+             KSPConvergedReasons[reason], steps, *residual, reason == KSP_DIVERGED_ITS ? "; raise -ksp_max_it" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,23 @@
+/* One KSP for one right-hand side or many. Several are stacked into a single vector, so that every Krylov method and
+   option applies, and each step is one product of the matrix with a dense block. */
+#pragma once
+
+#include <petscksp.h>
+
+enum { DH2_MAX_STACK = 16 };
+
+typedef struct {
+  KSP ksp;
+  Mat matrix;
+  PC pc;       /* of the matrix itself */
+  Mat in, out; /* dense blocks for the stacked product */
+} DH2Solver;
+
+/* Sets the defaults and reads the options. The matrix need not be assembled. */
+PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver);
+PetscErrorCode DH2SolverDestroy(DH2Solver *solver);
+
+/* Replaces `width` right-hand sides, whose local parts lie one after the other, by their solutions, and raises
+ *iterations and *residual to the figures of this solve. */
+PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
+                              PetscReal *residual);

@@ -1,0 +1,228 @@
+#include "bem/space.h"
+
+/* The quadrature follows the matrix's choice of instruction set. */
+static PetscErrorCode ChooseKernels(MPI_Comm comm, const DH2QuadratureKernels **kernels)
+{
+  static const char *const names[] = {"auto", "avx512", "avx2", "generic"};
+  const DH2QuadratureKernels *available[] = {NULL, NULL, NULL, &dh2_quadrature_generic};
+  PetscInt choice = MAT_DH2_SIMD_AUTO;
+  PetscFunctionBegin;
+#ifdef DH2_HAVE_X86
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    available[MAT_DH2_SIMD_AVX2] = &dh2_quadrature_avx2;
+  if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
+    available[MAT_DH2_SIMD_AVX512] = &dh2_quadrature_avx512;
+#endif
+  PetscCall(PetscOptionsGetEList(NULL, NULL, "-mat_dh2_simd", names, 4, &choice, NULL));
+  if (choice == MAT_DH2_SIMD_AUTO)
+    while (!available[choice]) choice++;
+  PetscCheck(available[choice], comm, PETSC_ERR_SUP, "this processor has no %s; use -mat_dh2_simd auto", names[choice]);
+  *kernels = available[choice];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseOrder(MPI_Comm comm, PetscInt *order)
+{
+  PetscFunctionBegin;
+  if (*order == PETSC_DEFAULT) {
+    *order = 3;
+    PetscOptionsBegin(comm, NULL, "Boundary element options", NULL);
+    PetscCall(PetscOptionsInt("-bem_quadrature_order", "Gauss points per coordinate for singular integrals",
+                              "DH2SpaceCreate", *order, order, NULL));
+    PetscOptionsEnd();
+  }
+  PetscCheck(*order >= DH2_MIN_ORDER && *order <= DH2_MAX_ORDER, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "the quadrature order (-bem_quadrature_order) is %" PetscInt_FMT ", but must be from %d to %d", *order,
+             DH2_MIN_ORDER, DH2_MAX_ORDER);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets number[v] to 0 for a vertex that gets a function and to -1 for one on the rim of a pinned body.
+   The triangles round any other vertex close up, so each neighbour follows it as often as it precedes it. */
+static PetscErrorCode MarkRims(DH2Space space, const PetscBool pinned[], PetscInt nvertices, PetscInt number[])
+{
+  const PetscInt *body;
+  uint64_t *balance;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, NULL));
+  PetscCall(PetscCalloc1(nvertices, &balance));
+  for (PetscInt t = 0; t < space->ntriangles; t++)
+    for (int k = 0; k < 3; k++) {
+      const PetscInt *v = space->triangles + 3 * (size_t)t;
+      const uint64_t after = v[(k + 1) % 3] + 1, before = v[(k + 2) % 3] + 1;
+      /* Cubes, since several rims may pass through one vertex, whose neighbours' plain numbers could cancel. */
+      balance[v[k]] += after * after * (after + 0x9e3779b9) - before * before * (before + 0x9e3779b9);
+    }
+  space->rimless = PETSC_TRUE;
+  for (size_t p = 0; p < 3 * (size_t)space->ntriangles; p++) {
+    if (!balance[space->triangles[p]]) continue;
+    if (pinned[body[p / 3]]) number[space->triangles[p]] = -1;
+    else space->rimless = PETSC_FALSE;
+  }
+  PetscCall(PetscFree(balance));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NumberVertices(DH2Space space, const PetscBool pinned[])
+{
+  PetscInt nvertices, *number;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetVertices(space->mesh, &nvertices, NULL));
+  PetscCall(PetscCalloc1(nvertices, &number));
+  PetscCall(MarkRims(space, pinned, nvertices, number));
+  for (PetscInt v = 0; v < nvertices; v++)
+    if (!number[v]) number[v] = space->size++;
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) space->function[p] = number[space->triangles[p]];
+  PetscCall(PetscFree(number));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListParts(DH2Space space)
+{
+  const int shapes = space->quadrature.shapes;
+  const PetscInt nparts = shapes * space->ntriangles;
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc3(space->size + 2, &space->start, nparts, &space->part, space->size, &space->nodes));
+  for (PetscInt p = 0; p < nparts; p++)
+    if (space->function[p] >= 0) space->start[space->function[p] + 2]++;
+  for (PetscInt i = 0; i < space->size; i++) space->start[i + 2] += space->start[i + 1];
+  for (PetscInt p = 0; p < nparts; p++) {
+    const PetscInt i = space->function[p];
+    if (i < 0) continue;
+    space->part[space->start[i + 1]++] = p;
+    space->nodes[i] = shapes == 1 ? Centroid(&space->panels[p]) : space->panels[p / 3].corner[p % 3];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SplitRange(MPI_Comm comm, PetscInt size, PetscInt *first, PetscInt *count)
+{
+  PetscFunctionBegin;
+  *count = PETSC_DECIDE;
+  PetscCall(PetscSplitOwnership(comm, count, &size));
+  PetscCallMPI(MPI_Scan(count, first, 1, MPIU_INT, MPI_SUM, comm));
+  *first -= *count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt order)
+{
+  const DH2FarRule *far = &space->quadrature.rules.far;
+  const int shapes = space->quadrature.shapes = pinned ? 3 : 1;
+  const PetscReal *coords;
+  PetscFunctionBegin;
+  PetscCall(ChooseOrder(space->comm, &order));
+  PetscCall(ChooseKernels(space->comm, &space->quadrature.kernels));
+  PetscCall(DH2RulesCreate((int)order, &space->quadrature.rules));
+  for (int k = 0; k < far->size * shapes; k++)
+    space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
+
+  PetscCall(DH2MeshGetVertices(space->mesh, NULL, &coords));
+  PetscCall(DH2MeshGetTriangles(space->mesh, &space->ntriangles, &space->triangles));
+  PetscCheck((double)space->ntriangles * shapes * far->size < (double)PETSC_MAX_INT, space->comm, PETSC_ERR_SUP,
+             "%" PetscInt_FMT " triangles need a PETSc with 64-bit indices", space->ntriangles);
+  PetscCall(PetscMalloc2(space->ntriangles, &space->panels, shapes * space->ntriangles, &space->function));
+  for (PetscInt t = 0; t < space->ntriangles; t++) {
+    const DH2Point *vertex = (const DH2Point *)coords;
+    const PetscInt *v = space->triangles + 3 * (size_t)t;
+    space->panels[t] = MakePanel(vertex[v[0]], vertex[v[1]], vertex[v[2]]);
+    if (!pinned) space->function[t] = space->size++;
+  }
+  if (pinned) PetscCall(NumberVertices(space, pinned));
+  PetscCheck(space->size, space->comm, PETSC_ERR_ARG_WRONG, "every vertex lies on a rim; refine the mesh");
+  PetscCall(ListParts(space));
+  PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* P0 without `pinned`. */
+static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt order, DH2Space *space)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(space));
+  PetscCall(DH2MeshReference(mesh));
+  (*space)->references = 1;
+  (*space)->mesh = mesh;
+  PetscCall(DH2MeshGetComm(mesh, &(*space)->comm));
+  const PetscErrorCode status = Build(*space, pinned, order);
+  if (status) PetscCall(DH2SpaceDestroy(space));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SpaceCreatePinned(DH2Mesh mesh, const PetscBool pinned[], DH2Space *space)
+{
+  return Create(mesh, pinned, PETSC_DEFAULT, space);
+}
+
+PetscErrorCode DH2SpaceCreate(DH2Mesh mesh, DH2SpaceType type, PetscInt order, DH2Space *space)
+{
+  PetscBool *pinned = NULL;
+  PetscInt nbodies = 0;
+  PetscFunctionBegin;
+  PetscCheck(mesh && space, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the mesh or the result is NULL");
+  PetscCheck((unsigned)type <= DH2_SPACE_P1_INTERIOR, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is no DH2SpaceType", (int)type);
+  if (type != DH2_SPACE_P0) {
+    PetscCall(DH2MeshGetBodies(mesh, &nbodies, NULL, NULL));
+    PetscCall(PetscMalloc1(nbodies, &pinned));
+  }
+  for (PetscInt b = 0; b < nbodies; b++) pinned[b] = type == DH2_SPACE_P1_INTERIOR;
+  const PetscErrorCode status = Create(mesh, pinned, order, space);
+  PetscCall(PetscFree(pinned));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SpaceDestroy(DH2Space *space)
+{
+  DH2Space old = *space;
+  PetscFunctionBegin;
+  *space = NULL;
+  if (!old || --old->references) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2RulesDestroy(&old->quadrature.rules));
+  PetscCall(PetscFree2(old->panels, old->function));
+  PetscCall(PetscFree3(old->start, old->part, old->nodes));
+  PetscCall(DH2MeshDestroy(&old->mesh));
+  PetscCall(PetscFree(old));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SpaceGetNodes(DH2Space space, PetscInt *size, const PetscReal *coords[])
+{
+  PetscFunctionBegin;
+  if (size) *size = space->size;
+  if (coords) *coords = (const PetscReal *)space->nodes;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static const DH2Panel *PanelOf(DH2Space space, PetscInt k)
+{
+  return &space->panels[space->part[k] / space->quadrature.shapes];
+}
+
+double DH2SpaceMass(DH2Space space, PetscInt i)
+{
+  double area = 0;
+  for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++) area += PanelOf(space, k)->area;
+  return space->quadrature.shapes == 1 ? area : area / 6;
+}
+
+double DH2SpaceReach(DH2Space space, PetscInt i, double gap)
+{
+  double reach = 0;
+  for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++) {
+    const DH2Panel *panel = PanelOf(space, k);
+    for (int c = 0; c < 3; c++)
+      reach = fmax(reach, Distance(panel->corner[c], space->nodes[i]) + gap * panel->diameter);
+  }
+  return reach;
+}
+
+DH2Box DH2SpaceSupport(DH2Space space, PetscInt i)
+{
+  DH2Box box = EmptyBox();
+  for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++)
+    for (int c = 0; c < 3; c++) Enclose(&box, PanelOf(space, k)->corner[c]);
+  return box;
+}

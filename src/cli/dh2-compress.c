@@ -1,0 +1,83 @@
+/* Builds one matrix and reports on it. */
+#include "cli/model.h"
+#include "cli/progress.h"
+
+static const Option options[] = {{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
+                                 {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
+                                 {"-matrix", "FILE", "a PETSc binary matrix, in place of a mesh"},
+                                 {NULL, NULL, NULL}};
+
+static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
+{
+  static const char *const operators[] = {"slp", "dlp", "adlp", "hypersingular", NULL}, *const spaces[] = {"p0", "p1",
+                                                                                                           NULL};
+  int type = DH2_OPERATOR_SINGLE_LAYER;
+  DH2Space space;
+  DH2Mesh mesh;
+  PetscFunctionBegin;
+  PetscCall(OptionChoice("-operator", operators, &type));
+  int continuous = type == DH2_OPERATOR_HYPERSINGULAR;
+  PetscCall(OptionChoice("-space", spaces, &continuous));
+  Require(continuous || type != DH2_OPERATOR_HYPERSINGULAR, "the hypersingular operator needs -space p1");
+  PetscCall(ModelCheck(model, PETSC_FALSE));
+  PetscCall(ModelGetMesh(model, 0, report, &mesh));
+  PetscCall(DH2SpaceCreate(mesh, type == DH2_OPERATOR_HYPERSINGULAR ? DH2_SPACE_P1_INTERIOR : (DH2SpaceType)continuous,
+                           PETSC_DEFAULT, &space));
+  const PetscScalar kappa = ModelWavenumber(model, 0);
+  if (type != DH2_OPERATOR_DOUBLE_LAYER) PetscCall(DH2OperatorCreate(space, (DH2OperatorType)type, kappa, A));
+  else PetscCall(DH2OperatorCreateCombined(space, (DH2Trace){1, 0}, (DH2Trace){0, 1}, DH2_LIMIT_EXTERIOR, kappa, A));
+  PetscCall(DH2SpaceDestroy(&space));
+  PetscCall(DH2MeshDestroy(&mesh));
+  PetscCall(CommandCheckOptions());
+  PetscCall(ProgressWatchAssembly(*A));
+  PetscCall(DH2OperatorAssemble(*A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode LoadMatrix(const Model *model, const char path[], Mat *A)
+{
+  static const char *const types[] = {MATDH2, MATDENSE, NULL};
+  PetscViewer viewer;
+  int dense = 0;
+  PetscFunctionBegin;
+  Require(!model->mesh, "give -matrix or a surface, not both");
+  PetscCall(OptionChoice("-mat_type", types, &dense));
+  PetscCall(DH2InitializePackage());
+  PetscCall(MatCreate(PETSC_COMM_WORLD, A));
+  PetscCall(MatSetType(*A, types[dense]));
+  if (model->steps && !dense) PetscCall(MatDH2SetWavenumber(*A, creal(ModelWavenumber(model, 0))));
+  PetscCall(MatSetFromOptions(*A));
+  PetscCall(CommandCheckOptions());
+  PetscCall(ProgressWatchAssembly(*A));
+  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, FILE_MODE_READ, &viewer));
+  PetscCall(MatLoad(*A, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compress(void)
+{
+  Report report = {0};
+  const char *path;
+  Model model;
+  Mat A;
+  PetscFunctionBegin;
+  PetscCall(OptionText("-matrix", &path));
+  PetscCall(ModelRead(&model));
+  Require(model.steps <= 1, "dh2-compress takes one wave number");
+  const double start = MPI_Wtime();
+  if (path) PetscCall(LoadMatrix(&model, path, &A));
+  else PetscCall(BuildOperator(&model, &report, &A));
+  ProgressClear();
+  PetscCall(ReportMatrix(&report, A, MPI_Wtime() - start));
+  PetscCall(ReportFinish(&report, model.report));
+  PetscCall(MatDestroy(&A));
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Command command = {"dh2-compress", "builds one matrix and reports on it", {model_options, options}, Compress};
+  return CommandMain(argc, argv, &command);
+}

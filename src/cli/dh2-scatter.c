@@ -1,0 +1,106 @@
+/* Solves an exterior problem of acoustics. */
+#include "cli/progress.h"
+#include "cli/results.h"
+
+static const Option options[] = {
+    {"-bc", "soft|hard|impedance", "the condition on every surface (soft; hard if a velocity is given)"},
+    {"-impedance", "Z", "over that of the fluid, real or complex (1)"},
+    {"-velocity", "V", "the outward velocity of every surface, in m/s"},
+    {"-group_bc", "GROUP=TYPE,...", "-bc for physical groups, by name or number"},
+    {"-group_impedance", "GROUP=Z,...", "-impedance for physical groups"},
+    {"-group_velocity", "GROUP=V,...", "-velocity for physical groups"},
+    {"-density", "RHO", "of the fluid, in kg/m^3, for velocities (1.21)"},
+    {"-plane_wave", "dx,dy,dz", "an incident wave exp(i k d.x) (1,0,0 if nothing else sounds)"},
+    {"-point_source", "x,y,z", "an incident wave exp(i k r)/(4 pi r); inside a body, it shows the error"},
+    {"-plane_waves", "IN.csv", "a plane wave for each row"},
+    {"-point_sources", "IN.csv", "a point source for each row"},
+    {"-far_field", "OUT.csv", "the far field of each wave"},
+    {"-monostatic", "OUT.csv", "sends a wave from each direction, and gives its far field back there"},
+    {"-directions", "IN.csv", "for the two above (360 round the plane of -cut)"},
+    {"-field", "OUT.csv", "the scattered field of each wave"},
+    {"-points", "IN.csv", "for -field"},
+    {"-vtk", "OUT.vtu", "the solution on the surface"},
+    {"-vtk_cut", "OUT.vtu", "the field on the plane of -cut"},
+    {"-polar", "OUT.svg", "a plot of the far field round the plane of -cut"},
+    {"-cut", "x|y|z[=VALUE]", "a plane, by its normal axis (z, through the middle of the mesh)"},
+    {"-cut_width", "W", "of -vtk_cut (three times the mesh's extent)"},
+    {"-bem_compress_fields", "yes|no", "evaluates fields by a DH2 matrix (if that is faster)"},
+    {NULL, NULL, NULL}};
+
+static PetscErrorCode Solve(Solution *solution, Report *report)
+{
+  const Study *study = solution->study;
+  PetscInt iterations;
+  PetscReal residual;
+  KSP ksp;
+  Mat A;
+  PetscFunctionBegin;
+  PetscCall(DH2ScatteringCreate(solution->mesh, solution->wavenumber, &solution->scattering));
+  PetscCall(StudySetConditions(study, solution->model, solution->wavenumber, solution->scattering));
+  PetscCall(DH2ScatteringGetKSP(solution->scattering, &ksp));
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(CommandCheckOptions());
+
+  double start = MPI_Wtime();
+  PetscCall(ProgressWatchAssembly(A));
+  PetscCall(DH2ScatteringSetUp(solution->scattering));
+  ProgressClear();
+  PetscCall(ReportMatrix(report, A, MPI_Wtime() - start));
+
+  start = MPI_Wtime();
+  PetscCall(ProgressWatchSolve(ksp, study->nwaves));
+  PetscCall(DH2ScatteringSolve(solution->scattering, study->nwaves, study->waves, &solution->densities));
+  ProgressClear();
+  const double seconds = MPI_Wtime() - start;
+  PetscCall(DH2ScatteringGetConvergence(solution->scattering, &iterations, &residual));
+  PetscCall(Say("solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT " iterations, residual %.1e, %.2f s\n",
+                study->nwaves, study->nwaves > 1 ? "s" : "", iterations, residual, seconds));
+  ReportAdd(report, "waves", study->nwaves);
+  ReportAdd(report, "iterations", iterations);
+  ReportAdd(report, "residual", residual);
+  ReportAdd(report, "solve_seconds", seconds);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Step(const Model *model, const Study *study, Results *results, PetscInt step)
+{
+  Solution solution = {.model = model, .study = study, .step = step, .wavenumber = ModelWavenumber(model, step)};
+  const double start = MPI_Wtime();
+  Report report = {0};
+  PetscFunctionBegin;
+  if (model->steps > 1) PetscCall(Say("\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
+  PetscCall(ModelGetMesh(model, step, &report, &solution.mesh));
+  PetscCall(Solve(&solution, &report));
+  PetscCall(ReportExactError(&solution, &report));
+  PetscCall(ResultsWrite(results, &solution));
+  if (model->steps > 1) ReportAdd(&report, "finished_steps", step + 1);
+  ReportAdd(&report, "total_seconds", MPI_Wtime() - start);
+  PetscCall(ReportFinish(&report, model->report));
+  PetscCall(MatDestroy(&solution.densities));
+  PetscCall(DH2ScatteringDestroy(&solution.scattering));
+  PetscCall(DH2MeshDestroy(&solution.mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Scatter(void)
+{
+  Results results;
+  Model model;
+  Study study;
+  PetscFunctionBegin;
+  PetscCall(ResultsRead(&results));
+  PetscCall(ModelRead(&model));
+  PetscCall(ModelCheck(&model, PETSC_TRUE));
+  PetscCall(StudyRead(model.mesh, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
+  for (PetscInt step = 0; step < model.steps; step++) PetscCall(Step(&model, &study, &results, step));
+  PetscCall(StudyDestroy(&study));
+  PetscCall(ResultsDestroy(&results));
+  PetscCall(ModelDestroy(&model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  const Command command = {"dh2-scatter", "solves an exterior problem of acoustics", {model_options, options}, Scatter};
+  return CommandMain(argc, argv, &command);
+}

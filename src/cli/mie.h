@@ -1,0 +1,8 @@
+/* The Mie series: a plane wave scattered by a sphere round the origin. */
+#pragma once
+
+#include <petscdh2bem.h>
+
+/* The far field at angles from the wave's direction, given by their cosines, for a real wave number above 0. */
+PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double radius, PetscInt count,
+                           const double cosines[], PetscScalar values[]);

@@ -1,0 +1,224 @@
+#include "cli/model.h"
+
+#include "bem/mesh/point.h"
+#include "io/output.h"
+#include <unistd.h>
+
+const Option model_options[] = {
+    {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"},
+    {"-sphere", "M", "the unit sphere of 8 M^2 triangles, in place of a file"},
+    {"-mesh_scale", "S", "a factor on the coordinates, such as 0.001 for millimetres"},
+    {"-wavenumber", "K", "real or complex, as in 2.5+1i"},
+    {"-frequency", "HZ", "in place of -wavenumber, for a mesh in metres"},
+    {"-sound_speed", "C", "in m/s (343)"},
+    {"-elements_per_wavelength", "N", "refines until no edge is longer than a wavelength over N"},
+    {"-bem_quadrature_order", "Q", "Gauss points per coordinate for singular integrals, 2 to 8 (3)"},
+    {"-mat_type", "dh2|dense", "(dh2)"},
+    {"-report", "OUT.json", "the figures of the run"},
+    {NULL, NULL, NULL}};
+
+enum { MAX_STEPS = 100000 };
+
+/* A list a,b,c or a range first:step:last. */
+static PetscErrorCode ParseSteps(const char name[], const char text[], Model *model)
+{
+  const PetscBool range = strchr(text, ':') != NULL;
+  PetscScalar *given;
+  char **words;
+  int count;
+  PetscFunctionBegin;
+  PetscCall(PetscStrToArray(text, range ? ':' : ',', &count, &words));
+  Require(range ? count == 3 : count > 0, "%s: \"%s\" is no number, list a,b,c or range first:step:last", name, text);
+  PetscCall(PetscMalloc1(count, &given));
+  for (int k = 0; k < count; k++) {
+    PetscCall(ParseScalar(name, words[k], &given[k]));
+    Require(creal(given[k]) >= 0 && cimag(given[k]) >= 0,
+            "%s: %s has a negative part; with the time factor exp(-i omega t), damping is a positive imaginary part",
+            name, words[k]);
+    Require(cimag(given[k]) == 0 || (!range && !model->by_frequency), "%s: only single wave numbers may be complex",
+            name);
+  }
+  PetscCall(PetscStrToArrayDestroy(count, words));
+  const double steps = range ? floor(creal(given[2] - given[0]) / creal(given[1]) + 1e-9) + 1 : count;
+  Require(steps >= 1 && steps <= MAX_STEPS, "%s: the range %s must have from 1 to %d steps", name, text, MAX_STEPS);
+  model->steps = (PetscInt)steps;
+  PetscCall(PetscMalloc1(model->steps, &model->given));
+  for (PetscInt k = 0; k < model->steps; k++) model->given[k] = range ? given[0] + k * given[1] : given[k];
+  PetscCall(PetscFree(given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Extent(const DH2MeshInfo *info)
+{
+  return fmax(info->upper[0] - info->lower[0], fmax(info->upper[1] - info->lower[1], info->upper[2] - info->lower[2]));
+}
+
+static PetscErrorCode Describe(DH2Mesh mesh)
+{
+  PetscInt ntriangles, nbodies, open = 0;
+  const PetscBool *closed;
+  const char *note;
+  DH2MeshInfo info;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
+  PetscCall(DH2MeshGetBodies(mesh, &nbodies, NULL, &closed));
+  PetscCall(DH2MeshGetInfo(mesh, &info));
+  PetscCall(DH2MeshGetRepairNote(mesh, &note));
+  for (PetscInt b = 0; b < nbodies; b++) open += !closed[b];
+  PetscCall(Say("mesh     %" PetscInt_FMT " triangles, extent %.4g x %.4g x %.4g; bodies: %" PetscInt_FMT
+                " closed, %" PetscInt_FMT " open\n",
+                ntriangles, info.upper[0] - info.lower[0], info.upper[1] - info.lower[1], info.upper[2] - info.lower[2],
+                nbodies - open, open));
+  if (*note) PetscCall(Say("         %s\n", note));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No problem has been seen to take less than this, matrix and mesh together. */
+static PetscErrorCode CheckMemory(double triangles, const char remedy[])
+{
+  double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+  int ranks;
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
+  const double needed = triangles * (400 + 2000.0 / ranks);
+  Require(needed < memory, "%.2g triangles need over %.0f GiB a rank, and this machine has %.0f; %s", triangles,
+          needed / 0x1p30, memory / 0x1p30, remedy);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadMesh(Model *model)
+{
+  PetscReal cuts = 0;
+  const char *path;
+  PetscFunctionBegin;
+  PetscCall(OptionText("-mesh", &path));
+  PetscCall(OptionPositive("-sphere", &cuts));
+  PetscCall(OptionPositive("-mesh_scale", &model->scale));
+  Require(!path || cuts == 0, "give -mesh or -sphere, not both");
+  Require(cuts == floor(cuts), "-sphere: %g is no whole number", cuts);
+  model->sphere = cuts > 0;
+  PetscCall(CheckMemory(8 * cuts * cuts, "lower -sphere"));
+  if (model->sphere) PetscCall(DH2MeshCreateSphere(PETSC_COMM_WORLD, (PetscInt)cuts, &model->mesh));
+  if (path) PetscCall(DH2MeshLoad(PETSC_COMM_WORLD, path, &model->mesh));
+  if (model->mesh && model->scale > 0) PetscCall(DH2MeshScale(model->mesh, model->scale));
+  if (model->mesh) PetscCall(Describe(model->mesh));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelRead(Model *model)
+{
+  const char *wavenumber, *frequency;
+  PetscFunctionBegin;
+  *model = (Model){.sound_speed = 343};
+  PetscCall(OptionText("-wavenumber", &wavenumber));
+  PetscCall(OptionText("-frequency", &frequency));
+  PetscCall(OptionPositive("-sound_speed", &model->sound_speed));
+  PetscCall(OptionPositive("-elements_per_wavelength", &model->refinement));
+  PetscCall(OptionText("-report", &model->report));
+  Require(!wavenumber || !frequency, "give -wavenumber or -frequency, not both");
+  model->by_frequency = frequency != NULL;
+  if (wavenumber) PetscCall(ParseSteps("-wavenumber", wavenumber, model));
+  if (frequency) PetscCall(ParseSteps("-frequency", frequency, model));
+  if (model->report) PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, model->report));
+  PetscCall(ReadMesh(model));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelDestroy(Model *model)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2MeshDestroy(&model->mesh));
+  PetscCall(PetscFree(model->given));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscScalar ModelWavenumber(const Model *model, PetscInt step)
+{
+  return model->given[step] * (model->by_frequency ? 2 * PETSC_PI / model->sound_speed : 1);
+}
+
+/* With damping, the field changes over this length too. */
+static double Wavelength(PetscScalar wavenumber)
+{
+  return 2 * PETSC_PI / PetscAbsScalar(wavenumber);
+}
+
+/* The mean edge length, weighted by area: many small triangles do not make up for a few huge ones. */
+static PetscErrorCode TypicalEdge(DH2Mesh mesh, double *edge)
+{
+  const PetscInt *triangles;
+  const PetscReal *coords;
+  PetscInt ntriangles;
+  double sum = 0, total = 0;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetVertices(mesh, NULL, &coords));
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, &triangles));
+  for (const PetscInt *v = triangles; v < triangles + 3 * (size_t)ntriangles; v += 3) {
+    const DH2Point *vertex = (const DH2Point *)coords, a = vertex[v[0]], b = vertex[v[1]], c = vertex[v[2]];
+    const double weight = Length(Normal(a, b, c));
+    sum += weight * (Distance(a, b) + Distance(b, c) + Distance(c, a)) / 3, total += weight;
+  }
+  *edge = sum / total;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
+{
+  double wavelength = INFINITY, typical;
+  DH2MeshInfo info;
+  PetscFunctionBegin;
+  Require(model->mesh, "give a surface with -mesh FILE or -sphere M (see -help)");
+  Require(model->steps, "give -wavenumber K or -frequency HZ");
+  PetscCall(DH2MeshGetInfo(model->mesh, &info));
+  PetscCall(TypicalEdge(model->mesh, &typical));
+  for (PetscInt k = 0; k < model->steps; k++) wavelength = fmin(wavelength, Wavelength(ModelWavenumber(model, k)));
+  if (model->by_frequency && model->scale == 0 && Extent(&info) > 50)
+    PetscCall(
+        Warn("the mesh is taken to be %.4g m long; if it is in millimetres, add -mesh_scale 0.001\n", Extent(&info)));
+  if (model->by_frequency && wavelength < INFINITY && Extent(&info) < 1e-3 * wavelength)
+    PetscCall(Warn("the mesh is only %.1g wavelengths long; lengths are in metres and -frequency is in Hz\n",
+                   Extent(&info) / wavelength));
+  if (model->refinement > 0) {
+    const double edge = wavelength / model->refinement;
+    PetscCall(CheckMemory(info.area / (0.43 * edge * edge), "check the units, or lower -elements_per_wavelength"));
+    typical = fmin(typical, edge), info.longest_edge = fmin(info.longest_edge, edge);
+  }
+  if (!solving) PetscFunctionReturn(PETSC_SUCCESS);
+  Require(typical < wavelength / 2 && info.longest_edge < 1.5 * wavelength,
+          "the mesh cannot resolve this wave, with %.2g elements per wavelength (%.2g on its longest edge); check the "
+          "units (-mesh_scale 0.001 for millimetres), or add -elements_per_wavelength 8",
+          wavelength / typical, wavelength / info.longest_edge);
+  if (typical > wavelength / 5.5 || info.longest_edge > wavelength / 3)
+    PetscCall(Warn("the mesh is coarse, with %.2g elements per wavelength (%.2g on its longest edge); add "
+                   "-elements_per_wavelength 8\n",
+                   wavelength / typical, wavelength / info.longest_edge));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, Report *report, DH2Mesh *mesh)
+{
+  const PetscScalar kappa = ModelWavenumber(model, step);
+  const double wavelength = Wavelength(kappa);
+  PetscInt before, after;
+  double typical;
+  PetscFunctionBegin;
+  *mesh = model->mesh;
+  if (model->refinement > 0 && kappa != 0) PetscCall(DH2MeshRefine(model->mesh, wavelength / model->refinement, mesh));
+  else PetscCall(DH2MeshReference(*mesh));
+  PetscCall(DH2MeshGetTriangles(model->mesh, &before, NULL));
+  PetscCall(DH2MeshGetTriangles(*mesh, &after, NULL));
+  PetscCall(TypicalEdge(*mesh, &typical));
+  PetscCall(Say("wave     "));
+  if (model->by_frequency) PetscCall(Say("%.8g Hz, ", creal(model->given[step])));
+  PetscCall(Say("wave number %.6g", creal(kappa)));
+  if (cimag(kappa) != 0) PetscCall(Say("%+.6gi", cimag(kappa)));
+  if (kappa != 0) PetscCall(Say(", %.1f elements per wavelength", wavelength / typical));
+  if (after != before) PetscCall(Say(" after refinement to %" PetscInt_FMT " triangles", after));
+  PetscCall(Say("\n"));
+  ReportAdd(report, "triangles", after);
+  ReportAdd(report, "wavenumber", creal(kappa));
+  if (cimag(kappa) != 0) ReportAdd(report, "wavenumber_imaginary", cimag(kappa));
+  if (kappa != 0) ReportAdd(report, "elements_per_wavelength", wavelength / typical);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,31 @@
+/* The options that both commands have: the mesh, the wave numbers and the report. */
+#pragma once
+
+#include "cli/report.h"
+
+extern const Option model_options[];
+
+typedef struct {
+  DH2Mesh mesh;     /* NULL if none is given */
+  PetscBool sphere; /* the mesh is the paper's sphere, of radius `scale` */
+  PetscReal scale;  /* 0 without -mesh_scale */
+  PetscReal sound_speed;
+  PetscReal refinement; /* elements per wavelength to refine to, or 0 */
+  PetscBool by_frequency;
+  PetscInt steps;     /* more than 1 for a sweep, and 0 if no wave number is given */
+  PetscScalar *given; /* frequencies or wave numbers */
+  const char *report;
+} Model;
+
+/* Reads the options, and loads and describes the mesh. */
+PetscErrorCode ModelRead(Model *model);
+PetscErrorCode ModelDestroy(Model *model);
+
+PetscScalar ModelWavenumber(const Model *model, PetscInt step);
+
+/* Warns if the units look wrong or the mesh is too coarse for the largest wave number. Fails if the problem cannot fit
+   in memory, or if it is to be solved and the mesh is hopelessly coarse. */
+PetscErrorCode ModelCheck(const Model *model, PetscBool solving);
+
+/* The mesh of a step, refined if that was asked for. Prints and reports its resolution. The caller destroys it. */
+PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, Report *report, DH2Mesh *mesh);

@@ -1,0 +1,93 @@
+/* A polar plot of the far field in decibels, as SVG. */
+#include "cli/results.h"
+#include "io/output.h"
+
+enum { CURVES = 6, RINGS = 5, DECIBELS_A_RING = 10, RADIUS = 200, CENTRE_X = 270, CENTRE_Y = 290 };
+
+static void Position(double radius, double degrees, double *x, double *y)
+{
+  *x = CENTRE_X + radius * cos(degrees * PETSC_PI / 180), *y = CENTRE_Y - radius * sin(degrees * PETSC_PI / 180);
+}
+
+static void DrawGrid(FILE *file, const Cut *cut)
+{
+  double x, y;
+  for (int ring = 1; ring <= RINGS; ring++)
+    fprintf(file, "<circle cx=\"%d\" cy=\"%d\" r=\"%d\" fill=\"none\" stroke=\"#ccc\"/>\n", CENTRE_X, CENTRE_Y,
+            RADIUS * ring / RINGS);
+  for (int degrees = 0; degrees < 360; degrees += 30) {
+    Position(RADIUS, degrees, &x, &y);
+    fprintf(file, "<path d=\"M%d %dL%.1f %.1f\" stroke=\"#ddd\"/>\n", CENTRE_X, CENTRE_Y, x, y);
+    Position(RADIUS + 22, degrees, &x, &y);
+    fprintf(file, "<text x=\"%.1f\" y=\"%.1f\" text-anchor=\"middle\"", x, y + 4);
+    if (degrees % 90) fprintf(file, ">%d&#176;</text>\n", degrees);
+    else
+      fprintf(file, " font-weight=\"bold\">%s%c</text>\n", degrees < 180 ? "+" : "&#8722;",
+              'x' + (cut->axis + 1 + degrees / 90 % 2) % 3);
+  }
+}
+
+static void DrawCurve(FILE *file, int curve, PetscBool legend, double top, PetscInt count, const PetscScalar values[])
+{
+  static const char *const colours[CURVES] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#000000"};
+  fprintf(file, "<polygon fill=\"none\" stroke=\"%s\" stroke-width=\"1.5\" stroke-linejoin=\"round\" points=\"",
+          colours[curve]);
+  for (PetscInt i = 0; i < count; i++) {
+    double x, y;
+    Position(RADIUS * fmax(0, 1 + (20 * log10(cabs(values[i])) - top) / (RINGS * DECIBELS_A_RING)), 360.0 * i / count,
+             &x, &y);
+    fprintf(file, "%.1f,%.1f ", x, y);
+  }
+  fputs("\"/>\n", file);
+  if (legend)
+    fprintf(file, "<text x=\"12\" y=\"%d\" fill=\"%s\">wave %d</text>\n", 60 + 16 * curve, colours[curve], curve);
+}
+
+static void Draw(FILE *file, const char title[], const Cut *cut, PetscInt count, int curves, const PetscScalar values[])
+{
+  double largest = 1e-300, x, y;
+  for (PetscInt i = 0; i < count * curves; i++) largest = fmax(largest, cabs(values[i]));
+  const double top = 5 * ceil(20 * log10(largest) / 5) + 0.0;
+  fputs("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 540 540\" width=\"540\" height=\"540\" "
+        "font-family=\"sans-serif\" font-size=\"12\">\n<rect width=\"540\" height=\"540\" fill=\"white\"/>\n",
+        file);
+  fprintf(file, "<text x=\"%d\" y=\"28\" text-anchor=\"middle\" font-size=\"15\">%s</text>\n", CENTRE_X, title);
+  DrawGrid(file, cut);
+  for (int curve = 0; curve < curves; curve++) DrawCurve(file, curve, curves > 1, top, count, values + curve * count);
+  for (int ring = 1; ring <= RINGS; ring++) {
+    Position((double)RADIUS * ring / RINGS, 75, &x, &y);
+    fprintf(file, "<text x=\"%.1f\" y=\"%.1f\" fill=\"#555\" font-size=\"11\">%g dB</text>\n", x, y + 12,
+            top - (RINGS - ring) * DECIBELS_A_RING);
+  }
+  fputs("</svg>\n", file);
+}
+
+PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *monostatic, const Solution *solution)
+{
+  const int curves = monostatic ? 1 : (int)PetscMin(CURVES, solution->study->nwaves);
+  const double given = creal(solution->model->given[solution->step]);
+  Points circle = {0};
+  PetscScalar *values;
+  DH2Output output;
+  char title[128];
+  FILE *file;
+  Mat some;
+  PetscFunctionBegin;
+  if (!monostatic) PetscCall(CutCircle(cut, 1440, &circle));
+  const PetscInt count = monostatic ? monostatic->count : circle.count;
+  PetscCall(PetscMalloc1(count * curves, &values));
+  if (monostatic) PetscCall(GetMonostatic(solution, monostatic, values));
+  else {
+    PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
+    PetscCall(DH2ScatteringGetFarField(solution->scattering, some, count, circle.xyz, values));
+    PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
+  }
+  snprintf(title, sizeof title, solution->model->by_frequency ? "%s at %g Hz" : "%s at wave number %g",
+           monostatic ? "Monostatic target strength" : "Far field", given);
+  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
+  if (file) Draw(file, title, cut, count, curves, values);
+  PetscCall(DH2OutputCommit(&output));
+  PetscCall(PetscFree(values));
+  PetscCall(PetscFree(circle.xyz));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

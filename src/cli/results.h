@@ -1,0 +1,53 @@
+/* What dh2-scatter makes of a solution: tables, pictures, and the error where the exact field is known. */
+#pragma once
+
+#include "cli/study.h"
+
+/* One step of a run. */
+typedef struct {
+  const Model *model;
+  const Study *study;
+  PetscInt step;
+  PetscScalar wavenumber;
+  DH2Mesh mesh;
+  DH2Scattering scattering;
+  Mat densities;
+} Solution;
+
+/* The plane x[axis] = offset, for pictures and the default directions. */
+typedef struct {
+  int axis;
+  PetscReal offset, width; /* NaN and 0 choose them by the mesh */
+} Cut;
+
+typedef enum { TABLE_FAR_FIELD, TABLE_FIELD, TABLE_MONOSTATIC, TABLES } TableKind;
+
+typedef struct {
+  const char *table[TABLES], *surface, *plane, *polar; /* paths, or NULL */
+  Points directions, points;
+  Cut cut;
+  struct {
+    char *text;
+    size_t size;
+  } rows[TABLES]; /* of a sweep's steps so far, on rank 0 */
+} Results;
+
+/* Reads the options and input tables, and checks that every output can be written. */
+PetscErrorCode ResultsRead(Results *results);
+PetscErrorCode ResultsWrite(Results *results, const Solution *solution);
+PetscErrorCode ResultsDestroy(Results *results);
+
+/* `count` directions round the cut's plane, anticlockwise from the axis that follows the cut's. */
+PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions);
+
+/* The far field of waves that each went against one of the directions, in that direction. */
+PetscErrorCode GetMonostatic(const Solution *solution, const Points *directions, PetscScalar values[]);
+
+PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution);
+PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *solution);
+
+/* The far field of the first waves round the cut, or the monostatic one if its directions are given. */
+PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *monostatic, const Solution *solution);
+
+/* Prints and reports the far field's error, for sources inside a body and for plane waves on -sphere. */
+PetscErrorCode ReportExactError(const Solution *solution, Report *report);

@@ -1,0 +1,166 @@
+/* VTK's XML format for unstructured grids, as text. */
+#include "cli/results.h"
+#include "io/output.h"
+
+typedef struct {
+  PetscInt npoints, ncells, corners; /* triangles or quadrilaterals */
+  const PetscReal *xyz;
+  const PetscInt *cells;
+} Grid;
+
+static void BeginArray(FILE *file, const char type[], const char name[], int components)
+{
+  fprintf(file, "<DataArray type=\"%s\" Name=\"%s\" format=\"ascii\"", type, name);
+  fprintf(file, components > 1 ? " NumberOfComponents=\"3\">\n" : ">\n");
+}
+
+static void WriteIntegers(FILE *file, const char name[], size_t count, const PetscInt values[])
+{
+  BeginArray(file, "Int64", name, 1);
+  for (size_t i = 0; i < count; i++) fprintf(file, "%" PetscInt_FMT "\n", values[i]);
+  fputs("</DataArray>\n", file);
+}
+
+static void BeginFile(FILE *file, const Grid *grid)
+{
+  fputs("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"0.1\">\n<UnstructuredGrid>\n", file);
+  fprintf(file, "<Piece NumberOfPoints=\"%" PetscInt_FMT "\" NumberOfCells=\"%" PetscInt_FMT "\">\n<Points>\n",
+          grid->npoints, grid->ncells);
+  BeginArray(file, "Float64", "points", 3);
+  for (const PetscReal *x = grid->xyz; x < grid->xyz + 3 * (size_t)grid->npoints; x += 3)
+    fprintf(file, "%.12g %.12g %.12g\n", x[0], x[1], x[2]);
+  fputs("</DataArray>\n</Points>\n<Cells>\n", file);
+  WriteIntegers(file, "connectivity", (size_t)grid->ncells * grid->corners, grid->cells);
+  BeginArray(file, "Int64", "offsets", 1);
+  for (size_t i = 1; i <= (size_t)grid->ncells; i++) fprintf(file, "%zu\n", i * grid->corners);
+  fputs("</DataArray>\n", file);
+  BeginArray(file, "UInt8", "types", 1);
+  for (PetscInt i = 0; i < grid->ncells; i++) fputs(grid->corners == 3 ? "5\n" : "9\n", file);
+  fputs("</DataArray>\n</Cells>\n", file);
+}
+
+static void EndFile(FILE *file)
+{
+  fputs("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n", file);
+}
+
+/* Three arrays for each wave: NAME_re, NAME_im and NAME_abs, with the wave's number behind if there are several. */
+static void WriteField(FILE *file, const char name[], PetscInt count, PetscInt nwaves, const PetscScalar values[])
+{
+  static const char *const parts[] = {"re", "im", "abs"};
+  for (PetscInt wave = 0; wave < nwaves; wave++)
+    for (int part = 0; part < 3; part++) {
+      char label[64];
+      const int length = snprintf(label, sizeof label, "%s_%s", name, parts[part]);
+      if (nwaves > 1) snprintf(label + length, sizeof label - length, "_%" PetscInt_FMT, wave);
+      BeginArray(file, "Float64", label, 1);
+      for (const PetscScalar *z = values + (size_t)wave * count; z < values + (size_t)(wave + 1) * count; z++)
+        fprintf(file, "%.6g\n", part == 0 ? creal(*z) : part == 1 ? cimag(*z) : cabs(*z));
+      fputs("</DataArray>\n", file);
+    }
+}
+
+/* Writes the scattered field, adds the incident one to it, and writes the total. At a source, that is left out. */
+static void WriteFields(FILE *file, const Solution *solution, const Points *at, PetscScalar values[])
+{
+  const Study *study = solution->study;
+  WriteField(file, "scattered", at->count, study->nwaves, values);
+  for (size_t k = 0; k < (size_t)at->count * study->nwaves; k++) {
+    const PetscScalar incident =
+        DH2WaveEvaluate(study->waves[k / at->count], solution->wavenumber, at->xyz + 3 * (k % at->count));
+    if (!PetscIsInfOrNanScalar(incident)) values[k] += incident;
+  }
+  WriteField(file, "total", at->count, study->nwaves, values);
+}
+
+PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution)
+{
+  const PetscInt nwaves = solution->study->nwaves, *groups;
+  PetscScalar *field, *density;
+  Grid grid = {.corners = 3};
+  DH2Output output;
+  Points centroids;
+  FILE *file;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetVertices(solution->mesh, &grid.npoints, &grid.xyz));
+  PetscCall(DH2MeshGetTriangles(solution->mesh, &grid.ncells, &grid.cells));
+  PetscCall(DH2MeshGetGroups(solution->mesh, &groups));
+  const size_t n = centroids.count = grid.ncells;
+  PetscCall(PetscCalloc3(3 * n, &centroids.xyz, n * nwaves, &field, n * nwaves, &density));
+  for (size_t k = 0; k < 3 * n; k++)
+    for (int c = 0; c < 3; c++) centroids.xyz[k - k % 3 + c] += grid.xyz[3 * (size_t)grid.cells[k] + c] / 3;
+  PetscCall(DH2ScatteringGetField(solution->scattering, solution->densities, centroids.count, centroids.xyz, field));
+  PetscCall(DH2ScatteringGetDensity(solution->scattering, solution->densities, density));
+  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
+  if (file) {
+    BeginFile(file, &grid);
+    fputs("<CellData>\n", file);
+    WriteFields(file, solution, &centroids, field);
+    WriteField(file, "density", grid.ncells, nwaves, density);
+    WriteIntegers(file, "group", n, groups);
+    fputs("</CellData>\n", file);
+    EndFile(file);
+  }
+  PetscCall(DH2OutputCommit(&output));
+  PetscCall(PetscFree3(centroids.xyz, field, density));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A square of side x side points round the mesh, twelve to a wavelength as far as the limits allow. */
+static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscInt *side, Points *points)
+{
+  DH2MeshInfo info;
+  double centre[3], extent = 0;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetInfo(solution->mesh, &info));
+  for (int k = 0; k < 3; k++) {
+    centre[k] = k == cut->axis && !isnan(cut->offset) ? cut->offset : (info.lower[k] + info.upper[k]) / 2;
+    extent = fmax(extent, info.upper[k] - info.lower[k]);
+  }
+  const double width = cut->width > 0 ? cut->width : 3 * extent;
+  *side = (PetscInt)PetscClipInterval(12 * width * cabs(solution->wavenumber) / (2 * PETSC_PI), 200, 1500);
+  points->count = *side * *side;
+  PetscCall(PetscMalloc1(3 * points->count, &points->xyz));
+  for (PetscInt i = 0; i < points->count; i++) {
+    const PetscInt column = i % *side, row = i / *side;
+    PetscReal *x = points->xyz + 3 * i;
+    PetscCall(PetscArraycpy(x, centre, 3));
+    x[(cut->axis + 1) % 3] += width * (column / (*side - 1.0) - 0.5);
+    x[(cut->axis + 2) % 3] += width * (row / (*side - 1.0) - 0.5);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *solution)
+{
+  PetscInt side = 0, *cells, ncells = 0;
+  PetscScalar *field;
+  DH2Output output;
+  Points points;
+  FILE *file;
+  PetscFunctionBegin;
+  PetscCall(CutPoints(cut, solution, &side, &points));
+  const size_t size = (size_t)points.count * solution->study->nwaves;
+  PetscCall(PetscMalloc2(size, &field, 4 * points.count, &cells));
+  PetscCall(DH2ScatteringGetField(solution->scattering, solution->densities, points.count, points.xyz, field));
+  /* The cells that reach into a body are left out, and the points in it get 0, since VTK reads no "nan". */
+  for (PetscInt i = 0; i < points.count - side; i++) {
+    const PetscInt corner[4] = {i, i + 1, i + side + 1, i + side};
+    if (i % side == side - 1 || isnan(creal(field[i] + field[i + 1] + field[i + side] + field[i + side + 1]))) continue;
+    PetscCall(PetscArraycpy(cells + 4 * ncells, corner, 4));
+    ncells++;
+  }
+  for (size_t k = 0; k < size; k++) field[k] = isnan(creal(field[k])) ? 0 : field[k];
+  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
+  if (file) {
+    BeginFile(file, &(Grid){points.count, ncells, 4, points.xyz, cells});
+    fputs("<PointData>\n", file);
+    WriteFields(file, solution, &points, field);
+    fputs("</PointData>\n", file);
+    EndFile(file);
+  }
+  PetscCall(DH2OutputCommit(&output));
+  PetscCall(PetscFree2(field, cells));
+  PetscCall(PetscFree(points.xyz));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
