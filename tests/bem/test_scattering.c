@@ -1,0 +1,336 @@
+/* Exterior problems against closed forms and identities. */
+/* ranks: 1 2 */
+#include "bem/bodies.h"
+#include "cli/mie.h"
+
+enum { RINGS = 8, DIRECTIONS = 2 * RINGS * RINGS };
+static DH2Point directions[DIRECTIONS];
+static double solid_angles[DIRECTIONS];
+
+static const DH2Condition soft = {DH2_CONDITION_SOFT, 0, 0}, hard = {DH2_CONDITION_HARD, 0, 0};
+static const DH2Condition absorbing = {DH2_CONDITION_IMPEDANCE, 0, 2 + 1.0 * I};
+static const DH2Wave along_z = {DH2_WAVE_PLANE, {0, 0, 2}};
+
+/* Fejer's rule in the polar angle, and the trapezoidal one round the axis. */
+static void SetDirections(void)
+{
+  for (int i = 0; i < DIRECTIONS; i++) {
+    const double polar = PETSC_PI * (i % RINGS + 0.5) / RINGS, azimuth = PETSC_PI * (i - i % RINGS) / (RINGS * RINGS);
+    double weight = 1;
+    for (int k = 1; k <= RINGS / 2; k++) weight -= 2 * cos(2 * k * polar) / (4 * k * k - 1);
+    directions[i] = (DH2Point){{sin(polar) * cos(azimuth), sin(polar) * sin(azimuth), cos(polar)}};
+    solid_angles[i] = weight * 2 * PETSC_PI / (RINGS * RINGS);
+  }
+}
+
+typedef struct {
+  DH2Scattering problem;
+  Mat densities;
+  PetscInt iterations;
+  PetscScalar far[DIRECTIONS]; /* of a single wave */
+} Run;
+
+/* Takes over the mesh. */
+static Run Pose(DH2Mesh mesh, PetscScalar kappa, DH2Condition condition)
+{
+  Run run = {0};
+  OK(DH2ScatteringCreate(mesh, kappa, &run.problem));
+  OK(DH2ScatteringSetCondition(run.problem, DH2_ALL_GROUPS, condition));
+  OK(DH2MeshDestroy(&mesh));
+  return run;
+}
+
+static void Solve(Run *run, PetscInt nwaves, const DH2Wave waves[])
+{
+  PetscReal residual;
+  OK(MatDestroy(&run->densities));
+  OK(DH2ScatteringSolve(run->problem, nwaves, waves, &run->densities));
+  OK(DH2ScatteringGetConvergence(run->problem, &run->iterations, &residual));
+  AT_MOST(residual, 1.001e-4);
+  if (nwaves == 1) OK(DH2ScatteringGetFarField(run->problem, run->densities, DIRECTIONS, directions->x, run->far));
+}
+
+static PetscScalar FarField(const Run *run, DH2Point direction)
+{
+  PetscScalar value;
+  OK(DH2ScatteringGetFarField(run->problem, run->densities, 1, direction.x, &value));
+  return value;
+}
+
+static void Finish(Run *run)
+{
+  OK(MatDestroy(&run->densities) || DH2ScatteringDestroy(&run->problem));
+}
+
+static double MieError(PetscInt cuts, double kappa, DH2Condition condition)
+{
+  Run run = Pose(Sphere(cuts), kappa, condition);
+  PetscScalar exact[DIRECTIONS];
+  double cosines[DIRECTIONS];
+  Solve(&run, 1, &along_z);
+  AT_MOST(run.iterations, 12);
+  for (int i = 0; i < DIRECTIONS; i++) cosines[i] = directions[i].x[2];
+  OK(MieFarField(condition, kappa, 1, DIRECTIONS, cosines, exact));
+  Finish(&run);
+  return RelativeError(DIRECTIONS, run.far, exact);
+}
+
+/* pi is an interior Dirichlet resonance, and 2.0816 a Neumann one. */
+TEST(spheres_converge_to_the_mie_series_at_resonances)
+{
+  const DH2Condition conditions[] = {soft, hard, absorbing};
+  for (int k = 0; k < 3; k++) {
+    const double kappa = k == 1 ? 2.0816 : PETSC_PI, fine = MieError(12, kappa, conditions[k]);
+    AT_MOST(fine, 1.5e-2);
+    AT_MOST(fine, MieError(6, kappa, conditions[k]) / 3.5);
+  }
+}
+
+static double InsideSourceError(Run *run, PetscScalar kappa, DH2Point source)
+{
+  PetscScalar exact[DIRECTIONS];
+  Solve(run, 1, &(DH2Wave){DH2_WAVE_POINT, {source.x[0], source.x[1], source.x[2]}});
+  for (int i = 0; i < DIRECTIONS; i++) exact[i] = -cexp(-PETSC_i * kappa * Dot(directions[i], source)) / (4 * PETSC_PI);
+  return RelativeError(DIRECTIONS, run->far, exact);
+}
+
+TEST(a_source_inside_is_cancelled_at_zero_and_complex_wave_numbers)
+{
+  const PetscScalar kappas[] = {0, 1e-3, CMPLX(4, 1), CMPLX(0, 2)};
+  for (int k = 0; k < 8; k++) {
+    Run run = Pose(Box((DH2Point){{1, 0.8, 0.6}}, 6, 5, 4), kappas[k / 2], k % 2 ? hard : soft);
+    AT_MOST(InsideSourceError(&run, kappas[k / 2], (DH2Point){{0.4, 0.5, 0.3}}), 2e-2);
+    AT_MOST(run.iterations, 15);
+    Finish(&run);
+  }
+}
+
+/* Two boxes and two screens, with every condition somewhere. */
+static Run PoseScene(double kappa)
+{
+  AddBox(&soup, (DH2Point){{0}}, (DH2Point){{1, 0.8, 0.6}}, (int[]){7, 6, 4}, 0);
+  AddBox(&soup, (DH2Point){{1.3, 0, 0}}, (DH2Point){{0.4, 0.4, 0.4}}, (int[]){3, 3, 3}, 10);
+  AddRectangle(&soup, (DH2Point){{0, 0, 1}}, (DH2Point){{1, 0, 0}}, (DH2Point){{0, 0.6, 0.2}}, 7, 4, 1, 20);
+  AddRectangle(&soup, (DH2Point){{0, -0.4, 0}}, (DH2Point){{1, 0, 0}}, (DH2Point){{0, 0, 0.6}}, 7, 4, 1, 21);
+  Run run = Pose(MeshOf(&soup), kappa, soft);
+  for (PetscInt group = 1; group < 5; group++)
+    OK(DH2ScatteringSetCondition(run.problem, group, group < 3 ? absorbing : hard));
+  OK(DH2ScatteringSetCondition(run.problem, 21, hard));
+  return run;
+}
+
+TEST(mixed_conditions_cancel_a_source_inside)
+{
+  Run run = PoseScene(3);
+  AT_MOST(InsideSourceError(&run, 3, (DH2Point){{0.4, 0.5, 0.3}}), 1e-2);
+  AT_MOST(run.iterations, 60);
+  Finish(&run);
+}
+
+/* The source inside cannot tell which condition holds where, so this looks at the surface. */
+TEST(each_group_has_its_own_condition)
+{
+  const DH2Point points[] = {
+      {{0, 0.41, 0.31}}, {{0.52, 0.8, 0.31}}, {{0.52, 0.81, 0.31}}, {{1.52, 0.21, 0.4}}, {{0.52, 0.3, 1.1}}};
+  Run run = PoseScene(3);
+  PetscScalar u[5];
+  Solve(&run, 1, &(DH2Wave){DH2_WAVE_PLANE, {1, -1, -1}});
+  OK(DH2ScatteringGetField(run.problem, run.densities, 5, points->x, u));
+  for (int i = 0; i < 5; i++) u[i] += DH2WaveEvaluate((DH2Wave){DH2_WAVE_PLANE, {1, -1, -1}}, 3, points[i].x);
+  AT_MOST(cabs(u[0]) + cabs(u[3]) + cabs(u[4]), 0.06);
+  assert_true(cabs(u[1]) > 0.5);
+  AT_MOST(cabs(u[2] - u[1]) / 0.01, 0.15 * 3 * cabs(u[1]));
+  Finish(&run);
+}
+
+TEST(capacitances_of_the_cube_and_the_square)
+{
+  for (int open = 0; open < 2; open++) {
+    Run run =
+        Pose(open ? Plate(16, 3) : Box((DH2Point){{1, 1, 1}}, 11, 11, 11), 0, (DH2Condition){DH2_CONDITION_SOFT, 1, 0});
+    Solve(&run, 1, &(DH2Wave){.type = DH2_WAVE_NONE});
+    AT_MOST(cabs(run.far[0] / (open ? 0.366787 : 0.660678) - 1), 5e-3);
+    Finish(&run);
+  }
+}
+
+TEST(screens_obey_reciprocity_and_the_optical_theorem)
+{
+  const DH2Point a = {{0.6, 0, 0.8}}, b = {{-0.48, 0.64, 0.6}};
+  for (int k = 0; k < 2; k++) {
+    AddRectangle(&soup, (DH2Point){{0}}, (DH2Point){{0.6, 0, 0}}, (DH2Point){{0, 0.8, 0}}, 6, 8, 1, 0);
+    AddRectangle(&soup, (DH2Point){{0}}, (DH2Point){{-0.3, 0, 0.4}}, (DH2Point){{0, 0.8, 0}}, 5, 8, 1, 0);
+    Run run = Pose(MeshOf(&soup), 3, k ? hard : soft);
+    double scattered = 0;
+    Solve(&run, 1, &(DH2Wave){DH2_WAVE_PLANE, {a.x[0], a.x[1], a.x[2]}});
+    for (int i = 0; i < DIRECTIONS; i++) scattered += solid_angles[i] * PetscSqr(cabs(run.far[i]));
+    AT_MOST(fabs(4 * PETSC_PI / 3 * cimag(FarField(&run, a)) / scattered - 1), 1e-3);
+    const PetscScalar there = FarField(&run, b);
+    Solve(&run, 1, &(DH2Wave){DH2_WAVE_PLANE, {-b.x[0], -b.x[1], -b.x[2]}});
+    AT_MOST(cabs(FarField(&run, Step(a, -2, a)) / there - 1), 1e-3);
+    Finish(&run);
+  }
+}
+
+/* A small hard disc of radius R scatters 2 kappa^2 R^3 / (3 pi) forward; the rim's singularity makes convergence slow.
+ */
+TEST(a_small_hard_disc_has_rayleighs_far_field)
+{
+  AddRectangle(&soup, (DH2Point){{-1, -1, 0}}, (DH2Point){{2, 0, 0}}, (DH2Point){{0, 2, 0}}, 24, 24, 2, 0);
+  for (DH2Point *p = soup.corners; p < soup.corners + 3 * soup.count; p++)
+    if (Length(*p) > 0) *p = Step((DH2Point){{0}}, fmax(fabs(p->x[0]), fabs(p->x[1])) / Length(*p), *p);
+  Run run = Pose(MeshOf(&soup), 0.05, hard);
+  Solve(&run, 1, &along_z);
+  AT_MOST(cabs(FarField(&run, (DH2Point){{0, 0, 1}}) / (2 * 0.05 * 0.05 / (3 * PETSC_PI)) - 1), 2e-2);
+  Finish(&run);
+}
+
+TEST(a_pulsating_sphere_radiates_the_known_field)
+{
+  for (int lined = 0; lined < 2; lined++) {
+    const DH2Condition condition = {lined ? DH2_CONDITION_IMPEDANCE : DH2_CONDITION_HARD, CMPLX(0, 3), CMPLX(1, -2)};
+    const PetscScalar kappa = 1.5, trace = PETSC_i * kappa - 1 + lined * PETSC_i * kappa / condition.impedance;
+    Run run = Pose(Sphere(10), kappa, condition);
+    Solve(&run, 1, &(DH2Wave){.type = DH2_WAVE_NONE});
+    AT_MOST(cabs(run.far[5] / (condition.value * cexp(-PETSC_i * kappa) / trace) - 1), 1.5e-2);
+    Finish(&run);
+  }
+}
+
+TEST(units_change_neither_the_answer_nor_the_iterations)
+{
+  for (int k = 0; k < 3; k++) {
+    Run runs[2];
+    for (int scaled = 0; scaled < 2; scaled++) {
+      DH2Mesh mesh = k == 2 ? Plate(9, 2) : Box((DH2Point){{1, 0.83, 0.57}}, 7, 5, 4);
+      OK(DH2MeshScale(mesh, scaled ? 1000 : 1));
+      runs[scaled] = Pose(mesh, scaled ? 0.004 : 4, k == 1 ? hard : soft);
+      Solve(&runs[scaled], 1, &along_z);
+      Finish(&runs[scaled]);
+    }
+    for (int i = 0; i < DIRECTIONS; i++) runs[1].far[i] /= 1000;
+    AT_MOST(RelativeError(DIRECTIONS, runs[1].far, runs[0].far), 1e-4);
+    assert_int_equal(runs[0].iterations, runs[1].iterations);
+  }
+}
+
+TEST(many_waves_equal_single_ones)
+{
+  enum { WAVES = 19 };
+  static PetscScalar far[WAVES * DIRECTIONS];
+  Run run = Pose(Box((DH2Point){{1, 0.8, 0.6}}, 8, 6, 5), 4, hard);
+  DH2Wave waves[WAVES];
+  for (int k = 0; k < WAVES; k++)
+    waves[k] = (DH2Wave){k % 5 == 4 ? DH2_WAVE_POINT : DH2_WAVE_PLANE, {cos(k), sin(k), k}};
+  waves[7].type = DH2_WAVE_NONE;
+  Solve(&run, WAVES, waves);
+  OK(DH2ScatteringGetFarField(run.problem, run.densities, DIRECTIONS, directions->x, far));
+  for (int k = 0; k < WAVES; k += 2) {
+    Solve(&run, 1, &waves[k]);
+    AT_MOST(RelativeError(DIRECTIONS, far + k * DIRECTIONS, run.far), 3e-4);
+  }
+  assert_true(far[7 * DIRECTIONS] == 0);
+  Finish(&run);
+}
+
+TEST(the_field_is_right_up_to_the_surface_and_nan_inside)
+{
+  const DH2Wave source = {DH2_WAVE_POINT, {0.1, 0.2, 0}};
+  DH2Mesh mesh = Sphere(12);
+  const PetscReal *vertex;
+  DH2Point points[14];
+  PetscScalar u[14];
+  OK(DH2MeshGetVertices(mesh, NULL, &vertex));
+  for (int i = 0; i < 14; i++) {
+    const DH2Point *v = (const DH2Point *)vertex + 100 + i / 7;
+    points[i] = Step(*v, (double[]){1, 1e-1, 1e-2, 1e-4, 0, -1e-7, -0.1}[i % 7], *v);
+  }
+  Run run = Pose(mesh, 2, hard);
+  Solve(&run, 1, &source);
+  OK(DH2ScatteringGetField(run.problem, run.densities, 14, points->x, u));
+  for (int i = 0; i < 14; i++) {
+    if (i % 7 == 6) assert_true(isnan(creal(u[i])));
+    else AT_MOST(cabs(u[i] / DH2WaveEvaluate(source, 2, points[i].x) + 1), 1e-2);
+  }
+  Finish(&run);
+}
+
+TEST(compressed_fields_equal_direct_sums)
+{
+  enum { COUNT = 1600 };
+  static PetscScalar values[2][2][2 * COUNT];
+  static DH2Point points[COUNT];
+  for (int i = 0; i < COUNT; i++)
+    points[i] = (DH2Point){{i % 40 * 0.15 - 1.01, (i - i % 40) * 0.002 - 1.3, 0.2 + 0.001 * (i % 7)}};
+  for (int k = 0; k < 2; k++) {
+    Run run = Pose(Box((DH2Point){{3, 0.5, 0.5}}, 24, 4, 4), 6, k ? hard : soft);
+    Solve(&run, 2, (DH2Wave[]){along_z, {DH2_WAVE_PLANE, {1, 1, 0}}});
+    for (int compress = 0; compress < 2; compress++) {
+      SetOption("-bem_compress_fields", compress ? "yes" : "no");
+      OK(DH2ScatteringGetField(run.problem, run.densities, COUNT, points->x, values[0][compress]));
+      OK(DH2ScatteringGetFarField(run.problem, run.densities, COUNT, points->x, values[1][compress]));
+      for (int i = 0; i < 2 * COUNT; i++)
+        values[0][compress][i] = isnan(creal(values[0][compress][i])) ? 0 : values[0][compress][i];
+    }
+    SetOption("-bem_compress_fields", NULL);
+    for (int far = 0; far < 2; far++) {
+      assert_true(RelativeError(2 * COUNT, values[far][1], values[far][0]) > 1e-12);
+      AT_MOST(RelativeError(2 * COUNT, values[far][1], values[far][0]), 2e-4);
+    }
+    Finish(&run);
+  }
+}
+
+TEST(the_preconditioner_copes_with_slivers)
+{
+  PetscInt iterations[2];
+  for (int plain = 0; plain < 2; plain++) {
+    Run run = Pose(Box((DH2Point){{1, 1, 1}}, 3, 3, 24), 1, hard);
+    SetOption("-pc_type", plain ? "none" : PCDH2OSRC);
+    Solve(&run, 1, &(DH2Wave){DH2_WAVE_POINT, {1.1, 0.3, 0.4}});
+    iterations[plain] = run.iterations;
+    Finish(&run);
+  }
+  SetOption("-pc_type", NULL);
+  AT_MOST(iterations[0], 15);
+  AT_MOST(iterations[0], iterations[1] / 3);
+}
+
+TEST(bad_problems_are_refused)
+{
+  Run run = Pose(Plate(3, 1), 1, absorbing);
+  KSP ksp;
+  FAILS_WITH("open surface", DH2ScatteringSetUp(run.problem));
+  FAILS_WITH("group 3", DH2ScatteringSetCondition(run.problem, 3, soft));
+  FAILS_WITH("impedance is -1",
+             DH2ScatteringSetCondition(run.problem, 0, (DH2Condition){DH2_CONDITION_IMPEDANCE, 0, -1}));
+  OK(DH2ScatteringSetCondition(run.problem, 0, soft));
+  FAILS_WITH("no direction", DH2ScatteringSolve(run.problem, 1, &(DH2Wave){.type = DH2_WAVE_PLANE}, &run.densities));
+  OK(DH2ScatteringGetKSP(run.problem, &ksp));
+  FAILS_WITH("cannot change", DH2ScatteringSetCondition(run.problem, 0, hard));
+  OK(KSPSetTolerances(ksp, 1e-12, PETSC_DEFAULT, PETSC_DEFAULT, 1));
+  FAILS_WITH("did not converge", DH2ScatteringSolve(run.problem, 1, &along_z, &run.densities));
+  Finish(&run);
+}
+
+int main(int argc, char **argv)
+{
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(spheres_converge_to_the_mie_series_at_resonances),
+      cmocka_unit_test(a_source_inside_is_cancelled_at_zero_and_complex_wave_numbers),
+      cmocka_unit_test(mixed_conditions_cancel_a_source_inside),
+      cmocka_unit_test(each_group_has_its_own_condition),
+      cmocka_unit_test(capacitances_of_the_cube_and_the_square),
+      cmocka_unit_test(screens_obey_reciprocity_and_the_optical_theorem),
+      cmocka_unit_test(a_small_hard_disc_has_rayleighs_far_field),
+      cmocka_unit_test(a_pulsating_sphere_radiates_the_known_field),
+      cmocka_unit_test(units_change_neither_the_answer_nor_the_iterations),
+      cmocka_unit_test(many_waves_equal_single_ones),
+      cmocka_unit_test(the_field_is_right_up_to_the_surface_and_nan_inside),
+      cmocka_unit_test(compressed_fields_equal_direct_sums),
+      cmocka_unit_test(the_preconditioner_copes_with_slivers),
+      cmocka_unit_test(bad_problems_are_refused),
+  };
+  SetDirections();
+  return RUN_TESTS(argc, argv, tests);
+}

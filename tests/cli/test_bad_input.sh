@@ -1,0 +1,84 @@
+#!/usr/bin/env bash
+# A user's mistake gets a short message, status 1 and no file.
+# shellcheck source=tests/cli/common.sh
+. "$(dirname "$0")/common.sh"
+
+# refused TEXT COMMAND...: also before any matrix is built.
+refused() {
+  fails_with "$@" -report report.json
+  [ "$(wc -l <failure.txt)" -le 8 ]
+  [ "$(grep -c '^dh2-' failure.txt)" = 1 ]
+  if grep -e 'PETSC ERROR' -e '^matrix' failure.txt || find . -name '*report*' | grep .; then false; fi
+}
+
+sphere=(-sphere 3 -wavenumber 1)
+
+options() {
+  refused 'did you mean -far_field?' dh2-scatter "${sphere[@]}" -far_feild out.csv
+  refused '-ksp_rtoll is unknown' dh2-scatter "${sphere[@]}" -ksp_rtoll 1e-3
+  refused '-mat_dh2_rtl is unknown' dh2-compress "${sphere[@]}" -mat_dh2_rtl 1e-3
+  refused 'belongs to no option' dh2-scatter "${sphere[@]}" -plane_wave 1, 0, 0
+  refused '-far_field needs a value' dh2-scatter "${sphere[@]}" -far_field
+  refused 'not one of soft, hard or impedance' dh2-scatter "${sphere[@]}" -bc rigid
+  refused 'dh2 or dense' dh2-scatter "${sphere[@]}" -mat_type aij
+  refused 'missing.opts' dh2-compress -options_file missing.opts
+  refused '-mesh FILE' dh2-scatter -wavenumber 1
+  refused '-frequency HZ' dh2-compress -sphere 3
+}
+
+values() {
+  refused 'no finite number' dh2-scatter -sphere 3 -wavenumber nan
+  refused 'no finite number' dh2-scatter -sphere 3 -frequency 1kHz
+  refused 'negative part' dh2-scatter -sphere 3 -wavenumber 1-1i
+  refused 'steps' dh2-scatter -sphere 3 -wavenumber 1:0:2
+  refused 'three finite numbers' dh2-scatter "${sphere[@]}" -point_source 1,2
+  refused 'no direction' dh2-scatter "${sphere[@]}" -plane_wave 0,0,0
+  refused 'rtol' dh2-compress "${sphere[@]}" -mat_dh2_rtol -1
+  refused 'takes no velocity' dh2-scatter "${sphere[@]}" -bc soft -velocity 1
+  refused 'needs -space p1' dh2-compress "${sphere[@]}" -operator hypersingular -space p0
+}
+
+hopeless_cases() {
+  refused '-elements_per_wavelength 8' dh2-scatter -sphere 3 -frequency 20000
+  refused 'GiB' dh2-scatter -sphere 3 -frequency 2e7 -elements_per_wavelength 8
+  refused 'GiB' dh2-compress -sphere 1000000 -wavenumber 1
+}
+
+files() {
+  write_cube
+  refused 'missing.msh' dh2-scatter -mesh missing.msh -wavenumber 1
+  refused 'missing.dat' dh2-compress -matrix missing.dat
+  refused 'nowhere/out.csv' dh2-scatter "${sphere[@]}" -far_field nowhere/out.csv
+  refused 'both name cube.obj' dh2-scatter -mesh cube.obj -wavenumber 1 -vtk cube.obj
+  refused 'lid' dh2-scatter -mesh cube.obj -wavenumber 1 -group_bc top=hard
+  printf '1,0,0\n0,0,0\n' >directions.csv
+  refused 'directions.csv: direction 2' dh2-scatter "${sphere[@]}" -directions directions.csv -far_field out.csv
+}
+
+on_several_ranks() {
+  write_cube
+  sed -i 's/^v 1 1 1/v 1 nan 1/' cube.obj
+  export OMPI_MCA_orte_execute_quiet=1
+  refused 'cube.obj' on_ranks 3 dh2-scatter -mesh cube.obj -wavenumber 1
+  refused 'abc' on_ranks 2 dh2-scatter "${sphere[@]}" -ksp_rtol abc
+}
+
+a_failed_solve_keeps_the_earlier_file() {
+  echo earlier >far.csv
+  fails_with 'did not converge' dh2-scatter "${sphere[@]}" -ksp_max_it 1 -far_field far.csv
+  [ "$(cat far.csv)" = earlier ]
+}
+
+help_lists_the_options() {
+  dh2-scatter -help >help.txt
+  grep -q -- -far_field help.txt
+  grep -q -- -mat_dh2_rtol help.txt
+}
+
+check options
+check values
+check hopeless_cases
+check files
+check on_several_ranks
+check a_failed_solve_keeps_the_earlier_file
+check help_lists_the_options

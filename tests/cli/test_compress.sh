@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# dh2-compress.
+# shellcheck source=tests/cli/common.sh
+. "$(dirname "$0")/common.sh"
+
+operator() {
+  dh2-compress -sphere "$3" -wavenumber 4+0.5i -operator "$1" -space "$2" -bem_quadrature_order 2 -mat_dh2_leaf_size 16 \
+    -mat_dh2_rtol 1e-3 -mat_dh2_check -report report.json
+  holds "$(figure n) == $4 && $(figure far_blocks) > 0"
+  holds "$(figure spectral_error) > 0 && $(figure spectral_error) <= 1e-3"
+}
+
+dense_report() {
+  dh2-compress -sphere 4 -wavenumber 0 -mat_type dense -mat_dh2_rtol 1e-2 -report report.json
+  holds "$(figure bytes) == 16 * 128^2 && $(figure kib_per_unknown) == 2 && $(figure max_rank) == 0"
+}
+
+matrix_from_a_file() {
+  dh2-compress -sphere 8 -wavenumber 1 -mat_type dense -mat_view binary:matrix.dat
+  on_ranks 2 dh2-compress -matrix matrix.dat -mat_dh2_rtol 1e-3 -mat_dh2_check -report report.json
+  holds "$(figure n) == 512 && $(figure spectral_error) <= 1e-3"
+}
+
+check operator slp p0 8 512
+check operator dlp p0 8 512
+check operator adlp p1 10 402
+check operator hypersingular p1 10 402
+check dense_report
+check matrix_from_a_file

@@ -1,0 +1,114 @@
+#!/usr/bin/env bash
+# dh2-scatter's answers and files.
+# shellcheck source=tests/cli/common.sh
+. "$(dirname "$0")/common.sh"
+
+soft_sphere_at_a_resonance() {
+  dh2-scatter -sphere 32 -wavenumber 9.42477796 -plane_wave 0,0,3 -report report.json
+  holds "$(figure far_field_error) <= 1e-2 && $(figure iterations) <= 60 && $(figure residual) <= 1e-4"
+  holds "$(figure n) == 8192 && abs($(figure bytes) / 8192 / 1024 / $(figure kib_per_unknown) - 1) < 1e-6"
+  holds "$(figure max_rank) * $(figure entries_evaluated) * $(figure setup_seconds) * $(figure mult_seconds) > 0"
+  holds "$(figure peak_rss_bytes) > $(figure bytes)"
+}
+
+# Rayleigh: a small hard sphere of radius a scatters (5/6) k^2 a^3 backwards and (1/6) k^2 a^3 forwards.
+far_field_has_the_right_sign_and_units() {
+  printf 'x,y,z\n0,-2,0\n0,5,0\n' >directions.csv
+  dh2-scatter -sphere 10 -mesh_scale 0.5 -frequency 10 -sound_speed 628.3185307 -bc hard -plane_wave 0,1,0 \
+    -directions directions.csv -far_field far.csv
+  [ "$(head -n 1 far.csv)" = wave,x,y,z,re,im,db ]
+  holds "$(cell far.csv 1 y) == -1 && abs($(cell far.csv 1 re) / (-5 / 6 * 0.01 * 0.125) - 1) < 0.03"
+  holds "abs($(cell far.csv 2 re) / (1 / 6 * 0.01 * 0.125) - 1) < 0.03"
+  holds "abs($(cell far.csv 1 db) - 20 * log(-($(cell far.csv 1 re))) / log(10)) < 1e-3"
+}
+
+# At low frequency, a piston of area A is a source of the far field -i omega rho v A / (4 pi).
+a_group_radiates() {
+  write_cube
+  dh2-scatter -mesh cube.obj -frequency 1 -elements_per_wavelength 1500 -group_velocity lid=0.002 -density 1.2 -far_field far.csv
+  holds "abs($(cell far.csv 1 im) / (-1.2 * 0.002 / 2) - 1) < 0.01"
+}
+
+group_conditions_add_up_to_the_whole() {
+  write_cube
+  local cube=(-mesh cube.obj -wavenumber 2+0.1i -elements_per_wavelength 10)
+  dh2-scatter "${cube[@]}" -bc impedance -impedance 2-1i -far_field whole.csv
+  dh2-scatter "${cube[@]}" -group_impedance lid=2-1i,walls=2-i -far_field parts.csv
+  dh2-scatter "${cube[@]}" -impedance 2-1i -group_bc lid=soft -far_field other.csv
+  same_values parts.csv whole.csv 1e-9
+  if same_values other.csv whole.csv 0.1; then false; fi
+}
+
+field_points_inside_get_nan() {
+  printf '0 0 2\n0.1 0 0\n' >points.csv
+  dh2-scatter -sphere 8 -wavenumber 1 -point_source 0,0,0 -points points.csv -field field.csv 2>warnings.txt
+  holds "abs($(cell field.csv 1 re) / (-cos(2) / 25.13274) - 1) < 0.01"
+  [ "$(cell field.csv 2 re)" = nan ]
+  grep -q 'inside a body' warnings.txt
+}
+
+ranks_and_matrix_types_agree() {
+  local problem=(-sphere 12 -wavenumber 4 -bc hard -plane_wave '1,2,3' -point_source '0,0,1.5')
+  dh2-scatter "${problem[@]}" -mat_type dense -ksp_type preonly -pc_type lu -far_field dense.csv
+  on_ranks 3 dh2-scatter "${problem[@]}" -far_field ranks.csv -report report.json -vtk surface.vtu -polar polar.svg
+  same_values ranks.csv dense.csv 3e-4
+  holds "$(figure ranks) == 3 && $(figure waves) == 2 && $(cell ranks.csv 361 wave) == 1"
+  [ "$(find . -type f | wc -l)" = 5 ]
+}
+
+monostatic_is_each_waves_backscatter() {
+  write_cube
+  local cube=(-mesh cube.obj -wavenumber 3 -elements_per_wavelength 7)
+  dh2-scatter "${cube[@]}" -monostatic strength.csv -cut x -polar polar.svg
+  sed -n '1p;32p' strength.csv >one.csv
+  printf '0,0.8660254038,0.5\n' >direction.csv
+  dh2-scatter "${cube[@]}" -plane_wave 0,-0.8660254038,-0.5 -directions direction.csv -far_field far.csv
+  same_values one.csv far.csv 3e-4
+  grep -q Monostatic polar.svg
+}
+
+a_sweep_keeps_its_finished_steps() {
+  dh2-scatter -sphere 4 -frequency 50:25:100 -far_field sweep.csv -polar polar.svg
+  dh2-scatter -sphere 4 -frequency 75 -far_field single.csv
+  grep -e ^frequency,wave -e ^75, sweep.csv >middle.csv
+  same_values middle.csv single.csv 1e-9
+  ls polar-50.svg polar-75.svg polar-100.svg
+  # The second step needs more iterations than it may take.
+  fails_with 'did not converge' dh2-scatter -sphere 6 -wavenumber 0,4 -ksp_max_it 4 -far_field cut.csv -report report.json
+  holds "$(wc -l <cut.csv) == 361 && $(figure finished_steps) == 1"
+}
+
+# array FILE NAME: the numbers of a VTU array.
+array() {
+  sed -n "/Name=\"$2\"/,/<\/DataArray>/p" "$1" | grep -v DataArray
+}
+
+pictures_hold_the_solution() {
+  dh2-scatter -sphere 6 -wavenumber 2 -vtk surface.vtu -vtk_cut cut.vtu -cut y=0.5 -cut_width 4
+  # The total field vanishes on a soft body; the cut leaves out a disc of radius sqrt(3) / 2.
+  array surface.vtu total_abs | awk '$1 > 0.08 { bad = 1 } END { exit bad || NR != 288 }'
+  array surface.vtu scattered_abs | awk '$1 < 0.9 || $1 > 1.1 { bad = 1 } END { exit bad || NR != 288 }'
+  array cut.vtu points | awk '$2 != 0.5 { bad = 1 } END { exit bad || NR != 40000 }'
+  holds "abs($(array cut.vtu types | wc -l) / 199^2 - (1 - 3.1416 * 0.75 / 16)) < 0.01"
+  if grep -q nan cut.vtu; then false; fi
+}
+
+warnings_name_the_remedy() {
+  dh2-scatter -sphere 3 -wavenumber 3 2>&1 | grep 'warning.*coarse.*-elements_per_wavelength'
+  printf 'v 0 0 0\nv 200 0 0\nv 0 200 0\nv 0 0 200\nf 1 2 3\nf 1 2 4\nf 1 3 4\nf 2 3 4\n' >millimetres.obj
+  dh2-scatter -mesh millimetres.obj -frequency 0.1 2>&1 | tee output.txt | grep 'warning.*-mesh_scale 0.001'
+  grep -q turned output.txt
+  dh2-scatter -sphere 4 -wavenumber 1 2>quiet.txt
+  [ ! -s quiet.txt ]
+}
+
+check soft_sphere_at_a_resonance
+check far_field_has_the_right_sign_and_units
+check a_group_radiates
+check group_conditions_add_up_to_the_whole
+check field_points_inside_get_nan
+check ranks_and_matrix_types_agree
+check monostatic_is_each_waves_backscatter
+check a_sweep_keeps_its_finished_steps
+check pictures_hold_the_solution
+check warnings_name_the_remedy
