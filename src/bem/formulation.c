@@ -60,14 +60,19 @@ static PetscErrorCode CheckOpenBodies(DH2Mesh mesh, const DH2Condition condition
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscInt nbodies, const Body bodies[], DH2Space *space)
+static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscScalar wavenumber, PetscInt nbodies, const Body bodies[],
+                                  DH2Space *space)
 {
   PetscBool *pinned, continuous = PETSC_FALSE;
+  DH2MeshInfo info;
   PetscFunctionBegin;
+  PetscCall(DH2MeshGetInfo(mesh, &info));
   PetscCall(PetscMalloc1(nbodies, &pinned));
   for (PetscInt b = 0; b < nbodies; b++) pinned[b] = bodies[b].derivative, continuous = continuous || pinned[b];
-  if (continuous) PetscCall(DH2SpaceCreatePinned(mesh, pinned, space));
-  else PetscCall(DH2SpaceCreate(mesh, DH2_SPACE_P0, PETSC_DEFAULT, space));
+  /* The far rule of order 2 errs less than the discretisation, except that the hypersingular operator magnifies its
+     error by the number of elements over which the solution varies. */
+  const PetscBool smooth = PetscAbsScalar(Coupling(wavenumber, info.area)) * info.mean_edge < 0.1;
+  PetscCall(DH2SpaceCreateForSolve(mesh, continuous ? pinned : NULL, continuous && smooth ? 3 : 2, space));
   PetscCall(PetscFree(pinned));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -115,7 +120,7 @@ PetscErrorCode DH2Formulate(DH2Mesh mesh, PetscScalar wavenumber, const DH2Condi
     else bodies[body[t]].derivative = PETSC_TRUE;
   }
   PetscErrorCode status = CheckOpenBodies(mesh, conditions, bodies);
-  if (!status) status = ChooseSpace(mesh, nbodies, bodies, &space);
+  if (!status) status = ChooseSpace(mesh, wavenumber, nbodies, bodies, &space);
   if (!status) status = Describe(space, wavenumber, conditions, bodies, op);
   PetscCall(DH2SpaceDestroy(&space));
   PetscCall(PetscFree(bodies));

@@ -1,7 +1,5 @@
-/* From the description of an operator to a PETSc matrix. */
+/* An operator's description, and its far form. */
 #include "bem/operator.h"
-
-#define OPERATOR_KEY "DH2Operator"
 
 static void Classify(DH2Operator *op)
 {
@@ -21,8 +19,73 @@ static void Classify(DH2Operator *op)
    the supports, which pays for part of it; a derivative on each side asks for more. */
 static double ReachGap(const DH2Operator *op)
 {
-  const double gap = op->side[1].space->quadrature.rules.far.gap;
-  return gap * (!op->side[0].space ? 2 : op->form == DH2_FORM_SECOND ? 0.6 : 0.3);
+  return op->side[1].space->far.gap * (!op->side[0].space ? 2 : op->form == DH2_FORM_SECOND ? 0.6 : 0.3);
+}
+
+static PetscErrorCode AllocateFarForm(DH2Side *side, PetscInt terms)
+{
+  return PetscCalloc4(side->size + 1, &side->start, terms, &side->point, terms, &side->weight, side->size,
+                      &side->reach);
+}
+
+static PetscErrorCode ListPoints(DH2Side *side)
+{
+  PetscFunctionBegin;
+  PetscCall(AllocateFarForm(side, side->size));
+  PetscCall(PetscMalloc1(side->size, &side->points));
+  for (PetscInt i = 0; i < side->size; i++) {
+    side->points[i] = (DH2FarPoint){.at = side->nodes[i], .value = 1};
+    side->start[i + 1] = i + 1, side->point[i] = i, side->weight[i] = 1;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListNodes(DH2Side *side)
+{
+  DH2Space space = side->space;
+  const int nodes = space->far.size, shapes = space->quadrature.shapes;
+  PetscFunctionBegin;
+  PetscCall(AllocateFarForm(side, nodes * space->start[side->size]));
+  for (PetscInt i = 0, k = 0; i < side->size; i++)
+    for (side->start[i + 1] = nodes * space->start[i + 1]; k < side->start[i + 1]; k++) {
+      const PetscInt part = space->part[k / nodes], t = part / shapes, node = k % nodes;
+      side->point[k] = t * nodes + node;
+      side->weight[k] =
+          DH2SideScale(side, i) * space->panels[t].area * space->far_weight[node * shapes + part % shapes];
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At an edge's midpoint, the hat functions of both ends are 1/2 on both triangles, and the kernel is linear in the
+   trace. So one point with the mean trace serves all four, and there are only three points for each function. */
+static PetscErrorCode ListMidpoints(DH2Side *side)
+{
+  DH2Space space = side->space;
+  PetscInt *user, next = 0;
+  double *area;
+  PetscFunctionBegin;
+  PetscCall(AllocateFarForm(side, 2 * space->nedges));
+  PetscCall(PetscCalloc1(space->nedges, &side->points));
+  PetscCall(PetscCalloc2(space->nedges, &area, space->nedges, &user));
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++)
+    if (space->edge[p] >= 0) area[space->edge[p]] += space->panels[p / 3].area;
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) {
+    if (space->edge[p] < 0) continue;
+    const DH2Panel *panel = &space->panels[p / 3];
+    const double share = panel->area / area[space->edge[p]];
+    DH2FarPoint *point = &side->points[space->edge[p]];
+    point->at = Scaled(0.5, Step(panel->corner[(p + 1) % 3], 1, panel->corner[(p + 2) % 3]));
+    point->normal = Step(point->normal, share * side->traces[p / 3].derivative, panel->normal);
+    point->value += share * side->traces[p / 3].value;
+  }
+  for (PetscInt i = 0; i < side->size; side->start[++i] = next)
+    for (PetscInt k = 2 * space->start[i]; k < 2 * space->start[i + 1]; k++) {
+      const PetscInt e = space->edge[DH2OtherCorner(space->part[k / 2], k % 2)];
+      if (user[e] == i + 1) continue;
+      user[e] = i + 1, side->point[next] = e, side->weight[next++] = DH2SideScale(side, i) * area[e] / 6;
+    }
+  PetscCall(PetscFree2(area, user));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Duplicate(const void *from, size_t bytes, void *to)
@@ -35,198 +98,50 @@ static PetscErrorCode Duplicate(const void *from, size_t bytes, void *to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2OperatorNew(const DH2Operator *description, DH2Operator **result)
+static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2Side *given, DH2Side *side)
 {
-  DH2Space space = description->side[1].space;
-  DH2Operator *op;
+  DH2Space space = given->space;
   PetscFunctionBegin;
-  PetscCall(PetscNew(&op));
-  *op = *description;
-  Classify(op);
-  for (int s = 0; s < 2; s++) {
-    DH2Side *side = &op->side[s];
-    if (!side->space) {
-      PetscCall(Duplicate(side->nodes, side->size * sizeof(DH2Point), &side->nodes));
-      continue;
-    }
-    side->size = space->size, side->nodes = space->nodes;
-    PetscCall(Duplicate(side->traces, space->ntriangles * sizeof(DH2Trace), &side->traces));
-    if (s && side->scale == description->side[0].scale) side->scale = op->side[0].scale;
-    else PetscCall(Duplicate(side->scale, space->size * sizeof(PetscReal), &side->scale));
+  *side = (DH2Side){.space = space, .size = space ? space->size : given->size};
+  if (!space) {
+    PetscCall(Duplicate(given->nodes, side->size * sizeof(DH2Point), &side->nodes));
+    PetscCall(ListPoints(side));
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  space->references++;
-  PetscCall(PetscMalloc1(space->size, &op->reach));
-  for (PetscInt i = 0; i < space->size; i++) op->reach[i] = op->far_field ? 0 : DH2SpaceReach(space, i, ReachGap(op));
-  *result = op;
+  side->nodes = space->nodes;
+  side->factor = op->side[0].space ? sqrt(0.25 / PETSC_PI) : 0.25 / PETSC_PI;
+  PetscCall(Duplicate(given->traces, space->ntriangles * sizeof(DH2Trace), &side->traces));
+  PetscCall(Duplicate(given->scale, space->size * sizeof(PetscReal), &side->scale));
+  PetscCall(space->edge ? ListMidpoints(side) : ListNodes(side));
+  const double gap = ReachGap(op);
+  for (PetscInt i = 0; i < side->size && !op->far_field; i++) side->reach[i] = DH2SpaceReach(space, i, gap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2OperatorFree(DH2Operator **pointer)
+PetscErrorCode DH2OperatorNew(const DH2Operator *description, DH2Operator **op)
 {
-  DH2Operator *op = *pointer;
   PetscFunctionBegin;
-  if (!op) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!op->side[0].space) PetscCall(PetscFree(op->side[0].nodes));
-  if (op->side[1].scale == op->side[0].scale) op->side[1].scale = NULL;
-  for (int s = 0; s < 2; s++) {
-    PetscCall(PetscFree(op->side[s].traces));
-    PetscCall(PetscFree(op->side[s].scale));
-    PetscCall(PetscFree4(op->far[s].start, op->far[s].point, op->far[s].weight, op->far[s].reach));
+  PetscCall(PetscNew(op));
+  **op = *description;
+  Classify(*op);
+  for (int s = 0; s < 2; s++) PetscCall(DeriveSide(*op, &description->side[s], &(*op)->side[s]));
+  description->side[1].space->references++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2OperatorFree(DH2Operator **op)
+{
+  PetscFunctionBegin;
+  if (!*op) PetscFunctionReturn(PETSC_SUCCESS);
+  for (DH2Side *side = (*op)->side; side < (*op)->side + 2; side++) {
+    if (!side->space) PetscCall(PetscFree(side->nodes));
+    PetscCall(PetscFree(side->traces));
+    PetscCall(PetscFree(side->scale));
+    PetscCall(PetscFree(side->points));
+    PetscCall(PetscFree4(side->start, side->point, side->weight, side->reach));
   }
-  PetscCall(PetscFree(op->reach));
-  PetscCall(DH2SpaceDestroy(&op->side[1].space));
-  PetscCall(PetscFree(*pointer));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ListQuadrature(DH2Operator *op, int s)
-{
-  const DH2Side *side = &op->side[s];
-  DH2Space space = side->space;
-  const int nodes = space ? space->quadrature.rules.far.size : 1, shapes = space ? space->quadrature.shapes : 1;
-  const PetscInt count = space ? nodes * space->start[side->size] : side->size;
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc4(side->size + 1, &op->far[s].start, count, &op->far[s].point, count, &op->far[s].weight,
-                         space ? 0 : side->size, &op->far[s].reach));
-  for (PetscInt i = 0, k = 0; i < side->size; i++) {
-    const double scale = DH2SideFactor(op, s) * (side->scale ? side->scale[i] : 1);
-    op->far[s].start[i + 1] = space ? nodes * space->start[i + 1] : i + 1;
-    for (; k < op->far[s].start[i + 1]; k++) {
-      const PetscInt part = space ? space->part[k / nodes] : i, t = part / shapes, node = k % nodes;
-      op->far[s].point[k] = t * nodes + node;
-      op->far[s].weight[k] =
-          space ? scale * space->panels[t].area * space->far_weight[node * shapes + part % shapes] : 1;
-    }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Directions become points on a sphere round the mesh: their far field is that sphere's field, but for a phase that
-   varies too slowly to matter to the ranks. */
-static PetscErrorCode PlaceDirections(const DH2Operator *op, PetscInt count, DH2Point points[])
-{
-  DH2MeshInfo info;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetInfo(op->side[1].space->mesh, &info));
-  const DH2Point lower = {{info.lower[0], info.lower[1], info.lower[2]}};
-  const DH2Point diagonal = Minus((DH2Point){{info.upper[0], info.upper[1], info.upper[2]}}, lower);
-  for (PetscInt i = 0; i < count; i++) points[i] = Step(Step(lower, 0.5, diagonal), 2 * Length(diagonal), points[i]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first[2], const PetscInt count[2])
-{
-  DH2Point *nodes[2];
-  DH2Box *boxes[2];
-  PetscFunctionBegin;
-  for (int s = 0; s < 2; s++) {
-    const DH2Side *side = &op->side[s];
-    const int source = s && op->side[0].space && side->scale == op->side[0].scale ? 0 : s;
-    PetscCall(PetscMalloc2(count[s] + 1, &nodes[s], count[s] + 1, &boxes[s]));
-    PetscCall(PetscArraycpy(nodes[s], side->nodes + first[s], count[s]));
-    if (!side->space && op->far_field) PetscCall(PlaceDirections(op, count[s], nodes[s]));
-    for (PetscInt i = 0; i < count[s]; i++)
-      boxes[s][i] = side->space ? DH2SpaceSupport(side->space, first[s] + i) : (DH2Box){nodes[s][i], nodes[s][i]};
-    if (source == s) PetscCall(ListQuadrature(op, s));
-    PetscCall(MatDH2SetQuadrature(A, s ? MAT_DH2_COLUMNS : MAT_DH2_ROWS, op->far[source].start, op->far[source].point,
-                                  op->far[source].weight, side->space ? op->reach : op->far[s].reach));
-  }
-  PetscCall(MatDH2SetCoordinates(A, 3, nodes[0]->x, nodes[1]->x));
-  PetscCall(MatDH2SetSupports(A, boxes[0]->lower.x, boxes[1]->lower.x));
-  for (int s = 0; s < 2; s++) PetscCall(PetscFree2(nodes[s], boxes[s]));
-  PetscCall(MatDH2SetKernel(A, DH2OperatorEntries, op));
-  PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
-  PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
-  PetscCall(MatDH2SetWavenumber(A, PetscRealPart(op->wavenumber)));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-#if PETSC_VERSION_LT(3, 23, 0)
-static PetscErrorCode FreeContained(void *op)
-{
-  return DH2OperatorFree((DH2Operator **)&op);
-}
-#define SetContainedDestroy(container) PetscContainerSetUserDestroy(container, FreeContained)
-#else
-#define SetContainedDestroy(container)                                                                                 \
-  PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(void (*)(void))DH2OperatorFree)
-#endif
-
-static PetscErrorCode ReadMatType(MPI_Comm comm, const char prefix[], PetscBool *dense)
-{
-  char type[64] = MATDH2;
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsGetString(NULL, prefix, "-mat_type", type, sizeof type, NULL));
-  *dense = !strcmp(type, MATDENSE) || !strcmp(type, MATSEQDENSE) || !strcmp(type, MATMPIDENSE);
-  PetscCheck(*dense || !strcmp(type, MATDH2), comm, PETSC_ERR_SUP,
-             "-mat_type %s: a boundary element matrix is of type dh2 or dense", type);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A)
-{
-  DH2Space space = op->side[1].space;
-  PetscInt first[2] = {0, space->first}, count[2] = {PETSC_DECIDE, space->local_size};
-  PetscContainer container;
-  PetscBool dense;
-  PetscFunctionBegin;
-  PetscCall(DH2BEMInitializePackage());
-  PetscCall(DH2SplitRange(space->comm, op->side[0].size, &first[0], &count[0]));
-  PetscCall(PetscContainerCreate(space->comm, &container));
-  PetscCall(PetscContainerSetPointer(container, op));
-  PetscCall(SetContainedDestroy(container));
-  PetscCall(ReadMatType(space->comm, prefix, &dense));
-  PetscCall(MatCreate(space->comm, A));
-  PetscCall(PetscObjectCompose((PetscObject)*A, OPERATOR_KEY, (PetscObject)container));
-  PetscCall(MatSetOptionsPrefix(*A, prefix));
-  PetscCall(MatSetSizes(*A, count[0], count[1], op->side[0].size, space->size));
-  PetscCall(MatSetType(*A, dense ? MATDENSE : MATDH2));
-  if (!dense) {
-    PetscCall(MatDH2SetContextOwner(*A, (PetscObject)container));
-    PetscCall(DescribeToDH2(op, *A, first, count));
-  }
-  PetscCall(PetscContainerDestroy(&container));
-  if (op->symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
-  PetscCall(MatSetFromOptions(*A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2OperatorOfMat(Mat A, const DH2Operator **op)
-{
-  PetscContainer container;
-  PetscFunctionBegin;
-  *op = NULL;
-  PetscCall(PetscObjectQuery((PetscObject)A, OPERATOR_KEY, (PetscObject *)&container));
-  if (container) PetscCall(PetscContainerGetPointer(container, (void **)op));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace trial, DH2Limit limit,
-                                         PetscScalar wavenumber, Mat *A)
-{
-  DH2Operator description = {.wavenumber = wavenumber, .limit = limit}, *op;
-  DH2Trace *traces[2];
-  PetscFunctionBegin;
-  PetscCheck(space && A, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the space or the result is NULL");
-  PetscCheck(space->rimless || test.derivative == 0 || trial.derivative == 0, space->comm, PETSC_ERR_ARG_WRONG,
-             "the hypersingular operator needs P1 functions that vanish on the rims of open bodies");
-  PetscCall(DH2CheckWavenumber(space->comm, wavenumber));
-  PetscCall(PetscMalloc2(space->ntriangles, &traces[0], space->ntriangles, &traces[1]));
-  for (PetscInt t = 0; t < space->ntriangles; t++) traces[0][t] = test, traces[1][t] = trial;
-  for (int s = 0; s < 2; s++) description.side[s] = (DH2Side){.space = space, .traces = traces[s]};
-  PetscCall(DH2OperatorNew(&description, &op));
-  PetscCall(PetscFree2(traces[0], traces[1]));
-  PetscCall(DH2OperatorCreateMat(op, NULL, A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2OperatorCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber, Mat *A)
-{
-  const DH2Trace test[] = {{1, 0}, {1, 0}, {0, 1}, {0, -1}}, trial[] = {{1, 0}, {0, 1}, {1, 0}, {0, 1}};
-  PetscFunctionBegin;
-  PetscCheck((unsigned)type <= DH2_OPERATOR_HYPERSINGULAR, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "%d is no DH2OperatorType", (int)type);
-  PetscCall(DH2OperatorCreateCombined(space, test[type], trial[type], DH2_LIMIT_MEAN, wavenumber, A));
+  PetscCall(DH2SpaceDestroy(&(*op)->side[1].space));
+  PetscCall(PetscFree(*op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

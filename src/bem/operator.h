@@ -6,12 +6,25 @@
 
 #include "bem/space.h"
 
+/* A quadrature point that belongs to no one triangle, with its trace. */
+typedef struct {
+  DH2Point at, normal;
+  PetscScalar value;
+} DH2FarPoint;
+
 typedef struct {
   DH2Space space;         /* NULL for points */
   const DH2Trace *traces; /* for each triangle */
   const PetscReal *scale; /* for each function, or NULL */
-  PetscInt size;          /* the rest is given for points, and derived for a space */
+  PetscInt size;          /* these two are given for points, and derived for a space */
   const DH2Point *nodes;
+
+  /* Derived: the far form of MatDH2SetQuadrature(). Its points are these, or without them the nodes of the space's far
+     rule, numbered triangle by triangle. */
+  DH2FarPoint *points;
+  PetscInt *start, *point;
+  PetscReal *weight, *reach;
+  double factor; /* this side's share of the kernel's 1 / (4 pi) */
 } DH2Side;
 
 typedef struct {
@@ -23,11 +36,6 @@ typedef struct {
   /* Derived. */
   DH2Form form;
   PetscBool symmetric;
-  PetscReal *reach; /* of each function of the space; a point has none */
-  struct {
-    PetscInt *start, *point;
-    PetscReal *weight, *reach;
-  } far[2]; /* for MatDH2SetQuadrature(); the second is empty if the first serves both sides */
 } DH2Operator;
 
 /* Copies a description with all of its arrays, and derives the rest. */
@@ -42,12 +50,11 @@ PetscErrorCode DH2OperatorOfMat(Mat A, const DH2Operator **op);
 
 PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar wavenumber);
 
-/* The entries, and the kernel between the nodes of the far rule, which are numbered triangle by triangle.
-   Both are thread-safe. */
+/* The entries, and the kernel between the points of the far form. Both are thread-safe. */
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
 
-/* The factor of the kernel that the weights of each side hold. */
-static inline double DH2SideFactor(const DH2Operator *op, int side)
+/* All that multiplies the integrals of function i. */
+static inline double DH2SideScale(const DH2Side *side, PetscInt i)
 {
-  return !op->side[side].space ? 1 : op->side[0].space ? sqrt(0.25 / PETSC_PI) : 0.25 / PETSC_PI;
+  return side->scale ? side->factor * side->scale[i] : side->factor;
 }

@@ -21,19 +21,25 @@ static PetscErrorCode ChooseKernels(MPI_Comm comm, const DH2QuadratureKernels **
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseOrder(MPI_Comm comm, PetscInt *order)
+/* What PETSC_DEFAULT becomes, near and far, if no option says otherwise. */
+typedef struct {
+  PetscInt near, far;
+} Orders;
+
+static PetscErrorCode ChooseOrders(MPI_Comm comm, PetscInt order, Orders *orders)
 {
+  PetscBool given = order != PETSC_DEFAULT;
   PetscFunctionBegin;
-  if (*order == PETSC_DEFAULT) {
-    *order = 3;
+  if (!given) {
     PetscOptionsBegin(comm, NULL, "Boundary element options", NULL);
     PetscCall(PetscOptionsInt("-bem_quadrature_order", "Gauss points per coordinate for singular integrals",
-                              "DH2SpaceCreate", *order, order, NULL));
+                              "DH2SpaceCreate", orders->near, &order, &given));
     PetscOptionsEnd();
   }
-  PetscCheck(*order >= DH2_MIN_ORDER && *order <= DH2_MAX_ORDER, comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "the quadrature order (-bem_quadrature_order) is %" PetscInt_FMT ", but must be from %d to %d", *order,
+  PetscCheck(!given || (order >= DH2_MIN_ORDER && order <= DH2_MAX_ORDER), comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "the quadrature order (-bem_quadrature_order) is %" PetscInt_FMT ", but must be from %d to %d", order,
              DH2_MIN_ORDER, DH2_MAX_ORDER);
+  if (given) *orders = (Orders){order, order};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -105,15 +111,37 @@ PetscErrorCode DH2SplitRange(MPI_Comm comm, PetscInt size, PetscInt *first, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt order)
+/* Each edge is numbered at the first of its ends. The edge opposite one other corner of a part ends at the second. */
+static PetscErrorCode NumberEdges(DH2Space space)
 {
-  const DH2FarRule *far = &space->quadrature.rules.far;
+  PetscInt nvertices, *latest; /* the last edge that was numbered towards each vertex */
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetVertices(space->mesh, &nvertices, NULL));
+  PetscCall(PetscMalloc1(3 * space->ntriangles, &space->edge));
+  PetscCall(PetscMalloc1(nvertices, &latest));
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) space->edge[p] = latest[space->triangles[p]] = -1;
+  for (PetscInt i = 0; i < space->size; i++)
+    for (PetscInt k = 2 * space->start[i], first = space->nedges; k < 2 * space->start[i + 1]; k++) {
+      const PetscInt part = space->part[k / 2], end = space->triangles[DH2OtherCorner(part, 1 - k % 2)];
+      PetscInt *edge = &space->edge[DH2OtherCorner(part, k % 2)];
+      if (*edge >= 0) continue;
+      if (latest[end] < first) latest[end] = space->nedges++;
+      *edge = latest[end];
+    }
+  PetscCall(PetscFree(latest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt order, Orders orders)
+{
+  const DH2FarRule *far = &space->far;
   const int shapes = space->quadrature.shapes = pinned ? 3 : 1;
   const PetscReal *coords;
   PetscFunctionBegin;
-  PetscCall(ChooseOrder(space->comm, &order));
+  PetscCall(ChooseOrders(space->comm, order, &orders));
   PetscCall(ChooseKernels(space->comm, &space->quadrature.kernels));
-  PetscCall(DH2RulesCreate((int)order, &space->quadrature.rules));
+  PetscCall(DH2RulesCreate((int)orders.near, &space->quadrature.rules));
+  PetscCall(DH2FarRuleCreate((int)orders.far, &space->far));
   for (int k = 0; k < far->size * shapes; k++)
     space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
 
@@ -131,12 +159,13 @@ static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt o
   if (pinned) PetscCall(NumberVertices(space, pinned));
   PetscCheck(space->size, space->comm, PETSC_ERR_ARG_WRONG, "every vertex lies on a rim; refine the mesh");
   PetscCall(ListParts(space));
+  if (pinned && orders.far == 2) PetscCall(NumberEdges(space));
   PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* P0 without `pinned`. */
-static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt order, DH2Space *space)
+static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt order, Orders orders, DH2Space *space)
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(space));
@@ -144,15 +173,15 @@ static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt or
   (*space)->references = 1;
   (*space)->mesh = mesh;
   PetscCall(DH2MeshGetComm(mesh, &(*space)->comm));
-  const PetscErrorCode status = Build(*space, pinned, order);
+  const PetscErrorCode status = Build(*space, pinned, order, orders);
   if (status) PetscCall(DH2SpaceDestroy(space));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2SpaceCreatePinned(DH2Mesh mesh, const PetscBool pinned[], DH2Space *space)
+PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool pinned[], int far_order, DH2Space *space)
 {
-  return Create(mesh, pinned, PETSC_DEFAULT, space);
+  return Create(mesh, pinned, PETSC_DEFAULT, (Orders){3, far_order}, space);
 }
 
 PetscErrorCode DH2SpaceCreate(DH2Mesh mesh, DH2SpaceType type, PetscInt order, DH2Space *space)
@@ -168,7 +197,7 @@ PetscErrorCode DH2SpaceCreate(DH2Mesh mesh, DH2SpaceType type, PetscInt order, D
     PetscCall(PetscMalloc1(nbodies, &pinned));
   }
   for (PetscInt b = 0; b < nbodies; b++) pinned[b] = type == DH2_SPACE_P1_INTERIOR;
-  const PetscErrorCode status = Create(mesh, pinned, order, space);
+  const PetscErrorCode status = Create(mesh, pinned, order, (Orders){3, 3}, space);
   PetscCall(PetscFree(pinned));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -183,6 +212,7 @@ PetscErrorCode DH2SpaceDestroy(DH2Space *space)
   PetscCall(DH2RulesDestroy(&old->quadrature.rules));
   PetscCall(PetscFree2(old->panels, old->function));
   PetscCall(PetscFree3(old->start, old->part, old->nodes));
+  PetscCall(PetscFree(old->edge));
   PetscCall(DH2MeshDestroy(&old->mesh));
   PetscCall(PetscFree(old));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -20,11 +20,22 @@ struct _n_DH2Space {
   PetscInt *function; /* the inverse: the function of each part, or -1 */
 
   DH2Quadrature quadrature;
+  DH2FarRule far;
   double far_weight[DH2_MAX_FAR_POINTS * 3]; /* [nodes][shapes]: the far rule's weights times the shape functions */
+  /* For P1 with the far rule of degree 2, whose nodes are then the edges' midpoints: the edge opposite each part, or -1
+     if neither of its ends has a function. Otherwise NULL. */
+  PetscInt nedges, *edge;
 };
 
-/* As DH2SpaceCreate() with P1, leaving out the rims of just those bodies that are marked as pinned. */
-PetscErrorCode DH2SpaceCreatePinned(DH2Mesh mesh, const PetscBool pinned[], DH2Space *space);
+/* The part at the first or second other corner of a P1 part's triangle. */
+static inline PetscInt DH2OtherCorner(PetscInt part, PetscInt which)
+{
+  return part - part % 3 + (part + 1 + which) % 3;
+}
+
+/* The space for a solve: P0 without `pinned`, or else P1 without the rims of the bodies that it marks. Unless an order
+ * is given as an option, it is 3 for near pairs and far_order for the rest. */
+PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool pinned[], int far_order, DH2Space *space);
 
 /* The integral of the square of basis function i. */
 double DH2SpaceMass(DH2Space space, PetscInt i);

@@ -101,12 +101,12 @@ TEST(a_combination_is_the_sum_of_its_parts)
 /* Entry (i, j) as MatDH2SetQuadrature() defines it. */
 static PetscScalar FarForm(const DH2Operator *op, PetscInt i, PetscInt j)
 {
-  const PetscInt *start = op->far[0].start, *point = op->far[0].point, m = start[i + 1] - start[i],
+  const PetscInt *start = op->side[0].start, *point = op->side[0].point, m = start[i + 1] - start[i],
                  n = start[j + 1] - start[j];
   PetscScalar kernel[64 * 64], sum = 0;
   OK(DH2OperatorFarKernel(3, m, n, point + start[i], point + start[j], kernel, (void *)op));
   for (PetscInt k = 0; k < m * n; k++)
-    sum += op->far[0].weight[start[i] + k % m] * kernel[k] * op->far[0].weight[start[j] + k / m];
+    sum += op->side[0].weight[start[i] + k % m] * kernel[k] * op->side[0].weight[start[j] + k / m];
   return sum;
 }
 
@@ -127,7 +127,7 @@ static void CheckBlocks(DH2Space space, DH2Trace test, DH2Trace trial)
     OK(DH2OperatorEntries(3, 1, 1, &i, &j, &single, (void *)op));
     AT_MOST(cabs(square[k] - single), 1e-13 * cabs(square[0]));
     if (k % N < 5) AT_MOST(cabs(wide[k % N + k / N * 5] - single), 1e-13 * cabs(square[0]));
-    if (Distance(space->nodes[i], space->nodes[j]) <= op->reach[i] + op->reach[j]) continue;
+    if (Distance(space->nodes[i], space->nodes[j]) <= op->side[0].reach[i] + op->side[0].reach[j]) continue;
     AT_MOST(cabs(FarForm(op, i, j) - single), 1e-12 * cabs(single));
     beyond++;
   }
@@ -137,8 +137,9 @@ static void CheckBlocks(DH2Space space, DH2Trace test, DH2Trace trial)
 
 TEST(any_block_has_the_same_entries_and_the_far_form_beyond_reach)
 {
-  for (DH2SpaceType type = DH2_SPACE_P0; type <= DH2_SPACE_P1; type++) {
-    DH2Space space = SpaceOn(Sphere(7), type, 3);
+  for (int k = 0; k < 4; k++) {
+    const DH2SpaceType type = (DH2SpaceType)(k % 2);
+    DH2Space space = SpaceOn(Sphere(7), type, 2 + k / 2);
     CheckBlocks(space, (DH2Trace){1, 0}, (DH2Trace){1, 0});
     CheckBlocks(space, (DH2Trace){1, type}, (DH2Trace){-3 * PETSC_i, 1});
     if (type == DH2_SPACE_P1) CheckBlocks(space, (DH2Trace){0, -1}, (DH2Trace){0, 1});

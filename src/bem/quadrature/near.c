@@ -7,6 +7,7 @@
 /* Two triangles with the shared corners first, in the same order. */
 typedef struct {
   int shared, order[2][3]; /* order[side][k] is the panel's corner that comes k-th */
+  int orientation;         /* -1 if just one of them has been turned over */
   DH2Point corner[2][3];   /* from the first corner of s */
 } Aligned;
 
@@ -23,6 +24,9 @@ static void Align(const DH2Element *t, const DH2Element *s, Aligned *pair)
   for (int side = 0; side < 2; side++)
     for (int k = 0, next = pair->shared; k < 3; k++)
       if (!(used[side] >> k & 1)) pair->order[side][next++] = k;
+  pair->orientation = 1;
+  for (int side = 0; side < 2; side++)
+    pair->orientation *= pair->order[side][1] == (pair->order[side][0] + 1) % 3 ? 1 : -1;
   const DH2Point origin = s->panel->corner[pair->order[1][0]];
   for (int k = 0; k < 3; k++) {
     pair->corner[0][k] = Minus(t->panel->corner[pair->order[0][k]], origin);
@@ -69,12 +73,23 @@ static double FaceGap(const Aligned *pair, const DH2Point normal[2], int face_t,
   return sqrt(best) / size;
 }
 
-static const DH2PairRule *ChooseRule(const DH2Rules *rules, const Aligned *pair, const DH2Point normal[2],
+/* The quick test that settles most pairs: the shadows on the line through the centroids. */
+static inline PetscBool PlainlyApart(const Aligned *pair, double distance)
+{
+  const DH2Point *x = pair->corner[0], *y = pair->corner[1];
+  const DH2Point axis = Minus(Step(Step(x[0], 1, x[1]), 1, x[2]), Step(y[1], 1, y[2]));
+  const double gap = -Larger(-Dot(axis, x[0]), Larger(-Dot(axis, x[1]), -Dot(axis, x[2]))) -
+                     Larger(0, Larger(Dot(axis, y[1]), Dot(axis, y[2])));
+  return gap > 0 && gap * gap >= distance * distance * Dot(axis, axis);
+}
+
+static const DH2PairRule *ChooseRule(const DH2Rules *rules, const Aligned *pair, const DH2Point normal[2], double size,
                                      PetscBool derivative)
 {
   /* A normal derivative is more singular, but only across a fold is it large. */
   const double demand = derivative && Dot(normal[0], normal[1]) < 0.8 ? 1.4 : 1;
   double gap = demand * rules->ladder[pair->shared][0].gap;
+  if (!pair->shared && PlainlyApart(pair, gap * size)) return &rules->ladder[DH2_APART][0];
   for (int cone = 0; cone < 1 << pair->shared; cone++) {
     int face_t, face_s;
     DH2ConeFaces(pair->shared, cone, &face_t, &face_s);
@@ -118,7 +133,8 @@ static void IntegrateInOrder(const DH2Quadrature *quadrature, PetscScalar wavenu
       .constant = t->trace.value * s->trace.value + both * Dot(normal[0], normal[1]) * wavenumber * wavenumber,
       .wavenumber = wavenumber,
       .normals = pair.shared < 3 && (t->trace.derivative != 0 || s->trace.derivative != 0)};
-  const DH2PairRule *rule = ChooseRule(&quadrature->rules, &pair, normal, kernel.normals);
+  const DH2PairRule *rule =
+      ChooseRule(&quadrature->rules, &pair, normal, Larger(t->panel->diameter, s->panel->diameter), kernel.normals);
   const int steps = quadrature->rules.steps[pair.shared];
   const DH2PairRule *used = rule ? rule : &quadrature->rules.ladder[pair.shared][PetscMin(2, steps - 1)];
   PetscScalar sums[10];
@@ -128,12 +144,14 @@ static void IntegrateInOrder(const DH2Quadrature *quadrature, PetscScalar wavenu
     out[0][0] = sums[0];
     return;
   }
-  /* The surface curl of a hat function is its opposite edge over twice the area. */
-  const PetscScalar curls = sums[9] * (both / (4 * t->panel->area * s->panel->area));
-  for (int m = 0; m < 9; m++) {
-    const int a = pair.order[0][m / 3], b = pair.order[1][m % 3];
-    out[a][b] = sums[m] - curls * Dot(OppositeEdge(t->panel, a), OppositeEdge(s->panel, b));
-  }
+  /* The surface curl of a hat function is its opposite edge over twice the area, and the three sum to zero. */
+  const PetscScalar curls = sums[9] * (both * pair.orientation / (4 * t->panel->area * s->panel->area));
+  const double x1y1 = Dot(kernel.edge[0], y[1]), x1y2 = Dot(kernel.edge[0], y[2]);
+  const double x2y1 = Dot(kernel.edge[1], y[1]), x2y2 = Dot(kernel.edge[1], y[2]);
+  const double edges[9] = {
+      x1y1 - x1y2 - x2y1 + x2y2, x1y2 - x2y2, x2y1 - x1y1, x2y1 - x2y2, x2y2, -x2y1, x1y2 - x1y1, -x1y2, x1y1};
+  for (int a = 0; a < 3; a++)
+    for (int b = 0; b < 3; b++) out[pair.order[0][a]][pair.order[1][b]] = sums[3 * a + b] - curls * edges[3 * a + b];
 }
 
 void DH2IntegratePair(const DH2Quadrature *quadrature, PetscScalar wavenumber, const DH2Element *t, const DH2Element *s,

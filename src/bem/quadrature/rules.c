@@ -66,10 +66,10 @@ static double AccurateGap(int order, double points)
   return sinh(asinh(1.0) * order / points) / 2;
 }
 
-static PetscErrorCode FarRule(int order, FaceRule *rule, DH2FarRule *far)
+PetscErrorCode DH2FarRuleCreate(int order, DH2FarRule *far)
 {
+  FaceRule face = {0}, *rule = &face;
   PetscFunctionBegin;
-  rule->size = 0;
   if (order == 2) { /* degree 2 */
     AddOrbit(rule, 1.0 / 6, 1.0 / 3);
     far->gap = AccurateGap(order, 1.5);
@@ -174,9 +174,12 @@ PetscErrorCode DH2RulesCreate(int order, DH2Rules *rules)
   PetscCall(PetscMemzero(rules, sizeof *rules));
   PetscCall(PetscMalloc1(2, &face));
   rules->order = order;
-  PetscCall(FarRule(order, &face[0], &rules->far));
+  PetscCall(DH2FarRuleCreate(order, &rules->far));
 
   DH2PairRule *first = &rules->ladder[DH2_APART][rules->steps[DH2_APART]++];
+  face[0].size = rules->far.size;
+  PetscCall(PetscArraycpy(face[0].at, rules->far.at, rules->far.size));
+  PetscCall(PetscArraycpy(face[0].weight, rules->far.weight, rules->far.size));
   face[1] = face[0];
   first->gap = rules->far.gap;
   PetscCall(AllocateNodes(face[0].size * face[1].size, first));

@@ -18,6 +18,8 @@ typedef struct {
   double gap; /* it is accurate at distances above gap times the triangle's longest edge */
 } DH2FarRule;
 
+PetscErrorCode DH2FarRuleCreate(int order, DH2FarRule *far);
+
 /* How triangles t and s meet. The first four are the number of shared corners, which come first in both. */
 typedef enum { DH2_APART, DH2_CORNER, DH2_EDGE, DH2_SAME, DH2_POINT /* t is a point */, DH2_CONTACTS } DH2Contact;
 
