@@ -88,7 +88,8 @@ static bool ShouldFlip(const Refiner *r, PetscInt h)
   if (cos_c >= 0 && cos_d >= 0) return false;
   const DH2Point normal_c = Normal(a, b, c), normal_d = Normal(b, a, d), normal = Step(normal_c, 1, normal_d);
   const double first = cos_c * Length(normal_d), second = cos_d * Length(normal_c);
-  if (first + second >= -1e-6 * (fabs(first) + fabs(second))) return false;
+  /* Without the margin, rounding would flip a rectangle's diagonal back and forth. */
+  if (first + second >= -1e-6 * (fabs(first) + fabs(second) + Length(normal_c) * Length(normal_d))) return false;
   if (r->last_stage && Distance(c, d) > fmax(r->max_edge, Distance(a, b))) return false;
   const double least = 1e-9 * Dot(normal, normal); /* rounding must not make an empty or overturned triangle */
   if (Dot(Normal(a, d, c), normal) <= least || Dot(Normal(b, c, d), normal) <= least) return false;
@@ -154,12 +155,12 @@ static bool Split(Refiner *r, PetscInt h)
   return SettleDoubts(r);
 }
 
-/* Flips the edges above a length, or else splits them: before the last stage only creases. */
+/* Splits the edges above a length. Before the last stage it splits only creases, and tries to flip the others. */
 static bool Sweep(Refiner *r, double length)
 {
   for (PetscInt h = 0; h < r->ring.n; h++) {
     if (EdgeLength(r->surface, h) <= length) continue;
-    if (ShouldFlip(r, h)) DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h) && SettleDoubts(r));
+    if (!r->last_stage && ShouldFlip(r, h)) DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h) && SettleDoubts(r));
     if (EdgeLength(r->surface, h) > length && (r->last_stage || r->crease.at[h])) DH2_TRY(Split(r, h));
   }
   return true;
@@ -178,14 +179,14 @@ static double Longest(const Refiner *r, bool creases_only)
 
 static bool RunStages(Refiner *r)
 {
-  const double goal = r->max_edge;
+  const double goal = r->max_edge, just_below = goal * (1 - 1e-14); /* so that each sweep splits in spite of rounding */
   DH2_TRY(FindCreases(r));
 
-  for (double longest; (longest = Longest(r, true)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.7 * longest)));
+  for (double longest; (longest = Longest(r, true)) > goal;) DH2_TRY(Sweep(r, fmax(just_below, 0.7 * longest)));
   if (Longest(r, false) > goal) DH2_TRY(Sweep(r, goal));
   r->last_stage = true;
   r->first_inner = r->surface->vertices.n;
-  for (double longest; (longest = Longest(r, false)) > goal;) DH2_TRY(Sweep(r, fmax(goal, 0.92 * longest)));
+  for (double longest; (longest = Longest(r, false)) > goal;) DH2_TRY(Sweep(r, fmax(just_below, 0.92 * longest)));
   return true;
 }
 
