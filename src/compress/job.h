@@ -91,8 +91,14 @@ typedef struct {
   double *sigma;
 } DH2Basis;
 
-/* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. */
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B);
+/* A second opinion on the farfield, as B L^-1 H for a lower triangular L. */
+typedef struct {
+  DH2Dense L, H;
+} DH2Fresh;
+
+/* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. A B from a sample makes its own
+   small singular values look too small, so a fresh sample, if there is one, has a say in those. */
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh);
 
 /* ---- store.c ---- */
 

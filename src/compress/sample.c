@@ -15,35 +15,56 @@ typedef struct {
   DH2Sampler *sampler;
   const DH2Tree *tree;
   const DH2Box *box;
+  double wavenumber;
   int capacity;
 } Splitter;
 
-static int MostPoints(const DH2Sampler *sampler, const DH2Cluster *s)
+static int MostPoints(const DH2Sampler *sampler, PetscInt begin, PetscInt size)
 {
   const PetscInt *start = sampler->source->quadrature[!sampler->side].start;
   PetscInt most = 1;
   /* Large pieces are never taken whole, so a look at their first indices will do. */
-  for (PetscInt p = s->begin; sampler->source->farfield && p < s->begin + PetscMin(s->size, 8); p++)
+  for (PetscInt p = begin; sampler->source->farfield && p < begin + PetscMin(size, 4); p++)
     most = PetscMax(most, start[sampler->index[p] + 1] - start[sampler->index[p]]);
   return (int)most;
 }
 
-static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far)
+static double Ratio(double diameter, double distance)
+{
+  return diameter > 0 ? diameter / PetscMax(distance, 1e-3 * diameter) : 0;
+}
+
+static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, PetscInt size, double diameter,
+                     double distance)
 {
   DH2Sampler *sampler = splitter->sampler;
-  const double distance = PetscMax(DH2BoxDistance(splitter->box, &s->box), 1e-3 * s->box.diameter);
-  const double ratio = distance > 0 ? s->box.diameter / distance : 0;
-  if (ratio > TUNE(THETA, 1) && s->child >= 0) {
-    for (int k = 0; k < 2; k++) AddPieces(splitter, &splitter->tree->cluster[s->child + k], far);
-    return;
-  }
   if (sampler->pieces == splitter->capacity)
     sampler->piece = memcpy(DH2Scratch(splitter->w, struct DH2Piece, splitter->capacity *= 2), sampler->piece,
                             sampler->pieces * sizeof *sampler->piece);
-  /* The square of the angle under which the piece is seen counts its independent columns. */
-  const double angle = ratio / (1 + TUNE(SAT, 0.5) * ratio);
+  /* A piece has about as many independent columns as the square of the angle under which it is seen, times the
+     resolving power of the part of the cluster that sees it. */
+  const double ratio = Ratio(diameter, distance), aperture = PetscMin(splitter->box->diameter, distance + diameter);
+  const double angle = ratio / (1 + 0.5 * ratio) * (1 + TUNE(FRES, 0.15) * splitter->wavenumber * aperture);
   sampler->piece[sampler->pieces++] = (struct DH2Piece){
-      s->begin, s->size, MostPoints(sampler, s), far->weight, angle * angle, (double)s->size / far->other->size, 0};
+      begin, size, MostPoints(sampler, begin, size), far->weight, angle * angle, (double)size / far->other->size, 0};
+}
+
+static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far)
+{
+  const DH2Tree *tree = splitter->tree;
+  const double *a = splitter->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  const double apart = sqrt(DH2Dot(z, z)), radii = (splitter->box->diameter + s->box.diameter) / 2;
+  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(splitter->box, &s->box);
+  const double ratio = Ratio(s->box.diameter, distance);
+  /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
+  const bool graded = s->coarsest > 2 * s->finest;
+  if (s->child >= 0 && ratio > (graded ? 0.1 : 1))
+    for (int k = 0; k < 2; k++) AddPieces(splitter, &tree->cluster[s->child + k], far);
+  else if (ratio <= TUNE(THETA2, 2)) AddPiece(splitter, far, s->begin, s->size, s->box.diameter, distance);
+  else /* This close, one column can hold what no other does. */
+    for (PetscInt p = s->begin; p < s->begin + s->size; p++)
+      AddPiece(splitter, far, p, 1, s->box.diameter / sqrt(s->size),
+               DH2PointDistance(splitter->box, tree->points.x[tree->index[p]]));
 }
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
@@ -54,11 +75,19 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
                         .index = partition->tree[!side]->index,
                         .seed = DH2Hash(2 * (uint64_t)node + side)};
   const DH2Far *far = DH2Farfield(w, job, side, node, &sampler.blocks);
-  Splitter splitter = {w, &sampler, partition->tree[!side], &DH2ClusterOf(partition->graph[side], node)->box,
+  Splitter splitter = {w,
+                       &sampler,
+                       partition->tree[!side],
+                       &DH2ClusterOf(partition->graph[side], node)->box,
+                       partition->rules.wavenumber,
                        2 * sampler.blocks + 64};
   double angles = 0;
   sampler.piece = DH2Scratch(w, struct DH2Piece, splitter.capacity);
-  for (int i = 0; i < sampler.blocks; i++) AddPieces(&splitter, far[i].other, &far[i]);
+  sampler.far = far, sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
+  for (int i = 0; i < sampler.blocks; i++) {
+    AddPieces(&splitter, far[i].other, &far[i]);
+    sampler.first_piece[i + 1] = sampler.pieces;
+  }
   for (int i = 0; i < sampler.pieces; i++) angles += sampler.piece[i].angle;
   /* However small a block looks, it counts as much as any other, so part of the sample goes to all blocks alike. */
   const double alike = angles > 0 ? TUNE(ALIKE, 0.3) : 1;
@@ -66,6 +95,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
     piece->share = alike * piece->own / sampler.blocks + (angles > 0 ? (1 - alike) * piece->angle / angles : 0);
     sampler.population += (double)piece->size * piece->points;
   }
+  sampler.least = TUNE(LEAST, 2) * angles;
   return sampler;
 }
 
@@ -83,11 +113,30 @@ static PetscInt PointAt(const DH2Source *source, int side, const PetscInt index[
   return rule->point[count ? first + PetscMin((PetscInt)((where - k) * count), count - 1) : 0];
 }
 
-DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size, int rows, const PetscInt point[],
-                  const double scale[])
+/* The directions near the threshold live at the rim of the farfield, where random columns seldom fall. So each block
+   adds its corners, unless there are too many blocks and it is a minor one. Returns their number, at most 2 size. */
+static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], double weight[])
 {
-  DH2Sample sample = {.complete = size >= sampler->population};
-  const size_t most = (size_t)PetscMin(2 * size + 2, sampler->population);
+  int n = 0;
+  for (int b = 0; b < sampler->blocks; b++) {
+    const DH2Cluster *s = sampler->far[b].other;
+    double expected = 0;
+    for (int i = sampler->first_piece[b]; i < sampler->first_piece[b + 1]; i++)
+      expected += size * sampler->piece[i].share;
+    if (expected > 0.5 * s->size || (expected < 4 && 4 * sampler->blocks > size)) continue;
+    for (int k = 0; k < (expected < 30 ? 4 : 8); k++, n++) {
+      column[n] = PointAt(sampler->source, !sampler->side, sampler->index + s->corner[k], 1, DH2Random(&sampler->seed),
+                          false, &weight[n]);
+      weight[n] *= sampler->far[b].weight * sqrt(TUNE(CW, 0.4) * s->size / PetscMax(expected, 8));
+    }
+  }
+  return n;
+}
+
+DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
+{
+  DH2Sample sample = {.sampler = sampler, .complete = size >= sampler->population};
+  const size_t most = (size_t)(sample.complete ? sampler->population : 4 * size + 16);
   PetscInt *column = DH2Scratch(w, PetscInt, most);
   double *weight = DH2Scratch(w, double, most), carry = DH2Random(&sampler->seed);
   int n = 0;
@@ -106,10 +155,21 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size, int rows, cons
       weight[n] *= factor;
     }
   }
-  sample.H = DH2DenseNew(w, rows, n);
-  DH2ReadPoints(w, sampler->source, sampler->side, point, column, sample.H);
-  DH2DenseScale(sample.H, scale, weight);
+  if (!sample.complete) n += DrawCorners(sampler, size, column + n, weight + n);
+  sample.count = n, sample.point = column, sample.weight = weight;
   return sample;
+}
+
+DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[])
+{
+  const DH2Dense H = DH2DenseNew(w, rows, sample->count);
+  /* A few columns at a time are still in the cache when they are checked and scaled. */
+  for (int first = 0, width = PetscMax(16, 8192 / (rows + 1)); first < H.n; first += width) {
+    const DH2Dense part = DH2Columns(H, first, PetscMin(width, H.n - first));
+    DH2ReadPoints(w, sample->sampler->source, sample->sampler->side, point, sample->point + first, part);
+    DH2DenseScale(w, part, scale, sample->weight + first);
+  }
+  return H;
 }
 
 /* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many
@@ -150,7 +210,7 @@ double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block)
                             DH2Random(&seed) * t[e]->size, true, &weight[e][k]);
   const DH2Dense H = DH2DenseNew(w, q, q);
   DH2ReadPoints(w, job->source, 0, point[0], point[1], H);
-  DH2DenseScale(H, weight[0], weight[1]);
+  DH2DenseScale(w, H, weight[0], weight[1]);
   const double norm = DH2DenseNorm(H),
                least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
   if (norm < 1e-290) return 0;

@@ -8,22 +8,30 @@ typedef struct {
   const DH2Source *source;
   int side; /* of the pair */
   const PetscInt *index;
+  const DH2Far *far;
   struct DH2Piece *piece;
+  int *first_piece; /* of each block */
   int pieces, blocks;
+  double least;      /* a sample of this size resolves the geometry */
   double population; /* a sample of this size has every column */
   uint64_t seed;
 } DH2Sampler;
 
 typedef struct {
-  DH2Dense H;
+  const DH2Sampler *sampler;
+  int count;
+  PetscInt *point;
+  double *weight;
   bool complete; /* it is the whole farfield */
 } DH2Sample;
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node);
 
-/* About `size` fresh columns, at the given points of the pair's side, with each row multiplied by its scale. */
-DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size, int rows, const PetscInt point[],
-                  const double scale[]);
+/* About `size` fresh columns. */
+DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size);
+
+/* H at the given points of the pair's side, with each row multiplied by its scale. */
+DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[]);
 
 /* The spectral norm of a far block, from a few of its entries. */
 double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block);

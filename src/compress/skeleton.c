@@ -15,6 +15,7 @@ typedef struct {
 typedef struct {
   DH2RowFactor f;
   DH2Dense top, T; /* top is L on the chosen rows */
+  DH2Dense fresh;  /* the sample that confirmed them, on those rows */
 } Interpolation;
 
 /* The two sizes, the points, then P; the slack is for the kernels that unpack it. */
@@ -82,7 +83,7 @@ static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int 
       const DH2Dense column = DH2Columns(c.part[k].P, j, 1);
       c.point[c.count] = c.part[k].point[j];
       c.scale[c.count] = DH2DenseNorm(column);
-      if (c.scale[c.count] > 0) DH2DenseScale(column, NULL, &(double){1 / c.scale[c.count]});
+      if (c.scale[c.count] > 0) DH2DenseScaleColumns(column, &(double){1 / c.scale[c.count]});
     }
   return c;
 }
@@ -98,10 +99,15 @@ static Interpolation Interpolate(DH2Worker *w, const DH2Range *range, bool with_
   return id;
 }
 
-static double Residual(DH2Worker *w, const Interpolation *id, DH2Dense H)
+/* Reads a fresh sample with its rows in pivot order, and returns what the interpolation leaves of it. */
+static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *id, const DH2Sample *sample, DH2Dense *H)
 {
-  const DH2Dense rest = DH2DensePickRows(w, H, id->T.m, id->f.pivot + id->T.n);
-  DH2Gemm("NN", -1, id->T, DH2DensePickRows(w, H, id->T.n, id->f.pivot), 1, rest);
+  PetscInt *point = DH2Scratch(w, PetscInt, c->count);
+  double *scale = DH2Scratch(w, double, c->count);
+  for (int i = 0; i < c->count; i++) point[i] = c->point[id->f.pivot[i]], scale[i] = c->scale[id->f.pivot[i]];
+  *H = DH2SampleRead(w, sample, c->count, point, scale);
+  const DH2Dense rest = DH2DenseClone(w, DH2Rows(*H, id->T.n, id->T.m));
+  DH2Gemm("NN", -1, id->T, DH2Rows(*H, 0, id->T.n), 1, rest);
   return DH2DenseNorm(rest);
 }
 
@@ -110,22 +116,28 @@ double stat_[8];
 static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
-  double size = TUNE(S1, 2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 32);
-  DH2Sample sample = DH2Draw(w, &sampler, size, c->count, c->point, c->scale);
-  const double norm = DH2DenseNorm(sample.H), tolerance = PetscMax(job->budget.skeleton, 1e-15 * norm);
-  DH2Range range = DH2RangeCreate(w, c->count, tolerance, norm);
-  DH2RangeAdd(w, &range, 0, 1, sample.H);
+  double size =
+      PetscMax(TUNE(S1, 1.2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 16), PetscMin(sampler.least, 4 * c->count));
+  DH2Sample sample = DH2Draw(w, &sampler, size);
+  DH2Range range = DH2RangeCreate(w, c->count);
+  const size_t mark = w->used;
+  DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
+  DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
+  DH2RangeAdd(w, &range, 0, 1, H);
   stat_[0]++;
-  for (double fresh = size * TUNE(S2, 0.5);; size += fresh, fresh = size) {
-    const size_t mark = w->used;
-    const Interpolation id = Interpolate(w, &range, !sample.complete);
-    stat_[1]++;
-    if (sample.complete || !id.T.m) return id;
-    sample = DH2Draw(w, &sampler, fresh, c->count, c->point, c->scale);
-    if (Residual(w, &id, sample.H) <= TUNE(ACCEPT, 5) * tolerance) return id;
-    const double weight = sample.complete ? 1 : fresh / (size + fresh);
-    DH2RangeAdd(w, &range, 1 - weight, weight, sample.H);
+  for (double fresh = size * TUNE(S2, 0.45);; size += fresh, fresh = size) {
     DH2Release(w, mark);
+    Interpolation id = Interpolate(w, &range, !sample.complete);
+    stat_[1]++;
+    if (sample.complete) return id;
+    sample = DH2Draw(w, &sampler, fresh);
+    const double residual = Residual(w, c, &id, &sample, &H);
+    id.fresh = DH2Rows(H, 0, id.T.n);
+    if (residual <= TUNE(ACCEPT, 4) * range.tolerance) return id;
+    int *unpivot = DH2Scratch(w, int, c->count);
+    for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
+    const double weight = sample.complete ? 1 : fresh / (size + fresh);
+    DH2RangeAdd(w, &range, 1 - weight, weight, DH2DensePickRows(w, H, c->count, unpivot));
   }
 }
 
@@ -138,7 +150,7 @@ void DH2SkeletonBuild(DH2Worker *w, DH2Job *job, int side, int node, const DH2Bl
     DH2Gemm("NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
     DH2Gemm("NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
   }
-  const DH2Basis basis = DH2Truncate(w, job, B);
+  const DH2Basis basis = DH2Truncate(w, job, B, id.fresh.n ? &(DH2Fresh){id.top, id.fresh} : NULL);
   DH2StoreBasis(w, job, side, node, &basis, P0.m);
 
   /* P G ~ P L top^-1 G(J, :) ~ Q R top^-1 G(J, :). */
@@ -150,6 +162,6 @@ void DH2SkeletonBuild(DH2Worker *w, DH2Job *job, int side, int node, const DH2Bl
     weight[j] = DH2DenseNorm(DH2Columns(DH2Rows(id.top, j, 1), 0, j + 1)) / scale[j];
   }
   DH2SolveRight(id.top, skeleton.P);
-  DH2DenseScale(skeleton.P, NULL, scale);
+  DH2DenseScaleColumns(skeleton.P, scale);
   PackSkeleton(w, skeleton, TUNE(PP, 0.05) * job->budget.skeleton, weight, blob);
 }

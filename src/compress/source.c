@@ -1,13 +1,13 @@
 #include "compress/source.h"
 
+#include "dense/kernels.h"
+
 static void CheckFinite(DH2Worker *w, const char *what, const PetscInt rows[], const PetscInt columns[], DH2Dense A)
 {
   const double *a = (const double *)A.a;
   const size_t count = (size_t)2 * A.m * A.n;
-  double zero = 0;
-#pragma omp simd reduction(+ : zero) simdlen(8)
-  for (size_t i = 0; i < count; i++) zero += 0 * a[i];
-  for (size_t i = 0; zero != 0 && i < count; i++)
+  if (isfinite(DH2BestKernels()->squares(A, 1))) return;
+  for (size_t i = 0; i < count; i++)
     if (!isfinite(a[i]))
       DH2Fail(w, PETSC_ERR_FP, "%s (%" PetscInt_FMT ", %" PetscInt_FMT ") is %s", what, rows[i / 2 % A.m],
               columns[i / 2 / A.m], isnan(a[i]) ? "NaN" : "infinite");

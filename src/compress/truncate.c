@@ -2,10 +2,10 @@
    sorts the directions roughly; only those near the threshold then go through an eigenvalue problem. */
 #include "compress/job.h"
 
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B)
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
 {
   const double threshold = job->budget.basis;
-  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), TUNE(PRE, 0.4) * threshold, INT_MAX);
+  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), TUNE(PRE, 0.1) * threshold, INT_MAX);
   DH2Basis basis = {f.Q, DH2DenseTranspose(w, f.L), DH2DenseColumnNorms(w, f.L)};
   int rank = f.L.n;
   while (rank && basis.sigma[rank - 1] < TUNE(MARGIN, 8) * threshold) rank--;
@@ -13,6 +13,11 @@ DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B)
   const int tail = f.L.n - rank;
   const DH2Dense Q = DH2Columns(basis.Q, rank, tail), R = DH2Rows(basis.R, rank, tail), U = DH2DenseNew(w, tail, tail);
   DH2Gram(1, R, 0, U);
+  if (fresh) {
+    const DH2Dense X = DH2DenseClone(w, R);
+    DH2SolveRight(fresh->L, X);
+    DH2Gram(TUNE(MIX, 0.6), DH2Product(w, "NN", X, fresh->H), 1 - TUNE(MIX, 0.6), U);
+  }
   const double *square = DH2Eigenvectors(w, U);
   DH2DenseCopy(DH2Product(w, "NN", Q, U), Q);
   DH2DenseCopy(DH2Product(w, "CN", U, R), R);

@@ -14,9 +14,9 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
       if (leaves > ldexp(1, levels - 1)) levels++;
     }
   const double rtol = problem->threshold > 0 ? problem->threshold : problem->rtol;
-  const double basis = problem->threshold > 0 ? rtol : TUNE(BASIS, 0.7) * rtol / sqrt(levels + 1);
-  return (DH2Budget){basis, basis * TUNE(SKEL, 0.2), basis * TUNE(ROUND, 0.5), rtol * TUNE(FAR, 0.2),
-                     rtol * TUNE(NEAR, 0.2)};
+  const double basis = problem->threshold > 0 ? rtol : TUNE(BASIS, 1.6) * rtol / sqrt(levels + 1);
+  return (DH2Budget){basis, basis * TUNE(SKEL, 0.2), basis * TUNE(ROUND, 1.2), rtol * TUNE(FAR, 0.45),
+                     rtol * TUNE(NEAR, 0.25)};
 }
 
 static int ClusterOfEnd(const DH2Partition *partition, int block, int e)
@@ -61,6 +61,9 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
     const double share = 1 / sqrt((double)t->blocks * s->blocks);
     const double noise = largest > 0 ? largest * PetscMin(share, 1e-14 / job->budget.basis) : 1e-100;
     job->norm[b] = PetscMax(PetscMax(job->norm[b], 1e-290), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
+    /* The largest blocks decide the spectral error, so they get a tighter share than the rest. */
+    if (job->problem->threshold == 0 && largest > 0)
+      job->norm[b] /= 1 + TUNE(BETA, 1.5) * PetscMin(job->norm[b] / largest, 1);
   }
 }
 

@@ -2,6 +2,8 @@
 
 #include <float.h>
 
+#include "dense/kernels.h"
+
 /* PETSc's own header lacks some of these. The trailing lengths belong to Fortran's character arguments. */
 typedef const PetscBLASInt *Int;
 typedef PetscScalar Z;
@@ -14,6 +16,7 @@ void ztrsm_(const char *, const char *, const char *, const char *, Int, Int, co
 void zpstrf_(const char *, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *, const double *, double *, PetscBLASInt *,
              size_t);
 void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
+void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
 void zheev_(const char *, const char *, Int, Z *, Int, double *, Z *, Int, double *, PetscBLASInt *, size_t, size_t);
 
@@ -79,46 +82,24 @@ void DH2DenseConjugate(DH2Dense A)
     for (int i = 0; i < A.m; i++) DH2Column(A, j)[i] = conj(DH2Column(A, j)[i]);
 }
 
-void DH2DenseScale(DH2Dense A, const double row[], const double column[])
+void DH2DenseScaleColumns(DH2Dense A, const double factor[])
 {
-  for (int j = 0; j < A.n; j++) {
-    const double factor = column ? column[j] : 1;
-    PetscScalar *a = DH2Column(A, j);
-    if (row)
-      for (int i = 0; i < A.m; i++) a[i] *= factor * row[i];
-    else
-      for (int i = 0; i < A.m; i++) a[i] *= factor;
-  }
+  DH2BestKernels()->scale(A, NULL, factor);
 }
 
-double DH2DenseLargest(DH2Dense A)
+void DH2DenseScale(DH2Worker *w, DH2Dense A, const double row[], const double column[])
 {
-  double largest = 0;
-  for (int j = 0; j < A.n; j++) {
-    const double *a = (const double *)DH2Column(A, j);
-#pragma omp simd reduction(max : largest) simdlen(4)
-    for (int i = 0; i < 2 * A.m; i++) largest = fabs(a[i]) > largest ? fabs(a[i]) : largest;
-  }
-  return largest;
-}
-
-static double SumOfSquares(DH2Dense A, double scale)
-{
-  double sum = 0;
-  for (int j = 0; j < A.n; j++) {
-    const double *a = (const double *)DH2Column(A, j);
-#pragma omp simd reduction(+ : sum) simdlen(4)
-    for (int i = 0; i < 2 * A.m; i++) sum += (scale * a[i]) * (scale * a[i]);
-  }
-  return sum;
+  double *twice = DH2Scratch(w, double, 2 * A.m);
+  for (int i = 0; i < 2 * A.m; i++) twice[i] = row[i / 2];
+  DH2BestKernels()->scale(A, twice, column);
 }
 
 double DH2DenseNorm(DH2Dense A)
 {
-  const double sum = SumOfSquares(A, 1);
+  const double sum = DH2BestKernels()->squares(A, 1);
   if (sum > 1e-280 && sum < 1e280) return sqrt(sum);
-  const double largest = DH2DenseLargest(A);
-  return largest < DBL_MIN ? largest : largest * sqrt(SumOfSquares(A, 1 / largest));
+  const double largest = DH2BestKernels()->largest(A);
+  return largest < DBL_MIN ? largest : largest * sqrt(DH2BestKernels()->squares(A, 1 / largest));
 }
 
 double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A)
@@ -162,17 +143,13 @@ int DH2PivotedCholesky(DH2Worker *w, DH2Dense C, double smallest, int pivot[])
   return (int)rank;
 }
 
-static PetscScalar *Householder(DH2Worker *w, DH2Dense A)
-{
-  PetscScalar *tau = DH2Scratch(w, PetscScalar, A.n), *work = DH2Scratch(w, PetscScalar, WORK_COLUMNS * A.n);
-  PetscBLASInt info;
-  if (A.m && A.n) zgeqrf_(INT(A.m), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
-  return tau;
-}
-
 DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A)
 {
-  Householder(w, A);
+  /* Unlike zgeqrf, this runs on matrix products even when A is narrow. */
+  const int block = PetscMin(32, PetscMin(A.m, A.n));
+  PetscScalar *T = DH2Scratch(w, PetscScalar, block * A.n), *work = DH2Scratch(w, PetscScalar, block * A.n);
+  PetscBLASInt info;
+  if (block) zgeqrt_(INT(A.m), INT(A.n), INT(block), A.a, LD(A), T, INT(block), work, &info);
   A.m = PetscMin(A.m, A.n);
   for (int j = 0; j < A.m; j++)
     for (int i = j + 1; i < A.m; i++) DH2Column(A, j)[i] = 0;
@@ -181,9 +158,11 @@ DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A)
 
 void DH2Orthonormalise(DH2Worker *w, DH2Dense A)
 {
-  PetscScalar *tau = Householder(w, A), *work = DH2Scratch(w, PetscScalar, WORK_COLUMNS * A.n);
+  PetscScalar *tau = DH2Scratch(w, PetscScalar, A.n), *work = DH2Scratch(w, PetscScalar, WORK_COLUMNS * A.n);
   PetscBLASInt info;
-  if (A.n) zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
+  if (!A.n) return;
+  zgeqrf_(INT(A.m), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
+  zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
 }
 
 double *DH2Eigenvectors(DH2Worker *w, DH2Dense C)

@@ -40,11 +40,11 @@ void DH2DenseCopy(DH2Dense from, DH2Dense to);
 void DH2DenseTransposeInto(DH2Dense A, DH2Dense B);
 void DH2DenseConjugate(DH2Dense A);
 
-/* A = diag(row) A diag(column); either may be NULL. */
-void DH2DenseScale(DH2Dense A, const double row[], const double column[]);
+/* A = A diag(factor), and A = diag(row) A diag(column). */
+void DH2DenseScaleColumns(DH2Dense A, const double factor[]);
+void DH2DenseScale(DH2Worker *w, DH2Dense A, const double row[], const double column[]);
 
-/* The largest real or imaginary part, and the Frobenius norm. Neither overflows or underflows. */
-double DH2DenseLargest(DH2Dense A);
+/* Frobenius norms, which neither overflow nor underflow. */
 double DH2DenseNorm(DH2Dense A);
 double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A);
 

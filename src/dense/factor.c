@@ -17,7 +17,7 @@ DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
   most = PetscMin(most, full);
   DH2RowFactor f = {DH2DenseNew(w, m, most + 1), DH2DenseZeros(w, n, most + 1), DH2Scratch(w, int, A.m), false};
   const size_t mark = w->used;
-  PetscScalar *work = DH2Zeros(w, PetscScalar, (size_t)m * n);
+  PetscScalar *work = DH2Scratch(w, PetscScalar, (size_t)m * n);
   double *norm2 = DH2Scratch(w, double, m);
 
   /* In units of the tolerance, squares neither overflow nor underflow. */
@@ -25,8 +25,13 @@ DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
   for (int i = 0; i < A.m; i += DH2_TILE_ROWS)
     for (int j = 0; j < A.n; j++) {
       PetscScalar *to = TiledRow(work, n, i) + j * DH2_TILE_ROWS;
-      for (int k = 0; k < PetscMin(DH2_TILE_ROWS, A.m - i); k++) to[k] = inverse * DH2Column(A, j)[i + k];
+      if (i + DH2_TILE_ROWS <= A.m) memcpy(to, DH2Column(A, j) + i, DH2_TILE_ROWS * sizeof *to);
+      else
+        for (int k = 0; k < DH2_TILE_ROWS; k++) to[k] = i + k < A.m ? DH2Column(A, j)[i + k] : 0;
     }
+  for (int i = 0; n > A.n && i < m; i++) TiledRow(work, n, i)[A.n * DH2_TILE_ROWS] = 0;
+  for (int i = 0; i < m; i += DH2_TILE_ROWS)
+    DH2DenseScaleColumns((DH2Dense){n * DH2_TILE_ROWS, 1, 0, TiledRow(work, n, i)}, &inverse);
   for (int i = 0; i < A.m; i++) f.pivot[i] = i;
   kernels->deflate(tiles, n, work, f.Q.a, f.L.a, norm2);
 
@@ -49,17 +54,22 @@ DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
     kernels->deflate(tiles, n, work, q, DH2Column(f.L, rank), norm2);
   }
   f.L.m = A.m, f.Q.m = A.n, f.L.n = f.Q.n = rank;
-  for (int j = 0; j < rank; j++)
-    for (int i = 0; i < A.m; i++) DH2Column(f.L, j)[i] *= unit;
+  for (int j = 0; j < rank; j++) DH2DenseScaleColumns(DH2Columns(f.L, j, 1), &unit);
   DH2Release(w, mark);
   return f;
 }
 
-DH2Range DH2RangeCreate(DH2Worker *w, int rows, double tolerance, double norm)
+DH2Range DH2RangeCreate(DH2Worker *w, int rows)
 {
-  DH2Range range = {DH2DenseZeros(w, rows, rows), tolerance < 1e-7 * norm, tolerance};
-  if (range.stable) range.C.m = 0;
-  return range;
+  return (DH2Range){.C = DH2DenseNew(w, rows, rows)};
+}
+
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm)
+{
+  range->tolerance = PetscMax(tolerance, 1e-15 * norm);
+  range->stable = tolerance < 5e-8 * norm;
+  if (range->stable) range->C.m = 0;
+  else memset(range->C.a, 0, (size_t)range->C.m * range->C.n * sizeof *range->C.a);
 }
 
 void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
@@ -95,7 +105,9 @@ DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range)
   const int found = DH2PivotedCholesky(w, f.L, allowed / PetscMax(m, 1), f.pivot);
   for (f.L.n = 0; f.L.n < found && rest > allowed; f.L.n++) {
     PetscScalar *l = DH2Column(f.L, f.L.n);
-    for (int i = 0; i < m; i++) column[i] = i < f.L.n ? 0 : l[i], rest -= DH2Abs2(column[i]);
+    memset(l, 0, f.L.n * sizeof *l);
+    memcpy(column, l, m * sizeof *l);
+    rest -= DH2BestKernels()->squares(DH2Columns(f.L, f.L.n, 1), 1);
     for (int i = 0; i < m; i++) l[f.pivot[i]] = column[i];
   }
   return f;
@@ -104,7 +116,7 @@ DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range)
 static double Normalise(DH2Dense v)
 {
   const double norm = DH2DenseNorm(v);
-  if (norm >= DBL_MIN) DH2DenseScale(v, NULL, &(double){1 / norm});
+  if (norm >= DBL_MIN) DH2DenseScaleColumns(v, &(double){1 / norm});
   return norm;
 }
 

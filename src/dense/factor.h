@@ -21,9 +21,11 @@ typedef struct {
   double tolerance;
 } DH2Range;
 
-/* The Gram matrix is fastest, but squares the condition number: it serves when the tolerance is well above the square
-   root of the rounding error for a G of about this Frobenius norm. */
-DH2Range DH2RangeCreate(DH2Worker *w, int rows, double tolerance, double norm);
+DH2Range DH2RangeCreate(DH2Worker *w, int rows);
+
+/* Starts the range. The Gram matrix is fastest, but squares the condition number: it serves when the tolerance is well
+   above the square root of the rounding error for a G of about this Frobenius norm. */
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm);
 
 /* G G^H becomes keep G G^H + weight H H^H. */
 void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H);

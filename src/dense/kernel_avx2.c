@@ -39,6 +39,12 @@ INLINE void Sums(const Vector a[4], Vector out[2])
   out[1] = _mm256_permute2f128_pd(a[2], a[3], 0x21) + _mm256_blend_pd(a[2], a[3], 12);
 }
 
-#include "dense/kernel_loops.h"
+INLINE Vector Larger(Vector a, Vector b)
+{
+  return _mm256_max_pd(a, b);
+}
 
-const DH2Kernels DH2KernelsAVX2 = KERNEL_TABLE(MAT_DH2_SIMD_AVX2);
+#include "dense/kernel_product.h"
+#include "dense/kernel_setup.h"
+
+const DH2Kernels DH2KernelsAVX2 = {MAT_DH2_SIMD_AVX2, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};

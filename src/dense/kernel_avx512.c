@@ -39,6 +39,13 @@ INLINE void Sums(const Vector a[4], Vector out[1])
   out[0] = _mm512_shuffle_f64x2(low, high, 0x88) + _mm512_shuffle_f64x2(low, high, 0xdd);
 }
 
-#include "dense/kernel_loops.h"
+INLINE Vector Larger(Vector a, Vector b)
+{
+  return _mm512_max_pd(a, b);
+}
 
-const DH2Kernels DH2KernelsAVX512 = KERNEL_TABLE(MAT_DH2_SIMD_AVX512);
+#include "dense/kernel_product.h"
+#include "dense/kernel_setup.h"
+
+const DH2Kernels DH2KernelsAVX512 = {
+    MAT_DH2_SIMD_AVX512, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};

@@ -33,6 +33,13 @@ INLINE void Sums(const Vector a[4], Vector out[4])
   UNROLLED(int j = 0; j < 4; j++) out[j] = a[j];
 }
 
-#include "dense/kernel_loops.h"
+INLINE Vector Larger(Vector a, Vector b)
+{
+  return (Vector){PetscMax(a[0], b[0]), PetscMax(a[1], b[1])};
+}
 
-const DH2Kernels DH2KernelsGeneric = KERNEL_TABLE(MAT_DH2_SIMD_GENERIC);
+#include "dense/kernel_product.h"
+#include "dense/kernel_setup.h"
+
+const DH2Kernels DH2KernelsGeneric = {
+    MAT_DH2_SIMD_GENERIC, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};

@@ -21,6 +21,11 @@ typedef struct {
   /* For a matrix in tiles of DH2_TILE_ROWS rows, each column-major with n columns: l = A conj(q), A -= l q^T, and the
      squared norms of the new rows. With q zero it only finds the norms. */
   void (*deflate)(int tiles, int n, PetscScalar *A, const PetscScalar q[], PetscScalar l[], double norm2[]);
+  /* Passes over a whole matrix: the sum of |scale a_ij|^2; the largest real or imaginary part; a_ij *= row_i column_j,
+     where `row` has each factor twice, and either may be NULL. */
+  double (*squares)(DH2Dense A, double scale);
+  double (*largest)(DH2Dense A);
+  void (*scale)(DH2Dense A, const double row[], const double column[]);
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;

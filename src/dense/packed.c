@@ -72,7 +72,7 @@ size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double toleran
   size_t bytes = 0;
   for (int j = 0; A.m && j < A.n; j += DH2_PANEL) {
     const DH2Dense panel = Panel(A, lower, j);
-    const double largest = DH2DenseLargest(panel);
+    const double largest = DH2BestKernels()->largest(panel);
     double heaviest = weight ? DBL_MIN : 1;
     for (int k = 0; weight && k < panel.n; k++) heaviest = PetscMax(heaviest, weight[j + k]);
     const DH2Format format = ChooseFormat(precision, largest, step / heaviest);

@@ -4,9 +4,9 @@
 
 /* The block structure's defaults are those that measure best; see docs/performance.md. */
 const DH2Settings DH2Defaults = {.rtol = 1e-4,
-                                 .eta1 = 20,
+                                 .eta1 = 35,
                                  .eta2 = 10,
-                                 .leaf_size = 32,
+                                 .leaf_size = 64,
                                  .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
                                  .use_symmetry = PETSC_TRUE};
 static const double default_eta3 = 200;

@@ -33,6 +33,12 @@ double DH2BoxDistance(const DH2Box *a, const DH2Box *b)
   return along > in_frame ? along : in_frame;
 }
 
+double DH2PointDistance(const DH2Box *box, const double x[3])
+{
+  const double offset[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
+  return DistanceInFrame(box, &(DH2Box){.diameter = 0}, offset);
+}
+
 static void Rotate(double *x, double *y, double c, double s)
 {
   const double old = *x;

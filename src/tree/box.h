@@ -16,5 +16,7 @@ static inline double DH2Dot(const double a[3], const double b[3])
 /* A lower bound of the distance, exact for parallel boxes. */
 double DH2BoxDistance(const DH2Box *a, const DH2Box *b);
 
+double DH2PointDistance(const DH2Box *box, const double x[3]);
+
 /* The eigenvectors of a symmetric matrix, which is overwritten, as the rows of `axis`. */
 void DH2PrincipalAxes(double C[3][3], double axis[3][3]);

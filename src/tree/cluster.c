@@ -160,6 +160,25 @@ static PetscInt Split(const DH2Rules *rules, DH2Tree *tree, DH2Cluster *t, Keyed
   return first;
 }
 
+static void FindCorners(const DH2Tree *tree, DH2Cluster *t)
+{
+  const DH2Box *box = &t->box;
+  const int first = LongestSide(box->half),
+            second = (first + 1 + (box->half[(first + 2) % 3] > box->half[(first + 1) % 3])) % 3;
+  const int order[3] = {first, second, 3 - first - second};
+  double best[8];
+  for (PetscInt p = t->begin; p < t->begin + t->size; p++) {
+    const double *x = tree->points.x[tree->index[p]],
+                 z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
+    const double u = DH2Dot(z, box->axis[order[0]]), v = DH2Dot(z, box->axis[order[1]]),
+                 w = DH2Dot(z, box->axis[order[2]]);
+    for (int k = 0; k < 8; k++) {
+      const double reach = (k & 1 ? u : -u) + (k & 2 ? v : -v) + ((k ^ k >> 1 ^ k >> 2) & 1 ? w : -w);
+      if (p == t->begin || reach > best[k]) best[k] = reach, t->corner[k] = p;
+    }
+  }
+}
+
 void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
 {
   const PetscInt n = tree->points.n;
@@ -185,9 +204,13 @@ void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
     tree->cluster[tree->clusters].begin += first;
     tree->cluster[tree->clusters++].size = t->size - first;
   }
-  for (int c = tree->clusters - 1; c > 0; c--) {
-    DH2Cluster *parent = &tree->cluster[tree->cluster[c].parent];
-    parent->height = PetscMax(parent->height, tree->cluster[c].height + 1);
+  for (DH2Cluster *t = tree->cluster + tree->clusters; t-- > tree->cluster;) {
+    FindCorners(tree, t);
+    t->finest = t->coarsest = t->box.diameter / sqrt(t->size);
+    if (t->child < 0) continue;
+    const DH2Cluster *a = &tree->cluster[t->child], *b = a + 1;
+    t->height = PetscMax(a->height, b->height) + 1;
+    t->finest = PetscMin(a->finest, b->finest), t->coarsest = PetscMax(a->coarsest, b->coarsest);
   }
 }
 

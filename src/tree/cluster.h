@@ -21,10 +21,12 @@ typedef struct {
 
 typedef struct {
   PetscInt begin, size;
-  int parent, child; /* the children are child and child + 1; -1 for none */
-  int level, height; /* steps from the root, and to the farthest leaf */
-  DH2Box box;        /* around the supports */
-  double reach;      /* the largest of its indices */
+  int parent, child;       /* the children are child and child + 1; -1 for none */
+  int level, height;       /* steps from the root, and to the farthest leaf */
+  DH2Box box;              /* around the supports */
+  double finest, coarsest; /* the diameters of its leaves, over the root of their sizes */
+  PetscInt corner[8];      /* the positions of the points farthest towards the box's corners, longest sides first */
+  double reach;            /* the largest of its indices */
 } DH2Cluster;
 
 typedef struct {
