@@ -7,7 +7,7 @@
 
 typedef struct {
   const DH2Operator *op;
-  const DH2Quadrature *quadrature;
+  const DH2Integrator *quadrature;
   DH2Patch rows, cols;
   PetscBool mirrored; /* a diagonal block of a symmetric matrix: takes pairs i >= j, and adds the transpose */
   PetscScalar *entries;
@@ -49,7 +49,7 @@ static PetscBool AddFar(Block *block)
 /* Marks the entries within reach, and sets them to zero. Returns whether there are any. */
 static PetscBool ClearNear(const Block *block)
 {
-  const DH2Side *rows = block->rows.side, *cols = block->cols.side;
+  const DH2OperatorSide *rows = block->rows.side, *cols = block->cols.side;
   const size_t M = block->rows.size;
   DH2Box box = EmptyBox();
   double widest = 0;
@@ -75,7 +75,7 @@ static PetscBool ClearNear(const Block *block)
   return any;
 }
 
-static DH2Element ElementOf(const DH2Side *side, PetscInt t)
+static DH2Element ElementOf(const DH2OperatorSide *side, PetscInt t)
 {
   return (DH2Element){&side->space->panels[t], side->space->triangles + 3 * (size_t)t, side->traces[t]};
 }

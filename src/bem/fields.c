@@ -74,7 +74,7 @@ static PetscErrorCode ChooseCompression(double points, double triangles, double 
 static PetscErrorCode Evaluate(DH2Scattering scattering, Mat densities, PetscBool far_field, PetscInt count,
                                const DH2Point points[], PetscScalar values[])
 {
-  const DH2Side *trial = &scattering->op->side[1];
+  const DH2OperatorSide *trial = &scattering->op->side[1];
   const DH2Operator description = {
       .side = {{.size = count, .nodes = points}, {.space = trial->space, .traces = trial->traces}},
       .wavenumber = scattering->wavenumber,

@@ -10,10 +10,14 @@ typedef struct {
    factor constant over the body, which the hypersingular operator needs. */
 #define PENALTY 1e4
 
-/* The coupling of the single layer: the wave number, or at low frequency the inverse of the body's size. */
-static PetscScalar Coupling(PetscScalar wavenumber, double area)
+/* On a soft body, a stronger single layer is more accurate at edges, and costs iterations only once the body is many
+   wavelengths long. */
+#define SOFT_FLOOR 12
+
+/* The coupling of the single layer: the wave number, but at least `lowest` over the radius of a body of this area. */
+static PetscScalar Coupling(PetscScalar wavenumber, double area, double lowest)
 {
-  const double least = 1 / sqrt(area / (4 * PETSC_PI)), modulus = PetscAbsScalar(wavenumber);
+  const double least = lowest / sqrt(area / (4 * PETSC_PI)), modulus = PetscAbsScalar(wavenumber);
   return modulus >= least ? wavenumber : modulus > 0 ? wavenumber * (least / modulus) : least;
 }
 
@@ -71,7 +75,7 @@ static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscScalar wavenumber, PetscInt
   for (PetscInt b = 0; b < nbodies; b++) pinned[b] = bodies[b].derivative, continuous = continuous || pinned[b];
   /* The far rule of order 2 errs less than the discretisation, except that the hypersingular operator magnifies its
      error by the number of elements over which the solution varies. */
-  const PetscBool smooth = PetscAbsScalar(Coupling(wavenumber, info.area)) * info.mean_edge < 0.1;
+  const PetscBool smooth = PetscAbsScalar(Coupling(wavenumber, info.area, 1)) * info.mean_edge < 0.1;
   PetscCall(DH2SpaceCreateForSolve(mesh, continuous ? pinned : NULL, continuous && smooth ? 3 : 2, space));
   PetscCall(PetscFree(pinned));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -93,11 +97,13 @@ static PetscErrorCode Describe(DH2Space space, PetscScalar wavenumber, const DH2
   for (PetscInt t = 0; t < n; t++) {
     const Body *b = &bodies[body[t]];
     traces[0][t] = TestTrace(&conditions[t], b, &space->panels[t], wavenumber);
-    traces[1][t] = closed[body[t]] ? (DH2Trace){-PETSC_i * Coupling(wavenumber, b->area), 1} : traces[0][t];
+    traces[1][t] = closed[body[t]]
+                       ? (DH2Trace){-PETSC_i * Coupling(wavenumber, b->area, b->derivative ? 1 : SOFT_FLOOR), 1}
+                       : traces[0][t];
   }
   for (int s = 0; s < 2; s++) {
-    Balance(space, traces[s], PetscAbsScalar(Coupling(wavenumber, area)), scale[s]);
-    description.side[s] = (DH2Side){.space = space, .traces = traces[s], .scale = scale[s]};
+    Balance(space, traces[s], PetscAbsScalar(Coupling(wavenumber, area, 1)), scale[s]);
+    description.side[s] = (DH2OperatorSide){.space = space, .traces = traces[s], .scale = scale[s]};
   }
   if (!memcmp(scale[0], scale[1], space->size * sizeof(PetscReal))) description.side[1].scale = scale[0];
   PetscCall(DH2OperatorNew(&description, op));

@@ -22,7 +22,7 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
   DH2Box *boxes[2];
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
-    const DH2Side *side = &op->side[s];
+    const DH2OperatorSide *side = &op->side[s];
     PetscCall(PetscMalloc2(count[s] + 1, &nodes[s], count[s] + 1, &boxes[s]));
     PetscCall(PetscArraycpy(nodes[s], side->nodes + first[s], count[s]));
     if (!side->space && op->far_field) PetscCall(PlaceDirections(op, count[s], nodes[s]));
@@ -113,7 +113,7 @@ PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace
   PetscCall(DH2CheckWavenumber(space->comm, wavenumber));
   PetscCall(PetscMalloc2(space->ntriangles, &traces[0], space->ntriangles, &traces[1]));
   for (PetscInt t = 0; t < space->ntriangles; t++) traces[0][t] = test, traces[1][t] = trial;
-  for (int s = 0; s < 2; s++) description.side[s] = (DH2Side){.space = space, .traces = traces[s]};
+  for (int s = 0; s < 2; s++) description.side[s] = (DH2OperatorSide){.space = space, .traces = traces[s]};
   PetscCall(DH2OperatorNew(&description, &op));
   PetscCall(PetscFree2(traces[0], traces[1]));
   PetscCall(DH2OperatorCreateMat(op, NULL, A));

@@ -22,13 +22,13 @@ static double ReachGap(const DH2Operator *op)
   return op->side[1].space->far.gap * (!op->side[0].space ? 2 : op->form == DH2_FORM_SECOND ? 0.6 : 0.3);
 }
 
-static PetscErrorCode AllocateFarForm(DH2Side *side, PetscInt terms)
+static PetscErrorCode AllocateFarForm(DH2OperatorSide *side, PetscInt terms)
 {
   return PetscCalloc4(side->size + 1, &side->start, terms, &side->point, terms, &side->weight, side->size,
                       &side->reach);
 }
 
-static PetscErrorCode ListPoints(DH2Side *side)
+static PetscErrorCode ListPoints(DH2OperatorSide *side)
 {
   PetscFunctionBegin;
   PetscCall(AllocateFarForm(side, side->size));
@@ -40,7 +40,7 @@ static PetscErrorCode ListPoints(DH2Side *side)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListNodes(DH2Side *side)
+static PetscErrorCode ListNodes(DH2OperatorSide *side)
 {
   DH2Space space = side->space;
   const int nodes = space->far.size, shapes = space->quadrature.shapes;
@@ -58,7 +58,7 @@ static PetscErrorCode ListNodes(DH2Side *side)
 
 /* At an edge's midpoint, the hat functions of both ends are 1/2 on both triangles, and the kernel is linear in the
    trace. So one point with the mean trace serves all four, and there are only three points for each function. */
-static PetscErrorCode ListMidpoints(DH2Side *side)
+static PetscErrorCode ListMidpoints(DH2OperatorSide *side)
 {
   DH2Space space = side->space;
   PetscInt *user, next = 0;
@@ -98,11 +98,11 @@ static PetscErrorCode Duplicate(const void *from, size_t bytes, void *to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2Side *given, DH2Side *side)
+static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2OperatorSide *given, DH2OperatorSide *side)
 {
   DH2Space space = given->space;
   PetscFunctionBegin;
-  *side = (DH2Side){.space = space, .size = space ? space->size : given->size};
+  *side = (DH2OperatorSide){.space = space, .size = space ? space->size : given->size};
   if (!space) {
     PetscCall(Duplicate(given->nodes, side->size * sizeof(DH2Point), &side->nodes));
     PetscCall(ListPoints(side));
@@ -133,7 +133,7 @@ PetscErrorCode DH2OperatorFree(DH2Operator **op)
 {
   PetscFunctionBegin;
   if (!*op) PetscFunctionReturn(PETSC_SUCCESS);
-  for (DH2Side *side = (*op)->side; side < (*op)->side + 2; side++) {
+  for (DH2OperatorSide *side = (*op)->side; side < (*op)->side + 2; side++) {
     if (!side->space) PetscCall(PetscFree(side->nodes));
     PetscCall(PetscFree(side->traces));
     PetscCall(PetscFree(side->scale));

@@ -25,10 +25,10 @@ typedef struct {
   PetscInt *start, *point;
   PetscReal *weight, *reach;
   double factor; /* this side's share of the kernel's 1 / (4 pi) */
-} DH2Side;
+} DH2OperatorSide;
 
 typedef struct {
-  DH2Side side[2]; /* rows and columns; the columns have a space, and the rows the same one or none */
+  DH2OperatorSide side[2]; /* rows and columns; the columns have a space, and the rows the same one or none */
   PetscScalar wavenumber;
   DH2Limit limit;
   PetscBool far_field; /* the rows' points are unit vectors */
@@ -54,7 +54,7 @@ PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar wavenumber);
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
 
 /* All that multiplies the integrals of function i. */
-static inline double DH2SideScale(const DH2Side *side, PetscInt i)
+static inline double DH2SideScale(const DH2OperatorSide *side, PetscInt i)
 {
   return side->scale ? side->factor * side->scale[i] : side->factor;
 }

@@ -44,7 +44,7 @@ static PetscScalar Mu(const DH2Operator *op, PetscInt t, double radius)
   const DH2Trace test = op->side[0].traces[t], trial = op->side[1].traces[t];
   const PetscScalar s = 1 / radius - PETSC_i * op->wavenumber;
   const PetscScalar mu = (s - test.value / test.derivative) * (s + trial.value / trial.derivative) / s;
-  const double widest = getenv("ANG") ? atof(getenv("ANG")) : 1.1;
+  const double widest = 1.1; /* nearer the imaginary axis, the sparse matrices would resonate */
   return fmax(PetscAbsScalar(mu), PetscAbsScalar(s)) * cexp(PETSC_i * PetscClipInterval(carg(mu), -widest, widest));
 }
 
@@ -150,7 +150,7 @@ static PetscErrorCode CreateTerms(const DH2Operator *op, const PetscBool active[
 
 static PetscErrorCode SetFactors(const DH2Operator *op, const PetscBool active[], Mat A, Osrc *osrc)
 {
-  const DH2Side *test = &op->side[0], *trial = &op->side[1];
+  const DH2OperatorSide *test = &op->side[0], *trial = &op->side[1];
   PetscScalar *diagonal, *before, *after;
   PetscFunctionBegin;
   PetscCall(MatGetDiagonal(A, osrc->diagonal));

@@ -20,7 +20,7 @@ static inline void SetVector(double *element, int field, DH2Point vector)
 }
 
 /* Sets element i of the cloud to far point e of the side, or without those, to triangle e's nodes from `node` on. */
-static void SetElement(DH2Cloud *cloud, int i, const DH2Side *side, PetscInt e, int node)
+static void SetElement(DH2Cloud *cloud, int i, const DH2OperatorSide *side, PetscInt e, int node)
 {
   double *element = DH2CloudElement(cloud, i);
   const PetscScalar value = side->points ? side->points[e].value : side->traces[e].value;
@@ -57,7 +57,7 @@ PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 
-static DH2Term TriangleTerm(const DH2Side *side, PetscInt i, PetscInt k, int position)
+static DH2Term TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
 {
   const int shapes = side->space->quadrature.shapes;
   const PetscInt part = side->space->part[k], t = shapes == 1 ? part : part / 3;
@@ -80,7 +80,7 @@ static int AssignLanes(int count, DH2Term terms[], size_t size, int slots[])
 
 PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[])
 {
-  const DH2Side *side = patch->side;
+  const DH2OperatorSide *side = patch->side;
   const PetscInt *start = points ? side->start : side->space->start;
   size_t room = 0, size = 2;
   int count = 0;

@@ -11,7 +11,7 @@ typedef struct {
 } DH2Term;
 
 typedef struct {
-  const DH2Side *side;
+  const DH2OperatorSide *side;
   int size;
   const PetscInt *index;
   size_t stride; /* of a position in the block */

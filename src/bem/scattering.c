@@ -132,7 +132,7 @@ static PetscErrorCode IncidentPart(DH2Scattering scattering, PetscInt count, con
 /* The tested values of the conditions, for basis function i. */
 static PetscScalar PrescribedPart(DH2Scattering scattering, PetscInt i)
 {
-  const DH2Side *test = &scattering->op->side[0];
+  const DH2OperatorSide *test = &scattering->op->side[0];
   const int shapes = test->space->quadrature.shapes;
   PetscScalar sum = 0;
   for (PetscInt k = test->space->start[i]; k < test->space->start[i + 1]; k++) {
@@ -147,7 +147,7 @@ static PetscScalar PrescribedPart(DH2Scattering scattering, PetscInt i)
 /* vectors[] starts as zero. */
 static PetscErrorCode SolveStack(DH2Scattering scattering, PetscInt width, const DH2Wave waves[], PetscScalar vectors[])
 {
-  const DH2Side *trial = &scattering->op->side[1];
+  const DH2OperatorSide *trial = &scattering->op->side[1];
   const PetscInt first = trial->space->first, local = trial->space->local_size;
   PetscFunctionBegin;
   for (PetscInt k = 0, end = 0; k < width; k = end) {

@@ -1,16 +1,16 @@
 #include "bem/solver.h"
 
 #include "base/compat.h"
+#include "base/threads.h"
 #include <petscdh2bem.h>
 
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
 {
   PetscReal rtol = 1e-4;
-  PetscBool compressed;
   PetscFunctionBegin;
   *solver = (DH2Solver){.matrix = matrix};
-  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATDH2, &compressed));
-  if (compressed) PetscCall(MatDH2GetRtol(matrix, &rtol));
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATDH2, &solver->compressed));
+  if (solver->compressed) PetscCall(MatDH2GetRtol(matrix, &rtol));
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), &solver->ksp));
   PetscCall(KSPSetOperators(solver->ksp, matrix, matrix));
   PetscCall(KSPSetType(solver->ksp, KSPGMRES));
@@ -140,7 +140,11 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
   PetscCall(KSPSetTolerances(solver->ksp, rtol / sqrt((double)width), atol, dtol, limit));
-  PetscCall(KSPSolve(solver->ksp, b, x));
+  /* Idle BLAS threads would spin on the cores that the compressed product needs. */
+  const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
+  const PetscErrorCode status = KSPSolve(solver->ksp, b, x);
+  if (solver->compressed) DH2SetBlasThreads(blas_threads);
+  PetscCall(status);
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
   PetscCall(VecScale(b, -1));

@@ -9,6 +9,7 @@ enum { DH2_MAX_STACK = 16 };
 typedef struct {
   KSP ksp;
   Mat matrix;
+  PetscBool compressed;
   PC pc;       /* of the matrix itself */
   Mat in, out; /* dense blocks for the stacked product */
 } DH2Solver;

@@ -1,5 +1,7 @@
 #include "bem/space.h"
 
+#include "bem/quadrature/laplace.h"
+
 /* The quadrature follows the matrix's choice of instruction set. */
 static PetscErrorCode ChooseKernels(MPI_Comm comm, const DH2QuadratureKernels **kernels)
 {
@@ -140,7 +142,7 @@ static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt o
   PetscFunctionBegin;
   PetscCall(ChooseOrders(space->comm, order, &orders));
   PetscCall(ChooseKernels(space->comm, &space->quadrature.kernels));
-  PetscCall(DH2RulesCreate((int)orders.near, &space->quadrature.rules));
+  PetscCall(DH2RuleSetCreate((int)orders.near, &space->quadrature.rules));
   PetscCall(DH2FarRuleCreate((int)orders.far, &space->far));
   for (int k = 0; k < far->size * shapes; k++)
     space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
@@ -159,6 +161,10 @@ static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt o
   if (pinned) PetscCall(NumberVertices(space, pinned));
   PetscCheck(space->size, space->comm, PETSC_ERR_ARG_WRONG, "every vertex lies on a rim; refine the mesh");
   PetscCall(ListParts(space));
+  /* From calloc(), so that a mesh without awkward pairs never touches the pages. */
+  const size_t memo_size = PetscMin(64 * (size_t)space->ntriangles, 1 << 18);
+  space->quadrature.memo = calloc(memo_size, sizeof(struct DH2LaplaceMemo));
+  space->quadrature.memo_size = space->quadrature.memo ? memo_size : 0;
   if (pinned && orders.far == 2) PetscCall(NumberEdges(space));
   PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,9 +215,10 @@ PetscErrorCode DH2SpaceDestroy(DH2Space *space)
   PetscFunctionBegin;
   *space = NULL;
   if (!old || --old->references) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2RulesDestroy(&old->quadrature.rules));
+  PetscCall(DH2RuleSetDestroy(&old->quadrature.rules));
   PetscCall(PetscFree2(old->panels, old->function));
   PetscCall(PetscFree3(old->start, old->part, old->nodes));
+  free(old->quadrature.memo);
   PetscCall(PetscFree(old->edge));
   PetscCall(DH2MeshDestroy(&old->mesh));
   PetscCall(PetscFree(old));

@@ -19,7 +19,7 @@ struct _n_DH2Space {
   PetscInt *start, *part;
   PetscInt *function; /* the inverse: the function of each part, or -1 */
 
-  DH2Quadrature quadrature;
+  DH2Integrator quadrature;
   DH2FarRule far;
   double far_weight[DH2_MAX_FAR_POINTS * 3]; /* [nodes][shapes]: the far rule's weights times the shape functions */
   /* For P1 with the far rule of degree 2, whose nodes are then the edges' midpoints: the edge opposite each part, or -1

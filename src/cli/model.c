@@ -190,8 +190,8 @@ PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
           "units (-mesh_scale 0.001 for millimetres), or add -elements_per_wavelength 8",
           wavelength / typical, wavelength / info.longest_edge);
   if (typical > wavelength / 5.5 || info.longest_edge > wavelength / 3)
-    PetscCall(Warn("the mesh is coarse, with %.2g elements per wavelength (%.2g on its longest edge); add "
-                   "-elements_per_wavelength 8\n",
+    PetscCall(Warn("the mesh is coarse: a wavelength spans %.2g of its typical edges and %.2g of its longest; "
+                   "-elements_per_wavelength 6 refines it\n",
                    wavelength / typical, wavelength / info.longest_edge));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

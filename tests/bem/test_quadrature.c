@@ -15,8 +15,8 @@ TEST(far_rules_are_exact_to_their_degree)
 {
   for (int order = DH2_MIN_ORDER; order <= DH2_MAX_ORDER; order++) {
     const int degree = order == 2 ? 2 : order <= 4 ? 4 : 2 * order - 3;
-    DH2Rules rules;
-    OK(DH2RulesCreate(order, &rules));
+    DH2RuleSet rules;
+    OK(DH2RuleSetCreate(order, &rules));
     for (int i = 0; i <= degree; i++)
       for (int j = 0; i + j <= degree; j++) {
         double sum = 0;
@@ -24,14 +24,14 @@ TEST(far_rules_are_exact_to_their_degree)
           sum += rules.far.weight[q] * pow(rules.far.at[q][1], i) * pow(rules.far.at[q][2], j);
         AT_MOST(fabs(sum - Monomial(i, j)), 1e-14);
       }
-    OK(DH2RulesDestroy(&rules));
+    OK(DH2RuleSetDestroy(&rules));
   }
 }
 
 TEST(pair_rules_integrate_products_of_hat_functions)
 {
-  DH2Rules rules;
-  OK(DH2RulesCreate(3, &rules));
+  DH2RuleSet rules;
+  OK(DH2RuleSetCreate(3, &rules));
   for (int contact = DH2_APART; contact <= DH2_SAME; contact++)
     for (const DH2PairRule *rule = rules.ladder[contact]; rule < rules.ladder[contact] + rules.steps[contact]; rule++)
       for (int m = 0; m < 9; m++) {
@@ -39,7 +39,7 @@ TEST(pair_rules_integrate_products_of_hat_functions)
         for (int i = 0; i < rule->groups * DH2_GROUP; i++) sum += rule->nodes[i / DH2_GROUP].moment[m][i % DH2_GROUP];
         AT_MOST(fabs(sum - 1.0 / 9), 1e-13);
       }
-  OK(DH2RulesDestroy(&rules));
+  OK(DH2RuleSetDestroy(&rules));
 }
 
 /* NULL if the processor lacks the instruction set. */
@@ -146,9 +146,9 @@ TEST(a_triangle_with_itself_has_the_closed_form_whatever_its_shape)
 {
   const DH2Point tips[] = {{{0.5, 0.87, 0}}, {{0, 1, 0}},      {{0.3, 0.05, 0}},
                            {{1, 1e-2, 0}},   {{0.4, 1e-3, 0}}, {{0, 1e-4, 0}}};
-  DH2Quadrature quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 1};
+  DH2Integrator quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 1};
   for (int order = 3; order <= 6; order += 3) {
-    OK(DH2RulesCreate(order, &quadrature.rules));
+    OK(DH2RuleSetCreate(order, &quadrature.rules));
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(tips); k++) {
       const DH2Panel panel = MakePanel((DH2Point){{0}}, (DH2Point){{1, 0, 0}}, tips[k]);
       const DH2Element t = {&panel, (PetscInt[]){0, 1, 2}, {1, 0}};
@@ -156,7 +156,7 @@ TEST(a_triangle_with_itself_has_the_closed_form_whatever_its_shape)
       DH2IntegratePair(&quadrature, 0, &t, &t, mean);
       AT_MOST(cabs(mean[0][0] / SelfPotential(&panel) - 1), order == 3 ? 2e-3 : 2e-5);
     }
-    OK(DH2RulesDestroy(&quadrature.rules));
+    OK(DH2RuleSetDestroy(&quadrature.rules));
   }
 }
 
@@ -167,8 +167,8 @@ TEST(singular_rules_agree_with_the_closed_inner_integral)
                         {{0.5, -0.8, 0.5}}, {{-0.9, -0.3, 0.3}}, {{-0.4, -1.4, 0.9}}};
   const PetscInt corners[4][3] = {{3, 4, 5}, {4, 3, 0}, {1, 0, 3}, {0, 1, 2}};
   const DH2Panel first = MakePanel(p[0], p[1], p[2]);
-  DH2Quadrature quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 3};
-  OK(DH2RulesCreate(7, &quadrature.rules));
+  DH2Integrator quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 3};
+  OK(DH2RuleSetCreate(7, &quadrature.rules));
   for (int contact = DH2_APART; contact <= DH2_SAME; contact++) {
     const DH2Panel second = MakePanel(p[corners[contact][0]], p[corners[contact][1]], p[corners[contact][2]]);
     const DH2LaplaceMoments exact = DH2LaplaceIntegrate(&quadrature, &first, &second, contact != DH2_SAME);
@@ -180,7 +180,7 @@ TEST(singular_rules_agree_with_the_closed_inner_integral)
       for (int m = 0; m < 9; m++) AT_MOST(cabs(mean[m / 3][m % 3] - exact.mean[k][m / 3][m % 3]), 1e-5);
     }
   }
-  OK(DH2RulesDestroy(&quadrature.rules));
+  OK(DH2RuleSetDestroy(&quadrature.rules));
 }
 
 /* The largest entry of A 1 over that of the lumped mass matrix. Destroys A. */
@@ -228,10 +228,10 @@ TEST(integrals_add_up_across_a_narrow_gap)
   const DH2Point p[] = {{{0, 0, 0}},          {{1, 0, 0}},         {{0.2, 0.8, 0}},    {{0.6, 0.4, 0}},
                         {{0.1, -0.1, 0.002}}, {{0.5, 0.9, 0.003}}, {{0.9, 0.2, 0.001}}};
   const PetscInt corners[4][3] = {{0, 1, 2}, {0, 1, 3}, {0, 3, 2}, {4, 5, 6}};
-  DH2Quadrature quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 1};
+  DH2Integrator quadrature = {.kernels = &dh2_quadrature_generic, .shapes = 1};
   DH2Panel panels[4];
   PetscScalar integral[3], mean[3][3];
-  OK(DH2RulesCreate(4, &quadrature.rules));
+  OK(DH2RuleSetCreate(4, &quadrature.rules));
   for (int k = 0; k < 4; k++) panels[k] = MakePanel(p[corners[k][0]], p[corners[k][1]], p[corners[k][2]]);
   for (int k = 0; k < 3; k++) {
     DH2IntegratePair(&quadrature, CMPLX(1.2, 0.1), &(DH2Element){&panels[k], corners[k], {1, 0}},
@@ -239,7 +239,7 @@ TEST(integrals_add_up_across_a_narrow_gap)
     integral[k] = panels[k].area * mean[0][0];
   }
   AT_MOST(cabs((integral[1] + integral[2]) / integral[0] - 1), 3e-4);
-  OK(DH2RulesDestroy(&quadrature.rules));
+  OK(DH2RuleSetDestroy(&quadrature.rules));
 }
 
 int main(int argc, char **argv)

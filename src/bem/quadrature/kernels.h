@@ -67,7 +67,9 @@ typedef struct {
 extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, dh2_quadrature_avx512;
 
 typedef struct {
-  DH2Rules rules;
+  DH2RuleSet rules;
   const DH2QuadratureKernels *kernels;
-  int shapes; /* on a triangle: 1 for P0, 3 for P1 */
-} DH2Quadrature;
+  int shapes;                  /* on a triangle: 1 for P0, 3 for P1 */
+  size_t memo_size;            /* may be 0 */
+  struct DH2LaplaceMemo *memo; /* starts as zero */
+} DH2Integrator;

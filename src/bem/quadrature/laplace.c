@@ -3,7 +3,7 @@
 #include "bem/quadrature/laplace.h"
 
 typedef struct {
-  const DH2Quadrature *quadrature;
+  const DH2Integrator *quadrature;
   DH2Sheet inner;
   DH2Point outer[3]; /* like the sheet, from the inner triangle's first corner */
   int kernels;       /* how many are wanted */
@@ -113,7 +113,7 @@ static DH2Sheet SheetOf(const DH2Panel *panel, DH2Point direction)
   return sheet;
 }
 
-static DH2LaplaceMoments Integrate(const DH2Quadrature *quadrature, const DH2Panel *outer, const DH2Panel *inner,
+static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Panel *outer, const DH2Panel *inner,
                                    PetscBool derivatives)
 {
   Piece whole = whole_piece, quarters[4];
@@ -132,8 +132,8 @@ static DH2LaplaceMoments Integrate(const DH2Quadrature *quadrature, const DH2Pan
   return p.sum;
 }
 
-DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Quadrature *quadrature, const DH2Panel *t, const DH2Panel *s,
-                                      PetscBool derivatives)
+static DH2LaplaceMoments IntegrateOverSmaller(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
+                                              PetscBool derivatives)
 {
   static const int mirror[DH2_LAPLACE_KERNELS] = {DH2_LAPLACE_SINGLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_DOUBLE};
   if (t->area <= s->area * (1 + 1e-6)) return Integrate(quadrature, t, s, derivatives);
@@ -142,5 +142,20 @@ DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Quadrature *quadrature, const DH2
   for (int k = 0; k < DH2_LAPLACE_KERNELS; k++)
     for (int a = 0; a < 3; a++)
       for (int b = 0; b < 3; b++) moments.mean[k][a][b] = swapped.mean[mirror[k]][b][a];
+  return moments;
+}
+
+DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
+                                      PetscBool derivatives)
+{
+  const uint64_t hash = ((uintptr_t)t * 0x9e3779b97f4a7c15 + (uintptr_t)s) * 0xbf58476d1ce4e5b9 >> 32;
+  struct DH2LaplaceMemo *memo = quadrature->memo_size ? &quadrature->memo[hash % quadrature->memo_size] : NULL;
+  if (!memo || atomic_exchange(&memo->busy, 1)) return IntegrateOverSmaller(quadrature, t, s, derivatives);
+  if (memo->t != t || memo->s != s || memo->derivatives != derivatives) {
+    memo->t = t, memo->s = s, memo->derivatives = derivatives;
+    memo->moments = IntegrateOverSmaller(quadrature, t, s, derivatives);
+  }
+  const DH2LaplaceMoments moments = memo->moments;
+  atomic_store(&memo->busy, 0);
   return moments;
 }

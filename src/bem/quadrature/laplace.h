@@ -3,6 +3,7 @@
 
 #include "bem/quadrature/kernels.h"
 #include "bem/quadrature/panel.h"
+#include <stdatomic.h>
 
 enum { DH2_LAPLACE_SINGLE, DH2_LAPLACE_DOUBLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_KERNELS };
 
@@ -12,6 +13,14 @@ typedef struct {
   double mean[DH2_LAPLACE_KERNELS][3][3];
 } DH2LaplaceMoments;
 
-/* Without `derivatives`, those come out as zero. */
-DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Quadrature *quadrature, const DH2Panel *t, const DH2Panel *s,
+/* A remembered result. A pair of triangles returns in the mirrored block, and with P1 in up to nine blocks. */
+struct DH2LaplaceMemo {
+  atomic_bool busy;
+  PetscBool derivatives;
+  const DH2Panel *t, *s;
+  DH2LaplaceMoments moments;
+};
+
+/* Without `derivatives`, those come out as zero. Thread-safe. */
+DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
                                       PetscBool derivatives);

@@ -83,8 +83,8 @@ static inline PetscBool PlainlyApart(const Aligned *pair, double distance)
   return gap > 0 && gap * gap >= distance * distance * Dot(axis, axis);
 }
 
-static const DH2PairRule *ChooseRule(const DH2Rules *rules, const Aligned *pair, const DH2Point normal[2], double size,
-                                     PetscBool derivative)
+static const DH2PairRule *ChooseRule(const DH2RuleSet *rules, const Aligned *pair, const DH2Point normal[2],
+                                     double size, PetscBool derivative)
 {
   /* A normal derivative is more singular, but only across a fold is it large. */
   const double demand = derivative && Dot(normal[0], normal[1]) < 0.8 ? 1.4 : 1;
@@ -95,11 +95,11 @@ static const DH2PairRule *ChooseRule(const DH2Rules *rules, const Aligned *pair,
     DH2ConeFaces(pair->shared, cone, &face_t, &face_s);
     if (face_t && face_s) gap = -Larger(-gap, -FaceGap(pair, normal, face_t, face_s, gap));
   }
-  return DH2RulesChoose(rules, (DH2Contact)pair->shared, gap / demand);
+  return DH2RuleSetChoose(rules, (DH2Contact)pair->shared, gap / demand);
 }
 
 /* Replaces the rule's static part of sums[] by the accurate one. */
-static void CorrectStaticPart(const DH2Quadrature *quadrature, const DH2PairRule *rule, DH2PairKernel kernel,
+static void CorrectStaticPart(const DH2Integrator *quadrature, const DH2PairRule *rule, DH2PairKernel kernel,
                               const DH2Element *t, const DH2Element *s, const Aligned *pair, PetscScalar sums[10])
 {
   const DH2LaplaceMoments exact = DH2LaplaceIntegrate(quadrature, t->panel, s->panel, kernel.normals);
@@ -117,7 +117,7 @@ static void CorrectStaticPart(const DH2Quadrature *quadrature, const DH2PairRule
   }
 }
 
-static void IntegrateInOrder(const DH2Quadrature *quadrature, PetscScalar wavenumber, const DH2Element *t,
+static void IntegrateInOrder(const DH2Integrator *quadrature, PetscScalar wavenumber, const DH2Element *t,
                              const DH2Element *s, PetscScalar out[3][3])
 {
   const DH2Point normal[2] = {t->panel->normal, s->panel->normal};
@@ -154,7 +154,7 @@ static void IntegrateInOrder(const DH2Quadrature *quadrature, PetscScalar wavenu
     for (int b = 0; b < 3; b++) out[pair.order[0][a]][pair.order[1][b]] = sums[3 * a + b] - curls * edges[3 * a + b];
 }
 
-void DH2IntegratePair(const DH2Quadrature *quadrature, PetscScalar wavenumber, const DH2Element *t, const DH2Element *s,
+void DH2IntegratePair(const DH2Integrator *quadrature, PetscScalar wavenumber, const DH2Element *t, const DH2Element *s,
                       PetscScalar out[3][3])
 {
   /* One order for each two triangles makes V and W symmetric, and K' the transpose of K, to rounding. */
@@ -176,12 +176,12 @@ typedef struct {
   double share;
 } Part;
 
-static void AddPart(const DH2Quadrature *quadrature, DH2PairKernel *kernel, const Part *part, PetscScalar out[3])
+static void AddPart(const DH2Integrator *quadrature, DH2PairKernel *kernel, const Part *part, PetscScalar out[3])
 {
   const DH2Point *c = part->panel.corner;
   const double gap = PanelDistance((DH2Point){{0}}, &part->panel) / part->panel.diameter;
   /* The double layer's singularity is stronger than the rules expect, and no outer integral smooths it. */
-  const DH2PairRule *rule = DH2RulesChoose(&quadrature->rules, DH2_POINT, gap / 1.5);
+  const DH2PairRule *rule = DH2RuleSetChoose(&quadrature->rules, DH2_POINT, gap / 1.5);
   if (rule) {
     PetscScalar sums[10];
     kernel->offset = Scaled(-1, c[0]), kernel->edge[2] = Minus(c[0], c[1]), kernel->edge[3] = Minus(c[0], c[2]);
@@ -206,7 +206,7 @@ static void AddPart(const DH2Quadrature *quadrature, DH2PairKernel *kernel, cons
   }
 }
 
-void DH2IntegrateAtPoint(const DH2Quadrature *quadrature, PetscScalar wavenumber, DH2Point x, const DH2Element *s,
+void DH2IntegrateAtPoint(const DH2Integrator *quadrature, PetscScalar wavenumber, DH2Point x, const DH2Element *s,
                          PetscScalar out[3])
 {
   DH2PairKernel kernel = {.normal[1] = Scaled(s->trace.derivative, s->panel->normal),

@@ -166,7 +166,7 @@ static PetscErrorCode PairRule(DH2Contact contact, int order, int n, FaceRule fa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RulesCreate(int order, DH2Rules *rules)
+PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules)
 {
   FaceRule *face;
   int next = 0;
@@ -185,8 +185,8 @@ PetscErrorCode DH2RulesCreate(int order, DH2Rules *rules)
   PetscCall(AllocateNodes(face[0].size * face[1].size, first));
   AddCone(first, 0, &no_cone, face, 1, &next);
 
-  /* A point that is nearer than the last of these allows is better served by cutting the triangle. */
-  const int most[DH2_CONTACTS] = {MAX_GAUSS, MAX_GAUSS, 32, MAX_GAUSS, 3 * order};
+  /* Beyond these, an adaptive method is cheaper. */
+  const int most[DH2_CONTACTS] = {order + 2, 3 * order, 32, MAX_GAUSS, 3 * order};
   for (DH2Contact contact = 0; contact < DH2_CONTACTS; contact++)
     for (int n = order; n <= most[contact] && PairSize(contact, order, n) <= MAX_PAIR_NODES; n += 1 + n / 5)
       PetscCall(PairRule(contact, order, n, face, &rules->ladder[contact][rules->steps[contact]++]));
@@ -194,7 +194,7 @@ PetscErrorCode DH2RulesCreate(int order, DH2Rules *rules)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RulesDestroy(DH2Rules *rules)
+PetscErrorCode DH2RuleSetDestroy(DH2RuleSet *rules)
 {
   PetscFunctionBegin;
   for (int contact = 0; contact < DH2_CONTACTS; contact++)
@@ -202,7 +202,7 @@ PetscErrorCode DH2RulesDestroy(DH2Rules *rules)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const DH2PairRule *DH2RulesChoose(const DH2Rules *rules, DH2Contact contact, double gap)
+const DH2PairRule *DH2RuleSetChoose(const DH2RuleSet *rules, DH2Contact contact, double gap)
 {
   /* The margin keeps rounding from choosing among rules on regular meshes, whose gaps lie right at a threshold. */
   for (int step = 0; step < rules->steps[contact]; step++)

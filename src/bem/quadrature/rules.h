@@ -45,13 +45,13 @@ typedef struct {
   DH2FarRule far;
   int steps[DH2_CONTACTS];
   DH2PairRule ladder[DH2_CONTACTS][DH2_MAX_LADDER]; /* by rising cost and falling gap */
-} DH2Rules;
+} DH2RuleSet;
 
-PetscErrorCode DH2RulesCreate(int order, DH2Rules *rules);
-PetscErrorCode DH2RulesDestroy(DH2Rules *rules);
+PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules);
+PetscErrorCode DH2RuleSetDestroy(DH2RuleSet *rules);
 
 /* The cheapest rule that is accurate at this relative gap, or NULL if there is none. */
-const DH2PairRule *DH2RulesChoose(const DH2Rules *rules, DH2Contact contact, double gap);
+const DH2PairRule *DH2RuleSetChoose(const DH2RuleSet *rules, DH2Contact contact, double gap);
 
 /* Two triangles that share m corners are the union of up to 2^m cones. Each joins the shared simplex, where x = y, to a
    face of t times a disjoint face of s, which are left when each shared corner is dropped from one of the triangles.
