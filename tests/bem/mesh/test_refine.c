@@ -85,15 +85,21 @@ TEST(groups_and_bodies_are_kept_and_shared_edges_stay_conforming)
   OK(DH2MeshDestroy(&mesh));
 }
 
-/* A rectangle's diagonals are equally good, and rounding must not make each seem worse than the other. */
-TEST(rectangles_at_any_angle_are_refined)
+/* The symmetric faces give exact rectangles, whose diagonals rounding must not flip back and forth for ever. */
+TEST(symmetric_faces_are_refined)
 {
-  srand48(4);
-  for (int trial = 0; trial < 300; trial++) {
-    const DH2Point a = At(drand48(), drand48(), drand48()), u = At(drand48(), drand48(), drand48()), v = Cross(u, a);
-    AddQuad(a, Step(a, 1, u), Step(Step(a, 1, u), 1, v), Step(a, 1, v));
-    Refine(fmax(Length(u), Length(v)) / (1 + trial % 7) * 1.001, 2 * (Length(u) + Length(v)), NULL);
+  DH2Mesh sphere, fine;
+  DH2MeshInfo before, after;
+  OK(DH2MeshCreateSphere(PETSC_COMM_WORLD, 2, &sphere));
+  OK(DH2MeshGetInfo(sphere, &before));
+  for (int i = 2; i < 12; i++) {
+    OK(DH2MeshRefine(sphere, 1.0 / i, &fine));
+    OK(DH2MeshGetInfo(fine, &after));
+    AT_MOST(after.longest_edge, 1.0 / i);
+    Expect(fine, (Expected){-1, before.area, before.volume, 0, ""}, 1e-12);
+    OK(DH2MeshDestroy(&fine));
   }
+  OK(DH2MeshDestroy(&sphere));
 }
 
 TEST(a_flip_does_not_join_two_bodies_that_touch)
@@ -121,7 +127,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(slivers_are_cut_only_along_their_length),
       cmocka_unit_test(a_flat_fan_of_slivers_is_meshed_anew),
       cmocka_unit_test(groups_and_bodies_are_kept_and_shared_edges_stay_conforming),
-      cmocka_unit_test(rectangles_at_any_angle_are_refined),
+      cmocka_unit_test(symmetric_faces_are_refined),
       cmocka_unit_test(a_flip_does_not_join_two_bodies_that_touch),
       cmocka_unit_test(hopeless_lengths_are_refused_at_once),
   };
