@@ -44,7 +44,9 @@ static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, Pets
   /* A piece has about as many independent columns as the square of the angle under which it is seen, times the
      resolving power of the part of the cluster that sees it. */
   const double ratio = Ratio(diameter, distance), aperture = PetscMin(splitter->box->diameter, distance + diameter);
-  const double angle = ratio / (1 + 0.5 * ratio) * (1 + TUNE(FRES, 0.15) * splitter->wavenumber * aperture);
+  const double plain = ratio / (1 + 0.5 * ratio),
+               angle = plain * (1 + TUNE(FRES, 0.15) * splitter->wavenumber * aperture);
+  sampler->least += TUNE(LEAST, 4) * plain * plain;
   sampler->piece[sampler->pieces++] = (struct DH2Piece){
       begin, size, MostPoints(sampler, begin, size), far->weight, angle * angle, (double)size / far->other->size, 0};
 }
@@ -95,7 +97,6 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
     piece->share = alike * piece->own / sampler.blocks + (angles > 0 ? (1 - alike) * piece->angle / angles : 0);
     sampler.population += (double)piece->size * piece->points;
   }
-  sampler.least = TUNE(LEAST, 2) * angles;
   return sampler;
 }
 
@@ -123,11 +124,11 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
     double expected = 0;
     for (int i = sampler->first_piece[b]; i < sampler->first_piece[b + 1]; i++)
       expected += size * sampler->piece[i].share;
-    if (expected > 0.5 * s->size || (expected < 4 && 4 * sampler->blocks > size)) continue;
+    if (expected > 0.5 * s->size || (expected < 4 && TUNE(CB, 8) * sampler->blocks > size)) continue;
     for (int k = 0; k < (expected < 30 ? 4 : 8); k++, n++) {
       column[n] = PointAt(sampler->source, !sampler->side, sampler->index + s->corner[k], 1, DH2Random(&sampler->seed),
                           false, &weight[n]);
-      weight[n] *= sampler->far[b].weight * sqrt(TUNE(CW, 0.4) * s->size / PetscMax(expected, 8));
+      weight[n] *= sampler->far[b].weight * sqrt(TUNE(CW, 0.8) * s->size / PetscMax(expected, 8));
     }
   }
   return n;
@@ -155,7 +156,7 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
       weight[n] *= factor;
     }
   }
-  if (!sample.complete) n += DrawCorners(sampler, size, column + n, weight + n);
+  if (!sample.complete && (!sampler->draws++ || TUNE(CF, 0))) n += DrawCorners(sampler, size, column + n, weight + n);
   sample.count = n, sample.point = column, sample.weight = weight;
   return sample;
 }

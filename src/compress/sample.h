@@ -11,7 +11,7 @@ typedef struct {
   const DH2Far *far;
   struct DH2Piece *piece;
   int *first_piece; /* of each block */
-  int pieces, blocks;
+  int pieces, blocks, draws;
   double least;      /* a sample of this size resolves the geometry */
   double population; /* a sample of this size has every column */
   uint64_t seed;

@@ -116,8 +116,7 @@ double stat_[8];
 static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
-  double size =
-      PetscMax(TUNE(S1, 1.2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 16), PetscMin(sampler.least, 4 * c->count));
+  double size = PetscMax(TUNE(S1, 1.2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 16), sampler.least);
   DH2Sample sample = DH2Draw(w, &sampler, size);
   DH2Range range = DH2RangeCreate(w, c->count);
   const size_t mark = w->used;

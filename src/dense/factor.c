@@ -9,52 +9,65 @@ static PetscScalar *TiledRow(PetscScalar *tiles, int n, int row)
   return tiles + (size_t)(row / DH2_TILE_ROWS) * n * DH2_TILE_ROWS + row % DH2_TILE_ROWS;
 }
 
+/* A copy of A over `unit`, in tiles, with zeros up to m rows and n columns. */
+static PetscScalar *Tile(DH2Worker *w, DH2Dense A, int m, int n, double unit)
+{
+  PetscScalar *tiles = DH2Scratch(w, PetscScalar, (size_t)m * n);
+  for (int i = 0; i < m; i += DH2_TILE_ROWS) {
+    const DH2Dense tile = {DH2_TILE_ROWS, n, DH2_TILE_ROWS, TiledRow(tiles, n, i)};
+    const bool whole = i + DH2_TILE_ROWS <= A.m;
+    for (int j = 0; j < n; j++) {
+      if (whole && j < A.n) memcpy(DH2Column(tile, j), DH2Column(A, j) + i, DH2_TILE_ROWS * sizeof *A.a);
+      else
+        for (int k = 0; k < DH2_TILE_ROWS; k++)
+          DH2Column(tile, j)[k] = i + k < A.m && j < A.n ? DH2Column(A, j)[i + k] : 0;
+    }
+    DH2DenseScaleColumns((DH2Dense){n * DH2_TILE_ROWS, 1, 0, tile.a}, &(double){1 / unit});
+  }
+  return tiles;
+}
+
 DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
 {
   const DH2Kernels *kernels = DH2BestKernels();
   const int tiles = (A.m + DH2_TILE_ROWS - 1) / DH2_TILE_ROWS, m = tiles * DH2_TILE_ROWS, n = A.n + A.n % 2;
   const int full = PetscMin(A.m, A.n);
   most = PetscMin(most, full);
-  DH2RowFactor f = {DH2DenseNew(w, m, most + 1), DH2DenseZeros(w, n, most + 1), DH2Scratch(w, int, A.m), false};
+  DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, n, most + 1), DH2Scratch(w, int, A.m), false};
   const size_t mark = w->used;
-  PetscScalar *work = DH2Scratch(w, PetscScalar, (size_t)m * n);
-  double *norm2 = DH2Scratch(w, double, m);
-
   /* In units of the tolerance, squares neither overflow nor underflow. */
-  const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * DH2DenseNorm(A)), inverse = 1 / unit;
-  for (int i = 0; i < A.m; i += DH2_TILE_ROWS)
-    for (int j = 0; j < A.n; j++) {
-      PetscScalar *to = TiledRow(work, n, i) + j * DH2_TILE_ROWS;
-      if (i + DH2_TILE_ROWS <= A.m) memcpy(to, DH2Column(A, j) + i, DH2_TILE_ROWS * sizeof *to);
-      else
-        for (int k = 0; k < DH2_TILE_ROWS; k++) to[k] = i + k < A.m ? DH2Column(A, j)[i + k] : 0;
-    }
-  for (int i = 0; n > A.n && i < m; i++) TiledRow(work, n, i)[A.n * DH2_TILE_ROWS] = 0;
-  for (int i = 0; i < m; i += DH2_TILE_ROWS)
-    DH2DenseScaleColumns((DH2Dense){n * DH2_TILE_ROWS, 1, 0, TiledRow(work, n, i)}, &inverse);
+  const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * DH2DenseNorm(A));
+  PetscScalar *work = Tile(w, A, m, n, unit), *l = DH2Scratch(w, PetscScalar, m);
+  double *norm2 = DH2Scratch(w, double, m);
   for (int i = 0; i < A.m; i++) f.pivot[i] = i;
-  kernels->deflate(tiles, n, work, f.Q.a, f.L.a, norm2);
+  kernels->deflate(tiles, n, work, memset(f.Q.a, 0, n * sizeof *f.Q.a), l, norm2);
 
+  /* Chosen rows make way for the others, so that the work shrinks. */
   int rank = 0;
   for (;; rank++) {
     double rest = 0, largest = -1;
     int best = rank;
     for (int i = rank; i < A.m; i++) {
-      rest += norm2[f.pivot[i]];
-      if (norm2[f.pivot[i]] > largest) largest = norm2[f.pivot[i]], best = i;
+      rest += norm2[i];
+      if (norm2[i] > largest) largest = norm2[i], best = i;
     }
     f.converged = rest <= 1 || rank == full;
     if (f.converged || rank == most) break;
-    const int row = f.pivot[best];
-    const double scale = 1 / sqrt(largest);
-    const PetscScalar *from = TiledRow(work, n, row);
-    PetscScalar *q = DH2Column(f.Q, rank);
+    const int row = f.pivot[best], first = (rank + 1) / DH2_TILE_ROWS * DH2_TILE_ROWS;
+    const double length = sqrt(largest), inverse = 1 / length;
+    PetscScalar *chosen = TiledRow(work, n, best), *moved = TiledRow(work, n, rank);
+    PetscScalar *q = DH2Column(f.Q, rank), *column = DH2Column(f.L, rank);
     f.pivot[best] = f.pivot[rank], f.pivot[rank] = row;
-    for (int j = 0; j < A.n; j++) q[j] = scale * from[j * DH2_TILE_ROWS];
-    kernels->deflate(tiles, n, work, q, DH2Column(f.L, rank), norm2);
+    for (int j = 0; j < n; j++) {
+      q[j] = inverse * chosen[j * DH2_TILE_ROWS];
+      chosen[j * DH2_TILE_ROWS] = moved[j * DH2_TILE_ROWS];
+    }
+    kernels->deflate(tiles - first / DH2_TILE_ROWS, n, TiledRow(work, n, first), q, l + first, norm2 + first);
+    for (int i = 0; i < rank; i++) column[f.pivot[i]] = 0;
+    column[row] = unit * length;
+    for (int i = rank + 1; i < A.m; i++) column[f.pivot[i]] = unit * l[i];
   }
-  f.L.m = A.m, f.Q.m = A.n, f.L.n = f.Q.n = rank;
-  for (int j = 0; j < rank; j++) DH2DenseScaleColumns(DH2Columns(f.L, j, 1), &unit);
+  f.Q.m = A.n, f.L.n = f.Q.n = rank;
   DH2Release(w, mark);
   return f;
 }

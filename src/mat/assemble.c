@@ -61,6 +61,7 @@ static PetscErrorCode Build(Mat A, Mat_DH2 *a, Mat B, bool sparse)
   PetscCall(DH2StoredDestroy(&problem.source.stored));
   DH2FreePoints(&problem);
   PetscCall(PetscLogEventEnd(DH2_Compress, A, 0, 0, 0));
+  if (code && a->matrix) PetscCall(DH2MarkAssembled(A));
   PetscCall(code);
   PetscCall(DH2Replace(a, matrix));
   record.origin = DH2Compressions[problem.compression], record.seconds = MPI_Wtime() - start;

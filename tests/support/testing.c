@@ -27,7 +27,7 @@ static void Fail(const char *file, int line)
   _fail(file, line);
 }
 
-void TestSucceeded(PetscErrorCode code, const char *call, const char *file, int line)
+void TestSucceeded(int code, const char *call, const char *file, int line)
 {
   if (!code) return;
   print_error("%s failed in %s: %s\n", call, last_place, last_error);

@@ -12,8 +12,8 @@
 /* Defines a test. */
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
-/* A PETSc call that must succeed. */
-#define OK(...) TestSucceeded((__VA_ARGS__), #__VA_ARGS__, __FILE__, __LINE__)
+/* A PETSc call, or several joined by ||, that must succeed. */
+#define OK(...) TestSucceeded((int)(__VA_ARGS__), #__VA_ARGS__, __FILE__, __LINE__)
 
 /* A PETSc call that must fail with a message that contains the text. */
 #define FAILS_WITH(text, ...) TestFailedWith((__VA_ARGS__), text, __FILE__, __LINE__)
@@ -24,7 +24,7 @@
 /* The body of main(): starts SLEPc and runs the array of tests. A first argument selects tests by a pattern. */
 #define RUN_TESTS(argc, argv, tests) TestRun(argc, argv, tests, sizeof(tests) / sizeof((tests)[0]))
 
-void TestSucceeded(PetscErrorCode code, const char *call, const char *file, int line);
+void TestSucceeded(int code, const char *call, const char *file, int line);
 void TestFailedWith(PetscErrorCode code, const char *text, const char *file, int line);
 void TestAtMost(double value, double bound, const char *name, const char *file, int line);
 int TestRun(int argc, char **argv, const struct CMUnitTest tests[], size_t count);

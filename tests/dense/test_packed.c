@@ -1,0 +1,187 @@
+/* Packed matrices and every kernel, against plain loops. */
+#include "base/random.h"
+#include "dense/factor.h"
+#include "dense/kernels.h"
+#include "support/testing.h"
+
+static DH2Team team;
+static DH2Worker *Worker(void)
+{
+  if (!team.worker) OK(DH2TeamCreate(PETSC_COMM_SELF, &team));
+  DH2Release(team.worker, 0);
+  return team.worker;
+}
+
+static DH2Dense Random(DH2Worker *w, int m, int n, double scale)
+{
+  static uint64_t seed;
+  const DH2Dense A = DH2DenseNew(w, m, n);
+  for (int i = 0; i < 2 * m * n; i++) ((double *)A.a)[i] = scale * (DH2Random(&seed) - 0.5);
+  return A;
+}
+
+static double Difference(DH2Dense A, DH2Dense B)
+{
+  double norm = 0;
+  for (int j = 0; j < A.n; j++)
+    for (int i = 0; i < A.m; i++) norm = hypot(norm, cabs(DH2Column(A, j)[i] - DH2Column(B, j)[i]));
+  return norm;
+}
+
+/* The kernels' layout: padded, with the real parts of all vectors before the imaginary ones. */
+static double *Spread(DH2Worker *w, DH2Dense X)
+{
+  double *x = DH2Zeros(w, double, 2 * X.n * (X.m + 5));
+  for (int k = 0; k < X.n; k++)
+    for (int i = 0; i < X.m; i++)
+      x[2 * i * X.n + k] = creal(DH2Column(X, k)[i]), x[(2 * i + 1) * X.n + k] = cimag(DH2Column(X, k)[i]);
+  return x;
+}
+
+/* The distance of y from Y + op(A) X. */
+static double ProductError(DH2Dense A, bool transposed, DH2Dense X, DH2Dense Y, const double *y)
+{
+  double error = 0;
+  for (int k = 0; k < Y.n; k++)
+    for (int i = 0; i < Y.m; i++) {
+      PetscScalar sum = DH2Column(Y, k)[i];
+      for (int j = 0; j < X.m; j++) sum += (transposed ? DH2Column(A, i)[j] : DH2Column(A, j)[i]) * DH2Column(X, k)[j];
+      error = hypot(error, cabs(sum - PetscCMPLX(y[2 * i * Y.n + k], y[(2 * i + 1) * Y.n + k])));
+    }
+  return error;
+}
+
+static void CheckProducts(DH2Worker *w, const DH2Kernels *kernels, DH2Packed packed, DH2Dense A, size_t bytes)
+{
+  for (int width = 1; width <= DH2_MAX_WIDTH; width += width == 1 ? DH2_LANES - 1 : DH2_LANES)
+    for (int mode = 1; mode < 4; mode++) {
+      const DH2Dense X = Random(w, A.n, width, 1), Y = Random(w, A.m, width, 1), U = Random(w, A.m, width, 1),
+                     V = Random(w, A.n, width, 1);
+      double *y = Spread(w, Y), *v = Spread(w, V);
+      DH2ApplyFn *apply = width == 1 ? kernels->apply : kernels->apply_wide;
+      assert_ptr_equal(apply(&packed, width, mode & 1 ? Spread(w, X) : NULL, y, mode & 2 ? Spread(w, U) : NULL, v),
+                       packed.data + bytes);
+      if (mode & 1) AT_MOST(ProductError(A, false, X, Y, y), 1e-13);
+      if (mode & 2) AT_MOST(ProductError(A, true, U, V, v), 1e-13);
+      for (int i = 2 * width * A.n; i < 2 * width * (A.n + 4); i++) assert_true(v[i] == 0);
+    }
+}
+
+TEST(every_kernel_applies_every_format)
+{
+  static const double tolerances[] = {1e-18, 0.1, 1e-3, 1e-6, 1e-8, 1e-6}; /* by format */
+  static const int sizes[][2] = {{1, 1}, {3, 2}, {4, 4}, {7, 7}, {5, 13}, {18, 18}, {70, 9}};
+  for (int format = DH2_AS_DOUBLE; format <= DH2_AS_FLOAT; format++)
+    for (int i = 0; i < 14; i++) {
+      DH2Worker *w = Worker();
+      const int m = sizes[i / 2][0], n = sizes[i / 2][1];
+      const bool lower = i % 2 && m == n && m > 1;
+      const DH2Dense A = Random(w, m, n, 1), B = DH2DenseNew(w, m, n);
+      for (int k = 0; lower && k < m * n; k++) A.a[k] *= k % m > k / m;
+      /* What follows the data is NaN in every floating-point format. */
+      uint8_t *data = memset(DH2Scratch(w, uint8_t, DH2PackedBound(m, n) + 64), 0xff, DH2PackedBound(m, n) + 64);
+      const size_t bytes =
+          DH2Pack(A, lower, format == DH2_AS_FLOAT ? MAT_DH2_PRECISION_SINGLE : MAT_DH2_PRECISION_ADAPTIVE,
+                  tolerances[format], NULL, data);
+      const DH2Packed packed = {m, n, lower, data};
+      if (m > 4) assert_int_equal(DH2PanelHeader(data, &(double){0}), format);
+      assert_true(bytes <= DH2PackedBound(m, n) && DH2PackedBytes(packed, bytes) == bytes &&
+                  DH2PackedBytes(packed, bytes - 1) == SIZE_MAX);
+      DH2Unpack(data, lower, B);
+      AT_MOST(Difference(A, B), tolerances[format] * sqrt(PetscMin(m, n)));
+      for (int simd = MAT_DH2_SIMD_AVX512; simd <= MAT_DH2_SIMD_GENERIC; simd++)
+        if (DH2FindKernels(simd)) CheckProducts(w, DH2FindKernels(simd), packed, B, bytes);
+    }
+}
+
+TEST(light_columns_take_fewer_bytes)
+{
+  DH2Worker *w = Worker();
+  const DH2Dense A = Random(w, 40, 8, 1);
+  const size_t bytes =
+      DH2Pack(A, false, MAT_DH2_PRECISION_ADAPTIVE, 1e-3, (double[]){1, 1, 1, 1, 0.01, 0.01, 0.01, 0.01}, NULL);
+  assert_int_equal(bytes, 2 * DH2_HEADER_BYTES + 40 * 4 * 2 * (2 + 1));
+}
+
+TEST(every_set_up_kernel_agrees_with_plain_loops)
+{
+  for (int simd = MAT_DH2_SIMD_AVX512; simd <= MAT_DH2_SIMD_GENERIC; simd++) {
+    const DH2Kernels *kernels = DH2FindKernels(simd);
+    for (int m = 1; kernels && m < 40; m += 3) {
+      DH2Worker *w = Worker();
+      const DH2Dense A = DH2Rows(Random(w, m + m % 2, 5, 1), 0, m), B = DH2DenseClone(w, A);
+      const double *row = (double *)Random(w, m, 1, 1).a, *column = (double *)Random(w, 5, 1, 1).a;
+      double squares = 0, largest = 0;
+      for (int i = 0; i < 10 * m; i++) {
+        double *b = (double *)B.a + i;
+        squares += 4 * *b * *b, largest = fmax(largest, fabs(*b)), *b *= row[i % (2 * m)] * column[i / (2 * m)];
+      }
+      AT_MOST(fabs(kernels->squares(A, 2) - squares), 1e-13);
+      assert_true(kernels->largest(A) == largest);
+      kernels->scale(A, row, column);
+      AT_MOST(Difference(A, B), 1e-15);
+
+      const DH2Dense tile = Random(w, DH2_TILE_ROWS, 2 * m, 1), q = Random(w, 2 * m, 1, 0.3),
+                     l = DH2DenseNew(w, DH2_TILE_ROWS, 1);
+      const DH2Dense expected = DH2DenseClone(w, tile), sums = DH2Product(w, "NC", tile, DH2DenseTranspose(w, q));
+      double norm2[DH2_TILE_ROWS];
+      DH2Gemm("NT", -1, sums, q, 1, expected);
+      kernels->deflate(1, 2 * m, tile.a, q.a, l.a, norm2);
+      AT_MOST(Difference(l, sums) + Difference(tile, expected), 1e-14);
+      for (int i = 0; i < DH2_TILE_ROWS; i++)
+        AT_MOST(fabs(sqrt(norm2[i]) - DH2DenseNorm(DH2Rows(expected, i, 1))), 1e-14);
+    }
+  }
+}
+
+/* A matrix with the singular values scale 2^-j. */
+static DH2Dense Graded(DH2Worker *w, int m, int n, double scale)
+{
+  const int k = PetscMin(m, n);
+  const DH2Dense U = Random(w, m, k, 1), V = Random(w, n, k, 1);
+  DH2Orthonormalise(w, U);
+  DH2Orthonormalise(w, V);
+  for (int j = 0; j < k; j++) DH2DenseScaleColumns(DH2Columns(U, j, 1), &(double){ldexp(scale, -j)});
+  return DH2Product(w, "NC", U, V);
+}
+
+TEST(pivoted_factorisation_finds_the_rank_at_any_scale)
+{
+  for (int exponent = -200; exponent <= 200; exponent += 200) {
+    DH2Worker *w = Worker();
+    const double scale = pow(10, exponent), tolerance = ldexp(scale, -20);
+    const DH2Dense A = Graded(w, 37, 51, scale);
+    const DH2RowFactor f = DH2PivotedLQ(w, A, tolerance, 37);
+    assert_true(f.converged);
+    assert_in_range(f.L.n, 20, 24);
+    AT_MOST(Difference(DH2Product(w, "NT", f.L, f.Q), A), tolerance);
+    AT_MOST(Difference(DH2Product(w, "CN", f.Q, f.Q), DH2DenseIdentity(w, f.Q.n)), 1e-8);
+    assert_false(DH2PivotedLQ(w, A, tolerance, 10).converged);
+    AT_MOST(fabs(DH2SpectralNorm(w, A) / scale - 1), 0.05);
+  }
+}
+
+TEST(range_reaches_tolerances_that_a_gram_matrix_cannot)
+{
+  for (int bits = 12; bits <= 40; bits += 28) {
+    DH2Worker *w = Worker();
+    const DH2Dense G = Graded(w, 50, 120, 1);
+    DH2Range range = DH2RangeCreate(w, 50);
+    DH2RangeChoose(&range, ldexp(1, -bits), 1);
+    for (int first = 0; first < 120; first += 40) DH2RangeAdd(w, &range, 1, 1, DH2Columns(G, first, 40));
+    const DH2Dense Q = DH2RangeFactor(w, &range).L;
+    assert_in_range(Q.n, bits, bits + 4);
+    DH2Orthonormalise(w, Q);
+    AT_MOST(Difference(DH2Product(w, "NN", Q, DH2Product(w, "CN", Q, G)), G), ldexp(1, -bits));
+  }
+}
+
+int main(int argc, char **argv)
+{
+  const struct CMUnitTest tests[] = {cmocka_unit_test(every_kernel_applies_every_format),
+                                     cmocka_unit_test(light_columns_take_fewer_bytes),
+                                     cmocka_unit_test(every_set_up_kernel_agrees_with_plain_loops),
+                                     cmocka_unit_test(pivoted_factorisation_finds_the_rank_at_any_scale),
+                                     cmocka_unit_test(range_reaches_tolerances_that_a_gram_matrix_cannot)};
+  return RUN_TESTS(argc, argv, tests);
+}
