@@ -17,7 +17,7 @@ typedef enum {
 } DH2SpaceType;
 
 /* Basis functions on a mesh, with their quadrature. Immutable, and held whole by every rank. */
-typedef struct _n_DH2Space *DH2Space;
+typedef struct _n_DH2Space *DH2Space; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
 /* Collective. order is the number of Gauss points per coordinate for touching, well-shaped triangles (2 to 8); all
    other rules follow it to the same accuracy. PETSC_DEFAULT takes -bem_quadrature_order, or else 3.
@@ -97,7 +97,7 @@ typedef struct {
 
 /* The exterior problem of one mesh at one wave number, uniquely solvable at every wave number.
    All its calls are collective, with the same arguments on every rank. */
-typedef struct _n_DH2Scattering *DH2Scattering;
+typedef struct _n_DH2Scattering *DH2Scattering; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
 /* Every triangle starts soft, with value 0. */
 DH2_EXTERN PetscErrorCode DH2ScatteringCreate(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering);

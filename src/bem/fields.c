@@ -128,7 +128,7 @@ PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat densities, Pe
     if (!inside[i]) moved[outside++] = moved[i];
   PetscCall(Evaluate(scattering, densities, PETSC_FALSE, outside, moved, values));
   for (size_t from = (size_t)outside * nwaves, to = (size_t)count * nwaves; to-- > 0;)
-    values[to] = inside[to % count] ? CMPLX(NAN, NAN) : values[--from];
+    values[to] = inside[to % count] ? PetscCMPLX(NAN, NAN) : values[--from];
   PetscCall(PetscFree2(moved, inside));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -48,7 +48,7 @@ PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A
 /* The operator of such a matrix, or NULL for any other. */
 PetscErrorCode DH2OperatorOfMat(Mat A, const DH2Operator **op);
 
-PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar wavenumber);
+PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar kappa);
 
 /* The entries, and the kernel between the points of the far form. Both are thread-safe. */
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;

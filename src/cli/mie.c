@@ -13,7 +13,7 @@ static void Hankel(int terms, double x, PetscScalar h[])
   }
   for (int n = 0; n <= terms; n++) {
     const double next = (2 * n + 1) / x * y[1] - y[0];
-    h[n] = CMPLX(1 / (x * x * (creal(h[n]) * y[1] - next)), y[1]);
+    h[n] = PetscCMPLX(1 / (x * x * (creal(h[n]) * y[1] - next)), y[1]);
     y[0] = y[1], y[1] = next;
   }
 }

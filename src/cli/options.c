@@ -27,7 +27,7 @@ PetscErrorCode ParseScalar(const char name[], const char text[], PetscScalar *va
   }
   Require(seen && !*at && isfinite(part[0]) && isfinite(part[1]),
           "%s: \"%s\" is no finite number, such as 2.5 or 2.5+1i", name, text);
-  *value = CMPLX(part[0], part[1]);
+  *value = PetscCMPLX(part[0], part[1]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

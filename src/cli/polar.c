@@ -23,7 +23,7 @@ static void DrawGrid(FILE *file, const Cut *cut)
     if (degrees % 90) fprintf(file, ">%d&#176;</text>\n", degrees);
     else
       fprintf(file, " font-weight=\"bold\">%s%c</text>\n", degrees < 180 ? "+" : "&#8722;",
-              'x' + (cut->axis + 1 + degrees / 90 % 2) % 3);
+              'x' + CutAxis(cut, degrees / 90 % 2));
   }
 }
 

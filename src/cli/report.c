@@ -26,7 +26,7 @@ static PetscErrorCode TimeProduct(Mat A, double *least)
   Vec x, y;
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(A, &x, &y));
-  PetscCall(VecSet(x, CMPLX(0.6, 0.8)));
+  PetscCall(VecSet(x, PetscCMPLX(0.6, 0.8)));
   *least = INFINITY;
   for (int k = 0; k < 3 || (total < 0.1 && k < 20); k++) {
     double seconds = -MPI_Wtime();

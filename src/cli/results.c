@@ -9,8 +9,7 @@ PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions)
   PetscCall(PetscCalloc1(3 * count, &directions->xyz));
   for (PetscInt i = 0; i < count; i++) {
     const double angle = 2 * PETSC_PI * i / count, along[2] = {cos(angle), sin(angle)};
-    for (int k = 0; k < 2; k++)
-      directions->xyz[3 * i + (cut->axis + 1 + k) % 3] = fabs(along[k]) < 1e-15 ? 0 : along[k];
+    for (int k = 0; k < 2; k++) directions->xyz[3 * i + CutAxis(cut, k)] = fabs(along[k]) < 1e-15 ? 0 : along[k];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -20,6 +20,12 @@ typedef struct {
   PetscReal offset, width; /* NaN and 0 choose them by the mesh */
 } Cut;
 
+/* The axis that runs to the right (k = 0) or upwards (k = 1) in the plane. */
+static inline int CutAxis(const Cut *cut, int k)
+{
+  return k + (k >= cut->axis);
+}
+
 typedef enum { TABLE_FAR_FIELD, TABLE_FIELD, TABLE_MONOSTATIC, TABLES } TableKind;
 
 typedef struct {
@@ -37,7 +43,7 @@ PetscErrorCode ResultsRead(Results *results);
 PetscErrorCode ResultsWrite(Results *results, const Solution *solution);
 PetscErrorCode ResultsDestroy(Results *results);
 
-/* `count` directions round the cut's plane, anticlockwise from the axis that follows the cut's. */
+/* `count` directions round the cut's plane, from its first axis towards its second. */
 PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions);
 
 /* The far field of waves that each went against one of the directions, in that direction. */

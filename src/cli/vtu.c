@@ -125,8 +125,8 @@ static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscI
     const PetscInt column = i % *side, row = i / *side;
     PetscReal *x = points->xyz + 3 * i;
     PetscCall(PetscArraycpy(x, centre, 3));
-    x[(cut->axis + 1) % 3] += width * (column / (*side - 1.0) - 0.5);
-    x[(cut->axis + 2) % 3] += width * (row / (*side - 1.0) - 0.5);
+    x[CutAxis(cut, 0)] += width * (column / (*side - 1.0) - 0.5);
+    x[CutAxis(cut, 1)] += width * (row / (*side - 1.0) - 0.5);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

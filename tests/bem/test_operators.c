@@ -42,8 +42,8 @@ TEST(the_single_layer_matrix_is_that_of_the_paper)
   OK(MatNorm(A, NORM_FROBENIUS, &norm));
   OK(MatGetTrace(A, &trace));
   AT_MOST(fabs(norm / 1.068594e-2 - 1), 2e-5);
-  AT_MOST(cabs(trace / CMPLX(0.2240251, 0.0522870) - 1), 2e-5);
-  AT_MOST(cabs(Form(A, one) / CMPLX(-0.2017926, 1.5402686) - 1), 2e-5);
+  AT_MOST(cabs(trace / PetscCMPLX(0.2240251, 0.0522870) - 1), 2e-5);
+  AT_MOST(cabs(Form(A, one) / PetscCMPLX(-0.2017926, 1.5402686) - 1), 2e-5);
   AT_MOST(fabs(SpectralNorm(A) / 1.448969e-3 - 1), 2e-5);
   OK(VecDestroy(&one) || MatDestroy(&A) || DH2SpaceDestroy(&space));
 }
@@ -72,8 +72,8 @@ TEST(all_operators_converge_to_the_spheres_eigenvalues)
 {
   for (DH2SpaceType type = DH2_SPACE_P0; type <= DH2_SPACE_P1; type++)
     for (DH2OperatorType which = 0; which < (type == DH2_SPACE_P0 ? 3 : 4); which++) {
-      const double coarse = EigenvalueError(5, type, which, CMPLX(1.3, 0.4)),
-                   fine = EigenvalueError(10, type, which, CMPLX(1.3, 0.4));
+      const double coarse = EigenvalueError(5, type, which, PetscCMPLX(1.3, 0.4)),
+                   fine = EigenvalueError(10, type, which, PetscCMPLX(1.3, 0.4));
       AT_MOST(fine, 0.05);
       AT_MOST(fine, coarse / 3.3);
     }
@@ -81,7 +81,7 @@ TEST(all_operators_converge_to_the_spheres_eigenvalues)
 
 TEST(a_combination_is_the_sum_of_its_parts)
 {
-  const DH2Trace test = {CMPLX(0.5, 2), -0.7}, trial = {CMPLX(1, -3), 1.5};
+  const DH2Trace test = {PetscCMPLX(0.5, 2), -0.7}, trial = {PetscCMPLX(1, -3), 1.5};
   const PetscScalar kappa = 2, factor[] = {test.value * trial.value, test.value * trial.derivative,
                                            test.derivative * trial.value, -test.derivative * trial.derivative};
   DH2Space space = SpaceOn(Box((DH2Point){{1, 1, 2}}, 3, 3, 6), DH2_SPACE_P1, 5);
@@ -149,8 +149,8 @@ TEST(any_block_has_the_same_entries_and_the_far_form_beyond_reach)
 
 static void CheckCompressed(DH2Space space, DH2Trace test, DH2Trace trial, PetscBool symmetric)
 {
-  Mat dense = Combined(space, MATDENSE, test, trial, DH2_LIMIT_EXTERIOR, CMPLX(5, 0.2));
-  Mat A = Combined(space, MATDH2, test, trial, DH2_LIMIT_EXTERIOR, CMPLX(5, 0.2));
+  Mat dense = Combined(space, MATDENSE, test, trial, DH2_LIMIT_EXTERIOR, PetscCMPLX(5, 0.2));
+  Mat A = Combined(space, MATDH2, test, trial, DH2_LIMIT_EXTERIOR, PetscCMPLX(5, 0.2));
   PetscBool known, is_symmetric;
   PetscLogDouble blocks;
   PetscReal error;
@@ -186,7 +186,7 @@ TEST(what_has_no_meaning_is_refused)
   assert_int_equal(size, 4);
   FAILS_WITH("needs P1", DH2OperatorCreate(space[DH2_SPACE_P0], DH2_OPERATOR_HYPERSINGULAR, 1, &A));
   FAILS_WITH("rims", DH2OperatorCreate(space[DH2_SPACE_P1], DH2_OPERATOR_HYPERSINGULAR, 1, &A));
-  FAILS_WITH("damping", DH2OperatorCreate(space[DH2_SPACE_P0], DH2_OPERATOR_SINGLE_LAYER, CMPLX(1, -1), &A));
+  FAILS_WITH("damping", DH2OperatorCreate(space[DH2_SPACE_P0], DH2_OPERATOR_SINGLE_LAYER, PetscCMPLX(1, -1), &A));
   FAILS_WITH("finite", DH2OperatorCreate(space[DH2_SPACE_P0], DH2_OPERATOR_SINGLE_LAYER, NAN, &A));
   FAILS_WITH("from 2 to 8", DH2SpaceCreate(plate, DH2_SPACE_P0, 9, &none));
   FAILS_WITH("refine", DH2SpaceCreate(tiny, DH2_SPACE_P1_INTERIOR, 3, &none));

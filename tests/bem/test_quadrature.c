@@ -98,19 +98,19 @@ static void CheckKernel(DH2Space space, PetscScalar kappa, const DH2Trace trace[
 
 TEST(every_instruction_set_matches_the_c_library)
 {
-  const PetscScalar z = CMPLX(0.3, -2);
+  const PetscScalar z = PetscCMPLX(0.3, -2);
   for (int k = 0; k < 3; k++) {
     DH2Space space = SpaceWith(instruction_sets[k], Sphere(4), DH2_SPACE_P1);
     if (!space) continue;
     for (int damped = 0; damped < 2; damped++) {
-      CheckKernel(space, CMPLX(7, damped), (DH2Trace[]){{z, 0}, {1, 0}}, 5e-14);
-      CheckKernel(space, CMPLX(7, damped), (DH2Trace[]){{z, 0}, {conj(z), 2}}, 1e-9);
-      CheckKernel(space, CMPLX(7, damped), (DH2Trace[]){{1, -1}, {z, 0}}, 1e-9);
-      CheckKernel(space, CMPLX(7, damped), (DH2Trace[]){{z, -1}, {z * z, 2}}, 1e-6);
+      CheckKernel(space, PetscCMPLX(7, damped), (DH2Trace[]){{z, 0}, {1, 0}}, 5e-14);
+      CheckKernel(space, PetscCMPLX(7, damped), (DH2Trace[]){{z, 0}, {conj(z), 2}}, 1e-9);
+      CheckKernel(space, PetscCMPLX(7, damped), (DH2Trace[]){{1, -1}, {z, 0}}, 1e-9);
+      CheckKernel(space, PetscCMPLX(7, damped), (DH2Trace[]){{z, -1}, {z * z, 2}}, 1e-6);
     }
     CheckKernel(space, 0, (DH2Trace[]){{1, 0}, {1, 0}}, 5e-15);
     CheckKernel(space, 1e4, (DH2Trace[]){{1, 0}, {1, 0}}, 2e-11);
-    CheckKernel(space, CMPLX(1, 500), (DH2Trace[]){{1, 0}, {1, 0}}, 1e-12);
+    CheckKernel(space, PetscCMPLX(1, 500), (DH2Trace[]){{1, 0}, {1, 0}}, 1e-12);
     OK(DH2SpaceDestroy(&space));
   }
 }
@@ -124,7 +124,7 @@ TEST(every_instruction_set_gives_the_same_matrices)
         DH2Space space = SpaceWith(instruction_sets[k], Sphere(5), type);
         if (!space) continue;
         Mat A = Combined(space, MATDENSE, (DH2Trace){2, normals && type}, (DH2Trace){PETSC_i, normals},
-                         DH2_LIMIT_EXTERIOR, CMPLX(3, 0.5));
+                         DH2_LIMIT_EXTERIOR, PetscCMPLX(3, 0.5));
         if (reference) AT_MOST(Difference(A, reference), 1e-13);
         else reference = A;
         OK(DH2SpaceDestroy(&space));
@@ -234,7 +234,7 @@ TEST(integrals_add_up_across_a_narrow_gap)
   OK(DH2RuleSetCreate(4, &quadrature.rules));
   for (int k = 0; k < 4; k++) panels[k] = MakePanel(p[corners[k][0]], p[corners[k][1]], p[corners[k][2]]);
   for (int k = 0; k < 3; k++) {
-    DH2IntegratePair(&quadrature, CMPLX(1.2, 0.1), &(DH2Element){&panels[k], corners[k], {1, 0}},
+    DH2IntegratePair(&quadrature, PetscCMPLX(1.2, 0.1), &(DH2Element){&panels[k], corners[k], {1, 0}},
                      &(DH2Element){&panels[3], corners[3], {-3 * PETSC_i, 1}}, mean);
     integral[k] = panels[k].area * mean[0][0];
   }

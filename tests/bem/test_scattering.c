@@ -96,7 +96,7 @@ static double InsideSourceError(Run *run, PetscScalar kappa, DH2Point source)
 
 TEST(a_source_inside_is_cancelled_at_zero_and_complex_wave_numbers)
 {
-  const PetscScalar kappas[] = {0, 1e-3, CMPLX(4, 1), CMPLX(0, 2)};
+  const PetscScalar kappas[] = {0, 1e-3, PetscCMPLX(4, 1), PetscCMPLX(0, 2)};
   for (int k = 0; k < 8; k++) {
     Run run = Pose(Box((DH2Point){{1, 0.8, 0.6}}, 6, 5, 4), kappas[k / 2], k % 2 ? hard : soft);
     AT_MOST(InsideSourceError(&run, kappas[k / 2], (DH2Point){{0.4, 0.5, 0.3}}), 2e-2);
@@ -188,7 +188,8 @@ TEST(a_small_hard_disc_has_rayleighs_far_field)
 TEST(a_pulsating_sphere_radiates_the_known_field)
 {
   for (int lined = 0; lined < 2; lined++) {
-    const DH2Condition condition = {lined ? DH2_CONDITION_IMPEDANCE : DH2_CONDITION_HARD, CMPLX(0, 3), CMPLX(1, -2)};
+    const DH2Condition condition = {lined ? DH2_CONDITION_IMPEDANCE : DH2_CONDITION_HARD, PetscCMPLX(0, 3),
+                                    PetscCMPLX(1, -2)};
     const PetscScalar kappa = 1.5, trace = PETSC_i * kappa - 1 + lined * PETSC_i * kappa / condition.impedance;
     Run run = Pose(Sphere(10), kappa, condition);
     Solve(&run, 1, &(DH2Wave){.type = DH2_WAVE_NONE});
@@ -293,7 +294,7 @@ TEST(the_preconditioner_copes_with_slivers)
   }
   SetOption("-pc_type", NULL);
   AT_MOST(iterations[0], 15);
-  AT_MOST(iterations[0], iterations[1] / 3);
+  AT_MOST(3 * iterations[0], iterations[1]);
 }
 
 TEST(bad_problems_are_refused)

@@ -292,7 +292,7 @@ static void Clouds(DH2Form form, PetscScalar wavenumber, const DH2Cloud *u, int 
 
 INLINE PetscScalar Total(Complex z)
 {
-  return CMPLX(Sum(z.re), Sum(z.im));
+  return PetscCMPLX(Sum(z.re), Sum(z.im));
 }
 
 /* The start of vector k of one of a rule's arrays, given that array in its first group. */
