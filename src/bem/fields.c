@@ -66,7 +66,7 @@ static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op,
 static PetscErrorCode ChooseCompression(double points, double triangles, double nwaves, PetscBool *compress)
 {
   PetscFunctionBegin;
-  *compress = points * triangles * (1 + nwaves / 16) > 5000 * (points + triangles);
+  *compress = points * triangles * (1 + nwaves / 16) > 1200 * (points + triangles);
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-bem_compress_fields", compress, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

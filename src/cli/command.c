@@ -129,32 +129,43 @@ static const char *NearestOption(const char name[], int *distance)
   return nearest;
 }
 
-/* Options of objects that are made during the work, and those that PETSc reads when it ends. */
-static PetscBool IsReadLater(const char name[])
+/* Whether a name starts with one of the blank-separated words. */
+static PetscBool StartsWithAny(const char name[], const char words[])
 {
-  static const char *const starts[] = {
-      "dh2_error_", "dh2osrc_", "field_mat_",  "sub_",         "redundant_", "ksp_ksp_",        "ksp_pc_", "mg_",
-      "mat_view",   "vec_view", "mat_mumps_",  "mat_superlu_", "matload_",   "viewer_",         "draw_",   "options_",
-      "log_",       "malloc_",  "memory_view", "objects_",     "citations",  "get_total_flops", "mpidump", "nox",
-      "x_virtual",  "display"};
-  for (size_t k = 0; k < sizeof starts / sizeof *starts; k++)
-    if (!strncmp(name, starts[k], strlen(starts[k]))) return PETSC_TRUE;
+  for (size_t length; (length = strcspn(words, " ")); words += length + (words[length] == ' '))
+    if (!strncmp(name, words, length)) return PETSC_TRUE;
   return PETSC_FALSE;
+}
+
+static PetscErrorCode IsReadLater(const char name[], PetscBool *later)
+{
+  static const char inner_objects[] = "dh2_error_ dh2osrc_ field_mat_ sub_ redundant_ ksp_ksp_ ksp_pc_ mg_";
+  static const char during_work[] = "ksp_converged_ ksp_view pc_view mat_view mat_factor_ mat_mumps_ mat_superlu_ "
+                                    "mat_product_ matmatmult_ matload_ vec_ sf_ viewer_ draw_ build_twosided";
+  static const char at_the_end[] = "options_ log_ malloc_ memory_view objects_ citations get_total_flops mpidump nox";
+  char matrix[64] = MATDH2, preconditioner[64] = "pc_" PCDH2OSRC;
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-mat_type", matrix, sizeof matrix, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-pc_type", preconditioner + 3, sizeof preconditioner - 3, NULL));
+  *later = StartsWithAny(name, inner_objects) || StartsWithAny(name, during_work) || StartsWithAny(name, at_the_end) ||
+           StartsWithAny(name, preconditioner);
+  /* A preset stays usable with a dense matrix. */
+  if (strcmp(matrix, MATDH2) != 0 && StartsWithAny(name, "mat_dh2_")) *later = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode CommandCheckOptions(void)
 {
-  char **names, **values, type[64] = MATDH2;
+  char **names, **values;
   PetscInt count;
   PetscFunctionBegin;
-  PetscCall(PetscOptionsGetString(NULL, NULL, "-mat_type", type, sizeof type, NULL));
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
   for (PetscInt k = 0; k < count; k++) {
     int distance;
     const char *nearest = NearestOption(names[k], &distance);
-    /* A preset stays usable with a dense matrix. */
-    if (!distance || IsReadLater(names[k]) || (strcmp(type, MATDH2) != 0 && !strncmp(names[k], "mat_dh2_", 8)))
-      continue;
+    PetscBool later = PETSC_FALSE;
+    PetscCall(IsReadLater(names[k], &later));
+    if (!distance || later) continue;
     Require(!nearest, "unknown option -%s; did you mean %s?", names[k], nearest);
     Require(PETSC_FALSE, "the option -%s is unknown, or has no effect here (see -help)", names[k]);
   }

@@ -69,6 +69,15 @@ a_failed_solve_keeps_the_earlier_file() {
   [ "$(cat far.csv)" = earlier ]
 }
 
+# PETSc reads some of these only during the solve or at the end.
+petscs_own_options_pass() {
+  dh2-scatter "${sphere[@]}" -bc hard -ksp_converged_reason -ksp_converged_rate -ksp_monitor_true_residual -ksp_view \
+    -ksp_view_final_residual -ksp_gmres_restart 20 -ksp_error_if_not_converged -mat_view ::ascii_info -mat_dh2_check \
+    -dh2_error_eps_type krylovschur -dh2osrc_pc_type lu -log_view -options_left -options_view -memory_view -malloc_dump >output.txt
+  grep -q CONVERGED_RTOL output.txt
+  if grep -E '^\[ *0\] *[0-9]+ bytes' output.txt; then false; fi
+}
+
 help_lists_the_options() {
   dh2-scatter -help >help.txt
   grep -q -- -far_field help.txt
@@ -81,4 +90,5 @@ check hopeless_cases
 check files
 check on_several_ranks
 check a_failed_solve_keeps_the_earlier_file
+check petscs_own_options_pass
 check help_lists_the_options

@@ -1,0 +1,38 @@
+#!/usr/bin/env bash
+# Every example prints an error against something known; this holds each to a bound.
+# shellcheck source=tests/support/check.sh
+. "$(dirname "$0")/support/check.sh"
+
+# error_at_most BOUND COMMAND...: every number that follows the word "error" is within the bound, and there is one.
+error_at_most() {
+  local bound=$1
+  shift
+  "$@" | tee output.txt
+  grep -oE 'error[^0-9]*[0-9][0-9.e+-]*' output.txt | grep -oE '[0-9][0-9.e+-]*$' |
+    awk -v bound="$bound" '$1 + 0 > bound { bad = 1 } END { exit bad || !NR }'
+  if grep -qiwE 'nan|inf' output.txt; then false; fi
+}
+
+example() {
+  local bound=1e-4
+  case $1 in
+  02-*) bound=1.5e-2 ;; # the error of the discretisation
+  esac
+  if (($2 == 1)); then
+    error_at_most $bound "$BUILD/examples/$1"
+  else
+    error_at_most $bound "${MPIEXEC:-mpiexec}" -n "$2" "$BUILD/examples/$1"
+  fi
+}
+
+demo() {
+  error_at_most 5e-3 env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" demo
+  grep -q storage output.txt
+  grep -q iterations output.txt
+}
+
+for source in "$ROOT"/examples/*.c; do
+  check example "$(basename "$source" .c)" 1
+  check example "$(basename "$source" .c)" 2
+done
+check demo
