@@ -2,7 +2,6 @@
 #pragma once
 
 #include "base/post.h"
-#include "base/tune.h"
 #include "compress/compress.h"
 #include "dense/factor.h"
 

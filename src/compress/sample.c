@@ -1,13 +1,17 @@
 #include "compress/sample.h"
 
+#include <float.h>
+
 #include "base/random.h"
 
 struct DH2Piece {
   PetscInt begin, size;
-  int points;        /* the most quadrature points of one of its indices */
-  double weight;     /* of its block */
-  double angle;      /* the share of the sample that it gets for its apparent size */
-  double own, share; /* its part of its block; its whole share */
+  const DH2Box *block; /* the box of the block's cluster */
+  int points;          /* the most quadrature points of one of its indices */
+  double weight;       /* of its block */
+  /* Three measures of what it holds: its solid angle; that times the resolving power; its part of its block. */
+  double plain, resolved, own;
+  double share; /* of the sample */
 };
 
 typedef struct {
@@ -44,11 +48,16 @@ static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, Pets
   /* A piece has about as many independent columns as the square of the angle under which it is seen, times the
      resolving power of the part of the cluster that sees it. */
   const double ratio = Ratio(diameter, distance), aperture = PetscMin(splitter->box->diameter, distance + diameter);
-  const double plain = ratio / (1 + 0.5 * ratio),
-               angle = plain * (1 + TUNE(FRES, 0.15) * splitter->wavenumber * aperture);
-  sampler->least += TUNE(LEAST, 4) * plain * plain;
-  sampler->piece[sampler->pieces++] = (struct DH2Piece){
-      begin, size, MostPoints(sampler, begin, size), far->weight, angle * angle, (double)size / far->other->size, 0};
+  const double plain = ratio / (1 + 0.5 * ratio), angle = plain * (1 + 0.15 * splitter->wavenumber * aperture);
+  sampler->piece[sampler->pieces++] = (struct DH2Piece){begin,
+                                                        size,
+                                                        &far->other->box,
+                                                        MostPoints(sampler, begin, size),
+                                                        far->weight,
+                                                        plain * plain,
+                                                        angle * angle,
+                                                        (double)size / far->other->size,
+                                                        0};
 }
 
 static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far)
@@ -62,7 +71,7 @@ static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far
   const bool graded = s->coarsest > 2 * s->finest;
   if (s->child >= 0 && ratio > (graded ? 0.1 : 1))
     for (int k = 0; k < 2; k++) AddPieces(splitter, &tree->cluster[s->child + k], far);
-  else if (ratio <= TUNE(THETA2, 2)) AddPiece(splitter, far, s->begin, s->size, s->box.diameter, distance);
+  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->box.diameter, distance);
   else /* This close, one column can hold what no other does. */
     for (PetscInt p = s->begin; p < s->begin + s->size; p++)
       AddPiece(splitter, far, p, 1, s->box.diameter / sqrt(s->size),
@@ -75,6 +84,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
   DH2Sampler sampler = {.source = job->source,
                         .side = side,
                         .index = partition->tree[!side]->index,
+                        .x = partition->tree[!side]->points.x,
                         .seed = DH2Hash(2 * (uint64_t)node + side)};
   const DH2Far *far = DH2Farfield(w, job, side, node, &sampler.blocks);
   Splitter splitter = {w,
@@ -83,20 +93,21 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
                        &DH2ClusterOf(partition->graph[side], node)->box,
                        partition->rules.wavenumber,
                        2 * sampler.blocks + 64};
-  double angles = 0;
+  double plain = 0, resolved = 0;
   sampler.piece = DH2Scratch(w, struct DH2Piece, splitter.capacity);
   sampler.far = far, sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
   for (int i = 0; i < sampler.blocks; i++) {
     AddPieces(&splitter, far[i].other, &far[i]);
     sampler.first_piece[i + 1] = sampler.pieces;
   }
-  for (int i = 0; i < sampler.pieces; i++) angles += sampler.piece[i].angle;
-  /* However small a block looks, it counts as much as any other, so part of the sample goes to all blocks alike. */
-  const double alike = angles > 0 ? TUNE(ALIKE, 0.3) : 1;
+  for (int i = 0; i < sampler.pieces; i++) plain += sampler.piece[i].plain, resolved += sampler.piece[i].resolved;
+  /* Each measure gets a part of the sample, so whichever suits the kernel is served. */
   for (struct DH2Piece *piece = sampler.piece; piece < sampler.piece + sampler.pieces; piece++) {
-    piece->share = alike * piece->own / sampler.blocks + (angles > 0 ? (1 - alike) * piece->angle / angles : 0);
+    piece->share = piece->own / sampler.blocks;
+    if (plain > 0) piece->share = 0.25 * piece->share + 0.35 * piece->plain / plain + 0.4 * piece->resolved / resolved;
     sampler.population += (double)piece->size * piece->points;
   }
+  sampler.least = 5 * plain;
   return sampler;
 }
 
@@ -115,7 +126,7 @@ static PetscInt PointAt(const DH2Source *source, int side, const PetscInt index[
 }
 
 /* The directions near the threshold live at the rim of the farfield, where random columns seldom fall. So each block
-   adds its corners, unless there are too many blocks and it is a minor one. Returns their number, at most 2 size. */
+   adds its corners, unless it is a minor one among many. Returns their number, at most 2 size. */
 static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], double weight[])
 {
   int n = 0;
@@ -124,14 +135,32 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
     double expected = 0;
     for (int i = sampler->first_piece[b]; i < sampler->first_piece[b + 1]; i++)
       expected += size * sampler->piece[i].share;
-    if (expected > 0.5 * s->size || (expected < 4 && TUNE(CB, 8) * sampler->blocks > size)) continue;
+    const bool minor = expected < 4 && sampler->far[b].via >= 0 && 8 * sampler->blocks > size;
+    if (minor || expected > 0.5 * s->size || n + 8 > 2 * size) continue;
     for (int k = 0; k < (expected < 30 ? 4 : 8); k++, n++) {
       column[n] = PointAt(sampler->source, !sampler->side, sampler->index + s->corner[k], 1, DH2Random(&sampler->seed),
                           false, &weight[n]);
-      weight[n] *= sampler->far[b].weight * sqrt(TUNE(CW, 0.8) * s->size / PetscMax(expected, 8));
+      weight[n] *= sampler->far[b].weight * sqrt(2 * s->size / PetscMax(expected, 8));
     }
   }
   return n;
+}
+
+/* A random place in part k of a piece. For the same reason, half the draws take the outermost of several. */
+static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int k, int parts)
+{
+  const DH2Box *box = piece->block;
+  double best = 0, farthest = -1;
+  for (int tries = DH2Random(&sampler->seed) < 0.5 ? 10 : 1; tries--;) {
+    const double where = (k + DH2Random(&sampler->seed)) / parts * piece->size;
+    const double *x = sampler->x[sampler->index[piece->begin + PetscMin((PetscInt)where, piece->size - 1)]];
+    const double z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
+    double out = 0;
+    for (int d = 0; d < 3; d++)
+      out = PetscMax(out, fabs(DH2Dot(z, box->axis[d])) / (box->half[d] + 0.1 * box->diameter + DBL_MIN));
+    if (out > farthest) farthest = out, best = where;
+  }
+  return best;
 }
 
 DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
@@ -150,13 +179,13 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
     carry -= whole ? 0 : count;
     const double factor = piece->weight * sqrt(piece->size / (whole || expected >= 1 ? count : expected));
     for (int k = 0; k < count; k++, n++) {
-      const double where = (k + (whole ? 0.5 : DH2Random(&sampler->seed))) / count * piece->size;
+      const double where = whole ? (k + 0.5) / count * piece->size : DrawInPart(sampler, piece, k, count);
       column[n] = PointAt(sampler->source, !sampler->side, sampler->index + piece->begin, piece->size, where, false,
                           &weight[n]);
       weight[n] *= factor;
     }
   }
-  if (!sample.complete && (!sampler->draws++ || TUNE(CF, 0))) n += DrawCorners(sampler, size, column + n, weight + n);
+  if (!sample.complete && !sampler->draws++) n += DrawCorners(sampler, size, column + n, weight + n);
   sample.count = n, sample.point = column, sample.weight = weight;
   return sample;
 }

@@ -6,8 +6,9 @@
 /* The farfield of a pair, in pieces that each look small from its cluster. */
 typedef struct {
   const DH2Source *source;
-  int side; /* of the pair */
-  const PetscInt *index;
+  int side;              /* of the pair */
+  const PetscInt *index; /* of the other side, like x */
+  const double (*x)[3];
   const DH2Far *far;
   struct DH2Piece *piece;
   int *first_piece; /* of each block */

@@ -122,7 +122,6 @@ static PetscErrorCode RunStage(Sampled *sampled, int stage, double share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-extern double stat_[8];
 static PetscErrorCode Run(Sampled *sampled)
 {
   DH2Job *job = sampled->job;
@@ -135,7 +134,6 @@ static PetscErrorCode Run(Sampled *sampled)
   PetscCall(DH2ShareNorms(job));
   PetscCall(DH2BuildNearfield(job, 0.1, DH2ReadNear, NULL));
   for (int stage = 1; stage < stages; stage++) PetscCall(RunStage(sampled, stage, 0.88 / (stages - 1)));
-  if (getenv("T_STAT")) printf("rounds %.2f\n", stat_[1] / stat_[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

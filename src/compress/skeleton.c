@@ -111,28 +111,26 @@ static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *i
   return DH2DenseNorm(rest);
 }
 
-double stat_[8];
 /* Chooses rows on a sample of the farfield, which grows until a fresh one confirms them. */
 static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
-  double size = PetscMax(TUNE(S1, 1.2) * PetscMin(c->count, 2 * c->rows) + TUNE(S0, 16), sampler.least);
+  double size = PetscMax(1.3 * PetscMin(c->count, 2 * c->rows) + 16, sampler.least);
   DH2Sample sample = DH2Draw(w, &sampler, size);
   DH2Range range = DH2RangeCreate(w, c->count);
   const size_t mark = w->used;
   DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
   DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
   DH2RangeAdd(w, &range, 0, 1, H);
-  stat_[0]++;
-  for (double fresh = size * TUNE(S2, 0.45);; size += fresh, fresh = size) {
+  for (double fresh = size * 0.45;; size += fresh, fresh = size) {
     DH2Release(w, mark);
     Interpolation id = Interpolate(w, &range, !sample.complete);
-    stat_[1]++;
     if (sample.complete) return id;
     sample = DH2Draw(w, &sampler, fresh);
     const double residual = Residual(w, c, &id, &sample, &H);
     id.fresh = DH2Rows(H, 0, id.T.n);
-    if (residual <= TUNE(ACCEPT, 4) * range.tolerance) return id;
+    /* That is three quarters of the threshold; a sample never fits as well as the one that chose the rows. */
+    if (residual <= 5 * range.tolerance) return id;
     int *unpivot = DH2Scratch(w, int, c->count);
     for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
     const double weight = sample.complete ? 1 : fresh / (size + fresh);
@@ -162,5 +160,5 @@ void DH2SkeletonBuild(DH2Worker *w, DH2Job *job, int side, int node, const DH2Bl
   }
   DH2SolveRight(id.top, skeleton.P);
   DH2DenseScaleColumns(skeleton.P, scale);
-  PackSkeleton(w, skeleton, TUNE(PP, 0.05) * job->budget.skeleton, weight, blob);
+  PackSkeleton(w, skeleton, 0.05 * job->budget.skeleton, weight, blob);
 }

@@ -5,10 +5,10 @@
 DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
 {
   const double threshold = job->budget.basis;
-  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), TUNE(PRE, 0.1) * threshold, INT_MAX);
+  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), 0.2 * threshold, INT_MAX);
   DH2Basis basis = {f.Q, DH2DenseTranspose(w, f.L), DH2DenseColumnNorms(w, f.L)};
   int rank = f.L.n;
-  while (rank && basis.sigma[rank - 1] < TUNE(MARGIN, 8) * threshold) rank--;
+  while (rank && basis.sigma[rank - 1] < 5 * threshold) rank--;
 
   const int tail = f.L.n - rank;
   const DH2Dense Q = DH2Columns(basis.Q, rank, tail), R = DH2Rows(basis.R, rank, tail), U = DH2DenseNew(w, tail, tail);
@@ -16,15 +16,13 @@ DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh
   if (fresh) {
     const DH2Dense X = DH2DenseClone(w, R);
     DH2SolveRight(fresh->L, X);
-    DH2Gram(TUNE(MIX, 0.6), DH2Product(w, "NN", X, fresh->H), 1 - TUNE(MIX, 0.6), U);
+    DH2Gram(0.6, DH2Product(w, "NN", X, fresh->H), 0.4, U);
   }
   const double *square = DH2Eigenvectors(w, U);
   DH2DenseCopy(DH2Product(w, "NN", Q, U), Q);
   DH2DenseCopy(DH2Product(w, "CN", U, R), R);
   for (int j = 0; j < tail; j++) basis.sigma[rank + j] = sqrt(PetscMax(square[j], 0));
   while (rank < f.L.n && basis.sigma[rank] > threshold) rank++;
-  /* A product works on four columns at a time, so those that fill the last panel cost it nothing. */
-  if (TUNE(UP, 0) && job->problem->threshold == 0 && rank > 8) rank = PetscMin(f.L.n, (rank + 3) / 4 * 4);
   basis.Q.n = basis.R.m = rank;
   return basis;
 }

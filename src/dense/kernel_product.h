@@ -6,7 +6,7 @@
      Sums(a, out)        the sums of the complex numbers in a[0] to a[3], as 8 / W vectors */
 #pragma once
 
-enum { QUAD = 8 / W, PREFETCH_BYTES = 2048 };
+enum { QUAD = 8 / W, PREFETCH_BYTES = 4096 };
 
 /* One panel times one vector. Formats and directions are constants here, so each case becomes a loop of its own. */
 INLINE void ApplyPanel(const DH2Format format, const bool plain, const bool transposed, const uint8_t *data, int rows,
@@ -27,7 +27,7 @@ INLINE void ApplyPanel(const DH2Format format, const bool plain, const bool tran
   /* Broadcasts from memory cost no arithmetic port; this keeps the compiler from making shuffles of them. */
   if (plain) __asm__("" : "+m"(scaled));
   for (size_t quad = 0; quad < 2 * (size_t)rows; quad += 8, ahead += 32 * bytes) {
-    UNROLLED(size_t line = 0; line < 32 * bytes; line += 64) __builtin_prefetch(ahead + line);
+    UNROLLED(size_t line = 0; line < 32 * bytes; line += 64) __builtin_prefetch(ahead + line, 0, 2);
     UNROLLED(size_t h = 0; h < QUAD; h++) {
       const size_t i = quad + h * W;
       Vector a[DH2_PANEL];

@@ -5,11 +5,11 @@
 /* The block structure's defaults are those that measure best; see docs/performance.md. */
 const DH2Settings DH2Defaults = {.rtol = 1e-4,
                                  .eta1 = 35,
-                                 .eta2 = 10,
+                                 .eta2 = 8,
                                  .leaf_size = 64,
                                  .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
                                  .use_symmetry = PETSC_TRUE};
-static const double default_eta3 = 200;
+static const double default_eta3 = 100;
 
 const char *const DH2Compressions[] = {"auto", "full", "sampled", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
 const char *const DH2Precisions[] = {"adaptive", "single", "double", "MatDH2Precision", "MAT_DH2_PRECISION_", NULL};

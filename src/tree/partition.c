@@ -2,7 +2,6 @@
 #include "tree/partition.h"
 
 #include "base/random.h"
-#include "base/tune.h"
 
 typedef struct {
   DH2Worker *w;
@@ -70,8 +69,9 @@ static void Descend(Descent *descent, int row, int column, bool dense)
     return;
   }
   if (split_t && split_s && !partition->rules.levelwise) {
-    split_t = TUNE(SPLIT, 1.5) * t->box.diameter >= s->box.diameter;
-    split_s = TUNE(SPLIT, 1.5) * s->box.diameter >= t->box.diameter;
+    /* Only the clearly larger cluster is split, which gives fewer blocks. */
+    split_t = 1.1 * t->box.diameter >= s->box.diameter;
+    split_s = 1.1 * s->box.diameter >= t->box.diameter;
   }
   for (int i = 0; i <= split_t; i++)
     for (int j = 0; j <= (partition->symmetric && t == s ? i : split_s); j++)
