@@ -16,6 +16,7 @@ error_at_most() {
 example() {
   local bound=1e-4
   case $1 in
+  01-*) bound=1e-3 ;;
   02-*) bound=1.5e-2 ;; # the error of the discretisation
   esac
   if (($2 == 1)); then

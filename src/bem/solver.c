@@ -41,6 +41,23 @@ PetscErrorCode DH2SolverDestroy(DH2Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Not PCMatApply(), which some preconditioners refuse. */
+static PetscErrorCode PreconditionColumns(DH2Solver *solver)
+{
+  PetscInt width;
+  Vec x, y;
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(solver->in, NULL, &width));
+  for (PetscInt k = 0; k < width; k++) {
+    PetscCall(MatDenseGetColumnVecRead(solver->in, k, &x));
+    PetscCall(MatDenseGetColumnVecWrite(solver->out, k, &y));
+    PetscCall(PCApply(solver->pc, x, y));
+    PetscCall(MatDenseRestoreColumnVecWrite(solver->out, k, &y));
+    PetscCall(MatDenseRestoreColumnVecRead(solver->in, k, &x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* y = the matrix or the preconditioner applied to each vector of the stack x. */
 static PetscErrorCode ApplyToStack(DH2Solver *solver, PetscBool precondition, Vec x, Vec y)
 {
@@ -54,7 +71,7 @@ static PetscErrorCode ApplyToStack(DH2Solver *solver, PetscBool precondition, Ve
   PetscCall(PetscArraycpy(to, from, size));
   PetscCall(MatDenseRestoreArrayWrite(solver->in, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
-  if (precondition) PetscCall(PCMatApply(solver->pc, solver->in, solver->out));
+  if (precondition) PetscCall(PreconditionColumns(solver));
   else PetscCall(MatMatMult(solver->matrix, solver->in, MAT_REUSE_MATRIX, PETSC_DEFAULT, &solver->out));
   PetscCall(MatDenseGetArrayRead(solver->out, &from));
   PetscCall(VecGetArrayWrite(y, &to));

@@ -52,6 +52,9 @@ ranks_and_matrix_types_agree() {
   dh2-scatter "${problem[@]}" -mat_type dense -ksp_type preonly -pc_type lu -far_field dense.csv
   on_ranks 3 dh2-scatter "${problem[@]}" -far_field ranks.csv -report report.json -vtk surface.vtu -polar polar.svg
   same_values ranks.csv dense.csv 3e-4
+  dh2-scatter "${problem[@]}" -pc_type asm -pc_asm_blocks 4 -sub_pc_type lu -far_field blocks.csv
+  same_values blocks.csv dense.csv 3e-4
+  rm blocks.csv
   holds "$(figure ranks) == 3 && $(figure waves) == 2 && $(cell ranks.csv 361 wave) == 1"
   [ "$(find . -type f | wc -l)" = 5 ]
 }
