@@ -1,9 +1,10 @@
-# Targets: all, demo, test, lint, format, bench, clean. Run ./configure first.
+# Targets: all, demo, test, test-versions, lint, format, bench, fuzz, install, uninstall, dist, clean.
+# Run ./configure first.
 BUILD ?= build
 VERSION = 0.1.0
 SOVERSION = 0
 
-ifneq ($(filter-out clean format,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(filter-out clean format dist,$(or $(MAKECMDGOALS),all)),)
 ifeq ($(wildcard $(BUILD)/config.mk),)
 $(error run ./configure first)
 endif
@@ -17,7 +18,7 @@ endif
 MAKEFLAGS += --no-builtin-rules
 .DELETE_ON_ERROR:
 .SECONDARY:
-.PHONY: all test lint format clean
+.PHONY: all test test-versions lint format install uninstall dist clean
 
 sources = $(sort $(shell find $(1) -name '$(2)' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -46,6 +47,7 @@ EXAMPLES = $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 TEST_MAINS := $(call sources,tests,test_*.c)
 TEST_SUPPORT := $(call sources,tests/support,*.c)
 TEST_PROGRAMS = $(patsubst %.c,$(BUILD)/%,$(TEST_MAINS))
+ALL_PYTHON := $(call sources,examples benchmarks,*.py)
 ALL_C := $(call sources,include src tests examples benchmarks,*.[ch])
 
 all: $(LIBRARY) $(BUILD)/lib/pkgconfig/petscdh2.pc $(COMMANDS)
@@ -88,6 +90,10 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
 test: all $(EXAMPLES) $(TEST_PROGRAMS)
 	@BUILD=$(BUILD) tests/run $(ONLY)
 
+# Slow: builds and tests with Debian's 64-bit indices, and with the newest PETSc and SLEPc.
+test-versions: all
+	@BUILD=$(BUILD) tests/versions.sh
+
 LINTED = $(patsubst %.c,$(BUILD)/lint/%.ok,$(call for_this_cpu,$(filter %.c,$(ALL_C))))
 
 $(BUILD)/lint/%.ok: %.c .clang-tidy $(BUILD)/config.mk makefile
@@ -96,12 +102,43 @@ $(BUILD)/lint/%.ok: %.c .clang-tidy $(BUILD)/config.mk makefile
 	@clang-tidy --quiet $< -- $(LANGUAGE) $(call isa,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
-lint: $(LINTED)
+lint: $(LINTED) $(BUILD)/python/bin/ruff
 	$(call show,LINT,layout)clang-format --dry-run --Werror $(ALL_C)
 	$(call show,LINT,scripts)shellcheck -x configure .ci/run tests/run $(call sources,tests benchmarks examples,*.sh)
+	$(call show,LINT,python)$(BUILD)/python/bin/ruff check --quiet --no-cache --line-length 120 $(ALL_PYTHON)
+	@$(BUILD)/python/bin/mypy --disallow-untyped-defs --ignore-missing-imports --no-error-summary --cache-dir $(BUILD)/lint/mypy $(ALL_PYTHON)
+
+$(BUILD)/python/bin/ruff:
+	$(call show,PIP,ruff mypy)python3 -m venv $(BUILD)/python && $(BUILD)/python/bin/pip install --quiet ruff==0.8.6 mypy==1.14.1
 
 format:
 	@clang-format -i $(ALL_C)
+
+HEADERS = $(wildcard include/*.h)
+PRESETS = $(wildcard petsc-options/*.opts)
+TO = $(DESTDIR)$(prefix)
+
+# The commands find the library relative to themselves, so nothing is linked again.
+install: all
+	install -d '$(TO)/bin' '$(TO)/include' '$(TO)/lib/pkgconfig' '$(TO)/share/petscdh2'
+	install -m 755 $(COMMANDS) '$(TO)/bin'
+	install -m 644 $(HEADERS) '$(TO)/include'
+	install -m 644 $(PRESETS) '$(TO)/share/petscdh2'
+	install -m 755 $(LIBRARY).$(VERSION) '$(TO)/lib'
+	cp -P $(LIBRARY).$(SOVERSION) $(LIBRARY) '$(TO)/lib'
+	$(call show,GEN,petscdh2.pc)$(call pkgconfig,$(prefix)/include,$(prefix)/lib) >'$(TO)/lib/pkgconfig/petscdh2.pc'
+
+uninstall:
+	rm -f $(foreach file,$(addprefix bin/,$(notdir $(COMMANDS))) $(HEADERS) $(addprefix share/petscdh2/,$(notdir $(PRESETS))) \
+	  $(addprefix lib/libpetscdh2.,so so.$(SOVERSION) so.$(VERSION)) lib/pkgconfig/petscdh2.pc,'$(TO)/$(file)')
+	[ ! -d '$(TO)/share/petscdh2' ] || rmdir --ignore-fail-on-non-empty '$(TO)/share/petscdh2'
+
+DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks configure debian-packages.txt docs examples \
+  include makefile petsc-options petscdh2.pc.in src tests
+
+dist:
+	tar --create --gzip --file petscdh2-$(VERSION).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ \
+	  --transform 's|^|petscdh2-$(VERSION)/|' $(DISTRIBUTED)
 
 clean:
 	@[ ! -d $(BUILD) ] || find $(BUILD) -mindepth 1 -maxdepth 1 ! -name config.mk -exec rm -rf {} +

@@ -3,6 +3,7 @@
 #   dense      the paper's Table 3 at n = 8192, beside MATDENSE
 #   peers      the point kernel on one core, beside hmat-oss, MATDENSE, FMM3D and the read bandwidth
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
+#   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
 # SIZE is the M of the largest problem, which has 8 M^2 unknowns.
 # shellcheck disable=SC2317 # the parts and rows are called by name
@@ -91,14 +92,19 @@ scaling() {
   row "double storage" "$measure" "${half[@]}" -mat_dh2_precision double
 }
 
+model() {
+  printf '\nModel of a product, sphere, n = %d\n\n' $((8 * SIZE * SIZE))
+  env -u OMP_NUM_THREADS "$BUILD/benchmarks/ranks" -size "$SIZE"
+}
+
 acoustics() {
   env -u OMP_NUM_THREADS benchmarks/acoustics.sh
 }
 
-(($#)) || set -- dense peers scaling acoustics
+(($#)) || set -- dense peers scaling model acoustics
 for part; do
   case $part in
-  dense | peers | scaling | acoustics) "$part" ;;
+  dense | peers | scaling | model | acoustics) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

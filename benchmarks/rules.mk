@@ -5,5 +5,9 @@ $(BUILD)/benchmarks/measure: $(call objects,benchmarks/measure.c benchmarks/peer
 	@mkdir -p $(@D)
 	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ -lhmat $(USE_LIBRARY)
 
-bench: all $(BUILD)/benchmarks/measure
+$(BUILD)/benchmarks/ranks: $(call objects,benchmarks/ranks.c benchmarks/points.c) $(BUILD)/obj/internal.a
+	@mkdir -p $(@D)
+	$(call show,LINK,$@)$(LINK) $^ -o $@ $(LIBS)
+
+bench: all $(BUILD)/benchmarks/measure $(BUILD)/benchmarks/ranks
 	@BUILD=$(BUILD) benchmarks/bench.sh $(PARTS)

@@ -52,7 +52,8 @@ static void TakeIndex(DH2Worker *w, int item, void *ctx)
   }
 }
 
-static bool ValidPair(const DH2Side *side, int i, const DH2FileNode *t)
+/* `user` has the last pair that had each node as a child, or 0. */
+static bool ValidPair(const DH2Side *side, int i, const DH2FileNode *t, int user[])
 {
   int64_t next = t->begin, rows = 0;
   for (int k = 0; k < 2; k++) {
@@ -60,12 +61,12 @@ static bool ValidPair(const DH2Side *side, int i, const DH2FileNode *t)
     if (!Within(t->child[k], 0, i - 1)) return false;
     const DH2Node *child = &side->node[t->child[k]];
     if (child->begin != next || child->stage >= t->stage || !child->stage != (t->child[1] == -1)) return false;
+    const int last = user[t->child[k]];
+    if (last && (last != i - 1 || side->node[last].child[0] != t->child[0])) return false;
+    user[t->child[k]] = i;
     next += child->span, rows += child->size;
   }
-  const DH2Node *before = &side->node[i - 1];
-  const bool ordered = before->stage < t->stage || before->begin + before->span <= t->begin ||
-                       (before->begin == t->begin && before->child[0] <= t->child[0]);
-  return ordered && next - t->begin == t->span && t->size <= rows;
+  return next - t->begin == t->span && t->size <= rows;
 }
 
 static void TakeNodes(DH2Worker *w, int item, void *ctx)
@@ -76,6 +77,7 @@ static void TakeNodes(DH2Worker *w, int item, void *ctx)
   int64_t covered = 0;
   (void)item;
   Require(w, loader, loader->records.bytes == count * sizeof(DH2FileNode), "a list of nodes has the wrong size");
+  int *user = DH2Zeros(w, int, count);
   side->nodes = count, side->node = DH2New(w, DH2Node, count);
   for (int i = 0; i < count; i++) {
     const DH2FileNode *t = (const DH2FileNode *)loader->records.data + i;
@@ -85,7 +87,7 @@ static void TakeNodes(DH2Worker *w, int item, void *ctx)
                 Within(t->level, 0, side->n) && Within(t->stage, before.stage, i ? before.stage + 1 : 0) &&
                 Within(t->place, 0, UINT32_MAX),
             "a node is out of range");
-    if (t->stage) Require(w, loader, ValidPair(side, i, t), "a pair does not fit its children");
+    if (t->stage) Require(w, loader, ValidPair(side, i, t, user), "a pair does not fit its children");
     else {
       Require(w, loader,
               t->begin == covered && t->size == t->span && t->child[0] == -1 && t->child[1] == -1 &&

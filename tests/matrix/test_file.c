@@ -73,6 +73,18 @@ TEST(a_changed_matrix_survives_going_to_one_rank_and_back)
   RemovePath();
 }
 
+TEST(many_levels_of_directions_load)
+{
+  Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 1000, 0);
+  Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 8 -mat_dh2_eta1 2 -mat_dh2_rtol 1e-2"), B;
+  NamePath();
+  OK(Load(PETSC_COMM_WORLD, path, Save(A), false, &B));
+  AT_MOST(ProductDistance(A, B), 1e-14);
+  OK(MatDestroy(&A) || MatDestroy(&B));
+  RemovePath();
+  ProblemDestroy(&p);
+}
+
 TEST(ordinary_petsc_files_are_compressed)
 {
   Problem p = ProblemCreate(LINE, WEIGHTED, 200, 150);
@@ -186,6 +198,7 @@ int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(a_changed_matrix_survives_going_to_one_rank_and_back),
                                      cmocka_unit_test(ordinary_petsc_files_are_compressed),
+                                     cmocka_unit_test(many_levels_of_directions_load),
                                      cmocka_unit_test(version_1_files_load),
                                      cmocka_unit_test(cut_off_corrupt_and_newer_files_are_refused),
                                      cmocka_unit_test(nonsense_with_right_checksums_is_refused_or_harmless)};

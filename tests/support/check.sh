@@ -24,6 +24,12 @@ check() {
   rm -rf "$folder" "$folder.log"
 }
 
+# configured NAME: a variable of the build's config.mk.
+configured() { sed -n "s/^$1 = //p" "$BUILD/config.mk"; }
+
+# skip TEXT: reports a test that cannot run with this PETSc.
+skip() { echo "[  SKIPPED ] $*"; }
+
 # fails_with TEXT COMMAND...: the command exits non-zero, by no signal, and its output contains the text.
 fails_with() {
   local text=$1 status=0

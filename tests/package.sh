@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Builds and installs from `make dist`'s tarball and from a git clone, outside the checkout, and uses the result.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=tests/support/environment.sh
+. "$root/tests/support/environment.sh"
+unset MAKEFLAGS MAKELEVEL BUILD
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+# try SOURCE: stages the files with DESTDIR, moves them to the prefix, and hides the source.
+try() {
+  local prefix=$scratch/$1-prefix flags
+  (cd "$1" && ./configure --prefix="$prefix" CFLAGS=-O1 && make install DESTDIR="$scratch/stage") >"$1.log" 2>&1 ||
+    { cat "$1.log" && false; }
+  mv "$scratch/stage$prefix" "$prefix"
+  mv "$1" "$1-hidden"
+  readelf -d "$prefix/lib/libpetscdh2.so" | grep 'soname: \[libpetscdh2.so.0\]' >/dev/null
+  "$prefix/bin/dh2-scatter" -sphere 6 -wavenumber 2 -plane_wave 0,0,1 -far_field far.csv >/dev/null
+  "$prefix/bin/dh2-compress" -sphere 6 -wavenumber 2 -options_file "$prefix/share/petscdh2/paper-table3.opts" >/dev/null
+  read -ra flags < <(PKG_CONFIG_PATH=$prefix/lib/pkgconfig pkg-config --cflags --libs petscdh2)
+  for example in "$root"/examples/0[12]-*.c; do
+    cc "$example" -o outside "${flags[@]}"
+    ./outside | grep error >/dev/null
+  done
+  make -C "$1-hidden" uninstall >/dev/null
+  [[ -z $(find "$prefix" ! -type d) ]]
+  echo "ok   installed from the $1"
+}
+
+git clone --quiet "$root" clone
+make -C clone dist >/dev/null
+mkdir tarball
+tar -xzf clone/petscdh2-*.tar.gz -C tarball --strip-components=1
+# The tarball holds every file that git does.
+diff <(git -C clone ls-files | sort) <(cd tarball && find . -type f -printf '%P\n' | sort)
+try tarball
+try clone
