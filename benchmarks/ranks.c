@@ -49,7 +49,7 @@ static PetscErrorCode Model(const DH2Matrix *A, int ranks)
   /* Each ghost travels once from its owner and once back, so both ends send it once. */
   for (const Ghost *g = ghost; g < ghost + count; g++) {
     if (g->rank == g->owner || (g > ghost && !CompareGhosts(g, g - 1))) continue;
-    const bool first = g == ghost || memcmp(g, g - 1, offsetof(Ghost, node));
+    const bool first = g == ghost || memcmp(g, g - 1, offsetof(Ghost, node)) != 0;
     const double size = 64.0 * DH2Quads(side->node[g->node].size);
     messages[g->rank] += first, messages[g->owner] += first, bytes[g->rank] += size, bytes[g->owner] += size;
   }

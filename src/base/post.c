@@ -26,7 +26,7 @@ static bool Append(DH2Post *post, int ranks, int rank, const DH2Letter *letter)
   struct DH2Bag *bag = &post->bag[rank];
   const size_t units = bag->units + Units(letter->bytes);
   if (units > INT_MAX) return false;
-  if (units > bag->capacity) {
+  if (!bag->data || units > bag->capacity) {
     char *grown = realloc(bag->data, 2 * units * UNIT);
     if (!grown) return false;
     bag->data = grown, bag->capacity = 2 * units;

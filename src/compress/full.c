@@ -144,10 +144,10 @@ static PetscErrorCode Run(DH2Full *full)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, Prepare, full));
-  PetscCall(DH2BuildDiagonal(job, DH2ReadNear, NULL));
+  PetscCall(DH2BuildDiagonal(job));
   PetscCall(DH2JobRun(job, DH2_ROW_BASIS, 0.15, near, blocks, MeasureBlock, full));
   PetscCall(DH2ShareNorms(job));
-  PetscCall(DH2BuildNearfield(job, 0.04, DH2ReadNear, NULL));
+  PetscCall(DH2BuildNearfield(job, 0.04));
   for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, 0.6 / sides));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0, near, job->team.ranks > 1 ? blocks : near, SendTerm, full));
   PetscCall(DH2PostDeliver(&job->team, &job->post));

@@ -109,13 +109,9 @@ void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower,
 
 /* ---- nearfield.c ---- */
 
-/* Supplies one of this rank's near blocks. */
-typedef DH2Dense DH2NearFn(DH2Worker *w, DH2Job *job, int local, void *ctx);
-DH2NearFn DH2ReadNear;
-
 /* Stores the blocks on the diagonal, whose norms set the scale of the others; and, after DH2ShareNorms(), those. */
-PetscErrorCode DH2BuildDiagonal(DH2Job *job, DH2NearFn *near, void *ctx);
-PetscErrorCode DH2BuildNearfield(DH2Job *job, double share, DH2NearFn *near, void *ctx);
+PetscErrorCode DH2BuildDiagonal(DH2Job *job);
+PetscErrorCode DH2BuildNearfield(DH2Job *job, double share);
 
 /* ---- The constructions, from a started job to a matrix with all its data ---- */
 

@@ -6,20 +6,17 @@
 
 typedef struct {
   DH2Job *job;
-  DH2NearFn *near;
-  void *ctx;
   PetscInt begin, end;
   PetscScalar *diagonal; /* of the positions [begin, end) */
 } Nearfield;
 
-DH2Dense DH2ReadNear(DH2Worker *w, DH2Job *job, int local, void *ctx)
+static DH2Dense ReadBlock(DH2Worker *w, const DH2Job *job, int local)
 {
   const DH2Matrix *A = job->matrix;
   const int home = job->source->stored.read ? A->home : 0;
   const DH2Node *t = &A->side[home]->node[A->block[local].end[home]],
                 *s = &A->side[!home]->node[A->block[local].end[!home]];
   const DH2Dense B = DH2DenseNew(w, t->size, s->size);
-  (void)ctx;
   DH2ReadEntries(w, job->source, home, A->side[home]->index + t->begin, A->side[!home]->index + s->begin, B);
   return home ? DH2DenseTranspose(w, B) : B;
 }
@@ -35,7 +32,7 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   const Nearfield *near = ctx;
   DH2Job *job = near->job;
   if (!OnDiagonal(job, local)) return;
-  const DH2Dense B = near->near(w, job, local, near->ctx);
+  const DH2Dense B = ReadBlock(w, job, local);
   const PetscInt begin = DH2BlockNode(&job->partition, job->number[local], 0)->begin;
   const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
   for (int j = 0; j < B.n; j++) {
@@ -83,9 +80,9 @@ static PetscErrorCode RunDiagonal(Nearfield *near)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2BuildDiagonal(DH2Job *job, DH2NearFn *supply, void *ctx)
+PetscErrorCode DH2BuildDiagonal(DH2Job *job)
 {
-  Nearfield near = {.job = job, .near = supply, .ctx = ctx};
+  Nearfield near = {.job = job};
 
   PetscFunctionBegin;
   if (job->partition.tree[0] != job->partition.tree[1]) PetscFunctionReturn(PETSC_SUCCESS);
@@ -97,20 +94,17 @@ PetscErrorCode DH2BuildDiagonal(DH2Job *job, DH2NearFn *supply, void *ctx)
 
 static void OtherBlock(DH2Worker *w, int local, void *ctx)
 {
-  const Nearfield *near = ctx;
-  DH2Job *job = near->job;
+  DH2Job *job = ctx;
   if (OnDiagonal(job, local)) return;
-  const DH2Dense B = near->near(w, job, local, near->ctx);
+  const DH2Dense B = ReadBlock(w, job, local);
   DH2StoreBlock(w, job, local, B, false,
                 job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, B)));
 }
 
-PetscErrorCode DH2BuildNearfield(DH2Job *job, double share, DH2NearFn *supply, void *ctx)
+PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)
 {
-  Nearfield near = {.job = job, .near = supply, .ctx = ctx};
-
   PetscFunctionBegin;
-  PetscCall(DH2JobRunBlocks(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, &near));
+  PetscCall(DH2JobRunBlocks(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, job));
   PetscCall(DH2JobReport(job, "nearfield"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -129,10 +129,10 @@ static PetscErrorCode Run(Sampled *sampled)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, Allocate, sampled));
-  PetscCall(DH2BuildDiagonal(job, DH2ReadNear, NULL));
+  PetscCall(DH2BuildDiagonal(job));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0.01, DH2FirstBlock(job, 1), job->matrix->blocks, MeasureBlock, job));
   PetscCall(DH2ShareNorms(job));
-  PetscCall(DH2BuildNearfield(job, 0.1, DH2ReadNear, NULL));
+  PetscCall(DH2BuildNearfield(job, 0.1));
   for (int stage = 1; stage < stages; stage++) PetscCall(RunStage(sampled, stage, 0.88 / (stages - 1)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

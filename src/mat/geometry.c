@@ -13,7 +13,7 @@ static PetscErrorCode Keep(size_t count, const PetscReal values[], Vec *kept)
   PetscFunctionBegin;
   PetscCall(VecCreateSeq(PETSC_COMM_SELF, (PetscInt)((count + 1) / 2), kept));
   PetscCall(VecGetArray(*kept, &array));
-  if (count) memcpy(array, values, count * sizeof *values);
+  if (count && values) memcpy(array, values, count * sizeof *values);
   PetscCall(VecRestoreArray(*kept, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -53,7 +53,7 @@ static PetscErrorCode KeepBoth(Mat A, const char *what, PetscInt each, const Pet
   if (!given[0] && !given[1]) PetscFunctionReturn(PETSC_SUCCESS);
   const size_t count = (size_t)layout[0]->n * each;
   PetscCall(Keep(count, rows, &kept[0]));
-  if (layout[0]->n == layout[1]->n && (!count || !memcmp(rows, columns, count * sizeof *rows))) {
+  if (layout[0]->n == layout[1]->n && (!count || !rows || !columns || !memcmp(rows, columns, count * sizeof *rows))) {
     PetscCall(PetscObjectReference((PetscObject)kept[0]));
     kept[1] = kept[0];
   } else PetscCall(Keep((size_t)layout[1]->n * each, columns, &kept[1]));
@@ -121,7 +121,7 @@ static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int ea
   *all = calloc((size_t)layout->N * each + 1, sizeof **all);
   DH2CheckAll(*all && (double)layout->N <= INT_MAX, layout->comm, PETSC_ERR_MEM,
               "Out of memory for the coordinates of %" PetscInt_FMT " indices", layout->N);
-  if (!kept) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!kept || !*all) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(VecGetArrayRead(kept, &array));
   for (size_t i = 0; i < (size_t)layout->n * each; i++)
     memcpy((*all)[(size_t)layout->rstart * each + i], (const double *)array + i * sdim, sdim * sizeof(double));

@@ -86,7 +86,7 @@ PetscErrorCode DH2ReadOptions(Mat A);
 
 extern const DH2Settings DH2Defaults;
 DH2Rules DH2RulesOf(const DH2Settings *settings);
-PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems items);
+PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject);
 
 /* ---- geometry.c ---- */
 
@@ -132,8 +132,8 @@ void DH2StagingDestroy(Mat_DH2 *a);
 /* ---- stored.c ---- */
 
 /* A source that reads an AIJ or dense matrix. */
-PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *stored);
-PetscErrorCode DH2StoredDestroy(DH2Stored *stored);
+PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *source);
+PetscErrorCode DH2StoredDestroy(DH2Stored *source);
 
 /* ---- multiply.c ---- */
 

@@ -60,7 +60,7 @@ static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s)
   PetscCheck(DH2FindKernels(s->simd), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
              "This processor has no %s; use -mat_dh2_simd auto", DH2SIMDs[s->simd]);
   const size_t shaping = offsetof(DH2Settings, simd); /* the settings before this one, and two more, shape the matrix */
-  a->stale |= memcmp(s, &a->settings, shaping) || s->levelwise != a->settings.levelwise ||
+  a->stale |= memcmp(s, &a->settings, shaping) != 0 || s->levelwise != a->settings.levelwise ||
               s->use_symmetry != a->settings.use_symmetry;
   a->settings = *s;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,6 +6,7 @@
 
 PetscErrorCode MatGetDiagonal_DH2(Mat A, Vec diagonal)
 {
+  PetscBool congruent;
   PetscScalar *d;
   PetscInt m;
   Mat_DH2 *a;
@@ -13,12 +14,19 @@ PetscErrorCode MatGetDiagonal_DH2(Mat A, Vec diagonal)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  if (!a->matrix || !a->matrix->diagonal) PetscFunctionReturn(DH2ExpandDiagonal(A, diagonal));
+  PetscCall(MatHasCongruentLayouts(A, &congruent));
+  if (a->sparse && congruent) PetscFunctionReturn(MatGetDiagonal(a->sparse, diagonal));
+  if (!a->matrix || !(a->matrix->diagonal || (a->source.kernel && congruent)))
+    PetscFunctionReturn(DH2ExpandDiagonal(A, diagonal));
   PetscCall(VecGetLocalSize(diagonal, &m));
   PetscCheck(m == a->matrix->layout[0]->n, PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ,
              "The vector is not laid out like the rows");
   PetscCall(VecGetArrayWrite(diagonal, &d));
-  for (PetscInt i = 0; i < m; i++) d[i] = a->scale * a->matrix->diagonal[i];
+  for (PetscInt i = 0, row = a->matrix->layout[0]->rstart; i < m; i++, row++) {
+    if (a->matrix->diagonal) d[i] = a->matrix->diagonal[i];
+    else PetscCall(a->source.kernel(a->source.sdim, 1, 1, &row, &row, &d[i], a->source.kernel_ctx));
+    d[i] *= a->scale;
+  }
   PetscCall(VecRestoreArrayWrite(diagonal, &d));
   for (int e = 0; e < 2; e++)
     if (a->scaling[e]) PetscCall(VecPointwiseMult(diagonal, diagonal, a->scaling[e]));

@@ -58,28 +58,6 @@ uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
   return slab->data;
 }
 
-DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, const uint8_t *data)
-{
-  const DH2Node *t = &side->node[node];
-  const int first = DH2ChildSize(side, node, 0), second = DH2ChildSize(side, node, 1);
-  const DH2Dense E = DH2DenseNew(w, first + second, t->size);
-  DH2Unpack(DH2Unpack(data, false, DH2Rows(E, 0, first)), false, DH2Rows(E, first, second));
-  return E;
-}
-
-DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block)
-{
-  const DH2Dense B = DH2DenseNew(w, DH2BlockSize(A, block, 0), DH2BlockSize(A, block, 1));
-  if (block->rank < 0) {
-    DH2Unpack(block->blob.data, block->rank == DH2_LOWER, B);
-    return B;
-  }
-  const DH2Dense X = DH2DenseNew(w, B.m, block->rank), Y = DH2DenseNew(w, B.n, block->rank);
-  DH2Unpack(DH2Unpack(block->blob.data, false, Y), false, X);
-  DH2Gemm("NT", 1, X, Y, 0, B);
-  return B;
-}
-
 double DH2BlockNumbers(const DH2Matrix *A, const DH2Block *block)
 {
   const double m = DH2BlockSize(A, block, 0), n = DH2BlockSize(A, block, 1);

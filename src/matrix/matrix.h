@@ -59,15 +59,11 @@ static inline int DH2BlockSize(const DH2Matrix *A, const DH2Block *block, int en
 }
 
 /* An empty matrix. Its maker fills in the sides, the bases and the blocks, and then calls DH2PlanCreate(). */
-PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int home, DH2Matrix **A);
-PetscErrorCode DH2MatrixRelease(DH2Matrix **A);
+PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int home, DH2Matrix **matrix);
+PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
 
 /* Memory for blobs, which lasts as long as the matrix. One thread at a time. */
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);
-
-/* The transfer matrix E of a pair, and a block's B, from their data. */
-DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, const uint8_t *data);
-DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block);
 
 typedef struct {
   double nearfield, coupling, basis, total; /* bytes on this rank */

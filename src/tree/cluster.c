@@ -53,7 +53,8 @@ static DH2Box OrientedBox(const DH2Tree *tree, const DH2Cluster *t)
   for (int d = 0; d < 9; d++) C[d / 3][d % 3] -= mean[d / 3] * mean[d % 3] * t->size;
   DH2PrincipalAxes(C, axis);
   const DH2Box own = Enclose(tree, t, axis, false);
-  const DH2Box inherited = Enclose(tree, t, t->parent < 0 ? cartesian : tree->cluster[t->parent].box.axis, false);
+  const DH2Cluster *parent = t->parent < 0 ? NULL : &tree->cluster[t->parent];
+  const DH2Box inherited = Enclose(tree, t, parent ? parent->box.axis : cartesian, false);
   return own.diameter < 0.98 * inherited.diameter ? own : inherited;
 }
 

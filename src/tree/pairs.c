@@ -169,8 +169,9 @@ static void ChoosePlaces(DH2Worker *w, const DH2Partition *partition, DH2Graph *
   DH2Side *side = &graph->side;
   double *work = DH2Zeros(w, double, side->leaves), near = 1, before = 0;
   for (int i = 0; i < 2 * partition->near; i++) {
+    const int b = i / 2;
     if (partition->graph[i % 2] != graph) continue;
-    const double entries = (double)DH2BlockNode(partition, i / 2, 0)->size * DH2BlockNode(partition, i / 2, 1)->size;
+    const double entries = (double)DH2BlockNode(partition, b, 0)->size * DH2BlockNode(partition, b, 1)->size;
     work[partition->block[i / 2].end[i % 2]] += entries;
     near += entries;
   }

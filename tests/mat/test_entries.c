@@ -137,11 +137,26 @@ TEST(the_zero_matrix)
   OK(MatDestroy(&A) || MatDestroy(&D));
 }
 
+TEST(no_rows_or_no_columns)
+{
+  for (int i = 0; i < 3; i++) {
+    Mat D = Empty(MATDENSE, i == 1 ? 5 : 0, i == 2 ? 5 : 0, ""), A;
+    OK(Assemble(D) || MatCreateDH2FromMat(D, 1, NULL, NULL, 0, &A) || Assemble(A));
+    Vec x = RandomVector(A, 1), y = RandomVector(A, 0);
+    PetscReal norm;
+    OK(MatMult(A, x, y) || VecNorm(y, NORM_2, &norm));
+    assert_true(norm == 0);
+    OK(VecDestroy(&x) || VecDestroy(&y) || MatDestroy(&A) || MatDestroy(&D));
+  }
+}
+
 int main(int argc, char **argv)
 {
-  const struct CMUnitTest tests[] = {
-      cmocka_unit_test(from_a_dense_matrix_with_an_isolated_entry), cmocka_unit_test(sparse_values_stay_sparse),
-      cmocka_unit_test(dense_values_can_be_replaced_added_and_zeroed),
-      cmocka_unit_test(conversion_both_ways_and_in_place), cmocka_unit_test(the_zero_matrix)};
+  const struct CMUnitTest tests[] = {cmocka_unit_test(from_a_dense_matrix_with_an_isolated_entry),
+                                     cmocka_unit_test(sparse_values_stay_sparse),
+                                     cmocka_unit_test(dense_values_can_be_replaced_added_and_zeroed),
+                                     cmocka_unit_test(conversion_both_ways_and_in_place),
+                                     cmocka_unit_test(the_zero_matrix),
+                                     cmocka_unit_test(no_rows_or_no_columns)};
   return RUN_TESTS(argc, argv, tests);
 }

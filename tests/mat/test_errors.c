@@ -62,6 +62,7 @@ static PetscErrorCode Faulty(PetscInt sdim, PetscInt M, PetscInt N, const PetscI
   static int last = -1;
   if (last < 0) last = !getenv("OMPI_COMM_WORLD_RANK") || getenv("OMPI_COMM_WORLD_RANK")[0] == '2';
   if (__atomic_add_fetch(&inside, 1, __ATOMIC_SEQ_CST) > 1) return PETSC_ERR_PLIB;
+  if (!M || !N) return PETSC_ERR_ARG_SIZ; /* the library asks for no empty block */
   PetscErrorCode code = ProblemKernel(sdim, M, N, rows, cols, block, ctx);
   if (last && labs((long)(rows[0] - cols[N - 1])) > 200) block[M * (N - 1)] += poison, code = failure;
   __atomic_sub_fetch(&inside, 1, __ATOMIC_SEQ_CST);

@@ -100,6 +100,15 @@ TEST(shifts_and_scalings_reach_every_operation)
   Finish(&A, &D);
 }
 
+TEST(rows_and_columns_on_different_points)
+{
+  problem = ProblemCreate(SCRAMBLED, DIPOLE, 150, 150);
+  Mat A = ProblemCompress(&problem, "-mat_dh2_leaf_size 8 -mat_dh2_rtol 1e-9"), D = ProblemDense(&problem, A);
+  OK(MatScale(A, 3) || MatScale(D, 3));
+  Same(A, D);
+  Finish(&A, &D);
+}
+
 TEST(duplicates_and_copies_are_independent)
 {
   Mat A, D, B, C, E;
@@ -181,6 +190,7 @@ int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(shifts_and_scalings_reach_every_operation),
                                      cmocka_unit_test(duplicates_and_copies_are_independent),
+                                     cmocka_unit_test(rows_and_columns_on_different_points),
                                      cmocka_unit_test(assembling_again_reads_the_kernel_again),
                                      cmocka_unit_test(solvers_run_with_no_options_and_with_block_preconditioners),
                                      cmocka_unit_test(sparse_additions_and_zeroed_rows)};

@@ -16,7 +16,7 @@ static PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function,
 }
 
 /* A rank that left a test alone would leave the others waiting, so a failure ends a parallel run. */
-static void Fail(const char *file, int line)
+static _Noreturn void Fail(const char *file, int line)
 {
   PetscMPIInt size;
   MPI_Comm_size(PETSC_COMM_WORLD, &size);
@@ -25,11 +25,11 @@ static void Fail(const char *file, int line)
     MPI_Abort(PETSC_COMM_WORLD, 1);
   }
   _fail(file, line);
+  abort();
 }
 
-void TestSucceeded(int code, const char *call, const char *file, int line)
+void TestCallFailed(const char *call, const char *file, int line)
 {
-  if (!code) return;
   print_error("%s failed in %s: %s\n", call, last_place, last_error);
   Fail(file, line);
 }

@@ -3,6 +3,7 @@
 
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -13,7 +14,7 @@
 #define TEST(name) static void name(void **state __attribute__((unused)))
 
 /* A PETSc call, or several joined by ||, that must succeed. */
-#define OK(...) TestSucceeded((int)(__VA_ARGS__), #__VA_ARGS__, __FILE__, __LINE__)
+#define OK(...) ((__VA_ARGS__) ? TestCallFailed(#__VA_ARGS__, __FILE__, __LINE__) : (void)0)
 
 /* A PETSc call that must fail with a message that contains the text. */
 #define FAILS_WITH(text, ...) TestFailedWith((__VA_ARGS__), text, __FILE__, __LINE__)
@@ -24,7 +25,7 @@
 /* The body of main(): starts SLEPc and runs the array of tests. A first argument selects tests by a pattern. */
 #define RUN_TESTS(argc, argv, tests) TestRun(argc, argv, tests, sizeof(tests) / sizeof((tests)[0]))
 
-void TestSucceeded(int code, const char *call, const char *file, int line);
+_Noreturn void TestCallFailed(const char *call, const char *file, int line);
 void TestFailedWith(PetscErrorCode code, const char *text, const char *file, int line);
 void TestAtMost(double value, double bound, const char *name, const char *file, int line);
 int TestRun(int argc, char **argv, const struct CMUnitTest tests[], size_t count);
