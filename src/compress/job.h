@@ -11,6 +11,7 @@ typedef struct {
   double skeleton;  /* what the step before that may lose */
   double rounding;  /* of a basis, in the same weights */
   double far, near; /* of a block's own data, over w_b */
+  double tightness; /* 1 up to four digits, then more: interpolation from a larger skeleton amplifies its errors */
 } DH2Budget;
 
 /* For each cluster: the smallest norm of a block at one of its leaves, and the most blocks in one of its lines. */

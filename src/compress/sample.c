@@ -94,6 +94,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
                        partition->rules.wavenumber,
                        2 * sampler.blocks + 64};
   double plain = 0, resolved = 0;
+  sampler.box = splitter.box;
   sampler.piece = DH2Scratch(w, struct DH2Piece, splitter.capacity);
   sampler.far = far, sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
   for (int i = 0; i < sampler.blocks; i++) {
@@ -146,19 +147,28 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
   return n;
 }
 
-/* A random place in part k of a piece. For the same reason, half the draws take the outermost of several. */
-static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int k, int parts)
+/* How far out a point lies in its block's box; or, negated, how near to the pair's cluster. */
+static double Extremity(const DH2Sampler *sampler, const struct DH2Piece *piece, PetscInt k, bool nearest)
 {
   const DH2Box *box = piece->block;
-  double best = 0, farthest = -1;
-  for (int tries = DH2Random(&sampler->seed) < 0.5 ? 10 : 1; tries--;) {
+  const double *x = sampler->x[sampler->index[piece->begin + PetscMin(k, piece->size - 1)]];
+  if (nearest) return -DH2PointDistance(sampler->box, x);
+  const double z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
+  double out = 0;
+  for (int d = 0; d < 3; d++)
+    out = PetscMax(out, fabs(DH2Dot(z, box->axis[d])) / (box->half[d] + 0.1 * box->diameter + DBL_MIN));
+  return out;
+}
+
+/* A random place in part k of a piece. For the same reason, some draws take the outermost or the nearest of several. */
+static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int k, int parts)
+{
+  const double kind = DH2Random(&sampler->seed);
+  double best = 0, most = -INFINITY;
+  for (int tries = kind < 0.6 ? 8 : 1; tries--;) {
     const double where = (k + DH2Random(&sampler->seed)) / parts * piece->size;
-    const double *x = sampler->x[sampler->index[piece->begin + PetscMin((PetscInt)where, piece->size - 1)]];
-    const double z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
-    double out = 0;
-    for (int d = 0; d < 3; d++)
-      out = PetscMax(out, fabs(DH2Dot(z, box->axis[d])) / (box->half[d] + 0.1 * box->diameter + DBL_MIN));
-    if (out > farthest) farthest = out, best = where;
+    const double extremity = kind < 0.6 ? Extremity(sampler, piece, (PetscInt)where, kind < 0.2) : 0;
+    if (extremity > most) most = extremity, best = where;
   }
   return best;
 }

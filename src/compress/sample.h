@@ -9,6 +9,7 @@ typedef struct {
   int side;              /* of the pair */
   const PetscInt *index; /* of the other side, like x */
   const double (*x)[3];
+  const DH2Box *box; /* of the pair's cluster */
   const DH2Far *far;
   struct DH2Piece *piece;
   int *first_piece; /* of each block */

@@ -115,22 +115,24 @@ static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *i
 static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
-  double size = PetscMax(1.3 * PetscMin(c->count, 2 * c->rows) + 16, sampler.least);
+  /* Tight tolerances reach further into the rims, and small samples are erratic. */
+  const double more = job->budget.tightness;
+  double size = more * PetscMax(1.3 * PetscMin(c->count, 2 * c->rows) + 16, PetscMax(sampler.least, 160));
   DH2Sample sample = DH2Draw(w, &sampler, size);
   DH2Range range = DH2RangeCreate(w, c->count);
   const size_t mark = w->used;
   DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
   DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
   DH2RangeAdd(w, &range, 0, 1, H);
-  for (double fresh = size * 0.45;; size += fresh, fresh = size) {
+  for (double fresh = size * 0.6;; size += fresh, fresh = size) {
     DH2Release(w, mark);
     Interpolation id = Interpolate(w, &range, !sample.complete);
     if (sample.complete) return id;
     sample = DH2Draw(w, &sampler, fresh);
     const double residual = Residual(w, c, &id, &sample, &H);
     id.fresh = DH2Rows(H, 0, id.T.n);
-    /* That is three quarters of the threshold; a sample never fits as well as the one that chose the rows. */
-    if (residual <= 5 * range.tolerance) return id;
+    /* That is under half of the threshold; a fresh sample never fits as well as the one that chose the rows. */
+    if (residual <= 2.5 * range.tolerance) return id;
     int *unpivot = DH2Scratch(w, int, c->count);
     for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
     const double weight = sample.complete ? 1 : fresh / (size + fresh);

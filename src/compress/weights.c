@@ -16,8 +16,13 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
     }
   const double rtol = problem->threshold > 0 ? problem->threshold : problem->rtol;
   const double basis = problem->threshold > 0 ? rtol : 1.3 * rtol / sqrt(levels + 1);
-  return (DH2Budget){
-      .basis = basis, .skeleton = 0.15 * basis, .rounding = 1.2 * basis, .far = 0.45 * rtol, .near = 0.25 * rtol};
+  const double tightness = PetscMax(1, -log10(rtol) / 4);
+  return (DH2Budget){.basis = basis,
+                     .tightness = tightness,
+                     .skeleton = 0.17 * basis / tightness,
+                     .rounding = 1.2 * basis,
+                     .far = 0.45 * rtol,
+                     .near = 0.25 * rtol};
 }
 
 static int ClusterOfEnd(const DH2Partition *partition, int block, int e)
