@@ -2,7 +2,7 @@
 
 import sys
 
-import meshio  # type: ignore[import-untyped,import-not-found]
+import meshio  # type: ignore[import-untyped,import-not-found,unused-ignore]
 import numpy as np
 from matplotlib import pyplot
 
