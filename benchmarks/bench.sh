@@ -59,7 +59,7 @@ beside_peers() {
   local problem=(-shape "$1" -size "$2") reference=(-reference "$scratch/reference.dh2" -dh2_error_eps_max_it 8)
   header "Point kernel, $1, n = $((8 * $2 * $2)), one core"
   row "reference, rtol 2e-5" "$measure" "${problem[@]}" -mat_dh2_rtol 2e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2"
-  row petscdh2 "$measure" "${problem[@]}" "${reference[@]}"
+  row petscdh2 "$measure" "${problem[@]}" "${reference[@]}" -exact
   row "hmat-oss, leaf 200, eta 2" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 200 -hmat_eta 2
   row "hmat-oss, leaf 64, eta 10" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 64 -hmat_eta 10
   (($2 > 48)) || row MATDENSE "$measure" "${problem[@]}" "${reference[@]}" -method dense

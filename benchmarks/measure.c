@@ -5,8 +5,7 @@ static const char help[] =
     "  -method dh2|hmat|dense|bandwidth, -shape NAME, -size M   8 M^2 points; see points.h\n"
     "  -hmat_leaf N -hmat_eta ETA\n"
     "  -save FILE        keep this matrix as a reference, and give its error on exact rows\n"
-    "  -reference FILE   give the spectral error against that; -exact does so against the kernel, in quadratic "
-    "time\n\n";
+    "  -reference FILE   give the spectral error against that; with -exact, against the kernel\n\n";
 
 #include <sys/resource.h>
 
@@ -77,37 +76,59 @@ static PetscErrorCode TimeProduct(Mat A, PetscInt vectors, double *best)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The relative error of a product with a random vector, on some hundred exact rows. One rank only. */
-static PetscErrorCode RowError(Mat A, Points *p, double *error)
+/* ||G x - A x|| and ||G x|| on every step-th row, with G from the kernel. One rank only. */
+static PetscErrorCode ExactRows(Mat A, Points *p, Vec x, PetscInt step, double *wrong, double *right)
 {
   const PetscScalar *in, *out;
   PetscScalar *row;
   PetscInt *index;
-  double wrong = 0, right = 0;
-  Vec x, y;
+  Vec y;
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &x, &y));
-  PetscCall(VecSetRandom(x, NULL));
-  PetscCall(VecShift(x, PetscCMPLX(-0.5, -0.5)));
+  PetscCall(VecDuplicate(x, &y));
   PetscCall(MatMult(A, x, y));
   PetscCall(PetscMalloc2(p->n, &row, p->n, &index));
   for (PetscInt j = 0; j < p->n; j++) index[j] = j;
   PetscCall(VecGetArrayRead(x, &in));
   PetscCall(VecGetArrayRead(y, &out));
-  for (PetscInt i = 0; i < p->n; i += p->n / 500 + 1) {
+  *wrong = *right = 0;
+  for (PetscInt i = 0; i < p->n; i += step) {
     PetscScalar sum = 0;
     PetscCall(PointsKernel(3, 1, p->n, &i, index, row, p));
     for (PetscInt j = 0; j < p->n; j++) sum += row[j] * in[j];
-    wrong = hypot(wrong, cabs(sum - out[i])), right = hypot(right, cabs(sum));
+    *wrong = hypot(*wrong, cabs(sum - out[i])), *right = hypot(*right, cabs(sum));
   }
-  *error = wrong / right;
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscCall(VecRestoreArrayRead(y, &out));
   PetscCall(PetscFree2(row, index));
+  PetscFunctionReturn(VecDestroy(&y));
+}
+
+/* Without R, the error for a random vector on some hundred rows. With it, the error on all rows, over ||A||, for the
+   vector that A - R stretches most: power steps against the kernel itself would each take quadratic time. */
+static PetscErrorCode ExactError(Mat A, Mat R, Points *p, double *error)
+{
+  double right = 1;
+  Vec x, y, z;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &x, &y));
+  PetscCall(VecDuplicate(x, &z));
+  PetscCall(VecSetRandom(x, NULL));
+  PetscCall(VecShift(x, PetscCMPLX(-0.5, -0.5)));
+  for (int step = 0; R && step < 40; step++) {
+    PetscCall(MatMult(A, x, y));
+    PetscCall(MatMult(R, x, z));
+    PetscCall(VecWAXPY(x, -1, z, y));
+    PetscCall(VecConjugate(x)); /* the matrices are symmetric */
+    PetscCall(VecNormalize(x, NULL));
+  }
+  PetscCall(ExactRows(A, p, x, R ? 1 : p->n / 500 + 1, error, &right));
+  if (R) PetscCall(MatNorm(A, NORM_2, &right));
+  *error /= right;
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(VecDestroy(&z));
 }
 
 static PetscErrorCode MeasureError(Mat A, Points *p, double *error)
@@ -119,20 +140,19 @@ static PetscErrorCode MeasureError(Mat A, Points *p, double *error)
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-exact", &exact));
-  if (exact) PetscFunctionReturn(MatDH2EstimateError(A, NULL, NULL, error));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-save", path, sizeof path, &save));
   if (!save) PetscCall(PetscOptionsGetString(NULL, NULL, "-reference", path, sizeof path, &compare));
   if (!save && !compare) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, save ? FILE_MODE_WRITE : FILE_MODE_READ, &viewer));
   if (save) {
     PetscCall(MatView(A, viewer));
-    PetscCall(RowError(A, p, error));
+    PetscCall(ExactError(A, NULL, p, error));
   } else {
     PetscCall(DH2InitializePackage());
     PetscCall(MatCreate(PETSC_COMM_WORLD, &R));
     PetscCall(MatSetType(R, MATDH2));
     PetscCall(MatLoad(R, viewer));
-    PetscCall(MatDH2EstimateError(R, A, NULL, error));
+    PetscCall(exact ? ExactError(A, R, p, error) : MatDH2EstimateError(R, A, NULL, error));
     PetscCall(MatDestroy(&R));
   }
   PetscFunctionReturn(PetscViewerDestroy(&viewer));

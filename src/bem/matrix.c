@@ -68,7 +68,7 @@ PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A
   DH2Space space = op->side[1].space;
   PetscInt first[2] = {0, space->first}, count[2] = {PETSC_DECIDE, space->local_size};
   PetscContainer container;
-  PetscBool dense;
+  PetscBool dense = PETSC_FALSE;
   PetscFunctionBegin;
   PetscCall(DH2BEMInitializePackage());
   PetscCall(DH2SplitRange(space->comm, op->side[0].size, &first[0], &count[0]));
