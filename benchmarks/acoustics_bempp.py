@@ -11,13 +11,14 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from typing import TypeAlias
 
 import bempp_cl.api as bempp  # type: ignore[import-untyped,import-not-found,unused-ignore]
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special  # type: ignore[import-untyped]
 
-Complex = NDArray[np.complex128]
+Complex: TypeAlias = NDArray[np.complex128]
 helmholtz = bempp.operators.boundary.helmholtz
 
 

@@ -53,14 +53,12 @@ TEST(reported_memory_is_what_destruction_frees)
 
 static PetscScalar poison;
 static PetscErrorCode failure;
-static int inside;
+static int inside, last;
 
 /* Fails on the last rank alone, in the farfield. */
 static PetscErrorCode Faulty(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
                              PetscScalar block[], void *ctx)
 {
-  static int last = -1;
-  if (last < 0) last = !getenv("OMPI_COMM_WORLD_RANK") || getenv("OMPI_COMM_WORLD_RANK")[0] == '2';
   if (__atomic_add_fetch(&inside, 1, __ATOMIC_SEQ_CST) > 1) return PETSC_ERR_PLIB;
   if (!M || !N) return PETSC_ERR_ARG_SIZ; /* the library asks for no empty block */
   PetscErrorCode code = ProblemKernel(sdim, M, N, rows, cols, block, ctx);
@@ -73,6 +71,10 @@ TEST(a_failing_kernel_names_its_fault_and_loses_nothing)
 {
   Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 500, 0);
   Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 16 -mat_dh2_kernel_threadsafe 0"), B;
+  int rank, ranks;
+  MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
+  last = rank == ranks - 1;
   OK(MatDuplicate(A, MAT_COPY_VALUES, &B) || MatDH2SetKernel(A, Faulty, &p));
   for (int full = 0; full < 2; full++) {
     OK(MatDH2SetCompression(A, full ? MAT_DH2_COMPRESSION_FULL : MAT_DH2_COMPRESSION_SAMPLED));
