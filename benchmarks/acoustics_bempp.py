@@ -10,8 +10,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import bempp_cl.api as bempp  # type: ignore[import-untyped,import-not-found,unused-ignore]
 import numpy as np
