@@ -56,9 +56,10 @@ $(BUILD)/obj/%.o: %.c $(BUILD)/config.mk makefile
 	@mkdir -p $(@D)
 	$(call show,CC,$<)$(CC) $(LANGUAGE) $(WARNINGS) $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -c $< -o $@
 
+# nodelete: PetscFinalize() closes a plugin, which would unmap the OpenMP runtime under its waiting threads.
 $(LIBRARY): $(call objects,$(LIBRARY_SOURCES))
 	@mkdir -p $(@D)
-	$(call show,LINK,$@)$(LINK) -shared -Wl,-soname,libpetscdh2.so.$(SOVERSION) $^ -o $@.$(VERSION) $(LIBS)
+	$(call show,LINK,$@)$(LINK) -shared -Wl,-z,nodelete -Wl,-soname,libpetscdh2.so.$(SOVERSION) $^ -o $@.$(VERSION) $(LIBS)
 	@ln -sf libpetscdh2.so.$(VERSION) $@.$(SOVERSION) && ln -sf libpetscdh2.so.$(SOVERSION) $@
 
 # The tests link this archive, which lets them reach the hidden symbols.

@@ -87,6 +87,11 @@ END
   fails_with "$2" ./host "${plugin[@]}"
 }
 
+# In a host without OpenMP of its own, unloading the plugin crashes now and then.
+stays_loaded_for_its_threads() {
+  readelf -d "$BUILD/lib/libpetscdh2.so" | grep NODELETE
+}
+
 numpy_example() {
   PYTHONPATH=$petsc/lib/python3/dist-packages /usr/bin/python3 "$ROOT/examples/04-numpy.py" "${plugin[@]:0:2}" >out.txt
   grep 'type dh2' out.txt
@@ -101,6 +106,7 @@ check ex23
 check eigenvalue
 check singular_value
 check geometry_comes_from_a_file
+check stays_loaded_for_its_threads
 check foreign_host_is_refused 'PetscErrorCode PetscDataTypeFromString(const char *s, PetscDataType *t, PetscBool *f) { *t = PETSC_DOUBLE; return 0; }' 'needs complex scalars'
 check foreign_host_is_refused 'PetscErrorCode PetscDataTypeGetSize(PetscDataType t, size_t *s) { *s = 12 - sizeof(PetscInt); return 0; }' '-bit indices'
 if [[ -d $petsc/lib/python3/dist-packages/petsc4py ]]; then check numpy_example; else skip "numpy_example: this PETSc has no petsc4py"; fi
