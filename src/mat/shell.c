@@ -148,19 +148,49 @@ static PetscErrorCode HasOperation(Mat A, MatOperation operation, PetscBool *has
   return PETSC_SUCCESS;
 }
 
+/* PETSc forgets a matrix's symmetry at its next assembly, but these changes come without one. */
+static void ForgetSymmetry(Mat A)
+{
+  if (!A->symmetry_eternal) A->symmetric = A->hermitian = A->spd = PETSC_BOOL3_UNKNOWN;
+}
+
+static PetscErrorCode AXPY(Mat A, PetscScalar factor, Mat X, MatStructure structure)
+{
+  if (X->symmetric != PETSC_BOOL3_TRUE) ForgetSymmetry(A);
+  return MatAXPY_DH2(A, factor, X, structure);
+}
+
+static PetscErrorCode DiagonalScale(Mat A, Vec left, Vec right)
+{
+  if (left != right) ForgetSymmetry(A);
+  return MatDiagonalScale_DH2(A, left, right);
+}
+
+static PetscErrorCode ZeroRows(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b)
+{
+  ForgetSymmetry(A);
+  return MatZeroRows_DH2(A, n, rows, diagonal, x, b);
+}
+
+static PetscErrorCode Load(Mat A, PetscViewer viewer)
+{
+  if (A->assembled) ForgetSymmetry(A);
+  return MatLoad_DH2(A, viewer);
+}
+
 static void SetOperations(struct _MatOps *ops)
 {
   ops->setfromoptions = MatSetFromOptions_DH2, ops->setoption = SetOption, ops->hasoperation = HasOperation;
   ops->setvalues = MatSetValues_DH2, ops->assemblyend = MatAssemblyEnd_DH2;
-  ops->load = MatLoad_DH2, ops->view = MatView_DH2, ops->getinfo = MatGetInfo_DH2;
+  ops->load = Load, ops->view = MatView_DH2, ops->getinfo = MatGetInfo_DH2;
   ops->convert = MatConvert_DH2, ops->convertfrom = MatConvertFrom_DH2;
   ops->mult = MatMult_DH2, ops->multadd = MatMultAdd_DH2;
   ops->multtranspose = MatMultTranspose_DH2, ops->multtransposeadd = MatMultTransposeAdd_DH2;
   ops->multhermitiantranspose = MatMultHermitianTranspose_DH2;
   ops->multhermitiantransposeadd = MatMultHermitianTransposeAdd_DH2;
-  ops->scale = MatScale_DH2, ops->shift = MatShift_DH2, ops->axpy = MatAXPY_DH2;
-  ops->diagonalscale = MatDiagonalScale_DH2, ops->diagonalset = MatDiagonalSet_DH2;
-  ops->zeroentries = MatZeroEntries_DH2, ops->zerorows = MatZeroRows_DH2, ops->zerorowscolumns = MatZeroRowsColumns_DH2;
+  ops->scale = MatScale_DH2, ops->shift = MatShift_DH2, ops->axpy = AXPY;
+  ops->diagonalscale = DiagonalScale, ops->diagonalset = MatDiagonalSet_DH2;
+  ops->zeroentries = MatZeroEntries_DH2, ops->zerorows = ZeroRows, ops->zerorowscolumns = MatZeroRowsColumns_DH2;
   ops->duplicate = MatDuplicate_DH2, ops->copy = MatCopy_DH2;
   ops->getdiagonal = MatGetDiagonal_DH2, ops->getdiagonalblock = MatGetDiagonalBlock_DH2;
   ops->getrow = MatGetRow_DH2, ops->getvalues = MatGetValues_DH2, ops->getcolumnvector = MatGetColumnVector_DH2;

@@ -40,7 +40,8 @@ typedef struct {
   MPI_Comm comm;
   const char *name;
   uint64_t checksum;
-  void *data; /* the record read last, for free() */
+  int64_t remaining; /* bytes that are left to read */
+  void *data;        /* the record read last, for free() */
   size_t bytes;
 } DH2Records;
 
@@ -51,11 +52,16 @@ static inline size_t DH2Padded(size_t bytes)
 
 /* These write or read the magic and the version. All of the following are collective. */
 PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records);
-PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2Records *records);
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records);
 PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes);
 PetscErrorCode DH2RecordRead(DH2Records *records);
 
 PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscViewer viewer);
 
-/* Sets up the layouts, unless they are. The caller frees the extras' arrays with free(), also after an error. */
-PetscErrorCode DH2MatrixLoad(PetscViewer viewer, PetscLayout layout[2], DH2Matrix **A, DH2Extras *extras);
+/* Checks a file's sizes against those global and local sizes that the caller has set. */
+PetscErrorCode DH2CheckFileSizes(const char name[], const int64_t size[2], const PetscLayout wanted[2]);
+
+/* Reads from the file's remaining bytes. A gets layouts of its own, which follow the wanted ones as far as those are
+   decided. The caller frees the extras' arrays with free(), also after an error. */
+PetscErrorCode DH2MatrixLoad(PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2], DH2Matrix **A,
+                             DH2Extras *extras);

@@ -7,6 +7,7 @@ typedef struct {
   DH2Team team;
   DH2FileHeader header;
   DH2Side sides[2];
+  PetscLayout layout[2];
   DH2Matrix *A;
   DH2Extras *extras;
   int side, capacity;
@@ -35,6 +36,11 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
   Require(w, loader, Within(h->symmetric, 0, 1) && Within(h->home, 0, 1) && Within(h->vectors, 0, 15),
           "a flag is out of range");
   Require(w, loader, h->size[0] == h->size[1] || !(h->symmetric || h->vectors >> DH2_SHIFT), "it should be square");
+  Require(w, loader,
+          Within(h->clusters, 0, INT_MAX) && Within(h->near_blocks, 0, INT_MAX) && Within(h->far_blocks, 0, INT_MAX),
+          "a count is out of range");
+  Require(w, loader, h->rtol >= 0 && h->rtol < 1 && h->wavenumber >= 0 && isfinite(h->wavenumber),
+          "its tolerance or its wave number is out of range");
 }
 
 static void TakeIndex(DH2Worker *w, int item, void *ctx)
@@ -227,19 +233,33 @@ static PetscErrorCode Take(Loader *loader, DH2TaskFn *task)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FitLayouts(const Loader *loader, PetscLayout layout[2])
+/* Only a debugging PETSc checks that local sizes add up to the global one. */
+PetscErrorCode DH2CheckFileSizes(const char name[], const int64_t size[2], const PetscLayout wanted[2])
+{
+  int64_t sum[2] = {wanted[0]->n, wanted[1]->n};
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 2, MPI_INT64_T, MPI_SUM, wanted[0]->comm));
+  for (int e = 0; e < 2; e++)
+    PetscCheck((wanted[e]->N < 0 || wanted[e]->N == size[e]) && (sum[e] < 0 || sum[e] == size[e]), wanted[e]->comm,
+               PETSC_ERR_FILE_UNEXPECTED, "The matrix in %s is %lld x %lld, unlike the one to load it into", name,
+               (long long)size[0], (long long)size[1]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateLayouts(Loader *loader, const PetscLayout wanted[2])
 {
   const DH2FileHeader *h = &loader->header;
+  PetscLayout *layout = loader->layout;
   PetscBool congruent;
 
   PetscFunctionBegin;
+  PetscCall(DH2CheckFileSizes(loader->records.name, h->size, wanted));
   for (int e = 0; e < 2; e++) {
-    PetscCheck(layout[e]->N < 0 || layout[e]->N == h->size[e], layout[e]->comm, PETSC_ERR_FILE_UNEXPECTED,
-               "The matrix in %s is %lld x %lld, unlike the one to load it into", loader->records.name,
-               (long long)h->size[0], (long long)h->size[1]);
-    if (e && layout[1]->n < 0 && h->size[0] == h->size[1]) layout[1]->n = layout[0]->n;
-    layout[e]->N = (PetscInt)h->size[e];
-    PetscCall(PetscLayoutSetUp(layout[e]));
+    const PetscInt n = e && wanted[1]->n < 0 && h->size[0] == h->size[1] ? layout[0]->n : wanted[e]->n;
+    PetscInt block;
+    PetscCall(PetscLayoutGetBlockSize(wanted[e], &block));
+    PetscCall(PetscLayoutCreateFromSizes(wanted[e]->comm, n, (PetscInt)h->size[e], block, &layout[e]));
   }
   PetscCall(PetscLayoutCompare(layout[0], layout[1], &congruent));
   PetscCheck(congruent || !(h->symmetric || h->vectors >> DH2_SHIFT), layout[0]->comm, PETSC_ERR_ARG_SIZ,
@@ -247,20 +267,20 @@ static PetscErrorCode FitLayouts(const Loader *loader, PetscLayout layout[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Load(Loader *loader, PetscViewer viewer, PetscLayout layout[2])
+static PetscErrorCode Load(Loader *loader, PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2])
 {
   const DH2FileHeader *h = &loader->header;
 
   PetscFunctionBegin;
-  PetscCall(DH2RecordsStartReading(viewer, &loader->records));
-  PetscCall(DH2TeamCreate(layout[0]->comm, &loader->team));
+  PetscCall(DH2RecordsStartReading(viewer, remaining, &loader->records));
+  PetscCall(DH2TeamCreate(wanted[0]->comm, &loader->team));
   PetscCall(Take(loader, TakeHeader));
   for (loader->side = 0; loader->side < 2 - h->symmetric; loader->side++) {
     PetscCall(Take(loader, TakeIndex));
     PetscCall(Take(loader, TakeNodes));
   }
-  PetscCall(FitLayouts(loader, layout));
-  PetscCall(DH2MatrixCreate(layout[0], layout[1], h->symmetric, (int)h->home, &loader->A));
+  PetscCall(CreateLayouts(loader, wanted));
+  PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->home, &loader->A));
   PetscCall(DH2TeamRunOnce(&loader->team, Allocate, loader));
   do PetscCall(Take(loader, TakeItems));
   while (loader->records.bytes);
@@ -270,15 +290,17 @@ static PetscErrorCode Load(Loader *loader, PetscViewer viewer, PetscLayout layou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MatrixLoad(PetscViewer viewer, PetscLayout layout[2], DH2Matrix **A, DH2Extras *extras)
+PetscErrorCode DH2MatrixLoad(PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2], DH2Matrix **A,
+                             DH2Extras *extras)
 {
   Loader loader = {.extras = extras};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Load(&loader, viewer, layout);
+  const PetscErrorCode code = Load(&loader, viewer, remaining, wanted);
   for (int e = 0; e < 2; e++) free(loader.sides[e].index), free(loader.sides[e].node);
   free(loader.records.data);
   DH2TeamDestroy(&loader.team);
+  for (int e = 0; e < 2; e++) PetscCall(PetscLayoutDestroy(&loader.layout[e]));
   if (code) PetscCall(DH2MatrixRelease(&loader.A));
   PetscCall(code);
   *A = loader.A;

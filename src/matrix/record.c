@@ -4,7 +4,7 @@
 #include "base/random.h"
 #include "matrix/file.h"
 
-/* PETSc counts bytes in a PetscInt; and memory should grow only as far as the file proves to reach. */
+/* PETSc counts bytes in a PetscInt. */
 enum { PIECE = 1 << 24 };
 
 /* Each step is a bijection, so any change of one word changes the result. */
@@ -23,23 +23,29 @@ static PetscErrorCode Write(DH2Records *records, const void *data, size_t bytes)
   PetscFunctionBegin;
   for (size_t at = 0; at < bytes; at += PIECE) {
     const PetscInt count = (PetscInt)PetscMin(PIECE, bytes - at);
-    /* Only rank 0 learns of a full disk. */
+    /* Only rank 0 learns of a full disk, and a write that stops short sets no errno. */
     PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+    errno = 0;
     const PetscErrorCode code = PetscViewerBinaryWrite(records->viewer, (const char *)data + at, count, PETSC_CHAR);
     const int cause = errno;
     PetscCall(PetscPopErrorHandler());
-    DH2CheckAll(!code, records->comm, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", records->name, strerror(cause));
+    DH2CheckAll(!code, records->comm, PETSC_ERR_FILE_WRITE, "Cannot write %s: %s", records->name,
+                cause ? strerror(cause) : "there is no room for all of it");
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Read(DH2Records *records, void *data, PetscInt bytes)
+static PetscErrorCode Read(DH2Records *records, void *data, size_t bytes)
 {
-  PetscInt found = 0;
-
   PetscFunctionBegin;
-  PetscCall(PetscViewerBinaryRead(records->viewer, data, bytes, &found, PETSC_CHAR));
-  PetscCheck(found == bytes, records->comm, PETSC_ERR_FILE_READ, "%s is cut off", records->name);
+  for (size_t at = 0; at < bytes; at += PIECE) {
+    const PetscInt count = (PetscInt)PetscMin(PIECE, bytes - at);
+    PetscInt found = 0;
+    if (count <= records->remaining)
+      PetscCall(PetscViewerBinaryRead(records->viewer, (char *)data + at, count, &found, PETSC_CHAR));
+    PetscCheck(found == count, records->comm, PETSC_ERR_FILE_READ, "%s is cut off", records->name);
+    records->remaining -= count;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -61,12 +67,13 @@ PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2Records *records)
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records)
 {
   uint64_t word[2] = {0};
 
   PetscFunctionBegin;
   PetscCall(Start(viewer, records));
+  records->remaining = remaining;
   PetscCall(Read(records, word, sizeof word));
   PetscCheck(!memcmp(word, DH2_MAGIC, 8) && word[1], records->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s is corrupt, or holds no dh2 matrix here", records->name);
@@ -99,14 +106,13 @@ PetscErrorCode DH2RecordRead(DH2Records *records)
   PetscCall(Read(records, length, sizeof length));
   PetscCheck(length[1] == Checksum(records->checksum, length, 8) && length[0] % 8 == 0, records->comm,
              PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: a checksum does not match", records->name);
-  for (records->bytes = 0; records->bytes < length[0];) {
-    const size_t count = PetscMin(PIECE, length[0] - records->bytes);
-    char *grown = realloc(records->data, records->bytes + count);
-    if (grown) records->data = grown;
-    DH2CheckAll(grown, records->comm, PETSC_ERR_MEM, "Out of memory while reading %s", records->name);
-    PetscCall(Read(records, (char *)records->data + records->bytes, (PetscInt)count));
-    records->bytes += count;
-  }
+  PetscCheck(length[0] <= (uint64_t)records->remaining, records->comm, PETSC_ERR_FILE_READ,
+             "%s is cut off: a record needs %llu bytes, and %lld are left", records->name,
+             (unsigned long long)length[0], (long long)records->remaining);
+  free(records->data);
+  records->bytes = length[0], records->data = malloc(PetscMax(records->bytes, 1));
+  DH2CheckAll(records->data, records->comm, PETSC_ERR_MEM, "Out of memory while reading %s", records->name);
+  PetscCall(Read(records, records->data, records->bytes));
   PetscCall(Read(records, &checksum, 8));
   records->checksum = Checksum(length[1], records->data, records->bytes);
   PetscCheck(checksum == records->checksum, records->comm, PETSC_ERR_FILE_UNEXPECTED,

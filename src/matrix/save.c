@@ -108,7 +108,8 @@ PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscV
   PetscCall(DH2RecordsStartWriting(viewer, &records));
   PetscCall(PetscMalloc1(count + 1, &item));
   ListItems(A, extras, item);
-  for (size_t i = 0; i < count; i++) room = PetscMax(room, RECORD_BYTES + ItemBytes(&item[i]));
+  for (size_t i = 0, before = 0; i < count; before += ItemBytes(&item[i++]))
+    room = PetscMax(room, PetscMin(before, RECORD_BYTES) + ItemBytes(&item[i]));
   for (int e = 0; e < 2; e++)
     room = PetscMax(room, A->side[e]->n * sizeof(int64_t) + A->side[e]->nodes * sizeof(DH2FileNode));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &room, 1, MPI_UINT64_T, MPI_MAX, A->comm));

@@ -1,19 +1,28 @@
 /* ranks: 1 2 3 */
 /* Saving and loading. */
+#include <errno.h>
+#include <signal.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "matrix/file.h"
 #include "support/problems.h"
+#include "support/seal.h"
 
 static char path[64];
 
-static Mat Save(Mat A)
+static PetscViewer Create(MPI_Comm comm)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)A);
   PetscViewer viewer;
   OK(PetscViewerCreate(comm, &viewer) || PetscViewerSetType(viewer, PETSCVIEWERBINARY) ||
      PetscViewerBinarySetSkipInfo(viewer, PETSC_TRUE));
   OK(PetscViewerFileSetMode(viewer, FILE_MODE_WRITE) || PetscViewerFileSetName(viewer, path));
+  return viewer;
+}
+
+static Mat Save(Mat A)
+{
+  PetscViewer viewer = Create(PetscObjectComm((PetscObject)A));
   OK(MatView(A, viewer) || MatView(A, viewer) || PetscViewerDestroy(&viewer));
   return A;
 }
@@ -128,15 +137,20 @@ static size_t ReadWhole(unsigned char *bytes, size_t room)
   return count;
 }
 
-static PetscErrorCode LoadBytes(const unsigned char *bytes, size_t count)
+static void WriteBytes(const void *bytes, size_t count)
 {
   int rank;
-  Mat A;
   MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
   MPI_Barrier(PETSC_COMM_WORLD);
   FILE *file = rank ? NULL : fopen(path, "wb");
   if (file) assert_true(fwrite(bytes, 1, count, file) == count && !fclose(file));
   MPI_Barrier(PETSC_COMM_WORLD);
+}
+
+static PetscErrorCode LoadBytes(const void *bytes, size_t count)
+{
+  Mat A;
+  WriteBytes(bytes, count);
   const PetscErrorCode code = Load(PETSC_COMM_WORLD, path, NULL, false, &A);
   if (!code) ProductDistance(A, A);
   OK(MatDestroy(&A));
@@ -162,18 +176,6 @@ TEST(cut_off_corrupt_and_newer_files_are_refused)
   RemovePath();
 }
 
-/* The checksum as docs/file-format.md defines it. */
-static void Reseal(uint64_t *word, size_t words)
-{
-  uint64_t sum = 0;
-  for (size_t at = 2; at < words;)
-    for (size_t part = 0, length = word[at] / 8; part < 2; part++, word[at++] = sum)
-      for (const size_t end = at + (part ? length : 1); at < end; at++) {
-        sum = (sum ^ word[at]) + 0x9e3779b97f4a7c15;
-        sum = (sum ^ sum >> 30) * 0xbf58476d1ce4e5b9, sum = (sum ^ sum >> 27) * 0x94d049bb133111eb, sum ^= sum >> 31;
-      }
-}
-
 TEST(nonsense_with_right_checksums_is_refused_or_harmless)
 {
   uint64_t *word = (uint64_t *)bytes;
@@ -182,7 +184,7 @@ TEST(nonsense_with_right_checksums_is_refused_or_harmless)
   NamePath();
   Reseal(word, count / 8);
   OK(LoadBytes(bytes, count));
-  for (size_t record = 2; record < count / 8; record += 3 + word[record] / 8)
+  for (size_t record = 2; record < count / 8; record = NextRecord(word, record))
     for (size_t k = 0; k < word[record] / 8; k += 1 + k / 12, tried++) {
       const uint64_t change = (uint64_t[]){1, -1, 9, 1ULL << 40}[tried % 4];
       word[record + 2 + k] += change;
@@ -194,6 +196,128 @@ TEST(nonsense_with_right_checksums_is_refused_or_harmless)
   RemovePath();
 }
 
+TEST(counts_beyond_the_file_are_refused_before_they_are_used)
+{
+  static const struct {
+    int word;
+    uint64_t value;
+    const char *text;
+  } cases[] = {{2, 1ULL << 60, "a record needs 1152921504606846976 bytes"},
+               {8, 1 << 29, "a list of nodes has the wrong size"},
+               {10, 1ULL << 32, "a count is out of range"},
+               {16, 0x7ff8ULL << 48, "its tolerance or its wave number is out of range"}};
+  uint64_t *word = (uint64_t *)bytes;
+  NamePath();
+  for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    const size_t count = ReadWhole(bytes, sizeof bytes);
+    word[cases[i].word] = cases[i].value;
+    Reseal(word, count / 8);
+    FAILS_WITH(cases[i].text, LoadBytes(bytes, count));
+  }
+  RemovePath();
+}
+
+/* Writes a sparse 3 x 3 matrix in PETSc's format, with one of its integers replaced. The last row is not sorted. */
+static void WriteSparse(int place, PetscInt value)
+{
+  PetscInt integers[] = {MAT_FILE_CLASSID, 3, 3, 5, 1, 1, 3, 1, 0, 2, 0, 1};
+  PetscScalar values[] = {1, 2, 3, 4, 5};
+  integers[place] = value;
+  OK(PetscByteSwap(integers, PETSC_INT, 12) || PetscByteSwap(values, PETSC_SCALAR, 5));
+  memcpy(bytes, integers, sizeof integers);
+  memcpy(bytes + sizeof integers, values, sizeof values);
+  WriteBytes(bytes, sizeof integers + sizeof values);
+}
+
+TEST(sparse_petsc_files_are_checked_and_sorted)
+{
+  static const struct {
+    int place;
+    PetscInt value;
+    const char *text;
+  } cases[] = {{11, 3, "column 3 is outside"},      {7, -1, "column -1 is outside"}, {4, -1, "lengths of its rows"},
+               {6, 1 << 30, "lengths of its rows"}, {5, 0, "lengths of its rows"},   {1, 1 << 30, "is cut off"},
+               {2, 1 << 30, "too short for a 3 x"}, {3, 1 << 30, "is cut off"}};
+  static const PetscScalar expected[3][3] = {{0, 1, 0}, {2, 0, 0}, {4, 5, 3}};
+  const PetscInt all[] = {0, 1, 2};
+  Mat A, D;
+  NamePath();
+  for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+    WriteSparse(cases[i].place, cases[i].value);
+    FAILS_WITH(cases[i].text, Load(PETSC_COMM_WORLD, path, NULL, false, &A));
+  }
+  WriteSparse(1, 3);
+  OK(Load(PETSC_COMM_WORLD, path, NULL, false, &A));
+  OK(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 3, 3, NULL, &D));
+  OK(MatSetValues(D, 3, all, 3, all, expected[0], INSERT_VALUES) || Assemble(D));
+  AT_MOST(SpectralError(A, D), 1e-4);
+  OK(MatDestroy(&A) || MatDestroy(&D));
+  RemovePath();
+}
+
+static PetscErrorCode LoadInto(Mat A, const char *name)
+{
+  PetscViewer viewer;
+  OK(PetscViewerBinaryOpen(PETSC_COMM_WORLD, name, FILE_MODE_READ, &viewer));
+  const PetscErrorCode code = MatLoad(A, viewer);
+  OK(PetscViewerDestroy(&viewer));
+  return code;
+}
+
+TEST(local_sizes_must_add_up_to_the_files)
+{
+  Mat like, A;
+  NamePath();
+  OK(MatCreateDense(PETSC_COMM_WORLD, 2, 2, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &like));
+  FAILS_WITH("is 96 x 96, unlike", Load(PETSC_COMM_WORLD, version1[1], like, false, &A));
+  WriteSparse(1, 3);
+  FAILS_WITH("is 3 x 3, unlike", Load(PETSC_COMM_WORLD, path, like, false, &A));
+  OK(MatDestroy(&like));
+  RemovePath();
+}
+
+TEST(a_failed_load_changes_nothing_and_a_later_one_everything)
+{
+  PetscBool known, symmetric;
+  Mat A, B;
+  NamePath();
+  OK(DH2InitializePackage() || MatCreate(PETSC_COMM_WORLD, &A) || MatSetType(A, MATDH2));
+  WriteBytes(bytes, ReadWhole(bytes, sizeof bytes) - 8);
+  FAILS_WITH("is cut off", LoadInto(A, path));
+  WriteSparse(1, 3);
+  OK(LoadInto(A, path) || MatDestroy(&A));
+
+  OK(Load(PETSC_COMM_WORLD, version1[0], NULL, false, &A) || MatDuplicate(A, MAT_COPY_VALUES, &B));
+  WriteBytes(bytes, ReadWhole(bytes, sizeof bytes) - 8);
+  FAILS_WITH("is cut off", LoadInto(A, path));
+  assert_true(ProductDistance(A, B) == 0);
+  OK(MatIsSymmetricKnown(B, &known, &symmetric));
+  assert_true(known && symmetric);
+  OK(LoadInto(B, version1[1]) || MatIsSymmetricKnown(B, &known, &symmetric));
+  assert_false(known && symmetric);
+  OK(MatDestroy(&A) || MatDestroy(&B));
+  RemovePath();
+}
+
+TEST(a_full_disk_is_an_error_on_every_rank)
+{
+  struct rlimit limit;
+  PetscViewer viewer;
+  Mat A;
+  NamePath();
+  OK(Load(PETSC_COMM_WORLD, version1[1], NULL, false, &A));
+  viewer = Create(PETSC_COMM_WORLD);
+  void (*const handler)(int) = signal(SIGXFSZ, SIG_IGN);
+  assert_false(getrlimit(RLIMIT_FSIZE, &limit) || setrlimit(RLIMIT_FSIZE, &(struct rlimit){40000, limit.rlim_max}));
+  errno = ENOENT;
+  const PetscErrorCode code = MatView(A, viewer);
+  assert_false(setrlimit(RLIMIT_FSIZE, &limit));
+  signal(SIGXFSZ, handler);
+  FAILS_WITH("there is no room", code);
+  OK(PetscViewerDestroy(&viewer) || MatDestroy(&A));
+  RemovePath();
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(a_changed_matrix_survives_going_to_one_rank_and_back),
@@ -201,6 +325,11 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(many_levels_of_directions_load),
                                      cmocka_unit_test(version_1_files_load),
                                      cmocka_unit_test(cut_off_corrupt_and_newer_files_are_refused),
-                                     cmocka_unit_test(nonsense_with_right_checksums_is_refused_or_harmless)};
+                                     cmocka_unit_test(nonsense_with_right_checksums_is_refused_or_harmless),
+                                     cmocka_unit_test(counts_beyond_the_file_are_refused_before_they_are_used),
+                                     cmocka_unit_test(sparse_petsc_files_are_checked_and_sorted),
+                                     cmocka_unit_test(local_sizes_must_add_up_to_the_files),
+                                     cmocka_unit_test(a_failed_load_changes_nothing_and_a_later_one_everything),
+                                     cmocka_unit_test(a_full_disk_is_an_error_on_every_rank)};
   return RUN_TESTS(argc, argv, tests);
 }
