@@ -56,8 +56,14 @@ static PetscErrorCode CopyColumn(PetscInt column, PetscInt m, const PetscScalar 
 static PetscErrorCode Fill(Mat A, PetscInt first, PetscInt end, Mat dense)
 {
   Window window = {.first = first, .end = end};
+  PetscInt m, rows, columns;
 
   PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(A, &m, NULL));
+  PetscCall(MatGetLocalSize(dense, &rows, NULL));
+  PetscCall(MatGetSize(dense, NULL, &columns));
+  DH2CheckAll(rows == m && columns == end - first, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
+              "The dense matrix is not laid out like the dh2 matrix");
   PetscCall(MatDenseGetLDA(dense, &window.ld));
   PetscCall(MatDenseGetArrayWrite(dense, &window.array));
   PetscCall(ForColumns(A, CopyColumn, &window));
@@ -103,11 +109,10 @@ typedef struct {
 static PetscErrorCode SumColumn(PetscInt column, PetscInt m, const PetscScalar entries[], void *ctx)
 {
   const Sums *sums = ctx;
-  for (PetscInt i = 0; i < m; i++) {
-    const double square = DH2Abs2(entries[i]);
-    if (sums->type == NORM_FROBENIUS) sums->sum[0] += square;
-    else sums->sum[sums->type == NORM_1 ? column : i] += sqrt(square);
-  }
+  if (m && sums->type == NORM_FROBENIUS)
+    sums->sum[0] = hypot(sums->sum[0], DH2DenseNorm((DH2Dense){(int)m, 1, (int)m, (PetscScalar *)entries}));
+  else
+    for (PetscInt i = 0; i < m; i++) sums->sum[sums->type == NORM_1 ? column : i] += cabs(entries[i]);
   return PETSC_SUCCESS;
 }
 
@@ -127,11 +132,15 @@ PetscErrorCode MatNorm_DH2(Mat A, NormType type, PetscReal *norm)
   const PetscInt count = type == NORM_1 ? columns->N : type == NORM_INFINITY ? rows->n : 1;
   PetscCall(PetscCalloc1(count, &sums.sum));
   PetscCall(ForColumns(A, SumColumn, &sums));
-  if (type != NORM_INFINITY) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums.sum, (int)count, MPIU_REAL, MPI_SUM, comm));
+  if (type == NORM_1) PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums.sum, (int)count, MPIU_REAL, MPI_SUM, comm));
   *norm = 0;
   for (PetscInt i = 0; i < count; i++) *norm = PetscMax(*norm, sums.sum[i]);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPIU_REAL, MPI_MAX, comm));
-  if (type == NORM_FROBENIUS) *norm = sqrt(*norm);
+  if (type == NORM_FROBENIUS && *norm > 0 && isfinite(*norm)) {
+    double square = PetscSqr(sums.sum[0] / *norm);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, comm));
+    *norm *= sqrt(square);
+  }
   PetscCall(PetscFree(sums.sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

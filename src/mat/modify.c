@@ -56,7 +56,23 @@ PetscErrorCode MatScale_DH2(Mat A, PetscScalar factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode NeedShift(Mat A, Mat_DH2 *a)
+/* PETSc leaves this check to the type. The vector may be NULL. */
+static PetscErrorCode CheckVector(Mat A, int side, Vec v)
+{
+  PetscLayout layout[2];
+  PetscInt n = 0;
+
+  PetscFunctionBegin;
+  if (!v) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCall(VecGetLocalSize(v, &n));
+  DH2CheckAll(n == layout[side]->n, layout[side]->comm, PETSC_ERR_ARG_SIZ,
+              "The vector is not laid out like the matrix's %s; get it from MatCreateVecs()",
+              side ? "columns" : "rows");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckCongruent(Mat A)
 {
   PetscBool congruent;
 
@@ -64,6 +80,13 @@ static PetscErrorCode NeedShift(Mat A, Mat_DH2 *a)
   PetscCall(MatHasCongruentLayouts(A, &congruent));
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_SUP,
              "The diagonal of a dh2 matrix can be changed only if its rows and columns have the same layout");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NeedShift(Mat A, Mat_DH2 *a)
+{
+  PetscFunctionBegin;
+  PetscCall(CheckCongruent(A));
   if (a->shift) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(A, NULL, &a->shift));
   PetscCall(VecZeroEntries(a->shift));
@@ -89,6 +112,7 @@ PetscErrorCode MatDiagonalSet_DH2(Mat A, Vec diagonal, InsertMode mode)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
+  PetscCall(CheckVector(A, 0, diagonal));
   PetscCall(NeedShift(A, a));
   if (mode == INSERT_VALUES) {
     PetscCall(VecDuplicate(a->shift, &old));
@@ -118,6 +142,7 @@ PetscErrorCode MatDiagonalScale_DH2(Mat A, Vec left, Vec right)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
+  for (int e = 0; e < 2; e++) PetscCall(CheckVector(A, e, factor[e]));
   for (int e = 0; e < 2; e++) {
     if (!factor[e]) continue;
     if (a->scaling[e]) PetscCall(VecPointwiseMult(a->scaling[e], a->scaling[e], factor[e]));
@@ -167,9 +192,16 @@ PetscErrorCode MatZeroEntries_DH2(Mat A)
 /* With K the diagonal matrix that keeps the other rows: A = K A (K) + diagonal (I - K), and b follows for a given x. */
 static PetscErrorCode Zero(Mat A, bool columns, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b)
 {
+  PetscInt M, good = 0;
   Vec keep, gone, work;
 
   PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &M, NULL));
+  while (good < n && rows[good] >= 0 && rows[good] < M) good++;
+  DH2CheckAll(good == n, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
+              "Row %" PetscInt_FMT " is outside the matrix", rows[good]);
+  if (columns || diagonal != 0 || (x && b)) PetscCall(CheckCongruent(A));
+  for (int e = 0; x && b && e < 2; e++) PetscCall(CheckVector(A, e, e ? x : b));
   PetscCall(MatCreateVecs(A, NULL, &keep));
   PetscCall(VecDuplicate(keep, &gone));
   PetscCall(VecDuplicate(keep, &work));
@@ -261,6 +293,7 @@ PetscErrorCode MatCopy_DH2(Mat A, Mat B, MatStructure structure)
   PetscCall(CopySetUp(a, B, b));
   PetscCall(CopyOperator(a, b));
   b->symmetric = a->symmetric, b->always_symmetric = a->always_symmetric;
+  PetscCall(MatPropagateSymmetryOptions(A, B));
   PetscCall(DH2MarkAssembled(B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -160,6 +160,80 @@ TEST(sparse_additions_and_zeroed_rows)
   Finish(&A, &D);
 }
 
+TEST(zeroed_rows_and_columns_keep_the_given_solution)
+{
+  const PetscInt rows[] = {149, 0, 70};
+  for (int columns = 0; columns < 2; columns++) {
+    Mat A, D;
+    Start(WEIGHTED, &A, &D);
+    Vec x = RandomVector(A, 1), b = RandomVector(A, 0), y = RandomVector(A, 0);
+    OK(MatMult(D, x, b) || (columns ? MatZeroRowsColumns : MatZeroRows)(A, 3, rows, 500, x, b) || MatMult(A, x, y));
+    AT_MOST(Distance(y, b), near_enough);
+    PetscReal largest, sum;
+    OK(MatGetColumnVector(A, y, 70) || VecNorm(y, NORM_INFINITY, &largest) || VecNorm(y, NORM_1, &sum));
+    assert_true(largest >= 500 && (sum == 500) == columns);
+    OK(VecDestroy(&x) || VecDestroy(&b) || VecDestroy(&y));
+    Finish(&A, &D);
+  }
+}
+
+/* Whoever is told that it is still symmetric, such as the compression of a sum, would use only half of it. */
+TEST(changes_that_break_the_symmetry_withdraw_it)
+{
+  Mat A, D, B, C;
+  Start(HELMHOLTZ, &A, &D);
+  Vec u = RandomVector(A, 0);
+  OK(MatDuplicate(A, MAT_COPY_VALUES, &C) || MatDiagonalScale(C, u, NULL));
+  for (int change = 0; change < 5; change++) {
+    PetscBool known, symmetric;
+    OK(MatDuplicate(A, MAT_COPY_VALUES, &B));
+    if (change == 0) OK(MatDiagonalScale(B, u, u) || MatAXPY(B, 2, A, DIFFERENT_NONZERO_PATTERN));
+    if (change == 1) OK(MatDiagonalScale(B, NULL, u));
+    if (change == 2) OK(MatAXPY(B, 2, C, DIFFERENT_NONZERO_PATTERN));
+    if (change == 3) OK(MatZeroRows(B, 1, (PetscInt[]){5}, 1, NULL, NULL));
+    if (change == 4) OK(MatCopy(C, B, DIFFERENT_NONZERO_PATTERN));
+    OK(MatIsSymmetricKnown(B, &known, &symmetric) || MatDestroy(&B));
+    assert_int_equal(known && symmetric, !change);
+  }
+  OK(VecDestroy(&u) || MatDestroy(&C));
+  Finish(&A, &D);
+}
+
+TEST(norms_of_huge_and_minute_matrices)
+{
+  static const NormType types[] = {NORM_1, NORM_FROBENIUS, NORM_INFINITY};
+  Mat A, D, B;
+  Start(DIPOLE, &A, &D);
+  for (int k = 0; k < 6; k++) {
+    const double factor = k < 3 ? 1e200 : 1e-200;
+    PetscReal b, d;
+    OK(MatDuplicate(A, MAT_COPY_VALUES, &B) || MatScale(B, factor));
+    OK(MatNorm(B, types[k % 3], &b) || MatNorm(D, types[k % 3], &d) || MatDestroy(&B));
+    AT_MOST(fabs(b / factor - d), near_enough * d);
+  }
+  Finish(&A, &D);
+}
+
+TEST(arguments_of_the_wrong_size_are_refused_and_change_nothing)
+{
+  problem = ProblemCreate(SPHERE, WEIGHTED, 90, 40);
+  Mat A = ProblemCompress(&problem, "-mat_dh2_rtol 1e-9"), D = ProblemDense(&problem, A), T;
+  Vec left = RandomVector(A, 0), right = RandomVector(A, 1);
+  int rank;
+  MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+  FAILS_WITH("not laid out like the matrix's columns", MatDiagonalScale(A, left, left));
+  FAILS_WITH("not laid out like the matrix's rows", MatDiagonalScale(A, right, NULL));
+  FAILS_WITH("Row 90 is outside", MatZeroRows(A, !rank, (PetscInt[]){90}, 0, NULL, NULL));
+  FAILS_WITH("Row -1 is outside", MatZeroRows(A, 1, (PetscInt[]){-1}, 0, NULL, NULL));
+  FAILS_WITH("the same layout", MatZeroRows(A, 1, (PetscInt[]){3}, 1, NULL, NULL));
+  FAILS_WITH("the same layout", MatZeroRowsColumns(A, 1, (PetscInt[]){3}, 0, NULL, NULL));
+  OK(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 40, 90, NULL, &T));
+  FAILS_WITH("dense matrix is not laid out", MatConvert(A, MATDENSE, MAT_REUSE_MATRIX, &T));
+  AT_MOST(ProductDistance(A, D), near_enough);
+  OK(VecDestroy(&left) || VecDestroy(&right) || MatDestroy(&T));
+  Finish(&A, &D);
+}
+
 TEST(solvers_run_with_no_options_and_with_block_preconditioners)
 {
   static const PCType types[] = {NULL, PCJACOBI, PCBJACOBI, PCASM};
@@ -193,6 +267,10 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(rows_and_columns_on_different_points),
                                      cmocka_unit_test(assembling_again_reads_the_kernel_again),
                                      cmocka_unit_test(solvers_run_with_no_options_and_with_block_preconditioners),
-                                     cmocka_unit_test(sparse_additions_and_zeroed_rows)};
+                                     cmocka_unit_test(sparse_additions_and_zeroed_rows),
+                                     cmocka_unit_test(zeroed_rows_and_columns_keep_the_given_solution),
+                                     cmocka_unit_test(changes_that_break_the_symmetry_withdraw_it),
+                                     cmocka_unit_test(norms_of_huge_and_minute_matrices),
+                                     cmocka_unit_test(arguments_of_the_wrong_size_are_refused_and_change_nothing)};
   return RUN_TESTS(argc, argv, tests);
 }
