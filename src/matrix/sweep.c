@@ -35,7 +35,7 @@ static void GatherLeaves(const Sweep *s, int list, int lane)
 {
   const DH2Side *side = s->A->side[s->from];
   const DH2SidePlan *plan = s->plan->side[s->from], *target = s->plan->side[s->to];
-  const PetscScalar *x = s->staging ? s->staging - plan->begin : s->x;
+  const PetscScalar *x = s->staging ? s->staging : s->x;
   const size_t ld = s->staging ? plan->end - plan->begin : s->ldx,
                total = (size_t)target->quads + target->private_quads;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
@@ -43,7 +43,7 @@ static void GatherLeaves(const Sweep *s, int list, int lane)
     double *to = s->in + plan->transfer[i].at * s->quad;
     Clear(s, to, 0, DH2Quads(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += 2 * s->width) {
-      const PetscScalar *from = x + (s->staging ? p : side->index[p]);
+      const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
       for (int k = 0; k < s->vectors; k++) to[k] = creal(from[k * ld]), to[s->width + k] = cimag(from[k * ld]);
     }
   }
@@ -55,14 +55,14 @@ static void ScatterLeaves(const Sweep *s, int list, int lane)
 {
   const DH2Side *side = s->A->side[s->to];
   const DH2SidePlan *plan = s->plan->side[s->to];
-  PetscScalar *y = s->staging ? s->staging - plan->begin : s->y;
+  PetscScalar *y = s->staging ? s->staging : s->y;
   const size_t ld = s->staging ? plan->end - plan->begin : s->ldy;
   (void)lane;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
     const double *from = s->out + plan->transfer[i].at * s->quad;
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
-      PetscScalar *to = y + (s->staging ? p : side->index[p]);
+      PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
       for (int k = 0; k < s->vectors; k++) to[k * ld] = PetscCMPLX(from[k], from[s->width + k]);
     }
   }
@@ -76,40 +76,37 @@ static void AddDiagonal(const Sweep *s, int list, int lane)
     for (int64_t i = first; i < end; i++) s->y[k * s->ldy + i] += s->A->diagonal[i] * s->x[k * s->ldx + i];
 }
 
-/* A pair's coefficients are E^T times its children's. */
-static void Forward(const Sweep *s, int list, int lane)
+/* On the way up, a pair's coefficients are E^T times its children's. On the way down, they get E times the pair's. */
+static inline __attribute__((always_inline)) void Transfer(const Sweep *s, int list, const bool up)
 {
-  const DH2Node *node = s->A->side[s->from]->node;
-  const DH2SidePlan *plan = s->plan->side[s->from];
-  (void)lane;
+  const int side = up ? s->from : s->to;
+  const DH2Node *node = s->A->side[side]->node;
+  const DH2SidePlan *plan = s->plan->side[side];
+  double *vector = up ? s->in : s->out;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Transfer *transfer = &plan->transfer[i];
     const DH2Node *t = &node[transfer->node];
-    DH2Packed E = {.n = t->size, .data = s->A->basis[s->from][transfer->node].data};
-    Clear(s, s->in, transfer->at, DH2Quads(t->size));
+    DH2Packed E = {.n = t->size, .data = s->A->basis[side][transfer->node].data};
+    double *pair = vector + transfer->at * s->quad;
+    if (up) Clear(s, pair, 0, DH2Quads(t->size));
     for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
+      double *child = vector + transfer->child_at[k] * s->quad;
       E.m = node[t->child[k]].size;
-      E.data =
-          s->apply(&E, s->width, NULL, NULL, s->in + transfer->child_at[k] * s->quad, s->in + transfer->at * s->quad);
+      E.data = up ? s->apply(&E, s->width, NULL, NULL, child, pair) : s->apply(&E, s->width, pair, child, NULL, NULL);
     }
   }
 }
 
+static void Forward(const Sweep *s, int list, int lane)
+{
+  (void)lane;
+  Transfer(s, list, true);
+}
+
 static void Backward(const Sweep *s, int list, int lane)
 {
-  const DH2Node *node = s->A->side[s->to]->node;
-  const DH2SidePlan *plan = s->plan->side[s->to];
   (void)lane;
-  for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
-    const DH2Transfer *transfer = &plan->transfer[i];
-    const DH2Node *t = &node[transfer->node];
-    DH2Packed E = {.n = t->size, .data = s->A->basis[s->to][transfer->node].data};
-    for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
-      E.m = node[t->child[k]].size;
-      E.data =
-          s->apply(&E, s->width, s->out + transfer->at * s->quad, s->out + transfer->child_at[k] * s->quad, NULL, NULL);
-    }
-  }
+  Transfer(s, list, false);
 }
 
 /* y += B x and v += B^T u, as far as they are wanted. */
