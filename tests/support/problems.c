@@ -81,7 +81,8 @@ static PetscScalar Entry(const Problem *p, PetscInt i, PetscInt j)
   switch (p->kernel) {
   case DAMPED: return wave * exp(-0.5 * k * r) / soft;
   case WAVE: return wave;
-  case DIPOLE: return wave * PetscCMPLX(1, -k * r) * (along / (soft * soft * soft)) + (i == j);
+  /* Between two sets of points the identity would be isolated far entries, which sampling does not promise to find. */
+  case DIPOLE: return wave * PetscCMPLX(1, -k * r) * (along / (soft * soft * soft)) + (i == j && p->x[0] == p->x[1]);
   case WEIGHTED: return wave / soft * PetscCMPLX(1 + i % 7, 1) * (0.1 + j % 5);
   default: return wave / soft;
   }
@@ -159,9 +160,15 @@ Mat ProblemDense(Problem *p, Mat A)
   return D;
 }
 
+static uint64_t draws;
+
+void SeedVectors(int seed)
+{
+  draws = (uint64_t)seed << 10;
+}
+
 Vec RandomVector(Mat A, int side)
 {
-  static uint64_t draws;
   PetscInt first, end;
   PetscScalar *a;
   Vec x;

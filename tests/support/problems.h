@@ -61,7 +61,9 @@ Mat ProblemDense(Problem *problem, Mat A);
    MatMultHermitianTranspose() of A, and nothing of the library's own estimate. A NULL A gives ||D||_2. */
 double SpectralError(Mat A, Mat D);
 
+/* Each call gives another vector, like A's rows (side 0) or columns. The sequence starts anew with a seed. */
 Vec RandomVector(Mat A, int side);
+void SeedVectors(int seed);
 
 /* ||x - y|| / ||y||. */
 double Distance(Vec x, Vec y);
