@@ -10,8 +10,6 @@
    matrices of the surface, which know its grading and its slivers. */
 #include "bem/operator.h"
 
-#include <petsc/private/pcimpl.h> /* a PC type of one's own needs the table of operations */
-
 enum { MAX_TERMS = 8 };
 #define SPACING 8.0 /* of the t */
 
@@ -169,9 +167,18 @@ static PetscErrorCode SetFactors(const DH2Operator *op, const PetscBool active[]
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Reset(PC pc)
+/* The type derives from PCSHELL, whose PCShellGetContext() gives nothing under another name. */
+static PetscErrorCode GetOsrc(PC pc, Osrc **osrc)
 {
-  Osrc *osrc = pc->data;
+  PetscContainer container;
+  PetscFunctionBegin;
+  PetscCall(PetscObjectQuery((PetscObject)pc, PCDH2OSRC, (PetscObject *)&container));
+  PetscCall(PetscContainerGetPointer(container, (void **)osrc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Reset(Osrc *osrc)
+{
   PetscFunctionBegin;
   while (osrc->terms) PetscCall(KSPDestroy(&osrc->solver[--osrc->terms]));
   PetscCall(VecDestroy(&osrc->diagonal));
@@ -183,16 +190,17 @@ static PetscErrorCode Reset(PC pc)
 
 static PetscErrorCode SetUp(PC pc)
 {
-  Osrc *osrc = pc->data;
   const DH2Operator *op;
   PetscBool *active;
+  Osrc *osrc;
   Mat A;
   PetscFunctionBegin;
   PetscCall(PCGetOperators(pc, NULL, &A));
   PetscCall(DH2OperatorOfMat(A, &op));
   PetscCheck(op && op->side[0].space, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
              "-pc_type " PCDH2OSRC " needs a matrix from DH2OperatorCreate() or DH2OperatorCreateCombined()");
-  PetscCall(Reset(pc));
+  PetscCall(GetOsrc(pc, &osrc));
+  PetscCall(Reset(osrc));
   PetscCall(MatCreateVecs(A, &osrc->before, &osrc->after));
   PetscCall(VecDuplicate(osrc->before, &osrc->diagonal));
   for (int k = 0; k < 3; k++) PetscCall(VecDuplicate(osrc->before, &osrc->work[k]));
@@ -204,49 +212,71 @@ static PetscErrorCode SetUp(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, Vec x, Vec y)
+static PetscErrorCode ApplyEitherWay(PC pc, PetscBool transposed, Vec x, Vec y)
 {
-  const Osrc *osrc = pc->data;
+  Osrc *osrc;
   PetscFunctionBegin;
+  PetscCall(GetOsrc(pc, &osrc));
   PetscCall(VecPointwiseMult(y, osrc->diagonal, x));
-  if (osrc->terms) PetscCall(VecPointwiseMult(osrc->work[0], osrc->before, x));
+  if (osrc->terms) PetscCall(VecPointwiseMult(osrc->work[0], transposed ? osrc->after : osrc->before, x));
   for (int k = 0; k < osrc->terms; k++) {
-    PetscCall(KSPSolve(osrc->solver[k], osrc->work[0], osrc->work[1]));
-    PetscCall(VecPointwiseMult(osrc->work[2], osrc->after, osrc->work[1]));
+    PetscCall((transposed ? KSPSolveTranspose : KSPSolve)(osrc->solver[k], osrc->work[0], osrc->work[1]));
+    PetscCall(VecPointwiseMult(osrc->work[2], transposed ? osrc->before : osrc->after, osrc->work[1]));
     PetscCall(VecAXPY(y, osrc->weight[k], osrc->work[2]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Apply(PC pc, Vec x, Vec y)
+{
+  return ApplyEitherWay(pc, PETSC_FALSE, x, y);
+}
+
+static PetscErrorCode ApplyTranspose(PC pc, Vec x, Vec y)
+{
+  return ApplyEitherWay(pc, PETSC_TRUE, x, y);
+}
+
 static PetscErrorCode View(PC pc, PetscViewer viewer)
 {
-  const Osrc *osrc = pc->data;
   PetscBool ascii;
+  Osrc *osrc;
   PetscFunctionBegin;
+  PetscCall(GetOsrc(pc, &osrc));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (ascii) PetscCall(PetscViewerASCIIPrintf(viewer, "  sparse solves in each application: %d\n", osrc->terms));
+  if (ascii) PetscCall(PetscViewerASCIIPrintf(viewer, "sparse solves in each application: %d\n", osrc->terms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Destroy(PC pc)
 {
+  Osrc *osrc;
   PetscFunctionBegin;
-  PetscCall(Reset(pc));
-  PetscCall(PetscFree(pc->data));
+  PetscCall(GetOsrc(pc, &osrc));
+  PetscCall(Reset(osrc));
+  PetscCall(PetscFree(osrc));
+  PetscCall(PetscObjectCompose((PetscObject)pc, PCDH2OSRC, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Create(PC pc)
 {
+  PetscContainer container;
   Osrc *osrc;
   PetscFunctionBegin;
   PetscCall(PetscNew(&osrc));
-  pc->data = osrc;
-  pc->ops->setup = SetUp;
-  pc->ops->apply = Apply;
-  pc->ops->view = View;
-  pc->ops->reset = Reset;
-  pc->ops->destroy = Destroy;
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &container));
+  PetscCall(PetscContainerSetPointer(container, osrc));
+  PetscCall(PetscObjectCompose((PetscObject)pc, PCDH2OSRC, (PetscObject)container));
+  PetscCall(PetscContainerDestroy(&container));
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetName(pc, "on-surface radiation conditions"));
+  PetscCall(PCShellSetSetUp(pc, SetUp));
+  PetscCall(PCShellSetApply(pc, Apply));
+  PetscCall(PCShellSetApplyTranspose(pc, ApplyTranspose));
+  PetscCall(PCShellSetView(pc, View));
+  PetscCall(PCShellSetDestroy(pc, Destroy));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)pc, PCDH2OSRC));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

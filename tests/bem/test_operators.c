@@ -175,6 +175,28 @@ TEST(compressed_matrices_keep_their_tolerance)
   OK(DH2SpaceDestroy(&space));
 }
 
+TEST(the_preconditioner_has_a_transpose_and_can_be_replaced)
+{
+  DH2Space space = SpaceOn(Box((DH2Point){{1, 0.8, 0.6}}, 5, 4, 3), DH2_SPACE_P1, 2);
+  Mat A = Combined(space, MATDH2, (DH2Trace){PETSC_i, 2}, (DH2Trace){-3 * PETSC_i, 1}, DH2_LIMIT_EXTERIOR, 3);
+  PetscScalar forward, backward;
+  Vec x, y, z;
+  PCType type;
+  PC pc;
+  OK(MatCreateVecs(A, &x, &y) || VecDuplicate(x, &z) || VecSetRandom(z, NULL) || MatMult(A, z, x));
+  OK(PCCreate(PETSC_COMM_WORLD, &pc));
+  for (int round = 0; round < 4; round++) {
+    const char *wanted = round == 1 ? PCJACOBI : PCDH2OSRC;
+    OK(PCReset(pc) || PCSetType(pc, wanted) || PCSetOperators(pc, A, A) || PCGetType(pc, &type));
+    assert_string_equal(type, wanted);
+    OK(PCApply(pc, x, y) || VecTDot(y, z, &forward));
+    OK(PCApplyTranspose(pc, z, y) || VecTDot(y, x, &backward));
+    AT_MOST(cabs(backward / forward - 1), 1e-10);
+  }
+  OK(PCDestroy(&pc) || VecDestroy(&x) || VecDestroy(&y) || VecDestroy(&z));
+  OK(MatDestroy(&A) || DH2SpaceDestroy(&space));
+}
+
 TEST(what_has_no_meaning_is_refused)
 {
   DH2Mesh plate = Plate(3, 1), tiny = Plate(1, 1);
@@ -202,6 +224,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(a_combination_is_the_sum_of_its_parts),
       cmocka_unit_test(any_block_has_the_same_entries_and_the_far_form_beyond_reach),
       cmocka_unit_test(compressed_matrices_keep_their_tolerance),
+      cmocka_unit_test(the_preconditioner_has_a_transpose_and_can_be_replaced),
       cmocka_unit_test(what_has_no_meaning_is_refused),
   };
   return RUN_TESTS(argc, argv, tests);
