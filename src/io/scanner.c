@@ -146,6 +146,11 @@ bool DH2ScanNextLine(DH2Scanner *s)
   return false;
 }
 
+bool DH2ScanIsUnended(const DH2Scanner *s)
+{
+  return !s->binary && s->next == s->end && s->end[-1] != '\n' && s->end[-1] != '\r';
+}
+
 DH2Span DH2ScanWord(DH2Scanner *s)
 {
   if (DH2IsComment(s->rest)) s->rest.begin = s->rest.end;

@@ -31,6 +31,9 @@ void DH2ScanFault(DH2Scanner *s, const char format[], ...) __attribute__((format
 bool DH2ScanAnyLine(DH2Scanner *s);
 bool DH2ScanNextLine(DH2Scanner *s);
 
+/* Whether the current line is the last, and has no line end. */
+bool DH2ScanIsUnended(const DH2Scanner *s);
+
 /* Whether a word, or a trimmed line, starts a comment. */
 bool DH2IsComment(DH2Span text);
 

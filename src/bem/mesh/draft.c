@@ -57,6 +57,7 @@ bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2St
     DH2_TRY(DH2ScanInteger(s, index, "a vertex number", 0, draft->surface.vertices.n - 1, &vertex));
     v[i] = (PetscInt)vertex;
   }
+  if (DH2ScanIsUnended(s)) draft->surface.unended = label;
   return DH2DraftPolygon(draft, (int)n, v, (DH2Triangle){.label = label});
 }
 

@@ -73,8 +73,16 @@ static bool ReadFace(DH2Scanner *s, DH2Draft *draft, int64_t seen, PetscInt grou
     if (n == DH2_MAX_CORNERS) return DH2_SCAN_FAIL(s, "the face has more corners than the limit of %d", n);
     v[n++] = (PetscInt)(number < 0 ? seen + number : number - 1);
   }
+  if (DH2ScanIsUnended(s)) draft->surface.unended = model.label;
   return n < 3 ? DH2_SCAN_FAIL(s, "the face has only %d of at least 3 corners", n)
                : DH2DraftPolygon(draft, n, v, model);
+}
+
+static bool IsLastVertexUsed(const DH2Surface *surface)
+{
+  for (int64_t k = 0; k < 3 * surface->triangles.n; k++)
+    if (surface->triangles.at[k / 3].v[k % 3] == surface->vertices.n - 1) return true;
+  return false;
 }
 
 bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft)
@@ -83,12 +91,15 @@ bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft)
   PetscInt group = 0;
   int64_t seen = 0;
   draft->surface.noun = "the face on line";
+  draft->surface.uncounted = true;
   DH2_TRY(ReadVertices(*s, draft, &namer));
   for (DH2Span word; NextStatement(s, &word);) {
     seen += DH2SpanIs(word, "v");
     if (DH2SpanIs(word, "f")) DH2_TRY(ReadFace(s, draft, seen, group));
     else if (DH2SpanIs(word, namer) && DH2SpanEmpty(s->rest)) group = 0;
     else if (DH2SpanIs(word, namer)) DH2_TRY(DH2DraftGroup(draft, s->rest, &group));
+    else if (DH2SpanStarts(word, "v") && DH2ScanIsUnended(s) && !IsLastVertexUsed(&draft->surface))
+      return DH2_SCAN_FAIL(s, "vertices that no face uses end the file, " DH2_SEEMS_CUT_OFF);
   }
   return true;
 }

@@ -12,10 +12,9 @@ typedef struct {
 } Wing;
 
 typedef struct {
-  PetscInt outer;   /* the shell */
-  PetscInt first;   /* a triangle */
-  double area, rim; /* the length of its rims */
-  PetscInt on_rim;  /* a triangle */
+  PetscInt outer; /* the shell */
+  PetscInt first; /* a triangle */
+  double area;
   double agreement; /* in a screen: the area that faces as the first triangle does, less the rest */
 } Body;
 
@@ -28,19 +27,6 @@ typedef struct {
   Body *bodies;
   PetscInt nbodies;
 } Sides;
-
-static PetscInt Root(PetscInt parent[], PetscInt i)
-{
-  while (parent[i] != i) i = parent[i] = parent[parent[i]];
-  return i;
-}
-
-/* The lowest member becomes the root. */
-static void Join(PetscInt parent[], PetscInt i, PetscInt j)
-{
-  i = Root(parent, i), j = Root(parent, j);
-  parent[PetscMax(i, j)] = PetscMin(i, j);
-}
 
 static int CompareWings(const void *a, const void *b)
 {
@@ -117,8 +103,6 @@ static bool FindBodies(Sides *s)
     s->volume[s->shell[2 * t]] += cone;
     s->volume[s->shell[2 * t + 1]] -= cone;
     body->area += Length(normal) / 2;
-    for (PetscInt h = 3 * t; h < 3 * t + 3; h++)
-      if (s->ring[h] == h) body->rim += EdgeLength(surface, h), body->on_rim = t;
     body->agreement += s->sheet[2 * t] == 2 * first ? Length(normal) : -Length(normal);
   }
   for (PetscInt i = 0; i < 2 * surface->triangles.n; i++) {
@@ -139,21 +123,6 @@ static bool CheckScreen(const Sides *s, PetscInt t)
          DH2_REFUSE(s->surface, t, -1, "lies on a surface with only one side, like a Moebius strip");
 }
 
-/* A disc has rim^2 = 4 pi area, and a bowl half as much. A screen with still less is often meant to be closed. */
-static void NoteHole(const Sides *s)
-{
-  DH2Surface *surface = s->surface;
-  char text[100];
-  for (int64_t b = 0; b < s->nbodies; b++) {
-    const Body *body = &s->bodies[b];
-    if (surface->closed.at[b] || body->rim * body->rim > PETSC_PI * body->area) continue;
-    snprintf(text, sizeof text, "left a body open at a hole beside %s %lld", surface->noun,
-             (long long)surface->triangles.at[body->on_rim].label);
-    DH2SurfaceRemark(surface, text);
-    return;
-  }
-}
-
 static bool ClassifyBodies(Sides *s)
 {
   DH2Surface *surface = s->surface;
@@ -166,7 +135,6 @@ static bool ClassifyBodies(Sides *s)
                         "is part of a closed surface with no volume; mesh a screen as one layer");
     DH2_TRY(DH2_APPEND(surface->fault, surface->closed, closed ? PETSC_TRUE : PETSC_FALSE));
   }
-  NoteHole(s);
   return true;
 }
 

@@ -47,8 +47,10 @@ static bool MergeEqualVertices(Repair *r)
   const int64_t before = surface->vertices.n;
   const bool ok = Renumber(surface, &points, &r->welded);
   DH2KeysFree(&points);
+  const int64_t unused = before - r->welded - surface->vertices.n;
+  surface->unused = unused > 0;
   if (!surface->triangles.at[surface->triangles.n - 1].derived) /* of course a volume's inner nodes are unused */
-    DH2SurfaceNote(surface, "dropped", before - r->welded - surface->vertices.n, "unused vertex", "unused vertices");
+    DH2SurfaceNote(surface, "dropped", unused, "unused vertex", "unused vertices");
   return ok;
 }
 
@@ -156,7 +158,7 @@ static bool RunSteps(Repair *r, double precision)
   DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
   DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
   DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");
-  DH2_TRY(DH2SurfaceOrient(surface, &r->rings));
+  DH2_TRY(DH2SurfaceOrient(surface, &r->rings) && DH2SurfaceCheckHoles(surface, &r->rings));
   DH2SurfaceNote(surface, "dropped", DropMarked(surface), "triangle of an inner wall", "triangles of inner walls");
   DH2_TRY(DH2SurfaceNest(surface, DH2_FILE_PRECISION * r->extent));
   for (int64_t t = 0; t < surface->triangles.n; t++)

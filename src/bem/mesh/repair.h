@@ -22,8 +22,25 @@ bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tol
    reached from outside gets the body -1. */
 bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings);
 
+/* Remarks on an open body that seems meant to be closed, and refuses it if its file seems cut off too. */
+bool DH2SurfaceCheckHoles(DH2Surface *surface, const DH2Rings *rings);
+
 /* Turns the walls of cavities over, and refuses closed bodies that overlap by more than the tolerance. */
 bool DH2SurfaceNest(DH2Surface *surface, double tolerance);
+
+/* Disjoint sets, in which each member starts as its own parent. */
+static inline PetscInt Root(PetscInt parent[], PetscInt i)
+{
+  while (parent[i] != i) i = parent[i] = parent[parent[i]];
+  return i;
+}
+
+/* The lowest member becomes the root. */
+static inline void Join(PetscInt parent[], PetscInt i, PetscInt j)
+{
+  i = Root(parent, i), j = Root(parent, j);
+  parent[PetscMax(i, j)] = PetscMin(i, j);
+}
 
 static inline void TurnOver(DH2Triangle *triangle)
 {

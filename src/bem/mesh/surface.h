@@ -22,6 +22,9 @@ typedef struct {
 
 enum { DH2_NOTE_SIZE = 512 };
 
+/* In the note, this starts the remark on an open body that seems meant to be closed. */
+#define DH2_NOTE_LEFT_OPEN "left a body open"
+
 typedef struct {
   DH2Fault *fault;
   const char *source; /* the file's name, or another start for messages */
@@ -31,6 +34,10 @@ typedef struct {
   DH2_ARRAY(PetscBool) closed; /* for each body */
   DH2_ARRAY(DH2GroupName) names;
   char note[DH2_NOTE_SIZE];
+
+  /* Signs that a file is cut off, where its counts cannot tell. */
+  bool uncounted, unused; /* it states no number of faces; some vertex is in none */
+  int64_t unended;        /* the label of a face that ends the text without a line end, or 0 */
 } DH2Surface;
 
 struct _n_DH2Mesh {
@@ -60,6 +67,8 @@ bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle);
 /* Add a text to the note; and "verb count thing", unless the count is 0. */
 void DH2SurfaceRemark(DH2Surface *surface, const char text[]);
 void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[]);
+
+#define DH2_SEEMS_CUT_OFF "which has no last line end and seems cut off; if it is whole, end that line"
 
 /* Records "source: cause", or with triangles t and u (either may be -1) "source: element 7 and element 9 cause". */
 #define DH2_REFUSE(surface, t, u, ...) (DH2SurfaceFault(surface, t, u, __VA_ARGS__), false)

@@ -46,6 +46,8 @@ TEST(the_message_names_file_line_and_cause)
       {"a.obj", OBJ "f 1 2\n", "line 4: the face has only 2"},
       {"a.obj", OBJ "1 1 0\nf 1 2 3\n", "line 4: expected a statement"},
       {"a.obj", OBJ "v 2 3 0\nf 1 2 3 4\n", "the face on line 5 is a polygon whose sides cross"},
+      {"a.obj", OBJ "v 0 0 1\nf 1 2 3", "the face on line 5 leaves a body open and ends the file, which has no last"},
+      {"a.obj", OBJ "f 1 2 3\nv 0 0 1", "line 5: vertices that no face uses end the file, which has no last line end"},
       {"a.ply", PLY "end_header\n0 0\n1 0\n0 1\n", "line 6: the vertices have no property z"},
       {"a.ply", PLY "property real z\n", "line 6: expected a type such as \"float\", found \"real\""},
       {"a.ply", PLY_BODY "0 1 0\n3 0 1 3\n", "line 13: a vertex number is 3, but must be at most 2"},
@@ -87,7 +89,6 @@ TEST(counts_beyond_the_file_are_refused_before_any_memory_is_taken)
   AT_MOST(after.ru_maxrss - before.ru_maxrss, 50000);
 }
 
-/* Only a cut within the last number of a file leaves nothing to notice, so those are not tried. */
 TEST(a_file_cut_off_anywhere_is_refused_or_complete)
 {
   const char *const names[] = {"brick-22.msh",        "brick-22-binary.msh", "brick-41.msh",
@@ -109,12 +110,57 @@ TEST(a_file_cut_off_anywhere_is_refused_or_complete)
   }
 }
 
+/* A sphere as text, with numbers of several digits. Two such spheres make an OBJ file of two objects. */
+static size_t WriteSphere(bool obj, int shift, char text[])
+{
+  const PetscInt *v;
+  const PetscReal *x;
+  PetscInt nvertices, n;
+  DH2Mesh mesh;
+  OK(DH2MeshCreateSphere(PETSC_COMM_SELF, 4, &mesh));
+  OK(DH2MeshGetVertices(mesh, &nvertices, &x) || DH2MeshGetTriangles(mesh, &n, &v));
+  const int first = obj + shift * (int)nvertices;
+  size_t size = obj ? 0 : sprintf(text, "OFF\n%d %d 0\n", (int)nvertices, (int)n);
+  for (; nvertices--; x += 3)
+    size += sprintf(text + size, "%s%.2f %.2f %.2f\n", obj ? "v " : "", x[0] + 3 * shift, x[1], x[2]);
+  for (; n--; v += 3)
+    size +=
+        sprintf(text + size, "%s %d %d %d\n", obj ? "f" : "3", first + (int)v[0], first + (int)v[1], first + (int)v[2]);
+  OK(DH2MeshDestroy(&mesh));
+  return size;
+}
+
+/* No count shows these cuts. A file that could also be whole gets a remark. */
+TEST(a_cut_in_the_last_number_or_in_an_obj_file_is_noticed)
+{
+  char text[8000];
+  for (int obj = 0; obj < 2; obj++) {
+    const size_t one = WriteSphere(obj, 0, text), size = obj ? one + WriteSphere(obj, 1, text + one) : one;
+    for (size_t cut = obj ? one + 1 : size - 4; cut < size; cut++) {
+      if (cut % 11 && cut < size - 40) continue;
+      const char *note;
+      DH2MeshInfo info;
+      DH2Mesh mesh;
+      if (DH2MeshLoad(PETSC_COMM_WORLD, ScratchBytes("cut", text, cut), &mesh)) {
+        assert_true(cut < size - 1 && text[cut - 1] != '\n');
+        continue;
+      }
+      OK(DH2MeshGetRepairNote(mesh, &note) || DH2MeshGetInfo(mesh, &info));
+      if (cut == size - 1) assert_true(!*note && info.volume > 3.7 * (1 + obj));
+      else if (text[cut - 1] == '\n') assert_true(strstr(note, "left a body open") || strstr(note, "unused vert"));
+      else assert_non_null(strstr(note, "left a body open"));
+      OK(DH2MeshDestroy(&mesh));
+    }
+  }
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(the_message_names_file_line_and_cause),
       cmocka_unit_test(counts_beyond_the_file_are_refused_before_any_memory_is_taken),
       cmocka_unit_test(a_file_cut_off_anywhere_is_refused_or_complete),
+      cmocka_unit_test(a_cut_in_the_last_number_or_in_an_obj_file_is_noticed),
   };
   return RUN_TESTS(argc, argv, tests);
 }
