@@ -4,6 +4,7 @@
 typedef struct {
   double area;
   PetscBool derivative, soft; /* some triangle is not soft; some is */
+  PetscBool has_function;
 } Body;
 
 /* A soft part of a body that is not all soft has the condition du/dn - PENALTY u / h = 0. That keeps the derivative's
@@ -81,6 +82,26 @@ static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscScalar wavenumber, PetscInt
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A hard screen with no vertex off its rim would let all sound through. A stray triangle may, since it hardly matters.
+ */
+static PetscErrorCode MeasureBodies(DH2Space space, Body bodies[], double *area)
+{
+  const PetscInt *body;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, NULL));
+  for (PetscInt t = 0; t < space->ntriangles; t++)
+    bodies[body[t]].area += space->panels[t].area, *area += space->panels[t].area;
+  for (PetscInt k = 0; k < space->start[space->size]; k++)
+    bodies[body[space->part[k] / space->quadrature.shapes]].has_function = PETSC_TRUE;
+  for (PetscInt t = 0; t < space->ntriangles; t++) {
+    const DH2Point at = Centroid(&space->panels[t]);
+    PetscCheck(bodies[body[t]].has_function || bodies[body[t]].area < 0.01 * *area, space->comm, PETSC_ERR_ARG_WRONG,
+               "every vertex of the hard screen at %.4g,%.4g,%.4g lies on its rim; refine the mesh", at.x[0], at.x[1],
+               at.x[2]);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Describe(DH2Space space, PetscScalar wavenumber, const DH2Condition conditions[], Body bodies[],
                                DH2Operator **op)
 {
@@ -91,9 +112,9 @@ static PetscErrorCode Describe(DH2Space space, PetscScalar wavenumber, const DH2
   PetscReal *scale[2];
   double area = 0;
   PetscFunctionBegin;
+  PetscCall(MeasureBodies(space, bodies, &area));
   PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, &closed));
   PetscCall(PetscMalloc4(n, &traces[0], n, &traces[1], space->size, &scale[0], space->size, &scale[1]));
-  for (PetscInt t = 0; t < n; t++) bodies[body[t]].area += space->panels[t].area, area += space->panels[t].area;
   for (PetscInt t = 0; t < n; t++) {
     const Body *b = &bodies[body[t]];
     traces[0][t] = TestTrace(&conditions[t], b, &space->panels[t], wavenumber);

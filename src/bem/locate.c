@@ -65,7 +65,7 @@ PetscErrorCode DH2LocatePoints(DH2Mesh mesh, PetscInt count, DH2Point points[], 
   PetscFunctionBegin;
   for (PetscInt i = 0; i < count; i++)
     PetscCheck(Length(points[i]) < INFINITY, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-               "the point %g,%g,%g is not finite", points[i].x[0], points[i].x[1], points[i].x[2]);
+               "the point %g,%g,%g is not finite, or too far away", points[i].x[0], points[i].x[1], points[i].x[2]);
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2MeshGetVertices(mesh, NULL, &coords));
   PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, &triangles));

@@ -173,7 +173,7 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
                               PetscReal *residual)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
-  PetscReal norms[DH2_MAX_STACK], residuals[DH2_MAX_STACK];
+  PetscReal norms[DH2_MAX_STACK], residuals[DH2_MAX_STACK], rtol;
   const PetscScalar *solution;
   KSPConvergedReason reason;
   PetscInt local, steps;
@@ -197,6 +197,11 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
   *iterations = PetscMax(*iterations, steps);
   for (PetscInt k = 0; k < width; k++) *residual = residuals[k] <= *residual ? *residual : residuals[k];
+  /* KSPPREONLY and its like report success without a look at the residual. */
+  PetscCall(KSPGetTolerances(solver->ksp, &rtol, NULL, NULL, NULL));
+  PetscCheck(reason != KSP_CONVERGED_ITS || *residual <= rtol, comm, PETSC_ERR_NOT_CONVERGED,
+             "the solve did not converge: this -ksp_type stopped at a relative residual of %.1e, above -ksp_rtol %g",
+             *residual, rtol);
   PetscCheck(reason > 0 && !PetscIsInfOrNanReal(*residual), comm, PETSC_ERR_NOT_CONVERGED,
              "the solve did not converge: %s after %" PetscInt_FMT " iterations, at a relative residual of %.1e%s",
              KSPConvergedReasons[reason], steps, *residual, reason == KSP_DIVERGED_ITS ? "; raise -ksp_max_it" : "");

@@ -312,6 +312,12 @@ TEST(bad_problems_are_refused)
   OK(KSPSetTolerances(ksp, 1e-12, PETSC_DEFAULT, PETSC_DEFAULT, 1));
   FAILS_WITH("did not converge", DH2ScatteringSolve(run.problem, 1, &along_z, &run.densities));
   Finish(&run);
+
+  AddBox(&soup, (DH2Point){{0}}, (DH2Point){{1, 1, 1}}, (int[]){2, 2, 2}, 0);
+  AddRectangle(&soup, (DH2Point){{0, 0, 2}}, (DH2Point){{3, 0, 0}}, (DH2Point){{0, 1, 0}}, 3, 1, 1, 0);
+  run = Pose(MeshOf(&soup), 1, hard);
+  FAILS_WITH(",2 lies on its rim; refine", DH2ScatteringSetUp(run.problem));
+  Finish(&run);
 }
 
 int main(int argc, char **argv)
