@@ -1,6 +1,6 @@
 #include "bem/direct.h"
 
-#include <unistd.h>
+#include "io/fault.h"
 
 typedef struct {
   PetscInt first, count;
@@ -70,14 +70,16 @@ PetscErrorCode DH2OperatorFillTransposed(const DH2Operator *op, PetscScalar valu
 static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
 {
   DH2Space space = op->side[1].space;
-  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
   PetscInt first, last, ld;
   PetscScalar *values;
+  PetscMPIInt ranks;
+  double memory;
   PetscFunctionBegin;
-  PetscCall(DH2SplitRange(space->comm, op->side[0].size, &first, &last));
-  const double bytes = (double)last * (double)space->size * sizeof(PetscScalar);
-  PetscCheck(bytes < memory, PETSC_COMM_SELF, PETSC_ERR_MEM,
-             "the dense matrix needs %.0f GiB, and this machine has %.0f; use -mat_type dh2", bytes / 0x1p30,
+  PetscCallMPI(MPI_Comm_size(space->comm, &ranks));
+  PetscCall(DH2GetMemoryShare(space->comm, &memory));
+  const double bytes = (double)op->side[0].size * (double)space->size * sizeof(PetscScalar) / ranks;
+  PetscCheck(bytes < memory, space->comm, PETSC_ERR_SUP,
+             "the dense matrix needs %.1f GiB a rank, and each can have %.1f; use -mat_type dh2", bytes / 0x1p30,
              memory / 0x1p30);
   PetscCall(MatSetUp(A));
   PetscCall(MatGetOwnershipRange(A, &first, &last));

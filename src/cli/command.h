@@ -5,7 +5,7 @@
 #include <petscdh2bem.h>
 
 typedef struct {
-  const char *name, *value, *help;
+  const char *name, *value, *help; /* a value such as OUT.csv marks an output, and IN.csv or FILE an input */
 } Option;
 
 typedef struct {

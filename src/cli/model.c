@@ -1,8 +1,6 @@
 #include "cli/model.h"
 
-#include "bem/mesh/point.h"
-#include "io/output.h"
-#include <unistd.h>
+#include "bem/mesh/surface.h"
 
 const Option model_options[] = {
     {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"},
@@ -70,19 +68,22 @@ static PetscErrorCode Describe(DH2Mesh mesh)
                 ntriangles, info.upper[0] - info.lower[0], info.upper[1] - info.lower[1], info.upper[2] - info.lower[2],
                 nbodies - open, open));
   if (*note) PetscCall(Say("         %s\n", note));
+  if (strstr(note, DH2_NOTE_LEFT_OPEN))
+    PetscCall(Warn("an open body is a thin screen, with fluid on both sides; if it should be solid, close it, and "
+                   "check that the file is whole\n"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* No problem has been seen to take less than this, matrix and mesh together. */
 static PetscErrorCode CheckMemory(double triangles, const char remedy[])
 {
-  double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+  double memory;
   int ranks;
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &memory, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
+  PetscCall(DH2GetMemoryShare(PETSC_COMM_WORLD, &memory));
   const double needed = triangles * (400 + 2000.0 / ranks);
-  Require(needed < memory, "%.2g triangles need over %.0f GiB a rank, and this machine has %.0f; %s", triangles,
+  Require(needed < memory, "%.2g triangles need over %.1f GiB a rank, and each can have %.1f; %s", triangles,
           needed / 0x1p30, memory / 0x1p30, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -120,7 +121,6 @@ PetscErrorCode ModelRead(Model *model)
   model->by_frequency = frequency != NULL;
   if (wavenumber) PetscCall(ParseSteps("-wavenumber", wavenumber, model));
   if (frequency) PetscCall(ParseSteps("-frequency", frequency, model));
-  if (model->report) PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, model->report));
   PetscCall(ReadMesh(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -32,20 +32,16 @@ static PetscErrorCode ReadCut(Cut *cut)
 
 PetscErrorCode ResultsRead(Results *results)
 {
-  static const char *const names[] = {"-far_field",  "-field",  "-monostatic",  "-vtk",
-                                      "-vtk_cut",    "-polar",  "-report",      "-mesh",
-                                      "-directions", "-points", "-plane_waves", "-point_sources"};
-  enum { OUTPUTS = 6, FILES = PETSC_STATIC_ARRAY_LENGTH(names) };
-  const char *path[FILES];
+  static const char *const tables[TABLES] = {"-far_field", "-field", "-monostatic"};
+  PetscBool compress;
   PetscFunctionBegin;
-  for (int k = 0; k < FILES; k++) {
-    PetscCall(OptionText(names[k], &path[k]));
-    for (int j = 0; path[k] && j < PetscMin(k, OUTPUTS + 1); j++)
-      Require(!path[j] || strcmp(path[j], path[k]) != 0 || !strncmp(path[k], "/dev/", 5), "%s and %s both name %s",
-              names[j], names[k], path[k]);
-    if (path[k] && k < OUTPUTS) PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, path[k]));
-  }
-  *results = (Results){.table = {path[0], path[1], path[2]}, .surface = path[3], .plane = path[4], .polar = path[5]};
+  *results = (Results){0};
+  for (int k = 0; k < TABLES; k++) PetscCall(OptionText(tables[k], &results->table[k]));
+  PetscCall(OptionText("-vtk", &results->surface));
+  PetscCall(OptionText("-vtk_cut", &results->plane));
+  PetscCall(OptionText("-polar", &results->polar));
+  /* The library reads this one only after the solve, which is late for a wrong value. */
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-bem_compress_fields", &compress, NULL));
   PetscCall(ReadCut(&results->cut));
   PetscCall(OptionPoints("-directions", PETSC_TRUE, &results->directions));
   PetscCall(OptionPoints("-points", PETSC_FALSE, &results->points));
@@ -125,7 +121,8 @@ static PetscErrorCode Evaluate(const Solution *solution, TableKind kind, const P
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A sweep writes the whole table again after each step, so that it holds every finished step whenever the run ends. */
+/* A sweep writes the whole table again after each step, so that it holds every finished step whenever the run ends.
+   A stream gets only the new rows. */
 static PetscErrorCode WriteTable(Results *results, TableKind kind, const Solution *solution)
 {
   const Points *at = kind == TABLE_FIELD ? &results->points : &results->directions;
@@ -138,7 +135,7 @@ static PetscErrorCode WriteTable(Results *results, TableKind kind, const Solutio
   PetscCall(PetscMalloc1((size_t)at->count * (kind == TABLE_MONOSTATIC ? 1 : solution->study->nwaves), &values));
   PetscCall(Evaluate(solution, kind, at, values));
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, results->table[kind], &output, &file));
-  if (file && solution->model->steps == 1) PrintRows(file, solution, kind, at, values);
+  if (file && (solution->model->steps == 1 || DH2OutputIsDirect(output))) PrintRows(file, solution, kind, at, values);
   else if (file) {
     FILE *memory = open_memstream(&results->rows[kind].text, &results->rows[kind].size);
     PetscCheck(memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for %s", results->table[kind]);
@@ -159,7 +156,7 @@ static const char *StepPath(const Solution *solution, const char path[], char bu
 {
   const char *dot = strrchr(path, '.'), *end = dot && !strchr(dot, '/') ? dot : path + strlen(path);
   char step[64];
-  if (solution->model->steps == 1) return path;
+  if (solution->model->steps == 1 || !strncmp(path, "/dev/std", 8) || !strcmp(path, "/dev/null")) return path;
   StepName(solution, step);
   snprintf(buffer, PETSC_MAX_PATH_LEN, "%.*s-%s%s", (int)(end - path), path, step, end);
   return buffer;

@@ -38,7 +38,7 @@ typedef struct {
   } rows[TABLES]; /* of a sweep's steps so far, on rank 0 */
 } Results;
 
-/* Reads the options and input tables, and checks that every output can be written. */
+/* Reads the options and input tables. */
 PetscErrorCode ResultsRead(Results *results);
 PetscErrorCode ResultsWrite(Results *results, const Solution *solution);
 PetscErrorCode ResultsDestroy(Results *results);

@@ -1,18 +1,25 @@
 #include "io/fault.h"
 
+#include "io/text.h"
 #include <stdarg.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 void DH2FaultSet(DH2Fault *fault, PetscErrorCode code, const char format[], ...)
 {
   if (fault->code) return;
+  char raw[sizeof fault->message];
   va_list arguments;
   va_start(arguments, format);
-  vsnprintf(fault->message, sizeof fault->message, format, arguments);
+  vsnprintf(raw, sizeof raw, format, arguments);
   va_end(arguments);
   fault->code = code;
-  /* Messages quote files, whose control characters must not reach a terminal. */
-  for (char *c = fault->message; *c; c++)
-    if ((unsigned char)*c < ' ' || *c == 0x7f) *c = '?';
+  /* Messages quote files, whose encodings and control characters must not reach a terminal. */
+  DH2SpanCopy((DH2Span){raw, raw + strlen(raw)}, fault->message, sizeof fault->message);
+  for (unsigned char *c = (unsigned char *)fault->message; *c; c++) {
+    if (*c < ' ' || *c == 0x7f) *c = '?';
+    else if (*c == 0xc2 && c[1] < 0xa0) c[1] = 0xbf; /* an inverted question mark */
+  }
 }
 
 PetscErrorCode DH2FaultRaise(MPI_Comm comm, DH2Fault *fault)
@@ -43,6 +50,22 @@ void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, s
   if (moved) *capacity = room;
   else OutOfMemory(fault, (double)room * size);
   return moved ? moved : items;
+}
+
+PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes)
+{
+  struct rlimit limit;
+  PetscMPIInt neighbours;
+  MPI_Comm node;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
+  PetscCallMPI(MPI_Comm_size(node, &neighbours));
+  PetscCallMPI(MPI_Comm_free(&node));
+  *bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / neighbours;
+  if (!getrlimit(RLIMIT_AS, &limit)) *bytes = fmin(*bytes, (double)limit.rlim_cur);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_MIN, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes)

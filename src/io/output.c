@@ -201,6 +201,11 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscBool DH2OutputIsDirect(DH2Output output)
+{
+  return *output->temporary ? PETSC_FALSE : PETSC_TRUE;
+}
+
 PetscErrorCode DH2OutputCommit(DH2Output *output)
 {
   DH2Fault fault = {0};

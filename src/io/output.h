@@ -20,10 +20,8 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
  */
 PetscErrorCode DH2OutputCommit(DH2Output *output);
 
+/* On rank 0: whether the text goes straight to a device, a pipe or a standard stream, and so replaces nothing. */
+PetscBool DH2OutputIsDirect(DH2Output output);
+
 /* Drops what was written. Not collective; does nothing if *output is NULL. */
 void DH2OutputDiscard(DH2Output *output);
-
-/* Each writes any bytes as valid UTF-8 text. Bytes that are no UTF-8 are taken as Latin-1. */
-void DH2WriteJSONString(FILE *file, const char text[]); /* with the quotes */
-void DH2WriteCSVField(FILE *file, const char text[]);   /* quoted if need be, and never a spreadsheet formula */
-void DH2WriteXMLText(FILE *file, const char text[]);    /* for content and for quoted attributes */

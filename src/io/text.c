@@ -123,7 +123,8 @@ bool DH2ParseInteger(DH2Span span, int64_t *value)
   return true;
 }
 
-uint32_t DH2DecodeUTF8(const char **text)
+/* Reads the character at *text, which is NUL-terminated, and steps over it. A byte that is no UTF-8 is Latin-1. */
+static uint32_t DecodeUTF8(const char **text)
 {
   static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
   const unsigned char *c = (const unsigned char *)(*text)++;
@@ -150,6 +151,6 @@ char *DH2EncodeUTF8(uint32_t character, char *out)
 void DH2SpanCopy(DH2Span span, char out[], size_t size)
 {
   const char *last = out + size - 4;
-  for (const char *c = span.begin; c < span.end && out < last;) out = DH2EncodeUTF8(DH2DecodeUTF8(&c), out);
+  for (const char *c = span.begin; c < span.end && out < last;) out = DH2EncodeUTF8(DecodeUTF8(&c), out);
   *out = 0;
 }

@@ -32,11 +32,8 @@ bool DH2ParseReal(DH2Span span, double *value);
 /* Likewise for a whole number, which may be written as a real. */
 bool DH2ParseInteger(DH2Span span, int64_t *value);
 
-/* Reads the character at *text, which is NUL-terminated, and steps over it. A byte that is no UTF-8 is Latin-1. */
-uint32_t DH2DecodeUTF8(const char **text);
-
 /* Writes up to 4 bytes, and returns their end. */
 char *DH2EncodeUTF8(uint32_t character, char *out);
 
-/* Copies as much of a span as fits, as NUL-terminated, valid UTF-8. */
+/* Copies as much of a span as fits, as NUL-terminated, valid UTF-8. A byte that is no UTF-8 is taken as Latin-1. */
 void DH2SpanCopy(DH2Span span, char out[], size_t size);

@@ -15,6 +15,8 @@ sphere=(-sphere 3 -wavenumber 1)
 
 options() {
   refused 'did you mean -far_field?' dh2-scatter "${sphere[@]}" -far_feild out.csv
+  refused 'did you mean -mesh_scale?' dh2-scatter -sphere 3 -frequency 20000 -mesh_scal 0.001
+  refused 'maybe' dh2-scatter "${sphere[@]}" -far_field out.csv -bem_compress_fields maybe
   refused '-ksp_rtoll is unknown' dh2-scatter "${sphere[@]}" -ksp_rtoll 1e-3
   refused '-mat_dh2_rtl is unknown' dh2-compress "${sphere[@]}" -mat_dh2_rtl 1e-3
   refused 'belongs to no option' dh2-scatter "${sphere[@]}" -plane_wave 1, 0, 0
@@ -49,7 +51,8 @@ files() {
   refused 'missing.msh' dh2-scatter -mesh missing.msh -wavenumber 1
   refused 'missing.dat' dh2-compress -matrix missing.dat
   refused 'nowhere/out.csv' dh2-scatter "${sphere[@]}" -far_field nowhere/out.csv
-  refused 'both name cube.obj' dh2-scatter -mesh cube.obj -wavenumber 1 -vtk cube.obj
+  refused 'both name ./cube.obj' dh2-scatter -mesh cube.obj -wavenumber 1 -vtk ./cube.obj
+  refused 'Cannot write nowhere/a.dh2' dh2-compress "${sphere[@]}" -mat_view binary:nowhere/a.dh2
   refused 'lid' dh2-scatter -mesh cube.obj -wavenumber 1 -group_bc top=hard
   printf '1,0,0\n0,0,0\n' >directions.csv
   refused 'directions.csv: direction 2' dh2-scatter "${sphere[@]}" -directions directions.csv -far_field out.csv
@@ -66,6 +69,7 @@ on_several_ranks() {
 a_failed_solve_keeps_the_earlier_file() {
   echo earlier >far.csv
   fails_with 'did not converge' dh2-scatter "${sphere[@]}" -ksp_max_it 1 -far_field far.csv
+  fails_with 'did not converge' dh2-scatter "${sphere[@]}" -ksp_type preonly -far_field far.csv
   [ "$(cat far.csv)" = earlier ]
 }
 

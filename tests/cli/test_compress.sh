@@ -15,6 +15,13 @@ dense_report() {
   holds "$(figure bytes) == 16 * 128^2 && $(figure kib_per_unknown) == 2 && $(figure max_rank) == 0"
 }
 
+options_files_as_editors_save_them() {
+  printf '\xef\xbb\xbf-sphere 2\r\n# caf\xc3\xa9\r\n' >marked.opts
+  printf -- '-wavenumber 1.5\r\n-space p1\r\n' | iconv -t UTF-16 >wide.opts
+  dh2-compress -options_file marked.opts -options_file wide.opts -report report.json
+  holds "$(figure n) == 18 && $(figure wavenumber) == 1.5"
+}
+
 matrix_from_a_file() {
   dh2-compress -sphere 8 -wavenumber 1 -mat_type dense -mat_view binary:matrix.dat
   on_ranks 2 dh2-compress -matrix matrix.dat -mat_dh2_rtol 1e-3 -mat_dh2_check -report report.json
@@ -26,4 +33,5 @@ check operator dlp p0 8 512
 check operator adlp p1 10 402
 check operator hypersingular p1 10 402
 check dense_report
+check options_files_as_editors_save_them
 check matrix_from_a_file

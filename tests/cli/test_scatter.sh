@@ -75,6 +75,7 @@ a_sweep_keeps_its_finished_steps() {
   dh2-scatter -sphere 4 -frequency 75 -far_field single.csv
   grep -e ^frequency,wave -e ^75, sweep.csv >middle.csv
   same_values middle.csv single.csv 1e-9
+  dh2-scatter -sphere 4 -frequency 50:25:100 -far_field /dev/stdout | grep -e ^frequency -e '^[0-9]' | cmp - sweep.csv
   ls polar-50.svg polar-75.svg polar-100.svg
   # The second step needs more iterations than it may take.
   fails_with 'did not converge' dh2-scatter -sphere 6 -wavenumber 0,4 -ksp_max_it 4 -far_field cut.csv -report report.json
@@ -96,11 +97,25 @@ pictures_hold_the_solution() {
   if grep -q nan cut.vtu; then false; fi
 }
 
+# PETSc would show every matrix of the solve, each in place of the last.
+mat_view_saves_the_operator_alone() {
+  dh2-scatter -sphere 3 -wavenumber 1 -bc hard -plane_wave 1,0,0 -point_source 0,0,0 -far_field far.csv \
+    -bem_compress_fields yes -mat_view ::ascii_info >view.txt
+  [ "$(grep -c 'Mat Object' view.txt)" = 1 ]
+  grep -q 'rows=38, cols=38' view.txt
+}
+
 warnings_name_the_remedy() {
   dh2-scatter -sphere 3 -wavenumber 3 2>&1 | grep 'warning.*coarse.*-elements_per_wavelength'
   printf 'v 0 0 0\nv 200 0 0\nv 0 200 0\nv 0 0 200\nf 1 2 3\nf 1 2 4\nf 1 3 4\nf 2 3 4\n' >millimetres.obj
   dh2-scatter -mesh millimetres.obj -frequency 0.1 2>&1 | tee output.txt | grep 'warning.*-mesh_scale 0.001'
   grep -q turned output.txt
+  write_cube
+  sed 's/^f 5 6 7 8/f 5 6 7/' cube.obj >holed.obj
+  dh2-scatter -mesh holed.obj -wavenumber 0 -point_source 0,0,2 -point_source 0,0,3 -dh2osrc_pc_typ lu 2>warnings.txt
+  grep -q 'open body is a thin screen' warnings.txt
+  grep -q -- '-point_source is given 2 times' warnings.txt
+  grep -q -- '-dh2osrc_pc_typ had no effect' warnings.txt
   dh2-scatter -sphere 4 -wavenumber 1 2>quiet.txt
   [ ! -s quiet.txt ]
 }
@@ -114,4 +129,5 @@ check ranks_and_matrix_types_agree
 check monostatic_is_each_waves_backscatter
 check a_sweep_keeps_its_finished_steps
 check pictures_hold_the_solution
+check mat_view_saves_the_operator_alone
 check warnings_name_the_remedy

@@ -112,25 +112,6 @@ TEST(pipes_and_redirected_streams_are_written_directly)
   AssertHolds("log", "before data");
 }
 
-static void AssertWrites(void (*write_text)(FILE *, const char[]), const char *text, const char *expected)
-{
-  char buffer[100] = "";
-  FILE *file = fmemopen(buffer, sizeof buffer, "w");
-  write_text(file, text);
-  fclose(file);
-  assert_string_equal(buffer, expected);
-}
-
-TEST(names_stay_text)
-{
-  AssertWrites(DH2WriteJSONString, "a\"\\\n\xe9 \xf0\x9f\x94\x8a", "\"a\\\"\\\\\\u000a\xc3\xa9 \xf0\x9f\x94\x8a\"");
-  AssertWrites(DH2WriteJSONString, "\xed\xa0\x80\xc0\xaf", "\"\xc3\xad\xc2\xa0\xc2\x80\xc3\x80\xc2\xaf\"");
-  AssertWrites(DH2WriteXMLText, "<a b='&\">\x01", "&#60;a b=&#39;&#38;&#34;&#62;\xef\xbf\xbd");
-  AssertWrites(DH2WriteCSVField, "cone", "cone");
-  AssertWrites(DH2WriteCSVField, "a,\"b\"", "\"a,\"\"b\"\"\"");
-  AssertWrites(DH2WriteCSVField, "=1+1", "\"'=1+1\"");
-}
-
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
@@ -139,7 +120,6 @@ int main(int argc, char **argv)
       cmocka_unit_test(a_failed_write_leaves_the_earlier_file),
       cmocka_unit_test(a_signal_or_an_exit_leaves_the_earlier_file),
       cmocka_unit_test(pipes_and_redirected_streams_are_written_directly),
-      cmocka_unit_test(names_stay_text),
   };
   return RUN_TESTS(argc, argv, tests);
 }

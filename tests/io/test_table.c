@@ -90,6 +90,7 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
       {"1,2,3\n\"1,234\",5,6\n7,8,9\n", "line 2: the comma in \"1,234\" could mark decimals or thousands"},
       {"azimuth,elevation,r\n90,0,1\n", "line 1: the columns hold angles"},
       {"1,2,3\n\033[2J,5,6\n", "x is \"?[2J\""},
+      {"1,2,3\ncaf\xe9\x9b,5,6\n", "x is \"caf\u00e9\u00bf\""},
       {"PK\x03\x04", "a zip archive or a workbook"},
   };
   PetscInt columns = 3, rows;
