@@ -10,7 +10,9 @@ static const char help[] =
 #include <sys/resource.h>
 
 #include "base/compat.h"
+#include "common.h"
 #include "peer.h"
+#include "points.h"
 
 static PetscErrorCode Build(const char *method, Points *p, Mat *A, double *bytes)
 {
@@ -22,7 +24,8 @@ static PetscErrorCode Build(const char *method, Points *p, Mat *A, double *bytes
   if (!strcmp(method, "hmat")) {
     PetscCall(PetscOptionsGetInt(NULL, NULL, "-hmat_leaf", &leaf, NULL));
     PetscCall(PetscOptionsGetReal(NULL, NULL, "-hmat_eta", &eta, NULL));
-    PetscFunctionReturn(PeerCreate(p, (int)leaf, eta, 1e-4, A, bytes));
+    const PeerProblem problem = {p->n, p->x[0], PointsKernel, p, PETSC_TRUE, PETSC_FALSE, (int)leaf, eta, 1e-4};
+    PetscFunctionReturn(PeerCreate(&problem, A, bytes));
   }
   if (!strcmp(method, "dense")) {
     PetscCall(MatCreateSeqDense(PETSC_COMM_SELF, p->n, p->n, NULL, A));
@@ -45,34 +48,6 @@ static PetscErrorCode Build(const char *method, Points *p, Mat *A, double *bytes
   PetscCall(MatAssemblyBegin(*A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*A, MAT_FINAL_ASSEMBLY));
   if (!strcmp(method, "dh2")) PetscCall(MatDH2GetStatistic(*A, MAT_DH2_BYTES, bytes));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The best of several, for one vector or a block. */
-static PetscErrorCode TimeProduct(Mat A, PetscInt vectors, double *best)
-{
-  Mat X = NULL, Y = NULL;
-  PetscInt m, M;
-  Vec x, y;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(A, &x, &y));
-  PetscCall(VecSetRandom(x, NULL));
-  PetscCall(VecGetLocalSize(x, &m));
-  PetscCall(VecGetSize(x, &M));
-  PetscCall(MatCreateDense(PETSC_COMM_WORLD, m, PETSC_DECIDE, M, vectors, NULL, &X));
-  PetscCall(MatSetRandom(X, NULL));
-  *best = INFINITY;
-  for (int i = 0; i < (vectors > 1 ? 4 : 7); i++) {
-    const double start = MPI_Wtime();
-    PetscCall(vectors > 1 ? MatMatMult(A, X, Y ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y)
-                          : MatMult(A, x, y));
-    *best = fmin(*best, MPI_Wtime() - start);
-  }
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscCall(MatDestroy(&X));
-  PetscCall(MatDestroy(&Y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -135,7 +110,6 @@ static PetscErrorCode MeasureError(Mat A, Points *p, double *error)
 {
   char path[PETSC_MAX_PATH_LEN];
   PetscBool save, compare, exact;
-  PetscViewer viewer;
   Mat R;
 
   PetscFunctionBegin;
@@ -143,19 +117,13 @@ static PetscErrorCode MeasureError(Mat A, Points *p, double *error)
   PetscCall(PetscOptionsGetString(NULL, NULL, "-save", path, sizeof path, &save));
   if (!save) PetscCall(PetscOptionsGetString(NULL, NULL, "-reference", path, sizeof path, &compare));
   if (!save && !compare) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, save ? FILE_MODE_WRITE : FILE_MODE_READ, &viewer));
   if (save) {
-    PetscCall(MatView(A, viewer));
-    PetscCall(ExactError(A, NULL, p, error));
-  } else {
-    PetscCall(DH2InitializePackage());
-    PetscCall(MatCreate(PETSC_COMM_WORLD, &R));
-    PetscCall(MatSetType(R, MATDH2));
-    PetscCall(MatLoad(R, viewer));
-    PetscCall(exact ? ExactError(A, R, p, error) : MatDH2EstimateError(R, A, NULL, error));
-    PetscCall(MatDestroy(&R));
+    PetscCall(SaveReference(A, path));
+    PetscFunctionReturn(ExactError(A, NULL, p, error));
   }
-  PetscFunctionReturn(PetscViewerDestroy(&viewer));
+  PetscCall(LoadReference(path, &R));
+  PetscCall(exact ? ExactError(A, R, p, error) : MatDH2EstimateError(R, A, NULL, error));
+  PetscFunctionReturn(MatDestroy(&R));
 }
 
 /* GB/s, by the C library's search through a buffer far larger than the caches. */

@@ -1,6 +1,7 @@
 #include "peer.h"
 
 #include <hmat/hmat.h>
+#include <unistd.h>
 
 #include "base/compat.h"
 
@@ -8,7 +9,7 @@ typedef struct {
   hmat_interface_t hmat;
   hmat_cluster_tree_t *tree;
   hmat_matrix_t *matrix;
-  Points *points;
+  PeerProblem problem;
   PetscInt *index;
 } Peer;
 
@@ -31,12 +32,12 @@ static void Compute(void *ctx, int row, int rows, int column, int columns, void 
 {
   const Block *block = ctx;
   const PetscInt *index = block->peer->index;
-  if (PointsKernel(3, rows, columns, index + block->row + row, index + block->column + column, out,
-                   block->peer->points))
+  const PeerProblem *problem = &block->peer->problem;
+  if (problem->kernel(3, rows, columns, index + block->row + row, index + block->column + column, out, problem->ctx))
     abort();
 }
 
-static PetscErrorCode Mult(Mat A, Vec x, Vec y)
+static PetscErrorCode Apply(char op, Mat A, Vec x, Vec y)
 {
   PetscScalar one = 1, zero = 0, *in, *out;
   Peer *peer;
@@ -46,11 +47,21 @@ static PetscErrorCode Mult(Mat A, Vec x, Vec y)
   PetscCall(VecGetArrayRead(x, (const PetscScalar **)&in));
   PetscCall(VecGetArray(y, &out));
   /* It reorders x in place, and puts it back. */
-  PetscCheck(!peer->hmat.gemv('N', &one, peer->matrix, in, &zero, out, 1), PETSC_COMM_SELF, PETSC_ERR_LIB,
-             "hmat's product failed");
+  PetscCheck(!peer->hmat.gemv(peer->problem.symmetric ? 'N' : op, &one, peer->matrix, in, &zero, out, 1),
+             PETSC_COMM_SELF, PETSC_ERR_LIB, "hmat's product failed");
   PetscCall(VecRestoreArray(y, &out));
   PetscCall(VecRestoreArrayRead(x, (const PetscScalar **)&in));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Mult(Mat A, Vec x, Vec y)
+{
+  return Apply('N', A, x, y);
+}
+
+static PetscErrorCode MultTranspose(Mat A, Vec x, Vec y)
+{
+  return Apply('T', A, x, y);
 }
 
 static PetscErrorCode Destroy(Mat A)
@@ -66,30 +77,33 @@ static PetscErrorCode Destroy(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PeerCreate(Points *points, int leaf_size, double eta, double tolerance, Mat *A, double *bytes)
+PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes)
 {
+  const PetscInt n = problem->n;
   hmat_assemble_context_t assembly;
   hmat_info_t info;
   Peer *peer;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&peer));
-  peer->points = points;
+  peer->problem = *problem;
   hmat_init_default_interface(&peer->hmat, HMAT_DOUBLE_COMPLEX);
   PetscCheck(!peer->hmat.init(), PETSC_COMM_SELF, PETSC_ERR_LIB, "hmat did not start");
-  hmat_clustering_algorithm_t *median = hmat_create_clustering_median(),
-                              *leaves = hmat_create_clustering_max_dof(median, leaf_size);
-  hmat_admissibility_t *admissibility = hmat_create_admissibility_standard(eta);
-  peer->tree = hmat_create_cluster_tree(points->x[0], 3, (int)points->n, leaves);
-  peer->matrix = peer->hmat.create_empty_hmatrix_admissibility(peer->tree, peer->tree, 1, admissibility);
-  peer->hmat.set_low_rank_epsilon(peer->matrix, tolerance);
-  PetscCall(PetscMalloc1(points->n, &peer->index));
-  for (PetscInt i = 0; i < points->n; i++) peer->index[i] = hmat_cluster_get_indices(peer->tree)[i];
+  hmat_clustering_algorithm_t *cuts = problem->midpoint ? hmat_create_clustering_geometric()
+                                                        : hmat_create_clustering_median(),
+                              *leaves = hmat_create_clustering_max_dof(cuts, problem->leaf_size);
+  hmat_admissibility_t *admissibility = hmat_create_admissibility_standard(problem->eta);
+  peer->tree = hmat_create_cluster_tree((double *)problem->x, 3, (int)n, leaves);
+  peer->matrix =
+      peer->hmat.create_empty_hmatrix_admissibility(peer->tree, peer->tree, problem->symmetric, admissibility);
+  peer->hmat.set_low_rank_epsilon(peer->matrix, problem->tolerance);
+  PetscCall(PetscMalloc1(n, &peer->index));
+  for (PetscInt i = 0; i < n; i++) peer->index[i] = hmat_cluster_get_indices(peer->tree)[i];
 
   hmat_assemble_context_init(&assembly);
-  assembly.compression = hmat_create_compression_aca_plus(tolerance);
+  assembly.compression = hmat_create_compression_aca_plus(problem->tolerance);
   assembly.user_context = peer, assembly.prepare = Prepare, assembly.block_compute = Compute;
-  assembly.lower_symmetric = 1, assembly.progress = NULL;
+  assembly.lower_symmetric = problem->symmetric, assembly.progress = NULL;
   PetscCheck(!peer->hmat.assemble_generic(peer->matrix, &assembly), PETSC_COMM_SELF, PETSC_ERR_LIB,
              "hmat's assembly failed");
   peer->hmat.get_info(peer->matrix, &info);
@@ -97,11 +111,30 @@ PetscErrorCode PeerCreate(Points *points, int leaf_size, double eta, double tole
   hmat_delete_compression(assembly.compression);
   hmat_delete_admissibility(admissibility);
   hmat_delete_clustering(leaves);
-  hmat_delete_clustering(median);
+  hmat_delete_clustering(cuts);
 
-  PetscCall(MatCreateShell(PETSC_COMM_SELF, points->n, points->n, points->n, points->n, peer, A));
+  PetscCall(MatCreateShell(PETSC_COMM_SELF, n, n, n, n, peer, A));
   PetscCall(MatShellSetOperation(*A, MATOP_MULT, DH2_OPERATION(Mult)));
-  PetscCall(MatShellSetOperation(*A, MATOP_MULT_TRANSPOSE, DH2_OPERATION(Mult)));
+  PetscCall(MatShellSetOperation(*A, MATOP_MULT_TRANSPOSE, DH2_OPERATION(MultTranspose)));
   PetscCall(MatShellSetOperation(*A, MATOP_DESTROY, DH2_OPERATION(Destroy)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The C interface tells the ranks only in a JSON file of all blocks. */
+PetscErrorCode PeerGetLargestRank(Mat A, double *rank)
+{
+  char prefix[64], path[80], word[64];
+  Peer *peer;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(A, &peer));
+  snprintf(prefix, sizeof prefix, "hmat-%ld", (long)getpid());
+  snprintf(path, sizeof path, "%s.json", prefix);
+  FILE *file = peer->hmat.dump_info(peer->matrix, prefix) ? NULL : fopen(path, "r");
+  PetscCheck(file, PETSC_COMM_SELF, PETSC_ERR_LIB, "hmat did not write %s", path);
+  for (*rank = 0; fscanf(file, "%63s", word) == 1;)
+    if (!strcmp(word, "\"k\":") && fscanf(file, "%63s", word) == 1) *rank = fmax(*rank, strtod(word, NULL));
+  fclose(file);
+  remove(path);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,6 +1,17 @@
-/* hmat-oss as a PETSc matrix: symmetric storage, ACA+ with recompression, on the same kernel as ours. */
+/* hmat-oss as a PETSc matrix: ACA+ with recompression, on the same entries as ours. */
 #pragma once
 
-#include "points.h"
+#include <petscdh2.h>
 
-PetscErrorCode PeerCreate(Points *points, int leaf_size, double eta, double tolerance, Mat *A, double *bytes);
+typedef struct {
+  PetscInt n;
+  const PetscReal *x; /* three coordinates for each index */
+  MatDH2KernelFn *kernel;
+  void *ctx;
+  PetscBool symmetric, midpoint; /* store half; cut boxes at their midpoints, not at the median */
+  int leaf_size;
+  double eta, tolerance;
+} PeerProblem;
+
+PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes);
+PetscErrorCode PeerGetLargestRank(Mat A, double *rank);

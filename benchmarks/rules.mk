@@ -1,7 +1,10 @@
 # `make bench` takes about half an hour; `make bench PARTS="peers scaling" SIZE=64` runs less.
-.PHONY: bench
+# `make paper` takes some minutes; `make paper SIZES="16 24 32 48 64 96 128"` takes hours.
+.PHONY: bench paper
 
-$(BUILD)/benchmarks/measure: $(call objects,benchmarks/measure.c benchmarks/peer.c benchmarks/points.c) $(LIBRARY)
+MEASURING = $(call objects,benchmarks/common.c benchmarks/peer.c benchmarks/points.c)
+
+$(BUILD)/benchmarks/measure $(BUILD)/benchmarks/paper: $(BUILD)/%: $(BUILD)/obj/%.o $(MEASURING) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ -lhmat $(USE_LIBRARY)
 
@@ -11,3 +14,6 @@ $(BUILD)/benchmarks/ranks: $(call objects,benchmarks/ranks.c benchmarks/points.c
 
 bench: all $(BUILD)/benchmarks/measure $(BUILD)/benchmarks/ranks
 	@BUILD=$(BUILD) benchmarks/bench.sh $(PARTS)
+
+paper: $(BUILD)/benchmarks/paper
+	@BUILD=$(BUILD) benchmarks/paper.sh
