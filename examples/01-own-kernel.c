@@ -1,7 +1,8 @@
 static const char help[] =
     "Compresses the matrix exp(i k |x_i - x_j|) / |x_i - x_j|, with a zero diagonal, for points on a\n"
     "helix, and compares one row of a product with the direct sum.\n"
-    "  -n POINTS\n\n";
+    "  -n POINTS\n"
+    "Try -mat_view, -mat_dh2_rtol 1e-8 and -mat_dh2_compression interpolation.\n\n";
 
 #include <petscdh2.h>
 
@@ -9,18 +10,30 @@ typedef struct {
   PetscReal k, (*x)[3];
 } Helix;
 
+static PetscScalar Green(PetscReal k, const PetscReal x[3], const PetscReal y[3])
+{
+  const PetscReal r = sqrt(PetscSqr(x[0] - y[0]) + PetscSqr(x[1] - y[1]) + PetscSqr(x[2] - y[2]));
+  return r > 0 ? PetscCMPLX(cos(k * r), sin(k * r)) / r : 0;
+}
+
 /* The library asks for a block at a time. Any rank may ask for any entry, so each keeps all the points. */
 static PetscErrorCode Kernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
                              PetscScalar block[], void *ctx)
 {
   const Helix *helix = ctx;
+  (void)sdim;
   for (PetscInt j = 0; j < N; j++)
-    for (PetscInt i = 0; i < M; i++) {
-      PetscReal square = 0;
-      for (PetscInt d = 0; d < sdim; d++) square += PetscSqr(helix->x[rows[i]][d] - helix->x[cols[j]][d]);
-      const PetscReal r = sqrt(square);
-      block[i + j * M] = r > 0 ? PetscCMPLX(cos(helix->k * r), sin(helix->k * r)) / r : 0;
-    }
+    for (PetscInt i = 0; i < M; i++) block[i + j * M] = Green(helix->k, helix->x[rows[i]], helix->x[cols[j]]);
+  return 0;
+}
+
+/* Only interpolation needs this: the same function between points of the library's choice. */
+static PetscErrorCode PointKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscReal x[], const PetscReal y[],
+                                  PetscScalar block[], void *ctx)
+{
+  const Helix *helix = ctx;
+  for (PetscInt j = 0; j < N; j++)
+    for (PetscInt i = 0; i < M; i++) block[i + j * M] = Green(helix->k, x + sdim * i, y + sdim * j);
   return 0;
 }
 
@@ -43,6 +56,7 @@ int main(int argc, char **argv)
 
   PetscCall(MatCreateDH2FromKernel(PETSC_COMM_WORLD, m, m, n, n, 3, helix.x[end - m], helix.x[end - m], helix.k, Kernel,
                                    &helix, &A));
+  PetscCall(MatDH2SetPointKernel(A, PointKernel, NULL, &helix));
   PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
   PetscCall(MatSetFromOptions(A));

@@ -69,6 +69,31 @@ DH2_EXTERN PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const Pets
                                               const PetscReal weight[], const PetscReal reach[]);
 DH2_EXTERN PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel, void *ctx);
 
+/* ---- The kernel of two points, for -mat_dh2_compression interpolation ---- */
+
+/* Fills block[i + j*M] with g(x_i, y_j); x and y hold sdim reals for each point. The points lie anywhere in and just
+   around the boxes of far blocks, and g must be smooth there but for a factor exp(i kappa r) or exp(-i kappa r). */
+typedef PetscErrorCode MatDH2PointKernelFn(PetscInt sdim, PetscInt M, PetscInt N, const PetscReal x[],
+                                           const PetscReal y[], PetscScalar block[], void *ctx);
+
+/* u -> value u(x) + gradient . (grad u)(x), in the first sdim coordinates. */
+typedef struct {
+  PetscReal x[3], gradient[3];
+  PetscScalar value;
+} MatDH2Functional;
+
+/* Fills in out[k], which starts as zero, for the point points[k] of one side. Any rank may ask for any point. */
+typedef PetscErrorCode MatDH2FunctionalFn(MatDH2Side side, PetscInt count, const PetscInt points[],
+                                          MatDH2Functional out[], void *ctx);
+
+/* Says that far entries come from g; near ones still come from the matrix's kernel. Logically collective.
+   With functionals NULL, A(i, j) = g(x_i, y_j) at the coordinates. Otherwise A(i, j) is g with the functional of row i
+   applied to x and that of column j to y, which covers weights and normal derivatives. After MatDH2SetQuadrature() the
+   functionals belong to its points, and give its K. A symmetric matrix uses the rows' functionals on both sides.
+   Both callbacks get ctx, and follow the rules of MatDH2KernelFn on threads and errors. */
+DH2_EXTERN PetscErrorCode MatDH2SetPointKernel(Mat A, MatDH2PointKernelFn *kernel, MatDH2FunctionalFn *functionals,
+                                               void *ctx);
+
 /* ---- Settings ----
    Setters are logically collective and take effect at the next assembly. Getters are not collective.
    docs/options.md gives the defaults. */
@@ -76,7 +101,8 @@ DH2_EXTERN PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel,
 typedef enum {
   MAT_DH2_COMPRESSION_AUTO, /* sampled for kernels, full for stored entries */
   MAT_DH2_COMPRESSION_FULL,
-  MAT_DH2_COMPRESSION_SAMPLED
+  MAT_DH2_COMPRESSION_SAMPLED,
+  MAT_DH2_COMPRESSION_INTERPOLATION
 } MatDH2Compression;
 typedef enum { MAT_DH2_PRECISION_ADAPTIVE, MAT_DH2_PRECISION_SINGLE, MAT_DH2_PRECISION_DOUBLE } MatDH2Precision;
 typedef enum { MAT_DH2_ADMISSIBILITY_STANDARD, MAT_DH2_ADMISSIBILITY_PARABOLIC } MatDH2Admissibility;
@@ -92,6 +118,9 @@ DH2_EXTERN PetscErrorCode MatDH2GetThreshold(Mat A, PetscReal *threshold);
 /* -mat_dh2_compression: how the bases are found. */
 DH2_EXTERN PetscErrorCode MatDH2SetCompression(Mat A, MatDH2Compression compression);
 DH2_EXTERN PetscErrorCode MatDH2GetCompression(Mat A, MatDH2Compression *compression);
+/* -mat_dh2_order: interpolation points per axis, 1 to 32, in place of the promise; 0 chooses them to keep it. */
+DH2_EXTERN PetscErrorCode MatDH2SetOrder(Mat A, PetscInt order);
+DH2_EXTERN PetscErrorCode MatDH2GetOrder(Mat A, PetscInt *order);
 /* -mat_dh2_precision: how entries are stored. Arithmetic is always in double. */
 DH2_EXTERN PetscErrorCode MatDH2SetPrecision(Mat A, MatDH2Precision precision);
 DH2_EXTERN PetscErrorCode MatDH2GetPrecision(Mat A, MatDH2Precision *precision);
@@ -104,7 +133,8 @@ DH2_EXTERN PetscErrorCode MatDH2GetEta1(Mat A, PetscReal *eta1);
 /* -mat_dh2_eta2 */
 DH2_EXTERN PetscErrorCode MatDH2SetEta2(Mat A, PetscReal eta2);
 DH2_EXTERN PetscErrorCode MatDH2GetEta2(Mat A, PetscReal *eta2);
-/* -mat_dh2_eta3: once the parabolic rule is chosen explicitly, this follows eta2, as in the paper, unless it is set. */
+/* -mat_dh2_eta3: unless it is set, it follows eta2, as in the paper, once the parabolic rule or an order of
+   interpolation is chosen explicitly. */
 DH2_EXTERN PetscErrorCode MatDH2SetEta3(Mat A, PetscReal eta3);
 DH2_EXTERN PetscErrorCode MatDH2GetEta3(Mat A, PetscReal *eta3);
 /* -mat_dh2_leaf_size: the most indices in a leaf cluster. */
@@ -132,6 +162,9 @@ DH2_EXTERN PetscErrorCode MatDH2GetKernelThreadSafe(Mat A, PetscBool *safe);
 /* -mat_dh2_simd: takes effect at once. The getter resolves MAT_DH2_SIMD_AUTO. */
 DH2_EXTERN PetscErrorCode MatDH2SetSIMD(Mat A, MatDH2SIMD simd);
 DH2_EXTERN PetscErrorCode MatDH2GetSIMD(Mat A, MatDH2SIMD *simd);
+/* -mat_dh2_memory_limit: refuses an assembly that would need more GiB on one machine; 0 is what the machine has. */
+DH2_EXTERN PetscErrorCode MatDH2SetMemoryLimit(Mat A, PetscReal gib);
+DH2_EXTERN PetscErrorCode MatDH2GetMemoryLimit(Mat A, PetscReal *gib);
 /* -mat_dh2_monitor: prints the progress of the assembly. */
 DH2_EXTERN PetscErrorCode MatDH2SetMonitor(Mat A, PetscBool monitor);
 DH2_EXTERN PetscErrorCode MatDH2GetMonitor(Mat A, PetscBool *monitor);
@@ -146,6 +179,11 @@ DH2_EXTERN PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, v
 
 /* ---- The assembled matrix ---- */
 
+/* Shrinks A to the looser tolerance rtol, which then bounds the error of both compressions together. Collective.
+   It takes quasi-linear time and calls no kernel, so it serves a loaded matrix too. Duplicates keep their accuracy.
+   Shifts and scalings stay exact, and each term of a sum is recompressed by itself. The settings do not change. */
+DH2_EXTERN PetscErrorCode MatDH2Recompress(Mat A, PetscReal rtol);
+
 typedef enum {
   MAT_DH2_MAX_RANK,
   MAT_DH2_CLUSTERS,    /* of the row tree */
@@ -155,7 +193,7 @@ typedef enum {
   MAT_DH2_NEARFIELD_BYTES,
   MAT_DH2_COUPLING_BYTES,
   MAT_DH2_BASIS_BYTES,
-  MAT_DH2_ENTRIES_EVALUATED, /* by the last assembly, values of the farfield kernel included */
+  MAT_DH2_ENTRIES_EVALUATED, /* by the last assembly or recompression, values of the other kernels included */
   MAT_DH2_SETUP_SECONDS,     /* the next four are parts of it */
   MAT_DH2_NEARFIELD_SECONDS,
   MAT_DH2_ROW_BASIS_SECONDS,

@@ -21,3 +21,13 @@ typedef void DH2OperationFn(void);
 typedef PetscErrorCodeFn DH2OperationFn;
 #endif
 #define DH2_OPERATION(function) ((DH2OperationFn *)(void (*)(void))(function))
+
+/* A container's destructor takes a void *; DH2_CONTAINED() makes the address of the contained pointer of that. */
+#if PETSC_VERSION_LT(3, 23, 0)
+#define DH2ContainerSetDestroy PetscContainerSetUserDestroy
+#define DH2_CONTAINED(argument) ((void *)&(argument))
+#else
+#define DH2ContainerSetDestroy(container, function)                                                                    \
+  PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(void (*)(void))(function))
+#define DH2_CONTAINED(argument) (argument)
+#endif

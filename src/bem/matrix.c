@@ -36,21 +36,16 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
   for (int s = 0; s < 2; s++) PetscCall(PetscFree2(nodes[s], boxes[s]));
   PetscCall(MatDH2SetKernel(A, DH2OperatorEntries, op));
   PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
+  if (!op->far_field) PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
   PetscCall(MatDH2SetWavenumber(A, PetscRealPart(op->wavenumber)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if PETSC_VERSION_LT(3, 23, 0)
-static PetscErrorCode FreeContained(void *op)
+static PetscErrorCode FreeContained(void *argument)
 {
-  return DH2OperatorFree((DH2Operator **)&op);
+  return DH2OperatorFree(DH2_CONTAINED(argument));
 }
-#define SetContainedDestroy(container) PetscContainerSetUserDestroy(container, FreeContained)
-#else
-#define SetContainedDestroy(container)                                                                                 \
-  PetscContainerSetCtxDestroy(container, (PetscCtxDestroyFn *)(void (*)(void))DH2OperatorFree)
-#endif
 
 static PetscErrorCode ReadMatType(MPI_Comm comm, const char prefix[], PetscBool *dense)
 {
@@ -74,7 +69,7 @@ PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A
   PetscCall(DH2SplitRange(space->comm, op->side[0].size, &first[0], &count[0]));
   PetscCall(PetscContainerCreate(space->comm, &container));
   PetscCall(PetscContainerSetPointer(container, op));
-  PetscCall(SetContainedDestroy(container));
+  PetscCall(DH2ContainerSetDestroy(container, FreeContained));
   PetscCall(ReadMatType(space->comm, prefix, &dense));
   PetscCall(MatCreate(space->comm, A));
   PetscCall(PetscObjectCompose((PetscObject)*A, OPERATOR_KEY, (PetscObject)container));

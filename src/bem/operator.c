@@ -12,6 +12,7 @@ static void Classify(DH2Operator *op)
     opposite = opposite && test.value == -trial.value && test.derivative == -trial.derivative;
   }
   op->form = op->far_field ? DH2_FORM_PLANE : (DH2Form)((int)normals[0] + (int)normals[1]);
+  op->opposite = opposite;
   op->symmetric = (same || opposite) && op->side[0].scale == op->side[1].scale;
 }
 

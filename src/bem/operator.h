@@ -35,7 +35,7 @@ typedef struct {
 
   /* Derived. */
   DH2Form form;
-  PetscBool symmetric;
+  PetscBool symmetric, opposite; /* opposite: the columns' traces are the negatives of the rows' */
 } DH2Operator;
 
 /* Copies a description with all of its arrays, and derives the rest. */
@@ -52,6 +52,10 @@ PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar kappa);
 
 /* The entries, and the kernel between the points of the far form. Both are thread-safe. */
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
+
+/* The same for MatDH2SetPointKernel(). */
+MatDH2PointKernelFn DH2OperatorPointKernel;
+MatDH2FunctionalFn DH2OperatorFunctionals;
 
 /* All that multiplies the integrals of function i. */
 static inline double DH2SideScale(const DH2OperatorSide *side, PetscInt i)

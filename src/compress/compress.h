@@ -9,16 +9,24 @@ typedef struct {
   DH2Rules rules;
   MatDH2Compression compression; /* not AUTO */
   MatDH2Precision precision;
-  double rtol, threshold;
+  double rtol, threshold, memory_limit;
+  PetscInt order;
   bool symmetric, monitor;
   DH2Source source;
   DH2Points points[2];
+  const DH2Matrix *old; /* to be recompressed, in place of the rules, the source and the points */
   PetscLayout layout[2];
   MatDH2ProgressFn *progress;
   void *progress_ctx;
+  double done, share; /* of the progress, before and in one job; DH2Compress() sets them */
 } DH2Problem;
 
 typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_PARTS } DH2Part;
+
+static inline DH2Part DH2BasisPart(int side)
+{
+  return side ? DH2_COLUMN_BASIS : DH2_ROW_BASIS;
+}
 
 /* On this rank. */
 typedef struct {

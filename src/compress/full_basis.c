@@ -77,8 +77,7 @@ static void BuildPair(DH2Worker *w, DH2Full *full, int node)
 {
   DH2Job *job = full->job;
   const DH2Lists *parents = &job->partition.graph[full->current]->parents;
-  const int *parent = parents->item + parents->start[node],
-            parent_count = parents->start[node + 1] - parents->start[node];
+  const int *parent = parents->item + parents->start[node], parent_count = DH2ListLength(parents, node);
   bool *ready = DH2Scratch(w, bool, parent_count);
   const size_t mark = w->used;
   int count, split;
@@ -153,7 +152,7 @@ PetscErrorCode DH2FullBasis(DH2Full *full, int side, double share)
 {
   DH2Job *job = full->job;
   const DH2Side *nodes = job->matrix->side[side];
-  const DH2Part part = side ? DH2_COLUMN_BASIS : DH2_ROW_BASIS;
+  const DH2Part part = DH2BasisPart(side);
 
   PetscFunctionBegin;
   full->current = side;

@@ -4,22 +4,29 @@
 #include <malloc.h>
 #endif
 
-static void Partition(DH2Worker *w, int item, void *ctx)
+static void BuildPartition(DH2Worker *w, int item, void *partition)
+{
+  (void)item;
+  DH2PartitionBuild(w, partition);
+}
+
+static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
 {
   DH2Job *job = ctx;
   DH2Partition *partition = &job->partition;
   DH2Matrix *A = job->matrix;
   int nodes = 0;
   (void)item;
-  DH2PartitionBuild(w, partition);
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     A->sides[e] = partition->graph[e]->side;
     A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
     nodes += A->sides[e].nodes;
   }
   if (A->symmetric) A->basis[1] = A->basis[0];
-  A->clusters = partition->tree[0]->clusters;
-  A->near_blocks = partition->near_unsplit, A->far_blocks = partition->blocks - partition->near;
+  const DH2Matrix *old = job->problem->old;
+  A->clusters = old ? old->clusters : partition->tree[0]->clusters;
+  A->near_blocks = old ? old->near_blocks : partition->near_unsplit;
+  A->far_blocks = old ? old->far_blocks : partition->blocks - partition->near;
 
   int count = 0;
   for (int b = 0; b < partition->blocks; b++) count += DH2BlockOwner(partition, b, A->ranks) == A->rank;
@@ -36,7 +43,7 @@ static void Partition(DH2Worker *w, int item, void *ctx)
 
 PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
 {
-  const int home = problem->points[1].n / 4 > problem->points[0].n;
+  const int home = problem->old ? problem->old->home : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
   *job = (DH2Job){.problem = problem, .source = &problem->source};
@@ -45,9 +52,12 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, home, &job->matrix));
   PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
   job->team.progress = problem->progress, job->team.progress_ctx = problem->progress_ctx;
-  PetscCall(DH2TeamRunOnce(&job->team, Partition, job));
+  job->team.done = problem->done;
+  PetscCall(problem->old ? DH2InheritPartition(job) : DH2TeamRunOnce(&job->team, BuildPartition, &job->partition));
+  PetscCall(DH2TeamRunOnce(&job->team, OutlineMatrix, job));
   job->budget = DH2ChooseBudget(job);
-  if (problem->monitor)
+  if (problem->monitor && problem->old) PetscCall(PetscPrintf(job->team.comm, "DH2: recompression\n"));
+  else if (problem->monitor)
     PetscCall(PetscPrintf(job->team.comm, "DH2: %d clusters, %d near and %d far blocks; %d ranks of %d threads\n",
                           job->matrix->clusters, job->matrix->near_blocks, job->matrix->far_blocks, job->team.ranks,
                           job->team.threads));
@@ -86,7 +96,7 @@ PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int
   const double start = MPI_Wtime();
 
   PetscFunctionBegin;
-  job->team.phase = names[part], job->team.share = share;
+  job->team.phase = names[part], job->team.share = share * job->problem->share;
   PetscCall(DH2TeamRun(&job->team, first, end, task, ctx));
   PetscCall(DH2TeamRunOnce(&job->team, Settle, job));
   job->effort.seconds[part] += MPI_Wtime() - start;
@@ -116,6 +126,17 @@ int DH2FirstBlock(const DH2Job *job, int stage)
   return low;
 }
 
+static int CompareNumbers(const void *left, const void *right)
+{
+  return *(const int *)left - *(const int *)right;
+}
+
+int DH2LocalBlock(const DH2Job *job, int block)
+{
+  const int *found = bsearch(&block, job->number, job->matrix->blocks, sizeof block, CompareNumbers);
+  return found ? (int)(found - job->number) : -1;
+}
+
 PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage)
 {
   const DH2Side *nodes = job->matrix->side[side];
@@ -132,7 +153,7 @@ PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static double Entries(const DH2Job *job)
+double DH2JobEntries(const DH2Job *job)
 {
   double entries = 0;
   for (int i = 0; i < job->team.threads; i++) entries += (double)job->team.worker[i].entries;
@@ -143,7 +164,7 @@ PetscErrorCode DH2JobReport(DH2Job *job, const char *what)
 {
   PetscFunctionBegin;
   if (!job->problem->monitor) PetscFunctionReturn(PETSC_SUCCESS);
-  double sums[2] = {Entries(job), DH2MatrixUsage(job->matrix).total}, seconds = 0;
+  double sums[2] = {DH2JobEntries(job), DH2MatrixUsage(job->matrix).total}, seconds = 0;
   for (int part = 0; part < DH2_PARTS; part++) seconds += job->effort.seconds[part];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 2, MPI_DOUBLE, MPI_SUM, job->team.comm));
   PetscCall(PetscPrintf(job->team.comm, "DH2: %-20s done at %8.2f s, %9.3e entries read, %9.1f MiB stored\n", what,
@@ -161,6 +182,7 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
     free(job->scale[e]);
   }
   free(job->loose);
+  free(job->old_block);
   free(job->number);
   free(job->norm);
   DH2PartitionDestroy(&job->partition);
@@ -170,33 +192,5 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
 #ifdef __GLIBC__
   malloc_trim(0);
 #endif
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem)
-{
-  const DH2Stored *stored = &problem->source.stored;
-
-  PetscFunctionBegin;
-  PetscCall(DH2JobStart(job, problem));
-  for (int e = 0; stored->prepare && e < DH2MatrixSides(job->matrix); e++)
-    PetscCall(stored->prepare(stored->ctx, &job->team, e, job->matrix->side[e]));
-  PetscCall(problem->compression == MAT_DH2_COMPRESSION_FULL ? DH2CompressFull(job) : DH2CompressSampled(job));
-  PetscCall(DH2PlanCreate(&job->team, job->matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort)
-{
-  DH2Job job;
-
-  PetscFunctionBegin;
-  const PetscErrorCode code = Construct(&job, problem);
-  if (!code) {
-    *effort = job.effort, effort->entries = Entries(&job);
-    *matrix = job.matrix, job.matrix->references++;
-  }
-  PetscCall(DH2JobDestroy(&job));
-  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,16 +5,20 @@
 #include "compress/compress.h"
 #include "dense/factor.h"
 
+/* An interpolant is stored this much more finely than rtol, so that its rounding does not raise the final ranks. */
+enum { DH2_FINER = 16 };
+
 /* The shares of rtol. A block b has the norm w_b, or a floor if it is negligible. */
 typedef struct {
-  double basis;     /* singular values of the weighted farfield that a basis may drop */
-  double skeleton;  /* what the step before that may lose */
-  double rounding;  /* of a basis, in the same weights */
-  double far, near; /* of a block's own data, over w_b */
-  double tightness; /* 1 up to four digits, then more: interpolation from a larger skeleton amplifies its errors */
+  double basis;         /* singular values of the weighted farfield that a basis may drop */
+  double skeleton;      /* what the step before that may lose */
+  double rounding;      /* of a basis, in the same weights */
+  double far, near;     /* of a block's own data, over w_b */
+  double interpolation; /* what the nodes along one axis may miss, in the same weights */
+  double tightness;     /* 1 up to four digits, then more: a larger skeleton amplifies its errors */
 } DH2Budget;
 
-/* For each cluster: the smallest norm of a block at one of its leaves, and the most blocks in one of its lines. */
+/* For each node: the smallest norm of a block at one of its leaves, and the most blocks in one of its lines. */
 typedef struct {
   double norm;
   int blocks, near_blocks;
@@ -31,7 +35,8 @@ typedef struct {
   int *number;  /* in the partition, of each of this rank's blocks */
   double *norm; /* w_b of every block */
   DH2Scale *scale[2];
-  DH2Blob **loose; /* blobs that are not yet in the matrix's memory */
+  DH2Block *old_block; /* of a recompression: what each of this rank's blocks was */
+  DH2Blob **loose;     /* blobs that are not yet in the matrix's memory */
   int loose_count;
   DH2Effort effort;
 } DH2Job;
@@ -55,16 +60,36 @@ PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int firs
 /* The first of this rank's blocks with a node at this stage or above. */
 int DH2FirstBlock(const DH2Job *job, int stage);
 
+/* The place of a block of the partition among this rank's, or -1. */
+int DH2LocalBlock(const DH2Job *job, int block);
+
 /* Tells every rank the sizes of the nodes of one stage, or of all if it is negative. */
 PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage);
 
 /* Prints a line for -mat_dh2_monitor. */
 PetscErrorCode DH2JobReport(DH2Job *job, const char *what);
+double DH2JobEntries(const DH2Job *job);
 PetscErrorCode DH2JobDestroy(DH2Job *job);
+
+/* ---- inherit.c ---- */
+
+PetscErrorCode DH2InheritPartition(DH2Job *job);
+
+/* ---- memory.c ---- */
+
+/* A low estimate of the finished matrix on this rank. */
+double DH2ModelBytes(const DH2Job *job);
+
+/* Fails if the bytes of a machine's ranks exceed its memory. */
+PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy);
 
 /* ---- weights.c ---- */
 
 DH2Budget DH2ChooseBudget(const DH2Job *job);
+
+/* Stores the diagonal blocks, whose norms set the scale, and runs a task that puts the norm of one of this rank's far
+   blocks into job->norm. Then DH2ShareNorms(). */
+PetscErrorCode DH2MeasureBlocks(DH2Job *job, DH2TaskFn *task, void *ctx, double share);
 
 /* Given each block's norm on some rank, shares them, and raises those of negligible far blocks to a floor. */
 PetscErrorCode DH2ShareNorms(DH2Job *job);
@@ -118,3 +143,5 @@ PetscErrorCode DH2BuildNearfield(DH2Job *job, double share);
 
 PetscErrorCode DH2CompressFull(DH2Job *job);
 PetscErrorCode DH2CompressSampled(DH2Job *job);
+PetscErrorCode DH2Interpolate(DH2Job *job);
+PetscErrorCode DH2Recompress(DH2Job *job);

@@ -6,13 +6,24 @@
 
 typedef struct {
   DH2Job *job;
+  PetscSF sf; /* from the caller's layout to these positions */
   PetscInt begin, end;
-  PetscScalar *diagonal; /* of the positions [begin, end) */
+  PetscScalar *diagonal; /* of the positions [begin, end); at first what the old matrix has kept apart */
 } Nearfield;
+
+/* A block of a symmetric matrix also stands for its transpose, which on the diagonal is part of the same block. */
+static DH2Dense OldBlock(DH2Worker *w, const DH2Matrix *old, const DH2Block *block)
+{
+  const DH2Dense B = DH2UnpackBlock(w, old, block);
+  for (int j = 0; old->symmetric && block->end[0] == block->end[1] && j < B.n; j++)
+    for (int i = j; i < B.m; i++) DH2Column(B, i)[j] = DH2Column(B, j)[i] += DH2Column(B, i)[j];
+  return B;
+}
 
 static DH2Dense ReadBlock(DH2Worker *w, const DH2Job *job, int local)
 {
   const DH2Matrix *A = job->matrix;
+  if (job->problem->old) return OldBlock(w, job->problem->old, &job->old_block[local]);
   const int home = job->source->stored.read ? A->home : 0;
   const DH2Node *t = &A->side[home]->node[A->block[local].end[home]],
                 *s = &A->side[!home]->node[A->block[local].end[!home]];
@@ -24,7 +35,7 @@ static DH2Dense ReadBlock(DH2Worker *w, const DH2Job *job, int local)
 static bool OnDiagonal(const DH2Job *job, int local)
 {
   const DH2Block *block = &job->matrix->block[local];
-  return job->partition.tree[0] == job->partition.tree[1] && block->end[0] == block->end[1];
+  return job->partition.shared && block->end[0] == block->end[1];
 }
 
 static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
@@ -34,6 +45,7 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   if (!OnDiagonal(job, local)) return;
   const DH2Dense B = ReadBlock(w, job, local);
   const PetscInt begin = DH2BlockNode(&job->partition, job->number[local], 0)->begin;
+  for (int j = 0; near->diagonal && j < B.n; j++) DH2Column(B, j)[j] += near->diagonal[begin - near->begin + j];
   const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
   for (int j = 0; j < B.n; j++) {
     if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
@@ -62,21 +74,25 @@ static void AllocateDiagonal(DH2Worker *w, int item, void *ctx)
 static PetscErrorCode RunDiagonal(Nearfield *near)
 {
   DH2Job *job = near->job;
-  const DH2Matrix *A = job->matrix;
+  const DH2Matrix *A = job->matrix, *old = job->problem->old;
   PetscBool congruent;
-  PetscSF sf;
 
   PetscFunctionBegin;
   PetscCall(PetscLayoutCompare(A->layout[0], A->layout[1], &congruent));
-  if (congruent) PetscCall(DH2TeamRunOnce(&job->team, AllocateDiagonal, near));
+  if (congruent) {
+    PetscCall(DH2TeamRunOnce(&job->team, AllocateDiagonal, near));
+    PetscCall(PetscSFCreate(A->comm, &near->sf));
+    PetscCall(PetscSFSetGraphLayout(near->sf, A->layout[0], near->end - near->begin, NULL, PETSC_OWN_POINTER,
+                                    A->side[0]->index + near->begin));
+  }
+  if (old && old->diagonal) {
+    PetscCall(PetscSFBcastBegin(near->sf, MPIU_SCALAR, old->diagonal, near->diagonal, MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(near->sf, MPIU_SCALAR, old->diagonal, near->diagonal, MPI_REPLACE));
+  }
   PetscCall(DH2JobRun(job, DH2_NEARFIELD, 0.01, 0, DH2FirstBlock(job, 1), DiagonalBlock, near));
   if (!congruent) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFCreate(A->comm, &sf));
-  PetscCall(PetscSFSetGraphLayout(sf, A->layout[0], near->end - near->begin, NULL, PETSC_OWN_POINTER,
-                                  A->side[0]->index + near->begin));
-  PetscCall(PetscSFReduceBegin(sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
-  PetscCall(PetscSFReduceEnd(sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
-  PetscCall(PetscSFDestroy(&sf));
+  PetscCall(PetscSFReduceBegin(near->sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
+  PetscCall(PetscSFReduceEnd(near->sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -85,9 +101,10 @@ PetscErrorCode DH2BuildDiagonal(DH2Job *job)
   Nearfield near = {.job = job};
 
   PetscFunctionBegin;
-  if (job->partition.tree[0] != job->partition.tree[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!job->partition.shared) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode code = RunDiagonal(&near);
   free(near.diagonal);
+  PetscCall(PetscSFDestroy(&near.sf));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,28 +18,17 @@ typedef struct {
   DH2Worker *w;
   DH2Sampler *sampler;
   const DH2Tree *tree;
-  const DH2Box *box;
   double wavenumber;
   int capacity;
 } Splitter;
-
-static int MostPoints(const DH2Sampler *sampler, PetscInt begin, PetscInt size)
-{
-  const PetscInt *start = sampler->source->quadrature[!sampler->side].start;
-  PetscInt most = 1;
-  /* Large pieces are never taken whole, so a look at their first indices will do. */
-  for (PetscInt p = begin; sampler->source->farfield && p < begin + PetscMin(size, 4); p++)
-    most = PetscMax(most, start[sampler->index[p] + 1] - start[sampler->index[p]]);
-  return (int)most;
-}
 
 static double Ratio(double diameter, double distance)
 {
   return diameter > 0 ? diameter / PetscMax(distance, 1e-3 * diameter) : 0;
 }
 
-static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, PetscInt size, double diameter,
-                     double distance)
+static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, PetscInt size, PetscInt points,
+                     double diameter, double distance)
 {
   DH2Sampler *sampler = splitter->sampler;
   if (sampler->pieces == splitter->capacity)
@@ -47,12 +36,12 @@ static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, Pets
                             sampler->pieces * sizeof *sampler->piece);
   /* A piece has about as many independent columns as the square of the angle under which it is seen, times the
      resolving power of the part of the cluster that sees it. */
-  const double ratio = Ratio(diameter, distance), aperture = PetscMin(splitter->box->diameter, distance + diameter);
+  const double ratio = Ratio(diameter, distance), aperture = PetscMin(sampler->box->diameter, distance + diameter);
   const double plain = ratio / (1 + 0.5 * ratio), angle = plain * (1 + 0.15 * splitter->wavenumber * aperture);
   sampler->piece[sampler->pieces++] = (struct DH2Piece){begin,
                                                         size,
                                                         &far->other->box,
-                                                        MostPoints(sampler, begin, size),
+                                                        (int)PetscMax(points, 1),
                                                         far->weight,
                                                         plain * plain,
                                                         angle * angle,
@@ -63,19 +52,19 @@ static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, Pets
 static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far)
 {
   const DH2Tree *tree = splitter->tree;
-  const double *a = splitter->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
-  const double apart = sqrt(DH2Dot(z, z)), radii = (splitter->box->diameter + s->box.diameter) / 2;
-  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(splitter->box, &s->box);
+  const double *a = splitter->sampler->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  const double apart = sqrt(DH2Dot(z, z)), radii = (splitter->sampler->box->diameter + s->box.diameter) / 2;
+  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(splitter->sampler->box, &s->box);
   const double ratio = Ratio(s->box.diameter, distance);
   /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
   const bool graded = s->coarsest > 2 * s->finest;
   if (s->child >= 0 && ratio > (graded ? 0.1 : 1))
     for (int k = 0; k < 2; k++) AddPieces(splitter, &tree->cluster[s->child + k], far);
-  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->box.diameter, distance);
+  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->points, s->box.diameter, distance);
   else /* This close, one column can hold what no other does. */
     for (PetscInt p = s->begin; p < s->begin + s->size; p++)
-      AddPiece(splitter, far, p, 1, s->box.diameter / sqrt(s->size),
-               DH2PointDistance(splitter->box, tree->points.x[tree->index[p]]));
+      AddPiece(splitter, far, p, 1, DH2PointsOfIndex(&tree->points, tree->index[p]), s->box.diameter / sqrt(s->size),
+               DH2PointDistance(splitter->sampler->box, tree->points.x[tree->index[p]]));
 }
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
@@ -85,16 +74,11 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
                         .side = side,
                         .index = partition->tree[!side]->index,
                         .x = partition->tree[!side]->points.x,
+                        .box = &DH2ClusterOf(partition->graph[side], node)->box,
                         .seed = DH2Hash(2 * (uint64_t)node + side)};
   const DH2Far *far = DH2Farfield(w, job, side, node, &sampler.blocks);
-  Splitter splitter = {w,
-                       &sampler,
-                       partition->tree[!side],
-                       &DH2ClusterOf(partition->graph[side], node)->box,
-                       partition->rules.wavenumber,
-                       2 * sampler.blocks + 64};
+  Splitter splitter = {w, &sampler, partition->tree[!side], partition->rules.wavenumber, 2 * sampler.blocks + 64};
   double plain = 0, resolved = 0;
-  sampler.box = splitter.box;
   sampler.piece = DH2Scratch(w, struct DH2Piece, splitter.capacity);
   sampler.far = far, sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
   for (int i = 0; i < sampler.blocks; i++) {
@@ -231,9 +215,11 @@ static double CycleRatio(DH2Worker *w, DH2Dense H)
   return cycles * q * q / ((q - 1.0) * (q - 1));
 }
 
-double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block)
+void DH2EstimateNorm(DH2Worker *w, int local, void *ctx)
 {
   enum { MOST = 48 };
+  const DH2Job *job = ctx;
+  const int block = job->number[local];
   const DH2Partition *partition = &job->partition;
   const DH2Cluster *t[2] = {DH2BlockCluster(partition, block, 0), DH2BlockCluster(partition, block, 1)};
   const double *a = t[0]->box.center, *b = t[1]->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
@@ -253,8 +239,8 @@ double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block)
   DH2DenseScale(w, H, weight[0], weight[1]);
   const double norm = DH2DenseNorm(H),
                least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
-  if (norm < 1e-290) return 0;
+  if (norm < 1e-290) return;
   for (int k = 0; k < q * q; k++) H.a[k] *= 1 / norm;
   const double ratio = CycleRatio(w, H);
-  return norm / q * sqrt((double)t[0]->size * t[1]->size * PetscClipInterval(ratio, least, 1));
+  job->norm[block] = norm / q * sqrt((double)t[0]->size * t[1]->size * PetscClipInterval(ratio, least, 1));
 }

@@ -35,5 +35,5 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size);
 /* H at the given points of the pair's side, with each row multiplied by its scale. */
 DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[]);
 
-/* The spectral norm of a far block, from a few of its entries. */
-double DH2EstimateNorm(DH2Worker *w, const DH2Job *job, int block);
+/* The task for DH2MeasureBlocks() that estimates the spectral norm from a few entries. Its context is the job. */
+DH2TaskFn DH2EstimateNorm;

@@ -1,150 +1,157 @@
-/* The quasi-linear construction: bases and coupling matrices from skeletons, stage by stage from the leaves. */
+/* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
+   kernel between points. */
 #include "compress/sample.h"
-#include "compress/skeleton.h"
+#include "compress/stages.h"
 
+/* The points that a pair chooses from. diag(part[0].P, part[1].P) takes them to its children's coefficients. */
 typedef struct {
-  DH2Job *job;
-  DH2Blob *skeleton[2];
-  int *last_stage[2]; /* at which this rank needs each skeleton */
-  int side, stage;
-} Sampled;
+  DH2Skeleton part[2];
+  bool identity; /* a leaf whose indices are its points */
+  int count, rows;
+  PetscInt *point;
+  double *scale; /* the norm of each one's column of P */
+} Candidates;
 
-static void MeasureBlock(DH2Worker *w, int local, void *ctx)
-{
-  DH2Job *job = ctx;
-  job->norm[job->number[local]] = DH2EstimateNorm(w, job, job->number[local]);
-}
+/* The rows pivot[0..rank) reproduce the others: G(pivot[rank..], :) ~ T G(pivot[0..rank), :). */
+typedef struct {
+  DH2RowFactor f;
+  DH2Dense top, T; /* top is L on the chosen rows */
+  DH2Dense fresh;  /* the sample that confirmed them, on those rows */
+} Interpolation;
 
-/* Calls `use` for each parent and each block that needs a node's skeleton, with its owner and its stage. */
-static void ForUsers(const DH2Job *job, int side, int node, void (*use)(int owner, int stage, void *ctx), void *ctx)
+/* The distinct quadrature points of a leaf, and its weights as a matrix. */
+static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Quadrature *rule, int size, const PetscInt index[])
 {
-  const DH2Graph *graph = job->partition.graph[side];
-  for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++) {
-    const DH2Node *parent = &graph->side.node[graph->parents.item[i]];
-    use(DH2Owner(parent, job->team.ranks), parent->stage, ctx);
-  }
-  for (int i = graph->ends.start[node]; i < graph->ends.start[node + 1]; i++) {
-    const int block = graph->ends.item[i] / 2;
-    use(DH2BlockOwner(&job->partition, block, job->team.ranks), DH2BlockStage(&job->partition, block), ctx);
-  }
-}
-
-static void NoteLatest(int owner, int stage, void *latest)
-{
-  ((int *)latest)[owner] = PetscMax(((int *)latest)[owner], stage);
-}
-
-static void BuildPair(DH2Worker *w, int node, void *ctx)
-{
-  const Sampled *sampled = ctx;
-  DH2Job *job = sampled->job;
-  const int side = sampled->side, *child = job->matrix->side[side]->node[node].child;
-  DH2Blob *skeleton = sampled->skeleton[side];
-  if (!DH2JobOwns(job, side, node)) return;
-  if (child[1] < 0) DH2SkeletonBuild(w, job, side, node, NULL, &skeleton[node]);
-  else
-    DH2SkeletonBuild(w, job, side, node, (const DH2Blob *[]){&skeleton[child[0]], &skeleton[child[1]]},
-                     &skeleton[node]);
-  int *latest = DH2Zeros(w, int, job->team.ranks);
-  ForUsers(job, side, node, NoteLatest, latest);
-  sampled->last_stage[side][node] = latest[job->team.rank];
-  for (int rank = 0; rank < job->team.ranks; rank++)
-    if (latest[rank] && rank != job->team.rank)
-      DH2PostSend(w, &job->post, rank, node, latest[rank], skeleton[node].data, skeleton[node].bytes);
-}
-
-static void Receive(DH2Worker *w, int item, void *ctx)
-{
-  const Sampled *sampled = ctx;
-  const DH2Letter *letter = &sampled->job->post.letter[item];
-  sampled->skeleton[sampled->side][letter->key[0]] =
-      (DH2Blob){memcpy(DH2Resize(w, NULL, letter->bytes), letter->data, letter->bytes), letter->bytes};
-  sampled->last_stage[sampled->side][letter->key[0]] = letter->key[1];
-}
-
-static void CoupleBlock(DH2Worker *w, int local, void *ctx)
-{
-  const Sampled *sampled = ctx;
-  DH2Job *job = sampled->job;
-  const int *end = job->matrix->block[local].end;
-  const DH2Skeleton t = DH2SkeletonUnpack(w, &sampled->skeleton[0][end[0]]);
-  const DH2Skeleton s = DH2SkeletonUnpack(w, &sampled->skeleton[!job->matrix->symmetric][end[1]]);
-  const DH2Dense K = DH2DenseNew(w, t.P.n, s.P.n);
-  DH2ReadPoints(w, job->source, 0, t.point, s.point, K);
-  const DH2Dense S = DH2Product(w, "NT", DH2Product(w, "NN", t.P, K), s.P);
-  DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[job->number[local]]);
-}
-
-static void Allocate(DH2Worker *w, int item, void *ctx)
-{
-  Sampled *sampled = ctx;
-  const DH2Matrix *A = sampled->job->matrix;
-  (void)item;
-  for (int e = 0; e < DH2MatrixSides(A); e++) {
-    sampled->last_stage[e] = DH2New(w, int, A->side[e]->nodes);
-    sampled->skeleton[e] = DH2New(w, DH2Blob, A->side[e]->nodes);
-  }
-}
-
-/* Frees the skeletons of the stages below `below` that are not needed after `stage`. */
-static void Forget(Sampled *sampled, int below, int stage)
-{
-  for (int e = 0; e < 2 && sampled->skeleton[e]; e++)
-    for (int i = DH2StageStart(sampled->job->matrix->side[e], below) - 1; i >= 0; i--) {
-      if (sampled->last_stage[e][i] > stage) continue;
-      free(sampled->skeleton[e][i].data);
-      sampled->skeleton[e][i].data = NULL;
+  size_t total = 0;
+  int count = 0;
+  for (int i = 0; i < size; i++) total += rule->start[index[i] + 1] - rule->start[index[i]];
+  PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
+  for (int i = 0; i < size; i++)
+    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) *next++ = rule->point[p];
+  qsort(point, total, sizeof *point, DH2CompareIndices);
+  for (size_t k = 0; k < total; k++)
+    if (!count || point[k] != point[count - 1]) point[count++] = point[k];
+  const DH2Skeleton leaf = {point, DH2DenseZeros(w, size, count)};
+  for (int i = 0; i < size; i++)
+    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {
+      const PetscInt *found = bsearch(&rule->point[p], point, count, sizeof *point, DH2CompareIndices);
+      DH2Column(leaf.P, (int)(found - point))[i] += rule->weight[p];
     }
+  return leaf;
 }
 
-static PetscErrorCode RunStage(Sampled *sampled, int stage, double share)
+static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Skeleton child[2])
 {
-  DH2Job *job = sampled->job;
-  const int sides = DH2MatrixSides(job->matrix);
-  char name[32];
+  const DH2Node *t = &job->matrix->side[side]->node[node];
+  PetscInt *index = job->matrix->side[side]->index + t->begin;
+  Candidates c = {.identity = !child && !job->source->farfield};
+  for (int k = 0; child && k < 2; k++) c.part[k] = child[k];
+  if (c.identity) c.part[0] = (DH2Skeleton){index, DH2DenseIdentity(w, (int)t->span)};
+  else if (!child) c.part[0] = LeafQuadrature(w, &job->source->quadrature[side], (int)t->span, index);
+  c.rows = c.part[0].P.m + c.part[1].P.m;
+  c.point = DH2Scratch(w, PetscInt, c.part[0].P.n + c.part[1].P.n);
+  c.scale = DH2Scratch(w, double, c.part[0].P.n + c.part[1].P.n);
+  /* From here on the rows of G carry the scales, and P their inverses. */
+  for (int k = 0; k < 2; k++)
+    for (int j = 0; j < c.part[k].P.n; j++, c.count++) {
+      const DH2Dense column = DH2Columns(c.part[k].P, j, 1);
+      c.point[c.count] = c.part[k].point[j];
+      c.scale[c.count] = DH2DenseNorm(column);
+      if (c.scale[c.count] > 0) DH2DenseScaleColumns(column, &(double){1 / c.scale[c.count]});
+    }
+  return c;
+}
 
-  PetscFunctionBegin;
-  for (int e = 0; e < sides; e++) {
-    const DH2Side *side = job->matrix->side[e];
-    sampled->side = e;
-    PetscCall(DH2JobRun(job, e ? DH2_COLUMN_BASIS : DH2_ROW_BASIS, 0.7 * share / sides, DH2StageStart(side, stage),
-                        DH2StageStart(side, stage + 1), BuildPair, sampled));
-    PetscCall(DH2ShareSizes(job, e, stage));
-    PetscCall(DH2PostDeliver(&job->team, &job->post));
-    PetscCall(DH2TeamRun(&job->team, 0, job->post.letters, Receive, sampled));
-    DH2PostClear(&job->post);
+static Interpolation Interpolate(DH2Worker *w, const DH2Range *range, bool with_T)
+{
+  Interpolation id = {.f = DH2RangeFactor(w, range)};
+  const int rank = id.f.L.n;
+  id.top = DH2DensePickRows(w, id.f.L, rank, id.f.pivot);
+  if (!with_T) return id;
+  id.T = DH2DensePickRows(w, id.f.L, id.f.L.m - rank, id.f.pivot + rank);
+  DH2SolveRight(id.top, id.T);
+  return id;
+}
+
+/* Reads a fresh sample with its rows in pivot order, and returns what the interpolation leaves of it. */
+static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *id, const DH2Sample *sample, DH2Dense *H)
+{
+  PetscInt *point = DH2Scratch(w, PetscInt, c->count);
+  double *scale = DH2Scratch(w, double, c->count);
+  for (int i = 0; i < c->count; i++) point[i] = c->point[id->f.pivot[i]], scale[i] = c->scale[id->f.pivot[i]];
+  *H = DH2SampleRead(w, sample, c->count, point, scale);
+  const DH2Dense rest = DH2DenseClone(w, DH2Rows(*H, id->T.n, id->T.m));
+  DH2Gemm("NN", -1, id->T, DH2Rows(*H, 0, id->T.n), 1, rest);
+  return DH2DenseNorm(rest);
+}
+
+/* Chooses rows on a sample of the farfield, which grows until a fresh one confirms them. */
+static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const Candidates *c)
+{
+  DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
+  /* Tight tolerances reach further into the rims, and small samples are erratic. */
+  const double more = job->budget.tightness;
+  double size = more * PetscMax(1.3 * PetscMin(c->count, 2 * c->rows) + 16, PetscMax(sampler.least, 160));
+  DH2Sample sample = DH2Draw(w, &sampler, size);
+  DH2Range range = DH2RangeCreate(w, c->count);
+  const size_t mark = w->used;
+  DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
+  DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
+  DH2RangeAdd(w, &range, 0, 1, H);
+  for (double fresh = size * 0.6;; size += fresh, fresh = size) {
+    DH2Release(w, mark);
+    Interpolation id = Interpolate(w, &range, !sample.complete);
+    if (sample.complete) return id;
+    sample = DH2Draw(w, &sampler, fresh);
+    const double residual = Residual(w, c, &id, &sample, &H);
+    id.fresh = DH2Rows(H, 0, id.T.n);
+    /* That is under half of the threshold; a fresh sample never fits as well as the one that chose the rows. */
+    if (residual <= 2.5 * range.tolerance) return id;
+    int *unpivot = DH2Scratch(w, int, c->count);
+    for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
+    const double weight = sample.complete ? 1 : fresh / (size + fresh);
+    DH2RangeAdd(w, &range, 1 - weight, weight, DH2DensePickRows(w, H, c->count, unpivot));
   }
-  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, 0.3 * share, DH2FirstBlock(job, stage), DH2FirstBlock(job, stage + 1),
-                            CoupleBlock, sampled));
-  Forget(sampled, stage + 1, stage);
-  snprintf(name, sizeof name, "stage %d", stage);
-  PetscCall(DH2JobReport(job, name));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(Sampled *sampled)
+static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx)
 {
-  DH2Job *job = sampled->job;
-  const int stages = PetscMax(DH2Stages(job->matrix->side[0]), DH2Stages(job->matrix->side[1]));
+  (void)ctx;
+  const Candidates c = FindCandidates(w, job, side, node, child);
+  const Interpolation id = ChooseRows(w, job, side, node, &c);
+  const DH2Dense L = id.f.L, B = c.identity ? L : DH2DenseNew(w, c.rows, L.n), P0 = c.part[0].P, P1 = c.part[1].P;
+  if (!c.identity) {
+    DH2Gemm("NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
+    DH2Gemm("NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
+  }
+  const DH2Basis basis = DH2Truncate(w, job, B, id.fresh.n ? &(DH2Fresh){id.top, id.fresh} : NULL);
+  DH2StoreBasis(w, job, side, node, &basis, P0.m);
 
-  PetscFunctionBegin;
-  PetscCall(DH2TeamRunOnce(&job->team, Allocate, sampled));
-  PetscCall(DH2BuildDiagonal(job));
-  PetscCall(DH2JobRun(job, DH2_COUPLING, 0.01, DH2FirstBlock(job, 1), job->matrix->blocks, MeasureBlock, job));
-  PetscCall(DH2ShareNorms(job));
-  PetscCall(DH2BuildNearfield(job, 0.1));
-  for (int stage = 1; stage < stages; stage++) PetscCall(RunStage(sampled, stage, 0.88 / (stages - 1)));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  /* P G ~ P L top^-1 G(J, :) ~ Q R top^-1 G(J, :). */
+  const int rank = basis.Q.n ? L.n : 0;
+  const DH2Skeleton skeleton = {DH2Scratch(w, PetscInt, rank), DH2Columns(basis.R, 0, rank)};
+  double *scale = DH2Scratch(w, double, rank), *weight = DH2Scratch(w, double, rank);
+  for (int j = 0; j < rank; j++) {
+    skeleton.point[j] = c.point[id.f.pivot[j]], scale[j] = c.scale[id.f.pivot[j]];
+    weight[j] = DH2DenseNorm(DH2Columns(DH2Rows(id.top, j, 1), 0, j + 1)) / scale[j];
+  }
+  DH2SolveRight(id.top, skeleton.P);
+  DH2DenseScaleColumns(skeleton.P, scale);
+  return (DH2Built){skeleton, 0.05 * job->budget.skeleton, weight};
+}
+
+static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K,
+                              void *ctx)
+{
+  (void)local, (void)ctx;
+  DH2ReadPoints(w, job->source, 0, end[0].point, end[1].point, K);
 }
 
 PetscErrorCode DH2CompressSampled(DH2Job *job)
 {
-  Sampled sampled = {.job = job};
-
   PetscFunctionBegin;
-  const PetscErrorCode code = Run(&sampled);
-  Forget(&sampled, INT_MAX, INT_MAX);
-  for (int e = 0; e < 2; e++) free(sampled.skeleton[e]), free(sampled.last_stage[e]);
-  PetscCall(code);
+  PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, 0.01));
+  PetscCall(DH2BuildNearfield(job, 0.1));
+  PetscCall(DH2RunStages(job, &(DH2Method){BuildSkeleton, KernelOnSkeletons, NULL, 0.62, 0.26}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

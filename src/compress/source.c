@@ -2,15 +2,25 @@
 
 #include "dense/kernels.h"
 
-static void CheckFinite(DH2Worker *w, const char *what, const PetscInt rows[], const PetscInt columns[], DH2Dense A)
+/* Unless the callbacks are declared thread-safe, they run one at a time. */
+#define CALL_BACK(source, code, call)                                                                                  \
+  do {                                                                                                                 \
+    if ((source)->threadsafe) (code) = (call);                                                                         \
+    else _Pragma("omp critical(DH2Kernel)")(code) = (call);                                                            \
+  } while (0)
+
+/* The place in the contiguous A of an entry that is not finite, or -1. */
+static int64_t FindFault(DH2Dense A)
 {
-  const double *a = (const double *)A.a;
-  const size_t count = (size_t)2 * A.m * A.n;
-  if (isfinite(DH2BestKernels()->squares(A, 1))) return;
-  for (size_t i = 0; i < count; i++)
-    if (!isfinite(a[i]))
-      DH2Fail(w, PETSC_ERR_FP, "%s (%" PetscInt_FMT ", %" PetscInt_FMT ") is %s", what, rows[i / 2 % A.m],
-              columns[i / 2 / A.m], isnan(a[i]) ? "NaN" : "infinite");
+  if (isfinite(DH2BestKernels()->squares(A, 1))) return -1;
+  for (int64_t i = 0; i < (int64_t)A.m * A.n; i++)
+    if (!isfinite(creal(A.a[i])) || !isfinite(cimag(A.a[i]))) return i;
+  return -1;
+}
+
+static const char *Fault(PetscScalar z)
+{
+  return isnan(creal(z)) || isnan(cimag(z)) ? "NaN" : "infinite";
 }
 
 static void Call(DH2Worker *w, const DH2Source *source, bool farfield, const PetscInt rows[], const PetscInt columns[],
@@ -20,17 +30,17 @@ static void Call(DH2Worker *w, const DH2Source *source, bool farfield, const Pet
   void *ctx = farfield ? source->farfield_ctx : source->kernel_ctx;
   PetscErrorCode code = PETSC_SUCCESS;
   if (source->stored.read) source->stored.read(source->stored.ctx, 0, rows, columns, out);
-  else if (source->threadsafe) code = kernel(source->sdim, out.m, out.n, rows, columns, out.a, ctx);
-  else {
-#pragma omp critical(DH2Kernel)
-    code = kernel(source->sdim, out.m, out.n, rows, columns, out.a, ctx);
-  }
+  else CALL_BACK(source, code, kernel(source->sdim, out.m, out.n, rows, columns, out.a, ctx));
   if (code)
     DH2Fail(w, code,
             "The kernel callback returned error %d on rank %d, for a block that starts at (%" PetscInt_FMT
             ", %" PetscInt_FMT ")",
             (int)code, w->team->rank, rows[0], columns[0]);
-  CheckFinite(w, farfield ? "The farfield kernel at points" : "Matrix entry", rows, columns, out);
+  const int64_t i = FindFault(out);
+  if (i >= 0)
+    DH2Fail(w, PETSC_ERR_FP, "%s (%" PetscInt_FMT ", %" PetscInt_FMT ") is %s",
+            farfield ? "The farfield kernel at points" : "Matrix entry", rows[i % out.m], columns[i / out.m],
+            Fault(out.a[i]));
 }
 
 static void Read(DH2Worker *w, const DH2Source *source, bool farfield, int side, const PetscInt lines[],
@@ -59,4 +69,56 @@ void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscI
                    DH2Dense out)
 {
   Read(w, source, source->farfield != NULL, side, lines, others, out);
+}
+
+static const double *Narrow(DH2Worker *w, const double x[], int count, PetscInt sdim)
+{
+  if (sdim == 3) return x;
+  double *narrow = DH2Scratch(w, double, count *sdim);
+  for (int i = 0; i < count; i++) memcpy(narrow + i * sdim, x + 3 * i, sdim * sizeof *x);
+  return narrow;
+}
+
+void DH2ReadPointKernel(DH2Worker *w, const DH2Source *source, int side, const double lines[], const double others[],
+                        DH2Dense out)
+{
+  const size_t mark = w->used;
+  const DH2Dense K = side ? DH2DenseNew(w, out.n, out.m) : out;
+  const double *x = side ? others : lines, *y = side ? lines : others;
+  const double *narrow[2] = {Narrow(w, x, K.m, source->sdim), Narrow(w, y, K.n, source->sdim)};
+  PetscErrorCode code;
+  w->entries += (int64_t)K.m * K.n;
+  CALL_BACK(source, code, source->point_kernel(source->sdim, K.m, K.n, narrow[0], narrow[1], K.a, source->point_ctx));
+  if (code) DH2Fail(w, code, "The point kernel returned error %d on rank %d", (int)code, w->team->rank);
+  const int64_t i = FindFault(K);
+  if (i >= 0) {
+    x += 3 * (i % K.m), y += 3 * (i / K.m);
+    DH2Fail(w, PETSC_ERR_FP, "The point kernel is %s between (%g, %g, %g) and (%g, %g, %g)", Fault(K.a[i]), x[0], x[1],
+            x[2], y[0], y[1], y[2]);
+  }
+  if (side) DH2DenseTransposeInto(K, out);
+  DH2Release(w, mark);
+}
+
+MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int side, const DH2Points *points,
+                                     PetscInt index, int *count)
+{
+  const DH2Quadrature *rule = &source->quadrature[side];
+  const PetscInt *point = rule->start ? rule->point + rule->start[index] : &index;
+  *count = rule->start ? (int)(rule->start[index + 1] - rule->start[index]) : 1;
+  MatDH2Functional *f = DH2Zeros(w, MatDH2Functional, *count);
+  PetscErrorCode code = PETSC_SUCCESS;
+  if (!source->functionals) memcpy(f->x, points->x[index], sizeof f->x), f->value = 1;
+  else if (*count) CALL_BACK(source, code, source->functionals((MatDH2Side)side, *count, point, f, source->point_ctx));
+  if (code) DH2Fail(w, code, "The functionals' callback returned error %d on rank %d", (int)code, w->team->rank);
+  for (int p = 0; p < *count; p++) {
+    const double weight = rule->start ? rule->weight[rule->start[index] + p] : 1;
+    double sum = cabs(f[p].value *= weight);
+    for (int d = 0; d < 3; d++) {
+      if (d >= source->sdim) f[p].x[d] = f[p].gradient[d] = 0;
+      sum += fabs(f[p].x[d]) + fabs(f[p].gradient[d] *= weight);
+    }
+    if (!isfinite(sum)) DH2Fail(w, PETSC_ERR_FP, "The functional of point %" PetscInt_FMT " is not finite", point[p]);
+  }
+  return f;
 }

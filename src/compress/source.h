@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dense/dense.h"
+#include "tree/cluster.h"
 #include "tree/node.h"
 
 /* See MatDH2SetQuadrature(). */
@@ -25,7 +26,9 @@ typedef struct {
   PetscInt sdim;
   bool threadsafe;
   MatDH2KernelFn *kernel, *farfield;
-  void *kernel_ctx, *farfield_ctx;
+  MatDH2PointKernelFn *point_kernel;
+  MatDH2FunctionalFn *functionals;
+  void *kernel_ctx, *farfield_ctx, *point_ctx;
   DH2Quadrature quadrature[2];
   DH2Stored stored; /* in place of the kernel */
 } DH2Source;
@@ -37,3 +40,18 @@ void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const Petsc
 /* The same between quadrature points, if there is a farfield kernel; without one, each index is its own point. */
 void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                    DH2Dense out);
+
+/* The same for the kernel of two points, with three coordinates for each. */
+void DH2ReadPointKernel(DH2Worker *w, const DH2Source *source, int side, const double lines[], const double others[],
+                        DH2Dense out);
+
+/* The terms of one index's functional, in scratch, with the weights of their quadrature multiplied in. */
+MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int side, const DH2Points *points,
+                                     PetscInt index, int *count);
+
+/* For qsort() and bsearch(). */
+static inline int DH2CompareIndices(const void *left, const void *right)
+{
+  const PetscInt a = *(const PetscInt *)left, b = *(const PetscInt *)right;
+  return (a > b) - (a < b);
+}

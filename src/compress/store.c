@@ -3,7 +3,7 @@
 
 static void Keep(DH2Worker *w, DH2Job *job, DH2Blob *blob, const uint8_t *data, size_t bytes)
 {
-  *blob = (DH2Blob){memcpy(DH2Resize(w, NULL, bytes), data, bytes), bytes};
+  *blob = DH2BlobCopy(w, data, bytes);
   job->loose[__atomic_fetch_add(&job->loose_count, 1, __ATOMIC_RELAXED)] = blob;
 }
 

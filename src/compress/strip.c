@@ -1,11 +1,5 @@
 #include "compress/strip.h"
 
-static int ComparePositions(const void *left, const void *right)
-{
-  const PetscInt a = *(const PetscInt *)left, b = *(const PetscInt *)right;
-  return (a > b) - (a < b);
-}
-
 static PetscInt *SparsePositions(DH2Worker *w, const DH2StripReader *reader, const DH2Node *leaf, int count,
                                  const DH2Cluster *const other[], int *found)
 {
@@ -20,7 +14,7 @@ static PetscInt *SparsePositions(DH2Worker *w, const DH2StripReader *reader, con
       const PetscInt p = reader->position[index[k]];
       if (p >= low && p < high) position[kept++] = p;
     }
-  qsort(position, kept, sizeof *position, ComparePositions);
+  qsort(position, kept, sizeof *position, DH2CompareIndices);
   *found = 0;
   for (size_t k = 0, c = 0; k < kept; k++) {
     while (position[k] >= other[c]->begin + other[c]->size) c++;

@@ -6,12 +6,16 @@
 DH2Budget DH2ChooseBudget(const DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
+  PetscInt leaf_size = problem->old ? 1 : problem->rules.leaf_size;
   int levels = 1;
+  for (int e = 0; e < 2; e++)
+    for (int i = 0; i < job->matrix->side[e]->leaves; i++)
+      leaf_size = PetscMax(leaf_size, job->matrix->side[e]->node[i].span);
   /* Each level of descent adds an independent error. The factors are measured: on the shapes and kernels of the
      tests, they leave the spectral error below about rtol / 2. */
   for (int e = 0; e < 2; e++)
     for (int i = 0; i < job->matrix->side[e]->nodes; i++) {
-      const double leaves = (double)job->matrix->side[e]->node[i].span / problem->rules.leaf_size;
+      const double leaves = (double)job->matrix->side[e]->node[i].span / leaf_size;
       if (leaves > ldexp(1, levels - 1)) levels++;
     }
   const double rtol = problem->threshold > 0 ? problem->threshold : problem->rtol;
@@ -21,33 +25,36 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
                      .tightness = tightness,
                      .skeleton = 0.17 * basis / tightness,
                      .rounding = 1.2 * basis,
+                     .interpolation = DH2_FINER * basis,
                      .far = 0.45 * rtol,
                      .near = 0.25 * rtol};
 }
 
-static int ClusterOfEnd(const DH2Partition *partition, int block, int e)
+static const DH2Scale *ScaleOfEnd(const DH2Job *job, int block, int e)
 {
-  return partition->graph[e]->cluster[partition->block[block].end[e]];
+  return &job->scale[e][job->partition.block[block].end[e]];
 }
 
 static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
 {
   const DH2Partition *partition = &job->partition;
-  const DH2Tree *tree = partition->tree[side];
-  DH2Scale *scale = job->scale[side] = DH2New(w, DH2Scale, tree->clusters);
+  const DH2Side *nodes = &partition->graph[side]->side;
+  DH2Scale *scale = job->scale[side] = DH2New(w, DH2Scale, nodes->nodes);
+  int *change = DH2Zeros(w, int, nodes->leaves + 1); /* in the number of blocks, from one leaf's lines to the next's */
   for (int b = 0; b < partition->blocks; b++)
     for (int e = 0; e < 2; e++) {
       if (!partition->symmetric && e != side) continue;
-      DH2Scale *own = &scale[ClusterOfEnd(partition, b, e)];
-      own->norm = PetscMax(own->norm, job->norm[b]);
-      own->blocks++, own->near_blocks += b < partition->near;
+      const DH2Node *t = DH2BlockNode(partition, b, e);
+      const int first = DH2LeafAt(nodes, t->begin), last = DH2LeafAt(nodes, t->begin + t->span - 1);
+      change[first]++, change[last + 1]--;
+      if (first == last) scale[first].norm = PetscMax(scale[first].norm, job->norm[b]);
+      scale[first].near_blocks += b < partition->near;
     }
-  for (int c = 1; c < tree->clusters; c++) scale[c].blocks += scale[tree->cluster[c].parent].blocks;
-  for (int c = tree->clusters - 1; c >= 0; c--) {
-    const int child = tree->cluster[c].child;
-    if (child < 0) continue;
-    scale[c].norm = PetscMin(scale[child].norm, scale[child + 1].norm);
-    scale[c].blocks = PetscMax(scale[child].blocks, scale[child + 1].blocks);
+  for (int i = 0; i < nodes->leaves; i++) scale[i].blocks = change[i] + (i ? scale[i - 1].blocks : 0);
+  for (int i = nodes->leaves; i < nodes->nodes; i++) {
+    const int *child = nodes->node[i].child;
+    const DH2Scale *a = &scale[child[0]], *b = &scale[child[child[1] >= 0]];
+    scale[i] = (DH2Scale){PetscMin(a->norm, b->norm), PetscMax(a->blocks, b->blocks), 0};
   }
 }
 
@@ -62,8 +69,7 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
   for (int e = 0; e < 2; e++) MeasureScales(w, job, e);
   for (int b = 0; b < partition->blocks; b++) largest = PetscMax(largest, job->norm[b]);
   for (int b = partition->near; b < partition->blocks; b++) {
-    const DH2Scale *t = &job->scale[0][ClusterOfEnd(partition, b, 0)],
-                   *s = &job->scale[1][ClusterOfEnd(partition, b, 1)];
+    const DH2Scale *t = ScaleOfEnd(job, b, 0), *s = ScaleOfEnd(job, b, 1);
     const double share = 1 / sqrt((double)t->blocks * s->blocks);
     const double noise = largest > 0 ? largest * PetscMin(share, 1e-14 / job->budget.basis) : 1e-100;
     job->norm[b] = PetscMax(PetscMax(job->norm[b], 1e-290), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
@@ -80,10 +86,18 @@ PetscErrorCode DH2ShareNorms(DH2Job *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2MeasureBlocks(DH2Job *job, DH2TaskFn *task, void *ctx, double share)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2BuildDiagonal(job));
+  PetscCall(DH2JobRun(job, DH2_COUPLING, share, DH2FirstBlock(job, 1), job->matrix->blocks, task, ctx));
+  PetscCall(DH2ShareNorms(job));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 double DH2NearNorm(const DH2Job *job, int block, double norm)
 {
-  const DH2Scale *t = &job->scale[0][ClusterOfEnd(&job->partition, block, 0)];
-  const DH2Scale *s = &job->scale[1][ClusterOfEnd(&job->partition, block, 1)];
+  const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
   /* The errors of near blocks are independent, so it is their squares that share the scale. */
   return PetscMax(norm, sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks)));
 }
@@ -98,7 +112,7 @@ double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent)
 static int Collect(const DH2Job *job, int side, int node, double growth, int via, DH2Far *far)
 {
   const DH2Graph *graph = job->partition.graph[side];
-  int count = graph->ends.start[node + 1] - graph->ends.start[node];
+  int count = DH2ListLength(&graph->ends, node);
   for (int i = 0; far && i < count; i++) {
     const int end = graph->ends.item[graph->ends.start[node] + i], block = end / 2;
     far[i] = (DH2Far){DH2BlockCluster(&job->partition, block, !(end % 2)), growth / job->norm[block], block, via};

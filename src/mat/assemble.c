@@ -14,6 +14,8 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
                           .precision = s->precision,
                           .rtol = s->rtol,
                           .threshold = s->threshold,
+                          .memory_limit = s->memory_limit,
+                          .order = s->order,
                           .monitor = s->monitor,
                           .progress = a->progress,
                           .progress_ctx = a->progress_ctx};
@@ -27,6 +29,12 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
   /* As in PETSc, new entries end a symmetry that is not eternal. */
   problem->symmetric =
       a->symmetric && s->use_symmetry && congruent && (!stored || !a->record.origin || a->always_symmetric);
+  const bool interpolation = s->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
+  PetscCheck(
+      !interpolation || (!stored && a->source.point_kernel), comm, PETSC_ERR_ARG_WRONGSTATE,
+      "Interpolation needs a kernel of two points from MatDH2SetPointKernel(), and this matrix has entries only; "
+      "use -mat_dh2_compression %s",
+      stored ? "full" : "sampled");
   /* Sampling reads anywhere, but each rank has only its own lines of stored entries. */
   if (stored && (ranks > 1 || s->compression == MAT_DH2_COMPRESSION_AUTO))
     problem->compression = MAT_DH2_COMPRESSION_FULL;
@@ -40,6 +48,11 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
   PetscCheck(!source->farfield || (source->quadrature[0].start && source->quadrature[1].start), comm,
              PETSC_ERR_ARG_WRONGSTATE,
              "A farfield kernel needs MatDH2SetQuadrature() for the rows and for the columns");
+  PetscCheck(!interpolation || source->functionals || (!source->quadrature[0].start && !source->quadrature[1].start),
+             comm, PETSC_ERR_ARG_WRONGSTATE,
+             "With a quadrature, MatDH2SetPointKernel() needs the functionals of its points");
+  for (int e = 0; (source->farfield || interpolation) && e < 2; e++)
+    problem->points[e] = (DH2Points){.reach = source->quadrature[e].reach, .start = source->quadrature[e].start};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -47,8 +60,9 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
 static PetscErrorCode Build(Mat A, Mat_DH2 *a, Mat B, bool sparse)
 {
   const double start = MPI_Wtime();
-  DH2Record record = {
-      .rtol = a->settings.threshold > 0 ? 0 : a->settings.rtol, .wavenumber = a->settings.wavenumber, .error = -1};
+  const DH2Settings *s = &a->settings;
+  const bool promised = s->threshold == 0 && (s->compression != MAT_DH2_COMPRESSION_INTERPOLATION || !s->order);
+  DH2Record record = {.rtol = promised ? s->rtol : 0, .wavenumber = s->wavenumber, .error = -1};
   DH2Matrix *matrix = NULL;
   DH2Problem problem;
 

@@ -110,6 +110,16 @@ PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel, void *ctx)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode MatDH2SetPointKernel(Mat A, MatDH2PointKernelFn *kernel, MatDH2FunctionalFn *functionals, void *ctx)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  if (a) a->source.point_kernel = kernel, a->source.functionals = functionals, a->source.point_ctx = ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, void *ctx)
 {
   Mat_DH2 *a;

@@ -153,7 +153,6 @@ PetscErrorCode DH2GatherPoints(Mat A, DH2Problem *problem, bool *line)
     if (a->supports[e])
       PetscCall(Gather(problem->layout[e], a->supports[e], a->sdim, 2, (double(**)[3]) & points->support));
     for (PetscInt i = 0; *line && i < n; i++) ((double(*)[3])points->x)[i][0] = i * ((double)problem->layout[0]->N / n);
-    if (problem->source.farfield) points->reach = problem->source.quadrature[e].reach;
   }
   if (problem->symmetric) problem->points[1] = problem->points[0];
   problem->source.sdim = *line ? 1 : a->sdim;

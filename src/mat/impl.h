@@ -9,14 +9,15 @@
 #include "compress/compress.h"
 
 typedef struct {
-  PetscReal rtol, threshold, eta1, eta2, eta3, wavenumber; /* eta3 is 0 until it is set */
-  PetscInt leaf_size;
+  PetscReal rtol, threshold, eta1, eta2, eta3, wavenumber; /* the etas and the leaf size are 0 until they are set */
+  PetscInt leaf_size, order;
   MatDH2Compression compression;
   MatDH2Precision precision;
   MatDH2Admissibility admissibility;
   MatDH2Splitting splitting;
   MatDH2SIMD simd;
   PetscBool admissibility_chosen, levelwise, use_symmetry, threadsafe, monitor, check;
+  PetscReal memory_limit;
 } DH2Settings;
 
 /* What an assembly found out. */

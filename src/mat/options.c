@@ -1,32 +1,36 @@
 /* The settings: defaults, checks, setters, getters and options. */
+#include "compress/grid.h"
 #include "dense/kernels.h"
 #include "mat/impl.h"
 
-/* The block structure's defaults are those that measure best; see docs/performance.md. */
-const DH2Settings DH2Defaults = {.rtol = 1e-4,
-                                 .eta1 = 35,
-                                 .eta2 = 8,
-                                 .leaf_size = 64,
-                                 .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
-                                 .use_symmetry = PETSC_TRUE};
-static const double default_eta3 = 100;
+const DH2Settings DH2Defaults = {
+    .rtol = 1e-4, .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC, .use_symmetry = PETSC_TRUE};
 
-const char *const DH2Compressions[] = {"auto", "full", "sampled", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
+const char *const DH2Compressions[] = {
+    "auto", "full", "sampled", "interpolation", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
 const char *const DH2Precisions[] = {"adaptive", "single", "double", "MatDH2Precision", "MAT_DH2_PRECISION_", NULL};
 const char *const DH2Admissibilities[] = {"standard", "parabolic", "MatDH2Admissibility", "MAT_DH2_ADMISSIBILITY_",
                                           NULL};
 const char *const DH2SIMDs[] = {"auto", "avx512", "avx2", "generic", "MatDH2SIMD", "MAT_DH2_SIMD_", NULL};
 static const char *const splittings[] = {"principal", "midpoint", "MatDH2Splitting", "MAT_DH2_SPLITTING_", NULL};
 
-static double Eta3(const DH2Settings *s)
+/* The block structure's defaults are those that measure best; see docs/performance.md. Polynomials need smaller and
+   more distant boxes than the algebraic bases do, and those of a fixed order need the paper's. */
+static DH2Settings WithDefaults(DH2Settings s)
 {
-  return s->eta3 > 0 ? s->eta3 : s->admissibility_chosen ? s->eta2 : default_eta3;
+  const bool polynomials = s.compression == MAT_DH2_COMPRESSION_INTERPOLATION;
+  if (s.eta1 == 0) s.eta1 = polynomials ? 10 : 35;
+  if (s.eta2 == 0) s.eta2 = polynomials ? 2 : 8;
+  if (s.eta3 == 0) s.eta3 = s.admissibility_chosen || (polynomials && s.order) ? s.eta2 : polynomials ? 10 : 100;
+  if (s.leaf_size == 0) s.leaf_size = polynomials ? 32 : 64;
+  return s;
 }
 
-DH2Rules DH2RulesOf(const DH2Settings *s)
+DH2Rules DH2RulesOf(const DH2Settings *settings)
 {
-  const double eta3 = s->admissibility == MAT_DH2_ADMISSIBILITY_PARABOLIC ? Eta3(s) : INFINITY;
-  return (DH2Rules){s->leaf_size, s->splitting, s->levelwise, s->wavenumber, s->eta1, s->eta2, eta3};
+  const DH2Settings s = WithDefaults(*settings);
+  const double eta3 = s.admissibility == MAT_DH2_ADMISSIBILITY_PARABOLIC ? s.eta3 : INFINITY;
+  return (DH2Rules){s.leaf_size, s.splitting, s.levelwise, s.wavenumber, s.eta1, s.eta2, eta3};
 }
 
 static bool Named(const char *const names[], int value)
@@ -40,7 +44,12 @@ static bool Named(const char *const names[], int value)
   PetscCheck(condition, comm, PETSC_ERR_ARG_OUTOFRANGE, "-mat_dh2_%s must be %s, not %g", option, expected,            \
              (double)(value))
 
-static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s)
+/* Which of the settings that 0 leaves open have just been given, and so must not be 0. */
+typedef struct {
+  PetscBool eta1, eta2, leaf_size;
+} Given;
+
+static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s, Given given)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
 
@@ -48,12 +57,19 @@ static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s)
   PetscCheck(s->rtol > 0 && s->rtol < 1, comm, PETSC_ERR_ARG_OUTOFRANGE,
              "The tolerance -mat_dh2_rtol must be positive and below 1, not %g", s->rtol);
   REQUIRE(s->threshold >= 0 && s->threshold < 1, "threshold", s->threshold, "at least 0 and below 1");
-  REQUIRE(s->eta1 > 0, "eta1", s->eta1, "positive");
-  REQUIRE(s->eta2 > 0, "eta2", s->eta2, "positive");
+  REQUIRE(!given.eta1 || s->eta1 > 0, "eta1", s->eta1, "positive");
+  REQUIRE(!given.eta2 || s->eta2 > 0, "eta2", s->eta2, "positive");
   REQUIRE(s->eta3 >= 0, "eta3", s->eta3, "positive");
   REQUIRE(s->wavenumber >= 0 && isfinite(s->wavenumber), "wavenumber", s->wavenumber,
           "a finite wave number, at least 0");
-  REQUIRE(s->leaf_size >= 1 && s->leaf_size <= 1 << 14, "leaf_size", s->leaf_size, "between 1 and 16384");
+  REQUIRE(!given.leaf_size || (s->leaf_size >= 1 && s->leaf_size <= 1 << 14), "leaf_size", s->leaf_size,
+          "between 1 and 16384");
+  REQUIRE(s->order >= 0, "order", s->order, "positive, or 0 to follow the tolerance");
+  PetscCheck(s->order <= DH2_MAX_ORDER, comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-mat_dh2_order %" PetscInt_FMT
+             " would need %.3g GiB of memory for a single coupling matrix; the limit is %d, and 4 to 10 are usual",
+             s->order, pow((double)s->order, 6) * sizeof(PetscScalar) / 0x1p30, DH2_MAX_ORDER);
+  REQUIRE(s->memory_limit >= 0, "memory_limit", s->memory_limit, "a number of GiB, or 0 for the machine's memory");
   PetscCheck(Named(DH2Compressions, s->compression) && Named(DH2Precisions, s->precision) && Named(DH2SIMDs, s->simd) &&
                  Named(DH2Admissibilities, s->admissibility) && Named(splittings, s->splitting),
              comm, PETSC_ERR_ARG_OUTOFRANGE, "The value is not one of its enumeration");
@@ -77,7 +93,9 @@ static PetscErrorCode Set(Mat A, size_t offset, const void *value, size_t bytes)
   DH2Settings settings = a->settings;
   memcpy((char *)&settings + offset, value, bytes);
   if (offset == offsetof(DH2Settings, admissibility)) settings.admissibility_chosen = PETSC_TRUE;
-  PetscCall(Accept(A, a, &settings));
+  const Given given = {offset == offsetof(DH2Settings, eta1), offset == offsetof(DH2Settings, eta2),
+                       offset == offsetof(DH2Settings, leaf_size)};
+  PetscCall(Accept(A, a, &settings, given));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,8 +105,7 @@ static PetscErrorCode Get(Mat A, size_t offset, void *value, size_t bytes)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  DH2Settings settings = a->settings;
-  settings.eta3 = Eta3(&settings);
+  DH2Settings settings = WithDefaults(a->settings);
   settings.simd = DH2FindKernels(settings.simd)->simd;
   memcpy(value, (char *)&settings + offset, bytes);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,6 +125,8 @@ static PetscErrorCode Get(Mat A, size_t offset, void *value, size_t bytes)
 ACCESSORS(Rtol, PetscReal, rtol)
 ACCESSORS(Threshold, PetscReal, threshold)
 ACCESSORS(Compression, MatDH2Compression, compression)
+ACCESSORS(Order, PetscInt, order)
+ACCESSORS(MemoryLimit, PetscReal, memory_limit)
 ACCESSORS(Precision, MatDH2Precision, precision)
 ACCESSORS(Admissibility, MatDH2Admissibility, admissibility)
 ACCESSORS(Eta1, PetscReal, eta1)
@@ -150,6 +169,8 @@ PetscErrorCode MatDH2GetCoordinatesFile(Mat A, const char *path[])
 
 #define OPTION(Kind, name, Name, field, help)                                                                          \
   PetscOptions##Kind("-mat_dh2_" name, help, "MatDH2Set" Name, s.field, &s.field, NULL)
+#define OPEN_OPTION(Kind, name, Name, field, help)                                                                     \
+  PetscOptions##Kind("-mat_dh2_" name, help, "MatDH2Set" Name, WithDefaults(s).field, &s.field, &given.field)
 #define CHOICE(name, Name, names, field, set, help)                                                                    \
   PetscOptionsEnum("-mat_dh2_" name, help, "MatDH2Set" Name, names, (PetscEnum)s.field, (PetscEnum *)&s.field, set)
 
@@ -157,6 +178,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
 {
   char path[PETSC_MAX_PATH_LEN] = "";
   PetscBool chosen, has_path;
+  Given given;
   Mat_DH2 *a;
 
   PetscFunctionBegin;
@@ -165,6 +187,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscOptionsHeadBegin(PetscOptionsObject, "Directional H2-matrix options");
   PetscCall(OPTION(Real, "rtol", "Rtol", rtol, "Spectral error, relative to the spectral norm"));
   PetscCall(CHOICE("compression", "Compression", DH2Compressions, compression, NULL, "How the bases are found"));
+  PetscCall(OPTION(Int, "order", "Order", order, "Interpolation points per axis; 0 follows the tolerance"));
   PetscCall(CHOICE("precision", "Precision", DH2Precisions, precision, NULL, "How entries are stored"));
   PetscCall(OPTION(Real, "wavenumber", "Wavenumber", wavenumber, "Wave number, for the directions"));
   PetscCall(PetscOptionsString("-mat_dh2_coordinates", "Text file with a point for each index",
@@ -174,21 +197,22 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
       OPTION(Bool, "use_symmetry", "UseSymmetry", use_symmetry, "Store half of a matrix that is declared symmetric"));
   PetscCall(
       CHOICE("admissibility", "Admissibility", DH2Admissibilities, admissibility, &chosen, "Condition for far blocks"));
-  PetscCall(OPTION(Real, "eta1", "Eta1", eta1, "Directions lie about eta1 / (kappa diam) apart"));
-  PetscCall(OPTION(Real, "eta2", "Eta2", eta2, "Far blocks have diam <= eta2 dist"));
+  PetscCall(OPEN_OPTION(Real, "eta1", "Eta1", eta1, "Directions lie about eta1 / (kappa diam) apart"));
+  PetscCall(OPEN_OPTION(Real, "eta2", "Eta2", eta2, "Far blocks have diam <= eta2 dist"));
   PetscCall(
       OPTION(Real, "eta3", "Eta3", eta3, "Parabolic ones also have kappa diam^2 <= eta3 dist; 0 for the default"));
-  PetscCall(OPTION(Int, "leaf_size", "LeafSize", leaf_size, "Most indices in a leaf cluster"));
+  PetscCall(OPEN_OPTION(Int, "leaf_size", "LeafSize", leaf_size, "Most indices in a leaf cluster"));
   PetscCall(CHOICE("splitting", "Splitting", splittings, splitting, NULL, "Where clusters are cut"));
   PetscCall(
       OPTION(Bool, "levelwise", "Levelwise", levelwise, "The paper's blocks, boxes and directions, level by level"));
   PetscCall(OPTION(Real, "threshold", "Threshold", threshold, "The paper's cut for singular values, in place of rtol"));
   PetscCall(CHOICE("simd", "SIMD", DH2SIMDs, simd, NULL, "Instruction set of the product"));
+  PetscCall(OPTION(Real, "memory_limit", "MemoryLimit", memory_limit, "GiB on one machine; 0 for all that it has"));
   PetscCall(OPTION(Bool, "monitor", "Monitor", monitor, "Print the progress of the assembly"));
   PetscCall(OPTION(Bool, "check", "Check", check, "Measure the spectral error after the assembly"));
   PetscOptionsHeadEnd();
   if (chosen) s.admissibility_chosen = PETSC_TRUE;
-  PetscCall(Accept(A, a, &s));
+  PetscCall(Accept(A, a, &s, given));
   PetscCheck(!has_path || path[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONG,
              "-mat_dh2_coordinates needs a file name");
   if (has_path) PetscCall(MatDH2SetCoordinatesFile(A, path));

@@ -58,6 +58,33 @@ uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
   return slab->data;
 }
 
+DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k)
+{
+  const DH2Blob *blob = &A->basis[side][node];
+  const DH2Dense E = DH2DenseNew(w, DH2ChildSize(A->side[side], node, k), A->side[side]->node[node].size);
+  const DH2Packed before = {k ? DH2ChildSize(A->side[side], node, 0) : 0, E.n, false, blob->data};
+  if (E.m && E.n) DH2Unpack(blob->data + DH2PackedBytes(before, blob->bytes), false, E);
+  return E;
+}
+
+void DH2UnpackFactors(DH2Worker *w, const DH2Matrix *A, const DH2Block *block, DH2Dense factor[2])
+{
+  for (int e = 0; e < 2; e++) factor[e] = DH2DenseNew(w, DH2BlockSize(A, block, e), block->rank);
+  DH2Unpack(DH2Unpack(block->blob.data, false, factor[1]), false, factor[0]);
+}
+
+DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block)
+{
+  DH2Dense factor[2];
+  if (block->rank >= 0) {
+    DH2UnpackFactors(w, A, block, factor);
+    return DH2Product(w, "NT", factor[0], factor[1]);
+  }
+  const DH2Dense B = DH2DenseNew(w, DH2BlockSize(A, block, 0), DH2BlockSize(A, block, 1));
+  DH2Unpack(block->blob.data, block->rank == DH2_LOWER, B);
+  return B;
+}
+
 double DH2BlockNumbers(const DH2Matrix *A, const DH2Block *block)
 {
   const double m = DH2BlockSize(A, block, 0), n = DH2BlockSize(A, block, 1);

@@ -16,6 +16,12 @@ typedef struct {
   size_t bytes;
 } DH2Blob;
 
+/* For free(). */
+static inline DH2Blob DH2BlobCopy(DH2Worker *w, const void *data, size_t bytes)
+{
+  return (DH2Blob){memcpy(DH2Resize(w, NULL, bytes), data, bytes), bytes};
+}
+
 /* A block's data is B itself; or its strictly lower triangle; or, for a rank k >= 0, Y and then X with B = X Y^T. */
 enum { DH2_DENSE = -1, DH2_LOWER = -2 };
 
@@ -64,6 +70,11 @@ PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
 
 /* Memory for blobs, which lasts as long as the matrix. One thread at a time. */
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);
+
+/* In scratch: the rows of an owned pair's E that belong to child k; an owned block; or, of one with a rank, X and Y. */
+DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k);
+DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block);
+void DH2UnpackFactors(DH2Worker *w, const DH2Matrix *A, const DH2Block *block, DH2Dense factor[2]);
 
 typedef struct {
   double nearfield, coupling, basis, total; /* bytes on this rank */

@@ -13,6 +13,13 @@ static inline double DH2Dot(const double a[3], const double b[3])
   return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
+/* The vector with these coordinates along the axes. */
+static inline void DH2BoxOffset(const DH2Box *box, const double local[3], double offset[3])
+{
+  for (int k = 0; k < 3; k++)
+    offset[k] = local[0] * box->axis[0][k] + local[1] * box->axis[1][k] + local[2] * box->axis[2][k];
+}
+
 /* A lower bound of the distance, exact for parallel boxes. */
 double DH2BoxDistance(const DH2Box *a, const DH2Box *b);
 

@@ -156,7 +156,9 @@ static PetscInt Split(const DH2Rules *rules, DH2Tree *tree, DH2Cluster *t, Keyed
   }
   for (PetscInt i = 0; i < t->size; i++) {
     tree->index[t->begin + i] = item[i].index;
-    if (tree->points.reach) t->reach = PetscMax(t->reach, tree->points.reach[item[i].index]);
+    if (!tree->points.reach) continue;
+    t->reach = PetscMax(t->reach, tree->points.reach[item[i].index]);
+    t->points = PetscMax(t->points, DH2PointsOfIndex(&tree->points, item[i].index));
   }
   return first;
 }

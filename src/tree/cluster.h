@@ -9,8 +9,14 @@ typedef struct {
   PetscInt n;
   const double (*x)[3];
   const double (*support)[2][3]; /* lower and upper corners, or NULL for points */
-  const double *reach;           /* see MatDH2SetQuadrature(); or NULL */
+  const double *reach;           /* these two as in MatDH2SetQuadrature(); or NULL */
+  const PetscInt *start;
 } DH2Points;
+
+static inline PetscInt DH2PointsOfIndex(const DH2Points *points, PetscInt i)
+{
+  return points->start ? points->start[i + 1] - points->start[i] : 1;
+}
 
 typedef struct {
   PetscInt leaf_size;
@@ -26,7 +32,8 @@ typedef struct {
   DH2Box box;              /* around the supports */
   double finest, coarsest; /* the diameters of its leaves, over the root of their sizes */
   PetscInt corner[8];      /* the positions of the points farthest towards the box's corners, longest sides first */
-  double reach;            /* the largest of its indices */
+  double reach;            /* the largest of its indices, like the next */
+  PetscInt points;         /* of a quadrature */
 } DH2Cluster;
 
 typedef struct {

@@ -231,12 +231,17 @@ void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)
                                        ? pairs[e].leaf[block.end[e]]
                                        : FindNode(&pairs[e], block.end[e], DirectionOfEnd(partition, block, e));
   }
+  for (int e = 0; e < DH2Sides(partition); e++) ChoosePlaces(w, partition, partition->graph[e]);
+  DH2LinkNodes(w, partition);
+}
+
+void DH2LinkNodes(DH2Worker *w, DH2Partition *partition)
+{
   SortBlocks(w, partition);
   for (int e = 0; e < DH2Sides(partition); e++) {
     DH2Graph *graph = partition->graph[e];
     const int nodes = graph->side.nodes;
     int *child = DH2Scratch(w, int, 2 * nodes);
-    ChoosePlaces(w, partition, graph);
     KeepLists(w, nodes, 2 * partition->blocks, FarEnds(w, partition, graph), &graph->ends);
     for (int i = 0; i < 2 * nodes; i++) child[i] = graph->side.node[i / 2].child[i % 2];
     KeepLists(w, nodes, 2 * nodes, child, &graph->parents);

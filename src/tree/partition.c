@@ -87,12 +87,14 @@ static bool SamePoints(const DH2Points *a, const DH2Points *b)
 {
   return a->n == b->n && SameArray(a->x, b->x, a->n * sizeof *a->x) &&
          SameArray(a->support, b->support, a->n * sizeof *a->support) &&
-         SameArray(a->reach, b->reach, a->n * sizeof *a->reach);
+         SameArray(a->reach, b->reach, a->n * sizeof *a->reach) &&
+         SameArray(a->start, b->start, (a->n + 1) * sizeof *a->start);
 }
 
 void DH2PartitionBuild(DH2Worker *w, DH2Partition *partition)
 {
-  const bool shared = partition->symmetric || SamePoints(&partition->trees[0].points, &partition->trees[1].points);
+  const bool shared = partition->shared =
+      partition->symmetric || SamePoints(&partition->trees[0].points, &partition->trees[1].points);
   Descent descent = {.w = w, .partition = partition};
   for (int e = 0; e < 2; e++) {
     partition->tree[e] = &partition->trees[shared ? 0 : e];

@@ -17,6 +17,11 @@ typedef struct {
   int *start, *item;
 } DH2Lists;
 
+static inline int DH2ListLength(const DH2Lists *lists, int i)
+{
+  return lists->start[i + 1] - lists->start[i];
+}
+
 typedef struct {
   const DH2Tree *tree;
   DH2Side side;
@@ -29,8 +34,8 @@ typedef struct {
 
 typedef struct {
   DH2Rules rules;
-  bool symmetric;
-  int home; /* a block belongs to the owner of its node on this side */
+  bool symmetric, shared; /* shared: rows and columns have the same leaves */
+  int home;               /* a block belongs to the owner of its node on this side */
   DH2Tree trees[2], *tree[2];
   DH2Graph graphs[2], *graph[2];
   DH2Link *block; /* near blocks between leaf nodes, then far ones by the later stage of their nodes */
@@ -45,6 +50,9 @@ void DH2PartitionDestroy(DH2Partition *partition);
 
 /* Creates the nodes for the blocks, and turns the blocks' ends from clusters into nodes. */
 void DH2BuildNodes(DH2Worker *w, DH2Partition *partition);
+
+/* Sorts the blocks between the nodes, and lists each node's parents and ends. This needs no trees. */
+void DH2LinkNodes(DH2Worker *w, DH2Partition *partition);
 
 static inline int DH2Sides(const DH2Partition *partition)
 {

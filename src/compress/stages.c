@@ -1,0 +1,149 @@
+#include "compress/stages.h"
+
+typedef struct {
+  DH2Job *job;
+  const DH2Method *method;
+  DH2Blob *skeleton[2];
+  int *last_stage[2]; /* at which this rank needs each skeleton */
+  int side;
+} Stages;
+
+/* At rest a skeleton is its two sizes, the number of its points, those, and P; the slack is for the unpacking. */
+enum { SIZES = 3, SLACK = 64 };
+
+static DH2Blob Pack(DH2Worker *w, DH2Built built)
+{
+  const DH2Dense P = built.skeleton.P;
+  const PetscInt sizes[SIZES] = {P.m, P.n, built.skeleton.point ? P.n : 0};
+  const size_t header = sizeof sizes + sizes[2] * sizeof(PetscInt);
+  uint8_t *data = memcpy(DH2Scratch(w, uint8_t, header + DH2PackedBound(P.m, P.n) + SLACK), sizes, sizeof sizes);
+  if (built.skeleton.point) memcpy(data + sizeof sizes, built.skeleton.point, header - sizeof sizes);
+  const size_t bytes =
+      header + DH2Pack(P, false, MAT_DH2_PRECISION_ADAPTIVE, built.tolerance, built.weight, data + header);
+  memset(data + bytes, 0, SLACK);
+  return DH2BlobCopy(w, data, bytes + SLACK);
+}
+
+static DH2Skeleton Unpack(DH2Worker *w, const DH2Blob *blob)
+{
+  PetscInt *sizes = (PetscInt *)blob->data;
+  const DH2Skeleton skeleton = {sizes + SIZES, DH2DenseNew(w, (int)sizes[0], (int)sizes[1])};
+  DH2Unpack((const uint8_t *)(skeleton.point + sizes[2]), false, skeleton.P);
+  return skeleton;
+}
+
+/* For each rank, the last stage at which one of its pairs or blocks needs a node's skeleton, or 0. */
+static int *LastUses(DH2Worker *w, const DH2Job *job, int side, int node)
+{
+  const DH2Graph *graph = job->partition.graph[side];
+  int *last = DH2Zeros(w, int, job->team.ranks);
+  for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++) {
+    const DH2Node *parent = &graph->side.node[graph->parents.item[i]];
+    const int owner = DH2Owner(parent, job->team.ranks);
+    last[owner] = PetscMax(last[owner], parent->stage);
+  }
+  for (int i = graph->ends.start[node]; i < graph->ends.start[node + 1]; i++) {
+    const int block = graph->ends.item[i] / 2, owner = DH2BlockOwner(&job->partition, block, job->team.ranks);
+    last[owner] = PetscMax(last[owner], DH2BlockStage(&job->partition, block));
+  }
+  return last;
+}
+
+static void BuildPair(DH2Worker *w, int node, void *ctx)
+{
+  const Stages *stages = ctx;
+  DH2Job *job = stages->job;
+  const int side = stages->side, *child = job->matrix->side[side]->node[node].child;
+  DH2Blob *skeleton = stages->skeleton[side];
+  DH2Skeleton below[2];
+  if (!DH2JobOwns(job, side, node)) return;
+  for (int k = 0; child[1] >= 0 && k < 2; k++) below[k] = Unpack(w, &skeleton[child[k]]);
+  skeleton[node] = Pack(w, stages->method->build(w, job, side, node, child[1] < 0 ? NULL : below, stages->method->ctx));
+  const int *last = LastUses(w, job, side, node);
+  stages->last_stage[side][node] = last[job->team.rank];
+  for (int rank = 0; rank < job->team.ranks; rank++)
+    if (last[rank] && rank != job->team.rank)
+      DH2PostSend(w, &job->post, rank, node, last[rank], skeleton[node].data, skeleton[node].bytes);
+}
+
+static void Receive(DH2Worker *w, int item, void *ctx)
+{
+  const Stages *stages = ctx;
+  const DH2Letter *letter = &stages->job->post.letter[item];
+  stages->skeleton[stages->side][letter->key[0]] = DH2BlobCopy(w, letter->data, letter->bytes);
+  stages->last_stage[stages->side][letter->key[0]] = letter->key[1];
+}
+
+static void CoupleBlock(DH2Worker *w, int local, void *ctx)
+{
+  const Stages *stages = ctx;
+  DH2Job *job = stages->job;
+  const int *node = job->matrix->block[local].end;
+  const DH2Skeleton end[2] = {Unpack(w, &stages->skeleton[0][node[0]]),
+                              Unpack(w, &stages->skeleton[!job->matrix->symmetric][node[1]])};
+  const DH2Dense K = DH2DenseNew(w, end[0].P.n, end[1].P.n);
+  stages->method->core(w, job, local, end, K, stages->method->ctx);
+  const DH2Dense S = DH2Product(w, "NT", DH2Product(w, "NN", end[0].P, K), end[1].P);
+  DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[job->number[local]]);
+}
+
+static void Allocate(DH2Worker *w, int item, void *ctx)
+{
+  Stages *stages = ctx;
+  const DH2Matrix *A = stages->job->matrix;
+  (void)item;
+  for (int e = 0; e < DH2MatrixSides(A); e++) {
+    stages->last_stage[e] = DH2New(w, int, A->side[e]->nodes);
+    stages->skeleton[e] = DH2New(w, DH2Blob, A->side[e]->nodes);
+  }
+}
+
+/* Frees the skeletons of the stages below `below` that are not needed after `stage`. */
+static void Forget(Stages *stages, int below, int stage)
+{
+  for (int e = 0; e < 2 && stages->skeleton[e]; e++)
+    for (int i = DH2StageStart(stages->job->matrix->side[e], below) - 1; i >= 0; i--) {
+      if (stages->last_stage[e][i] > stage) continue;
+      free(stages->skeleton[e][i].data);
+      stages->skeleton[e][i].data = NULL;
+    }
+}
+
+static PetscErrorCode RunStage(Stages *stages, int stage, double share)
+{
+  DH2Job *job = stages->job;
+  const int sides = DH2MatrixSides(job->matrix);
+  char name[32];
+
+  PetscFunctionBegin;
+  for (int e = 0; e < sides; e++) {
+    const DH2Side *side = job->matrix->side[e];
+    stages->side = e;
+    PetscCall(DH2JobRun(job, DH2BasisPart(e), stages->method->basis_share * share / sides, DH2StageStart(side, stage),
+                        DH2StageStart(side, stage + 1), BuildPair, stages));
+    PetscCall(DH2ShareSizes(job, e, stage));
+    PetscCall(DH2PostDeliver(&job->team, &job->post));
+    PetscCall(DH2TeamRun(&job->team, 0, job->post.letters, Receive, stages));
+    DH2PostClear(&job->post);
+  }
+  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
+                            DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
+  Forget(stages, stage + 1, stage);
+  snprintf(name, sizeof name, "stage %d", stage);
+  PetscCall(DH2JobReport(job, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method)
+{
+  const int count = PetscMax(DH2Stages(job->matrix->side[0]), DH2Stages(job->matrix->side[1]));
+  Stages stages = {.job = job, .method = method};
+
+  PetscFunctionBegin;
+  PetscErrorCode code = DH2TeamRunOnce(&job->team, Allocate, &stages);
+  for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
+  Forget(&stages, INT_MAX, INT_MAX);
+  for (int e = 0; e < 2; e++) free(stages.skeleton[e]), free(stages.last_stage[e]);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

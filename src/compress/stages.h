@@ -1,0 +1,30 @@
+/* The course of every quasi-linear construction: stage by stage from the leaves, each pair gets its basis V and a
+   small matrix P with V^H G ~ P K on its whole farfield. A parent needs only its children's P, and the coupling matrix
+   of a block is P_t K P_s^T. What K is depends on the construction. */
+#pragma once
+
+#include "compress/job.h"
+
+typedef struct {
+  PetscInt *point; /* of each column of P, or NULL */
+  DH2Dense P;
+} DH2Skeleton;
+
+/* A skeleton, and how coarsely it may be stored: see DH2Pack(). */
+typedef struct {
+  DH2Skeleton skeleton;
+  double tolerance;
+  const double *weight;
+} DH2Built;
+
+typedef struct {
+  /* Stores a pair's basis, given its children's skeletons (NULL in a leaf cluster), which it may overwrite. */
+  DH2Built (*build)(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx);
+  /* Fills in K for one of this rank's blocks. */
+  void (*core)(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx);
+  void *ctx;
+  double basis_share, coupling_share; /* of the whole work */
+} DH2Method;
+
+/* Collective. */
+PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method);
