@@ -1,11 +1,15 @@
 static const char help[] =
     "Builds one Galerkin matrix on the paper's sphere, with the wave number M / 2, and prints the seconds for the row\n"
-    "basis, the column basis, the projection and in all; the largest rank; KiB / n; product seconds; and the error.\n"
+    "basis, the column basis, the projection and in all; the largest rank; KiB / n; product seconds; the error;\n"
+    "and the peak KiB / n.\n"
     "  -sphere M, -dlp   8 M^2 triangles; M/2 + K in place of V\n"
     "  -aca              hmat-oss in place of a dh2 matrix\n"
     "  -entries          sample the entries themselves, which leaves the blocks as `full` has them\n"
+    "  -recompress FILE  shrink that matrix to 1e-4, in place of an assembly\n"
     "  -save FILE        keep this matrix as a reference\n"
     "  -reference FILE   give the spectral error against that\n\n";
+
+#include <sys/resource.h>
 
 #include <petscdh2bem.h>
 
@@ -15,18 +19,24 @@ static const char help[] =
 
 enum { ROW, COLUMN, PROJECTION, SETUP, RANK, BYTES, FIGURES };
 
-static PetscErrorCode Compress(Mat A, double figure[FIGURES])
+static PetscErrorCode Compress(Mat *A, double figure[FIGURES])
 {
   static const MatDH2Statistic which[FIGURES] = {MAT_DH2_ROW_BASIS_SECONDS, MAT_DH2_COLUMN_BASIS_SECONDS,
                                                  MAT_DH2_COUPLING_SECONDS,  MAT_DH2_SETUP_SECONDS,
                                                  MAT_DH2_MAX_RANK,          MAT_DH2_BYTES};
-  PetscBool entries;
+  char path[PETSC_MAX_PATH_LEN];
+  PetscBool entries, saved;
 
   PetscFunctionBegin;
   PetscCall(PetscOptionsHasName(NULL, NULL, "-entries", &entries));
-  if (entries) PetscCall(MatDH2SetFarfieldKernel(A, NULL, NULL));
-  PetscCall(DH2OperatorAssemble(A));
-  for (int k = 0; k < FIGURES; k++) PetscCall(MatDH2GetStatistic(A, which[k], &figure[k]));
+  if (entries) PetscCall(MatDH2SetFarfieldKernel(*A, NULL, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-recompress", path, sizeof path, &saved));
+  if (saved) {
+    PetscCall(MatDestroy(A));
+    PetscCall(LoadReference(path, A));
+    PetscCall(MatDH2Recompress(*A, 1e-4));
+  } else PetscCall(DH2OperatorAssemble(*A));
+  for (int k = 0; k < FIGURES; k++) PetscCall(MatDH2GetStatistic(*A, which[k], &figure[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,6 +73,7 @@ static PetscErrorCode MeasureError(Mat A, double *error)
 int main(int argc, char **argv)
 {
   double figure[FIGURES] = {NAN, NAN, NAN}, product, error = NAN;
+  struct rusage usage;
   PetscBool dlp, aca;
   PetscInt M = 16;
   DH2Space space;
@@ -76,12 +87,13 @@ int main(int argc, char **argv)
   PetscCall(DH2MeshCreateSphere(PETSC_COMM_WORLD, M, &mesh));
   PetscCall(DH2SpaceCreate(mesh, DH2_SPACE_P0, 3, &space));
   PetscCall(DH2OperatorCreateCombined(space, (DH2Trace){1, 0}, (DH2Trace){!dlp, dlp}, DH2_LIMIT_EXTERIOR, M / 2.0, &A));
-  PetscCall(aca ? CompressByACA(space, A, &H, figure) : Compress(A, figure));
+  PetscCall(aca ? CompressByACA(space, A, &H, figure) : Compress(&A, figure));
   PetscCall(TimeProduct(H ? H : A, 1, &product));
+  getrusage(RUSAGE_SELF, &usage);
   PetscCall(MeasureError(H ? H : A, &error));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.2f %.2f %.2f %.2f %.0f %.2f %.4f %.2e\n", figure[ROW], figure[COLUMN],
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%.2f %.2f %.2f %.2f %.0f %.2f %.4f %.2e %.2f\n", figure[ROW], figure[COLUMN],
                         figure[PROJECTION], figure[SETUP], figure[RANK], figure[BYTES] / 1024 / (8.0 * M * M), product,
-                        error));
+                        error, usage.ru_maxrss / (8.0 * M * M)));
   PetscCall(MatDestroy(&H));
   PetscCall(MatDestroy(&A));
   PetscCall(DH2SpaceDestroy(&space));

@@ -30,6 +30,7 @@ class Row(NamedTuple):
     kib: float
     product: float
     error: float
+    peak: float
 
 
 def read(folder: Path, name: str) -> dict[int, Row]:
@@ -52,7 +53,7 @@ def beside(row: Row, paper: tuple[int, float, float] | None) -> list[str]:
 
 def table(title: str, head: list[str], lines: list[tuple[int, list[str]]]) -> None:
     print(f"\n{title}\n\n| n | κ | {' | '.join(head)} |\n|{'--:|' * (len(head) + 2)}")
-    for size, cells in sorted(lines):
+    for size, cells in sorted(lines, key=lambda line: line[0]):
         print(f"| {8 * size * size} | {size // 2} | {' | '.join(cells)} |")
 
 
@@ -65,9 +66,15 @@ def tables(folder: Path) -> None:
     head = ["set-up, s", "product, s", *figures]
     table("Table 3, ACA", head, [(size, [rough(row.setup), rough(row.product), *beside(row, PAPER["aca"].get(size))])
                                  for size, row in read(folder, "table3-aca").items()])
-    for name, title in [("slp", "V"), ("dlp", "M/2 + K")]:
-        table(f"Defaults, {title}", head, [(size, [rough(row.setup), rough(row.product), *beside(row, None)])
-                                           for size, row in read(folder, f"defaults-{name}").items()])
+    for name, title in [("defaults-slp", "Defaults, V"), ("defaults-dlp", "Defaults, M/2 + K"),
+                        ("recompressed", "Recompression of V from 1e-5 to 1e-4")]:
+        table(title, head, [(size, [rough(row.setup), rough(row.product), *beside(row, None)])
+                            for size, row in read(folder, name).items()])
+    names = {"order3-slp": "V, order 3", "order5-slp": "V, order 5", "order0-slp": "V, chosen orders",
+             "blocks-slp": "V, `full`", "order0-dlp": "M/2 + K, chosen orders", "blocks-dlp": "M/2 + K, `full`"}
+    table("Interpolation", ["", "set-up, s", "peak KiB / n", *figures],
+          [(size, [title, rough(row.setup), rough(row.peak), *beside(row, None)])
+           for name, title in names.items() for size, row in read(folder, name).items()])
 
 
 def panel(left: int, title: str, curves: list[tuple[str, bool, dict[int, float]]]) -> list[str]:

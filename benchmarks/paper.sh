@@ -26,6 +26,17 @@ row() {
   fi
 }
 
+interpolate() {
+  local order blocks=(-mat_dh2_eta1 10 -mat_dh2_eta2 2 -mat_dh2_leaf_size 32)
+  for order in 3 5 0; do
+    row "order$order-slp" "${slp[@]}" "${blocks[@]}" -mat_dh2_compression interpolation -mat_dh2_order $order
+  done
+  row blocks-slp "${slp[@]}" "${blocks[@]}" -mat_dh2_compression full -mat_dh2_eta3 10
+  ((size == 24)) || return 0
+  row order0-dlp "${dlp[@]}" "${blocks[@]}" -mat_dh2_compression interpolation
+  row blocks-dlp "${dlp[@]}" "${blocks[@]}" -mat_dh2_compression full -mat_dh2_eta3 10
+}
+
 for size in $SIZES; do
   method=full
   ((size <= FULL)) || method=sampled
@@ -37,6 +48,8 @@ for size in $SIZES; do
   row "table2-$method" "${dlp[@]}" -options_file "$root/petsc-options/paper-table1.opts" "${how[@]}"
   row defaults-slp "${slp[@]}"
   row defaults-dlp "${dlp[@]}"
+  row recompressed "${slp[@]}" -recompress "slp-$size.dh2"
+  ((size != 24 && size != 32)) || interpolate
   ((size >= 32)) || continue
   row "table3-$method" "${slp[@]}" -options_file "$root/petsc-options/paper-table3.opts" "${how[@]}"
   row table3-aca "${slp[@]}" -aca

@@ -65,7 +65,7 @@ static DH2Built Orthogonalise(DH2Worker *w, DH2Job *job, int side, int node, con
   if (!wide) DH2Orthonormalise(w, basis.Q);
   DH2StoreBasis(w, job, side, node, &basis, child ? child[0].P.m : V.m);
   /* Derivatives are large differences of the kernel, and need more digits. */
-  const double *slope = DH2PairExtent(in, side, node)->slope, margin = slope[0] + slope[1] + slope[2] > 0 ? 1e-4 : 1;
+  const double margin = DH2Slope(DH2PairExtent(in, side, node)) > 0 ? 1e-4 : 1;
   return (DH2Built){{NULL, wide ? V : DH2Product(w, "CN", basis.Q, V)},
                     margin * job->budget.skeleton * DH2DenseNorm(V) / sqrt(basis.Q.n),
                     NULL};

@@ -11,6 +11,11 @@ typedef struct {
   double scale;           /* a length over which the farfield changes little */
 } DH2Extent;
 
+static inline double DH2Slope(const DH2Extent *t)
+{
+  return hypot(hypot(t->slope[0], t->slope[1]), t->slope[2]);
+}
+
 typedef struct {
   DH2Job *job;
   DH2Extent *extent[2]; /* of each cluster; one array for a symmetric matrix, like the next */

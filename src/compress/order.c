@@ -143,33 +143,29 @@ static DH2Dense ReadLines(DH2Worker *w, const DH2Interpolation *in, const DH2Box
   return G;
 }
 
-/* The size of a cluster's functionals on a function that varies over this length. */
-static double Mass(const DH2Extent *t, double length)
-{
-  return t->value + hypot(hypot(t->slope[0], t->slope[1]), t->slope[2]) / length;
-}
-
 /* Raises the counts until the terms that they leave out are small beside the norm of one block. */
 static void ServeBlock(DH2Worker *w, const DH2Interpolation *in, const DH2Extent *t, const DH2Far *far,
                        const DH2Dense T[3], const double node[TERMS], int count[3])
 {
   const DH2Extent *s = &in->extent[!in->side][far->other - in->job->partition.tree[!in->side]->cluster];
-  const double apart = DH2PointDistance(&s->box, t->box.center), length = apart / (1 + fabs(in->wavenumber) * apart);
+  const double gap = fmax(DH2BoxDistance(&t->box, &s->box), t->scale), rate = fabs(in->wavenumber) + 1 / gap;
   const DH2Dense G = ReadLines(w, in, &t->box, &s->box, node);
-  const double size = DH2DenseNorm(G) / sqrt(G.m * G.n), mass = Mass(t, length);
-  if (size == 0 || mass == 0) return;
+  /* The sizes of the kernel, and of both clusters' functionals on it. */
+  const double size = DH2DenseNorm(G) / sqrt(G.m * G.n);
+  const double own = t->value + rate * DH2Slope(t), other = s->value + rate * DH2Slope(s);
+  if (size == 0 || own == 0 || other == 0) return;
   /* A block in which all cancels, such as a double layer in a plane, does not get accuracy without bound. */
-  const double weight = fmin(size * far->weight * mass * Mass(s, length), 30) / (size * sqrt(PROBES));
+  const double weight = fmin(size * far->weight * own * other, 30) / (size * sqrt(PROBES));
   for (int d = 0; d < 3; d++) {
     if (t->box.half[d] == 0) continue;
     const DH2Dense a = DH2Product(w, "NT", DH2DenseTranspose(w, DH2Rows(G, d * TERMS, TERMS)), T[d]);
-    double tail = 0;
-    int j = TERMS - 1;
-    for (; j >= count[d]; j--) {
-      tail = hypot(tail, weight * DH2DenseNorm(DH2Columns(a, j, 1)) * (1 + j * t->slope[d] / (t->box.half[d] * mass)));
-      if (tail > in->job->budget.interpolation) break;
+    for (int m = count[d]; m <= DH2_MAX_ORDER; count[d] = ++m) {
+      /* The slope of T_m reaches m^2 at the faces of the box, where all the points may lie, and its coefficient goes
+         like the m-th power of the distance. */
+      const double amplified =
+          (1 + m * m * t->slope[d] / (t->box.half[d] * own)) * (1 + m * DH2Slope(s) / (gap * other));
+      if (weight * amplified * DH2DenseNorm(DH2Columns(a, m, TERMS - m)) <= in->job->budget.interpolation) break;
     }
-    count[d] = j + 1;
   }
 }
 

@@ -25,7 +25,7 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
                      .tightness = tightness,
                      .skeleton = 0.17 * basis / tightness,
                      .rounding = 1.2 * basis,
-                     .interpolation = DH2_FINER * basis,
+                     .interpolation = 0.25 * DH2_FINER * basis,
                      .far = 0.45 * rtol,
                      .near = 0.25 * rtol};
 }

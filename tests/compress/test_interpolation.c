@@ -32,6 +32,19 @@ TEST(the_chosen_order_keeps_the_promise)
   }
 }
 
+/* Every cluster has its points on the two faces of its box, where interpolated derivatives are at their worst. */
+TEST(derivatives_keep_the_promise_on_the_faces_of_the_boxes)
+{
+  for (int digits = 4; digits <= 8; digits++) {
+    Sums s = SumsCreate(LINE, DERIVATIVES, 16, 16);
+    char options[128];
+    for (int i = 0; i < 32; i++) s.p.x[i / 16][i % 16] = i % 2 + 1.5 * (i >= 16);
+    snprintf(options, sizeof options, "-mat_dh2_rtol 1e-%d", digits);
+    AT_MOST(Run(&s, "interpolation", options).error, pow(10, -digits));
+    SumsDestroy(&s);
+  }
+}
+
 /* The boxes are tilted, and several wavelengths long. */
 TEST(the_error_falls_exponentially_with_the_order)
 {
@@ -139,6 +152,7 @@ TEST(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(the_chosen_order_keeps_the_promise),
+                                     cmocka_unit_test(derivatives_keep_the_promise_on_the_faces_of_the_boxes),
                                      cmocka_unit_test(the_error_falls_exponentially_with_the_order),
                                      cmocka_unit_test(it_ends_about_as_small_as_full),
                                      cmocka_unit_test(sampling_reads_all_points_of_uneven_quadratures),
