@@ -105,6 +105,10 @@ static PetscErrorCode Compose(Mat A, bool on)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* MatHeaderReplace() drops a destructor that is given to the shell, so this one takes the shell's place and calls it.
+ */
+static PetscErrorCode (*destroy_shell)(Mat);
+
 static PetscErrorCode Destroy(Mat A)
 {
   Mat_DH2 *a;
@@ -125,6 +129,7 @@ static PetscErrorCode Destroy(Mat A)
   PetscCall(PetscFree(a->coordinates_file));
   PetscCall(PetscFree(a));
   PetscCall(Compose(A, false));
+  PetscCall(destroy_shell(A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -212,7 +217,7 @@ PetscErrorCode MatCreate_DH2(Mat A)
   *a =
       (Mat_DH2){.settings = DH2Defaults, .scale = 1, .symmetric = A->symmetric == PETSC_BOOL3_TRUE, .record.error = -1};
   PetscCall(MatShellSetContext(A, a));
-  PetscCall(MatShellSetOperation(A, MATOP_DESTROY, DH2_OPERATION(Destroy)));
+  destroy_shell = A->ops->destroy, A->ops->destroy = Destroy;
   PetscCall(PetscObjectChangeTypeName((PetscObject)A, MATDH2));
   PetscCall(Compose(A, true));
   SetOperations(A->ops);
