@@ -226,12 +226,15 @@ size_t DH2WorkBytes(const DH2Matrix *A, PetscInt vectors)
 
 PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
 {
+  PetscScalar none; /* a rank without entries may have no array */
+  const PetscScalar *x = operands->x ? operands->x : &none;
+  PetscScalar *y = operands->y ? operands->y : &none;
   Sweep s = {.A = A,
              .plan = A->plan,
              .from = !operands->transposed,
              .to = operands->transposed,
-             .ldx = operands->ldx,
-             .ldy = operands->ldy};
+             .ldx = operands->x ? operands->ldx : 0,
+             .ldy = operands->y ? operands->ldy : 0};
 
   PetscFunctionBegin;
   for (PetscInt done = 0; done < operands->vectors; done += s.vectors) {
@@ -244,7 +247,7 @@ PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
     s.out = s.in + sizes.in;
     s.lane_work = s.out + sizes.out, s.lane_doubles = sizes.lane;
     s.staging = A->plan->distributed ? (PetscScalar *)(s.lane_work + A->plan->lanes * sizes.lane) : NULL;
-    s.x = operands->x + (size_t)done * s.ldx, s.y = operands->y + (size_t)done * s.ldy;
+    s.x = x + (size_t)done * s.ldx, s.y = y + (size_t)done * s.ldy;
     PetscCall(Run(&s));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
