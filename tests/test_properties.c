@@ -11,8 +11,8 @@ typedef struct {
   uint64_t state;
   Problem problem;
   bool stored, symmetric;
-  double rtol;
-  int ranks[2]; /* that build the matrix, and that load it */
+  double rtol, looser; /* the second is for a recompression, or 0 */
+  int ranks[2];        /* that build the matrix, and that load it */
   char options[512];
 } Case;
 
@@ -142,6 +142,11 @@ static Mat Build(Case *c, MPI_Comm comm, const PetscInt first[2], const PetscInt
   return A;
 }
 
+static double Error(Mat A, Mat D, double norm)
+{
+  return norm > 0 ? SpectralError(A, D) : ProductDistance(A, D);
+}
+
 /* Each of these is kept beside the compressed data. */
 static void Change(Mat A, int which, double size)
 {
@@ -211,18 +216,24 @@ static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[
   c.stored = Chance(&c, 0.2);
   for (int i = 0; i < 2; i++) c.ranks[i] = 1 + Below(&c, ranks), DrawLayout(&c, c.ranks[i], rank, first[i], local[i]);
   const int changes = Chance(&c, 0.5) ? Below(&c, 16) : 0, count = (int)(p->size[0] + p->size[1]);
+  if (Chance(&c, 0.25)) c.looser = Magnitude(&c, 1.5 * c.rtol, 0.3);
   PetscScalar *difference = calloc(count, sizeof *difference);
   assert_non_null(difference);
-  print_message("seed %d: %d x %d in %dD, %s%s %d, wave number %g, changes %d, ranks %d then %d,%s\n", seed,
+  print_message("seed %d: %d x %d in %dD, %s%s %d, wave number %g, looser %g, changes %d, ranks %d then %d,%s\n", seed,
                 (int)p->size[0], (int)p->size[1], (int)p->sdim, c.symmetric ? "symmetric " : "",
-                c.stored ? "stored kernel" : "kernel", p->kernel, p->wavenumber, changes, c.ranks[0], c.ranks[1],
-                c.options);
+                c.stored ? "stored kernel" : "kernel", p->kernel, p->wavenumber, c.looser, changes, c.ranks[0],
+                c.ranks[1], c.options);
 
   if (rank < c.ranks[0]) {
     SeedVectors(seed);
     A = Build(&c, first_ranks[c.ranks[0] - 1], first[0], local[0], &D);
     OK(MatNorm(D, NORM_FROBENIUS, &bound));
-    error = bound > 0 ? SpectralError(A, D) : ProductDistance(A, D);
+    error = Error(A, D, bound) / c.rtol;
+    if (c.looser) {
+      OK(MatDH2Recompress(A, c.looser));
+      const double second = Error(A, D, bound) / c.looser;
+      error = second <= error || isnan(error) ? error : second;
+    }
     Change(A, changes, bound / count);
     CheckLinearAndAdjoint(A, bound);
     AddProducts(A, 1, difference);
@@ -245,7 +256,7 @@ static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[
   if (!rank) AT_MOST(distance, 1e-14 * bound);
   free(difference);
   ProblemDestroy(&c.problem);
-  return error / c.rtol;
+  return error;
 }
 
 TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_a_file)
