@@ -1,4 +1,4 @@
-# Targets: all, demo, test, test-versions, lint, format, bench, fuzz, install, uninstall, dist, clean.
+# Targets: all, demo, test, test-sanitizers, test-versions, lint, format, bench, fuzz, install, uninstall, dist, clean.
 # Run ./configure first.
 BUILD ?= build
 VERSION = 0.1.0
@@ -81,7 +81,7 @@ $(BUILD)/bin/%: $(BUILD)/obj/src/cli/%.o $(call objects,$(COMMAND_SOURCES)) $(LI
 
 $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)
-	$(call show,LINK,$@)$(LINK) $< -o $@ $(USE_LIBRARY)
+	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
 	@mkdir -p $(@D)
@@ -144,5 +144,5 @@ dist:
 clean:
 	@[ ! -d $(BUILD) ] || find $(BUILD) -mindepth 1 -maxdepth 1 ! -name config.mk -exec rm -rf {} +
 
--include $(wildcard examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk)
+-include $(wildcard examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk tests/sanitize/rules.mk)
 -include $(call sources,$(BUILD)/obj $(BUILD)/lint,*.d)

@@ -5,6 +5,23 @@
 
 #include "base/threads.h"
 
+/* To AddressSanitizer a stack is one allocation, so it is told which bytes are handed out, with a gap between them. */
+#if defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define DH2_ASAN
+#endif
+#endif
+#if defined(DH2_ASAN) || defined(__SANITIZE_ADDRESS__)
+#include <sanitizer/asan_interface.h>
+#define FORBID(memory, bytes) __asan_poison_memory_region(memory, bytes)
+#define ALLOW(memory, bytes) __asan_unpoison_memory_region(memory, bytes)
+enum { GAP = 128 };
+#else
+#define FORBID(memory, bytes) ((void)0)
+#define ALLOW(memory, bytes) ((void)0)
+enum { GAP = 1 };
+#endif
+
 /* OpenBLAS's zgemv reads past its vectors, so every buffer has this much behind it. */
 enum { LINE = 64, SLACK = 1 << 14 };
 
@@ -26,14 +43,19 @@ static _Noreturn void OutOfMemory(DH2Worker *w, size_t bytes)
 
 void *DH2ScratchBytes(DH2Worker *w, size_t bytes)
 {
-  const size_t mark = w->used, size = RoundUp(bytes + 1, LINE);
+  const size_t mark = w->used, size = RoundUp(bytes + GAP, LINE);
   w->used += size;
   w->peak = PetscMax(w->peak, w->used);
-  if (w->used <= w->capacity) return w->stack + mark;
+  if (w->used <= w->capacity) {
+    ALLOW(w->stack + mark, bytes);
+    return w->stack + mark;
+  }
   struct DH2Overflow *extra = aligned_alloc(LINE, LINE + size + SLACK);
   if (!extra) OutOfMemory(w, size);
   *extra = (struct DH2Overflow){w->overflow, mark};
   w->overflow = extra;
+  FORBID(extra + 1, LINE - sizeof *extra + size + SLACK);
+  ALLOW((char *)extra + LINE, bytes);
   return (char *)extra + LINE;
 }
 
@@ -44,6 +66,7 @@ void DH2Release(DH2Worker *w, size_t mark)
     free(w->overflow);
     w->overflow = next;
   }
+  if (mark < w->capacity) FORBID(w->stack + mark, PetscMin(w->used, w->capacity) - mark);
   w->used = mark;
 }
 
@@ -88,6 +111,7 @@ static void RunTask(DH2Worker *w, int item, DH2TaskFn *task, void *ctx)
     free(w->stack);
     w->stack = aligned_alloc(LINE, capacity + SLACK);
     w->capacity = w->stack ? capacity : 0;
+    if (w->stack) FORBID(w->stack, capacity + SLACK);
   }
 }
 

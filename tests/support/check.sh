@@ -30,11 +30,11 @@ configured() { sed -n "s/^$1 = //p" "$BUILD/config.mk"; }
 # skip TEXT: reports a test that cannot run with this PETSc.
 skip() { echo "[  SKIPPED ] $*"; }
 
-# fails_with TEXT COMMAND...: the command exits non-zero, by no signal, and its output contains the text.
+# fails_with TEXT COMMAND...: the command exits non-zero, by no signal or sanitizer, and its output contains the text.
 fails_with() {
   local text=$1 status=0
   shift
   "$@" >failure.txt 2>&1 || status=$?
   cat failure.txt
-  ((status > 0 && status < 124)) && grep -qF -- "$text" failure.txt && ! grep -qi 'caught signal' failure.txt
+  ((status > 0 && status < 124)) && grep -qF -- "$text" failure.txt && ! grep -qiE 'caught signal|Sanitizer|runtime error:' failure.txt
 }

@@ -1,0 +1,19 @@
+# `make test-sanitizers` builds everything again in $(BUILD)/sanitize, with ASan, UBSan and the leak checks of hooks.c,
+# proves that each of these can fail, and runs the tests. ONLY selects tests as for `make test`.
+SANITIZE_FLAGS = -O2 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+.PHONY: test-sanitizers find-planted-faults
+test-sanitizers: $(BUILD)/sanitize/config.mk
+	@$(MAKE) --no-print-directory BUILD=$(<D) find-planted-faults
+	@$(MAKE) --no-print-directory BUILD=$(<D) test
+
+$(BUILD)/sanitize/config.mk: $(BUILD)/config.mk tests/sanitize/rules.mk
+	@mkdir -p $(@D)
+	$(call show,GEN,$@){ sed 's/^CFLAGS = .*/CFLAGS = $(SANITIZE_FLAGS)/' $<; echo 'SANITIZE = yes'; } >$@
+
+find-planted-faults: $(BUILD)/tests/sanitize/planted
+	@BUILD=$(BUILD) tests/sanitize/planted.sh
+
+ifeq ($(SANITIZE),yes)
+$(COMMANDS) $(EXAMPLES) $(TEST_PROGRAMS) $(BUILD)/tests/sanitize/planted: $(call objects,tests/sanitize/hooks.c)
+endif
