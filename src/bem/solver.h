@@ -1,5 +1,5 @@
-/* One KSP for one right-hand side or many. Several are stacked into a single vector, so that each step is one product of
-   the matrix with a dense block, with any Krylov method that needs no transpose. */
+/* One KSP for one right-hand side or many. Several are stacked into a single vector, so that each step is one product
+   of the matrix with a dense block, with any Krylov method that needs no transpose. */
 #pragma once
 
 #include <petscksp.h>

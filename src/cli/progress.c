@@ -23,6 +23,7 @@ static void Show(const char task[], PetscReal fraction, void *ctx)
     const long left = lround(spent * (1 - fraction) / fraction);
     fprintf(stderr, ", about %ld:%02ld left", left / 60, left % 60);
   }
+  fputc('\r', stderr); /* what a monitor or a viewer prints next then starts a line */
   progress.last = now, progress.shown = PETSC_TRUE;
 }
 
