@@ -58,6 +58,15 @@ files() {
   refused 'directions.csv: direction 2' dh2-scatter "${sphere[@]}" -directions directions.csv -far_field out.csv
 }
 
+# Believed, this count would need gigabytes. The sanitizers cannot run under a cap on memory.
+under_a_cap_on_memory_and_time() {
+  printf 'OFF\n3 99999999 0\n0 0 0\n1 0 0\n0 1 0\n' >huge.off
+  export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+  ulimit -v 3000000 -t 60
+  refused 'huge.off, line 2: 99999999 faces cannot fit' dh2-scatter -mesh huge.off -wavenumber 1
+  refused 'needs 6.0 GiB a rank' dh2-compress -sphere 50 -wavenumber 1 -mat_type dense
+}
+
 on_several_ranks() {
   write_cube
   sed -i 's/^v 1 1 1/v 1 nan 1/' cube.obj
@@ -92,6 +101,7 @@ check options
 check values
 check hopeless_cases
 check files
+if [[ $(configured SANITIZE) == yes ]]; then skip under_a_cap_on_memory_and_time; else check under_a_cap_on_memory_and_time; fi
 check on_several_ranks
 check a_failed_solve_keeps_the_earlier_file
 check petscs_own_options_pass
