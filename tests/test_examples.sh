@@ -26,6 +26,18 @@ example() {
   fi
 }
 
+own_kernel_by_interpolation() {
+  error_at_most 1e-2 "$BUILD/examples/01-own-kernel" -n 1000 -mat_dh2_compression interpolation -mat_dh2_rtol 1e-3
+}
+
+# A preconditioner that is good to 1e-3 gains over two digits in each step.
+saved_inverse_preconditions() {
+  "$BUILD/examples/05-compressed-inverse" -cuts 8 >first.txt
+  "$BUILD/examples/05-compressed-inverse" -cuts 8 -reuse | tee output.txt
+  cmp first.txt output.txt
+  awk '{ steps[NR] = $(NF - 3) } END { exit !(NR == 5 && steps[1] > 40 && steps[4] <= 4) }' output.txt
+}
+
 demo() {
   error_at_most 5e-3 env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" demo
   grep -q storage output.txt
@@ -36,4 +48,6 @@ for source in "$ROOT"/examples/*.c; do
   check example "$(basename "$source" .c)" 1
   check example "$(basename "$source" .c)" 2
 done
+check own_kernel_by_interpolation
+check saved_inverse_preconditions
 check demo

@@ -19,9 +19,10 @@ static void Allocate(DH2Worker *w, int item, void *ctx)
   const DH2Partition *partition = &in->job->partition;
   (void)item;
   for (int e = 0; e < DH2Sides(partition); e++) {
-    in->extent[e] = in->extent[1] = DH2New(w, DH2Extent, partition->tree[e]->clusters);
-    in->count[e] = in->count[1] = DH2NewBytes(w, partition->graph[e]->side.nodes * sizeof *in->count[e]);
+    in->extent[e] = DH2New(w, DH2Extent, partition->tree[e]->clusters);
+    in->count[e] = DH2NewBytes(w, partition->graph[e]->side.nodes * sizeof *in->count[e]);
   }
+  if (partition->symmetric) in->extent[1] = in->extent[0], in->count[1] = in->count[0];
   for (int b = partition->near; b < partition->blocks; b++) {
     const double gap = DH2BoxDistance(&DH2BlockCluster(partition, b, 0)->box, &DH2BlockCluster(partition, b, 1)->box);
     const double scale = gap / (1 + partition->rules.wavenumber * gap);

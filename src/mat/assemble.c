@@ -1,6 +1,26 @@
 /* From a source of entries to a stored matrix. */
 #include "mat/impl.h"
 
+static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem *problem)
+{
+  const bool interpolation = problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
+  DH2Source *source = &problem->source;
+  DH2Quadrature *rule = source->quadrature;
+
+  PetscFunctionBegin;
+  *source = a->source, source->threadsafe = a->settings.threadsafe;
+  if (problem->compression == MAT_DH2_COMPRESSION_FULL) source->farfield = NULL;
+  if (problem->symmetric) rule[1] = rule[0];
+  if (!source->farfield && !(interpolation && (rule[0].start || rule[1].start))) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(rule[0].start && rule[1].start, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "%s needs MatDH2SetQuadrature() for the rows and for the columns",
+             source->farfield ? "A farfield kernel" : "A quadrature");
+  PetscCheck(!interpolation || source->functionals, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "With a quadrature, MatDH2SetPointKernel() needs the functionals of its points");
+  for (int e = 0; e < 2; e++) problem->points[e] = (DH2Points){.reach = rule[e].reach, .start = rule[e].start};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem *problem)
 {
   const DH2Settings *s = &a->settings;
@@ -39,20 +59,7 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
   if (stored && (ranks > 1 || s->compression == MAT_DH2_COMPRESSION_AUTO))
     problem->compression = MAT_DH2_COMPRESSION_FULL;
   if (problem->compression == MAT_DH2_COMPRESSION_AUTO) problem->compression = MAT_DH2_COMPRESSION_SAMPLED;
-  if (stored) PetscFunctionReturn(PETSC_SUCCESS);
-
-  DH2Source *source = &problem->source;
-  *source = a->source, source->threadsafe = s->threadsafe;
-  if (problem->compression == MAT_DH2_COMPRESSION_FULL) source->farfield = NULL;
-  if (problem->symmetric) source->quadrature[1] = source->quadrature[0];
-  PetscCheck(!source->farfield || (source->quadrature[0].start && source->quadrature[1].start), comm,
-             PETSC_ERR_ARG_WRONGSTATE,
-             "A farfield kernel needs MatDH2SetQuadrature() for the rows and for the columns");
-  PetscCheck(!interpolation || source->functionals || (!source->quadrature[0].start && !source->quadrature[1].start),
-             comm, PETSC_ERR_ARG_WRONGSTATE,
-             "With a quadrature, MatDH2SetPointKernel() needs the functionals of its points");
-  for (int e = 0; (source->farfield || interpolation) && e < 2; e++)
-    problem->points[e] = (DH2Points){.reach = source->quadrature[e].reach, .start = source->quadrature[e].start};
+  if (!stored) PetscCall(DescribeKernel(comm, a, problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -18,6 +18,25 @@ static Result Run(Sums *s, const char *compression, const char *more)
   return result;
 }
 
+TEST(the_defaults_of_the_blocks_follow_the_compression_until_they_are_set)
+{
+  Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 10, 0);
+  Mat A = ProblemMatrix(PETSC_COMM_WORLD, &p, "-mat_dh2_eta2 3");
+  PetscReal eta[3];
+  PetscInt leaf, order;
+  for (int i = 0; i < 3; i++) {
+    OK(MatDH2GetEta1(A, &eta[0]) || MatDH2GetEta2(A, &eta[1]) || MatDH2GetEta3(A, &eta[2]));
+    OK(MatDH2GetLeafSize(A, &leaf) || MatDH2GetOrder(A, &order));
+    assert_true(eta[0] == (i ? 10 : 35) && eta[1] == 3 && eta[2] == (i == 2 ? 3 : i ? 10 : 100));
+    assert_true(leaf == (i ? 32 : 64) && order == (i == 2 ? 5 : 0));
+    SetOptions(A, i ? "-mat_dh2_order 5" : "-mat_dh2_compression interpolation");
+  }
+  FAILS_WITH("eta1 must be positive", MatDH2SetEta1(A, 0));
+  FAILS_WITH("leaf_size must be", MatDH2SetLeafSize(A, 0));
+  OK(MatDestroy(&A));
+  ProblemDestroy(&p);
+}
+
 /* Forms and tolerances take turns. The flat, thin and straight shapes give boxes of no extent. */
 TEST(the_chosen_order_keeps_the_promise)
 {
@@ -121,6 +140,9 @@ TEST(what_cannot_be_interpolated_is_refused_and_the_matrix_stays)
     OK(MatDH2SetPointKernel(B, Rough, NULL, &value));
     FAILS_WITH(message[i], Assemble(B));
   }
+  OK(MatSetOption(B, MAT_SYMMETRIC, PETSC_FALSE) ||
+     MatDH2SetQuadrature(B, MAT_DH2_ROWS, s.start, s.point, s.weight, s.reach));
+  FAILS_WITH("for the rows and for the columns", Assemble(B));
   OK(MatDestroy(&A) || MatDestroy(&B) || MatDestroy(&D));
   SumsDestroy(&s);
 }
@@ -151,12 +173,14 @@ TEST(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)
 
 int main(int argc, char **argv)
 {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(the_chosen_order_keeps_the_promise),
-                                     cmocka_unit_test(derivatives_keep_the_promise_on_the_faces_of_the_boxes),
-                                     cmocka_unit_test(the_error_falls_exponentially_with_the_order),
-                                     cmocka_unit_test(it_ends_about_as_small_as_full),
-                                     cmocka_unit_test(sampling_reads_all_points_of_uneven_quadratures),
-                                     cmocka_unit_test(what_cannot_be_interpolated_is_refused_and_the_matrix_stays),
-                                     cmocka_unit_test(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)};
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(the_defaults_of_the_blocks_follow_the_compression_until_they_are_set),
+      cmocka_unit_test(the_chosen_order_keeps_the_promise),
+      cmocka_unit_test(derivatives_keep_the_promise_on_the_faces_of_the_boxes),
+      cmocka_unit_test(the_error_falls_exponentially_with_the_order),
+      cmocka_unit_test(it_ends_about_as_small_as_full),
+      cmocka_unit_test(sampling_reads_all_points_of_uneven_quadratures),
+      cmocka_unit_test(what_cannot_be_interpolated_is_refused_and_the_matrix_stays),
+      cmocka_unit_test(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)};
   return RUN_TESTS(argc, argv, tests);
 }
