@@ -28,6 +28,16 @@ matrix_from_a_file() {
   holds "$(figure n) == 512 && $(figure spectral_error) <= 1e-3"
 }
 
+# The bytes at 1040 are a column index, with 32-bit indices, or the length of a row, with 64-bit ones.
+damaged_file_is_refused_as_dense_too() {
+  dh2-compress -sphere 4 -wavenumber 1 -mat_type dense -mat_view binary:matrix.dat
+  dh2-compress -matrix matrix.dat -mat_type dense
+  printf '\100' | dd of=matrix.dat bs=1 seek=1040 conv=notrunc
+  if dh2-compress -matrix matrix.dat -mat_type dense 2>errors.txt; then false; fi
+  grep -q 'matrix.dat is corrupt' errors.txt
+}
+
+check damaged_file_is_refused_as_dense_too
 check operator slp p0 8 512
 check operator dlp p0 8 512
 check operator adlp p1 10 402
