@@ -1,5 +1,5 @@
-# Targets: all, demo, test, test-sanitizers, test-versions, lint, format, bench, fuzz, install, uninstall, dist, clean.
-# Run ./configure first.
+# Targets: all, demo, test, test-sanitizers, test-versions, lint, format, bench, paper, fuzz, install, uninstall,
+# dist, clean. Run ./configure first.
 BUILD ?= build
 VERSION = 0.1.0
 SOVERSION = 0
