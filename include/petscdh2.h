@@ -181,7 +181,8 @@ DH2_EXTERN PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, v
 
 /* Shrinks A to the looser tolerance rtol, which then bounds the error of both compressions together. Collective.
    It takes quasi-linear time and calls no kernel, so it serves a loaded matrix too. Duplicates keep their accuracy.
-   Shifts and scalings stay exact, and each term of a sum is recompressed by itself. The settings do not change. */
+   Shifts and scalings stay exact, and each term of a sum is recompressed by itself. The settings do not change.
+   A threshold or a given order promises no error. Then rtol bounds the change since A was assembled or loaded. */
 DH2_EXTERN PetscErrorCode MatDH2Recompress(Mat A, PetscReal rtol);
 
 typedef enum {

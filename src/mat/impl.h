@@ -24,7 +24,9 @@ typedef struct {
 typedef struct {
   const char *origin; /* how M was made */
   bool line;          /* the index order stood in for coordinates */
-  PetscReal rtol, wavenumber, error;
+  PetscReal rtol;     /* the promise, or 0 for none */
+  PetscReal lost;     /* without one, a bound on what recompressions have changed */
+  PetscReal wavenumber, error;
   double seconds;
   DH2Effort effort;
 } DH2Record;

@@ -1,11 +1,16 @@
 /* MatDH2Recompress(). */
 #include "mat/impl.h"
 
+static double Spent(const Mat_DH2 *a)
+{
+  return PetscMax(a->record.rtol, a->record.lost);
+}
+
 /* The errors of the two compressions add up to rtol at most. A result that is no smaller is dropped. */
 static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, PetscReal rtol)
 {
   const DH2Matrix *old = a->matrix;
-  const double start = MPI_Wtime(), budget = (rtol - a->record.rtol) / (1 + a->record.rtol);
+  const double start = MPI_Wtime(), budget = (rtol - Spent(a)) / (1 + Spent(a));
   const bool too_coarse = a->settings.precision == MAT_DH2_PRECISION_SINGLE && budget < 1e-6;
   const DH2Problem problem = {.old = old,
                               .precision = too_coarse ? MAT_DH2_PRECISION_ADAPTIVE : a->settings.precision,
@@ -32,6 +37,7 @@ static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, PetscReal rtol)
   a->record.origin = "recompressed", a->record.error = -1;
   a->record.seconds = MPI_Wtime() - start, a->record.effort = effort;
   if (a->record.rtol > 0) a->record.rtol = rtol;
+  else a->record.lost = rtol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -42,7 +48,7 @@ static PetscErrorCode Recompress(Mat A, PetscReal rtol)
   PetscFunctionBegin;
   PetscCall(DH2Find(A, &a));
   if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  if (a->matrix && rtol > a->record.rtol) PetscCall(RecompressStored(A, a, rtol));
+  if (a->matrix && rtol > Spent(a)) PetscCall(RecompressStored(A, a, rtol));
   for (int i = 0; i < a->terms; i++) PetscCall(Recompress(a->term[i], rtol));
   PetscCall(DH2MarkAssembled(A));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -56,9 +62,8 @@ PetscErrorCode MatDH2Recompress(Mat A, PetscReal rtol)
   PetscCall(DH2GetAssembled(A, &a));
   PetscCheck(rtol > 0 && rtol < 1, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
              "The tolerance of a recompression must be positive and below 1, not %g", rtol);
-  PetscCheck(rtol >= a->record.rtol, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
-             "A recompression cannot tighten the tolerance from %g to %g; assemble the matrix again", a->record.rtol,
-             rtol);
+  PetscCheck(rtol >= Spent(a), PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
+             "A recompression cannot tighten the tolerance from %g to %g; assemble the matrix again", Spent(a), rtol);
   PetscCall(Recompress(A, rtol));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,6 +53,17 @@ TEST(small_steps_add_up_to_no_more_than_the_last_tolerance)
   ProblemDestroy(&p);
 }
 
+TEST(without_a_promise_the_steps_add_up_from_the_assembly)
+{
+  Problem p = ProblemCreate(SPHERE, WAVE, 500, 0);
+  Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 16 -mat_dh2_threshold 1e-3"), D;
+  OK(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &D));
+  for (int step = 0; step < 30; step++) Recompress(A, D, 1e-2 * (1 + 0.01 * step));
+  FAILS_WITH("cannot tighten", MatDH2Recompress(A, 9e-3));
+  OK(MatDestroy(&A) || MatDestroy(&D));
+  ProblemDestroy(&p);
+}
+
 TEST(shifts_scalings_terms_and_duplicates_survive)
 {
   Problem p = ProblemCreate(BODIES, DIPOLE, 400, 0);
@@ -124,6 +135,7 @@ int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(every_shape_shrinks_within_the_promise_without_its_kernel),
                                      cmocka_unit_test(small_steps_add_up_to_no_more_than_the_last_tolerance),
+                                     cmocka_unit_test(without_a_promise_the_steps_add_up_from_the_assembly),
                                      cmocka_unit_test(shifts_scalings_terms_and_duplicates_survive),
                                      cmocka_unit_test(tiny_sizes_and_extreme_entries),
                                      cmocka_unit_test(loaded_matrices_recompress_and_save_again)};
