@@ -1,61 +1,8 @@
 #include "bem/patch.h"
 
+#include "bem/cloud.h"
+
 #include <stdlib.h>
-#include <string.h>
-
-static const double unit_weight = 1;
-
-static PetscBool AllocateCloud(DH2Cloud *cloud)
-{
-  const size_t group = sizeof(double) * DH2_GROUP * (DH2_FIELD_NODES + 3 * cloud->nodes);
-  const size_t groups = (cloud->count + DH2_GROUP - 1) / DH2_GROUP;
-  cloud->data = aligned_alloc(64, groups * group);
-  if (cloud->data) memset((char *)cloud->data + (groups - 1) * group, 0, group);
-  return cloud->data != NULL;
-}
-
-static inline void SetVector(double *element, int field, DH2Point vector)
-{
-  for (int k = 0; k < 3; k++) element[(field + k) * DH2_GROUP] = vector.x[k];
-}
-
-/* Sets element i of the cloud to far point e of the side, or without those, to triangle e's nodes from `node` on. */
-static void SetElement(DH2Cloud *cloud, int i, const DH2OperatorSide *side, PetscInt e, int node)
-{
-  double *element = DH2CloudElement(cloud, i);
-  const PetscScalar value = side->points ? side->points[e].value : side->traces[e].value;
-  element[DH2_FIELD_VALUE * DH2_GROUP] = creal(value);
-  element[(DH2_FIELD_VALUE + 1) * DH2_GROUP] = cimag(value);
-  if (side->points) {
-    SetVector(element, DH2_FIELD_NORMAL, side->points[e].normal);
-    SetVector(element, DH2_FIELD_NODES, side->points[e].at);
-    return;
-  }
-  const DH2Panel *panel = &side->space->panels[e];
-  SetVector(element, DH2_FIELD_NORMAL, Scaled(side->traces[e].derivative, panel->normal));
-  for (int p = 0; p < cloud->nodes; p++)
-    SetVector(element, DH2_FIELD_NODES + 3 * p, PointAt(panel->corner, side->space->far.at[node + p]));
-}
-
-PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
-                                    PetscScalar block[], void *ctx)
-{
-  const DH2Operator *op = ctx;
-  DH2Space space = op->side[1].space;
-  DH2Cloud cloud[2] = {{(int)M, 1, 1, &unit_weight, NULL}, {(int)N, 1, 1, &unit_weight, NULL}};
-  (void)sdim;
-  if (!M || !N) return PETSC_SUCCESS;
-  const PetscBool allocated = AllocateCloud(&cloud[0]) && AllocateCloud(&cloud[1]);
-  for (int s = 0; allocated && s < 2; s++) {
-    const PetscInt *index = s ? cols : rows, nodes = op->side[s].points ? 1 : space->far.size;
-    for (int i = 0; i < cloud[s].count; i++)
-      SetElement(&cloud[s], i, &op->side[s], index[i] / nodes, (int)(index[i] % nodes));
-  }
-  for (int j = 0; allocated && j < N; j++)
-    space->quadrature.kernels->clouds(op->form, op->wavenumber, &cloud[0], 0, &cloud[1], j, block + (size_t)j * M, M);
-  free(cloud[0].data), free(cloud[1].data);
-  return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
-}
 
 static DH2Term TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
 {
@@ -98,16 +45,16 @@ PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[])
   for (int lane = 0; lane < lanes; lane++) patch->first[lane + 2] += patch->first[lane + 1];
   for (int k = 0; k < count; k++) patch->terms[patch->first[listed[k].lane + 1]++] = listed[k];
   patch->cloud =
-      points ? (DH2Cloud){lanes, 1, 1, &unit_weight, NULL}
+      points ? DH2PointCloud(lanes)
              : (DH2Cloud){lanes, side->space->far.size, side->space->quadrature.shapes, side->space->far_weight, NULL};
   return PETSC_TRUE;
 }
 
 PetscBool DH2PatchFillCloud(DH2Patch *patch)
 {
-  if (!AllocateCloud(&patch->cloud)) return PETSC_FALSE;
+  if (!DH2CloudAllocate(&patch->cloud)) return PETSC_FALSE;
   for (int k = 0; k < patch->cloud.count; k++)
-    SetElement(&patch->cloud, k, patch->side, patch->terms[patch->first[k]].element, 0);
+    DH2CloudSet(&patch->cloud, k, patch->side, patch->terms[patch->first[k]].element);
   return PETSC_TRUE;
 }
 

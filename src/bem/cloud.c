@@ -1,0 +1,116 @@
+/* Clouds, and the callbacks that describe an operator's farfield by them. */
+#include "bem/cloud.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+DH2Cloud DH2PointCloud(PetscInt count)
+{
+  static const double unit_weight = 1;
+  return (DH2Cloud){(int)count, 1, 1, &unit_weight, NULL};
+}
+
+PetscBool DH2CloudAllocate(DH2Cloud *cloud)
+{
+  const size_t group = sizeof(double) * DH2_GROUP * (DH2_FIELD_NODES + 3 * cloud->nodes);
+  const size_t groups = (cloud->count + DH2_GROUP - 1) / DH2_GROUP;
+  cloud->data = aligned_alloc(64, groups * group);
+  if (cloud->data) memset((char *)cloud->data + (groups - 1) * group, 0, group);
+  return cloud->data != NULL;
+}
+
+static inline void SetVector(double *element, int field, DH2Point vector)
+{
+  for (int k = 0; k < 3; k++) element[(field + k) * DH2_GROUP] = vector.x[k];
+}
+
+static inline void SetPoint(double *element, DH2FarPoint point)
+{
+  element[DH2_FIELD_VALUE * DH2_GROUP] = creal(point.value);
+  element[(DH2_FIELD_VALUE + 1) * DH2_GROUP] = cimag(point.value);
+  SetVector(element, DH2_FIELD_NORMAL, point.normal);
+  SetVector(element, DH2_FIELD_NODES, point.at);
+}
+
+static inline DH2FarPoint FarPoint(const DH2OperatorSide *side, PetscInt e, int node)
+{
+  if (side->points) return side->points[e];
+  const DH2Panel *panel = &side->space->panels[e];
+  return (DH2FarPoint){PointAt(panel->corner, side->space->far.at[node]),
+                       Scaled(side->traces[e].derivative, panel->normal), side->traces[e].value};
+}
+
+/* By its number in the far form. */
+static inline DH2FarPoint NumberedPoint(const DH2OperatorSide *side, PetscInt p)
+{
+  const int nodes = side->points ? 1 : side->space->far.size;
+  return FarPoint(side, p / nodes, (int)(p % nodes));
+}
+
+void DH2CloudSet(DH2Cloud *cloud, int i, const DH2OperatorSide *side, PetscInt e)
+{
+  double *element = DH2CloudElement(cloud, i);
+  SetPoint(element, FarPoint(side, e, 0));
+  for (int p = 1; p < cloud->nodes; p++) SetVector(element, DH2_FIELD_NODES + 3 * p, FarPoint(side, e, p).at);
+}
+
+/* Fills in the kernel between two clouds of points, if both got their memory, and frees them. */
+static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Cloud cloud[2], PetscScalar block[])
+{
+  const PetscBool allocated = cloud[0].data && cloud[1].data;
+  const int M = cloud[0].count;
+  for (int j = 0; allocated && j < cloud[1].count; j++)
+    op->side[1].space->quadrature.kernels->clouds(form, op->wavenumber, &cloud[0], 0, &cloud[1], j,
+                                                  block + (size_t)j * M, M);
+  free(cloud[0].data), free(cloud[1].data);
+  return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
+}
+
+PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
+                                    PetscScalar block[], void *ctx)
+{
+  const DH2Operator *op = ctx;
+  DH2Cloud cloud[2] = {DH2PointCloud(M), DH2PointCloud(N)};
+  (void)sdim;
+  if (!M || !N) return PETSC_SUCCESS;
+  for (int s = 0; s < 2 && DH2CloudAllocate(&cloud[s]); s++)
+    for (int i = 0; i < cloud[s].count; i++)
+      SetPoint(DH2CloudElement(&cloud[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
+  return Evaluate(op, op->form, cloud, block);
+}
+
+/* The interpolation sees exp(i kappa r) / r between any points, and the traces that the points of the far form take of
+   it. A symmetric matrix has the rows' traces on both sides; if the columns' are their negatives, the kernel takes the
+   sign. */
+static double Sign(const DH2Operator *op, int side)
+{
+  return side && op->opposite ? -1 : 1;
+}
+
+PetscErrorCode DH2OperatorPointKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscReal x[], const PetscReal y[],
+                                      PetscScalar block[], void *ctx)
+{
+  const DH2Operator *op = ctx;
+  DH2Cloud cloud[2] = {DH2PointCloud(M), DH2PointCloud(N)};
+  (void)sdim;
+  if (!M || !N) return PETSC_SUCCESS;
+  for (int s = 0; s < 2 && DH2CloudAllocate(&cloud[s]); s++)
+    for (int i = 0; i < cloud[s].count; i++) {
+      const PetscReal *at = (s ? y : x) + 3 * i;
+      SetPoint(DH2CloudElement(&cloud[s], i), (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
+    }
+  return Evaluate(op, DH2_FORM_VALUE, cloud, block);
+}
+
+PetscErrorCode DH2OperatorFunctionals(MatDH2Side side, PetscInt count, const PetscInt points[], MatDH2Functional out[],
+                                      void *ctx)
+{
+  const DH2Operator *op = ctx;
+  const double sign = Sign(op, side);
+  for (PetscInt i = 0; i < count; i++) {
+    const DH2FarPoint point = NumberedPoint(&op->side[side], points[i]);
+    out[i].value = sign * point.value;
+    for (int k = 0; k < 3; k++) out[i].x[k] = point.at.x[k], out[i].gradient[k] = sign * point.normal.x[k];
+  }
+  return PETSC_SUCCESS;
+}
