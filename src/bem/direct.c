@@ -1,6 +1,6 @@
 #include "bem/direct.h"
 
-#include "io/fault.h"
+#include "io/memory.h"
 
 typedef struct {
   PetscInt first, count;
@@ -72,15 +72,8 @@ static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
   DH2Space space = op->side[1].space;
   PetscInt first, last, ld;
   PetscScalar *values;
-  PetscMPIInt ranks;
-  double memory;
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_size(space->comm, &ranks));
-  PetscCall(DH2GetMemoryShare(space->comm, &memory));
-  const double bytes = (double)op->side[0].size * (double)space->size * sizeof(PetscScalar) / ranks;
-  PetscCheck(bytes < memory, space->comm, PETSC_ERR_SUP,
-             "the dense matrix needs %.1f GiB a rank, and each can have %.1f; use -mat_type dh2", bytes / 0x1p30,
-             memory / 0x1p30);
+  PetscCall(DH2CheckDenseMemory(space->comm, op->side[0].size, space->size));
   PetscCall(MatSetUp(A));
   PetscCall(MatGetOwnershipRange(A, &first, &last));
   PetscCall(MatDenseGetLDA(A, &ld));

@@ -160,25 +160,8 @@ static PetscErrorCode CheckOutput(const Option *output)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc opens the file of TYPE:FILE:FORMAT or draw:image:FILE only when there is something to view. */
-static PetscErrorCode CheckViewer(const char name[])
-{
-  char path[PETSC_MAX_PATH_LEN];
-  const char *text;
-  PetscBool given;
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, &given));
-  if (!given || !text || !StartsWithAny(text, ": ascii: binary: draw:image:")) PetscFunctionReturn(PETSC_SUCCESS);
-  text = strchr(text + (*text == 'd' ? strlen("draw:") : 0), ':') + 1;
-  snprintf(path, sizeof path, "%.*s", (int)strcspn(text, ":"), text);
-  if (*path && !StartsWithAny(path, "stdout stderr") && !strchr(path, '$')) /* PETSc expands variables */
-    PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, path));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode CheckCommandLine(const Command *command, int argc, char **argv)
 {
-  static const char *const viewers[] = {"-mat_view", "-ksp_view", "-log_view"};
   const Option *o;
   PetscFunctionBegin;
   current = command;
@@ -187,6 +170,5 @@ PetscErrorCode CheckCommandLine(const Command *command, int argc, char **argv)
   PetscCall(WarnOfRepeats(argc, argv));
   for (int i = 0; (o = OwnOption(i)); i++)
     if (StartsWithAny(o->value, "OUT.")) PetscCall(CheckOutput(o));
-  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(viewers); k++) PetscCall(CheckViewer(viewers[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 
 #include "cli/checks.h"
 #include "cli/progress.h"
+#include "cli/view.h"
 #include "io/scanner.h"
 #include <slepcsys.h>
 #include <sys/stat.h>
@@ -93,6 +94,7 @@ static PetscErrorCode Run(int argc, char **argv)
   if (help) PetscCall(PrintHelp());
   else {
     PetscCall(CheckCommandLine(current, argc, argv));
+    PetscCall(PrepareViewers());
     PetscCall(current->run());
     PetscCall(WarnOfUnreadOptions());
   }

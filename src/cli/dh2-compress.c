@@ -1,6 +1,10 @@
 /* Builds one matrix and reports on it. */
 #include "cli/model.h"
 #include "cli/progress.h"
+#include "cli/view.h"
+#include "io/matfile.h"
+#include "io/memory.h"
+#include "matrix/file.h"
 
 static const Option options[] = {{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
                                  {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
@@ -34,33 +38,24 @@ static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LoadFrom(const char path[], Mat A)
+/* In place of MatLoad(), which for PETSc's dense type trusts the counts and indices in the file. */
+static PetscErrorCode LoadDense(PetscViewer viewer, Mat *A)
 {
-  PetscViewer viewer;
+  DH2MatFile file;
   PetscFunctionBegin;
-  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, FILE_MODE_READ, &viewer));
-  PetscCall(MatLoad(A, viewer));
-  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(DH2MatFilePeek(viewer, &file));
+  Require(memcmp(&file.header, DH2_MAGIC, 8) != 0, "%s holds a dh2 matrix; leave out -mat_type dense", file.name);
+  PetscCall(DH2MatFileCheck(&file));
+  PetscCall(DH2CheckDenseMemory(PETSC_COMM_WORLD, file.header.size[0], file.header.size[1]));
+  PetscCall(DH2MatFileRead(&file, PETSC_DECIDE, PETSC_DECIDE, *A));
+  PetscCall(MatConvert(*A, MATDENSE, MAT_INPLACE_MATRIX, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* PETSc's dense type trusts the counts and indices in a file, so a rough dh2 matrix reads it first. */
-static PetscErrorCode CheckFile(const char path[])
-{
-  Mat A;
-  PetscFunctionBegin;
-  PetscCall(MatCreate(PETSC_COMM_WORLD, &A));
-  PetscCall(MatSetOptionsPrefix(A, "trial_"));
-  PetscCall(MatSetType(A, MATDH2));
-  PetscCall(MatDH2SetRtol(A, 0.5));
-  PetscCall(LoadFrom(path, A));
-  PetscCall(MatDestroy(&A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode LoadMatrix(const Model *model, const char path[], double *start, Mat *A)
+static PetscErrorCode LoadMatrix(const Model *model, const char path[], Mat *A)
 {
   static const char *const types[] = {MATDH2, MATDENSE, NULL};
+  PetscViewer viewer;
   int dense = 0;
   PetscFunctionBegin;
   Require(!model->mesh, "give -matrix or a surface, not both");
@@ -71,10 +66,10 @@ static PetscErrorCode LoadMatrix(const Model *model, const char path[], double *
   if (model->steps && !dense) PetscCall(MatDH2SetWavenumber(*A, creal(ModelWavenumber(model, 0))));
   PetscCall(MatSetFromOptions(*A));
   PetscCall(CommandCheckOptions());
-  if (dense) PetscCall(CheckFile(path));
-  *start = MPI_Wtime();
   PetscCall(ProgressWatchAssembly(*A));
-  PetscCall(LoadFrom(path, *A));
+  PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, FILE_MODE_READ, &viewer));
+  PetscCall(dense ? LoadDense(viewer, A) : MatLoad(*A, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -88,11 +83,12 @@ static PetscErrorCode Compress(void)
   PetscCall(OptionText("-matrix", &path));
   PetscCall(ModelRead(&model));
   Require(model.steps <= 1, "dh2-compress takes one wave number");
-  double start = MPI_Wtime();
-  if (path) PetscCall(LoadMatrix(&model, path, &start, &A));
+  const double start = MPI_Wtime();
+  if (path) PetscCall(LoadMatrix(&model, path, &A));
   else PetscCall(BuildOperator(&model, &report, &A));
   ProgressClear();
   PetscCall(ReportMatrix(&report, A, MPI_Wtime() - start));
+  PetscCall(ViewMatrix(A));
   PetscCall(ReportFinish(&report, model.report));
   PetscCall(MatDestroy(&A));
   PetscCall(ModelDestroy(&model));

@@ -1,6 +1,7 @@
 /* Solves an exterior problem of acoustics. */
 #include "cli/progress.h"
 #include "cli/results.h"
+#include "cli/view.h"
 
 static const Option options[] = {
     {"-bc", "soft|hard|impedance", "the condition on every surface (soft; hard if a velocity is given)"},
@@ -27,20 +28,6 @@ static const Option options[] = {
     {"-bem_compress_fields", "yes|no", "evaluates fields by a DH2 matrix (if that is faster)"},
     {NULL, NULL, NULL}};
 
-#define VIEW_OPERATOR "-mat_view_operator"
-
-/* PETSc would apply -mat_view to every matrix of the solve, and each would replace the file of the last. */
-static PetscErrorCode KeepViewForOperator(void)
-{
-  const char *viewer;
-  PetscBool given;
-  PetscFunctionBegin;
-  PetscCall(PetscOptionsFindPair(NULL, NULL, "-mat_view", &viewer, &given));
-  if (given) PetscCall(PetscOptionsSetValue(NULL, VIEW_OPERATOR, viewer));
-  PetscCall(PetscOptionsClearValue(NULL, "-mat_view"));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Solve(Solution *solution, Report *report)
 {
   const Study *study = solution->study;
@@ -60,7 +47,7 @@ static PetscErrorCode Solve(Solution *solution, Report *report)
   PetscCall(DH2ScatteringSetUp(solution->scattering));
   ProgressClear();
   PetscCall(ReportMatrix(report, A, MPI_Wtime() - start));
-  PetscCall(MatViewFromOptions(A, NULL, VIEW_OPERATOR));
+  PetscCall(ViewMatrix(A));
 
   start = MPI_Wtime();
   PetscCall(ProgressWatchSolve(ksp, study->nwaves));
@@ -103,7 +90,6 @@ static PetscErrorCode Scatter(void)
   Model model;
   Study study;
   PetscFunctionBegin;
-  PetscCall(KeepViewForOperator());
   PetscCall(ResultsRead(&results));
   PetscCall(ModelRead(&model));
   PetscCall(ModelCheck(&model, PETSC_TRUE));

@@ -48,7 +48,7 @@ PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Eff
   if (problem->old || problem->compression != MAT_DH2_COMPRESSION_INTERPOLATION)
     PetscFunctionReturn(RunJob(&first, matrix, effort));
 
-  first.rtol = (problem->threshold > 0 ? problem->threshold : problem->rtol) / DH2_FINER, first.threshold = 0;
+  first.rtol = DH2Tolerance(problem) / DH2_FINER, first.threshold = 0;
   first.precision = MAT_DH2_PRECISION_ADAPTIVE, first.share = 0.85;
   PetscCall(RunJob(&first, &interpolant, effort));
   second.old = interpolant, second.rtol = 0.85 * problem->rtol;

@@ -21,6 +21,11 @@ typedef struct {
   double done, share; /* of the progress, before and in one job; DH2Compress() sets them */
 } DH2Problem;
 
+static inline double DH2Tolerance(const DH2Problem *problem)
+{
+  return problem->threshold > 0 ? problem->threshold : problem->rtol;
+}
+
 typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_PARTS } DH2Part;
 
 static inline DH2Part DH2BasisPart(int side)

@@ -1,33 +1,7 @@
 /* Refuses a construction that cannot fit, before it starts. The estimates are low rather than high, so that what is
    refused would not have fitted. */
-#include <sys/resource.h>
-#include <unistd.h>
-#ifdef __linux__
-#include <sys/sysinfo.h>
-#endif
-
+#include "io/memory.h"
 #include "compress/job.h"
-
-/* With its swap space, and within the limits of a container and of `ulimit -v` on each of its ranks. */
-static double MachineBytes(int ranks)
-{
-  static const char *const limits[] = {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"};
-  double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-  struct rlimit limit;
-  for (int i = 0; i < 2; i++) {
-    FILE *file = fopen(limits[i], "r");
-    char line[32];
-    if (file && fgets(line, sizeof line, file) && strtod(line, NULL) > 0) bytes = fmin(bytes, strtod(line, NULL));
-    if (file) fclose(file);
-  }
-#ifdef __linux__
-  struct sysinfo info;
-  if (!sysinfo(&info)) bytes += (double)info.totalswap * info.mem_unit;
-#endif
-  if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
-    bytes = fmin(bytes, (double)limit.rlim_cur * ranks);
-  return bytes > 0 ? bytes : INFINITY;
-}
 
 /* A vector for each digit of the tolerance, and for nearly every point across a leaf; a curve has one across. */
 static double ModelRank(const DH2Job *job, int side, int node, double digits)
@@ -43,7 +17,7 @@ double DH2ModelBytes(const DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
   const DH2Matrix *A = job->matrix;
-  const double digits = -log10(problem->threshold > 0 ? problem->threshold : problem->rtol);
+  const double digits = -log10(DH2Tolerance(problem));
   const double each[] = {[MAT_DH2_PRECISION_ADAPTIVE] = PetscMax(2, digits / 2),
                          [MAT_DH2_PRECISION_SINGLE] = 8,
                          [MAT_DH2_PRECISION_DOUBLE] = 16};
@@ -66,18 +40,13 @@ double DH2ModelBytes(const DH2Job *job)
 
 PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy)
 {
-  MPI_Comm machine;
-  int ranks = 1;
+  double available;
+  int ranks;
 
   PetscFunctionBegin;
-  if (job->team.ranks > 1) {
-    PetscCallMPI(MPI_Comm_split_type(job->team.comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-    PetscCallMPI(MPI_Comm_size(machine, &ranks));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, machine));
-    PetscCallMPI(MPI_Comm_free(&machine));
-  }
+  PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
   const double given = job->problem->memory_limit, need = bytes / 0x1p30;
-  const double limit = given > 0 ? given : MachineBytes(ranks) / 0x1p30;
+  const double limit = given > 0 ? given : available / 0x1p30;
   if (job->problem->monitor)
     PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs at least %.3g of %.3g GiB\n", what, need, limit));
   DH2CheckAll(need <= limit, job->team.comm, PETSC_ERR_MEM,

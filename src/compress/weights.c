@@ -18,7 +18,7 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
       const double leaves = (double)job->matrix->side[e]->node[i].span / leaf_size;
       if (leaves > ldexp(1, levels - 1)) levels++;
     }
-  const double rtol = problem->threshold > 0 ? problem->threshold : problem->rtol;
+  const double rtol = DH2Tolerance(problem);
   const double basis = problem->threshold > 0 ? rtol : 1.3 * rtol / sqrt(levels + 1);
   const double tightness = PetscMax(1, -log10(rtol) / 4);
   return (DH2Budget){.basis = basis,

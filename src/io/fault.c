@@ -2,8 +2,6 @@
 
 #include "io/text.h"
 #include <stdarg.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 void DH2FaultSet(DH2Fault *fault, PetscErrorCode code, const char format[], ...)
 {
@@ -50,22 +48,6 @@ void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, s
   if (moved) *capacity = room;
   else OutOfMemory(fault, (double)room * size);
   return moved ? moved : items;
-}
-
-PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes)
-{
-  struct rlimit limit;
-  PetscMPIInt neighbours;
-  MPI_Comm node;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node));
-  PetscCallMPI(MPI_Comm_size(node, &neighbours));
-  PetscCallMPI(MPI_Comm_free(&node));
-  *bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE) / neighbours;
-  if (!getrlimit(RLIMIT_AS, &limit)) *bytes = fmin(*bytes, (double)limit.rlim_cur);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_MIN, comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes)

@@ -50,8 +50,5 @@ void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, s
 #define DH2_APPEND(fault, array, ...)                                                                                  \
   (DH2_RESERVE(fault, array, 1) && ((array).at[(array).n] = (__VA_ARGS__), ++(array).n))
 
-/* The least that any rank can have: its share of its machine's memory, within `ulimit -v`. Collective. */
-PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes);
-
 /* MPI_Bcast() from rank 0, of any number of bytes. */
 PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes);

@@ -201,6 +201,15 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX])
+{
+  PetscFunctionBegin;
+  PetscCall(Start(comm, path, false, output));
+  strcpy(name, DH2OutputIsDirect(*output) ? path : (*output)->temporary);
+  PetscCall(DH2Broadcast(comm, name, PATH_MAX));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscBool DH2OutputIsDirect(DH2Output output)
 {
   return *output->temporary ? PETSC_FALSE : PETSC_TRUE;

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include <limits.h>
 #include <petscsys.h>
 #include <stdio.h>
 
@@ -15,6 +16,9 @@ PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[]);
 
 /* Collective. *file is a stream on rank 0 and NULL elsewhere. Writes to it need no checks: the commit finds errors. */
 PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file);
+
+/* The same for a writer that opens the file itself, under the name given back. Collective. */
+PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX]);
 
 /* Puts an open file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL. Collective.
  */

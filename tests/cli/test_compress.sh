@@ -37,6 +37,21 @@ damaged_file_is_refused_as_dense_too() {
   grep -q 'matrix.dat is corrupt' errors.txt
 }
 
+a_full_disk_leaves_the_saved_matrix_whole() {
+  dh2-compress -sphere 2 -wavenumber 1 -mat_view binary:matrix.dh2
+  cp matrix.dh2 earlier.dh2
+  # MPI keeps its own data out of files, which the cap would hit too.
+  if (ulimit -f 64 && PMIX_MCA_gds=hash dh2-compress -sphere 8 -wavenumber 1 -mat_view binary:matrix.dh2 >output.txt); then false; fi
+  grep -q '^matrix' output.txt
+  cmp matrix.dh2 earlier.dh2
+  [ "$(find . -type f | wc -l)" = 3 ]
+  on_ranks 2 dh2-compress -sphere 3 -wavenumber 1 -mat_view binary:matrix.dh2
+  dh2-compress -matrix matrix.dh2 -report report.json
+  holds "$(figure n) == 72"
+  fails_with 'holds a dh2 matrix' dh2-compress -matrix matrix.dh2 -mat_type dense
+}
+
+check a_full_disk_leaves_the_saved_matrix_whole
 check damaged_file_is_refused_as_dense_too
 check operator slp p0 8 512
 check operator dlp p0 8 512

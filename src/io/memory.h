@@ -1,0 +1,15 @@
+/* How much memory the system grants: that of the machine with its swap space, within the limits of a container and of
+   `ulimit -v`. */
+#pragma once
+
+#include "base/compat.h"
+
+/* For the ranks on the caller's machine together: what they can have, their number, and the sum of their *need.
+   Collective. */
+PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need);
+
+/* The least that any rank can have, as an equal share of its machine. Collective. */
+PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes);
+
+/* Refuses a dense matrix that cannot fit. Collective. */
+PetscErrorCode DH2CheckDenseMemory(MPI_Comm comm, PetscInt rows, PetscInt columns);
