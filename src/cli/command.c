@@ -3,7 +3,9 @@
 #include "cli/checks.h"
 #include "cli/progress.h"
 #include "cli/view.h"
+#include "io/output.h"
 #include "io/scanner.h"
+#include <dlfcn.h>
 #include <slepcsys.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -29,19 +31,31 @@ static void PrintFailure(void)
   fprintf(stderr, "%s: %s\n", current->name, failure);
 }
 
+/* The mpiexec of Open MPI 4 buries the message under eleven lines of its own if a rank exits with status 1. After an
+   abort it adds nothing, once this switch is on. Set from the start, the switch would hide MPI's own errors too. */
+static bool SilenceAbort(void)
+{
+  bool *quiet = dlsym(RTLD_DEFAULT, "orte_execute_quiet");
+  return quiet && (*quiet = true);
+}
+
 /* Most errors reach every rank, and the job can end in good order. A rank that stays alone with one aborts it. */
 static int Fail(MPI_Comm failures)
 {
-  int rank, everyone = 0;
+  int rank, ranks, everyone = 0;
   MPI_Request request;
   MPI_Comm_rank(failures, &rank);
+  MPI_Comm_size(failures, &ranks);
   MPI_Ibarrier(failures, &request);
   for (int tick = 0; tick < (rank ? 500 : 300) && !everyone; tick++) {
     MPI_Test(&request, &everyone, MPI_STATUS_IGNORE);
     if (!everyone) usleep(10000);
   }
   if (!everyone || !rank) PrintFailure();
-  if (!everyone) MPI_Abort(MPI_COMM_WORLD, 1);
+  DH2OutputRemoveTemporaries();
+  const bool silent = ranks > 1 && SilenceAbort();
+  if (!everyone || (silent && !rank)) MPI_Abort(MPI_COMM_WORLD, 1);
+  if (silent) sleep(60); /* until the abort arrives; mpiexec can crash if it meets a rank in MPI_Finalize() */
   MPI_Finalize();
   return 1;
 }

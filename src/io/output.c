@@ -24,7 +24,7 @@ enum { NIGNORED = 2, NSIGNALS = sizeof signals / sizeof *signals };
 static struct sigaction earlier[NSIGNALS];
 static struct DH2Output *volatile open_outputs;
 
-static void RemoveTemporaries(void)
+void DH2OutputRemoveTemporaries(void)
 {
   for (DH2Output output = open_outputs; output; output = output->next)
     if (*output->temporary) unlink(output->temporary);
@@ -37,7 +37,7 @@ static void RestoreSignals(void)
 
 static void OnSignal(int number)
 {
-  RemoveTemporaries();
+  DH2OutputRemoveTemporaries();
   RestoreSignals();
   raise(number);
 }
@@ -45,7 +45,7 @@ static void OnSignal(int number)
 static void Track(DH2Output output)
 {
   static bool registered;
-  if (!registered) registered = !atexit(RemoveTemporaries);
+  if (!registered) registered = !atexit(DH2OutputRemoveTemporaries);
   for (int i = 0; i < NSIGNALS && !open_outputs; i++) {
     const struct sigaction action = {.sa_handler = i < NIGNORED ? SIG_IGN : OnSignal};
     sigaction(signals[i], NULL, &earlier[i]);

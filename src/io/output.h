@@ -29,3 +29,6 @@ PetscBool DH2OutputIsDirect(DH2Output output);
 
 /* Drops what was written. Not collective; does nothing if *output is NULL. */
 void DH2OutputDiscard(DH2Output *output);
+
+/* For an end of the process that skips the exit handlers, as MPI_Abort() does. */
+void DH2OutputRemoveTemporaries(void);

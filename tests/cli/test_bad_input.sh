@@ -70,7 +70,6 @@ under_a_cap_on_memory_and_time() {
 on_several_ranks() {
   write_cube
   sed -i 's/^v 1 1 1/v 1 nan 1/' cube.obj
-  export OMPI_MCA_orte_execute_quiet=1
   refused 'cube.obj' on_ranks 3 dh2-scatter -mesh cube.obj -wavenumber 1
   refused 'abc' on_ranks 2 dh2-scatter "${sphere[@]}" -ksp_rtol abc
 }
