@@ -131,30 +131,41 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
   return n;
 }
 
-/* How far out a point lies in its block's box; or, negated, how near to the pair's cluster. */
-static double Extremity(const DH2Sampler *sampler, const struct DH2Piece *piece, PetscInt k, bool nearest)
+enum { TRIES = 8 };
+
+/* How far out each point lies in the box; or, falling with the distance, how near to it. Without branches, it
+ * vectorises. */
+static void Extremities(const DH2Box *box, bool nearest, double x[3][TRIES], double out[restrict TRIES])
 {
-  const DH2Box *box = piece->block;
-  const double *x = sampler->x[sampler->index[piece->begin + PetscMin(k, piece->size - 1)]];
-  if (nearest) return -DH2PointDistance(sampler->box, x);
-  const double z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
-  double out = 0;
-  for (int d = 0; d < 3; d++)
-    out = PetscMax(out, fabs(DH2Dot(z, box->axis[d])) / (box->half[d] + 0.1 * box->diameter + DBL_MIN));
-  return out;
+  for (int d = 0; d < 3; d++) {
+    const double *axis = box->axis[d], *c = box->center, half = box->half[d];
+    const double inverse = 1 / (half + 0.1 * box->diameter + DBL_MIN);
+    double along[TRIES];
+    for (int i = 0; i < TRIES; i++)
+      along[i] = fabs((x[0][i] - c[0]) * axis[0] + (x[1][i] - c[1]) * axis[1] + (x[2][i] - c[2]) * axis[2]);
+    if (nearest)
+      for (int i = 0; i < TRIES; i++) out[i] -= (along[i] - half) * (along[i] - half + fabs(along[i] - half));
+    else
+      for (int i = 0; i < TRIES; i++) out[i] = PetscMax(out[i], along[i] * inverse);
+  }
 }
 
-/* A random place in part k of a piece. For the same reason, some draws take the outermost or the nearest of several. */
+/* A random place in part k of a piece. For the same reason, some draws take the point of several that is outermost in
+   its block, or nearest to the pair's cluster. */
 static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int k, int parts)
 {
-  const double kind = DH2Random(&sampler->seed);
-  double best = 0, most = -INFINITY;
-  for (int tries = kind < 0.6 ? 8 : 1; tries--;) {
-    const double where = (k + DH2Random(&sampler->seed)) / parts * piece->size;
-    const double extremity = kind < 0.6 ? Extremity(sampler, piece, (PetscInt)where, kind < 0.2) : 0;
-    if (extremity > most) most = extremity, best = where;
+  const double kind = DH2Random(&sampler->seed), length = (double)piece->size / parts;
+  double where[TRIES], x[3][TRIES], extremity[TRIES] = {0};
+  int best = 0;
+  if (kind >= 0.6) return (k + DH2Random(&sampler->seed)) * length;
+  for (int i = 0; i < TRIES; i++) {
+    where[i] = (k + DH2Random(&sampler->seed)) * length;
+    const double *point = sampler->x[sampler->index[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)]];
+    x[0][i] = point[0], x[1][i] = point[1], x[2][i] = point[2];
   }
-  return best;
+  Extremities(kind < 0.2 ? sampler->box : piece->block, kind < 0.2, x, extremity);
+  for (int i = 1; i < TRIES; i++) best = extremity[i] > extremity[best] ? i : best;
+  return where[best];
 }
 
 DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)

@@ -9,12 +9,6 @@ typedef const PetscBLASInt *Int;
 typedef PetscScalar Z;
 void zgemm_(const char *, const char *, Int, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int,
             size_t, size_t);
-void zherk_(const char *, const char *, Int, Int, const double *, const Z *, Int, const double *, Z *, Int, size_t,
-            size_t);
-void ztrsm_(const char *, const char *, const char *, const char *, Int, Int, const Z *, const Z *, Int, Z *, Int,
-            size_t, size_t, size_t, size_t);
-void zpstrf_(const char *, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *, const double *, double *, PetscBLASInt *,
-             size_t);
 void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
 void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
@@ -111,10 +105,13 @@ double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A)
 
 void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C)
 {
-  const int inner = op[0] == 'N' ? A.n : A.m;
-  if (!C.m || !C.n) return;
-  zgemm_(&op[0], &op[1], INT(C.m), INT(C.n), INT(inner), &(Z){alpha}, A.a, LD(A), B.a, LD(B), &(Z){beta}, C.a, LD(C), 1,
-         1);
+  const bool turned = op[1] != 'N';
+  if (op[0] == 'N')
+    DH2BestKernels()->multiply(
+        &(DH2Factors){alpha, beta, A, B.a, {turned ? B.ld : 1, turned ? 1 : B.ld}, op[1] == 'C', false}, C);
+  else if (C.m && C.n)
+    zgemm_(&op[0], &op[1], INT(C.m), INT(C.n), INT(A.m), &(Z){alpha}, A.a, LD(A), B.a, LD(B), &(Z){beta}, C.a, LD(C), 1,
+           1);
 }
 
 DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B)
@@ -126,21 +123,25 @@ DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B)
 
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C)
 {
-  if (A.m) zherk_("L", "N", INT(A.m), INT(A.n), &alpha, A.a, LD(A), &beta, C.a, LD(C), 1, 1);
+  DH2BestKernels()->multiply(&(DH2Factors){alpha, beta, A, A.a, {A.ld, 1}, true, true}, C);
 }
 
 void DH2SolveRight(DH2Dense L, DH2Dense B)
 {
-  if (B.m && B.n) ztrsm_("R", "L", "N", "N", INT(B.m), INT(B.n), &(Z){1}, L.a, LD(L), B.a, LD(B), 1, 1, 1, 1);
-}
-
-int DH2PivotedCholesky(DH2Worker *w, DH2Dense C, double smallest, int pivot[])
-{
-  PetscBLASInt *order = DH2Scratch(w, PetscBLASInt, C.m), rank = 0, info;
-  for (int i = 0; i < C.m; i++) order[i] = i + 1;
-  if (C.m) zpstrf_("L", INT(C.m), C.a, LD(C), order, &rank, &smallest, DH2Scratch(w, double, 2 * C.m), &info, 1);
-  for (int i = 0; i < C.m; i++) pivot[i] = (int)order[i] - 1;
-  return (int)rank;
+  enum { BLOCK = 4 };
+  const DH2Kernels *kernels = DH2BestKernels();
+  for (int end = B.n, first; end > 0; end = first) {
+    first = PetscMax(end - BLOCK, 0);
+    const DH2Dense below = DH2Columns(DH2Rows(L, end, B.n - end), first, end - first);
+    DH2Gemm("NN", -1, DH2Columns(B, end, B.n - end), below, 1, DH2Columns(B, first, end - first));
+    for (int j = end - 1; j >= first; j--) {
+      const double inverse = 1 / creal(DH2Column(L, j)[j]);
+      kernels->multiply(
+          &(DH2Factors){
+              -inverse, inverse, DH2Columns(B, j + 1, end - j - 1), DH2Column(L, j) + j + 1, {1, 0}, false, false},
+          DH2Columns(B, j, 1));
+    }
+  }
 }
 
 DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A)

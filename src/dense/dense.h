@@ -52,15 +52,11 @@ double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A);
 void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C);
 DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);
 
-/* The lower triangle of C = alpha A A^H + beta C. */
+/* The lower triangle of C = alpha A A^H + beta C. The rest of C is overwritten in places. */
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C);
 
-/* B = B L^-1 for a lower triangular L. */
+/* B = B L^-1 for a lower triangular L with a real diagonal. */
 void DH2SolveRight(DH2Dense L, DH2Dense B);
-
-/* Overwrites the lower triangle of the semidefinite C by L, with C(pivot, pivot) ~ L L^H, until the diagonal of the
-   remainder is below `smallest`. Returns the number of columns of L. */
-int DH2PivotedCholesky(DH2Worker *w, DH2Dense C, double smallest, int pivot[]);
 
 /* Overwrites A by the upper triangular factor of its QR factorisation, and returns that. */
 DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A);

@@ -105,25 +105,51 @@ void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2D
   DH2Release(w, mark);
 }
 
+/* Cholesky's method on the lower triangle of C, largest pivot first, until the rest has a trace within `allowed`.
+   Unlike LAPACK's, it touches only the columns that it chooses. */
+static DH2RowFactor PivotedCholesky(DH2Worker *w, DH2Dense C, double allowed)
+{
+  const int m = C.n;
+  DH2RowFactor f = {.L = DH2DenseNew(w, m, m), .pivot = DH2Scratch(w, int, m), .converged = true};
+  const size_t mark = w->used;
+  const DH2Dense L = DH2DenseNew(w, m, m); /* with its rows in pivot order, where they still count */
+  double *diagonal = DH2Scratch(w, double, m);
+  for (int i = 0; i < m; i++) f.pivot[i] = i, diagonal[i] = creal(DH2Column(C, i)[i]);
+  for (f.L.n = 0; f.L.n < m; f.L.n++) {
+    const int rank = f.L.n, rest = m - rank - 1;
+    int best = rank;
+    double trace = 0, largest = 0;
+    for (int i = rank; i < m; i++) {
+      trace += PetscMax(diagonal[i], 0);
+      if (diagonal[i] > largest) largest = diagonal[i], best = i;
+    }
+    if (!(trace > allowed)) break;
+    const int row = f.pivot[best];
+    f.pivot[best] = f.pivot[rank], f.pivot[rank] = row, diagonal[best] = diagonal[rank];
+    for (int j = 0; j < rank; j++) {
+      PetscScalar *l = DH2Column(L, j);
+      const PetscScalar chosen = l[best];
+      l[best] = l[rank], l[rank] = chosen;
+    }
+    PetscScalar *l = DH2Column(L, rank), *column = DH2Column(f.L, rank);
+    for (int i = rank + 1; i < m; i++)
+      l[i] = f.pivot[i] > row ? DH2Column(C, row)[f.pivot[i]] : conj(DH2Column(C, f.pivot[i])[row]);
+    const double length = sqrt(largest);
+    const DH2Dense done = DH2Columns(L, 0, rank);
+    DH2Gemm("NC", -1 / length, DH2Rows(done, rank + 1, rest), DH2Rows(done, rank, 1), 1 / length,
+            DH2Rows(DH2Columns(L, rank, 1), rank + 1, rest));
+    for (int i = 0; i < rank; i++) column[f.pivot[i]] = 0;
+    column[row] = length;
+    for (int i = rank + 1; i < m; i++) column[f.pivot[i]] = l[i], diagonal[i] -= DH2Abs2(l[i]);
+  }
+  DH2Release(w, mark);
+  return f;
+}
+
 DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range)
 {
-  const int m = range->C.n;
-  if (range->stable) return DH2PivotedLQ(w, DH2DenseTranspose(w, range->C), range->tolerance, m);
-
-  DH2RowFactor f = {.L = DH2DenseClone(w, range->C), .pivot = DH2Scratch(w, int, m), .converged = true};
-  PetscScalar *column = DH2Scratch(w, PetscScalar, m);
-  const double allowed = range->tolerance * range->tolerance;
-  double rest = 0;
-  for (int i = 0; i < m; i++) rest += creal(DH2Column(f.L, i)[i]);
-  const int found = DH2PivotedCholesky(w, f.L, allowed / PetscMax(m, 1), f.pivot);
-  for (f.L.n = 0; f.L.n < found && rest > allowed; f.L.n++) {
-    PetscScalar *l = DH2Column(f.L, f.L.n);
-    memset(l, 0, f.L.n * sizeof *l);
-    memcpy(column, l, m * sizeof *l);
-    rest -= DH2BestKernels()->squares(DH2Columns(f.L, f.L.n, 1), 1);
-    for (int i = 0; i < m; i++) l[f.pivot[i]] = column[i];
-  }
-  return f;
+  if (range->stable) return DH2PivotedLQ(w, DH2DenseTranspose(w, range->C), range->tolerance, range->C.n);
+  return PivotedCholesky(w, range->C, range->tolerance * range->tolerance);
 }
 
 static double Normalise(DH2Dense v)

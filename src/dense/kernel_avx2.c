@@ -44,7 +44,24 @@ INLINE Vector Larger(Vector a, Vector b)
   return _mm256_max_pd(a, b);
 }
 
+INLINE __m256i First(int count)
+{
+  return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+
+INLINE Vector LoadPart(const double *p, int count)
+{
+  return _mm256_maskload_pd(p, First(count));
+}
+
+INLINE void StorePart(double *p, int count, Vector v)
+{
+  _mm256_maskstore_pd(p, First(count), v);
+}
+
+#include "dense/kernel_multiply.h"
 #include "dense/kernel_product.h"
 #include "dense/kernel_setup.h"
 
-const DH2Kernels DH2KernelsAVX2 = {MAT_DH2_SIMD_AVX2, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};
+const DH2Kernels DH2KernelsAVX2 = {MAT_DH2_SIMD_AVX2, Apply,   ApplyWide, DecodePanel, Deflate,
+                                   Squares,           Largest, Scale,     Multiply};

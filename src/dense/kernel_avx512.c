@@ -44,8 +44,19 @@ INLINE Vector Larger(Vector a, Vector b)
   return _mm512_max_pd(a, b);
 }
 
+INLINE Vector LoadPart(const double *p, int count)
+{
+  return _mm512_maskz_loadu_pd((__mmask8)((1U << count) - 1), p);
+}
+
+INLINE void StorePart(double *p, int count, Vector v)
+{
+  _mm512_mask_storeu_pd(p, (__mmask8)((1U << count) - 1), v);
+}
+
+#include "dense/kernel_multiply.h"
 #include "dense/kernel_product.h"
 #include "dense/kernel_setup.h"
 
 const DH2Kernels DH2KernelsAVX512 = {
-    MAT_DH2_SIMD_AVX512, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};
+    MAT_DH2_SIMD_AVX512, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale, Multiply};

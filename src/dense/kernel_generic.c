@@ -38,8 +38,21 @@ INLINE Vector Larger(Vector a, Vector b)
   return (Vector){PetscMax(a[0], b[0]), PetscMax(a[1], b[1])};
 }
 
+INLINE Vector LoadPart(const double *p, int count)
+{
+  (void)count;
+  return Load(p);
+}
+
+INLINE void StorePart(double *p, int count, Vector v)
+{
+  (void)count;
+  Store(p, v);
+}
+
+#include "dense/kernel_multiply.h"
 #include "dense/kernel_product.h"
 #include "dense/kernel_setup.h"
 
 const DH2Kernels DH2KernelsGeneric = {
-    MAT_DH2_SIMD_GENERIC, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale};
+    MAT_DH2_SIMD_GENERIC, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale, Multiply};

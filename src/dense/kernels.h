@@ -13,6 +13,15 @@ enum { DH2_LANES = 8, DH2_MAX_WIDTH = 16, DH2_TILE_ROWS = 8 };
 typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, int width, const double *x, double *y, const double *u,
                                   double *v);
 
+/* C = alpha A B + beta C, where B(k, j) is B[k step[0] + j step[1]], or its conjugate. */
+typedef struct {
+  double alpha, beta;
+  DH2Dense A;
+  const PetscScalar *B;
+  ptrdiff_t step[2];
+  bool conjugate, lower; /* lower: what lies above the diagonal of C may be left out */
+} DH2Factors;
+
 typedef struct {
   MatDH2SIMD simd;
   DH2ApplyFn *apply, *apply_wide;
@@ -26,6 +35,7 @@ typedef struct {
   double (*squares)(DH2Dense A, double scale);
   double (*largest)(DH2Dense A);
   void (*scale)(DH2Dense A, const double row[], const double column[]);
+  void (*multiply)(const DH2Factors *factors, DH2Dense C);
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;
