@@ -1,4 +1,4 @@
-/* Small column-major matrices in a worker's scratch, and BLAS and LAPACK on them. Empty matrices are allowed. */
+/* Small column-major matrices in a worker's scratch, and their algebra. Empty matrices are allowed. */
 #pragma once
 
 #include <complex.h>

@@ -134,6 +134,50 @@ TEST(every_set_up_kernel_agrees_with_plain_loops)
   }
 }
 
+/* C has a row and a column to spare, which must stay as they are. With beta = 0 it starts as NaN. */
+static void CheckMultiply(DH2Worker *w, const DH2Kernels *kernels, int m, int n, int depth, int form)
+{
+  const bool turned = form & 1, conjugate = form & 2, lower = form & 4;
+  const double beta = depth % 2 ? 0.7 : 0;
+  const DH2Dense A = DH2Rows(Random(w, m + 2, depth, 1), 2, m),
+                 B = Random(w, turned ? n : depth, turned ? depth : n, 1);
+  const DH2Dense before = Random(w, m + 1, n + 1, 1), C = DH2DenseClone(w, before);
+  for (int k = 0; beta == 0 && k < m * n; k++) DH2Column(C, k / m)[k % m] = NAN;
+  const DH2Factors factors = {-1.5, beta, A, B.a, {turned ? B.ld : 1, turned ? 1 : B.ld}, conjugate, lower};
+  kernels->multiply(&factors, DH2Rows(DH2Columns(C, 0, n), 0, m));
+  for (int j = 0; j <= n; j++)
+    for (int i = lower ? PetscMin(j, m) : 0; i <= m; i++) {
+      const bool inside = i < m && j < n;
+      PetscScalar expected = (inside ? beta : 1) * DH2Column(before, j)[i];
+      for (int k = 0; inside && k < depth; k++) {
+        const PetscScalar b = turned ? DH2Column(B, k)[j] : DH2Column(B, j)[k];
+        expected -= 1.5 * DH2Column(A, k)[i] * (conjugate ? conj(b) : b);
+      }
+      AT_MOST(cabs(DH2Column(C, j)[i] - expected), 1e-13);
+    }
+}
+
+TEST(every_kernel_multiplies_matrices_of_any_size)
+{
+  static const int depths[] = {0, 1, 6, 72, 73, 151}, widths[] = {0, 1, 3, 4, 9, 27, 261};
+  for (int simd = MAT_DH2_SIMD_AVX512; simd <= MAT_DH2_SIMD_GENERIC; simd++)
+    for (int m = 0; DH2FindKernels(simd) && m < 27; m++)
+      for (int k = 0; k < 6 * 7; k++)
+        CheckMultiply(Worker(), DH2FindKernels(simd), m, widths[k % 7], depths[k / 7], (m + k) % 8);
+}
+
+TEST(triangular_solve_undoes_a_product)
+{
+  for (int n = 0; n < 20; n++) {
+    DH2Worker *w = Worker();
+    const DH2Dense L = Random(w, n, n, 1), X = Random(w, 2 * n + 1, n, 1);
+    for (int k = 0; k < n * n; k++) L.a[k] = k % n == k / n ? 2 + creal(L.a[k]) : L.a[k] * (k % n > k / n);
+    const DH2Dense B = DH2Product(w, "TN", DH2DenseTranspose(w, X), L);
+    DH2SolveRight(L, B);
+    AT_MOST(Difference(B, X), 1e-13);
+  }
+}
+
 /* A matrix with the singular values scale 2^-j. */
 static DH2Dense Graded(DH2Worker *w, int m, int n, double scale)
 {
@@ -181,6 +225,8 @@ int main(int argc, char **argv)
   const struct CMUnitTest tests[] = {cmocka_unit_test(every_kernel_applies_every_format),
                                      cmocka_unit_test(light_columns_take_fewer_bytes),
                                      cmocka_unit_test(every_set_up_kernel_agrees_with_plain_loops),
+                                     cmocka_unit_test(every_kernel_multiplies_matrices_of_any_size),
+                                     cmocka_unit_test(triangular_solve_undoes_a_product),
                                      cmocka_unit_test(pivoted_factorisation_finds_the_rank_at_any_scale),
                                      cmocka_unit_test(range_reaches_tolerances_that_a_gram_matrix_cannot)};
   return RUN_TESTS(argc, argv, tests);

@@ -31,7 +31,7 @@ static inline DH2Panel MakePanel(DH2Point a, DH2Point b, DH2Point c)
 }
 
 /* The point with these barycentric coordinates. */
-static inline DH2Point PointAt(const DH2Point corner[3], const double at[3])
+static inline __attribute__((always_inline)) DH2Point PointAt(const DH2Point corner[3], const double at[3])
 {
   return Step(Step(corner[0], at[1], Minus(corner[1], corner[0])), at[2], Minus(corner[2], corner[0]));
 }
