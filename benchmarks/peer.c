@@ -2,6 +2,9 @@
 
 #include <hmat/hmat.h>
 #include <unistd.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "base/compat.h"
 
@@ -85,6 +88,11 @@ PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes)
   Peer *peer;
 
   PetscFunctionBegin;
+#ifdef __GLIBC__
+  /* In hmat's SVD, OpenBLAS 0.3.21 reads past its arrays, and crashes if one ends at a gap in the address space. So all
+     go into one heap, with untouched room behind them. */
+  mallopt(M_MMAP_MAX, 0), mallopt(M_TOP_PAD, 1 << 30);
+#endif
   PetscCall(PetscNew(&peer));
   peer->problem = *problem;
   hmat_init_default_interface(&peer->hmat, HMAT_DOUBLE_COMPLEX);
