@@ -141,9 +141,22 @@ static bool CheckMark(Reader *r, DH2Span number)
                        DH2_QUOTE(number));
 }
 
+/* The label of a spreadsheet's last row. */
+static bool IsSummary(DH2Span field)
+{
+  static const char *const labels[] = {"total", "totals", "grand total", "sum", "mean", "average"};
+  if (!DH2SpanEmpty(field) && field.end[-1] == ':') field.end--;
+  for (size_t i = 0; i < sizeof labels / sizeof *labels; i++)
+    if (DH2SpanIs(field, labels[i])) return true;
+  return false;
+}
+
 static bool ReadRow(Reader *r)
 {
   const DH2Fields *row = &r->fields;
+  if (r->table->values.n && IsSummary(row->field[0]))
+    return DH2_SCAN_FAIL(r->s, "\"%.*s\" seems to sum up the rows above; remove it, or rename it if it is a point",
+                         DH2_QUOTE(row->field[0]));
   if (r->table->values.n >= (int64_t)DH2_MAX_COUNT * r->table->columns)
     return DH2_SCAN_FAIL(r->s, "there are more rows than the limit of %d", DH2_MAX_COUNT);
   if (row->count > r->width)
