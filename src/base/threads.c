@@ -57,15 +57,26 @@ static PetscErrorCode ShareOfCores(MPI_Comm comm, int *share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Under which a communicator remembers its share. */
+static int key = MPI_KEYVAL_INVALID;
+
+static PetscErrorCode FreeKey(void)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_free_keyval(&key));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2GetThreadCount(MPI_Comm comm, int *threads)
 {
-  static int key = MPI_KEYVAL_INVALID;
   int share = 1, found;
   void *cached;
 
   PetscFunctionBegin;
-  if (key == MPI_KEYVAL_INVALID)
+  if (key == MPI_KEYVAL_INVALID) {
     PetscCallMPI(MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, MPI_COMM_NULL_DELETE_FN, &key, NULL));
+    PetscCall(PetscRegisterFinalize(FreeKey));
+  }
   PetscCallMPI(MPI_Comm_get_attr(comm, key, &cached, &found));
   if (found) share = (int)(intptr_t)cached;
   else {

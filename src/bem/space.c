@@ -1,25 +1,22 @@
 #include "bem/space.h"
 
+#include "base/cpu.h"
 #include "bem/quadrature/laplace.h"
 
 /* The quadrature follows the matrix's choice of instruction set. */
 static PetscErrorCode ChooseKernels(MPI_Comm comm, const DH2QuadratureKernels **kernels)
 {
   static const char *const names[] = {"auto", "avx512", "avx2", "generic"};
-  const DH2QuadratureKernels *available[] = {NULL, NULL, NULL, &dh2_quadrature_generic};
   PetscInt choice = MAT_DH2_SIMD_AUTO;
   PetscFunctionBegin;
-#ifdef DH2_HAVE_X86
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    available[MAT_DH2_SIMD_AVX2] = &dh2_quadrature_avx2;
-  if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl"))
-    available[MAT_DH2_SIMD_AVX512] = &dh2_quadrature_avx512;
-#endif
   PetscCall(PetscOptionsGetEList(NULL, NULL, "-mat_dh2_simd", names, 4, &choice, NULL));
-  if (choice == MAT_DH2_SIMD_AUTO)
-    while (!available[choice]) choice++;
-  PetscCheck(available[choice], comm, PETSC_ERR_SUP, "this processor has no %s; use -mat_dh2_simd auto", names[choice]);
-  *kernels = available[choice];
+  const MatDH2SIMD simd = DH2ChooseSIMD((MatDH2SIMD)choice);
+  PetscCheck(DH2HasSIMD(simd), comm, PETSC_ERR_SUP, "this processor has no %s; use -mat_dh2_simd auto", names[choice]);
+  *kernels = &dh2_quadrature_generic;
+#ifdef DH2_HAVE_X86
+  if (simd != MAT_DH2_SIMD_GENERIC)
+    *kernels = simd == MAT_DH2_SIMD_AVX512 ? &dh2_quadrature_avx512 : &dh2_quadrature_avx2;
+#endif
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -69,7 +69,7 @@ typedef struct {
 } Mat_DH2;
 
 extern PetscLogEvent DH2_Compress, DH2_Apply, DH2_Estimate;
-extern const char *const DH2Compressions[], *const DH2Precisions[], *const DH2Admissibilities[], *const DH2SIMDs[];
+extern const char *const DH2Compressions[], *const DH2SIMDs[];
 
 /* ---- shell.c ---- */
 
@@ -163,8 +163,6 @@ PetscErrorCode MatAXPY_DH2(Mat A, PetscScalar factor, Mat X, MatStructure struct
 PetscErrorCode MatZeroEntries_DH2(Mat A);
 PetscErrorCode MatZeroRows_DH2(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b);
 PetscErrorCode MatZeroRowsColumns_DH2(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b);
-PetscErrorCode MatDuplicate_DH2(Mat A, MatDuplicateOption option, Mat *B);
-PetscErrorCode MatCopy_DH2(Mat A, Mat B, MatStructure structure);
 
 /* Adds a matrix to A, and takes it over. */
 PetscErrorCode DH2AddTerm(Mat_DH2 *a, Mat *term);
@@ -174,6 +172,14 @@ PetscErrorCode DH2Replace(Mat_DH2 *a, DH2Matrix *matrix);
 
 /* Forgets where the entries came from. */
 PetscErrorCode DH2DropSources(Mat_DH2 *a);
+
+/* ---- copy.c ---- */
+
+PetscErrorCode MatDuplicate_DH2(Mat A, MatDuplicateOption option, Mat *B);
+PetscErrorCode MatCopy_DH2(Mat A, Mat B, MatStructure structure);
+
+/* Does nothing if `from` is NULL. */
+PetscErrorCode DH2CloneVector(Vec from, Vec *to);
 
 /* ---- rows.c ---- */
 
@@ -201,7 +207,11 @@ PetscErrorCode DH2ExpandDiagonal(Mat A, Vec diagonal);
 /* ---- view.c ---- */
 
 PetscErrorCode MatView_DH2(Mat A, PetscViewer viewer);
+
+/* ---- statistics.c ---- */
+
 PetscErrorCode MatGetInfo_DH2(Mat A, MatInfoType type, MatInfo *info);
+int DH2LargestRank(const DH2Matrix *M);
 
 /* ---- error.c ---- */
 

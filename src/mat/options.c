@@ -8,9 +8,9 @@ const DH2Settings DH2Defaults = {
 
 const char *const DH2Compressions[] = {
     "auto", "full", "sampled", "interpolation", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
-const char *const DH2Precisions[] = {"adaptive", "single", "double", "MatDH2Precision", "MAT_DH2_PRECISION_", NULL};
-const char *const DH2Admissibilities[] = {"standard", "parabolic", "MatDH2Admissibility", "MAT_DH2_ADMISSIBILITY_",
-                                          NULL};
+static const char *const precisions[] = {"adaptive", "single", "double", "MatDH2Precision", "MAT_DH2_PRECISION_", NULL};
+static const char *const admissibilities[] = {"standard", "parabolic", "MatDH2Admissibility", "MAT_DH2_ADMISSIBILITY_",
+                                              NULL};
 const char *const DH2SIMDs[] = {"auto", "avx512", "avx2", "generic", "MatDH2SIMD", "MAT_DH2_SIMD_", NULL};
 static const char *const splittings[] = {"principal", "midpoint", "MatDH2Splitting", "MAT_DH2_SPLITTING_", NULL};
 
@@ -70,8 +70,8 @@ static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s, Given give
              " would need %.3g GiB of memory for a single coupling matrix; the limit is %d, and 4 to 10 are usual",
              s->order, pow((double)s->order, 6) * sizeof(PetscScalar) / 0x1p30, DH2_MAX_ORDER);
   REQUIRE(s->memory_limit >= 0, "memory_limit", s->memory_limit, "a number of GiB, or 0 for the machine's memory");
-  PetscCheck(Named(DH2Compressions, s->compression) && Named(DH2Precisions, s->precision) && Named(DH2SIMDs, s->simd) &&
-                 Named(DH2Admissibilities, s->admissibility) && Named(splittings, s->splitting),
+  PetscCheck(Named(DH2Compressions, s->compression) && Named(precisions, s->precision) && Named(DH2SIMDs, s->simd) &&
+                 Named(admissibilities, s->admissibility) && Named(splittings, s->splitting),
              comm, PETSC_ERR_ARG_OUTOFRANGE, "The value is not one of its enumeration");
   PetscCheck(DH2FindKernels(s->simd), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
              "This processor has no %s; use -mat_dh2_simd auto", DH2SIMDs[s->simd]);
@@ -188,7 +188,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscCall(OPTION(Real, "rtol", "Rtol", rtol, "Spectral error, relative to the spectral norm"));
   PetscCall(CHOICE("compression", "Compression", DH2Compressions, compression, NULL, "How the bases are found"));
   PetscCall(OPTION(Int, "order", "Order", order, "Interpolation points per axis; 0 follows the tolerance"));
-  PetscCall(CHOICE("precision", "Precision", DH2Precisions, precision, NULL, "How entries are stored"));
+  PetscCall(CHOICE("precision", "Precision", precisions, precision, NULL, "How entries are stored"));
   PetscCall(OPTION(Real, "wavenumber", "Wavenumber", wavenumber, "Wave number, for the directions"));
   PetscCall(PetscOptionsString("-mat_dh2_coordinates", "Text file with a point for each index",
                                "MatDH2SetCoordinatesFile", path, path, sizeof path, &has_path));
@@ -196,7 +196,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscCall(
       OPTION(Bool, "use_symmetry", "UseSymmetry", use_symmetry, "Store half of a matrix that is declared symmetric"));
   PetscCall(
-      CHOICE("admissibility", "Admissibility", DH2Admissibilities, admissibility, &chosen, "Condition for far blocks"));
+      CHOICE("admissibility", "Admissibility", admissibilities, admissibility, &chosen, "Condition for far blocks"));
   PetscCall(OPEN_OPTION(Real, "eta1", "Eta1", eta1, "Directions lie about eta1 / (kappa diam) apart"));
   PetscCall(OPEN_OPTION(Real, "eta2", "Eta2", eta2, "Far blocks have diam <= eta2 dist"));
   PetscCall(
