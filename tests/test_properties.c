@@ -3,8 +3,7 @@
    SEEDS=FIRST-LAST selects other cases. A seed gives the same case again on the same number of ranks. */
 #include <unistd.h>
 
-#include "base/random.h"
-#include "support/problems.h"
+#include "compress/sums.h"
 #include "support/scratch.h"
 
 typedef struct {
@@ -259,17 +258,23 @@ static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[
   return error;
 }
 
+static void ChooseSeeds(int last, int seeds[2])
+{
+  const char *range = getenv("SEEDS");
+  seeds[0] = 1, seeds[1] = last;
+  if (range && sscanf(range, "%d-%d", &seeds[0], &seeds[1]) == 1) seeds[1] = seeds[0];
+  assert_true(seeds[0] <= seeds[1]);
+}
+
 TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_a_file)
 {
-  int rank, ranks, seeds[2] = {1, 50}, broken = 0;
+  int rank, ranks, seeds[2], broken = 0;
   double worst = 0;
   MPI_Comm first_ranks[64];
   MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
   MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
   assert_in_range(ranks, 1, 64);
-  const char *range = getenv("SEEDS");
-  if (range && sscanf(range, "%d-%d", &seeds[0], &seeds[1]) == 1) seeds[1] = seeds[0];
-  assert_true(seeds[0] <= seeds[1]);
+  ChooseSeeds(50, seeds);
   for (int r = 0; r < ranks; r++) MPI_Comm_split(PETSC_COMM_WORLD, rank <= r, rank, &first_ranks[r]);
   ScratchText("empty", ""); /* enters a temporary folder */
   for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
@@ -282,9 +287,34 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
   AT_MOST(broken, 0);
 }
 
+/* It needs a kernel of two points, and is slow at tight tolerances, so it has cases of its own. */
+TEST(interpolation_keeps_the_promise_on_random_bodies)
+{
+  int seeds[2];
+  ChooseSeeds(12, seeds);
+  for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
+    Case c = {.state = DH2Hash(seed)};
+    DrawProblem(&c);
+    Sums s = SumsCreate(SPHERE, (Form)Below(&c, SUMS), 150, 0);
+    for (int e = 0; e < 2; e++) c.problem.size[e] = PetscMin(c.problem.size[e], 150);
+    c.problem.kernel = s.p.kernel;
+    ProblemDestroy(&s.p);
+    s.p = c.problem;
+    c.rtol = Magnitude(&c, 1e-4, 1e-1);
+    OPTION(&c, "compression interpolation -mat_dh2_rtol %.17g -mat_dh2_leaf_size %d", c.rtol, 8 + Below(&c, 20));
+    print_message("seed %d: form %d,%s\n", seed, s.form, c.options);
+    Mat A = SumsMatrix(&s, c.options), D = SumsDense(&s, A);
+    OK(Assemble(A));
+    AT_MOST(SpectralError(A, D), c.rtol);
+    OK(MatDestroy(&A) || MatDestroy(&D));
+    SumsDestroy(&s);
+  }
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_a_file)};
+      cmocka_unit_test(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_a_file),
+      cmocka_unit_test(interpolation_keeps_the_promise_on_random_bodies)};
   return RUN_TESTS(argc, argv, tests);
 }
