@@ -282,6 +282,8 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
     if (!(ratio <= 1)) broken++, print_message("seed %d breaks the promise: its error is %.3g rtol\n", seed, ratio);
     worst = fmax(worst, ratio);
   }
+  /* These two have a lone point near a cluster, which a sample by solid angle alone would miss. */
+  for (int i = 0; ranks == 1 && i < 2; i++) AT_MOST(RunCase(i ? 693 : 450, rank, ranks, first_ranks), 1);
   print_message("The worst error is %.3g rtol\n", worst);
   for (int r = 0; r < ranks; r++) MPI_Comm_free(&first_ranks[r]);
   AT_MOST(broken, 0);

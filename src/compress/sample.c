@@ -58,9 +58,11 @@ static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far
   const double ratio = Ratio(s->box.diameter, distance);
   /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
   const bool graded = s->coarsest > 2 * s->finest;
+  /* An outlier has no extent, but no other column can stand in for it. So it counts with the empty space around it. */
+  const double room = s->parent < 0 ? 0 : PetscMin(0.4 * tree->cluster[s->parent].box.diameter, distance);
   if (s->child >= 0 && ratio > (graded ? 0.1 : 1))
     for (int k = 0; k < 2; k++) AddPieces(splitter, &tree->cluster[s->child + k], far);
-  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->points, s->box.diameter, distance);
+  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->points, PetscMax(s->box.diameter, room), distance);
   else /* This close, one column can hold what no other does. */
     for (PetscInt p = s->begin; p < s->begin + s->size; p++)
       AddPiece(splitter, far, p, 1, DH2PointsOfIndex(&tree->points, tree->index[p]), s->box.diameter / sqrt(s->size),
