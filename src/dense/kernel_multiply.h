@@ -1,7 +1,8 @@
 /* The product of two small matrices, over the primitives of kernel_product.h, and LoadPart(p, count) and
    StorePart(p, count, v), which touch only the first `count` doubles.
 
-   BLAS first copies both factors into a layout of its own. At the sizes of a basis, this is a third faster. */
+   BLAS first copies both factors into a layout of its own. At the sizes of a basis, this is a third faster
+   than OpenBLAS with AVX-512, and as fast with AVX2. */
 #pragma once
 
 /* A tile of C, as two sums for each entry, fills the registers. DEPTH columns of its rows of A stay in the first cache,
