@@ -6,6 +6,7 @@
 #include "io/output.h"
 #include "io/scanner.h"
 #include <dlfcn.h>
+#include <signal.h>
 #include <slepcsys.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -97,14 +98,24 @@ static char *PlainOptionsFile(char path[])
   return copy && !fseek(copy, 0, SEEK_SET) && asprintf(&plain, "/dev/fd/%d", fileno(copy)) > 0 ? plain : path;
 }
 
+/* PETSc would report a closed pipe or a plain `kill` as a crash, and would undo `nohup`. */
+static PetscErrorCode Initialize(int argc, char **argv)
+{
+  static const int ordinary[] = {SIGPIPE, SIGHUP, SIGTERM};
+  struct sigaction before[PETSC_STATIC_ARRAY_LENGTH(ordinary)];
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ordinary); k++) sigaction(ordinary[k], NULL, &before[k]);
+  const PetscErrorCode code = SlepcInitialize(&argc, &argv, NULL, NULL);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(ordinary); k++) sigaction(ordinary[k], &before[k], NULL);
+  return code;
+}
+
 static PetscErrorCode Run(int argc, char **argv)
 {
   const PetscBool help =
       argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"));
-  int count = help ? 1 : argc;
   for (int k = 2; k < argc; k++)
     if (!strcmp(argv[k - 1], "-options_file")) argv[k] = PlainOptionsFile(argv[k]);
-  PetscCall(SlepcInitialize(&count, &argv, NULL, NULL));
+  PetscCall(Initialize(help ? 1 : argc, argv));
   if (help) PetscCall(PrintHelp());
   else {
     PetscCall(CheckCommandLine(current, argc, argv));

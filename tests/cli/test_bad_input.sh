@@ -81,6 +81,18 @@ a_failed_solve_keeps_the_earlier_file() {
   [ "$(cat far.csv)" = earlier ]
 }
 
+# The first line shows that the command has started, and the sweep is far from its end.
+a_closed_pipe_or_a_kill_is_no_crash() {
+  local sweep=(dh2-scatter -sphere 3 -wavenumber 1:0.00001:1.5)
+  "${sweep[@]}" 2>errors.txt | head -n 1 >first.txt || true
+  grep -q '^mesh' first.txt
+  mkfifo lines
+  "${sweep[@]}" 2>>errors.txt >lines &
+  { read -r && kill $! && cat >/dev/null; } <lines
+  if wait $!; then false; fi
+  if grep -e 'PETSC ERROR' -e MPI_ABORT errors.txt; then false; fi
+}
+
 # PETSc reads some of these only during the solve or at the end.
 petscs_own_options_pass() {
   dh2-scatter "${sphere[@]}" -bc hard -ksp_converged_reason -ksp_converged_rate -ksp_monitor_true_residual -ksp_view \
@@ -103,5 +115,6 @@ check files
 if [[ $(configured SANITIZE) == yes ]]; then skip under_a_cap_on_memory_and_time; else check under_a_cap_on_memory_and_time; fi
 check on_several_ranks
 check a_failed_solve_keeps_the_earlier_file
+check a_closed_pipe_or_a_kill_is_no_crash
 check petscs_own_options_pass
 check help_lists_the_options
