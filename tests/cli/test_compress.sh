@@ -41,7 +41,7 @@ a_full_disk_leaves_the_saved_matrix_whole() {
   dh2-compress -sphere 2 -wavenumber 1 -mat_view binary:matrix.dh2
   cp matrix.dh2 earlier.dh2
   # MPI keeps its own data out of files, which the cap would hit too.
-  if (ulimit -f 64 && PMIX_MCA_gds=hash dh2-compress -sphere 8 -wavenumber 1 -mat_view binary:matrix.dh2 >output.txt); then false; fi
+  if (ulimit -f 64 && PMIX_MCA_gds='hash' dh2-compress -sphere 8 -wavenumber 1 -mat_view binary:matrix.dh2 >output.txt); then false; fi
   grep -q '^matrix' output.txt
   cmp matrix.dh2 earlier.dh2
   [ "$(find . -type f | wc -l)" = 3 ]
