@@ -108,10 +108,14 @@ typedef enum { MAT_DH2_PRECISION_ADAPTIVE, MAT_DH2_PRECISION_SINGLE, MAT_DH2_PRE
 typedef enum { MAT_DH2_ADMISSIBILITY_STANDARD, MAT_DH2_ADMISSIBILITY_PARABOLIC } MatDH2Admissibility;
 typedef enum { MAT_DH2_SPLITTING_PRINCIPAL, MAT_DH2_SPLITTING_MIDPOINT } MatDH2Splitting;
 typedef enum { MAT_DH2_SIMD_AUTO, MAT_DH2_SIMD_AVX512, MAT_DH2_SIMD_AVX2, MAT_DH2_SIMD_GENERIC } MatDH2SIMD;
+typedef enum { MAT_DH2_VERIFICATION_NONE, MAT_DH2_VERIFICATION_SAMPLED, MAT_DH2_VERIFICATION_ALL } MatDH2Verification;
 
 /* -mat_dh2_rtol: the spectral error is at most rtol times the spectral norm. */
 DH2_EXTERN PetscErrorCode MatDH2SetRtol(Mat A, PetscReal rtol);
 DH2_EXTERN PetscErrorCode MatDH2GetRtol(Mat A, PetscReal *rtol);
+/* -mat_dh2_verification: which exact entries a sampled assembly is compared with. What fails is repaired. */
+DH2_EXTERN PetscErrorCode MatDH2SetVerification(Mat A, MatDH2Verification verification);
+DH2_EXTERN PetscErrorCode MatDH2GetVerification(Mat A, MatDH2Verification *verification);
 /* -mat_dh2_threshold: cuts the weighted singular values here, as the paper does, in place of the promise; 0 is off. */
 DH2_EXTERN PetscErrorCode MatDH2SetThreshold(Mat A, PetscReal threshold);
 DH2_EXTERN PetscErrorCode MatDH2GetThreshold(Mat A, PetscReal *threshold);
@@ -200,7 +204,11 @@ typedef enum {
   MAT_DH2_ROW_BASIS_SECONDS,
   MAT_DH2_COLUMN_BASIS_SECONDS,
   MAT_DH2_COUPLING_SECONDS,
-  MAT_DH2_CHECKED_ERROR /* the relative error that -mat_dh2_check found; negative without it */
+  MAT_DH2_CHECKED_ERROR,        /* the relative error that -mat_dh2_check found; negative without it */
+  MAT_DH2_VERIFIED_ERROR,       /* the relative error that the verification found at its end; negative without one */
+  MAT_DH2_VERIFICATION_SECONDS, /* a part of the set-up's, with the corrections */
+  MAT_DH2_CORRECTED_BLOCKS,     /* blocks of two leaves that failed the verification, and were read whole */
+  MAT_DH2_REBUILDS              /* how often the whole matrix failed it, and was built again */
 } MatDH2Statistic;
 
 /* One figure of the assembled matrix, over all ranks. Collective. */

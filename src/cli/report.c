@@ -59,6 +59,10 @@ static PetscErrorCode AddStatistics(Report *report, Mat A)
                     {"row_basis_seconds", MAT_DH2_ROW_BASIS_SECONDS},
                     {"column_basis_seconds", MAT_DH2_COLUMN_BASIS_SECONDS},
                     {"coupling_seconds", MAT_DH2_COUPLING_SECONDS},
+                    {"verification_seconds", MAT_DH2_VERIFICATION_SECONDS},
+                    {"verified_error", MAT_DH2_VERIFIED_ERROR},
+                    {"corrected_blocks", MAT_DH2_CORRECTED_BLOCKS},
+                    {"rebuilds", MAT_DH2_REBUILDS},
                     {"spectral_error", MAT_DH2_CHECKED_ERROR}};
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(statistics); k++) {
@@ -66,6 +70,24 @@ static PetscErrorCode AddStatistics(Report *report, Mat A)
     PetscCall(MatDH2GetStatistic(A, statistics[k].which, &value));
     if (!(value < 0)) ReportAdd(report, statistics[k].key, value);
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The error is that of -mat_dh2_check, or NaN. A threshold or a given order promises nothing. */
+static PetscErrorCode CheckPromise(Mat A, double error)
+{
+  MatDH2Compression compression;
+  PetscReal rtol, threshold;
+  PetscInt order;
+  PetscFunctionBegin;
+  PetscCall(MatDH2GetRtol(A, &rtol));
+  PetscCall(MatDH2GetThreshold(A, &threshold));
+  PetscCall(MatDH2GetCompression(A, &compression));
+  PetscCall(MatDH2GetOrder(A, &order));
+  const bool promised = threshold == 0 && (compression != MAT_DH2_COMPRESSION_INTERPOLATION || !order);
+  Require(!promised || !(error > rtol),
+          "the spectral error %.2e is above -mat_dh2_rtol %g; try -mat_dh2_verification all, or a larger tolerance",
+          error, rtol);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,6 +113,10 @@ PetscErrorCode ReportMatrix(Report *report, Mat A, double seconds)
                 bytes / 0x1p20, bytes / 1024 / n, 100 * bytes / sizeof(PetscScalar) / m / n));
   if (compressed) PetscCall(Say(", largest rank %.0f", Figure(report, "max_rank")));
   PetscCall(Say("\n         set-up %.2f s, product %.2f ms\n", Figure(report, "setup_seconds"), 1e3 * product));
+  if (Figure(report, "corrected_blocks") + Figure(report, "rebuilds") > 0)
+    PetscCall(Say("         the verification corrected %.0f blocks, after %.0f rebuilds\n",
+                  Figure(report, "corrected_blocks"), Figure(report, "rebuilds")));
+  if (compressed) PetscCall(CheckPromise(A, Figure(report, "spectral_error")));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,6 +9,7 @@ typedef struct {
   DH2Rules rules;
   MatDH2Compression compression; /* not AUTO */
   MatDH2Precision precision;
+  MatDH2Verification verification;
   double rtol, threshold, memory_limit;
   PetscInt order;
   bool symmetric, monitor;
@@ -26,16 +27,27 @@ static inline double DH2Tolerance(const DH2Problem *problem)
   return problem->threshold > 0 ? problem->threshold : problem->rtol;
 }
 
-typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_PARTS } DH2Part;
+typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_VERIFICATION, DH2_PARTS } DH2Part;
 
 static inline DH2Part DH2BasisPart(int side)
 {
   return side ? DH2_COLUMN_BASIS : DH2_ROW_BASIS;
 }
 
-/* On this rank. */
+/* What the verification found and did; the same on every rank. */
+typedef struct {
+  bool verified, exhaustive; /* the latter: against every entry */
+  double error;              /* found in the final matrix, relative to its norm */
+  int corrections;           /* blocks of two leaves that were read whole */
+  int rebuilds;
+  bool full;       /* the sampled compression gave way to the full one */
+  bool asymmetric; /* the matrix was declared symmetric but is not, so it is stored whole */
+} DH2Verdict;
+
+/* The entries and the seconds are this rank's. */
 typedef struct {
   double entries, seconds[DH2_PARTS];
+  DH2Verdict verdict;
 } DH2Effort;
 
 /* Collective. Leaves *matrix as it is on an error. */

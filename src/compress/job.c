@@ -92,7 +92,7 @@ static void Settle(DH2Worker *w, int item, void *ctx)
 
 PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
 {
-  static const char *const names[] = {"nearfield", "row basis", "column basis", "coupling"};
+  static const char *const names[] = {"nearfield", "row basis", "column basis", "coupling", "verification"};
   const double start = MPI_Wtime();
 
   PetscFunctionBegin;

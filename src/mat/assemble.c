@@ -32,6 +32,7 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem 
   *problem = (DH2Problem){.rules = DH2RulesOf(s),
                           .compression = s->compression,
                           .precision = s->precision,
+                          .verification = s->verification,
                           .rtol = s->rtol,
                           .threshold = s->threshold,
                           .memory_limit = s->memory_limit,
@@ -85,6 +86,7 @@ static PetscErrorCode Build(Mat A, Mat_DH2 *a, Mat B, bool sparse)
   if (code && a->matrix) PetscCall(DH2MarkAssembled(A));
   PetscCall(code);
   PetscCall(DH2Replace(a, matrix));
+  if (record.effort.verdict.full) problem.compression = MAT_DH2_COMPRESSION_FULL;
   record.origin = DH2Compressions[problem.compression], record.seconds = MPI_Wtime() - start;
   a->record = record, a->stale = false, a->source.sdim = problem.source.sdim;
   PetscCall(DH2MarkAssembled(A));

@@ -149,6 +149,7 @@ PetscErrorCode DH2GatherPoints(Mat A, DH2Problem *problem, bool *line)
   for (int e = 0; e < (problem->symmetric ? 1 : 2); e++) {
     DH2Points *points = &problem->points[e];
     const PetscInt n = points->n = problem->layout[e]->N;
+    points->block_size = PetscAbsInt(problem->layout[e]->bs);
     PetscCall(Gather(problem->layout[e], a->coordinates[e], a->sdim, 1, (double(**)[3]) & points->x));
     if (a->supports[e])
       PetscCall(Gather(problem->layout[e], a->supports[e], a->sdim, 2, (double(**)[3]) & points->support));

@@ -15,6 +15,7 @@ typedef struct {
   MatDH2Precision precision;
   MatDH2Admissibility admissibility;
   MatDH2Splitting splitting;
+  MatDH2Verification verification;
   MatDH2SIMD simd;
   PetscBool admissibility_chosen, levelwise, use_symmetry, threadsafe, monitor, check;
   PetscReal memory_limit;

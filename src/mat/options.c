@@ -3,8 +3,10 @@
 #include "dense/kernels.h"
 #include "mat/impl.h"
 
-const DH2Settings DH2Defaults = {
-    .rtol = 1e-4, .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC, .use_symmetry = PETSC_TRUE};
+const DH2Settings DH2Defaults = {.rtol = 1e-4,
+                                 .verification = MAT_DH2_VERIFICATION_SAMPLED,
+                                 .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
+                                 .use_symmetry = PETSC_TRUE};
 
 const char *const DH2Compressions[] = {
     "auto", "full", "sampled", "interpolation", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
@@ -12,6 +14,8 @@ static const char *const precisions[] = {"adaptive", "single", "double", "MatDH2
 static const char *const admissibilities[] = {"standard", "parabolic", "MatDH2Admissibility", "MAT_DH2_ADMISSIBILITY_",
                                               NULL};
 const char *const DH2SIMDs[] = {"auto", "avx512", "avx2", "generic", "MatDH2SIMD", "MAT_DH2_SIMD_", NULL};
+static const char *const verifications[] = {"none", "sampled", "all", "MatDH2Verification", "MAT_DH2_VERIFICATION_",
+                                            NULL};
 static const char *const splittings[] = {"principal", "midpoint", "MatDH2Splitting", "MAT_DH2_SPLITTING_", NULL};
 
 /* The block structure's defaults are those that measure best; see docs/performance.md. Polynomials need smaller and
@@ -71,7 +75,8 @@ static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s, Given give
              s->order, pow((double)s->order, 6) * sizeof(PetscScalar) / 0x1p30, DH2_MAX_ORDER);
   REQUIRE(s->memory_limit >= 0, "memory_limit", s->memory_limit, "a number of GiB, or 0 for the machine's memory");
   PetscCheck(Named(DH2Compressions, s->compression) && Named(precisions, s->precision) && Named(DH2SIMDs, s->simd) &&
-                 Named(admissibilities, s->admissibility) && Named(splittings, s->splitting),
+                 Named(admissibilities, s->admissibility) && Named(splittings, s->splitting) &&
+                 Named(verifications, s->verification),
              comm, PETSC_ERR_ARG_OUTOFRANGE, "The value is not one of its enumeration");
   PetscCheck(DH2FindKernels(s->simd), PETSC_COMM_SELF, PETSC_ERR_SUP_SYS,
              "This processor has no %s; use -mat_dh2_simd auto", DH2SIMDs[s->simd]);
@@ -125,6 +130,7 @@ static PetscErrorCode Get(Mat A, size_t offset, void *value, size_t bytes)
 ACCESSORS(Rtol, PetscReal, rtol)
 ACCESSORS(Threshold, PetscReal, threshold)
 ACCESSORS(Compression, MatDH2Compression, compression)
+ACCESSORS(Verification, MatDH2Verification, verification)
 ACCESSORS(Order, PetscInt, order)
 ACCESSORS(MemoryLimit, PetscReal, memory_limit)
 ACCESSORS(Precision, MatDH2Precision, precision)
@@ -187,6 +193,8 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscOptionsHeadBegin(PetscOptionsObject, "Directional H2-matrix options");
   PetscCall(OPTION(Real, "rtol", "Rtol", rtol, "Spectral error, relative to the spectral norm"));
   PetscCall(CHOICE("compression", "Compression", DH2Compressions, compression, NULL, "How the bases are found"));
+  PetscCall(CHOICE("verification", "Verification", verifications, verification, NULL,
+                   "Which exact entries a sampled assembly is compared with"));
   PetscCall(OPTION(Int, "order", "Order", order, "Interpolation points per axis; 0 follows the tolerance"));
   PetscCall(CHOICE("precision", "Precision", precisions, precision, NULL, "How entries are stored"));
   PetscCall(OPTION(Real, "wavenumber", "Wavenumber", wavenumber, "Wave number, for the directions"));

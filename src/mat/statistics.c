@@ -70,6 +70,7 @@ PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *
   const DH2Matrix *M = a->matrix;
   const DH2Usage usage = M ? DH2MatrixUsage(M) : (DH2Usage){0};
   const double *seconds = a->record.effort.seconds;
+  const DH2Verdict *verdict = &a->record.effort.verdict;
   const double figures[] = {[MAT_DH2_MAX_RANK] = M ? DH2LargestRank(M) : 0,
                             [MAT_DH2_CLUSTERS] = M ? M->clusters : 0,
                             [MAT_DH2_NEAR_BLOCKS] = M ? M->near_blocks : 0,
@@ -84,7 +85,11 @@ PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *
                             [MAT_DH2_ROW_BASIS_SECONDS] = seconds[DH2_ROW_BASIS],
                             [MAT_DH2_COLUMN_BASIS_SECONDS] = seconds[DH2_COLUMN_BASIS],
                             [MAT_DH2_COUPLING_SECONDS] = seconds[DH2_COUPLING],
-                            [MAT_DH2_CHECKED_ERROR] = a->record.error};
+                            [MAT_DH2_CHECKED_ERROR] = a->record.error,
+                            [MAT_DH2_VERIFIED_ERROR] = verdict->verified ? verdict->error : -1,
+                            [MAT_DH2_VERIFICATION_SECONDS] = seconds[DH2_VERIFICATION],
+                            [MAT_DH2_CORRECTED_BLOCKS] = verdict->corrections,
+                            [MAT_DH2_REBUILDS] = verdict->rebuilds};
   PetscCheck((size_t)which < sizeof figures / sizeof *figures, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "There is no statistic %d", (int)which);
   const bool additive = which >= MAT_DH2_BYTES && which <= MAT_DH2_ENTRIES_EVALUATED;

@@ -32,6 +32,18 @@ static PetscErrorCode ViewLevels(const DH2Side *side, const char *name, PetscVie
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewVerdict(const DH2Verdict *verdict, PetscViewer viewer)
+{
+  PetscFunctionBegin;
+  if (verdict->verified)
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "verification: error %.1e found on %s entries; %d blocks corrected, %d rebuilds\n", verdict->error,
+        verdict->exhaustive ? "all" : "sampled", verdict->corrections, verdict->rebuilds));
+  if (verdict->asymmetric)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "symmetry: declared, but not true within rtol, so not used\n"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ViewText(Mat A, const Mat_DH2 *a, PetscViewer viewer)
 {
   const DH2Matrix *M = a->matrix;
@@ -46,6 +58,7 @@ static PetscErrorCode ViewText(Mat A, const Mat_DH2 *a, PetscViewer viewer)
                                    a->record.origin, a->record.wavenumber, M->symmetric ? "symmetric" : "general",
                                    DH2SIMDs[DH2FindKernels(a->settings.simd)->simd]));
   if (a->record.rtol > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "rtol: %g\n", a->record.rtol));
+  PetscCall(ViewVerdict(&a->record.effort.verdict, viewer));
   if (a->record.line)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "geometry: none given, so the index order serves as a line (see -mat_dh2_coordinates)\n"));

@@ -6,7 +6,7 @@
 
 /* All rows, or all columns, in the caller's numbering, padded to three dimensions. */
 typedef struct {
-  PetscInt n;
+  PetscInt n, block_size; /* each block_size consecutive indices stay together, in order; 0 is 1 */
   const double (*x)[3];
   const double (*support)[2][3]; /* lower and upper corners, or NULL for points */
   const double *reach;           /* these two as in MatDH2SetQuadrature(); or NULL */
