@@ -1,6 +1,7 @@
 #include "cli/report.h"
 
 #include "io/output.h"
+#include <stdbool.h>
 #include <sys/resource.h>
 
 void ReportAdd(Report *report, const char key[], double value)
