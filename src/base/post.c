@@ -1,5 +1,7 @@
 #include "base/post.h"
 
+#include "base/search.h"
+
 /* Letters travel in units of this size, so that MPI's int counts suffice. A letter's first unit holds its DH2Letter. */
 enum { UNIT = 64 };
 
@@ -136,15 +138,9 @@ PetscErrorCode DH2PostDeliver(DH2Team *team, DH2Post *post)
 
 const DH2Letter *DH2PostFind(const DH2Post *post, int key0, int *count)
 {
-  int low = 0, high = post->letters;
-  while (low < high) {
-    const int middle = (low + high) / 2;
-    if (post->letter[middle].key[0] < key0) low = middle + 1;
-    else high = middle;
-  }
-  while (high < post->letters && post->letter[high].key[0] == key0) high++;
-  *count = high - low;
-  return *count ? &post->letter[low] : NULL;
+  const int first = DH2_FIRST(i, 0, post->letters, post->letter[i].key[0] >= key0);
+  *count = DH2_FIRST(i, first, post->letters, post->letter[i].key[0] > key0) - first;
+  return *count ? &post->letter[first] : NULL;
 }
 
 void DH2PostClear(DH2Post *post)

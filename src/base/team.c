@@ -167,11 +167,22 @@ PetscErrorCode DH2Agree(MPI_Comm comm, PetscErrorCode code, const char *message)
 
 PetscErrorCode DH2TeamCreate(MPI_Comm comm, DH2Team *team)
 {
+  int threads;
+
   PetscFunctionBegin;
-  *team = (DH2Team){.comm = comm};
+  *team = (DH2Team){0};
+  PetscCall(DH2GetThreadCount(comm, &threads));
+  PetscCall(DH2TeamCreateAlone(threads, team));
+  team->comm = comm;
   PetscCallMPI(MPI_Comm_rank(comm, &team->rank));
   PetscCallMPI(MPI_Comm_size(comm, &team->ranks));
-  PetscCall(DH2GetThreadCount(comm, &team->threads));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2TeamCreateAlone(int threads, DH2Team *team)
+{
+  PetscFunctionBegin;
+  *team = (DH2Team){.comm = PETSC_COMM_SELF, .ranks = 1, .threads = threads};
   if (!DH2BlasIsThreadSafe()) team->threads = 1;
   team->worker = calloc(team->threads, sizeof *team->worker);
   PetscCheck(team->worker, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory");

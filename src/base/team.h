@@ -40,6 +40,9 @@ struct DH2Team {
 typedef void DH2TaskFn(DH2Worker *w, int item, void *ctx);
 
 PetscErrorCode DH2TeamCreate(MPI_Comm comm, DH2Team *team);
+
+/* A team of this rank's threads alone, for calls that are not collective. */
+PetscErrorCode DH2TeamCreateAlone(int threads, DH2Team *team);
 void DH2TeamDestroy(DH2Team *team);
 
 /* Runs the items first <= item < end, started in this order. Collective, though each rank has its own list. */

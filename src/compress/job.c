@@ -117,24 +117,13 @@ PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int firs
 
 int DH2FirstBlock(const DH2Job *job, int stage)
 {
-  int low = 0, high = job->matrix->blocks;
-  while (low < high) {
-    const int middle = low + (high - low) / 2;
-    if (DH2BlockStage(&job->partition, job->number[middle]) < stage) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
-static int CompareNumbers(const void *left, const void *right)
-{
-  return *(const int *)left - *(const int *)right;
+  return DH2_FIRST(b, 0, job->matrix->blocks, DH2BlockStage(&job->partition, job->number[b]) >= stage);
 }
 
 int DH2LocalBlock(const DH2Job *job, int block)
 {
-  const int *found = bsearch(&block, job->number, job->matrix->blocks, sizeof block, CompareNumbers);
-  return found ? (int)(found - job->number) : -1;
+  const int local = DH2_FIRST(b, 0, job->matrix->blocks, job->number[b] >= block);
+  return local < job->matrix->blocks && job->number[local] == block ? local : -1;
 }
 
 PetscErrorCode DH2ShareSizes(DH2Job *job, int side, int stage)

@@ -23,14 +23,11 @@ typedef struct {
 static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Quadrature *rule, int size, const PetscInt index[])
 {
   size_t total = 0;
-  int count = 0;
   for (int i = 0; i < size; i++) total += rule->start[index[i] + 1] - rule->start[index[i]];
   PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
   for (int i = 0; i < size; i++)
     for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) *next++ = rule->point[p];
-  qsort(point, total, sizeof *point, DH2CompareIndices);
-  for (size_t k = 0; k < total; k++)
-    if (!count || point[k] != point[count - 1]) point[count++] = point[k];
+  const int count = (int)DH2SortDistinct(total, point);
   const DH2Skeleton leaf = {point, DH2DenseZeros(w, size, count)};
   for (int i = 0; i < size; i++)
     for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {

@@ -48,10 +48,3 @@ void DH2ReadPointKernel(DH2Worker *w, const DH2Source *source, int side, const d
 /* The terms of one index's functional, in scratch, with the weights of their quadrature multiplied in. */
 MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int side, const DH2Points *points,
                                      PetscInt index, int *count);
-
-/* For qsort() and bsearch(). */
-static inline int DH2CompareIndices(const void *left, const void *right)
-{
-  const PetscInt a = *(const PetscInt *)left, b = *(const PetscInt *)right;
-  return (a > b) - (a < b);
-}

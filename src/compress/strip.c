@@ -74,13 +74,7 @@ DH2Strip DH2StripStack(DH2Worker *w, DH2Strip top, DH2Strip bottom)
 
 static int FirstAt(DH2Strip strip, PetscInt position)
 {
-  int low = 0, high = strip.A.n;
-  while (low < high) {
-    const int middle = low + (high - low) / 2;
-    if (strip.position[middle] < position) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return DH2_FIRST(j, 0, strip.A.n, strip.position[j] >= position);
 }
 
 DH2Strip DH2StripBetween(DH2Strip strip, PetscInt begin, PetscInt end)

@@ -76,6 +76,17 @@ void DH2DenseConjugate(DH2Dense A)
     for (int i = 0; i < A.m; i++) DH2Column(A, j)[i] = conj(DH2Column(A, j)[i]);
 }
 
+void DH2DenseClear(DH2Dense A)
+{
+  for (int j = 0; A.m && j < A.n; j++) memset(DH2Column(A, j), 0, A.m * sizeof *A.a);
+}
+
+void DH2DenseAdd(double factor, DH2Dense A, DH2Dense B)
+{
+  for (int j = 0; j < A.n; j++)
+    for (int i = 0; i < A.m; i++) DH2Column(B, j)[i] += factor * DH2Column(A, j)[i];
+}
+
 void DH2DenseScaleColumns(DH2Dense A, const double factor[])
 {
   DH2BestKernels()->scale(A, NULL, factor);

@@ -39,6 +39,10 @@ DH2Dense DH2DensePickRows(DH2Worker *w, DH2Dense A, int count, const int row[]);
 void DH2DenseCopy(DH2Dense from, DH2Dense to);
 void DH2DenseTransposeInto(DH2Dense A, DH2Dense B);
 void DH2DenseConjugate(DH2Dense A);
+void DH2DenseClear(DH2Dense A);
+
+/* B += factor A. */
+void DH2DenseAdd(double factor, DH2Dense A, DH2Dense B);
 
 /* A = A diag(factor), and A = diag(row) A diag(column). */
 void DH2DenseScaleColumns(DH2Dense A, const double factor[]);

@@ -105,11 +105,10 @@ static int OutputOffset(const DH2Matrix *A, int e, Copies *copies, int node, int
 static void KeepMerges(DH2Worker *w, DH2Plan *plan, DH2SidePlan *side, const Copies *copies)
 {
   const int lists = DH2_PHASES * plan->lanes;
-  int *start = side->merge_start = DH2New(w, int, lists + 2);
+  const DH2Lists order = {side->merge_start = DH2New(w, int, lists + 2), DH2Scratch(w, int, copies->merges)};
   side->merge = DH2New(w, DH2Merge, copies->merges);
-  for (int i = 0; i < copies->merges; i++) start[copies->merger[i] + 2]++;
-  for (int k = 0; k < lists; k++) start[k + 2] += start[k + 1];
-  for (int i = 0; i < copies->merges; i++) side->merge[start[copies->merger[i] + 1]++] = copies->merge[i];
+  DH2Group(lists, copies->merges, copies->merger, order);
+  for (int i = 0; i < copies->merges; i++) side->merge[i] = copies->merge[order.item[i]];
   plan->bytes += copies->merges * sizeof(DH2Merge);
 }
 

@@ -58,11 +58,10 @@ uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
   return slab->data;
 }
 
-DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k)
+DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, int k, const DH2Blob *blob)
 {
-  const DH2Blob *blob = &A->basis[side][node];
-  const DH2Dense E = DH2DenseNew(w, DH2ChildSize(A->side[side], node, k), A->side[side]->node[node].size);
-  const DH2Packed before = {k ? DH2ChildSize(A->side[side], node, 0) : 0, E.n, false, blob->data};
+  const DH2Dense E = DH2DenseNew(w, DH2ChildSize(side, node, k), side->node[node].size);
+  const DH2Packed before = {k ? DH2ChildSize(side, node, 0) : 0, E.n, false, blob->data};
   if (E.m && E.n) DH2Unpack(blob->data + DH2PackedBytes(before, blob->bytes), false, E);
   return E;
 }

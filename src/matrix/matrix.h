@@ -71,8 +71,15 @@ PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
 /* Memory for blobs, which lasts as long as the matrix. One thread at a time. */
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);
 
-/* In scratch: the rows of an owned pair's E that belong to child k; an owned block; or, of one with a rank, X and Y. */
-DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k);
+/* In scratch: the rows of a pair's E that belong to child k, from the pair's blob. */
+DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, int k, const DH2Blob *blob);
+
+static inline DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k)
+{
+  return DH2UnpackBasis(w, A->side[side], node, k, &A->basis[side][node]);
+}
+
+/* In scratch: a block; or, of one with a rank, X and Y. */
 DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block);
 void DH2UnpackFactors(DH2Worker *w, const DH2Matrix *A, const DH2Block *block, DH2Dense factor[2]);
 

@@ -7,7 +7,7 @@
 
 #include <stdint.h>
 
-#include <petscsys.h>
+#include "base/search.h"
 
 typedef struct {
   PetscInt begin, span; /* its cluster's positions */
@@ -52,25 +52,13 @@ static inline int DH2Stages(const DH2Side *side)
 /* The first node of a stage, or of a later one. */
 static inline int DH2StageStart(const DH2Side *side, int stage)
 {
-  int low = 0, high = side->nodes;
-  while (low < high) {
-    const int middle = low + (high - low) / 2;
-    if (side->node[middle].stage < stage) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return DH2_FIRST(i, 0, side->nodes, side->node[i].stage >= stage);
 }
 
 /* The leaf node that holds a position. */
 static inline int DH2LeafAt(const DH2Side *side, PetscInt position)
 {
-  int low = 0, high = side->leaves - 1;
-  while (low < high) {
-    const int middle = high - (high - low) / 2;
-    if (side->node[middle].begin <= position) low = middle;
-    else high = middle - 1;
-  }
-  return low;
+  return DH2_FIRST(i, 1, side->leaves, side->node[i].begin > position) - 1;
 }
 
 /* The positions [begin, end) of a rank's leaves. */

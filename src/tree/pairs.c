@@ -33,16 +33,6 @@ static int BySweep(const void *left, const void *right)
   return ByDirection(a, b);
 }
 
-/* Groups the values by their keys; a negative key leaves its value out. */
-static void Group(int keys, int count, const int key[], DH2Lists lists)
-{
-  memset(lists.start, 0, (keys + 2) * sizeof *lists.start);
-  for (int i = 0; i < count; i++) lists.start[key[i] + 2] += key[i] >= 0;
-  for (int k = 0; k < keys; k++) lists.start[k + 2] += lists.start[k + 1];
-  for (int i = 0; i < count; i++)
-    if (key[i] >= 0) lists.item[lists.start[key[i] + 1]++] = i;
-}
-
 /* For each end 2 b + e, its cluster or node if it belongs to a far block and to this graph, else -1. */
 static int *FarEnds(DH2Worker *w, const DH2Partition *partition, const DH2Graph *graph)
 {
@@ -96,7 +86,7 @@ static Pairs CollectPairs(DH2Worker *w, const DH2Partition *partition, const DH2
   const DH2Lists own = {DH2Scratch(w, int, tree->clusters + 2), DH2Scratch(w, int, 2 * partition->blocks)};
   size_t capacity = tree->clusters;
   Pairs pairs = {.pair = DH2Scratch(w, Pair, capacity), .start = DH2Zeros(w, int, tree->clusters + 1)};
-  Group(tree->clusters, 2 * partition->blocks, FarEnds(w, partition, graph), own);
+  DH2Group(tree->clusters, 2 * partition->blocks, FarEnds(w, partition, graph), own);
   for (int c = 0; c < tree->clusters; c++) {
     const DH2Cluster *t = &tree->cluster[c];
     const int first = c ? pairs.start[t->parent] : 0, inherited = c ? pairs.start[t->parent + 1] - first : 0;
@@ -202,7 +192,7 @@ static void SortBlocks(DH2Worker *w, DH2Partition *partition)
     for (int b = 0; b < count; b++)
       key[b] =
           pass == 2 ? DH2BlockStage(partition, b) : partition->block[b].end[pass ? partition->home : !partition->home];
-    Group(keys, count, key, order);
+    DH2Group(keys, count, key, order);
     memcpy(copy, partition->block, count * sizeof *copy);
     for (int b = 0; b < count; b++) partition->block[b] = copy[order.item[b]];
   }
@@ -212,7 +202,7 @@ static void KeepLists(DH2Worker *w, int keys, int count, const int key[], DH2Lis
 {
   lists->start = DH2New(w, int, keys + 2);
   lists->item = DH2New(w, int, count);
-  Group(keys, count, key, *lists);
+  DH2Group(keys, count, key, *lists);
 }
 
 void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)

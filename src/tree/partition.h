@@ -12,16 +12,6 @@ typedef struct {
   int end[2];
 } DH2Link;
 
-/* The items of list i are item[start[i]] to item[start[i + 1] - 1]. */
-typedef struct {
-  int *start, *item;
-} DH2Lists;
-
-static inline int DH2ListLength(const DH2Lists *lists, int i)
-{
-  return lists->start[i + 1] - lists->start[i];
-}
-
 typedef struct {
   const DH2Tree *tree;
   DH2Side side;

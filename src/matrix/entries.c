@@ -1,0 +1,191 @@
+/* Entries of the stored matrix. On the rows I and the columns J, a block is V(I, :) B W(J, :)^T. */
+#include "matrix/excerpt.h"
+
+/* A large submatrix is computed in tiles of about this many rows and columns, which stay in the cache. */
+enum { TILE = 256 };
+
+static DH2Dense PickPositions(DH2Worker *w, DH2Dense A, const DH2Node *leaf, DH2Selection s)
+{
+  int *row = DH2Scratch(w, int, s.count);
+  for (int k = 0; k < s.count; k++) row[k] = (int)(s.position[k] - leaf->begin);
+  return DH2DensePickRows(w, A, s.count, row);
+}
+
+/* out = V(s, :) C for the basis V of a pair, or V(s, :) itself if C is NULL. */
+static void BasisTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node, DH2Selection s, const DH2Dense *C,
+                       DH2Dense out)
+{
+  const DH2Side *side = excerpt->A->side[e];
+  const size_t mark = w->used;
+  for (int k = 0; k < 2 && side->node[node].child[k] >= 0; k++, DH2Release(w, mark)) {
+    const int child = side->node[node].child[k];
+    const DH2Selection part = DH2SelectionIn(s, &side->node[child]);
+    if (!part.count) continue;
+    const DH2Dense E = DH2UnpackBasis(w, side, node, k, &excerpt->basis[e][node]);
+    const DH2Dense to = DH2Rows(out, (int)(part.position - s.position), part.count);
+    if (!E.m || !E.n) DH2DenseClear(to);
+    else if (!side->node[child].stage) {
+      const DH2Dense rows = PickPositions(w, E, &side->node[child], part);
+      if (C) DH2Gemm("NN", 1, rows, *C, 0, to);
+      else DH2DenseCopy(rows, to);
+    } else if (part.count > (C ? C->n : E.n)) {
+      /* Many positions share the work on C's way down. */
+      const DH2Dense below = C ? DH2Product(w, "NN", E, *C) : E;
+      BasisTimes(w, excerpt, e, child, part, &below, to);
+    } else {
+      /* A few come up by themselves. */
+      const DH2Dense rows = DH2DenseNew(w, part.count, E.m);
+      BasisTimes(w, excerpt, e, child, part, NULL, rows);
+      if (C) DH2Gemm("NN", 1, DH2Product(w, "NN", rows, E), *C, 0, to);
+      else DH2Gemm("NN", 1, rows, E, 0, to);
+    }
+  }
+}
+
+/* V(s, :) C for any node; the basis of a leaf node is the identity. */
+static DH2Dense NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node, DH2Selection s, DH2Dense C)
+{
+  const DH2Node *t = &excerpt->A->side[e]->node[node];
+  if (!t->stage) return PickPositions(w, C, t, s);
+  const DH2Dense out = DH2DenseNew(w, s.count, C.n);
+  BasisTimes(w, excerpt, e, node, s, &C, out);
+  return out;
+}
+
+typedef struct {
+  const DH2Excerpt *excerpt;
+  DH2Window window;
+  double factor;
+  DH2Dense out;
+} Sum;
+
+static void AddBlock(DH2Worker *w, int number, int row_end, DH2Window part, void *ctx)
+{
+  const Sum *sum = ctx;
+  const DH2Excerpt *excerpt = sum->excerpt;
+  const DH2Block *block = &excerpt->block[number];
+  const size_t mark = w->used;
+  const int few = part.side[1].count < part.side[0].count, many = !few; /* the sides of the window */
+  const int node[2] = {block->end[row_end], block->end[!row_end]};
+  DH2Dense factor[2], value[2];
+  if (block->rank >= 0) DH2UnpackFactors(w, excerpt->A, block, factor);
+  else {
+    const DH2Dense B = DH2UnpackBlock(w, excerpt->A, block);
+    factor[few != row_end] = few != row_end ? DH2DenseTranspose(w, B) : B;
+  }
+  const DH2Dense out =
+      DH2Columns(DH2Rows(sum->out, (int)(part.side[0].position - sum->window.side[0].position), part.side[0].count),
+                 (int)(part.side[1].position - sum->window.side[1].position), part.side[1].count);
+  value[few] = NodeTimes(w, excerpt, few, node[few], part.side[few], factor[few != row_end]);
+  if (block->rank >= 0 && block->rank <= part.side[few].count) {
+    value[many] = NodeTimes(w, excerpt, many, node[many], part.side[many], factor[many != row_end]);
+    DH2Gemm("NT", sum->factor, value[0], value[1], 1, out);
+  } else {
+    const DH2Dense C =
+        block->rank >= 0 ? DH2Product(w, "NT", factor[many != row_end], value[few]) : DH2DenseTranspose(w, value[few]);
+    const DH2Dense entries = NodeTimes(w, excerpt, many, node[many], part.side[many], C);
+    DH2DenseAdd(sum->factor, many ? DH2DenseTranspose(w, entries) : entries, out);
+  }
+  DH2Release(w, mark);
+}
+
+static void AddDiagonal(const DH2Excerpt *excerpt, DH2Window window, double factor, DH2Dense out)
+{
+  const DH2Matrix *A = excerpt->A;
+  for (int i = 0; i < out.m; i++) {
+    const PetscInt index = A->side[0]->index[window.side[0].position[i]];
+    const DH2Selection same =
+        DH2SelectionIn(window.side[1], &(DH2Node){.begin = excerpt->position[1][index], .span = 1});
+    if (!same.count) continue;
+    const PetscScalar entry =
+        A->ranks == 1 ? A->diagonal[index]
+                      : excerpt->diagonal[DH2_FIRST(k, 0, excerpt->diagonals, excerpt->diagonal_index[k] >= index)];
+    for (int j = 0; j < same.count; j++)
+      DH2Column(out, (int)(same.position - window.side[1].position) + j)[i] += factor * entry;
+  }
+}
+
+void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, DH2Dense out)
+{
+  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, out});
+  if (excerpt->A->diagonal) AddDiagonal(excerpt, window, factor, out);
+}
+
+/* One of the caller's submatrices, with its rows and columns sorted by position, in tiles. */
+typedef struct {
+  const DH2Excerpt *excerpt;
+  const DH2Submatrix *part;
+  PetscInt *position[2], *slot[2]; /* slot: where the caller wants each position */
+  PetscInt size[2], tiles[2];      /* of a tile; along each side */
+} Tiling;
+
+static void SortSubmatrix(DH2Worker *w, int item, void *ctx)
+{
+  Tiling *tiling = ctx;
+  (void)item;
+  for (int e = 0; e < 2; e++) {
+    const PetscInt count = tiling->part->count[e];
+    PetscInt(*pair)[2] = DH2ScratchBytes(w, count * sizeof *pair);
+    for (PetscInt k = 0; k < count; k++) {
+      pair[k][0] = DH2PositionIn(w, tiling->excerpt, tiling->part, e, k);
+      pair[k][1] = k;
+    }
+    qsort(pair, count, sizeof *pair, DH2CompareIndices);
+    tiling->position[e] = DH2New(w, PetscInt, count);
+    tiling->slot[e] = DH2New(w, PetscInt, count);
+    for (PetscInt k = 0; k < count; k++) {
+      tiling->position[e][k] = pair[k][0];
+      tiling->slot[e][k] = pair[k][1];
+    }
+    tiling->size[e] = TILE * TILE / PetscMin(tiling->part->count[!e], TILE);
+    tiling->tiles[e] = (count - 1) / tiling->size[e] + 1;
+  }
+}
+
+static void FillTile(DH2Worker *w, int tile, void *ctx)
+{
+  const Tiling *tiling = ctx;
+  const PetscInt first[2] = {tile % tiling->tiles[0] * tiling->size[0], tile / tiling->tiles[0] * tiling->size[1]};
+  DH2Window window;
+  for (int e = 0; e < 2; e++)
+    window.side[e] = (DH2Selection){(int)PetscMin(tiling->size[e], tiling->part->count[e] - first[e]),
+                                    tiling->position[e] + first[e]};
+  const DH2Dense T = DH2DenseZeros(w, window.side[0].count, window.side[1].count);
+  DH2AddEntries(w, tiling->excerpt, window, 1, T);
+  for (int j = 0; j < T.n; j++) {
+    PetscScalar *column = tiling->part->value + (size_t)tiling->slot[1][first[1] + j] * tiling->part->ld;
+    for (int i = 0; i < T.m; i++) column[tiling->slot[0][first[0] + i]] = DH2Column(T, j)[i];
+  }
+}
+
+PetscErrorCode DH2ExcerptGetEntries(const DH2Excerpt *excerpt, const DH2Submatrix *part)
+{
+  Tiling tiling = {.excerpt = excerpt, .part = part};
+  DH2Team team;
+
+  PetscFunctionBegin;
+  if (!part->count[0] || !part->count[1]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2TeamCreateAlone(excerpt->threads, &team));
+  PetscErrorCode code = DH2TeamRunOnce(&team, SortSubmatrix, &tiling);
+  if (!code) code = DH2TeamRun(&team, 0, (int)(tiling.tiles[0] * tiling.tiles[1]), FillTile, &tiling);
+  for (int e = 0; e < 2; e++) {
+    free(tiling.position[e]);
+    free(tiling.slot[e]);
+  }
+  DH2TeamDestroy(&team);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MatrixGetEntries(DH2Matrix *A, PetscInt count, const DH2Submatrix parts[])
+{
+  DH2Excerpt *excerpt;
+  PetscErrorCode code = PETSC_SUCCESS;
+
+  PetscFunctionBegin;
+  PetscCall(DH2ExcerptCreate(A, count, parts, &excerpt));
+  for (PetscInt i = 0; !code && i < count; i++) code = DH2ExcerptGetEntries(excerpt, &parts[i]);
+  PetscCall(DH2ExcerptDestroy(&excerpt));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
