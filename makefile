@@ -1,5 +1,5 @@
-# Targets: all, demo, test, test-sanitizers, test-versions, lint, format, bench, paper, fuzz, install, uninstall,
-# dist, clean. Run ./configure first.
+# Targets: all, demo, test, test-long, test-sanitizers, test-versions, lint, format, bench, paper, fuzz, install,
+# uninstall, dist, clean. Run ./configure first.
 BUILD ?= build
 VERSION = 0.1.0
 SOVERSION = 0
@@ -18,7 +18,7 @@ endif
 MAKEFLAGS += --no-builtin-rules
 .DELETE_ON_ERROR:
 .SECONDARY:
-.PHONY: all test test-versions lint format install uninstall dist clean
+.PHONY: all test test-long test-versions lint format install uninstall dist clean
 
 sources = $(sort $(shell find $(1) -name '$(2)' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
@@ -52,9 +52,11 @@ ALL_C := $(call sources,include src tests examples benchmarks,*.[ch])
 
 all: $(LIBRARY) $(BUILD)/lib/pkgconfig/petscdh2.pc $(COMMANDS)
 
+# The compiler's messages are kept, so that `make lint` need not compile again.
 $(BUILD)/obj/%.o: %.c $(BUILD)/config.mk makefile
 	@mkdir -p $(@D)
-	$(call show,CC,$<)$(CC) $(LANGUAGE) $(WARNINGS) $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call show,CC,$<)$(CC) $(LANGUAGE) $(WARNINGS) $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -c $< -o $@ 2>$@.log; \
+	  status=$$?; cat $@.log >&2; exit $$status
 
 # nodelete: PetscFinalize() closes a plugin, which would unmap the OpenMP runtime under its waiting threads.
 $(LIBRARY): $(call objects,$(LIBRARY_SOURCES))
@@ -91,15 +93,19 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
 test: all $(EXAMPLES) $(TEST_PROGRAMS)
 	@BUILD=$(BUILD) tests/run $(ONLY)
 
+# The same with the long campaigns, which the tests run if DH2_LONG is set.
+test-long: all $(EXAMPLES) $(TEST_PROGRAMS)
+	@BUILD=$(BUILD) DH2_LONG=1 TEST_TIMEOUT=$${TEST_TIMEOUT:-14400} tests/run $(ONLY)
+
 # Slow: builds and tests with Debian's 64-bit indices, and with the newest PETSc and SLEPc.
 test-versions: all
 	@BUILD=$(BUILD) tests/versions.sh
 
 LINTED = $(patsubst %.c,$(BUILD)/lint/%.ok,$(call for_this_cpu,$(filter %.c,$(ALL_C))))
 
-$(BUILD)/lint/%.ok: %.c .clang-tidy $(BUILD)/config.mk makefile
+$(BUILD)/lint/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
 	@mkdir -p $(@D)
-	$(call show,LINT,$<)$(CC) $(LANGUAGE) $(WARNINGS) -Werror $(CODEGEN) $(call isa,$<) $(CFLAGS) -MMD -MP -MT $@ -c $< -o $(@:.ok=.o)
+	$(call show,LINT,$<)! grep -B3 -A6 'warning:' $(BUILD)/obj/$*.o.log
 	@clang-tidy --quiet $< -- $(LANGUAGE) $(call isa,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
@@ -145,4 +151,4 @@ clean:
 	@[ ! -d $(BUILD) ] || find $(BUILD) -mindepth 1 -maxdepth 1 ! -name config.mk -exec rm -rf {} +
 
 -include $(wildcard examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk tests/sanitize/rules.mk)
--include $(call sources,$(BUILD)/obj $(BUILD)/lint,*.d)
+-include $(call sources,$(BUILD)/obj,*.d)

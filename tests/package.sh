@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds and installs from `make dist`'s tarball and from a git clone, outside the checkout, and uses the result.
+# Builds and installs from `make dist`'s tarball, outside the checkout, and uses the result. The tarball is made from a
+# git clone and must equal it, so one build stands for both.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=tests/support/environment.sh
@@ -12,7 +13,7 @@ cd "$scratch"
 # try SOURCE: stages the files with DESTDIR, moves them to the prefix, and hides the source.
 try() {
   local prefix=$scratch/$1-prefix flags
-  (cd "$1" && ./configure --prefix="$prefix" CFLAGS=-O1 && make install DESTDIR="$scratch/stage") >"$1.log" 2>&1 ||
+  (cd "$1" && ./configure --prefix="$prefix" CFLAGS=-O0 && make install DESTDIR="$scratch/stage") >"$1.log" 2>&1 ||
     { cat "$1.log" && false; }
   mv "$scratch/stage$prefix" "$prefix"
   mv "$1" "$1-hidden"
@@ -33,7 +34,6 @@ git clone --quiet "$root" clone
 make -C clone dist >/dev/null
 mkdir tarball
 tar -xzf clone/petscdh2-*.tar.gz -C tarball --strip-components=1
-# The tarball holds every file that git does.
 diff <(git -C clone ls-files | sort) <(cd tarball && find . -type f -printf '%P\n' | sort)
+diff --recursive --exclude=.git --exclude='petscdh2-*.tar.gz' clone tarball
 try tarball
-try clone

@@ -45,9 +45,9 @@ demo() {
 }
 
 for source in "$ROOT"/examples/*.c; do
-  check example "$(basename "$source" .c)" 1
+  check_unless_small example "$(basename "$source" .c)" 1
   check example "$(basename "$source" .c)" 2
 done
 check own_kernel_by_interpolation
 check saved_inverse_preconditions
-check demo
+check_unless_small demo

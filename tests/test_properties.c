@@ -274,7 +274,7 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
   MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
   MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
   assert_in_range(ranks, 1, 64);
-  ChooseSeeds(50, seeds);
+  ChooseSeeds(TestSize(20, 50, 200), seeds);
   for (int r = 0; r < ranks; r++) MPI_Comm_split(PETSC_COMM_WORLD, rank <= r, rank, &first_ranks[r]);
   ScratchText("empty", ""); /* enters a temporary folder */
   for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
@@ -293,7 +293,7 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
 TEST(interpolation_keeps_the_promise_on_random_bodies)
 {
   int seeds[2];
-  ChooseSeeds(12, seeds);
+  ChooseSeeds(TestSize(4, 12, 50), seeds);
   for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
     Case c = {.state = DH2Hash(seed)};
     DrawProblem(&c);

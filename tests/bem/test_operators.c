@@ -32,6 +32,7 @@ static double SpectralNorm(Mat A)
 /* The values were computed with H2Lib, at five Gauss points per coordinate. */
 TEST(the_single_layer_matrix_is_that_of_the_paper)
 {
+  if (TestIsSmall()) skip(); /* the published values are for one size */
   DH2Space space = SpaceOn(Sphere(16), DH2_SPACE_P0, 4);
   Mat A = Dense(space, DH2_OPERATOR_SINGLE_LAYER, 8);
   PetscScalar trace;
@@ -165,11 +166,11 @@ static void CheckCompressed(DH2Space space, DH2Trace test, DH2Trace trial, Petsc
 
 TEST(compressed_matrices_keep_their_tolerance)
 {
-  DH2Space space = SpaceOn(Box((DH2Point){{4, 0.6, 0.6}}, 34, 5, 5), DH2_SPACE_P0, 3);
+  DH2Space space = SpaceOn(Box((DH2Point){{4, 0.6, 0.6}}, 34, TestSize(3, 5, 5), TestSize(2, 5, 5)), DH2_SPACE_P0, 3);
   CheckCompressed(space, (DH2Trace){1, 0}, (DH2Trace){1, 0}, PETSC_TRUE);
   CheckCompressed(space, (DH2Trace){1, 0}, (DH2Trace){-5 * PETSC_i, 1}, PETSC_FALSE);
   OK(DH2SpaceDestroy(&space));
-  space = SpaceOn(Box((DH2Point){{6, 0.4, 0.4}}, 60, 4, 4), DH2_SPACE_P1, 2);
+  space = SpaceOn(Box((DH2Point){{6, 0.4, 0.4}}, 60, TestSize(3, 4, 4), TestSize(2, 4, 4)), DH2_SPACE_P1, 2);
   CheckCompressed(space, (DH2Trace){0, -1}, (DH2Trace){0, 1}, PETSC_TRUE);
   CheckCompressed(space, (DH2Trace){2 * PETSC_i, 1}, (DH2Trace){-5 * PETSC_i, 1}, PETSC_FALSE);
   OK(DH2SpaceDestroy(&space));

@@ -54,8 +54,8 @@ a_full_disk_leaves_the_saved_matrix_whole() {
 check a_full_disk_leaves_the_saved_matrix_whole
 check damaged_file_is_refused_as_dense_too
 check operator slp p0 8 512
-check operator dlp p0 8 512
-check operator adlp p1 10 402
+check_unless_small operator dlp p0 8 512
+check_unless_small operator adlp p1 10 402
 check operator hypersingular p1 10 402
 check dense_report
 check options_files_as_editors_save_them

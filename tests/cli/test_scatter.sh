@@ -43,7 +43,7 @@ field_points_inside_get_nan() {
   printf '0 0 2\n0.1 0 0\n' >points.csv
   dh2-scatter -sphere 8 -wavenumber 1 -point_source 0,0,0 -points points.csv -field field.csv 2>warnings.txt
   holds "abs($(cell field.csv 1 re) / (-cos(2) / 25.13274) - 1) < 0.01"
-  [ "$(cell field.csv 2 re)" = nan ]
+  grep '^0,0.1,0,0,nan,nan,' field.csv
   grep -q 'inside a body' warnings.txt
 }
 
@@ -90,8 +90,8 @@ array() {
 pictures_hold_the_solution() {
   dh2-scatter -sphere 6 -wavenumber 2 -vtk surface.vtu -vtk_cut cut.vtu -cut y=0.5 -cut_width 4
   # The total field vanishes on a soft body; the cut leaves out a disc of radius sqrt(3) / 2.
-  array surface.vtu total_abs | awk '$1 > 0.08 { bad = 1 } END { exit bad || NR != 288 }'
-  array surface.vtu scattered_abs | awk '$1 < 0.9 || $1 > 1.1 { bad = 1 } END { exit bad || NR != 288 }'
+  array surface.vtu total_abs | awk '!($1 ~ /^[0-9]/ && $1 <= 0.08) { bad = 1 } END { exit bad || NR != 288 }'
+  array surface.vtu scattered_abs | awk '!($1 ~ /^[0-9]/ && $1 >= 0.9 && $1 <= 1.1) { bad = 1 } END { exit bad || NR != 288 }'
   array cut.vtu points | awk '$2 != 0.5 { bad = 1 } END { exit bad || NR != 40000 }'
   holds "abs($(array cut.vtu types | wc -l) / 199^2 - (1 - 3.1416 * 0.75 / 16)) < 0.01"
   if grep -q nan cut.vtu; then false; fi
@@ -120,7 +120,7 @@ warnings_name_the_remedy() {
   [ ! -s quiet.txt ]
 }
 
-check soft_sphere_at_a_resonance
+check_unless_small soft_sphere_at_a_resonance
 check far_field_has_the_right_sign_and_units
 check a_group_radiates
 check group_conditions_add_up_to_the_whole

@@ -40,7 +40,7 @@ TEST(the_defaults_of_the_blocks_follow_the_compression_until_they_are_set)
 /* Forms and tolerances take turns. The flat, thin and straight shapes give boxes of no extent. */
 TEST(the_chosen_order_keeps_the_promise)
 {
-  for (int shape = 0; shape < SHAPES; shape++) {
+  for (int shape = 0; shape < SHAPES; shape += TestSize(3, 1, 1)) {
     const double rtol = pow(10, shape == LINE || shape == FLAT ? -8 : -2 - shape % 3);
     Sums s = SumsCreate(shape, (shape + 1) % FORMS, 300, shape % 4 == 2 ? 220 : 0);
     char options[128];
@@ -71,7 +71,7 @@ TEST(the_error_falls_exponentially_with_the_order)
     Sums s = SumsCreate(THIN, form, 400, 0);
     double before = INFINITY;
     s.p.wavenumber = 12;
-    for (int order = 3; order <= 7; order += 2) {
+    for (int order = 3; order <= TestSize(5, 7, 7); order += 2) {
       char options[128];
       snprintf(
           options, sizeof options,
@@ -87,6 +87,7 @@ TEST(the_error_falls_exponentially_with_the_order)
 
 TEST(it_ends_about_as_small_as_full)
 {
+  if (TestIsSmall()) skip(); /* it is about size, which needs a deep tree */
   static const char blocks[] = "-mat_dh2_leaf_size 16 -mat_dh2_eta1 10 -mat_dh2_eta2 2 -mat_dh2_eta3 10";
   Sums s = SumsCreate(LATTICE, PLAIN, 1200, 0);
   const Result full = Run(&s, "full", blocks), interpolated = Run(&s, "interpolation", blocks);
@@ -159,7 +160,7 @@ TEST(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)
 {
   static const char *const options[] = {"", "-mat_dh2_precision double -mat_dh2_threshold 1e-4 -mat_dh2_leaf_size 16"};
   for (int i = 0; i < 2; i++) {
-    Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 1500, 0);
+    Problem p = ProblemCreate(SPHERE, HELMHOLTZ, TestSize(700, 1500, 1500), 0);
     Mat A = ProblemCompress(&p, options[i]);
     const double gib = Statistic(A, MAT_DH2_BYTES) / 0x1p30;
     OK(MatDH2SetKernel(A, Forbidden, NULL) || MatDH2SetMemoryLimit(A, gib / 4));

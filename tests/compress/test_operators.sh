@@ -22,8 +22,8 @@ two_more_points_gain_a_factor_of_20() {
   holds "$coarse >= 20 * $(figure spectral_error)"
 }
 
-check operator slp p1 12 2
-check operator dlp p0 8 3
 check operator adlp p0 8 2
 check operator hypersingular p1 12 2
-check two_more_points_gain_a_factor_of_20
+check_unless_small operator slp p1 12 2
+check_unless_small operator dlp p0 8 3
+check_unless_small two_more_points_gain_a_factor_of_20

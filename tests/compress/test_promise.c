@@ -37,12 +37,12 @@ static void OnEveryShape(const char *options, PetscInt n, int rounds)
 
 TEST(sampled_on_every_shape)
 {
-  OnEveryShape("-mat_dh2_leaf_size 16", 900, 5);
+  OnEveryShape("-mat_dh2_leaf_size 16", TestSize(400, 900, 900), TestSize(1, 2, 5));
 }
 
 TEST(full_on_every_shape)
 {
-  OnEveryShape("-mat_dh2_leaf_size 16 -mat_dh2_compression full", 600, 2);
+  OnEveryShape("-mat_dh2_leaf_size 16 -mat_dh2_compression full", TestSize(300, 600, 600), TestSize(1, 2, 2));
 }
 
 TEST(defaults_at_every_tolerance_grow_with_the_digits)
@@ -50,7 +50,7 @@ TEST(defaults_at_every_tolerance_grow_with_the_digits)
   Problem p = ProblemCreate(SCRAMBLED, HELMHOLTZ, 2000, 0);
   double before = 0;
   Mat D = NULL;
-  for (int digits = 2; digits <= 9; digits++) {
+  for (int digits = 2; digits <= TestSize(3, 9, 9); digits++) {
     const double bytes = Check(&p, &D, pow(10, -digits), "");
     assert_true(bytes > before && bytes < 0.06 * digits * 2000 * 2000 * sizeof(PetscScalar) / 2);
     before = bytes;
@@ -60,7 +60,7 @@ TEST(defaults_at_every_tolerance_grow_with_the_digits)
 
 TEST(sampled_is_about_as_small_as_full)
 {
-  Problem p = ProblemCreate(BODIES, HELMHOLTZ, 2000, 0);
+  Problem p = ProblemCreate(BODIES, HELMHOLTZ, TestSize(800, 2000, 2000), 0);
   Mat D = NULL;
   AT_MOST(Check(&p, &D, 1e-4, "") / Check(&p, &D, 1e-4, "-mat_dh2_compression full"), 1.1);
   Finish(&p, &D);
@@ -135,7 +135,7 @@ TEST(random_options)
                                            {"leaf_size", "7", "30"},
                                            {"use_symmetry", "0", "1"}};
   uint64_t seed = 7;
-  for (int i = 0; i < 30; i++) {
+  for (int i = 0; i < TestSize(10, 30, 30); i++) {
     char options[256] = "", all[512] = "";
     const Shape shape = (Shape)(DH2Random(&seed) * SHAPES);
     Problem p = ProblemCreate(shape, (Kernel)(DH2Random(&seed) * KERNELS), 400, i % 5 ? 0 : 250);

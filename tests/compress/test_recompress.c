@@ -12,7 +12,7 @@ static void Recompress(Mat A, Mat D, double rtol)
 /* Kernels, tolerances and constructions take turns. A kernel that reads NaN would end the recompression. */
 TEST(every_shape_shrinks_within_the_promise_without_its_kernel)
 {
-  for (int shape = 0; shape < SHAPES; shape++) {
+  for (int shape = 0; shape < SHAPES; shape += TestSize(5, 1, 1)) {
     const double tight = pow(10, -5 - shape % 5), loose = tight * (shape % 2 ? 30 : 1000);
     Problem p = ProblemCreate(shape, shape % KERNELS, 500, shape % 3 == 1 ? 100 + 80 * shape : 0);
     char options[128];

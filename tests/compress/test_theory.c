@@ -58,7 +58,7 @@ static void LossOfOrthogonality(DH2Worker *w, int item, void *ctx)
 TEST(the_bases_of_every_construction_are_orthonormal)
 {
   static const char *const compressions[] = {"full", "sampled", "interpolation"};
-  Sums s = SumsCreate(LATTICE, COMBINED, 500, 0);
+  Sums s = SumsCreate(LATTICE, COMBINED, TestSize(200, 500, 500), 0);
   for (int i = 0; i < 6; i++) {
     char options[128];
     snprintf(options, sizeof options, "-mat_dh2_leaf_size 16 -mat_dh2_compression %s -mat_dh2_precision %s",
@@ -112,7 +112,7 @@ static void BlockErrors(DH2Worker *w, int item, void *ctx)
 /* The truncation's first step may lose a quarter of the threshold more, in other directions. */
 TEST(every_block_keeps_the_bound_of_section_6)
 {
-  for (int digits = 3; digits <= 6; digits += 3) {
+  for (int digits = 3; digits <= TestSize(3, 6, 6); digits += 3) {
     Sums s = SumsCreate(digits == 3 ? SPHERE : BODIES, PLAIN, 700, 0);
     Mat A = SumsMatrix(&s, "-mat_dh2_compression full -mat_dh2_precision double -mat_dh2_use_symmetry false "
                            "-mat_dh2_leaf_size 16 -mat_dh2_levelwise -mat_dh2_splitting midpoint -mat_dh2_eta1 5");

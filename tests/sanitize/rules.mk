@@ -1,11 +1,12 @@
 # `make test-sanitizers` builds everything again in $(BUILD)/sanitize, with ASan, UBSan and the leak checks of hooks.c,
-# proves that each of these can fail, and runs the tests. ONLY selects tests as for `make test`.
-SANITIZE_FLAGS = -O2 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+# proves that each of these can fail, and runs the tests, at the small sizes of DH2_SMALL.
+# ONLY selects tests as for `make test`.
+SANITIZE_FLAGS = -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 .PHONY: test-sanitizers find-planted-faults
 test-sanitizers: $(BUILD)/sanitize/config.mk
 	@$(MAKE) --no-print-directory BUILD=$(<D) find-planted-faults
-	@$(MAKE) --no-print-directory BUILD=$(<D) test
+	@DH2_SMALL=1 $(MAKE) --no-print-directory BUILD=$(<D) test
 
 $(BUILD)/sanitize/config.mk: $(BUILD)/config.mk tests/sanitize/rules.mk
 	@mkdir -p $(@D)

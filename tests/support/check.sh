@@ -30,6 +30,10 @@ configured() { sed -n "s/^$1 = //p" "$BUILD/config.mk"; }
 # skip TEXT: reports a test that cannot run with this PETSc.
 skip() { echo "[  SKIPPED ] $*"; }
 
+# small: whether DH2_SMALL asks for small sizes. check_unless_small is for a test that needs its size.
+small() { [[ -n ${DH2_SMALL:-} ]]; }
+check_unless_small() { if small; then skip "$@"; else check "$@"; fi; }
+
 # fails_with TEXT COMMAND...: the command exits non-zero, by no signal or sanitizer, and its output contains the text.
 fails_with() {
   local text=$1 status=0

@@ -25,6 +25,24 @@
 /* The body of main(): starts SLEPc and runs the array of tests. A first argument selects tests by a pattern. */
 #define RUN_TESTS(argc, argv, tests) TestRun(argc, argv, tests, sizeof(tests) / sizeof((tests)[0]))
 
+/* `make test-long` sets DH2_LONG for the long campaigns. DH2_SMALL asks for small sizes: `make test-sanitizers` sets
+   it, and `make test` for runs on several ranks. */
+static inline bool TestIsLong(void)
+{
+  return getenv("DH2_LONG") != NULL;
+}
+
+static inline bool TestIsSmall(void)
+{
+  return getenv("DH2_SMALL") != NULL;
+}
+
+/* One of three sizes or counts. */
+static inline int TestSize(int small, int usual, int long_run)
+{
+  return TestIsSmall() ? small : TestIsLong() ? long_run : usual;
+}
+
 _Noreturn void TestCallFailed(const char *call, const char *file, int line);
 void TestFailedWith(PetscErrorCode code, const char *text, const char *file, int line);
 void TestAtMost(double value, double bound, const char *name, const char *file, int line);
