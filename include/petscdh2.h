@@ -113,7 +113,10 @@ typedef enum { MAT_DH2_VERIFICATION_NONE, MAT_DH2_VERIFICATION_SAMPLED, MAT_DH2_
 /* -mat_dh2_rtol: the spectral error is at most rtol times the spectral norm. */
 DH2_EXTERN PetscErrorCode MatDH2SetRtol(Mat A, PetscReal rtol);
 DH2_EXTERN PetscErrorCode MatDH2GetRtol(Mat A, PetscReal *rtol);
-/* -mat_dh2_verification: which exact entries a sampled assembly is compared with. What fails is repaired. */
+/* -mat_dh2_verification: which exact entries a sampled assembly is compared with. What fails is repaired or rebuilt, so
+   the assembly ends with a matrix that has passed, or with an error. SAMPLED, the default, takes a sample of every far
+   block. No check of less than all entries can find one altered entry: it can miss isolated entries, and a small patch
+   in a large block. ALL compares every entry, in quadratic time. */
 DH2_EXTERN PetscErrorCode MatDH2SetVerification(Mat A, MatDH2Verification verification);
 DH2_EXTERN PetscErrorCode MatDH2GetVerification(Mat A, MatDH2Verification *verification);
 /* -mat_dh2_threshold: cuts the weighted singular values here, as the paper does, in place of the promise; 0 is off. */

@@ -202,7 +202,7 @@ static void Wait(void)
 }
 
 /* `first_ranks` has the communicators of the first 1, 2, ... ranks. Returns the error over rtol, on rank 0. */
-static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[])
+static double RunCase(int seed, bool smooth, int rank, int ranks, const MPI_Comm first_ranks[])
 {
   Case c = {.state = DH2Hash((uint64_t)seed << 8 | ranks)};
   const Problem *p = &c.problem;
@@ -211,6 +211,9 @@ static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[
   PetscViewer viewer;
   Mat A, D;
   DrawProblem(&c);
+  /* Every other seed has a rough kernel. */
+  if (seed % 2 && !smooth) ProblemRoughen(&c.problem, (RoughKind)(1 + seed / 2 % (ROUGH_KINDS - 1)));
+  c.symmetric &= ProblemIsSymmetric(p);
   DrawOptions(&c);
   c.stored = Chance(&c, 0.2);
   for (int i = 0; i < 2; i++) c.ranks[i] = 1 + Below(&c, ranks), DrawLayout(&c, c.ranks[i], rank, first[i], local[i]);
@@ -218,10 +221,10 @@ static double RunCase(int seed, int rank, int ranks, const MPI_Comm first_ranks[
   if (Chance(&c, 0.25)) c.looser = Magnitude(&c, 1.5 * c.rtol, 0.3);
   PetscScalar *difference = calloc(count, sizeof *difference);
   assert_non_null(difference);
-  print_message("seed %d: %d x %d in %dD, %s%s %d, wave number %g, looser %g, changes %d, ranks %d then %d,%s\n", seed,
-                (int)p->size[0], (int)p->size[1], (int)p->sdim, c.symmetric ? "symmetric " : "",
-                c.stored ? "stored kernel" : "kernel", p->kernel, p->wavenumber, c.looser, changes, c.ranks[0],
-                c.ranks[1], c.options);
+  print_message("seed %d: %d x %d in %dD, %s%s %s %d, wave number %g, looser %g, changes %d, ranks %d then %d,%s\n",
+                seed, (int)p->size[0], (int)p->size[1], (int)p->sdim, c.symmetric ? "symmetric " : "",
+                rough_names[p->rough.kind], c.stored ? "stored kernel" : "kernel", p->kernel, p->wavenumber, c.looser,
+                changes, c.ranks[0], c.ranks[1], c.options);
 
   if (rank < c.ranks[0]) {
     SeedVectors(seed);
@@ -278,12 +281,12 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
   for (int r = 0; r < ranks; r++) MPI_Comm_split(PETSC_COMM_WORLD, rank <= r, rank, &first_ranks[r]);
   ScratchText("empty", ""); /* enters a temporary folder */
   for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
-    const double ratio = RunCase(seed, rank, ranks, first_ranks);
+    const double ratio = RunCase(seed, false, rank, ranks, first_ranks);
     if (!(ratio <= 1)) broken++, print_message("seed %d breaks the promise: its error is %.3g rtol\n", seed, ratio);
     worst = fmax(worst, ratio);
   }
   /* These two have a lone point near a cluster, which a sample by solid angle alone would miss. */
-  for (int i = 0; ranks == 1 && i < 2; i++) AT_MOST(RunCase(i ? 693 : 450, rank, ranks, first_ranks), 1);
+  for (int i = 0; ranks == 1 && i < 2; i++) AT_MOST(RunCase(i ? 693 : 450, true, rank, ranks, first_ranks), 1);
   print_message("The worst error is %.3g rtol\n", worst);
   for (int r = 0; r < ranks; r++) MPI_Comm_free(&first_ranks[r]);
   AT_MOST(broken, 0);

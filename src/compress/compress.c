@@ -1,60 +1,151 @@
-/* Which construction runs. */
+/* Which construction runs, and which runs next if its result fails the verification. */
 #include "compress/job.h"
+#include "compress/tuning.h"
 
-static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem)
+typedef enum { PASSED, INACCURATE, ASYMMETRIC } Outcome;
+
+static PetscErrorCode CheckSymmetry(DH2Job *job, bool with_rows, double norm, Outcome *outcome)
+{
+  double asymmetry = 0;
+
+  PetscFunctionBegin;
+  if (job->asymmetry) PetscCall(DH2MeasureAsymmetry(job, with_rows, &asymmetry));
+  if (asymmetry > DH2_ASYMMETRY * job->problem->promise * norm) *outcome = ASYMMETRIC;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sampled matrices are verified, and those that take the place of one. The others have only their symmetry checked. */
+static PetscErrorCode Judge(DH2Job *job, Outcome *outcome)
+{
+  const DH2Problem *problem = job->problem;
+  const bool verify =
+      DH2Verifies(problem) && (problem->compression == MAT_DH2_COMPRESSION_SAMPLED || problem->rebuilds);
+  const double start = MPI_Wtime();
+  double norm = 0;
+  bool passed = true;
+
+  PetscFunctionBegin;
+  *outcome = PASSED;
+  if (!verify && !job->asymmetry) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!job->matrix->plan) PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  PetscCall(DH2MeasureNorm(job, &norm));
+  PetscCall(CheckSymmetry(job, true, norm, outcome));
+  if (verify && *outcome == PASSED) {
+    PetscCall(DH2Verify(job, &norm, &passed));
+    *outcome = passed ? PASSED : INACCURATE;
+    PetscCall(CheckSymmetry(job, false, norm, outcome));
+  }
+  job->effort.seconds[DH2_VERIFICATION] = MPI_Wtime() - start;
+  PetscCall(DH2JobReport(job, "verification"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem, Outcome *outcome)
 {
   const DH2Stored *stored = &problem->source.stored;
 
   PetscFunctionBegin;
   PetscCall(DH2JobStart(job, problem));
-  if (!problem->old)
-    PetscCall(DH2CheckMemory(job, DH2ModelBytes(job), "The matrix",
-                             "use more machines or fewer unknowns, and check the wave number"));
-  for (int e = 0; stored->prepare && e < DH2MatrixSides(job->matrix); e++)
+  if (!problem->old) PetscCall(DH2CheckMemoryOfMatrix(job));
+  /* Stored entries are sampled on one rank only, which has fetched all lines the first time. */
+  for (int e = 0; stored->prepare && !problem->rebuilds && e < DH2MatrixSides(job->matrix); e++)
     PetscCall(stored->prepare(stored->ctx, &job->team, e, job->matrix->side[e]));
   if (problem->old) PetscCall(DH2Recompress(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_FULL) PetscCall(DH2CompressFull(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_SAMPLED) PetscCall(DH2CompressSampled(job));
-  else PetscFunctionReturn(DH2Interpolate(job)); /* its result is never multiplied */
-  PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  else PetscCall(DH2Interpolate(job));
+  /* An interpolant is recompressed, and needs no product. */
+  if (problem->old || problem->compression != MAT_DH2_COMPRESSION_INTERPOLATION)
+    PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  PetscCall(Judge(job, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds to the effort. */
-static PetscErrorCode RunJob(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort)
+/* Adds to the effort. Only a matrix that has passed is handed over. */
+static PetscErrorCode RunJob(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort, Outcome *outcome)
 {
   DH2Job job;
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Construct(&job, problem);
+  const PetscErrorCode code = Construct(&job, problem, outcome);
   if (!code) {
     effort->entries += DH2JobEntries(&job);
     for (int part = 0; part < DH2_PARTS; part++) effort->seconds[part] += job.effort.seconds[part];
-    *matrix = job.matrix, job.matrix->references++;
+    effort->verdict = job.effort.verdict;
+  }
+  if (!code && *outcome == PASSED) {
+    *matrix = job.matrix;
+    job.matrix->references++;
   }
   PetscCall(DH2JobDestroy(&job));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort)
+static PetscErrorCode InterpolateAndRecompress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort,
+                                               Outcome *outcome)
 {
+  const double interpolation_progress = 0.85;
   DH2Problem first = *problem, second = *problem;
   DH2Matrix *interpolant = NULL;
 
   PetscFunctionBegin;
-  *effort = (DH2Effort){0};
-  first.share = 1;
-  if (problem->old || problem->compression != MAT_DH2_COMPRESSION_INTERPOLATION)
-    PetscFunctionReturn(RunJob(&first, matrix, effort));
-
-  first.rtol = DH2Tolerance(problem) / DH2_FINER, first.threshold = 0;
-  first.precision = MAT_DH2_PRECISION_ADAPTIVE, first.share = 0.85;
-  PetscCall(RunJob(&first, &interpolant, effort));
-  second.old = interpolant, second.rtol = 0.85 * problem->rtol;
-  second.done = first.share, second.share = 1 - first.share;
-  const PetscErrorCode code = RunJob(&second, matrix, effort);
+  first.rtol = DH2Tolerance(problem) / DH2_FINER;
+  first.threshold = 0;
+  first.precision = MAT_DH2_PRECISION_ADAPTIVE;
+  first.share = interpolation_progress * problem->share;
+  PetscCall(RunJob(&first, &interpolant, effort, outcome));
+  if (*outcome != PASSED) PetscFunctionReturn(PETSC_SUCCESS);
+  second.old = interpolant;
+  second.rtol = DH2_RECOMPRESSED_INTERPOLANT * problem->rtol;
+  second.done += first.share;
+  second.share -= first.share;
+  const PetscErrorCode code = RunJob(&second, matrix, effort, outcome);
   PetscCall(DH2MatrixRelease(&interpolant));
   PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What comes after an attempt that has failed: the whole matrix, more careful samples, all entries, or an error. */
+static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Verdict *verdict)
+{
+  MPI_Comm comm = problem->layout[0]->comm;
+
+  PetscFunctionBegin;
+  PetscCheck(outcome == ASYMMETRIC || problem->compression != MAT_DH2_COMPRESSION_FULL, comm, PETSC_ERR_NOT_CONVERGED,
+             "The matrix misses -mat_dh2_rtol %g even when built from all entries, with an error of about %.1e. Either "
+             "the kernel gives other values each time it is called, or the tolerance is below the rounding errors",
+             problem->rtol, verdict->error);
+  if (outcome == ASYMMETRIC) problem->symmetric = false;
+  else if (problem->rebuilds++) {
+    problem->compression = MAT_DH2_COMPRESSION_FULL;
+    problem->source.farfield = NULL;
+  }
+  if (problem->monitor)
+    PetscCall(PetscPrintf(comm, "DH2: %s\n",
+                          outcome == ASYMMETRIC   ? "the matrix is not symmetric within rtol; storing it whole"
+                          : problem->rebuilds < 2 ? "the verification failed; building again, with more care"
+                                                  : "the verification failed; building again, from all entries"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort)
+{
+  const bool interpolation = !problem->old && problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
+  DH2Problem attempt = *problem;
+  Outcome outcome;
+
+  PetscFunctionBegin;
+  *effort = (DH2Effort){0};
+  attempt.share = 1;
+  attempt.promise = problem->threshold > 0 || (interpolation && problem->order) ? 0 : problem->rtol;
+  for (;;) {
+    PetscCall((interpolation ? InterpolateAndRecompress : RunJob)(&attempt, matrix, effort, &outcome));
+    if (outcome == PASSED) break;
+    PetscCall(Escalate(&attempt, outcome, &effort->verdict));
+  }
+  effort->verdict.rebuilds = attempt.rebuilds + (attempt.symmetric != problem->symmetric);
+  effort->verdict.full = attempt.compression != problem->compression;
+  effort->verdict.asymmetric = attempt.symmetric != problem->symmetric;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

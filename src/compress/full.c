@@ -24,6 +24,7 @@ static void MeasureBlock(DH2Worker *w, int block, void *ctx)
        leaf < lines->leaves && lines->node[leaf].begin < end; leaf++) {
     const size_t mark = w->used;
     const DH2Strip strip = DH2StripRead(w, &side->reader, &lines->node[leaf], 1, &s);
+    if (full->job->asymmetry) DH2CompareMirror(w, full->job, lines->node[leaf].begin, s->begin, strip.A);
     if (sparse) *norm = PetscMax(*norm, DH2SpectralNorm(w, strip.A));
     else {
       const DH2Dense A = DH2StripStack(w, (DH2Strip){best, strip.position}, strip).A, v = DH2DenseTranspose(w, best);

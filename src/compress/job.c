@@ -4,10 +4,43 @@
 #include <malloc.h>
 #endif
 
-static void BuildPartition(DH2Worker *w, int item, void *partition)
+static void BuildTrees(DH2Worker *w, int item, void *partition)
 {
   (void)item;
-  DH2PartitionBuild(w, partition);
+  DH2BuildTrees(w, partition);
+}
+
+static void FindBlocks(DH2Worker *w, int item, void *partition)
+{
+  (void)item;
+  DH2FindBlocks(w, partition);
+}
+
+static void BuildNodes(DH2Worker *w, int item, void *partition)
+{
+  (void)item;
+  DH2BuildNodes(w, partition);
+}
+
+/* Sampling a kernel lets its values shape the partition. Whole lines are too costly where entries are quadratures. */
+static PetscErrorCode BuildPartition(DH2Job *job)
+{
+  const DH2Problem *problem = job->problem;
+  const bool by_values =
+      problem->compression == MAT_DH2_COMPRESSION_SAMPLED && problem->promise > 0 && !job->source->stored.read;
+
+  PetscFunctionBegin;
+  PetscCall(DH2TeamRunOnce(&job->team, BuildTrees, &job->partition));
+  PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
+  if (by_values) {
+    bool moved = false;
+    PetscCall(DH2CheckMemoryOfBlocks(job));
+    if (!job->source->farfield) PetscCall(DH2SeparateHeavyLines(job, &moved));
+    if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
+    PetscCall(DH2SplitRoughBlocks(job));
+  }
+  PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
@@ -33,6 +66,8 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
   A->block = DH2New(w, DH2Block, count);
   job->number = DH2New(w, int, count);
   job->norm = DH2New(w, double, partition->blocks);
+  if (A->symmetric && DH2Verifies(job->problem) && !job->source->stored.read)
+    job->asymmetry = DH2New(w, double, A->side[0]->n);
   job->loose = DH2New(w, DH2Blob *, count + nodes);
   for (int b = 0; b < partition->blocks; b++) {
     if (DH2BlockOwner(partition, b, A->ranks) != A->rank) continue;
@@ -53,7 +88,7 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
   job->team.progress = problem->progress, job->team.progress_ctx = problem->progress_ctx;
   job->team.done = problem->done;
-  PetscCall(problem->old ? DH2InheritPartition(job) : DH2TeamRunOnce(&job->team, BuildPartition, &job->partition));
+  PetscCall(problem->old ? DH2InheritPartition(job) : BuildPartition(job));
   PetscCall(DH2TeamRunOnce(&job->team, OutlineMatrix, job));
   job->budget = DH2ChooseBudget(job);
   if (problem->monitor && problem->old) PetscCall(PetscPrintf(job->team.comm, "DH2: recompression\n"));
@@ -174,6 +209,7 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
   free(job->old_block);
   free(job->number);
   free(job->norm);
+  free(job->asymmetry);
   DH2PartitionDestroy(&job->partition);
   DH2PostClear(&job->post);
   DH2TeamDestroy(&job->team);

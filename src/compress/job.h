@@ -32,8 +32,10 @@ typedef struct {
   DH2Partition partition;
   DH2Budget budget;
   DH2Matrix *matrix;
-  int *number;  /* in the partition, of each of this rank's blocks */
-  double *norm; /* w_b of every block */
+  int *number;       /* in the partition, of each of this rank's blocks */
+  double *norm;      /* w_b of every block */
+  double least_norm; /* the largest norm of a line that has been read, and so at most the matrix's */
+  double *asymmetry; /* for each position: what this rank has seen of its row's sum of |A - A^T|; NULL if unchecked */
   DH2Scale *scale[2];
   DH2Block *old_block; /* of a recompression: what each of this rank's blocks was */
   DH2Blob **loose;     /* blobs that are not yet in the matrix's memory */
@@ -71,6 +73,26 @@ PetscErrorCode DH2JobReport(DH2Job *job, const char *what);
 double DH2JobEntries(const DH2Job *job);
 PetscErrorCode DH2JobDestroy(DH2Job *job);
 
+/* ---- heavy.c, probe.c: what the values say about the trees, and about the blocks ---- */
+
+PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);
+PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
+
+/* ---- norm.c, symmetry.c, verify.c: the finished matrix ---- */
+
+/* A lower bound of its spectral norm. */
+PetscErrorCode DH2MeasureNorm(DH2Job *job, double *norm);
+
+/* Adds to job->asymmetry for the block that starts at these positions: its G - G^T, or its exact entries G. */
+void DH2AddAsymmetry(const DH2Job *job, PetscInt row, PetscInt column, DH2Dense difference);
+void DH2CompareMirror(DH2Worker *w, const DH2Job *job, PetscInt row, PetscInt column, DH2Dense G);
+
+/* The largest row sum of |A - A^T| that the blocks have shown, and perhaps a few whole rows. */
+PetscErrorCode DH2MeasureAsymmetry(DH2Job *job, bool with_rows, double *asymmetry);
+
+/* Compares the matrix with exact entries, and corrects it where that pays. That may change its norm. */
+PetscErrorCode DH2Verify(DH2Job *job, double *norm, bool *passed);
+
 /* ---- inherit.c ---- */
 
 PetscErrorCode DH2InheritPartition(DH2Job *job);
@@ -83,7 +105,17 @@ double DH2ModelBytes(const DH2Job *job);
 /* Fails if the bytes of a machine's ranks exceed its memory. */
 PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy);
 
+/* That check for the finished matrix; and for its blocks alone, before there are nodes or any entry is read. */
+PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job);
+PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job);
+
 /* ---- weights.c ---- */
+
+/* 1 up to four digits, then more. */
+static inline double DH2Tightness(double rtol)
+{
+  return PetscMax(1, -log10(rtol) / 4);
+}
 
 DH2Budget DH2ChooseBudget(const DH2Job *job);
 

@@ -4,41 +4,54 @@
 #include "compress/job.h"
 
 /* A vector for each digit of the tolerance, and for nearly every point across a leaf; a curve has one across. */
-static double ModelRank(const DH2Job *job, int side, int node, double digits)
+static double ModelRank(const DH2Job *job, const DH2Cluster *t)
 {
-  const DH2Cluster *t = DH2ClusterOf(job->partition.graph[side], node);
+  const double digits = -log10(DH2Tolerance(job->problem));
   const double *half = t->box.half, longest = fmax(fmax(half[0], half[1]), half[2]);
   const double aspect = longest > 0 ? (half[0] + half[1] + half[2]) / longest - 1 : 0;
   return fmin(t->size,
               digits * fmax(1, 0.9 * sqrt(PetscMin(t->size, job->problem->rules.leaf_size) * fmin(aspect, 1))));
 }
 
-double DH2ModelBytes(const DH2Job *job)
+static double BytesOfNumber(const DH2Problem *problem)
 {
-  const DH2Problem *problem = job->problem;
-  const DH2Matrix *A = job->matrix;
-  const double digits = -log10(DH2Tolerance(problem));
-  const double each[] = {[MAT_DH2_PRECISION_ADAPTIVE] = PetscMax(2, digits / 2),
+  const double each[] = {[MAT_DH2_PRECISION_ADAPTIVE] = PetscMax(2, -log10(DH2Tolerance(problem)) / 2),
                          [MAT_DH2_PRECISION_SINGLE] = 8,
                          [MAT_DH2_PRECISION_DOUBLE] = 16};
-  double numbers = 0, bytes = (double)A->blocks * sizeof(DH2Block) + job->partition.blocks * 3.0 * sizeof(DH2Link);
-  for (const DH2Block *block = A->block; block < A->block + A->blocks; block++) {
-    const DH2Node *t = &A->side[0]->node[block->end[0]], *s = &A->side[1]->node[block->end[1]];
-    const double rank = fmin(ModelRank(job, 0, block->end[0], digits), ModelRank(job, 1, block->end[1], digits));
-    const double whole = (double)t->span * s->span / (t == s ? 2 : 1);
-    if (t->stage) numbers += problem->threshold > 0 ? rank * rank : rank * rank / 2;
-    else numbers += problem->threshold > 0 ? whole : fmin(whole, rank * (t->span + s->span));
-  }
-  for (int e = 0; e < DH2MatrixSides(A); e++) {
-    bytes += (double)A->side[e]->n * (sizeof *problem->points[e].x + 2 * sizeof(PetscInt) + 48.0 / A->ranks);
-    for (int i = A->side[e]->leaves; i < A->side[e]->nodes; i++)
-      if (DH2JobOwns(job, e, i)) numbers += 1.5 * pow(ModelRank(job, e, i, digits), 2);
-  }
   /* The blocks of a sparse matrix may all be empty. */
-  return problem->source.stored.pattern ? bytes : bytes + numbers * each[problem->precision];
+  return problem->source.stored.pattern ? 0 : each[problem->precision];
 }
 
-PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy)
+static double BlockBytes(const DH2Job *job, const DH2Cluster *t, const DH2Cluster *s, bool far)
+{
+  const double rank = fmin(ModelRank(job, t), ModelRank(job, s));
+  const double whole = far ? rank * rank : (double)t->size * s->size / (job->problem->symmetric && t == s ? 2 : 1);
+  const double factorised = far ? whole / 2 : fmin(whole, rank * (t->size + s->size));
+  return sizeof(DH2Block) + BytesOfNumber(job->problem) * (job->problem->threshold > 0 ? whole : factorised);
+}
+
+static double IndexBytes(const DH2Job *job)
+{
+  const DH2Points *points = job->problem->points;
+  const double indices = (double)points[0].n + (job->problem->symmetric ? 0 : points[1].n);
+  return indices * (sizeof *points->x + 2 * sizeof(PetscInt) + 48.0 / job->team.ranks);
+}
+
+double DH2ModelBytes(const DH2Job *job)
+{
+  const DH2Partition *partition = &job->partition;
+  double bytes = IndexBytes(job) + partition->blocks * 3.0 * sizeof(DH2Link);
+  for (const int *b = job->number; b < job->number + job->matrix->blocks; b++)
+    bytes +=
+        BlockBytes(job, DH2BlockCluster(partition, *b, 0), DH2BlockCluster(partition, *b, 1), *b >= partition->near);
+  for (int e = 0; e < DH2Sides(partition); e++)
+    for (int i = job->matrix->side[e]->leaves; i < job->matrix->side[e]->nodes; i++)
+      if (DH2JobOwns(job, e, i))
+        bytes += 1.5 * BytesOfNumber(job->problem) * PetscSqr(ModelRank(job, DH2ClusterOf(partition->graph[e], i)));
+  return bytes;
+}
+
+static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, const char *remedy, bool monitor)
 {
   double available;
   int ranks;
@@ -47,10 +60,33 @@ PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what,
   PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
   const double given = job->problem->memory_limit, need = bytes / 0x1p30;
   const double limit = given > 0 ? given : available / 0x1p30;
-  if (job->problem->monitor)
-    PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs at least %.3g of %.3g GiB\n", what, need, limit));
+  if (monitor) PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs at least %.3g of %.3g GiB\n", what, need, limit));
   DH2CheckAll(need <= limit, job->team.comm, PETSC_ERR_MEM,
               "%s would need %.3g GiB of memory or more on one machine, and %s %.3g GiB; %s", what, need,
               given > 0 ? "-mat_dh2_memory_limit is" : "there are", limit, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy)
+{
+  return Refuse(job, bytes, what, remedy, job->problem->monitor);
+}
+
+static const char *const matrix_remedy = "use more machines or fewer unknowns, and check the wave number";
+
+PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job)
+{
+  return DH2CheckMemory(job, DH2ModelBytes(job), "The matrix", matrix_remedy);
+}
+
+PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job)
+{
+  const DH2Partition *partition = &job->partition;
+  double bytes = 0;
+  for (int far = 0; far < 2; far++) {
+    const DH2Links *list = far ? &partition->far : &partition->close;
+    for (const DH2Link *b = list->link; b < list->link + list->count; b++)
+      bytes += BlockBytes(job, &partition->tree[0]->cluster[b->end[0]], &partition->tree[1]->cluster[b->end[1]], far);
+  }
+  return Refuse(job, IndexBytes(job) + bytes / job->team.ranks, "The matrix", matrix_remedy, false);
 }

@@ -47,6 +47,11 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   const PetscInt begin = DH2BlockNode(&job->partition, job->number[local], 0)->begin;
   for (int j = 0; near->diagonal && j < B.n; j++) DH2Column(B, j)[j] += near->diagonal[begin - near->begin + j];
   const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
+  if (job->asymmetry) {
+    const DH2Dense difference = DH2DenseTranspose(w, B);
+    DH2DenseAdd(-1, B, difference);
+    DH2AddAsymmetry(job, begin, begin, difference);
+  }
   for (int j = 0; j < B.n; j++) {
     if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
@@ -114,6 +119,10 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
   DH2Job *job = ctx;
   if (OnDiagonal(job, local)) return;
   const DH2Dense B = ReadBlock(w, job, local);
+  /* With a farfield kernel the near entries are the costly ones, so only the exhaustive check reads them twice. */
+  if (job->asymmetry && (!job->source->farfield || job->problem->verification == MAT_DH2_VERIFICATION_ALL))
+    DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
+                     DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
   DH2StoreBlock(w, job, local, B, false,
                 job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, B)));
 }

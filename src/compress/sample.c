@@ -3,70 +3,71 @@
 #include <float.h>
 
 #include "base/random.h"
+#include "compress/tuning.h"
 
+/* The positions [begin, begin + size) of the other side. */
 struct DH2Piece {
   PetscInt begin, size;
-  const DH2Box *block; /* the box of the block's cluster */
-  int points;          /* the most quadrature points of one of its indices */
-  double weight;       /* of its block */
+  const DH2Cluster *cluster; /* that has just these; NULL for a single point */
+  const DH2Box *block;       /* the box of the block's cluster */
+  int points;                /* the most quadrature points of one of its indices */
+  double weight;             /* of its block */
   /* Three measures of what it holds: its solid angle; that times the resolving power; its part of its block. */
   double plain, resolved, own;
   double share; /* of the sample */
 };
-
-typedef struct {
-  DH2Worker *w;
-  DH2Sampler *sampler;
-  const DH2Tree *tree;
-  double wavenumber;
-  int capacity;
-} Splitter;
 
 static double Ratio(double diameter, double distance)
 {
   return diameter > 0 ? diameter / PetscMax(distance, 1e-3 * diameter) : 0;
 }
 
-static void AddPiece(Splitter *splitter, const DH2Far *far, PetscInt begin, PetscInt size, PetscInt points,
-                     double diameter, double distance)
+static struct DH2Piece *NewPiece(DH2Worker *w, DH2Sampler *sampler)
 {
-  DH2Sampler *sampler = splitter->sampler;
-  if (sampler->pieces == splitter->capacity)
-    sampler->piece = memcpy(DH2Scratch(splitter->w, struct DH2Piece, splitter->capacity *= 2), sampler->piece,
+  if (sampler->pieces == sampler->capacity)
+    sampler->piece = memcpy(DH2Scratch(w, struct DH2Piece, sampler->capacity *= 2), sampler->piece,
                             sampler->pieces * sizeof *sampler->piece);
-  /* A piece has about as many independent columns as the square of the angle under which it is seen, times the
-     resolving power of the part of the cluster that sees it. */
-  const double ratio = Ratio(diameter, distance), aperture = PetscMin(sampler->box->diameter, distance + diameter);
-  const double plain = ratio / (1 + 0.5 * ratio), angle = plain * (1 + 0.15 * splitter->wavenumber * aperture);
-  sampler->piece[sampler->pieces++] = (struct DH2Piece){begin,
-                                                        size,
-                                                        &far->other->box,
-                                                        (int)PetscMax(points, 1),
-                                                        far->weight,
-                                                        plain * plain,
-                                                        angle * angle,
-                                                        (double)size / far->other->size,
-                                                        0};
+  return &sampler->piece[sampler->pieces++];
 }
 
-static void AddPieces(Splitter *splitter, const DH2Cluster *s, const DH2Far *far)
+/* A piece has about as many independent columns as the square of the angle under which it is seen, times the resolving
+   power of the part of the cluster that sees it. */
+static void AddPiece(DH2Worker *w, DH2Sampler *sampler, const DH2Far *far, struct DH2Piece piece, double diameter,
+                     double distance)
 {
-  const DH2Tree *tree = splitter->tree;
-  const double *a = splitter->sampler->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
-  const double apart = sqrt(DH2Dot(z, z)), radii = (splitter->sampler->box->diameter + s->box.diameter) / 2;
-  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(splitter->sampler->box, &s->box);
+  const double ratio = Ratio(diameter, distance), aperture = PetscMin(sampler->box->diameter, distance + diameter);
+  const double angle = ratio / (1 + 0.5 * ratio);
+  piece.block = &far->other->box;
+  piece.points = PetscMax(piece.points, 1);
+  piece.weight = far->weight;
+  piece.plain = PetscSqr(angle);
+  piece.resolved = PetscSqr(angle * (1 + DH2_RESOLVING_POWER * sampler->wavenumber * aperture));
+  piece.own = (double)piece.size / far->other->size;
+  *NewPiece(w, sampler) = piece;
+}
+
+static void AddPieces(DH2Worker *w, DH2Sampler *sampler, const DH2Cluster *s, const DH2Far *far)
+{
+  const DH2Tree *tree = sampler->tree;
+  const double *a = sampler->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  const double apart = sqrt(DH2Dot(z, z)), radii = (sampler->box->diameter + s->box.diameter) / 2;
+  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(sampler->box, &s->box);
   const double ratio = Ratio(s->box.diameter, distance);
   /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
   const bool graded = s->coarsest > 2 * s->finest;
   /* An outlier has no extent, but no other column can stand in for it. So it counts with the empty space around it. */
-  const double room = s->parent < 0 ? 0 : PetscMin(0.4 * tree->cluster[s->parent].box.diameter, distance);
-  if (s->child >= 0 && ratio > (graded ? 0.1 : 1))
-    for (int k = 0; k < 2; k++) AddPieces(splitter, &tree->cluster[s->child + k], far);
-  else if (ratio <= 2) AddPiece(splitter, far, s->begin, s->size, s->points, PetscMax(s->box.diameter, room), distance);
+  const double room = s->parent < 0 ? 0 : PetscMin(DH2_OUTLIER_ROOM * tree->cluster[s->parent].box.diameter, distance);
+  if (s->child >= 0 && ratio > (graded ? DH2_GRADED_PIECE_ANGLE : DH2_PIECE_ANGLE))
+    for (int k = 0; k < 2; k++) AddPieces(w, sampler, &tree->cluster[s->child + k], far);
+  else if (ratio <= DH2_LEAF_PIECE_ANGLE)
+    AddPiece(w, sampler, far, (struct DH2Piece){s->begin, s->size, s, .points = (int)s->points},
+             PetscMax(s->box.diameter, room), distance);
   else /* This close, one column can hold what no other does. */
-    for (PetscInt p = s->begin; p < s->begin + s->size; p++)
-      AddPiece(splitter, far, p, 1, DH2PointsOfIndex(&tree->points, tree->index[p]), s->box.diameter / sqrt(s->size),
-               DH2PointDistance(splitter->sampler->box, tree->points.x[tree->index[p]]));
+    for (PetscInt p = s->begin; p < s->begin + s->size; p += sampler->unit)
+      AddPiece(w, sampler, far,
+               (struct DH2Piece){p, sampler->unit, .points = (int)DH2PointsOfIndex(&tree->points, tree->index[p])},
+               s->box.diameter / sqrt((double)s->size / sampler->unit),
+               DH2PointDistance(sampler->box, tree->points.x[tree->index[p]]));
 }
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
@@ -74,27 +75,34 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
   const DH2Partition *partition = &job->partition;
   DH2Sampler sampler = {.source = job->source,
                         .side = side,
-                        .index = partition->tree[!side]->index,
-                        .x = partition->tree[!side]->points.x,
+                        .tree = partition->tree[!side],
+                        .unit = job->source->farfield ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
+                        .wavenumber = partition->rules.wavenumber,
                         .box = &DH2ClusterOf(partition->graph[side], node)->box,
-                        .seed = DH2Hash(2 * (uint64_t)node + side)};
+                        .seed = DH2Hash(2 * (uint64_t)node + side) + job->problem->rebuilds};
   const DH2Far *far = DH2Farfield(w, job, side, node, &sampler.blocks);
-  Splitter splitter = {w, &sampler, partition->tree[!side], partition->rules.wavenumber, 2 * sampler.blocks + 64};
   double plain = 0, resolved = 0;
-  sampler.piece = DH2Scratch(w, struct DH2Piece, splitter.capacity);
-  sampler.far = far, sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
+  sampler.capacity = 2 * sampler.blocks + 64;
+  sampler.piece = DH2Scratch(w, struct DH2Piece, sampler.capacity);
+  sampler.far = far;
+  sampler.first_piece = DH2Zeros(w, int, sampler.blocks + 1);
   for (int i = 0; i < sampler.blocks; i++) {
-    AddPieces(&splitter, far[i].other, &far[i]);
+    AddPieces(w, &sampler, far[i].other, &far[i]);
     sampler.first_piece[i + 1] = sampler.pieces;
   }
-  for (int i = 0; i < sampler.pieces; i++) plain += sampler.piece[i].plain, resolved += sampler.piece[i].resolved;
+  for (int i = 0; i < sampler.pieces; i++) {
+    plain += sampler.piece[i].plain;
+    resolved += sampler.piece[i].resolved;
+  }
   /* Each measure gets a part of the sample, so whichever suits the kernel is served. */
   for (struct DH2Piece *piece = sampler.piece; piece < sampler.piece + sampler.pieces; piece++) {
     piece->share = piece->own / sampler.blocks;
-    if (plain > 0) piece->share = 0.25 * piece->share + 0.35 * piece->plain / plain + 0.4 * piece->resolved / resolved;
+    if (plain > 0)
+      piece->share = DH2_SHARE_BY_BLOCK * piece->share + DH2_SHARE_BY_ANGLE * piece->plain / plain +
+                     DH2_SHARE_BY_RESOLUTION * piece->resolved / resolved;
     sampler.population += (double)piece->size * piece->points;
   }
-  sampler.least = 5 * plain;
+  sampler.least = DH2_COLUMNS_PER_ANGLE * plain;
   return sampler;
 }
 
@@ -103,13 +111,7 @@ static PetscInt PointAt(const DH2Source *source, int side, const PetscInt index[
                         bool signs, double *weight)
 {
   const PetscInt k = PetscMin((PetscInt)where, size - 1);
-  const DH2Quadrature *rule = &source->quadrature[side];
-  *weight = 1;
-  if (!source->farfield) return index[k];
-  const PetscInt first = rule->start[index[k]], count = rule->start[index[k] + 1] - first;
-  *weight = 0;
-  for (PetscInt p = first; p < first + count; p++) *weight += signs ? rule->weight[p] : fabs(rule->weight[p]);
-  return rule->point[count ? first + PetscMin((PetscInt)((where - k) * count), count - 1) : 0];
+  return DH2PointOfIndex(source, side, index[k], where - k, signs, weight);
 }
 
 /* The directions near the threshold live at the rim of the farfield, where random columns seldom fall. So each block
@@ -123,11 +125,12 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
     for (int i = sampler->first_piece[b]; i < sampler->first_piece[b + 1]; i++)
       expected += size * sampler->piece[i].share;
     const bool minor = expected < 4 && sampler->far[b].via >= 0 && 8 * sampler->blocks > size;
-    if (minor || expected > 0.5 * s->size || n + 8 > 2 * size) continue;
-    for (int k = 0; k < (expected < 30 ? 4 : 8); k++, n++) {
-      column[n] = PointAt(sampler->source, !sampler->side, sampler->index + s->corner[k], 1, DH2Random(&sampler->seed),
-                          false, &weight[n]);
-      weight[n] *= sampler->far[b].weight * sqrt(2 * s->size / PetscMax(expected, 8));
+    if (minor || expected > 0.5 * s->size || n + 8 * sampler->unit > 2 * size) continue;
+    for (int k = 0; k < (expected < 30 * sampler->unit ? 4 : 8) * sampler->unit; k++, n++) {
+      const PetscInt position = s->corner[k / sampler->unit] / sampler->unit * sampler->unit + k % sampler->unit;
+      column[n] = DH2PointOfIndex(sampler->source, !sampler->side, sampler->tree->index[position],
+                                  DH2Random(&sampler->seed), false, &weight[n]);
+      weight[n] *= sampler->far[b].weight * sqrt(2 * s->size / PetscMax(expected, 8 * sampler->unit));
     }
   }
   return n;
@@ -152,49 +155,112 @@ static void Extremities(const DH2Box *box, bool nearest, double x[3][TRIES], dou
   }
 }
 
-/* A random place in part k of a piece. For the same reason, some draws take the point of several that is outermost in
-   its block, or nearest to the pair's cluster. */
+/* A random place in part k of a piece. To reach the rims, some draws take the one of several points that is outermost
+   in its block, or nearest to the pair's cluster. */
 static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int k, int parts)
 {
   const double kind = DH2Random(&sampler->seed), length = (double)piece->size / parts;
   double where[TRIES], x[3][TRIES], extremity[TRIES] = {0};
   int best = 0;
-  if (kind >= 0.6) return (k + DH2Random(&sampler->seed)) * length;
+  if (kind >= DH2_DRAWN_NEAREST + DH2_DRAWN_OUTERMOST) return (k + DH2Random(&sampler->seed)) * length;
   for (int i = 0; i < TRIES; i++) {
     where[i] = (k + DH2Random(&sampler->seed)) * length;
-    const double *point = sampler->x[sampler->index[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)]];
+    const double *point =
+        sampler->tree->points.x[sampler->tree->index[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)]];
     x[0][i] = point[0], x[1][i] = point[1], x[2][i] = point[2];
   }
-  Extremities(kind < 0.2 ? sampler->box : piece->block, kind < 0.2, x, extremity);
+  Extremities(kind < DH2_DRAWN_NEAREST ? sampler->box : piece->block, kind < DH2_DRAWN_NEAREST, x, extremity);
   for (int i = 1; i < TRIES; i++) best = extremity[i] > extremity[best] ? i : best;
   return where[best];
 }
 
+/* Appends `groups` random groups of a piece to the sample, one from each equal part; or all its points. */
+static void DrawFromPiece(DH2Sampler *sampler, int number, bool whole, int groups, double factor, DH2Sample *sample)
+{
+  const struct DH2Piece *piece = &sampler->piece[number];
+  const int unit = sampler->unit, count = groups * unit;
+  double where = 0;
+  for (int k = 0; k < count; k++) {
+    const int n = sample->count++;
+    if (whole) where = (k + 0.5) / count * piece->size;
+    else if (k % unit) where++;
+    else where = DrawInPart(sampler, piece, k / unit, groups);
+    if (unit > 1 && k % unit == 0) where = PetscMin(floor(where / unit) * unit, piece->size - unit);
+    sample->point[n] = PointAt(sampler->source, !sampler->side, sampler->tree->index + piece->begin, piece->size, where,
+                               false, &sample->weight[n]);
+    sample->weight[n] *= factor;
+    sample->origin[n] = (DH2Origin){number, piece->begin + PetscMin((PetscInt)where, piece->size - 1)};
+  }
+}
+
 DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
 {
-  DH2Sample sample = {.sampler = sampler, .complete = size >= sampler->population};
-  const size_t most = (size_t)(sample.complete ? sampler->population : 4 * size + 16);
-  PetscInt *column = DH2Scratch(w, PetscInt, most);
-  double *weight = DH2Scratch(w, double, most), carry = DH2Random(&sampler->seed);
-  int n = 0;
-  /* Systematic sampling across the pieces, and one point from each equal part within a piece. */
-  for (const struct DH2Piece *piece = sampler->piece; piece < sampler->piece + sampler->pieces; piece++) {
-    const double all = (double)piece->size * piece->points, expected = size * piece->share;
-    const bool whole = sample.complete || expected >= 0.7 * all;
+  DH2Sample sample = {.sampler = sampler, .complete = sampler->drawn + size >= DH2_READ_WHOLE * sampler->population};
+  const size_t most = (size_t)(sample.complete ? sampler->population : 4 * size + 16 * sampler->unit);
+  double carry = DH2Random(&sampler->seed);
+  sample.point = DH2Scratch(w, PetscInt, most);
+  sample.weight = DH2Scratch(w, double, most);
+  sample.origin = DH2Scratch(w, DH2Origin, most);
+  /* Systematic sampling across the pieces, in groups of a block size. */
+  for (int i = 0; i < sampler->pieces; i++) {
+    const struct DH2Piece *piece = &sampler->piece[i];
+    const double all = (double)piece->size * piece->points / sampler->unit,
+                 expected = size * piece->share / sampler->unit;
+    const bool whole = sample.complete || expected >= DH2_READ_WHOLE * all;
     carry += whole ? 0 : expected;
-    const int count = whole ? (int)all : (int)carry;
-    carry -= whole ? 0 : count;
-    const double factor = piece->weight * sqrt(piece->size / (whole || expected >= 1 ? count : expected));
-    for (int k = 0; k < count; k++, n++) {
-      const double where = whole ? (k + 0.5) / count * piece->size : DrawInPart(sampler, piece, k, count);
-      column[n] = PointAt(sampler->source, !sampler->side, sampler->index + piece->begin, piece->size, where, false,
-                          &weight[n]);
-      weight[n] *= factor;
+    const int groups = whole ? (int)all : (int)carry;
+    carry -= whole ? 0 : groups;
+    if (groups)
+      DrawFromPiece(sampler, i, whole, groups,
+                    piece->weight * sqrt(piece->size / (whole || expected >= 1 ? groups : expected) / sampler->unit),
+                    &sample);
+  }
+  if (!sample.complete && !sampler->drawn)
+    sample.count += DrawCorners(sampler, size, sample.point + sample.count, sample.weight + sample.count);
+  sampler->drawn += PetscMax(sample.count, size / 4);
+  return sample;
+}
+
+/* Halves a piece again and again, down to the leaf with a position. The piece becomes that leaf, and the other halves
+   become new ones. All of them share `gain` equally, so the next sample gets denser towards the position. */
+static void CloseIn(DH2Worker *w, DH2Sampler *sampler, int number, PetscInt position, double gain)
+{
+  const int first = sampler->pieces;
+  for (const DH2Cluster *s = sampler->piece[number].cluster; s && s->child >= 0; s = sampler->piece[number].cluster) {
+    const DH2Cluster *child = &sampler->tree->cluster[s->child];
+    struct DH2Piece *other = NewPiece(w, sampler), *half[2] = {other, other};
+    half[position >= child[1].begin] = &sampler->piece[number];
+    *other = sampler->piece[number];
+    for (int k = 0; k < 2; k++) {
+      half[k]->cluster = &child[k];
+      half[k]->begin = child[k].begin;
+      half[k]->size = child[k].size;
+      half[k]->share *= (double)child[k].size / s->size;
     }
   }
-  if (!sample.complete && !sampler->draws++) n += DrawCorners(sampler, size, column + n, weight + n);
-  sample.count = n, sample.point = column, sample.weight = weight;
-  return sample;
+  gain /= sampler->pieces - first + 1;
+  sampler->piece[number].share += gain;
+  for (int i = first; i < sampler->pieces; i++) sampler->piece[i].share += gain;
+}
+
+void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const double residual[], double tolerance)
+{
+  double *score = DH2Scratch(w, double, sample->count), total = 0;
+  for (int j = 0; j < sample->count; j++) total += score[j] = PetscSqr(PetscMin(residual[j] / tolerance, 1));
+  for (int i = 0; i < sampler->pieces; i++) sampler->piece[i].share *= 1 - DH2_FOCUS;
+  for (int j = 0, old = sampler->pieces; j < sample->count; j++) {
+    const PetscInt position = sample->origin[j].position;
+    int number = sample->origin[j].piece;
+    /* An earlier column of the same piece may have cut this one off, into one of the newest pieces. */
+    if (position < sampler->piece[number].begin ||
+        position >= sampler->piece[number].begin + sampler->piece[number].size)
+      for (number = sampler->pieces - 1; number > old; number--)
+        if (position >= sampler->piece[number].begin &&
+            position < sampler->piece[number].begin + sampler->piece[number].size)
+          break;
+    if (score[j] * sample->count < total) sampler->piece[number].share += DH2_FOCUS * score[j] / total;
+    else CloseIn(w, sampler, number, position, DH2_FOCUS * score[j] / total);
+  }
 }
 
 DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[])

@@ -2,6 +2,7 @@
    kernel between points. */
 #include "compress/sample.h"
 #include "compress/stages.h"
+#include "compress/tuning.h"
 
 /* The points that a pair chooses from. diag(part[0].P, part[1].P) takes them to its children's coefficients. */
 typedef struct {
@@ -71,7 +72,8 @@ static Interpolation Interpolate(DH2Worker *w, const DH2Range *range, bool with_
 }
 
 /* Reads a fresh sample with its rows in pivot order, and returns what the interpolation leaves of it. */
-static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *id, const DH2Sample *sample, DH2Dense *H)
+static DH2Dense Residual(DH2Worker *w, const Candidates *c, const Interpolation *id, const DH2Sample *sample,
+                         DH2Dense *H)
 {
   PetscInt *point = DH2Scratch(w, PetscInt, c->count);
   double *scale = DH2Scratch(w, double, c->count);
@@ -79,7 +81,7 @@ static double Residual(DH2Worker *w, const Candidates *c, const Interpolation *i
   *H = DH2SampleRead(w, sample, c->count, point, scale);
   const DH2Dense rest = DH2DenseClone(w, DH2Rows(*H, id->T.n, id->T.m));
   DH2Gemm("NN", -1, id->T, DH2Rows(*H, 0, id->T.n), 1, rest);
-  return DH2DenseNorm(rest);
+  return rest;
 }
 
 /* Chooses rows on a sample of the farfield, which grows until a fresh one confirms them. */
@@ -87,27 +89,29 @@ static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int n
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
   /* Tight tolerances reach further into the rims, and small samples are erratic. */
-  const double more = job->budget.tightness;
-  double size = more * PetscMax(1.3 * PetscMin(c->count, 2 * c->rows) + 16, PetscMax(sampler.least, 160));
+  const double more = job->budget.tightness * (job->problem->rebuilds ? DH2_CAREFUL : 1);
+  double size = more * PetscMax(DH2_OVERSAMPLING * PetscMin(c->count, 2 * c->rows) + DH2_EXTRA_COLUMNS,
+                                PetscMax(sampler.least, DH2_LEAST_COLUMNS));
   DH2Sample sample = DH2Draw(w, &sampler, size);
   DH2Range range = DH2RangeCreate(w, c->count);
-  const size_t mark = w->used;
+  size_t mark = w->used;
   DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
   DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
   DH2RangeAdd(w, &range, 0, 1, H);
-  for (double fresh = size * 0.6;; size += fresh, fresh = size) {
+  for (double fresh = size * DH2_FRESH_SHARE;; size += fresh, fresh = size) {
     DH2Release(w, mark);
     Interpolation id = Interpolate(w, &range, !sample.complete);
     if (sample.complete) return id;
     sample = DH2Draw(w, &sampler, fresh);
-    const double residual = Residual(w, c, &id, &sample, &H);
+    const DH2Dense residual = Residual(w, c, &id, &sample, &H);
     id.fresh = DH2Rows(H, 0, id.T.n);
-    /* That is under half of the threshold; a fresh sample never fits as well as the one that chose the rows. */
-    if (residual <= 2.5 * range.tolerance) return id;
+    if (DH2DenseNorm(residual) <= DH2_FRESH_SLACK * range.tolerance) return id;
     int *unpivot = DH2Scratch(w, int, c->count);
     for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
     const double weight = sample.complete ? 1 : fresh / (size + fresh);
     DH2RangeAdd(w, &range, 1 - weight, weight, DH2DensePickRows(w, H, c->count, unpivot));
+    if (!sample.complete) DH2Focus(w, &sampler, &sample, DH2DenseColumnNorms(w, residual), range.tolerance);
+    mark = w->used; /* the new pieces stay */
   }
 }
 
@@ -134,7 +138,7 @@ static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, con
   }
   DH2SolveRight(id.top, skeleton.P);
   DH2DenseScaleColumns(skeleton.P, scale);
-  return (DH2Built){skeleton, 0.05 * job->budget.skeleton, weight};
+  return (DH2Built){skeleton, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
 }
 
 static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K,
@@ -146,9 +150,13 @@ static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const 
 
 PetscErrorCode DH2CompressSampled(DH2Job *job)
 {
+  const struct {
+    double norms, nearfield, bases, coupling;
+  } progress = {0.01, 0.1, 0.58, 0.25};
+
   PetscFunctionBegin;
-  PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, 0.01));
-  PetscCall(DH2BuildNearfield(job, 0.1));
-  PetscCall(DH2RunStages(job, &(DH2Method){BuildSkeleton, KernelOnSkeletons, NULL, 0.62, 0.26}));
+  PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
+  PetscCall(DH2BuildNearfield(job, progress.nearfield));
+  PetscCall(DH2RunStages(job, &(DH2Method){BuildSkeleton, KernelOnSkeletons, NULL, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -71,6 +71,17 @@ void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscI
   Read(w, source, source->farfield != NULL, side, lines, others, out);
 }
 
+PetscInt DH2PointOfIndex(const DH2Source *source, int side, PetscInt index, double where, bool signs, double *weight)
+{
+  const DH2Quadrature *rule = &source->quadrature[side];
+  *weight = 1;
+  if (!source->farfield) return index;
+  const PetscInt first = rule->start[index], count = rule->start[index + 1] - first;
+  *weight = 0;
+  for (PetscInt p = first; p < first + count; p++) *weight += signs ? rule->weight[p] : fabs(rule->weight[p]);
+  return rule->point[count ? first + PetscMin((PetscInt)(where * count), count - 1) : 0];
+}
+
 static const double *Narrow(DH2Worker *w, const double x[], int count, PetscInt sdim)
 {
   if (sdim == 3) return x;

@@ -41,7 +41,11 @@ void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const Petsc
 void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                    DH2Dense out);
 
-/* The same for the kernel of two points, with three coordinates for each. */
+/* The quadrature point of an index at which a number in [0, 1) falls, and the sum of the index's weights, with their
+   signs or without. */
+PetscInt DH2PointOfIndex(const DH2Source *source, int side, PetscInt index, double where, bool signs, double *weight);
+
+/* DH2ReadEntries() for the kernel of two points, with three coordinates for each. */
 void DH2ReadPointKernel(DH2Worker *w, const DH2Source *source, int side, const double lines[], const double others[],
                         DH2Dense out);
 

@@ -1,5 +1,6 @@
 /* Packing finished bases and blocks, so that they never pile up in double precision. */
 #include "compress/job.h"
+#include "compress/tuning.h"
 
 static void Keep(DH2Worker *w, DH2Job *job, DH2Blob *blob, const uint8_t *data, size_t bytes)
 {
@@ -21,14 +22,14 @@ void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis
 /* Returns the bytes of Y and X for B ~ X Y^T, or SIZE_MAX if the rank is too high to pay. */
 static size_t PackLowRank(DH2Worker *w, const DH2Job *job, DH2Dense B, double tolerance, int *rank, uint8_t *data)
 {
-  /* Factors cost a little more time for each number, so they have to save a tenth. */
-  const int most = (int)(0.9 * B.m * B.n / (B.m + B.n));
+  const int most = (int)(DH2_FACTORS_PAY * B.m * B.n / (B.m + B.n));
   const DH2RowFactor f = DH2PivotedLQ(w, B, tolerance, most);
   if (!f.converged || f.L.n > most) return SIZE_MAX;
   const MatDH2Precision precision = job->problem->precision;
-  const size_t bytes = DH2Pack(f.Q, false, precision, 0.7 * tolerance, DH2DenseColumnNorms(w, f.L), data);
+  const size_t bytes =
+      DH2Pack(f.Q, false, precision, DH2_FACTOR_ROUNDING * tolerance, DH2DenseColumnNorms(w, f.L), data);
   *rank = f.L.n;
-  return bytes + DH2Pack(f.L, false, precision, 0.7 * tolerance, NULL, data + bytes);
+  return bytes + DH2Pack(f.L, false, precision, DH2_FACTOR_ROUNDING * tolerance, NULL, data + bytes);
 }
 
 void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower, double tolerance)
@@ -40,7 +41,7 @@ void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower,
   if (!B.m || !B.n) return;
   /* A threshold asks for the paper's form, in which no block is factorised. */
   size_t bytes = lower || job->problem->threshold > 0 ? SIZE_MAX : PackLowRank(w, job, B, tolerance, &rank, data);
-  if (bytes == SIZE_MAX || bytes > 0.9 * DH2Pack(B, false, precision, tolerance, NULL, NULL)) {
+  if (bytes == SIZE_MAX || bytes > DH2_FACTORS_PAY * DH2Pack(B, false, precision, tolerance, NULL, NULL)) {
     rank = lower ? DH2_LOWER : DH2_DENSE;
     bytes = DH2Pack(B, lower, precision, tolerance, NULL, data);
   }

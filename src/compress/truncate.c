@@ -1,14 +1,15 @@
 /* The truncated singular value decomposition, in two steps that cost a fraction of LAPACK's. A pivoted factorisation
    sorts the directions roughly; only those near the threshold then go through an eigenvalue problem. */
 #include "compress/job.h"
+#include "compress/tuning.h"
 
 DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
 {
   const double threshold = job->budget.basis;
-  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), 0.2 * threshold, INT_MAX);
+  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), DH2_SORTED_DOWN_TO * threshold, INT_MAX);
   DH2Basis basis = {f.Q, DH2DenseTranspose(w, f.L), DH2DenseColumnNorms(w, f.L)};
   int rank = f.L.n;
-  while (rank && basis.sigma[rank - 1] < 5 * threshold) rank--;
+  while (rank && basis.sigma[rank - 1] < DH2_SURELY_KEPT * threshold) rank--;
 
   const int tail = f.L.n - rank;
   const DH2Dense Q = DH2Columns(basis.Q, rank, tail), R = DH2Rows(basis.R, rank, tail), U = DH2DenseNew(w, tail, tail);
@@ -16,7 +17,7 @@ DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh
   if (fresh) {
     const DH2Dense X = DH2DenseClone(w, R);
     DH2SolveRight(fresh->L, X);
-    DH2Gram(0.6, DH2Product(w, "NN", X, fresh->H), 0.4, U);
+    DH2Gram(DH2_FRESH_SAY, DH2Product(w, "NN", X, fresh->H), 1 - DH2_FRESH_SAY, U);
   }
   const double *square = DH2Eigenvectors(w, U);
   DH2DenseCopy(DH2Product(w, "NN", Q, U), Q);

@@ -2,6 +2,7 @@
    enter a basis with the weight 1 / w_b, which grows on the way down so that the errors of all descendants add up to a
    small multiple of the threshold. */
 #include "compress/job.h"
+#include "compress/tuning.h"
 
 DH2Budget DH2ChooseBudget(const DH2Job *job)
 {
@@ -11,23 +12,23 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
   for (int e = 0; e < 2; e++)
     for (int i = 0; i < job->matrix->side[e]->leaves; i++)
       leaf_size = PetscMax(leaf_size, job->matrix->side[e]->node[i].span);
-  /* Each level of descent adds an independent error. The factors are measured: on the shapes and kernels of the
-     tests, they leave the spectral error below about rtol / 2. */
+  /* Each level of descent adds an independent error. */
   for (int e = 0; e < 2; e++)
     for (int i = 0; i < job->matrix->side[e]->nodes; i++) {
       const double leaves = (double)job->matrix->side[e]->node[i].span / leaf_size;
       if (leaves > ldexp(1, levels - 1)) levels++;
     }
-  const double rtol = DH2Tolerance(problem);
-  const double basis = problem->threshold > 0 ? rtol : 1.3 * rtol / sqrt(levels + 1);
-  const double tightness = PetscMax(1, -log10(rtol) / 4);
+  const bool careful = problem->rebuilds && problem->compression == MAT_DH2_COMPRESSION_SAMPLED;
+  const double rtol = DH2Tolerance(problem) / (careful ? DH2_CAREFUL : 1);
+  const double basis = problem->threshold > 0 ? rtol : DH2_BASIS_SHARE * rtol / sqrt(levels + 1);
+  const double tightness = DH2Tightness(rtol);
   return (DH2Budget){.basis = basis,
                      .tightness = tightness,
-                     .skeleton = 0.17 * basis / tightness,
-                     .rounding = 1.2 * basis,
-                     .interpolation = 0.25 * DH2_FINER * basis,
-                     .far = 0.45 * rtol,
-                     .near = 0.25 * rtol};
+                     .skeleton = DH2_SKELETON_SHARE * basis / tightness,
+                     .rounding = DH2_ROUNDING_SHARE * basis,
+                     .interpolation = DH2_INTERPOLATION_SHARE * DH2_FINER * basis,
+                     .far = DH2_FAR_SHARE * rtol,
+                     .near = DH2_NEAR_SHARE * rtol};
 }
 
 static const DH2Scale *ScaleOfEnd(const DH2Job *job, int block, int e)
@@ -74,7 +75,8 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
     const double noise = largest > 0 ? largest * PetscMin(share, 1e-14 / job->budget.basis) : 1e-100;
     job->norm[b] = PetscMax(PetscMax(job->norm[b], 1e-290), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
     /* The largest blocks decide the spectral error, so they get a tighter share than the rest. */
-    if (job->problem->threshold == 0 && largest > 0) job->norm[b] /= 1 + 1.5 * PetscMin(job->norm[b] / largest, 1);
+    if (job->problem->threshold == 0 && largest > 0)
+      job->norm[b] /= 1 + DH2_LARGEST_BLOCKS * PetscMin(job->norm[b] / largest, 1);
   }
 }
 

@@ -114,6 +114,22 @@ double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A)
   return norm;
 }
 
+double DH2DenseLargest(DH2Dense A, int at[2])
+{
+  const double part = DH2BestKernels()->largest(A), scale = part < DBL_MIN ? 1 : 1 / part;
+  double largest = 0;
+  at[0] = at[1] = 0;
+  for (int j = 0; j < A.n; j++)
+    for (int i = 0; i < A.m; i++) {
+      const double square = DH2Abs2(scale * DH2Column(A, j)[i]);
+      if (square <= largest) continue;
+      largest = square;
+      at[0] = i;
+      at[1] = j;
+    }
+  return sqrt(largest) / scale;
+}
+
 void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C)
 {
   const bool turned = op[1] != 'N';

@@ -52,6 +52,9 @@ void DH2DenseScale(DH2Worker *w, DH2Dense A, const double row[], const double co
 double DH2DenseNorm(DH2Dense A);
 double *DH2DenseColumnNorms(DH2Worker *w, DH2Dense A);
 
+/* The largest absolute value of an entry of a matrix that is not empty, and its row and column. */
+double DH2DenseLargest(DH2Dense A, int at[2]);
+
 /* C = alpha op(A) op(B) + beta C, with op "N", "T" or "C" for each: DH2Gemm("CN", ...) takes A^H B. */
 void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C);
 DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);

@@ -138,6 +138,18 @@ static PetscInt PrincipalKeys(const DH2Tree *tree, const DH2Cluster *t, const DH
   return BeforeGap(item, t->size, box->half[d]);
 }
 
+/* Keys that put the blocks with a heavy index last. Returns the number before those, or 0 if all are alike. */
+static PetscInt HeavyKeys(const DH2Tree *tree, Keyed *item)
+{
+  const PetscInt unit = DH2BlockSizeOf(tree);
+  PetscInt light = 0;
+  for (PetscInt i = 0; i < tree->points.n; i++) {
+    item[i] = (Keyed){memchr(tree->heavy + i / unit * unit, true, unit) != NULL, i};
+    light += item[i].key == 0;
+  }
+  return light < tree->points.n ? light : 0;
+}
+
 /* Finds the box and reorders the indices. Returns the size of the first child, or 0 for a leaf. */
 static PetscInt Split(const DH2Rules *rules, DH2Tree *tree, DH2Cluster *t, Keyed *item)
 {
@@ -145,13 +157,15 @@ static PetscInt Split(const DH2Rules *rules, DH2Tree *tree, DH2Cluster *t, Keyed
   const DH2Box box = rules->levelwise && midpoint ? Enclose(tree, t, cartesian, false) : OrientedBox(tree, t);
   t->box =
       rules->levelwise || tree->points.support ? Enclose(tree, t, rules->levelwise ? cartesian : box.axis, true) : box;
-  PetscInt first = midpoint ? MidpointKeys(tree, t, item) : PrincipalKeys(tree, t, &box, item);
-  if (t->size <= rules->leaf_size) {
+  const PetscInt unit = DH2BlockSizeOf(tree), leaf_size = PetscMax(rules->leaf_size / unit, 1) * unit;
+  PetscInt first = tree->heavy && t->parent < 0 ? HeavyKeys(tree, item) : 0;
+  if (!first) first = midpoint ? MidpointKeys(tree, t, item) : PrincipalKeys(tree, t, &box, item);
+  if (t->size <= leaf_size) {
     first = 0;
     qsort(item, t->size, sizeof *item, CompareKeys);
   } else {
     /* The median, moved so that the leaves come out full. */
-    if (!first) first = ((t->size - 1) / rules->leaf_size + 1) / 2 * rules->leaf_size;
+    if (!first) first = ((t->size - 1) / leaf_size + 1) / 2 * leaf_size;
     Select(item, t->size, first);
   }
   for (PetscInt i = 0; i < t->size; i++) {
@@ -182,13 +196,35 @@ static void FindCorners(const DH2Tree *tree, DH2Cluster *t)
   }
 }
 
+static bool BlocksCoincide(const DH2Points *points)
+{
+  const PetscInt unit = points->block_size;
+  bool same = unit > 1 && points->n % unit == 0;
+  for (PetscInt i = 0; same && i < points->n; i++)
+    for (int d = 0; d < 3; d++) same &= points->x[i][d] == points->x[i / unit * unit][d];
+  return same;
+}
+
+int DH2DrawPositions(const DH2Tree *tree, const DH2Cluster *t, PetscInt count, uint64_t *seed, PetscInt position[])
+{
+  const int64_t unit = DH2BlockSizeOf(tree), groups = t->size / unit,
+                parts = PetscMin((count + unit - 1) / unit, groups);
+  for (int64_t k = 0; k < parts; k++) {
+    const int64_t first = groups * k / parts, length = groups * (k + 1) / parts - first;
+    const int64_t group = first + (int64_t)(DH2Random(seed) * length);
+    for (int64_t i = 0; i < unit; i++) position[k * unit + i] = (PetscInt)(t->begin + group * unit + i);
+  }
+  return (int)(parts * unit);
+}
+
 void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
 {
   const PetscInt n = tree->points.n;
   Keyed *item = DH2Scratch(w, Keyed, n);
   int capacity = 16;
-  tree->index = DH2New(w, PetscInt, n);
-  tree->cluster = DH2New(w, DH2Cluster, capacity);
+  if (!BlocksCoincide(&tree->points)) tree->points.block_size = 1;
+  tree->index = DH2Resize(w, tree->index, n * sizeof *tree->index);
+  tree->cluster = DH2Resize(w, tree->cluster, capacity * sizeof *tree->cluster);
   for (PetscInt i = 0; i < n; i++) tree->index[i] = i;
   tree->cluster[0] = (DH2Cluster){.size = n, .parent = -1, .child = -1};
   tree->clusters = n > 0;
@@ -221,5 +257,6 @@ void DH2TreeDestroy(DH2Tree *tree)
 {
   free(tree->index);
   free(tree->cluster);
-  tree->index = NULL, tree->cluster = NULL;
+  free(tree->heavy);
+  *tree = (DH2Tree){0};
 }

@@ -38,11 +38,22 @@ typedef struct {
 
 typedef struct {
   DH2Points points;
+  bool *heavy;         /* NULL, or for each index: whether it goes into a subtree apart from the others */
   PetscInt *index;     /* the caller's index at each position */
   DH2Cluster *cluster; /* by level */
   int clusters;
 } DH2Tree;
 
-/* Builds the tree for tree->points. */
+static inline PetscInt DH2BlockSizeOf(const DH2Tree *tree)
+{
+  return PetscMax(tree->points.block_size, 1);
+}
+
+/* Writes about `count` rising positions of t, and at most a block size more: one random group of a block size from each
+   of some equal parts, or all of t. Returns their number. */
+int DH2DrawPositions(const DH2Tree *tree, const DH2Cluster *t, PetscInt count, uint64_t *seed, PetscInt position[]);
+
+/* Builds the tree for tree->points and tree->heavy, in place of an earlier one. It ignores a block size unless the
+   indices of each block have the same coordinates. */
 void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree);
 void DH2TreeDestroy(DH2Tree *tree);

@@ -205,9 +205,22 @@ static void KeepLists(DH2Worker *w, int keys, int count, const int key[], DH2Lis
   DH2Group(keys, count, key, *lists);
 }
 
+static void JoinBlocks(DH2Worker *w, DH2Partition *partition)
+{
+  DH2Links *lists[] = {&partition->close, &partition->far};
+  partition->near = partition->close.count;
+  partition->block = DH2New(w, DH2Link, partition->near + partition->far.count);
+  for (int k = 0; k < 2; k++) {
+    for (int i = 0; i < lists[k]->count; i++) partition->block[partition->blocks++] = lists[k]->link[i];
+    free(lists[k]->link);
+    *lists[k] = (DH2Links){0};
+  }
+}
+
 void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)
 {
   Pairs pairs[2] = {0};
+  JoinBlocks(w, partition);
   for (int e = 0; e < DH2Sides(partition); e++) {
     ChooseResolutions(w, partition, partition->graph[e]);
     pairs[e] = CollectPairs(w, partition, partition->graph[e]);

@@ -3,13 +3,6 @@
 
 #include "base/random.h"
 
-typedef struct {
-  DH2Worker *w;
-  DH2Partition *partition;
-  int capacity;
-  bool far; /* the kind of block that this descent collects */
-} Descent;
-
 /* Whether every entry of the block has the form of the farfield kernel. */
 static bool BeyondReach(const DH2Tree *rows, const DH2Cluster *t, const DH2Tree *columns, const DH2Cluster *s)
 {
@@ -36,36 +29,41 @@ static bool Admissible(const DH2Partition *partition, const DH2Cluster *t, const
   return !partition->tree[0]->points.reach || BeyondReach(partition->tree[0], t, partition->tree[1], s);
 }
 
-static void Add(Descent *descent, int t, int s)
+static void Append(DH2Worker *w, DH2Links *links, DH2Link link)
 {
-  DH2Partition *partition = descent->partition;
-  if (partition->blocks == descent->capacity) {
-    if (descent->capacity > INT_MAX / 8)
-      DH2Fail(descent->w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
-    descent->capacity = 2 * descent->capacity + 64;
-    partition->block = DH2Resize(descent->w, partition->block, descent->capacity * sizeof *partition->block);
+  if (links->count == links->capacity) {
+    if (links->capacity > INT_MAX / 16)
+      DH2Fail(w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
+    links->capacity = 2 * links->capacity + 64;
+    links->link = DH2Resize(w, links->link, links->capacity * sizeof link);
   }
-  /* A coin decides which of two mirrored blocks is stored, so that all rows get the same share. */
-  const bool mirror = partition->symmetric && DH2Hash((uint64_t)t << 32 | (uint64_t)s) & 1;
-  partition->block[partition->blocks++] = mirror ? (DH2Link){{s, t}} : (DH2Link){{t, s}};
+  links->link[links->count++] = link;
 }
 
-static void Descend(Descent *descent, int row, int column, bool dense)
+/* A coin decides which of two mirrored blocks is stored, so that all rows get the same share. */
+static DH2Link Oriented(const DH2Partition *partition, int t, int s)
 {
-  DH2Partition *partition = descent->partition;
+  const bool mirror = partition->symmetric && DH2Hash((uint64_t)t << 32 | (uint64_t)s) & 1;
+  return mirror ? (DH2Link){{s, t}} : (DH2Link){{t, s}};
+}
+
+/* What is known of a block before its admissibility is asked. */
+typedef enum { OPEN, ROUGH, PART_OF_NEAR } Knowledge;
+
+static void Descend(DH2Worker *w, DH2Partition *partition, int row, int column, Knowledge known)
+{
   const DH2Cluster *t = &partition->tree[0]->cluster[row], *s = &partition->tree[1]->cluster[column];
-  bool split_t = t->child >= 0, split_s = s->child >= 0;
-  if (!dense && Admissible(partition, t, s)) {
-    if (descent->far) Add(descent, row, column);
+  bool split_t = t->child >= 0, split_s = s->child >= 0, near = known == PART_OF_NEAR;
+  if (known == OPEN && Admissible(partition, t, s)) {
+    Append(w, &partition->far, Oriented(partition, row, column));
     return;
   }
-  if (!dense && (partition->rules.levelwise ? !split_t || !split_s : !split_t && !split_s)) {
-    if (descent->far) return;
+  if (!near && (partition->rules.levelwise ? !split_t || !split_s : !split_t && !split_s)) {
     partition->near_unsplit++;
-    dense = true;
+    near = true;
   }
   if (!split_t && !split_s) {
-    Add(descent, row, column);
+    Append(w, &partition->close, Oriented(partition, row, column));
     return;
   }
   if (split_t && split_s && !partition->rules.levelwise) {
@@ -75,7 +73,37 @@ static void Descend(Descent *descent, int row, int column, bool dense)
   }
   for (int i = 0; i <= split_t; i++)
     for (int j = 0; j <= (partition->symmetric && t == s ? i : split_s); j++)
-      Descend(descent, split_t ? t->child + i : row, split_s ? s->child + j : column, dense);
+      Descend(w, partition, split_t ? t->child + i : row, split_s ? s->child + j : column, near ? PART_OF_NEAR : OPEN);
+}
+
+void DH2FindBlocks(DH2Worker *w, DH2Partition *partition)
+{
+  partition->close.count = partition->far.count = partition->near_unsplit = 0;
+  if (partition->tree[0]->clusters && partition->tree[1]->clusters) Descend(w, partition, 0, 0, OPEN);
+}
+
+int DH2SplitFarBlocks(DH2Worker *w, DH2Partition *partition, int first, const bool rough[])
+{
+  DH2Links *far = &partition->far;
+  const int count = far->count - first, near = partition->close.count;
+  const DH2Link *old = memcpy(DH2Scratch(w, DH2Link, count), far->link + first, count * sizeof *old);
+  far->count = first;
+  for (int i = 0; i < count; i++)
+    if (!rough[i]) far->link[far->count++] = old[i];
+  first = far->count;
+  for (int i = 0; i < count; i++)
+    if (rough[i]) Descend(w, partition, old[i].end[0], old[i].end[1], ROUGH);
+  for (int i = near; i < partition->close.count; i++) Append(w, &partition->rough, partition->close.link[i]);
+  return first;
+}
+
+void DH2MakeAllNear(DH2Worker *w, DH2Partition *partition)
+{
+  const int near = partition->close.count;
+  for (int i = 0; i < partition->far.count; i++)
+    Descend(w, partition, partition->far.link[i].end[0], partition->far.link[i].end[1], PART_OF_NEAR);
+  partition->near_unsplit += partition->close.count - near;
+  partition->far.count = 0;
 }
 
 static bool SameArray(const void *a, const void *b, size_t bytes)
@@ -85,30 +113,22 @@ static bool SameArray(const void *a, const void *b, size_t bytes)
 
 static bool SamePoints(const DH2Points *a, const DH2Points *b)
 {
-  return a->n == b->n && SameArray(a->x, b->x, a->n * sizeof *a->x) &&
-         SameArray(a->support, b->support, a->n * sizeof *a->support) &&
+  return a->n == b->n && PetscMax(a->block_size, 1) == PetscMax(b->block_size, 1) &&
+         SameArray(a->x, b->x, a->n * sizeof *a->x) && SameArray(a->support, b->support, a->n * sizeof *a->support) &&
          SameArray(a->reach, b->reach, a->n * sizeof *a->reach) &&
          SameArray(a->start, b->start, (a->n + 1) * sizeof *a->start);
 }
 
-void DH2PartitionBuild(DH2Worker *w, DH2Partition *partition)
+void DH2BuildTrees(DH2Worker *w, DH2Partition *partition)
 {
   const bool shared = partition->shared =
       partition->symmetric || SamePoints(&partition->trees[0].points, &partition->trees[1].points);
-  Descent descent = {.w = w, .partition = partition};
   for (int e = 0; e < 2; e++) {
     partition->tree[e] = &partition->trees[shared ? 0 : e];
     partition->graph[e] = &partition->graphs[partition->symmetric ? 0 : e];
     partition->graph[e]->tree = partition->tree[e];
     if (!e || !shared) DH2TreeBuild(w, &partition->rules, partition->tree[e]);
   }
-  if (partition->tree[0]->clusters && partition->tree[1]->clusters) {
-    Descend(&descent, 0, 0, false);
-    partition->near = partition->blocks;
-    descent.far = true;
-    Descend(&descent, 0, 0, false);
-  }
-  DH2BuildNodes(w, partition);
 }
 
 void DH2PartitionDestroy(DH2Partition *partition)
@@ -121,6 +141,9 @@ void DH2PartitionDestroy(DH2Partition *partition)
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
     DH2TreeDestroy(&partition->trees[e]);
   }
+  free(partition->close.link);
+  free(partition->far.link);
+  free(partition->rough.link);
   free(partition->block);
   *partition = (DH2Partition){0};
 }

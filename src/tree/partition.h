@@ -13,6 +13,11 @@ typedef struct {
 } DH2Link;
 
 typedef struct {
+  DH2Link *link;
+  int count, capacity;
+} DH2Links;
+
+typedef struct {
   const DH2Tree *tree;
   DH2Side side;
   int *cluster;       /* of each node */
@@ -28,18 +33,27 @@ typedef struct {
   int home;               /* a block belongs to the owner of its node on this side */
   DH2Tree trees[2], *tree[2];
   DH2Graph graphs[2], *graph[2];
-  DH2Link *block; /* near blocks between leaf nodes, then far ones by the later stage of their nodes */
+  DH2Links close, far; /* between clusters, until there are nodes: the near blocks and the far ones */
+  DH2Links rough;      /* between clusters: the near blocks that geometry alone would have left far */
+  DH2Link *block;      /* near blocks between leaf nodes, then far ones by the later stage of their nodes */
   int blocks, near;
   int near_unsplit; /* their number before those of larger clusters were cut into leaves */
 } DH2Partition;
 
-/* The caller fills in rules, symmetric, home, and the points of both trees; the rest is zero. Equal points share a
- * tree. */
-void DH2PartitionBuild(DH2Worker *w, DH2Partition *partition);
-void DH2PartitionDestroy(DH2Partition *partition);
+/* A partition is built by the next calls, of which the third and the fourth are optional. The caller fills in rules,
+   symmetric, home, and the points of both trees; the rest is zero. Equal points share a tree. */
+void DH2BuildTrees(DH2Worker *w, DH2Partition *partition);
+void DH2FindBlocks(DH2Worker *w, DH2Partition *partition);
+
+/* Replaces each far block first + i with rough[i] by smaller blocks. Returns where the new far ones begin. */
+int DH2SplitFarBlocks(DH2Worker *w, DH2Partition *partition, int first, const bool rough[]);
+
+/* Replaces every far block by near ones. */
+void DH2MakeAllNear(DH2Worker *w, DH2Partition *partition);
 
 /* Creates the nodes for the blocks, and turns the blocks' ends from clusters into nodes. */
 void DH2BuildNodes(DH2Worker *w, DH2Partition *partition);
+void DH2PartitionDestroy(DH2Partition *partition);
 
 /* Sorts the blocks between the nodes, and lists each node's parents and ends. This needs no trees. */
 void DH2LinkNodes(DH2Worker *w, DH2Partition *partition);

@@ -1,6 +1,7 @@
 /* The promise: the spectral error against the dense matrix is at most rtol. */
 #include "base/random.h"
 #include "support/problems.h"
+#include "support/scratch.h"
 
 /* Returns the bytes. */
 static double Check(Problem *p, Mat *D, double rtol, const char *more)
@@ -63,6 +64,34 @@ TEST(sampled_is_about_as_small_as_full)
   Problem p = ProblemCreate(BODIES, HELMHOLTZ, TestSize(800, 2000, 2000), 0);
   Mat D = NULL;
   AT_MOST(Check(&p, &D, 1e-4, "") / Check(&p, &D, 1e-4, "-mat_dh2_compression full"), 1.1);
+  Finish(&p, &D);
+}
+
+/* Counts the levels of a view on which some cluster has this many directions. */
+static int LevelsWithDirections(Mat A, int many)
+{
+  char line[256];
+  int levels = 0;
+  PetscViewer viewer;
+  ScratchText("view.txt", "");
+  OK(PetscViewerASCIIOpen(PETSC_COMM_WORLD, "view.txt", &viewer) ||
+     PetscViewerPushFormat(viewer, PETSC_VIEWER_ASCII_INFO_DETAIL));
+  OK(MatView(A, viewer) || PetscViewerPopFormat(viewer) || PetscViewerDestroy(&viewer));
+  FILE *file = fopen("view.txt", "r");
+  assert_non_null(file);
+  for (int most; fgets(line, sizeof line, file);) levels += sscanf(line, "%*d %*d %*f %d", &most) == 1 && most >= many;
+  fclose(file);
+  return levels;
+}
+
+TEST(many_directions_on_several_levels_with_default_options)
+{
+  Problem p = ProblemCreate(CURVE, HELMHOLTZ, TestSize(2000, 4000, 8000), 0);
+  p.wavenumber = 0.03 * p.size[0]; /* five points to a wavelength */
+  Mat A = ProblemCompress(&p, ""), D = ProblemDense(&p, A);
+  AT_MOST(SpectralError(A, D), 1e-4);
+  AT_MOST(TestSize(1, 2, 2), LevelsWithDirections(A, 8));
+  OK(MatDestroy(&A));
   Finish(&p, &D);
 }
 
@@ -155,6 +184,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(full_on_every_shape),
                                      cmocka_unit_test(defaults_at_every_tolerance_grow_with_the_digits),
                                      cmocka_unit_test(sampled_is_about_as_small_as_full),
+                                     cmocka_unit_test(many_directions_on_several_levels_with_default_options),
                                      cmocka_unit_test(rectangular_and_tiny),
                                      cmocka_unit_test(huge_and_minute_entries),
                                      cmocka_unit_test(graded_rows_keep_their_own_accuracy),

@@ -44,13 +44,8 @@ static void Place(Shape shape, PetscInt i, PetscInt n, uint64_t *seed, double x[
 
 Problem ProblemCreate(Shape shape, Kernel kernel, PetscInt rows, PetscInt columns)
 {
-  Problem p = {kernel,
-               shape == LINE ? 1 : shape == FLAT || shape == LATTICE ? 2 : 3,
-               {rows, columns ? columns : rows},
-               {NULL},
-               0,
-               0,
-               1};
+  Problem p = {.kernel = kernel, .size = {rows, columns ? columns : rows}, .factor = 1};
+  p.sdim = shape == LINE ? 1 : shape == FLAT || shape == LATTICE ? 2 : 3;
   uint64_t seed = 1;
   /* About five points to a wavelength on the surfaces. */
   p.spacing = (shape == GRADED ? 1e-4 : 3) / sqrt(rows + 1);
@@ -63,18 +58,40 @@ Problem ProblemCreate(Shape shape, Kernel kernel, PetscInt rows, PetscInt column
   return p;
 }
 
+void ProblemRoughen(Problem *p, RoughKind kind)
+{
+  p->rough = (Roughness){.kind = kind};
+  for (int d = 0; d < p->sdim; d++) {
+    double low = INFINITY, high = -INFINITY;
+    for (int e = 0; e < 2; e++)
+      for (PetscInt i = 0; i < p->size[e]; i++) {
+        low = fmin(low, p->x[e][p->sdim * i + d]);
+        high = fmax(high, p->x[e][p->sdim * i + d]);
+      }
+    p->rough.centre[d] = (low + high) / 2;
+    p->rough.length[d] = high - low;
+    p->rough.diameter = hypot(p->rough.diameter, high - low);
+  }
+}
+
+bool ProblemIsSymmetric(const Problem *p)
+{
+  return p->kernel < DIPOLE && p->rough.kind < HEAVY && p->x[0] == p->x[1];
+}
+
 void ProblemDestroy(Problem *problem)
 {
   if (problem->x[1] != problem->x[0]) free(problem->x[1]);
   free(problem->x[0]);
 }
 
-static PetscScalar Entry(const Problem *p, PetscInt i, PetscInt j)
+static PetscScalar SmoothEntry(const void *ctx, PetscInt i, PetscInt j, const double z[3])
 {
+  const Problem *p = ctx;
   double square = 0, along = 0;
-  for (int d = 0; d < p->sdim; d++) {
-    const double z = p->x[0][p->sdim * i + d] - p->x[1][p->sdim * j + d];
-    square += z * z, along += z * ((double)((j + d) % 3) - 0.7);
+  for (int d = 0; d < 3; d++) {
+    square += z[d] * z[d];
+    along += z[d] * ((double)((j + d) % 3) - 0.7);
   }
   const double r = sqrt(square), soft = sqrt(square + 0.01 * p->spacing * p->spacing), k = p->wavenumber;
   const PetscScalar wave = PetscCMPLX(cos(k * r), sin(k * r));
@@ -86,6 +103,17 @@ static PetscScalar Entry(const Problem *p, PetscInt i, PetscInt j)
   case WEIGHTED: return wave / soft * PetscCMPLX(1 + i % 7, 1) * (0.1 + j % 5);
   default: return wave / soft;
   }
+}
+
+static PetscScalar Entry(const Problem *p, PetscInt i, PetscInt j)
+{
+  double x[3] = {0}, y[3] = {0};
+  for (int d = 0; d < p->sdim; d++) {
+    x[d] = p->x[0][p->sdim * i + d];
+    y[d] = p->x[1][p->sdim * j + d];
+  }
+  if (p->rough.kind) return RoughEntry(&p->rough, p->spacing, (PetscInt[]){i, j}, x, y, SmoothEntry, p);
+  return SmoothEntry(p, i, j, (double[]){x[0] - y[0], x[1] - y[1], x[2] - y[2]});
 }
 
 PetscErrorCode ProblemKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
@@ -125,7 +153,7 @@ Mat ProblemMatrix(MPI_Comm comm, Problem *p, const char *options)
     first[e] = First(p->size[e], rank, ranks), local[e] = First(p->size[e], rank + 1, ranks) - first[e];
   OK(MatCreateDH2FromKernel(comm, local[0], local[1], p->size[0], p->size[1], p->sdim, p->x[0] + p->sdim * first[0],
                             p->x[1] + p->sdim * first[1], p->wavenumber, ProblemKernel, p, &A));
-  if (p->kernel < DIPOLE && p->x[0] == p->x[1]) OK(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (ProblemIsSymmetric(p)) OK(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   OK(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
   SetOptions(A, options);
   return A;
@@ -203,7 +231,7 @@ static double LargestOfBidiagonal(int k, const double alpha[], const double beta
 static double LanczosStep(Mat A, Mat D, int side, Vec last, int count, Vec basis[])
 {
   PetscScalar dots[64];
-  PetscReal norm;
+  PetscReal before, norm;
   Vec next = basis[count] = RandomVector(D, side), other;
   OK((side ? MatMultHermitianTranspose : MatMult)(D, last, next));
   if (A) {
@@ -212,13 +240,15 @@ static double LanczosStep(Mat A, Mat D, int side, Vec last, int count, Vec basis
     OK(VecAXPY(next, -1, other));
     OK(VecDestroy(&other));
   }
+  OK(VecNorm(next, NORM_2, &before));
   for (int pass = 0; count && pass < 2; pass++) {
     OK(VecMDot(next, count, basis, dots));
     for (int i = 0; i < count; i++) dots[i] = -dots[i];
     OK(VecMAXPY(next, count, dots, basis));
   }
   OK(VecNorm(next, NORM_2, &norm));
-  if (norm > 0) OK(VecScale(next, 1 / norm));
+  /* Once the space is used up, what is left is rounding noise, which is not orthogonal to it. */
+  OK(VecScale(next, norm > 1e-12 * before ? 1 / norm : 0));
   return norm;
 }
 

@@ -3,6 +3,7 @@
 
 #include <petscdh2.h>
 
+#include "support/rough.h"
 #include "support/testing.h"
 
 typedef enum {
@@ -38,12 +39,15 @@ typedef struct {
   PetscReal *x[2]; /* rows and columns; one array for a square problem */
   double wavenumber, spacing;
   PetscScalar factor;
+  Roughness rough;
 } Problem;
 
 extern const char *const shape_names[SHAPES];
 
 /* With `columns` 0 the matrix is square, on one set of points. */
 Problem ProblemCreate(Shape shape, Kernel kernel, PetscInt rows, PetscInt columns);
+void ProblemRoughen(Problem *problem, RoughKind kind);
+bool ProblemIsSymmetric(const Problem *problem);
 void ProblemDestroy(Problem *problem);
 MatDH2KernelFn ProblemKernel;
 

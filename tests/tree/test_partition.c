@@ -11,7 +11,9 @@ static const DH2Rules paper = {16, MAT_DH2_SPLITTING_MIDPOINT, true, 0, 20, 5, 5
 static void BuildTask(DH2Worker *w, int item, void *partition)
 {
   (void)item;
-  DH2PartitionBuild(w, partition);
+  DH2BuildTrees(w, partition);
+  DH2FindBlocks(w, partition);
+  DH2BuildNodes(w, partition);
 }
 
 static void Build(DH2Partition *partition)

@@ -1,0 +1,324 @@
+/* Corrections. Where a pair of leaves has too large an error E, the matrix gets E as one more block.
+
+   A sample shows only a part of what is wrong, so the search goes three ways: down from each tile that has failed; on
+   to the neighbours of each corrected pair, since a singularity or an edge is connected; and along the row and the
+   column of an error that stands alone, since a mask is not. All ranks keep the same lists of pairs. */
+#include "base/random.h"
+#include "compress/tuning.h"
+#include "compress/verify.h"
+
+/* Two leaf nodes, and what reading them whole has found. */
+typedef struct {
+  int leaf[2];
+  bool wrong, isolated; /* isolated: one entry holds most of the error */
+  PetscInt worst[2];
+} Pair;
+
+typedef DH2_ARRAY(Pair) Pairs;
+
+typedef struct {
+  DH2Verifier *v;
+  DH2Tiles tiles, parts; /* of this rank: those to go down from; their parts */
+  Pairs known;           /* sorted: near blocks, earlier corrections, and what has been read */
+  Pairs found;           /* by this rank, for the next call of Share() */
+  Pairs shared;          /* sorted: what all ranks had found */
+  PetscInt *identity;    /* position p at p */
+  DH2Window *window;     /* of each found pair, while they are read */
+  int first_block;       /* the place in the matrix of the first one's correction */
+} Search;
+
+static int ByLeaves(const void *left, const void *right)
+{
+  const int *a = ((const Pair *)left)->leaf, *b = ((const Pair *)right)->leaf;
+  return a[0] != b[0] ? a[0] - b[0] : a[1] - b[1];
+}
+
+static void Sort(Pairs *pairs)
+{
+  int kept = 0;
+  if (pairs->count) qsort(pairs->item, pairs->count, sizeof(Pair), ByLeaves);
+  for (int i = 0; i < pairs->count; i++)
+    if (!kept || ByLeaves(&pairs->item[i], &pairs->item[kept - 1])) pairs->item[kept++] = pairs->item[i];
+  pairs->count = kept;
+}
+
+/* Of two mirrored pairs of a symmetric matrix, a coin chooses one. */
+static Pair PairOf(const DH2Matrix *A, int row, int column)
+{
+  const int low = PetscMin(row, column), high = PetscMax(row, column);
+  if (!A->symmetric) return (Pair){.leaf = {row, column}};
+  return DH2Hash((uint64_t)low << 32 | (uint64_t)high) & 1 ? (Pair){.leaf = {low, high}} : (Pair){.leaf = {high, low}};
+}
+
+static PetscErrorCode Suspect(Search *search, PetscInt row, PetscInt column)
+{
+  const DH2Matrix *A = search->v->job->matrix;
+  const Pair pair = PairOf(A, DH2LeafAt(A->side[0], row), DH2LeafAt(A->side[1], column));
+
+  PetscFunctionBegin;
+  if (!search->known.count || !bsearch(&pair, search->known.item, search->known.count, sizeof pair, ByLeaves))
+    DH2Append(&search->found, pair);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Moves what the ranks have found to `shared`. */
+static PetscErrorCode Share(Search *search)
+{
+  const DH2Team *team = &search->v->job->team;
+  MPI_Datatype unit;
+  int *count, *first;
+  int64_t total = 0;
+
+  PetscFunctionBegin;
+  Sort(&search->found);
+  PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
+  PetscCallMPI(MPI_Allgather(&search->found.count, 1, MPI_INT, count, 1, MPI_INT, team->comm));
+  for (int r = 0; r < team->ranks; total += count[r++]) first[r] = (int)total;
+  for (search->shared.count = 0; search->shared.count < total;) DH2Append(&search->shared, (Pair){0});
+  PetscCallMPI(MPI_Type_contiguous(sizeof(Pair), MPI_BYTE, &unit));
+  PetscCallMPI(MPI_Type_commit(&unit));
+  PetscCallMPI(MPI_Allgatherv(search->found.item, search->found.count, unit, search->shared.item, count, first, unit,
+                              team->comm));
+  PetscCallMPI(MPI_Type_free(&unit));
+  PetscCall(PetscFree2(count, first));
+  search->found.count = 0;
+  Sort(&search->shared);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- Down from the tiles ---- */
+
+static bool IsTwoLeaves(const DH2Verifier *v, const DH2Tile *tile)
+{
+  return DH2TileCluster(v, tile, 0)->child < 0 && DH2TileCluster(v, tile, 1)->child < 0;
+}
+
+/* Samples the parts of each tile, and goes on with those that fail. */
+static PetscErrorCode Descend(Search *search)
+{
+  DH2Verifier *v = search->v;
+
+  PetscFunctionBegin;
+  for (;;) {
+    double work[2] = {0}; /* tiles, and the entries that their samples may read */
+    search->parts.count = 0;
+    for (int i = 0; i < search->tiles.count; i++) {
+      const DH2Tile *tile = &search->tiles.item[i];
+      PetscCall(Suspect(search, tile->worst[0], tile->worst[1]));
+      if (!IsTwoLeaves(v, tile)) PetscCall(DH2SplitTile(v, *tile, &search->parts));
+    }
+    work[0] = search->parts.count;
+    work[1] = work[0] * DH2_TILE_SEARCH * DH2_TILE_SEARCH;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, 2, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
+    search->tiles.count = 0;
+    v->budget -= work[1];
+    if (work[0] == 0 || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
+    PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SEARCH, 0));
+    for (int i = 0; i < search->parts.count; i++)
+      if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
+        DH2Append(&search->tiles, search->parts.item[i]);
+  }
+}
+
+/* ---- Reading pairs whole ---- */
+
+static DH2Tile TileOf(const DH2Job *job, const Pair *pair)
+{
+  return (DH2Tile){
+      .cluster = {job->partition.graph[0]->cluster[pair->leaf[0]], job->partition.graph[1]->cluster[pair->leaf[1]]}};
+}
+
+static DH2Dense ReadPair(DH2Worker *w, const DH2Job *job, const Pair *pair)
+{
+  const DH2Side *const *side = (const DH2Side *const *)job->matrix->side;
+  const DH2Node *t = &side[0]->node[pair->leaf[0]], *s = &side[1]->node[pair->leaf[1]];
+  const DH2Dense G = DH2DenseNew(w, t->size, s->size);
+  DH2ReadEntries(w, job->source, 0, side[0]->index + t->begin, side[1]->index + s->begin, G);
+  return G;
+}
+
+static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
+{
+  int at[2];
+  pair->isolated = DH2DenseLargest(E, at) > 0.5 * DH2DenseNorm(E);
+  for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
+}
+
+static void CorrectPair(DH2Worker *w, int item, void *ctx)
+{
+  const Search *search = ctx;
+  const DH2Verifier *v = search->v;
+  const DH2Window window = search->window[item];
+  Pair *pair = &search->found.item[item];
+  DH2Tile tile = TileOf(v->job, pair);
+  const DH2Dense E = ReadPair(w, v->job, pair);
+  tile.norm = DH2SpectralNorm(w, E);
+  if (v->job->asymmetry) DH2CompareMirror(w, v->job, window.side[0].position[0], window.side[1].position[0], E);
+  DH2AddEntries(w, v->excerpt, window, -1, E);
+  const double limit = v->margin * DH2Allowance(v, &tile);
+  pair->wrong = DH2SpectralNorm(w, E) > limit;
+  if (!pair->wrong) return;
+  NoteWorst(v->job, E, pair);
+  DH2StoreBlock(w, v->job, search->first_block + item, E, false, 0.25 * limit);
+}
+
+/* The matrix gets an empty block for each pair. */
+static void MakeRoom(DH2Worker *w, int item, void *ctx)
+{
+  Search *search = ctx;
+  DH2Job *job = search->v->job;
+  DH2Matrix *A = job->matrix;
+  (void)item;
+  search->first_block = A->blocks;
+  A->block = DH2Resize(w, A->block, ((size_t)A->blocks + search->found.count) * sizeof *A->block);
+  job->loose = DH2Resize(w, job->loose, search->found.count * sizeof *job->loose);
+  search->window = DH2Resize(w, search->window, (search->found.count + 1) * sizeof *search->window);
+  for (int i = 0; i < search->found.count; i++) {
+    const int *leaf = search->found.item[i].leaf;
+    A->block[A->blocks + i] = (DH2Block){.end = {leaf[0], leaf[1]}};
+    for (int e = 0; e < 2; e++)
+      search->window[i].side[e] =
+          (DH2Selection){A->side[e]->node[leaf[e]].size, search->identity + A->side[e]->node[leaf[e]].begin};
+  }
+}
+
+/* Reads the shared pairs, each on the rank that would own its block. Afterwards the wrong ones are shared. */
+static PetscErrorCode CorrectShared(Search *search)
+{
+  DH2Verifier *v = search->v;
+  DH2Matrix *A = v->job->matrix;
+  int wrong = 0;
+
+  PetscFunctionBegin;
+  for (int i = 0; i < search->shared.count; i++) {
+    const Pair pair = search->shared.item[i];
+    v->budget -= (double)A->side[0]->node[pair.leaf[0]].size * A->side[1]->node[pair.leaf[1]].size;
+    DH2Append(&search->known, pair);
+    if (DH2Owns(A, A->home, pair.leaf[A->home])) DH2Append(&search->found, pair);
+  }
+  if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  Sort(&search->known);
+  PetscCall(DH2TeamRunOnce(&v->job->team, MakeRoom, search));
+  PetscCall(DH2RunOnWindows(v, search->found.count, search->window, 0, CorrectPair, search));
+  for (int i = 0; i < search->found.count; i++) {
+    if (!search->found.item[i].wrong) continue;
+    A->block[A->blocks++] = A->block[search->first_block + i];
+    search->found.item[wrong++] = search->found.item[i];
+  }
+  search->found.count = wrong;
+  PetscCall(Share(search));
+  v->corrections += search->shared.count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- On from a wrong pair ---- */
+
+/* The pairs of leaf[!side] with the leaves in t that touch leaf[side], and are of a similar size. */
+static PetscErrorCode SuspectNeighbours(Search *search, const DH2Cluster *const leaf[2], int side, const DH2Cluster *t)
+{
+  const double own = leaf[side]->box.diameter;
+
+  PetscFunctionBegin;
+  if (DH2BoxDistance(&t->box, &leaf[side]->box) > 0.25 * own) PetscFunctionReturn(PETSC_SUCCESS);
+  for (int k = 0; t->child >= 0 && k < 2; k++)
+    PetscCall(SuspectNeighbours(search, leaf, side, &search->v->job->partition.tree[side]->cluster[t->child + k]));
+  if (t->child < 0 && t->box.diameter <= 4 * own && own <= 4 * t->box.diameter)
+    PetscCall(Suspect(search, (side ? leaf[0] : t)->begin, (side ? t : leaf[1])->begin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The whole line through an isolated error becomes a tile. */
+static PetscErrorCode FollowLine(Search *search, const Pair *pair, int side)
+{
+  DH2Verifier *v = search->v;
+  const DH2Job *job = v->job;
+  bool *followed = &v->followed[job->matrix->symmetric ? 0 : side][pair->worst[side]];
+  DH2Tile line = {.worst = {pair->worst[0], pair->worst[1]}};
+
+  PetscFunctionBegin;
+  if (!pair->isolated || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
+  *followed = line.pinned[side] = true;
+  line.cluster[side] = TileOf(job, pair).cluster[side];
+  if (v->lines++ % job->team.ranks == job->team.rank) DH2Append(&search->tiles, line);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Spread(Search *search)
+{
+  const DH2Job *job = search->v->job;
+
+  PetscFunctionBegin;
+  for (int i = 0; i < search->shared.count; i++) {
+    const DH2Tile tile = TileOf(job, &search->shared.item[i]);
+    const DH2Cluster *leaf[2] = {DH2TileCluster(search->v, &tile, 0), DH2TileCluster(search->v, &tile, 1)};
+    for (int e = 0; e < 2; e++) {
+      PetscCall(FollowLine(search, &search->shared.item[i], e));
+      if (i % job->team.ranks == job->team.rank)
+        PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- The search ---- */
+
+/* A few of the rough pairs say whether their entries stand alone. */
+static void InspectRough(DH2Worker *w, int item, void *ctx)
+{
+  const Search *search = ctx;
+  Pair *pair = &search->shared.item[item];
+  if (item % (search->shared.count / 8 + 1) == 0) NoteWorst(search->v->job, ReadPair(w, search->v->job, pair), pair);
+}
+
+static PetscErrorCode StartSearch(Search *search, bool around_rough)
+{
+  DH2Job *job = search->v->job;
+  const DH2Matrix *A = job->matrix;
+  const DH2Links *rough = &job->partition.rough;
+  const PetscInt n = PetscMax(A->side[0]->n, A->side[1]->n);
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(n, &search->identity));
+  for (PetscInt p = 0; p < n; p++) search->identity[p] = p;
+  for (const DH2Block *block = A->block; block < A->block + A->blocks; block++)
+    if (block->end[0] < A->side[0]->leaves) DH2Append(&search->found, PairOf(A, block->end[0], block->end[1]));
+  PetscCall(Share(search));
+  search->known = search->shared;
+  search->shared = (Pairs){0};
+  for (int i = 0; around_rough && i < rough->count; i++) {
+    int leaf[2];
+    for (int e = 0; e < 2; e++)
+      leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
+    DH2Append(&search->shared, PairOf(A, leaf[0], leaf[1]));
+  }
+  PetscCall(DH2TeamRun(&job->team, 0, search->shared.count, InspectRough, search));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunSearch(Search *search, bool around_rough)
+{
+  PetscFunctionBegin;
+  PetscCall(StartSearch(search, around_rough));
+  do {
+    PetscCall(Spread(search));
+    PetscCall(Descend(search));
+    PetscCall(Share(search));
+    PetscCall(CorrectShared(search));
+  } while (search->shared.count && search->v->budget >= 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
+{
+  Search search = {.v = v, .tiles = *failed};
+
+  PetscFunctionBegin;
+  *failed = (DH2Tiles){0};
+  const PetscErrorCode code = RunSearch(&search, around_rough);
+  void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
+                    search.found.item, search.shared.item, search.identity};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));
+  free(search.window);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

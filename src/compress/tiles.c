@@ -1,0 +1,181 @@
+/* Samples of the error. They are drawn evenly, with seeds of their own, and compare the stored matrix as it is with the
+   caller's kernel. So they share nothing with the samples that the bases came from. */
+#include "base/random.h"
+#include "compress/tuning.h"
+#include "compress/verify.h"
+#include "tree/extremes.h"
+
+/* The tiles whose samples exist at one time. */
+enum { BATCH = 1 << 15 };
+
+typedef struct {
+  DH2Verifier *v;
+  DH2Tile *tile;
+  int least;
+  DH2Window *window; /* of each tile, with positions for free() */
+  double **weight;   /* of each tile: its rows', then its columns'. They share the positions' memory */
+} Batch;
+
+typedef struct {
+  PetscInt position;
+  double weight;
+} Line;
+
+/* Random lines stand for all. Those where errors gather stand for themselves: the corners, the nearest point, and
+   perhaps the points that the boundary of a periodic cell would reach first. */
+static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, int side, PetscInt nearest,
+                       uint64_t *seed, int *count)
+{
+  const DH2Tree *tree = batch->v->job->partition.tree[side];
+  const DH2Cluster *t = DH2TileCluster(batch->v, tile, side);
+  const bool whole = tile->pinned[!side] || batch->v->density >= 1;
+  const double wanted = whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->least, DH2_TILE_MOST);
+  PetscInt *position = DH2Scratch(w, PetscInt, wanted + DH2BlockSizeOf(tree) + 1), special[15];
+  const int random = tile->pinned[side] ? 0 : DH2DrawPositions(tree, t, (PetscInt)wanted, seed, position);
+  int specials = 0;
+  if (tile->pinned[side]) special[specials++] = tile->worst[side];
+  else if (random < t->size) {
+    for (; specials < (random < 16 || !batch->v->edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
+    special[specials++] = nearest;
+    if (batch->v->edges) DH2AxisExtremes(tree, t, special + specials);
+    specials = (int)DH2SortDistinct(specials + (batch->v->edges ? 6 : 0), special);
+  }
+  *count = random + specials;
+  Line *line = DH2Scratch(w, Line, *count);
+  for (int k = 0; k < random; k++) line[k] = (Line){position[k], sqrt((double)t->size / random)};
+  for (int k = 0; k < specials; k++) line[random + k] = (Line){special[k], 1};
+  if (specials) qsort(line, *count, sizeof *line, DH2CompareIndices);
+  return line;
+}
+
+static void FindNearest(const DH2Verifier *v, const DH2Tile *tile, PetscInt nearest[2])
+{
+  const DH2Tree *const *tree = (const DH2Tree *const *)v->job->partition.tree;
+  const DH2Cluster *t[2] = {DH2TileCluster(v, tile, 0), DH2TileCluster(v, tile, 1)};
+  for (int e = 0; e < 2; e++) nearest[e] = DH2NearestCorner(tree[e], t[e], &t[!e]->box);
+  if (v->edges && v->density < 1 && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
+}
+
+static uint64_t SeedOf(const Batch *batch, const DH2Tile *tile)
+{
+  return DH2Hash(batch->v->seed + ((uint64_t)tile->cluster[0] << 32 | (uint64_t)tile->cluster[1]));
+}
+
+static void DrawWindow(DH2Worker *w, int item, void *ctx)
+{
+  const Batch *batch = ctx;
+  uint64_t seed = SeedOf(batch, &batch->tile[item]);
+  const Line *line[2];
+  PetscInt nearest[2];
+  int count[2];
+  FindNearest(batch->v, &batch->tile[item], nearest);
+  for (int e = 0; e < 2; e++) line[e] = DrawLines(w, batch, &batch->tile[item], e, nearest[e], &seed, &count[e]);
+  double *weight = batch->weight[item] =
+      DH2Resize(w, NULL, (count[0] + count[1]) * (sizeof *weight + sizeof(PetscInt)));
+  PetscInt *position = (PetscInt *)(weight + count[0] + count[1]);
+  for (int e = 0; e < 2; e++) {
+    batch->window[item].side[e] = (DH2Selection){count[e], position};
+    for (int k = 0; k < count[e]; k++) {
+      *position++ = line[e][k].position;
+      *weight++ = line[e][k].weight;
+    }
+  }
+}
+
+static void SampleTile(DH2Worker *w, int item, void *ctx)
+{
+  const Batch *batch = ctx;
+  const DH2Job *job = batch->v->job;
+  const DH2Window window = batch->window[item];
+  const double *weight = batch->weight[item];
+  DH2Tile *tile = &batch->tile[item];
+  PetscInt *index[2];
+  int at[2];
+  for (int e = 0; e < 2; e++) {
+    index[e] = DH2Scratch(w, PetscInt, window.side[e].count);
+    for (int k = 0; k < window.side[e].count; k++)
+      index[e][k] = job->matrix->side[e]->index[window.side[e].position[k]];
+  }
+  /* A block of a symmetric matrix has to fit its mirror image too. */
+  const bool mirrored = job->asymmetry && batch->v->density < 1 && SeedOf(batch, tile) >> 63;
+  const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
+  DH2ReadEntries(w, job->source, mirrored, index[0], index[1], E);
+  if (job->asymmetry && batch->v->density >= 1)
+    DH2CompareMirror(w, job, window.side[0].position[0], window.side[1].position[0], E);
+  const DH2Dense G = DH2DenseClone(w, E);
+  DH2AddEntries(w, batch->v->excerpt, window, -1, E);
+  DH2DenseLargest(E, at);
+  for (int e = 0; e < 2; e++) tile->worst[e] = window.side[e].position[at[e]];
+  DH2DenseScale(w, E, weight, weight + E.m);
+  DH2DenseScale(w, G, weight, weight + G.m);
+  tile->error = DH2SpectralNorm(w, E);
+  tile->norm = DH2SpectralNorm(w, G);
+}
+
+/* On several ranks, windows that span a few times the rank's own positions go together, so that the copies of other
+   ranks' bases stay small. */
+PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window windows[], double share, DH2TaskFn *task,
+                               void *ctx)
+{
+  DH2Job *job = v->job;
+  const double most =
+      job->team.ranks > 1 ? 16.0 * (job->matrix->side[0]->n + job->matrix->side[1]->n) / job->team.ranks : INFINITY;
+
+  PetscFunctionBegin;
+  for (int first = 0, end = 0, more = 1; more; first = end) {
+    for (double span = 0; end < count && span < most; end++)
+      for (const DH2Selection *s = windows[end].side; s < windows[end].side + 2; s++)
+        span += s->position[s->count - 1] - s->position[0] + 1;
+    PetscCall(DH2ExcerptFetch(&job->team, v->excerpt, end - first, windows + first));
+    PetscCall(DH2JobRun(job, DH2_VERIFICATION, share * (end - first) / PetscMax(count, 1), first, end, task, ctx));
+    more = end < count;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &more, 1, MPI_INT, MPI_MAX, job->team.comm));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, double share)
+{
+  int batches = tiles->count / BATCH + 1;
+
+  PetscFunctionBegin;
+  v->seed = DH2Hash(v->seed + 1);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
+  for (int64_t b = 0; b < batches; b++) {
+    const int first = (int)(tiles->count * b / batches), count = (int)(tiles->count * (b + 1) / batches) - first;
+    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .least = least};
+    PetscCall(PetscCalloc2(count + 1, &batch.window, count + 1, &batch.weight));
+    PetscErrorCode code = DH2TeamRun(&v->job->team, 0, count, DrawWindow, &batch);
+    if (!code) code = DH2RunOnWindows(v, count, batch.window, share / batches, SampleTile, &batch);
+    for (int i = 0; i < count; i++) free(batch.weight[i]);
+    PetscCall(PetscFree2(batch.window, batch.weight));
+    PetscCall(code);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile)
+{
+  double area = 1;
+  for (int e = 0; e < 2; e++)
+    area *= (tile->pinned[e] ? 1.0 : DH2TileCluster(v, tile, e)->size) / v->job->matrix->side[e]->n;
+  const double share = PetscMax(sqrt(sqrt(area)), DH2_LEAST_SHARE);
+  return v->job->problem->rtol *
+         PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norm / 2), DH2_SHARED_ALLOWANCE * share * v->norm);
+}
+
+PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts)
+{
+  const DH2Cluster *t[2] = {DH2TileCluster(v, &tile, 0), DH2TileCluster(v, &tile, 1)};
+  int split[2];
+
+  PetscFunctionBegin;
+  for (int e = 0; e < 2; e++) split[e] = t[e]->child >= 0 && (t[!e]->child < 0 || 2 * t[e]->size >= t[!e]->size);
+  for (int i = 0; i <= split[0]; i++)
+    for (int j = 0; j <= split[1]; j++) {
+      if (split[0]) tile.cluster[0] = t[0]->child + i;
+      if (split[1]) tile.cluster[1] = t[1]->child + j;
+      DH2Append(parts, tile);
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

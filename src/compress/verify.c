@@ -1,0 +1,183 @@
+/* The course of the verification: samples of all far blocks, the decision, corrections, and fresh samples. */
+#include "compress/verify.h"
+#include "compress/tuning.h"
+#include "matrix/plan.h"
+
+/* Shares of the progress. */
+static const double first_round_progress = 0.05;
+
+/* The check of every entry goes through tiles of at most this size. */
+enum { WHOLE_TILE = 256 };
+
+static PetscErrorCode ListFarBlocks(const DH2Verifier *v, DH2Tiles *tiles)
+{
+  const DH2Partition *partition = &v->job->partition;
+
+  PetscFunctionBegin;
+  tiles->count = 0;
+  for (int b = partition->near; b < partition->blocks; b++) {
+    const int *end = partition->block[b].end;
+    if (DH2BlockOwner(partition, b, v->job->team.ranks) == v->job->team.rank)
+      DH2Append(tiles,
+                (DH2Tile){.cluster = {partition->graph[0]->cluster[end[0]], partition->graph[1]->cluster[end[1]]}});
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CutSmall(const DH2Verifier *v, DH2Tiles *tiles)
+{
+  int kept = 0;
+
+  PetscFunctionBegin;
+  for (int i = 0; i < tiles->count; i++) {
+    const DH2Tile tile = tiles->item[i];
+    const DH2Cluster *t = DH2TileCluster(v, &tile, 0), *s = DH2TileCluster(v, &tile, 1);
+    if (PetscMax(t->child < 0 ? 0 : t->size, s->child < 0 ? 0 : s->size) <= WHOLE_TILE) tiles->item[kept++] = tile;
+    else PetscCall(DH2SplitTile(v, tile, tiles));
+  }
+  tiles->count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The errors of different tiles are taken to be independent, so their squares add up along a row or a column. Gives the
+   largest such sum, relative to the matrix's norm. */
+static PetscErrorCode AddUp(const DH2Verifier *v, const DH2Tiles *tiles, double *error)
+{
+  const DH2Matrix *A = v->job->matrix;
+  const int leaves = A->side[0]->leaves + A->side[1]->leaves;
+  double *change, sum = 0; /* from one leaf to the next, through the rows and then the columns */
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(leaves + 1, &change));
+  for (int i = 0; i < 2 * tiles->count; i++) {
+    const DH2Tile *tile = &tiles->item[i / 2];
+    const DH2Cluster *t = DH2TileCluster(v, tile, i % 2);
+    double *own = change + (i % 2 && !A->symmetric ? A->side[0]->leaves : 0);
+    const double relative = tile->error < v->norm ? tile->error / v->norm : tile->error > 0;
+    own[DH2LeafAt(A->side[i % 2], t->begin)] += relative * relative;
+    own[DH2LeafAt(A->side[i % 2], t->begin + t->size - 1) + 1] -= relative * relative;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, change, leaves, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
+  *error = 0;
+  for (int i = 0; i < leaves; i++) {
+    sum += change[i];
+    *error = PetscMax(*error, sqrt(PetscMax(sum, 0)));
+  }
+  PetscCall(PetscFree(change));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Samples the tiles, and keeps those that are beyond their allowance. */
+static PetscErrorCode Judge(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
+{
+  DH2Verdict *verdict = &v->job->effort.verdict;
+  double excess;
+  int failed = 0;
+
+  PetscFunctionBegin;
+  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_LEAST, progress));
+  PetscCall(AddUp(v, tiles, &verdict->error));
+  for (int i = 0; i < tiles->count; i++)
+    if (tiles->item[i].error > DH2Allowance(v, &tiles->item[i])) tiles->item[failed++] = tiles->item[i];
+  tiles->count = failed;
+  PetscCall(AddUp(v, tiles, &excess));
+  *passed = excess <= DH2_EXCESS * v->job->problem->rtol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* What an entry costs in values of the farfield kernel, which are what the construction reads. */
+static double EntryCost(const DH2Job *job)
+{
+  double cost = 1;
+  for (int e = 0; job->source->farfield && e < 2; e++) {
+    const PetscInt n = job->matrix->side[e]->n, *start = job->source->quadrature[e].start;
+    cost *= PetscMax(1, (double)(start[n] - start[0]) / n);
+  }
+  return cost;
+}
+
+/* `built` is what the construction has cost, in entries, and `area` the number that the matrix has. */
+static void ChooseDensity(DH2Verifier *v, double built, double area)
+{
+  const DH2Partition *partition = &v->job->partition;
+  const double more = v->rough ? DH2_VERIFIED_MORE : 1;
+  double lines = 0, indices = 0;
+  for (int e = 0; e < 2; e++) {
+    for (int b = partition->near; b < partition->blocks; b++) lines += DH2BlockCluster(partition, b, e)->size;
+    if (e < DH2Sides(partition)) indices += partition->tree[e]->points.n;
+  }
+  const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * built / area),
+               by_lines = more * (DH2_VERIFIED_LINES * indices + DH2_FREE_LINES) / lines;
+  v->density = PetscMin(PetscMin(by_entries, by_lines), DH2_DENSEST);
+  if (!v->job->source->farfield) v->density = PetscMax(v->density, sqrt(DH2_FREE_ENTRIES / area));
+  if (v->density > DH2_DENSEST) v->density = 1;
+  v->edges = v->rough || by_entries <= by_lines;
+}
+
+static PetscErrorCode Replan(DH2Verifier *v)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2PlanDestroy(v->job->matrix));
+  PetscCall(DH2PlanCreate(&v->job->team, v->job->matrix));
+  PetscCall(DH2MeasureNorm(v->job, &v->norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
+{
+  DH2Job *job = v->job;
+  const DH2Problem *problem = job->problem;
+  const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
+  double built = DH2JobEntries(job) / EntryCost(job);
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
+  v->budget = problem->compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
+  if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * built);
+  v->budget = PetscMax(v->budget, built);
+  for (int round = 0; round <= DH2_CORRECTION_ROUNDS; round++) {
+    const int before = v->corrections;
+    if (round || job->partition.rough.count) PetscCall(DH2Correct(v, tiles, !round));
+    if (v->budget < 0) break;
+    if (v->corrections > before) PetscCall(Replan(v));
+    if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
+    ChooseDensity(v, built, area);
+    PetscCall(ListFarBlocks(v, tiles));
+    PetscCall(Judge(v, tiles, round ? 0 : first_round_progress, passed));
+    if (*passed && v->density < 1 && problem->verification == MAT_DH2_VERIFICATION_ALL) {
+      v->density = 1;
+      PetscCall(ListFarBlocks(v, tiles));
+      PetscCall(CutSmall(v, tiles));
+      PetscCall(Judge(v, tiles, 0, passed));
+    }
+    job->effort.verdict.exhaustive = v->density >= 1;
+    if (v->density >= 1) v->density = 0; /* the search for the errors needs no more than its least samples */
+    if (*passed) break;
+    v->rough = true;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Verify(DH2Job *job, double *norm, bool *passed)
+{
+  DH2Verifier v = {.job = job, .norm = *norm, .margin = DH2_CORRECTION_MARGIN, .seed = job->problem->rebuilds};
+  DH2Verdict *verdict = &job->effort.verdict;
+  DH2Tiles tiles = {0};
+
+  PetscFunctionBegin;
+  *passed = job->partition.near == job->partition.blocks;
+  verdict->verified = true;
+  verdict->exhaustive = *passed;
+  if (*passed) PetscFunctionReturn(PETSC_SUCCESS);
+  v.rough = job->partition.rough.count || job->problem->rebuilds;
+  PetscCall(PetscCalloc2(job->matrix->side[0]->n, &v.followed[0], job->matrix->side[1]->n, &v.followed[1]));
+  PetscErrorCode code = DH2ExcerptCreate(job->matrix, 0, NULL, &v.excerpt);
+  if (!code) code = RunRounds(&v, &tiles, passed);
+  PetscCall(DH2ExcerptDestroy(&v.excerpt));
+  PetscCall(PetscFree2(v.followed[0], v.followed[1]));
+  PetscCall(PetscFree(tiles.item));
+  PetscCall(code);
+  verdict->corrections = v.corrections;
+  *norm = v.norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

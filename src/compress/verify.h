@@ -1,0 +1,75 @@
+/* The verification of a finished matrix against exact entries, and its corrections.
+
+   verify.c takes a sample of the error on every far block, and decides. tiles.c takes such samples. correct.c follows
+   the errors down to pairs of leaves, reads those whole, and adds what is missing there as blocks of its own. */
+#pragma once
+
+#include "compress/job.h"
+#include "matrix/excerpt.h"
+
+/* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
+#define DH2_ARRAY(Type)                                                                                                \
+  struct {                                                                                                             \
+    Type *item; /* NOLINT(bugprone-macro-parentheses) */                                                               \
+    int count, capacity;                                                                                               \
+  }
+#define DH2Append(array, ...)                                                                                          \
+  do {                                                                                                                 \
+    if ((array)->count == (array)->capacity) {                                                                         \
+      PetscCheck((array)->count < INT_MAX / 4, PETSC_COMM_SELF, PETSC_ERR_SUP, "The verification has too many parts"); \
+      (array)->capacity = 2 * (array)->count + 64;                                                                     \
+      PetscCall(PetscRealloc((array)->capacity * sizeof *(array)->item, &(array)->item));                              \
+    }                                                                                                                  \
+    (array)->item[(array)->count++] = __VA_ARGS__;                                                                     \
+  } while (0)
+
+/* Two clusters, and what a sample of the exact entries G and of the error E says about them. */
+typedef struct {
+  int cluster[2];
+  bool pinned[2];     /* the tile is only the row, or the column, at worst[] */
+  double error, norm; /* estimates of the spectral norms of E and G */
+  PetscInt worst[2];  /* the positions of the largest error in the sample */
+} DH2Tile;
+
+typedef DH2_ARRAY(DH2Tile) DH2Tiles;
+
+typedef struct {
+  DH2Job *job;
+  DH2Excerpt *excerpt;
+  double norm;    /* of the matrix, from below */
+  double density; /* the share of a tile's rows, and of its columns, that a sample has */
+  double margin;  /* the share of its allowance above which a part is corrected */
+  double budget;  /* entries that corrections may still read */
+  uint64_t seed;  /* changes with every set of samples */
+  bool rough;     /* probing or a sample has found something */
+  bool edges;     /* samples also have the points that an edge of the kernel would reach first */
+  int corrections;
+  bool *followed[2]; /* the positions whose whole line has been searched */
+  int lines;         /* their number */
+} DH2Verifier;
+
+static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Tile *tile, int side)
+{
+  return &v->job->partition.tree[side]->cluster[tile->cluster[side]];
+}
+
+/* ---- tiles.c ---- */
+
+/* Fills in the findings of this rank's tiles, from samples of at least `least` rows and columns. Collective. */
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, double share);
+
+/* The error that a tile may have. */
+double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile);
+
+/* Appends the two or four parts of a tile that is more than two leaves. */
+PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts);
+
+/* Runs a task for each of this rank's windows, with an excerpt that serves it. Collective. */
+PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window windows[], double share, DH2TaskFn *task,
+                               void *ctx);
+
+/* ---- correct.c ---- */
+
+/* Corrects the matrix in and around this rank's tiles, which it uses up, and around the near blocks that probing has
+   made if `around_rough`. It stops early if v->budget turns negative. Collective. */
+PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough);
