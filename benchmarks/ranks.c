@@ -80,7 +80,7 @@ int main(int argc, char **argv)
   PetscCall(DH2Get(A, &a));
   PetscCall(PetscPrintf(PETSC_COMM_SELF, "| ranks | MiB a rank | most over mean | messages, mean | most | KiB sent, "
                                          "mean | most |\n|--:|--:|--:|--:|--:|--:|--:|\n"));
-  for (int ranks = 16; ranks <= 1024; ranks *= 2) PetscCall(Model(a->matrix, ranks));
+  for (int ranks = 16; ranks <= 1024; ranks *= 2) PetscCall(Model(DH2FirstCompressed(a)->matrix, ranks));
   PetscCall(MatDestroy(&A));
   PetscCall(PetscFree(p.x));
   PetscCall(PetscFinalize());

@@ -178,6 +178,11 @@ DH2_EXTERN PetscErrorCode MatDH2GetMonitor(Mat A, PetscBool *monitor);
 /* -mat_dh2_check: measures and prints the spectral error after the assembly. */
 DH2_EXTERN PetscErrorCode MatDH2SetCheck(Mat A, PetscBool check);
 DH2_EXTERN PetscErrorCode MatDH2GetCheck(Mat A, PetscBool *check);
+/* -mat_dh2_frozen: once the matrix has read its kernel or its source matrix, an assembly reads it no more, and keeps
+   shifts, scalings and sums. Values from MatSetValues() and a new kernel still take effect. For a block of a MATNEST.
+ */
+DH2_EXTERN PetscErrorCode MatDH2SetFrozen(Mat A, PetscBool frozen);
+DH2_EXTERN PetscErrorCode MatDH2GetFrozen(Mat A, PetscBool *frozen);
 
 /* Called during the assembly on the calling thread of rank 0, with the estimated share of the work that is done.
    It may run inside an OpenMP region, and must call no PETSc function. NULL turns it off. */
@@ -197,7 +202,7 @@ typedef enum {
   MAT_DH2_CLUSTERS,    /* of the row tree */
   MAT_DH2_NEAR_BLOCKS, /* stored ones: a symmetric matrix stores one of each mirrored two */
   MAT_DH2_FAR_BLOCKS,
-  MAT_DH2_BYTES, /* all that the matrix keeps, as in MatGetInfo(); the next three are parts of it */
+  MAT_DH2_BYTES, /* as in MatGetInfo(), but for what ranks keep to serve MatGetRow(); the next three are parts */
   MAT_DH2_NEARFIELD_BYTES,
   MAT_DH2_COUPLING_BYTES,
   MAT_DH2_BASIS_BYTES,

@@ -1,119 +1,41 @@
-/* From a source of entries to a stored matrix. */
+/* The life cycle: what an assembly does in each state, and how the matrix gets a new operator. */
 #include "mat/impl.h"
 
-static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem *problem)
+PetscErrorCode DH2SetSum(Mat A, DH2Sum **sum, int kept)
 {
-  const bool interpolation = problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
-  DH2Source *source = &problem->source;
-  DH2Quadrature *rule = source->quadrature;
+  Mat_DH2 *a;
 
   PetscFunctionBegin;
-  *source = a->source, source->threadsafe = a->settings.threadsafe;
-  if (problem->compression == MAT_DH2_COMPRESSION_FULL) source->farfield = NULL;
-  if (problem->symmetric) rule[1] = rule[0];
-  if (!source->farfield && !(interpolation && (rule[0].start || rule[1].start))) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(rule[0].start && rule[1].start, comm, PETSC_ERR_ARG_WRONGSTATE,
-             "%s needs MatDH2SetQuadrature() for the rows and for the columns",
-             source->farfield ? "A farfield kernel" : "A quadrature");
-  PetscCheck(!interpolation || source->functionals, comm, PETSC_ERR_ARG_WRONGSTATE,
-             "With a quadrature, MatDH2SetPointKernel() needs the functionals of its points");
-  for (int e = 0; e < 2; e++) problem->points[e] = (DH2Points){.reach = rule[e].reach, .start = rule[e].start};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, bool stored, DH2Problem *problem)
-{
-  const DH2Settings *s = &a->settings;
-  MPI_Comm comm = PetscObjectComm((PetscObject)A);
-  PetscBool congruent;
-  int ranks;
-
-  PetscFunctionBegin;
-  *problem = (DH2Problem){.rules = DH2RulesOf(s),
-                          .compression = s->compression,
-                          .precision = s->precision,
-                          .verification = s->verification,
-                          .rtol = s->rtol,
-                          .threshold = s->threshold,
-                          .memory_limit = s->memory_limit,
-                          .order = s->order,
-                          .monitor = s->monitor,
-                          .progress = a->progress,
-                          .progress_ctx = a->progress_ctx};
-  PetscCall(MatGetLayouts(A, &problem->layout[0], &problem->layout[1]));
-  PetscCall(MatHasCongruentLayouts(A, &congruent));
-  PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCheck(!a->symmetric || problem->layout[0]->N == problem->layout[1]->N, comm, PETSC_ERR_ARG_SIZ,
-             "A matrix that is declared symmetric must be square");
-  PetscCheck(s->precision != MAT_DH2_PRECISION_SINGLE || s->rtol >= 1e-6, comm, PETSC_ERR_ARG_INCOMP,
-             "Single precision cannot keep -mat_dh2_rtol %g; use -mat_dh2_precision adaptive", s->rtol);
-  /* As in PETSc, new entries end a symmetry that is not eternal. */
-  problem->symmetric =
-      a->symmetric && s->use_symmetry && congruent && (!stored || !a->record.origin || a->always_symmetric);
-  const bool interpolation = s->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
-  PetscCheck(
-      !interpolation || (!stored && a->source.point_kernel), comm, PETSC_ERR_ARG_WRONGSTATE,
-      "Interpolation needs a kernel of two points from MatDH2SetPointKernel(), and this matrix has entries only; "
-      "use -mat_dh2_compression %s",
-      stored ? "full" : "sampled");
-  /* Sampling reads anywhere, but each rank has only its own lines of stored entries. */
-  if (stored && (ranks > 1 || s->compression == MAT_DH2_COMPRESSION_AUTO))
-    problem->compression = MAT_DH2_COMPRESSION_FULL;
-  if (problem->compression == MAT_DH2_COMPRESSION_AUTO) problem->compression = MAT_DH2_COMPRESSION_SAMPLED;
-  if (!stored) PetscCall(DescribeKernel(comm, a, problem));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Compresses the kernel, or B if that is given. An error leaves the operator as it was. */
-static PetscErrorCode Build(Mat A, Mat_DH2 *a, Mat B, bool sparse)
-{
-  const double start = MPI_Wtime();
-  const DH2Settings *s = &a->settings;
-  const bool promised = s->threshold == 0 && (s->compression != MAT_DH2_COMPRESSION_INTERPOLATION || !s->order);
-  DH2Record record = {.rtol = promised ? s->rtol : 0, .wavenumber = s->wavenumber, .error = -1};
-  DH2Matrix *matrix = NULL;
-  DH2Problem problem;
-
-  PetscFunctionBegin;
-  PetscCall(Describe(A, a, B != NULL, &problem));
-  PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
-  PetscErrorCode code = DH2GatherPoints(A, &problem, &record.line);
-  if (!code && B) code = DH2StoredCreate(B, sparse, &problem.source.stored);
-  if (!code) code = DH2Compress(&problem, &matrix, &record.effort);
-  PetscCall(DH2StoredDestroy(&problem.source.stored));
-  DH2FreePoints(&problem);
-  PetscCall(PetscLogEventEnd(DH2_Compress, A, 0, 0, 0));
-  if (code && a->matrix) PetscCall(DH2MarkAssembled(A));
-  PetscCall(code);
-  PetscCall(DH2Replace(a, matrix));
-  if (record.effort.verdict.full) problem.compression = MAT_DH2_COMPRESSION_FULL;
-  record.origin = DH2Compressions[problem.compression], record.seconds = MPI_Wtime() - start;
-  a->record = record, a->stale = false, a->source.sdim = problem.source.sdim;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(DH2SumDestroy(&a->sum));
+  a->sum = *sum;
+  *sum = NULL;
+  a->state = DH2_STATE_CURRENT;
+  a->source.first_term = false;
+  if (a->rows_held) PetscCall(DH2SumKeepRows(a->sum, true));
   PetscCall(DH2MarkAssembled(A));
-  if (a->settings.check) PetscCall(DH2Check(A, B));
+  PetscCall(DH2RecordChange(A, kept));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* B as a dense or an AIJ matrix; the latter is a copy, unless it is A's own. */
-static PetscErrorCode Explicit(Mat_DH2 *a, Mat B, Mat *E, bool *sparse)
+PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept)
 {
-  PetscBool assembled, dense, rows;
-  Mat_DH2 *b;
+  const int refuted = term->compressed->record.refuted;
+  PetscLayout layout[2];
+  DH2Sum *sum;
+  Mat_DH2 *a;
 
   PetscFunctionBegin;
-  PetscCall(MatAssembled(B, &assembled));
-  PetscCheck(assembled, PetscObjectComm((PetscObject)B), PETSC_ERR_ARG_WRONGSTATE,
-             "The matrix to compress is not assembled");
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)B, &dense, MATSEQDENSE, MATMPIDENSE, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)B, &rows, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ, MATMPIBAIJ, MATSEQSBAIJ,
-                                      MATMPISBAIJ, MATSEQSELL, MATMPISELL, MATIS, ""));
-  PetscCall(DH2Find(B, &b));
-  *sparse = rows || (b && b->sparse);
-  if (dense || B == a->sparse) {
-    PetscCall(PetscObjectReference((PetscObject)B));
-    *E = B;
-  } else if (*sparse || b) PetscCall(MatConvert(B, *sparse ? MATAIJ : MATDENSE, MAT_INITIAL_MATRIX, E));
-  else PetscCall(MatComputeOperator(B, MATDENSE, E));
+  PetscCall(DH2Get(A, &a));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCall(DH2SumCreate(layout, &sum));
+  PetscCall(DH2SumAddTerm(sum, term));
+  PetscCall(DH2CompressedRelease(&term->compressed));
+  PetscCall(PetscObjectReference((PetscObject)exact));
+  sum->exact = exact;
+  PetscCall(DH2SetSum(A, &sum, kept));
+  PetscCall(DH2Refute(A, refuted));
+  a->redeclared = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -122,115 +44,198 @@ static PetscErrorCode WorthKeeping(Mat E, bool *keep)
 {
   PetscInt M, N;
   MatInfo info;
+  bool dense;
 
   PetscFunctionBegin;
+  PetscCall(DH2IsDense(E, &dense));
   PetscCall(MatGetSize(E, &M, &N));
   PetscCall(MatGetInfo(E, MAT_GLOBAL_SUM, &info));
-  *keep = info.nz_used <= PetscMax(100.0, N / 20.0) * M;
+  *keep = !dense && info.nz_used <= PetscMax(100.0, N / 20.0) * M;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2CompressEntries(Mat A, Mat B)
+/* For a dense matrix E, or an AIJ matrix that nobody else will change. */
+static PetscErrorCode SetExplicit(Mat A, Mat E, DH2Accuracy accuracy, int kept)
 {
-  bool sparse = false, keep = false;
+  DH2Term term = {.scale = 1};
+  bool keep = false;
   Mat_DH2 *a;
-  Mat E;
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  PetscCall(Explicit(a, B, &E, &sparse));
-  if (sparse) PetscCall(WorthKeeping(E, &keep));
-  const PetscErrorCode code = Build(A, a, E, sparse);
-  if (!code) PetscCall(MatDestroy(&a->sparse));
-  if (!code && keep) {
-    PetscCall(MatSetOption(E, MAT_NEW_NONZERO_LOCATION_ERR, PETSC_FALSE));
-    PetscCall(MatSetOption(E, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
-    a->sparse = E;
-  } else PetscCall(MatDestroy(&E));
-  PetscCall(code);
+  PetscCall(WorthKeeping(E, &keep));
+  PetscCall(DH2CompressExplicit(A, E, accuracy, a->declared | DH2TrueFlags(A), &term.compressed));
+  /* The entries were approximate already, so the promise is the earlier one. */
+  for (int i = 0; accuracy == DH2_FINER_ACCURACY && i < a->sum->terms; i++)
+    term.compressed->record.rtol = PetscMax(term.compressed->record.rtol, a->sum->term[i].compressed->record.rtol);
+  PetscCall(DH2SetCompressed(A, &term, keep ? E : NULL, kept));
+  if (a->settings.check) PetscCall(DH2Check(A, E));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AssembleStaged(Mat A, Mat_DH2 *a)
+PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept)
 {
-  const bool fresh = !a->matrix && !a->shift && !a->terms;
-  Mat base = NULL, B;
-  DH2Staged staged;
+  Mat E;
 
   PetscFunctionBegin;
-  PetscCall(DH2StagingInspect(A, &staged));
-  if (!fresh && !staged.dense && !staged.inserted) {
-    PetscCall(DH2StagingTake(A, false, NULL, &B));
-    DH2StagingClear(a);
-    PetscCall(DH2AddTerm(a, &B));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (a->source.kernel && !staged.covering) {
-    DH2StagingClear(a);
-    SETERRQ(PetscObjectComm((PetscObject)A), PETSC_ERR_SUP,
-            "A dh2 matrix with a kernel takes only a sparse set of ADD_VALUES, after its assembly; call "
-            "MatZeroEntries() first to replace the kernel");
-  }
-  if (!fresh && !staged.covering) {
-    PetscCall(DH2MarkAssembled(A));
-    PetscCall(MatConvert_DH2(A, MATDENSE, MAT_INITIAL_MATRIX, &base));
-  }
-  PetscCall(DH2StagingTake(A, staged.dense || base, base, &B));
-  PetscCall(MatDestroy(&base));
-  PetscCall(DH2DropSources(a));
-  const PetscErrorCode code = DH2CompressEntries(A, B);
-  PetscCall(MatDestroy(&B));
-  DH2StagingClear(a);
+  PetscCall(DH2CreateExplicit(B, &E));
+  const PetscErrorCode code = SetExplicit(A, E, DH2_SET_ACCURACY, kept);
+  PetscCall(MatDestroy(&E));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A kernel is compressed anew, since its context may have changed; other sources only if something has. */
-PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type)
+PetscErrorCode MatSetValues_DH2(Mat A, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
+                                const PetscScalar values[], InsertMode mode)
 {
-  bool staged = false;
+  PetscLayout layout[2];
   Mat_DH2 *a;
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
   PetscCall(MatSetUp(A));
-  PetscCall(DH2StagingFlush(A, &staged));
-  if (a->sparse) {
-    PetscCall(MatAssemblyBegin(a->sparse, type));
-    PetscCall(MatAssemblyEnd(a->sparse, type));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  a->staging.used = true;
+  for (size_t i = 0; i < (size_t)m; i++) {
+    if (rows[i] < 0 || (a->own_rows_only && (rows[i] < layout[0]->rstart || rows[i] >= layout[0]->rend))) continue;
+    for (size_t j = 0; j < (size_t)n; j++) {
+      if (columns[j] < 0) continue;
+      PetscCheck(rows[i] < layout[0]->N && columns[j] < layout[1]->N, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+                 "Entry (%" PetscInt_FMT ", %" PetscInt_FMT ") is outside the matrix", rows[i], columns[j]);
+      const PetscScalar value = values ? values[a->by_columns ? i + j * m : i * n + j] : 0;
+      PetscCall(DH2StagingPut(&a->staging, layout, (DH2Entry){rows[i], columns[j], value, mode == INSERT_VALUES, 0}));
+    }
   }
-  if (type == MAT_FLUSH_ASSEMBLY) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &a->stale, 1, MPI_C_BOOL, MPI_LOR, PetscObjectComm((PetscObject)A)));
-  if (staged) PetscCall(AssembleStaged(A, a));
-  else if (a->source.kernel) PetscCall(Build(A, a, NULL, false));
-  else if (a->from && (!a->matrix || DH2StateOf(a->from) != a->from_state || (a->stale && !a->sparse)))
-    PetscCall(DH2CompressEntries(A, a->from));
-  else if (a->sparse && a->stale) PetscCall(DH2CompressEntries(A, a->sparse));
-  a->from_state = DH2StateOf(a->from);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The new matrix reads its options under B's prefix, since the caller has no chance to set them. */
-PetscErrorCode MatConvertFrom_DH2(Mat B, MatType type, MatReuse reuse, Mat *A)
+/* Whether the values can stay beside the compressed matrix, in the sum's sparse part. */
+static PetscErrorCode FitBesideTerms(const DH2Sum *sum, DH2Staged staged, bool *fit)
 {
-  const char *prefix;
-  Mat C = *A;
+  MatInfo info = {0};
 
   PetscFunctionBegin;
-  (void)type;
-  if (reuse != MAT_REUSE_MATRIX) {
-    PetscCall(MatCreateDH2FromMat(B, 1, NULL, NULL, 0, &C));
-    PetscCall(MatGetOptionsPrefix(B, &prefix));
-    PetscCall(MatSetOptionsPrefix(C, prefix));
-    PetscCall(DH2ReadOptions(C));
+  *fit = sum && sum->terms && !sum->exact && !staged.dense && !staged.covering;
+  if (*fit && sum->sparse) PetscCall(MatGetInfo(sum->sparse, MAT_GLOBAL_SUM, &info));
+  *fit = *fit && info.nz_used + staged.count <= sum->layout[0]->N * DH2MostSparsePerRow(sum->layout[1]->N);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Values that are many, or that meet a sparse matrix, are compressed together with the entries before. */
+static PetscErrorCode ApplyValues(Mat A, Mat_DH2 *a, const PetscLayout layout[2], DH2Staged staged)
+{
+  const DH2Sum *before = staged.covering || !a->sum || DH2SumIsZero(a->sum) ? NULL : a->sum;
+  const bool approximate = before && !DH2SumAsSparse(before);
+  bool fit = false;
+  Mat E;
+
+  PetscFunctionBegin;
+  PetscCall(FitBesideTerms(a->sum, staged, &fit));
+  if (fit) {
+    PetscCall(DH2SumUpdate(a->sum, &a->staging.own));
+    PetscFunctionReturn(DH2RecordChange(A, DH2_BY_ASSEMBLY));
   }
-  Mat_DH2 *c;
-  PetscCall(DH2Get(C, &c));
-  PetscCall(DH2DropSources(c));
-  const PetscErrorCode code = DH2CompressEntries(C, B);
-  if (code && reuse != MAT_REUSE_MATRIX) PetscCall(MatDestroy(&C));
+  PetscCall(DH2StagingCreateMatrix(&a->staging, layout, staged.dense || approximate, before, &E));
+  const PetscErrorCode code = SetExplicit(A, E, approximate ? DH2_FINER_ACCURACY : DH2_SET_ACCURACY, DH2_BY_ASSEMBLY);
+  PetscCall(MatDestroy(&E));
   PetscCall(code);
-  if (reuse == MAT_INPLACE_MATRIX) PetscCall(MatHeaderReplace(B, &C));
-  else *A = C;
+  if (a->source.kind == DH2_SOURCE_KERNEL || staged.covering) PetscCall(DH2SourceClear(&a->source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* New settings for the same entries, if those are still there. The algebra stays. */
+static PetscErrorCode CompressAgain(Mat A, Mat_DH2 *a)
+{
+  DH2Compressed *compressed;
+  Mat E;
+
+  PetscFunctionBegin;
+  if (DH2SumAsSparse(a->sum)) PetscFunctionReturn(DH2SetEntries(A, A, DH2_BY_ASSEMBLY));
+  if (!a->source.matrix || !a->source.first_term) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2CreateExplicit(a->source.matrix, &E));
+  const PetscErrorCode code = DH2CompressExplicit(A, E, DH2_SET_ACCURACY, a->declared, &compressed);
+  PetscCall(MatDestroy(&E));
+  PetscCall(code);
+  PetscCall(DH2SumReplaceCompressed(a->sum, a->sum->term[0].compressed, &compressed));
+  a->state = DH2_STATE_CURRENT;
+  PetscCall(DH2RecordChange(A, DH2_BY_ASSEMBLY));
+  if (a->settings.check && DH2SumIsPlain(a->sum)) PetscCall(DH2Check(A, a->source.matrix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* MatChop() and MatFilter() assemble the matrix after each row, even if they have not changed it. They are known by
+   holding its rows while they rule out values for other ranks. */
+static PetscErrorCode IsFrozen(Mat A, const Mat_DH2 *a, bool *frozen)
+{
+  PetscBool own_values;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOption(A, MAT_NO_OFF_PROC_ENTRIES, &own_values));
+  *frozen = a->settings.frozen || (a->rows_held && own_values);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A kernel's context may have changed at any time. But values are meant for the matrix as it is, unless new settings
+   show that the user has moved on. */
+static PetscErrorCode MustReadSource(const Mat_DH2 *a, bool frozen, bool *read)
+{
+  PetscFunctionBegin;
+  if (a->source.kind == DH2_SOURCE_NONE) *read = false;
+  else if (a->state == DH2_STATE_NEW) *read = true;
+  else if (frozen) *read = false;
+  else if (a->source.kind == DH2_SOURCE_KERNEL) *read = !a->staging.used || a->state == DH2_STATE_OUTDATED;
+  else PetscCall(DH2SourceHasChanged(&a->source, read));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A matrix without source and values is a sparse zero. */
+static PetscErrorCode SetEmpty(Mat A, const PetscLayout layout[2])
+{
+  DH2Sum *sum;
+
+  PetscFunctionBegin;
+  PetscCall(DH2SumCreate(layout, &sum));
+  PetscCall(DH2SparseUpdate(layout, &(DH2EntryList){0}, &sum->sparse));
+  PetscCall(DH2SetSum(A, &sum, DH2_BY_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Assemble(Mat A, Mat_DH2 *a, const PetscLayout layout[2])
+{
+  DH2Staged staged = {0};
+  int state = a->state;
+  bool read = false, frozen = false;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &state, 1, MPI_INT, MPI_MIN, layout[0]->comm));
+  a->state = (DH2State)state;
+  if (a->staging.used) PetscCall(DH2StagingInspect(&a->staging, layout, &staged));
+  PetscCall(IsFrozen(A, a, &frozen));
+  if (!staged.covering) PetscCall(MustReadSource(a, frozen, &read));
+  if (read) PetscCall(DH2SourceRead(A));
+  const bool outdated = a->state == DH2_STATE_OUTDATED && !frozen;
+  if (outdated && !staged.covering && !(a->staging.used && DH2SumAsSparse(a->sum))) PetscCall(CompressAgain(A, a));
+  if (a->staging.used) PetscCall(ApplyValues(A, a, layout, staged));
+  if (!a->sum) PetscCall(SetEmpty(A, layout));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type)
+{
+  PetscLayout layout[2];
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(MatSetUp(A));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCall(DH2StagingFlush(&a->staging, layout));
+  if (type == MAT_FLUSH_ASSEMBLY) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The operator so far serves the assembly, and serves on if that fails. */
+  if (a->sum) PetscCall(DH2MarkAssembled(A));
+  if (a->sum && DH2InsideNestDuplicate()) PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscErrorCode code = Assemble(A, a, layout);
+  DH2StagingClear(&a->staging);
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,4 +1,4 @@
-/* Creation, and the sources of entries. */
+/* The public functions that create a matrix and give it entries. */
 #include "mat/impl.h"
 
 static PetscErrorCode Create(MPI_Comm comm, PetscInt m, PetscInt n, PetscInt M, PetscInt N, PetscInt sdim,
@@ -31,7 +31,6 @@ PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscReal row_coo
                                    PetscReal wavenumber, Mat *A)
 {
   PetscInt m, n, M, N;
-  PetscBool known, symmetric;
   Mat_DH2 *a;
 
   PetscFunctionBegin;
@@ -39,25 +38,11 @@ PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscReal row_coo
   PetscCall(MatGetLocalSize(B, &m, &n));
   PetscCall(MatGetSize(B, &M, &N));
   PetscCall(Create(PetscObjectComm((PetscObject)B), m, n, M, N, sdim, row_coords, col_coords, wavenumber, A));
+  PetscCall(MatSetBlockSizesFromMats(*A, B, B));
+  PetscCall(DH2SourceSetMatrix(*A, DH2_SOURCE_MATRIX, B));
+  PetscCall(DH2CopyFlags(B, *A));
   PetscCall(DH2Get(*A, &a));
-  PetscCall(PetscObjectReference((PetscObject)B));
-  a->from = B, a->stale = true;
-  PetscCall(MatIsSymmetricKnown(B, &known, &symmetric));
-  if (known && symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode MatDH2SetKernel(Mat A, MatDH2KernelFn *kernel, void *ctx)
-{
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDestroy(&a->from));
-  PetscCall(MatDestroy(&a->sparse));
-  DH2StagingClear(a);
-  a->source.kernel = kernel, a->source.kernel_ctx = ctx, a->stale = true;
+  a->declared = DH2TrueFlags(B) & ~DH2_DEFINITE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -67,65 +52,53 @@ PetscErrorCode MatDH2GetKernel(Mat A, MatDH2KernelFn **kernel, void **ctx)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  if (kernel) *kernel = a->source.kernel;
-  if (ctx) *ctx = a->source.kernel_ctx;
+  if (kernel) *kernel = a->source.callbacks.kernel;
+  if (ctx) *ctx = a->source.callbacks.kernel_ctx;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatDH2SetKernel(Mat A, MatDH2KernelFn *kernel, void *ctx)
+{
+  DH2CallSetter(MatDH2SetKernel, A, kernel, ctx);
 }
 
 PetscErrorCode MatDH2SetContextOwner(Mat A, PetscObject owner)
 {
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectReference(owner));
-  PetscCall(PetscObjectDereference(a->owner));
-  a->owner = owner;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2CallSetter(MatDH2SetContextOwner, A, owner);
 }
 
 PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
                                    const PetscReal weight[], const PetscReal reach[])
 {
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  PetscCheck(side == MAT_DH2_ROWS || side == MAT_DH2_COLUMNS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-             "The side must be MAT_DH2_ROWS or MAT_DH2_COLUMNS, not %d", (int)side);
-  PetscCheck(start && point && weight && reach, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL,
-             "An array of the quadrature is NULL");
-  if (a) a->source.quadrature[side] = (DH2Quadrature){start, point, weight, reach};
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2CallSetter(MatDH2SetQuadrature, A, side, start, point, weight, reach);
 }
 
 PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel, void *ctx)
 {
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (a) a->source.farfield = kernel, a->source.farfield_ctx = ctx;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2CallSetter(MatDH2SetFarfieldKernel, A, kernel, ctx);
 }
 
 PetscErrorCode MatDH2SetPointKernel(Mat A, MatDH2PointKernelFn *kernel, MatDH2FunctionalFn *functionals, void *ctx)
 {
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (a) a->source.point_kernel = kernel, a->source.functionals = functionals, a->source.point_ctx = ctx;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2CallSetter(MatDH2SetPointKernel, A, kernel, functionals, ctx);
 }
 
 PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, void *ctx)
 {
-  Mat_DH2 *a;
+  DH2CallSetter(MatDH2SetProgress, A, progress, ctx);
+}
 
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (a) a->progress = progress, a->progress_ctx = ctx;
-  PetscFunctionReturn(PETSC_SUCCESS);
+PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[], const PetscReal col_coords[])
+{
+  DH2CallSetter(MatDH2SetCoordinates, A, sdim, row_coords, col_coords);
+}
+
+PetscErrorCode MatDH2SetCoordinatesFile(Mat A, const char path[])
+{
+  DH2CallSetter(MatDH2SetCoordinatesFile, A, path);
+}
+
+PetscErrorCode MatDH2SetSupports(Mat A, const PetscReal row_boxes[], const PetscReal col_boxes[])
+{
+  DH2CallSetter(MatDH2SetSupports, A, row_boxes, col_boxes);
 }

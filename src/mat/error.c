@@ -7,7 +7,8 @@
 /* D = reference - A. The reference is a matrix, A's kernel, or absent; A may be left out too. */
 typedef struct {
   Mat A, reference;
-  bool kernel, subtract;
+  const DH2KernelTerm *kernel; /* A is then its stored matrix */
+  bool subtract;
   PetscReal unit; /* D is divided by this, so that its square is in range */
   PetscReal largest;
   Vec r, s, z, all; /* like the rows, twice; like the columns; all columns on every rank */
@@ -42,15 +43,13 @@ static void PassRows(DH2Worker *w, int item, void *ctx)
   DH2Gemm("CN", 1, K, (DH2Dense){m, 1, m, r}, 1, (DH2Dense){n, 1, n, z});
 }
 
-static PetscErrorCode RunPass(const Difference *d, const Mat_DH2 *a)
+static PetscErrorCode RunPass(const Difference *d, const DH2KernelTerm *a)
 {
-  DH2Source source = a->source;
-  Pass pass = {.source = &source, .weight = DH2Abs2(a->scale) / d->unit};
+  Pass pass = {.source = &a->source, .weight = 1 / d->unit};
   PetscScalar *all;
   DH2Team team;
 
   PetscFunctionBegin;
-  source.threadsafe = a->settings.threadsafe;
   PetscCall(MatGetOwnershipRange(d->A, &pass.first, NULL));
   PetscCall(VecGetLocalSize(d->r, &pass.rows));
   PetscCall(VecGetSize(d->all, &pass.columns));
@@ -77,17 +76,16 @@ static PetscErrorCode RunPass(const Difference *d, const Mat_DH2 *a)
 /* Shifts cancel in the difference between the kernel and the stored matrix; scalings remain. */
 static PetscErrorCode NormalOfKernel(const Difference *d, Vec x, Vec y)
 {
-  Mat_DH2 *a;
+  const DH2KernelTerm *a = d->kernel;
 
   PetscFunctionBegin;
-  PetscCall(DH2Get(d->A, &a));
   PetscCall(a->scaling[1] ? VecPointwiseMult(d->z, a->scaling[1], x) : VecCopy(x, d->z));
-  PetscCall(d->subtract ? DH2MultStored(d->A, false, d->z, d->r) : VecZeroEntries(d->r));
+  PetscCall(d->subtract ? MatMult(d->A, d->z, d->r) : VecZeroEntries(d->r));
   PetscCall(VecScatterBegin(d->scatter, d->z, d->all, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(VecScatterEnd(d->scatter, d->z, d->all, INSERT_VALUES, SCATTER_FORWARD));
   PetscCall(RunPass(d, a));
   PetscCall(VecConjugate(d->r));
-  PetscCall(d->subtract ? DH2MultStored(d->A, true, d->r, y) : VecZeroEntries(y));
+  PetscCall(d->subtract ? MatMultTranspose(d->A, d->r, y) : VecZeroEntries(y));
   PetscCall(VecConjugate(y));
   PetscCall(VecScale(y, -1));
   PetscCall(VecScatterBegin(d->scatter, d->all, y, ADD_VALUES, SCATTER_REVERSE));
@@ -136,6 +134,17 @@ static PetscErrorCode Record(EPS eps, PetscInt iteration, PetscInt converged, Pe
   return PETSC_SUCCESS;
 }
 
+/* The caller may have ended SLEPc in the meantime. */
+static PetscErrorCode EndSlepc(void)
+{
+  PetscBool started;
+
+  PetscFunctionBegin;
+  PetscCall(SlepcInitialized(&started));
+  if (started) PetscCall(SlepcFinalize());
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The caller may have started PETSc alone. */
 static PetscErrorCode StartSlepc(void)
 {
@@ -145,7 +154,7 @@ static PetscErrorCode StartSlepc(void)
   PetscCall(SlepcInitialized(&started));
   if (started) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(SlepcInitializeNoArguments());
-  PetscCall(PetscRegisterFinalize(SlepcFinalize));
+  PetscCall(PetscRegisterFinalize(EndSlepc));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -236,33 +245,56 @@ PetscErrorCode DH2SpectralNormOf(Mat A, PetscReal *norm)
   return NormOf((Difference){.A = A, .reference = A}, norm);
 }
 
-PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative)
+/* The norm of reference - A, or of the reference alone. Without one, A's kernel serves. */
+static PetscErrorCode NormOfReference(Mat A, Mat reference, bool subtract, PetscReal *norm)
 {
-  MPI_Comm comm = PetscObjectComm((PetscObject)A);
+  DH2KernelTerm term;
+
+  PetscFunctionBegin;
+  if (reference) PetscFunctionReturn(NormOf((Difference){.A = A, .reference = reference, .subtract = subtract}, norm));
+  PetscCall(DH2KernelTermCreate(A, &term));
+  const PetscErrorCode code = NormOf((Difference){.A = term.stored, .kernel = &term, .subtract = subtract}, norm);
+  *norm *= cabs(term.scale);
+  PetscCall(DH2KernelTermDestroy(&term));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CompareWith(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative)
+{
   PetscReal error = 0, norm = 0;
   PetscInt size[4];
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &size[0], &size[1]));
+  PetscCall(MatGetSize(reference ? reference : A, &size[2], &size[3]));
+  PetscCheck(size[0] == size[2] && size[1] == size[3], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
+             "The reference has another size than the matrix");
+  PetscCall(NormOfReference(A, reference, true, &error));
+  if (absolute) *absolute = error;
+  if (!relative) PetscFunctionReturn(PETSC_SUCCESS);
+  /* The two norms differ by the error at most, and A's is the cheap one. */
+  PetscCall(DH2SpectralNormOf(A, &norm));
+  if (error > 0.01 * norm) PetscCall(NormOfReference(A, reference, false, &norm));
+  *relative = error > 0 ? error / norm : 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative)
+{
   Mat_DH2 *a;
 
   PetscFunctionBegin;
   PetscCall(DH2InitializePackage());
   if (!reference) {
     PetscCall(DH2GetAssembled(A, &a));
-    const bool changed = a->scale != 1 || a->scaling[0] || a->scaling[1] || a->shift || a->terms;
-    reference = a->sparse ? a->sparse : changed ? NULL : a->from;
-    PetscCheck(reference || a->source.kernel, comm, PETSC_ERR_ARG_WRONGSTATE,
-               "This dh2 matrix has neither a kernel nor its original entries; give MatDH2EstimateError() a reference");
+    reference = DH2ExactEntries(a);
   }
-  PetscCall(MatGetSize(A, &size[0], &size[1]));
-  PetscCall(MatGetSize(reference ? reference : A, &size[2], &size[3]));
-  PetscCheck(size[0] == size[2] && size[1] == size[3], comm, PETSC_ERR_ARG_SIZ,
-             "The reference has another size than the matrix");
-  PetscCall(NormOf((Difference){.A = A, .reference = reference, .kernel = !reference, .subtract = true}, &error));
-  if (absolute) *absolute = error;
-  if (!relative) PetscFunctionReturn(PETSC_SUCCESS);
-  /* The two norms differ by the error at most, and A's is the cheap one. */
-  PetscCall(DH2SpectralNormOf(A, &norm));
-  if (error > 0.01 * norm) PetscCall(NormOf((Difference){.A = A, .reference = reference, .kernel = !reference}, &norm));
-  *relative = error > 0 ? error / norm : 0;
+  /* A's products would drop a source that nobody else holds. */
+  PetscCall(PetscObjectReference((PetscObject)reference));
+  const PetscErrorCode code = CompareWith(A, reference, absolute, relative);
+  PetscCall(MatDestroy(&reference));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -272,7 +304,8 @@ PetscErrorCode DH2Check(Mat A, Mat reference)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  PetscCall(MatDH2EstimateError(A, reference, NULL, &a->record.error));
-  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "DH2: relative spectral error %.2e\n", a->record.error));
+  DH2Record *record = &DH2FirstCompressed(a)->record;
+  PetscCall(MatDH2EstimateError(A, reference, NULL, &record->error));
+  PetscCall(PetscPrintf(PetscObjectComm((PetscObject)A), "DH2: relative spectral error %.2e\n", record->error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

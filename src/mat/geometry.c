@@ -60,53 +60,182 @@ static PetscErrorCode KeepBoth(Mat A, const char *what, PetscInt each, const Pet
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[], const PetscReal col_coords[])
+static PetscErrorCode KeepCoordinates(Mat A, DH2Geometry *geometry, PetscInt sdim, const PetscReal rows[],
+                                      const PetscReal columns[])
 {
-  Mat_DH2 *a;
-
   PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(KeepBoth(A, "coordinates", sdim >= 1 && sdim <= 3 ? sdim : 0, row_coords, col_coords, a->coordinates));
-  for (int e = 0; sdim != a->sdim && e < 2; e++) PetscCall(VecDestroy(&a->supports[e]));
-  a->sdim = sdim, a->stale = true;
+  PetscCall(KeepBoth(A, "coordinates", sdim >= 1 && sdim <= 3 ? sdim : 0, rows, columns, geometry->coordinates));
+  for (int e = 0; sdim != geometry->sdim && e < 2; e++) PetscCall(VecDestroy(&geometry->supports[e]));
+  geometry->sdim = sdim;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatDH2SetSupports(Mat A, const PetscReal row_boxes[], const PetscReal col_boxes[])
+static PetscErrorCode MatDH2SetCoordinates_DH2(Mat A, PetscInt sdim, const PetscReal rows[], const PetscReal columns[])
 {
   Mat_DH2 *a;
 
   PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCheck(a->coordinates[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONGSTATE,
+  PetscCall(DH2Get(A, &a));
+  PetscCall(KeepCoordinates(A, &a->geometry, sdim, rows, columns));
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetSupports_DH2(Mat A, const PetscReal rows[], const PetscReal columns[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCheck(a->geometry.coordinates[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONGSTATE,
              "Set the coordinates before the supports");
-  PetscCall(KeepBoth(A, "support bounds", 2 * a->sdim, row_boxes, col_boxes, a->supports));
-  a->stale = true;
+  PetscCall(KeepBoth(A, "support bounds", 2 * a->geometry.sdim, rows, columns, a->geometry.supports));
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NameFile(DH2Geometry *geometry, const char path[], bool transposed)
+{
+  char *copy;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrallocpy(path, &copy));
+  PetscCall(PetscFree(geometry->file));
+  geometry->file = copy;
+  geometry->file_transposed = transposed;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetCoordinatesFile_DH2(Mat A, const char path[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(NameFile(&a->geometry, path, false));
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DH2Method DH2GeometryMethods[] = {DH2_METHOD(MatDH2SetCoordinates),
+                                        DH2_METHOD(MatDH2SetSupports),
+                                        DH2_METHOD(MatDH2SetCoordinatesFile),
+                                        {NULL, NULL}};
+
+PetscErrorCode MatDH2GetCoordinatesFile(Mat A, const char *path[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  *path = a->geometry.file;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2GeometryClear(DH2Geometry *geometry)
+{
+  PetscFunctionBegin;
+  for (int e = 0; e < 2; e++) {
+    PetscCall(VecDestroy(&geometry->coordinates[e]));
+    PetscCall(VecDestroy(&geometry->supports[e]));
+  }
+  PetscCall(PetscFree(geometry->file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2GeometryCopy(const DH2Geometry *from, DH2Geometry *to)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2GeometryClear(to));
+  *to = *from;
+  for (int e = 0; e < 2; e++) {
+    PetscCall(PetscObjectReference((PetscObject)to->coordinates[e]));
+    PetscCall(PetscObjectReference((PetscObject)to->supports[e]));
+  }
+  PetscCall(PetscStrallocpy(from->file, &to->file));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void DH2GeometryTranspose(DH2Geometry *geometry)
+{
+  const DH2Geometry old = *geometry;
+  for (int e = 0; e < 2; e++) {
+    geometry->coordinates[e] = old.coordinates[!e];
+    geometry->supports[e] = old.supports[!e];
+  }
+  geometry->file_transposed = !old.file_transposed;
+}
+
+/* `each` reals for every index, from the ranks that have them. */
+static PetscErrorCode SelectValues(PetscLayout layout, Vec kept, PetscInt each, PetscInt count, const PetscInt index[],
+                                   Vec *selected)
+{
+  const PetscScalar *from;
+  MPI_Datatype unit;
+  PetscScalar *to;
+  PetscSF sf;
+
+  PetscFunctionBegin;
+  if (!kept) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Keep((size_t)count * each, NULL, selected));
+  PetscCall(PetscSFCreate(layout->comm, &sf));
+  PetscCall(PetscSFSetGraphLayout(sf, layout, count, NULL, PETSC_OWN_POINTER, index));
+  PetscCallMPI(MPI_Type_contiguous((int)each, MPIU_REAL, &unit));
+  PetscCallMPI(MPI_Type_commit(&unit));
+  PetscCall(VecGetArrayRead(kept, &from));
+  PetscCall(VecGetArray(*selected, &to));
+  PetscCall(PetscSFBcastBegin(sf, unit, from, to, MPI_REPLACE));
+  PetscCall(PetscSFBcastEnd(sf, unit, from, to, MPI_REPLACE));
+  PetscCall(VecRestoreArray(*selected, &to));
+  PetscCall(VecRestoreArrayRead(kept, &from));
+  PetscCall(PetscSFDestroy(&sf));
+  PetscCallMPI(MPI_Type_free(&unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2GeometrySelect(Mat A, const DH2Submatrix *own, Mat B)
+{
+  PetscLayout layout[2];
+  Mat_DH2 *a, *b;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(DH2Get(B, &b));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCall(DH2GeometryClear(&b->geometry));
+  const PetscInt sdim = b->geometry.sdim = a->geometry.sdim;
+  for (int e = 0; e < 2; e++) {
+    DH2CallQuietly(SelectValues(layout[e], a->geometry.coordinates[e], sdim, own->count[e], own->index[e],
+                                &b->geometry.coordinates[e]));
+    DH2CallQuietly(SelectValues(layout[e], a->geometry.supports[e], 2 * sdim, own->count[e], own->index[e],
+                                &b->geometry.supports[e]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The file has a point for each row, and then, unless they are the same, one for each column. */
-static PetscErrorCode ReadCoordinates(Mat A, const char *path, PetscLayout layout[2])
+static PetscErrorCode ReadCoordinates(Mat A, DH2Geometry *geometry)
 {
-  const PetscInt M = layout[0]->N, N = layout[1]->N;
+  const int first = geometry->file_transposed; /* the side that the file starts with */
   PetscInt sdim = PETSC_DETERMINE, count;
+  PetscErrorCode code = PETSC_SUCCESS;
+  PetscLayout layout[2];
   PetscReal *x;
 
   PetscFunctionBegin;
-  PetscCall(DH2TableRead(layout[0]->comm, path, &sdim, &count, &x));
+  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
+  PetscCall(DH2TableRead(layout[0]->comm, geometry->file, &sdim, &count, &x));
+  const PetscInt M = layout[first]->N, N = layout[!first]->N;
   const bool fits = count == M + N || (count == M && M == N);
-  PetscErrorCode code = PETSC_SUCCESS;
   if (fits)
-    code = MatDH2SetCoordinates(A, sdim, x + (size_t)sdim * layout[0]->rstart,
-                                x + (size_t)sdim * (count - N + layout[1]->rstart));
+    code = KeepCoordinates(A, geometry, sdim, x + (size_t)sdim * ((first ? count - N : 0) + layout[0]->rstart),
+                           x + (size_t)sdim * ((first ? 0 : count - N) + layout[1]->rstart));
   PetscCall(PetscFree(x));
   PetscCall(code);
   PetscCheck(fits, layout[0]->comm, PETSC_ERR_ARG_SIZ,
              "%s has %" PetscInt_FMT " points, but the %" PetscInt_FMT " x %" PetscInt_FMT
              " matrix needs %" PetscInt_FMT,
-             path, count, M, N, M == N ? M : M + N);
+             geometry->file, count, M, N, M == N ? M : M + N);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -128,8 +257,10 @@ static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int ea
   PetscCall(VecRestoreArrayRead(kept, &array));
   PetscCallMPI(MPI_Comm_size(layout->comm, &ranks));
   PetscCall(PetscMalloc2(ranks, &count, ranks, &first));
-  for (int r = 0; r < ranks; r++)
-    first[r] = (int)layout->range[r], count[r] = (int)(layout->range[r + 1] - layout->range[r]);
+  for (int r = 0; r < ranks; r++) {
+    first[r] = (int)layout->range[r];
+    count[r] = (int)(layout->range[r + 1] - layout->range[r]);
+  }
   PetscCallMPI(MPI_Type_contiguous(3 * each, MPI_DOUBLE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));
   PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, *all, count, first, unit, layout->comm));
@@ -138,25 +269,26 @@ static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int ea
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2GatherPoints(Mat A, DH2Problem *problem, bool *line)
+PetscErrorCode DH2GatherPoints(Mat A, bool transposed, DH2Problem *problem, bool *line)
 {
   Mat_DH2 *a;
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  if (a->coordinates_file) PetscCall(ReadCoordinates(A, a->coordinates_file, problem->layout));
-  *line = !a->coordinates[0];
+  const DH2Geometry *g = &a->geometry;
+  if (g->file) PetscCall(ReadCoordinates(A, &a->geometry));
+  *line = !g->coordinates[0];
   for (int e = 0; e < (problem->symmetric ? 1 : 2); e++) {
     DH2Points *points = &problem->points[e];
     const PetscInt n = points->n = problem->layout[e]->N;
     points->block_size = PetscAbsInt(problem->layout[e]->bs);
-    PetscCall(Gather(problem->layout[e], a->coordinates[e], a->sdim, 1, (double(**)[3]) & points->x));
-    if (a->supports[e])
-      PetscCall(Gather(problem->layout[e], a->supports[e], a->sdim, 2, (double(**)[3]) & points->support));
+    PetscCall(Gather(problem->layout[e], g->coordinates[e ^ transposed], g->sdim, 1, (double(**)[3]) & points->x));
+    if (g->supports[e ^ transposed])
+      PetscCall(Gather(problem->layout[e], g->supports[e ^ transposed], g->sdim, 2, (double(**)[3]) & points->support));
     for (PetscInt i = 0; *line && i < n; i++) ((double(*)[3])points->x)[i][0] = i * ((double)problem->layout[0]->N / n);
   }
   if (problem->symmetric) problem->points[1] = problem->points[0];
-  problem->source.sdim = *line ? 1 : a->sdim;
+  problem->source.sdim = *line ? 1 : g->sdim;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

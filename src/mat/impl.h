@@ -1,12 +1,8 @@
-/* MATDH2 behind the PETSc interface. The operator is
-
-     A = scale diag(scaling[0]) M diag(scaling[1]) + diag(shift) + sum of terms,
-
-   where M is the stored matrix, which never changes once it is built and which duplicates share. The type keeps the
-   rest itself, and does not leave it to MATSHELL, whose block products, rows and diagonal blocks would ignore it. */
+/* MATDH2 behind the PETSc interface. docs/architecture.md has the table of its states and calls. */
 #pragma once
 
-#include "compress/compress.h"
+#include "mat/staging.h"
+#include "mat/sum.h"
 
 typedef struct {
   PetscReal rtol, threshold, eta1, eta2, eta3, wavenumber; /* the etas and the leaf size are 0 until they are set */
@@ -17,60 +13,111 @@ typedef struct {
   MatDH2Splitting splitting;
   MatDH2Verification verification;
   MatDH2SIMD simd;
-  PetscBool admissibility_chosen, levelwise, use_symmetry, threadsafe, monitor, check;
+  PetscBool levelwise, use_symmetry, threadsafe, monitor, check, frozen;
   PetscReal memory_limit;
+  uint64_t chosen; /* a bit for each setting that the user has given, in the order of options.c */
 } DH2Settings;
 
-/* What an assembly found out. */
+/* Where this rank's rows (side 0) and columns (side 1) lie. A vector holds reals, two to an entry: sdim for each index,
+   or 2 sdim for a support. It is NULL if there are none, never changes, and may be shared. */
 typedef struct {
-  const char *origin; /* how M was made */
-  bool line;          /* the index order stood in for coordinates */
-  PetscReal rtol;     /* the promise, or 0 for none */
-  PetscReal lost;     /* without one, a bound on what recompressions have changed */
-  PetscReal wavenumber, error;
-  double seconds;
-  DH2Effort effort;
-} DH2Record;
+  PetscInt sdim;
+  Vec coordinates[2], supports[2];
+  char *file;           /* of coordinates, which replace those above at an assembly */
+  bool file_transposed; /* it lists the columns first */
+} DH2Geometry;
 
-typedef struct DH2Staging DH2Staging;
+/* What an assembly reads. Values from MatSetValues() are no source: they change the operator, as a shift does. */
+typedef enum {
+  DH2_SOURCE_NONE,
+  DH2_SOURCE_KERNEL,
+  DH2_SOURCE_MATRIX, /* of MatCreateDH2FromMat() */
+  DH2_SOURCE_ARRAY   /* of MatSeqDenseSetPreallocation() or MatMPIDenseSetPreallocation() */
+} DH2SourceKind;
 
 typedef struct {
+  DH2SourceKind kind;
+  DH2Source callbacks;         /* of a kernel K */
+  bool transposed, conjugated; /* the entries are those of K^T, or the conjugates */
+  Mat matrix;                  /* referenced; for an array, a dense matrix that wraps it */
+  uint64_t version;            /* at the last reading: the matrix's state, or a checksum of this rank's array */
+  bool first_term;             /* the sum's first term is the compression of what was read then */
+} DH2EntrySource;
+
+typedef enum {
+  DH2_STATE_NEW,      /* the source has not been read; or there is none, and there has been no assembly */
+  DH2_STATE_OUTDATED, /* settings or geometry have changed since the last compression */
+  DH2_STATE_CURRENT
+} DH2State;
+
+/* Bits of what PETSc's flags say of a matrix: A^T = A, A^H = A, and positive definite. */
+enum { DH2_SYMMETRIC = 1, DH2_HERMITIAN = 2, DH2_DEFINITE = 4, DH2_ALL_FLAGS = 7 };
+
+/* In place of such bits: an assembly, after which PETSc itself decides which flags stay. */
+enum { DH2_BY_ASSEMBLY = -1 };
+
+/* The matrix owns all its members. */
+typedef struct {
+  DH2State state;
   DH2Settings settings;
-  bool symmetric, always_symmetric; /* as declared */
+  DH2Geometry geometry;
+  DH2EntrySource source;
+  PetscObject owner; /* of the kernel's context */
   MatDH2ProgressFn *progress;
   void *progress_ctx;
 
-  /* Geometry of this rank's rows and columns. The two sides may be one vector. */
-  PetscInt sdim;
-  Vec coordinates[2], supports[2];
-  char *coordinates_file;
+  DH2Staging staging;             /* values that wait for the assembly */
+  bool by_columns, own_rows_only; /* how MatSetValues() takes them */
 
-  /* The entries come from a kernel, from another matrix, or from MatSetValues(). */
-  DH2Source source;
-  PetscObject owner;
-  Mat from;
-  PetscObjectState from_state;
-  DH2Staging *staging;
-  Mat sparse; /* a sparse A keeps its exact entries too, and they follow every change */
-  bool stale; /* settings or sparse entries have changed since the assembly */
+  DH2Sum *sum;      /* the operator; NULL until the first assembly */
+  uint64_t pattern; /* the hash of its nonzero pattern, or 0 if it is dense */
+  int64_t changes;  /* of the operator so far; unlike the object state, the same on all ranks */
 
-  DH2Matrix *matrix; /* NULL stands for zero */
-  DH2Record record;
-  PetscScalar scale;
-  Vec scaling[2], shift;
-  Vec all_columns; /* scaling[1] on every rank, for the rows of a kernel */
-  Mat *term;
-  int terms;
+  int declared;         /* the symmetries that a compression checks, and then uses */
+  int redeclared;       /* those declared since the last one */
+  int refuted;          /* those that it found wrong, until the operator changes */
+  bool always_declared; /* they hold for a new kernel too */
 
-  Vec work[2], sum[2]; /* made when first needed */
-  Mat rows, block;     /* explicit copies: this rank's rows, and its diagonal block */
-  PetscObjectState block_state;
-  PetscInt *row_index;
+  bool rows_held; /* between MatGetRowUpperTriangular() and MatRestoreRowUpperTriangular() */
+
+  /* Made when first needed. */
+  DH2Work work;
+  Mat block; /* the diagonal block, as it was after change number block_change */
+  int64_t block_change;
+  PetscInt *row_index; /* what MatGetRow() hands out */
   PetscScalar *row_value;
 } Mat_DH2;
 
 extern PetscLogEvent DH2_Compress, DH2_Apply, DH2_Estimate;
 extern const char *const DH2Compressions[], *const DH2SIMDs[];
+
+/* A function that is composed on every dh2 matrix. Lists of them end with a NULL name. */
+typedef struct {
+  const char *name;
+  void (*function)(void);
+} DH2Method;
+
+#define DH2_METHOD(name)                                                                                               \
+  {                                                                                                                    \
+#name "_C", (void (*)(void))name##_DH2                                                                             \
+  }
+
+/* The body of a public setter. As in PETSc, it calls the composed method, and does nothing if the type has none. */
+#define DH2CallSetter(setter, A, ...)                                                                                  \
+  do {                                                                                                                 \
+    __typeof__(setter) *method_;                                                                                       \
+    PetscFunctionBegin;                                                                                                \
+    PetscCheck(A, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The matrix is NULL");                                          \
+    PetscCall(PetscObjectQueryFunction((PetscObject)(A), #setter "_C", &method_));                                     \
+    if (method_) PetscCall(method_(A, __VA_ARGS__));                                                                   \
+    PetscFunctionReturn(PETSC_SUCCESS);                                                                                \
+  } while (0)
+
+/* After a change of settings or geometry. */
+static inline void DH2Outdate(Mat_DH2 *a)
+{
+  if (a->state == DH2_STATE_CURRENT) a->state = DH2_STATE_OUTDATED;
+}
 
 /* ---- shell.c ---- */
 
@@ -80,64 +127,177 @@ PetscErrorCode MatCreate_DH2(Mat A);
 PetscErrorCode DH2Find(Mat A, Mat_DH2 **a);
 PetscErrorCode DH2Get(Mat A, Mat_DH2 **a);
 PetscErrorCode DH2GetAssembled(Mat A, Mat_DH2 **a);
-PetscErrorCode DH2MarkAssembled(Mat A);
-PetscObjectState DH2StateOf(Mat A);
 
 /* MatSetFromOptions(), without the chance that -mat_type changes the type. */
 PetscErrorCode DH2ReadOptions(Mat A);
 
+/* Composes `object` on `to` under the name that it has on `from`, if it has one. */
+PetscErrorCode DH2ComposeAlike(Mat from, PetscObject object, Mat to);
+
+/* The state of any matrix, and those of its flags that are known to be true. */
+PetscObjectState DH2StateOf(Mat B);
+int DH2TrueFlags(Mat B);
+
+/* Every change of the operator ends with this call. It moves the object state, and the nonzero state if the pattern
+   has changed. Of the flags that are not eternal, only true ones among `kept` stay. Collective. */
+PetscErrorCode DH2RecordChange(Mat A, int kept);
+
+/* Sets flags to false, and holds them there until the next change. */
+PetscErrorCode DH2Refute(Mat A, int flags);
+
+/* Gives B the flags of A that are safe to pass on. */
+PetscErrorCode DH2CopyFlags(Mat A, Mat B);
+
+/* Makes A usable, and forgets that values were being set. */
+PetscErrorCode DH2MarkAssembled(Mat A);
+
+/* Makes B, of any type, the matrix *C, which is destroyed. Its pattern counts as changed. */
+PetscErrorCode DH2ReplaceMatrix(Mat B, Mat *C);
+
+/* Gives a matrix without sizes these, or checks that it has them. */
+PetscErrorCode DH2AdoptLayouts(Mat A, const PetscLayout layout[2]);
+
+/* Sets the two phases of the product C. */
+void DH2SetProductPhases(Mat C, PetscErrorCode (*symbolic)(Mat), PetscErrorCode (*numeric)(Mat));
+
+/* Exchanges A's layouts. */
+void DH2SwapLayouts(Mat A);
+
+/* Makes PCBJACOBI take the diagonal block on one rank, as it does on several. */
+PetscErrorCode DH2AdaptBlockJacobi(void);
+
+/* ---- nest.c ---- */
+
+/* Lets DH2InsideNestDuplicate() know whether the caller is MatDuplicate() of a MATNEST. */
+PetscErrorCode DH2AdaptNest(void);
+bool DH2InsideNestDuplicate(void);
+
 /* ---- options.c ---- */
 
 extern const DH2Settings DH2Defaults;
+extern const DH2Method DH2SettingMethods[];
 DH2Rules DH2RulesOf(const DH2Settings *settings);
 PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject);
 
+/* Copies the settings that the user has not chosen in `to`; and, if asked, those that describe a kernel. */
+void DH2InheritSettings(const DH2Settings *from, bool with_kernel, DH2Settings *to);
+
 /* ---- geometry.c ---- */
 
-/* Fills in problem->points for all indices, in memory for DH2FreePoints(). Collective. */
-PetscErrorCode DH2GatherPoints(Mat A, DH2Problem *problem, bool *line);
+extern const DH2Method DH2GeometryMethods[];
+PetscErrorCode DH2GeometryCopy(const DH2Geometry *from, DH2Geometry *to);
+PetscErrorCode DH2GeometryClear(DH2Geometry *geometry);
+void DH2GeometryTranspose(DH2Geometry *geometry);
+
+/* Gives B the geometry of the rows and columns of A from which this rank's are taken. Collective. */
+PetscErrorCode DH2GeometrySelect(Mat A, const DH2Submatrix *own, Mat B);
+
+/* Fills in problem->points for all indices of A or of its transpose, in memory for DH2FreePoints(). Collective. */
+PetscErrorCode DH2GatherPoints(Mat A, bool transposed, DH2Problem *problem, bool *line);
 void DH2FreePoints(DH2Problem *problem);
+
+/* ---- source.c ---- */
+
+extern const DH2Method DH2SourceMethods[];
+PetscErrorCode DH2SourceClear(DH2EntrySource *source);
+
+/* Forgets the source and the values that wait, because the matrix gets other entries. */
+PetscErrorCode DH2DropSource(Mat_DH2 *a);
+
+/* Makes a matrix, or a dense one around an array, A's source. */
+PetscErrorCode DH2SourceSetMatrix(Mat A, DH2SourceKind kind, Mat B);
+
+/* Whether a matrix or an array differs from what was read. Nobody can tell that of a kernel. Collective. */
+PetscErrorCode DH2SourceHasChanged(const DH2EntrySource *source, bool *changed);
+
+/* Makes A the compression of its source, and so undoes its algebra. An error leaves A as it was. Collective. */
+PetscErrorCode DH2SourceRead(Mat A);
+
+/* A matrix that has been read is kept only as long as somebody else keeps it. */
+PetscErrorCode DH2SourceDropIfUnused(Mat_DH2 *a);
+
+/* The first term of a matrix with a kernel K, for a comparison with K. The term is
+   scale diag(scaling[0]) stored diag(scaling[1]), or a transpose or conjugate of that, and `stored` approximates K. */
+typedef struct {
+  DH2Source source;
+  Mat stored;
+  PetscScalar scale;
+  Vec scaling[2]; /* in the layouts of `stored`, or NULL */
+} DH2KernelTerm;
+
+/* An error if A has no such term. Collective. */
+PetscErrorCode DH2KernelTermCreate(Mat A, DH2KernelTerm *term);
+PetscErrorCode DH2KernelTermDestroy(DH2KernelTerm *term);
+
+/* A's entries without the errors of their compression, if some matrix still has them; else NULL. */
+Mat DH2ExactEntries(const Mat_DH2 *a);
+
+/* ---- preallocate.c ---- */
+
+extern const DH2Method DH2PreallocationMethods[];
+
+/* ---- build.c ---- */
+
+/* With DH2_FINER_ACCURACY, the compression adds next to nothing to the error that A's operator has already. */
+typedef enum { DH2_SET_ACCURACY, DH2_FINER_ACCURACY } DH2Accuracy;
+
+/* A's kernel, or a dense or AIJ matrix E, compressed with A's settings and geometry. A's operator stays as it is.
+   Those of the `claimed` symmetries that hold are used. Collective. */
+PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed);
+PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claimed, DH2Compressed **compressed);
 
 /* ---- assemble.c ---- */
 
-PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type);
-PetscErrorCode MatConvertFrom_DH2(Mat B, MatType type, MatReuse reuse, Mat *A);
-
-/* Compresses the entries of B, and makes them A's. */
-PetscErrorCode DH2CompressEntries(Mat A, Mat B);
-
-/* ---- load.c ---- */
-
-PetscErrorCode MatLoad_DH2(Mat A, PetscViewer viewer);
-PetscErrorCode DH2Save(Mat A, PetscViewer viewer);
-
-/* ---- staging.c ---- */
-
 PetscErrorCode MatSetValues_DH2(Mat A, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
                                 const PetscScalar values[], InsertMode mode);
-PetscErrorCode DH2StagingOrient(Mat A, PetscBool by_rows);
+PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type);
 
-/* Sends staged values to the ranks of their rows, and says whether any rank has any. Collective. */
-PetscErrorCode DH2StagingFlush(Mat A, bool *any);
+/* Makes the sum A's operator, and takes it over. `kept` is for DH2RecordChange(). */
+PetscErrorCode DH2SetSum(Mat A, DH2Sum **sum, int kept);
 
-/* What the flushed values are, on all ranks together. */
-typedef struct {
-  bool dense, inserted, covering; /* too many for a sparse matrix; some replace old entries; all of them do */
-} DH2Staged;
+/* Makes A the term, which was just compressed from `exact` if that is given, and gives up the caller's reference. */
+PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept);
 
-PetscErrorCode DH2StagingInspect(Mat A, DH2Staged *staged);
+/* Makes A the compression of the entries of any matrix B. An error leaves A as it was. */
+PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept);
 
-/* Makes a sparse or dense matrix of them; the latter borrows their memory until DH2StagingClear().
-   A dense `base`, if given, supplies the entries before. */
-PetscErrorCode DH2StagingTake(Mat A, bool dense, Mat base, Mat *B);
-void DH2StagingClear(Mat_DH2 *a);
-void DH2StagingDestroy(Mat_DH2 *a);
+/* ---- symmetry.c ---- */
 
-/* ---- stored.c ---- */
+/* Those of the claimed symmetries from which B is too far to be stored by half at this tolerance. Collective. */
+PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, int *refuted);
+PetscErrorCode MatIsSymmetric_DH2(Mat A, PetscReal tolerance, PetscBool *symmetric);
+PetscErrorCode MatIsHermitian_DH2(Mat A, PetscReal tolerance, PetscBool *hermitian);
 
-/* A source that reads an AIJ or dense matrix. */
+/* ---- explicit.c ---- */
+
+/* A source for the compression that reads an AIJ or dense matrix. */
 PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *source);
 PetscErrorCode DH2StoredDestroy(DH2Stored *source);
+
+/* ---- convert.c ---- */
+
+PetscErrorCode MatConvert_DH2(Mat A, MatType type, MatReuse reuse, Mat *B);
+PetscErrorCode MatConvertFrom_DH2(Mat B, MatType type, MatReuse reuse, Mat *A);
+PetscErrorCode DH2IsDense(Mat B, bool *dense);
+
+/* A new dense matrix of zeros, and one with a sum's entries. */
+PetscErrorCode DH2CreateDense(const PetscLayout layout[2], Mat *D);
+PetscErrorCode DH2CreateDenseOfSum(const DH2Sum *sum, Mat *D);
+
+/* Overwrites a dense matrix, whose rows are laid out like the sum's. */
+PetscErrorCode DH2FillDense(const DH2Sum *sum, Mat D);
+
+/* Makes B, which is no dh2 matrix and has A's layouts, a copy of A. */
+PetscErrorCode DH2CopyToOtherType(Mat A, Mat B);
+
+/* A reference to B if that is dense; else a new dense or AIJ matrix with its entries. */
+PetscErrorCode DH2CreateExplicit(Mat B, Mat *E);
+
+/* ---- save.c, load.c ---- */
+
+PetscErrorCode DH2Save(Mat A, PetscViewer viewer);
+PetscErrorCode MatLoad_DH2(Mat A, PetscViewer viewer);
+PetscErrorCode DH2CheckBinaryViewer(Mat A, PetscViewer viewer);
 
 /* ---- multiply.c ---- */
 
@@ -148,11 +308,12 @@ PetscErrorCode MatMultAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 PetscErrorCode MatMultTransposeAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 PetscErrorCode MatMultHermitianTransposeAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 
-/* y = M x or M^T x, without what was done to A since. */
-PetscErrorCode DH2MultStored(Mat A, bool transposed, Vec x, Vec y);
-
 /* Y = A X or A^T X for dense X and Y. The work memory stays with Y. */
 PetscErrorCode DH2MultDense(Mat A, bool transposed, Mat X, Mat Y);
+
+/* ---- product.c ---- */
+
+extern const DH2Method DH2ProductMethods[];
 
 /* ---- modify.c ---- */
 
@@ -161,26 +322,25 @@ PetscErrorCode MatShift_DH2(Mat A, PetscScalar shift);
 PetscErrorCode MatDiagonalScale_DH2(Mat A, Vec left, Vec right);
 PetscErrorCode MatDiagonalSet_DH2(Mat A, Vec diagonal, InsertMode mode);
 PetscErrorCode MatAXPY_DH2(Mat A, PetscScalar factor, Mat X, MatStructure structure);
+PetscErrorCode MatConjugate_DH2(Mat A);
+PetscErrorCode MatRealPart_DH2(Mat A);
+PetscErrorCode MatImaginaryPart_DH2(Mat A);
+PetscErrorCode MatSetRandom_DH2(Mat A, PetscRandom random);
 PetscErrorCode MatZeroEntries_DH2(Mat A);
 PetscErrorCode MatZeroRows_DH2(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b);
 PetscErrorCode MatZeroRowsColumns_DH2(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b);
-
-/* Adds a matrix to A, and takes it over. */
-PetscErrorCode DH2AddTerm(Mat_DH2 *a, Mat *term);
-
-/* Makes the operator zero; or, given a stored matrix, just that, and takes it over. */
-PetscErrorCode DH2Replace(Mat_DH2 *a, DH2Matrix *matrix);
-
-/* Forgets where the entries came from. */
-PetscErrorCode DH2DropSources(Mat_DH2 *a);
 
 /* ---- copy.c ---- */
 
 PetscErrorCode MatDuplicate_DH2(Mat A, MatDuplicateOption option, Mat *B);
 PetscErrorCode MatCopy_DH2(Mat A, Mat B, MatStructure structure);
+PetscErrorCode MatTranspose_DH2(Mat A, MatReuse reuse, Mat *B);
 
-/* Does nothing if `from` is NULL. */
-PetscErrorCode DH2CloneVector(Vec from, Vec *to);
+/* An error unless B has the layouts of A, or of its transpose. */
+PetscErrorCode DH2CheckCopyLayouts(Mat A, bool transposed, Mat B);
+
+/* A new matrix with A's settings, for a sum that it takes over. It has no source and no geometry. */
+PetscErrorCode DH2CreateFromSum(Mat A, DH2Sum **sum, Mat *B);
 
 /* ---- rows.c ---- */
 
@@ -192,18 +352,37 @@ PetscErrorCode MatGetColumnVector_DH2(Mat A, Vec y, PetscInt column);
 PetscErrorCode MatGetRowUpperTriangular_DH2(Mat A);
 PetscErrorCode MatRestoreRowUpperTriangular_DH2(Mat A);
 
-/* Renews all_columns. Collective. */
-PetscErrorCode DH2ShareColumnScaling(Mat_DH2 *a);
+/* ---- submatrix.c ---- */
 
-/* ---- expand.c ---- */
-
-PetscErrorCode MatConvert_DH2(Mat A, MatType type, MatReuse reuse, Mat *B);
-PetscErrorCode MatNorm_DH2(Mat A, NormType type, PetscReal *norm);
-PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block);
+PetscErrorCode MatCreateSubMatrix_DH2(Mat A, IS rows, IS columns, MatReuse reuse, Mat *B);
 PetscErrorCode MatCreateSubMatrices_DH2(Mat A, PetscInt count, const IS rows[], const IS columns[], MatReuse reuse,
                                         Mat *parts[]);
+PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block);
 PetscErrorCode MatIncreaseOverlap_DH2(Mat A, PetscInt count, IS sets[], PetscInt overlap);
-PetscErrorCode DH2ExpandDiagonal(Mat A, Vec diagonal);
+
+/* Fills in this rank's dense submatrices of the assembled A, with all its shifts, scalings and sums. Each rank has its
+   own list, which may be empty and may name any rows and columns. Collective. A call takes time linear in A's size, so
+   ask for many at once. */
+PetscErrorCode DH2GetSubmatrices(Mat A, PetscInt count, const DH2Submatrix parts[]);
+
+/* What a factorisation can know beside the entries; the same on all ranks. */
+typedef struct {
+  const DH2Side *tree; /* of the rows of the first compressed term, until A changes; NULL if there is no such term */
+  PetscInt *position;  /* of each row of A in the tree, or its index; a submatrix leaves gaps. For PetscFree() */
+  bool symmetric;      /* A^T = A by the way that it is stored, whatever its flags claim */
+} DH2Structure;
+
+PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure);
+
+/* ---- reduce.c ---- */
+
+PetscErrorCode MatNorm_DH2(Mat A, NormType type, PetscReal *norm);
+PetscErrorCode MatGetColumnReductions_DH2(Mat A, PetscInt type, PetscReal result[]);
+PetscErrorCode MatGetRowMaxAbs_DH2(Mat A, Vec v, PetscInt where[]);
+PetscErrorCode MatGetRowMinAbs_DH2(Mat A, Vec v, PetscInt where[]);
+PetscErrorCode MatGetRowMax_DH2(Mat A, Vec v, PetscInt where[]);
+PetscErrorCode MatGetRowMin_DH2(Mat A, Vec v, PetscInt where[]);
+PetscErrorCode MatGetRowSumAbs_DH2(Mat A, Vec v);
 
 /* ---- view.c ---- */
 
@@ -213,6 +392,12 @@ PetscErrorCode MatView_DH2(Mat A, PetscViewer viewer);
 
 PetscErrorCode MatGetInfo_DH2(Mat A, MatInfoType type, MatInfo *info);
 int DH2LargestRank(const DH2Matrix *M);
+
+/* The first compressed matrix of the operator, which views and statistics describe; NULL if there is none. */
+static inline DH2Compressed *DH2FirstCompressed(const Mat_DH2 *a)
+{
+  return a->sum && a->sum->terms ? a->sum->term[0].compressed : NULL;
+}
 
 /* ---- error.c ---- */
 

@@ -1,16 +1,16 @@
 /* MatDH2Recompress(). */
 #include "mat/impl.h"
 
-static double Spent(const Mat_DH2 *a)
+static double Spent(const DH2Compressed *c)
 {
-  return PetscMax(a->record.rtol, a->record.lost);
+  return c ? PetscMax(c->record.rtol, c->record.lost) : 0;
 }
 
 /* The errors of the two compressions add up to rtol at most. A result that is no smaller is dropped. */
-static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, PetscReal rtol)
+static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, const DH2Compressed *before, PetscReal rtol)
 {
-  const DH2Matrix *old = a->matrix;
-  const double start = MPI_Wtime(), budget = (rtol - Spent(a)) / (1 + Spent(a));
+  const DH2Matrix *old = before->matrix;
+  const double start = MPI_Wtime(), budget = (rtol - Spent(before)) / (1 + Spent(before));
   const bool too_coarse = a->settings.precision == MAT_DH2_PRECISION_SINGLE && budget < 1e-6;
   const DH2Problem problem = {.old = old,
                               .precision = too_coarse ? MAT_DH2_PRECISION_ADAPTIVE : a->settings.precision,
@@ -21,36 +21,24 @@ static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, PetscReal rtol)
                               .progress = a->progress,
                               .progress_ctx = a->progress_ctx};
   DH2Matrix *matrix = NULL;
-  DH2Effort effort;
+  DH2Record record = before->record;
+  DH2Compressed *after;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
-  const PetscErrorCode code = DH2Compress(&problem, &matrix, &effort);
+  const PetscErrorCode code = DH2Compress(&problem, &matrix, &record.effort);
   PetscCall(PetscLogEventEnd(DH2_Compress, A, 0, 0, 0));
   PetscCall(code);
   double saved = DH2MatrixUsage(old).total - DH2MatrixUsage(matrix).total;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &saved, 1, MPI_DOUBLE, MPI_SUM, old->comm));
   if (saved <= 0) PetscFunctionReturn(DH2MatrixRelease(&matrix));
-  PetscCall(DH2MatrixRelease(&a->matrix));
-  PetscCall(MatDestroy(&a->rows));
-  a->matrix = matrix;
-  a->record.origin = "recompressed", a->record.error = -1;
-  a->record.seconds = MPI_Wtime() - start, a->record.effort = effort;
-  if (a->record.rtol > 0) a->record.rtol = rtol;
-  else a->record.lost = rtol;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode Recompress(Mat A, PetscReal rtol)
-{
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Find(A, &a));
-  if (!a) PetscFunctionReturn(PETSC_SUCCESS);
-  if (a->matrix && rtol > Spent(a)) PetscCall(RecompressStored(A, a, rtol));
-  for (int i = 0; i < a->terms; i++) PetscCall(Recompress(a->term[i], rtol));
-  PetscCall(DH2MarkAssembled(A));
+  record.origin = "recompressed";
+  record.error = -1;
+  record.seconds = MPI_Wtime() - start;
+  if (record.rtol > 0) record.rtol = rtol;
+  else record.lost = rtol;
+  PetscCall(DH2CompressedCreate(matrix, &record, &before->kernel, &after));
+  PetscCall(DH2SumReplaceCompressed(a->sum, before, &after));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -62,8 +50,13 @@ PetscErrorCode MatDH2Recompress(Mat A, PetscReal rtol)
   PetscCall(DH2GetAssembled(A, &a));
   PetscCheck(rtol > 0 && rtol < 1, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
              "The tolerance of a recompression must be positive and below 1, not %g", rtol);
-  PetscCheck(rtol >= Spent(a), PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
-             "A recompression cannot tighten the tolerance from %g to %g; assemble the matrix again", Spent(a), rtol);
-  PetscCall(Recompress(A, rtol));
+  PetscCheck(rtol >= Spent(DH2FirstCompressed(a)), PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
+             "A recompression cannot tighten the tolerance from %g to %g; assemble the matrix again",
+             Spent(DH2FirstCompressed(a)), rtol);
+  for (int i = 0; i < a->sum->terms; i++) {
+    const DH2Compressed *compressed = a->sum->term[i].compressed;
+    if (DH2IsFirstUse(a->sum, i) && rtol > Spent(compressed)) PetscCall(RecompressStored(A, a, compressed, rtol));
+  }
+  PetscCall(DH2RecordChange(A, DH2_ALL_FLAGS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

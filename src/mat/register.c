@@ -1,3 +1,4 @@
+/* The registration of the type with PETSc. */
 #include "mat/impl.h"
 
 PetscLogEvent DH2_Compress, DH2_Apply, DH2_Estimate;
@@ -42,6 +43,8 @@ PetscErrorCode DH2InitializePackage(void)
   PetscCall(CheckHost());
   initialized = PETSC_TRUE;
   PetscCall(MatRegister(MATDH2, MatCreate_DH2));
+  PetscCall(DH2AdaptNest());
+  PetscCall(DH2AdaptBlockJacobi());
   PetscCall(PetscLogEventRegister("DH2Compress", MAT_CLASSID, &DH2_Compress));
   PetscCall(PetscLogEventRegister("DH2Apply", MAT_CLASSID, &DH2_Apply));
   PetscCall(PetscLogEventRegister("DH2EstimateError", MAT_CLASSID, &DH2_Estimate));

@@ -1,17 +1,20 @@
-/* The type and its table of operations. No other file uses PETSc's private headers. */
+/* The type, its table of operations, and PETSc's states and flags. No other file uses PETSc's private headers.
+
+   The type derives from MATSHELL and keeps the shell's destructor, by which MatIsShell() knows it. Only for a shell
+   does MatAXPY() leave the sum with another type to us; it would rebuild any other matrix from its rows. */
 #include <petsc/private/matimpl.h>
+#include <petsc/private/pcimpl.h>
 
 #include "mat/impl.h"
 
+/* The name of the container with the Mat_DH2. MatHeaderReplace() drops a destructor that is given to a shell. */
+static const char implementation[] = "Mat_DH2";
+
 PetscErrorCode DH2Find(Mat A, Mat_DH2 **a)
 {
-  PetscBool match;
-
   PetscFunctionBegin;
-  *a = NULL;
   PetscCheck(A, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The matrix is NULL");
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATDH2, &match));
-  if (match) PetscCall(MatShellGetContext(A, a));
+  PetscCall(DH2QueryMemory((PetscObject)A, implementation, a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -28,22 +31,9 @@ PetscErrorCode DH2GetAssembled(Mat A, Mat_DH2 **a)
 {
   PetscFunctionBegin;
   PetscCall(DH2Get(A, a));
-  PetscCheck(A->assembled, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(A->assembled && (*a)->sum, PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
              "The dh2 matrix is not assembled; call MatAssemblyBegin() and MatAssemblyEnd() first");
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2MarkAssembled(Mat A)
-{
-  PetscFunctionBegin;
-  A->assembled = A->preallocated = PETSC_TRUE;
-  PetscCall(PetscObjectStateIncrease((PetscObject)A));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscObjectState DH2StateOf(Mat A)
-{
-  return A ? ((PetscObject)A)->state : 0;
 }
 
 PetscErrorCode DH2ReadOptions(Mat A)
@@ -55,95 +45,163 @@ PetscErrorCode DH2ReadOptions(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Programs that preallocate never call MatSetUp(). The arguments after the matrix are of no use here. */
-static PetscErrorCode Preallocate(Mat A)
+PetscErrorCode DH2ComposeAlike(Mat from, PetscObject object, Mat to)
 {
-  return MatSetUp(A);
-}
-
-static PetscErrorCode ProductNumeric(Mat C)
-{
-  return DH2MultDense(C->product->A, C->product->type == MATPRODUCT_AtB, C->product->B, C);
-}
-
-static PetscErrorCode ProductSymbolic(Mat C)
-{
-  Mat A = C->product->A, B = C->product->B;
-  PetscLayout rows = C->product->type == MATPRODUCT_AtB ? A->cmap : A->rmap;
-  PetscBool dense;
+  char *name = NULL;
 
   PetscFunctionBegin;
-  PetscCall(MatSetSizes(C, rows->n, B->cmap->n, rows->N, B->cmap->N));
-  PetscCall(PetscObjectBaseTypeCompareAny((PetscObject)C, &dense, MATSEQDENSE, MATMPIDENSE, ""));
-  if (!dense) PetscCall(MatSetType(C, ((PetscObject)B)->type_name));
-  PetscCall(MatSetUp(C));
-  C->ops->productsymbolic = ProductSymbolic, C->ops->productnumeric = ProductNumeric;
+  if (object) PetscCall(PetscObjectListReverseFind(((PetscObject)from)->olist, object, (void *)&name, NULL));
+  if (name) PetscCall(PetscObjectCompose((PetscObject)to, name, object));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ProductSetFromOptions(Mat C)
+/* ---- States and flags ---- */
+
+PetscObjectState DH2StateOf(Mat B)
 {
-  if (C->product->type == MATPRODUCT_AB || C->product->type == MATPRODUCT_AtB)
-    C->ops->productsymbolic = ProductSymbolic;
-  return PETSC_SUCCESS;
+  return ((PetscObject)B)->state;
 }
 
-static PetscErrorCode Compose(Mat A, bool on)
+int DH2TrueFlags(Mat B)
 {
-  static const char *const preallocations[] = {"SeqAIJ", "MPIAIJ", "SeqDense", "MPIDense"};
-  char name[64];
-
-  PetscFunctionBegin;
-  for (int i = 0; i < 4; i++) {
-    snprintf(name, sizeof name, "Mat%sSetPreallocation_C", preallocations[i]);
-    PetscCall(PetscObjectComposeFunction((PetscObject)A, name, on ? Preallocate : NULL));
-  }
-  for (int i = 0; i < 2; i++) {
-    snprintf(name, sizeof name, "MatProductSetFromOptions_dh2_%s_C", i ? MATMPIDENSE : MATSEQDENSE);
-    PetscCall(PetscObjectComposeFunction((PetscObject)A, name, on ? ProductSetFromOptions : NULL));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (B->symmetric == PETSC_BOOL3_TRUE ? DH2_SYMMETRIC : 0) |
+         (B->hermitian == PETSC_BOOL3_TRUE ? DH2_HERMITIAN : 0) | (B->spd == PETSC_BOOL3_TRUE ? DH2_DEFINITE : 0);
 }
 
-/* MatHeaderReplace() drops a destructor that is given to the shell, so this one takes the shell's place and calls it.
- */
-static PetscErrorCode (*destroy_shell)(Mat);
-
-static PetscErrorCode Destroy(Mat A)
+static void ForgetFlag(PetscBool3 *flag, PetscBool eternal, bool kept)
 {
+  if (!eternal && !(kept && *flag == PETSC_BOOL3_TRUE)) *flag = PETSC_BOOL3_UNKNOWN;
+}
+
+/* PETSc forgets flags only at an assembly that is not the first, and takes short cuts by them in the meantime. */
+PetscErrorCode DH2RecordChange(Mat A, int kept)
+{
+  uint64_t pattern;
   Mat_DH2 *a;
 
   PetscFunctionBegin;
-  PetscCall(MatShellGetContext(A, &a));
-  PetscCall(DH2Replace(a, NULL));
-  PetscCall(DH2DropSources(a));
-  DH2StagingDestroy(a);
-  for (int e = 0; e < 2; e++) {
-    PetscCall(VecDestroy(&a->coordinates[e]));
-    PetscCall(VecDestroy(&a->supports[e]));
-    PetscCall(VecDestroy(&a->work[e]));
-    PetscCall(VecDestroy(&a->sum[e]));
-  }
-  PetscCall(MatDestroy(&a->block));
-  PetscCall(PetscFree2(a->row_index, a->row_value));
-  PetscCall(PetscFree(a->coordinates_file));
-  PetscCall(PetscFree(a));
-  PetscCall(Compose(A, false));
-  PetscCall(destroy_shell(A));
+  PetscCall(DH2Get(A, &a));
+  PetscCall(PetscObjectStateIncrease((PetscObject)A));
+  PetscCall(DH2SparsePatternHash(DH2SumAsSparse(a->sum), &pattern));
+  const bool same_pattern = pattern == a->pattern;
+  A->nonzerostate += !same_pattern;
+  a->pattern = pattern;
+  a->refuted = 0;
+  a->changes++;
+  if (kept == DH2_BY_ASSEMBLY) PetscFunctionReturn(PETSC_SUCCESS);
+  A->num_ass = PetscMax(A->num_ass, 1);
+  ForgetFlag(&A->symmetric, A->symmetry_eternal, kept & DH2_SYMMETRIC);
+  ForgetFlag(&A->hermitian, A->symmetry_eternal, kept & DH2_HERMITIAN);
+  ForgetFlag(&A->spd, A->spd_eternal, kept & DH2_DEFINITE);
+  ForgetFlag(&A->structurally_symmetric, A->structural_symmetry_eternal, same_pattern || kept == DH2_ALL_FLAGS);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SetOption(Mat A, MatOption option, PetscBool value)
+/* MAT_SPD also marks a Hermitian matrix, though PETSc sets the symmetric flag with it. */
+PetscErrorCode DH2Refute(Mat A, int flags)
 {
   Mat_DH2 *a;
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  if (option == MAT_SYMMETRIC) a->symmetric = value;
-  if (option == MAT_SYMMETRY_ETERNAL) a->always_symmetric = value;
-  if (option == MAT_ROW_ORIENTED) PetscCall(DH2StagingOrient(A, value));
+  a->refuted = flags;
+  if (flags & DH2_SYMMETRIC) A->symmetric = PETSC_BOOL3_FALSE;
+  if (flags & DH2_HERMITIAN) A->hermitian = PETSC_BOOL3_FALSE;
+  if (flags == (DH2_SYMMETRIC | DH2_HERMITIAN)) {
+    A->spd = PETSC_BOOL3_FALSE;
+    A->spd_eternal = PETSC_FALSE;
+  }
+  if (flags) A->symmetry_eternal = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+/* PETSc 3.18 skips MatConjugate(), also within MatHermitianTranspose(), for a matrix that it knows to be Hermitian. */
+PetscErrorCode DH2CopyFlags(Mat A, Mat B)
+{
+  PetscFunctionBegin;
+  if (A != B) PetscCall(MatPropagateSymmetryOptions(A, B));
+  B->spd_eternal = A->spd_eternal;
+  if (DH2_CONJUGATE_SKIPS_HERMITIAN && B->hermitian == PETSC_BOOL3_TRUE) B->hermitian = PETSC_BOOL3_UNKNOWN;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MarkAssembled(Mat A)
+{
+  A->assembled = A->preallocated = PETSC_TRUE;
+  A->insertmode = NOT_SET_VALUES;
+  return PETSC_SUCCESS;
+}
+
+PetscErrorCode DH2ReplaceMatrix(Mat B, Mat *C)
+{
+  PetscFunctionBegin;
+  (*C)->nonzerostate = B->nonzerostate + 1;
+  PetscCall(MatSetOptionsPrefix(*C, ((PetscObject)B)->prefix));
+  PetscCall(MatSetNullSpace(*C, B->nullsp));
+  PetscCall(MatSetTransposeNullSpace(*C, B->transnullsp));
+  PetscCall(MatSetNearNullSpace(*C, B->nearnullsp));
+  PetscCall(MatHeaderReplace(B, C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2AdoptLayouts(Mat A, const PetscLayout layout[2])
+{
+  PetscFunctionBegin;
+  PetscCall(MatSetSizes(A, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
+  PetscCall(MatSetUp(A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void DH2SetProductPhases(Mat C, PetscErrorCode (*symbolic)(Mat), PetscErrorCode (*numeric)(Mat))
+{
+  C->ops->productsymbolic = symbolic;
+  C->ops->productnumeric = numeric;
+}
+
+void DH2SwapLayouts(Mat A)
+{
+  PetscLayout rows = A->rmap;
+  A->rmap = A->cmap;
+  A->cmap = rows;
+}
+
+/* Other options are hints for sparse storage, which MATDENSE ignores too. */
+static PetscErrorCode SetOption(Mat A, MatOption option, PetscBool value)
+{
+  const int symmetry = option == MAT_SYMMETRIC ? DH2_SYMMETRIC : option == MAT_HERMITIAN ? DH2_HERMITIAN : 0;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  a->declared = value ? a->declared | symmetry : a->declared & ~symmetry;
+  a->redeclared = a->declared & (a->redeclared | symmetry);
+  if (option == MAT_SYMMETRY_ETERNAL) a->always_declared = value;
+  if (option == MAT_ROW_ORIENTED) a->by_columns = !value;
+  if (option == MAT_IGNORE_OFF_PROC_ENTRIES) a->own_rows_only = value;
+  /* MatConvert() ends by giving the result the flags of the original. */
+  PetscCall(DH2Refute(A, a->refuted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetBlockSizes(Mat A, PetscInt rows, PetscInt columns)
+{
+  const PetscInt size[2] = {rows, columns};
+  const PetscLayout layout[2] = {A->rmap, A->cmap};
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  for (int e = 0; e < 2; e++) {
+    DH2CheckAll(size[e] < 1 || layout[e]->n <= 0 || layout[e]->n % size[e] == 0, layout[e]->comm, PETSC_ERR_ARG_INCOMP,
+                "A rank has %" PetscInt_FMT " %s, which is no multiple of the block size %" PetscInt_FMT
+                "; give the matrix local sizes that are",
+                layout[e]->n, e ? "columns" : "rows", size[e]);
+    if (size[e] > 0 && size[e] != PetscAbsInt(layout[e]->bs)) DH2Outdate(a);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- The diagonal block ---- */
 
 /* The diagonal block is there for those who ask, but it is dense. Admitting to it would make block Jacobi, with a
    factorisation of that block, the default preconditioner. */
@@ -153,56 +211,157 @@ static PetscErrorCode HasOperation(Mat A, MatOperation operation, PetscBool *has
   return PETSC_SUCCESS;
 }
 
-/* PETSc forgets a matrix's symmetry at its next assembly, but these changes come without one. */
-static void ForgetSymmetry(Mat A)
+static PetscErrorCode (*create_block_jacobi)(PC), (*set_up_block_jacobi)(PC);
+
+/* Having that answer, PCBJACOBI on one rank would take the dh2 matrix for its block, and precondition it with nothing.
+   Several blocks it cuts from the matrix itself, which is cheaper. */
+static PetscErrorCode SetUpBlockJacobi(PC pc)
 {
-  if (!A->symmetry_eternal) A->symmetric = A->hermitian = A->spd = PETSC_BOOL3_UNKNOWN;
+  Mat whole = pc->pmat;
+  PetscInt total, local;
+  Mat_DH2 *a;
+  int ranks;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(whole, &a));
+  PetscCallMPI(MPI_Comm_size(PetscObjectComm((PetscObject)pc), &ranks));
+  PetscCall(PCBJacobiGetTotalBlocks(pc, &total, NULL));
+  PetscCall(PCBJacobiGetLocalBlocks(pc, &local, NULL));
+  if (a && ranks == 1 && total <= 1 && local <= 1) PetscCall(MatGetDiagonalBlock(whole, &pc->pmat));
+  const PetscErrorCode code = set_up_block_jacobi(pc);
+  pc->pmat = whole;
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AXPY(Mat A, PetscScalar factor, Mat X, MatStructure structure)
+static PetscErrorCode CreateBlockJacobi(PC pc)
 {
-  if (X->symmetric != PETSC_BOOL3_TRUE) ForgetSymmetry(A);
-  return MatAXPY_DH2(A, factor, X, structure);
+  PetscFunctionBegin;
+  PetscCall(create_block_jacobi(pc));
+  set_up_block_jacobi = pc->ops->setup;
+  pc->ops->setup = SetUpBlockJacobi;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DiagonalScale(Mat A, Vec left, Vec right)
+PetscErrorCode DH2AdaptBlockJacobi(void)
 {
-  if (left != right) ForgetSymmetry(A);
-  return MatDiagonalScale_DH2(A, left, right);
+  PetscFunctionBegin;
+  PetscCall(PCInitializePackage());
+  PetscCall(PetscFunctionListFind(PCList, PCBJACOBI, &create_block_jacobi));
+  PetscCall(PCRegister(PCBJACOBI, CreateBlockJacobi));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ZeroRows(Mat A, PetscInt n, const PetscInt rows[], PetscScalar diagonal, Vec x, Vec b)
+/* ---- Creation and destruction ---- */
+
+/* MatCopy() from a shell writes the shell's operations over those of any other shell, and they then ask for this. */
+static PetscErrorCode MatShellGetContext_DH2(Mat A, void *ctx)
 {
-  ForgetSymmetry(A);
-  return MatZeroRows_DH2(A, n, rows, diagonal, x, b);
+  PetscFunctionBegin;
+  (void)ctx;
+  SETERRQ(PetscObjectComm((PetscObject)A), PETSC_ERR_SUP,
+          "A dh2 matrix has no shell context. To copy a MATSHELL into one, use MatConvert() with MAT_REUSE_MATRIX, not "
+          "MatCopy()");
 }
 
-static PetscErrorCode Load(Mat A, PetscViewer viewer)
+static PetscErrorCode ComposeMethods(Mat A, bool on)
 {
-  if (A->assembled) ForgetSymmetry(A);
-  return MatLoad_DH2(A, viewer);
+  static const DH2Method own[] = {DH2_METHOD(MatShellGetContext), {NULL, NULL}};
+  const DH2Method *const lists[] = {
+      own, DH2SettingMethods, DH2GeometryMethods, DH2SourceMethods, DH2PreallocationMethods, DH2ProductMethods};
+
+  PetscFunctionBegin;
+  for (size_t i = 0; i < sizeof lists / sizeof(DH2Method *); i++)
+    for (const DH2Method *method = lists[i]; method->name; method++)
+      PetscCall(PetscObjectComposeFunction((PetscObject)A, method->name, on ? method->function : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void SetOperations(struct _MatOps *ops)
+static PetscErrorCode FreeImplementation(void *argument)
 {
-  ops->setfromoptions = MatSetFromOptions_DH2, ops->setoption = SetOption, ops->hasoperation = HasOperation;
-  ops->setvalues = MatSetValues_DH2, ops->assemblyend = MatAssemblyEnd_DH2;
-  ops->load = Load, ops->view = MatView_DH2, ops->getinfo = MatGetInfo_DH2;
-  ops->convert = MatConvert_DH2, ops->convertfrom = MatConvertFrom_DH2;
-  ops->mult = MatMult_DH2, ops->multadd = MatMultAdd_DH2;
-  ops->multtranspose = MatMultTranspose_DH2, ops->multtransposeadd = MatMultTransposeAdd_DH2;
+  Mat_DH2 *a = *(Mat_DH2 **)DH2_CONTAINED(argument);
+
+  PetscFunctionBegin;
+  PetscCall(DH2SumDestroy(&a->sum));
+  PetscCall(DH2SourceClear(&a->source));
+  PetscCall(DH2GeometryClear(&a->geometry));
+  PetscCall(PetscObjectDereference(a->owner));
+  DH2StagingClear(&a->staging);
+  PetscCall(MatDestroy(&a->block));
+  PetscCall(PetscFree(a->work.memory));
+  PetscCall(PetscFree2(a->row_index, a->row_value));
+  PetscCall(PetscFree(a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Also runs when the matrix takes another type. */
+static PetscErrorCode Destroy(Mat A)
+{
+  PetscFunctionBegin;
+  PetscCall(ComposeMethods(A, false));
+  PetscCall(PetscObjectCompose((PetscObject)A, implementation, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SetChangingOperations(struct _MatOps *ops)
+{
+  ops->setfromoptions = MatSetFromOptions_DH2;
+  ops->setoption = SetOption;
+  ops->setblocksizes = SetBlockSizes;
+  ops->setvalues = MatSetValues_DH2;
+  ops->setrandom = MatSetRandom_DH2;
+  ops->assemblyend = MatAssemblyEnd_DH2;
+  ops->load = MatLoad_DH2;
+  ops->convertfrom = MatConvertFrom_DH2;
+  ops->scale = MatScale_DH2;
+  ops->shift = MatShift_DH2;
+  ops->axpy = MatAXPY_DH2;
+  ops->diagonalscale = MatDiagonalScale_DH2;
+  ops->diagonalset = MatDiagonalSet_DH2;
+  ops->conjugate = MatConjugate_DH2;
+  ops->realpart = MatRealPart_DH2;
+  ops->imaginarypart = MatImaginaryPart_DH2;
+  ops->transpose = MatTranspose_DH2;
+  ops->zeroentries = MatZeroEntries_DH2;
+  ops->zerorows = MatZeroRows_DH2;
+  ops->zerorowscolumns = MatZeroRowsColumns_DH2;
+}
+
+static void SetReadingOperations(struct _MatOps *ops)
+{
+  ops->hasoperation = HasOperation;
+  ops->view = MatView_DH2;
+  ops->getinfo = MatGetInfo_DH2;
+  ops->convert = MatConvert_DH2;
+  ops->duplicate = MatDuplicate_DH2;
+  ops->copy = MatCopy_DH2;
+  ops->mult = MatMult_DH2;
+  ops->multadd = MatMultAdd_DH2;
+  ops->multtranspose = MatMultTranspose_DH2;
+  ops->multtransposeadd = MatMultTransposeAdd_DH2;
   ops->multhermitiantranspose = MatMultHermitianTranspose_DH2;
   ops->multhermitiantransposeadd = MatMultHermitianTransposeAdd_DH2;
-  ops->scale = MatScale_DH2, ops->shift = MatShift_DH2, ops->axpy = AXPY;
-  ops->diagonalscale = DiagonalScale, ops->diagonalset = MatDiagonalSet_DH2;
-  ops->zeroentries = MatZeroEntries_DH2, ops->zerorows = ZeroRows, ops->zerorowscolumns = MatZeroRowsColumns_DH2;
-  ops->duplicate = MatDuplicate_DH2, ops->copy = MatCopy_DH2;
-  ops->getdiagonal = MatGetDiagonal_DH2, ops->getdiagonalblock = MatGetDiagonalBlock_DH2;
-  ops->getrow = MatGetRow_DH2, ops->getvalues = MatGetValues_DH2, ops->getcolumnvector = MatGetColumnVector_DH2;
+  ops->getdiagonal = MatGetDiagonal_DH2;
+  ops->getdiagonalblock = MatGetDiagonalBlock_DH2;
+  ops->getrow = MatGetRow_DH2;
+  ops->getvalues = MatGetValues_DH2;
+  ops->getcolumnvector = MatGetColumnVector_DH2;
   ops->getrowuppertriangular = MatGetRowUpperTriangular_DH2;
   ops->restorerowuppertriangular = MatRestoreRowUpperTriangular_DH2;
-  ops->norm = MatNorm_DH2, ops->createsubmatrices = MatCreateSubMatrices_DH2,
+  ops->createsubmatrix = MatCreateSubMatrix_DH2;
+  ops->createsubmatrices = MatCreateSubMatrices_DH2;
   ops->increaseoverlap = MatIncreaseOverlap_DH2;
+  ops->issymmetric = MatIsSymmetric_DH2;
+  ops->ishermitian = MatIsHermitian_DH2;
+  ops->norm = MatNorm_DH2;
+  ops->getcolumnreductions = MatGetColumnReductions_DH2;
+  ops->getrowmaxabs = MatGetRowMaxAbs_DH2;
+  ops->getrowminabs = MatGetRowMinAbs_DH2;
+  ops->getrowmax = MatGetRowMax_DH2;
+  ops->getrowmin = MatGetRowMin_DH2;
+#if DH2_HAVE_ROW_SUM_ABS
+  ops->getrowsumabs = MatGetRowSumAbs_DH2;
+#endif
 }
 
 PetscErrorCode MatCreate_DH2(Mat A)
@@ -213,14 +372,15 @@ PetscErrorCode MatCreate_DH2(Mat A)
   PetscCall(PetscObjectChangeTypeName((PetscObject)A, NULL));
   PetscCall(MatSetType(A, MATSHELL));
   PetscCall(MatShellSetManageScalingShifts(A));
-  PetscCall(PetscNew(&a));
-  *a =
-      (Mat_DH2){.settings = DH2Defaults, .scale = 1, .symmetric = A->symmetric == PETSC_BOOL3_TRUE, .record.error = -1};
-  PetscCall(MatShellSetContext(A, a));
-  destroy_shell = A->ops->destroy, A->ops->destroy = Destroy;
+  PetscCall(MatShellSetOperation(A, MATOP_DESTROY, DH2_OPERATION(Destroy)));
   PetscCall(PetscObjectChangeTypeName((PetscObject)A, MATDH2));
-  PetscCall(Compose(A, true));
-  SetOperations(A->ops);
+  PetscCall(PetscNew(&a));
+  a->settings = DH2Defaults;
+  a->declared = a->redeclared = DH2TrueFlags(A) & ~DH2_DEFINITE;
+  PetscCall(DH2ComposeMemory((PetscObject)A, implementation, a, FreeImplementation));
+  PetscCall(ComposeMethods(A, true));
+  SetChangingOperations(A->ops);
+  SetReadingOperations(A->ops);
   A->assembled = PETSC_FALSE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,280 +1,161 @@
-/* Values from MatSetValues(), until the assembly. Whether they are sparse is not known beforehand: they start as a
-   list, which turns into a dense array of this rank's rows once that would be smaller. */
-#include "base/post.h"
-#include "mat/impl.h"
+/* Values from MatSetValues(), until the assembly. PETSc's own stash for other ranks' rows is private to it. */
+#include "mat/staging.h"
 
-typedef struct {
-  PetscInt row, column;
-  PetscScalar value;
-  int64_t order; /* twice its place in the list, plus one if it replaces the entry */
-} Entry;
-
-typedef struct {
-  Entry *entry;
-  size_t count, capacity;
-} List;
-
-struct DH2Staging {
-  bool by_columns;
-  List own, foreign;
-  PetscScalar *dense; /* column-major */
-  uint8_t *replaced;  /* a bit for each of its entries */
-  size_t replacements;
-};
-
-static PetscErrorCode GetStaging(Mat A, DH2Staging **staging)
+void DH2StagingClear(DH2Staging *s)
 {
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2Get(A, &a));
-  if (!a->staging) a->staging = calloc(1, sizeof *a->staging);
-  PetscCheck(a->staging, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory");
-  *staging = a->staging;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2EntryListClear(&s->own);
+  DH2EntryListClear(&s->foreign);
+  free(s->dense);
+  free(s->replaced);
+  *s = (DH2Staging){0};
 }
 
-void DH2StagingClear(Mat_DH2 *a)
+static bool IsReplaced(const DH2Staging *s, size_t at)
 {
-  DH2Staging *s = a->staging;
-  if (!s) return;
-  free(s->own.entry), free(s->foreign.entry), free(s->dense), free(s->replaced);
-  *s = (DH2Staging){.by_columns = s->by_columns};
+  return s->replaced[at / 8] >> at % 8 & 1;
 }
 
-void DH2StagingDestroy(Mat_DH2 *a)
-{
-  DH2StagingClear(a);
-  free(a->staging);
-  a->staging = NULL;
-}
-
-PetscErrorCode DH2StagingOrient(Mat A, PetscBool by_rows)
-{
-  DH2Staging *s;
-
-  PetscFunctionBegin;
-  PetscCall(GetStaging(A, &s));
-  s->by_columns = !by_rows;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static bool Append(List *list, Entry entry)
-{
-  if (list->count == list->capacity) {
-    Entry *grown = realloc(list->entry, (2 * list->count + 64) * sizeof entry);
-    if (!grown) return false;
-    list->entry = grown, list->capacity = 2 * list->count + 64;
-  }
-  entry.order = 2 * (int64_t)list->count + (entry.order & 1);
-  list->entry[list->count++] = entry;
-  return true;
-}
-
-static void PutDense(DH2Staging *s, PetscLayout rows, Entry entry)
+static void PutDense(DH2Staging *s, PetscLayout rows, DH2Entry entry)
 {
   const size_t at = (size_t)entry.column * rows->n + entry.row - rows->rstart;
-  if (!(entry.order & 1)) {
+  if (!entry.replaces) {
     s->dense[at] += entry.value;
     return;
   }
   s->dense[at] = entry.value;
-  s->replacements += !(s->replaced[at / 8] >> at % 8 & 1);
+  s->replacements += !IsReplaced(s, at);
   s->replaced[at / 8] |= 1 << at % 8;
 }
 
-static bool MakeDense(DH2Staging *s, PetscLayout rows, PetscInt columns)
+/* Returns whether there was memory. */
+static bool MakeDense(DH2Staging *s, const PetscLayout layout[2])
 {
-  const size_t size = (size_t)rows->n * columns;
+  const size_t size = (size_t)layout[0]->n * layout[1]->N;
   if (s->dense) return true;
   if (!s->replaced) s->replaced = calloc(size / 8 + 1, 1);
   if (s->replaced) s->dense = calloc(size + 1, sizeof *s->dense);
   if (!s->dense) return false;
-  for (size_t i = 0; i < s->own.count; i++) PutDense(s, rows, s->own.entry[i]);
-  free(s->own.entry);
-  s->own = (List){0};
+  for (size_t i = 0; i < s->own.count; i++) PutDense(s, layout[0], s->own.entry[i]);
+  DH2EntryListClear(&s->own);
   return true;
 }
 
-static bool Put(DH2Staging *s, PetscLayout rows, PetscInt columns, Entry entry)
+static bool TooLong(const DH2EntryList *list, const PetscLayout layout[2])
 {
-  if (entry.row < rows->rstart || entry.row >= rows->rend) return Append(&s->foreign, entry);
-  if (s->own.count > (size_t)rows->n * PetscMax(columns / 8, 400) && !MakeDense(s, rows, columns)) return false;
-  if (!s->dense) return Append(&s->own, entry);
-  PutDense(s, rows, entry);
-  return true;
+  return (double)list->count > layout[0]->n * DH2MostSparsePerRow(layout[1]->N);
 }
 
-PetscErrorCode MatSetValues_DH2(Mat A, PetscInt m, const PetscInt rows[], PetscInt n, const PetscInt columns[],
-                                const PetscScalar values[], InsertMode mode)
+/* A sparse matrix may get many values for each entry, as in finite elements, so a full list is combined first. */
+PetscErrorCode DH2StagingPut(DH2Staging *s, const PetscLayout layout[2], DH2Entry entry)
 {
-  PetscLayout layout[2];
-  DH2Staging *s;
-  Mat_DH2 *a;
+  const bool own = entry.row >= layout[0]->rstart && entry.row < layout[0]->rend;
+  if (own && TooLong(&s->own, layout)) {
+    const size_t before = s->own.count;
+    DH2EntryListCombine(&s->own);
+    PetscCheck(s->own.count < before / 2 || MakeDense(s, layout), PETSC_COMM_SELF, PETSC_ERR_MEM,
+               "Out of memory for the entries; a kernel would need none");
+  }
+  if (!own || !s->dense)
+    return DH2EntryListAppend(own ? &s->own : &s->foreign, entry.row, entry.column, entry.value, entry.replaces);
+  PutDense(s, layout[0], entry);
+  return PETSC_SUCCESS;
+}
+
+/* Sends count[r] entries of a list, in order, to each rank r. The received ones are for PetscFree(). */
+static PetscErrorCode Exchange(MPI_Comm comm, int ranks, const int count[], const DH2Entry sent[], size_t *total,
+                               DH2Entry **received)
+{
+  int *first, *incoming, *incoming_first;
+  MPI_Datatype type;
 
   PetscFunctionBegin;
-  PetscCall(DH2Get(A, &a));
-  PetscCall(GetStaging(A, &s));
-  PetscCall(MatSetUp(A));
-  PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
-  for (size_t i = 0; i < (size_t)m; i++)
-    for (size_t j = 0; j < (size_t)n; j++) {
-      if (rows[i] < 0 || columns[j] < 0) continue;
-      PetscCheck(rows[i] < layout[0]->N && columns[j] < layout[1]->N, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
-                 "Entry (%" PetscInt_FMT ", %" PetscInt_FMT ") is outside the matrix", rows[i], columns[j]);
-      const PetscScalar value = values ? values[s->by_columns ? i + j * m : i * n + j] : 0;
-      if (a->sparse) PetscCall(MatSetValues(a->sparse, 1, &rows[i], 1, &columns[j], &value, mode));
-      else
-        PetscCheck(Put(s, layout[0], layout[1]->N, (Entry){rows[i], columns[j], value, mode == INSERT_VALUES}),
-                   PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for the entries; a kernel would need none");
-    }
-  a->stale |= a->sparse != NULL;
+  PetscCall(PetscMalloc3(ranks, &first, ranks, &incoming, ranks, &incoming_first));
+  PetscCallMPI(MPI_Alltoall(count, 1, MPI_INT, incoming, 1, MPI_INT, comm));
+  *total = 0;
+  for (int r = 0; r < ranks; r++) {
+    first[r] = r ? first[r - 1] + count[r - 1] : 0;
+    incoming_first[r] = (int)*total;
+    *total += incoming[r];
+  }
+  DH2CheckAll(*total <= INT_MAX, comm, PETSC_ERR_SUP, "A rank gets too many values at once; flush the matrix earlier");
+  PetscCall(PetscMalloc1(*total, received));
+  PetscCallMPI(MPI_Type_contiguous(sizeof(DH2Entry), MPI_BYTE, &type));
+  PetscCallMPI(MPI_Type_commit(&type));
+  PetscCallMPI(MPI_Alltoallv(sent, count, first, type, *received, incoming, incoming_first, type, comm));
+  PetscCallMPI(MPI_Type_free(&type));
+  PetscCall(PetscFree3(first, incoming, incoming_first));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static int ByPlace(const void *left, const void *right)
+PetscErrorCode DH2StagingFlush(DH2Staging *s, const PetscLayout layout[2])
 {
-  const Entry *a = left, *b = right;
-  if (a->row != b->row) return a->row < b->row ? -1 : 1;
-  if (a->column != b->column) return a->column < b->column ? -1 : 1;
-  return (a->order > b->order) - (a->order < b->order);
-}
-
-static void Sort(List *list)
-{
-  if (list->count) qsort(list->entry, list->count, sizeof *list->entry, ByPlace);
-}
-
-typedef struct {
-  DH2Staging *staging;
-  PetscLayout layout[2];
-  DH2Post post;
-} Flush;
-
-static void SendForeign(DH2Worker *w, int item, void *ctx)
-{
-  Flush *flush = ctx;
-  List *list = &flush->staging->foreign;
-  (void)item;
-  Sort(list);
-  for (size_t rank = 0, first = 0, end = 0; first < list->count; rank++, first = end) {
-    while (end < list->count && list->entry[end].row < flush->layout[0]->range[rank + 1]) end++;
-    if (end > first) DH2PostSend(w, &flush->post, (int)rank, 0, 0, list->entry + first, (end - first) * sizeof(Entry));
-  }
-  list->count = 0;
-}
-
-static void ReceiveForeign(DH2Worker *w, int item, void *ctx)
-{
-  Flush *flush = ctx;
-  (void)item;
-  for (const DH2Letter *letter = flush->post.letter; letter < flush->post.letter + flush->post.letters; letter++)
-    for (size_t i = 0; i < letter->bytes / sizeof(Entry); i++)
-      if (!Put(flush->staging, flush->layout[0], flush->layout[1]->N, ((const Entry *)letter->data)[i]))
-        DH2Fail(w, PETSC_ERR_MEM, "Out of memory for the entries");
-}
-
-PetscErrorCode DH2StagingFlush(Mat A, bool *any)
-{
-  MPI_Comm comm = PetscObjectComm((PetscObject)A);
-  Flush flush = {0};
-  DH2Team team;
+  MPI_Comm comm = layout[0]->comm;
+  DH2Entry *received = NULL;
+  size_t total = 0;
+  int ranks, *count;
 
   PetscFunctionBegin;
-  PetscCall(GetStaging(A, &flush.staging));
-  *any = flush.staging->own.count || flush.staging->foreign.count || flush.staging->dense;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, any, 1, MPI_C_BOOL, MPI_LOR, comm));
-  if (!*any) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatGetLayouts(A, &flush.layout[0], &flush.layout[1]));
-  PetscCall(DH2TeamCreate(comm, &team));
-  PetscErrorCode code = DH2TeamRunOnce(&team, SendForeign, &flush);
-  if (!code) code = DH2PostDeliver(&team, &flush.post);
-  if (!code) code = DH2TeamRunOnce(&team, ReceiveForeign, &flush);
-  DH2PostClear(&flush.post);
-  DH2TeamDestroy(&team);
-  PetscCall(code);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &s->used, 1, MPI_C_BOOL, MPI_LOR, comm));
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (!s->used || ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  DH2EntryListCombine(&s->foreign);
+  DH2CheckAll(s->foreign.count <= INT_MAX, comm, PETSC_ERR_SUP,
+              "A rank sets too many values of other ranks at once; flush the matrix earlier");
+  PetscCall(PetscCalloc1(ranks, &count));
+  for (size_t k = 0, rank = 0; k < s->foreign.count; k++) {
+    while (s->foreign.entry[k].row >= layout[0]->range[rank + 1]) rank++;
+    count[rank]++;
+  }
+  PetscCall(Exchange(comm, ranks, count, s->foreign.entry, &total, &received));
+  DH2EntryListClear(&s->foreign);
+  for (size_t k = 0; k < total; k++) PetscCall(DH2StagingPut(s, layout, received[k]));
+  PetscCall(PetscFree(received));
+  PetscCall(PetscFree(count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sorts the list, and leaves one entry for each place. */
-static void Combine(List *list)
+PetscErrorCode DH2StagingInspect(DH2Staging *s, const PetscLayout layout[2], DH2Staged *staged)
 {
-  size_t kept = 0;
-  Sort(list);
-  for (size_t i = 0; i < list->count; i++) {
-    Entry *last = kept ? &list->entry[kept - 1] : NULL, entry = list->entry[i];
-    if (!last || last->row != entry.row || last->column != entry.column) list->entry[kept++] = entry;
-    else if (entry.order & 1) *last = entry;
-    else last->value += entry.value;
-  }
-  list->count = kept;
-}
-
-PetscErrorCode DH2StagingInspect(Mat A, DH2Staged *staged)
-{
-  PetscInt m, N;
-  DH2Staging *s;
-
   PetscFunctionBegin;
-  PetscCall(GetStaging(A, &s));
-  PetscCall(MatGetLocalSize(A, &m, NULL));
-  PetscCall(MatGetSize(A, NULL, &N));
-  Combine(&s->own);
+  DH2EntryListCombine(&s->own);
   size_t replacements = s->replacements;
-  for (size_t i = 0; i < s->own.count; i++) replacements += s->own.entry[i].order & 1;
-  int found[3] = {s->dense != NULL, replacements > 0, replacements < (size_t)m * N};
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 3, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)A)));
-  *staged = (DH2Staged){found[0], found[1], !found[2]};
+  for (size_t i = 0; i < s->own.count; i++) replacements += s->own.entry[i].replaces;
+  double found[3] = {s->dense != NULL, replacements < (size_t)layout[0]->n * layout[1]->N, (double)s->own.count};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 3, MPI_DOUBLE, MPI_SUM, layout[0]->comm));
+  *staged = (DH2Staged){.dense = found[0] > 0, .covering = found[1] == 0, .count = found[2]};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TakeSparse(const List *list, PetscLayout rows, PetscLayout columns, Mat B)
+/* Adds the entries before to those values that do not replace them. */
+static void AddEntriesBefore(const DH2Submatrix *panel, void *ctx)
 {
-  PetscInt *inside, *outside;
-
-  PetscFunctionBegin;
-  PetscCall(PetscCalloc2(rows->n, &inside, rows->n, &outside));
-  for (const Entry *e = list->entry; e < list->entry + list->count; e++)
-    (e->column >= columns->rstart && e->column < columns->rend ? inside : outside)[e->row - rows->rstart]++;
-  PetscCall(MatSetType(B, MATAIJ));
-  PetscCall(MatSeqAIJSetPreallocation(B, 0, inside));
-  PetscCall(MatMPIAIJSetPreallocation(B, 0, inside, 0, outside));
-  PetscCall(PetscFree2(inside, outside));
-  for (const Entry *e = list->entry; e < list->entry + list->count; e++)
-    PetscCall(MatSetValues(B, 1, &e->row, 1, &e->column, &e->value, INSERT_VALUES));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  DH2Staging *s = ctx;
+  const size_t m = panel->count[0];
+  for (PetscInt j = 0; j < panel->count[1]; j++)
+    for (size_t i = 0, at = panel->index[1][j] * m; i < m; i++, at++)
+      if (!IsReplaced(s, at)) s->dense[at] += panel->value[i + j * m];
 }
 
-static PetscErrorCode TakeDense(DH2Staging *s, PetscLayout rows, PetscInt N, Mat base, Mat B)
+static PetscErrorCode FreeDenseValues(void *argument)
 {
-  const PetscScalar *before;
+  free(*(void **)DH2_CONTAINED(argument));
+  return PETSC_SUCCESS;
+}
 
+PetscErrorCode DH2StagingCreateMatrix(DH2Staging *s, const PetscLayout layout[2], bool dense, const DH2Sum *before,
+                                      Mat *B)
+{
   PetscFunctionBegin;
-  DH2CheckAll(MakeDense(s, rows, N), rows->comm, PETSC_ERR_MEM, "Out of memory for the entries");
-  if (base) {
-    PetscCall(MatDenseGetArrayRead(base, &before));
-    for (size_t at = 0; at < (size_t)rows->n * N; at++)
-      if (!(s->replaced[at / 8] >> at % 8 & 1)) s->dense[at] += before[at];
-    PetscCall(MatDenseRestoreArrayRead(base, &before));
+  if (!dense) {
+    *B = before ? DH2SumAsSparse(before) : NULL;
+    PetscCall(PetscObjectReference((PetscObject)*B));
+    PetscFunctionReturn(DH2SparseUpdate(layout, &s->own, B));
   }
-  PetscCall(MatSetType(B, MATDENSE));
-  PetscCall(MatSeqDenseSetPreallocation(B, s->dense));
-  PetscCall(MatMPIDenseSetPreallocation(B, s->dense));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2StagingTake(Mat A, bool dense, Mat base, Mat *B)
-{
-  PetscLayout rows, columns;
-  DH2Staging *s;
-
-  PetscFunctionBegin;
-  PetscCall(GetStaging(A, &s));
-  PetscCall(MatGetLayouts(A, &rows, &columns));
-  PetscCall(MatCreate(PetscObjectComm((PetscObject)A), B));
-  PetscCall(MatSetSizes(*B, rows->n, columns->n, rows->N, columns->N));
-  PetscCall(dense ? TakeDense(s, rows, columns->N, base, *B) : TakeSparse(&s->own, rows, columns, *B));
-  PetscCall(MatAssemblyBegin(*B, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*B, MAT_FINAL_ASSEMBLY));
+  DH2CheckAll(MakeDense(s, layout), layout[0]->comm, PETSC_ERR_MEM, "Out of memory for the entries");
+  if (before) PetscCall(DH2SumForPanels(before, AddEntriesBefore, s));
+  DH2CallQuietly(MatCreateDense(layout[0]->comm, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N, s->dense, B));
+  PetscCall(DH2ComposeMemory((PetscObject)*B, "DH2Values", s->dense, FreeDenseValues));
+  s->dense = NULL;
+  PetscCall(DH2AssembleQuietly(*B));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

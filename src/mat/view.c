@@ -44,22 +44,43 @@ static PetscErrorCode ViewVerdict(const DH2Verdict *verdict, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode ViewSum(const DH2Sum *sum, PetscViewer viewer)
+{
+  MatInfo info = {0};
+
+  PetscFunctionBegin;
+  if (sum->sparse) PetscCall(MatGetInfo(sum->sparse, MAT_GLOBAL_SUM, &info));
+  if (sum->terms > 1 || info.nz_used > 0)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "sum: %d compressed term%s and %.0f exact entries\n", sum->terms,
+                                     sum->terms == 1 ? "" : "s", info.nz_used));
+  if (!sum->terms) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "no compressed entries\n"));
+  const PetscLayout *stored = sum->term->compressed->matrix->layout;
+  if (sum->term->selection[0])
+    PetscCall(PetscViewerASCIIPrintf(viewer,
+                                     "submatrix: shares the data of a %" PetscInt_FMT " x %" PetscInt_FMT " matrix\n",
+                                     stored[0]->N, stored[1]->N));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ViewText(Mat A, const Mat_DH2 *a, PetscViewer viewer)
 {
-  const DH2Matrix *M = a->matrix;
+  const DH2Compressed *first = DH2FirstCompressed(a);
   PetscLogDouble f[MAT_DH2_CHECKED_ERROR + 1];
 
   PetscFunctionBegin;
-  if (!M) PetscFunctionReturn(PetscViewerASCIIPrintf(viewer, "no compressed entries\n"));
+  PetscCall(ViewSum(a->sum, viewer));
+  if (!first) PetscFunctionReturn(PETSC_SUCCESS);
+  const DH2Matrix *M = first->matrix;
   for (int i = 0; i <= MAT_DH2_CHECKED_ERROR; i++) PetscCall(MatDH2GetStatistic(A, (MatDH2Statistic)i, &f[i]));
   const double n = PetscMax(PetscMax(M->side[0]->n, M->side[1]->n), 1),
                parts = f[MAT_DH2_NEARFIELD_BYTES] + f[MAT_DH2_COUPLING_BYTES] + f[MAT_DH2_BASIS_BYTES];
   PetscCall(PetscViewerASCIIPrintf(viewer, "compression: %s, wave number %g, %s storage, %s kernels\n",
-                                   a->record.origin, a->record.wavenumber, M->symmetric ? "symmetric" : "general",
+                                   first->record.origin, first->record.wavenumber,
+                                   M->symmetric ? "symmetric" : "general",
                                    DH2SIMDs[DH2FindKernels(a->settings.simd)->simd]));
-  if (a->record.rtol > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "rtol: %g\n", a->record.rtol));
-  PetscCall(ViewVerdict(&a->record.effort.verdict, viewer));
-  if (a->record.line)
+  if (first->record.rtol > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "rtol: %g\n", first->record.rtol));
+  PetscCall(ViewVerdict(&first->record.effort.verdict, viewer));
+  if (first->record.line)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "geometry: none given, so the index order serves as a line (see -mat_dh2_coordinates)\n"));
   PetscCall(PetscViewerASCIIPrintf(viewer, "%d clusters, %d near and %d far blocks, largest rank %d\n", M->clusters,
@@ -98,7 +119,7 @@ static PetscErrorCode DrawBlocks(const DH2Matrix *M, PetscDraw draw)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ViewDrawing(const DH2Matrix *M, PetscViewer viewer)
+static PetscErrorCode ViewDrawing(const DH2Compressed *first, PetscViewer viewer)
 {
   PetscBool null;
   PetscDraw draw;
@@ -109,7 +130,7 @@ static PetscErrorCode ViewDrawing(const DH2Matrix *M, PetscViewer viewer)
   if (null) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscDrawSetCoordinates(draw, 0, 0, 1, 1));
   PetscCall(PetscDrawClear(draw));
-  if (M) PetscCall(DrawBlocks(M, draw));
+  if (first) PetscCall(DrawBlocks(first->matrix, draw));
   PetscCall(PetscDrawFlush(draw));
   PetscCall(PetscDrawPause(draw));
   PetscCall(PetscDrawSave(draw));
@@ -128,8 +149,8 @@ PetscErrorCode MatView_DH2(Mat A, PetscViewer viewer)
   PetscCall(PetscViewerGetType(viewer, &type));
   if (!strcmp(type, PETSCVIEWERASCII)) PetscCall(assembled ? ViewText(A, a, viewer) : PETSC_SUCCESS);
   else if (!strcmp(type, PETSCVIEWERBINARY)) PetscCall(DH2Save(A, viewer));
-  else if (!strcmp(type, PETSCVIEWERDRAW)) PetscCall(ViewDrawing(a->matrix, viewer));
-  else
+  else if (!strcmp(type, PETSCVIEWERDRAW)) PetscCall(ViewDrawing(DH2FirstCompressed(a), viewer));
+  else if (strcmp(type, PETSCVIEWERSTRING) != 0) /* that has got the type's name already */
     SETERRQ(PetscObjectComm((PetscObject)A), PETSC_ERR_SUP,
             "A dh2 matrix has ascii, binary and draw views, but none for %s", type);
   PetscFunctionReturn(PETSC_SUCCESS);

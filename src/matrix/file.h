@@ -1,4 +1,5 @@
-/* The file format of a stored matrix, version 1. docs/file-format.md describes it. */
+/* The file format of a stored matrix (version 1), and of a sum of them (version 2). docs/file-format.md describes it.
+ */
 #pragma once
 
 #include <petscviewer.h>
@@ -6,7 +7,7 @@
 #include "matrix/matrix.h"
 
 #define DH2_MAGIC "PETSCDH2"
-enum { DH2_FILE_VERSION = 1 };
+enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_VERSION = DH2_FILE_OF_SUM };
 
 /* What a file holds beside the stored matrix. The arrays are in the caller's layout, or NULL. */
 enum { DH2_LEFT, DH2_RIGHT, DH2_SHIFT, DH2_DIAGONAL, DH2_VECTORS };
@@ -34,12 +35,27 @@ typedef struct {
   int64_t bytes;
 } DH2FileItem;
 
+/* The records of a sum. Sides are those of a term's stored matrix, which follows the first term that has it. */
+typedef struct {
+  int64_t size[2], terms, sparse;
+} DH2FileSum;
+
+typedef struct {
+  int64_t matrix, transposed, conjugated, selected, scaled[2];
+  double scale[2];
+} DH2FileTerm;
+
+typedef struct {
+  int64_t row, column;
+  double value[2];
+} DH2FileEntry;
+
 /* A sequence of records, each with a checksum that continues the one before. Rank 0 writes, and all ranks read. */
 typedef struct {
   PetscViewer viewer;
   MPI_Comm comm;
   const char *name;
-  uint64_t checksum;
+  uint64_t version, checksum;
   int64_t remaining; /* bytes that are left to read */
   void *data;        /* the record read last, for free() */
   size_t bytes;
@@ -51,17 +67,17 @@ static inline size_t DH2Padded(size_t bytes)
 }
 
 /* These write or read the magic and the version. All of the following are collective. */
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records);
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, uint64_t version, DH2Records *records);
 PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records);
 PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes);
 PetscErrorCode DH2RecordRead(DH2Records *records);
 
-PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscViewer viewer);
+PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, DH2Records *records);
 
-/* Checks a file's sizes against those global and local sizes that the caller has set. */
-PetscErrorCode DH2CheckFileSizes(const char name[], const int64_t size[2], const PetscLayout wanted[2]);
+/* New layouts for a file's sizes, which follow the wanted ones as far as those are decided, and must agree with them.
+ */
+PetscErrorCode DH2CreateFileLayouts(const char name[], const int64_t size[2], const PetscLayout wanted[2],
+                                    PetscLayout layout[2]);
 
-/* Reads from the file's remaining bytes. A gets layouts of its own, which follow the wanted ones as far as those are
-   decided. The caller frees the extras' arrays with free(), also after an error. */
-PetscErrorCode DH2MatrixLoad(PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2], DH2Matrix **A,
-                             DH2Extras *extras);
+/* A gets such layouts. The caller frees the extras' arrays with free(), also after an error. */
+PetscErrorCode DH2MatrixLoad(DH2Records *records, const PetscLayout wanted[2], DH2Matrix **A, DH2Extras *extras);

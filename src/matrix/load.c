@@ -3,7 +3,7 @@
 #include "matrix/file.h"
 
 typedef struct {
-  DH2Records records;
+  DH2Records *records;
   DH2Team team;
   DH2FileHeader header;
   DH2Side sides[2];
@@ -16,7 +16,7 @@ typedef struct {
 
 static void Require(DH2Worker *w, const Loader *loader, bool condition, const char *what)
 {
-  if (!condition) DH2Fail(w, PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: %s", loader->records.name, what);
+  if (!condition) DH2Fail(w, PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: %s", loader->records->name, what);
 }
 
 static bool Within(int64_t value, int64_t low, int64_t high)
@@ -29,8 +29,8 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
   Loader *loader = ctx;
   DH2FileHeader *h = &loader->header;
   (void)item;
-  Require(w, loader, loader->records.bytes == sizeof *h, "its header has the wrong size");
-  memcpy(h, loader->records.data, sizeof *h);
+  Require(w, loader, loader->records->bytes == sizeof *h, "its header has the wrong size");
+  memcpy(h, loader->records->data, sizeof *h);
   for (int e = 0; e < 2; e++)
     Require(w, loader, Within(h->size[e], 0, INT_MAX) && Within(h->nodes[e], 0, INT_MAX / 2), "a size is out of range");
   Require(w, loader, Within(h->symmetric, 0, 1) && Within(h->home, 0, 1) && Within(h->vectors, 0, 15),
@@ -47,9 +47,9 @@ static void TakeIndex(DH2Worker *w, int item, void *ctx)
 {
   Loader *loader = ctx;
   DH2Side *side = &loader->sides[loader->side];
-  const int64_t n = loader->header.size[loader->side], *index = loader->records.data;
+  const int64_t n = loader->header.size[loader->side], *index = loader->records->data;
   (void)item;
-  Require(w, loader, loader->records.bytes == n * sizeof *index, "a permutation has the wrong size");
+  Require(w, loader, loader->records->bytes == n * sizeof *index, "a permutation has the wrong size");
   bool *seen = DH2Zeros(w, bool, n);
   side->n = (PetscInt)n, side->index = DH2New(w, PetscInt, n);
   for (int64_t p = 0; p < n; p++) {
@@ -82,11 +82,11 @@ static void TakeNodes(DH2Worker *w, int item, void *ctx)
   const int count = (int)loader->header.nodes[loader->side];
   int64_t covered = 0;
   (void)item;
-  Require(w, loader, loader->records.bytes == count * sizeof(DH2FileNode), "a list of nodes has the wrong size");
+  Require(w, loader, loader->records->bytes == count * sizeof(DH2FileNode), "a list of nodes has the wrong size");
   int *user = DH2Zeros(w, int, count);
   side->nodes = count, side->node = DH2New(w, DH2Node, count);
   for (int i = 0; i < count; i++) {
-    const DH2FileNode *t = (const DH2FileNode *)loader->records.data + i;
+    const DH2FileNode *t = (const DH2FileNode *)loader->records->data + i;
     const DH2Node before = i ? side->node[i - 1] : (DH2Node){0};
     Require(w, loader,
             Within(t->begin, 0, side->n) && Within(t->span, 1, side->n) && Within(t->size, 0, t->span) &&
@@ -205,12 +205,12 @@ static void KeepItem(DH2Worker *w, Loader *loader, const DH2FileItem *item, uint
 static void TakeItems(DH2Worker *w, int unused, void *ctx)
 {
   Loader *loader = ctx;
-  const size_t total = loader->records.bytes;
+  const size_t total = loader->records->bytes;
   const DH2FileItem **own = DH2Scratch(w, const DH2FileItem *, total / sizeof(DH2FileItem));
   size_t count = 0, bytes = 0;
   (void)unused;
   for (size_t at = 0; at < total;) {
-    const DH2FileItem *item = (const DH2FileItem *)((const char *)loader->records.data + at);
+    const DH2FileItem *item = (const DH2FileItem *)((const char *)loader->records->data + at);
     Require(w, loader, total - at >= sizeof *item && Within(item->bytes, 0, (int64_t)(total - at - sizeof *item)),
             "an item is too long");
     if (item->kind == DH2_ITEM_VECTOR) TakeVector(w, loader, item);
@@ -228,13 +228,14 @@ static void TakeItems(DH2Worker *w, int unused, void *ctx)
 static PetscErrorCode Take(Loader *loader, DH2TaskFn *task)
 {
   PetscFunctionBegin;
-  PetscCall(DH2RecordRead(&loader->records));
+  PetscCall(DH2RecordRead(loader->records));
   PetscCall(DH2TeamRunOnce(&loader->team, task, loader));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Only a debugging PETSc checks that local sizes add up to the global one. */
-PetscErrorCode DH2CheckFileSizes(const char name[], const int64_t size[2], const PetscLayout wanted[2])
+PetscErrorCode DH2CreateFileLayouts(const char name[], const int64_t size[2], const PetscLayout wanted[2],
+                                    PetscLayout layout[2])
 {
   int64_t sum[2] = {wanted[0]->n, wanted[1]->n};
 
@@ -244,6 +245,12 @@ PetscErrorCode DH2CheckFileSizes(const char name[], const int64_t size[2], const
     PetscCheck((wanted[e]->N < 0 || wanted[e]->N == size[e]) && (sum[e] < 0 || sum[e] == size[e]), wanted[e]->comm,
                PETSC_ERR_FILE_UNEXPECTED, "The matrix in %s is %lld x %lld, unlike the one to load it into", name,
                (long long)size[0], (long long)size[1]);
+  for (int e = 0; e < 2; e++) {
+    const PetscInt n = e && wanted[1]->n < 0 && size[0] == size[1] ? layout[0]->n : wanted[e]->n;
+    PetscInt block;
+    PetscCall(PetscLayoutGetBlockSize(wanted[e], &block));
+    PetscCall(PetscLayoutCreateFromSizes(wanted[e]->comm, n, (PetscInt)size[e], block, &layout[e]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -254,25 +261,18 @@ static PetscErrorCode CreateLayouts(Loader *loader, const PetscLayout wanted[2])
   PetscBool congruent;
 
   PetscFunctionBegin;
-  PetscCall(DH2CheckFileSizes(loader->records.name, h->size, wanted));
-  for (int e = 0; e < 2; e++) {
-    const PetscInt n = e && wanted[1]->n < 0 && h->size[0] == h->size[1] ? layout[0]->n : wanted[e]->n;
-    PetscInt block;
-    PetscCall(PetscLayoutGetBlockSize(wanted[e], &block));
-    PetscCall(PetscLayoutCreateFromSizes(wanted[e]->comm, n, (PetscInt)h->size[e], block, &layout[e]));
-  }
+  PetscCall(DH2CreateFileLayouts(loader->records->name, h->size, wanted, layout));
   PetscCall(PetscLayoutCompare(layout[0], layout[1], &congruent));
   PetscCheck(congruent || !(h->symmetric || h->vectors >> DH2_SHIFT), layout[0]->comm, PETSC_ERR_ARG_SIZ,
-             "The matrix in %s needs the same layout for its rows and its columns", loader->records.name);
+             "The matrix in %s needs the same layout for its rows and its columns", loader->records->name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Load(Loader *loader, PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2])
+static PetscErrorCode Load(Loader *loader, const PetscLayout wanted[2])
 {
   const DH2FileHeader *h = &loader->header;
 
   PetscFunctionBegin;
-  PetscCall(DH2RecordsStartReading(viewer, remaining, &loader->records));
   PetscCall(DH2TeamCreate(wanted[0]->comm, &loader->team));
   PetscCall(Take(loader, TakeHeader));
   for (loader->side = 0; loader->side < 2 - h->symmetric; loader->side++) {
@@ -283,22 +283,20 @@ static PetscErrorCode Load(Loader *loader, PetscViewer viewer, int64_t remaining
   PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->home, &loader->A));
   PetscCall(DH2TeamRunOnce(&loader->team, Allocate, loader));
   do PetscCall(Take(loader, TakeItems));
-  while (loader->records.bytes);
+  while (loader->records->bytes);
   PetscCall(DH2PlanCreate(&loader->team, loader->A));
   loader->extras->scale = PetscCMPLX(h->scale[0], h->scale[1]);
   loader->extras->rtol = h->rtol, loader->extras->wavenumber = h->wavenumber;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MatrixLoad(PetscViewer viewer, int64_t remaining, const PetscLayout wanted[2], DH2Matrix **A,
-                             DH2Extras *extras)
+PetscErrorCode DH2MatrixLoad(DH2Records *records, const PetscLayout wanted[2], DH2Matrix **A, DH2Extras *extras)
 {
-  Loader loader = {.extras = extras};
+  Loader loader = {.records = records, .extras = extras};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Load(&loader, viewer, remaining, wanted);
+  const PetscErrorCode code = Load(&loader, wanted);
   for (int e = 0; e < 2; e++) free(loader.sides[e].index), free(loader.sides[e].node);
-  free(loader.records.data);
   DH2TeamDestroy(&loader.team);
   for (int e = 0; e < 2; e++) PetscCall(PetscLayoutDestroy(&loader.layout[e]));
   if (code) PetscCall(DH2MatrixRelease(&loader.A));

@@ -71,6 +71,18 @@ static void LayOutSide(DH2Worker *w, Planner *planner, int e)
       NeedGhost(w, A, e, A->block[i / 2].end[i % 2], &planner->ghosts[e][0], at, plan->blocks.start);
 }
 
+/* The diagonal that is kept apart counts once, and the zeros that it leaves in the blocks do not count. */
+static double CountFlops(const DH2Matrix *A)
+{
+  const double diagonal = A->diagonal ? A->layout[0]->n : 0;
+  double numbers = DH2MatrixUsage(A).numbers - diagonal;
+  for (const DH2Block *b = A->block; A->diagonal && b < A->block + A->blocks; b++) {
+    const DH2Node *t = &A->side[0]->node[b->end[0]], *s = &A->side[1]->node[b->end[1]];
+    if (b->rank == DH2_DENSE && !t->stage && !s->stage && t->begin == s->begin) numbers -= t->size;
+  }
+  return (A->symmetric ? 16 : 8) * numbers + 8 * diagonal;
+}
+
 static void LayOut(DH2Worker *w, int item, void *ctx)
 {
   Planner *planner = ctx;
@@ -86,7 +98,7 @@ static void LayOut(DH2Worker *w, int item, void *ctx)
   plan->lanes = (int)PetscClipInterval(numbers / 20000, 1, planner->threads);
   for (int e = 0; e < DH2MatrixSides(A); e++) LayOutSide(w, planner, e);
   DH2ScheduleLanes(w, A, (int *[]){planner->at[0], planner->at[!A->symmetric]});
-  A->flops = (A->symmetric ? 16 : 8) * DH2MatrixUsage(A).numbers;
+  A->flops = CountFlops(A);
   plan->work = DH2AllocateStream(DH2PlanWorkBytes(plan, 1));
   if (!plan->work) DH2Fail(w, PETSC_ERR_MEM, "Out of memory for the work vectors");
   memset(plan->work, 0, DH2PlanWorkBytes(plan, 1));

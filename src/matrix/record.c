@@ -58,12 +58,12 @@ static PetscErrorCode Start(PetscViewer viewer, DH2Records *records)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records)
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, uint64_t version, DH2Records *records)
 {
   PetscFunctionBegin;
   PetscCall(Start(viewer, records));
   PetscCall(Write(records, DH2_MAGIC, 8));
-  PetscCall(Write(records, &(uint64_t){DH2_FILE_VERSION}, 8));
+  PetscCall(Write(records, &version, 8));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -80,6 +80,7 @@ PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2
   PetscCheck(word[1] <= DH2_FILE_VERSION, records->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s has format version %llu, which is newer than this library's %d; update petscdh2", records->name,
              (unsigned long long)word[1], DH2_FILE_VERSION);
+  records->version = word[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -96,16 +96,14 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscViewer viewer)
+PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, DH2Records *records)
 {
   const size_t count = ListItems(A, extras, NULL);
   uint64_t room = 0;
-  DH2Records records;
   char *buffer;
   Item *item;
 
   PetscFunctionBegin;
-  PetscCall(DH2RecordsStartWriting(viewer, &records));
   PetscCall(PetscMalloc1(count + 1, &item));
   ListItems(A, extras, item);
   for (size_t i = 0, before = 0; i < count; before += ItemBytes(&item[i++]))
@@ -114,8 +112,8 @@ PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, PetscV
     room = PetscMax(room, A->side[e]->n * sizeof(int64_t) + A->side[e]->nodes * sizeof(DH2FileNode));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &room, 1, MPI_UINT64_T, MPI_MAX, A->comm));
   PetscCall(PetscMalloc1(room + 8, &buffer));
-  PetscErrorCode code = WriteStructure(A, extras, buffer, &records);
-  if (!code) code = WriteItems(A, item, item + count, buffer, &records);
+  PetscErrorCode code = WriteStructure(A, extras, buffer, records);
+  if (!code) code = WriteItems(A, item, item + count, buffer, records);
   PetscCall(PetscFree(buffer));
   PetscCall(PetscFree(item));
   PetscCall(code);

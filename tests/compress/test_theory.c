@@ -15,7 +15,7 @@ static double Inspect(Mat A, Sums *sums, DH2TaskFn *task)
   Mat_DH2 *a;
   DH2Team team;
   OK(DH2GetAssembled(A, &a) || DH2TeamCreate(PETSC_COMM_SELF, &team));
-  Inspection inspection = {a->matrix, sums, 0};
+  Inspection inspection = {DH2FirstCompressed(a)->matrix, sums, 0};
   OK(DH2TeamRunOnce(&team, task, &inspection));
   DH2TeamDestroy(&team);
   return inspection.largest;

@@ -155,8 +155,8 @@ TEST(sparse_additions_and_zeroed_rows)
   OK(MatZeroRows(A, 2, rows, 5, NULL, NULL) || MatZeroRows(D, 2, rows, 0, NULL, NULL));
   OK(MatSetValue(D, 3, 3, 5, INSERT_VALUES) || MatSetValue(D, 140, 140, 5, INSERT_VALUES) || Assemble(D));
   Same(A, D);
-  OK(MatSetValue(A, 0, 0, 1, INSERT_VALUES));
-  FAILS_WITH("takes only a sparse set of ADD_VALUES", Assemble(A));
+  for (int k = 0; k < 2; k++) OK(MatSetValue(k ? D : A, 0, 9, 100, INSERT_VALUES) || Assemble(k ? D : A));
+  Same(A, D);
   Finish(&A, &D);
 }
 
@@ -224,9 +224,9 @@ TEST(arguments_of_the_wrong_size_are_refused_and_change_nothing)
   FAILS_WITH("not laid out like the matrix's columns", MatDiagonalScale(A, left, left));
   FAILS_WITH("not laid out like the matrix's rows", MatDiagonalScale(A, right, NULL));
   FAILS_WITH("Row 90 is outside", MatZeroRows(A, !rank, (PetscInt[]){90}, 0, NULL, NULL));
-  FAILS_WITH("Row -1 is outside", MatZeroRows(A, 1, (PetscInt[]){-1}, 0, NULL, NULL));
-  FAILS_WITH("the same layout", MatZeroRows(A, 1, (PetscInt[]){3}, 1, NULL, NULL));
-  FAILS_WITH("the same layout", MatZeroRowsColumns(A, 1, (PetscInt[]){3}, 0, NULL, NULL));
+  OK(MatZeroRows(A, 1, (PetscInt[]){-1}, 1, NULL, NULL));
+  FAILS_WITH("the same layout", MatZeroRows(A, 1, (PetscInt[]){3}, 1, right, left));
+  FAILS_WITH("needs a square matrix", MatZeroRowsColumns(A, 1, (PetscInt[]){3}, 0, NULL, NULL));
   OK(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 40, 90, NULL, &T));
   FAILS_WITH("dense matrix is not laid out", MatConvert(A, MATDENSE, MAT_REUSE_MATRIX, &T));
   AT_MOST(ProductDistance(A, D), near_enough);

@@ -48,7 +48,7 @@ ex23() {
   for ranks in 1 2 3; do
     "${MPIEXEC:-mpiexec}" -n $ranks "$programs/ex23" "${plugin[@]}" -ksp_view_solution >out.txt
     grep -q 'type: dh2' out.txt
-    awk '/^[01]\.[0-9]*( [-+] .*i)?$/ { n++; if (($1 - 1) ^ 2 > 1e-8) exit 1 } END { exit n != 10 }' out.txt
+    awk '/^[01]\.[0-9]*( [-+] .*i)?$/ { n++; if (($1 - 1) ^ 2 > 1e-8) bad = 1 } END { exit bad || n != 10 }' out.txt
   done
 }
 

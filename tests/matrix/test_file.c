@@ -169,8 +169,8 @@ TEST(cut_off_corrupt_and_newer_files_are_refused)
     FAILS_WITH("is corrupt", LoadBytes(bytes, count));
     bytes[at] ^= 4;
   }
-  bytes[8] = 2;
-  FAILS_WITH("format version 2, which is newer", LoadBytes(bytes, count));
+  bytes[8] = 3;
+  FAILS_WITH("format version 3, which is newer", LoadBytes(bytes, count));
   bytes[0] = 'X';
   FAILS_WITH("neither a dh2 matrix nor a PETSc matrix", LoadBytes(bytes, count));
   RemovePath();

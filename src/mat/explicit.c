@@ -1,6 +1,7 @@
 /* The entries of an AIJ or dense matrix as a source. Each rank fetches the rows and columns of its own leaves. */
 #include <petscsf.h>
 
+#include "base/search.h"
 #include "mat/impl.h"
 
 /* Entry (line, other) of a dense table is value[slot[line] * line_step + other * other_step]. */
@@ -57,7 +58,8 @@ static PetscErrorCode FetchRows(const Stored *stored, PetscInt count, const Pets
     PetscCall(PetscSFBcastEnd(sf, MPIU_SCALAR, column, table->copy + j * count, MPI_REPLACE));
   }
   PetscCall(PetscSFDestroy(&sf));
-  table->line_step = 1, table->other_step = count;
+  table->line_step = 1;
+  table->other_step = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -69,8 +71,10 @@ static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, co
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(stored->B, &rows, NULL));
   PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
-  for (int r = 0; r < team->ranks; r++)
-    first[r] = (int)rows->range[r], count[r] = (int)(rows->range[r + 1] - rows->range[r]);
+  for (int r = 0; r < team->ranks; r++) {
+    first[r] = (int)rows->range[r];
+    count[r] = (int)(rows->range[r + 1] - rows->range[r]);
+  }
   for (PetscInt p = 0; p < nodes->n; p++) {
     const size_t j = nodes->index[p];
     PetscCallMPI(MPI_Gatherv(rows->n ? stored->array + j * stored->ld : NULL, count[team->rank], MPIU_SCALAR,
@@ -78,7 +82,8 @@ static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, co
                              DH2Owner(&nodes->node[DH2LeafAt(nodes, p)], team->ranks), team->comm));
   }
   PetscCall(PetscFree2(count, first));
-  table->line_step = rows->N, table->other_step = 1;
+  table->line_step = rows->N;
+  table->other_step = 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,7 +97,9 @@ static PetscErrorCode Fetch(Stored *stored, DH2Team *team, int side, const DH2Si
   for (PetscInt i = 0; i < count; i++) table->slot[lines[i]] = i;
   if (stored->sparse) PetscFunctionReturn(FetchSparse(stored->B, side, count, lines, table));
   if (team->ranks == 1) {
-    table->value = stored->array, table->line_step = side ? stored->ld : 1, table->other_step = side ? 1 : stored->ld;
+    table->value = stored->array;
+    table->line_step = side ? stored->ld : 1;
+    table->other_step = side ? 1 : stored->ld;
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   PetscCall(MatGetSize(stored->B, &size[0], &size[1]));
@@ -122,14 +129,8 @@ static PetscErrorCode Prepare(void *ctx, DH2Team *team, int side, const DH2Side 
 
 static PetscScalar SparseEntry(const Table *table, PetscInt slot, PetscInt other)
 {
-  PetscInt low = table->start[slot], high = table->start[slot + 1];
-  while (low < high) {
-    const PetscInt middle = low + (high - low) / 2;
-    if (table->index[middle] == other) return table->value[middle];
-    if (table->index[middle] < other) low = middle + 1;
-    else high = middle;
-  }
-  return 0;
+  const PetscInt end = table->start[slot + 1], k = DH2_FIRST(l, table->start[slot], end, table->index[l] >= other);
+  return k < end && table->index[k] == other ? table->value[k] : 0;
 }
 
 static void Read(const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out)

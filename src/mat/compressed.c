@@ -1,0 +1,156 @@
+/* The shared result of a compression, and how one rank gets at its entries alone. */
+#include "mat/compressed.h"
+
+#include "base/random.h"
+#include "mat/sparse.h"
+
+/* Every rank keeps all of a matrix with at most this many entries. Even as a dense one it would take 32 MiB only. */
+static const double small_matrix = 1 << 21;
+
+/* The checksum of a row may be off by this many times the bound on the row's error. The chance of a false alarm is
+   about exp(-checksum_slack^2) for a row that has all of the matrix's error. */
+static const double checksum_slack = 4;
+
+/* What stands in for the tolerance of a matrix without a promise. */
+static const double unpromised_rtol = 1e-2;
+
+PetscScalar DH2RandomPhase(int seed, PetscInt i)
+{
+  uint64_t state = DH2Hash((uint64_t)seed << 40 ^ (uint64_t)i);
+  return cexp(2 * PETSC_PI * PETSC_i * DH2Random(&state));
+}
+
+/* y = M x or M^T x. Returns the norm of y. */
+static PetscErrorCode MultiplyStored(const DH2Matrix *M, bool transposed, const PetscScalar x[], PetscScalar y[],
+                                     double *norm)
+{
+  const PetscInt n = M->layout[!transposed]->n, m = M->layout[transposed]->n;
+  double largest;
+
+  PetscFunctionBegin;
+  PetscCall(DH2MatrixApply(M, &(DH2Operands){.kernels = DH2FindKernels(MAT_DH2_SIMD_AUTO),
+                                             .transposed = transposed,
+                                             .vectors = 1,
+                                             .ldx = n,
+                                             .ldy = m,
+                                             .x = x,
+                                             .y = y}));
+  const double own = m ? DH2DenseNorm((DH2Dense){(int)m, 1, (int)m, y}) : 0;
+  PetscCallMPI(MPI_Allreduce(&own, &largest, 1, MPI_DOUBLE, MPI_MAX, M->comm));
+  *norm = largest > 0 ? PetscSqr(own / largest) : 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPI_DOUBLE, MPI_SUM, M->comm));
+  *norm = largest * sqrt(*norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A second product, with M^H, turns the checksums into an estimate of ||M||. */
+static PetscErrorCode KeepKernel(DH2Compressed *c, const DH2RowKernel *kernel)
+{
+  PetscLayout rows = c->matrix->layout[0], columns = c->matrix->layout[1];
+  PetscScalar *x, *y;
+  double length = 0, norm = 0;
+
+  PetscFunctionBegin;
+  c->kernel = *kernel;
+  PetscCall(PetscObjectReference(kernel->owner));
+  PetscCall(PetscMalloc1(rows->n, &c->checksum));
+  PetscCall(PetscMalloc2(columns->n, &x, rows->n, &y));
+  for (PetscInt j = 0; j < columns->n; j++) x[j] = DH2RandomPhase(0, columns->rstart + j);
+  PetscCall(MultiplyStored(c->matrix, false, x, c->checksum, &length));
+  for (PetscInt i = 0; i < rows->n; i++) y[i] = length > 0 ? conj(c->checksum[i]) / length : 0;
+  PetscCall(MultiplyStored(c->matrix, true, y, x, &norm));
+  PetscCall(PetscFree2(x, y));
+  c->tolerance = checksum_slack * (c->record.rtol > 0 ? c->record.rtol : unpromised_rtol + c->record.lost) * norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepWhole(DH2Compressed *c)
+{
+  const DH2Submatrix all = {.count = {c->matrix->layout[0]->N, c->matrix->layout[1]->N}};
+  return DH2ExcerptCreate(c->matrix, 1, &all, &c->whole);
+}
+
+PetscErrorCode DH2CompressedCreate(DH2Matrix *matrix, const DH2Record *record, const DH2RowKernel *kernel,
+                                   DH2Compressed **compressed)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(compressed));
+  **compressed = (DH2Compressed){.references = 1, .matrix = matrix, .record = *record};
+  if (matrix->ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if ((double)matrix->layout[0]->N * matrix->layout[1]->N <= small_matrix) DH2CallQuietly(KeepWhole(*compressed));
+  else if (kernel && kernel->function) PetscCall(KeepKernel(*compressed, kernel));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CompressedRelease(DH2Compressed **compressed)
+{
+  DH2Compressed *c = *compressed;
+
+  PetscFunctionBegin;
+  *compressed = NULL;
+  if (!c || --c->references) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2ExcerptDestroy(&c->whole));
+  PetscCall(DH2MatrixRelease(&c->matrix));
+  PetscCall(PetscObjectDereference(c->kernel.owner));
+  PetscCall(PetscFree(c->checksum));
+  PetscCall(PetscFree(c));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+double DH2CompressedRowBytes(const DH2Compressed *c)
+{
+  return (double)(c->whole ? DH2ExcerptBytes(c->whole) : 0) +
+         (double)(c->checksum ? c->matrix->layout[0]->n * sizeof *c->checksum : 0);
+}
+
+PetscErrorCode DH2RefuseRows(const char reason[])
+{
+  PetscFunctionBegin;
+  SETERRQ(PETSC_COMM_SELF, PETSC_ERR_ARG_WRONGSTATE,
+          "The rows of this dh2 matrix lie on several ranks, and %s. Let all ranks call MatGetRowUpperTriangular() "
+          "before asking for rows or values, and MatRestoreRowUpperTriangular() afterwards",
+          reason);
+}
+
+/* `all` is 0 to N - 1. */
+static PetscErrorCode ReadCheckedRow(const DH2Compressed *c, PetscInt row, const PetscInt all[], PetscScalar value[])
+{
+  PetscLayout rows = c->matrix->layout[0], columns = c->matrix->layout[1];
+  PetscScalar sum = 0;
+
+  PetscFunctionBegin;
+  PetscCall(c->kernel.function(c->kernel.sdim, 1, columns->N, &row, all, value, c->kernel.ctx));
+  for (PetscInt j = 0; j < columns->N; j++) sum += value[j] * DH2RandomPhase(0, j);
+  if (!(cabs(sum - c->checksum[row - rows->rstart]) <= c->tolerance))
+    PetscCall(DH2RefuseRows("its kernel no longer gives the entries that were compressed"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode GetEntriesOfKernel(const DH2Compressed *c, const DH2Submatrix *part)
+{
+  const PetscInt N = c->matrix->layout[1]->N;
+  PetscErrorCode code = PETSC_SUCCESS;
+  PetscScalar *row;
+  PetscInt *all;
+
+  PetscFunctionBegin;
+  if (!c->kernel.function) PetscCall(DH2RefuseRows("it has no kernel to give them"));
+  PetscCall(PetscMalloc2(N, &all, N, &row));
+  for (PetscInt j = 0; j < N; j++) all[j] = j;
+  for (PetscInt i = 0; !code && i < part->count[0]; i++) {
+    code = ReadCheckedRow(c, DH2IndexIn(part, 0, i), all, row);
+    for (PetscInt j = 0; !code && j < part->count[1]; j++)
+      part->value[i + (size_t)j * part->ld] = row[DH2IndexIn(part, 1, j)];
+  }
+  PetscCall(PetscFree2(all, row));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CompressedGetEntriesAlone(DH2Compressed *c, const DH2Submatrix *part)
+{
+  PetscFunctionBegin;
+  if (!c->whole && c->matrix->ranks == 1) PetscCall(KeepWhole(c));
+  PetscCall(c->whole ? DH2ExcerptGetEntries(c->whole, part) : GetEntriesOfKernel(c, part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

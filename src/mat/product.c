@@ -1,0 +1,144 @@
+/* MatMatMult() and its kin, between a dh2 matrix and one of any type. The result is dense. The other factor is made
+   dense too, and the dh2 matrix is applied to its columns. */
+#include "mat/impl.h"
+
+/* One factor of a product. */
+typedef struct {
+  Mat matrix;
+  bool transposed;
+} Factor;
+
+static Factor TransposeOf(Factor f)
+{
+  return (Factor){f.matrix, !f.transposed};
+}
+
+static PetscErrorCode GetFactorLayout(Factor f, int side, PetscLayout *layout)
+{
+  return MatGetLayouts(f.matrix, side == f.transposed ? layout : NULL, side == f.transposed ? NULL : layout);
+}
+
+/* A reference to a dense matrix with the factor's entries. */
+static PetscErrorCode CreateDenseFactor(Factor f, Mat *X)
+{
+  bool dense = false;
+  Mat E;
+
+  PetscFunctionBegin;
+  PetscCall(DH2CreateExplicit(f.matrix, X));
+  if (f.transposed) {
+    E = *X;
+    DH2CallQuietly(MatTranspose(E, MAT_INITIAL_MATRIX, X));
+    PetscCall(MatDestroy(&E));
+  }
+  PetscCall(DH2IsDense(*X, &dense));
+  if (dense) PetscFunctionReturn(PETSC_SUCCESS);
+  DH2Sum sum = {.sparse = *X};
+  PetscCall(MatGetLayouts(*X, &sum.layout[0], &sum.layout[1]));
+  PetscCall(DH2CreateDenseOfSum(&sum, X));
+  PetscCall(MatDestroy(&sum.sparse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C = left right, where `left` is a dh2 matrix. */
+static PetscErrorCode ApplyToFactor(Factor left, Factor right, Mat C)
+{
+  Mat X;
+
+  PetscFunctionBegin;
+  PetscCall(CreateDenseFactor(right, &X));
+  const PetscErrorCode code = DH2MultDense(left.matrix, left.transposed, X, C);
+  PetscCall(MatDestroy(&X));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The same into a new matrix. */
+static PetscErrorCode CreateProduct(Factor left, Factor right, Mat *C)
+{
+  PetscLayout layout[2];
+
+  PetscFunctionBegin;
+  PetscCall(GetFactorLayout(left, 0, &layout[0]));
+  PetscCall(GetFactorLayout(right, 1, &layout[1]));
+  PetscCall(DH2CreateDense(layout, C));
+  PetscCall(ApplyToFactor(left, right, *C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C = factor[0] factor[1], or factor[0] A factor[1] for a triple product. */
+static PetscErrorCode GetFactors(Mat C, Factor factor[2], Mat *A)
+{
+  MatProductType type;
+  Mat B;
+
+  PetscFunctionBegin;
+  PetscCall(MatProductGetType(C, &type));
+  PetscCall(MatProductGetMats(C, A, &B, NULL));
+  const bool triple = type == MATPRODUCT_PtAP || type == MATPRODUCT_RARt;
+  factor[0] = (Factor){triple ? B : *A, type == MATPRODUCT_AtB || type == MATPRODUCT_PtAP};
+  factor[1] = (Factor){B, type == MATPRODUCT_ABt || type == MATPRODUCT_RARt};
+  if (!triple) *A = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ComputeProduct(Mat C)
+{
+  Factor factor[2];
+  Mat_DH2 *left;
+  Mat A, Y, Z;
+
+  PetscFunctionBegin;
+  PetscCall(GetFactors(C, factor, &A));
+  PetscCall(DH2Find(factor[0].matrix, &left));
+  if (!A && left) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], C));
+  if (A) {
+    PetscCall(CreateProduct((Factor){A, false}, factor[1], &Y));
+    DH2CallQuietly((factor[0].transposed ? MatTransposeMatMult : MatMatMult)(factor[0].matrix, Y, MAT_INITIAL_MATRIX,
+                                                                             PETSC_DEFAULT, &Z));
+  } else {
+    PetscCall(CreateProduct(TransposeOf(factor[1]), TransposeOf(factor[0]), &Y));
+    DH2CallQuietly(MatTranspose(Y, MAT_INITIAL_MATRIX, &Z));
+  }
+  PetscCall(MatDestroy(&Y));
+  DH2CallQuietly(MatCopy(Z, C, SAME_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&Z));
+  PetscCall(DH2AssembleQuietly(C));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpProduct(Mat C)
+{
+  PetscLayout layout[2];
+  bool dense = false;
+  Factor factor[2];
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(GetFactors(C, factor, &A));
+  for (int e = 0; e < 2; e++) PetscCall(GetFactorLayout(factor[e], e, &layout[e]));
+  PetscCall(MatSetSizes(C, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
+  PetscCall(DH2IsDense(C, &dense));
+  if (!dense) PetscCall(MatSetType(C, MATDENSE));
+  PetscCall(MatSetUp(C));
+  DH2SetProductPhases(C, SetUpProduct, ComputeProduct);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc puts the other triple products together from pairs. */
+static PetscErrorCode MatProductSetFromOptions_anytype_DH2(Mat C)
+{
+  MatProductType type;
+  Mat_DH2 *middle = NULL;
+  Factor factor[2];
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(MatProductGetType(C, &type));
+  PetscCall(GetFactors(C, factor, &A));
+  if (A) PetscCall(DH2Find(A, &middle));
+  if (type != MATPRODUCT_ABC && (!A || middle)) DH2SetProductPhases(C, SetUpProduct, NULL);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DH2Method DH2ProductMethods[] = {DH2_METHOD(MatProductSetFromOptions_anytype), {NULL, NULL}};

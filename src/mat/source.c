@@ -1,0 +1,246 @@
+/* The source of entries: how a matrix gets one, and how an assembly reads it. */
+#include "base/random.h"
+#include "mat/impl.h"
+
+PetscErrorCode DH2SourceClear(DH2EntrySource *source)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&source->matrix));
+  *source = (DH2EntrySource){0};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2DropSource(Mat_DH2 *a)
+{
+  DH2StagingClear(&a->staging);
+  return DH2SourceClear(&a->source);
+}
+
+PetscErrorCode DH2SourceSetMatrix(Mat A, DH2SourceKind kind, Mat B)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(PetscObjectReference((PetscObject)B));
+  PetscCall(DH2DropSource(a));
+  a->source = (DH2EntrySource){.kind = kind, .matrix = B};
+  a->state = DH2_STATE_NEW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* An array changes without a call that PETSc could count. */
+static PetscErrorCode GetVersion(const DH2EntrySource *source, uint64_t *version)
+{
+  const PetscScalar *array;
+  PetscInt m, N;
+
+  PetscFunctionBegin;
+  *version = source->kind == DH2_SOURCE_MATRIX ? (uint64_t)DH2StateOf(source->matrix) : 0;
+  if (source->kind != DH2_SOURCE_ARRAY) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetLocalSize(source->matrix, &m, NULL));
+  PetscCall(MatGetSize(source->matrix, NULL, &N));
+  PetscCall(MatDenseGetArrayRead(source->matrix, &array));
+  for (size_t k = 0; k < (size_t)m * N; k++) {
+    uint64_t word[2];
+    memcpy(word, &array[k], sizeof word);
+    *version = DH2Hash(DH2Hash(*version + word[0] + 1) + word[1]);
+  }
+  PetscCall(MatDenseRestoreArrayRead(source->matrix, &array));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SourceHasChanged(const DH2EntrySource *source, bool *changed)
+{
+  uint64_t version = 0;
+
+  PetscFunctionBegin;
+  PetscCall(GetVersion(source, &version));
+  *changed = version != source->version;
+  PetscCallMPI(
+      MPI_Allreduce(MPI_IN_PLACE, changed, 1, MPI_C_BOOL, MPI_LOR, PetscObjectComm((PetscObject)source->matrix)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SourceRead(Mat A)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  if (a->source.kind == DH2_SOURCE_KERNEL) {
+    DH2Term term = {.transposed = a->source.transposed, .conjugated = a->source.conjugated, .scale = 1};
+    PetscCall(DH2CompressKernel(A, &term.compressed));
+    PetscCall(DH2SetCompressed(A, &term, NULL, DH2_BY_ASSEMBLY));
+    if (a->settings.check) PetscCall(DH2Check(A, NULL));
+  } else {
+    /* The check's products must not drop the source. */
+    Mat B = a->source.matrix;
+    PetscCall(PetscObjectReference((PetscObject)B));
+    const PetscErrorCode code = DH2SetEntries(A, B, DH2_BY_ASSEMBLY);
+    PetscCall(MatDestroy(&B));
+    PetscCall(code);
+  }
+  PetscCall(GetVersion(&a->source, &a->source.version));
+  a->source.first_term = true;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SourceDropIfUnused(Mat_DH2 *a)
+{
+  PetscInt references = 0;
+
+  PetscFunctionBegin;
+  if (a->source.kind == DH2_SOURCE_MATRIX && a->state == DH2_STATE_CURRENT)
+    PetscCall(PetscObjectGetReference((PetscObject)a->source.matrix, &references));
+  if (references == 1) PetscCall(DH2SourceClear(&a->source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+Mat DH2ExactEntries(const Mat_DH2 *a)
+{
+  if (DH2SumAsSparse(a->sum)) return DH2SumAsSparse(a->sum);
+  return a->source.first_term && DH2SumIsPlain(a->sum) ? a->source.matrix : NULL;
+}
+
+/* This rank's part of a vector that every rank has whole. */
+static PetscErrorCode CreateOwnPart(PetscLayout layout, Vec whole, Vec *own)
+{
+  const PetscScalar *from;
+  PetscScalar *to;
+
+  PetscFunctionBegin;
+  if (!whole) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecCreateMPI(layout->comm, layout->n, layout->N, own));
+  PetscCall(VecGetArrayRead(whole, &from));
+  PetscCall(VecGetArrayWrite(*own, &to));
+  for (PetscInt i = 0; i < layout->n; i++) to[i] = from[layout->rstart + i];
+  PetscCall(VecRestoreArrayWrite(*own, &to));
+  PetscCall(VecRestoreArrayRead(whole, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2KernelTermCreate(Mat A, DH2KernelTerm *term)
+{
+  const char *prefix;
+  DH2Sum *stored;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2GetAssembled(A, &a));
+  const DH2Term *first = a->sum->term;
+  PetscCheck(a->source.kind == DH2_SOURCE_KERNEL && a->sum->terms && !first->selection[0] &&
+                 first->transposed == a->source.transposed,
+             PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONGSTATE,
+             "This dh2 matrix has neither a kernel nor its original entries; give MatDH2EstimateError() a reference");
+  const PetscLayout *layout = first->compressed->matrix->layout;
+  *term = (DH2KernelTerm){.source = a->source.callbacks, .scale = first->scale};
+  term->source.threadsafe = a->settings.threadsafe;
+  for (int e = 0; e < 2; e++) PetscCall(CreateOwnPart(layout[e], first->scaling[e], &term->scaling[e]));
+  PetscCall(DH2SumCreate(layout, &stored));
+  PetscCall(DH2SumAddTerm(stored, &(DH2Term){.compressed = first->compressed, .scale = 1}));
+  PetscCall(DH2CreateFromSum(A, &stored, &term->stored));
+  PetscCall(MatGetOptionsPrefix(A, &prefix));
+  PetscCall(MatSetOptionsPrefix(term->stored, prefix));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2KernelTermDestroy(DH2KernelTerm *term)
+{
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&term->stored));
+  for (int e = 0; e < 2; e++) PetscCall(VecDestroy(&term->scaling[e]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The other callbacks stay, since they may be set in any order. A declared symmetry was meant for the kernel before. */
+static PetscErrorCode MatDH2SetKernel_DH2(Mat A, MatDH2KernelFn *kernel, void *ctx)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  DH2Source callbacks = a->source.callbacks;
+  DH2Compressed *compressed = DH2FirstCompressed(a);
+  if (compressed && kernel != callbacks.kernel && !a->always_declared) a->declared = a->redeclared;
+  if (compressed && compressed->references == 1) compressed->kernel.function = NULL; /* its context may be freed now */
+  callbacks.kernel = kernel;
+  callbacks.kernel_ctx = ctx;
+  PetscCall(DH2DropSource(a));
+  a->source = (DH2EntrySource){.kind = kernel ? DH2_SOURCE_KERNEL : DH2_SOURCE_NONE, .callbacks = callbacks};
+  if (kernel) a->state = DH2_STATE_NEW;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetContextOwner_DH2(Mat A, PetscObject owner)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCall(PetscObjectReference(owner));
+  PetscCall(PetscObjectDereference(a->owner));
+  a->owner = owner;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetQuadrature_DH2(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
+                                              const PetscReal weight[], const PetscReal reach[])
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  PetscCheck(side == MAT_DH2_ROWS || side == MAT_DH2_COLUMNS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The side must be MAT_DH2_ROWS or MAT_DH2_COLUMNS, not %d", (int)side);
+  PetscCheck(start && point && weight && reach, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL,
+             "An array of the quadrature is NULL");
+  a->source.callbacks.quadrature[side] = (DH2Quadrature){start, point, weight, reach};
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetFarfieldKernel_DH2(Mat A, MatDH2KernelFn *kernel, void *ctx)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  a->source.callbacks.farfield = kernel;
+  a->source.callbacks.farfield_ctx = ctx;
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetPointKernel_DH2(Mat A, MatDH2PointKernelFn *kernel, MatDH2FunctionalFn *functionals,
+                                               void *ctx)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  a->source.callbacks.point_kernel = kernel;
+  a->source.callbacks.functionals = functionals;
+  a->source.callbacks.point_ctx = ctx;
+  DH2Outdate(a);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetProgress_DH2(Mat A, MatDH2ProgressFn *progress, void *ctx)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  a->progress = progress;
+  a->progress_ctx = ctx;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+const DH2Method DH2SourceMethods[] = {DH2_METHOD(MatDH2SetKernel),
+                                      DH2_METHOD(MatDH2SetContextOwner),
+                                      DH2_METHOD(MatDH2SetQuadrature),
+                                      DH2_METHOD(MatDH2SetFarfieldKernel),
+                                      DH2_METHOD(MatDH2SetPointKernel),
+                                      DH2_METHOD(MatDH2SetProgress),
+                                      {NULL, NULL}};

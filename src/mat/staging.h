@@ -1,0 +1,40 @@
+/* Values from MatSetValues(), until the assembly. Whether they are sparse is not known beforehand: they start as a
+   list, which turns into a dense array of this rank's rows once that would be smaller. */
+#pragma once
+
+#include "mat/sum.h"
+
+/* Starts zeroed, and owns its memory until DH2StagingClear(). Every call gets the matrix's layouts. */
+typedef struct {
+  bool used; /* by a MatSetValues() on this rank, even one that set nothing */
+  DH2EntryList own, foreign;
+  PetscScalar *dense; /* in place of `own`; column-major */
+  uint8_t *replaced;  /* a bit for each of its entries: the value replaces the matrix's, and is not added to it */
+  size_t replacements;
+} DH2Staging;
+
+/* More entries than this in a row, on average, are kept dense. */
+static inline double DH2MostSparsePerRow(PetscInt columns)
+{
+  return PetscMax(columns / 8, 400);
+}
+
+PetscErrorCode DH2StagingPut(DH2Staging *staging, const PetscLayout layout[2], DH2Entry entry);
+void DH2StagingClear(DH2Staging *staging);
+
+/* Sends the values to the ranks of their rows. Collective, like the rest. */
+PetscErrorCode DH2StagingFlush(DH2Staging *staging, const PetscLayout layout[2]);
+
+/* What the flushed values of all ranks are. */
+typedef struct {
+  bool dense;    /* too many for a list */
+  bool covering; /* they replace every entry */
+  double count;  /* if they are not dense */
+} DH2Staged;
+
+PetscErrorCode DH2StagingInspect(DH2Staging *staging, const PetscLayout layout[2], DH2Staged *staged);
+
+/* After that: a new dense or AIJ matrix, of the values applied to `before`, which may be NULL for zero. For an AIJ
+   matrix, `before` must be sparse. The values are used up. */
+PetscErrorCode DH2StagingCreateMatrix(DH2Staging *staging, const PetscLayout layout[2], bool dense,
+                                      const DH2Sum *before, Mat *B);

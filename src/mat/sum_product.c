@@ -1,0 +1,208 @@
+/* Products of a sum with vectors. */
+#include "mat/impl.h"
+
+/* This rank's rows of some vectors: entry i of vector k is value[i + k ld]. */
+typedef struct {
+  PetscScalar *value;
+  PetscInt rows, vectors, ld;
+} Block;
+
+static PetscScalar *VectorOf(Block block, PetscInt k)
+{
+  return block.rows ? block.value + (size_t)k * block.ld : NULL;
+}
+
+/* to = factor diag(scaling) from, or to += that. The conjugate is taken of `from` or of the product, if at all. */
+typedef struct {
+  PetscScalar factor;
+  Vec scaling; /* whole, or NULL */
+  PetscInt first_row;
+  bool conjugate_before, conjugate_after, adding;
+} RowScaling;
+
+static PetscErrorCode ScaleRows(RowScaling how, Block from, Block to)
+{
+  const PetscScalar *scaling = NULL;
+
+  PetscFunctionBegin;
+  if (how.scaling) PetscCall(VecGetArrayRead(how.scaling, &scaling));
+  for (PetscInt k = 0; k < from.vectors; k++) {
+    const PetscScalar *x = VectorOf(from, k);
+    PetscScalar *y = VectorOf(to, k);
+    for (PetscInt i = 0; i < from.rows; i++) {
+      PetscScalar value = how.factor * (how.conjugate_before ? conj(x[i]) : x[i]);
+      if (scaling) value *= scaling[how.first_row + i];
+      if (how.conjugate_after) value = conj(value);
+      y[i] = how.adding ? y[i] + value : value;
+    }
+  }
+  if (how.scaling) PetscCall(VecRestoreArrayRead(how.scaling, &scaling));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void ClearBlock(Block block)
+{
+  for (PetscInt k = 0; block.rows && k < block.vectors; k++)
+    memset(VectorOf(block, k), 0, block.rows * sizeof *block.value);
+}
+
+/* The steps of a term's product. One that the term does not need has the block of its neighbour. */
+typedef struct {
+  Block scaled_x, spread_x, whole_y, picked_y;
+  void *sweep; /* the stored matrix's work memory */
+} Steps;
+
+static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Block x, Block y, Steps *steps)
+{
+  const DH2Matrix *M = term->compressed->matrix;
+  const bool selected = term->selection[0];
+  const bool needed[] = {mode.conjugated || term->scaling[!mode.transposed], selected, selected, mode.adding};
+  const PetscInt rows[] = {x.rows, M->layout[!mode.transposed]->n, M->layout[mode.transposed]->n, y.rows};
+  const size_t line = 64, sweep = (DH2WorkBytes(M, x.vectors) + line - 1) / line * line;
+  size_t bytes = line + sweep;
+  Block block[4];
+
+  PetscFunctionBegin;
+  for (int s = 0; s < 4; s++) bytes += needed[s] ? (size_t)rows[s] * x.vectors * sizeof(PetscScalar) : 0;
+  if (bytes > PetscMax(mode.work->bytes, line)) {
+    PetscCall(PetscFree(mode.work->memory));
+    mode.work->bytes = 0;
+    PetscCall(PetscCalloc1(bytes, &mode.work->memory));
+    mode.work->bytes = bytes;
+  }
+  char *next = mode.work->memory ? mode.work->memory + (-(uintptr_t)mode.work->memory & (line - 1)) : NULL;
+  steps->sweep = sweep ? next : NULL;
+  for (size_t s = 0, used = sweep; s < 4; s++) {
+    block[s] = (Block){next ? (PetscScalar *)(next + used) : NULL, rows[s], x.vectors, rows[s]};
+    if (needed[s]) used += (size_t)rows[s] * x.vectors * sizeof(PetscScalar);
+  }
+  steps->scaled_x = needed[0] ? block[0] : x;
+  steps->spread_x = needed[1] ? block[1] : steps->scaled_x;
+  steps->picked_y = needed[3] ? block[3] : y;
+  steps->whole_y = needed[2] ? block[2] : steps->picked_y;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplySelection(const DH2Term *term, DH2ProductMode mode, const Steps *s)
+{
+  const DH2Matrix *M = term->compressed->matrix;
+  PetscSF spread = term->scatter[!mode.transposed], pick = term->scatter[mode.transposed];
+  const PetscInt vectors = s->spread_x.vectors;
+
+  PetscFunctionBegin;
+  if (spread) ClearBlock(s->spread_x);
+  for (PetscInt k = 0; spread && k < vectors; k++) {
+    PetscCall(PetscSFReduceBegin(spread, MPIU_SCALAR, VectorOf(s->scaled_x, k), VectorOf(s->spread_x, k), MPIU_SUM));
+    PetscCall(PetscSFReduceEnd(spread, MPIU_SCALAR, VectorOf(s->scaled_x, k), VectorOf(s->spread_x, k), MPIU_SUM));
+  }
+  PetscCall(PetscLogEventBegin(DH2_Apply, 0, 0, 0, 0));
+  PetscCall(DH2MatrixApply(M, &(DH2Operands){.kernels = mode.kernels,
+                                             .transposed = mode.transposed,
+                                             .vectors = vectors,
+                                             .ldx = s->spread_x.ld,
+                                             .ldy = s->whole_y.ld,
+                                             .x = s->spread_x.value,
+                                             .y = s->whole_y.value,
+                                             .work = s->sweep}));
+  /* PETSc takes complex operations, and counts each as four real ones. A row's first product is added to nothing. */
+  PetscCall(PetscLogFlops(PetscMax(M->flops / 4 - s->whole_y.rows, 0) * vectors));
+  PetscCall(PetscLogEventEnd(DH2_Apply, 0, 0, 0, 0));
+  for (PetscInt k = 0; pick && k < vectors; k++) {
+    PetscCall(PetscSFBcastBegin(pick, MPIU_SCALAR, VectorOf(s->whole_y, k), VectorOf(s->picked_y, k), MPI_REPLACE));
+    PetscCall(PetscSFBcastEnd(pick, MPIU_SCALAR, VectorOf(s->whole_y, k), VectorOf(s->picked_y, k), MPI_REPLACE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The conjugate of T times x is the conjugate of T conj(x). */
+static PetscErrorCode MultiplyTerm(const DH2Sum *sum, const DH2Term *term, DH2ProductMode mode, Block x, Block y)
+{
+  Steps steps = {0};
+
+  PetscFunctionBegin;
+  mode.transposed ^= term->transposed;
+  mode.conjugated ^= term->conjugated;
+  const int from = !mode.transposed, to = mode.transposed;
+  const RowScaling before = {1, term->scaling[from], DH2TermLayout(sum, term, from)->rstart,
+                             .conjugate_before = mode.conjugated};
+  const RowScaling after = {term->scale, term->scaling[to], DH2TermLayout(sum, term, to)->rstart,
+                            .conjugate_after = mode.conjugated, .adding = mode.adding};
+  PetscCall(LayOutSteps(term, mode, x, y, &steps));
+  if (before.scaling || mode.conjugated) PetscCall(ScaleRows(before, x, steps.scaled_x));
+  PetscCall(MultiplySelection(term, mode, &steps));
+  if (after.scaling || mode.conjugated || mode.adding || term->scale != 1)
+    PetscCall(ScaleRows(after, steps.picked_y, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyTerms(const DH2Sum *sum, DH2ProductMode mode, Block x, Block y)
+{
+  PetscFunctionBegin;
+  PetscCheck(x.rows == sum->layout[!mode.transposed]->n && y.rows == sum->layout[mode.transposed]->n, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_SIZ, "The vectors are not laid out like the dh2 matrix; see MatCreateVecs()");
+  for (const DH2Term *term = sum->term; x.vectors && term < sum->term + sum->terms; term++) {
+    if (term->scale == 0) continue;
+    PetscCall(MultiplyTerm(sum, term, mode, x, y));
+    mode.adding = true;
+  }
+  if (!mode.adding) ClearBlock(y);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddSparseProduct(Mat S, DH2ProductMode mode, Vec x, Vec y)
+{
+  if (!mode.transposed) return MatMultAdd(S, x, y, y);
+  return mode.conjugated ? MatMultHermitianTransposeAdd(S, x, y, y) : MatMultTransposeAdd(S, x, y, y);
+}
+
+PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec y)
+{
+  Block from = {.vectors = 1}, to = {.vectors = 1};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(x, &from.rows));
+  PetscCall(VecGetLocalSize(y, &to.rows));
+  from.ld = from.rows;
+  to.ld = to.rows;
+  PetscCall(VecGetArrayRead(x, (const PetscScalar **)&from.value));
+  PetscCall(VecGetArray(y, &to.value));
+  const PetscErrorCode code = MultiplyTerms(sum, mode, from, to);
+  PetscCall(VecRestoreArray(y, &to.value));
+  PetscCall(VecRestoreArrayRead(x, (const PetscScalar **)&from.value));
+  PetscCall(code);
+  if (sum->sparse) PetscCall(AddSparseProduct(sum->sparse, mode, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DescribeDense(Mat X, Block *block)
+{
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(X, &block->rows, NULL));
+  PetscCall(MatGetSize(X, NULL, &block->vectors));
+  PetscCall(MatDenseGetLDA(X, &block->ld));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X, Mat Y)
+{
+  Block from, to;
+
+  PetscFunctionBegin;
+  PetscCall(DescribeDense(X, &from));
+  PetscCall(DescribeDense(Y, &to));
+  PetscCall(MatDenseGetArrayRead(X, (const PetscScalar **)&from.value));
+  PetscCall(MatDenseGetArray(Y, &to.value));
+  const PetscErrorCode code = MultiplyTerms(sum, mode, from, to);
+  PetscCall(MatDenseRestoreArray(Y, &to.value));
+  PetscCall(MatDenseRestoreArrayRead(X, (const PetscScalar **)&from.value));
+  PetscCall(code);
+  for (PetscInt k = 0; sum->sparse && k < from.vectors; k++) {
+    Vec x, y;
+    PetscCall(MatDenseGetColumnVecRead(X, k, &x));
+    PetscCall(MatDenseGetColumnVec(Y, k, &y));
+    PetscCall(AddSparseProduct(sum->sparse, mode, x, y));
+    PetscCall(MatDenseRestoreColumnVec(Y, k, &y));
+    PetscCall(MatDenseRestoreColumnVecRead(X, k, &x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
