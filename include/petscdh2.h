@@ -222,8 +222,8 @@ typedef enum {
 /* One figure of the assembled matrix, over all ranks. Collective. */
 DH2_EXTERN PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *value);
 
-/* ||reference - A||_2 and that over ||reference||_2, by SLEPc power iteration (options prefix dh2_error_). Collective.
-   With reference NULL, A's own kernel is applied block by block, and no dense matrix is stored.
+/* ||reference - A||_2 and that over ||reference||_2, by SLEPc (options prefix dh2_error_). Collective.
+   With reference NULL, A's own kernel serves: its entries are read four times, and no dense matrix is stored.
    Either result may be NULL. */
 DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative);
 

@@ -154,3 +154,16 @@ PetscErrorCode DH2CompressedGetEntriesAlone(DH2Compressed *c, const DH2Submatrix
   PetscCall(c->whole ? DH2ExcerptGetEntries(c->whole, part) : GetEntriesOfKernel(c, part));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode DH2SetRandomPhases(Vec x, int seed)
+{
+  PetscScalar *entry;
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(x, &first, &end));
+  PetscCall(VecGetArrayWrite(x, &entry));
+  for (PetscInt i = first; i < end; i++) entry[i - first] = DH2RandomPhase(seed, i);
+  PetscCall(VecRestoreArrayWrite(x, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -55,3 +55,4 @@ PetscErrorCode DH2RefuseRows(const char reason[]);
 
 /* Entry i of the random vector number `seed`. Its modulus is 1. */
 PetscScalar DH2RandomPhase(int seed, PetscInt i);
+PetscErrorCode DH2SetRandomPhases(Vec x, int seed);

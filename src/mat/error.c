@@ -1,8 +1,7 @@
 /* Spectral norms by SLEPc: the norm of D is the root of the largest eigenvalue of D^H D. */
-#include <omp.h>
 #include <slepceps.h>
 
-#include "mat/impl.h"
+#include "mat/error.h"
 
 /* D = reference - A. The reference is a matrix, A's kernel, or absent; A may be left out too. */
 typedef struct {
@@ -11,91 +10,8 @@ typedef struct {
   bool subtract;
   PetscReal unit; /* D is divided by this, so that its square is in range */
   PetscReal largest;
-  Vec r, s, z, all; /* like the rows, twice; like the columns; all columns on every rank */
-  VecScatter scatter;
+  Vec r, s, z; /* like the rows, twice; like the columns */
 } Difference;
-
-/* One pass over the kernel gives both r = weight (K x - r) and z = K^H r, a few rows at a time. */
-typedef struct {
-  const DH2Source *source;
-  PetscInt first, rows, columns, *index;
-  int height;
-  const PetscScalar *x, *left;
-  PetscScalar *r, *z; /* z has a copy for each thread */
-  double weight;
-} Pass;
-
-static void PassRows(DH2Worker *w, int item, void *ctx)
-{
-  const Pass *pass = ctx;
-  const PetscInt first = (PetscInt)item * pass->height;
-  const int m = (int)PetscMin(pass->height, pass->rows - first), n = (int)pass->columns;
-  const DH2Dense K = DH2DenseNew(w, m, n);
-  PetscInt *rows = DH2Scratch(w, PetscInt, m);
-  PetscScalar *r = pass->r + first, *z = pass->z + (size_t)omp_get_thread_num() * n;
-  for (int i = 0; i < m; i++) rows[i] = pass->first + first + i, r[i] = -r[i];
-  for (int j = 0; j < n; j += 512) {
-    const DH2Dense part = DH2Columns(K, j, PetscMin(512, n - j));
-    DH2ReadEntries(w, pass->source, 0, rows, pass->index + j, part);
-    DH2Gemm("NN", 1, part, (DH2Dense){part.n, 1, part.n, (PetscScalar *)pass->x + j}, 1, (DH2Dense){m, 1, m, r});
-  }
-  for (int i = 0; i < m; i++) r[i] *= pass->weight * (pass->left ? DH2Abs2(pass->left[first + i]) : 1);
-  DH2Gemm("CN", 1, K, (DH2Dense){m, 1, m, r}, 1, (DH2Dense){n, 1, n, z});
-}
-
-static PetscErrorCode RunPass(const Difference *d, const DH2KernelTerm *a)
-{
-  Pass pass = {.source = &a->source, .weight = 1 / d->unit};
-  PetscScalar *all;
-  DH2Team team;
-
-  PetscFunctionBegin;
-  PetscCall(MatGetOwnershipRange(d->A, &pass.first, NULL));
-  PetscCall(VecGetLocalSize(d->r, &pass.rows));
-  PetscCall(VecGetSize(d->all, &pass.columns));
-  pass.height = (int)PetscClipInterval((1 << 16) / (pass.columns + 1) / 8 * 8, 8, 64);
-  PetscCall(DH2TeamCreate(PetscObjectComm((PetscObject)d->A), &team));
-  PetscCall(PetscCalloc2(pass.columns, &pass.index, (size_t)team.threads * pass.columns, &pass.z));
-  for (PetscInt j = 0; j < pass.columns; j++) pass.index[j] = j;
-  PetscCall(VecGetArray(d->all, &all));
-  PetscCall(VecGetArray(d->r, &pass.r));
-  if (a->scaling[0]) PetscCall(VecGetArrayRead(a->scaling[0], &pass.left));
-  pass.x = all;
-  const PetscErrorCode code = DH2TeamRun(&team, 0, (int)((pass.rows + pass.height - 1) / pass.height), PassRows, &pass);
-  for (size_t i = 0; i < (size_t)team.threads * pass.columns; i++)
-    all[i % pass.columns] = pass.z[i] + (i < (size_t)pass.columns ? 0 : all[i % pass.columns]);
-  if (a->scaling[0]) PetscCall(VecRestoreArrayRead(a->scaling[0], &pass.left));
-  PetscCall(VecRestoreArray(d->r, &pass.r));
-  PetscCall(VecRestoreArray(d->all, &all));
-  PetscCall(PetscFree2(pass.index, pass.z));
-  DH2TeamDestroy(&team);
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Shifts cancel in the difference between the kernel and the stored matrix; scalings remain. */
-static PetscErrorCode NormalOfKernel(const Difference *d, Vec x, Vec y)
-{
-  const DH2KernelTerm *a = d->kernel;
-
-  PetscFunctionBegin;
-  PetscCall(a->scaling[1] ? VecPointwiseMult(d->z, a->scaling[1], x) : VecCopy(x, d->z));
-  PetscCall(d->subtract ? MatMult(d->A, d->z, d->r) : VecZeroEntries(d->r));
-  PetscCall(VecScatterBegin(d->scatter, d->z, d->all, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(VecScatterEnd(d->scatter, d->z, d->all, INSERT_VALUES, SCATTER_FORWARD));
-  PetscCall(RunPass(d, a));
-  PetscCall(VecConjugate(d->r));
-  PetscCall(d->subtract ? MatMultTranspose(d->A, d->r, y) : VecZeroEntries(y));
-  PetscCall(VecConjugate(y));
-  PetscCall(VecScale(y, -1));
-  PetscCall(VecScatterBegin(d->scatter, d->all, y, ADD_VALUES, SCATTER_REVERSE));
-  PetscCall(VecScatterEnd(d->scatter, d->all, y, ADD_VALUES, SCATTER_REVERSE));
-  if (!a->scaling[1]) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(VecCopy(a->scaling[1], d->z));
-  PetscCall(VecConjugate(d->z));
-  PetscCall(VecPointwiseMult(y, d->z, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static PetscErrorCode NormalOfMatrix(const Difference *d, Vec x, Vec y)
 {
@@ -119,7 +35,8 @@ static PetscErrorCode Normal(Mat N, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(N, &d));
-  PetscCall(d->kernel ? NormalOfKernel(d, x, y) : NormalOfMatrix(d, x, y));
+  if (d->kernel) PetscFunctionReturn(DH2KernelPass(d->kernel, d->unit, d->subtract, 1, &x, &y));
+  PetscCall(NormalOfMatrix(d, x, y));
   PetscCall(VecScale(y, 1 / d->unit));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -226,15 +143,13 @@ static PetscErrorCode NormOf(Difference d, PetscReal *norm)
   PetscCall(MatCreateVecs(d.A, &x, &d.r));
   PetscCall(MatCreateVecs(d.A, &y, &d.s));
   PetscCall(VecDuplicate(x, &d.z));
-  if (d.kernel) PetscCall(VecScatterCreateToAll(x, &d.scatter, &d.all));
   PetscCall(MatCreateShell(PetscObjectComm((PetscObject)d.A), columns->n, columns->n, columns->N, columns->N, &d, &N));
   PetscCall(MatShellSetOperation(N, MATOP_MULT, DH2_OPERATION(Normal)));
   PetscCall(PetscLogEventBegin(DH2_Estimate, d.A, 0, 0, 0));
   const PetscErrorCode code = Estimate(&d, N, x, y, norm);
   PetscCall(PetscLogEventEnd(DH2_Estimate, d.A, 0, 0, 0));
-  Vec *const vectors[] = {&x, &y, &d.r, &d.s, &d.z, &d.all};
-  for (int i = 0; i < 6; i++) PetscCall(VecDestroy(vectors[i]));
-  PetscCall(VecScatterDestroy(&d.scatter));
+  Vec *const vectors[] = {&x, &y, &d.r, &d.s, &d.z};
+  for (int i = 0; i < 5; i++) PetscCall(VecDestroy(vectors[i]));
   PetscCall(MatDestroy(&N));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,16 +160,66 @@ PetscErrorCode DH2SpectralNormOf(Mat A, PetscReal *norm)
   return NormOf((Difference){.A = A, .reference = A}, norm);
 }
 
-/* The norm of reference - A, or of the reference alone. Without one, A's kernel serves. */
-static PetscErrorCode NormOfReference(Mat A, Mat reference, bool subtract, PetscReal *norm)
+/* Options that ask for SLEPc's own iteration, with one vector in each pass. */
+static PetscErrorCode HasSolverOptions(Mat A, bool *has)
 {
-  DH2KernelTerm term;
+  static const char *const names[] = {"-dh2_error_eps_type", "-dh2_error_eps_tol", "-dh2_error_eps_max_it"};
+  const char *prefix;
 
   PetscFunctionBegin;
-  if (reference) PetscFunctionReturn(NormOf((Difference){.A = A, .reference = reference, .subtract = subtract}, norm));
+  *has = false;
+  PetscCall(MatGetOptionsPrefix(A, &prefix));
+  for (int i = 0; i < 3; i++) {
+    PetscBool given;
+    PetscCall(PetscOptionsHasName(NULL, prefix, names[i], &given));
+    *has = *has || given;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NormsByBlocks(const DH2KernelTerm *term, PetscReal norm[2])
+{
+  PetscReal unit;
+  PetscInt M, N;
+  Vec x, y;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(term->stored, &M, &N));
+  if (!M || !N) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(StartSlepc());
+  PetscCall(MatCreateVecs(term->stored, &x, &y));
+  PetscCall(DH2SetRandomPhases(x, 0));
+  if (term->scaling[1]) PetscCall(VecPointwiseMult(x, term->scaling[1], x));
+  PetscCall(MatMult(term->stored, x, y));
+  if (term->scaling[0]) PetscCall(VecPointwiseMult(y, term->scaling[0], y));
+  PetscCall(VecNorm(y, NORM_INFINITY, &unit));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(PetscLogEventBegin(DH2_Estimate, term->stored, 0, 0, 0));
+  const PetscErrorCode code = DH2BlockLanczos(term, unit > 0 ? unit : 1, norm);
+  PetscCall(PetscLogEventEnd(DH2_Estimate, term->stored, 0, 0, 0));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets norm[0] to the norm of reference - A, or else norm[1] to that of the reference. Without a reference, A's kernel
+   serves, and the block method then gives both at once. */
+static PetscErrorCode NormOfReference(Mat A, Mat reference, bool subtract, PetscReal norm[2])
+{
+  PetscReal found[2] = {-1, -1};
+  DH2KernelTerm term;
+  bool iterate = false;
+
+  PetscFunctionBegin;
+  if (reference)
+    PetscFunctionReturn(NormOf((Difference){.A = A, .reference = reference, .subtract = subtract}, &norm[!subtract]));
+  PetscCall(HasSolverOptions(A, &iterate));
   PetscCall(DH2KernelTermCreate(A, &term));
-  const PetscErrorCode code = NormOf((Difference){.A = term.stored, .kernel = &term, .subtract = subtract}, norm);
-  *norm *= cabs(term.scale);
+  const PetscErrorCode code =
+      iterate ? NormOf((Difference){.A = term.stored, .kernel = &term, .subtract = subtract}, &found[!subtract])
+              : NormsByBlocks(&term, found);
+  for (int e = 0; e < 2; e++)
+    if (found[e] >= 0) norm[e] = cabs(term.scale) * found[e];
   PetscCall(DH2KernelTermDestroy(&term));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -262,7 +227,7 @@ static PetscErrorCode NormOfReference(Mat A, Mat reference, bool subtract, Petsc
 
 static PetscErrorCode CompareWith(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative)
 {
-  PetscReal error = 0, norm = 0;
+  PetscReal found[2] = {0, -1}, norm = 0;
   PetscInt size[4];
 
   PetscFunctionBegin;
@@ -270,12 +235,14 @@ static PetscErrorCode CompareWith(Mat A, Mat reference, PetscReal *absolute, Pet
   PetscCall(MatGetSize(reference ? reference : A, &size[2], &size[3]));
   PetscCheck(size[0] == size[2] && size[1] == size[3], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "The reference has another size than the matrix");
-  PetscCall(NormOfReference(A, reference, true, &error));
+  PetscCall(NormOfReference(A, reference, true, found));
+  const PetscReal error = found[0];
   if (absolute) *absolute = error;
   if (!relative) PetscFunctionReturn(PETSC_SUCCESS);
   /* The two norms differ by the error at most, and A's is the cheap one. */
   PetscCall(DH2SpectralNormOf(A, &norm));
-  if (error > 0.01 * norm) PetscCall(NormOfReference(A, reference, false, &norm));
+  if (error > 0.01 * norm && found[1] < 0) PetscCall(NormOfReference(A, reference, false, found));
+  if (error > 0.01 * norm) norm = PetscMax(found[1], norm - error);
   *relative = error > 0 ? error / norm : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

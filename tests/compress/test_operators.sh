@@ -4,7 +4,7 @@
 . "$(dirname "$0")/../cli/common.sh"
 
 interpolate() {
-  dh2-compress -mat_dh2_compression interpolation -mat_dh2_check -dh2_error_eps_max_it 6 -report report.json "$@"
+  dh2-compress -mat_dh2_compression interpolation -mat_dh2_check -report report.json "$@"
   holds "$(figure far_blocks) > 0"
 }
 

@@ -30,6 +30,41 @@ TEST(the_estimate_is_within_a_fifth_of_the_true_error)
   }
 }
 
+static double entries_read, spike;
+
+/* One far entry is changed, so the error has one singular value above a crowd of others. */
+static PetscErrorCode Counted(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
+                              PetscScalar block[], void *ctx)
+{
+  const PetscErrorCode code = ProblemKernel(sdim, M, N, rows, cols, block, ctx);
+  for (PetscInt k = 0; entries_read >= 0 && k < M * N; k++)
+    block[k] += rows[k % M] == 5 && cols[k / M] == 777 ? spike : 0;
+  if (entries_read >= 0) entries_read += (double)M * N;
+  return code;
+}
+
+TEST(the_estimate_takes_four_passes_and_sees_a_lone_singular_value)
+{
+  const PetscInt n = TestSize(800, 1500, 8000);
+  Problem p = ProblemCreate(SPHERE, WEIGHTED, n, 0);
+  Mat A = ProblemMatrix(PETSC_COMM_WORLD, &p, ""), D = ProblemDense(&p, A);
+  PetscReal absolute, relative;
+  entries_read = -1;
+  OK(MatDH2SetKernel(A, Counted, &p) || MatDH2SetKernelThreadSafe(A, PETSC_FALSE) || Assemble(A));
+  const double norm = SpectralError(NULL, D), error = SpectralError(A, D) * norm;
+  for (int i = 0; i < 2; i++) {
+    spike = i ? 100 * norm : 1.5 * error;
+    entries_read = 0;
+    OK(MatDH2EstimateError(A, NULL, &absolute, &relative));
+    MPI_Allreduce(MPI_IN_PLACE, &entries_read, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
+    AT_MOST(entries_read, 4.0 * n * n);
+    AT_MOST(fabs(absolute / spike - 1), 0.2);
+    AT_MOST(fabs(relative * (i ? spike : norm) / spike - 1), 0.2);
+  }
+  OK(MatDestroy(&A) || MatDestroy(&D));
+  ProblemDestroy(&p);
+}
+
 static size_t Allocated(void)
 {
   const struct mallinfo2 info = mallinfo2();
@@ -143,6 +178,7 @@ TEST(options_reach_the_getters)
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(the_estimate_is_within_a_fifth_of_the_true_error),
+                                     cmocka_unit_test(the_estimate_takes_four_passes_and_sees_a_lone_singular_value),
                                      cmocka_unit_test(reported_memory_is_what_destruction_frees),
                                      cmocka_unit_test(options_reach_the_getters),
                                      cmocka_unit_test(a_failing_kernel_names_its_fault_and_loses_nothing),
