@@ -40,13 +40,15 @@ DH2_EXTERN PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscR
                                               const PetscReal col_coords[], PetscReal wavenumber, Mat *A);
 
 /* The parts of MatCreateDH2FromKernel(), for a matrix made by MatCreate() and MatSetType(). Collective.
-   Each takes effect at the next assembly. Every assembly reads a kernel anew, and undoes shifts and scalings. */
+   Each takes effect at the next assembly. An assembly reads a kernel anew, and undoes shifts, scalings and sums,
+   unless it has values from MatSetValues() to apply, or the matrix is frozen. */
 DH2_EXTERN PetscErrorCode MatDH2SetKernel(Mat A, MatDH2KernelFn *kernel, void *ctx);
 DH2_EXTERN PetscErrorCode MatDH2GetKernel(Mat A, MatDH2KernelFn **kernel, void **ctx);
 DH2_EXTERN PetscErrorCode MatDH2SetCoordinates(Mat A, PetscInt sdim, const PetscReal row_coords[],
                                                const PetscReal col_coords[]);
 
-/* Makes A and its duplicates hold a reference to an object, such as a PetscContainer that owns the kernel's ctx. */
+/* Makes A and its duplicates hold a reference to an object, such as a PetscContainer that owns the kernel's ctx.
+   If the object is also composed on A, duplicates and copies have it composed under the same name. */
 DH2_EXTERN PetscErrorCode MatDH2SetContextOwner(Mat A, PetscObject owner);
 
 /* ---- Basis functions that are no points (all optional) ---- */

@@ -13,6 +13,7 @@ typedef struct {
   double rtol, threshold, memory_limit;
   PetscInt order;
   bool symmetric, monitor;
+  bool tolerant; /* even a gross asymmetry is no error, for the verification or the caller measures it */
   DH2Source source;
   DH2Points points[2];
   const DH2Matrix *old; /* to be recompressed, in place of the rules, the source and the points */

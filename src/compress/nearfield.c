@@ -55,7 +55,7 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   for (int j = 0; j < B.n; j++) {
     if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
-      if (cabs(DH2Column(B, j)[i] - DH2Column(B, i)[j]) > 0.1 * norm / sqrt(B.n))
+      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - DH2Column(B, i)[j]) > 0.1 * norm / sqrt(B.n))
         DH2Fail(w, PETSC_ERR_ARG_WRONG,
                 "The matrix is declared symmetric, but entry (%" PetscInt_FMT ", %" PetscInt_FMT
                 ") differs from its mirror image",

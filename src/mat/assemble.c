@@ -35,6 +35,7 @@ PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept)
   sum->exact = exact;
   PetscCall(DH2SetSum(A, &sum, kept));
   PetscCall(DH2Refute(A, refuted));
+  a->declared &= ~refuted;
   a->redeclared = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -66,18 +66,21 @@ static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool HasPromise(const DH2Problem *problem)
+{
+  return problem->threshold == 0 && !(problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION && problem->order);
+}
+
 /* Runs the compression, of E if that is given, and fills in the record. */
 static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *problem, DH2Matrix **matrix,
                                      DH2Record *record)
 {
   const double start = MPI_Wtime();
-  const bool fixed_order = problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION && problem->order;
   bool dense = false;
 
   PetscFunctionBegin;
-  *record = (DH2Record){.rtol = problem->threshold > 0 || fixed_order ? 0 : problem->rtol,
-                        .wavenumber = problem->rules.wavenumber,
-                        .error = -1};
+  *record = (DH2Record){
+      .rtol = HasPromise(problem) ? problem->rtol : 0, .wavenumber = problem->rules.wavenumber, .error = -1};
   if (E) PetscCall(DH2IsDense(E, &dense));
   PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
   PetscErrorCode code = DH2GatherPoints(A, transposed, problem, &record->line);
@@ -104,6 +107,8 @@ PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed)
   PetscCall(DH2Get(A, &a));
   PetscCall(Describe(A, &a->settings, a->source.transposed, a->declared, &problem));
   PetscCall(DescribeKernel(PetscObjectComm((PetscObject)A), a, &problem));
+  /* After the first assembly, the declaration may have been meant for other entries. */
+  problem.tolerant = a->sum && HasPromise(&problem) && problem.verification != MAT_DH2_VERIFICATION_NONE;
   PetscCall(RunCompression(A, NULL, a->source.transposed, &problem, &matrix, &record));
   a->source.callbacks.sdim = problem.source.sdim;
   const DH2RowKernel kernel = {problem.source.kernel, problem.source.kernel_ctx, problem.source.sdim, a->owner};
@@ -141,6 +146,7 @@ PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claim
   claimed = claimed & DH2_DEFINITE ? DH2_SYMMETRIC | DH2_HERMITIAN : claimed;
   PetscCall(DH2FindFalseClaims(E, claimed, s.threshold > 0 ? s.threshold : s.rtol, &refuted));
   PetscCall(Describe(A, &s, false, claimed & ~refuted, &problem));
+  problem.tolerant = true;
   /* Sampling reads anywhere, but each rank has only its own lines of stored entries. */
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   if (ranks > 1 || s.compression == MAT_DH2_COMPRESSION_AUTO) problem.compression = MAT_DH2_COMPRESSION_FULL;

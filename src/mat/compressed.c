@@ -4,8 +4,8 @@
 #include "base/random.h"
 #include "mat/sparse.h"
 
-/* Every rank keeps all of a matrix with at most this many entries. Even as a dense one it would take 32 MiB only. */
-static const double small_matrix = 1 << 21;
+/* Even as a dense matrix, that is 32 MiB only. */
+double DH2MostCopiedEntries = 1 << 21;
 
 /* The checksum of a row may be off by this many times the bound on the row's error. The chance of a false alarm is
    about exp(-checksum_slack^2) for a row that has all of the matrix's error. */
@@ -77,7 +77,8 @@ PetscErrorCode DH2CompressedCreate(DH2Matrix *matrix, const DH2Record *record, c
   PetscCall(PetscNew(compressed));
   **compressed = (DH2Compressed){.references = 1, .matrix = matrix, .record = *record};
   if (matrix->ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
-  if ((double)matrix->layout[0]->N * matrix->layout[1]->N <= small_matrix) DH2CallQuietly(KeepWhole(*compressed));
+  if ((double)matrix->layout[0]->N * matrix->layout[1]->N <= DH2MostCopiedEntries)
+    DH2CallQuietly(KeepWhole(*compressed));
   else if (kernel && kernel->function) PetscCall(KeepKernel(*compressed, kernel));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

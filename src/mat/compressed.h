@@ -38,6 +38,9 @@ typedef struct {
   double tolerance;
 } DH2Compressed;
 
+/* The most entries of a small matrix. Tests lower it. */
+extern double DH2MostCopiedEntries;
+
 /* Takes the matrix over. The kernel may be NULL. Collective. */
 PetscErrorCode DH2CompressedCreate(DH2Matrix *matrix, const DH2Record *record, const DH2RowKernel *kernel,
                                    DH2Compressed **compressed);

@@ -285,7 +285,8 @@ PetscErrorCode DH2GatherPoints(Mat A, bool transposed, DH2Problem *problem, bool
     PetscCall(Gather(problem->layout[e], g->coordinates[e ^ transposed], g->sdim, 1, (double(**)[3]) & points->x));
     if (g->supports[e ^ transposed])
       PetscCall(Gather(problem->layout[e], g->supports[e ^ transposed], g->sdim, 2, (double(**)[3]) & points->support));
-    for (PetscInt i = 0; *line && i < n; i++) ((double(*)[3])points->x)[i][0] = i * ((double)problem->layout[0]->N / n);
+    for (PetscInt i = 0; *line && i < n; i++)
+      ((double(*)[3])points->x)[i][0] = (i - i % PetscMax(points->block_size, 1)) * ((double)problem->layout[0]->N / n);
   }
   if (problem->symmetric) problem->points[1] = problem->points[0];
   problem->source.sdim = *line ? 1 : g->sdim;

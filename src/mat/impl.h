@@ -80,6 +80,10 @@ typedef struct {
 
   bool rows_held; /* between MatGetRowUpperTriangular() and MatRestoreRowUpperTriangular() */
 
+  /* It has given out sequential or parallel submatrices of a dense operator. Later ones keep their type even if the
+     operator turns sparse, because PETSc's factorisations cannot follow that change. */
+  bool gave_dense_parts, gave_shared_parts;
+
   /* Made when first needed. */
   DH2Work work;
   Mat block; /* the diagonal block, as it was after change number block_change */

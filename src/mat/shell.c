@@ -382,5 +382,6 @@ PetscErrorCode MatCreate_DH2(Mat A)
   SetChangingOperations(A->ops);
   SetReadingOperations(A->ops);
   A->assembled = PETSC_FALSE;
+  A->stash.blocktype = MPI_DATATYPE_NULL; /* MAT_SUBSET_OFF_PROC_ENTRIES would free it */
   PetscFunctionReturn(PETSC_SUCCESS);
 }

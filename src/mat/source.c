@@ -162,7 +162,7 @@ static PetscErrorCode MatDH2SetKernel_DH2(Mat A, MatDH2KernelFn *kernel, void *c
   PetscCall(DH2Get(A, &a));
   DH2Source callbacks = a->source.callbacks;
   DH2Compressed *compressed = DH2FirstCompressed(a);
-  if (compressed && kernel != callbacks.kernel && !a->always_declared) a->declared = a->redeclared;
+  if (a->sum && kernel != callbacks.kernel && !a->always_declared) a->declared = a->redeclared;
   if (compressed && compressed->references == 1) compressed->kernel.function = NULL; /* its context may be freed now */
   callbacks.kernel = kernel;
   callbacks.kernel_ctx = ctx;

@@ -1,6 +1,8 @@
 /* Values from MatSetValues(), until the assembly. PETSc's own stash for other ranks' rows is private to it. */
 #include "mat/staging.h"
 
+PetscInt DH2ShortRow = 400;
+
 void DH2StagingClear(DH2Staging *s)
 {
   DH2EntryListClear(&s->own);

@@ -13,10 +13,13 @@ typedef struct {
   size_t replacements;
 } DH2Staging;
 
+/* Rows of up to this many entries always count as sparse. Tests lower it. */
+extern PetscInt DH2ShortRow;
+
 /* More entries than this in a row, on average, are kept dense. */
 static inline double DH2MostSparsePerRow(PetscInt columns)
 {
-  return PetscMax(columns / 8, 400);
+  return PetscMax(columns / 8, DH2ShortRow);
 }
 
 PetscErrorCode DH2StagingPut(DH2Staging *staging, const PetscLayout layout[2], DH2Entry entry);

@@ -77,10 +77,12 @@ static PetscErrorCode SetSelection(Mat A, const DH2Submatrix *own, DH2Sum **sele
 {
   PetscBool same[2] = {PETSC_FALSE, PETSC_FALSE};
   Mat C = DH2SumAsSparse(*selected);
-  Mat_DH2 *b = NULL;
+  Mat_DH2 *a, *b = NULL;
 
   PetscFunctionBegin;
-  if (C) {
+  PetscCall(DH2Get(A, &a));
+  a->gave_shared_parts |= !C;
+  if (!a->gave_shared_parts) {
     (*selected)->sparse = NULL;
     PetscCall(DH2SumDestroy(selected));
     PetscFunctionReturn(HandOver(&C, B));
@@ -158,12 +160,14 @@ static PetscErrorCode OpenDensePart(DH2Submatrix *part, Mat *B)
 }
 
 /* `alone`: the parts lie in this rank's rows, and it can read them without the other ranks. */
-static PetscErrorCode SetSequentialParts(const DH2Sum *sum, bool alone, PetscInt count, DH2Submatrix parts[], Mat B[])
+static PetscErrorCode SetSequentialParts(Mat_DH2 *a, bool alone, PetscInt count, DH2Submatrix parts[], Mat B[])
 {
+  const DH2Sum *sum = a->sum;
   DH2SparseRows rows = {.S = DH2SumAsSparse(sum)};
 
   PetscFunctionBegin;
-  if (rows.S) {
+  a->gave_dense_parts |= !rows.S;
+  if (!a->gave_dense_parts) {
     if (!alone) PetscCall(DH2SparseRowsFetch(rows.S, count, parts, &rows));
     for (PetscInt k = 0; k < count; k++) PetscCall(SetSparsePart(&rows, &parts[k], &B[k]));
     PetscFunctionReturn(DH2SparseRowsClear(&rows));
@@ -190,7 +194,7 @@ PetscErrorCode MatCreateSubMatrices_DH2(Mat A, PetscInt count, const IS rows[], 
   for (PetscInt k = 0; k < count; k++) PetscCall(BorrowIndices(rows[k], columns[k], &parts[k]));
   PetscErrorCode code = DH2SumCheckIndices(a->sum, count, parts);
   if (!code && reuse == MAT_INITIAL_MATRIX) code = PetscCalloc1(count + 1, matrices);
-  if (!code) code = SetSequentialParts(a->sum, false, count, parts, *matrices);
+  if (!code) code = SetSequentialParts(a, false, count, parts, *matrices);
   for (PetscInt k = 0; k < count; k++) PetscCall(RestoreIndices(rows[k], columns[k], &parts[k]));
   PetscCall(PetscFree(parts));
   PetscCall(code);
@@ -217,7 +221,7 @@ PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block)
     part.index[e] = index[e];
   }
   for (int i = 0; !a->sum->exact && i < a->sum->terms; i++) alone = alone && a->sum->term[i].compressed->whole;
-  PetscCall(SetSequentialParts(a->sum, alone, 1, &part, &a->block));
+  PetscCall(SetSequentialParts(a, alone, 1, &part, &a->block));
   PetscCall(PetscFree2(index[0], index[1]));
   a->block_change = a->changes;
   *block = a->block;

@@ -89,6 +89,26 @@ END
   fails_with "$2" ./host "${plugin[@]}"
 }
 
+# The first norm starts SLEPc, which the program then starts and ends by itself.
+slepc_may_be_ended_by_the_program() {
+  cat >host.c <<END
+#include <petscmat.h>
+#include <slepcsys.h>
+int main(int argc, char **argv)
+{
+  PetscReal norm;
+  Mat A;
+  PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
+  PetscCall(MatCreate(PETSC_COMM_WORLD, &A) || MatSetSizes(A, 9, 9, 9, 9) || MatSetFromOptions(A) || MatSetUp(A));
+  PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY) || MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY) || MatShift(A, 2));
+  PetscCall(MatNorm(A, NORM_2, &norm) || MatDestroy(&A) || SlepcInitialize(&argc, &argv, NULL, NULL) || SlepcFinalize());
+  return PetscFinalize() || PetscAbsReal(norm - 2) > 1e-9;
+}
+END
+  "${compile[@]}" host.c -o host "${libraries[@]}"
+  ./host "${plugin[@]}"
+}
+
 # In a host without OpenMP of its own, unloading the plugin crashes now and then.
 stays_loaded_for_its_threads() {
   readelf -d "$BUILD/lib/libpetscdh2.so" | grep NODELETE
@@ -111,6 +131,7 @@ check ex23
 check eigenvalue
 check singular_value
 check geometry_comes_from_a_file
+check slepc_may_be_ended_by_the_program
 check stays_loaded_for_its_threads
 check foreign_host_is_refused 'PetscErrorCode PetscDataTypeFromString(const char *s, PetscDataType *t, PetscBool *f) { *t = PETSC_DOUBLE; return 0; }' 'needs complex scalars'
 check foreign_host_is_refused 'PetscErrorCode PetscDataTypeGetSize(PetscDataType t, size_t *s) { *s = 12 - sizeof(PetscInt); return 0; }' '-bit indices'

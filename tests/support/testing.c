@@ -3,6 +3,7 @@
 #include <slepcsys.h>
 
 static char last_error[2048], last_place[256];
+const char *test_context;
 
 static PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code,
                                   PetscErrorType type, const char *message, void *ctx)
@@ -20,6 +21,7 @@ static _Noreturn void Fail(const char *file, int line)
 {
   PetscMPIInt size;
   MPI_Comm_size(PETSC_COMM_WORLD, &size);
+  if (test_context) print_error("%s\n", test_context);
   if (size > 1) {
     fprintf(stderr, "[  FAILED  ] %s:%d\n", file, line);
     MPI_Abort(PETSC_COMM_WORLD, 1);

@@ -43,6 +43,9 @@ static inline int TestSize(int small, int usual, int long_run)
   return TestIsSmall() ? small : TestIsLong() ? long_run : usual;
 }
 
+/* If it is set, OK(), FAILS_WITH() and AT_MOST() print it with a failure. */
+extern const char *test_context;
+
 _Noreturn void TestCallFailed(const char *call, const char *file, int line);
 void TestFailedWith(PetscErrorCode code, const char *text, const char *file, int line);
 void TestAtMost(double value, double bound, const char *name, const char *file, int line);
