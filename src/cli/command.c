@@ -126,13 +126,23 @@ static PetscErrorCode Run(int argc, char **argv)
   return SlepcFinalize();
 }
 
+/* Without a launcher, Open MPI 4 needs no daemon. But all runs without one have the same job number, and so the same
+   session folder, which one removes while another creates it. A single process has no use for that folder. */
+static void IsolateIfAlone(void)
+{
+  static const char *const launched[] = {"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD"};
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(launched); k++)
+    if (getenv(launched[k])) return;
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
+}
+
 int CommandMain(int argc, char **argv, const Command *command)
 {
   MPI_Comm failures;
   int provided;
   current = command;
-  /* Without mpiexec, this spares Open MPI the start of a daemon. */
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  IsolateIfAlone();
   if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided) || MPI_Comm_dup(MPI_COMM_WORLD, &failures))
     return 1;
   /* Before PETSc starts, which reads option files. A handler chosen by an option then takes the place of this one. */
