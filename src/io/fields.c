@@ -1,5 +1,4 @@
 #include "io/fields.h"
-#include "io/scanner.h"
 
 static DH2Span Unquote(DH2Span field)
 {
@@ -33,15 +32,23 @@ static DH2Span WithoutComment(DH2Span line)
   return after_number ? (DH2Span){line.begin, before.end} : line;
 }
 
+/* In the headers "x [m] y [m]" and "x / mm y / mm", the units are no columns. */
+static bool ContinuesName(DH2Span name, DH2Span word)
+{
+  if (DH2SpanEmpty(name) || DH2SpanEmpty(word) || DH2IsValue(word) || DH2IsValue(name) || DH2IsUnit(name)) return false;
+  if (*word.begin == '[' || *word.begin == '(') return *name.begin != '[' && *name.begin != '(';
+  if (!DH2IsAxisName(name) && !DH2SphericalOfName(name)) return false;
+  return *word.begin == '/' || name.end[-1] == '/' || DH2IsUnit(word);
+}
+
 void DH2SplitFields(DH2Span line, char separator, DH2Fields *fields)
 {
   DH2Span rest = WithoutComment(separator == ' ' ? DH2SpanTrim(line) : line);
   fields->count = 0;
   for (int n = 0; !DH2SpanEmpty(rest) && n <= DH2_MAX_FIELDS; n++) {
     const DH2Span field = Unquote(TakeField(&rest, separator));
-    /* In the header "x [m] y [m]", the units are no columns. */
-    if (separator == ' ' && n && (DH2SpanStarts(field, "[") || DH2SpanStarts(field, "(")) &&
-        DH2IsAxisName(fields->field[n - 1])) {
+    if (separator == ' ' && n && ContinuesName(fields->field[n - 1], field)) {
+      fields->field[n - 1].end = field.end;
       n--;
       continue;
     }
@@ -82,43 +89,14 @@ bool DH2IsValue(DH2Span field)
   return DH2ParseReal(field, &value) || DH2SpanIs(field, "n/a") || DH2SpanIs(field, "na") || DH2SpanIs(field, "null");
 }
 
-static bool IsLetterOrDigit(char c)
+DH2Span DH2WholeLine(const DH2Scanner *s)
 {
-  return (c >= '0' && c <= '9') || ((c | 32) >= 'a' && (c | 32) <= 'z') || (c & 128);
+  DH2Span line = s->rest;
+  while (line.begin > s->data && (line.begin[-1] == '\t' || line.begin[-1] == ' ')) line.begin--;
+  return line;
 }
 
-int DH2AxisOfName(DH2Span name, bool *plain)
+bool DH2IsTableComment(DH2Span line)
 {
-  int axis = -1;
-  *plain = false;
-  if (DH2SpanStarts(name, "points") && name.end - name.begin == 8 && name.end[-1] >= '0' && name.end[-1] <= '2')
-    return name.end[-1] - '0'; /* ParaView's */
-  for (const char *c = name.begin; c < name.end; c++) {
-    const char *begin = c;
-    while (c < name.end && IsLetterOrDigit(*c)) c++;
-    if (c < name.end && strchr(",;\t", *c)) return -1;
-    const int letter = c == begin + 1 || (c == begin + 2 && (*begin | 32) == 'd') ? (c[-1] | 32) - 'x' : -1;
-    if (letter < 0 || letter > 2) continue;
-    if (axis >= 0) return -1;
-    axis = letter;
-    const DH2Span unit = DH2SpanTrim((DH2Span){c, name.end});
-    *plain = c == name.begin + 1 && (DH2SpanEmpty(unit) || strchr("[(/", *unit.begin));
-  }
-  return axis;
-}
-
-bool DH2IsAxisName(DH2Span name)
-{
-  bool plain;
-  return DH2AxisOfName(name, &plain) >= 0;
-}
-
-bool DH2IsAngleName(DH2Span name)
-{
-  static const char *const angles[] = {"theta", "phi", "azimuth", "az", "elevation", "el", "latitude", "lat", "angle"};
-  const char *c = name.begin;
-  while (c < name.end && IsLetterOrDigit(*c)) c++;
-  for (size_t i = 0; i < sizeof angles / sizeof *angles; i++)
-    if (DH2SpanIs((DH2Span){name.begin, c}, angles[i])) return true;
-  return false;
+  return DH2IsComment(line) || DH2SpanStarts(line, "%");
 }

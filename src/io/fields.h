@@ -1,7 +1,8 @@
 /* One line of a table: its separator, its fields, and what they hold. */
 #pragma once
 
-#include "io/text.h"
+#include "io/names.h"
+#include "io/scanner.h"
 
 enum { DH2_MAX_FIELDS = 256 };
 
@@ -21,8 +22,8 @@ int DH2CountFields(const DH2Fields *fields, bool (*test)(DH2Span));
 /* A number, or what programs write in place of a missing one. */
 bool DH2IsValue(DH2Span field);
 
-/* Which of x, y and z a column's name stands for, as 0 to 2, or -1. It is `plain` for "x" or "X [m]", and not for
-   "dx", "pos_x" or "Points:0". */
-int DH2AxisOfName(DH2Span name, bool *plain);
-bool DH2IsAxisName(DH2Span name);
-bool DH2IsAngleName(DH2Span name);
+/* The current line with the blanks at its start, since a tab there ends an empty field. */
+DH2Span DH2WholeLine(const DH2Scanner *s);
+
+/* For a trimmed line. In a table, a percent sign starts a comment too. */
+bool DH2IsTableComment(DH2Span line);

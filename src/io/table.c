@@ -1,128 +1,35 @@
-/* A table is a preamble (titles, perhaps a header that names x, y and z, perhaps units) and then rows of numbers. */
+/* A table is a preamble, which preamble.h reads, and then rows of numbers. */
 #include "io/table.h"
-#include "io/fields.h"
+#include "io/preamble.h"
+
+#include <stdarg.h>
 
 typedef struct {
   DH2Scanner *s;
   DH2Table *table;
+  DH2Layout layout;
   DH2Fields fields;
-  char separator;
-  int width;     /* the number of fields in the header, or else in the first row */
-  int column[3]; /* the fields that hold x, y and z */
-  bool has_header;
+  double factor[3];                  /* on each number; it makes angles degrees */
+  bool hash_labels;                  /* a line like "#1,2,3,4" is a row */
   bool decimal_point, decimal_comma; /* whether a number has shown that the file uses it */
   DH2Span doubtful;                  /* the first number like 1,234 */
   int64_t doubtful_line;
+  bool warned_of_comments;
 } Reader;
 
-/* The current line with the blanks at its start, since a tab there ends an empty field. */
-static DH2Span WholeLine(const DH2Scanner *s)
+void DH2TableWarn(const DH2Scanner *s, DH2Table *table, const char format[], ...)
 {
-  DH2Span line = s->rest;
-  while (line.begin > s->data && (line.begin[-1] == '\t' || line.begin[-1] == ' ')) line.begin--;
-  return line;
-}
-
-/* The number of fields in the next line that has any. */
-static int NextWidth(DH2Scanner s)
-{
-  DH2Fields fields = {0};
-  while (!fields.count && DH2ScanNextLine(&s)) DH2SplitBest(WholeLine(&s), DH2IsValue, &fields);
-  return fields.count;
-}
-
-/* Takes the columns from fields that name at least one axis. A plain name goes before another one. */
-static bool UseHeader(Reader *r)
-{
-  int rank[3] = {0}, ties[3] = {0};
-  for (int i = 0; i < PetscMin(r->fields.count, DH2_MAX_FIELDS); i++) {
-    bool plain;
-    const int axis = DH2AxisOfName(r->fields.field[i], &plain);
-    if (axis < 0 || 1 + plain < rank[axis]) continue;
-    ties[axis] = 1 + plain == rank[axis];
-    rank[axis] = 1 + plain;
-    r->column[axis] = i;
-  }
-  if (!r->table->columns) r->table->columns = rank[2] ? 3 : rank[1] ? 2 : 1;
-  for (int axis = 0; axis < r->table->columns; axis++) {
-    if (!rank[axis]) return DH2_SCAN_FAIL(r->s, "the header names no column %c", 'x' + axis);
-    if (ties[axis])
-      return DH2_SCAN_FAIL(r->s, "several columns could be %c; keep one, or name just one so", 'x' + axis);
-  }
-  r->width = r->fields.count;
-  r->has_header = true;
-  return true;
-}
-
-/* Whether the current line is a header. Where a sentence could pass for one, it must match the row below it. */
-static bool IsHeader(Reader *r)
-{
-  DH2Span line = WholeLine(r->s);
-  const bool comment = DH2IsComment(r->s->rest) || DH2SpanStarts(r->s->rest, "%");
-  if (comment) {
-    const char *colon = memchr(line.begin, ':', line.end - line.begin); /* as in "# columns: z y x" */
-    line = DH2SpanTrim((DH2Span){colon ? colon : r->s->rest.begin, line.end});
-    while (!DH2SpanEmpty(line) && strchr("#%/:", *line.begin)) line.begin++;
-  }
-  const char separator = DH2SplitBest(line, DH2IsAxisName, &r->fields);
-  const int axes = DH2CountFields(&r->fields, DH2IsAxisName);
-  if (!axes) return false;
-  if (axes > 1 && !comment && separator != ' ') return true;
-  const int width = NextWidth(*r->s);
-  if (r->fields.count == 1 && width == 2) DH2SplitFields(line, ' ', &r->fields); /* "id x" also passes for one name */
-  return (axes > 1 || r->table->columns < 2) && width == r->fields.count;
-}
-
-/* Goes to the header if there is one before the first line of numbers alone; else stays. */
-static bool FindHeader(Reader *r)
-{
-  const DH2Scanner start = *r->s;
-  while (r->s->line < 1000 && DH2ScanAnyLine(r->s)) {
-    DH2SplitBest(r->s->rest, DH2IsValue, &r->fields);
-    if (r->fields.count && DH2CountFields(&r->fields, DH2IsValue) == r->fields.count) break;
-    if (IsHeader(r)) return UseHeader(r);
-  }
-  *r->s = start;
-  return true;
-}
-
-/* A damaged first row must not pass for a title, so any line that resembles the rows starts them. */
-static bool StartsRows(Reader *r)
-{
-  const int values = DH2CountFields(&r->fields, DH2IsValue);
-  if (!values || DH2SpanStarts(r->s->rest, "%")) return false;
-  return r->has_header || DH2IsValue(r->fields.field[0]) || 2 * values > r->fields.count ||
-         (r->separator != ' ' && NextWidth(*r->s) == r->fields.count);
-}
-
-static bool FindFirstRow(Reader *r)
-{
-  int skipped = 0;
-  while (DH2ScanNextLine(r->s)) {
-    r->separator = DH2SplitBest(WholeLine(r->s), DH2IsValue, &r->fields);
-    if (StartsRows(r)) return true;
-    if (DH2SpanStarts(r->s->rest, "%")) continue;
-    if (r->has_header && r->fields.count && skipped++) return true; /* only a row of units may come between */
-    DH2SplitBest(r->s->rest, DH2IsAngleName, &r->fields);
-    const int angles = DH2CountFields(&r->fields, DH2IsAngleName);
-    if (!r->has_header && angles && NextWidth(*r->s) == r->fields.count)
-      return DH2_SCAN_FAIL(r->s, "the columns hold angles; give Cartesian x, y and z");
-  }
-  r->s->line = 0;
-  return DH2_SCAN_FAIL(r->s, "found no row of numbers");
-}
-
-static bool UseFirstRow(Reader *r)
-{
-  const int wanted = r->table->columns;
-  r->width = r->fields.count;
-  if (r->width > 3 || (wanted && r->width != wanted))
-    return DH2_SCAN_FAIL(
-        r->s, "expected %s numbers, found %d%s", wanted ? (const char *[]){"1", "2", "3"}[wanted - 1] : "1 to 3",
-        r->width, r->width > PetscMax(wanted, 1) ? "; a header that names x, y and z chooses among columns" : "");
-  r->table->columns = r->width;
-  for (int axis = 0; axis < 3; axis++) r->column[axis] = axis;
-  return true;
+  DH2Fault fault = {0}; /* which places the message, and makes it safe to print */
+  DH2Scanner place = *s;
+  char cause[300];
+  va_list arguments;
+  if (table->notes.nwarnings == DH2_MAX_WARNINGS) return;
+  va_start(arguments, format);
+  vsnprintf(cause, sizeof cause, format, arguments);
+  va_end(arguments);
+  place.fault = &fault;
+  DH2ScanFault(&place, "%s", cause);
+  snprintf(table->notes.warnings[table->notes.nwarnings++], sizeof *table->notes.warnings, "%.599s", fault.message);
 }
 
 /* A file keeps to one decimal mark. Beside decimal points, a comma would group thousands, and the other way round. */
@@ -131,7 +38,7 @@ static bool CheckMark(Reader *r, DH2Span number)
   const char *comma = memchr(number.begin, ',', number.end - number.begin);
   const char *first = number.begin + (*number.begin == '-');
   if (memchr(number.begin, '.', number.end - number.begin)) r->decimal_point = true;
-  if (comma && (r->separator == ';' || number.end - comma != 4 || comma - first > 3 || *first == '0'))
+  if (comma && (r->layout.separator == ';' || number.end - comma != 4 || comma - first > 3 || *first == '0'))
     r->decimal_comma = true;
   else if (comma && !r->doubtful_line) r->doubtful = number, r->doubtful_line = r->s->line;
   if (!r->decimal_point || (!r->decimal_comma && !r->doubtful_line)) return true;
@@ -151,44 +58,158 @@ static bool IsSummary(DH2Span field)
   return false;
 }
 
+/* Exact at the multiples of 90 degrees. */
+static double Sine(double degrees)
+{
+  const double turn = remainder(degrees, 360);
+  return sin((fabs(turn) > 90 ? copysign(180, turn) - turn : turn) * (PETSC_PI / 180));
+}
+
+static bool MakeCartesian(Reader *r, double x[3])
+{
+  const double azimuth = x[0], elevation = r->layout.from_pole ? 90 - x[1] : x[1],
+               radius = r->layout.column[2] < 0 ? 1 : x[2];
+  if (!(fabs(elevation) <= 90.01))
+    return DH2_SCAN_FAIL(r->s, "%s is %g degrees, but must be from %s; check the columns' names and units",
+                         DH2LayoutName(&r->layout, 1), x[1], r->layout.from_pole ? "0 to 180" : "-90 to 90");
+  if (radius < 0) return DH2_SCAN_FAIL(r->s, "the radius is negative");
+  x[0] = radius * Sine(90 - elevation) * Sine(90 - azimuth) + 0.0;
+  x[1] = radius * Sine(90 - elevation) * Sine(azimuth) + 0.0;
+  x[2] = radius * Sine(elevation) + 0.0;
+  return true;
+}
+
+static bool ReadNumber(Reader *r, int k, double *value)
+{
+  const int column = r->layout.column[k];
+  const char *name = DH2LayoutName(&r->layout, k);
+  if (column >= r->fields.count || DH2SpanEmpty(r->fields.field[column]))
+    return DH2_SCAN_FAIL(r->s, "the row \"%.*s\" has no value for %s", DH2_QUOTE(r->s->rest), name);
+  const DH2Span field = r->fields.field[column];
+  if (!DH2ParseReal(field, value) || !isfinite(*value *= r->factor[k]))
+    return DH2_SCAN_FAIL(r->s, "%s is \"%.*s\", not a plain, finite number", name, DH2_QUOTE(field));
+  return CheckMark(r, field);
+}
+
 static bool ReadRow(Reader *r)
 {
+  const DH2Layout *layout = &r->layout;
   const DH2Fields *row = &r->fields;
+  double x[3] = {0};
   if (r->table->values.n && IsSummary(row->field[0]))
     return DH2_SCAN_FAIL(r->s, "\"%.*s\" seems to sum up the rows above; remove it, or rename it if it is a point",
                          DH2_QUOTE(row->field[0]));
   if (r->table->values.n >= (int64_t)DH2_MAX_COUNT * r->table->columns)
     return DH2_SCAN_FAIL(r->s, "there are more rows than the limit of %d", DH2_MAX_COUNT);
-  if (row->count > r->width)
+  if (row->count > layout->width)
     return DH2_SCAN_FAIL(r->s, "the row has %d fields, but the %s has %d%s", row->count,
-                         r->has_header ? "header" : "first row", r->width,
-                         r->separator == ',' ? "; with decimal commas, separate by semicolons" : "");
-  for (int axis = 0; axis < r->table->columns; axis++) {
-    double value;
-    if (r->column[axis] >= row->count || DH2SpanEmpty(row->field[r->column[axis]]))
-      return DH2_SCAN_FAIL(r->s, "the row \"%.*s\" has no value for %c", DH2_QUOTE(r->s->rest), 'x' + axis);
-    const DH2Span field = row->field[r->column[axis]];
-    if (!DH2ParseReal(field, &value) || !isfinite(value))
-      return DH2_SCAN_FAIL(r->s, "%c is \"%.*s\", not a plain, finite number", 'x' + axis, DH2_QUOTE(field));
-    DH2_TRY(CheckMark(r, field) && DH2_APPEND(r->s->fault, r->table->values, value));
-  }
+                         layout->has_header ? "header" : "first row", layout->width,
+                         layout->separator == ',' ? "; with decimal commas, separate by semicolons" : "");
+  for (int k = 0; k < 3; k++)
+    if (layout->column[k] >= 0) DH2_TRY(ReadNumber(r, k, &x[k]));
+  DH2_TRY(!layout->spherical || MakeCartesian(r, x));
+  for (int k = 0; k < r->table->columns; k++) DH2_TRY(DH2_APPEND(r->s->fault, r->table->values, x[k]));
   /* Among blanks, a missing value shifts the others. */
-  return r->separator != ' ' || row->count == r->width ||
-         DH2_SCAN_FAIL(r->s, "the row has %d fields, but the header has %d", row->count, r->width);
+  return layout->separator != ' ' || row->count == layout->width ||
+         DH2_SCAN_FAIL(r->s, "the row has %d fields, but the header has %d", row->count, layout->width);
+}
+
+/* ---- Comments among the rows ---- */
+
+/* Whether the fields are a label and then a row's numbers. */
+static bool IsLabelledRow(const Reader *r)
+{
+  for (int k = 0; k < 3; k++) {
+    const int column = r->layout.column[k];
+    double value;
+    if (column >= 0 && (!column || column >= r->fields.count || !DH2ParseReal(r->fields.field[column], &value)))
+      return false;
+  }
+  return r->fields.count <= r->layout.width;
+}
+
+static bool IsHashLabel(DH2Span field)
+{
+  return field.end - field.begin > 1 && *field.begin == '#' && field.begin[1] >= '0' && field.begin[1] <= '9';
+}
+
+/* Where other rows are labelled with plain numbers, "#1" is such a row that has been commented out. */
+static bool HasNumberedRows(Reader *r)
+{
+  DH2Scanner s = *r->s;
+  double number;
+  for (int rows = 0; rows < 1000; rows++) {
+    DH2SplitFields(DH2WholeLine(&s), r->layout.separator, &r->fields);
+    if (r->fields.count && DH2ParseReal(r->fields.field[0], &number)) return true;
+    if (!DH2ScanNextLine(&s)) break;
+  }
+  return false;
+}
+
+static bool ReadComment(Reader *r)
+{
+  if (!IsLabelledRow(r)) return DH2CheckLaterHeader(r->s, r->table, &r->layout);
+  if (r->hash_labels && IsHashLabel(r->fields.field[0])) return ReadRow(r);
+  if (!r->warned_of_comments)
+    DH2TableWarn(r->s, r->table, "\"%.*s\" has the shape of a row, but is a comment; it and any like it are left out",
+                 DH2_QUOTE(r->s->rest));
+  r->warned_of_comments = true;
+  return true;
+}
+
+/* ---- The whole table ---- */
+
+static void ChooseFactors(Reader *r)
+{
+  const DH2Layout *layout = &r->layout;
+  double unit = 0; /* of the result */
+  for (int k = 0; k < 3; k++) {
+    const DH2Unit own = layout->unit[k];
+    r->factor[k] = own.kind == DH2_ANGLE ? own.size : 1;
+    if (own.kind != DH2_LENGTH) continue;
+    if (unit == 0) unit = r->table->use == DH2_TABLE_METRES ? 1 : own.size;
+    r->factor[k] = own.size / unit;
+    if (own.size != 1 && !*r->table->notes.unit)
+      DH2SpanCopy(own.text, r->table->notes.unit, sizeof r->table->notes.unit);
+  }
+  r->table->notes.angles = layout->spherical;
+}
+
+/* A unit that only some columns state would be a guess for the others. */
+static bool CheckPartialUnits(Reader *r)
+{
+  for (int k = 0; !r->layout.spherical && *r->table->notes.unit && k < r->table->columns; k++)
+    if (r->layout.unit[k].kind != DH2_LENGTH)
+      return DH2_SCAN_FAIL(r->s, "a column is in %s, but %s has no unit; give each its own", r->table->notes.unit,
+                           DH2LayoutName(&r->layout, k));
+  return true;
+}
+
+/* pandas writes the numbers of unnamed columns as a header. */
+static void WarnOfColumnNumbers(Reader *r)
+{
+  DH2Scanner ahead = *r->s;
+  DH2SplitFields(DH2WholeLine(r->s), r->layout.separator, &r->fields);
+  if (r->layout.has_header || r->fields.count < 2 || !DH2ScanNextLine(&ahead)) return;
+  for (int i = 0; i < r->fields.count; i++)
+    if (!DH2SpanIs(r->fields.field[i], (char[]){(char)('0' + i), 0})) return;
+  DH2TableWarn(r->s, r->table,
+               "\"%.*s\" is read as a point; if it is a header of column numbers, as pandas writes, change it to x,y,z",
+               DH2_QUOTE(r->s->rest));
 }
 
 bool DH2TableScan(DH2Scanner *s, DH2Table *table)
 {
   Reader r = {.s = s, .table = table};
-  DH2_TRY(DH2ScanDecode(s) && FindHeader(&r) && FindFirstRow(&r));
-  /* Without names for the columns, tabs may as well serve to align them. */
-  if (r.separator == '\t' && (!r.has_header || r.fields.count > r.width))
-    DH2SplitFields(s->rest, r.separator = ' ', &r.fields);
-  DH2_TRY(r.has_header || UseFirstRow(&r));
+  DH2_TRY(DH2ScanDecode(s) && DH2ReadPreamble(s, table, &r.layout));
+  ChooseFactors(&r);
+  DH2_TRY(CheckPartialUnits(&r));
+  WarnOfColumnNumbers(&r);
+  r.hash_labels = !HasNumberedRows(&r);
   do {
-    DH2SplitFields(WholeLine(s), r.separator, &r.fields);
-    if (r.fields.count && !DH2SpanStarts(s->rest, "%")) DH2_TRY(ReadRow(&r));
-  } while (DH2ScanNextLine(s));
+    DH2SplitFields(DH2WholeLine(s), r.layout.separator, &r.fields);
+    if (r.fields.count) DH2_TRY(DH2IsTableComment(s->rest) ? ReadComment(&r) : ReadRow(&r));
+  } while (DH2ScanAnyLine(s));
   s->line = r.doubtful_line;
   if (r.doubtful_line && !r.decimal_comma)
     return DH2_SCAN_FAIL(
@@ -214,11 +235,12 @@ static PetscErrorCode Share(MPI_Comm comm, DH2Fault *fault, const DH2Table *tabl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], PetscInt *columns, PetscInt *rows, PetscReal *values[])
+PetscErrorCode DH2TableReadAs(MPI_Comm comm, const char path[], DH2TableUse use, PetscInt *columns, PetscInt *rows,
+                              PetscReal *values[], DH2TableNotes *notes)
 {
   DH2Fault fault = {0};
   DH2Scanner s = {0};
-  DH2Table table = {.columns = (int)PetscMax(*columns, 0)};
+  DH2Table table = {.columns = (int)PetscMax(*columns, 0), .use = use};
   PetscMPIInt rank;
 
   PetscFunctionBegin;
@@ -231,5 +253,17 @@ PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], PetscInt *columns,
   const PetscErrorCode code = Share(comm, &fault, &table, columns, rows, values);
   free(table.values.at);
   PetscCall(code);
+  *notes = table.notes;
+  PetscCall(DH2Broadcast(comm, notes, sizeof *notes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], PetscInt *columns, PetscInt *rows, PetscReal *values[])
+{
+  DH2TableNotes notes = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DH2TableReadAs(comm, path, DH2_TABLE_OWN_UNIT, columns, rows, values, &notes));
+  for (int k = 0; k < notes.nwarnings; k++) PetscCall(PetscInfo(NULL, "%s\n", notes.warnings[k]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,9 +6,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
   FuzzFolder folder = {0};
   const char *path = FuzzWrite(&folder, "table", data, size);
-  for (int wanted = 0; wanted <= 3; wanted += 3) {
+  for (DH2TableUse use = DH2_TABLE_OWN_UNIT; use <= DH2_TABLE_DIRECTIONS; use++) {
     DH2Fault fault = {0};
-    DH2Table table = {.columns = wanted};
+    DH2Table table = {.columns = use == DH2_TABLE_OWN_UNIT ? 0 : 3, .use = use};
     DH2Scanner s;
     const bool ok = DH2ScanOpen(&s, path, &fault) && DH2TableScan(&s, &table);
     REQUIRE(ok ? !fault.code && table.values.n && table.values.n % table.columns == 0 : !!strstr(fault.message, path));

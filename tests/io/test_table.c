@@ -37,6 +37,10 @@ TEST(tables_as_people_save_them_give_the_same_points)
       "\tname\tx\ty\tz\n\tleft ear\t1.5\t0\t-2.25\n1\t\t0.125\t1234.5\t3\n",
       "normal_x,dz,dy,x\n9,-2.25,0,1.5\n9,3,1234.5,0.125\n",
       "\"Points:2\",\"Points:1\",\"Points:0\"\n-2.25,0,1.5\n3,1234.5,0.125\n",
+      "posZ,posX,posY\n-2.25,1.5,0\n3,0.125,1234.5\n",
+      "# id Ycoord Zcoord Xcoord\na 0 -2.25 1.5\nb 1234.5 3 0.125\n",
+      "mic,x,y,z\n#1,1.5,0,-2.25\n# spare\n#2,0.125,1234.5,3\n",
+      "# x y z\n1.5 0 -2.25\n# x y z\n0.125 1234.5 3\n",
       "Rows,2\nV1,V2,V3\n1.5,0,-2.25\n0.125,1234.5,3\n",
       "```csv\n1.5,0,-2.25\n0.125,1234.5,3\n```\n",
   };
@@ -89,7 +93,18 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
       {"x y z w\n1 2 3 4\n2 3 4\n", "line 3: the row has 3 fields"},
       {"1.5;2;3\n1,234;5;6\n", "line 2: with \"1,234\" the numbers have both points and commas"},
       {"1,2,3\n\"1,234\",5,6\n7,8,9\n", "line 2: the comma in \"1,234\" could mark decimals or thousands"},
-      {"azimuth,elevation,r\n90,0,1\n", "line 1: the columns hold angles"},
+      {"azimuth,elevation,r\n90,0,1\n", "line 1: the columns hold angles, but the azimuth has no unit"},
+      {"# az el dist\n90 0 1\n", "line 1: the columns hold angles"},
+      {"r,theta [deg],phi [deg]\n1,90,0\n", "\"theta [deg]\" has several conventions"},
+      {"a,b,c\ndeg,deg,m\n90,0,1\n", "the columns hold angles in \"deg\""},
+      {"x,y,z\nrad,rad,m\n1,0,1\n", "the columns hold angles in \"rad\""},
+      {"az [deg],el [deg]\n90,0\n", "none is named as the radius"},
+      {"az [deg],height,r\n90,0,1\n", "none is named as the elevation"},
+      {"az [deg],el [deg],r\n0,0,1\n0,120,1\n", "line 3: the elevation is 120 degrees"},
+      {"x [mm],y [mm],z [mm]\nm,m,m\n1,2,3\n", "line 2: x has the two units \"mm\" and \"m\""},
+      {"x,y,z [mm]\n1,2,3\n", "a column is in mm, but x has no unit"},
+      {"px,py,pz,nx,ny,nz\n1,2,3,0,0,1\n", "several columns could be x"},
+      {"# x y z\n1 2 3\n# z y x\n3 2 1\n", "line 3: a second header gives other columns"},
       {"1,2,3\n\033[2J,5,6\n", "x is \"?[2J\""},
       {"1,2,3\ncaf\xe9\x9b,5,6\n", "x is \"caf\u00e9\u00bf\""},
       {"PK\x03\x04", "a zip archive or a workbook"},
@@ -102,6 +117,77 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
   FAILS_WITH("Cannot read none.csv: No such file",
              DH2TableRead(PETSC_COMM_WORLD, "none.csv", &columns, &rows, &values));
   FAILS_WITH("Cannot read .: Is a directory", DH2TableRead(PETSC_COMM_WORLD, ".", &columns, &rows, &values));
+}
+
+/* The table must give this one point first, and a warning with this text, or none. */
+static void ExpectPoint(const char text[], DH2TableUse use, PetscInt rows, const double point[3], const char warning[])
+{
+  PetscInt columns = 3, found;
+  DH2TableNotes notes;
+  PetscReal *values;
+  OK(DH2TableReadAs(PETSC_COMM_WORLD, ScratchText("one.csv", text), use, &columns, &found, &values, &notes));
+  if (warning ? !notes.nwarnings || !strstr(notes.warnings[0], warning) : notes.nwarnings)
+    fail_msg("%s gives %d warnings: %s", text, notes.nwarnings, notes.warnings[0]);
+  assert_int_equal(found, rows);
+  for (int k = 0; k < 3; k++) AT_MOST(fabs(values[k] - point[k]), 1e-14);
+  OK(PetscFree(values));
+}
+
+TEST(stated_units_are_converted)
+{
+  const char *const texts[] = {"x [mm],y [mm],z [mm]\n254,0,-508\n",
+                               "Z (cm);X (in);Y (km)\n-50,8;10;0\n",
+                               "x / mm y / mm z / mm\n254 0 -508\n",
+                               "x mm y mm z mm\n254 0 -508\n",
+                               "name,x_mm,y_mm,z_mm\nleft,254,0,-508\n",
+                               "x in mm\ty in mm\tz in mm\n254\t0\t-508\n",
+                               "id,x,y,z\n,mm,mm,mm\n1,254,0,-508\n",
+                               "# x y z\n# [\u00b5m] [\u00b5m] [\u00b5m]\n254000 0 -508000\n",
+                               "mm,mm,mm\n254,0,-508\n",
+                               "posZ[mm],posY[mm],posX[mm]\n-508,0,254\n",
+                               "Positions in mm\nx,y,z\n254,0,-508\n",
+                               "# Units: inches\n10,0,-20\n",
+                               "Positions of the microphones in millimetres\nx,y,z\n254,0,-508\n",
+                               "# round a 50 mm ball\n0.254,0,-0.508\n"};
+  for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
+    ExpectPoint(texts[i], DH2_TABLE_METRES, 1, (double[]){0.254, 0, -0.508}, NULL);
+  ExpectPoint("x [cm],y [mm],z [m]\n1,20,0.03\n", DH2_TABLE_OWN_UNIT, 1, (double[]){1, 2, 3}, NULL);
+}
+
+TEST(angles_with_clear_names_and_units_give_points)
+{
+  const char *const texts[] = {"azimuth [deg],elevation [deg],radius\n120,30,4\n",
+                               "azimuth,elevation,radius\ndeg,deg,m\n-240,30,4\n",
+                               "# Distance (mm) Elevation (\u00b0) Azimuth (\u00b0)\n4000 30 120\n",
+                               "name;az_deg;el_rad;r\nleft;120;0,52359877559829887;4\n",
+                               "# angles in degrees\nAzimuth angle,Zenith angle,Range\n120,60,4\n",
+                               "az\xb0,el\xb0,r\n120,30,4\n"};
+  for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
+    ExpectPoint(texts[i], DH2_TABLE_METRES, 1, (double[]){-sqrt(3), 3, 2}, NULL);
+    ExpectPoint(texts[i], DH2_TABLE_DIRECTIONS, 1, (double[]){-sqrt(3) / 4, 0.75, 0.5}, NULL);
+  }
+  ExpectPoint("azimuth [deg]\n270\n", DH2_TABLE_DIRECTIONS, 1, (double[]){0, -1, 0}, NULL);
+  ExpectPoint("az [deg],el [deg],z,y,x\n0,0,3,2,1\n", DH2_TABLE_DIRECTIONS, 1, (double[]){1, 2, 3}, NULL);
+}
+
+TEST(what_is_not_understood_is_named)
+{
+  const char *const cases[][2] = {
+      {"north,east,down\n0,1,2\n", "line 1: \"north,east,down\" is not understood as a header"},
+      {"# x1 x2 x3\n0 1 2\n", "not understood as a header"},
+      {"# the columns are z, then x and y\n0,1,2\n", "not understood as a header"},
+      {"# a sweep of the azimuth\n0,1,2\n", "not understood as a header"},
+      {"x [furlong],y [furlong],z [furlong]\n0,1,2\n", "\"furlong\" is no known unit"},
+      {"x,y,z\nleft,up,back\n0,1,2\n", "\"left\" is no known unit"},
+      {"# wavelength in mm: 34\nx,y,z\n0,1,2\n", "\"mm\" is not taken as the columns' unit"},
+      {"mic,x,y,z\na,0,1,2\n#b,3,4,5\n", "line 3: \"#b,3,4,5\" has the shape of a row"},
+      {"mic,x,y,z\n#b,3,4,5\na,0,1,2\n", "line 2: \"#b,3,4,5\" has the shape of a row"},
+      {"mic,x,y,z\n#1,3,4,5\n2,0,1,2\n", "has the shape of a row"},
+  };
+  for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
+    ExpectPoint(cases[i][0], DH2_TABLE_METRES, 1, (double[]){0, 1, 2}, cases[i][1]);
+  ExpectPoint("0,1,2\n3,4,5\n", DH2_TABLE_METRES, 2, (double[]){0, 1, 2}, "as pandas writes");
+  ExpectPoint("# two microphones\n0,1,2.0\n#3,4,5\n6,7,8\n", DH2_TABLE_METRES, 2, (double[]){0, 1, 2}, NULL);
 }
 
 TEST(numbers_are_rounded_as_the_c_library_rounds_them)
@@ -124,6 +210,9 @@ int main(int argc, char **argv)
       cmocka_unit_test(wide_encodings_are_read_with_and_without_a_mark),
       cmocka_unit_test(the_number_of_columns_is_found),
       cmocka_unit_test(damaged_and_ambiguous_tables_are_refused_with_line_and_cause),
+      cmocka_unit_test(stated_units_are_converted),
+      cmocka_unit_test(angles_with_clear_names_and_units_give_points),
+      cmocka_unit_test(what_is_not_understood_is_named),
       cmocka_unit_test(numbers_are_rounded_as_the_c_library_rounds_them),
   };
   return RUN_TESTS(argc, argv, tests);
