@@ -123,6 +123,18 @@ DH2_EXTERN PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt 
 DH2_EXTERN PetscErrorCode DH2ScatteringGetConvergence(DH2Scattering scattering, PetscInt *iterations,
                                                       PetscReal *residual);
 
+/* -bem_correction: whether solutions are corrected with a product that is neither compressed nor stored, and takes a
+   time of the order n^2. By default they are if the problem is sensitive, like a resonator or a pipe, and not huge. */
+typedef enum { DH2_CORRECTION_AUTO, DH2_CORRECTION_ALWAYS, DH2_CORRECTION_NEVER } DH2Correction;
+DH2_EXTERN PetscErrorCode DH2ScatteringSetCorrection(DH2Scattering scattering, DH2Correction correction);
+DH2_EXTERN PetscErrorCode DH2ScatteringGetCorrection(DH2Scattering scattering, DH2Correction *correction);
+
+/* After a solve: how much the problem magnifies a smooth error, which is about 1 for a convex body and 0 if it was not
+   measured; the most steps of correction for any wave; and whether one was needed, but omitted for the problem's size.
+   Any of them may be NULL. */
+DH2_EXTERN PetscErrorCode DH2ScatteringGetSensitivity(DH2Scattering scattering, PetscReal *sensitivity, PetscInt *steps,
+                                                      PetscBool *omitted);
+
 /* The next three give every rank values[i + k * count] for column k of the densities. */
 
 /* The far field f, where the scattered field tends to f exp(i kappa r) / r. The directions need not be normalised. */
@@ -135,6 +147,20 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat de
 
 /* The mean density on each triangle; count is the number of triangles. */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, PetscScalar values[]);
+
+/* Powers, as integrals of Im(conj(u) du/dn). For a pressure's peak value, they are 2 omega rho times the watts. */
+typedef struct {
+  PetscReal supplied;  /* by moving surfaces, and taken from the incident wave */
+  PetscReal scattered; /* or radiated: that of the far field */
+  PetscReal absorbed;  /* by impedances */
+  PetscReal defect;    /* |supplied - scattered - absorbed| over the largest of the three, or over a tenth of the
+                          apparent power that is supplied, if that is more */
+} DH2Energy;
+
+/* The energy balance of each column of the densities, and the wave that it was solved for. It is NaN for a wave number
+   that is zero or complex, for a soft surface with a value, and for bodies that are hundreds of wavelengths apart. */
+DH2_EXTERN PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
+                                                 DH2Energy energy[]);
 
 /* A wave's own field at a point. Not collective. */
 DH2_EXTERN PetscScalar DH2WaveEvaluate(DH2Wave wave, PetscScalar wavenumber, const PetscReal point[3]);

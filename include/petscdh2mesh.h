@@ -6,9 +6,9 @@
 #include <petscdmtypes.h>
 
 /* Reference counted, held whole by every rank, and immutable apart from DH2MeshScale(). Every mesh is repaired as it
-   is made: triangles that meet share their vertex numbers, none is empty or repeated, every vertex is in use, and an
-   edge of an open body has one or two triangles. The normal (b - a) x (c - a) of a triangle (a, b, c) points out of a
-   closed body, and to one side throughout an open one. What needs no repair keeps its numbering. */
+   is made: triangles that meet share their vertex numbers, none is empty or repeated, and every vertex is in use.
+   Screens may meet each other and closed bodies along edges. The normal (b - a) x (c - a) of a triangle (a, b, c)
+   points out of a closed body, and to one side throughout an open one. What needs no repair keeps its numbering. */
 typedef struct _n_DH2Mesh *DH2Mesh; /* NOLINT(bugprone-reserved-identifier): PETSc's naming */
 
 /* ---- Creation. All of it is collective, and fails with the same message on every rank. ---- */
@@ -30,6 +30,9 @@ DH2_EXTERN PetscErrorCode DH2MeshCreateFromDMPlex(DM dm, DH2Mesh *mesh);
 
 /* A new mesh of the same polyhedron, with the same groups and bodies, in which no edge is longer than max_edge. */
 DH2_EXTERN PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined);
+
+/* A new mesh with a thin row of triangles along the free rims of screens, where the density is not smooth. */
+DH2_EXTERN PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined);
 
 /* Multiplies the coordinates by a positive factor. Logically collective. Do it before building on the mesh. */
 DH2_EXTERN PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor);
@@ -54,8 +57,13 @@ DH2_EXTERN PetscErrorCode DH2MeshGetGroupName(DH2Mesh mesh, PetscInt group, cons
 /* The group with this name, or else with this decimal number. If no triangle is in it, the error lists the groups. */
 DH2_EXTERN PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group);
 
-/* A body is a set of triangles connected by edges. body[] has an entry a triangle, and closed[] one a body.
-   The wall of a cavity is a closed body of its own, whose normals point into the cavity. */
+/* The same for a name that several groups share, as "box" in OBJ's "g box wall" and "g box lid". The caller frees
+ *groups with PetscFree(). */
+DH2_EXTERN PetscErrorCode DH2MeshFindGroups(DH2Mesh mesh, const char name[], PetscInt *count, PetscInt *groups[]);
+
+/* A body is a closed surface, or a screen as far as it does not branch. A fin is a body of its own. body[] has an entry
+   a triangle, and closed[] one a body. The wall of a cavity is a closed body of its own, whose normals point into the
+   cavity. */
 DH2_EXTERN PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[],
                                            const PetscBool *closed[]);
 

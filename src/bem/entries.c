@@ -80,23 +80,29 @@ static DH2Element ElementOf(const DH2OperatorSide *side, PetscInt t)
   return (DH2Element){&side->space->panels[t], side->space->triangles + 3 * (size_t)t, side->traces[t]};
 }
 
+void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
+{
+  const DH2Integrator *quadrature = &op->side[1].space->quadrature;
+  const DH2Element u = ElementOf(&op->side[0], t), v = ElementOf(&op->side[1], s);
+  const int shapes = quadrature->shapes;
+  DH2IntegratePair(quadrature, op->wavenumber, &u, &v, out);
+  if (t != s) return;
+  const PetscScalar jump = (int)op->limit * 2 * PETSC_PI / u.panel->area *
+                           (u.trace.value * v.trace.derivative - u.trace.derivative * v.trace.value);
+  for (int a = 0; a < shapes; a++)
+    for (int b = 0; b < shapes; b++) out[a][b] += shapes == 1 ? jump : jump * (a == b ? 2 : 1) / 12;
+}
+
 /* out[a][b] for shape function a of the rows' element e, and b of the columns' triangle f. */
 static void IntegrateNear(const Block *block, PetscInt e, PetscInt f, PetscScalar out[3][3])
 {
   const DH2Operator *op = block->op;
-  const DH2Element s = ElementOf(&op->side[1], f);
-  const int shapes = block->quadrature->shapes;
-  if (!op->side[0].space) {
-    DH2IntegrateAtPoint(block->quadrature, op->wavenumber, op->side[0].nodes[e], &s, out[0]);
+  if (op->side[0].space) {
+    DH2OperatorIntegratePair(op, e, f, out);
     return;
   }
-  const DH2Element t = ElementOf(&op->side[0], e);
-  DH2IntegratePair(block->quadrature, op->wavenumber, &t, &s, out);
-  if (e != f) return;
-  const PetscScalar jump = (int)op->limit * 2 * PETSC_PI / t.panel->area *
-                           (t.trace.value * s.trace.derivative - t.trace.derivative * s.trace.value);
-  for (int a = 0; a < shapes; a++)
-    for (int b = 0; b < shapes; b++) out[a][b] += shapes == 1 ? jump : jump * (a == b ? 2 : 1) / 12;
+  const DH2Element s = ElementOf(&op->side[1], f);
+  DH2IntegrateAtPoint(block->quadrature, op->wavenumber, op->side[0].nodes[e], &s, out[0]);
 }
 
 static void AddNearPair(const Block *block, int i, int j)

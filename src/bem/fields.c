@@ -2,25 +2,16 @@
 #include "bem/direct.h"
 #include "bem/scattering.h"
 
-static PetscErrorCode CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves)
+PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves)
 {
   PetscInt rows, local;
   PetscFunctionBegin;
-  PetscCheck(scattering->op && densities, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(scattering->flux && densities, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
              "call DH2ScatteringSolve() first");
   PetscCall(MatGetSize(densities, &rows, nwaves));
   PetscCall(MatGetLocalSize(densities, &local, NULL));
   PetscCheck(rows == scattering->op->side[1].size && local == scattering->op->side[1].space->local_size,
              PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "the densities are not of this problem");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Adds up the ranks' columns of `count` values each. */
-static PetscErrorCode SumOverRanks(MPI_Comm comm, PetscInt count, PetscInt columns, PetscScalar values[])
-{
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < columns; k++)
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values + (size_t)k * count, (int)count, MPIU_SCALAR, MPIU_SUM, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -63,10 +54,15 @@ static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op,
 
 /* A compressed matrix that is used once pays only if its rows and its columns are both many. The constant is the
    measured cost of compressing for one point or triangle, in units of one direct sum between a point and a triangle. */
-static PetscErrorCode ChooseCompression(double points, double triangles, double nwaves, PetscBool *compress)
+static PetscErrorCode ChooseCompression(const DH2Operator *op, double nwaves, PetscBool *compress)
 {
+  const double points = op->side[0].size, triangles = op->side[1].space->ntriangles;
+  DH2MeshInfo info;
   PetscFunctionBegin;
+  PetscCall(DH2MeshGetInfo(op->side[1].space->mesh, &info));
   *compress = points * triangles * (1 + nwaves / 16) > 1200 * (points + triangles);
+  /* The far field of a small body is what remains of terms that nearly cancel. */
+  if (op->far_field && cabs(op->wavenumber) * sqrt(info.area) < 1) *compress = PETSC_FALSE;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-bem_compress_fields", compress, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -86,14 +82,14 @@ static PetscErrorCode Evaluate(DH2Scattering scattering, Mat densities, PetscBoo
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(densities, NULL, &nwaves));
   PetscCall(PetscArrayzero(values, (size_t)count * nwaves));
-  PetscCall(ChooseCompression(count, trial->space->ntriangles, nwaves, &compress));
+  PetscCall(ChooseCompression(&description, nwaves, &compress));
   PetscCall(DH2OperatorNew(&description, &op));
   if (compress) PetscCall(ApplyCompressed(scattering, op, densities, values));
   else {
     PetscCall(DH2OperatorAddProduct(op, densities, values));
     PetscCall(DH2OperatorFree(&op));
   }
-  PetscCall(SumOverRanks(scattering->comm, count, nwaves, values));
+  PetscCall(DH2SumOverRanks(scattering->comm, count, nwaves, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -103,7 +99,7 @@ PetscErrorCode DH2ScatteringGetFarField(DH2Scattering scattering, Mat densities,
   PetscErrorCode status = PETSC_SUCCESS;
   DH2Point *units;
   PetscFunctionBegin;
-  PetscCall(CheckDensities(scattering, densities, NULL));
+  PetscCall(DH2CheckDensities(scattering, densities, NULL));
   PetscCall(PetscMalloc1(count, &units));
   for (PetscInt i = 0; i < count && !status; i++)
     status = DH2UnitVector(scattering->comm, directions + 3 * (size_t)i, &units[i]);
@@ -119,14 +115,18 @@ PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat densities, Pe
   PetscInt nwaves, outside = 0;
   PetscBool *inside;
   DH2Point *moved;
+  Mat rest;
   PetscFunctionBegin;
-  PetscCall(CheckDensities(scattering, densities, &nwaves));
+  PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
   PetscCall(PetscMalloc2(count, &moved, count, &inside));
   PetscCall(PetscArraycpy(moved, (const DH2Point *)points, count));
   PetscCall(DH2LocatePoints(scattering->mesh, count, moved, inside));
   for (PetscInt i = 0; i < count; i++)
     if (!inside[i]) moved[outside++] = moved[i];
-  PetscCall(Evaluate(scattering, densities, PETSC_FALSE, outside, moved, values));
+  PetscCall(DH2FluxSplitDensities(scattering->flux, densities, &rest));
+  PetscCall(Evaluate(scattering, rest, PETSC_FALSE, outside, moved, values));
+  PetscCall(MatDestroy(&rest));
+  PetscCall(DH2FluxAddConstantFields(scattering->flux, densities, outside, moved, values));
   for (size_t from = (size_t)outside * nwaves, to = (size_t)count * nwaves; to-- > 0;)
     values[to] = inside[to % count] ? PetscCMPLX(NAN, NAN) : values[--from];
   PetscCall(PetscFree2(moved, inside));
@@ -138,7 +138,7 @@ PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, 
   const PetscScalar *x;
   PetscInt nwaves, ld;
   PetscFunctionBegin;
-  PetscCall(CheckDensities(scattering, densities, &nwaves));
+  PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
   DH2Space space = scattering->op->side[1].space;
   const int shapes = space->quadrature.shapes;
   PetscCall(PetscArrayzero(values, (size_t)space->ntriangles * nwaves));
@@ -147,8 +147,8 @@ PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, 
   for (size_t k = 0; k < (size_t)nwaves; k++)
     for (PetscInt i = 0; i < space->local_size; i++)
       for (PetscInt p = space->start[space->first + i]; p < space->start[space->first + i + 1]; p++)
-        values[space->part[p] / shapes + k * space->ntriangles] += x[i + k * ld] / shapes;
+        values[space->part[p] / shapes + k * space->ntriangles] += space->sign[p] * x[i + k * ld] / shapes;
   PetscCall(MatDenseRestoreArrayRead(densities, &x));
-  PetscCall(SumOverRanks(scattering->comm, space->ntriangles, nwaves, values));
+  PetscCall(DH2SumOverRanks(scattering->comm, space->ntriangles, nwaves, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

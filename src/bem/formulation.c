@@ -1,9 +1,11 @@
 /* The traces that turn boundary conditions into an integral equation; see scattering.h. */
+#include "bem/mesh/junctions.h"
+#include "bem/regions.h"
 #include "bem/scattering.h"
 
 typedef struct {
-  double area;
-  PetscBool derivative, soft; /* some triangle is not soft; some is */
+  DH2BodyShape shape;
+  PetscBool derivative, soft; /* some triangle is not soft, or carries a hard screen; some is soft */
   PetscBool has_function;
 } Body;
 
@@ -18,8 +20,24 @@ typedef struct {
 /* The coupling of the single layer: the wave number, but at least `lowest` over the radius of a body of this area. */
 static PetscScalar Coupling(PetscScalar wavenumber, double area, double lowest)
 {
-  const double least = lowest / sqrt(area / (4 * PETSC_PI)), modulus = PetscAbsScalar(wavenumber);
+  const double least = lowest / DH2AreaRadius(area), modulus = PetscAbsScalar(wavenumber);
   return modulus >= least ? wavenumber : modulus > 0 ? wavenumber * (least / modulus) : least;
+}
+
+/* The factor c of the single layer on a closed body. The equation fails where the solid resonates under the condition
+   du/dn + c u = 0, which an imaginary c rules out. But that makes the solid absorb, and the errors of the
+   discretisation let some energy in, which is more than a resonator radiates. So c is real while the solid is too small
+   to resonate: among all solids of one volume, the ball has the lowest frequency, here above 1.5 over its radius.
+
+   A small cavity's wall has none. Its constant density then gives a constant pressure inside, and none outside. */
+static PetscScalar SingleLayerFactor(const Body *body, PetscScalar wavenumber)
+{
+  const DH2BodyShape *shape = &body->shape;
+  if (!body->derivative) return -PETSC_i * Coupling(wavenumber, shape->area, SOFT_FLOOR);
+  const PetscScalar imaginary = -PETSC_i * Coupling(wavenumber, shape->area, 1);
+  if (shape->volume < 0) return cabs(wavenumber) * DH2AreaRadius(shape->area) < 1.5 ? 0 : imaginary;
+  const double size = cabs(wavenumber) * cbrt(3 * shape->volume / (4 * PETSC_PI));
+  return size >= 1.5 ? imaginary : cabs(imaginary) * cexp(PETSC_i * carg(imaginary) * fmax(0, 2 * (size - 1)));
 }
 
 static DH2Trace TestTrace(const DH2Condition *condition, const Body *body, const DH2Panel *panel,
@@ -65,37 +83,68 @@ static PetscErrorCode CheckOpenBodies(DH2Mesh mesh, const DH2Condition condition
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ChooseSpace(DH2Mesh mesh, PetscScalar wavenumber, PetscInt nbodies, const Body bodies[],
-                                  DH2Space *space)
+/* The density on a hard screen goes on into that of the body it stands on, so that body needs the same kind of trace.
+ */
+static PetscErrorCode MarkCarriers(DH2Mesh mesh, Body bodies[])
 {
-  PetscBool *pinned, continuous = PETSC_FALSE;
-  DH2MeshInfo info;
+  const PetscInt *body, *triangles;
+  PetscInt ntriangles, nvertices;
+  const PetscBool *closed;
+  PetscBool *on_screen;
   PetscFunctionBegin;
-  PetscCall(DH2MeshGetInfo(mesh, &info));
-  PetscCall(PetscMalloc1(nbodies, &pinned));
-  for (PetscInt b = 0; b < nbodies; b++) pinned[b] = bodies[b].derivative, continuous = continuous || pinned[b];
-  /* The far rule of order 2 errs less than the discretisation, except that the hypersingular operator magnifies its
-     error by the number of elements over which the solution varies. */
-  const PetscBool smooth = PetscAbsScalar(Coupling(wavenumber, info.area, 1)) * info.mean_edge < 0.1;
-  PetscCall(DH2SpaceCreateForSolve(mesh, continuous ? pinned : NULL, continuous && smooth ? 3 : 2, space));
-  PetscCall(PetscFree(pinned));
+  PetscCall(DH2MeshGetVertices(mesh, &nvertices, NULL));
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, &triangles));
+  PetscCall(DH2MeshGetBodies(mesh, NULL, &body, &closed));
+  PetscCall(PetscCalloc1(nvertices, &on_screen));
+  for (PetscInt p = 0; p < 3 * ntriangles; p++)
+    if (!closed[body[p / 3]] && bodies[body[p / 3]].derivative) on_screen[triangles[p]] = PETSC_TRUE;
+  for (PetscInt p = 0; p < 3 * ntriangles; p++)
+    if (closed[body[p / 3]] && on_screen[triangles[p]]) bodies[body[p / 3]].derivative = PETSC_TRUE;
+  PetscCall(PetscFree(on_screen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ChooseSpace(DH2Mesh mesh, const Body bodies[], DH2Space *space)
+{
+  PetscBool *by_sectors, continuous = PETSC_FALSE, screens = PETSC_FALSE, loose = PETSC_FALSE;
+  const PetscBool *closed;
+  DH2Point at = {{0}};
+  PetscInt nbodies;
+  MPI_Comm comm;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetComm(mesh, &comm));
+  PetscCall(DH2MeshGetBodies(mesh, &nbodies, NULL, &closed));
+  PetscCall(PetscMalloc1(nbodies, &by_sectors));
+  for (PetscInt b = 0; b < nbodies; b++) {
+    by_sectors[b] = bodies[b].derivative;
+    continuous = continuous || by_sectors[b];
+    screens = screens || (by_sectors[b] && !closed[b]);
+  }
+  PetscErrorCode status = screens ? DH2MeshFindLooseRim(mesh, by_sectors, &loose, &at) : PETSC_SUCCESS;
+  if (!status && !loose) status = DH2SpaceCreateForSolve(mesh, continuous ? by_sectors : NULL, space);
+  PetscCall(PetscFree(by_sectors));
+  PetscCall(status);
+  PetscCheck(!loose, comm, PETSC_ERR_ARG_WRONG,
+             "at %.4g,%.4g,%.4g the rim of a hard screen lies on another surface without shared nodes, and sound would "
+             "pass there; mesh the two together, as with BooleanFragments in Gmsh",
+             at.x[0], at.x[1], at.x[2]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A hard screen with no vertex off its rim would let all sound through. A stray triangle may, since it hardly matters.
  */
-static PetscErrorCode MeasureBodies(DH2Space space, Body bodies[], double *area)
+static PetscErrorCode CheckFunctions(DH2Space space, Body bodies[], double *area)
 {
   const PetscInt *body;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, NULL));
-  for (PetscInt t = 0; t < space->ntriangles; t++)
-    bodies[body[t]].area += space->panels[t].area, *area += space->panels[t].area;
+  for (PetscInt t = 0; t < space->ntriangles; t++) *area += space->panels[t].area;
   for (PetscInt k = 0; k < space->start[space->size]; k++)
     bodies[body[space->part[k] / space->quadrature.shapes]].has_function = PETSC_TRUE;
   for (PetscInt t = 0; t < space->ntriangles; t++) {
     const DH2Point at = Centroid(&space->panels[t]);
-    PetscCheck(bodies[body[t]].has_function || bodies[body[t]].area < 0.01 * *area, space->comm, PETSC_ERR_ARG_WRONG,
+    PetscCheck(bodies[body[t]].has_function || bodies[body[t]].shape.area < 0.01 * *area, space->comm,
+               PETSC_ERR_ARG_WRONG,
                "every vertex of the hard screen at %.4g,%.4g,%.4g lies on its rim; refine the mesh", at.x[0], at.x[1],
                at.x[2]);
   }
@@ -112,15 +161,13 @@ static PetscErrorCode Describe(DH2Space space, PetscScalar wavenumber, const DH2
   PetscReal *scale[2];
   double area = 0;
   PetscFunctionBegin;
-  PetscCall(MeasureBodies(space, bodies, &area));
+  PetscCall(CheckFunctions(space, bodies, &area));
   PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, &closed));
   PetscCall(PetscMalloc4(n, &traces[0], n, &traces[1], space->size, &scale[0], space->size, &scale[1]));
   for (PetscInt t = 0; t < n; t++) {
     const Body *b = &bodies[body[t]];
     traces[0][t] = TestTrace(&conditions[t], b, &space->panels[t], wavenumber);
-    traces[1][t] = closed[body[t]]
-                       ? (DH2Trace){-PETSC_i * Coupling(wavenumber, b->area, b->derivative ? 1 : SOFT_FLOOR), 1}
-                       : traces[0][t];
+    traces[1][t] = closed[body[t]] ? (DH2Trace){SingleLayerFactor(b, wavenumber), 1} : traces[0][t];
   }
   for (int s = 0; s < 2; s++) {
     Balance(space, traces[s], PetscAbsScalar(Coupling(wavenumber, area, 1)), scale[s]);
@@ -137,17 +184,22 @@ PetscErrorCode DH2Formulate(DH2Mesh mesh, PetscScalar wavenumber, const DH2Condi
   PetscInt ntriangles, nbodies;
   const PetscInt *body;
   DH2Space space = NULL;
+  DH2BodyShape *shapes;
   Body *bodies;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
   PetscCall(DH2MeshGetBodies(mesh, &nbodies, &body, NULL));
   PetscCall(PetscCalloc1(nbodies, &bodies));
+  PetscCall(DH2MeshMeasureBodies(mesh, &shapes, NULL));
+  for (PetscInt b = 0; b < nbodies; b++) bodies[b].shape = shapes[b];
+  PetscCall(PetscFree(shapes));
   for (PetscInt t = 0; t < ntriangles; t++) {
     if (conditions[t].type == DH2_CONDITION_SOFT) bodies[body[t]].soft = PETSC_TRUE;
     else bodies[body[t]].derivative = PETSC_TRUE;
   }
   PetscErrorCode status = CheckOpenBodies(mesh, conditions, bodies);
-  if (!status) status = ChooseSpace(mesh, wavenumber, nbodies, bodies, &space);
+  if (!status) status = MarkCarriers(mesh, bodies);
+  if (!status) status = ChooseSpace(mesh, bodies, &space);
   if (!status) status = Describe(space, wavenumber, conditions, bodies, op);
   PetscCall(DH2SpaceDestroy(&space));
   PetscCall(PetscFree(bodies));

@@ -51,9 +51,45 @@ static PetscErrorCode ListNodes(DH2OperatorSide *side)
     for (side->start[i + 1] = nodes * space->start[i + 1]; k < side->start[i + 1]; k++) {
       const PetscInt part = space->part[k / nodes], t = part / shapes, node = k % nodes;
       side->point[k] = t * nodes + node;
-      side->weight[k] =
-          DH2SideScale(side, i) * space->panels[t].area * space->far_weight[node * shapes + part % shapes];
+      side->weight[k] = space->sign[k / nodes] * DH2SideScale(side, i) * space->panels[t].area *
+                        space->far_weight[node * shapes + part % shapes];
     }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* At most this many: an edge serves one function at each end, and a second one where a part has the sign -1. */
+static PetscInt CountMidpoints(DH2Space space)
+{
+  PetscInt count = 2 * space->nedges;
+  for (PetscInt k = 0; k < space->start[space->size]; k++) count += space->sign[k] < 0 ? 2 : 0;
+  return count;
+}
+
+static void SumAreas(DH2Space space, const PetscInt edge[], double area[])
+{
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++)
+    if (edge[p] >= 0) area[edge[p]] += space->panels[p / 3].area;
+}
+
+PetscErrorCode DH2SideMidpoints(const DH2OperatorSide *side, PetscInt nedges, const PetscInt edge[],
+                                DH2FarPoint *points[])
+{
+  DH2Space space = side->space;
+  double *area;
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(nedges, points));
+  PetscCall(PetscCalloc1(nedges, &area));
+  SumAreas(space, edge, area);
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) {
+    if (edge[p] < 0) continue;
+    const DH2Panel *panel = &space->panels[p / 3];
+    const double share = panel->area / area[edge[p]];
+    DH2FarPoint *point = *points + edge[p];
+    point->at = EdgeMidpoint(panel, (int)(p % 3));
+    point->normal = Step(point->normal, share * side->traces[p / 3].derivative, panel->normal);
+    point->value += share * side->traces[p / 3].value;
+  }
+  PetscCall(PetscFree(area));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,25 +101,17 @@ static PetscErrorCode ListMidpoints(DH2OperatorSide *side)
   PetscInt *user, next = 0;
   double *area;
   PetscFunctionBegin;
-  PetscCall(AllocateFarForm(side, 2 * space->nedges));
-  PetscCall(PetscCalloc1(space->nedges, &side->points));
+  PetscCall(AllocateFarForm(side, CountMidpoints(space)));
+  PetscCall(DH2SideMidpoints(side, space->nedges, space->edge, &side->points));
   PetscCall(PetscCalloc2(space->nedges, &area, space->nedges, &user));
-  for (PetscInt p = 0; p < 3 * space->ntriangles; p++)
-    if (space->edge[p] >= 0) area[space->edge[p]] += space->panels[p / 3].area;
-  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) {
-    if (space->edge[p] < 0) continue;
-    const DH2Panel *panel = &space->panels[p / 3];
-    const double share = panel->area / area[space->edge[p]];
-    DH2FarPoint *point = &side->points[space->edge[p]];
-    point->at = Scaled(0.5, Step(panel->corner[(p + 1) % 3], 1, panel->corner[(p + 2) % 3]));
-    point->normal = Step(point->normal, share * side->traces[p / 3].derivative, panel->normal);
-    point->value += share * side->traces[p / 3].value;
-  }
+  SumAreas(space, space->edge, area);
   for (PetscInt i = 0; i < side->size; side->start[++i] = next)
     for (PetscInt k = 2 * space->start[i]; k < 2 * space->start[i + 1]; k++) {
       const PetscInt e = space->edge[DH2OtherCorner(space->part[k / 2], k % 2)];
       if (user[e] == i + 1) continue;
-      user[e] = i + 1, side->point[next] = e, side->weight[next++] = DH2SideScale(side, i) * area[e] / 6;
+      user[e] = i + 1;
+      side->point[next] = e;
+      side->weight[next++] = space->sign[k / 2] * DH2SideScale(side, i) * area[e] / 6;
     }
   PetscCall(PetscFree2(area, user));
   PetscFunctionReturn(PETSC_SUCCESS);

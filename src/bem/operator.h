@@ -53,7 +53,15 @@ PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar kappa);
 /* The entries, and the kernel between the points of the far form. Both are thread-safe. */
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
 
-/* The same for MatDH2SetPointKernel(). */
+/* The means over a triangle t of the rows and s of the columns, as from DH2IntegratePair(), with the limit's jump. */
+void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3]);
+
+/* The midpoints of edges, each with the mean trace of its triangles by area, for PetscFree(). edge[3 t + k] is the edge
+   opposite corner k of triangle t, or -1. */
+PetscErrorCode DH2SideMidpoints(const DH2OperatorSide *side, PetscInt nedges, const PetscInt edge[],
+                                DH2FarPoint *points[]);
+
+/* The kernel and the functionals for MatDH2SetPointKernel(). */
 MatDH2PointKernelFn DH2OperatorPointKernel;
 MatDH2FunctionalFn DH2OperatorFunctionals;
 

@@ -46,6 +46,18 @@ static PetscScalar Mu(const DH2Operator *op, PetscInt t, double radius)
   return fmax(PetscAbsScalar(mu), PetscAbsScalar(s)) * cexp(PETSC_i * PetscClipInterval(carg(mu), -widest, widest));
 }
 
+/* A bound of the number of functions that overlap function i. */
+static PetscInt CountNeighbours(DH2Space space, PetscInt i)
+{
+  PetscInt count = 1;
+  for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++)
+    for (PetscInt side = 0; side < 6; side++) {
+      const PetscInt j = space->function[6 * (space->part[k] / 3) + side];
+      count += j >= 0 && j != i;
+    }
+  return count;
+}
+
 /* S + (mu^2 + shift) M on the hypersingular functions, and the identity on the others. */
 static PetscErrorCode CreateSparse(const DH2Operator *op, const PetscBool active[], double radius, PetscScalar shift,
                                    Mat *B)
@@ -56,8 +68,9 @@ static PetscErrorCode CreateSparse(const DH2Operator *op, const PetscBool active
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(local, &own, local, &other));
   for (PetscInt i = 0; i < local; i++) {
-    const PetscInt most = 2 * (space->start[first + i + 1] - space->start[first + i]) + 1;
-    own[i] = PetscMin(most, local), other[i] = PetscMin(most, space->size - local);
+    const PetscInt most = CountNeighbours(space, first + i);
+    own[i] = PetscMin(most, local);
+    other[i] = PetscMin(most, space->size - local);
   }
   PetscCall(MatCreateAIJ(space->comm, local, local, space->size, space->size, 0, own, 0, other, B));
   PetscCall(PetscFree2(own, other));
@@ -68,11 +81,12 @@ static PetscErrorCode CreateSparse(const DH2Operator *op, const PetscBool active
       const PetscInt t = space->part[k] / 3, a = space->part[k] % 3;
       const DH2Panel *panel = &space->panels[t];
       const PetscScalar mu = Mu(op, t, radius);
-      for (int b = 0; b < 3; b++) {
-        const PetscInt j = space->function[3 * t + b];
+      for (int side = 0; side < 6; side++) {
+        const PetscInt j = space->function[6 * t + side], b = side / 2,
+                       sign = side % 2 ? -space->sign[k] : space->sign[k];
         const PetscScalar mean =
             Dot(HatGradient(panel, a), HatGradient(panel, b)) + (mu * mu + shift) / (a == b ? 6 : 12);
-        if (j >= 0 && active[j]) PetscCall(MatSetValue(*B, i, j, panel->area * mean, ADD_VALUES));
+        if (j >= 0 && active[j]) PetscCall(MatSetValue(*B, i, j, sign * panel->area * mean, ADD_VALUES));
       }
     }
   }

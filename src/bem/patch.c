@@ -8,7 +8,8 @@ static DH2Term TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k,
 {
   const int shapes = side->space->quadrature.shapes;
   const PetscInt part = side->space->part[k], t = shapes == 1 ? part : part / 3;
-  return (DH2Term){t, (int)(part - shapes * t), 0, position, DH2SideScale(side, i) * side->space->panels[t].area};
+  return (DH2Term){t, (int)(part - shapes * t), 0, position,
+                   side->space->sign[k] * DH2SideScale(side, i) * side->space->panels[t].area};
 }
 
 /* Gives the terms of one element one lane, in the order of their first appearance. slots[] starts as zero, and its size

@@ -5,16 +5,23 @@
 
 PetscErrorCode DH2ScatteringCreate(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering)
 {
-  PetscInt ntriangles;
+  static const char *const corrections[] = {"auto", "always", "never"};
+  PetscInt ntriangles, correction = DH2_CORRECTION_AUTO;
   MPI_Comm comm;
   PetscFunctionBegin;
   PetscCheck(mesh && scattering, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the mesh or the result is NULL");
   PetscCall(DH2MeshGetComm(mesh, &comm));
   PetscCall(DH2CheckWavenumber(comm, wavenumber));
   PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
+  PetscOptionsBegin(comm, NULL, "Scattering options", NULL);
+  PetscCall(PetscOptionsEList("-bem_correction", "Defect correction for sensitive problems at low frequency",
+                              "DH2ScatteringSetCorrection", corrections, 3, corrections[correction], &correction,
+                              NULL));
+  PetscOptionsEnd();
   PetscCall(DH2MeshReference(mesh));
   PetscCall(PetscNew(scattering));
-  **scattering = (struct _n_DH2Scattering){.comm = comm, .mesh = mesh, .wavenumber = wavenumber};
+  **scattering = (struct _n_DH2Scattering){
+      .comm = comm, .mesh = mesh, .wavenumber = wavenumber, .correction = (DH2Correction)correction};
   PetscCall(PetscCalloc1(ntriangles, &(*scattering)->conditions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -24,6 +31,8 @@ PetscErrorCode DH2ScatteringDestroy(DH2Scattering *scattering)
   PetscFunctionBegin;
   if (!*scattering) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2SolverDestroy(&(*scattering)->solver));
+  PetscCall(DH2ByPartsDestroy(&(*scattering)->by_parts));
+  PetscCall(DH2FluxDestroy(&(*scattering)->flux));
   PetscCall(MatDestroy(&(*scattering)->matrix));
   PetscCall(PetscFree((*scattering)->conditions));
   PetscCall(DH2MeshDestroy(&(*scattering)->mesh));
@@ -70,12 +79,12 @@ PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering)
 {
   KSP ksp;
   PetscFunctionBegin;
-  if (scattering->assembled) PetscFunctionReturn(PETSC_SUCCESS);
+  if (scattering->flux) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2ScatteringGetKSP(scattering, &ksp));
   PetscCall(DH2OperatorAssemble(scattering->matrix));
+  PetscCall(DH2FluxCreate(scattering->op, scattering->conditions, scattering->matrix, &scattering->flux));
   PetscCall(PCSetUp(scattering->solver.pc));
   PetscCall(PCSetUpOnBlocks(scattering->solver.pc));
-  scattering->assembled = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,7 +100,7 @@ PetscErrorCode DH2UnitVector(MPI_Comm comm, const PetscReal vector[3], DH2Point 
 
 PetscScalar DH2WaveEvaluate(DH2Wave wave, PetscScalar wavenumber, const PetscReal point[3])
 {
-  const DH2Point x = {{point[0], point[1], point[2]}}, v = {{wave.vector[0], wave.vector[1], wave.vector[2]}};
+  const DH2Point x = {{point[0], point[1], point[2]}}, v = DH2WaveVector(&wave);
   if (wave.type == DH2_WAVE_PLANE) return cexp(PETSC_i * wavenumber * (Dot(x, v) / Length(v)));
   return wave.type == DH2_WAVE_POINT ? cexp(PETSC_i * wavenumber * Distance(x, v)) / (4 * PETSC_PI * Distance(x, v))
                                      : 0;
@@ -103,7 +112,7 @@ static PetscErrorCode WaveOrigin(DH2Scattering scattering, const DH2Wave *wave, 
   PetscFunctionBegin;
   PetscCheck((unsigned)wave->type <= DH2_WAVE_NONE, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE, "%d is no DH2WaveType",
              (int)wave->type);
-  *origin = (DH2Point){{wave->vector[0], wave->vector[1], wave->vector[2]}};
+  *origin = DH2WaveVector(wave);
   if (wave->type == DH2_WAVE_PLANE) PetscCall(DH2UnitVector(scattering->comm, Scaled(-1, *origin).x, origin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,6 +135,8 @@ static PetscErrorCode IncidentPart(DH2Scattering scattering, PetscInt count, con
   PetscCall(DH2OperatorFillTransposed(op, rhs, local));
   PetscCall(DH2OperatorFree(&op));
   for (PetscInt i = 0; i < count * local; i++) rhs[i] *= plane ? -4 * PETSC_PI : -1;
+  for (PetscInt k = 0; !plane && k < count; k++)
+    PetscCall(DH2FluxCorrectSource(scattering->flux, origins[k], rhs + k * local));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -138,7 +149,7 @@ static PetscScalar PrescribedPart(DH2Scattering scattering, PetscInt i)
   for (PetscInt k = test->space->start[i]; k < test->space->start[i + 1]; k++) {
     const PetscInt t = test->space->part[k] / shapes;
     const DH2Condition *condition = &scattering->conditions[t];
-    sum += condition->value * test->space->panels[t].area / shapes *
+    sum += test->space->sign[k] * condition->value * test->space->panels[t].area / shapes *
            (condition->type == DH2_CONDITION_SOFT ? test->traces[t].value : test->traces[t].derivative);
   }
   return sum * test->scale[i];
@@ -158,7 +169,7 @@ static PetscErrorCode SolveStack(DH2Scattering scattering, PetscInt width, const
     const PetscScalar prescribed = PrescribedPart(scattering, first + i);
     for (PetscInt k = 0; k < width; k++) vectors[i + k * local] += prescribed;
   }
-  PetscCall(DH2SolverSolve(&scattering->solver, width, vectors, &scattering->iterations, &scattering->residual));
+  PetscCall(DH2ScatteringSolveStack(scattering, width, vectors));
   for (PetscInt i = 0; i < width * local; i++) vectors[i] *= trial->scale[first + i % local];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -173,7 +184,8 @@ PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt nwaves, con
   for (PetscInt k = 0; k < nwaves; k++) PetscCall(WaveOrigin(scattering, &waves[k], &origin));
   PetscCall(DH2ScatteringSetUp(scattering));
   DH2Space space = scattering->op->side[1].space;
-  scattering->iterations = 0, scattering->residual = 0;
+  scattering->iterations = scattering->corrections = 0;
+  scattering->residual = 0;
   PetscCall(MatCreateDense(scattering->comm, space->local_size, PETSC_DECIDE, space->size, nwaves, NULL, densities));
   PetscCall(MatDenseGetArray(*densities, &values));
   for (PetscInt k = 0; k < nwaves && !status; k += DH2_MAX_STACK)

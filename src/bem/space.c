@@ -1,6 +1,7 @@
 #include "bem/space.h"
 
 #include "base/cpu.h"
+#include "bem/mesh/junctions.h"
 #include "bem/quadrature/laplace.h"
 
 /* The quadrature follows the matrix's choice of instruction set. */
@@ -42,59 +43,40 @@ static PetscErrorCode ChooseOrders(MPI_Comm comm, PetscInt order, Orders *orders
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets number[v] to 0 for a vertex that gets a function and to -1 for one on the rim of a pinned body.
-   The triangles round any other vertex close up, so each neighbour follows it as often as it precedes it. */
-static PetscErrorCode MarkRims(DH2Space space, const PetscBool pinned[], PetscInt nvertices, PetscInt number[])
+static PetscErrorCode NumberFunctions(DH2Space space, const PetscBool by_sectors[])
 {
-  const PetscInt *body;
-  uint64_t *balance;
+  const PetscBool *closed;
+  PetscInt nbodies;
   PetscFunctionBegin;
-  PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, NULL));
-  PetscCall(PetscCalloc1(nvertices, &balance));
-  for (PetscInt t = 0; t < space->ntriangles; t++)
-    for (int k = 0; k < 3; k++) {
-      const PetscInt *v = space->triangles + 3 * (size_t)t;
-      const uint64_t after = v[(k + 1) % 3] + 1, before = v[(k + 2) % 3] + 1;
-      /* Cubes, since several rims may pass through one vertex, whose neighbours' plain numbers could cancel. */
-      balance[v[k]] += after * after * (after + 0x9e3779b9) - before * before * (before + 0x9e3779b9);
-    }
-  space->rimless = PETSC_TRUE;
-  for (size_t p = 0; p < 3 * (size_t)space->ntriangles; p++) {
-    if (!balance[space->triangles[p]]) continue;
-    if (pinned[body[p / 3]]) number[space->triangles[p]] = -1;
-    else space->rimless = PETSC_FALSE;
+  if (!by_sectors) {
+    for (PetscInt side = 0; side < 2 * space->ntriangles; side++) space->function[side] = side % 2 ? -1 : space->size++;
+    PetscFunctionReturn(PETSC_SUCCESS);
   }
-  PetscCall(PetscFree(balance));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode NumberVertices(DH2Space space, const PetscBool pinned[])
-{
-  PetscInt nvertices, *number;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetVertices(space->mesh, &nvertices, NULL));
-  PetscCall(PetscCalloc1(nvertices, &number));
-  PetscCall(MarkRims(space, pinned, nvertices, number));
-  for (PetscInt v = 0; v < nvertices; v++)
-    if (!number[v]) number[v] = space->size++;
-  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) space->function[p] = number[space->triangles[p]];
-  PetscCall(PetscFree(number));
+  PetscCall(DH2MeshNumberHats(space->mesh, by_sectors, space->function, &space->size));
+  PetscCall(DH2MeshGetBodies(space->mesh, &nbodies, NULL, &closed));
+  space->rimless = PETSC_TRUE;
+  for (PetscInt b = 0; b < nbodies; b++) space->rimless = space->rimless && (closed[b] || by_sectors[b]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ListParts(DH2Space space)
 {
   const int shapes = space->quadrature.shapes;
-  const PetscInt nparts = shapes * space->ntriangles;
+  const PetscInt nsides = 2 * shapes * space->ntriangles;
+  PetscInt count = 0;
   PetscFunctionBegin;
-  PetscCall(PetscCalloc3(space->size + 2, &space->start, nparts, &space->part, space->size, &space->nodes));
-  for (PetscInt p = 0; p < nparts; p++)
-    if (space->function[p] >= 0) space->start[space->function[p] + 2]++;
+  for (PetscInt side = 0; side < nsides; side++) count += space->function[side] >= 0;
+  PetscCall(PetscCalloc4(space->size + 2, &space->start, count, &space->part, count, &space->sign, space->size,
+                         &space->nodes));
+  for (PetscInt side = 0; side < nsides; side++)
+    if (space->function[side] >= 0) space->start[space->function[side] + 2]++;
   for (PetscInt i = 0; i < space->size; i++) space->start[i + 2] += space->start[i + 1];
-  for (PetscInt p = 0; p < nparts; p++) {
-    const PetscInt i = space->function[p];
+  for (PetscInt side = 0; side < nsides; side++) {
+    const PetscInt i = space->function[side], p = side / 2;
     if (i < 0) continue;
-    space->part[space->start[i + 1]++] = p;
+    const PetscInt k = space->start[i + 1]++;
+    space->part[k] = p;
+    space->sign[k] = side % 2 ? -1 : 1;
     space->nodes[i] = shapes == 1 ? Centroid(&space->panels[p]) : space->panels[p / 3].corner[p % 3];
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -110,65 +92,76 @@ PetscErrorCode DH2SplitRange(MPI_Comm comm, PetscInt size, PetscInt *first, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Each edge is numbered at the first of its ends. The edge opposite one other corner of a part ends at the second. */
-static PetscErrorCode NumberEdges(DH2Space space)
+PetscErrorCode DH2SumOverRanks(MPI_Comm comm, PetscInt count, PetscInt columns, PetscScalar values[])
 {
-  PetscInt nvertices, *latest; /* the last edge that was numbered towards each vertex */
   PetscFunctionBegin;
-  PetscCall(DH2MeshGetVertices(space->mesh, &nvertices, NULL));
-  PetscCall(PetscMalloc1(3 * space->ntriangles, &space->edge));
-  PetscCall(PetscMalloc1(nvertices, &latest));
-  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) space->edge[p] = latest[space->triangles[p]] = -1;
-  for (PetscInt i = 0; i < space->size; i++)
-    for (PetscInt k = 2 * space->start[i], first = space->nedges; k < 2 * space->start[i + 1]; k++) {
-      const PetscInt part = space->part[k / 2], end = space->triangles[DH2OtherCorner(part, 1 - k % 2)];
-      PetscInt *edge = &space->edge[DH2OtherCorner(part, k % 2)];
-      if (*edge >= 0) continue;
-      if (latest[end] < first) latest[end] = space->nedges++;
-      *edge = latest[end];
-    }
-  PetscCall(PetscFree(latest));
+  for (PetscInt k = 0; k < columns; k++)
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values + (size_t)k * count, (int)count, MPIU_SCALAR, MPIU_SUM, comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Build(DH2Space space, const PetscBool pinned[], PetscInt order, Orders orders)
+/* Each edge is numbered at the first of its ends. */
+static PetscErrorCode NumberEdges(DH2Space space)
+{
+  PetscInt *twin;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(3 * space->ntriangles, &space->edge));
+  PetscCall(PetscMalloc1(3 * space->ntriangles, &twin));
+  PetscCall(DH2MeshFindTwins(space->mesh, twin));
+  for (PetscInt p = 0; p < 3 * space->ntriangles; p++) space->edge[p] = -1;
+  for (PetscInt k = 0; k < 2 * space->start[space->size]; k++) {
+    const PetscInt p = DH2OtherCorner(space->part[k / 2], k % 2);
+    if (space->edge[p] < 0) space->edge[p] = space->edge[twin[p]] = space->nedges++;
+  }
+  PetscCall(PetscFree(twin));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetFarRule(DH2Space space, int order)
 {
   const DH2FarRule *far = &space->far;
-  const int shapes = space->quadrature.shapes = pinned ? 3 : 1;
+  const int shapes = space->quadrature.shapes;
+  PetscFunctionBegin;
+  PetscCall(DH2FarRuleCreate(order, &space->far));
+  for (int k = 0; k < far->size * shapes; k++)
+    space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Build(DH2Space space, const PetscBool by_sectors[], PetscInt order, Orders orders)
+{
+  const int shapes = space->quadrature.shapes = by_sectors ? 3 : 1;
   const PetscReal *coords;
   PetscFunctionBegin;
   PetscCall(ChooseOrders(space->comm, order, &orders));
   PetscCall(ChooseKernels(space->comm, &space->quadrature.kernels));
   PetscCall(DH2RuleSetCreate((int)orders.near, &space->quadrature.rules));
-  PetscCall(DH2FarRuleCreate((int)orders.far, &space->far));
-  for (int k = 0; k < far->size * shapes; k++)
-    space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
+  PetscCall(SetFarRule(space, (int)orders.far));
 
   PetscCall(DH2MeshGetVertices(space->mesh, NULL, &coords));
   PetscCall(DH2MeshGetTriangles(space->mesh, &space->ntriangles, &space->triangles));
-  PetscCheck((double)space->ntriangles * shapes * far->size < (double)PETSC_MAX_INT, space->comm, PETSC_ERR_SUP,
+  PetscCheck((double)space->ntriangles * shapes * space->far.size < (double)PETSC_MAX_INT, space->comm, PETSC_ERR_SUP,
              "%" PetscInt_FMT " triangles need a PETSc with 64-bit indices", space->ntriangles);
-  PetscCall(PetscMalloc2(space->ntriangles, &space->panels, shapes * space->ntriangles, &space->function));
+  PetscCall(PetscMalloc2(space->ntriangles, &space->panels, 2 * shapes * space->ntriangles, &space->function));
   for (PetscInt t = 0; t < space->ntriangles; t++) {
     const DH2Point *vertex = (const DH2Point *)coords;
     const PetscInt *v = space->triangles + 3 * (size_t)t;
     space->panels[t] = MakePanel(vertex[v[0]], vertex[v[1]], vertex[v[2]]);
-    if (!pinned) space->function[t] = space->size++;
   }
-  if (pinned) PetscCall(NumberVertices(space, pinned));
+  PetscCall(NumberFunctions(space, by_sectors));
   PetscCheck(space->size, space->comm, PETSC_ERR_ARG_WRONG, "every vertex lies on a rim; refine the mesh");
   PetscCall(ListParts(space));
   /* From calloc(), so that a mesh without awkward pairs never touches the pages. */
   const size_t memo_size = PetscMin(64 * (size_t)space->ntriangles, 1 << 18);
   space->quadrature.memo = calloc(memo_size, sizeof(struct DH2LaplaceMemo));
   space->quadrature.memo_size = space->quadrature.memo ? memo_size : 0;
-  if (pinned && orders.far == 2) PetscCall(NumberEdges(space));
+  if (by_sectors && orders.far == 2) PetscCall(NumberEdges(space));
   PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* P0 without `pinned`. */
-static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt order, Orders orders, DH2Space *space)
+/* P0 without `by_sectors`. */
+static PetscErrorCode Create(DH2Mesh mesh, const PetscBool by_sectors[], PetscInt order, Orders orders, DH2Space *space)
 {
   PetscFunctionBegin;
   PetscCall(PetscNew(space));
@@ -176,32 +169,33 @@ static PetscErrorCode Create(DH2Mesh mesh, const PetscBool pinned[], PetscInt or
   (*space)->references = 1;
   (*space)->mesh = mesh;
   PetscCall(DH2MeshGetComm(mesh, &(*space)->comm));
-  const PetscErrorCode status = Build(*space, pinned, order, orders);
+  const PetscErrorCode status = Build(*space, by_sectors, order, orders);
   if (status) PetscCall(DH2SpaceDestroy(space));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool pinned[], int far_order, DH2Space *space)
+PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool by_sectors[], DH2Space *space)
 {
-  return Create(mesh, pinned, PETSC_DEFAULT, (Orders){3, far_order}, space);
+  return Create(mesh, by_sectors, PETSC_DEFAULT, (Orders){3, 2}, space);
 }
 
 PetscErrorCode DH2SpaceCreate(DH2Mesh mesh, DH2SpaceType type, PetscInt order, DH2Space *space)
 {
-  PetscBool *pinned = NULL;
+  PetscBool *by_sectors = NULL;
+  const PetscBool *closed = NULL;
   PetscInt nbodies = 0;
   PetscFunctionBegin;
   PetscCheck(mesh && space, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the mesh or the result is NULL");
   PetscCheck((unsigned)type <= DH2_SPACE_P1_INTERIOR, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "%d is no DH2SpaceType", (int)type);
   if (type != DH2_SPACE_P0) {
-    PetscCall(DH2MeshGetBodies(mesh, &nbodies, NULL, NULL));
-    PetscCall(PetscMalloc1(nbodies, &pinned));
+    PetscCall(DH2MeshGetBodies(mesh, &nbodies, NULL, &closed));
+    PetscCall(PetscMalloc1(nbodies, &by_sectors));
   }
-  for (PetscInt b = 0; b < nbodies; b++) pinned[b] = type == DH2_SPACE_P1_INTERIOR;
-  const PetscErrorCode status = Create(mesh, pinned, order, (Orders){3, 3}, space);
-  PetscCall(PetscFree(pinned));
+  for (PetscInt b = 0; b < nbodies; b++) by_sectors[b] = type == DH2_SPACE_P1_INTERIOR && !closed[b];
+  const PetscErrorCode status = Create(mesh, by_sectors, order, (Orders){3, 3}, space);
+  PetscCall(PetscFree(by_sectors));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -214,7 +208,7 @@ PetscErrorCode DH2SpaceDestroy(DH2Space *space)
   if (!old || --old->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2RuleSetDestroy(&old->quadrature.rules));
   PetscCall(PetscFree2(old->panels, old->function));
-  PetscCall(PetscFree3(old->start, old->part, old->nodes));
+  PetscCall(PetscFree4(old->start, old->part, old->sign, old->nodes));
   free(old->quadrature.memo);
   PetscCall(PetscFree(old->edge));
   PetscCall(DH2MeshDestroy(&old->mesh));
@@ -232,7 +226,7 @@ PetscErrorCode DH2SpaceGetNodes(DH2Space space, PetscInt *size, const PetscReal 
 
 static const DH2Panel *PanelOf(DH2Space space, PetscInt k)
 {
-  return &space->panels[space->part[k] / space->quadrature.shapes];
+  return &space->panels[DH2SpaceTriangle(space, k)];
 }
 
 double DH2SpaceMass(DH2Space space, PetscInt i)

@@ -15,15 +15,17 @@ struct _n_DH2Space {
 
   PetscInt size, first, local_size; /* of all basis functions, and this rank's range of them */
   DH2Point *nodes;
-  /* Function i consists of the parts part[start[i] .. start[i + 1]), each shapes * triangle + shape function. */
+  /* Function i is the sum of sign[k] times part[k] over start[i] <= k < start[i + 1]. A part is a shape function of a
+     triangle, numbered shapes * triangle + shape function. The sign is -1 only where surfaces branch. */
   PetscInt *start, *part;
-  PetscInt *function; /* the inverse: the function of each part, or -1 */
+  signed char *sign;
+  PetscInt *function; /* the inverse: [2 p] and [2 p + 1] have part p with the signs 1 and -1, or are -1 */
 
   DH2Integrator quadrature;
   DH2FarRule far;
   double far_weight[DH2_MAX_FAR_POINTS * 3]; /* [nodes][shapes]: the far rule's weights times the shape functions */
   /* For P1 with the far rule of degree 2, whose nodes are then the edges' midpoints: the edge opposite each part, or -1
-     if neither of its ends has a function. Otherwise NULL. */
+     if neither of its ends has a function. At a junction each triangle has an edge of its own. Otherwise NULL. */
   PetscInt nedges, *edge;
 };
 
@@ -33,9 +35,15 @@ static inline PetscInt DH2OtherCorner(PetscInt part, PetscInt which)
   return part - part % 3 + (part + 1 + which) % 3;
 }
 
-/* The space for a solve: P0 without `pinned`, or else P1 without the rims of the bodies that it marks. Unless an order
- * is given as an option, it is 3 for near pairs and far_order for the rest. */
-PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool pinned[], int far_order, DH2Space *space);
+/* The space for a solve: P0 without `by_sectors`, or else the P1 functions of DH2MeshNumberHats(). Unless an order is
+   given as an option, it is 3 for near pairs and 2 for the rest. */
+PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const PetscBool by_sectors[], DH2Space *space);
+
+/* The triangle of part[k]. */
+static inline PetscInt DH2SpaceTriangle(DH2Space space, PetscInt k)
+{
+  return space->quadrature.shapes == 1 ? space->part[k] : space->part[k] / 3;
+}
 
 /* The integral of the square of basis function i. */
 double DH2SpaceMass(DH2Space space, PetscInt i);
@@ -47,3 +55,6 @@ DH2Box DH2SpaceSupport(DH2Space space, PetscInt i);
 
 /* This rank's share of `size` indices, as PETSc would deal them. */
 PetscErrorCode DH2SplitRange(MPI_Comm comm, PetscInt size, PetscInt *first, PetscInt *count);
+
+/* Adds up the ranks' columns of `count` values each. */
+PetscErrorCode DH2SumOverRanks(MPI_Comm comm, PetscInt count, PetscInt columns, PetscScalar values[]);

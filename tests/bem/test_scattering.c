@@ -1,66 +1,7 @@
 /* Exterior problems against closed forms and identities. */
 /* ranks: 1 2 */
-#include "bem/bodies.h"
+#include "bem/runs.h"
 #include "cli/mie.h"
-
-enum { RINGS = 8, DIRECTIONS = 2 * RINGS * RINGS };
-static DH2Point directions[DIRECTIONS];
-static double solid_angles[DIRECTIONS];
-
-static const DH2Condition soft = {DH2_CONDITION_SOFT, 0, 0}, hard = {DH2_CONDITION_HARD, 0, 0};
-static const DH2Condition absorbing = {DH2_CONDITION_IMPEDANCE, 0, 2 + 1.0 * I};
-static const DH2Wave along_z = {DH2_WAVE_PLANE, {0, 0, 2}};
-
-/* Fejer's rule in the polar angle, and the trapezoidal one round the axis. */
-static void SetDirections(void)
-{
-  for (int i = 0; i < DIRECTIONS; i++) {
-    const double polar = PETSC_PI * (i % RINGS + 0.5) / RINGS, azimuth = PETSC_PI * (i - i % RINGS) / (RINGS * RINGS);
-    double weight = 1;
-    for (int k = 1; k <= RINGS / 2; k++) weight -= 2 * cos(2 * k * polar) / (4 * k * k - 1);
-    directions[i] = (DH2Point){{sin(polar) * cos(azimuth), sin(polar) * sin(azimuth), cos(polar)}};
-    solid_angles[i] = weight * 2 * PETSC_PI / (RINGS * RINGS);
-  }
-}
-
-typedef struct {
-  DH2Scattering problem;
-  Mat densities;
-  PetscInt iterations;
-  PetscScalar far[DIRECTIONS]; /* of a single wave */
-} Run;
-
-/* Takes over the mesh. */
-static Run Pose(DH2Mesh mesh, PetscScalar kappa, DH2Condition condition)
-{
-  Run run = {0};
-  OK(DH2ScatteringCreate(mesh, kappa, &run.problem));
-  OK(DH2ScatteringSetCondition(run.problem, DH2_ALL_GROUPS, condition));
-  OK(DH2MeshDestroy(&mesh));
-  return run;
-}
-
-static void Solve(Run *run, PetscInt nwaves, const DH2Wave waves[])
-{
-  PetscReal residual;
-  OK(MatDestroy(&run->densities));
-  OK(DH2ScatteringSolve(run->problem, nwaves, waves, &run->densities));
-  OK(DH2ScatteringGetConvergence(run->problem, &run->iterations, &residual));
-  AT_MOST(residual, 1.001e-4);
-  if (nwaves == 1) OK(DH2ScatteringGetFarField(run->problem, run->densities, DIRECTIONS, directions->x, run->far));
-}
-
-static PetscScalar FarField(const Run *run, DH2Point direction)
-{
-  PetscScalar value;
-  OK(DH2ScatteringGetFarField(run->problem, run->densities, 1, direction.x, &value));
-  return value;
-}
-
-static void Finish(Run *run)
-{
-  OK(MatDestroy(&run->densities) || DH2ScatteringDestroy(&run->problem));
-}
 
 static double MieError(PetscInt cuts, double kappa, DH2Condition condition)
 {
@@ -198,6 +139,47 @@ TEST(a_pulsating_sphere_radiates_the_known_field)
   }
 }
 
+/* The powers of a lined, pulsating sphere have closed forms, and a plane wave's those of the far field on our grid. */
+TEST(the_energy_balance_has_the_right_terms)
+{
+  const DH2Condition lined = {DH2_CONDITION_IMPEDANCE, PetscCMPLX(0, 3), PetscCMPLX(1, -2)};
+  const double kappa = 1.5;
+  const PetscScalar a = PETSC_i * kappa / lined.impedance, u = lined.value / (PETSC_i * kappa - 1 + a);
+  const DH2Wave waves[] = {
+      {.type = DH2_WAVE_NONE}, along_z, {DH2_WAVE_POINT, {0, 1.5, 0}}, {DH2_WAVE_POINT, {0, 0.2, 0}}};
+  DH2Energy energy[4];
+  Run run = Pose(Sphere(10), kappa, lined);
+  Solve(&run, 4, waves);
+  OK(DH2ScatteringGetEnergy(run.problem, run.densities, waves, energy));
+  AT_MOST(fabs(energy[0].supplied / (4 * PETSC_PI * cimag(conj(u) * lined.value)) - 1), 2e-2);
+  AT_MOST(fabs(energy[0].scattered / (4 * PETSC_PI * kappa * PetscSqr(cabs(u))) - 1), 2e-2);
+  AT_MOST(fabs(energy[0].absorbed / (4 * PETSC_PI * cimag(a) * PetscSqr(cabs(u))) - 1), 2e-2);
+  for (int k = 0; k < 4; k++) AT_MOST(energy[k].defect, 3e-3);
+  Finish(&run);
+
+  for (int k = 1; k < 4; k++) {
+    double scattered = 0;
+    run = PoseScene(2);
+    Solve(&run, 1, &waves[k]);
+    for (int i = 0; i < DIRECTIONS; i++) scattered += 2 * solid_angles[i] * PetscSqr(cabs(run.far[i]));
+    AT_MOST(fabs(EnergyOf(&run, waves[k]).scattered / scattered - 1), 1e-3);
+    AT_MOST(EnergyOf(&run, waves[k]).defect, 2e-2);
+    OK(MatScale(run.densities, 1.5));
+    assert_true(EnergyOf(&run, waves[k]).defect > 0.1);
+    Finish(&run);
+  }
+
+  run = Pose(Plate(8, 2), 3, (DH2Condition){DH2_CONDITION_HARD, PETSC_i, 0});
+  Solve(&run, 1, waves);
+  assert_true(EnergyOf(&run, waves[0]).supplied > 0.01);
+  AT_MOST(EnergyOf(&run, waves[0]).defect, 1e-3);
+  Finish(&run);
+  run = Pose(Sphere(2), PetscCMPLX(1, 0.1), hard);
+  Solve(&run, 1, &along_z);
+  assert_true(isnan(EnergyOf(&run, along_z).defect));
+  Finish(&run);
+}
+
 TEST(units_change_neither_the_answer_nor_the_iterations)
 {
   for (int k = 0; k < 3; k++) {
@@ -286,7 +268,7 @@ TEST(the_preconditioner_copes_with_slivers)
 {
   PetscInt iterations[2];
   for (int plain = 0; plain < 2; plain++) {
-    Run run = Pose(Box((DH2Point){{1, 1, 1}}, 3, 3, 24), 1, hard);
+    Run run = Pose(Box((DH2Point){{1, 1, 1}}, 3, 3, 40), 1, hard);
     SetOption("-pc_type", plain ? "none" : PCDH2OSRC);
     Solve(&run, 1, &(DH2Wave){DH2_WAVE_POINT, {1.1, 0.3, 0.4}});
     iterations[plain] = run.iterations;
@@ -331,6 +313,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(screens_obey_reciprocity_and_the_optical_theorem),
       cmocka_unit_test(a_small_hard_disc_has_rayleighs_far_field),
       cmocka_unit_test(a_pulsating_sphere_radiates_the_known_field),
+      cmocka_unit_test(the_energy_balance_has_the_right_terms),
       cmocka_unit_test(units_change_neither_the_answer_nor_the_iterations),
       cmocka_unit_test(many_waves_equal_single_ones),
       cmocka_unit_test(the_field_is_right_up_to_the_surface_and_nan_inside),

@@ -14,13 +14,15 @@ static inline double CheckEdges(const DH2Surface *surface)
   REQUIRE(surface->triangles.n && DH2SurfaceLinkEdges(surface, &rings));
   for (PetscInt h = 0; h < rings.n; h++) {
     const PetscInt body = surface->triangles.at[h / 3].body;
+    const bool branches = rings.at[rings.at[h]] != h;
     int balance = 1;
     REQUIRE(body >= 0 && body < surface->closed.n && *Tail(surface, h) != *Tail(surface, NextHalfEdge(h)));
     for (PetscInt g = rings.at[h]; g != h; g = rings.at[g]) {
-      REQUIRE(surface->triangles.at[g / 3].body == body);
-      balance += *Tail(surface, g) == *Tail(surface, h) ? 1 : -1;
+      const PetscInt other = surface->triangles.at[g / 3].body;
+      REQUIRE(other == body || (branches && !(surface->closed.at[body] && surface->closed.at[other])));
+      if (other == body) balance += *Tail(surface, g) == *Tail(surface, h) ? 1 : -1;
     }
-    REQUIRE(!balance || (rings.at[h] == h && !surface->closed.at[body]));
+    REQUIRE(!balance || ((rings.at[h] == h || branches) && !surface->closed.at[body]));
     longest = fmax(longest, EdgeLength(surface, h));
   }
   free(rings.at);

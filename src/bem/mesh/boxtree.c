@@ -1,7 +1,5 @@
 #include "bem/mesh/boxtree.h"
 
-enum { LEAF_SIZE = 4 };
-
 static double Centre(const DH2BoxItem *item, int axis)
 {
   return item->box.lower.x[axis] + item->box.upper.x[axis];
@@ -38,7 +36,7 @@ static void Build(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
     Enclose(&centres, Step(items[j].box.lower, 1, items[j].box.upper));
     if (items[j].owner != nodes[i].owner) nodes[i].owner = 0;
   }
-  if (n <= LEAF_SIZE) return;
+  if (n <= DH2_BOX_LEAF_SIZE) return;
   const DH2Point size = Minus(centres.upper, centres.lower);
   Halve(items, n, size.x[0] >= fmax(size.x[1], size.x[2]) ? 0 : size.x[1] >= size.x[2] ? 1 : 2);
   Build(nodes, 2 * i + 1, items, n / 2);
@@ -48,8 +46,9 @@ static void Build(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
 bool DH2BoxTreeBuild(DH2Fault *fault, DH2BoxTree *tree)
 {
   int64_t leaves = 1;
-  while (leaves * LEAF_SIZE < tree->items.n) leaves *= 2;
-  DH2_TRY(DH2_ALLOCATE(fault, tree->nodes, 2 * leaves));
+  while (leaves * DH2_BOX_LEAF_SIZE < tree->items.n) leaves *= 2;
+  tree->nnodes = 2 * leaves;
+  DH2_TRY(DH2_ALLOCATE(fault, tree->nodes, tree->nnodes));
   if (tree->items.n) Build(tree->nodes, 0, tree->items.at, tree->items.n);
   tree->steps_left = 500 * tree->items.n + 20000000;
   return true;
@@ -82,7 +81,7 @@ static bool Meets(const DH2BoxItem *item, const DH2BoxSearch *search)
 static void Search(DH2BoxTree *tree, int64_t i, const DH2BoxItem items[], int64_t n, const DH2BoxSearch *search)
 {
   if (--tree->steps_left < 0 || !Meets(&tree->nodes[i], search)) return;
-  if (n > LEAF_SIZE) {
+  if (n > DH2_BOX_LEAF_SIZE) {
     Search(tree, 2 * i + 1, items, n / 2, search);
     Search(tree, 2 * i + 2, items + n / 2, n - n / 2, search);
     return;

@@ -10,10 +10,14 @@ typedef struct {
   PetscInt owner; /* a search can leave out one owner's items; in a node, 0 if they differ */
 } DH2BoxItem;
 
-/* The caller fills the items and then builds. Node i has the children 2 i + 1 and 2 i + 2, which halve its items. */
+enum { DH2_BOX_LEAF_SIZE = 4 };
+
+/* The caller fills the items and then builds. Unless it is a leaf, node i has the children 2 i + 1 and 2 i + 2, and the
+   first has half of its items, rounded down. */
 typedef struct {
   DH2_ARRAY(DH2BoxItem) items;
   DH2BoxItem *nodes;
+  int64_t nnodes;
   int64_t steps_left; /* for all searches together, which keeps them linear on any input */
 } DH2BoxTree;
 

@@ -48,12 +48,13 @@ bool DH2DraftScanNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage, PetscI
   return *vertex >= 0 || DH2_SCAN_FAIL(s, "an element uses node %lld, which is not defined", (long long)node);
 }
 
-bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2Storage index, int64_t label)
+bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2Storage index, bool wraps, int64_t label)
 {
   PetscInt v[DH2_MAX_CORNERS];
   int64_t n, vertex;
   DH2_TRY(DH2ScanInteger(s, count, "the number of a face's corners", 0, DH2_MAX_CORNERS, &n));
   for (int i = 0; i < n; i++) {
+    DH2_TRY(!wraps || DH2ScanRecord(s, "a vertex number"));
     DH2_TRY(DH2ScanInteger(s, index, "a vertex number", 0, draft->surface.vertices.n - 1, &vertex));
     v[i] = (PetscInt)vertex;
   }
@@ -110,6 +111,9 @@ bool DH2DraftFinish(DH2Draft *draft, double precision)
   DH2KeysFree(&draft->names);
   DH2KeysFree(&draft->cell_keys);
   free(draft->cell_faces.at);
+  if (!draft->surface.fault->code) DH2DraftSeparateDiagonals(draft);
+  free(draft->cut.at);
+  free(draft->corners.at);
   DH2SurfaceNote(&draft->surface, "split", draft->polygons, "polygon into triangles", "polygons into triangles");
   return !draft->surface.fault->code && DH2SurfaceRepair(&draft->surface, precision);
 }

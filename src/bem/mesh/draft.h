@@ -14,6 +14,12 @@ typedef struct {
   int64_t label;
 } DH2CellFace;
 
+/* A polygon that has been cut into the n - 2 triangles from `triangle` on. Its vertices are listed from `corner` on. */
+typedef struct {
+  int64_t triangle, corner;
+  int n;
+} DH2CutPolygon;
+
 typedef struct {
   DH2Surface surface;
   DH2Keys nodes;  /* the source's node numbers, in the order of the vertices */
@@ -21,7 +27,9 @@ typedef struct {
   DH2Keys names;
   DH2Keys cell_keys;
   DH2_ARRAY(DH2CellFace) cell_faces;
-  int64_t polygons; /* with more than three corners */
+  int64_t polygons; /* of the source, with more than three corners */
+  DH2_ARRAY(DH2CutPolygon) cut;
+  DH2_ARRAY(PetscInt) corners;
 } DH2Draft;
 
 DH2Draft DH2DraftStart(DH2Fault *fault, const char source[]);
@@ -35,8 +43,9 @@ bool DH2DraftScanVertex(DH2Draft *draft, DH2Scanner *s, DH2Storage storage);
 bool DH2DraftScanNewNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage);
 bool DH2DraftScanNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage, PetscInt *vertex);
 
-/* Reads a number of corners and that many vertex numbers from 0, and adds the polygon. */
-bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2Storage index, int64_t label);
+/* Reads a number of corners and that many vertex numbers from 0, and adds the polygon. If it `wraps`, they may go on in
+ * further lines. */
+bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2Storage index, bool wraps, int64_t label);
 
 /* The vertex at a point, which is added if it is new. For sources that have no vertex numbers. */
 bool DH2DraftPoint(DH2Draft *draft, DH2Point point, PetscInt *vertex);
@@ -46,6 +55,9 @@ bool DH2DraftGroup(DH2Draft *draft, DH2Span name, PetscInt *group);
 
 /* Adds triangles like `model` that cover a polygon, which need not be convex. */
 bool DH2DraftPolygon(DH2Draft *draft, int n, const PetscInt v[], DH2Triangle model);
+
+/* Cuts a polygon anew if one of its diagonals is also an edge between other faces. */
+bool DH2DraftSeparateDiagonals(DH2Draft *draft);
 
 /* Take a face of a volume cell; and add those that only one cell has. */
 bool DH2DraftCellFace(DH2Draft *draft, DH2CellFace face);
@@ -66,6 +78,9 @@ bool DH2ReadPLY(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadOFF(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadNumCalc(const char folder[], DH2Draft *draft);
 bool DH2IsNumCalcFile(const char name[]);
+
+/* Fails, with the command that converts it, if the file is of a known format that is not read. */
+bool DH2RefuseForeign(DH2Scanner *s);
 
 /* Reads and repairs a file of any format, or a NumCalc folder. The caller frees the surface, also after a failure. */
 bool DH2SurfaceLoad(const char path[], DH2Fault *fault, DH2Surface *surface);

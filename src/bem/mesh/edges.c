@@ -36,6 +36,32 @@ bool DH2SurfaceLinkEdges(const DH2Surface *surface, DH2Rings *rings)
   return true;
 }
 
+static int CompareWings(const void *a, const void *b)
+{
+  const double difference = ((const DH2Wing *)a)->angle - ((const DH2Wing *)b)->angle;
+  return (difference > 0) - (difference < 0);
+}
+
+bool DH2SurfaceListWings(const DH2Surface *surface, const DH2Rings *rings, PetscInt h, const PetscBool wanted[],
+                         DH2Wings *wings)
+{
+  PetscInt g = h;
+  wings->n = 0;
+  do {
+    if (!wanted || wanted[surface->triangles.at[g / 3].body])
+      DH2_TRY(DH2_APPEND(surface->fault, *wings, (DH2Wing){.h = g}));
+  } while ((g = rings->at[g]) != h);
+  if (wings->n <= 2) return true;
+  const DH2Point origin = EdgePoint(surface, h, 0), axis = Minus(EdgePoint(surface, h, 1), origin);
+  const DH2Point y = TriangleNormal(surface, h / 3), x = Cross(y, axis);
+  for (DH2Wing *wing = wings->at; wing < wings->at + wings->n; wing++) {
+    const DH2Point tip = Minus(EdgePoint(surface, wing->h, 2), origin);
+    wing->angle = atan2(Dot(tip, y) / Length(y), Dot(tip, x) / Length(x));
+  }
+  qsort(wings->at, wings->n, sizeof *wings->at, CompareWings);
+  return true;
+}
+
 bool DH2SurfaceSplit(DH2Surface *surface, PetscInt h, PetscInt vertex)
 {
   DH2Triangle part = surface->triangles.at[h / 3];

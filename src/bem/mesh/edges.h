@@ -30,6 +30,25 @@ static inline double EdgeLength(const DH2Surface *surface, PetscInt h)
   return Distance(EdgePoint(surface, h, 0), EdgePoint(surface, h, 1));
 }
 
+/* A triangle at an edge, by its half-edge there. */
+typedef struct {
+  double angle;
+  PetscInt h;
+} DH2Wing;
+typedef DH2_ARRAY(DH2Wing) DH2Wings;
+
+/* Lists the triangles of the wanted bodies (NULL for all) at the edge of h, counterclockwise around h. Angles are
+   measured only if there are more than two. */
+bool DH2SurfaceListWings(const DH2Surface *surface, const DH2Rings *rings, PetscInt h, const PetscBool wanted[],
+                         DH2Wings *wings);
+
+/* Triangle t has the sides 2 t, to which its normal points, and 2 t + 1. This is the side of g's triangle that faces
+   counterclockwise around h. */
+static inline PetscInt SideAhead(const DH2Surface *surface, PetscInt g, PetscInt h)
+{
+  return 2 * (g / 3) + (*Tail(surface, g) != *Tail(surface, h));
+}
+
 /* Cuts the triangle of h in two at a vertex on h. It keeps the tail's part, and the head's becomes the last triangle,
    with its corners in the same places. The rings are left as they were. */
 bool DH2SurfaceSplit(DH2Surface *surface, PetscInt h, PetscInt vertex);

@@ -16,6 +16,7 @@ typedef struct {
   DH2Storage size; /* of counts, and of node and element numbers */
   DH2Keys surfaces;
   DH2_ARRAY(Groups) groups; /* for each of the surfaces */
+  DH2Span read[2];          /* the bytes of the last sections of nodes and of elements */
 } Reader;
 
 static bool ReadInt(Reader *r, const char what[], int64_t least, int64_t most, int64_t *value)
@@ -219,18 +220,31 @@ static bool IsEndOf(DH2Span word, DH2Span name)
          !strncasecmp(word.begin + 4, name.begin + 1, name.end - name.begin - 1);
 }
 
+/* The end mark may follow binary data with no line end between them. */
 static bool SkipSection(DH2Scanner *s, DH2Span name)
 {
-  while (DH2ScanAnyLine(s))
+  while (DH2ScanAnyLine(s)) {
+    const char *mark = s->binary ? memrchr(s->rest.begin, '$', s->rest.end - s->rest.begin) : NULL;
+    if (mark) s->rest.begin = mark;
     if (IsEndOf(DH2SpanWord(&s->rest), name)) return true;
+  }
   return DH2_SCAN_FAIL(s, "the file is cut off: the section %.*s has no end", DH2_QUOTE(name));
+}
+
+/* With each view that Gmsh appends to a file, it writes the mesh again. */
+static bool IsRepeat(const DH2Scanner *s, DH2Span earlier)
+{
+  const ptrdiff_t size = earlier.end - earlier.begin;
+  return size && size <= s->end - s->next && !memcmp(s->next, earlier.begin, size);
 }
 
 static bool ReadSection(Reader *r, DH2Span name)
 {
   DH2Scanner *s = r->s;
   const bool nodes = DH2SpanIs(name, "$nodes"), elements = DH2SpanIs(name, "$elements");
+  const char *start = s->next;
   s->rest.begin = s->rest.end;
+  if ((nodes || elements) && IsRepeat(s, r->read[elements])) return SkipSection(s, name);
   if (DH2SpanIs(name, "$meshformat")) DH2_TRY(ReadFormat(r));
   else if (!r->version && (nodes || elements || DH2SpanIs(name, "$nod")))
     return DH2_SCAN_FAIL(s, "no $MeshFormat comes before %.*s; save the mesh as MSH 4.1 or 2.2", DH2_QUOTE(name));
@@ -245,6 +259,7 @@ static bool ReadSection(Reader *r, DH2Span name)
 
   DH2_TRY(s->binary ? DH2ScanLine(s, "the end of the section") : DH2ScanRecord(s, "the end of the section"));
   const DH2Span word = DH2ScanWord(s);
+  if (nodes || elements) r->read[elements] = (DH2Span){start, word.end};
   if (IsEndOf(word, name)) return true;
   if (s->next == s->end) return DH2_SCAN_FAIL(s, "the file is cut off: the section %.*s has no end", DH2_QUOTE(name));
   return DH2_SCAN_FAIL(s, "the section %.*s holds more than its counts say", DH2_QUOTE(name));

@@ -1,7 +1,7 @@
 /* Open bodies that were probably meant to be closed. They would be solved as screens, which gives another answer. */
 #include "bem/mesh/repair.h"
 
-/* Rim edges that hang together. */
+/* Edges that hang together, and at which a screen ends: freely, or on another body. */
 typedef struct {
   double length;
   PetscInt edges;
@@ -26,23 +26,33 @@ static Rim *RimOf(Holes *holes, PetscInt h)
   return &holes->rims[Root(holes->parent, *Tail(holes->surface, h))];
 }
 
+static bool EndsScreen(const DH2Surface *surface, const DH2Rings *rings, PetscInt h)
+{
+  const PetscInt next = rings->at[h];
+  return !surface->closed.at[surface->triangles.at[h / 3].body] && (next == h || rings->at[next] != h);
+}
+
 static void Measure(Holes *holes, const DH2Rings *rings)
 {
   const DH2Surface *surface = holes->surface;
   for (PetscInt v = 0; v < surface->vertices.n; v++) holes->parent[v] = v;
   for (PetscInt h = 0; h < rings->n; h++)
-    if (rings->at[h] == h) Join(holes->parent, *Tail(surface, h), *Tail(surface, NextHalfEdge(h)));
-  for (PetscInt h = 0; h < rings->n; h++)
-    if (rings->at[h] == h) RimOf(holes, h)->length += EdgeLength(surface, h), RimOf(holes, h)->edges++;
+    if (EndsScreen(surface, rings, h)) Join(holes->parent, *Tail(surface, h), *Tail(surface, NextHalfEdge(h)));
+  for (PetscInt h = 0; h < rings->n; h++) {
+    if (!EndsScreen(surface, rings, h)) continue;
+    RimOf(holes, h)->length += EdgeLength(surface, h);
+    RimOf(holes, h)->edges++;
+  }
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    if (surface->triangles.at[t].body < 0) continue;
     Body *body = &holes->bodies[surface->triangles.at[t].body];
-    body->area += Length(TriangleNormal(surface, t)) / 2, body->triangles++;
+    body->area += Length(TriangleNormal(surface, t)) / 2;
+    body->triangles++;
     for (PetscInt h = 3 * t; h < 3 * t + 3; h++) {
+      if (EndsScreen(surface, rings, h)) body->squares += EdgeLength(surface, h) * RimOf(holes, h)->length;
       if (rings->at[h] != h) continue;
-      body->squares += EdgeLength(surface, h) * RimOf(holes, h)->length;
       body->pinhole |= RimOf(holes, h)->edges == 3;
-      body->rim_edges++, body->last = h;
+      body->rim_edges++;
+      body->last = h;
     }
   }
 }
@@ -60,7 +70,7 @@ static bool Judge(Holes *holes)
     const bool hole =
         body->squares <= PETSC_PI * body->area || ((body->pinhole || body->rim_edges == 4) && body->triangles > 16);
     const int64_t label = surface->triangles.at[body->last / 3].label;
-    if (surface->closed.at[b] || !(hole || spare || (surface->uncounted && surface->unended))) continue;
+    if (!body->rim_edges || !(hole || spare || (surface->uncounted && surface->unended))) continue;
     if (surface->unended && label == surface->unended && (spare || (hole && RimOf(holes, body->last)->edges <= 6)))
       return DH2_REFUSE(surface, body->last / 3, -1, "leaves a body open and ends the file, " DH2_SEEMS_CUT_OFF);
     if (!*text)

@@ -17,25 +17,34 @@ static const struct {
     {".obj", {"v", "vn", "o", "g", "mtllib", "usemtl"}, DH2ReadOBJ},
 };
 
-static ReadFn *ChooseReader(DH2Scanner s)
+/* By the first word, or else by the extension. */
+static ReadFn *ChooseReader(DH2Scanner s, bool by_name)
 {
   const char *extension = strrchr(s.path, '.');
-  ReadFn *by_name = NULL;
   DH2ScanNextLine(&s);
   const DH2Span word = DH2ScanWord(&s);
   for (size_t f = 0; f < sizeof formats / sizeof *formats; f++) {
+    if (by_name && extension && !strcasecmp(extension, formats[f].extension)) return formats[f].read;
     for (const char *const *first = formats[f].first_words; *first; first++)
       if (DH2SpanIs(word, *first)) return formats[f].read;
-    if (extension && !strcasecmp(extension, formats[f].extension)) by_name = formats[f].read;
   }
-  return by_name;
+  return NULL;
+}
+
+/* The free header of a binary STL file may begin like any other format. */
+static bool StartsLikePLY(DH2Scanner s)
+{
+  return DH2ScanNextLine(&s) && DH2SpanIs(s.rest, "ply") && DH2ScanNextLine(&s) &&
+         (DH2SpanStarts(s.rest, "format ") || DH2SpanStarts(s.rest, "comment "));
 }
 
 static bool ReadFile(DH2Scanner *s, DH2Draft *draft)
 {
-  if (DH2IsBinarySTL(s) && strncmp(s->data, "ply", 3) != 0) return DH2ReadBinarySTL(s, draft);
+  if (DH2IsBinarySTL(s) && !StartsLikePLY(*s)) return DH2ReadBinarySTL(s, draft);
   DH2_TRY(DH2ScanDecode(s));
-  ReadFn *read = ChooseReader(*s);
+  ReadFn *read = ChooseReader(*s, false);
+  if (!read || !strncmp(s->data, "# vtk", 5)) DH2_TRY(DH2RefuseForeign(s));
+  if (!read) read = ChooseReader(*s, true);
   if (!read) return DH2_SCAN_FAIL(s, "this is none of the mesh formats Gmsh, STL, OBJ, PLY, OFF and NumCalc");
   if (read == DH2ReadTextSTL && DH2ResemblesBinarySTL(s)) read = DH2ReadBinarySTL;
   return read(s, draft);

@@ -1,5 +1,6 @@
 /* The life of a DH2Mesh, and its queries. */
 #include "bem/mesh/surface.h"
+#include "io/text.h"
 
 #define CHECK_GIVEN(pointer) PetscCheck(pointer, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The " #pointer " is NULL")
 
@@ -153,22 +154,25 @@ static int64_t NextGroup(DH2Mesh mesh, int64_t after)
   return next;
 }
 
-PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group)
+static bool HasTriangles(DH2Mesh mesh, int64_t group)
+{
+  return group > INT64_MIN && group < INT64_MAX && NextGroup(mesh, group - 1) == group;
+}
+
+static bool Lists(const DH2GroupName *entry, const char name[])
+{
+  DH2Span rest = {entry->text, entry->text + strlen(entry->text)};
+  for (DH2Span word; entry->is_list && !DH2SpanEmpty(word = DH2SpanWord(&rest));)
+    if ((size_t)(word.end - word.begin) == strlen(name) && !memcmp(word.begin, name, strlen(name))) return true;
+  return false;
+}
+
+static PetscErrorCode RefuseName(DH2Mesh mesh, const char name[])
 {
   DH2Fault fault = {0};
-  char list[400] = "", *end;
+  char list[400] = "";
 
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
-  CHECK_GIVEN(name);
-  CHECK_GIVEN(group);
-  int64_t wanted = strtoll(name, &end, 10);
-  if (*end || end == name || wanted == INT64_MIN) wanted = INT64_MAX;
-  for (PetscInt i = mesh->nnames - 1; i >= 0; i--)
-    if (!strcmp(mesh->names[i].text, name)) wanted = mesh->names[i].group;
-  *group = (PetscInt)wanted;
-  if (wanted < INT64_MAX && NextGroup(mesh, wanted - 1) == wanted) PetscFunctionReturn(PETSC_SUCCESS);
-
   int64_t g = NextGroup(mesh, INT64_MIN);
   for (size_t used = 0; g < INT64_MAX && used < 200; g = NextGroup(mesh, g), used = strlen(list)) {
     const char *text;
@@ -178,6 +182,45 @@ PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group
   DH2FaultSet(&fault, PETSC_ERR_USER_INPUT, "The mesh has no group \"%s\"; it has %s%s", name, list,
               g < INT64_MAX ? " and more" : "");
   SETERRQ(PETSC_COMM_SELF, fault.code, "%s", fault.message);
+}
+
+PetscErrorCode DH2MeshFindGroups(DH2Mesh mesh, const char name[], PetscInt *count, PetscInt *groups[])
+{
+  char *end;
+
+  PetscFunctionBegin;
+  CHECK_GIVEN(mesh);
+  CHECK_GIVEN(name);
+  CHECK_GIVEN(count);
+  CHECK_GIVEN(groups);
+  int64_t wanted = strtoll(name, &end, 10);
+  if (*end || end == name) wanted = INT64_MAX;
+  for (PetscInt i = mesh->nnames - 1; i >= 0; i--)
+    if (!strcmp(mesh->names[i].text, name)) wanted = mesh->names[i].group;
+  PetscCall(PetscMalloc1(mesh->nnames + 1, groups));
+  const bool whole = HasTriangles(mesh, wanted);
+  *count = whole;
+  **groups = (PetscInt)wanted;
+  for (const DH2GroupName *entry = mesh->names; !whole && entry < mesh->names + mesh->nnames; entry++)
+    if (Lists(entry, name) && HasTriangles(mesh, entry->group)) (*groups)[(*count)++] = entry->group;
+  if (*count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscFree(*groups));
+  PetscCall(RefuseName(mesh, name));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group)
+{
+  PetscInt count = 0, *groups = NULL;
+
+  PetscFunctionBegin;
+  CHECK_GIVEN(group);
+  PetscCall(DH2MeshFindGroups(mesh, name, &count, &groups));
+  if (groups) *group = groups[0];
+  PetscCall(PetscFree(groups));
+  PetscCheck(count == 1, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT,
+             "The name \"%s\" stands for %" PetscInt_FMT " groups; use DH2MeshFindGroups()", name, count);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[], const PetscBool *closed[])

@@ -1,6 +1,7 @@
 /* Closed bodies among each other: which are cavities, and whether two overlap. Both are tested from just below a
    body's surface, so that bodies may touch. */
 #include "bem/mesh/boxtree.h"
+#include "bem/mesh/panel.h"
 #include "bem/mesh/repair.h"
 
 typedef struct {
@@ -21,14 +22,11 @@ typedef struct {
 static void CountCrossing(PetscInt t, void *ctx)
 {
   Nest *nest = ctx;
-  const DH2Point normal = TriangleNormal(nest->surface, t), along = Minus(nest->to, nest->from);
-  DH2Point corner[3];
-  int positive = 0;
-  for (int k = 0; k < 3; k++) corner[k] = Minus(Corner(nest->surface, t, k), nest->from);
-  const double first = Dot(normal, corner[0]), last = first - Dot(normal, along);
-  if ((first > 0) == (last > 0)) return;
-  for (int k = 0; k < 3; k++) positive += Dot(along, Cross(corner[k], corner[(k + 1) % 3])) > 0;
-  if (positive == (first > last ? 3 : 0)) nest->crossings++, nest->crossed = t;
+  const DH2Surface *surface = nest->surface;
+  if (!SegmentCrosses(nest->from, nest->to, Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2)))
+    return;
+  nest->crossings++;
+  nest->crossed = t;
 }
 
 /* Counts the other bodies' triangles on the segment. */
@@ -111,7 +109,7 @@ static bool CheckOverlaps(Nest *nest)
   return true;
 }
 
-bool DH2SurfaceNest(DH2Surface *surface, double tolerance)
+bool DH2SurfaceNest(DH2Surface *surface, double tolerance, DH2BodyRole roles[])
 {
   Nest nest = {.surface = surface, .tolerance = tolerance};
   int64_t closed = 0;
@@ -121,6 +119,7 @@ bool DH2SurfaceNest(DH2Surface *surface, double tolerance)
                   FindCavities(&nest) && CheckOverlaps(&nest);
   for (int64_t t = 0; ok && t < surface->triangles.n; t++)
     if (nest.bodies[surface->triangles.at[t].body].cavity) TurnOver(&surface->triangles.at[t]);
+  for (int64_t b = 0; ok && b < surface->closed.n; b++) roles[b].cavity = nest.bodies[b].cavity;
   DH2BoxTreeFree(&nest.tree);
   free(nest.bodies);
   return ok;

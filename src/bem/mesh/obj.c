@@ -1,7 +1,7 @@
 /* Wavefront OBJ. A first pass takes the vertices, since a face may use later ones, and a second pass the faces. */
 #include "bem/mesh/draft.h"
 
-/* Of these statements, the first kind that names several parts makes the groups. */
+/* Of these statements, the first kind that gives the faces several names makes the groups. */
 static const char *const namers[] = {"g", "usemtl", "o"};
 enum { NNAMERS = sizeof namers / sizeof *namers };
 
@@ -25,24 +25,39 @@ static bool IsKeyword(DH2Span word)
   return (*word.begin | 32) >= 'a' && (*word.begin | 32) <= 'z' && !memchr(word.begin, 0, word.end - word.begin);
 }
 
+typedef struct {
+  DH2Span current, first; /* the name in force, and that of the first face */
+  int rank;               /* 1 if the faces have one name, and 2 if they have several, or only some have one */
+} Naming;
+
+static void NameFace(Naming *naming, bool first_face)
+{
+  const ptrdiff_t length = naming->current.end - naming->current.begin;
+  if (first_face) naming->first = naming->current, naming->rank = length > 0;
+  if (length != naming->first.end - naming->first.begin ||
+      (length && memcmp(naming->current.begin, naming->first.begin, length) != 0))
+    naming->rank = 2;
+}
+
 static bool ReadVertices(DH2Scanner s, DH2Draft *draft, const char **namer)
 {
-  DH2Span first[NNAMERS] = {{0}};
-  int rank[NNAMERS] = {0}, best = 0; /* 1 for one name, 2 for several */
+  Naming namings[NNAMERS] = {0};
+  int64_t faces = 0;
+  int best = 0;
   for (DH2Span word; NextStatement(&s, &word);) {
     if (!IsKeyword(word))
       return DH2_SCAN_FAIL(&s, "expected a statement such as \"v\" or \"f\", found \"%.*s\"", DH2_QUOTE(word));
     if (DH2SpanIs(word, "surf")) return DH2_SCAN_FAIL(&s, "this is a free-form surface; export the model as polygons");
     if (DH2SpanIs(word, "v")) DH2_TRY(DH2DraftScanVertex(draft, &s, DH2_TEXT));
+    const bool face = DH2SpanIs(word, "f");
     for (int i = 0; i < NNAMERS; i++) {
-      if (!DH2SpanIs(word, namers[i]) || DH2SpanEmpty(s.rest)) continue;
-      const ptrdiff_t length = s.rest.end - s.rest.begin;
-      if (!rank[i]) first[i] = s.rest, rank[i] = 1;
-      if (length != first[i].end - first[i].begin || memcmp(s.rest.begin, first[i].begin, length) != 0) rank[i] = 2;
+      if (face) NameFace(&namings[i], !faces);
+      else if (DH2SpanIs(word, namers[i])) namings[i].current = s.rest;
     }
+    faces += face;
   }
   for (int i = 1; i < NNAMERS; i++)
-    if (rank[i] > rank[best]) best = i;
+    if (namings[i].rank > namings[best].rank) best = i;
   *namer = namers[best];
   return true;
 }
@@ -101,5 +116,6 @@ bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft)
     else if (DH2SpanStarts(word, "v") && DH2ScanIsUnended(s) && !IsLastVertexUsed(&draft->surface))
       return DH2_SCAN_FAIL(s, "vertices that no face uses end the file, " DH2_SEEMS_CUT_OFF);
   }
+  for (int64_t i = 0; i < draft->surface.names.n; i++) draft->surface.names.at[i].is_list = namer == namers[0];
   return true;
 }

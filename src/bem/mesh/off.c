@@ -15,14 +15,31 @@ static bool ReadKeyword(DH2Scanner *s)
   return true;
 }
 
+/* The format has no lines: a vertex or a face may go on in the next one. */
+static bool ReadVertex(DH2Scanner *s, DH2Draft *draft)
+{
+  DH2Point point;
+  DH2_TRY(DH2ScanLine(s, "a vertex"));
+  for (int k = 0; k < 3; k++) DH2_TRY(DH2ScanRecord(s, "a coordinate") && DH2ScanCoordinate(s, DH2_TEXT, &point.x[k]));
+  return DH2SurfaceAddVertex(&draft->surface, point);
+}
+
+static bool ReadCounts(DH2Scanner *s, int64_t *nvertices, int64_t *nfaces)
+{
+  DH2_TRY(DH2ScanRecord(s, "the number of vertices") && DH2ScanCount(s, DH2_TEXT, "vertices", 6, nvertices));
+  const bool apart = DH2SpanEmpty(s->rest);
+  DH2_TRY(DH2ScanRecord(s, "the number of faces") && DH2ScanCount(s, DH2_TEXT, "faces", 2, nfaces));
+  return !apart || DH2ScanRecord(s, "the number of edges");
+}
+
 bool DH2ReadOFF(DH2Scanner *s, DH2Draft *draft)
 {
   int64_t nvertices, nfaces;
   draft->surface.noun = "the face on line";
-  DH2_TRY(DH2ScanLine(s, "\"OFF\"") && ReadKeyword(s) && DH2ScanRecord(s, "the number of vertices"));
-  DH2_TRY(DH2ScanCount(s, DH2_TEXT, "vertices", 6, &nvertices) && DH2ScanCount(s, DH2_TEXT, "faces", 2, &nfaces));
-  while (nvertices--) DH2_TRY(DH2ScanLine(s, "a vertex") && DH2DraftScanVertex(draft, s, DH2_TEXT));
-  while (nfaces--) DH2_TRY(DH2ScanLine(s, "a face") && DH2DraftScanPolygon(draft, s, DH2_TEXT, DH2_TEXT, s->line));
+  DH2_TRY(DH2ScanLine(s, "\"OFF\"") && ReadKeyword(s) && ReadCounts(s, &nvertices, &nfaces));
+  while (nvertices--) DH2_TRY(ReadVertex(s, draft));
+  while (nfaces--)
+    DH2_TRY(DH2ScanLine(s, "a face") && DH2DraftScanPolygon(draft, s, DH2_TEXT, DH2_TEXT, true, s->line));
   while (DH2ScanNextLine(s)) { /* some writers list the edges here */
     for (int i = 0; i < 3; i++) DH2ScanWord(s);
     if (!DH2SpanEmpty(DH2ScanWord(s))) return DH2_SCAN_FAIL(s, "the file holds more than its counts say");

@@ -1,76 +1,48 @@
 /* Bodies and their outsides.
 
-   Triangle t has the sides 2 t, to which its normal points, and 2 t + 1. Two sides that face each other across an edge
-   belong to one sheet. Joining sheets around rims as well gives shells, each of which bounds one region of space.
-   Of a body's shells the outer one alone has a positive volume. A triangle with one side in it is part of a closed
-   surface, one with both sides is part of a screen, and one with none is an inner wall. */
+   Two sides of triangles that face each other across an edge, or round a rim, belong to one shell, which bounds one
+   region of space. Of the shells of a connected component, the outer one alone has a positive volume. A triangle with
+   one side in it is part of a closed surface. One with both sides in the same shell is part of a screen, and any other
+   is an inner wall. A body is a connected closed surface, or a screen as far as it does not branch. */
 #include "bem/mesh/repair.h"
 
-typedef struct {
-  double angle; /* of a triangle around an edge */
-  PetscInt h;
-} Wing;
+typedef enum { CLOSED, SCREEN, WALL } Kind;
 
 typedef struct {
-  PetscInt outer; /* the shell */
-  PetscInt first; /* a triangle */
+  PetscInt outer;       /* the shell */
+  PetscInt closed_body; /* its first one, or -1 */
   double area;
-  double agreement; /* in a screen: the area that faces as the first triangle does, less the rest */
-} Body;
+} Component;
 
 typedef struct {
   DH2Surface *surface;
-  const PetscInt *ring;
-  PetscInt *sheet, *shell, *part; /* disjoint sets: of sides, of sides, and of triangles */
-  double *volume;                 /* for each shell, at its root */
-  DH2_ARRAY(Wing) wings;
-  Body *bodies;
-  PetscInt nbodies;
+  const DH2Rings *rings;
+  DH2Wings wings;
+  PetscInt *shell, *sheet;    /* disjoint sets of sides; a sheet ends at rims and where the surface branches */
+  PetscInt *component, *body; /* disjoint sets of triangles */
+  double *volume;             /* for each shell, at its root */
+  Component *components;      /* at their roots */
+  double *agreement; /* at the root of a screen: the area that faces as its first triangle does, less the rest */
 } Sides;
 
-static int CompareWings(const void *a, const void *b)
+/* A ring ascends, so this holds for its last half-edge alone. */
+static bool StandsForEdge(const Sides *s, PetscInt h)
 {
-  const double difference = ((const Wing *)a)->angle - ((const Wing *)b)->angle;
-  return (difference > 0) - (difference < 0);
-}
-
-/* Sorts the triangles at a junction counterclockwise around the half-edge h. */
-static bool SortWings(Sides *s, PetscInt h)
-{
-  const DH2Point origin = EdgePoint(s->surface, h, 0), axis = Minus(EdgePoint(s->surface, h, 1), origin);
-  const DH2Point y = TriangleNormal(s->surface, h / 3), x = Cross(y, axis);
-  Wing *wings = s->wings.at;
-  for (int64_t i = 0; i < s->wings.n; i++) {
-    const DH2Point tip = Minus(EdgePoint(s->surface, wings[i].h, 2), origin);
-    wings[i].angle = atan2(Dot(tip, y) / Length(y), Dot(tip, x) / Length(x));
-  }
-  qsort(wings, s->wings.n, sizeof *wings, CompareWings);
-  for (int64_t i = 0; i < s->wings.n; i++) {
-    const Wing *next = &wings[(i + 1) % s->wings.n];
-    if (fabs(remainder(next->angle - wings[i].angle, 2 * M_PI)) < 1e-6)
-      return DH2_REFUSE(s->surface, wings[i].h / 3, next->h / 3,
-                        "lie on top of each other; unite the bodies that touch there, and mesh them again");
-  }
-  return true;
-}
-
-/* The side of g's triangle that faces counterclockwise around h. */
-static PetscInt Ahead(const DH2Surface *surface, PetscInt g, PetscInt h)
-{
-  return 2 * (g / 3) + (*Tail(surface, g) != *Tail(surface, h));
+  return s->rings->at[h] <= h;
 }
 
 static bool JoinAround(Sides *s, PetscInt h)
 {
-  s->wings.n = 0;
-  for (PetscInt g = h; !s->wings.n || g != h; g = s->ring[g])
-    DH2_TRY(DH2_APPEND(s->surface->fault, s->wings, (Wing){.h = g}));
-  if (s->wings.n > 2) DH2_TRY(SortWings(s, h));
+  DH2_TRY(DH2SurfaceListWings(s->surface, s->rings, h, NULL, &s->wings));
   for (int64_t i = 0; i < s->wings.n; i++) {
-    const PetscInt g = s->wings.at[i].h, next = s->wings.at[(i + 1) % s->wings.n].h;
-    Join(s->shell, Ahead(s->surface, g, h), Ahead(s->surface, next, h) ^ 1);
-    if (next != g) Join(s->sheet, Ahead(s->surface, g, h), Ahead(s->surface, next, h) ^ 1);
-    Join(s->part, g / 3, next / 3);
+    const DH2Wing wing = s->wings.at[i], next = s->wings.at[(i + 1) % s->wings.n];
+    const PetscInt ahead = SideAhead(s->surface, wing.h, h), facing = SideAhead(s->surface, next.h, h) ^ 1;
+    if (s->wings.n > 2 && fabs(remainder(next.angle - wing.angle, 2 * M_PI)) < 1e-6)
+      return DH2_REFUSE(s->surface, wing.h / 3, next.h / 3,
+                        "lie on top of each other; unite the bodies that touch there, and mesh them again");
+    Join(s->shell, ahead, facing);
+    if (s->wings.n == 2) Join(s->sheet, ahead, facing);
+    Join(s->component, wing.h / 3, next.h / 3);
   }
   return true;
 }
@@ -78,93 +50,125 @@ static bool JoinAround(Sides *s, PetscInt h)
 static bool JoinSides(Sides *s)
 {
   const PetscInt n = s->surface->triangles.n;
-  for (PetscInt i = 0; i < 2 * n; i++) s->sheet[i] = s->shell[i] = i, s->part[i / 2] = i / 2;
+  for (PetscInt i = 0; i < 2 * n; i++) s->sheet[i] = s->shell[i] = i;
+  for (PetscInt t = 0; t < n; t++) s->component[t] = s->body[t] = t;
   for (PetscInt h = 0; h < 3 * n; h++)
-    if (s->ring[h] <= h) DH2_TRY(JoinAround(s, h)); /* a ring ascends, so this is its last half-edge */
-  for (PetscInt i = 0; i < 2 * n; i++) s->sheet[i] = Root(s->sheet, i), s->shell[i] = Root(s->shell, i);
+    if (StandsForEdge(s, h)) DH2_TRY(JoinAround(s, h));
+  Flatten(s->sheet, 2 * n);
+  Flatten(s->shell, 2 * n);
+  Flatten(s->component, n);
   return true;
 }
 
-static bool FindBodies(Sides *s)
+static Component *ComponentOf(const Sides *s, PetscInt t)
 {
-  DH2Surface *surface = s->surface;
-  DH2Triangle *triangles = surface->triangles.at;
+  return &s->components[s->component[t]];
+}
+
+static void FindOuterShells(Sides *s)
+{
+  const DH2Surface *surface = s->surface;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    const PetscInt first = Root(s->part, t);
-    triangles[t].body = first == t ? s->nbodies++ : triangles[first].body;
-  }
-  DH2_TRY(DH2_ALLOCATE(surface->fault, s->bodies, s->nbodies));
-  for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    const PetscInt first = Root(s->part, t);
-    Body *body = &s->bodies[triangles[t].body];
-    if (first == t) *body = (Body){.outer = 2 * t, .first = t};
+    if (s->component[t] == t) s->components[t] = (Component){.outer = 2 * t, .closed_body = -1};
     const DH2Point normal = TriangleNormal(surface, t);
-    const double cone = Dot(normal, Minus(Corner(surface, t, 0), Corner(surface, first, 0))) / 6;
+    const double cone = Dot(normal, Minus(Corner(surface, t, 0), Corner(surface, s->component[t], 0))) / 6;
     s->volume[s->shell[2 * t]] += cone;
     s->volume[s->shell[2 * t + 1]] -= cone;
-    body->area += Length(normal) / 2;
-    body->agreement += s->sheet[2 * t] == 2 * first ? Length(normal) : -Length(normal);
+    ComponentOf(s, t)->area += Length(normal) / 2;
   }
   for (PetscInt i = 0; i < 2 * surface->triangles.n; i++) {
-    Body *body = &s->bodies[triangles[i / 2].body];
-    if (s->volume[s->shell[i]] > s->volume[body->outer]) body->outer = s->shell[i];
+    Component *component = ComponentOf(s, i / 2);
+    if (s->volume[s->shell[i]] > s->volume[component->outer]) component->outer = s->shell[i];
   }
+}
+
+static Kind KindOf(const Sides *s, PetscInt t)
+{
+  const PetscInt front = s->shell[2 * t], back = s->shell[2 * t + 1], outer = ComponentOf(s, t)->outer;
+  return front == back ? SCREEN : front == outer || back == outer ? CLOSED : WALL;
+}
+
+static void JoinBodies(Sides *s)
+{
+  const PetscInt *ring = s->rings->at;
+  for (PetscInt h = 0; h < s->rings->n; h++) {
+    const bool branches = ring[ring[h]] != h;
+    if (branches && KindOf(s, h / 3) != CLOSED) continue;
+    PetscInt g = ring[h];
+    while (branches && KindOf(s, g / 3) != CLOSED) g = ring[g];
+    Join(s->body, h / 3, g / 3);
+  }
+  Flatten(s->body, s->surface->triangles.n);
+}
+
+static bool AddBody(Sides *s, PetscInt t, DH2BodyRoles *roles)
+{
+  DH2Surface *surface = s->surface;
+  Component *component = ComponentOf(s, t);
+  const Kind kind = KindOf(s, t);
+  if (kind == CLOSED && !(s->volume[component->outer] > 1e-13 * pow(component->area, 1.5)))
+    return DH2_REFUSE(surface, t, -1, "is part of a closed surface with no volume; mesh a screen as one layer");
+  if (kind == SCREEN && s->sheet[2 * t] == s->sheet[2 * t + 1])
+    return DH2_REFUSE(surface, t, -1, "lies on a surface with only one side, like a Moebius strip");
+  if (kind == CLOSED && component->closed_body < 0) component->closed_body = surface->closed.n;
+  const DH2BodyRole role = {.wall = kind == WALL, .inner = s->shell[2 * t] != component->outer};
+  surface->triangles.at[t].body = surface->closed.n;
+  return DH2_APPEND(surface->fault, *roles, role) &&
+         DH2_APPEND(surface->fault, surface->closed, kind == CLOSED ? PETSC_TRUE : PETSC_FALSE);
+}
+
+static bool NumberBodies(Sides *s, DH2BodyRoles *roles)
+{
+  DH2Triangle *triangles = s->surface->triangles.at;
+  for (PetscInt t = 0; t < s->surface->triangles.n; t++) {
+    if (s->body[t] == t) DH2_TRY(AddBody(s, t, roles));
+    triangles[t].body = triangles[s->body[t]].body;
+  }
+  for (PetscInt t = 0; t < s->surface->triangles.n; t++)
+    roles->at[triangles[t].body].host = KindOf(s, t) == CLOSED ? -1 : ComponentOf(s, t)->closed_body;
   return true;
 }
 
-static bool CheckScreen(const Sides *s, PetscInt t)
+static bool FacesAsFirst(const Sides *s, PetscInt t)
 {
-  for (PetscInt h = 3 * t; h < 3 * t + 3; h++)
-    if (s->ring[s->ring[h]] != h)
-      return DH2_REFUSE(s->surface, t, s->ring[h] / 3,
-                        "meet at an edge of three or more faces, where a screen branches off; give the screen a "
-                        "thickness, or part it from the rest");
-  return s->sheet[2 * t] != s->sheet[2 * t + 1] ||
-         DH2_REFUSE(s->surface, t, -1, "lies on a surface with only one side, like a Moebius strip");
+  return s->sheet[2 * t] == s->sheet[2 * s->body[t]];
 }
 
-static bool ClassifyBodies(Sides *s)
+static void TurnOutward(Sides *s)
 {
   DH2Surface *surface = s->surface;
-  for (int64_t b = 0; b < s->nbodies; b++) {
-    const Body *body = &s->bodies[b];
-    const bool closed =
-        s->shell[2 * body->first] != s->shell[2 * body->first + 1] || s->shell[2 * body->first] != body->outer;
-    if (closed && !(s->volume[body->outer] > 1e-13 * pow(body->area, 1.5)))
-      return DH2_REFUSE(surface, body->first, -1,
-                        "is part of a closed surface with no volume; mesh a screen as one layer");
-    DH2_TRY(DH2_APPEND(surface->fault, surface->closed, closed ? PETSC_TRUE : PETSC_FALSE));
-  }
-  return true;
-}
-
-static bool TurnOutward(Sides *s)
-{
-  DH2Surface *surface = s->surface;
+  for (PetscInt t = 0; t < surface->triangles.n; t++)
+    s->agreement[s->body[t]] += (FacesAsFirst(s, t) ? 1 : -1) * Length(TriangleNormal(surface, t));
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    DH2Triangle *triangle = &surface->triangles.at[t];
-    const Body *body = &s->bodies[triangle->body];
-    const bool front = s->shell[2 * t] == body->outer, back = s->shell[2 * t + 1] == body->outer;
-    if (front && back) DH2_TRY(CheckScreen(s, t));
-    if (!front && !back) triangle->body = -1;
-    else if (front && back ? (s->sheet[2 * t] == 2 * body->first) != (body->agreement >= 0) : back) TurnOver(triangle);
+    const Kind kind = KindOf(s, t);
+    if (kind == CLOSED ? s->shell[2 * t] != ComponentOf(s, t)->outer
+                       : kind == SCREEN && FacesAsFirst(s, t) != (s->agreement[s->body[t]] >= 0))
+      TurnOver(&surface->triangles.at[t]);
   }
-  return true;
 }
 
-bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings)
+bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings, DH2BodyRoles *roles)
 {
   DH2Fault *fault = surface->fault;
   const int64_t n = surface->triangles.n;
-  Sides s = {.surface = surface, .ring = rings->at};
-  const bool ok = DH2_ALLOCATE(fault, s.sheet, 2 * n) && DH2_ALLOCATE(fault, s.shell, 2 * n) &&
-                  DH2_ALLOCATE(fault, s.part, n) && DH2_ALLOCATE(fault, s.volume, 2 * n) && JoinSides(&s) &&
-                  FindBodies(&s) && ClassifyBodies(&s) && TurnOutward(&s);
+  Sides s = {.surface = surface, .rings = rings};
+  bool ok = DH2_ALLOCATE(fault, s.sheet, 2 * n) && DH2_ALLOCATE(fault, s.shell, 2 * n) &&
+            DH2_ALLOCATE(fault, s.component, n) && DH2_ALLOCATE(fault, s.body, n) &&
+            DH2_ALLOCATE(fault, s.volume, 2 * n) && DH2_ALLOCATE(fault, s.components, n) &&
+            DH2_ALLOCATE(fault, s.agreement, n) && JoinSides(&s);
+  if (ok) {
+    FindOuterShells(&s);
+    JoinBodies(&s);
+    ok = NumberBodies(&s, roles);
+  }
+  if (ok) TurnOutward(&s);
   free(s.sheet);
   free(s.shell);
-  free(s.part);
+  free(s.component);
+  free(s.body);
   free(s.volume);
+  free(s.components);
+  free(s.agreement);
   free(s.wings.at);
-  free(s.bodies);
   return ok;
 }

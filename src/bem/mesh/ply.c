@@ -121,7 +121,7 @@ static bool ReadRecords(DH2Scanner *s, const Header *header, const Element *elem
       const Property *p = &header->properties.at[j];
       if (!draft || p->meaning == OTHER) DH2_TRY(SkipProperty(s, p));
       else if (p->meaning == CORNERS)
-        DH2_TRY(DH2DraftScanPolygon(draft, s, p->count, p->value, s->binary ? i : s->line));
+        DH2_TRY(DH2DraftScanPolygon(draft, s, p->count, p->value, false, s->binary ? i : s->line));
       else DH2_TRY(DH2ScanCoordinate(s, p->value, &point.x[p->meaning]));
     }
     if (!s->binary && !DH2SpanEmpty(DH2ScanWord(s)))

@@ -1,7 +1,31 @@
 /* Polygons into triangles, by cutting off ears: always the one with the shortest diagonal. */
 #include "bem/mesh/draft.h"
 
+/* How many triangles have each edge, or each set of three vertices. */
 typedef struct {
+  DH2Keys keys;
+  DH2_ARRAY(int) count;
+} Uses;
+
+static bool CountUse(DH2Fault *fault, Uses *uses, const PetscInt v[], int change)
+{
+  int64_t key[3], number;
+  DH2_TRY(DH2KeysAdd(fault, &uses->keys, SortedKey(uses->keys.width, v, uses->keys.width, key), &number));
+  if (number == uses->count.n) DH2_TRY(DH2_APPEND(fault, uses->count, 0));
+  uses->count.at[number] += change;
+  return true;
+}
+
+static int UsesOf(const Uses *uses, const PetscInt v[])
+{
+  int64_t key[3];
+  const int64_t number = DH2KeysFind(&uses->keys, SortedKey(uses->keys.width, v, uses->keys.width, key));
+  return number < 0 || number >= uses->count.n ? 0 : uses->count.at[number];
+}
+
+typedef struct {
+  const PetscInt *v;
+  const Uses *taken; /* edges to avoid, or NULL */
   DH2Point normal, point[DH2_MAX_CORNERS];
   int previous[DH2_MAX_CORNERS], next[DH2_MAX_CORNERS];
   double cost[DH2_MAX_CORNERS]; /* of cutting a corner off: infinite unless it is an ear */
@@ -26,7 +50,8 @@ static double Cost(const Polygon *polygon, int i)
   }
   /* The slight skew decides between a rectangle's diagonals by place alone, so that two copies are cut alike. */
   const DH2Point diagonal = Minus(c, a);
-  return Length(diagonal) + 1e-6 * fabs(Dot(diagonal, (DH2Point){{1, M_SQRT2, M_PI}}));
+  const bool taken = polygon->taken && UsesOf(polygon->taken, (PetscInt[]){polygon->v[before], polygon->v[after]}) > 1;
+  return (taken ? 1e9 : 1) * (Length(diagonal) + 1e-6 * fabs(Dot(diagonal, (DH2Point){{1, M_SQRT2, M_PI}})));
 }
 
 static void StartPolygon(const DH2Surface *surface, int n, const PetscInt v[], Polygon *polygon)
@@ -54,20 +79,25 @@ static bool IsFlat(const Polygon *polygon, int start)
   return true;
 }
 
-static bool CutEars(DH2Surface *surface, int n, const PetscInt v[], DH2Triangle model)
+/* Sets the polygon's triangles, which exist already. */
+static bool CutEars(DH2Draft *draft, const DH2CutPolygon *cut, const Uses *taken)
 {
+  DH2Surface *surface = &draft->surface;
+  const PetscInt *v = draft->corners.at + cut->corner;
+  const int n = cut->n;
   Polygon polygon;
+  polygon.v = v;
+  polygon.taken = taken;
   StartPolygon(surface, n, v, &polygon);
   for (int left = n, start = 0; left > 2; left--) {
     int ear = start;
     for (int i = polygon.next[start]; i != start; i = polygon.next[i])
       if (polygon.cost[i] < polygon.cost[ear]) ear = i;
     const int before = polygon.previous[ear], after = polygon.next[ear];
-    model.v[0] = v[before], model.v[1] = v[ear], model.v[2] = v[after];
-    DH2_TRY(DH2SurfaceAddTriangle(surface, model));
+    const int64_t t = cut->triangle + n - left;
+    memcpy(surface->triangles.at[t].v, (PetscInt[]){v[before], v[ear], v[after]}, sizeof(PetscInt[3]));
     if (isinf(polygon.cost[ear]) && !IsFlat(&polygon, ear))
-      return DH2_REFUSE(surface, surface->triangles.n - 1, -1,
-                        "is a polygon whose sides cross; check the order of its corners");
+      return DH2_REFUSE(surface, t, -1, "is a polygon whose sides cross; check the order of its corners");
     polygon.next[before] = start = after;
     polygon.previous[after] = before;
     if (left == 3) break;
@@ -75,6 +105,15 @@ static bool CutEars(DH2Surface *surface, int n, const PetscInt v[], DH2Triangle 
     polygon.cost[after] = Cost(&polygon, after);
   }
   return true;
+}
+
+static bool AddPolygon(DH2Draft *draft, int n, const PetscInt v[], DH2Triangle model)
+{
+  DH2Surface *surface = &draft->surface;
+  const DH2CutPolygon cut = {surface->triangles.n, draft->corners.n, n};
+  for (int i = 0; i < n; i++) DH2_TRY(DH2_APPEND(surface->fault, draft->corners, v[i]));
+  for (int i = 2; i < n; i++) DH2_TRY(DH2SurfaceAddTriangle(surface, model));
+  return DH2_APPEND(surface->fault, draft->cut, cut) && CutEars(draft, &cut, NULL);
 }
 
 bool DH2DraftPolygon(DH2Draft *draft, int n, const PetscInt v[], DH2Triangle model)
@@ -86,9 +125,62 @@ bool DH2DraftPolygon(DH2Draft *draft, int n, const PetscInt v[], DH2Triangle mod
     if (Distance(x[v[i]], x[v[(i + 1) % n]]) > 0) distinct[count++] = v[i];
   if (count > 3) {
     draft->polygons += !model.derived;
-    return CutEars(&draft->surface, count, distinct, model);
+    return AddPolygon(draft, count, distinct, model);
   }
   if (n < 3) return true; /* a point or a line */
   for (int k = 0; k < 3; k++) model.v[k] = count == 3 ? distinct[k] : v[k];
   return DH2SurfaceAddTriangle(&draft->surface, model);
+}
+
+/* ---- Diagonals that other faces have too ---- */
+
+static bool CountEdges(DH2Surface *surface, int64_t first, int64_t count, int change, Uses *edges)
+{
+  for (const DH2Triangle *t = surface->triangles.at + first; t < surface->triangles.at + first + count; t++)
+    for (int k = 0; k < 3; k++)
+      DH2_TRY(CountUse(surface->fault, edges, (PetscInt[]){t->v[k], t->v[(k + 1) % 3]}, change));
+  return true;
+}
+
+/* Each ear but the last was cut off from its last corner to its first. A fin on a diagonal makes only three uses. */
+static bool SharesDiagonal(const DH2Surface *surface, const DH2CutPolygon *cut, const Uses *edges)
+{
+  for (const DH2Triangle *t = surface->triangles.at + cut->triangle, *last = t + cut->n - 3; t < last; t++)
+    if (UsesOf(edges, (PetscInt[]){t->v[2], t->v[0]}) >= 4) return true;
+  return false;
+}
+
+/* A face that is there twice is to be cut alike, so that the repair finds it. */
+static bool IsRepeated(const DH2Surface *surface, const DH2CutPolygon *cut, const Uses *faces)
+{
+  for (int i = 0; i < cut->n - 2; i++)
+    if (UsesOf(faces, surface->triangles.at[cut->triangle + i].v) < 2) return false;
+  return true;
+}
+
+static bool Separate(DH2Draft *draft, Uses *edges, Uses *faces)
+{
+  DH2Surface *surface = &draft->surface;
+  DH2_TRY(CountEdges(surface, 0, surface->triangles.n, 1, edges));
+  for (int64_t i = 0; i < draft->cut.n; i++) {
+    const DH2CutPolygon *cut = &draft->cut.at[i];
+    if (!SharesDiagonal(surface, cut, edges)) continue;
+    for (int64_t t = 0, n = faces->count.n ? 0 : surface->triangles.n; t < n; t++)
+      DH2_TRY(CountUse(surface->fault, faces, surface->triangles.at[t].v, 1));
+    if (IsRepeated(surface, cut, faces)) continue;
+    DH2_TRY(CountEdges(surface, cut->triangle, cut->n - 2, -1, edges) && CutEars(draft, cut, edges) &&
+            CountEdges(surface, cut->triangle, cut->n - 2, 1, edges));
+  }
+  return true;
+}
+
+bool DH2DraftSeparateDiagonals(DH2Draft *draft)
+{
+  Uses edges = {.keys.width = 2}, faces = {.keys.width = 3};
+  const bool ok = !draft->cut.n || Separate(draft, &edges, &faces);
+  DH2KeysFree(&edges.keys);
+  DH2KeysFree(&faces.keys);
+  free(edges.count.at);
+  free(faces.count.at);
+  return ok;
 }

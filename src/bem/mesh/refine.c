@@ -190,20 +190,6 @@ static bool RunStages(Refiner *r)
   return true;
 }
 
-static bool CopyMesh(DH2Mesh mesh, DH2Surface *surface)
-{
-  for (PetscInt v = 0; v < mesh->nvertices; v++) DH2_TRY(DH2SurfaceAddVertex(surface, mesh->vertices[v]));
-  for (PetscInt b = 0; b < mesh->nbodies; b++) DH2_TRY(DH2_APPEND(surface->fault, surface->closed, mesh->closed[b]));
-  for (PetscInt i = 0; i < mesh->nnames; i++) DH2_TRY(DH2_APPEND(surface->fault, surface->names, mesh->names[i]));
-  for (PetscInt t = 0; t < mesh->ntriangles; t++) {
-    const PetscInt *v = &mesh->triangles[3 * t];
-    DH2_TRY(DH2SurfaceAddTriangle(
-        surface, (DH2Triangle){.v = {v[0], v[1], v[2]}, .group = mesh->groups[t], .body = mesh->bodies[t]}));
-  }
-  memcpy(surface->note, mesh->note, sizeof surface->note);
-  return true;
-}
-
 static bool CheckLength(const DH2Surface *surface, double max_edge)
 {
   double expected = 0;
@@ -236,7 +222,7 @@ PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined)
   PetscFunctionBegin;
   PetscCall(DH2MeshGetComm(mesh, &comm));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank && CopyMesh(mesh, &surface)) DH2SurfaceRefine(&surface, max_edge);
+  if (!rank && DH2SurfaceFromMesh(mesh, &surface)) DH2SurfaceRefine(&surface, max_edge);
   PetscCall(DH2SurfacePublish(comm, &surface, refined));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

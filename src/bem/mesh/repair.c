@@ -5,6 +5,7 @@
 typedef struct {
   DH2Surface *surface;
   DH2Rings rings;
+  DH2BodyRoles roles;
   double extent, rounding; /* the bounding box's diagonal, and the error of a coordinate in double precision */
   int64_t welded, empty, repeated, regrouped;
 } Repair;
@@ -149,6 +150,38 @@ static bool CloseSeams(Repair *r, double tolerance)
   return true;
 }
 
+/* Drops inner walls, and screens that stand in a solid. The other bodies close up their numbers. */
+static bool DropWalls(Repair *r)
+{
+  DH2Surface *surface = r->surface;
+  PetscInt *number, kept = 0;
+  bool divided = false;
+  DH2_TRY(DH2_ALLOCATE(surface->fault, number, r->roles.n));
+  for (PetscInt b = 0; b < r->roles.n; b++) {
+    const DH2BodyRole *role = &r->roles.at[b];
+    const bool in_fluid = role->host < 0 || role->inner == r->roles.at[role->host].cavity;
+    divided = divided || (role->wall && in_fluid);
+    number[b] = in_fluid && !role->wall ? kept++ : -1;
+    if (number[b] >= 0) surface->closed.at[number[b]] = surface->closed.at[b];
+  }
+  surface->closed.n = kept;
+  for (int64_t t = 0; t < surface->triangles.n; t++)
+    surface->triangles.at[t].body = number[surface->triangles.at[t].body];
+  free(number);
+  DH2SurfaceNote(surface, "dropped", DropMarked(surface), "triangle of an inner wall", "triangles of inner walls");
+  if (divided) DH2SurfaceRemark(surface, DH2_NOTE_CAVITY_WALL);
+  return true;
+}
+
+static bool CheckScreens(Repair *r)
+{
+  DH2Surface *surface = r->surface;
+  bool any = false;
+  for (int64_t b = 0; b < surface->closed.n; b++) any = any || !surface->closed.at[b];
+  return !any || (DH2SurfaceLinkEdges(surface, &r->rings) && DH2SurfaceCheckHoles(surface, &r->rings) &&
+                  DH2SurfaceCheckContacts(surface, &r->rings));
+}
+
 static bool RunSteps(Repair *r, double precision)
 {
   DH2Surface *surface = r->surface;
@@ -158,9 +191,8 @@ static bool RunSteps(Repair *r, double precision)
   DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
   DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
   DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");
-  DH2_TRY(DH2SurfaceOrient(surface, &r->rings) && DH2SurfaceCheckHoles(surface, &r->rings));
-  DH2SurfaceNote(surface, "dropped", DropMarked(surface), "triangle of an inner wall", "triangles of inner walls");
-  DH2_TRY(DH2SurfaceNest(surface, DH2_FILE_PRECISION * r->extent));
+  DH2_TRY(DH2SurfaceOrient(surface, &r->rings, &r->roles) &&
+          DH2SurfaceNest(surface, DH2_FILE_PRECISION * r->extent, r->roles.at) && DropWalls(r) && CheckScreens(r));
   for (int64_t t = 0; t < surface->triangles.n; t++)
     turned += surface->triangles.at[t].turned && !surface->triangles.at[t].derived;
   DH2SurfaceNote(surface, "turned", turned, "triangle over", "triangles over");
@@ -172,5 +204,6 @@ bool DH2SurfaceRepair(DH2Surface *surface, double precision)
   Repair r = {.surface = surface};
   const bool ok = RunSteps(&r, precision);
   free(r.rings.at);
+  free(r.roles.at);
   return ok;
 }

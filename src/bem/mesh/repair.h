@@ -18,15 +18,26 @@ bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double toler
 /* Splits triangles where a rim vertex lies on their rim edge. */
 bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tolerance);
 
-/* Numbers the bodies, finds the closed ones, and turns each outward as if it were alone. A triangle that cannot be
-   reached from outside gets the body -1. */
-bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings);
+/* What decides whether an open body is kept. */
+typedef struct {
+  PetscInt host; /* a closed body that it is connected to by edges, or -1 */
+  bool inner;    /* it lies in the space that the host encloses */
+  bool wall;     /* it divides that space */
+  bool cavity;   /* of a closed body: that space is fluid */
+} DH2BodyRole;
+typedef DH2_ARRAY(DH2BodyRole) DH2BodyRoles;
+
+/* Numbers the bodies, finds the closed ones, and turns each outward as if it were alone. */
+bool DH2SurfaceOrient(DH2Surface *surface, const DH2Rings *rings, DH2BodyRoles *roles);
 
 /* Remarks on an open body that seems meant to be closed, and refuses it if its file seems cut off too. */
 bool DH2SurfaceCheckHoles(DH2Surface *surface, const DH2Rings *rings);
 
 /* Turns the walls of cavities over, and refuses closed bodies that overlap by more than the tolerance. */
-bool DH2SurfaceNest(DH2Surface *surface, double tolerance);
+bool DH2SurfaceNest(DH2Surface *surface, double tolerance, DH2BodyRole roles[]);
+
+/* Remarks on screens that meet other surfaces without sharing their nodes. */
+bool DH2SurfaceCheckContacts(DH2Surface *surface, const DH2Rings *rings);
 
 /* Disjoint sets, in which each member starts as its own parent. */
 static inline PetscInt Root(PetscInt parent[], PetscInt i)
@@ -40,6 +51,12 @@ static inline void Join(PetscInt parent[], PetscInt i, PetscInt j)
 {
   i = Root(parent, i), j = Root(parent, j);
   parent[PetscMax(i, j)] = PetscMin(i, j);
+}
+
+/* Makes each member's parent its root, in one pass, since no parent comes after its child. */
+static inline void Flatten(PetscInt parent[], PetscInt count)
+{
+  for (PetscInt i = 0; i < count; i++) parent[i] = parent[parent[i]];
 }
 
 static inline void TurnOver(DH2Triangle *triangle)

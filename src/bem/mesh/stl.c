@@ -9,13 +9,35 @@ static bool ReadCorner(DH2Scanner *s, DH2Draft *draft, PetscInt *vertex)
   return DH2ScanPoint(s, DH2_FLOAT32, &point) && DH2DraftPoint(draft, point, vertex);
 }
 
+/* The bytes of the solid that starts here, by its count, or -1 if no header fits. */
+static int64_t SolidBytes(const char *start, const char *end)
+{
+  if (end - start < HEADER_BYTES + 4) return -1;
+  const unsigned char *count = (const unsigned char *)start + HEADER_BYTES;
+  return HEADER_BYTES + 4 + FACET_BYTES * (count[0] | count[1] << 8 | count[2] << 16 | (int64_t)count[3] << 24);
+}
+
+/* Gmsh writes a header for each surface if asked to. Then the counts lead exactly to the end of the file. */
+static bool HasSeveralSolids(const DH2Scanner *s)
+{
+  int solids = 0;
+  for (const char *c = s->data; c < s->end; solids++) {
+    const int64_t bytes = SolidBytes(c, s->end);
+    if (bytes < 0 || bytes > s->end - c) return false;
+    c += bytes;
+    if (bytes == HEADER_BYTES + 4 && !c[-bytes]) return false; /* mere padding */
+  }
+  return solids > 1;
+}
+
 /* The header is free text, and may well begin with "solid". Some writers pad the file. */
 bool DH2IsBinarySTL(const DH2Scanner *s)
 {
-  const unsigned char *count = (const unsigned char *)s->data + HEADER_BYTES;
-  const int64_t bytes = s->end - s->data - HEADER_BYTES - 4;
-  if (bytes < FACET_BYTES || !memcmp(s->data, "\xff\xfe\0\0", 4) || !memcmp(s->data, "$MeshFormat", 11)) return false;
-  return bytes / FACET_BYTES == (count[0] | count[1] << 8 | count[2] << 16 | (int64_t)count[3] << 24);
+  const int64_t size = s->end - s->data, spare = size - SolidBytes(s->data, s->end);
+  if (size < HEADER_BYTES + 4 + FACET_BYTES || !memcmp(s->data, "\xff\xfe\0\0", 4) ||
+      !memcmp(s->data, "$MeshFormat", 11))
+    return false;
+  return (spare >= 0 && spare < FACET_BYTES) || HasSeveralSolids(s);
 }
 
 /* The last byte of the count is no printable ASCII, and text has no zero bytes. */
@@ -26,21 +48,36 @@ bool DH2ResemblesBinarySTL(const DH2Scanner *s)
   return memchr(s->data, 0, PetscMin(size, HEADER_BYTES + 4 + FACET_BYTES));
 }
 
-bool DH2ReadBinarySTL(DH2Scanner *s, DH2Draft *draft)
+/* If it is `named`, its header is the name of its group. */
+static bool ReadBinarySolid(DH2Scanner *s, DH2Draft *draft, bool named)
 {
+  const char *header = s->next;
+  PetscInt group = 0;
   int64_t count;
-  s->binary = true;
-  draft->surface.noun = "facet";
   DH2_TRY(DH2ScanSkip(s, DH2_UINT8, "the header", HEADER_BYTES) &&
           DH2ScanCount(s, DH2_UINT32, "facets", FACET_BYTES, &count));
-  for (int64_t i = 1; i <= count; i++) {
-    DH2Triangle triangle = {.label = i};
+  const DH2Span name = DH2SpanTrim((DH2Span){header, header + strnlen(header, HEADER_BYTES)});
+  if (named && !DH2SpanEmpty(name)) DH2_TRY(DH2DraftGroup(draft, name, &group));
+  while (count--) {
+    DH2Triangle triangle = {.group = group, .label = draft->surface.triangles.n + 1};
     DH2_TRY(DH2ScanSkip(s, DH2_FLOAT32, "a normal", 3));
     for (int k = 0; k < 3; k++) DH2_TRY(ReadCorner(s, draft, &triangle.v[k]));
     DH2_TRY(DH2ScanSkip(s, DH2_UINT16, "an attribute", 1) && DH2SurfaceAddTriangle(&draft->surface, triangle));
   }
+  return true;
+}
+
+bool DH2ReadBinarySTL(DH2Scanner *s, DH2Draft *draft)
+{
+  const bool several = HasSeveralSolids(s);
+  s->binary = true;
+  draft->surface.noun = "facet";
+  do DH2_TRY(ReadBinarySolid(s, draft, several));
+  while (several && s->next < s->end);
   for (const char *c = s->next; s->end - s->next >= FACET_BYTES && c < s->end; c++)
-    if (*c) return DH2_SCAN_FAIL(s, "the file holds more than the %lld facets that its header says", (long long)count);
+    if (*c)
+      return DH2_SCAN_FAIL(s, "the file holds more than the %lld facets that its header says",
+                           (long long)draft->surface.triangles.n);
   return true;
 }
 

@@ -46,6 +46,21 @@ void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char
   DH2FaultSet(surface->fault, PETSC_ERR_USER_INPUT, "%.400s: %s%s%s", surface->source, names[0], names[1], cause);
 }
 
+bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface)
+{
+  for (PetscInt v = 0; v < mesh->nvertices; v++) DH2_TRY(DH2SurfaceAddVertex(surface, mesh->vertices[v]));
+  for (PetscInt b = 0; b < mesh->nbodies; b++) DH2_TRY(DH2_APPEND(surface->fault, surface->closed, mesh->closed[b]));
+  for (PetscInt i = 0; i < mesh->nnames; i++) DH2_TRY(DH2_APPEND(surface->fault, surface->names, mesh->names[i]));
+  for (PetscInt t = 0; t < mesh->ntriangles; t++) {
+    const PetscInt *v = &mesh->triangles[3 * t];
+    DH2_TRY(DH2SurfaceAddTriangle(
+        surface,
+        (DH2Triangle){.v = {v[0], v[1], v[2]}, .group = mesh->groups[t], .body = mesh->bodies[t], .label = t}));
+  }
+  memcpy(surface->note, mesh->note, sizeof surface->note);
+  return true;
+}
+
 void DH2SurfaceFree(DH2Surface *surface)
 {
   free(surface->vertices.at);

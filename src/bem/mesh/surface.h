@@ -17,13 +17,17 @@ typedef struct {
 
 typedef struct {
   PetscInt group;
+  bool is_list; /* each word of the text is a name too, as in OBJ's "g box lid" */
   char text[128];
 } DH2GroupName;
 
 enum { DH2_NOTE_SIZE = 512 };
 
-/* In the note, this starts the remark on an open body that seems meant to be closed. */
-#define DH2_NOTE_LEFT_OPEN "left a body open"
+/* These start the remarks of the note that the commands warn of. */
+#define DH2_NOTE_LEFT_OPEN "left a body open"     /* that seems meant to be closed */
+#define DH2_NOTE_UNJOINED "found an unjoined rim" /* on or just beside another surface */
+#define DH2_NOTE_CROSSING "found a screen that cuts through a surface"
+#define DH2_NOTE_CAVITY_WALL "opened a divided cavity" /* by dropping the wall within it */
 
 typedef struct {
   DH2Fault *fault;
@@ -77,6 +81,9 @@ void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char
 
 /* The work of DH2MeshRefine(), on a repaired surface. */
 bool DH2SurfaceRefine(DH2Surface *surface, double max_edge);
+
+/* Fills an empty surface, whose labels are then the triangles' numbers. */
+bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface);
 
 void DH2SurfaceFree(DH2Surface *surface);
 

@@ -97,7 +97,7 @@ static void Refine(Problem *p, const Piece *piece, double size, int levels)
   for (int k = 0; k < 4; k++) Refine(p, &child[k], size / 2, levels - 1);
 }
 
-static DH2Sheet SheetOf(const DH2Panel *panel, DH2Point direction)
+DH2Sheet DH2SheetOf(const DH2Panel *panel, DH2Point direction)
 {
   DH2Sheet sheet = {.normal = panel->normal, .area = panel->area, .normal_tilt = Dot(direction, panel->normal)};
   for (int e = 0; e < 3; e++) {
@@ -119,7 +119,7 @@ static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Pan
   Piece whole = whole_piece, quarters[4];
   Problem p;
   p.quadrature = quadrature, p.kernels = derivatives ? DH2_LAPLACE_KERNELS : 1;
-  p.inner = SheetOf(inner, outer->normal), p.sum = (DH2LaplaceMoments){0};
+  p.inner = DH2SheetOf(inner, outer->normal), p.sum = (DH2LaplaceMoments){0};
   for (int k = 0; k < 3; k++) p.outer[k] = Minus(outer->corner[k], inner->corner[0]);
   SetParts(&p, 1, &whole);
   Estimate(&p, &whole_piece, 1, &whole);

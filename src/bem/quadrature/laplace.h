@@ -1,8 +1,8 @@
 /* The integrals of the static kernel 1/r over two triangles of any shape and at any distance. */
 #pragma once
 
+#include "bem/mesh/panel.h"
 #include "bem/quadrature/kernels.h"
-#include "bem/quadrature/panel.h"
 #include <stdatomic.h>
 
 enum { DH2_LAPLACE_SINGLE, DH2_LAPLACE_DOUBLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_KERNELS };
@@ -24,3 +24,6 @@ struct DH2LaplaceMemo {
 /* Without `derivatives`, those come out as zero. Thread-safe. */
 DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
                                       PetscBool derivatives);
+
+/* The triangle for the closed-form potentials, whose points are then taken from its first corner. */
+DH2Sheet DH2SheetOf(const DH2Panel *panel, DH2Point direction);

@@ -59,9 +59,8 @@ static void AddOrbit(FaceRule *rule, double a, double weight)
   for (int k = 0; k < 3; k++) AddNode(rule, (int[]){k, (k + 1) % 3, (k + 2) % 3}, 1 - 2 * a, a, a, weight);
 }
 
-/* With a singularity at distance g from an interval of length 1, n Gauss points err by about exp(-2 n asinh(2 g)).
-   This is the g at which `points` of them are as good as `order` are for two right isosceles triangles. */
-static double AccurateGap(int order, double points)
+/* With a singularity at distance g from an interval of length 1, n Gauss points err by about exp(-2 n asinh(2 g)). */
+double DH2AccurateGap(int order, double points)
 {
   return sinh(asinh(1.0) * order / points) / 2;
 }
@@ -72,18 +71,18 @@ PetscErrorCode DH2FarRuleCreate(int order, DH2FarRule *far)
   PetscFunctionBegin;
   if (order == 2) { /* degree 2 */
     AddOrbit(rule, 1.0 / 6, 1.0 / 3);
-    far->gap = AccurateGap(order, 1.5);
+    far->gap = DH2AccurateGap(order, 1.5);
   } else if (order <= 4) { /* degree 4 */
     const double spread = sqrt(38 - 44 * sqrt(0.4)), tilt = sqrt(213125 - 53320 * sqrt(10));
     AddOrbit(rule, (8 - sqrt(10) + spread) / 18, (620 + tilt) / 3720);
     AddOrbit(rule, (8 - sqrt(10) - spread) / 18, (620 - tilt) / 3720);
-    far->gap = AccurateGap(order, 2.5);
+    far->gap = DH2AccurateGap(order, 2.5);
   } else {
     Gauss line, collapsed;
     PetscCall(GaussRule(order - 1, 0, 0, &line));
     PetscCall(GaussRule(order - 1, 1, 0, &collapsed));
     GaussFace(7, &line, &collapsed, rule);
-    far->gap = AccurateGap(order, order - 1);
+    far->gap = DH2AccurateGap(order, order - 1);
   }
   far->size = rule->size;
   PetscCall(PetscArraycpy(far->at, rule->at, rule->size));
@@ -152,7 +151,7 @@ static PetscErrorCode PairRule(DH2Contact contact, int order, int n, FaceRule fa
   PetscCall(GaussRule(n, 1, 0, &collapsed));
   if (m) PetscCall(GaussRule(order, m - 1, m == 1, &radial));
   PetscCall(AllocateNodes(PairSize(contact, order, n), rule));
-  rule->gap = AccurateGap(order, n);
+  rule->gap = DH2AccurateGap(order, n);
   for (int cone = 0; cone < 1 << m; cone++) {
     int t, s;
     DH2ConeFaces(m, cone, &t, &s);

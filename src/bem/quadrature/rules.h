@@ -20,6 +20,9 @@ typedef struct {
 
 PetscErrorCode DH2FarRuleCreate(int order, DH2FarRule *far);
 
+/* The gap at which `points` Gauss points a coordinate are as good as `order` are for two right isosceles triangles. */
+double DH2AccurateGap(int order, double points);
+
 /* How triangles t and s meet. The first four are the number of shared corners, which come first in both. */
 typedef enum { DH2_APART, DH2_CORNER, DH2_EDGE, DH2_SAME, DH2_POINT /* t is a point */, DH2_CONTACTS } DH2Contact;
 

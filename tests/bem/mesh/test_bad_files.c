@@ -24,7 +24,16 @@ TEST(the_message_names_file_line_and_cause)
 {
   const char *const cases[][3] = {
       {"a.msh", "", "a.msh: the file is empty"},
-      {"a.step", "ISO-10303-21;\n", "a.step: this is none of the mesh formats"},
+      {"a.dxf", "0\nSECTION\n", "a.dxf: this is none of the mesh formats"},
+      {"a.step", "ISO-10303-21;\n", "a CAD file; convert it with `gmsh a.step -2 -o a.step.msh`"},
+      {"a.dat", "$ hull\nSOL 108\nCEND\nBEGIN BULK\n", "a Nastran file; convert it with `meshio convert -i nastran"},
+      {"a.bdf", "GRID,1,,0.,0.,0.\n", "a Nastran file; convert it with `gmsh a.bdf -save"},
+      {"a b.txt", "** hull\n*Node, nset=all\n", "`meshio convert -i abaqus -o gmsh22 'a b.txt' 'a b.txt.msh'`"},
+      {"a.msh", "    -1\n  2411\n", "a UNV file; convert it with `gmsh"},
+      {"a", "# vtk DataFile Version 3.0\nsolid model\nASCII\n", "a VTK file; convert it with `meshio convert -i vtk"},
+      {"a", "<?xml version=\"1.0\"?>\n<VTKFile type=\"PolyData\">\n", "a VTK PolyData file"},
+      {"a.MED", "\x89HDF\r\n", "a MED file; convert it with `meshio convert -i med"},
+      {"a.txt", "# Created by COMSOL Multiphysics.\n\n# Major & minor version\n0 1\n", "a COMSOL file"},
       {"a.msh", "(0 \"Fluent\")\n", "a.msh: this is no Gmsh file"},
       {"a.msh", "\x1f\x8b\x08", "compressed by gzip"},
       {"a.stl", "version https://git-lfs.github.com/spec/v1\n", "a Git LFS pointer"},

@@ -111,6 +111,53 @@ TEST(binary_stl_may_begin_with_solid_and_be_padded)
   free(bytes);
 }
 
+TEST(binary_stl_may_begin_like_other_formats_and_have_several_solids)
+{
+  enum { HEADER = 84, FACET = 50 };
+  char two[2 * HEADER + 20 * FACET] = "ply 3 of the laminate";
+  size_t size;
+  char *bytes = Sample("brick-binary.stl", &size);
+  DH2Mesh mesh;
+  two[80] = 3;
+  memcpy(two + HEADER, bytes + HEADER, 3 * FACET);
+  strcpy(two + HEADER + 3 * FACET, "rest  ");
+  two[HEADER + 3 * FACET + 80] = 17;
+  memcpy(two + 2 * HEADER + 3 * FACET, bytes + HEADER + 3 * FACET, 17 * FACET);
+  OK(DH2MeshLoad(PETSC_COMM_WORLD, ScratchBytes("two.stl", two, sizeof two), &mesh));
+  Expect(mesh, brick, 1e-12);
+  AT_MOST(fabs(GroupArea(mesh, "ply 3 of the laminate") + GroupArea(mesh, "rest") - 22), 1e-11);
+  OK(DH2MeshDestroy(&mesh));
+  for (int k = 0; k < 3; k++) {
+    snprintf(bytes, 80, "%s", (const char *[]){"ply\n", "OFF", "# vtk DataFile"}[k]);
+    ExpectFile(ScratchBytes("one.stl", bytes, size), brick);
+  }
+  free(bytes);
+}
+
+TEST(gmsh_files_may_repeat_the_mesh_with_each_view)
+{
+  const char *const names[] = {"brick-22.msh", "brick-22-binary.msh", "brick-41.msh", "brick-41-binary.msh"};
+  for (size_t i = 0, size; i < sizeof names / sizeof *names; i++) {
+    static char views[1 << 15];
+    char *bytes = Sample(names[i], &size), *end = views;
+    for (int view = 0; view < 3; view++)
+      end = stpcpy(mempcpy(end, bytes, size),
+                   i % 2 ? "$NodeData\n1\n\1$\2$EndNodeData\n" : "$NodeData\n1\n$EndNodeData\n");
+    ExpectFile(ScratchBytes("views.msh", views, end - views), brick);
+    free(bytes);
+  }
+}
+
+/* An octahedron, in which the shorter diagonal of two faces' quadrilateral is also that of its neighbour, or an edge.
+ */
+TEST(polygons_avoid_diagonals_that_other_faces_have)
+{
+#define VERTICES "v 0 -1 0\nv 0 0 1\nv 0 1 0\nv 2 0 0\nv -2 0 0\nv 0 0 -1\nf 1 6 4\nf 4 6 3\nf 3 6 5\nf 5 6 1\n"
+  const char *const texts[] = {VERTICES "f 1 4 3 2\nf 1 2 3 5\n", VERTICES "f 1 4 3 2\nf 1 2 3\nf 1 3 5\n"};
+  for (int k = 0; k < 2; k++)
+    ExpectFile(ScratchText("quads.obj", texts[k]), (Expected){8, 6 * 1.5 + 1 + 2, 2, 0, NULL});
+}
+
 TEST(the_same_tetrahedron_in_unusual_forms)
 {
   const char *const files[][2] = {
@@ -128,6 +175,7 @@ TEST(the_same_tetrahedron_in_unusual_forms)
       {"colours.off", "COFF 4 4 6\n0 0 0 1 1 1 1\n1 0 0 1 1 1 1\n0 1 0 1 1 1 1\n0 0 1 1 1 1 1\n3 0 1 2 255 0 0\n3 0 1 "
                       "3\n3 1 2 3\n3 0 2 3\n0 1\n"},
       {"joined.off", "OFF4 4 0\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n3 0 1 2\n3 0 1 3\n3 1 2 3\n3 0 2 3\n"},
+      {"wrapped.off", "OFF\n4\n4\n0\n0 0 0\n1\n0 0\n0 1 0\n0 0 1\n3\n0\n1\n2\n\n3 0\n1 3 255 0 0\n3 1 2 3\n3 0 2 3\n"},
       {"bare.OFF", "4 4 0\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n3.0e0 0 1 2\n3 0 1 3\n3 1 2 3\n3 0 2 3\n"},
       {"extras.ply",
        "ply\nformat ascii 1.0\nobj_info made up\nelement face 4\nproperty uchar red\nproperty list uchar uint "
@@ -173,6 +221,25 @@ TEST(obj_groups_come_from_the_statement_that_tells_parts_apart)
   OK(DH2MeshLoad(PETSC_COMM_WORLD, "head.obj", &mesh));
   assert_true(GroupArea(mesh, "Skin") == 1 && GroupArea(mesh, "H\xc3\xb6rer") == 0.5);
   OK(DH2MeshDestroy(&mesh));
+}
+
+TEST(obj_names_without_faces_do_not_count_and_a_face_may_have_several)
+{
+#define CORNERS "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 0 0 1\n"
+  PetscInt count, *groups, group;
+  DH2Mesh mesh;
+  ScratchText("maya.obj", "g default\n" CORNERS "g box\nusemtl wall\nf 1 3 2\nf 1 2 4\nusemtl cone\nf 1 4 3\ng end\n");
+  OK(DH2MeshLoad(PETSC_COMM_WORLD, "maya.obj", &mesh));
+  assert_true(GroupArea(mesh, "wall") == 1 && GroupArea(mesh, "cone") == 0.5);
+  OK(DH2MeshDestroy(&mesh));
+  ScratchText("lists.obj", CORNERS "g box wall\nf 1 3 2\nf 1 2 4\ng cone box\nf 1 4 3\n");
+  OK(DH2MeshLoad(PETSC_COMM_WORLD, "lists.obj", &mesh));
+  assert_true(GroupArea(mesh, "wall") == 1 && GroupArea(mesh, "cone") == 0.5 && GroupArea(mesh, "box wall") == 1);
+  OK(DH2MeshFindGroups(mesh, "box", &count, &groups));
+  assert_true(count == 2 && groups[0] == 1 && groups[1] == 2);
+  FAILS_WITH("stands for 2 groups", DH2MeshFindGroup(mesh, "box", &group));
+  FAILS_WITH("no group \"con\"", DH2MeshFindGroup(mesh, "con", &group));
+  OK(PetscFree(groups) || DH2MeshDestroy(&mesh));
 }
 
 TEST(numcalc_is_read_from_its_folder_or_either_file)
@@ -228,6 +295,10 @@ int main(int argc, char **argv)
       cmocka_unit_test(second_order_elements_keep_their_curvature),
       cmocka_unit_test(every_text_format_is_read_as_editors_save_it),
       cmocka_unit_test(binary_stl_may_begin_with_solid_and_be_padded),
+      cmocka_unit_test(binary_stl_may_begin_like_other_formats_and_have_several_solids),
+      cmocka_unit_test(gmsh_files_may_repeat_the_mesh_with_each_view),
+      cmocka_unit_test(polygons_avoid_diagonals_that_other_faces_have),
+      cmocka_unit_test(obj_names_without_faces_do_not_count_and_a_face_may_have_several),
       cmocka_unit_test(the_same_tetrahedron_in_unusual_forms),
       cmocka_unit_test(binary_files_may_be_big_endian),
       cmocka_unit_test(obj_groups_come_from_the_statement_that_tells_parts_apart),

@@ -124,7 +124,7 @@ TEST(thin_plates_and_narrow_gaps_are_left_alone)
   ExpectSoup("cc", (Expected){24, 8 - 0x1p-28, 1 - 0x1p-30, 0, "welded 56 vertices"});
   AddTriangle(At(0, 0, 0), At(3, 0, 0), At(0, 4, 0));
   AddTriangle(At(0, 0, 1e-9), At(3, 0, 1e-9), At(0, 4, 1e-9));
-  ExpectSoup("oo", (Expected){2, 12, 0, 24, ""});
+  ExpectSoup("oo", (Expected){2, 12, 0, 24, "found an unjoined rim where triangle 0 meets triangle 1"});
 }
 
 TEST(seams_close_over_rounding_and_hanging_vertices)
@@ -143,6 +143,58 @@ TEST(seams_close_over_rounding_and_hanging_vertices)
   }
 }
 
+/* bodies is as for ExpectSoup(). The note must have the remark, or be free of warnings if that is NULL. */
+static void ExpectBodies(const char bodies[], PetscInt triangles, const char remark[])
+{
+  const PetscBool *closed;
+  PetscInt nbodies, n;
+  const char *note;
+  DH2Mesh mesh;
+  OK(Cook(&mesh));
+  OK(DH2MeshGetBodies(mesh, &nbodies, NULL, &closed) || DH2MeshGetTriangles(mesh, &n, NULL) ||
+     DH2MeshGetRepairNote(mesh, &note));
+  assert_int_equal(n, triangles);
+  assert_int_equal(nbodies, strlen(bodies));
+  for (PetscInt b = 0; b < nbodies; b++) assert_int_equal(closed[b], bodies[b] == 'c');
+  assert_true(remark ? strstr(note, remark) != NULL : !strstr(note, "found a") && !strstr(note, "left a"));
+  OK(DH2MeshDestroy(&mesh));
+}
+
+TEST(screens_may_branch_and_stand_on_bodies)
+{
+  AddBox(At(0, 0, 0), At(1, 1, 1));
+  AddTriangle(At(0, 0, 0), At(1, 0, 0), At(0, -1, -1));
+  ExpectBodies("co", 13, NULL);
+  AddBox(At(0, 0, 0), At(1, 1, 1)); /* in the solid */
+  AddTriangle(At(0, 0, 0), At(1, 0, 0), At(0.5, 0.5, 0.5));
+  ExpectBodies("c", 12, "dropped 1 triangle of an inner wall");
+  AddBox(At(-1, -1, -1), At(2, 2, 2)); /* in a cavity */
+  AddBox(At(0, 0, 0), At(1, 1, 1));
+  AddTriangle(At(0, 0, 0), At(1, 0, 0), At(0.5, 0.5, 0.5));
+  ExpectBodies("cco", 25, NULL);
+  for (int k = 0; k < 5; k++) AddQuad(At(0, 0, 0), At(0, 0, 1), At(cos(k), sin(k), 1), At(cos(k), sin(k), 0));
+  ExpectBodies("ooooo", 10, NULL);
+}
+
+TEST(screens_that_meet_without_shared_nodes_are_pointed_out)
+{
+  for (int k = 0; k < 3; k++) {
+    const double bottom = (double[]){1, 1.001, 0.7}[k];
+    AddBox(At(0, 0, 0), At(1, 1, 1));
+    AddQuad(At(0.4, 0.1, bottom), At(0.4, 0.9, bottom), At(0.4, 0.9, 2), At(0.4, 0.1, 2));
+    ExpectBodies("co", 14, k < 2 ? "found an unjoined rim" : "found a screen that cuts through");
+  }
+  AddBox(At(0, 0, 0), At(1, 1, 1));
+  AddQuad(At(0.4, 0.1, 1.3), At(0.4, 0.9, 1.3), At(0.4, 0.9, 2), At(0.4, 0.1, 2));
+  ExpectBodies("co", 14, NULL);
+  for (int i = 0; i < 12; i++) { /* a tube and a lid, whose circles have other nodes */
+    const double a = PETSC_PI * i / 6, b = PETSC_PI * (i + 1) / 6;
+    AddQuad(At(cos(a), sin(a), 0), At(cos(b), sin(b), 0), At(cos(b), sin(b), 1), At(cos(a), sin(a), 1));
+    AddTriangle(At(0, 0, 1), At(cos(a + 0.2), sin(a + 0.2), 1), At(cos(b + 0.2), sin(b + 0.2), 1));
+  }
+  ExpectBodies("oo", 36, "found an unjoined rim");
+}
+
 static DH2Point OnMoebiusStrip(int i, int side)
 {
   const double angle = PETSC_PI * (i % 8) / 4, w = i == 8 ? -side : side, r = 4 + w * cos(angle / 2);
@@ -151,9 +203,7 @@ static DH2Point OnMoebiusStrip(int i, int side)
 
 TEST(what_cannot_be_solved_is_refused_with_its_triangle)
 {
-  AddBox(At(0, 0, 0), At(1, 1, 1));
-  AddTriangle(At(0, 0, 0), At(1, 0, 0), At(0, -1, -1));
-  ExpectRefusal("triangle 12 and triangle 4 meet at an edge of three or more faces");
+
   for (int i = 0; i < 8; i++)
     AddQuad(OnMoebiusStrip(i, -1), OnMoebiusStrip(i + 1, -1), OnMoebiusStrip(i + 1, 1), OnMoebiusStrip(i, 1));
   ExpectRefusal("triangle 0 lies on a surface with only one side");
@@ -210,6 +260,8 @@ int main(int argc, char **argv)
       cmocka_unit_test(bodies_may_touch),
       cmocka_unit_test(thin_plates_and_narrow_gaps_are_left_alone),
       cmocka_unit_test(seams_close_over_rounding_and_hanging_vertices),
+      cmocka_unit_test(screens_may_branch_and_stand_on_bodies),
+      cmocka_unit_test(screens_that_meet_without_shared_nodes_are_pointed_out),
       cmocka_unit_test(what_cannot_be_solved_is_refused_with_its_triangle),
       cmocka_unit_test(random_heaps_of_cubes_enclose_their_volume),
   };

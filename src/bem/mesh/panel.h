@@ -1,7 +1,8 @@
-/* A flat triangle, with what quadrature needs of it. */
+/* A flat triangle, with what quadrature and searches need of it. */
 #pragma once
 
 #include "bem/mesh/point.h"
+#include <stdbool.h>
 
 typedef struct {
   DH2Point corner[3], normal; /* the normal has length 1 */
@@ -31,7 +32,7 @@ static inline DH2Panel MakePanel(DH2Point a, DH2Point b, DH2Point c)
 }
 
 /* The point with these barycentric coordinates. */
-static inline __attribute__((always_inline)) DH2Point PointAt(const DH2Point corner[3], const double at[3])
+static inline DH2Point PointAt(const DH2Point corner[3], const double at[3])
 {
   return Step(Step(corner[0], at[1], Minus(corner[1], corner[0])), at[2], Minus(corner[2], corner[0]));
 }
@@ -45,6 +46,11 @@ static inline DH2Point Centroid(const DH2Panel *panel)
 static inline DH2Point OppositeEdge(const DH2Panel *panel, int k)
 {
   return Minus(panel->corner[(k + 2) % 3], panel->corner[(k + 1) % 3]);
+}
+
+static inline DH2Point EdgeMidpoint(const DH2Panel *panel, int k)
+{
+  return Scaled(0.5, Step(panel->corner[(k + 1) % 3], 1, panel->corner[(k + 2) % 3]));
 }
 
 /* The gradient of the hat function of corner k. */
@@ -68,4 +74,16 @@ static inline double PanelDistance(DH2Point x, const DH2Panel *panel)
     if (Dot(Cross(Minus(b, a), Minus(x, a)), panel->normal) < 0) distance = fmin(distance, SegmentDistance(x, a, b));
   }
   return distance < INFINITY ? distance : fabs(Dot(Minus(x, panel->corner[0]), panel->normal));
+}
+
+/* Whether a segment passes through a triangle. Of the segments of a path, just one does if they meet in its plane. */
+static inline bool SegmentCrosses(DH2Point from, DH2Point to, DH2Point a, DH2Point b, DH2Point c)
+{
+  const DH2Point normal = Normal(a, b, c), along = Minus(to, from);
+  const DH2Point corner[3] = {Minus(a, from), Minus(b, from), Minus(c, from)};
+  const double first = Dot(normal, corner[0]), last = first - Dot(normal, along);
+  int positive = 0;
+  if ((first > 0) == (last > 0)) return false;
+  for (int k = 0; k < 3; k++) positive += Dot(along, Cross(corner[k], corner[(k + 1) % 3])) > 0;
+  return positive == (first > last ? 3 : 0);
 }

@@ -1,0 +1,280 @@
+/* All pairs of triangles are summed with the rule of the edges' midpoints, as sums over points. For near pairs a sparse
+   term puts the accurate integral in its place. So a pair is integrated in one way for all its hat functions, whose
+   curls add up to zero. */
+#include "bem/byparts.h"
+
+#include "base/threads.h"
+#include "bem/mesh/junctions.h"
+#include "io/fault.h"
+#include <petscblaslapack.h>
+
+/* A midpoint carries the density, its curl, and the density times the normal. */
+enum { CURL = 1, NORMAL = 4, COMPONENTS = 7 };
+
+enum { TILE = 128 };
+
+/* Above this, the kernel comes from two points that coincide. Such pairs are left out. */
+#define COINCIDENT 1e40
+
+/* What one function's near triangles add to the three hats of a triangle. */
+typedef struct {
+  PetscInt function;
+  PetscScalar value[3];
+} NearTerm;
+typedef DH2_ARRAY(NearTerm) NearTerms;
+
+struct _n_DH2ByParts {
+  const DH2Operator *op;
+  DH2Space space;
+  int threads;
+  PetscInt npoints, *point; /* the midpoint opposite each corner */
+  DH2FarPoint *points[3];   /* with the rows' traces, the columns', and the plain value */
+  PetscInt first_point, local_points, first_triangle, local_triangles;
+  NearTerms *near; /* for this rank's triangles */
+};
+
+/* ---- Near pairs ---- */
+
+static DH2Point Curl(const DH2Panel *panel, int k)
+{
+  return Scaled(0.5 / panel->area, OppositeEdge(panel, k));
+}
+
+/* Takes the rule of the midpoints off the means over triangles t and s. */
+static void SubtractMidpointRule(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar means[3][3])
+{
+  const DH2Panel *u = &op->side[0].space->panels[t], *v = &op->side[0].space->panels[s];
+  const DH2Trace test = op->side[0].traces[t], trial = op->side[1].traces[s];
+  const double both = test.derivative * trial.derivative;
+  const PetscScalar kappa = op->wavenumber;
+  const PetscScalar constant = test.value * trial.value + both * kappa * kappa * Dot(u->normal, v->normal);
+  PetscScalar single = 0;
+  for (int p = 0; p < 3; p++)
+    for (int q = 0; q < 3; q++) {
+      const DH2Point d = Minus(EdgeMidpoint(u, p), EdgeMidpoint(v, q));
+      const double r = Length(d);
+      if (r * COINCIDENT < 1) continue;
+      const PetscScalar green = cexp(PETSC_i * kappa * r) / (9 * r);
+      const PetscScalar mixed =
+          test.value * trial.derivative * Dot(d, v->normal) - trial.value * test.derivative * Dot(d, u->normal);
+      const PetscScalar kernel = green * (constant + (1 - PETSC_i * kappa * r) * mixed / (r * r));
+      single += green;
+      for (int k = 0; k < 4; k++) means[(p + 1 + k / 2) % 3][(q + 1 + k % 2) % 3] -= kernel / 4;
+    }
+  for (int a = 0; a < 3; a++)
+    for (int b = 0; b < 3; b++) means[a][b] += both * single * Dot(Curl(u, a), Curl(v, b));
+}
+
+/* slot[] is one more than each function's place in the list, or 0. */
+static bool AddNearPair(const DH2Operator *op, PetscInt t, PetscInt s, DH2Fault *fault, PetscInt slot[],
+                        NearTerms *terms)
+{
+  DH2Space space = op->side[0].space;
+  const double weight = space->panels[t].area * space->panels[s].area / (4 * PETSC_PI);
+  PetscScalar means[3][3];
+  DH2OperatorIntegratePair(op, t, s, means);
+  SubtractMidpointRule(op, t, s, means);
+  for (int side = 0; side < 6; side++) {
+    const PetscInt j = space->function[6 * s + side];
+    if (j < 0) continue;
+    if (!slot[j]) DH2_TRY(DH2_APPEND(fault, *terms, (NearTerm){.function = j}) && (slot[j] = (PetscInt)terms->n));
+    for (int a = 0; a < 3; a++) terms->at[slot[j] - 1].value[a] += (side % 2 ? -weight : weight) * means[a][side / 2];
+  }
+  return true;
+}
+
+static bool ListNearTerms(DH2ByParts product, const DH2Point centroids[], PetscInt t, DH2Fault *fault, PetscInt slot[])
+{
+  DH2Space space = product->space;
+  const double gap = DH2AccurateGap(space->quadrature.rules.order, 1.5) + 1; /* between centroids */
+  NearTerms *terms = &product->near[t - product->first_triangle];
+  for (PetscInt s = 0; s < space->ntriangles; s++) {
+    const DH2Point d = Minus(centroids[t], centroids[s]);
+    const double size = PetscMax(space->panels[t].diameter, space->panels[s].diameter);
+    if (Dot(d, d) < PetscSqr(gap * size)) DH2_TRY(AddNearPair(product->op, t, s, fault, slot, terms));
+  }
+  for (int64_t k = 0; k < terms->n; k++) slot[terms->at[k].function] = 0;
+  return true;
+}
+
+static PetscErrorCode IntegrateNearPairs(DH2ByParts product)
+{
+  DH2Space space = product->space;
+  DH2Point *centroids;
+  int failed = 0;
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(product->local_triangles, &product->near));
+  PetscCall(PetscMalloc1(space->ntriangles, &centroids));
+  for (PetscInt t = 0; t < space->ntriangles; t++) centroids[t] = Centroid(&space->panels[t]);
+#pragma omp parallel num_threads(product->threads) reduction(| : failed)
+  {
+    DH2Fault fault = {0};
+    PetscInt *slot;
+    failed = !DH2_ALLOCATE(&fault, slot, space->size);
+#pragma omp for schedule(dynamic, 16)
+    for (PetscInt k = 0; k < product->local_triangles; k++)
+      failed = failed || !ListNearTerms(product, centroids, product->first_triangle + k, &fault, slot);
+    free(slot);
+  }
+  PetscCall(PetscFree(centroids));
+  PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory in the quadrature");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ListPoints(DH2ByParts product)
+{
+  const PetscInt corners = 3 * product->space->ntriangles;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(corners, &product->point));
+  PetscCall(DH2MeshFindTwins(product->space->mesh, product->point));
+  for (PetscInt p = 0; p < corners; p++)
+    product->point[p] = product->point[p] < p ? product->point[product->point[p]] : product->npoints++;
+  for (int s = 0; s < 3; s++)
+    PetscCall(DH2SideMidpoints(&product->op->side[s % 2], product->npoints, product->point, &product->points[s]));
+  for (PetscInt p = 0; p < product->npoints; p++) product->points[2][p].value = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ByPartsCreate(const DH2Operator *op, DH2ByParts *product)
+{
+  DH2Space space = op->side[0].space;
+  DH2ByParts p;
+  PetscFunctionBegin;
+  PetscCall(PetscNew(product));
+  p = *product;
+  p->op = op;
+  p->space = space;
+  PetscCall(DH2GetThreadCount(space->comm, &p->threads));
+  PetscCall(ListPoints(p));
+  PetscCall(DH2SplitRange(space->comm, p->npoints, &p->first_point, &p->local_points));
+  PetscCall(DH2SplitRange(space->comm, space->ntriangles, &p->first_triangle, &p->local_triangles));
+  PetscCall(IntegrateNearPairs(p));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ByPartsDestroy(DH2ByParts *product)
+{
+  DH2ByParts p = *product;
+  PetscFunctionBegin;
+  if (!p) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt k = 0; p->near && k < p->local_triangles; k++) free(p->near[k].at);
+  for (int s = 0; s < 3; s++) PetscCall(PetscFree(p->points[s]));
+  PetscCall(PetscFree(p->near));
+  PetscCall(PetscFree(p->point));
+  PetscCall(PetscFree(*product));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- The product. Component c of vector k at point p is at [p + (k + c width) npoints]. ---- */
+
+/* The weights of the hat of corner a at the midpoint opposite corner k, for each component. */
+static void HatAtMidpoint(const DH2Panel *panel, double derivative, int a, int k, double weight[COMPONENTS])
+{
+  weight[0] = a == k ? 0 : panel->area / 6;
+  for (int c = 0; c < 3; c++) {
+    weight[CURL + c] = derivative * panel->area / 3 * Curl(panel, a).x[c];
+    weight[NORMAL + c] = derivative * weight[0] * panel->normal.x[c];
+  }
+}
+
+/* Spreads the columns' functions to the points, or tests what is at the points with the rows' functions. */
+static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscScalar functions[], PetscScalar points[])
+{
+  DH2Space space = product->space;
+  const PetscScalar square = PetscSqr(product->op->wavenumber);
+  for (PetscInt i = 0; i < space->size; i++)
+    for (PetscInt term = 3 * space->start[i]; term < 3 * space->start[i + 1]; term++) {
+      const PetscInt part = space->part[term / 3], t = part / 3, corner = term % 3;
+      double weight[COMPONENTS];
+      HatAtMidpoint(&space->panels[t], product->op->side[side].traces[t].derivative, part % 3, corner, weight);
+      for (size_t c = 0; c < COMPONENTS; c++) {
+        const PetscScalar factor = (c < CURL ? 1 : c < NORMAL ? -1 : square) / (4 * PETSC_PI);
+        for (size_t k = 0; k < width; k++) {
+          PetscScalar *at = &points[product->point[3 * t + corner] + (k + c * width) * product->npoints];
+          if (side == MAT_DH2_COLUMNS) *at += space->sign[term / 3] * weight[c] * functions[i + k * space->size];
+          else functions[i + k * space->size] += space->sign[term / 3] * weight[c] * factor * *at;
+        }
+      }
+    }
+}
+
+/* The density goes through the terms with at most one derivative, and the other components through G alone. */
+static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first[2], const PetscScalar from[],
+                    PetscScalar to[], PetscScalar tiles[2][TILE * TILE])
+{
+  const PetscBLASInt m = (PetscBLASInt)PetscMin(TILE, product->first_point + product->local_points - first[0]);
+  const PetscBLASInt n = (PetscBLASInt)PetscMin(TILE, product->npoints - first[1]), ld = (PetscBLASInt)product->npoints;
+  const PetscScalar one = 1;
+  PetscInt index[2][TILE];
+  for (int k = 0; k < 2 * TILE; k++) index[k / TILE][k % TILE] = first[k / TILE] + k % TILE;
+  for (int plain = 0; plain < 2; plain++) {
+    DH2Operator kernel = {.wavenumber = product->op->wavenumber, .form = plain ? DH2_FORM_VALUE : DH2_FORM_FIRST};
+    for (int s = 0; s < 2; s++)
+      kernel.side[s] = (DH2OperatorSide){.space = product->space, .points = product->points[plain ? 2 : s]};
+    DH2_TRY(!DH2OperatorFarKernel(3, m, n, index[0], index[1], tiles[plain], &kernel));
+  }
+  for (int k = 0; k < m * n; k++)
+    if (creal(tiles[1][k]) > COINCIDENT) tiles[0][k] = tiles[1][k] = 0;
+  for (int plain = 0; plain < 2; plain++) {
+    const PetscBLASInt columns = plain ? (COMPONENTS - 1) * width : width;
+    const size_t offset = (size_t)plain * width * ld;
+    BLASgemm_("N", "N", &m, &columns, &n, &one, tiles[plain], &m, from + offset + first[1], &ld, &one,
+              to + offset + first[0], &ld);
+  }
+  return true;
+}
+
+static PetscErrorCode SumOverPoints(DH2ByParts product, PetscInt width, const PetscScalar from[], PetscScalar to[])
+{
+  const int threads = DH2BlasIsThreadSafe() ? product->threads : 1, blas_threads = DH2SetBlasThreads(1);
+  int failed = 0;
+  PetscFunctionBegin;
+#pragma omp parallel for schedule(dynamic) num_threads(threads) reduction(| : failed)
+  for (PetscInt i = 0; i < product->local_points; i += TILE) {
+    PetscScalar(*tiles)[TILE * TILE] = malloc(2 * sizeof *tiles);
+    for (PetscInt j = 0; j < product->npoints && !failed; j += TILE)
+      failed =
+          !tiles || !AddTile(product, (PetscBLASInt)width, (PetscInt[]){product->first_point + i, j}, from, to, tiles);
+    free(tiles);
+  }
+  DH2SetBlasThreads(blas_threads);
+  PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory in the quadrature");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void AddNearTerms(DH2ByParts product, const PetscScalar x[], PetscScalar y[])
+{
+  for (PetscInt k = 0; k < product->local_triangles; k++) {
+    const PetscInt *function = product->space->function + 6 * (product->first_triangle + k);
+    PetscScalar sums[3] = {0};
+    for (int64_t i = 0; i < product->near[k].n; i++)
+      for (int a = 0; a < 3; a++) sums[a] += product->near[k].at[i].value[a] * x[product->near[k].at[i].function];
+    for (int side = 0; side < 6; side++)
+      if (function[side] >= 0) y[function[side]] += side % 2 ? -sums[side / 2] : sums[side / 2];
+  }
+}
+
+PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, PetscInt width, const PetscScalar x[], PetscScalar y[])
+{
+  DH2Space space = product->space;
+  const size_t n = space->size, local = space->local_size, at_points = (size_t)COMPONENTS * width * product->npoints;
+  PetscScalar *all_x, *all_y, *from, *to;
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc4(n * width, &all_x, n * width, &all_y, at_points, &from, at_points, &to));
+  for (size_t k = 0; k < local * width; k++) {
+    const size_t i = space->first + k % local;
+    all_x[i + k / local * n] = product->op->side[1].scale[i] * x[k];
+  }
+  PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_x));
+  Transfer(product, MAT_DH2_COLUMNS, width, all_x, from);
+  PetscCall(SumOverPoints(product, width, from, to));
+  Transfer(product, MAT_DH2_ROWS, width, all_y, to);
+  for (PetscInt k = 0; k < width; k++) AddNearTerms(product, all_x + k * n, all_y + k * n);
+  PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_y));
+  for (size_t k = 0; k < local * width; k++) {
+    const size_t i = space->first + k % local;
+    y[k] = product->op->side[0].scale[i] * all_y[i + k / local * n];
+  }
+  PetscCall(PetscFree4(all_x, all_y, from, to));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,49 @@
+/* Keeps the net flux of each region of the fluid exact at low frequency.
+
+   Let chi be 1 on the closed surfaces of a region. Then chi^T A x is the flux of the field of x through them. Apart
+   from the single layer's own charge it is of the order kappa^2, and the errors of quadrature and compression are not.
+   Yet it alone sets the pressure in a sealed cavity, and the monopole of a small body. So the row chi^T A is computed a
+   second time, by layers.h. The matrix's diagonal takes up its error, and each solution is adjusted to satisfy it.
+
+   The pressure in a cavity can be many times that outside. It is the field of a constant density on the cavity's wall,
+   which is split off and also goes through layers.h, so that none of it leaks out.
+
+   All vectors are this rank's parts, in the scaling of the matrix, and several lie one after the other. */
+#pragma once
+
+#include "bem/operator.h"
+#include "bem/solver.h"
+
+typedef struct _n_DH2Flux *DH2Flux; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
+
+/* Chooses the regions that need it, perhaps none, and corrects the assembled matrix. Collective, like all below. */
+PetscErrorCode DH2FluxCreate(const DH2Operator *op, const DH2Condition conditions[], Mat matrix, DH2Flux *flux);
+PetscErrorCode DH2FluxDestroy(DH2Flux *flux);
+
+/* Whether all regions have been chosen. */
+PetscBool DH2FluxIsEverywhere(DH2Flux flux);
+
+/* Gives the right-hand side of a point source, which is off the surface, its exact fluxes. */
+PetscErrorCode DH2FluxCorrectSource(DH2Flux flux, DH2Point source, PetscScalar rhs[]);
+
+/* Gives y, which is nearly A x, its exact fluxes. */
+PetscErrorCode DH2FluxCorrectProduct(DH2Flux flux, PetscInt width, const PetscScalar x[], PetscScalar y[]);
+
+/* Solves for the vectors that the next two add, unless that has been done. */
+PetscErrorCode DH2FluxPrepare(DH2Flux flux, DH2Solver *solver);
+
+/* Gives the matrix's solutions the fluxes of their right-hand sides. */
+PetscErrorCode DH2FluxAdjust(DH2Flux flux, PetscInt width, const PetscScalar rhs[], PetscScalar x[]);
+
+/* The same for solutions that have been adjusted and combined, whose cavities' constants are in place already. */
+PetscErrorCode DH2FluxRestore(DH2Flux flux, PetscInt width, const PetscScalar rhs[], PetscScalar x[]);
+
+/* Takes the cavities' constants out of one solution. */
+PetscErrorCode DH2FluxRemoveConstants(DH2Flux flux, PetscScalar x[]);
+
+/* The same for a copy of unscaled densities, which is a mere reference if there are no such constants. */
+PetscErrorCode DH2FluxSplitDensities(DH2Flux flux, Mat densities, Mat *rest);
+
+/* Adds the field of those constants to values[i + k * count], on every rank. */
+PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt count, const DH2Point points[],
+                                        PetscScalar values[]);
