@@ -24,7 +24,7 @@ static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
   PetscCall(OptionChoice("-space", spaces, &continuous));
   Require(continuous || type != DH2_OPERATOR_HYPERSINGULAR, "the hypersingular operator needs -space p1");
   PetscCall(ModelCheck(model, PETSC_FALSE));
-  PetscCall(ModelGetMesh(model, 0, report, &mesh));
+  PetscCall(ModelGetMesh(model, 0, PETSC_FALSE, report, &mesh));
   PetscCall(DH2SpaceCreate(mesh, type == DH2_OPERATOR_HYPERSINGULAR ? DH2_SPACE_P1_INTERIOR : (DH2SpaceType)continuous,
                            PETSC_DEFAULT, &space));
   const PetscScalar kappa = ModelWavenumber(model, 0);

@@ -1,6 +1,6 @@
 /* Solves an exterior problem of acoustics. */
+#include "cli/doubts.h"
 #include "cli/progress.h"
-#include "cli/results.h"
 #include "cli/view.h"
 
 static const Option options[] = {
@@ -26,6 +26,8 @@ static const Option options[] = {
     {"-cut", "x|y|z[=VALUE]", "a plane, by its normal axis (z, through the middle of the mesh)"},
     {"-cut_width", "W", "of -vtk_cut (three times the mesh's extent)"},
     {"-bem_compress_fields", "yes|no", "evaluates fields by a DH2 matrix (if that is faster)"},
+    {"-bem_correction", "auto|always|never", "corrects the solution at low frequency (if the problem is sensitive)"},
+    {"-energy_balance", "yes|no", "checks each solve by its energy (yes)"},
     {NULL, NULL, NULL}};
 
 static PetscErrorCode Solve(Solution *solution, Report *report)
@@ -71,8 +73,9 @@ static PetscErrorCode Step(const Model *model, const Study *study, Results *resu
   Report report = {0};
   PetscFunctionBegin;
   if (model->steps > 1) PetscCall(Say("\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
-  PetscCall(ModelGetMesh(model, step, &report, &solution.mesh));
+  PetscCall(ModelGetMesh(model, step, PETSC_TRUE, &report, &solution.mesh));
   PetscCall(Solve(&solution, &report));
+  PetscCall(CheckSolution(&solution, &report));
   PetscCall(ReportExactError(&solution, &report));
   PetscCall(ResultsWrite(results, &solution));
   if (model->steps > 1) ReportAdd(&report, "finished_steps", step + 1);
@@ -94,6 +97,7 @@ static PetscErrorCode Scatter(void)
   PetscCall(ModelRead(&model));
   PetscCall(ModelCheck(&model, PETSC_TRUE));
   PetscCall(StudyRead(model.mesh, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
+  PetscCall(WarnOfStudy(&model, &study));
   for (PetscInt step = 0; step < model.steps; step++) PetscCall(Step(&model, &study, &results, step));
   PetscCall(StudyDestroy(&study));
   PetscCall(ResultsDestroy(&results));

@@ -52,6 +52,20 @@ static double Extent(const DH2MeshInfo *info)
   return fmax(info->upper[0] - info->lower[0], fmax(info->upper[1] - info->lower[1], info->upper[2] - info->lower[2]));
 }
 
+static const struct {
+  const char *remark, *text;
+} warnings[] = {{DH2_NOTE_LEFT_OPEN,
+                 "an open body is a thin screen, with fluid on both sides; if it should be solid, close it, and "
+                 "check that the file is whole"},
+                {DH2_NOTE_UNJOINED,
+                 "a rim runs along another surface without shared nodes, so the open body is a separate thin screen, "
+                 "and sound passes the gap as if it were an element wide; if the two should be joined or closed, "
+                 "mesh them together, and else refine the mesh down to the gap's width"},
+                {DH2_NOTE_CROSSING,
+                 "a screen cuts through another surface without shared nodes, and sound leaks there; mesh the two "
+                 "together, as with BooleanFragments in Gmsh"},
+                {DH2_NOTE_CAVITY_WALL, "a wall that divides a cavity was dropped; to keep it, give it a thickness"}};
+
 static PetscErrorCode Describe(DH2Mesh mesh)
 {
   PetscInt ntriangles, nbodies, open = 0;
@@ -69,9 +83,8 @@ static PetscErrorCode Describe(DH2Mesh mesh)
                 ntriangles, info.upper[0] - info.lower[0], info.upper[1] - info.lower[1], info.upper[2] - info.lower[2],
                 nbodies - open, open));
   if (*note) PetscCall(Say("         %s\n", note));
-  if (strstr(note, DH2_NOTE_LEFT_OPEN))
-    PetscCall(Warn("an open body is a thin screen, with fluid on both sides; if it should be solid, close it, and "
-                   "check that the file is whole\n"));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(warnings); k++)
+    if (strstr(note, warnings[k].remark)) PetscCall(Warn("%s\n", warnings[k].text));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -145,6 +158,13 @@ static double Wavelength(PetscScalar wavenumber)
   return 2 * PETSC_PI / PetscAbsScalar(wavenumber);
 }
 
+double ModelShortestWavelength(const Model *model)
+{
+  double wavelength = INFINITY;
+  for (PetscInt k = 0; k < model->steps; k++) wavelength = fmin(wavelength, Wavelength(ModelWavenumber(model, k)));
+  return wavelength;
+}
+
 /* The mean edge length, weighted by area: many small triangles do not make up for a few huge ones. */
 static PetscErrorCode TypicalEdge(DH2Mesh mesh, double *edge)
 {
@@ -166,14 +186,15 @@ static PetscErrorCode TypicalEdge(DH2Mesh mesh, double *edge)
 
 PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
 {
-  double wavelength = INFINITY, typical;
+  const double wavelength = ModelShortestWavelength(model);
+  double typical;
   DH2MeshInfo info;
   PetscFunctionBegin;
   Require(model->mesh, "give a surface with -mesh FILE or -sphere M (see -help)");
   Require(model->steps, "give -wavenumber K or -frequency HZ");
   PetscCall(DH2MeshGetInfo(model->mesh, &info));
   PetscCall(TypicalEdge(model->mesh, &typical));
-  for (PetscInt k = 0; k < model->steps; k++) wavelength = fmin(wavelength, Wavelength(ModelWavenumber(model, k)));
+
   if (model->by_frequency && model->scale == 0 && Extent(&info) > 50)
     PetscCall(
         Warn("the mesh is taken to be %.4g m long; if it is in millimetres, add -mesh_scale 0.001\n", Extent(&info)));
@@ -197,7 +218,18 @@ PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, Report *report, DH2Mesh *mesh)
+static PetscErrorCode Refine(DH2Mesh mesh, double edge, PetscBool solving, DH2Mesh *refined)
+{
+  DH2Mesh even;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshRefine(mesh, edge, solving ? &even : refined));
+  if (!solving) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2MeshRefineRims(even, refined));
+  PetscCall(DH2MeshDestroy(&even));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, PetscBool solving, Report *report, DH2Mesh *mesh)
 {
   const PetscScalar kappa = ModelWavenumber(model, step);
   const double wavelength = Wavelength(kappa);
@@ -205,7 +237,8 @@ PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, Report *report, D
   double typical;
   PetscFunctionBegin;
   *mesh = model->mesh;
-  if (model->refinement > 0 && kappa != 0) PetscCall(DH2MeshRefine(model->mesh, wavelength / model->refinement, mesh));
+  if (model->refinement > 0 && kappa != 0)
+    PetscCall(Refine(model->mesh, wavelength / model->refinement, solving, mesh));
   else PetscCall(DH2MeshReference(*mesh));
   PetscCall(DH2MeshGetTriangles(model->mesh, &before, NULL));
   PetscCall(DH2MeshGetTriangles(*mesh, &after, NULL));

@@ -22,10 +22,12 @@ PetscErrorCode ModelRead(Model *model);
 PetscErrorCode ModelDestroy(Model *model);
 
 PetscScalar ModelWavenumber(const Model *model, PetscInt step);
+double ModelShortestWavelength(const Model *model); /* of all steps; it may be infinite */
 
 /* Warns if the units look wrong or the mesh is too coarse for the largest wave number. Fails if the problem cannot fit
    in memory, or if it is to be solved and the mesh is hopelessly coarse. */
 PetscErrorCode ModelCheck(const Model *model, PetscBool solving);
 
-/* The mesh of a step, refined if that was asked for. Prints and reports its resolution. The caller destroys it. */
-PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, Report *report, DH2Mesh *mesh);
+/* The mesh of a step, refined if that was asked for, and for a solve then also along rims. Prints and reports its
+   resolution. The caller destroys it. */
+PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, PetscBool solving, Report *report, DH2Mesh *mesh);

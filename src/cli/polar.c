@@ -43,23 +43,51 @@ static void DrawCurve(FILE *file, int curve, PetscBool legend, double top, Petsc
     fprintf(file, "<text x=\"12\" y=\"%d\" fill=\"%s\">wave %d</text>\n", 60 + 16 * curve, colours[curve], curve);
 }
 
+static double Largest(PetscInt count, const PetscScalar values[])
+{
+  double largest = 0;
+  for (PetscInt i = 0; i < count; i++) largest = fmax(largest, cabs(values[i]));
+  return largest;
+}
+
+static void DrawScale(FILE *file, double top)
+{
+  double x, y;
+  for (int ring = 1; ring <= RINGS; ring++) {
+    Position((double)RADIUS * ring / RINGS, 75, &x, &y);
+    fprintf(file, "<text x=\"%.1f\" y=\"%.1f\" fill=\"#555\" font-size=\"11\">%g dB</text>\n", x, y + 12,
+            top - (RINGS - ring) * DECIBELS_A_RING);
+  }
+}
+
+/* With no curves, the picture says that the field is zero. */
 static void Draw(FILE *file, const char title[], const Cut *cut, PetscInt count, int curves, const PetscScalar values[])
 {
-  double largest = 1e-300, x, y;
-  for (PetscInt i = 0; i < count * curves; i++) largest = fmax(largest, cabs(values[i]));
-  const double top = 5 * ceil(20 * log10(largest) / 5) + 0.0;
+  const double top = 5 * ceil(20 * log10(Largest(count * curves, values)) / 5) + 0.0;
   fputs("<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 540 540\" width=\"540\" height=\"540\" "
         "font-family=\"sans-serif\" font-size=\"12\">\n<rect width=\"540\" height=\"540\" fill=\"white\"/>\n",
         file);
   fprintf(file, "<text x=\"%d\" y=\"28\" text-anchor=\"middle\" font-size=\"15\">%s</text>\n", CENTRE_X, title);
   DrawGrid(file, cut);
   for (int curve = 0; curve < curves; curve++) DrawCurve(file, curve, curves > 1, top, count, values + curve * count);
-  for (int ring = 1; ring <= RINGS; ring++) {
-    Position((double)RADIUS * ring / RINGS, 75, &x, &y);
-    fprintf(file, "<text x=\"%.1f\" y=\"%.1f\" fill=\"#555\" font-size=\"11\">%g dB</text>\n", x, y + 12,
-            top - (RINGS - ring) * DECIBELS_A_RING);
-  }
+  if (curves) DrawScale(file, top);
+  else fprintf(file, "<text x=\"%d\" y=\"%d\" text-anchor=\"middle\">zero in this plane</text>\n", CENTRE_X, CENTRE_Y);
   fputs("</svg>\n", file);
+}
+
+/* The far field of the first waves in a few directions off any plane of -cut. Rounding errors are small beside it. */
+static PetscErrorCode LargestOffPlane(const Solution *solution, int curves, double *largest)
+{
+  enum { COUNT = 3 };
+  static const PetscReal directions[3 * COUNT] = {0.3, 0.5, 0.8, -0.7, 0.6, 0.4, 0.5, -0.8, 0.3};
+  PetscScalar values[COUNT * CURVES];
+  Mat some;
+  PetscFunctionBegin;
+  PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
+  PetscCall(DH2ScatteringGetFarField(solution->scattering, some, COUNT, directions, values));
+  PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
+  *largest = Largest(COUNT * curves, values);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *monostatic, const Solution *solution)
@@ -69,6 +97,7 @@ PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *mo
   Points circle = {0};
   PetscScalar *values;
   DH2Output output;
+  double elsewhere = 0;
   char title[128];
   FILE *file;
   Mat some;
@@ -84,8 +113,14 @@ PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *mo
   }
   snprintf(title, sizeof title, solution->model->by_frequency ? "%s at %g Hz" : "%s at wave number %g",
            monostatic ? "Monostatic target strength" : "Far field", given);
+  PetscCall(LargestOffPlane(solution, curves, &elsewhere));
+  const PetscBool zero = Largest(count * curves, values) <= 1e-10 * elsewhere;
+  if (zero)
+    PetscCall(
+        Warn("%s has no curve, because the far field is zero %s\n", path,
+             elsewhere > 0 ? "in this plane; choose another with -cut" : "everywhere: nothing scatters or radiates"));
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
-  if (file) Draw(file, title, cut, count, curves, values);
+  if (file) Draw(file, title, cut, count, zero ? 0 : curves, values);
   PetscCall(DH2OutputCommit(&output));
   PetscCall(PetscFree(values));
   PetscCall(PetscFree(circle.xyz));

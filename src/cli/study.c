@@ -4,14 +4,37 @@
 
 static const char *const condition_names[] = {"soft", "hard", "impedance", NULL};
 
+/* Lengths are in metres with -frequency or -mesh_scale. Otherwise nobody has said what the mesh's unit is. */
+static PetscErrorCode ReadPoints(const char path[], PetscBool directions, Points *points)
+{
+  const char *frequency, *scale;
+  PetscInt columns = 3;
+  DH2TableNotes notes;
+  PetscFunctionBegin;
+  PetscCall(OptionText("-frequency", &frequency));
+  PetscCall(OptionText("-mesh_scale", &scale));
+  const DH2TableUse use = directions           ? DH2_TABLE_DIRECTIONS
+                          : frequency || scale ? DH2_TABLE_METRES
+                                               : DH2_TABLE_OWN_UNIT;
+  PetscCall(DH2TableReadAs(PETSC_COMM_WORLD, path, use, &columns, &points->count, &points->xyz, &notes));
+  for (int k = 0; k < notes.nwarnings; k++) PetscCall(Warn("%s\n", notes.warnings[k]));
+  if (notes.angles) PetscCall(Say("table    %s: angles, with the azimuth from x towards y, and z upwards\n", path));
+  if (*notes.unit && use == DH2_TABLE_METRES)
+    PetscCall(Say("table    %s: converted from %s to metres\n", path, notes.unit));
+  if (*notes.unit && use == DH2_TABLE_OWN_UNIT)
+    PetscCall(Warn("%s is in %s, and the mesh is taken to be so too; if that is in metres, add -mesh_scale 1 to "
+                   "convert the table\n",
+                   path, notes.unit));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode OptionPoints(const char name[], PetscBool directions, Points *points)
 {
-  PetscInt columns = 3;
   const char *path;
   PetscFunctionBegin;
   *points = (Points){0};
   PetscCall(OptionText(name, &path));
-  if (path) PetscCall(DH2TableRead(PETSC_COMM_WORLD, path, &columns, &points->count, &points->xyz));
+  if (path) PetscCall(ReadPoints(path, directions, points));
   for (PetscInt i = 0; directions && i < points->count; i++) {
     PetscReal *d = points->xyz + 3 * (size_t)i;
     const double length = hypot(hypot(d[0], d[1]), d[2]);
@@ -45,7 +68,20 @@ static PetscErrorCode SetProperty(const char name[], const char text[], Property
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A list GROUP=VALUE,GROUP=VALUE. A group's patch starts as a copy of the first. */
+/* A group's patch starts as a copy of the first. */
+static PetscErrorCode SetGroup(const char name[], const char text[], Property property, PetscInt group,
+                               PetscBool typed[], Study *study)
+{
+  PetscInt k = 1;
+  PetscFunctionBegin;
+  while (k < study->npatches && study->patches[k].group != group) k++;
+  if (k == study->npatches) study->patches[study->npatches++] = (Patch){group, study->patches[0].condition};
+  PetscCall(SetProperty(name, text, property, &typed[k], &study->patches[k].condition));
+  if (study->patches[k].condition.type == DH2_CONDITION_SOFT) study->patches[k].condition.value = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A list GROUP=VALUE,GROUP=VALUE. */
 static PetscErrorCode ReadGroups(DH2Mesh mesh, const char name[], const char text[], Property property,
                                  PetscBool typed[], Study *study)
 {
@@ -55,14 +91,12 @@ static PetscErrorCode ReadGroups(DH2Mesh mesh, const char name[], const char tex
   PetscCall(PetscStrToArray(text, ',', &count, &words));
   for (int w = 0; w < count; w++) {
     char *value = strrchr(words[w], '=');
-    PetscInt group, k = 1;
+    PetscInt ngroups, *groups;
     Require(value, "%s: \"%s\" is not of the form GROUP=VALUE", name, words[w]);
     *value++ = 0;
-    PetscCall(DH2MeshFindGroup(mesh, words[w], &group));
-    while (k < study->npatches && study->patches[k].group != group) k++;
-    if (k == study->npatches) study->patches[study->npatches++] = (Patch){group, study->patches[0].condition};
-    PetscCall(SetProperty(name, value, property, &typed[k], &study->patches[k].condition));
-    if (study->patches[k].condition.type == DH2_CONDITION_SOFT) study->patches[k].condition.value = 0;
+    PetscCall(DH2MeshFindGroups(mesh, words[w], &ngroups, &groups));
+    for (PetscInt g = 0; g < ngroups; g++) PetscCall(SetGroup(name, value, property, groups[g], typed, study));
+    PetscCall(PetscFree(groups));
   }
   PetscCall(PetscStrToArrayDestroy(count, words));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -74,13 +108,14 @@ static PetscErrorCode ReadConditions(DH2Mesh mesh, Study *study)
   static const char *const parts[] = {"-group_bc", "-group_impedance", "-group_velocity"};
   const char *text[3], *lists[3];
   PetscBool *typed, used = PETSC_FALSE;
-  size_t room = 1;
+  PetscInt ntriangles;
   PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
   for (int p = TYPE; p <= VELOCITY; p++) {
     PetscCall(OptionText(whole[p], &text[p]));
     PetscCall(OptionText(parts[p], &lists[p]));
-    room += lists[p] ? strlen(lists[p]) : 0;
   }
+  const size_t room = 1 + (lists[TYPE] || lists[IMPEDANCE] || lists[VELOCITY] ? ntriangles : 0);
   PetscCall(PetscCalloc1(room, &study->patches));
   PetscCall(PetscCalloc1(room, &typed));
   study->radiates = text[VELOCITY] || lists[VELOCITY];
@@ -135,7 +170,8 @@ static PetscErrorCode ReadWaves(const Points *monostatic, Study *study)
 PetscErrorCode StudyRead(DH2Mesh mesh, const Points *monostatic, Study *study)
 {
   PetscFunctionBegin;
-  *study = (Study){.density = 1.21};
+  *study = (Study){.density = 1.21, .balanced = PETSC_TRUE};
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-energy_balance", &study->balanced, NULL));
   PetscCall(OptionPositive("-density", &study->density));
   PetscCall(ReadConditions(mesh, study));
   PetscCall(ReadWaves(monostatic, study));

@@ -22,6 +22,7 @@ typedef struct {
   DH2Wave *waves;
   PetscReal density;
   PetscBool radiates; /* some velocity is given */
+  PetscBool balanced; /* the energy is to be checked */
 } Study;
 
 /* With `monostatic`, the waves come from those directions. */

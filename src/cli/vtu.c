@@ -150,6 +150,10 @@ PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *
     PetscCall(PetscArraycpy(cells + 4 * ncells, corner, 4));
     ncells++;
   }
+  if (!ncells)
+    PetscCall(
+        Warn("%s is empty, because the whole cut lies inside a body; widen it with -cut_width, or move it with -cut\n",
+             path));
   for (size_t k = 0; k < size; k++) field[k] = isnan(creal(field[k])) ? 0 : field[k];
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
   if (file) {

@@ -120,6 +120,52 @@ warnings_name_the_remedy() {
   [ ! -s quiet.txt ]
 }
 
+# warns TEXT OPTIONS...: the run succeeds, with this warning.
+warns() {
+  dh2-scatter "${@:2}" 2>warnings.txt
+  grep -e "^warning.*$1" warnings.txt
+}
+
+doubtful_physics_is_named() {
+  write_cube
+  sed '/^f 1 4 3 2/d' cube.obj >half.obj
+  warns 'group 2 has a velocity on an open surface' -mesh half.obj -wavenumber 1 -elements_per_wavelength 12 -group_velocity lid=1
+  printf '0.5,0.5,1.0001\n0.5,0.5,0.999\n' >ears.csv
+  warns 'wave 1 at 0.5,0.5,0.999 lies inside a body, and' -mesh cube.obj -wavenumber 0.1 -bc hard -point_sources ears.csv
+  warns 'surface wave 1.4 times shorter.*-elements_per_wavelength 17' -sphere 4 -wavenumber 1.5 -impedance 1i
+  warns 'misses the energy balance' -sphere 4 -wavenumber 1.5 -ksp_rtol 0.6 -pc_type none -report report.json
+  holds "$(figure energy_defect) > 0.05"
+  warns 'cut.vtu is empty' -sphere 2 -wavenumber 0.5 -vtk_cut cut.vtu -cut_width 0.5
+  printf 'v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n' >plate.obj
+  warns 'zero in this plane' -mesh plate.obj -wavenumber 2 -elements_per_wavelength 8 -bc hard -plane_wave 0,0,1 -polar polar.svg
+  grep -q 'zero in this plane' polar.svg
+  printf 'v 0.3 0.2 1.001\nv 0.3 0.8 1.001\nv 0.3 0.5 2\nf 9 10 11\n' | cat cube.obj - >fin.obj
+  warns 'rim runs along another surface' -mesh fin.obj -wavenumber 0
+}
+
+# A sphere of radius a that pulsates with the peak velocity v radiates 2 pi a^2 rho c v^2 (ka)^2 / (1 + (ka)^2).
+the_report_has_the_energy() {
+  dh2-scatter -sphere 12 -mesh_scale 0.5 -wavenumber 2 -velocity 0.01 -density 1000 -sound_speed 1500 -report report.json 2>quiet.txt
+  holds "$(figure energy_defect) < 0.01 && abs($(figure radiated_power) / (3.14159 * 0.25 * 150) - 1) < 0.02"
+  [ ! -s quiet.txt ]
+}
+
+tables_are_in_the_units_of_the_mesh() {
+  printf 'azimuth [deg];elevation [deg];distance [mm]\n90;0;2000\n' >points.csv
+  dh2-scatter -sphere 2 -frequency 10 -points points.csv -field field.csv
+  grep -q '^0,0,2,0,' field.csv
+  warns 'points.csv is in mm' -sphere 2 -wavenumber 0.1 -points points.csv -field field.csv
+  grep -q '^0,0,2000,0,' field.csv
+  printf 'a,b,c\n0,0,1\n' >directions.csv
+  warns '"a,b,c" is not understood' -sphere 2 -wavenumber 0.1 -directions directions.csv -far_field far.csv
+}
+
+# Runs side by side would remove each other's folder. A file in its way shows whether a run still makes one.
+a_run_alone_needs_no_session_folder() {
+  touch file
+  OMPI_MCA_orte_tmpdir_base=$PWD/file/below dh2-scatter -sphere 1 -wavenumber 0
+}
+
 check_unless_small soft_sphere_at_a_resonance
 check far_field_has_the_right_sign_and_units
 check a_group_radiates
@@ -131,3 +177,7 @@ check a_sweep_keeps_its_finished_steps
 check pictures_hold_the_solution
 check mat_view_saves_the_operator_alone
 check warnings_name_the_remedy
+check doubtful_physics_is_named
+check the_report_has_the_energy
+check tables_are_in_the_units_of_the_mesh
+check a_run_alone_needs_no_session_folder

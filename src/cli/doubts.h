@@ -1,0 +1,10 @@
+/* What dh2-scatter checks of the physics, before and after a solve. */
+#pragma once
+
+#include "cli/results.h"
+
+/* Warns of conditions and sources that probably do not mean what was intended, or that the mesh cannot resolve. */
+PetscErrorCode WarnOfStudy(const Model *model, const Study *study);
+
+/* Prints and reports the energy balance and the defect correction, and warns if either casts doubt on the solution. */
+PetscErrorCode CheckSolution(const Solution *solution, Report *report);
