@@ -28,7 +28,8 @@ DH2_EXTERN PetscErrorCode DH2InitializePackage(void);
    The wave number steers the directions only; for a complex one, give the real part.
    ctx stays the caller's, and must live as long as the matrix may be assembled or checked.
    The caller goes on with MatSetOption, MatSetFromOptions, MatAssemblyBegin and MatAssemblyEnd.
-   MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE) before assembly declares A^T = A and halves the work. */
+   MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE) before assembly declares A^T = A and halves the work; MAT_HERMITIAN
+   does so for A^H = A. */
 DH2_EXTERN PetscErrorCode MatCreateDH2FromKernel(MPI_Comm comm, PetscInt m, PetscInt n, PetscInt M, PetscInt N,
                                                  PetscInt sdim, const PetscReal row_coords[],
                                                  const PetscReal col_coords[], PetscReal wavenumber,
@@ -155,7 +156,7 @@ DH2_EXTERN PetscErrorCode MatDH2GetSplitting(Mat A, MatDH2Splitting *splitting);
 /* -mat_dh2_levelwise: the paper's blocks, between axis-parallel boxes of one level that share their directions. */
 DH2_EXTERN PetscErrorCode MatDH2SetLevelwise(Mat A, PetscBool levelwise);
 DH2_EXTERN PetscErrorCode MatDH2GetLevelwise(Mat A, PetscBool *levelwise);
-/* -mat_dh2_use_symmetry: when false, a matrix that is declared symmetric is stored whole all the same. */
+/* -mat_dh2_use_symmetry: when false, a matrix that is declared symmetric or Hermitian is stored whole. */
 DH2_EXTERN PetscErrorCode MatDH2SetUseSymmetry(Mat A, PetscBool use);
 DH2_EXTERN PetscErrorCode MatDH2GetUseSymmetry(Mat A, PetscBool *use);
 /* -mat_dh2_wavenumber */

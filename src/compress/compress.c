@@ -116,7 +116,7 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
              "The matrix misses -mat_dh2_rtol %g even when built from all entries, with an error of about %.1e. Either "
              "the kernel gives other values each time it is called, or the tolerance is below the rounding errors",
              problem->rtol, verdict->error);
-  if (outcome == ASYMMETRIC) problem->symmetric = false;
+  if (outcome == ASYMMETRIC) problem->symmetric = problem->source.hermitian = false;
   else if (problem->rebuilds++) {
     problem->compression = MAT_DH2_COMPRESSION_FULL;
     problem->source.farfield = NULL;

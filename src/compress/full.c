@@ -85,14 +85,16 @@ static void ProjectOthers(DH2Worker *w, const DH2FullSide *side, int node, DH2St
   DH2Release(w, mark);
 }
 
-/* This rank's term of S = V^H G conj(W). */
+/* This rank's term of S = V^H G conj(W). A Hermitian matrix has conj(W) where W would be. */
 static DH2Dense Project(DH2Worker *w, const DH2Full *full, int block)
 {
   const DH2Partition *partition = &full->job->partition;
   const int home = partition->home, *end = partition->block[block].end;
   const DH2Strip R = ProjectLines(w, full->side[home], end[home], DH2BlockCluster(partition, block, !home));
   const DH2Dense S = DH2DenseZeros(w, DH2BlockNode(partition, block, !home)->size, R.A.m);
+  if (full->job->matrix->hermitian) DH2DenseConjugate(R.A);
   ProjectOthers(w, full->side[!home], end[!home], R, S);
+  if (full->job->matrix->hermitian) DH2DenseConjugate(S);
   return home ? S : DH2DenseTranspose(w, S);
 }
 

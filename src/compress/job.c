@@ -85,6 +85,7 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .home = home};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
   PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, home, &job->matrix));
+  job->matrix->hermitian = problem->old ? problem->old->hermitian : problem->source.hermitian;
   PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
   job->team.progress = problem->progress, job->team.progress_ctx = problem->progress_ctx;
   job->team.done = problem->done;

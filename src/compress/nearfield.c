@@ -16,7 +16,10 @@ static DH2Dense OldBlock(DH2Worker *w, const DH2Matrix *old, const DH2Block *blo
 {
   const DH2Dense B = DH2UnpackBlock(w, old, block);
   for (int j = 0; old->symmetric && block->end[0] == block->end[1] && j < B.n; j++)
-    for (int i = j; i < B.m; i++) DH2Column(B, i)[j] = DH2Column(B, j)[i] += DH2Column(B, i)[j];
+    for (int i = j; i < B.m; i++) {
+      DH2Column(B, j)[i] += old->hermitian ? conj(DH2Column(B, i)[j]) : DH2Column(B, i)[j];
+      DH2Column(B, i)[j] = old->hermitian ? conj(DH2Column(B, j)[i]) : DH2Column(B, j)[i];
+    }
   return B;
 }
 
@@ -49,13 +52,15 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
   if (job->asymmetry) {
     const DH2Dense difference = DH2DenseTranspose(w, B);
+    if (job->matrix->hermitian) DH2DenseConjugate(difference);
     DH2DenseAdd(-1, B, difference);
     DH2AddAsymmetry(job, begin, begin, difference);
   }
   for (int j = 0; j < B.n; j++) {
     if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
-      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - DH2Column(B, i)[j]) > 0.1 * norm / sqrt(B.n))
+      const PetscScalar mirror = job->matrix->hermitian ? conj(DH2Column(B, i)[j]) : DH2Column(B, i)[j];
+      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > 0.1 * norm / sqrt(B.n))
         DH2Fail(w, PETSC_ERR_ARG_WRONG,
                 "The matrix is declared symmetric, but entry (%" PetscInt_FMT ", %" PetscInt_FMT
                 ") differs from its mirror image",

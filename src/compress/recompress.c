@@ -12,16 +12,20 @@ typedef struct {
   int side;
 } Weights;
 
-/* An H with H H^H = B B^H for the end 0 of one of this rank's old blocks, and the same of B^T for the end 1. */
+/* An H with H H^H = B B^H for the end 0 of one of this rank's old blocks, and the same of B^T for the end 1; in a
+ * Hermitian matrix, of B^H. */
 static DH2Dense Condense(DH2Worker *w, const DH2Job *job, int local, int end)
 {
   const DH2Block *block = &job->old_block[local];
   DH2Dense factor[2];
+  const bool conjugate = end && job->matrix->hermitian;
   if (block->rank < 0) {
     const DH2Dense B = DH2UnpackBlock(w, job->problem->old, block);
+    if (conjugate) DH2DenseConjugate(B);
     return end ? DH2DenseTranspose(w, B) : B;
   }
   DH2UnpackFactors(w, job->problem->old, block, factor);
+  for (int e = 0; conjugate && e < 2; e++) DH2DenseConjugate(factor[e]);
   return DH2Product(w, "NT", factor[end], DH2TriangularFactor(w, factor[!end]));
 }
 

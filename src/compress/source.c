@@ -56,6 +56,7 @@ static void Read(DH2Worker *w, const DH2Source *source, bool farfield, int side,
     Call(w, source, farfield, others, lines, block);
     DH2DenseTransposeInto(block, out);
   }
+  if (side && source->hermitian) DH2DenseConjugate(out);
   DH2Release(w, mark);
 }
 

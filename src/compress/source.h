@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
   PetscInt sdim;
   bool threadsafe;
+  bool hermitian; /* of a symmetric problem: A^H = A, and side 1 is read as its conjugate, to match side 0 */
   MatDH2KernelFn *kernel, *farfield;
   MatDH2PointKernelFn *point_kernel;
   MatDH2FunctionalFn *functionals;

@@ -83,7 +83,7 @@ static void CoupleBlock(DH2Worker *w, int local, void *ctx)
                               Unpack(w, &stages->skeleton[!job->matrix->symmetric][node[1]])};
   const DH2Dense K = DH2DenseNew(w, end[0].P.n, end[1].P.n);
   stages->method->core(w, job, local, end, K, stages->method->ctx);
-  const DH2Dense S = DH2Product(w, "NT", DH2Product(w, "NN", end[0].P, K), end[1].P);
+  const DH2Dense S = DH2Product(w, job->matrix->hermitian ? "NC" : "NT", DH2Product(w, "NN", end[0].P, K), end[1].P);
   DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[job->number[local]]);
 }
 

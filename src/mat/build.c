@@ -5,7 +5,14 @@
    bits for each number let dozens of such compressions add up to less than the first. */
 static const double finer_factor = 64, finer_floor = 1e-14;
 
-static PetscErrorCode Describe(Mat A, const DH2Settings *s, bool transposed, int symmetries, DH2Problem *problem)
+static bool HasPromise(const DH2Settings *s)
+{
+  return s->threshold == 0 && !(s->compression == MAT_DH2_COMPRESSION_INTERPOLATION && s->order);
+}
+
+/* Starts the record too. */
+static PetscErrorCode Describe(Mat A, const DH2Settings *s, bool transposed, int symmetries, DH2Problem *problem,
+                               DH2Record *record)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)A);
   PetscBool congruent;
@@ -30,7 +37,9 @@ static PetscErrorCode Describe(Mat A, const DH2Settings *s, bool transposed, int
              "A matrix that is declared symmetric must be square");
   PetscCheck(s->precision != MAT_DH2_PRECISION_SINGLE || s->rtol >= 1e-6, comm, PETSC_ERR_ARG_INCOMP,
              "Single precision cannot keep -mat_dh2_rtol %g; use -mat_dh2_precision adaptive", s->rtol);
-  problem->symmetric = symmetries & DH2_SYMMETRIC && s->use_symmetry && congruent;
+  problem->symmetric = symmetries && s->use_symmetry && congruent;
+  problem->source.hermitian = problem->symmetric && symmetries == DH2_HERMITIAN;
+  *record = (DH2Record){.rtol = HasPromise(s) ? s->rtol : 0, .wavenumber = s->wavenumber, .error = -1};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -50,7 +59,9 @@ static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem
   DH2Quadrature *rule = source->quadrature;
 
   PetscFunctionBegin;
+  const bool hermitian = source->hermitian;
   *source = a->source.callbacks;
+  source->hermitian = hermitian;
   source->threadsafe = a->settings.threadsafe;
   if (interpolation && !source->point_kernel) PetscCall(RefuseInterpolation(comm, "sampled"));
   if (problem->compression == MAT_DH2_COMPRESSION_AUTO) problem->compression = MAT_DH2_COMPRESSION_SAMPLED;
@@ -66,12 +77,7 @@ static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool HasPromise(const DH2Problem *problem)
-{
-  return problem->threshold == 0 && !(problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION && problem->order);
-}
-
-/* Runs the compression, of E if that is given, and fills in the record. */
+/* Runs the compression, of E if that is given, and completes the record. */
 static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *problem, DH2Matrix **matrix,
                                      DH2Record *record)
 {
@@ -79,8 +85,6 @@ static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *
   bool dense = false;
 
   PetscFunctionBegin;
-  *record = (DH2Record){
-      .rtol = HasPromise(problem) ? problem->rtol : 0, .wavenumber = problem->rules.wavenumber, .error = -1};
   if (E) PetscCall(DH2IsDense(E, &dense));
   PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
   PetscErrorCode code = DH2GatherPoints(A, transposed, problem, &record->line);
@@ -91,7 +95,7 @@ static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *
   PetscCall(PetscLogEventEnd(DH2_Compress, A, 0, 0, 0));
   PetscCall(code);
   record->origin = DH2Compressions[record->effort.verdict.full ? MAT_DH2_COMPRESSION_FULL : problem->compression];
-  record->refuted = record->effort.verdict.asymmetric ? DH2_SYMMETRIC : 0;
+  record->refuted = record->effort.verdict.asymmetric ? (problem->source.hermitian ? DH2_HERMITIAN : DH2_SYMMETRIC) : 0;
   record->seconds = MPI_Wtime() - start;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -105,10 +109,14 @@ PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed)
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
-  PetscCall(Describe(A, &a->settings, a->source.transposed, a->declared, &problem));
+  /* Being Hermitian is used only where it is checked, and the polynomials' plane waves do not have it. */
+  const bool checked = HasPromise(&a->settings) && a->settings.verification != MAT_DH2_VERIFICATION_NONE;
+  const int usable =
+      DH2_SYMMETRIC | (checked && a->settings.compression != MAT_DH2_COMPRESSION_INTERPOLATION ? DH2_HERMITIAN : 0);
+  PetscCall(Describe(A, &a->settings, a->source.transposed, a->declared & usable, &problem, &record));
   PetscCall(DescribeKernel(PetscObjectComm((PetscObject)A), a, &problem));
   /* After the first assembly, the declaration may have been meant for other entries. */
-  problem.tolerant = a->sum && HasPromise(&problem) && problem.verification != MAT_DH2_VERIFICATION_NONE;
+  problem.tolerant = checked && (a->sum || problem.source.hermitian);
   PetscCall(RunCompression(A, NULL, a->source.transposed, &problem, &matrix, &record));
   a->source.callbacks.sdim = problem.source.sdim;
   const DH2RowKernel kernel = {problem.source.kernel, problem.source.kernel_ctx, problem.source.sdim, a->owner};
@@ -145,7 +153,7 @@ PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claim
   if (s.compression == MAT_DH2_COMPRESSION_INTERPOLATION) PetscCall(RefuseInterpolation(comm, "full"));
   claimed = claimed & DH2_DEFINITE ? DH2_SYMMETRIC | DH2_HERMITIAN : claimed;
   PetscCall(DH2FindFalseClaims(E, claimed, s.threshold > 0 ? s.threshold : s.rtol, &refuted));
-  PetscCall(Describe(A, &s, false, claimed & ~refuted, &problem));
+  PetscCall(Describe(A, &s, false, claimed & ~refuted, &problem, &record));
   problem.tolerant = true;
   /* Sampling reads anywhere, but each rank has only its own lines of stored entries. */
   PetscCallMPI(MPI_Comm_size(comm, &ranks));

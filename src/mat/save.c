@@ -27,8 +27,8 @@ static PetscErrorCode FitsVersion1(const DH2Sum *sum, const DH2EntryList *entrie
 
   PetscFunctionBegin;
   PetscCall(PetscLayoutCompare(sum->layout[0], sum->layout[1], &congruent));
-  *fits =
-      sum->terms == 1 && !term->transposed && !term->conjugated && !term->selection[0] && (congruent || !sum->sparse);
+  *fits = sum->terms == 1 && !term->transposed && !term->conjugated && !term->selection[0] &&
+          !term->compressed->matrix->hermitian && (congruent || !sum->sparse);
   for (size_t k = 0; k < entries->count; k++) *fits = *fits && entries->entry[k].row == entries->entry[k].column;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, fits, 1, MPI_C_BOOL, MPI_LAND, sum->layout[0]->comm));
   PetscFunctionReturn(PETSC_SUCCESS);

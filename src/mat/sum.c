@@ -346,7 +346,7 @@ static PetscErrorCode TermIsSymmetric(const DH2Term *term, bool *symmetric)
   PetscFunctionBegin;
   if (term->selection[0]) PetscCall(ISEqualUnsorted(term->selection[0], term->selection[1], &same[0]));
   if (term->scaling[0] && term->scaling[1]) PetscCall(VecEqual(term->scaling[0], term->scaling[1], &same[1]));
-  *symmetric = term->compressed->matrix->symmetric && same[0] && same[1];
+  *symmetric = term->compressed->matrix->symmetric && !term->compressed->matrix->hermitian && same[0] && same[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -76,7 +76,9 @@ static PetscErrorCode ViewText(Mat A, const Mat_DH2 *a, PetscViewer viewer)
                parts = f[MAT_DH2_NEARFIELD_BYTES] + f[MAT_DH2_COUPLING_BYTES] + f[MAT_DH2_BASIS_BYTES];
   PetscCall(PetscViewerASCIIPrintf(viewer, "compression: %s, wave number %g, %s storage, %s kernels\n",
                                    first->record.origin, first->record.wavenumber,
-                                   M->symmetric ? "symmetric" : "general",
+                                   M->hermitian   ? "Hermitian"
+                                   : M->symmetric ? "symmetric"
+                                                  : "general",
                                    DH2SIMDs[DH2FindKernels(a->settings.simd)->simd]));
   if (first->record.rtol > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "rtol: %g\n", first->record.rtol));
   PetscCall(ViewVerdict(&first->record.effort.verdict, viewer));

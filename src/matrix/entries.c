@@ -42,13 +42,16 @@ static void BasisTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node,
   }
 }
 
-/* V(s, :) C for any node; the basis of a leaf node is the identity. */
+/* V(s, :) C for any node; the basis of a leaf node is the identity. The columns of a Hermitian matrix have conj(V). */
 static DH2Dense NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node, DH2Selection s, DH2Dense C)
 {
   const DH2Node *t = &excerpt->A->side[e]->node[node];
   if (!t->stage) return PickPositions(w, C, t, s);
   const DH2Dense out = DH2DenseNew(w, s.count, C.n);
+  const bool conjugate = e && excerpt->A->hermitian;
+  if (conjugate) DH2DenseConjugate(C = DH2DenseClone(w, C));
   BasisTimes(w, excerpt, e, node, s, &C, out);
+  if (conjugate) DH2DenseConjugate(out);
   return out;
 }
 
@@ -73,6 +76,8 @@ static void AddBlock(DH2Worker *w, int number, int row_end, DH2Window part, void
     const DH2Dense B = DH2UnpackBlock(w, excerpt->A, block);
     factor[few != row_end] = few != row_end ? DH2DenseTranspose(w, B) : B;
   }
+  for (int e = 0; row_end && excerpt->A->hermitian && e < 2; e++)
+    if (block->rank >= 0 || e == (few != row_end)) DH2DenseConjugate(factor[e]);
   const DH2Dense out =
       DH2Columns(DH2Rows(sum->out, (int)(part.side[0].position - sum->window.side[0].position), part.side[0].count),
                  (int)(part.side[1].position - sum->window.side[1].position), part.side[1].count);

@@ -18,7 +18,8 @@ typedef struct {
 } DH2Extras;
 
 typedef struct {
-  int64_t size[2], symmetric, home, nodes[2], clusters, near_blocks, far_blocks;
+  int64_t size[2], symmetric; /* 2 for Hermitian, from version 2 on */
+  int64_t home, nodes[2], clusters, near_blocks, far_blocks;
   int64_t vectors; /* a bit for each that the file has */
   double scale[2], rtol, wavenumber;
 } DH2FileHeader;

@@ -33,7 +33,9 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
   memcpy(h, loader->records->data, sizeof *h);
   for (int e = 0; e < 2; e++)
     Require(w, loader, Within(h->size[e], 0, INT_MAX) && Within(h->nodes[e], 0, INT_MAX / 2), "a size is out of range");
-  Require(w, loader, Within(h->symmetric, 0, 1) && Within(h->home, 0, 1) && Within(h->vectors, 0, 15),
+  Require(w, loader,
+          Within(h->symmetric, 0, loader->records->version == DH2_FILE_OF_MATRIX ? 1 : 2) && Within(h->home, 0, 1) &&
+              Within(h->vectors, 0, 15),
           "a flag is out of range");
   Require(w, loader, h->size[0] == h->size[1] || !(h->symmetric || h->vectors >> DH2_SHIFT), "it should be square");
   Require(w, loader,
@@ -275,12 +277,13 @@ static PetscErrorCode Load(Loader *loader, const PetscLayout wanted[2])
   PetscFunctionBegin;
   PetscCall(DH2TeamCreate(wanted[0]->comm, &loader->team));
   PetscCall(Take(loader, TakeHeader));
-  for (loader->side = 0; loader->side < 2 - h->symmetric; loader->side++) {
+  for (loader->side = 0; loader->side < (h->symmetric ? 1 : 2); loader->side++) {
     PetscCall(Take(loader, TakeIndex));
     PetscCall(Take(loader, TakeNodes));
   }
   PetscCall(CreateLayouts(loader, wanted));
   PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->home, &loader->A));
+  loader->A->hermitian = h->symmetric == 2;
   PetscCall(DH2TeamRunOnce(&loader->team, Allocate, loader));
   do PetscCall(Take(loader, TakeItems));
   while (loader->records->bytes);

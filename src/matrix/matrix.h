@@ -3,8 +3,9 @@
      A = diag(diagonal) + sum over blocks of  V_end[0] B W_end[1]^T,
 
    where V and W are the nested bases of the two sides (the identity for a leaf node). A symmetric matrix has one side,
-   and each of its blocks also stands for its transpose. Each rank holds the data of the nodes and blocks that it owns.
- */
+   and each of its blocks also stands for its transpose. A Hermitian one is stored like a symmetric one, but W is the
+   conjugate of V, and a block also stands for its conjugate transpose. Each rank holds the data of the nodes and blocks
+   that it owns. */
 #pragma once
 
 #include "dense/kernels.h"
@@ -35,8 +36,8 @@ typedef struct DH2Plan DH2Plan;
 typedef struct {
   MPI_Comm comm;
   int rank, ranks, references;
-  bool symmetric;
-  int home; /* a block belongs to the owner of its node on this side */
+  bool symmetric, hermitian; /* the first is set with the second, for half is stored */
+  int home;                  /* a block belongs to the owner of its node on this side */
   DH2Side sides[2], *side[2];
   DH2Blob *basis[2]; /* for each node, the rows of E that belong to each child, as one matrix a child */
   DH2Block *block;

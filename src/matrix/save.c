@@ -67,7 +67,7 @@ static PetscErrorCode WriteItems(const DH2Matrix *A, const Item *next, const Ite
 static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras, void *buffer, DH2Records *records)
 {
   DH2FileHeader header = {{A->side[0]->n, A->side[1]->n},
-                          A->symmetric,
+                          A->symmetric + A->hermitian,
                           A->home,
                           {A->side[0]->nodes, A->side[1]->nodes},
                           A->clusters,

@@ -5,9 +5,10 @@ typedef struct {
   const DH2Matrix *A;
   const DH2Plan *plan;
   DH2ApplyFn *apply;
-  int from, to;       /* the sides of x and y */
-  int vectors, width; /* width is 1, or the vectors rounded up to DH2_LANES */
-  size_t quad;        /* its doubles */
+  int from, to;           /* the sides of x and y */
+  bool plain, transposed; /* whether a pass over the blocks applies B, and B^T */
+  int vectors, width;     /* width is 1, or the vectors rounded up to DH2_LANES */
+  size_t quad;            /* its doubles */
   double *in, *out, *lane_work;
   size_t lane_doubles;
   PetscScalar *staging; /* this rank's positions, on more than one rank */
@@ -31,6 +32,12 @@ static void Clear(const Sweep *s, double *vector, size_t at, size_t quads)
   memset(vector + at * s->quad, 0, quads * s->quad * sizeof *vector);
 }
 
+static void Conjugate(const Sweep *s, double *vector, size_t at, size_t quads)
+{
+  for (double *entry = vector + at * s->quad; entry < vector + (at + quads) * s->quad; entry += 2 * s->width)
+    for (int k = 0; k < s->width; k++) entry[s->width + k] = -entry[s->width + k];
+}
+
 static void GatherLeaves(const Sweep *s, int list, int lane)
 {
   const DH2Side *side = s->A->side[s->from];
@@ -46,6 +53,7 @@ static void GatherLeaves(const Sweep *s, int list, int lane)
       const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
       for (int k = 0; k < s->vectors; k++) to[k] = creal(from[k * ld]), to[s->width + k] = cimag(from[k * ld]);
     }
+    if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Quads(leaf->size));
   }
   const size_t first = total * lane / s->plan->lanes;
   Clear(s, s->out, first, total * (lane + 1) / s->plan->lanes - first);
@@ -61,6 +69,7 @@ static void ScatterLeaves(const Sweep *s, int list, int lane)
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
     const double *from = s->out + plan->transfer[i].at * s->quad;
+    if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Quads(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
       PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
       for (int k = 0; k < s->vectors; k++) to[k * ld] = PetscCMPLX(from[k], from[s->width + k]);
@@ -113,7 +122,7 @@ static void Backward(const Sweep *s, int list, int lane)
 static void Couple(const Sweep *s, int list, int lane)
 {
   const DH2Matrix *A = s->A;
-  const bool plain = A->symmetric || s->to == 0, transposed = A->symmetric || s->to == 1;
+  const bool plain = s->plain, transposed = s->transposed;
   for (int i = s->plan->step_start[list]; i < s->plan->step_start[list + 1]; i++) {
     const DH2Step *step = &s->plan->step[i];
     const DH2Block *block = &A->block[step->block];
@@ -153,6 +162,31 @@ static void RunBlocks(const Sweep *s, int phase)
   const int lanes = s->plan->lanes, *merges = s->plan->side[s->to]->merge_start;
   if (s->plan->step_start[phase * lanes] < s->plan->step_start[(phase + 1) * lanes]) RunLanes(s, phase, Couple);
   if (merges[phase * lanes] < merges[(phase + 1) * lanes]) RunLanes(s, phase, Merge);
+}
+
+static void ConjugateWork(const Sweep *s, int list, int lane)
+{
+  const DH2SidePlan *plan = s->plan->side[0];
+  const size_t lanes = s->plan->lanes, first = (size_t)plan->quads * lane / lanes,
+               end = (size_t)plan->quads * (lane + 1) / lanes;
+  const size_t first_copy = (size_t)plan->private_quads * lane / lanes,
+               end_copy = (size_t)plan->private_quads * (lane + 1) / lanes;
+  (void)list;
+  Conjugate(s, s->in, first, end - first);
+  Conjugate(s, s->out, first, end - first);
+  Clear(s, s->out, plan->quads + first_copy, end_copy - first_copy);
+}
+
+/* A Hermitian matrix goes up with conj(x), which gives z = conj(V^H x), and needs B conj(z) + conj(B^T z). The first
+   pass over the blocks has left B^T z. Its transpose is its conjugate, and so takes x and gives the conjugate. */
+static void RunSecondPass(const Sweep *first)
+{
+  Sweep s = *first;
+  s.plain = true;
+  s.transposed = false;
+  RunLanes(&s, 0, ConjugateWork);
+  RunBlocks(&s, DH2_LOCAL);
+  RunBlocks(&s, DH2_REMOTE);
 }
 
 /* Fills the ghosts of the input vector. The blocks that need none can run meanwhile. */
@@ -198,6 +232,7 @@ static PetscErrorCode Run(const Sweep *s)
   }
   PetscCall(Fetch(s, &from->blocks, true));
   RunBlocks(s, DH2_REMOTE);
+  if (s->A->hermitian) RunSecondPass(s);
   PetscCall(Return(s, &to->blocks));
   for (int stage = to->stages - 1; stage > 0; stage--) {
     RunLanes(s, stage, Backward);
@@ -233,6 +268,8 @@ PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
              .plan = A->plan,
              .from = !operands->transposed,
              .to = operands->transposed,
+             .plain = !A->hermitian && (A->symmetric || !operands->transposed),
+             .transposed = A->symmetric || operands->transposed,
              .ldx = operands->x ? operands->ldx : 0,
              .ldy = operands->y ? operands->ldy : 0};
 

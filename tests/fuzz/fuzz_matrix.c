@@ -127,10 +127,13 @@ static void RequireSame(Vec x, Vec y)
   OK(VecRestoreArrayRead(x, &a) || VecRestoreArrayRead(y, &b));
 }
 
-/* A short file in PETSc's format may rightly hold a large, nearly empty matrix, which is merely slow. */
+/* A short file of a sum, or in PETSc's format, may rightly hold a large, nearly empty matrix, which is merely slow. */
 static bool LargeButLegal(const uint8_t *data, size_t size)
 {
+  uint64_t word[6]; /* magic, version, length, checksum, rows, columns */
   PetscInt header[3];
+  if (size >= sizeof word && !memcmp(memcpy(word, data, sizeof word), DH2_MAGIC, 8) && word[1] == DH2_FILE_OF_SUM)
+    return PetscMax(word[4], word[5]) > 1 << 12 && PetscMax(word[4], word[5]) <= 1 << 24;
   if (size < sizeof header) return false;
   OK(PetscByteSwap(memcpy(header, data, sizeof header), PETSC_INT, 3));
   const PetscInt lines = PetscMax(header[1], header[2]);

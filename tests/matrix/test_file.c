@@ -127,9 +127,34 @@ TEST(version_1_files_load)
   }
 }
 
-static size_t ReadWhole(unsigned char *bytes, size_t room)
+/* So must this one. With K = ProblemCreate(CURVE, WEIGHTED, 48, 0) it has the terms K, 2i K^H, and K + K^H in Hermitian
+   storage. Their rows are scaled, some rows and columns are selected, and one entry is added. */
+static const char version2[] = "tests/matrix/version2-sum.dh2";
+
+TEST(version_2_files_load)
 {
-  FILE *file = fopen(version1[0], "rb");
+  Problem p = ProblemCreate(CURVE, WEIGHTED, 48, 0);
+  PetscInt first, end;
+  Mat A, D;
+  OK(Load(PETSC_COMM_WORLD, version2, NULL, false, &A) || MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &D));
+  OK(MatZeroEntries(D) || MatGetOwnershipRange(D, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    for (PetscInt j = 0; j < 24; j++) {
+      const PetscInt row = 47 - i, column = 2 * j;
+      PetscScalar entry, mirror;
+      OK(ProblemKernel(3, 1, 1, &row, &column, &entry, &p) || ProblemKernel(3, 1, 1, &column, &row, &mirror, &p));
+      entry = PetscCMPLX(1, row % 3) * (2 * entry + PetscCMPLX(1, 2) * conj(mirror)) + (i == 1 && j == 20 ? 300 : 0);
+      OK(MatSetValue(D, i, j, entry, INSERT_VALUES));
+    }
+  OK(Assemble(D));
+  AT_MOST(SpectralError(A, D), 1e-5);
+  OK(MatDestroy(&A) || MatDestroy(&D));
+  ProblemDestroy(&p);
+}
+
+static size_t ReadWhole(const char name[], unsigned char *bytes, size_t room)
+{
+  FILE *file = fopen(name, "rb");
   assert_non_null(file);
   const size_t count = fread(bytes, 1, room, file);
   fclose(file);
@@ -159,9 +184,9 @@ static PetscErrorCode LoadBytes(const void *bytes, size_t count)
 
 static _Alignas(8) unsigned char bytes[1 << 17];
 
-TEST(cut_off_corrupt_and_newer_files_are_refused)
+static void CutAndCorrupt(const char name[])
 {
-  const size_t count = ReadWhole(bytes, sizeof bytes);
+  const size_t count = ReadWhole(name, bytes, sizeof bytes);
   NamePath();
   for (size_t length = count - 1; length; length = length * 2 / 3) FAILS_WITH("is cut off", LoadBytes(bytes, length));
   for (size_t at = count - 1; at >= 16; at = at * 7 / 8) {
@@ -176,16 +201,22 @@ TEST(cut_off_corrupt_and_newer_files_are_refused)
   RemovePath();
 }
 
-TEST(nonsense_with_right_checksums_is_refused_or_harmless)
+TEST(cut_off_corrupt_and_newer_files_are_refused)
+{
+  CutAndCorrupt(version1[0]);
+  CutAndCorrupt(version2);
+}
+
+static void WriteNonsense(const char name[], size_t stride)
 {
   uint64_t *word = (uint64_t *)bytes;
-  const size_t count = ReadWhole(bytes, sizeof bytes);
+  const size_t count = ReadWhole(name, bytes, sizeof bytes);
   int refused = 0, tried = 0;
   NamePath();
   Reseal(word, count / 8);
   OK(LoadBytes(bytes, count));
   for (size_t record = 2; record < count / 8; record = NextRecord(word, record))
-    for (size_t k = 0; k < word[record] / 8; k += 1 + k / 12, tried++) {
+    for (size_t k = 0; k < word[record] / 8; k += 1 + k / stride, tried++) {
       const uint64_t change = (uint64_t[]){1, -1, 9, 1ULL << 40}[tried % 4];
       word[record + 2 + k] += change;
       Reseal(word, count / 8);
@@ -194,6 +225,12 @@ TEST(nonsense_with_right_checksums_is_refused_or_harmless)
     }
   assert_in_range(refused, tried / 3, tried);
   RemovePath();
+}
+
+TEST(nonsense_with_right_checksums_is_refused_or_harmless)
+{
+  WriteNonsense(version1[0], 12);
+  WriteNonsense(version2, TestSize(1, 6, 30));
 }
 
 TEST(counts_beyond_the_file_are_refused_before_they_are_used)
@@ -209,7 +246,7 @@ TEST(counts_beyond_the_file_are_refused_before_they_are_used)
   uint64_t *word = (uint64_t *)bytes;
   NamePath();
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-    const size_t count = ReadWhole(bytes, sizeof bytes);
+    const size_t count = ReadWhole(version1[0], bytes, sizeof bytes);
     word[cases[i].word] = cases[i].value;
     Reseal(word, count / 8);
     FAILS_WITH(cases[i].text, LoadBytes(bytes, count));
@@ -282,13 +319,13 @@ TEST(a_failed_load_changes_nothing_and_a_later_one_everything)
   Mat A, B;
   NamePath();
   OK(DH2InitializePackage() || MatCreate(PETSC_COMM_WORLD, &A) || MatSetType(A, MATDH2));
-  WriteBytes(bytes, ReadWhole(bytes, sizeof bytes) - 8);
+  WriteBytes(bytes, ReadWhole(version1[0], bytes, sizeof bytes) - 8);
   FAILS_WITH("is cut off", LoadInto(A, path));
   WriteSparse(1, 3);
   OK(LoadInto(A, path) || MatDestroy(&A));
 
   OK(Load(PETSC_COMM_WORLD, version1[0], NULL, false, &A) || MatDuplicate(A, MAT_COPY_VALUES, &B));
-  WriteBytes(bytes, ReadWhole(bytes, sizeof bytes) - 8);
+  WriteBytes(bytes, ReadWhole(version1[0], bytes, sizeof bytes) - 8);
   FAILS_WITH("is cut off", LoadInto(A, path));
   assert_true(ProductDistance(A, B) == 0);
   OK(MatIsSymmetricKnown(B, &known, &symmetric));
@@ -321,9 +358,10 @@ TEST(a_full_disk_is_an_error_on_every_rank)
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(a_changed_matrix_survives_going_to_one_rank_and_back),
-                                     cmocka_unit_test(ordinary_petsc_files_are_compressed),
                                      cmocka_unit_test(many_levels_of_directions_load),
+                                     cmocka_unit_test(ordinary_petsc_files_are_compressed),
                                      cmocka_unit_test(version_1_files_load),
+                                     cmocka_unit_test(version_2_files_load),
                                      cmocka_unit_test(cut_off_corrupt_and_newer_files_are_refused),
                                      cmocka_unit_test(nonsense_with_right_checksums_is_refused_or_harmless),
                                      cmocka_unit_test(counts_beyond_the_file_are_refused_before_they_are_used),
