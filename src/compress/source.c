@@ -29,7 +29,7 @@ static void Call(DH2Worker *w, const DH2Source *source, bool farfield, const Pet
   MatDH2KernelFn *kernel = farfield ? source->farfield : source->kernel;
   void *ctx = farfield ? source->farfield_ctx : source->kernel_ctx;
   PetscErrorCode code = PETSC_SUCCESS;
-  if (source->stored.read) source->stored.read(source->stored.ctx, 0, rows, columns, out);
+  if (source->stored.read) source->stored.read(w, source->stored.ctx, 0, rows, columns, out);
   else CALL_BACK(source, code, kernel(source->sdim, out.m, out.n, rows, columns, out.a, ctx));
   if (code)
     DH2Fail(w, code,
@@ -50,7 +50,7 @@ static void Read(DH2Worker *w, const DH2Source *source, bool farfield, int side,
   if (!out.m || !out.n) return;
   w->entries += (int64_t)out.m * out.n;
   if (!side) Call(w, source, farfield, lines, others, out);
-  else if (source->stored.read) source->stored.read(source->stored.ctx, 1, lines, others, out);
+  else if (source->stored.read) source->stored.read(w, source->stored.ctx, 1, lines, others, out);
   else {
     const DH2Dense block = DH2DenseNew(w, out.n, out.m);
     Call(w, source, farfield, others, lines, block);

@@ -16,7 +16,7 @@ typedef struct {
 typedef struct {
   /* Fetches those lines. Collective. */
   PetscErrorCode (*prepare)(void *ctx, DH2Team *team, int side, const DH2Side *nodes);
-  void (*read)(const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out);
+  void (*read)(DH2Worker *w, const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out);
   /* For a sparse matrix: the number of entries on a line, and where they are. */
   PetscInt (*pattern)(const void *ctx, int side, PetscInt line, const PetscInt **others);
   void *ctx;

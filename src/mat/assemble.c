@@ -45,17 +45,17 @@ static PetscErrorCode WorthKeeping(Mat E, bool *keep)
 {
   PetscInt M, N;
   MatInfo info;
-  bool dense;
+  PetscBool sparse;
 
   PetscFunctionBegin;
-  PetscCall(DH2IsDense(E, &dense));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)E, &sparse, MATSEQAIJ, MATMPIAIJ, ""));
   PetscCall(MatGetSize(E, &M, &N));
   PetscCall(MatGetInfo(E, MAT_GLOBAL_SUM, &info));
-  *keep = !dense && info.nz_used <= PetscMax(100.0, N / 20.0) * M;
+  *keep = sparse && info.nz_used <= PetscMax(100.0, N / 20.0) * M;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* For a dense matrix E, or an AIJ matrix that nobody else will change. */
+/* For a dense or a dh2 matrix E, or an AIJ matrix that nobody else will change. */
 static PetscErrorCode SetExplicit(Mat A, Mat E, DH2Accuracy accuracy, int kept)
 {
   DH2Term term = {.scale = 1};
@@ -74,12 +74,26 @@ static PetscErrorCode SetExplicit(Mat A, Mat E, DH2Accuracy accuracy, int kept)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* A reference to B, or a copy in a form that the compression reads. */
+static PetscErrorCode CreateReadable(Mat B, Mat *E)
+{
+  Mat_DH2 *b;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(B, &b));
+  if (b) PetscCall(DH2GetAssembled(B, &b));
+  if (!b || DH2SumAsSparse(b->sum)) PetscFunctionReturn(DH2CreateExplicit(B, E));
+  PetscCall(PetscObjectReference((PetscObject)B));
+  *E = B;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept)
 {
   Mat E;
 
   PetscFunctionBegin;
-  PetscCall(DH2CreateExplicit(B, &E));
+  PetscCall(CreateReadable(B, &E));
   const PetscErrorCode code = SetExplicit(A, E, DH2_SET_ACCURACY, kept);
   PetscCall(MatDestroy(&E));
   PetscCall(code);
@@ -153,7 +167,7 @@ static PetscErrorCode CompressAgain(Mat A, Mat_DH2 *a)
   PetscFunctionBegin;
   if (DH2SumAsSparse(a->sum)) PetscFunctionReturn(DH2SetEntries(A, A, DH2_BY_ASSEMBLY));
   if (!a->source.matrix || !a->source.first_term) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2CreateExplicit(a->source.matrix, &E));
+  PetscCall(CreateReadable(a->source.matrix, &E));
   const PetscErrorCode code = DH2CompressExplicit(A, E, DH2_SET_ACCURACY, a->declared, &compressed);
   PetscCall(MatDestroy(&E));
   PetscCall(code);

@@ -82,15 +82,19 @@ static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *
                                      DH2Record *record)
 {
   const double start = MPI_Wtime();
+  Mat_DH2 *e = NULL;
   bool dense = false;
 
   PetscFunctionBegin;
   if (E) PetscCall(DH2IsDense(E, &dense));
+  if (E) PetscCall(DH2Find(E, &e));
   PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
   PetscErrorCode code = DH2GatherPoints(A, transposed, problem, &record->line);
-  if (!code && E) code = DH2StoredCreate(E, !dense, &problem->source.stored);
+  if (!code && E)
+    code =
+        e ? DH2SumSourceCreate(e->sum, &problem->source.stored) : DH2StoredCreate(E, !dense, &problem->source.stored);
   if (!code) code = DH2Compress(problem, matrix, &record->effort);
-  PetscCall(DH2StoredDestroy(&problem->source.stored));
+  PetscCall((e ? DH2SumSourceDestroy : DH2StoredDestroy)(&problem->source.stored));
   DH2FreePoints(problem);
   PetscCall(PetscLogEventEnd(DH2_Compress, A, 0, 0, 0));
   PetscCall(code);

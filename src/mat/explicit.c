@@ -133,10 +133,12 @@ static PetscScalar SparseEntry(const Table *table, PetscInt slot, PetscInt other
   return k < end && table->index[k] == other ? table->value[k] : 0;
 }
 
-static void Read(const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out)
+static void ReadStored(DH2Worker *w, const void *ctx, int side, const PetscInt lines[], const PetscInt others[],
+                       DH2Dense out)
 {
   const Stored *stored = ctx;
   const Table *table = &stored->table[side];
+  (void)w;
   for (int j = 0; j < out.n; j++)
     for (int i = 0; i < out.m; i++) {
       const PetscInt slot = table->slot[lines[i]];
@@ -162,7 +164,7 @@ PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *source)
   PetscFunctionBegin;
   PetscCall(PetscNew(&stored));
   *stored = (Stored){.B = B, .sparse = sparse};
-  *source = (DH2Stored){.prepare = Prepare, .read = Read, .ctx = stored};
+  *source = (DH2Stored){.prepare = Prepare, .read = ReadStored, .ctx = stored};
   if (sparse) {
     PetscCall(MatGetSize(B, &M, &N));
     PetscCall(MatGetInfo(B, MAT_GLOBAL_SUM, &info));

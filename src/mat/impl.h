@@ -245,7 +245,7 @@ extern const DH2Method DH2PreallocationMethods[];
 /* With DH2_FINER_ACCURACY, the compression adds next to nothing to the error that A's operator has already. */
 typedef enum { DH2_SET_ACCURACY, DH2_FINER_ACCURACY } DH2Accuracy;
 
-/* A's kernel, or a dense or AIJ matrix E, compressed with A's settings and geometry. A's operator stays as it is.
+/* A's kernel, or a dense, AIJ or dh2 matrix E, compressed with A's settings and geometry. A's operator stays as it is.
    Those of the `claimed` symmetries that hold are used. Collective. */
 PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed);
 PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claimed, DH2Compressed **compressed);
@@ -277,6 +277,12 @@ PetscErrorCode MatIsHermitian_DH2(Mat A, PetscReal tolerance, PetscBool *hermiti
 /* A source for the compression that reads an AIJ or dense matrix. */
 PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *source);
 PetscErrorCode DH2StoredDestroy(DH2Stored *source);
+
+/* ---- sum_source.c ---- */
+
+/* The same for a sum, which must not change meanwhile. */
+PetscErrorCode DH2SumSourceCreate(const DH2Sum *sum, DH2Stored *stored);
+PetscErrorCode DH2SumSourceDestroy(DH2Stored *stored);
 
 /* ---- convert.c ---- */
 

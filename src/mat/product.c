@@ -1,5 +1,5 @@
-/* MatMatMult() and its kin, between a dh2 matrix and one of any type. The result is dense. The other factor is made
-   dense too, and the dh2 matrix is applied to its columns. */
+/* MatMatMult() and its kin, between a dh2 matrix and one of any type. The other factor is made dense, and the dh2
+   matrix is applied to its columns. Only a sparse dh2 matrix with an AIJ matrix gives a sparse result. */
 #include "mat/impl.h"
 
 /* One factor of a product. */
@@ -18,19 +18,25 @@ static PetscErrorCode GetFactorLayout(Factor f, int side, PetscLayout *layout)
   return MatGetLayouts(f.matrix, side == f.transposed ? layout : NULL, side == f.transposed ? NULL : layout);
 }
 
-/* A reference to a dense matrix with the factor's entries. */
-static PetscErrorCode CreateDenseFactor(Factor f, Mat *X)
+/* A reference to a dense or an AIJ matrix with the factor's entries. */
+static PetscErrorCode CreateExplicitFactor(Factor f, Mat *X)
 {
-  bool dense = false;
   Mat E;
 
   PetscFunctionBegin;
-  PetscCall(DH2CreateExplicit(f.matrix, X));
-  if (f.transposed) {
-    E = *X;
-    DH2CallQuietly(MatTranspose(E, MAT_INITIAL_MATRIX, X));
-    PetscCall(MatDestroy(&E));
-  }
+  PetscCall(DH2CreateExplicit(f.matrix, f.transposed ? &E : X));
+  if (!f.transposed) PetscFunctionReturn(PETSC_SUCCESS);
+  DH2CallQuietly(MatTranspose(E, MAT_INITIAL_MATRIX, X));
+  PetscCall(MatDestroy(&E));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateDenseFactor(Factor f, Mat *X)
+{
+  bool dense = false;
+
+  PetscFunctionBegin;
+  PetscCall(CreateExplicitFactor(f, X));
   PetscCall(DH2IsDense(*X, &dense));
   if (dense) PetscFunctionReturn(PETSC_SUCCESS);
   DH2Sum sum = {.sparse = *X};
@@ -82,35 +88,81 @@ static PetscErrorCode GetFactors(Mat C, Factor factor[2], Mat *A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ComputeProduct(Mat C)
+/* Whether all factors are AIJ matrices, or have one. A may be NULL. */
+static PetscErrorCode AreSparse(const Factor factor[2], Mat A, bool *sparse)
 {
-  Factor factor[2];
-  Mat_DH2 *left;
-  Mat A, Y, Z;
+  const Mat all[] = {factor[0].matrix, factor[1].matrix, A};
 
   PetscFunctionBegin;
-  PetscCall(GetFactors(C, factor, &A));
-  PetscCall(DH2Find(factor[0].matrix, &left));
-  if (!A && left) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], C));
+  *sparse = true;
+  for (int k = 0; k < (A ? 3 : 2); k++) {
+    PetscBool aij;
+    Mat_DH2 *b;
+    PetscCall(DH2Find(all[k], &b));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)all[k], &aij, MATSEQAIJ, MATMPIAIJ, ""));
+    *sparse = *sparse && (aij || (b && b->sum && DH2SumAsSparse(b->sum)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateSparseProduct(const Factor factor[2], Mat A, Mat *Z)
+{
+  Mat S[3] = {NULL, NULL, NULL};
+
+  PetscFunctionBegin;
+  for (int k = 0; k < 2; k++) PetscCall(CreateExplicitFactor(factor[k], &S[k]));
+  if (A) PetscCall(DH2CreateExplicit(A, &S[2]));
+  DH2CallQuietly(A ? MatMatMatMult(S[0], S[2], S[1], MAT_INITIAL_MATRIX, PETSC_DEFAULT, Z)
+                   : MatMatMult(S[0], S[1], MAT_INITIAL_MATRIX, PETSC_DEFAULT, Z));
+  for (int k = 0; k < 3; k++) PetscCall(MatDestroy(&S[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* For a triple product, or one whose dh2 matrix is on the right. */
+static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, Mat *Z)
+{
+  Mat Y;
+
+  PetscFunctionBegin;
   if (A) {
     PetscCall(CreateProduct((Factor){A, false}, factor[1], &Y));
     DH2CallQuietly((factor[0].transposed ? MatTransposeMatMult : MatMatMult)(factor[0].matrix, Y, MAT_INITIAL_MATRIX,
-                                                                             PETSC_DEFAULT, &Z));
+                                                                             PETSC_DEFAULT, Z));
   } else {
     PetscCall(CreateProduct(TransposeOf(factor[1]), TransposeOf(factor[0]), &Y));
-    DH2CallQuietly(MatTranspose(Y, MAT_INITIAL_MATRIX, &Z));
+    DH2CallQuietly(MatTranspose(Y, MAT_INITIAL_MATRIX, Z));
   }
   PetscCall(MatDestroy(&Y));
-  DH2CallQuietly(MatCopy(Z, C, SAME_NONZERO_PATTERN));
-  PetscCall(MatDestroy(&Z));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* C keeps its type, even if a factor has turned sparse or dense since it was made. */
+static PetscErrorCode ComputeProduct(Mat C)
+{
+  bool sparse = false, dense = false;
+  Factor factor[2];
+  Mat_DH2 *left;
+  Mat A, Z;
+
+  PetscFunctionBegin;
+  PetscCall(GetFactors(C, factor, &A));
+  PetscCall(AreSparse(factor, A, &sparse));
+  PetscCall(DH2IsDense(C, &dense));
+  PetscCall(DH2Find(factor[0].matrix, &left));
+  if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], C));
+  if (sparse) PetscCall(CreateSparseProduct(factor, A, &Z));
+  else PetscCall(!A && left ? CreateProduct(factor[0], factor[1], &Z) : CreateDenseProduct(factor, A, &Z));
   PetscCall(DH2AssembleQuietly(C));
+  PetscCall(MatZeroEntries(C));
+  DH2CallQuietly(MatAXPY(C, 1, Z, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&Z));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SetUpProduct(Mat C)
 {
+  bool sparse = false, dense = false;
   PetscLayout layout[2];
-  bool dense = false;
   Factor factor[2];
   Mat A;
 
@@ -119,7 +171,8 @@ static PetscErrorCode SetUpProduct(Mat C)
   for (int e = 0; e < 2; e++) PetscCall(GetFactorLayout(factor[e], e, &layout[e]));
   PetscCall(MatSetSizes(C, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
   PetscCall(DH2IsDense(C, &dense));
-  if (!dense) PetscCall(MatSetType(C, MATDENSE));
+  PetscCall(AreSparse(factor, A, &sparse));
+  if (!dense) PetscCall(MatSetType(C, sparse ? MATAIJ : MATDENSE));
   PetscCall(MatSetUp(C));
   DH2SetProductPhases(C, SetUpProduct, ComputeProduct);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -132,6 +132,10 @@ PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X
 /* Fills in the values of this rank's submatrices of A, which may have any rows and columns. */
 PetscErrorCode DH2SumGetEntries(const DH2Sum *sum, PetscInt count, const DH2Submatrix parts[]);
 
+/* An excerpt of the term's stored matrix for this rank's submatrices of A; none if the rank has all of it already. */
+PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
+                                    DH2Excerpt **excerpt);
+
 /* Visits this rank's rows, a few columns at a time and these in any order. */
 typedef void DH2PanelFn(const DH2Submatrix *panel, void *ctx);
 PetscErrorCode DH2SumForPanels(const DH2Sum *sum, DH2PanelFn *visit, void *ctx);

@@ -27,7 +27,7 @@ static PetscErrorCode ToStoredPart(const DH2Term *term, const DH2Submatrix *part
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode CreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
+PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
                                     DH2Excerpt **excerpt)
 {
   DH2Submatrix *stored;
@@ -103,7 +103,7 @@ static PetscErrorCode AddPartsOfTerm(const DH2Term *term, PetscInt count, const 
   DH2Excerpt *excerpt = NULL;
 
   PetscFunctionBegin;
-  PetscCall(CreateExcerpt(term, count, parts, &excerpt));
+  PetscCall(DH2TermCreateExcerpt(term, count, parts, &excerpt));
   for (PetscInt p = 0; p < count; p++) PetscCall(AddEntriesOfTerm(term, excerpt, &parts[p]));
   PetscCall(DH2ExcerptDestroy(&excerpt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -150,7 +150,8 @@ static PetscErrorCode CreateReader(const DH2Sum *sum, PetscInt count, const DH2S
   *reader = (SumReader){.sum = sum};
   PetscCall(DH2SumCheckIndices(sum, count, parts));
   PetscCall(PetscCalloc1(sum->terms + 1, &reader->excerpt));
-  for (int i = 0; i < TermsToRead(sum); i++) PetscCall(CreateExcerpt(&sum->term[i], count, parts, &reader->excerpt[i]));
+  for (int i = 0; i < TermsToRead(sum); i++)
+    PetscCall(DH2TermCreateExcerpt(&sum->term[i], count, parts, &reader->excerpt[i]));
   if (SparseToRead(sum)) PetscCall(DH2SparseRowsFetch(SparseToRead(sum), count, parts, &reader->sparse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -266,7 +267,8 @@ PetscErrorCode DH2SumKeepRows(DH2Sum *sum, bool keep)
   for (int i = 0; i < sum->terms; i++) PetscCall(DH2ExcerptDestroy(&sum->term[i].rows));
   if (!keep) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(ListOwnRows(sum, &own));
-  for (int i = 0; i < TermsToRead(sum); i++) PetscCall(CreateExcerpt(&sum->term[i], 1, &own, &sum->term[i].rows));
+  for (int i = 0; i < TermsToRead(sum); i++)
+    PetscCall(DH2TermCreateExcerpt(&sum->term[i], 1, &own, &sum->term[i].rows));
   PetscCall(PetscFree(own.index[0]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

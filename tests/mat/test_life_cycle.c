@@ -95,6 +95,22 @@ TEST(transposes_submatrices_and_sums_share_the_data_and_call_no_kernel)
   Finish(&A, &D);
 }
 
+/* Dense matrices of this size would take 14 GB. */
+TEST(products_of_a_sparse_matrix_stay_sparse)
+{
+  PetscInt first, end;
+  Mat S, A, C[2];
+  OK(DH2InitializePackage() ||
+     MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, 30000, 30000, 2, NULL, 2, NULL, &S));
+  OK(MatGetOwnershipRange(S, &first, &end));
+  for (PetscInt i = first; i < end; i++)
+    OK(MatSetValues(S, 1, &i, 2, (PetscInt[]){i - 1, i}, (PetscScalar[]){PETSC_i, i % 3}, INSERT_VALUES));
+  OK(Assemble(S) || MatConvert(S, MATDH2, MAT_INITIAL_MATRIX, &A));
+  for (int k = 0; k < 2; k++) OK(MatPtAP(k ? S : A, S, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C[k]));
+  AT_MOST(ProductDistance(C[0], C[1]), 1e-14);
+  OK(MatDestroy(&S) || MatDestroy(&A) || MatDestroy(&C[0]) || MatDestroy(&C[1]));
+}
+
 /* A loaded matrix has the default settings, and the accuracy of its file. */
 TEST(dense_additions_keep_the_accuracy_of_the_entries_before)
 {
@@ -335,6 +351,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(only_the_users_assembly_of_a_nest_undoes_shifts_and_freezing_prevents_it),
       cmocka_unit_test(dropping_small_entries_keeps_the_shift),
       cmocka_unit_test(transposes_submatrices_and_sums_share_the_data_and_call_no_kernel),
+      cmocka_unit_test(products_of_a_sparse_matrix_stay_sparse),
       cmocka_unit_test(dense_additions_keep_the_accuracy_of_the_entries_before),
       cmocka_unit_test(a_copy_keeps_the_settings_that_were_chosen_for_it),
       cmocka_unit_test(rows_on_several_ranks_are_right_or_refused),

@@ -326,6 +326,18 @@ static Twins *Reload(Twins *t)
   return TwinsOf(B[0], B[1], t);
 }
 
+/* The new matrix has one term, whatever the old one has. */
+static Twins *CompressAgain(Twins *t)
+{
+  Mat A, twin;
+  TwinSay("MatCreateDH2FromMat");
+  OK(MatCreateDH2FromMat(t->A, 1, NULL, NULL, 0, &A) || MatDH2SetRtol(A, t->rtol) || MatDH2SetLeafSize(A, 5) ||
+     Assemble(A));
+  OK(MatDH2SetKernel(A, NULL, NULL) || MatDH2SetFrozen(A, (PetscBool)t->frozen) ||
+     MatDuplicate(t->twin, MAT_COPY_VALUES, &twin));
+  return TwinsOf(A, twin, t);
+}
+
 /* There and back, in place, by way of the options. */
 static Twins *ConvertInPlace(Twins *t)
 {
@@ -443,7 +455,8 @@ Twins *TwinChange(Twins **t)
                                                ConvertInPlace,
                                                Select,
                                                SetOption,
-                                               Recompress};
+                                               Recompress,
+                                               CompressAgain};
   PetscScalar before[TWIN_MOST_SIZE][TWIN_MOST_SIZE];
   PetscObjectState state[2], pattern[2];
   Twins *old = *t;
