@@ -9,7 +9,10 @@ DH2Span DH2TakeName(DH2Span *rest)
 {
   while (rest->begin < rest->end && !IsLetterOrDigit(*rest->begin)) rest->begin++;
   const char *begin = rest->begin;
-  while (rest->begin < rest->end && IsLetterOrDigit(*rest->begin)) rest->begin++;
+  while (rest->begin < rest->end && IsLetterOrDigit(*rest->begin)) {
+    const char c = *rest->begin++;
+    if (c >= 'a' && c <= 'z' && rest->begin < rest->end && *rest->begin >= 'A' && *rest->begin <= 'Z') break;
+  }
   return (DH2Span){begin, rest->begin};
 }
 
@@ -81,7 +84,13 @@ static DH2Unit TakeUnit(DH2Span *name)
 
 DH2Unit DH2UnitOfName(DH2Span name)
 {
-  return TakeUnit(&name);
+  DH2Span rest = name;
+  const DH2Unit last = TakeUnit(&name);
+  for (DH2Span word; last.kind < DH2_LENGTH && !DH2SpanEmpty(word = DH2TakeName(&rest));) {
+    if (word.end - word.begin > 2 && strchr("xyz", *word.begin | 32) && !DH2IsUnit(word)) word.begin++;
+    if (DH2IsUnit(word) && !DH2SpanIs(word, "in")) return DH2ParseUnit(word);
+  }
+  return last;
 }
 
 /* ---- Coordinates ---- */
@@ -114,16 +123,14 @@ bool DH2IsAxisName(DH2Span name)
 
 bool DH2IsSiblingOfX(DH2Span x, DH2Span name, int axis)
 {
-  int differences = 0;
+  ptrdiff_t i = 0;
+  while (x.begin + i < x.end && name.begin + i < name.end && x.begin[i] == name.begin[i]) i++;
+  if (x.begin + i == x.end || name.begin + i == name.end) return false;
+  if ((x.begin[i] | 32) != 'x' || (name.begin[i] | 32) != 'x' + axis) return false;
   TakeUnit(&x);
   TakeUnit(&name);
-  if (x.end - x.begin != name.end - name.begin) return false;
-  for (ptrdiff_t i = 0; i < x.end - x.begin; i++) {
-    if (x.begin[i] == name.begin[i]) continue;
-    if ((x.begin[i] | 32) != 'x' || (name.begin[i] | 32) != 'x' + axis) return false;
-    differences++;
-  }
-  return differences == 1;
+  const ptrdiff_t length = x.end - x.begin;
+  return i < length && length == name.end - name.begin && !memcmp(x.begin + i + 1, name.begin + i + 1, length - i - 1);
 }
 
 DH2Spherical DH2SphericalOfName(DH2Span name)

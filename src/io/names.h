@@ -33,8 +33,9 @@ typedef struct {
 DH2Unit DH2ParseUnit(DH2Span text);
 bool DH2IsUnit(DH2Span text); /* a known one */
 
-/* The unit that ends a name, as in "x [mm]", "x/mm", "x_mm" or "x in mm". */
+/* The unit in a name, as in "x [mm]", "x/mm", "x_mm", "x in mm" or "xmm". */
 DH2Unit DH2UnitOfName(DH2Span name);
 
-/* Takes the next run of letters and digits off the front of *rest. It is empty if there is none. */
+/* Takes the next run of letters and digits off the front of *rest; "azimuthDeg" is two. It is empty if there is none.
+ */
 DH2Span DH2TakeName(DH2Span *rest);

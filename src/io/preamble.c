@@ -14,11 +14,14 @@ const char *DH2LayoutName(const DH2Layout *layout, int k)
   return layout->from_pole && k == 1 ? "the colatitude" : names[layout->spherical][k];
 }
 
-/* The number of fields in the next line that has any. */
+/* The number of fields in the next line that has any. If only comments follow, they may be rows with labels like "#1".
+ */
 static int NextWidth(DH2Scanner s)
 {
+  const DH2Scanner start = s;
   DH2Fields fields = {0};
   while (!fields.count && DH2ScanNextLine(&s)) DH2SplitBest(DH2WholeLine(&s), DH2IsValue, &fields);
+  for (s = start; !fields.count && DH2ScanAnyLine(&s);) DH2SplitBest(DH2WholeLine(&s), DH2IsValue, &fields);
   return fields.count;
 }
 
@@ -51,6 +54,12 @@ static void TakeHeader(Reader *r)
   DH2Layout *layout = r->layout;
   for (int k = 0; k < 3; k++)
     if (layout->column[k] >= 0) layout->unit[k] = DH2UnitOfName(r->fields.field[layout->column[k]]);
+  for (int i = 0; i < PetscMin(r->fields.count, DH2_MAX_FIELDS); i++)
+    if (DH2SpanIs(r->fields.field[i], "unit") || DH2SpanIs(r->fields.field[i], "units"))
+      DH2TableWarn(r->s, r->table,
+                   "the column \"%.*s\" is not read; if it is that of the coordinates, write it behind their names, as "
+                   "in \"x [mm]\"",
+                   DH2_QUOTE(r->fields.field[i]));
   layout->width = r->fields.count;
   layout->has_header = true;
   r->header_line = r->s->line;
@@ -176,7 +185,12 @@ static bool FindFirstRow(Reader *r)
 /* One angle among other words is no header in a comment, or in a sentence. */
 static bool NamesAngles(Reader *r)
 {
-  if (!SplitLikeRows(r) || DH2CountFields(&r->fields, DH2IsValue)) return false;
+  if (!SplitLikeRows(r)) { /* the first row may leave its last fields empty */
+    DH2SplitFields(HeaderText(r->s), r->layout->separator, &r->fields);
+    if (r->layout->separator == ' ' || r->fields.count < r->layout->width || r->fields.count > DH2_MAX_FIELDS)
+      return false;
+  }
+  if (DH2CountFields(&r->fields, DH2IsValue)) return false;
   const int angles = DH2CountFields(&r->fields, DH2IsAngleName);
   int radii = 0;
   for (int i = 0; i < r->fields.count; i++) radii += DH2SphericalOfName(r->fields.field[i]) == DH2_RADIUS;
@@ -308,7 +322,8 @@ static bool HintsAtColumns(DH2Span text)
   for (DH2Span word; !DH2SpanEmpty(word = DH2TakeName(&text));) {
     bool plain;
     const int axis = DH2AxisOfName(word, &plain);
-    if (DH2IsAngleName(word) || (axis >= 0 && axis < last)) return true;
+    if (DH2IsAngleName(word) || DH2SpanIs(word, "spherical") || DH2SpanIs(word, "cylindrical")) return true;
+    if (axis >= 0 && axis < last) return true;
     last = PetscMax(last, axis);
   }
   return false;
@@ -334,6 +349,19 @@ static bool ReadOtherLine(Reader *r)
     if (unit.kind >= DH2_LENGTH && layout->unit[k].kind < DH2_LENGTH) layout->unit[k] = unit;
   }
   return ReadUnitsOfTitle(r);
+}
+
+/* In "x y z [mm]", the unit is that of all three. */
+static void SpreadLastUnit(DH2Layout *layout)
+{
+  int last = 0, stated = 0;
+  for (int k = 0; k < 3; k++) {
+    if (layout->column[k] > layout->column[last]) last = k;
+    stated += layout->unit[k].kind != DH2_NO_UNIT;
+  }
+  if (layout->spherical || stated != 1 || layout->unit[last].kind != DH2_LENGTH) return;
+  for (int k = 0; k < 3; k++)
+    if (layout->column[k] >= 0) layout->unit[k] = layout->unit[last];
 }
 
 static bool CheckUnits(Reader *r)
@@ -368,30 +396,43 @@ static bool NextOtherLine(Reader *r, int64_t first_row)
   return false;
 }
 
+/* Looks from the start up to the current line, the first row, and stays there. */
+static bool FindAngles(Reader *r, DH2Scanner start)
+{
+  const DH2Scanner first_row = *r->s;
+  if (r->layout->has_header) return true;
+  DH2SplitFields(DH2WholeLine(r->s), r->layout->separator, &r->fields);
+  r->layout->width = r->fields.count;
+  for (*r->s = start; !r->layout->has_header && NextOtherLine(r, first_row.line);)
+    if (NamesAngles(r)) DH2_TRY(UseAngles(r));
+  *r->s = first_row;
+  return true;
+}
+
 bool DH2ReadPreamble(DH2Scanner *s, DH2Table *table, DH2Layout *layout)
 {
   const DH2Scanner start = *s;
   Reader r = {.s = s, .table = table, .layout = layout};
   *layout = (DH2Layout){.column = {-1, -1, -1}};
   DH2_TRY(FindAxes(&r) && FindFirstRow(&r));
-  /* Without names for the columns, tabs may as well serve to align them. */
-  if (layout->separator == '\t' && (!layout->has_header || r.fields.count > layout->width))
-    DH2SplitFields(s->rest, layout->separator = ' ', &r.fields);
-  if (!layout->has_header) layout->width = r.fields.count;
   const DH2Scanner first_row = *s;
-
-  for (*s = start; !layout->has_header && NextOtherLine(&r, first_row.line);)
-    if (NamesAngles(&r)) DH2_TRY(UseAngles(&r));
-  *s = first_row;
+  const int first_width = r.fields.count;
+  DH2_TRY(FindAngles(&r, start));
+  /* Without names for the columns, tabs may as well serve to align them. */
+  if (layout->separator == '\t' && (!layout->has_header || first_width > layout->width)) {
+    layout->separator = ' ';
+    DH2_TRY(FindAngles(&r, start));
+  }
   DH2_TRY(layout->has_header || UsePositions(&r));
   for (*s = start; NextOtherLine(&r, first_row.line);) DH2_TRY(ReadOtherLine(&r));
   s->line = r.header_line;
+  SpreadLastUnit(layout);
   DH2_TRY(CheckUnits(&r));
   *s = first_row;
   return true;
 }
 
-bool DH2CheckLaterHeader(DH2Scanner *s, const DH2Table *table, const DH2Layout *layout)
+bool DH2CheckLaterComment(DH2Scanner *s, DH2Table *table, const DH2Layout *layout)
 {
   DH2Fault ignored = {0};
   DH2Scanner line = *s;
@@ -400,14 +441,21 @@ bool DH2CheckLaterHeader(DH2Scanner *s, const DH2Table *table, const DH2Layout *
   Reader r = {.s = &line, .table = &copy, .layout = &later};
   char separator;
   line.fault = &ignored;
-  if (SplitAtAxes(&r, &separator) >= 3 && r.fields.count == layout->width ? !UseAxes(&r)
-                                                                          : !NamesAngles(&r) || !UseAngles(&r))
-    return true;
+  const bool axes = SplitAtAxes(&r, &separator) >= 3 && r.fields.count == layout->width;
+  const bool header = axes ? UseAxes(&r) : NamesAngles(&r) && UseAngles(&r);
+  if (!header) {
+    later = *layout;
+    memset(later.unit, 0, sizeof later.unit);
+    ReadUnitsOfTitle(&r);
+  }
   bool same = later.spherical == layout->spherical && later.from_pole == layout->from_pole;
   for (int k = 0; k < 3; k++) {
     const double size = layout->unit[k].kind ? layout->unit[k].size : 1;
     same =
         same && later.column[k] == layout->column[k] && (later.unit[k].kind < DH2_LENGTH || later.unit[k].size == size);
   }
-  return same || DH2_SCAN_FAIL(s, "a second header gives other columns or units; make two files, or one order");
+  if (!same && header)
+    return DH2_SCAN_FAIL(s, "a second header gives other columns or units; make two files, or one order");
+  if (!same) DH2TableWarn(s, table, "\"%.*s\" states a unit, which counts only above the rows", DH2_QUOTE(s->rest));
+  return true;
 }

@@ -18,8 +18,9 @@ typedef struct {
 /* Reads from the start of the file, and stops at the first row. It sets table->columns if that is 0. */
 bool DH2ReadPreamble(DH2Scanner *s, DH2Table *table, DH2Layout *layout);
 
-/* Fails if the current line, a comment among the rows, is the header of other columns or units. */
-bool DH2CheckLaterHeader(DH2Scanner *s, const DH2Table *table, const DH2Layout *layout);
+/* Fails if the current line, a comment among the rows, is the header of other columns, and warns if it states another
+   unit. */
+bool DH2CheckLaterComment(DH2Scanner *s, DH2Table *table, const DH2Layout *layout);
 
 /* The name of number k, for messages. */
 const char *DH2LayoutName(const DH2Layout *layout, int k);

@@ -148,7 +148,7 @@ static bool HasNumberedRows(Reader *r)
 
 static bool ReadComment(Reader *r)
 {
-  if (!IsLabelledRow(r)) return DH2CheckLaterHeader(r->s, r->table, &r->layout);
+  if (!IsLabelledRow(r)) return DH2CheckLaterComment(r->s, r->table, &r->layout);
   if (r->hash_labels && IsHashLabel(r->fields.field[0])) return ReadRow(r);
   if (!r->warned_of_comments)
     DH2TableWarn(r->s, r->table, "\"%.*s\" has the shape of a row, but is a comment; it and any like it are left out",
@@ -216,7 +216,8 @@ bool DH2TableScan(DH2Scanner *s, DH2Table *table)
         s,
         "the comma in \"%.*s\" could mark decimals or thousands; use decimal points, or semicolons between the fields",
         DH2_QUOTE(r.doubtful));
-  return table->values.n || DH2_SCAN_FAIL(s, "found no row of numbers");
+  return table->values.n || DH2_SCAN_FAIL(s, "found no row of numbers%s",
+                                          r.warned_of_comments ? ", only comments; a label must not start with #" : "");
 }
 
 static PetscErrorCode Share(MPI_Comm comm, DH2Fault *fault, const DH2Table *table, PetscInt *columns, PetscInt *rows,

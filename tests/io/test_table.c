@@ -102,7 +102,8 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
       {"az [deg],height,r\n90,0,1\n", "none is named as the elevation"},
       {"az [deg],el [deg],r\n0,0,1\n0,120,1\n", "line 3: the elevation is 120 degrees"},
       {"x [mm],y [mm],z [mm]\nm,m,m\n1,2,3\n", "line 2: x has the two units \"mm\" and \"m\""},
-      {"x,y,z [mm]\n1,2,3\n", "a column is in mm, but x has no unit"},
+      {"x [mm],y,z\n1,2,3\n", "a column is in mm, but y has no unit"},
+      {"mic,x,y,z\n#a,1,2,3\n", "only comments; a label must not start with #"},
       {"px,py,pz,nx,ny,nz\n1,2,3,0,0,1\n", "several columns could be x"},
       {"# x y z\n1 2 3\n# z y x\n3 2 1\n", "line 3: a second header gives other columns"},
       {"1,2,3\n\033[2J,5,6\n", "x is \"?[2J\""},
@@ -144,6 +145,9 @@ TEST(stated_units_are_converted)
                                "id,x,y,z\n,mm,mm,mm\n1,254,0,-508\n",
                                "# x y z\n# [\u00b5m] [\u00b5m] [\u00b5m]\n254000 0 -508000\n",
                                "mm,mm,mm\n254,0,-508\n",
+                               "# x y z (mm)\n254 0 -508\n",
+                               "Xmm,Ymm,Zmm\n254,0,-508\n",
+                               "mic mm_x mm_y mm_z\n#1 254 0 -508\n",
                                "posZ[mm],posY[mm],posX[mm]\n-508,0,254\n",
                                "Positions in mm\nx,y,z\n254,0,-508\n",
                                "# Units: inches\n10,0,-20\n",
@@ -161,6 +165,9 @@ TEST(angles_with_clear_names_and_units_give_points)
                                "# Distance (mm) Elevation (\u00b0) Azimuth (\u00b0)\n4000 30 120\n",
                                "name;az_deg;el_rad;r\nleft;120;0,52359877559829887;4\n",
                                "# angles in degrees\nAzimuth angle,Zenith angle,Range\n120,60,4\n",
+                               "az [deg],el [deg],r,remark\n120,30,4,\n",
+                               "mic\taz [deg]\tel [deg]\tr\nleft ear\t120\t30\t4\n",
+                               "azimuthDeg,elevationDeg,radiusCm\n120,30,400\n",
                                "az\xb0,el\xb0,r\n120,30,4\n"};
   for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
     ExpectPoint(texts[i], DH2_TABLE_METRES, 1, (double[]){-sqrt(3), 3, 2}, NULL);
@@ -174,6 +181,9 @@ TEST(what_is_not_understood_is_named)
 {
   const char *const cases[][2] = {
       {"north,east,down\n0,1,2\n", "line 1: \"north,east,down\" is not understood as a header"},
+      {"x,y,z,unit\n0,1,2,mm\n", "the column \"unit\" is not read"},
+      {"x,y,z\n0,1,2\n# all in mm\n", "line 3: \"# all in mm\" states a unit"},
+      {"# spherical coordinates\n0 1 2\n", "not understood as a header"},
       {"# x1 x2 x3\n0 1 2\n", "not understood as a header"},
       {"# the columns are z, then x and y\n0,1,2\n", "not understood as a header"},
       {"# a sweep of the azimuth\n0,1,2\n", "not understood as a header"},

@@ -234,8 +234,13 @@ static bool SkipSection(DH2Scanner *s, DH2Span name)
 /* With each view that Gmsh appends to a file, it writes the mesh again. */
 static bool IsRepeat(const DH2Scanner *s, DH2Span earlier)
 {
-  const ptrdiff_t size = earlier.end - earlier.begin;
-  return size && size <= s->end - s->next && !memcmp(s->next, earlier.begin, size);
+  const char *c = s->next;
+  for (const char *e = earlier.begin; e < earlier.end; e++) {
+    if (!s->binary && (*e == '\r' || *e == '\n')) continue; /* another system may have appended it */
+    while (!s->binary && c < s->end && (*c == '\r' || *c == '\n')) c++;
+    if (c == s->end || *c++ != *e) return false;
+  }
+  return !DH2SpanEmpty(earlier);
 }
 
 static bool ReadSection(Reader *r, DH2Span name)
