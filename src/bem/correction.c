@@ -30,11 +30,11 @@ static PetscErrorCode Norm(DH2Scattering scattering, const PetscScalar x[], Pets
 
 /* With the matrix alone, but for the exact fluxes. */
 static PetscErrorCode SolveRoughly(DH2Scattering scattering, PetscInt width, const PetscScalar rhs[], PetscScalar x[],
-                                   PetscInt *iterations, PetscReal *residual)
+                                   PetscReal *residual)
 {
   PetscFunctionBegin;
   PetscCall(PetscArraycpy(x, rhs, width * scattering->op->side[0].space->local_size));
-  PetscCall(DH2SolverSolve(&scattering->solver, width, x, iterations, residual));
+  PetscCall(DH2SolverSolve(&scattering->solver, width, x, &scattering->iterations, residual));
   PetscCall(DH2FluxAdjust(scattering->flux, width, rhs, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -67,7 +67,9 @@ static PetscErrorCode Iterate(DH2Scattering scattering, PetscScalar rhs[], Petsc
   PetscFunctionBegin;
   for (int step = 0; step < PROBE_STEPS; step++) {
     PetscReal before, after;
-    PetscCall(SolveRoughly(scattering, 1, rhs, x, &(PetscInt){0}, &(PetscReal){0}));
+    PetscCall(PetscArraycpy(x, rhs, space->local_size));
+    PetscCall(DH2SolverSolveAside(&scattering->solver, 1, x));
+    PetscCall(DH2FluxAdjust(scattering->flux, 1, rhs, x));
     PetscCall(DH2FluxRemoveConstants(scattering->flux, x));
     PetscCall(Norm(scattering, rhs, &before));
     PetscCall(Norm(scattering, x, &after));
@@ -134,7 +136,7 @@ static PetscErrorCode Apply(const Outer *outer, PetscBool inverse, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(x, &from));
   PetscCall(VecGetArrayWrite(y, &to));
-  if (inverse) PetscCall(SolveRoughly(scattering, outer->width, from, to, &scattering->iterations, &(PetscReal){0}));
+  if (inverse) PetscCall(SolveRoughly(scattering, outer->width, from, to, &(PetscReal){0}));
   else {
     PetscCall(DH2ByPartsMultiply(scattering->by_parts, outer->width, from, to));
     PetscCall(DH2FluxCorrectProduct(scattering->flux, outer->width, from, to));
@@ -241,9 +243,9 @@ PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width,
   scattering->decided = PETSC_TRUE;
   PetscCall(PetscMalloc1(size, &rhs));
   PetscCall(PetscArraycpy(rhs, vectors, size));
-  const PetscErrorCode status = scattering->by_parts ? SolveNormalised(scattering, width, rhs, vectors)
-                                                     : SolveRoughly(scattering, width, rhs, vectors,
-                                                                    &scattering->iterations, &scattering->residual);
+  const PetscErrorCode status = scattering->by_parts
+                                    ? SolveNormalised(scattering, width, rhs, vectors)
+                                    : SolveRoughly(scattering, width, rhs, vectors, &scattering->residual);
   PetscCall(PetscFree(rhs));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -6,11 +6,18 @@
    takes in almost none, and any rounding would be all of it. */
 #define APPARENT_SHARE 0.1
 
+/* The field on a large surface costs nearly as much as the matrix. So this many of its triangles are tried first, and
+   suffice if they leave no larger defect than this. */
+enum { SAMPLE = 1100 };
+#define SAMPLE_DEFECT 0.01
+
 typedef struct {
   DH2Scattering scattering;
   PetscInt nwaves;
   const DH2Wave *waves;
   Mat densities;
+  const PetscInt *body;
+  const PetscBool *closed;
   DH2Energy *energy;
   double *apparent; /* the sum of the moduli of the complex powers, whose imaginary parts are supplied */
 } Balance;
@@ -164,39 +171,60 @@ static double Conductance(DH2Scattering scattering, PetscInt t)
   return condition->type == DH2_CONDITION_IMPEDANCE ? creal(scattering->wavenumber / condition->impedance) : 0;
 }
 
+static bool MovesOrAbsorbs(const Balance *b, PetscInt t)
+{
+  return b->closed[b->body[t]] && (b->scattering->conditions[t].value != 0 || Conductance(b->scattering, t) != 0);
+}
+
+/* Lists the triangles that move or absorb, and the area that each stands for. A sample takes them at equal steps of
+ * area. */
+static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[], double weight[])
+{
+  DH2Space space = b->scattering->op->side[1].space;
+  double step = 0, passed = 0;
+  PetscInt count = 0;
+  for (PetscInt t = 0; sample && t < space->ntriangles; t++)
+    step += MovesOrAbsorbs(b, t) ? space->panels[t].area / SAMPLE : 0;
+  for (PetscInt t = 0; t < space->ntriangles; t++) {
+    if (!MovesOrAbsorbs(b, t)) continue;
+    const double area = space->panels[t].area;
+    weight[count] = sample ? step * (round((passed + area) / step) - round(passed / step)) : area;
+    passed += area;
+    if (weight[count] > 0) triangle[count++] = t;
+  }
+  return count;
+}
+
 /* From the total field at the centroids. */
-static PetscErrorCode AddClosedSurfaces(const Balance *b, const PetscInt body[], const PetscBool closed[])
+static PetscErrorCode AddClosedSurfaces(const Balance *b, bool sample)
 {
   DH2Scattering scattering = b->scattering;
   DH2Space space = scattering->op->side[1].space;
-  PetscInt count = 0, *triangle;
+  PetscInt *triangle;
   DH2Point *points;
+  double *weight;
   PetscScalar *u;
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(space->ntriangles, &triangle, space->ntriangles, &points));
-  for (PetscInt t = 0; t < space->ntriangles; t++) {
-    if (!closed[body[t]] || (scattering->conditions[t].value == 0 && Conductance(scattering, t) == 0)) continue;
-    points[count] = Centroid(&space->panels[t]);
-    triangle[count++] = t;
-  }
-  PetscCall(PetscMalloc1((size_t)count * b->nwaves, &u));
+  PetscCall(PetscMalloc2(space->ntriangles, &triangle, space->ntriangles, &weight));
+  const PetscInt count = ListTriangles(b, sample, triangle, weight);
+  PetscCall(PetscMalloc2(count, &points, (size_t)count * b->nwaves, &u));
+  for (PetscInt i = 0; i < count; i++) points[i] = Centroid(&space->panels[triangle[i]]);
   if (count) PetscCall(DH2ScatteringGetField(scattering, b->densities, count, points->x, u));
   for (PetscInt k = 0; k < b->nwaves; k++)
     for (PetscInt i = 0; i < count; i++) {
       const PetscScalar total =
           u[i + (size_t)k * count] + DH2WaveEvaluate(b->waves[k], scattering->wavenumber, points[i].x);
-      const double area = space->panels[triangle[i]].area;
       if (PetscIsInfOrNanScalar(total)) continue; /* under another body that touches it */
-      Supply(b, k, area * conj(total) * scattering->conditions[triangle[i]].value);
-      b->energy[k].absorbed += area * Conductance(scattering, triangle[i]) * creal(total * conj(total));
+      Supply(b, k, weight[i] * conj(total) * scattering->conditions[triangle[i]].value);
+      b->energy[k].absorbed += weight[i] * Conductance(scattering, triangle[i]) * creal(total * conj(total));
     }
-  PetscCall(PetscFree2(triangle, points));
-  PetscCall(PetscFree(u));
+  PetscCall(PetscFree2(points, u));
+  PetscCall(PetscFree2(triangle, weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A hard screen works against the jump of the field, which is its density. */
-static PetscErrorCode AddScreens(const Balance *b, const PetscInt body[], const PetscBool closed[])
+static PetscErrorCode AddScreens(const Balance *b)
 {
   DH2Space space = b->scattering->op->side[1].space;
   const DH2Condition *conditions = b->scattering->conditions;
@@ -204,7 +232,7 @@ static PetscErrorCode AddScreens(const Balance *b, const PetscInt body[], const 
   PetscScalar *jump = NULL;
   PetscFunctionBegin;
   for (size_t t = 0; t < n; t++) {
-    if (closed[body[t]] || conditions[t].value == 0) continue;
+    if (b->closed[b->body[t]] || conditions[t].value == 0) continue;
     if (!jump) {
       PetscCall(PetscMalloc1(n * b->nwaves, &jump));
       PetscCall(DH2ScatteringGetDensity(b->scattering, b->densities, jump));
@@ -226,30 +254,60 @@ static PetscBool HasBalance(DH2Scattering scattering, Grid grid)
          grid.rings * grid.spokes < 1e5 + 4.0 * ntriangles;
 }
 
+/* Returns the largest. */
+static double SetDefects(const Balance *b)
+{
+  double worst = 0;
+  for (PetscInt k = 0; k < b->nwaves; k++) {
+    DH2Energy *e = &b->energy[k];
+    const double largest =
+        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * b->apparent[k]), fmax(e->scattered, e->absorbed));
+    e->defect = largest > 0 ? fabs(e->supplied - e->scattered - e->absorbed) / largest : 0;
+    worst = fmax(worst, e->defect);
+  }
+  return worst;
+}
+
+/* Finishes the balance with a sample of the closed surfaces, if that is good enough, and else leaves it as it was. */
+static PetscErrorCode TrySample(const Balance *b, bool *done)
+{
+  Balance trial = *b;
+  PetscInt count = 0;
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < b->scattering->op->side[1].space->ntriangles; t++) count += MovesOrAbsorbs(b, t);
+  *done = false;
+  if (count < 3 * SAMPLE) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc2(b->nwaves, &trial.energy, b->nwaves, &trial.apparent));
+  PetscCall(PetscArraycpy(trial.energy, b->energy, b->nwaves));
+  PetscCall(PetscArraycpy(trial.apparent, b->apparent, b->nwaves));
+  PetscCall(AddClosedSurfaces(&trial, true));
+  *done = SetDefects(&trial) < SAMPLE_DEFECT;
+  if (*done) PetscCall(PetscArraycpy(b->energy, trial.energy, b->nwaves));
+  PetscCall(PetscFree2(trial.energy, trial.apparent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                       DH2Energy energy[])
 {
   Balance b = {.scattering = scattering, .waves = waves, .densities = densities, .energy = energy};
-  const PetscBool *closed;
-  const PetscInt *body;
   Grid grid = {0};
+  bool done = false;
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, &b.nwaves));
   PetscCall(ChooseGrid(scattering, &grid));
   const PetscBool known = HasBalance(scattering, grid);
   for (PetscInt k = 0; k < b.nwaves; k++) energy[k] = known ? (DH2Energy){0} : (DH2Energy){NAN, NAN, NAN, NAN};
   if (!known) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2MeshGetBodies(scattering->mesh, NULL, &body, &closed));
+  PetscCall(DH2MeshGetBodies(scattering->mesh, NULL, &b.body, &b.closed));
   PetscCall(PetscCalloc1(b.nwaves, &b.apparent));
   PetscCall(AddFarField(&b, grid));
   PetscCall(AddSources(&b));
-  PetscCall(AddClosedSurfaces(&b, body, closed));
-  PetscCall(AddScreens(&b, body, closed));
-  for (PetscInt k = 0; k < b.nwaves; k++) {
-    DH2Energy *e = &energy[k];
-    const double largest =
-        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * b.apparent[k]), fmax(e->scattered, e->absorbed));
-    e->defect = largest > 0 ? fabs(e->supplied - e->scattered - e->absorbed) / largest : 0;
+  PetscCall(AddScreens(&b));
+  PetscCall(TrySample(&b, &done));
+  if (!done) {
+    PetscCall(AddClosedSurfaces(&b, false));
+    SetDefects(&b);
   }
   PetscCall(PetscFree(b.apparent));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -306,18 +306,18 @@ PetscErrorCode DH2FluxCorrectProduct(DH2Flux flux, PetscInt width, const PetscSc
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindModes(DH2Flux flux, DH2Solver *solver)
+static PetscErrorCode FindModes(DH2Flux flux, DH2Solver *solver, PetscInt most)
 {
   const PetscInt n = flux->local;
   PetscScalar *stack;
   PetscFunctionBegin;
-  PetscCall(PetscMalloc1(DH2_MAX_STACK * (size_t)n, &stack));
+  PetscCall(PetscMalloc1(most * (size_t)n, &stack));
   PetscErrorCode status = PETSC_SUCCESS;
-  for (PetscInt first = 0; first < flux->count && !status; first += DH2_MAX_STACK) {
-    const PetscInt width = PetscMin(DH2_MAX_STACK, flux->count - first);
+  for (PetscInt first = 0; first < flux->count && !status; first += most) {
+    const PetscInt width = PetscMin(most, flux->count - first);
     const Constraint *c = flux->constraints + first;
     for (PetscInt i = 0; i < width * n; i++) stack[i] = -c[i / n].load[i % n];
-    status = DH2SolverSolve(solver, width, stack, &(PetscInt){0}, &(PetscReal){0});
+    status = DH2SolverSolveAside(solver, width, stack);
     for (PetscInt k = 0; k < width; k++) PetscCall(PetscArraycpy(c[k].mode, stack + k * n, n));
   }
   PetscCall(PetscFree(stack));
@@ -389,11 +389,31 @@ static PetscErrorCode Adjust(DH2Flux flux, PetscInt count, PetscInt width, const
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Moves the tiny eigenvalue of each cavity's constant to i, where it costs no iterations. The adjusted solutions do not
+   change, since this term vanishes on densities whose means do. */
+static PetscErrorCode ShiftConstants(void *ctx, PetscInt width, const PetscScalar x[], PetscScalar y[])
+{
+  DH2Flux flux = ctx;
+  PetscFunctionBegin;
+  for (PetscInt k = 0; k < width; k++)
+    for (const Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count; c++) {
+      PetscScalar mean;
+      PetscCall(Product(flux, c->row, x + k * flux->local, &mean));
+      AddMultiple(flux, PETSC_i * mean, c->constant, y + k * flux->local);
+    }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2FluxPrepare(DH2Flux flux, DH2Solver *solver)
 {
+  PetscBool iterative;
   PetscFunctionBegin;
   if (!flux->count || flux->factor) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(FindModes(flux, solver));
+  /* Other methods may be direct, or need the transpose. */
+  PetscCall(
+      PetscObjectTypeCompareAny((PetscObject)solver->ksp, &iterative, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPBCGS, ""));
+  if (iterative && flux->count > flux->regions) solver->term = ShiftConstants, solver->term_ctx = flux;
+  PetscCall(FindModes(flux, solver, iterative ? DH2_MAX_STACK : 1));
   PetscCall(FactorConstraints(flux));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -4,6 +4,8 @@
 #include "base/threads.h"
 #include <petscdh2bem.h>
 
+enum { MOST_ITERATIONS = 2000 };
+
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
 {
   PetscReal rtol = 1e-4;
@@ -16,7 +18,7 @@ PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
   PetscCall(KSPSetType(solver->ksp, KSPGMRES));
   /* Restarts stall on resonant bodies, and GMRES allocates only the vectors that it reaches. */
   PetscCall(KSPGMRESSetRestart(solver->ksp, 500));
-  PetscCall(KSPSetTolerances(solver->ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, 2000));
+  PetscCall(KSPSetTolerances(solver->ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, MOST_ITERATIONS));
   PetscCall(KSPGetPC(solver->ksp, &solver->pc));
   PetscCall(PetscObjectReference((PetscObject)solver->pc));
   PetscCall(PCSetType(solver->pc, PCDH2OSRC));
@@ -81,12 +83,39 @@ static PetscErrorCode ApplyToStack(DH2Solver *solver, PetscBool precondition, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddTerm(DH2Solver *solver, Vec x, Vec y)
+{
+  const PetscScalar *from;
+  PetscInt width = 1;
+  PetscScalar *to;
+  PetscFunctionBegin;
+  if (solver->in) PetscCall(MatGetSize(solver->in, NULL, &width));
+  PetscCall(VecGetArrayRead(x, &from));
+  PetscCall(VecGetArray(y, &to));
+  PetscCall(solver->term(solver->term_ctx, width, from, to));
+  PetscCall(VecRestoreArray(y, &to));
+  PetscCall(VecRestoreArrayRead(x, &from));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MultiplyStack(Mat stack, Vec x, Vec y)
 {
   DH2Solver *solver;
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(stack, &solver));
-  PetscCall(ApplyToStack(solver, PETSC_FALSE, x, y));
+  PetscCall(solver->in ? ApplyToStack(solver, PETSC_FALSE, x, y) : MatMult(solver->matrix, x, y));
+  if (solver->term) PetscCall(AddTerm(solver, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateStack(DH2Solver *solver, PetscInt width, Mat *stack)
+{
+  PetscInt local;
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
+  PetscCall(MatCreateShell(PetscObjectComm((PetscObject)solver->ksp), local * width, local * width, PETSC_DETERMINE,
+                           PETSC_DETERMINE, solver, stack));
+  PetscCall(MatShellSetOperation(*stack, MATOP_MULT, DH2_OPERATION(MultiplyStack)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,8 +150,7 @@ static PetscErrorCode SetWidth(DH2Solver *solver, PetscInt width)
     PetscCall(MatAssemblyBegin(solver->in, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(solver->in, MAT_FINAL_ASSEMBLY));
     PetscCall(MatMatMult(solver->matrix, solver->in, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &solver->out));
-    PetscCall(MatCreateShell(comm, local * width, local * width, PETSC_DETERMINE, PETSC_DETERMINE, solver, &stack));
-    PetscCall(MatShellSetOperation(stack, MATOP_MULT, DH2_OPERATION(MultiplyStack)));
+    PetscCall(CreateStack(solver, width, &stack));
     PetscCall(PCSetType(shell, PCSHELL));
     PetscCall(PCShellSetContext(shell, solver));
     PetscCall(PCShellSetApply(shell, PreconditionStack));
@@ -157,6 +185,11 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
   PetscCall(KSPSetTolerances(solver->ksp, rtol / sqrt((double)width), atol, dtol, limit));
+  if (width == 1 && solver->term) {
+    PetscCall(CreateStack(solver, 1, &stack));
+    PetscCall(KSPSetOperators(solver->ksp, stack, solver->matrix));
+    PetscCall(MatDestroy(&stack));
+  }
   /* Idle BLAS threads would spin on the cores that the compressed product needs. */
   const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
   const PetscErrorCode status = KSPSolve(solver->ksp, b, x);
@@ -166,6 +199,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
   PetscCall(VecScale(b, -1));
   PetscCall(MatMultAdd(stack, x, b, b));
+  if (width == 1 && solver->term) PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,5 +239,18 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscCheck(reason > 0 && !PetscIsInfOrNanReal(*residual), comm, PETSC_ERR_NOT_CONVERGED,
              "the solve did not converge: %s after %" PetscInt_FMT " iterations, at a relative residual of %.1e%s",
              KSPConvergedReasons[reason], steps, *residual, reason == KSP_DIVERGED_ITS ? "; raise -ksp_max_it" : "");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScalar vectors[])
+{
+  PetscReal rtol, atol, dtol;
+  PetscInt limit;
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
+  PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, PetscMax(limit, MOST_ITERATIONS)));
+  const PetscErrorCode status = DH2SolverSolve(solver, width, vectors, &(PetscInt){0}, &(PetscReal){0});
+  PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,12 +6,17 @@
 
 enum { DH2_MAX_STACK = 16 };
 
+/* Adds a term of low rank, times x, to y. Both are stacks. */
+typedef PetscErrorCode DH2TermFn(void *ctx, PetscInt width, const PetscScalar x[], PetscScalar y[]);
+
 typedef struct {
   KSP ksp;
   Mat matrix;
   PetscBool compressed;
-  PC pc;       /* of the matrix itself */
-  Mat in, out; /* dense blocks for the stacked product */
+  PC pc;           /* of the matrix itself */
+  Mat in, out;     /* dense blocks for the stacked product */
+  DH2TermFn *term; /* NULL, or what the solves add to the matrix; the preconditioner does not see it */
+  void *term_ctx;
 } DH2Solver;
 
 /* Sets the defaults and reads the options. The matrix need not be assembled. */
@@ -22,3 +27,6 @@ PetscErrorCode DH2SolverDestroy(DH2Solver *solver);
  *iterations and *residual to the figures of this solve. */
 PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
                               PetscReal *residual);
+
+/* The same for right-hand sides of our own, which a low limit that the user has set on iterations must not stop. */
+PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScalar vectors[]);

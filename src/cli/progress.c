@@ -65,7 +65,8 @@ static PetscErrorCode Monitor(KSP ksp, PetscInt iteration, PetscReal residual, v
   if (PetscGlobalRank || !(residual > 0)) PetscFunctionReturn(PETSC_SUCCESS);
   const double share = PetscClipInterval(log(residual / progress.first_residual) / log(rtol), 0, 1);
   snprintf(task, sizeof task, "solve, iteration %" PetscInt_FMT, iteration);
-  Show(task, (progress.done + share * progress.width) / progress.waves, ctx);
+  /* At low frequency there are a few more solves than waves. */
+  Show(task, fmin(0.99, (progress.done + share * progress.width) / progress.waves), ctx);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

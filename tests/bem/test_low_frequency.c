@@ -35,6 +35,8 @@ TEST(a_sealed_cavity_has_the_pressure_of_its_volume)
     Run run = PoseCavity(kappa, 4);
     SetCube(&run, 0, (DH2Condition){k == 2 ? DH2_CONDITION_IMPEDANCE : DH2_CONDITION_HARD, 1, 500});
     SetOption("-mat_type", k == 1 ? MATDENSE : NULL);
+    SetOption("-ksp_type", k == 1 ? KSPBICG : NULL); /* which needs the transpose */
+    SetOption("-ksp_rtol", k == 1 ? "1e-6" : NULL);
     Solve(&run, 1, &silence);
     SetOption("-mat_type", NULL);
     AT_MOST(cabs(FieldAt(&run, At(0.1, 0.2, 0)) * (kappa * kappa + 6 * a) / 6 - 1), 5e-3);
@@ -62,6 +64,20 @@ TEST(each_region_of_the_fluid_keeps_its_own_flux)
   AT_MOST(cabs(FieldAt(&run, At(-0.1, 0, 0)) * kappa * kappa * (1 - 0.027) / (6 * 0.09) - 1), 5e-3);
   AT_MOST(cabs(FieldAt(&run, At(1, 0, 0)) * kappa * kappa * 0.125 + 1), 5e-3);
   AT_MOST(cabs(run.far[7] * 4 * PETSC_PI / (-54 - 1) - 1), 5e-3);
+  Finish(&run);
+}
+
+TEST(many_cavities_cost_no_more_iterations_than_one)
+{
+  const int count = TestSize(3, 10, 40);
+  AddBox(&soup, At(-1, -1, -1), At(2 * count, 2, 2), (int[]){count, 1, 1}, 0);
+  for (int i = 0; i < count; i++) AddCube(At(2 * i, 0, 0), 0.5 + 0.5 * i / count, 2, 10);
+  Run run = Pose(MeshOf(&soup), 1e-3, hard);
+  SetCube(&run, 10, (DH2Condition){DH2_CONDITION_HARD, 1, 0});
+  Solve(&run, 1, &silence);
+  AT_MOST(run.iterations, 15);
+  for (int i = 0; i < count; i++)
+    AT_MOST(cabs(FieldAt(&run, At(2 * i, 0, 0)) * 1e-6 * (0.5 + 0.5 * i / count) / 6 - 1), 5e-3);
   Finish(&run);
 }
 
@@ -225,6 +241,7 @@ int main(int argc, char **argv)
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(a_sealed_cavity_has_the_pressure_of_its_volume),
       cmocka_unit_test(each_region_of_the_fluid_keeps_its_own_flux),
+      cmocka_unit_test(many_cavities_cost_no_more_iterations_than_one),
       cmocka_unit_test(no_sound_enters_a_sealed_cavity),
       cmocka_unit_test(a_small_hard_sphere_follows_the_mie_series),
       cmocka_unit_test(a_closed_pipe_has_its_standing_wave),

@@ -150,6 +150,13 @@ the_report_has_the_energy() {
   [ ! -s quiet.txt ]
 }
 
+# A sample of the surface may settle a good balance, but must not hide a bad one.
+a_large_absorbing_surface_is_balanced() {
+  dh2-scatter -sphere 21 -wavenumber 6 -impedance 1 -report report.json
+  holds "$(figure energy_defect) < 0.01"
+  warns 'misses the energy balance' -sphere 21 -wavenumber 6 -impedance 1 -ksp_rtol 0.5 -pc_type none
+}
+
 tables_are_in_the_units_of_the_mesh() {
   printf 'azimuth [deg];elevation [deg];distance [mm]\n90;0;2000\n' >points.csv
   dh2-scatter -sphere 2 -frequency 10 -points points.csv -field field.csv
@@ -179,5 +186,6 @@ check mat_view_saves_the_operator_alone
 check warnings_name_the_remedy
 check doubtful_physics_is_named
 check the_report_has_the_energy
+check_unless_small a_large_absorbing_surface_is_balanced
 check tables_are_in_the_units_of_the_mesh
 check a_run_alone_needs_no_session_folder
