@@ -30,7 +30,7 @@ static Run PoseCavity(PetscScalar kappa, int cells)
 TEST(a_sealed_cavity_has_the_pressure_of_its_volume)
 {
   const PetscScalar kappas[] = {1e-5, 0.1, 0.01, PetscCMPLX(0.01, 0.01)};
-  for (int k = 0; k < 4; k++) {
+  for (int k = TestSize(2, 0, 0); k < TestSize(3, 4, 4); k++) {
     const PetscScalar kappa = kappas[k], a = k == 2 ? PETSC_i * kappa / 500 : 0;
     Run run = PoseCavity(kappa, 4);
     SetCube(&run, 0, (DH2Condition){k == 2 ? DH2_CONDITION_IMPEDANCE : DH2_CONDITION_HARD, 1, 500});
@@ -85,6 +85,7 @@ TEST(no_sound_enters_a_sealed_cavity)
 {
   const DH2Wave waves[] = {along_z, {DH2_WAVE_POINT, {0.1, 0.9, 0}}};
   const DH2Point inside = At(0.1, -0.2, 0.3);
+  if (TestIsSmall()) skip();
   Run run = PoseCavity(1e-3, 4);
   for (int k = 0; k < 2; k++) {
     Solve(&run, 1, &waves[k]);
@@ -96,7 +97,7 @@ TEST(no_sound_enters_a_sealed_cavity)
 /* Rayleigh's far field is proportional to the volume, of which the polyhedron lacks 2%. */
 TEST(a_small_hard_sphere_follows_the_mie_series)
 {
-  for (int k = 0; k < 3; k++) {
+  for (int k = 0; k < TestSize(1, 3, 3); k++) {
     const double kappa = (double[]){1e-6, 1e-3, 0.1}[k];
     PetscScalar exact[DIRECTIONS];
     double cosines[DIRECTIONS];
@@ -118,6 +119,7 @@ TEST(a_closed_pipe_has_its_standing_wave)
 {
   const double kappa = 0.3;
   PetscInt steps;
+  if (TestIsSmall()) skip();
   AddBox(&soup, At(0, 0, 0), At(20, 1, 1), (int[]){40, 2, 2}, 0);
   AddBox(&soup, At(-1, -1, -1), At(22, 3, 3), (int[]){8, 1, 1}, 10);
   Run run = Pose(MeshOf(&soup), kappa, hard);
@@ -158,7 +160,8 @@ static DH2Mesh Resonator(double wall)
 TEST(a_resonator_conserves_energy_and_peaks_at_the_unitary_limit)
 {
   const DH2Wave down = {DH2_WAVE_PLANE, {0, 0, -1}};
-  for (int thick = 0; thick < TestSize(1, 2, 2); thick++) {
+  if (TestIsSmall()) skip();
+  for (int thick = 0; thick < 2; thick++) {
     double kappa[2] = {0, thick ? 0.13 : 0.2}, mismatch[2] = {0, 0}, height = 0;
     for (int step = 0; step < 8 && height < 0.99; step++) {
       Run run = Pose(Resonator(0.2 * thick), kappa[1], hard);
