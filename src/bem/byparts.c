@@ -185,14 +185,15 @@ static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscSca
   for (PetscInt i = 0; i < space->size; i++)
     for (PetscInt term = 3 * space->start[i]; term < 3 * space->start[i + 1]; term++) {
       const PetscInt part = space->part[term / 3], t = part / 3, corner = term % 3;
+      const int sign = (int)space->sign[term / 3];
       double weight[COMPONENTS];
       HatAtMidpoint(&space->panels[t], product->op->side[side].traces[t].derivative, part % 3, corner, weight);
       for (size_t c = 0; c < COMPONENTS; c++) {
         const PetscScalar factor = (c < CURL ? 1 : c < NORMAL ? -1 : square) / (4 * PETSC_PI);
         for (size_t k = 0; k < width; k++) {
           PetscScalar *at = &points[product->point[3 * t + corner] + (k + c * width) * product->npoints];
-          if (side == MAT_DH2_COLUMNS) *at += space->sign[term / 3] * weight[c] * functions[i + k * space->size];
-          else functions[i + k * space->size] += space->sign[term / 3] * weight[c] * factor * *at;
+          if (side == MAT_DH2_COLUMNS) *at += sign * weight[c] * functions[i + k * space->size];
+          else functions[i + k * space->size] += sign * weight[c] * factor * *at;
         }
       }
     }
@@ -226,10 +227,12 @@ static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first
 
 static PetscErrorCode SumOverPoints(DH2ByParts product, PetscInt width, const PetscScalar from[], PetscScalar to[])
 {
-  const int threads = DH2BlasIsThreadSafe() ? product->threads : 1, blas_threads = DH2SetBlasThreads(1);
+  const int blas_threads = DH2SetBlasThreads(1);
   int failed = 0;
   PetscFunctionBegin;
-#pragma omp parallel for schedule(dynamic) num_threads(threads) reduction(| : failed)
+#pragma omp parallel for schedule(dynamic) num_threads(DH2BlasIsThreadSafe() ? product->threads : 1)                   \
+    reduction(|                                                                                                        \
+              : failed)
   for (PetscInt i = 0; i < product->local_points; i += TILE) {
     PetscScalar(*tiles)[TILE * TILE] = malloc(2 * sizeof *tiles);
     for (PetscInt j = 0; j < product->npoints && !failed; j += TILE)

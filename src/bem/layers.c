@@ -241,7 +241,7 @@ DH2LayerValues DH2LayersAtPoint(const DH2Layers *layers, DH2Point point)
 void DH2LayersOnTriangle(const DH2Layers *layers, PetscInt t, const DH2FarRule *rule, DH2LayerValues values[])
 {
   const DH2Panel *panel = &layers->space->panels[t];
-  DH2Point points[DH2_MAX_FAR_POINTS];
+  DH2Point points[DH2_MAX_FAR_POINTS] = {{{0}}};
   for (int p = 0; p < rule->size; p++) points[p] = PointAt(panel->corner, rule->at[p]);
   Evaluate(&(Targets){layers, rule->size, points, t, panel->normal, values});
 }

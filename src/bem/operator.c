@@ -50,9 +50,10 @@ static PetscErrorCode ListNodes(DH2OperatorSide *side)
   for (PetscInt i = 0, k = 0; i < side->size; i++)
     for (side->start[i + 1] = nodes * space->start[i + 1]; k < side->start[i + 1]; k++) {
       const PetscInt part = space->part[k / nodes], t = part / shapes, node = k % nodes;
+      const int sign = (int)space->sign[k / nodes];
       side->point[k] = t * nodes + node;
-      side->weight[k] = space->sign[k / nodes] * DH2SideScale(side, i) * space->panels[t].area *
-                        space->far_weight[node * shapes + part % shapes];
+      side->weight[k] =
+          sign * DH2SideScale(side, i) * space->panels[t].area * space->far_weight[node * shapes + part % shapes];
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,10 +109,11 @@ static PetscErrorCode ListMidpoints(DH2OperatorSide *side)
   for (PetscInt i = 0; i < side->size; side->start[++i] = next)
     for (PetscInt k = 2 * space->start[i]; k < 2 * space->start[i + 1]; k++) {
       const PetscInt e = space->edge[DH2OtherCorner(space->part[k / 2], k % 2)];
+      const int sign = (int)space->sign[k / 2];
       if (user[e] == i + 1) continue;
       user[e] = i + 1;
       side->point[next] = e;
-      side->weight[next++] = space->sign[k / 2] * DH2SideScale(side, i) * area[e] / 6;
+      side->weight[next++] = sign * DH2SideScale(side, i) * area[e] / 6;
     }
   PetscCall(PetscFree2(area, user));
   PetscFunctionReturn(PETSC_SUCCESS);

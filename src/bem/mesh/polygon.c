@@ -1,25 +1,25 @@
 /* Polygons into triangles, by cutting off ears: always the one with the shortest diagonal. */
 #include "bem/mesh/draft.h"
 
-/* How many triangles have each edge, or each set of three vertices. */
+/* How many triangles have each edge, or each set of three vertices. An edge's third vertex is -1. */
 typedef struct {
   DH2Keys keys;
   DH2_ARRAY(int) count;
 } Uses;
 
-static bool CountUse(DH2Fault *fault, Uses *uses, const PetscInt v[], int change)
+static bool CountUse(DH2Fault *fault, Uses *uses, const PetscInt v[3], int change)
 {
   int64_t key[3], number;
-  DH2_TRY(DH2KeysAdd(fault, &uses->keys, SortedKey(uses->keys.width, v, uses->keys.width, key), &number));
+  DH2_TRY(DH2KeysAdd(fault, &uses->keys, SortedKey(3, v, 3, key), &number));
   if (number == uses->count.n) DH2_TRY(DH2_APPEND(fault, uses->count, 0));
   uses->count.at[number] += change;
   return true;
 }
 
-static int UsesOf(const Uses *uses, const PetscInt v[])
+static int UsesOf(const Uses *uses, const PetscInt v[3])
 {
   int64_t key[3];
-  const int64_t number = DH2KeysFind(&uses->keys, SortedKey(uses->keys.width, v, uses->keys.width, key));
+  const int64_t number = DH2KeysFind(&uses->keys, SortedKey(3, v, 3, key));
   return number < 0 || number >= uses->count.n ? 0 : uses->count.at[number];
 }
 
@@ -50,7 +50,8 @@ static double Cost(const Polygon *polygon, int i)
   }
   /* The slight skew decides between a rectangle's diagonals by place alone, so that two copies are cut alike. */
   const DH2Point diagonal = Minus(c, a);
-  const bool taken = polygon->taken && UsesOf(polygon->taken, (PetscInt[]){polygon->v[before], polygon->v[after]}) > 1;
+  const bool taken =
+      polygon->taken && UsesOf(polygon->taken, (PetscInt[3]){polygon->v[before], polygon->v[after], -1}) > 1;
   return (taken ? 1e9 : 1) * (Length(diagonal) + 1e-6 * fabs(Dot(diagonal, (DH2Point){{1, M_SQRT2, M_PI}})));
 }
 
@@ -138,7 +139,7 @@ static bool CountEdges(DH2Surface *surface, int64_t first, int64_t count, int ch
 {
   for (const DH2Triangle *t = surface->triangles.at + first; t < surface->triangles.at + first + count; t++)
     for (int k = 0; k < 3; k++)
-      DH2_TRY(CountUse(surface->fault, edges, (PetscInt[]){t->v[k], t->v[(k + 1) % 3]}, change));
+      DH2_TRY(CountUse(surface->fault, edges, (PetscInt[3]){t->v[k], t->v[(k + 1) % 3], -1}, change));
   return true;
 }
 
@@ -146,7 +147,7 @@ static bool CountEdges(DH2Surface *surface, int64_t first, int64_t count, int ch
 static bool SharesDiagonal(const DH2Surface *surface, const DH2CutPolygon *cut, const Uses *edges)
 {
   for (const DH2Triangle *t = surface->triangles.at + cut->triangle, *last = t + cut->n - 3; t < last; t++)
-    if (UsesOf(edges, (PetscInt[]){t->v[2], t->v[0]}) >= 4) return true;
+    if (UsesOf(edges, (PetscInt[3]){t->v[2], t->v[0], -1}) >= 4) return true;
   return false;
 }
 
@@ -176,7 +177,7 @@ static bool Separate(DH2Draft *draft, Uses *edges, Uses *faces)
 
 bool DH2DraftSeparateDiagonals(DH2Draft *draft)
 {
-  Uses edges = {.keys.width = 2}, faces = {.keys.width = 3};
+  Uses edges = {.keys.width = 3}, faces = {.keys.width = 3};
   const bool ok = !draft->cut.n || Separate(draft, &edges, &faces);
   DH2KeysFree(&edges.keys);
   DH2KeysFree(&faces.keys);
