@@ -136,6 +136,8 @@ static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, Mat *Z)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetUpProduct(Mat C);
+
 /* C keeps its type, even if a factor has turned sparse or dense since it was made. */
 static PetscErrorCode ComputeProduct(Mat C)
 {
@@ -156,6 +158,7 @@ static PetscErrorCode ComputeProduct(Mat C)
   PetscCall(MatZeroEntries(C));
   DH2CallQuietly(MatAXPY(C, 1, Z, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&Z));
+  DH2SetProductPhases(C, SetUpProduct, ComputeProduct); /* a new pattern may have reset them */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

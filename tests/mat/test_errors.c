@@ -82,7 +82,10 @@ TEST(reported_memory_is_what_destruction_frees)
   freed -= (double)Allocated();
   MPI_Allreduce(MPI_IN_PLACE, &freed, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
   ProblemDestroy(&p);
-  if (freed == 0) skip(); /* a sanitizer has replaced the allocator */
+  PetscBool traced;
+  OK(PetscMallocGetDebug(&traced, NULL, NULL));
+  if (freed == 0 || traced)
+    skip(); /* a sanitizer has replaced the allocator, or PETSc adds a call stack to each block */
   AT_MOST(fabs(info.memory / freed - 1), 0.1);
 }
 

@@ -274,18 +274,18 @@ TEST(random_entries_replace_the_kernel)
   Finish(&A, &D);
 }
 
+/* Each row takes n complex products and n - 1 sums, which PETSc counts as four real operations each. */
 TEST(a_matrix_that_is_stored_whole_counts_the_flops_of_a_dense_one)
 {
   Problem p = ProblemCreate(SPHERE, WEIGHTED, 60, 0);
-  Mat A = ProblemCompress(&p, "-mat_dh2_rtol 1e-10"), D = ProblemDense(&p, A);
+  Mat A = ProblemCompress(&p, "-mat_dh2_rtol 1e-10");
   Vec x = RandomVector(A, 1), y = RandomVector(A, 0);
-  PetscLogDouble flops[3];
-  OK(PetscGetFlops(&flops[0]) || MatMult(A, x, y) || PetscGetFlops(&flops[1]) || MatMult(D, x, y) ||
-     PetscGetFlops(&flops[2]));
-  double more = 2 * flops[1] - flops[0] - flops[2];
-  MPI_Allreduce(MPI_IN_PLACE, &more, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
-  AT_MOST(fabs(more), 0);
-  OK(MatDestroy(&A) || MatDestroy(&D) || VecDestroy(&x) || VecDestroy(&y));
+  PetscLogDouble before, flops;
+  OK(PetscGetFlops(&before) || MatMult(A, x, y) || PetscGetFlops(&flops));
+  flops -= before;
+  MPI_Allreduce(MPI_IN_PLACE, &flops, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
+  AT_MOST(fabs(flops - 4 * 60 * (60 + 59)), 0);
+  OK(MatDestroy(&A) || VecDestroy(&x) || VecDestroy(&y));
   ProblemDestroy(&p);
 }
 

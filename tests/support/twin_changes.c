@@ -300,7 +300,7 @@ static Twins *Overwrite(Twins *t)
   if (way == 0 || way == 3) OK(MatCopy(way ? other->twin : other->A, t->A, (MatStructure)TwinDraw(4)));
   if (way == 1 || way == 4) OK(MatConvert(way == 4 ? other->twin : other->A, MATDH2, MAT_REUSE_MATRIX, &t->A));
   if (way == 2) TwinSaveAndLoad(other->A, t->A);
-  OK(MatCopy(other->twin, t->twin, SAME_NONZERO_PATTERN));
+  OK(MatCopy(other->twin, t->twin, DIFFERENT_NONZERO_PATTERN));
   ForgetSource(t);
   if (way < 2) PassKernel(other, t);
   TwinsDestroy(&other);
@@ -399,6 +399,7 @@ static Twins *SetOption(Twins *t)
   if (option == MAT_SYMMETRIC || option == MAT_HERMITIAN)
     value = (PetscBool)(!t->kernel && TwinAsymmetry(t, option == MAT_HERMITIAN) == 0);
   if (option == MAT_SPD || eternal) value = PETSC_FALSE;
+  if (option == MAT_STRUCTURE_ONLY && PETSC_VERSION_GE(3, 26, 0)) value = PETSC_FALSE; /* it cannot be taken back */
   if (eternal)
     OK(MatSetOption(t->A, MAT_SYMMETRIC, PETSC_FALSE) || MatSetOption(t->A, MAT_SPD, PETSC_FALSE) ||
        MatSetOption(t->A, MAT_STRUCTURALLY_SYMMETRIC, PETSC_FALSE));
