@@ -228,7 +228,7 @@ static PetscErrorCode Assemble(Mat A, Mat_DH2 *a, const PetscLayout layout[2])
   PetscCall(IsFrozen(A, a, &frozen));
   if (!staged.covering) PetscCall(MustReadSource(a, frozen, &read));
   if (read) PetscCall(DH2SourceRead(A));
-  const bool outdated = a->state == DH2_STATE_OUTDATED && !frozen;
+  const bool outdated = a->sum && a->state == DH2_STATE_OUTDATED && !frozen;
   if (outdated && !staged.covering && !(a->staging.used && DH2SumAsSparse(a->sum))) PetscCall(CompressAgain(A, a));
   if (a->staging.used) PetscCall(ApplyValues(A, a, layout, staged));
   if (!a->sum) PetscCall(SetEmpty(A, layout));

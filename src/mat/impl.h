@@ -366,7 +366,7 @@ PetscErrorCode MatRestoreRowUpperTriangular_DH2(Mat A);
 
 PetscErrorCode MatCreateSubMatrix_DH2(Mat A, IS rows, IS columns, MatReuse reuse, Mat *B);
 PetscErrorCode MatCreateSubMatrices_DH2(Mat A, PetscInt count, const IS rows[], const IS columns[], MatReuse reuse,
-                                        Mat *parts[]);
+                                        Mat *matrices[]);
 PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block);
 PetscErrorCode MatIncreaseOverlap_DH2(Mat A, PetscInt count, IS sets[], PetscInt overlap);
 

@@ -147,7 +147,7 @@ static Mat Disguise(const Twins *t, Mat B)
 {
   static const char *const types[] = {"as it is", "as it is", MATBAIJ, MATSHELL, MATNEST, MATCOMPOSITE, "transpose"};
   const int type = TwinDraw(7);
-  Mat X, T;
+  Mat X = NULL, T;
   TwinSay(", %s", types[type]);
   if (type < 2) OK(MatDuplicate(B, MAT_COPY_VALUES, &X));
   if (type == 2)

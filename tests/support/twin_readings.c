@@ -209,7 +209,7 @@ static void ReadThroughOtherType(Twins *t)
       "dense", "AIJ", "a copy in AIJ", "a sum with dense", "a composite", "a merged composite", "a nest"};
   const int way = TwinDraw(7);
   Entries found;
-  Mat B, C;
+  Mat B = NULL, C = NULL;
   TwinSay("as %s", ways[way]);
   if (way < 2) OK(MatConvert(t->A, way ? MATAIJ : MATDENSE, MAT_INITIAL_MATRIX, &B));
   if (way == 2 || way == 3)
