@@ -3,6 +3,7 @@
 #   dense      the paper's Table 3 at n = 8192, beside MATDENSE
 #   peers      the point kernel on one core, beside hmat-oss, MATDENSE, FMM3D and the read bandwidth
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
+#   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
 #   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
 # SIZE is the M of the largest problem, which has 8 M^2 unknowns.
@@ -92,6 +93,26 @@ scaling() {
   row "double storage" "$measure" "${half[@]}" -mat_dh2_precision double
 }
 
+hard_header() {
+  printf '\n%s\n\n| | set-up, s | factorisation, s | solve, s | both elapsed, s | iterations | residual ' "$1"
+  echo '| factors, KiB / n | their peak | peak of a rank |'
+  echo '|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|'
+}
+
+solvers() {
+  local shape tolerance hard=$BUILD/benchmarks/hard half=(-size $((SIZE / 2)))
+  hard_header "Duct, n = $((2 * SIZE * SIZE))"
+  row petscdh2 "$hard" "${half[@]}"
+  for tolerance in 0.1 0.03 0.01; do row "hmat-oss at $tolerance" "$hard" "${half[@]}" -hmat_rtol $tolerance -ksp_max_it 200; done
+  row "no preconditioner" "$hard" "${half[@]}" -pc_type none
+  OMP_NUM_THREADS=2 row "2 threads" "$hard" "${half[@]}"
+  row "2 ranks" mpiexec -n 2 "$hard" "${half[@]}"
+  row "4 ranks" mpiexec -n 4 "$hard" "${half[@]}"
+  hard_header "n = $((8 * SIZE * SIZE))"
+  for shape in duct sleeves; do row $shape "$hard" -shape $shape -size "$SIZE"; done
+  benchmarks/cavity.sh
+}
+
 model() {
   printf '\nModel of a product, sphere, n = %d\n\n' $((8 * SIZE * SIZE))
   env -u OMP_NUM_THREADS "$BUILD/benchmarks/ranks" -size "$SIZE"
@@ -101,10 +122,10 @@ acoustics() {
   env -u OMP_NUM_THREADS benchmarks/acoustics.sh
 }
 
-(($#)) || set -- dense peers scaling model acoustics
+(($#)) || set -- dense peers scaling solvers model acoustics
 for part; do
   case $part in
-  dense | peers | scaling | model | acoustics) "$part" ;;
+  dense | peers | scaling | solvers | model | acoustics) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

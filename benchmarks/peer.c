@@ -128,6 +128,44 @@ PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Solve(PC pc, Vec b, Vec x)
+{
+  PetscScalar *entry;
+  Peer *peer;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &peer));
+  PetscCall(VecCopy(b, x));
+  PetscCall(VecGetArray(x, &entry));
+  PetscCheck(!peer->hmat.solve_systems(peer->matrix, entry, 1), PETSC_COMM_SELF, PETSC_ERR_LIB, "hmat's solve failed");
+  PetscCall(VecRestoreArray(x, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PeerFactorise(const PeerProblem *problem, PC pc, double *bytes)
+{
+  hmat_factorization_context_t how;
+  hmat_info_t info;
+  Peer *peer;
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(PeerCreate(problem, &A, bytes));
+  PetscCall(MatShellGetContext(A, &peer));
+  hmat_factorization_context_init(&how);
+  how.factorization = hmat_factorization_ldlt;
+  how.progress = NULL;
+  PetscCheck(!peer->hmat.factorize_generic(peer->matrix, &how), PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "hmat's factorisation failed");
+  peer->hmat.get_info(peer->matrix, &info);
+  *bytes = (double)info.compressed_size * sizeof(PetscScalar);
+  PetscCall(PCSetType(pc, PCSHELL));
+  PetscCall(PCShellSetContext(pc, peer));
+  PetscCall(PCShellSetApply(pc, Solve));
+  PetscCall(PetscObjectCompose((PetscObject)pc, "hmat", (PetscObject)A));
+  PetscFunctionReturn(MatDestroy(&A));
+}
+
 /* The C interface tells the ranks only in a JSON file of all blocks. */
 PetscErrorCode PeerGetLargestRank(Mat A, double *rank)
 {

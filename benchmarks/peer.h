@@ -14,4 +14,7 @@ typedef struct {
 } PeerProblem;
 
 PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes);
+
+/* Makes the preconditioner an LDL^T factorisation of a symmetric problem. */
+PetscErrorCode PeerFactorise(const PeerProblem *problem, PC pc, double *bytes);
 PetscErrorCode PeerGetLargestRank(Mat A, double *rank);

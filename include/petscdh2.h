@@ -2,7 +2,7 @@
 #ifndef PETSCDH2_H
 #define PETSCDH2_H
 
-#include <petscmat.h>
+#include <petscksp.h>
 
 #if !defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
 #error "petscdh2 needs a PETSc with double-complex scalars"
@@ -229,6 +229,26 @@ DH2_EXTERN PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, Petsc
    With reference NULL, A's own kernel serves: its entries are read four times, and no dense matrix is stored.
    Either result may be NULL. */
 DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *absolute, PetscReal *relative);
+
+/* ---- Solvers ---- */
+
+/* -pc_type dh2: an approximate factorisation of any square dh2 matrix, for about ten Krylov iterations. */
+#define PCDH2 "dh2"
+
+/* The solver behind -pc_type lu, -pc_type cholesky and MatGetFactor(). A solve has a relative residual of a hundredth
+   of the matrix's rtol. A matrix that is singular within the accuracy of its entries gives
+   MAT_FACTOR_NUMERIC_ZEROPIVOT. */
+#define MATSOLVERDH2 "dh2"
+
+/* -pc_dh2_rtol: about the relative error of the factorisation's blocks, below 1. The default, 0, starts loose and
+   tightens it until a trial solve works. The getter gives the one in use. Setters do nothing for another type. */
+DH2_EXTERN PetscErrorCode PCDH2SetRtol(PC pc, PetscReal rtol);
+DH2_EXTERN PetscErrorCode PCDH2GetRtol(PC pc, PetscReal *rtol);
+/* -pc_dh2_monitor: prints the memory and the unknowns that are left, level by level. */
+DH2_EXTERN PetscErrorCode PCDH2SetMonitor(PC pc, PetscBool monitor);
+DH2_EXTERN PetscErrorCode PCDH2GetMonitor(PC pc, PetscBool *monitor);
+/* The memory of the factorisation, over all ranks. Collective. */
+DH2_EXTERN PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes);
 
 /* The number of OpenMP threads that the library uses on this rank: OMP_NUM_THREADS if that is set, else this rank's
    share of the cores that it may run on. Collective on first use with a communicator. */

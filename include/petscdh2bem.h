@@ -119,6 +119,10 @@ DH2_EXTERN PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering);
 DH2_EXTERN PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
                                              Mat *densities);
 
+/* The preconditioner, which stays the problem's. Unless -pc_type is given, it starts as PCDH2OSRC, and a solve makes it
+   PCDH2 when that is faster: for many waves, or once the iteration is seen to be slow. */
+DH2_EXTERN PetscErrorCode DH2ScatteringGetPreconditioner(DH2Scattering scattering, PC *pc);
+
 /* Of the last solve, the most iterations and the largest true relative residual of any wave. Either may be NULL. */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetConvergence(DH2Scattering scattering, PetscInt *iterations,
                                                       PetscReal *residual);

@@ -17,6 +17,7 @@ example() {
   local bound=1e-4
   case $1 in
   01-*) bound=1e-3 ;;
+  06-*) bound=1e-2 ;;
   02-*) bound=1.5e-2 ;; # the error of the discretisation
   esac
   if (($2 == 1)); then

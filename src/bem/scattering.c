@@ -188,14 +188,25 @@ PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt nwaves, con
   scattering->residual = 0;
   PetscCall(MatCreateDense(scattering->comm, space->local_size, PETSC_DECIDE, space->size, nwaves, NULL, densities));
   PetscCall(MatDenseGetArray(*densities, &values));
-  for (PetscInt k = 0; k < nwaves && !status; k += DH2_MAX_STACK)
+  for (PetscInt k = 0; k < nwaves && !status; k += DH2_MAX_STACK) {
+    scattering->solver.waves_left = nwaves - k;
     status =
         SolveStack(scattering, PetscMin(DH2_MAX_STACK, nwaves - k), waves + k, values + (size_t)k * space->local_size);
+  }
   PetscCall(MatDenseRestoreArray(*densities, &values));
   if (status) PetscCall(MatDestroy(densities));
   PetscCall(status);
   PetscCall(MatAssemblyBegin(*densities, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*densities, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ScatteringGetPreconditioner(DH2Scattering scattering, PC *pc)
+{
+  KSP ksp;
+  PetscFunctionBegin;
+  PetscCall(DH2ScatteringGetKSP(scattering, &ksp));
+  *pc = scattering->solver.pc;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -24,6 +24,10 @@ PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
   PetscCall(PCSetType(solver->pc, PCDH2OSRC));
   PetscCall(KSPSetFromOptions(solver->ksp));
 
+  PetscBool chosen;
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &chosen));
+  solver->may_factorise = solver->compressed && !chosen;
+
   /* From the right, the tolerance bounds the true residual. Other methods may not allow that side. */
   PetscBool gmres, side, norm;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPGMRES, &gmres));
@@ -43,12 +47,95 @@ PetscErrorCode DH2SolverDestroy(DH2Solver *solver)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Not PCMatApply(), which some preconditioners refuse. */
+/* ---- From the surface preconditioner to a factorisation ---- */
+
+/* In products with the matrix, measured on open cavities: a factorisation costs FIXED + PER_UNKNOWN n. An iteration
+   with the surface preconditioner costs ITERATION for each wave, and a solve with the factorisation SOLVE. */
+static const struct {
+  double fixed, per_unknown, iteration, solve;
+} cost = {150, 0.005, 1.5, 6};
+
+/* No body needs fewer iterations with the surface preconditioner. */
+enum { FEWEST_ITERATIONS = 8 };
+
+/* The iterations after which the surface preconditioner has cost as much as a factorisation would have, if all the
+   waves that are left need as many. Giving up then at most doubles the time. */
+static PetscErrorCode Patience(const DH2Solver *solver, PetscInt width, PetscInt *iterations)
+{
+  PetscBool surface;
+  PetscInt size;
+  PetscFunctionBegin;
+  *iterations = PETSC_MAX_INT;
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCDH2OSRC, &surface));
+  /* A matrix that needs a term is nearly singular without it. */
+  if (!solver->may_factorise || !surface || solver->term) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatGetSize(solver->matrix, &size, NULL));
+  const double each_wave = (cost.fixed + cost.per_unknown * size) / PetscMax(solver->waves_left, width);
+  *iterations = (PetscInt)((each_wave + cost.solve) / cost.iteration);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If that fails, for lack of memory say, the surface preconditioner goes on. */
+static PetscErrorCode Factorise(DH2Solver *solver)
+{
+  PCFailedReason reason = PC_NOERROR;
+  PetscFunctionBegin;
+  solver->may_factorise = PETSC_FALSE;
+  PetscCall(PCSetType(solver->pc, PCDH2));
+  /* Many waves repay a closer factorisation. */
+  if (solver->waves_left > 4 * DH2_MAX_STACK) PetscCall(PCDH2SetRtol(solver->pc, 0.02));
+  PetscCall(PCSetFromOptions(solver->pc));
+  PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
+  const PetscErrorCode status = PCSetUp(solver->pc);
+  PetscCall(PetscPopErrorHandler());
+  if (!status) PetscCall(PCGetFailedReason(solver->pc, &reason));
+  if (!status && !reason) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PCSetFailedReason(solver->pc, PC_NOERROR));
+  PetscCall(PCSetType(solver->pc, PCDH2OSRC));
+  PetscCall(PCSetFromOptions(solver->pc));
+  PetscCall(PCSetUp(solver->pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* KSPSolve(), which starts again with a factorisation when its patience ends. */
+static PetscErrorCode SolvePatiently(DH2Solver *solver, PetscInt width, Vec b, Vec x)
+{
+  PetscInt patience, limit;
+  KSPConvergedReason reason;
+  PetscBool strict;
+  PetscFunctionBegin;
+  PetscCall(Patience(solver, width, &patience));
+  PetscCall(KSPGetTolerances(solver->ksp, NULL, NULL, NULL, &limit));
+  if (patience >= limit) PetscFunctionReturn(KSPSolve(solver->ksp, b, x));
+  if (patience >= FEWEST_ITERATIONS) {
+    PetscReal rtol, atol, dtol;
+    PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, NULL));
+    PetscCall(KSPGetErrorIfNotConverged(solver->ksp, &strict));
+    PetscCall(KSPSetErrorIfNotConverged(solver->ksp, PETSC_FALSE));
+    PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, patience));
+    const PetscErrorCode status = KSPSolve(solver->ksp, b, x);
+    PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
+    PetscCall(KSPSetErrorIfNotConverged(solver->ksp, strict));
+    PetscCall(status);
+    PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+    if (reason > 0) PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(Factorise(solver));
+  PetscCall(KSPSolve(solver->ksp, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- Stacks ---- */
+
+/* Some preconditioners refuse PCMatApply(). */
 static PetscErrorCode PreconditionColumns(DH2Solver *solver)
 {
+  PetscBool together;
   PetscInt width;
   Vec x, y;
   PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCDH2, &together));
+  if (together) PetscFunctionReturn(PCMatApply(solver->pc, solver->in, solver->out));
   PetscCall(MatGetSize(solver->in, NULL, &width));
   for (PetscInt k = 0; k < width; k++) {
     PetscCall(MatDenseGetColumnVecRead(solver->in, k, &x));
@@ -192,7 +279,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   }
   /* Idle BLAS threads would spin on the cores that the compressed product needs. */
   const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
-  const PetscErrorCode status = KSPSolve(solver->ksp, b, x);
+  const PetscErrorCode status = SolvePatiently(solver, width, b, x);
   if (solver->compressed) DH2SetBlasThreads(blas_threads);
   PetscCall(status);
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));

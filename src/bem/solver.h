@@ -17,6 +17,8 @@ typedef struct {
   Mat in, out;     /* dense blocks for the stacked product */
   DH2TermFn *term; /* NULL, or what the solves add to the matrix; the preconditioner does not see it */
   void *term_ctx;
+  PetscBool may_factorise; /* PCDH2 takes the place of the default preconditioner once that is faster */
+  PetscInt waves_left;     /* for the caller to set: those of the next solve, and those that will follow */
 } DH2Solver;
 
 /* Sets the defaults and reads the options. The matrix need not be assembled. */

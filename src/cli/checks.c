@@ -87,7 +87,7 @@ typedef enum { AT_THE_START, BEFORE_THE_WORK, AFTER_THE_WORK } Moment;
 static PetscErrorCode MayBeUnread(const char name[], Moment moment, PetscBool *may)
 {
   static const char inner_objects[] =
-      "dh2_error_ dh2osrc_ dh2correction_ field_mat_ sub_ redundant_ ksp_ksp_ ksp_pc_ mg_";
+      "dh2_error_ dh2osrc_ dh2correction_ field_mat_ sub_ redundant_ ksp_ksp_ ksp_pc_ mg_ pc_dh2_";
   static const char during_work[] = "ksp_converged_ ksp_view pc_view mat_view mat_factor_ mat_mumps_ mat_superlu_ "
                                     "mat_product_ matmatmult_ matload_ vec_ sf_ viewer_ draw_ build_twosided";
   static const char at_the_end[] = "options_ log_ malloc_ memory_view objects_ citations get_total_flops mpidump nox";

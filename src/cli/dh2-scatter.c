@@ -35,8 +35,10 @@ static PetscErrorCode Solve(Solution *solution, Report *report)
   const Study *study = solution->study;
   PetscInt iterations;
   PetscReal residual;
+  PCType type;
   KSP ksp;
   Mat A;
+  PC pc;
   PetscFunctionBegin;
   PetscCall(DH2ScatteringCreate(solution->mesh, solution->wavenumber, &solution->scattering));
   PetscCall(StudySetConditions(study, solution->model, solution->wavenumber, solution->scattering));
@@ -57,8 +59,12 @@ static PetscErrorCode Solve(Solution *solution, Report *report)
   ProgressClear();
   const double seconds = MPI_Wtime() - start;
   PetscCall(DH2ScatteringGetConvergence(solution->scattering, &iterations, &residual));
-  PetscCall(Say("solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT " iterations, residual %.1e, %.2f s\n",
-                study->nwaves, study->nwaves > 1 ? "s" : "", iterations, residual, seconds));
+  PetscCall(DH2ScatteringGetPreconditioner(solution->scattering, &pc));
+  PetscCall(PCGetType(pc, &type));
+  PetscCall(Say("solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT
+                " iterations, residual %.1e, %.2f s, preconditioner %s\n",
+                study->nwaves, study->nwaves > 1 ? "s" : "", iterations, residual, seconds, type));
+  ReportAdd(report, "factorised", !strcmp(type, PCDH2) || !strcmp(type, PCLU) || !strcmp(type, PCCHOLESKY));
   ReportAdd(report, "waves", study->nwaves);
   ReportAdd(report, "iterations", iterations);
   ReportAdd(report, "residual", residual);

@@ -3,21 +3,7 @@
 #include <float.h>
 
 #include "dense/kernels.h"
-
-/* PETSc's own header lacks some of these. The trailing lengths belong to Fortran's character arguments. */
-typedef const PetscBLASInt *Int;
-typedef PetscScalar Z;
-void zgemm_(const char *, const char *, Int, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int,
-            size_t, size_t);
-void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
-void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
-void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
-void zheev_(const char *, const char *, Int, Z *, Int, double *, Z *, Int, double *, PetscBLASInt *, size_t, size_t);
-
-#define INT(value) (&(PetscBLASInt){value})
-#define LD(A) INT(PetscMax((A).ld, 1))
-
-enum { WORK_COLUMNS = 64 };
+#include "dense/lapack.h"
 
 DH2Dense DH2DenseNew(DH2Worker *w, int m, int n)
 {
@@ -151,6 +137,25 @@ DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B)
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C)
 {
   DH2BestKernels()->multiply(&(DH2Factors){alpha, beta, A, A.a, {A.ld, 1}, true, true}, C);
+}
+
+void DH2AddGramInSingle(DH2Worker *w, DH2Dense A, DH2Dense C)
+{
+  enum { PANEL = 512 };
+  const size_t mark = w->used, m = A.m;
+  float *panel = DH2Scratch(w, float, 2 * m * PANEL), *sum = DH2Zeros(w, float, 2 * m * m);
+  for (int first = 0; m && first < A.n; first += PANEL) {
+    const int width = PetscMin(PANEL, A.n - first);
+    for (int j = 0; j < width; j++) {
+      const double *column = (const double *)DH2Column(A, first + j);
+#pragma omp simd
+      for (size_t i = 0; i < 2 * m; i++) panel[2 * m * j + i] = fabs(column[i]) > 1e-15 ? (float)column[i] : 0;
+    }
+    cherk_("L", "N", INT(A.m), INT(width), &(float){1}, panel, INT(A.m), &(float){1}, sum, INT(A.m), 1, 1);
+  }
+  for (size_t j = 0; j < m; j++)
+    for (size_t i = 2 * j; i < 2 * m; i++) ((double *)DH2Column(C, (int)j))[i] += sum[2 * m * j + i];
+  DH2Release(w, mark);
 }
 
 void DH2SolveRight(DH2Dense L, DH2Dense B)

@@ -370,11 +370,6 @@ PetscErrorCode MatCreateSubMatrices_DH2(Mat A, PetscInt count, const IS rows[], 
 PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block);
 PetscErrorCode MatIncreaseOverlap_DH2(Mat A, PetscInt count, IS sets[], PetscInt overlap);
 
-/* Fills in this rank's dense submatrices of the assembled A, with all its shifts, scalings and sums. Each rank has its
-   own list, which may be empty and may name any rows and columns. Collective. A call takes time linear in A's size, so
-   ask for many at once. */
-PetscErrorCode DH2GetSubmatrices(Mat A, PetscInt count, const DH2Submatrix parts[]);
-
 /* What a factorisation can know beside the entries; the same on all ranks. */
 typedef struct {
   const DH2Side *tree; /* of the rows of the first compressed term, until A changes; NULL if there is no such term */

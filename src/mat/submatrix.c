@@ -2,16 +2,6 @@
  */
 #include "mat/impl.h"
 
-PetscErrorCode DH2GetSubmatrices(Mat A, PetscInt count, const DH2Submatrix parts[])
-{
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2GetAssembled(A, &a));
-  PetscCall(DH2SumGetEntries(a->sum, count, parts));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure)
 {
   Mat_DH2 *a;

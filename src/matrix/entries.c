@@ -42,25 +42,57 @@ static void BasisTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node,
   }
 }
 
-/* V(s, :) C for any node; the basis of a leaf node is the identity. The columns of a Hermitian matrix have conj(V). */
-static DH2Dense NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node, DH2Selection s, DH2Dense C)
-{
-  const DH2Node *t = &excerpt->A->side[e]->node[node];
-  if (!t->stage) return PickPositions(w, C, t, s);
-  const DH2Dense out = DH2DenseNew(w, s.count, C.n);
-  const bool conjugate = e && excerpt->A->hermitian;
-  if (conjugate) DH2DenseConjugate(C = DH2DenseClone(w, C));
-  BasisTimes(w, excerpt, e, node, s, &C, out);
-  if (conjugate) DH2DenseConjugate(out);
-  return out;
-}
-
 typedef struct {
   const DH2Excerpt *excerpt;
   DH2Window window;
   double factor;
   DH2Dense out;
+  /* NULL; or for each pair, V on the window's positions in it. That pays if the window has few lines in many blocks. */
+  DH2Dense *expanded[2];
 } Sum;
+
+/* V(s, :) C for any node; the basis of a leaf node is the identity. The columns of a Hermitian matrix have conj(V). */
+static DH2Dense NodeTimes(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s, DH2Dense C)
+{
+  const DH2Node *t = &sum->excerpt->A->side[e]->node[node];
+  if (!t->stage) return PickPositions(w, C, t, s);
+  const DH2Dense out = DH2DenseNew(w, s.count, C.n);
+  const bool conjugate = e && sum->excerpt->A->hermitian;
+  if (conjugate) DH2DenseConjugate(C = DH2DenseClone(w, C));
+  if (sum->expanded[e]) DH2Gemm("NN", 1, sum->expanded[e][node], C, 0, out);
+  else BasisTimes(w, sum->excerpt, e, node, s, &C, out);
+  if (conjugate) DH2DenseConjugate(out);
+  return out;
+}
+
+/* Fills in sum->expanded for a pair and the pairs below it, in scratch. */
+static void Expand(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s)
+{
+  const DH2Side *side = sum->excerpt->A->side[e];
+  const DH2Node *t = &side->node[node];
+  DH2Selection part[2] = {{0}};
+  if (!t->stage || !s.count || sum->expanded[e][node].a) return;
+  for (int k = 0; k < 2 && t->child[k] >= 0 && t->size; k++) {
+    part[k] = DH2SelectionIn(s, &side->node[t->child[k]]);
+    Expand(w, sum, e, t->child[k], part[k]);
+  }
+  const DH2Dense V = sum->expanded[e][node] = DH2DenseNew(w, s.count, t->size);
+  const size_t mark = w->used;
+  for (int k = 0; k < 2; k++) {
+    if (!part[k].count) continue;
+    const DH2Dense E = DH2UnpackBasis(w, side, node, k, &sum->excerpt->basis[e][node]);
+    const DH2Dense to = DH2Rows(V, (int)(part[k].position - s.position), part[k].count);
+    if (!side->node[t->child[k]].stage) DH2DenseCopy(PickPositions(w, E, &side->node[t->child[k]], part[k]), to);
+    else DH2Gemm("NN", 1, sum->expanded[e][t->child[k]], E, 0, to);
+    DH2Release(w, mark);
+  }
+}
+
+static void ExpandEnds(DH2Worker *w, int number, int row_end, DH2Window part, void *ctx)
+{
+  const Sum *sum = ctx;
+  for (int e = 0; e < 2; e++) Expand(w, sum, e, sum->excerpt->block[number].end[e != row_end], part.side[e]);
+}
 
 static void AddBlock(DH2Worker *w, int number, int row_end, DH2Window part, void *ctx)
 {
@@ -81,14 +113,14 @@ static void AddBlock(DH2Worker *w, int number, int row_end, DH2Window part, void
   const DH2Dense out =
       DH2Columns(DH2Rows(sum->out, (int)(part.side[0].position - sum->window.side[0].position), part.side[0].count),
                  (int)(part.side[1].position - sum->window.side[1].position), part.side[1].count);
-  value[few] = NodeTimes(w, excerpt, few, node[few], part.side[few], factor[few != row_end]);
+  value[few] = NodeTimes(w, sum, few, node[few], part.side[few], factor[few != row_end]);
   if (block->rank >= 0 && block->rank <= part.side[few].count) {
-    value[many] = NodeTimes(w, excerpt, many, node[many], part.side[many], factor[many != row_end]);
+    value[many] = NodeTimes(w, sum, many, node[many], part.side[many], factor[many != row_end]);
     DH2Gemm("NT", sum->factor, value[0], value[1], 1, out);
   } else {
     const DH2Dense C =
         block->rank >= 0 ? DH2Product(w, "NT", factor[many != row_end], value[few]) : DH2DenseTranspose(w, value[few]);
-    const DH2Dense entries = NodeTimes(w, excerpt, many, node[many], part.side[many], C);
+    const DH2Dense entries = NodeTimes(w, sum, many, node[many], part.side[many], C);
     DH2DenseAdd(sum->factor, many ? DH2DenseTranspose(w, entries) : entries, out);
   }
   DH2Release(w, mark);
@@ -112,8 +144,18 @@ static void AddDiagonal(const DH2Excerpt *excerpt, DH2Window window, double fact
 
 void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, DH2Dense out)
 {
-  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, out});
+  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, out, {NULL, NULL}});
   if (excerpt->A->diagonal) AddDiagonal(excerpt, window, factor, out);
+}
+
+/* DH2AddEntries() for lines that are scattered. */
+static void AddScatteredEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, DH2Dense out)
+{
+  Sum sum = {excerpt, window, 1, out, {NULL, NULL}};
+  for (int e = 0; e < 2; e++) sum.expanded[e] = DH2Zeros(w, DH2Dense, excerpt->A->side[e]->nodes);
+  DH2ForBlocksIn(w, excerpt, window, ExpandEnds, &sum);
+  DH2ForBlocksIn(w, excerpt, window, AddBlock, &sum);
+  if (excerpt->A->diagonal) AddDiagonal(excerpt, window, 1, out);
 }
 
 /* One of the caller's submatrices, with its rows and columns sorted by position, in tiles. */
@@ -122,29 +164,38 @@ typedef struct {
   const DH2Submatrix *part;
   PetscInt *position[2], *slot[2]; /* slot: where the caller wants each position */
   PetscInt size[2], tiles[2];      /* of a tile; along each side */
+  bool scattered;                  /* then it is one tile, inside a task */
 } Tiling;
 
-static void SortSubmatrix(DH2Worker *w, int item, void *ctx)
+/* Its arrays are in scratch, unless they have to last beyond the task. */
+static void SortInto(DH2Worker *w, Tiling *tiling)
 {
-  Tiling *tiling = ctx;
-  (void)item;
+  const bool last = !tiling->scattered;
   for (int e = 0; e < 2; e++) {
     const PetscInt count = tiling->part->count[e];
+    tiling->position[e] = last ? DH2New(w, PetscInt, count) : DH2Scratch(w, PetscInt, count);
+    tiling->slot[e] = last ? DH2New(w, PetscInt, count) : DH2Scratch(w, PetscInt, count);
     PetscInt(*pair)[2] = DH2ScratchBytes(w, count * sizeof *pair);
+    bool sorted = true;
     for (PetscInt k = 0; k < count; k++) {
       pair[k][0] = DH2PositionIn(w, tiling->excerpt, tiling->part, e, k);
       pair[k][1] = k;
+      sorted = sorted && (!k || pair[k][0] >= pair[k - 1][0]);
     }
-    qsort(pair, count, sizeof *pair, DH2CompareIndices);
-    tiling->position[e] = DH2New(w, PetscInt, count);
-    tiling->slot[e] = DH2New(w, PetscInt, count);
+    if (!sorted) qsort(pair, count, sizeof *pair, DH2CompareIndices);
     for (PetscInt k = 0; k < count; k++) {
       tiling->position[e][k] = pair[k][0];
       tiling->slot[e][k] = pair[k][1];
     }
-    tiling->size[e] = TILE * TILE / PetscMin(tiling->part->count[!e], TILE);
+    tiling->size[e] = last ? TILE * TILE / PetscMin(tiling->part->count[!e], TILE) : count;
     tiling->tiles[e] = (count - 1) / tiling->size[e] + 1;
   }
+}
+
+static void SortSubmatrix(DH2Worker *w, int item, void *tiling)
+{
+  (void)item;
+  SortInto(w, tiling);
 }
 
 static void FillTile(DH2Worker *w, int tile, void *ctx)
@@ -156,11 +207,22 @@ static void FillTile(DH2Worker *w, int tile, void *ctx)
     window.side[e] = (DH2Selection){(int)PetscMin(tiling->size[e], tiling->part->count[e] - first[e]),
                                     tiling->position[e] + first[e]};
   const DH2Dense T = DH2DenseZeros(w, window.side[0].count, window.side[1].count);
-  DH2AddEntries(w, tiling->excerpt, window, 1, T);
+  if (tiling->scattered) AddScatteredEntries(w, tiling->excerpt, window, T);
+  else DH2AddEntries(w, tiling->excerpt, window, 1, T);
   for (int j = 0; j < T.n; j++) {
     PetscScalar *column = tiling->part->value + (size_t)tiling->slot[1][first[1] + j] * tiling->part->ld;
     for (int i = 0; i < T.m; i++) column[tiling->slot[0][first[0] + i]] = DH2Column(T, j)[i];
   }
+}
+
+void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part)
+{
+  Tiling tiling = {.excerpt = excerpt, .part = part, .scattered = true};
+  const size_t mark = w->used;
+  if (!part->count[0] || !part->count[1]) return;
+  SortInto(w, &tiling);
+  FillTile(w, 0, &tiling);
+  DH2Release(w, mark);
 }
 
 PetscErrorCode DH2ExcerptGetEntries(const DH2Excerpt *excerpt, const DH2Submatrix *part)

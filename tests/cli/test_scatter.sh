@@ -174,6 +174,20 @@ a_run_alone_needs_no_session_folder() {
 }
 
 check_unless_small soft_sphere_at_a_resonance
+# Many waves take the factorisation, and get the answers of the surface preconditioner.
+many_waves_are_solved_with_a_factorisation() {
+  local problem=(-sphere 6 -wavenumber 3 -bc hard -ksp_rtol 1e-7 -energy_balance no)
+  awk 'BEGIN { for (k = 0; k < 40; k++) print cos(k) "," sin(k) ",0.3" }' >waves.csv
+  dh2-scatter "${problem[@]}" -directions waves.csv -monostatic chosen.csv | tee output.txt
+  grep -q 'preconditioner dh2$' output.txt
+  dh2-scatter "${problem[@]}" -directions waves.csv -monostatic surface.csv -pc_type dh2osrc | tee output.txt
+  grep -q 'preconditioner dh2osrc$' output.txt
+  same_values chosen.csv surface.csv 1e-5
+  dh2-scatter "${problem[@]}" -plane_wave 1,0,0 | tee output.txt
+  grep -q 'preconditioner dh2osrc$' output.txt
+}
+
+check many_waves_are_solved_with_a_factorisation
 check far_field_has_the_right_sign_and_units
 check a_group_radiates
 check group_conditions_add_up_to_the_whole

@@ -1,5 +1,5 @@
 /* Calls that read a matrix. What they give is compared with plain loops over the twin's entries. */
-#include "mat/impl.h"
+#include "solver/solver.h"
 #include "support/twin.h"
 
 typedef PetscScalar Entries[TWIN_MOST_SIZE][TWIN_MOST_SIZE];
@@ -101,18 +101,44 @@ static void ReadSubmatrices(Twins *t)
   CompareSequential(t, block, t->local, index);
 }
 
+typedef struct {
+  DH2EntryReader reader;
+  PetscInt index[TWIN_MOST_SIZE];
+  DH2Dense out;
+} Reading;
+
+static void ReadInTask(DH2Worker *w, int item, void *ctx)
+{
+  const Reading *r = ctx;
+  (void)item;
+  r->reader.read(w, r->reader.ctx, r->index, r->index, r->out);
+}
+
+static void ReadAllEntries(Mat A, DH2Dense out)
+{
+  Reading r = {.out = out};
+  DH2Team team;
+  Mat_DH2 *a;
+  for (PetscInt i = 0; i < TWIN_MOST_SIZE; i++) r.index[i] = i;
+  OK(DH2GetAssembled(A, &a) || DH2ReaderCreate(a->sum, &r.reader) ||
+     DH2TeamCreate(PetscObjectComm((PetscObject)A), &team));
+  OK(r.reader.prepare(r.reader.ctx, 1, &(DH2Submatrix){{out.m, out.n}, {r.index, r.index}, NULL, 0}));
+  OK(DH2TeamRunOnce(&team, ReadInTask, &r) || DH2ReaderDestroy(&r.reader));
+  DH2TeamDestroy(&team);
+}
+
 /* What a factorisation asks for. */
 static void ReadStructure(Twins *t)
 {
   PetscScalar value[TWIN_MOST_SIZE * TWIN_MOST_SIZE];
   DH2Structure structure;
-  TwinSay("DH2GetStructure and DH2GetSubmatrices");
+  TwinSay("DH2GetStructure and the entries for a factorisation");
   OK(DH2GetStructure(t->A, &structure));
   if (structure.symmetric) AT_MOST(TwinAsymmetry(t, false), 2 * TwinTolerance(t));
   for (PetscInt i = 0; i < t->size[0]; i++)
     AT_MOST(structure.position[i] + 1, structure.tree ? structure.tree->n : t->size[0]);
   OK(PetscFree(structure.position));
-  OK(DH2GetSubmatrices(t->A, 1, &(DH2Submatrix){{t->size[0], t->size[1]}, {NULL, NULL}, value, TWIN_MOST_SIZE}));
+  ReadAllEntries(t->A, (DH2Dense){(int)t->size[0], (int)t->size[1], TWIN_MOST_SIZE, value});
   for (PetscInt i = 0; i < t->size[0]; i++)
     for (PetscInt j = 0; j < t->size[1]; j++)
       AT_MOST(cabs(value[i + j * TWIN_MOST_SIZE] - t->entry[i][j]), TwinTolerance(t));

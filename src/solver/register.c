@@ -1,5 +1,5 @@
-/* The registration of the type with PETSc. */
-#include "mat/impl.h"
+/* The registration of the matrix type and its solvers with PETSc. */
+#include "solver/solver.h"
 
 PetscLogEvent DH2_Compress, DH2_Apply, DH2_Estimate;
 static PetscBool initialized;
@@ -45,6 +45,7 @@ PetscErrorCode DH2InitializePackage(void)
   PetscCall(MatRegister(MATDH2, MatCreate_DH2));
   PetscCall(DH2AdaptNest());
   PetscCall(DH2AdaptBlockJacobi());
+  PetscCall(DH2RegisterSolvers());
   PetscCall(PetscLogEventRegister("DH2Compress", MAT_CLASSID, &DH2_Compress));
   PetscCall(PetscLogEventRegister("DH2Apply", MAT_CLASSID, &DH2_Apply));
   PetscCall(PetscLogEventRegister("DH2EstimateError", MAT_CLASSID, &DH2_Estimate));

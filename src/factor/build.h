@@ -1,0 +1,84 @@
+/* A factorisation while it is built. */
+#pragma once
+
+#include "base/post.h"
+#include "factor/factor.h"
+
+/* An index that has not been eliminated. The scaled matrix is diag(scale[0]) A diag(scale[1]). */
+typedef struct {
+  PetscInt position;
+  double scale[2];
+} DH2Active;
+
+/* What a step's owner holds until the parent has taken its Schur complement. All of it is for free(). */
+typedef struct {
+  PetscInt *index;   /* the caller's, of its active indices */
+  int samples;       /* active indices outside the cluster that stand for all of those */
+  PetscInt *sample;  /* the caller's indices */
+  double *weight[2]; /* of each, as a row and as a column: its scale, times the root of how many it stands for */
+  DH2Dense gram;     /* of the scaled sample: the lower triangle of H H^H, where H has a row for each active index */
+  DH2Dense schur;    /* B_ss after the elimination, unscaled */
+} DH2Pending;
+
+typedef struct {
+  const DH2FactorProblem *problem;
+  DH2Factor *factor;
+  DH2Pending *pending; /* of each step */
+  DH2Active *active;   /* by position; the same on all ranks */
+  PetscInt *before;    /* for each leaf, and for the end: the number of active indices before it */
+  double (*next)[2];   /* for each active index: its scales after this round, or zeros if it is eliminated */
+  DH2Post post;
+} DH2Builder;
+
+static inline const DH2Active *DH2ActiveOf(const DH2Builder *builder, const DH2Step *step)
+{
+  return builder->active + builder->before[step->leaf[0]];
+}
+
+/* Writes the rows' and the columns' scales of some active indices, in scratch. */
+static inline void DH2ScalesOf(DH2Worker *w, const DH2Active active[], int count, double *scale[2])
+{
+  for (int e = 0; e < 2; e++) {
+    scale[e] = DH2Scratch(w, double, count);
+    for (int i = 0; i < count; i++) scale[e][i] = active[i].scale[e];
+  }
+}
+
+/* ---- rounds.c ---- */
+
+/* Makes the factor's steps and rounds from the leaves. A task, for the builder. */
+DH2TaskFn DH2PlanRounds;
+
+/* Sets the sizes and slots of a round's steps, and makes its PetscSF; or the top's. Collective. */
+PetscErrorCode DH2PlaceRound(DH2Builder *builder, int round);
+PetscErrorCode DH2PlaceTop(DH2Builder *builder);
+
+/* ---- balance.c ---- */
+
+/* Changes the scales of a diagonal block's rows and columns, so that those of the scaled block's inverse have norms of
+   about 1. D is overwritten. */
+void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]);
+
+/* ---- outside.c ---- */
+
+/* Chooses a step's sample. */
+void DH2SampleOutside(DH2Worker *w, const DH2Builder *builder, int step);
+
+/* Adds the samples [first, end) to its Gram matrix. */
+void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int step, int first, int end);
+
+/* ---- eliminate.c ---- */
+
+/* Finds the skeleton, eliminates the rest, packs the step, and fills in its part of builder->next. */
+void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int step);
+
+/* Packs A, for free(), and adds to the bytes. */
+uint8_t *DH2PackFactor(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes);
+
+/* ---- top.c ---- */
+
+/* Collective. */
+PetscErrorCode DH2InvertTop(DH2Builder *builder);
+
+/* The ranks that hold the top. */
+int DH2TopRanks(const DH2Team *team);

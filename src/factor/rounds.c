@@ -1,0 +1,147 @@
+/* The order of the steps, their owners, and how a solve's vector moves from one round to the next. */
+#include "factor/build.h"
+#include "factor/tuning.h"
+
+typedef struct {
+  int leaf[2], child[2];
+  int depth, height;
+} Cluster;
+
+/* Two neighbours of the same depth are siblings. If the depths are those of no tree, the rest is joined from the end.
+   Returns the number of clusters, of which the leaves are the first and the root is the last. */
+static int JoinLeaves(DH2Worker *w, const DH2Leaves *leaves, Cluster cluster[])
+{
+  int *stack = DH2Scratch(w, int, leaves->leaves), open = 0, count = leaves->leaves;
+  for (int i = 0; i < leaves->leaves; i++) {
+    cluster[i] = (Cluster){{i, i + 1}, {-1, -1}, leaves->depth[i], 0};
+    stack[open++] = i;
+    while (open > 1) {
+      const Cluster *a = &cluster[stack[open - 2]], *b = &cluster[stack[open - 1]];
+      if (a->depth != b->depth && i < leaves->leaves - 1) break;
+      cluster[count] = (Cluster){{a->leaf[0], b->leaf[1]},
+                                 {stack[open - 2], stack[open - 1]},
+                                 a->depth - 1,
+                                 1 + PetscMax(a->height, b->height)};
+      stack[--open - 1] = count++;
+    }
+  }
+  return count;
+}
+
+/* The height up to which clusters are eliminated. After it, no more clusters are left than the top takes. */
+static int LastHeight(DH2Worker *w, const Cluster cluster[], int count, int leaves, int ranks)
+{
+  int *of_height = DH2Zeros(w, int, cluster[count - 1].height + 2), height = 0;
+  for (int c = 0; c < count; c++) of_height[cluster[c].height]++;
+  for (int left = leaves; left > PetscClipInterval(ranks, 2, DH2_TOP_CLUSTERS);) left -= of_height[++height];
+  return height;
+}
+
+void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
+{
+  DH2Builder *builder = ctx;
+  DH2Factor *factor = builder->factor;
+  const DH2Leaves *leaves = &builder->problem->leaves;
+  Cluster *cluster = DH2Scratch(w, Cluster, 2 * leaves->leaves);
+  const int count = JoinLeaves(w, leaves, cluster),
+            rounds = 1 + LastHeight(w, cluster, count, leaves->leaves, w->team->ranks);
+  int *height = DH2Scratch(w, int, count), *number = DH2Scratch(w, int, count);
+  const DH2Lists by_height = {DH2Scratch(w, int, rounds + 2), DH2Scratch(w, int, count)};
+  (void)item;
+  for (int c = 0; c < count; c++) height[c] = cluster[c].height < rounds ? cluster[c].height : -1;
+  DH2Group(rounds, count, height, by_height);
+  factor->round = DH2New(w, DH2Round, rounds);
+  factor->step = DH2New(w, DH2Step, by_height.start[rounds]);
+  builder->pending = DH2New(w, DH2Pending, by_height.start[rounds]);
+  factor->rounds = rounds;
+  factor->steps = by_height.start[rounds];
+  for (int r = 0; r < rounds; r++)
+    factor->round[r] = (DH2Round){.first = by_height.start[r], .end = by_height.start[r + 1]};
+  for (int s = 0; s < factor->steps; s++) {
+    const Cluster *t = &cluster[by_height.item[s]];
+    const double middle = ((double)leaves->start[t->leaf[0]] + leaves->start[t->leaf[1]]) / 2;
+    DH2Step *step = &factor->step[s];
+    number[by_height.item[s]] = s;
+    *step = (DH2Step){.leaf = {t->leaf[0], t->leaf[1]}, .child = {-1, -1}, .parent = -1};
+    step->owner = (int)(middle / (leaves->start[leaves->leaves] + 1) * w->team->ranks);
+    for (int k = 0; t->height && k < 2; k++) {
+      step->child[k] = number[t->child[k]];
+      factor->step[step->child[k]].parent = s;
+    }
+  }
+}
+
+/* A skeleton lies at the start of its step's slots. */
+static void PointAtSkeleton(const DH2Step *step, PetscSFNode source[])
+{
+  for (int i = 0; i < step->rank; i++) source[i] = (PetscSFNode){step->owner, step->slot + i};
+}
+
+/* It takes over the sources. */
+static PetscErrorCode CreateGather(MPI_Comm comm, PetscInt roots, PetscInt count, PetscSFNode source[], PetscSF *gather)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscSFCreate(comm, gather));
+  PetscCall(PetscSFSetGraph(*gather, roots, count, NULL, PETSC_OWN_POINTER, source, PETSC_OWN_POINTER));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AssignSlots(DH2Builder *builder, DH2Round *round)
+{
+  DH2Factor *factor = builder->factor;
+  PetscInt *used;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(factor->team.ranks, &used));
+  for (DH2Step *step = factor->step; step < factor->step + round->end; step++) {
+    if (step >= factor->step + round->first)
+      step->size = (int)(builder->before[step->leaf[1]] - builder->before[step->leaf[0]]);
+    step->slot = used[step->owner];
+    used[step->owner] += step->size;
+  }
+  round->slot[0] = factor->slots;
+  round->slot[1] = factor->slots = used[factor->team.rank];
+  PetscCall(PetscFree(used));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2PlaceRound(DH2Builder *builder, int number)
+{
+  const DH2Factor *factor = builder->factor;
+  const DH2Leaves *leaves = &builder->problem->leaves;
+  DH2Round *round = &factor->round[number];
+  PetscSFNode *source;
+
+  PetscFunctionBegin;
+  PetscCall(AssignSlots(builder, round));
+  PetscCall(PetscMalloc1(round->slot[1] - round->slot[0], &source));
+  for (const DH2Step *step = factor->step + round->first; step < factor->step + round->end; step++) {
+    if (step->owner != factor->team.rank || !step->size) continue;
+    PetscSFNode *own = source + (step->slot - round->slot[0]);
+    for (int k = 0; number && k < 2; own += factor->step[step->child[k++]].rank)
+      PointAtSkeleton(&factor->step[step->child[k]], own);
+    for (int i = 0; !number && i < step->size; i++) {
+      PetscMPIInt owner;
+      PetscCall(PetscLayoutFindOwnerIndex(factor->layout, leaves->index[leaves->start[step->leaf[0]] + i], &owner,
+                                          &own[i].index));
+      own[i].rank = owner;
+    }
+  }
+  PetscCall(CreateGather(factor->team.comm, number ? round->slot[0] : factor->layout->n,
+                         round->slot[1] - round->slot[0], source, &round->gather));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2PlaceTop(DH2Builder *builder)
+{
+  DH2Factor *factor = builder->factor;
+  PetscSFNode *source;
+
+  PetscFunctionBegin;
+  factor->top.size = (int)builder->before[builder->problem->leaves.leaves];
+  PetscCall(PetscMalloc1(factor->top.size, &source));
+  for (const DH2Step *step = factor->step; step < factor->step + factor->steps; step++)
+    if (step->parent < 0 && step->rank) PointAtSkeleton(step, source + builder->before[step->leaf[0]]);
+  PetscCall(CreateGather(factor->team.comm, factor->slots, factor->top.size, source, &factor->top.gather));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,149 @@
+/* From a dh2 matrix to a factorisation that has been tried on a random vector. */
+#include "solver/solver.h"
+
+PetscLogEvent DH2_Factorise, DH2_Solve;
+
+/* The skeletons come from Gram matrices, which resolve no more than this. */
+static const double finest_tolerance = 1e-7;
+
+PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x)
+{
+  const int n = (int)factor->layout->n;
+  DH2Dense B = {n, 1, n, NULL}, X = B;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(DH2_Solve, b, x, 0, 0));
+  PetscCall(VecGetArrayRead(b, (const PetscScalar **)&B.a));
+  PetscCall(VecGetArrayWrite(x, &X.a));
+  const PetscErrorCode code = DH2FactorSolve(factor, transposed, B, X);
+  PetscCall(VecRestoreArrayWrite(x, &X.a));
+  PetscCall(VecRestoreArrayRead(b, (const PetscScalar **)&B.a));
+  PetscCall(PetscLogEventEnd(DH2_Solve, b, x, 0, 0));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X)
+{
+  PetscInt width, ld[2];
+  const PetscScalar *b;
+  PetscScalar *x;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(DH2_Solve, B, X, 0, 0));
+  PetscCall(MatGetSize(B, NULL, &width));
+  PetscCall(MatDenseGetLDA(B, &ld[0]));
+  PetscCall(MatDenseGetLDA(X, &ld[1]));
+  PetscCall(MatDenseGetArrayRead(B, &b));
+  PetscCall(MatDenseGetArrayWrite(X, &x));
+  const int n = (int)factor->layout->n;
+  const PetscErrorCode code =
+      DH2FactorSolve(factor, transposed, (DH2Dense){n, (int)width, (int)ld[0], (PetscScalar *)b},
+                     (DH2Dense){n, (int)width, (int)ld[1], x});
+  PetscCall(MatDenseRestoreArrayWrite(X, &x));
+  PetscCall(MatDenseRestoreArrayRead(B, &b));
+  PetscCall(DH2AssembleQuietly(X));
+  PetscCall(PetscLogEventEnd(DH2_Solve, B, X, 0, 0));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A random x, b = A x, and work space. */
+typedef struct {
+  Vec x, b, y;
+} Trial;
+
+/* The mean error of the entries of F^-1 b, which have the modulus 1. Beyond 1 they count as 1, since a Krylov method
+   gets over a few bad ones. */
+static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, double *defect)
+{
+  const PetscScalar *error;
+
+  PetscFunctionBegin;
+  *defect = 0;
+  PetscCall(DH2SolveVec(factor, false, trial->b, trial->y));
+  PetscCall(VecAXPY(trial->y, -1, trial->x));
+  PetscCall(VecGetArrayRead(trial->y, &error));
+  for (PetscInt i = 0; i < factor->layout->n; i++) *defect += fmin(cabs(error[i]), 1) / factor->layout->N;
+  PetscCall(VecRestoreArrayRead(trial->y, &error));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, defect, 1, MPI_DOUBLE, MPI_SUM, factor->team.comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, bool fixed, double allowed,
+                              DH2Factor **factor)
+{
+  PetscFunctionBegin;
+  for (;;) {
+    double defect = 0;
+    PetscCall(DH2FactorDestroy(factor));
+    PetscCall(DH2FactorCreate(problem, factor));
+    if (fixed && !problem->monitor) PetscFunctionReturn(PETSC_SUCCESS);
+    /* A loose factorisation may have cut the only links of some indices. */
+    if ((*factor)->singular) defect = 1;
+    else PetscCall(MeasureDefect(*factor, trial, &defect));
+    if (problem->monitor)
+      PetscCall(PetscPrintf(problem->layout->comm,
+                            "DH2: at the tolerance %.1e, a solve leaves %.1e of a random vector\n", problem->tolerance,
+                            defect));
+    if (fixed || defect <= allowed || problem->tolerance <= finest_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
+    /* The defect falls with the tolerance; but one near 1 does not say how far off it is. */
+    problem->tolerance *= defect > 0.7 ? 0.05 : PetscMin(0.5 * allowed / defect, 0.3);
+    problem->tolerance = PetscMax(problem->tolerance, finest_tolerance);
+  }
+}
+
+static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, const Trial *trial, DH2FactorProblem *problem)
+{
+  DH2Structure structure;
+  MatInfo info;
+
+  PetscFunctionBegin;
+  PetscCall(DH2SetRandomPhases(trial->x, 1));
+  PetscCall(MatMult(A, trial->x, trial->b));
+  PetscCall(VecNorm(trial->b, NORM_1, &problem->scale));
+  PetscCheck(isfinite(problem->scale), problem->layout->comm, PETSC_ERR_FP,
+             "The matrix has entries that are not finite");
+  problem->scale = problem->scale > 0 ? problem->scale / problem->layout->N : 1;
+  PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
+  problem->bytes_in_use = info.memory;
+  problem->memory_limit = a->settings.memory_limit;
+  problem->progress = a->progress;
+  problem->progress_ctx = a->progress_ctx;
+  PetscCall(DH2GetStructure(A, &structure));
+  problem->symmetric = structure.symmetric;
+  PetscCall(DH2LeavesCreate(a->sum, &structure, &problem->leaves));
+  PetscCall(PetscFree(structure.position));
+  PetscCall(DH2ReaderCreate(a->sum, &problem->entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double first, double defect, DH2Factor **factor)
+{
+  DH2FactorProblem problem = {.monitor = settings->monitor, .tolerance = settings->rtol > 0 ? settings->rtol : first};
+  PetscBool congruent;
+  Trial trial;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2GetAssembled(A, &a));
+  PetscCall(MatHasCongruentLayouts(A, &congruent));
+  PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
+             "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
+  problem.layout = a->sum->layout[0];
+  PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
+  PetscCall(MatCreateVecs(A, &trial.x, &trial.b));
+  PetscCall(VecDuplicate(trial.x, &trial.y));
+  PetscErrorCode code = Describe(A, a, &trial, &problem);
+  if (!code) {
+    code = Tighten(&problem, &trial, settings->rtol > 0, defect, factor);
+    PetscCall(DH2ReaderDestroy(&problem.entries));
+    PetscCall(DH2LeavesDestroy(&problem.leaves));
+  }
+  PetscCall(VecDestroy(&trial.x));
+  PetscCall(VecDestroy(&trial.b));
+  PetscCall(VecDestroy(&trial.y));
+  PetscCall(PetscLogEventEnd(DH2_Factorise, A, 0, 0, 0));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,159 @@
+/* PCDH2. */
+#include "solver/solver.h"
+
+/* The first tolerance, and what a solve may leave of a random vector. Together they give about ten iterations. */
+static const double default_tolerance = 0.1, allowed_defect = 0.3;
+
+static PetscErrorCode Get(PC pc, PC_DH2 **data)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2FindPreconditioner(pc, data));
+  PetscCheck(*data, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG, "The preconditioner's type is not dh2");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetUp_DH2(PC pc)
+{
+  PC_DH2 *data;
+  Mat_DH2 *a;
+  MatType type;
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  PetscCall(PCGetOperators(pc, NULL, &A));
+  PetscCall(DH2Find(A, &a));
+  PetscCall(MatGetType(A, &type));
+  PetscCheck(a, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "-pc_type dh2 needs a matrix of type dh2, not %s", type);
+  PetscCall(DH2Factorise(A, &data->settings, default_tolerance, allowed_defect, &data->factor));
+  PetscCall(DH2SetZeroPivot(pc, data->factor->singular));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Apply(PC pc, bool transposed, Vec b, Vec x)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  PetscCall(data->factor->singular ? VecSet(x, INFINITY) : DH2SolveVec(data->factor, transposed, b, x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCApply_DH2(PC pc, Vec b, Vec x)
+{
+  return Apply(pc, false, b, x);
+}
+
+PetscErrorCode PCApplyTranspose_DH2(PC pc, Vec b, Vec x)
+{
+  return Apply(pc, true, b, x);
+}
+
+PetscErrorCode PCMatApply_DH2(PC pc, Mat B, Mat X)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  PetscCheck(!data->factor->singular, PetscObjectComm((PetscObject)pc), PETSC_ERR_MAT_LU_ZRPVT,
+             "The matrix is singular");
+  PetscCall(DH2SolveMat(data->factor, false, B, X));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDH2SetRtol(PC pc, PetscReal rtol)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(DH2FindPreconditioner(pc, &data));
+  if (!data) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(rtol >= 0 && rtol < 1, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_OUTOFRANGE,
+             "-pc_dh2_rtol must be below 1, or 0 for the default, not %g", rtol);
+  if (rtol != data->settings.rtol) DH2OutdatePreconditioner(pc);
+  data->settings.rtol = rtol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDH2GetRtol(PC pc, PetscReal *rtol)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  *rtol = data->settings.rtol > 0 ? data->settings.rtol : data->factor ? data->factor->tolerance : default_tolerance;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDH2SetMonitor(PC pc, PetscBool monitor)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(DH2FindPreconditioner(pc, &data));
+  if (data) data->settings.monitor = monitor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDH2GetMonitor(PC pc, PetscBool *monitor)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  *monitor = data->settings.monitor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  *bytes = data->factor ? DH2FactorBytes(data->factor) : 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)pc)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCSetFromOptions_DH2(PC pc, DH2OptionItems PetscOptionsObject)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  DH2FactorSettings s = data->settings;
+  PetscOptionsHeadBegin(PetscOptionsObject, "DH2 factorisation options");
+  PetscCall(PetscOptionsReal("-pc_dh2_rtol", "Tolerance of the factorisation; 0 chooses one", "PCDH2SetRtol", s.rtol,
+                             &s.rtol, NULL));
+  PetscCall(PetscOptionsBool("-pc_dh2_monitor", "Print the progress of the factorisation", "PCDH2SetMonitor", s.monitor,
+                             &s.monitor, NULL));
+  PetscCall(PCDH2SetRtol(pc, s.rtol));
+  PetscCall(PCDH2SetMonitor(pc, s.monitor));
+  PetscOptionsHeadEnd();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCView_DH2(PC pc, PetscViewer viewer)
+{
+  PetscBool ascii;
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii && data->factor) PetscCall(DH2FactorView(data->factor, viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCReset_DH2(PC pc)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(DH2FindPreconditioner(pc, &data));
+  if (data) PetscCall(DH2FactorDestroy(&data->factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

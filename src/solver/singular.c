@@ -1,0 +1,87 @@
+/* Whether a matrix is singular. An approximate factorisation has no zero pivot to show it, so this solves for a random
+   right-hand side, and asks how much cancels in A x. The measure is |A (x z)| / |A x|, where z has random phases.
+   It does not change when the columns are scaled, and its twin for A^T does not when the rows are. */
+#include "solver/solver.h"
+
+/* A compressed matrix counts as singular if rtol times the cancellation exceeds this, since its own errors then make up
+   the solution. A shifted matrix or a sum is often meant to be nearly singular, so it only has the second limit. */
+static const double compressed_limit = 10, rounding_limit = 1e13;
+
+typedef struct {
+  Vec b, x, work, product;
+} Vectors;
+
+static PetscErrorCode MultiplyScrambled(Mat A, bool transposed, int seed, const Vectors *v, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2SetRandomPhases(v->work, seed));
+  PetscCall(VecPointwiseMult(v->work, v->work, v->x));
+  PetscCall((transposed ? MatMultTranspose : MatMult)(A, v->work, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solves for v->b. The cancellation is negative if that fails. */
+static PetscErrorCode MeasureCancellation(DH2Direct *direct, bool transposed, const Vectors *v, double *cancellation)
+{
+  PetscReal size, scrambled, residual;
+  bool converged = false;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(v->b, NORM_2, &size));
+  PetscCall(VecZeroEntries(v->x));
+  PetscCall(DH2Refine(direct, transposed, v->b, v->x, &converged));
+  PetscCall((transposed ? MatMultTranspose : MatMult)(direct->A, v->x, v->product));
+  PetscCall(VecAXPY(v->product, -1, v->b));
+  PetscCall(VecNorm(v->product, NORM_2, &residual));
+  PetscCall(MultiplyScrambled(direct->A, transposed, 4, v, v->product));
+  PetscCall(VecNorm(v->product, NORM_2, &scrambled));
+  *cancellation = scrambled / size;
+  /* Rounding sets a floor under the true residual. */
+  if (!converged || !(residual <= PetscMax(10 * direct->rtol * size, 1e-13 * scrambled))) *cancellation = -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Judge(DH2Direct *direct, double limit, const Vectors *v, DH2Solvability *found)
+{
+  double cancellation = 0;
+
+  PetscFunctionBegin;
+  /* A right-hand side with the sizes of the rows. It would hide a row of zeros, but the factorisation sees those. */
+  PetscCall(DH2SetRandomPhases(v->x, 2));
+  PetscCall(MatMult(direct->A, v->x, v->b));
+  PetscCall(DH2SetRandomPhases(v->work, 3));
+  PetscCall(VecPointwiseMult(v->b, v->b, v->work));
+  PetscCall(MeasureCancellation(direct, false, v, &cancellation));
+  /* A random vector has 1 / sqrt(n) of its norm in the worst direction. The solution has most of it. */
+  const bool suspect = cancellation * sqrt((double)direct->factor->layout->N) > limit;
+  if (suspect) {
+    PetscCall(VecCopy(v->x, v->b));
+    PetscCall(VecConjugate(v->b));
+    PetscCall(MeasureCancellation(direct, true, v, &cancellation));
+  }
+  *found = cancellation < 0 ? DH2_STALLS : suspect && cancellation > limit ? DH2_SINGULAR : DH2_SOLVABLE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found)
+{
+  double limit = rounding_limit;
+  Vec *vector;
+  Mat_DH2 *a;
+  Vec like;
+
+  PetscFunctionBegin;
+  *found = DH2_SOLVABLE;
+  if (!direct->factor->layout->N) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2GetAssembled(direct->A, &a));
+  const DH2Sum *sum = a->sum;
+  if (sum->terms == 1 && !sum->sparse && !sum->exact && sum->term->compressed->record.rtol > 0)
+    limit = PetscMin(limit, compressed_limit / sum->term->compressed->record.rtol);
+  PetscCall(MatCreateVecs(direct->A, &like, NULL));
+  PetscCall(VecDuplicateVecs(like, 3, &vector));
+  const PetscErrorCode code = Judge(direct, limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
+  PetscCall(VecDestroyVecs(3, &vector));
+  PetscCall(VecDestroy(&like));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,95 @@
+/* The factorisation behind PETSc's interfaces: PCDH2, and LU and Cholesky. */
+#pragma once
+
+#include "factor/factor.h"
+#include "mat/impl.h"
+
+/* ---- reader.c ---- */
+
+/* Entries of a sum for tasks, until the sum changes. Collective. */
+PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *reader);
+PetscErrorCode DH2ReaderDestroy(DH2EntryReader *reader);
+
+/* ---- leaves.c ---- */
+
+/* The leaves of A's tree, and which of them are near each other. Collective. */
+PetscErrorCode DH2LeavesCreate(const DH2Sum *sum, const DH2Structure *structure, DH2Leaves *leaves);
+PetscErrorCode DH2LeavesDestroy(DH2Leaves *leaves);
+
+/* ---- factorise.c ---- */
+
+/* The options of both interfaces. */
+typedef struct {
+  PetscReal rtol; /* or 0, to tighten a default until the factorisation works */
+  PetscBool monitor;
+} DH2FactorSettings;
+
+extern PetscLogEvent DH2_Factorise, DH2_Solve;
+
+/* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol it starts from the tolerance `first`,
+   and tightens it until a solve leaves at most `defect` of a random vector's error. Collective. */
+PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double first, double defect, DH2Factor **factor);
+
+/* Solves for a Vec, or for the columns of a dense matrix. */
+PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x);
+PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X);
+
+/* ---- preconditioner.c ---- */
+
+typedef struct {
+  DH2FactorSettings settings;
+  DH2Factor *factor;
+} PC_DH2;
+
+PetscErrorCode PCSetUp_DH2(PC pc);
+PetscErrorCode PCApply_DH2(PC pc, Vec b, Vec x);
+PetscErrorCode PCApplyTranspose_DH2(PC pc, Vec b, Vec x);
+PetscErrorCode PCMatApply_DH2(PC pc, Mat B, Mat X);
+PetscErrorCode PCSetFromOptions_DH2(PC pc, DH2OptionItems PetscOptionsObject);
+PetscErrorCode PCView_DH2(PC pc, PetscViewer viewer);
+PetscErrorCode PCReset_DH2(PC pc);
+
+/* ---- direct.c ---- */
+
+typedef struct {
+  Mat A; /* a duplicate of the matrix as it was, which shares its data */
+  DH2FactorSettings settings;
+  DH2Factor *factor;
+  KSP ksp;         /* refines a solve */
+  bool transposed; /* the solve that the KSP is at */
+  PetscReal rtol;  /* of a solve's residual */
+} DH2Direct;
+
+PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info);
+PetscErrorCode MatSolve_DH2(Mat F, Vec b, Vec x);
+PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x);
+PetscErrorCode MatMatSolve_DH2(Mat F, Mat B, Mat X);
+PetscErrorCode MatMatSolveTranspose_DH2(Mat F, Mat B, Mat X);
+PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer);
+PetscErrorCode MatGetInfoFactor_DH2(Mat F, MatInfoType type, MatInfo *info);
+PetscErrorCode DH2DirectClear(DH2Direct *direct);
+
+/* Improves x until the residual is within direct->rtol, if it can. */
+PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged);
+
+/* ---- singular.c ---- */
+
+typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
+
+/* What solves for a random right-hand side show. Collective. */
+PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found);
+
+/* ---- types.c ---- */
+
+PetscErrorCode DH2RegisterSolvers(void);
+
+/* NULL for another type. */
+PetscErrorCode DH2FindPreconditioner(PC pc, PC_DH2 **data);
+DH2Direct *DH2DirectOf(Mat F);
+
+/* These record the outcome of a factorisation of A, and raise an error for a singular one if the caller wants that. */
+PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular);
+PetscErrorCode DH2SetZeroPivot(PC pc, bool failed);
+
+/* Makes the next solve set the preconditioner up again. */
+void DH2OutdatePreconditioner(PC pc);
