@@ -4,8 +4,8 @@
 #include "bem/byparts.h"
 
 #include "base/threads.h"
-#include "bem/mesh/junctions.h"
 #include "io/fault.h"
+#include "mesh/junctions.h"
 #include <petscblaslapack.h>
 
 /* A midpoint carries the density, its curl, and the density times the normal. */

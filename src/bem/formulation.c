@@ -1,7 +1,7 @@
 /* The traces that turn boundary conditions into an integral equation; see scattering.h. */
-#include "bem/mesh/junctions.h"
 #include "bem/regions.h"
 #include "bem/scattering.h"
+#include "mesh/junctions.h"
 
 typedef struct {
   DH2BodyShape shape;

@@ -8,8 +8,8 @@
    A tree code sums these kernels to about 1e-3 of their own size, however small kappa is. */
 #pragma once
 
-#include "bem/mesh/boxtree.h"
 #include "bem/space.h"
+#include "mesh/boxtree.h"
 
 typedef struct {
   DH2Space space;

@@ -1,6 +1,6 @@
 #include "bem/regions.h"
 
-#include "bem/mesh/surface.h"
+#include "mesh/surface.h"
 
 typedef struct {
   DH2Box box;

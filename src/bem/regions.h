@@ -1,7 +1,7 @@
 /* The closed bodies divide the fluid into regions: the exterior, which has the number 0, and one for each cavity. */
 #pragma once
 
-#include "bem/mesh/panel.h"
+#include "mesh/panel.h"
 #include <petscdh2mesh.h>
 
 typedef struct {

@@ -1,8 +1,8 @@
 #include "bem/space.h"
 
 #include "base/cpu.h"
-#include "bem/mesh/junctions.h"
 #include "bem/quadrature/laplace.h"
+#include "mesh/junctions.h"
 
 /* The quadrature follows the matrix's choice of instruction set. */
 static PetscErrorCode ChooseKernels(MPI_Comm comm, const DH2QuadratureKernels **kernels)

@@ -1,6 +1,6 @@
 #include "cli/doubts.h"
 
-#include "bem/mesh/panel.h"
+#include "mesh/panel.h"
 
 /* Meshes with 6 elements per wavelength stay below this. */
 #define LARGE_DEFECT 0.05

@@ -1,7 +1,7 @@
 /* The error of the far field where the exact one is known. */
-#include "bem/mesh/point.h"
 #include "cli/mie.h"
 #include "cli/results.h"
+#include "mesh/point.h"
 
 enum { DIRECTIONS = 400 };
 

@@ -1,7 +1,7 @@
 /* Meshes and matrix helpers for the boundary element tests. */
 #pragma once
 
-#include "bem/mesh/point.h"
+#include "mesh/point.h"
 #include "support/testing.h"
 #include <petscdh2bem.h>
 

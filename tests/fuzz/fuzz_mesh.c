@@ -1,7 +1,7 @@
 /* Any bytes give either a message, or a surface that keeps its promises.
    An input that starts with a digit and holds a '|' is the two files of a NumCalc folder. */
-#include "bem/mesh/draft.h"
 #include "fuzz/promises.h"
+#include "mesh/draft.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {

@@ -1,6 +1,6 @@
 /* Triangles and tetrahedra on a small grid, where they touch, fold and cross in ways that few files reach. */
-#include "bem/mesh/repair.h"
 #include "fuzz/promises.h"
+#include "mesh/repair.h"
 
 /* Six bits choose the grid point, and two shift it by less or more than a seam may be wide. */
 static DH2Point GridPoint(uint8_t byte)

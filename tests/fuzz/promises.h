@@ -1,8 +1,8 @@
 /* What every repaired surface must keep to, also after refinement. */
 #pragma once
 
-#include "bem/mesh/edges.h"
 #include "fuzz/fuzzing.h"
+#include "mesh/edges.h"
 
 /* Returns the longest edge. */
 static inline double CheckEdges(const DH2Surface *surface)

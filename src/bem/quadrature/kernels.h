@@ -4,8 +4,8 @@
    the 4 pi. The real factors b and d come multiplied into the normals. */
 #pragma once
 
-#include "bem/mesh/point.h"
 #include "bem/quadrature/rules.h"
+#include "mesh/point.h"
 
 typedef enum {
   DH2_FORM_VALUE,  /* no normal is used */

@@ -1,8 +1,8 @@
 /* The integrals of the static kernel 1/r over two triangles of any shape and at any distance. */
 #pragma once
 
-#include "bem/mesh/panel.h"
 #include "bem/quadrature/kernels.h"
+#include "mesh/panel.h"
 #include <stdatomic.h>
 
 enum { DH2_LAPLACE_SINGLE, DH2_LAPLACE_DOUBLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_KERNELS };

@@ -1,8 +1,8 @@
 /* The kernel's integrals over a triangle and another one or a point that is too near for the far rule. */
 #pragma once
 
-#include "bem/mesh/panel.h"
 #include "bem/quadrature/kernels.h"
+#include "mesh/panel.h"
 #include <petscdh2bem.h>
 
 typedef struct {

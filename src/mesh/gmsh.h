@@ -1,0 +1,35 @@
+/* Gmsh's element types, and the triangles that they give. */
+#pragma once
+
+#include "mesh/draft.h"
+
+typedef enum {
+  DH2_POINT_OR_LINE,
+  DH2_TRIANGLE,
+  DH2_QUADRANGLE,
+  DH2_TETRAHEDRON,
+  DH2_PYRAMID,
+  DH2_PRISM,
+  DH2_HEXAHEDRON
+} DH2Shape;
+
+typedef struct {
+  DH2Shape shape;
+  int nodes; /* 0 for an unknown type; the corners come first */
+} DH2GmshType;
+
+DH2GmshType DH2GmshTypeOf(int number);
+
+typedef struct {
+  DH2Draft *draft;
+  DH2Keys edges;                  /* of second-order triangles and tetrahedra */
+  DH2_ARRAY(PetscInt) middles;    /* the vertex on each of them */
+  int64_t curved, quadratic, all; /* counts of surface and volume elements */
+} DH2GmshElements;
+
+/* Reads an element's nodes. A surface element is added once for each of its groups; the repair keeps one. */
+bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage storage, DH2GmshType type, int64_t label,
+                        int ngroups, const PetscInt groups[]);
+
+/* Adds the boundary of the cells. If all elements are second-order simplices, it cuts each triangle into four. */
+bool DH2GmshFinishElements(DH2GmshElements *elements);

@@ -1,0 +1,124 @@
+/* Closes seams between rims that meet only up to rounding, or that are divided differently.
+   Only rims move, and by little of their edges' length, so thin plates and narrow gaps stay as they are. */
+#include "mesh/boxtree.h"
+#include "mesh/repair.h"
+
+#define EDGE_FRACTION 0.01
+
+typedef struct {
+  DH2Surface *surface;
+  double tolerance;
+  double *reach;   /* how far each vertex may move; 0 away from rims */
+  DH2BoxTree tree; /* of the rim vertices */
+} Rims;
+
+static bool FindRims(Rims *rims, const DH2Rings *rings)
+{
+  const DH2Surface *surface = rims->surface;
+  DH2_TRY(DH2_ALLOCATE(surface->fault, rims->reach, surface->vertices.n));
+  for (PetscInt h = 0; h < rings->n; h++)
+    for (int k = 0; k < 2 && rings->at[h] == h; k++) {
+      const PetscInt v = *Tail(surface, k ? NextHalfEdge(h) : h);
+      const DH2BoxItem item = {.box = {surface->vertices.at[v], surface->vertices.at[v]}, .id = v};
+      if (rims->reach[v] == 0) DH2_TRY(DH2_APPEND(surface->fault, rims->tree.items, item));
+      rims->reach[v] =
+          fmin(rims->reach[v] > 0 ? rims->reach[v] : rims->tolerance, EDGE_FRACTION * EdgeLength(surface, h));
+    }
+  return DH2BoxTreeBuild(surface->fault, &rims->tree);
+}
+
+static void FreeRims(Rims *rims)
+{
+  free(rims->reach);
+  DH2BoxTreeFree(&rims->tree);
+}
+
+typedef struct {
+  const Rims *rims;
+  PetscInt centre;
+  PetscInt *target; /* what each vertex becomes */
+  int64_t count;
+} Weld;
+
+static void WeldToCentre(PetscInt v, void *ctx)
+{
+  Weld *weld = ctx;
+  const DH2Point *x = weld->rims->surface->vertices.at;
+  const double *reach = weld->rims->reach;
+  if (v <= weld->centre || weld->target[v] != v ||
+      Distance(x[v], x[weld->centre]) > fmin(reach[v], reach[weld->centre]))
+    return;
+  weld->target[v] = weld->centre;
+  weld->count++;
+}
+
+bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double tolerance, int64_t *welded)
+{
+  Rims rims = {.surface = surface, .tolerance = tolerance};
+  Weld weld = {.rims = &rims};
+  const bool ok = FindRims(&rims, rings) && DH2_ALLOCATE(surface->fault, weld.target, surface->vertices.n);
+  for (PetscInt v = 0; ok && v < surface->vertices.n; v++) weld.target[v] = v;
+  for (PetscInt v = 0; ok && v < surface->vertices.n; v++) {
+    if (rims.reach[v] == 0 || weld.target[v] != v) continue;
+    const DH2Point x = surface->vertices.at[weld.centre = v];
+    DH2BoxTreeSearch(&rims.tree, (DH2BoxSearch){x, x, rims.reach[v], .visit = WeldToCentre, .ctx = &weld});
+  }
+  for (PetscInt h = 0; weld.count && h < rings->n; h++) *Tail(surface, h) = weld.target[*Tail(surface, h)];
+  *welded += weld.count;
+  free(weld.target);
+  FreeRims(&rims);
+  return ok;
+}
+
+typedef struct {
+  const DH2Point *x;
+  DH2BoxSearch edge;
+  PetscInt vertex;   /* the one on the edge that is nearest to its middle, or -1 */
+  double off_middle; /* by this fraction of the edge */
+} Hanging;
+
+static void KeepIfOnEdge(PetscInt v, void *ctx)
+{
+  Hanging *best = ctx;
+  const DH2Point along = Minus(best->edge.to, best->edge.from), to_vertex = Minus(best->x[v], best->edge.from);
+  const double s = Dot(to_vertex, along) / Dot(along, along);
+  /* Within a narrow cone from either end, so that both parts are shorter than the edge and splitting comes to an end.
+   */
+  const double allowed = fmin(best->edge.radius, EDGE_FRACTION * fmin(s, 1 - s) * Length(along));
+  if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= allowed)
+    best->vertex = v, best->off_middle = fabs(s - 0.5);
+}
+
+static PetscInt HangingVertex(Rims *rims, PetscInt h)
+{
+  const DH2Surface *surface = rims->surface;
+  const double length = EdgeLength(surface, h), height = Length(TriangleNormal(surface, h / 3)) / length;
+  const double radius = fmin(rims->tolerance, EDGE_FRACTION * fmin(length, height));
+  Hanging best = {.x = surface->vertices.at, .vertex = -1, .off_middle = 0.5 - 1e-12};
+  best.edge =
+      (DH2BoxSearch){EdgePoint(surface, h, 0), EdgePoint(surface, h, 1), radius, .visit = KeepIfOnEdge, .ctx = &best};
+  return DH2BoxTreeSearch(&rims->tree, best.edge) ? best.vertex : -1;
+}
+
+/* Until the bodies are found, a triangle's body holds a bit for each of its edges that is on a rim. */
+static bool Stitch(Rims *rims, const DH2Rings *rings)
+{
+  DH2Surface *surface = rims->surface;
+  const int64_t most = surface->triangles.n + 8 * rims->tree.items.n; /* many rims on one line would square the count */
+  for (PetscInt h = 0; h < rings->n; h++) surface->triangles.at[h / 3].body |= (rings->at[h] == h) << h % 3;
+  for (PetscInt h = 0; h < 3 * surface->triangles.n && surface->triangles.n < most; h++)
+    for (PetscInt v; surface->triangles.at[h / 3].body >> h % 3 & 1 && (v = HangingVertex(rims, h)) >= 0;) {
+      DH2_TRY(DH2SurfaceSplit(surface, h, v));
+      surface->triangles.at[h / 3].body &= ~(1 << (h + 1) % 3);
+      surface->triangles.at[surface->triangles.n - 1].body &= ~(1 << (h + 2) % 3);
+    }
+  return true;
+}
+
+bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tolerance)
+{
+  Rims rims = {.surface = surface, .tolerance = tolerance};
+  const bool ok = FindRims(&rims, rings) && Stitch(&rims, rings);
+  FreeRims(&rims);
+  return ok;
+}

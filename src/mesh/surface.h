@@ -1,0 +1,91 @@
+/* A triangulated surface while rank 0 works on it, and the DH2Mesh that every rank gets from it. */
+#pragma once
+
+#include "io/fault.h"
+#include "mesh/point.h"
+#include <petscdh2mesh.h>
+
+/* Coordinates stay below this, and a mesh's extent above its inverse, so that their sixth powers are finite. */
+#define DH2_MAX_COORDINATE 1e30
+
+typedef struct {
+  PetscInt v[3], group, body;
+  bool derived;  /* from a volume cell, so that the source chose no side for it and did not repeat it */
+  bool turned;   /* against the source */
+  int64_t label; /* what the source calls it, for messages */
+} DH2Triangle;
+
+typedef struct {
+  PetscInt group;
+  bool is_list; /* each word of the text is a name too, as in OBJ's "g box lid" */
+  char text[128];
+} DH2GroupName;
+
+enum { DH2_NOTE_SIZE = 512 };
+
+/* These start the remarks of the note that the commands warn of. */
+#define DH2_NOTE_LEFT_OPEN "left a body open"     /* that seems meant to be closed */
+#define DH2_NOTE_UNJOINED "found an unjoined rim" /* on or just beside another surface */
+#define DH2_NOTE_CROSSING "found a screen that cuts through a surface"
+#define DH2_NOTE_CAVITY_WALL "opened a divided cavity" /* by dropping the wall within it */
+
+typedef struct {
+  DH2Fault *fault;
+  const char *source; /* the file's name, or another start for messages */
+  const char *noun;   /* stands before a label: "element", or "the face on line" */
+  DH2_ARRAY(DH2Point) vertices;
+  DH2_ARRAY(DH2Triangle) triangles;
+  DH2_ARRAY(PetscBool) closed; /* for each body */
+  DH2_ARRAY(DH2GroupName) names;
+  char note[DH2_NOTE_SIZE];
+
+  /* Signs that a file is cut off, where its counts cannot tell. */
+  bool uncounted, unused; /* it states no number of faces; some vertex is in none */
+  int64_t unended;        /* the label of a face that ends the text without a line end, or 0 */
+} DH2Surface;
+
+struct _n_DH2Mesh {
+  MPI_Comm comm;
+  PetscInt references, nvertices, ntriangles, nbodies, nnames;
+  DH2Point *vertices;
+  PetscInt *triangles, *groups, *bodies;
+  PetscBool *closed;
+  DH2GroupName *names;
+  char note[DH2_NOTE_SIZE];
+};
+
+static inline DH2Point Corner(const DH2Surface *surface, int64_t t, int k)
+{
+  return surface->vertices.at[surface->triangles.at[t].v[k % 3]];
+}
+
+static inline DH2Point TriangleNormal(const DH2Surface *surface, int64_t t)
+{
+  return Normal(Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2));
+}
+
+/* These two keep to the limits on counts and coordinates. */
+bool DH2SurfaceAddVertex(DH2Surface *surface, DH2Point point);
+bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle);
+
+/* Add a text to the note; and "verb count thing", unless the count is 0. */
+void DH2SurfaceRemark(DH2Surface *surface, const char text[]);
+void DH2SurfaceNote(DH2Surface *surface, const char verb[], int64_t count, const char one[], const char many[]);
+
+#define DH2_SEEMS_CUT_OFF "which has no last line end and seems cut off; if it is whole, end that line"
+
+/* Records "source: cause", or with triangles t and u (either may be -1) "source: element 7 and element 9 cause". */
+#define DH2_REFUSE(surface, t, u, ...) (DH2SurfaceFault(surface, t, u, __VA_ARGS__), false)
+void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char format[], ...)
+    __attribute__((format(printf, 4, 5)));
+
+/* The work of DH2MeshRefine(), on a repaired surface. */
+bool DH2SurfaceRefine(DH2Surface *surface, double max_edge);
+
+/* Fills an empty surface, whose labels are then the triangles' numbers. */
+bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface);
+
+void DH2SurfaceFree(DH2Surface *surface);
+
+/* Raises the fault of rank 0's surface, or else gives every rank a mesh of it. Frees the surface. Collective. */
+PetscErrorCode DH2SurfacePublish(MPI_Comm comm, DH2Surface *surface, DH2Mesh *mesh);
