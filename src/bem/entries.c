@@ -18,16 +18,16 @@ typedef struct {
 static void AddFarPairs(const Block *block, const DH2Patch *u, const DH2Patch *v, PetscScalar local[])
 {
   const DH2Operator *op = block->op;
-  const size_t ld = u->cloud.count, stride = u->stride;
-  for (int j = 0; j < v->cloud.count; j++) {
+  const size_t ld = u->elements.count, stride = u->stride;
+  for (int j = 0; j < v->elements.count; j++) {
     /* An element's pair with itself counts twice when mirrored, but only in entries within reach. */
     const int first = block->mirrored ? j : 0;
-    block->quadrature->kernels->clouds(op->form, op->wavenumber, &u->cloud, first, &v->cloud, j, local, ld);
-    for (const DH2Term *f = v->terms + v->first[j]; f < v->terms + v->first[j + 1]; f++) {
-      const PetscScalar *from = local + f->shape * u->cloud.shapes * ld;
+    block->quadrature->kernels->far_pairs(op->form, op->wavenumber, &u->elements, first, &v->elements, j, local, ld);
+    for (const DH2PatchTerm *f = v->terms + v->first[j]; f < v->terms + v->first[j + 1]; f++) {
+      const PetscScalar *from = local + f->shape * u->elements.shapes * ld;
       PetscScalar *to = block->entries + f->position * v->stride;
       const double weight = f->weight;
-      for (const DH2Term *e = u->terms + u->first[first], *end = u->terms + u->first[ld]; e < end; e++)
+      for (const DH2PatchTerm *e = u->terms + u->first[first], *end = u->terms + u->first[ld]; e < end; e++)
         to[e->position * stride] += weight * e->weight * from[e->shape * ld + e->lane];
     }
   }
@@ -36,10 +36,10 @@ static void AddFarPairs(const Block *block, const DH2Patch *u, const DH2Patch *v
 static PetscBool AddFar(Block *block)
 {
   DH2Patch *rows = &block->rows, *cols = &block->cols;
-  if (!DH2PatchList(rows, rows->side->points != NULL, NULL) || !DH2PatchFillCloud(rows)) return PETSC_FALSE;
-  if (!DH2PatchList(cols, cols->side->points != NULL, NULL) || !DH2PatchFillCloud(cols)) return PETSC_FALSE;
-  const PetscBool few_rows = rows->cloud.count < PetscMin(3 * DH2_GROUP, cols->cloud.count);
-  PetscScalar *local = malloc(9 * sizeof(PetscScalar) * (few_rows ? cols : rows)->cloud.count);
+  if (!DH2PatchList(rows, rows->side->points != NULL, NULL) || !DH2PatchFillElements(rows)) return PETSC_FALSE;
+  if (!DH2PatchList(cols, cols->side->points != NULL, NULL) || !DH2PatchFillElements(cols)) return PETSC_FALSE;
+  const PetscBool few_rows = rows->elements.count < PetscMin(3 * DH2_GROUP, cols->elements.count);
+  PetscScalar *local = malloc(9 * sizeof(PetscScalar) * (few_rows ? cols : rows)->elements.count);
   if (!local) return PETSC_FALSE;
   AddFarPairs(block, few_rows ? cols : rows, few_rows ? rows : cols, local);
   free(local);
@@ -51,7 +51,7 @@ static PetscBool ClearNear(const Block *block)
 {
   const DH2OperatorSide *rows = block->rows.side, *cols = block->cols.side;
   const size_t M = block->rows.size;
-  DH2Box box = EmptyBox();
+  DH2Bounds box = EmptyBox();
   double widest = 0;
   PetscBool any = PETSC_FALSE;
   for (const PetscInt *i = block->rows.index; i < block->rows.index + M; i++)
@@ -108,12 +108,12 @@ static void IntegrateNear(const Block *block, PetscInt e, PetscInt f, PetscScala
 static void AddNearPair(const Block *block, int i, int j)
 {
   const DH2Patch *u = &block->rows, *v = &block->cols;
-  const DH2Term *terms_u = u->terms + u->first[i], *terms_v = v->terms + v->first[j];
+  const DH2PatchTerm *terms_u = u->terms + u->first[i], *terms_v = v->terms + v->first[j];
   const double share = block->mirrored && i == j ? 0.5 : 1;
   PetscScalar local[3][3];
   IntegrateNear(block, terms_u->element, terms_v->element, local);
-  for (const DH2Term *f = terms_v; f < v->terms + v->first[j + 1]; f++)
-    for (const DH2Term *e = terms_u; e < u->terms + u->first[i + 1]; e++) {
+  for (const DH2PatchTerm *f = terms_v; f < v->terms + v->first[j + 1]; f++)
+    for (const DH2PatchTerm *e = terms_u; e < u->terms + u->first[i + 1]; e++) {
       const size_t at = e->position + f->position * v->stride;
       if (block->near[at]) block->entries[at] += share * e->weight * f->weight * local[e->shape][f->shape];
     }
@@ -125,12 +125,12 @@ static PetscBool AddNear(Block *block)
   DH2PatchClear(u), DH2PatchClear(v);
   if (!DH2PatchList(u, !u->side->space, block->near_row) || !DH2PatchList(v, PETSC_FALSE, block->near_col))
     return PETSC_FALSE;
-  int *done = calloc(u->cloud.count, sizeof(int)); /* one more than the last column element that each has met */
+  int *done = calloc(u->elements.count, sizeof(int)); /* one more than the last column element that each has met */
   if (!done) return PETSC_FALSE;
-  for (const DH2Term *f = v->terms; f < v->terms + v->first[v->cloud.count]; f++) {
+  for (const DH2PatchTerm *f = v->terms; f < v->terms + v->first[v->elements.count]; f++) {
     const char *near = block->near + f->position * v->stride;
-    const DH2Term *end = u->terms + u->first[u->cloud.count];
-    for (const DH2Term *e = u->terms + u->first[block->mirrored ? f->lane : 0]; e < end; e++) {
+    const DH2PatchTerm *end = u->terms + u->first[u->elements.count];
+    for (const DH2PatchTerm *e = u->terms + u->first[block->mirrored ? f->lane : 0]; e < end; e++) {
       if (!near[e->position] || done[e->lane] > f->lane) continue;
       done[e->lane] = f->lane + 1;
       AddNearPair(block, e->lane, f->lane);

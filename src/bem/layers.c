@@ -44,7 +44,7 @@ static void AddTriangle(const DH2Layers *layers, PetscInt t, struct DH2Multipole
 
 static void Expand(DH2Layers *layers, int64_t node, const DH2BoxItem items[], int64_t count)
 {
-  const DH2Box box = layers->tree.nodes[node].box;
+  const DH2Bounds box = layers->tree.nodes[node].box;
   layers->multipoles[node].centre = Scaled(0.5, Step(box.lower, 1, box.upper));
   for (int64_t i = 0; i < count; i++) AddTriangle(layers, items[i].id, &layers->multipoles[node]);
   if (count <= DH2_BOX_LEAF_SIZE) return;
@@ -175,13 +175,13 @@ static void AddNearTriangle(const Targets *targets, PetscInt t)
 {
   const DH2Layers *layers = targets->layers;
   const DH2Panel *panel = &layers->space->panels[t];
-  const DH2Sheet sheet = DH2SheetOf(panel, targets->normal);
+  const DH2SourcePanel source = DH2SourcePanelOf(panel, targets->normal);
   const PetscScalar kappa = layers->wavenumber, a = layers->traces ? layers->traces[t].value : 0;
   DH2Probes probes;
   for (int p = 0; p < (targets->count + DH2_GROUP - 1) / DH2_GROUP * DH2_GROUP; p++)
     for (int k = 0; k < 3; k++)
       probes.x[k][p] = targets->points[p < targets->count ? p : 0].x[k] - panel->corner[0].x[k];
-  layers->space->quadrature.kernels->potentials(&sheet, targets->count, &probes);
+  layers->space->quadrature.kernels->potentials(&source, targets->count, &probes);
   for (int p = 0; p < targets->count; p++) {
     const DH2Point R = Minus(Centroid(panel), targets->points[p]);
     const PetscScalar z = PETSC_i * kappa * Length(R), q = ExpRemainder(z);

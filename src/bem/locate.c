@@ -38,7 +38,7 @@ static int Crossing(const DH2Panel *panel, DH2Point x)
 static void Visit(const DH2Panel *panel, PetscBool closed, PetscInt count, Probe probes[])
 {
   const double margin = ON_SURFACE * panel->diameter;
-  DH2Box box = EmptyBox();
+  DH2Bounds box = EmptyBox();
   PetscInt first = 0;
   for (int k = 0; k < 3; k++) Enclose(&box, panel->corner[k]);
   for (PetscInt last = count; first < last;) {

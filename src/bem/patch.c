@@ -1,20 +1,20 @@
 #include "bem/patch.h"
 
-#include "bem/cloud.h"
+#include "bem/far_kernel.h"
 
 #include <stdlib.h>
 
-static DH2Term TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
+static DH2PatchTerm TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
 {
   const int shapes = side->space->quadrature.shapes;
   const PetscInt part = side->space->part[k], t = shapes == 1 ? part : part / 3;
-  return (DH2Term){t, (int)(part - shapes * t), 0, position,
-                   side->space->sign[k] * DH2SideScale(side, i) * side->space->panels[t].area};
+  return (DH2PatchTerm){t, (int)(part - shapes * t), 0, position,
+                        side->space->sign[k] * DH2SideScale(side, i) * side->space->panels[t].area};
 }
 
 /* Gives the terms of one element one lane, in the order of their first appearance. slots[] starts as zero, and its size
    is a power of 2 above the count. Returns the number of lanes. */
-static int AssignLanes(int count, DH2Term terms[], size_t size, int slots[])
+static int AssignLanes(int count, DH2PatchTerm terms[], size_t size, int slots[])
 {
   int lanes = 0;
   for (int k = 0; k < count; k++) {
@@ -34,33 +34,33 @@ PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[])
   int count = 0;
   for (int p = 0; p < patch->size; p++) room += start[patch->index[p] + 1] - start[patch->index[p]];
   while (size < 2 * room) size *= 2;
-  patch->terms = malloc((2 * room + 1) * sizeof(DH2Term));
+  patch->terms = malloc((2 * room + 1) * sizeof(DH2PatchTerm));
   patch->first = calloc(room + 2 + size, sizeof(int));
   if (!patch->terms || !patch->first) return PETSC_FALSE;
-  DH2Term *listed = patch->terms + room;
+  DH2PatchTerm *listed = patch->terms + room;
   for (int p = 0; p < patch->size; p++)
     for (PetscInt i = patch->index[p], k = start[i]; (!wanted || wanted[p]) && k < start[i + 1]; k++)
-      listed[count++] = points ? (DH2Term){side->point[k], 0, 0, p, side->weight[k]} : TriangleTerm(side, i, k, p);
+      listed[count++] = points ? (DH2PatchTerm){side->point[k], 0, 0, p, side->weight[k]} : TriangleTerm(side, i, k, p);
   const int lanes = AssignLanes(count, listed, size, patch->first + room + 2);
   for (int k = 0; k < count; k++) patch->first[listed[k].lane + 2]++;
   for (int lane = 0; lane < lanes; lane++) patch->first[lane + 2] += patch->first[lane + 1];
   for (int k = 0; k < count; k++) patch->terms[patch->first[listed[k].lane + 1]++] = listed[k];
-  patch->cloud =
-      points ? DH2PointCloud(lanes)
-             : (DH2Cloud){lanes, side->space->far.size, side->space->quadrature.shapes, side->space->far_weight, NULL};
+  patch->elements = points ? DH2PointElements(lanes)
+                           : (DH2Elements){lanes, side->space->far.size, side->space->quadrature.shapes,
+                                           side->space->far_weight, NULL};
   return PETSC_TRUE;
 }
 
-PetscBool DH2PatchFillCloud(DH2Patch *patch)
+PetscBool DH2PatchFillElements(DH2Patch *patch)
 {
-  if (!DH2CloudAllocate(&patch->cloud)) return PETSC_FALSE;
-  for (int k = 0; k < patch->cloud.count; k++)
-    DH2CloudSet(&patch->cloud, k, patch->side, patch->terms[patch->first[k]].element);
+  if (!DH2ElementsAllocate(&patch->elements)) return PETSC_FALSE;
+  for (int k = 0; k < patch->elements.count; k++)
+    DH2ElementsSet(&patch->elements, k, patch->side, patch->terms[patch->first[k]].element);
   return PETSC_TRUE;
 }
 
 void DH2PatchClear(DH2Patch *patch)
 {
-  free(patch->terms), free(patch->first), free(patch->cloud.data);
-  patch->terms = NULL, patch->first = NULL, patch->cloud = (DH2Cloud){0};
+  free(patch->terms), free(patch->first), free(patch->elements.data);
+  patch->terms = NULL, patch->first = NULL, patch->elements = (DH2Elements){0};
 }

@@ -6,9 +6,9 @@
 /* One shape function of one element, as a part of the block's row or column at `position`. */
 typedef struct {
   PetscInt element;
-  int shape, lane, position; /* lane: the element's place in the cloud */
+  int shape, lane, position; /* lane: the element's place in the array */
   double weight;
-} DH2Term;
+} DH2PatchTerm;
 
 typedef struct {
   const DH2OperatorSide *side;
@@ -16,13 +16,13 @@ typedef struct {
   const PetscInt *index;
   size_t stride; /* of a position in the block */
 
-  DH2Term *terms; /* element k has first[k] .. first[k + 1] */
+  DH2PatchTerm *terms; /* element k has first[k] .. first[k + 1] */
   int *first;
-  DH2Cloud cloud;
+  DH2Elements elements;
 } DH2Patch;
 
 /* Lists the terms of those positions that are wanted (NULL for all), on the side's far points or else its triangles,
    and counts their elements. These return false if memory runs out. */
 PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[]);
-PetscBool DH2PatchFillCloud(DH2Patch *patch);
+PetscBool DH2PatchFillElements(DH2Patch *patch);
 void DH2PatchClear(DH2Patch *patch);

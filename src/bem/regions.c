@@ -3,7 +3,7 @@
 #include "mesh/surface.h"
 
 typedef struct {
-  DH2Box box;
+  DH2Bounds box;
   DH2Point point;   /* on the body */
   double enclosing; /* the volume of the smallest cavity that it is known to lie in */
 } Place;
@@ -29,7 +29,7 @@ static void Measure(DH2Mesh mesh, DH2BodyShape shapes[], Place places[])
 }
 
 /* By the solid angle of the wall, with the formula of Van Oosterom and Strackee. */
-static bool Encloses(DH2Mesh mesh, PetscInt wall, DH2Box box, DH2Point x)
+static bool Encloses(DH2Mesh mesh, PetscInt wall, DH2Bounds box, DH2Point x)
 {
   double angle = 0;
   for (int k = 0; k < 3; k++)

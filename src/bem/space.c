@@ -36,9 +36,9 @@ static PetscErrorCode ChooseOrders(MPI_Comm comm, PetscInt order, Orders *orders
                               "DH2SpaceCreate", orders->near, &order, &given));
     PetscOptionsEnd();
   }
-  PetscCheck(!given || (order >= DH2_MIN_ORDER && order <= DH2_MAX_ORDER), comm, PETSC_ERR_ARG_OUTOFRANGE,
+  PetscCheck(!given || (order >= DH2_MIN_GAUSS_POINTS && order <= DH2_MAX_GAUSS_POINTS), comm, PETSC_ERR_ARG_OUTOFRANGE,
              "the quadrature order (-bem_quadrature_order) is %" PetscInt_FMT ", but must be from %d to %d", order,
-             DH2_MIN_ORDER, DH2_MAX_ORDER);
+             DH2_MIN_GAUSS_POINTS, DH2_MAX_GAUSS_POINTS);
   if (given) *orders = (Orders){order, order};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -247,9 +247,9 @@ double DH2SpaceReach(DH2Space space, PetscInt i, double gap)
   return reach;
 }
 
-DH2Box DH2SpaceSupport(DH2Space space, PetscInt i)
+DH2Bounds DH2SpaceSupport(DH2Space space, PetscInt i)
 {
-  DH2Box box = EmptyBox();
+  DH2Bounds box = EmptyBox();
   for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++)
     for (int c = 0; c < 3; c++) Enclose(&box, PanelOf(space, k)->corner[c]);
   return box;

@@ -51,7 +51,7 @@ double DH2SpaceMass(DH2Space space, PetscInt i);
 /* The distance from node i beyond which all is at least gap times a triangle's longest edge from that triangle. */
 double DH2SpaceReach(DH2Space space, PetscInt i, double gap);
 
-DH2Box DH2SpaceSupport(DH2Space space, PetscInt i);
+DH2Bounds DH2SpaceSupport(DH2Space space, PetscInt i);
 
 /* This rank's share of `size` indices, as PETSc would deal them. */
 PetscErrorCode DH2SplitRange(MPI_Comm comm, PetscInt size, PetscInt *first, PetscInt *count);

@@ -28,7 +28,7 @@ static void Halve(DH2BoxItem items[], int64_t n, int axis)
 
 static void Build(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
 {
-  DH2Box centres = EmptyBox();
+  DH2Bounds centres = EmptyBox();
   nodes[i] = items[0];
   for (int64_t j = 0; j < n; j++) {
     Enclose(&nodes[i].box, items[j].box.lower);

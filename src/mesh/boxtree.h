@@ -5,7 +5,7 @@
 #include "mesh/point.h"
 
 typedef struct {
-  DH2Box box;
+  DH2Bounds box;
   PetscInt id;
   PetscInt owner; /* a search can leave out one owner's items; in a node, 0 if they differ */
 } DH2BoxItem;

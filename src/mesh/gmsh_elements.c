@@ -45,7 +45,7 @@ DH2GmshType DH2GmshTypeOf(int number)
 static bool AddCell(DH2Draft *draft, DH2Shape shape, const PetscInt v[], int64_t label)
 {
   int64_t key[8];
-  DH2CellFace face = {.cell = DH2Hash(8, SortedKey(shapes[shape].corners, v, 8, key)), .label = label};
+  DH2CellFace face = {.cell = DH2HashKey(8, SortedKey(shapes[shape].corners, v, 8, key)), .label = label};
   for (int f = 0; (face.n = shapes[shape].face[f].n); f++) {
     for (int i = 0; i < face.n; i++) face.v[i] = v[shapes[shape].face[f].corner[i]];
     DH2_TRY(DH2DraftCellFace(draft, face));

@@ -1,6 +1,6 @@
 #include "mesh/keys.h"
 
-uint64_t DH2Hash(int width, const int64_t key[])
+uint64_t DH2HashKey(int width, const int64_t key[])
 {
   const uint64_t golden = 0x9e3779b97f4a7c15; /* 2^64 over the golden ratio */
   uint64_t hash = 0;
@@ -15,7 +15,7 @@ uint64_t DH2Hash(int width, const int64_t key[])
 /* The slot that holds the key, or the free one where it belongs. */
 static uint32_t *Slot(const DH2Keys *keys, const int64_t key[])
 {
-  for (size_t i = DH2Hash(keys->width, key);; i++) {
+  for (size_t i = DH2HashKey(keys->width, key);; i++) {
     uint32_t *slot = &keys->slots[i & (keys->nslots - 1)];
     if (!*slot || !memcmp(keys->words.at + (size_t)(*slot - 1) * keys->width, key, keys->width * sizeof *key))
       return slot;
@@ -28,7 +28,7 @@ static bool Enlarge(DH2Fault *fault, DH2Keys *keys)
   keys->nslots = keys->nslots ? 4 * keys->nslots : 64;
   DH2_TRY(DH2_ALLOCATE(fault, keys->slots, keys->nslots));
   for (int64_t k = 0; k < keys->n; k++) {
-    size_t i = DH2Hash(keys->width, keys->words.at + k * keys->width);
+    size_t i = DH2HashKey(keys->width, keys->words.at + k * keys->width);
     while (keys->slots[i & (keys->nslots - 1)]) i++;
     keys->slots[i & (keys->nslots - 1)] = (uint32_t)k + 1;
   }

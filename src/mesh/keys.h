@@ -20,7 +20,7 @@ int64_t DH2KeysFind(const DH2Keys *keys, const int64_t key[]);
 
 void DH2KeysFree(DH2Keys *keys);
 
-uint64_t DH2Hash(int width, const int64_t key[]);
+uint64_t DH2HashKey(int width, const int64_t key[]);
 
 /* The key of a set of up to `width` vertices, whatever their order. */
 static inline const int64_t *SortedKey(int n, const PetscInt v[], int width, int64_t key[])

@@ -77,9 +77,9 @@ PetscErrorCode DH2MeshDestroy(DH2Mesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static DH2Box BoundingBox(DH2Mesh mesh)
+static DH2Bounds BoundingBox(DH2Mesh mesh)
 {
-  DH2Box box = EmptyBox();
+  DH2Bounds box = EmptyBox();
   for (PetscInt v = 0; v < mesh->nvertices; v++) Enclose(&box, mesh->vertices[v]);
   return box;
 }
@@ -89,7 +89,7 @@ PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor)
   PetscFunctionBegin;
   CHECK_GIVEN(mesh);
   PetscCheck(factor > 0, mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "The mesh scale must be positive, not %g", factor);
-  const DH2Box box = BoundingBox(mesh);
+  const DH2Bounds box = BoundingBox(mesh);
   PetscCheck(factor * fmax(Length(box.lower), Length(box.upper)) <= DH2_MAX_COORDINATE &&
                  factor * Distance(box.lower, box.upper) >= 1 / DH2_MAX_COORDINATE,
              mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "The mesh scale %g takes the mesh outside the sizes from %g to %g",
@@ -238,7 +238,7 @@ PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info)
   PetscFunctionBegin;
   CHECK_GIVEN(mesh);
   CHECK_GIVEN(info);
-  const DH2Box box = BoundingBox(mesh);
+  const DH2Bounds box = BoundingBox(mesh);
   *info = (DH2MeshInfo){.shortest_edge = INFINITY};
   memcpy(info->lower, box.lower.x, sizeof info->lower);
   memcpy(info->upper, box.upper.x, sizeof info->upper);

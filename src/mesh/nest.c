@@ -76,7 +76,7 @@ static bool BuildTree(Nest *nest)
 static bool FindCavities(Nest *nest)
 {
   DH2Surface *surface = nest->surface;
-  const DH2Box all = nest->tree.nodes[0].box;
+  const DH2Bounds all = nest->tree.nodes[0].box;
   const DH2Point direction = {{M_SQRT2, M_LN2, M_1_PI}};
   int64_t count = 0;
   for (PetscInt b = 0; b < surface->closed.n; b++) {

@@ -47,14 +47,14 @@ static inline DH2Point Normal(DH2Point a, DH2Point b, DH2Point c)
 
 typedef struct {
   DH2Point lower, upper;
-} DH2Box;
+} DH2Bounds;
 
-static inline DH2Box EmptyBox(void)
+static inline DH2Bounds EmptyBox(void)
 {
-  return (DH2Box){{{INFINITY, INFINITY, INFINITY}}, {{-INFINITY, -INFINITY, -INFINITY}}};
+  return (DH2Bounds){{{INFINITY, INFINITY, INFINITY}}, {{-INFINITY, -INFINITY, -INFINITY}}};
 }
 
-static inline void Enclose(DH2Box *box, DH2Point p)
+static inline void Enclose(DH2Bounds *box, DH2Point p)
 {
   for (int k = 0; k < 3; k++) {
     box->lower.x[k] = p.x[k] < box->lower.x[k] ? p.x[k] : box->lower.x[k];

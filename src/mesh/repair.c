@@ -57,7 +57,7 @@ static bool MergeEqualVertices(Repair *r)
 
 static bool Measure(Repair *r)
 {
-  DH2Box box = EmptyBox();
+  DH2Bounds box = EmptyBox();
   for (int64_t v = 0; v < r->surface->vertices.n; v++) Enclose(&box, r->surface->vertices.at[v]);
   r->extent = Distance(box.lower, box.upper);
   r->rounding = PETSC_MACHINE_EPSILON * fmax(Length(box.lower), Length(box.upper));

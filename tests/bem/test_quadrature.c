@@ -13,7 +13,7 @@ static double Monomial(int i, int j)
 
 TEST(far_rules_are_exact_to_their_degree)
 {
-  for (int order = DH2_MIN_ORDER; order <= DH2_MAX_ORDER; order++) {
+  for (int order = DH2_MIN_GAUSS_POINTS; order <= DH2_MAX_GAUSS_POINTS; order++) {
     const int degree = order == 2 ? 2 : order <= 4 ? 4 : 2 * order - 3;
     DH2RuleSet rules;
     OK(DH2RuleSetCreate(order, &rules));

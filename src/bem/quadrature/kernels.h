@@ -21,12 +21,12 @@ typedef struct {
   int count, nodes, shapes;
   const double *weight; /* [nodes][shapes] */
   double *data;
-} DH2Cloud;
+} DH2Elements;
 
 /* Field k of the element is at [k * DH2_GROUP]. */
-static inline double *DH2CloudElement(const DH2Cloud *cloud, size_t i)
+static inline double *DH2ElementAt(const DH2Elements *elements, size_t i)
 {
-  return cloud->data + i / DH2_GROUP * DH2_GROUP * (DH2_FIELD_NODES + 3 * cloud->nodes) + i % DH2_GROUP;
+  return elements->data + i / DH2_GROUP * DH2_GROUP * (DH2_FIELD_NODES + 3 * elements->nodes) + i % DH2_GROUP;
 }
 
 /* Two triangles, as DH2PairNodes describes them. The kernel is taken as G (constant + the terms with one normal). */
@@ -44,7 +44,7 @@ typedef struct {
   DH2Point outward_slope[3]; /* of hat function b along each outward[e] */
   double area, length[3], slope[3];
   double tilt[3], normal_tilt; /* nx.outward[e] and nx.normal */
-} DH2Sheet;
+} DH2SourcePanel;
 
 enum { DH2_MAX_PROBES = (4 * DH2_MAX_FAR_POINTS / DH2_GROUP + 1) * DH2_GROUP };
 typedef struct {
@@ -54,14 +54,14 @@ typedef struct {
 typedef struct {
   /* out[(b u->shapes + a) ld + i] = the weighted sum of the kernel over the nodes of element i of u and j of v, for
      shape functions a and b, and all i from the start of first's group on. */
-  void (*clouds)(DH2Form form, PetscScalar wavenumber, const DH2Cloud *u, int first, const DH2Cloud *v, int j,
-                 PetscScalar out[], size_t ld);
+  void (*far_pairs)(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, int first, const DH2Elements *v, int j,
+                    PetscScalar out[], size_t ld);
   /* With one shape function, out[0] = the rule's sum of the kernel. With three, out[3 a + b] = its sums with the
      moments, and out[9] = the sum of G alone. */
   void (*pair)(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[]);
   /* potential[3 k + b] = the integral of hat function b times 1/r (k = 0) and times its derivatives along the normal
      at y (1) and along nx at x (2), for the points x; those up to the end of the last group must be finite. */
-  void (*potentials)(const DH2Sheet *sheet, int count, DH2Probes *probes);
+  void (*potentials)(const DH2SourcePanel *source, int count, DH2Probes *probes);
 } DH2QuadratureKernels;
 
 extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, dh2_quadrature_avx512;

@@ -202,18 +202,18 @@ INLINE Real AlongY(DH2Form form, const Traces *t, Nodes n)
   return Inner(form == DH2_FORM_PLANE ? n.x : n.d, t->ny);
 }
 
-/* Both clouds are points. */
-INLINE void Points(DH2Form form, const Wave *wave, const DH2Cloud *u, int first, const double *v, PetscScalar out[])
+/* Both arrays are points. */
+INLINE void Points(DH2Form form, const Wave *wave, const DH2Elements *u, int first, const double *v, PetscScalar out[])
 {
-  const DH2Cloud points = {.count = u->count, .nodes = 1, .data = u->data};
+  const DH2Elements points = {.count = u->count, .nodes = 1, .data = u->data};
   Value values[SHORT_BATCH];
   for (; first < points.count; first += SHORT_BATCH * LANES) {
     const int count = PetscMin(SHORT_BATCH, (points.count - first + LANES - 1) / LANES);
     for (int k = 0; k < count; k++)
-      SetNodes(form, &values[k], LoadNodes(DH2CloudElement(&points, first + k * LANES), 0, v, 0));
+      SetNodes(form, &values[k], LoadNodes(DH2ElementAt(&points, first + k * LANES), 0, v, 0));
     SetWaves(wave, count, values);
     for (int k = 0, i = first; k < count; k++, i += LANES) {
-      const double *element = DH2CloudElement(&points, i);
+      const double *element = DH2ElementAt(&points, i);
       const Traces t = LoadTraces(element, v);
       const Nodes n = LoadNodes(element, 0, v, 0);
       const Complex z = Kernel(form, wave, &t, &values[k], AlongX(form, &t, n), AlongY(form, &t, n));
@@ -223,8 +223,9 @@ INLINE void Points(DH2Form form, const Wave *wave, const DH2Cloud *u, int first,
 }
 
 /* Adds the nodes first <= p < last of LANES elements to their sums. nu and nv are the numbers of shape functions. */
-INLINE void AddNodes(DH2Form form, int nu, int nv, const Wave *wave, const Traces *t, const DH2Cloud *u,
-                     const double *element, int first, int last, const DH2Cloud *v, const double *other, Complex sum[])
+INLINE void AddNodes(DH2Form form, int nu, int nv, const Wave *wave, const Traces *t, const DH2Elements *u,
+                     const double *element, int first, int last, const DH2Elements *v, const double *other,
+                     Complex sum[])
 {
   const int nodes = v->nodes;
   Value values[BATCH], *value = values;
@@ -248,12 +249,12 @@ INLINE void AddNodes(DH2Form form, int nu, int nv, const Wave *wave, const Trace
   }
 }
 
-INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2Cloud *u, int first, const DH2Cloud *v,
-                     const double *other, PetscScalar out[], size_t ld)
+INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2Elements *u, int first,
+                     const DH2Elements *v, const double *other, PetscScalar out[], size_t ld)
 {
   const int step = BATCH / v->nodes;
   for (int i = first; i < u->count; i += LANES) {
-    const double *element = DH2CloudElement(u, i);
+    const double *element = DH2ElementAt(u, i);
     const Traces t = LoadTraces(element, other);
     Complex sum[9];
     UNROLL
@@ -266,8 +267,8 @@ INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2Cl
   }
 }
 
-INLINE void CloudsOfForm(DH2Form form, const Wave *wave, const DH2Cloud *u, int first, const DH2Cloud *v,
-                         const double *other, PetscScalar out[], size_t ld)
+INLINE void FarPairsOfForm(DH2Form form, const Wave *wave, const DH2Elements *u, int first, const DH2Elements *v,
+                           const double *other, PetscScalar out[], size_t ld)
 {
   if (u->nodes == 1 && v->nodes == 1) Points(form, wave, u, first, other, out);
   else if (u->shapes == 1 && v->shapes == 1) Elements(form, 1, 1, wave, u, first, v, other, out, ld);
@@ -276,17 +277,17 @@ INLINE void CloudsOfForm(DH2Form form, const Wave *wave, const DH2Cloud *u, int 
   else Elements(form, 3, 3, wave, u, first, v, other, out, ld);
 }
 
-static void Clouds(DH2Form form, PetscScalar wavenumber, const DH2Cloud *u, int first, const DH2Cloud *v, int j,
-                   PetscScalar out[], size_t ld)
+static void FarPairs(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, int first, const DH2Elements *v, int j,
+                     PetscScalar out[], size_t ld)
 {
   const Wave wave = MakeWave(wavenumber);
-  const double *other = DH2CloudElement(v, j);
+  const double *other = DH2ElementAt(v, j);
   first -= first % DH2_GROUP;
   switch (form) {
-  case DH2_FORM_VALUE: CloudsOfForm(DH2_FORM_VALUE, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_FIRST: CloudsOfForm(DH2_FORM_FIRST, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_SECOND: CloudsOfForm(DH2_FORM_SECOND, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_PLANE: CloudsOfForm(DH2_FORM_PLANE, &wave, u, first, v, other, out, ld); break;
+  case DH2_FORM_VALUE: FarPairsOfForm(DH2_FORM_VALUE, &wave, u, first, v, other, out, ld); break;
+  case DH2_FORM_FIRST: FarPairsOfForm(DH2_FORM_FIRST, &wave, u, first, v, other, out, ld); break;
+  case DH2_FORM_SECOND: FarPairsOfForm(DH2_FORM_SECOND, &wave, u, first, v, other, out, ld); break;
+  case DH2_FORM_PLANE: FarPairsOfForm(DH2_FORM_PLANE, &wave, u, first, v, other, out, ld); break;
   }
 }
 

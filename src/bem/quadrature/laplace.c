@@ -4,8 +4,8 @@
 
 typedef struct {
   const DH2Integrator *quadrature;
-  DH2Sheet inner;
-  DH2Point outer[3]; /* like the sheet, from the inner triangle's first corner */
+  DH2SourcePanel inner;
+  DH2Point outer[3]; /* like the source, from the inner triangle's first corner */
   int kernels;       /* how many are wanted */
   double tolerance[DH2_LAPLACE_KERNELS];
   DH2LaplaceMoments sum;
@@ -97,20 +97,21 @@ static void Refine(Problem *p, const Piece *piece, double size, int levels)
   for (int k = 0; k < 4; k++) Refine(p, &child[k], size / 2, levels - 1);
 }
 
-DH2Sheet DH2SheetOf(const DH2Panel *panel, DH2Point direction)
+DH2SourcePanel DH2SourcePanelOf(const DH2Panel *panel, DH2Point direction)
 {
-  DH2Sheet sheet = {.normal = panel->normal, .area = panel->area, .normal_tilt = Dot(direction, panel->normal)};
+  DH2SourcePanel source = {.normal = panel->normal, .area = panel->area, .normal_tilt = Dot(direction, panel->normal)};
   for (int e = 0; e < 3; e++) {
-    sheet.start[e] = Minus(panel->corner[(e + 1) % 3], panel->corner[0]);
-    sheet.length[e] = Length(OppositeEdge(panel, e));
-    sheet.along[e] = Scaled(1 / sheet.length[e], OppositeEdge(panel, e));
-    sheet.outward[e] = Cross(sheet.along[e], panel->normal);
-    sheet.slope[e] = sheet.length[e] / (2 * panel->area);
-    sheet.tilt[e] = Dot(direction, sheet.outward[e]);
+    source.start[e] = Minus(panel->corner[(e + 1) % 3], panel->corner[0]);
+    source.length[e] = Length(OppositeEdge(panel, e));
+    source.along[e] = Scaled(1 / source.length[e], OppositeEdge(panel, e));
+    source.outward[e] = Cross(source.along[e], panel->normal);
+    source.slope[e] = source.length[e] / (2 * panel->area);
+    source.tilt[e] = Dot(direction, source.outward[e]);
   }
   for (int b = 0; b < 3; b++)
-    for (int e = 0; e < 3; e++) sheet.outward_slope[b].x[e] = -sheet.slope[b] * Dot(sheet.outward[b], sheet.outward[e]);
-  return sheet;
+    for (int e = 0; e < 3; e++)
+      source.outward_slope[b].x[e] = -source.slope[b] * Dot(source.outward[b], source.outward[e]);
+  return source;
 }
 
 static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Panel *outer, const DH2Panel *inner,
@@ -119,7 +120,7 @@ static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Pan
   Piece whole = whole_piece, quarters[4];
   Problem p;
   p.quadrature = quadrature, p.kernels = derivatives ? DH2_LAPLACE_KERNELS : 1;
-  p.inner = DH2SheetOf(inner, outer->normal), p.sum = (DH2LaplaceMoments){0};
+  p.inner = DH2SourcePanelOf(inner, outer->normal), p.sum = (DH2LaplaceMoments){0};
   for (int k = 0; k < 3; k++) p.outer[k] = Minus(outer->corner[k], inner->corner[0]);
   SetParts(&p, 1, &whole);
   Estimate(&p, &whole_piece, 1, &whole);

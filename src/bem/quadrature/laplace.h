@@ -26,4 +26,4 @@ DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2
                                       PetscBool derivatives);
 
 /* The triangle for the closed-form potentials, whose points are then taken from its first corner. */
-DH2Sheet DH2SheetOf(const DH2Panel *panel, DH2Point direction);
+DH2SourcePanel DH2SourcePanelOf(const DH2Panel *panel, DH2Point direction);

@@ -53,7 +53,7 @@ INLINE Real LineIntegral(Real s0, Real s1, Real R0, Real R1, Real d2)
 }
 
 /* By the divergence theorem in the triangle's plane. Edge e runs from to[e] to to[e + 1], as seen from the point. */
-INLINE void PotentialsAt(const DH2Sheet *sheet, Real to[3][3], Real out[9])
+INLINE void PotentialsAt(const DH2SourcePanel *source, Real to[3][3], Real out[9])
 {
   Real R[3], hat[3], f[3], moment[3], rim[3] = {0};
   UNROLL
@@ -61,38 +61,39 @@ INLINE void PotentialsAt(const DH2Sheet *sheet, Real to[3][3], Real out[9])
     const Real square = 1e-100 + Inner(to[e], to[e]);
     R[e] = square * InverseRoot(square);
   }
-  const Real h = -Project(to[0], sheet->normal);
-  const Real solid_angle = 2 * Angle(2 * sheet->area * h, R[0] * R[1] * R[2] + R[0] * Inner(to[1], to[2]) +
-                                                              R[1] * Inner(to[2], to[0]) + R[2] * Inner(to[0], to[1]));
+  const Real h = -Project(to[0], source->normal);
+  const Real solid_angle = 2 * Angle(2 * source->area * h, R[0] * R[1] * R[2] + R[0] * Inner(to[1], to[2]) +
+                                                               R[1] * Inner(to[2], to[0]) + R[2] * Inner(to[0], to[1]));
   Real constant = -h * solid_angle;
   UNROLL
   for (int e = 0; e < 3; e++) {
     const int next = (e + 1) % 3;
-    const Real s0 = Project(to[e], sheet->along[e]), s1 = s0 + sheet->length[e], t = Project(to[e], sheet->outward[e]);
+    const Real s0 = Project(to[e], source->along[e]), s1 = s0 + source->length[e],
+               t = Project(to[e], source->outward[e]);
     const Real d2 = t * t + h * h;
     f[e] = LineIntegral(s0, s1, R[e], R[next], d2);
-    const Real rising = (R[next] - R[e] - s0 * f[e]) * (1 / sheet->length[e]);
-    hat[e] = t * sheet->slope[e];
+    const Real rising = (R[next] - R[e] - s0 * f[e]) * (1 / source->length[e]);
+    hat[e] = t * source->slope[e];
     constant += t * f[e];
     moment[e] = 0.5 * (d2 * f[e] + s1 * R[next] - s0 * R[e]);
-    rim[next] += sheet->tilt[e] * (f[e] - rising);
-    rim[(e + 2) % 3] += sheet->tilt[e] * rising;
+    rim[next] += source->tilt[e] * (f[e] - rising);
+    rim[(e + 2) % 3] += source->tilt[e] * rising;
   }
   UNROLL
   for (int b = 0; b < 3; b++) {
-    out[b] = hat[b] * constant + Project(moment, sheet->outward_slope[b]);
-    out[3 + b] = hat[b] * solid_angle - h * Project(f, sheet->outward_slope[b]);
-    out[6 + b] = -sheet->slope[b] * sheet->tilt[b] * constant - rim[b] - sheet->normal_tilt * out[3 + b];
+    out[b] = hat[b] * constant + Project(moment, source->outward_slope[b]);
+    out[3 + b] = hat[b] * solid_angle - h * Project(f, source->outward_slope[b]);
+    out[6 + b] = -source->slope[b] * source->tilt[b] * constant - rim[b] - source->normal_tilt * out[3 + b];
   }
 }
 
-static void Potentials(const DH2Sheet *sheet, int count, DH2Probes *probes)
+static void Potentials(const DH2SourcePanel *source, int count, DH2Probes *probes)
 {
   for (int i = 0; i < count; i += LANES) {
     Real to[3][3], out[9];
     UNROLL
-    for (int k = 0; k < 9; k++) to[k / 3][k % 3] = sheet->start[k / 3].x[k % 3] - Load(probes->x[k % 3] + i);
-    PotentialsAt(sheet, to, out);
+    for (int k = 0; k < 9; k++) to[k / 3][k % 3] = source->start[k / 3].x[k % 3] - Load(probes->x[k % 3] + i);
+    PotentialsAt(source, to, out);
     UNROLL
     for (int k = 0; k < 9; k++) memcpy(probes->potential[k] + i, &out[k], sizeof(Real));
   }

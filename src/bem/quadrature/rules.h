@@ -3,12 +3,12 @@
 
 #include <petscsys.h>
 
-enum { DH2_MIN_ORDER = 2, DH2_MAX_ORDER = 8 };
+enum { DH2_MIN_GAUSS_POINTS = 2, DH2_MAX_GAUSS_POINTS = 8 };
 
 /* Arrays that the vector kernels read are padded to this many doubles. */
 enum { DH2_GROUP = 8 };
 
-enum { DH2_MAX_FAR_POINTS = (DH2_MAX_ORDER - 1) * (DH2_MAX_ORDER - 1) };
+enum { DH2_MAX_FAR_POINTS = (DH2_MAX_GAUSS_POINTS - 1) * (DH2_MAX_GAUSS_POINTS - 1) };
 
 /* The one rule for everything that is well separated. */
 typedef struct {

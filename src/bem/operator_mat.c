@@ -19,7 +19,7 @@ static PetscErrorCode PlaceDirections(const DH2Operator *op, PetscInt count, DH2
 static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first[2], const PetscInt count[2])
 {
   DH2Point *nodes[2];
-  DH2Box *boxes[2];
+  DH2Bounds *boxes[2];
   PetscFunctionBegin;
   for (int s = 0; s < 2; s++) {
     const DH2OperatorSide *side = &op->side[s];
@@ -27,7 +27,7 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
     PetscCall(PetscArraycpy(nodes[s], side->nodes + first[s], count[s]));
     if (!side->space && op->far_field) PetscCall(PlaceDirections(op, count[s], nodes[s]));
     for (PetscInt i = 0; i < count[s]; i++)
-      boxes[s][i] = side->space ? DH2SpaceSupport(side->space, first[s] + i) : (DH2Box){nodes[s][i], nodes[s][i]};
+      boxes[s][i] = side->space ? DH2SpaceSupport(side->space, first[s] + i) : (DH2Bounds){nodes[s][i], nodes[s][i]};
     PetscCall(MatDH2SetQuadrature(A, s ? MAT_DH2_COLUMNS : MAT_DH2_ROWS, side->start, side->point, side->weight,
                                   side->reach));
   }

@@ -1,22 +1,22 @@
-/* Clouds, and the callbacks that describe an operator's farfield by them. */
-#include "bem/cloud.h"
+/* Arrays of elements, and the callbacks that describe an operator's farfield by them. */
+#include "bem/far_kernel.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-DH2Cloud DH2PointCloud(PetscInt count)
+DH2Elements DH2PointElements(PetscInt count)
 {
   static const double unit_weight = 1;
-  return (DH2Cloud){(int)count, 1, 1, &unit_weight, NULL};
+  return (DH2Elements){(int)count, 1, 1, &unit_weight, NULL};
 }
 
-PetscBool DH2CloudAllocate(DH2Cloud *cloud)
+PetscBool DH2ElementsAllocate(DH2Elements *elements)
 {
-  const size_t group = sizeof(double) * DH2_GROUP * (DH2_FIELD_NODES + 3 * cloud->nodes);
-  const size_t groups = (cloud->count + DH2_GROUP - 1) / DH2_GROUP;
-  cloud->data = aligned_alloc(64, groups * group);
-  if (cloud->data) memset((char *)cloud->data + (groups - 1) * group, 0, group);
-  return cloud->data != NULL;
+  const size_t group = sizeof(double) * DH2_GROUP * (DH2_FIELD_NODES + 3 * elements->nodes);
+  const size_t groups = (elements->count + DH2_GROUP - 1) / DH2_GROUP;
+  elements->data = aligned_alloc(64, groups * group);
+  if (elements->data) memset((char *)elements->data + (groups - 1) * group, 0, group);
+  return elements->data != NULL;
 }
 
 static inline void SetVector(double *element, int field, DH2Point vector)
@@ -47,22 +47,22 @@ static inline DH2FarPoint NumberedPoint(const DH2OperatorSide *side, PetscInt p)
   return FarPoint(side, p / nodes, (int)(p % nodes));
 }
 
-void DH2CloudSet(DH2Cloud *cloud, int i, const DH2OperatorSide *side, PetscInt e)
+void DH2ElementsSet(DH2Elements *elements, int i, const DH2OperatorSide *side, PetscInt e)
 {
-  double *element = DH2CloudElement(cloud, i);
+  double *element = DH2ElementAt(elements, i);
   SetPoint(element, FarPoint(side, e, 0));
-  for (int p = 1; p < cloud->nodes; p++) SetVector(element, DH2_FIELD_NODES + 3 * p, FarPoint(side, e, p).at);
+  for (int p = 1; p < elements->nodes; p++) SetVector(element, DH2_FIELD_NODES + 3 * p, FarPoint(side, e, p).at);
 }
 
-/* Fills in the kernel between two clouds of points, if both got their memory, and frees them. */
-static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Cloud cloud[2], PetscScalar block[])
+/* Fills in the kernel between two arrays of points, if both got their memory, and frees them. */
+static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Elements elements[2], PetscScalar block[])
 {
-  const PetscBool allocated = cloud[0].data && cloud[1].data;
-  const int M = cloud[0].count;
-  for (int j = 0; allocated && j < cloud[1].count; j++)
-    op->side[1].space->quadrature.kernels->clouds(form, op->wavenumber, &cloud[0], 0, &cloud[1], j,
-                                                  block + (size_t)j * M, M);
-  free(cloud[0].data), free(cloud[1].data);
+  const PetscBool allocated = elements[0].data && elements[1].data;
+  const int M = elements[0].count;
+  for (int j = 0; allocated && j < elements[1].count; j++)
+    op->side[1].space->quadrature.kernels->far_pairs(form, op->wavenumber, &elements[0], 0, &elements[1], j,
+                                                     block + (size_t)j * M, M);
+  free(elements[0].data), free(elements[1].data);
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 
@@ -70,13 +70,13 @@ PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const
                                     PetscScalar block[], void *ctx)
 {
   const DH2Operator *op = ctx;
-  DH2Cloud cloud[2] = {DH2PointCloud(M), DH2PointCloud(N)};
+  DH2Elements elements[2] = {DH2PointElements(M), DH2PointElements(N)};
   (void)sdim;
   if (!M || !N) return PETSC_SUCCESS;
-  for (int s = 0; s < 2 && DH2CloudAllocate(&cloud[s]); s++)
-    for (int i = 0; i < cloud[s].count; i++)
-      SetPoint(DH2CloudElement(&cloud[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
-  return Evaluate(op, op->form, cloud, block);
+  for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
+    for (int i = 0; i < elements[s].count; i++)
+      SetPoint(DH2ElementAt(&elements[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
+  return Evaluate(op, op->form, elements, block);
 }
 
 /* The interpolation sees exp(i kappa r) / r between any points, and the traces that the points of the far form take of
@@ -91,15 +91,15 @@ PetscErrorCode DH2OperatorPointKernel(PetscInt sdim, PetscInt M, PetscInt N, con
                                       PetscScalar block[], void *ctx)
 {
   const DH2Operator *op = ctx;
-  DH2Cloud cloud[2] = {DH2PointCloud(M), DH2PointCloud(N)};
+  DH2Elements elements[2] = {DH2PointElements(M), DH2PointElements(N)};
   (void)sdim;
   if (!M || !N) return PETSC_SUCCESS;
-  for (int s = 0; s < 2 && DH2CloudAllocate(&cloud[s]); s++)
-    for (int i = 0; i < cloud[s].count; i++) {
+  for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
+    for (int i = 0; i < elements[s].count; i++) {
       const PetscReal *at = (s ? y : x) + 3 * i;
-      SetPoint(DH2CloudElement(&cloud[s], i), (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
+      SetPoint(DH2ElementAt(&elements[s], i), (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
     }
-  return Evaluate(op, DH2_FORM_VALUE, cloud, block);
+  return Evaluate(op, DH2_FORM_VALUE, elements, block);
 }
 
 PetscErrorCode DH2OperatorFunctionals(MatDH2Side side, PetscInt count, const PetscInt points[], MatDH2Functional out[],
