@@ -192,6 +192,12 @@ DH2_EXTERN PetscErrorCode MatDH2GetFrozen(Mat A, PetscBool *frozen);
 typedef void MatDH2ProgressFn(const char phase[], PetscReal fraction, void *ctx);
 DH2_EXTERN PetscErrorCode MatDH2SetProgress(Mat A, MatDH2ProgressFn *progress, void *ctx);
 
+/* Called like a MatDH2ProgressFn, but on every rank and for all matrices: in assemblies, recompressions and
+   factorisations. A nonzero return ends the work on all ranks with PETSC_ERR_SIG, and leaves the matrix as it was.
+   Not collective. NULL turns it off. */
+typedef int DH2InterruptFn(const char phase[], PetscReal fraction, void *ctx);
+DH2_EXTERN PetscErrorCode DH2SetInterruptCheck(DH2InterruptFn *check, void *ctx);
+
 /* ---- The assembled matrix ---- */
 
 /* Shrinks A to the looser tolerance rtol, which then bounds the error of both compressions together. Collective.

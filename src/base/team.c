@@ -102,9 +102,24 @@ void DH2Fail(DH2Worker *w, PetscErrorCode code, const char *format, ...)
   longjmp(w->escape, 1);
 }
 
-static void RunTask(DH2Worker *w, int item, DH2TaskFn *task, void *ctx)
+static struct {
+  DH2InterruptFn *check;
+  void *ctx;
+} interrupt;
+
+PetscErrorCode DH2SetInterruptCheck(DH2InterruptFn *check, void *ctx)
 {
-  if (!setjmp(w->escape)) task(w, item, ctx);
+  interrupt.check = check;
+  interrupt.ctx = ctx;
+  return PETSC_SUCCESS;
+}
+
+static void RunTask(DH2Worker *w, int item, bool interrupted, DH2TaskFn *task, void *ctx)
+{
+  if (!setjmp(w->escape)) {
+    if (interrupted) DH2Fail(w, PETSC_ERR_SIG, "Interrupted on rank %d", w->team->rank);
+    task(w, item, ctx);
+  }
   DH2Release(w, 0);
   if (w->peak > w->capacity) {
     const size_t capacity = RoundUp(w->peak + w->peak / 4, LINE);
@@ -113,6 +128,14 @@ static void RunTask(DH2Worker *w, int item, DH2TaskFn *task, void *ctx)
     w->capacity = w->stack ? capacity : 0;
     if (w->stack) FORBID(w->stack, capacity + SLACK);
   }
+}
+
+/* Tells the callbacks how much of this run is done, and returns whether the work is to stop. */
+static bool Report(const DH2Team *team, double part)
+{
+  const double fraction = team->done + team->share * part;
+  if (team->progress && !team->rank) team->progress(team->phase, fraction, team->progress_ctx);
+  return interrupt.check && interrupt.check(team->phase, fraction, interrupt.ctx);
 }
 
 static void ReleaseStacks(DH2Team *team)
@@ -127,17 +150,14 @@ static void ReleaseStacks(DH2Team *team)
 
 PetscErrorCode DH2TeamRun(DH2Team *team, int first, int end, DH2TaskFn *task, void *ctx)
 {
-  const bool report = team->progress && team->share > 0 && !team->rank;
-
   PetscFunctionBegin;
   const int blas_threads = DH2SetBlasThreads(1);
 #pragma omp parallel for schedule(monotonic : dynamic) num_threads(team->threads) if (end - first > 1)
   for (int item = first; item < end; item++) {
     const int thread = omp_get_thread_num();
     if (__atomic_load_n(&team->failed, __ATOMIC_RELAXED)) continue;
-    if (report && !thread)
-      team->progress(team->phase, team->done + team->share * (item - first) / (end - first), team->progress_ctx);
-    RunTask(&team->worker[thread], item, task, ctx);
+    const bool interrupted = !thread && team->share > 0 && Report(team, (double)(item - first) / (end - first));
+    RunTask(&team->worker[thread], item, interrupted, task, ctx);
   }
   DH2SetBlasThreads(blas_threads);
   ReleaseStacks(team);
