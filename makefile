@@ -1,10 +1,10 @@
-# Targets: all, demo, test, test-long, test-sanitizers, test-versions, lint, format, bench, paper, fuzz, install,
+# Targets: all, python, demo, test, test-long, test-sanitizers, test-versions, lint, format, bench, paper, fuzz, install,
 # uninstall, dist, clean. Run ./configure first.
 BUILD ?= build
 VERSION = 0.1.0
 SOVERSION = 0
 
-ifneq ($(filter-out clean format dist,$(or $(MAKECMDGOALS),all)),)
+ifneq ($(filter-out clean dist,$(or $(MAKECMDGOALS),all)),)
 ifeq ($(wildcard $(BUILD)/config.mk),)
 $(error run ./configure first)
 endif
@@ -39,6 +39,7 @@ LINK = $(CC) -fopenmp $(CFLAGS) $(LDFLAGS)
 USE_LIBRARY = -L$(BUILD)/lib -lpetscdh2 -Wl,-rpath,'$$ORIGIN/../lib' $(LIBS)
 
 LIBRARY = $(BUILD)/lib/libpetscdh2.so
+VENV = $(BUILD)/venv
 LIBRARY_SOURCES := $(call for_this_cpu,$(filter-out src/cli/%,$(call sources,src,*.c)))
 COMMAND_MAINS := $(wildcard src/cli/dh2-*.c)
 COMMAND_SOURCES := $(filter-out $(COMMAND_MAINS),$(call sources,src/cli,*.c)) $(call sources,src/io,*.c)
@@ -47,8 +48,8 @@ EXAMPLES = $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 TEST_MAINS := $(call sources,tests,test_*.c)
 TEST_SUPPORT := $(call sources,tests/support,*.c)
 TEST_PROGRAMS = $(patsubst %.c,$(BUILD)/%,$(TEST_MAINS))
-ALL_PYTHON := $(call sources,examples benchmarks,*.py)
-ALL_C := $(call sources,include src tests examples benchmarks,*.[ch])
+ALL_PYTHON := $(call sources,python examples benchmarks docs,*.py)
+ALL_C := $(call sources,include src python tests examples benchmarks,*.[ch])
 
 all: $(LIBRARY) $(BUILD)/lib/pkgconfig/petscdh2.pc $(COMMANDS)
 
@@ -69,13 +70,13 @@ $(BUILD)/obj/internal.a: $(call objects,$(LIBRARY_SOURCES) $(filter src/cli/%,$(
 	@rm -f $@
 	$(call show,AR,$@)$(AR) qcs $@ $^
 
-# $(call pkgconfig,include folder,library folder)
+# $(call pkgconfig,include folder,library folder,further flags)
 pkgconfig = sed -e 's|@INCLUDEDIR@|$(1)|; s|@LIBDIR@|$(2)|; s|@VERSION@|$(VERSION)|' \
-  -e 's|@CFLAGS@|$(DEP_CFLAGS)|; s|@LIBS@|$(DEP_LIBS)|' petscdh2.pc.in
+  -e 's|@CFLAGS@|$(strip $(3) $(DEP_CFLAGS))|; s|@LIBS@|$(DEP_LIBS)|' petscdh2.pc.in
 
 $(BUILD)/lib/pkgconfig/petscdh2.pc: petscdh2.pc.in $(BUILD)/config.mk makefile
 	@mkdir -p $(@D)
-	$(call show,GEN,$@)$(call pkgconfig,$(abspath include),$(abspath $(BUILD)/lib)) >$@
+	$(call show,GEN,$@)$(call pkgconfig,$(abspath include),$(abspath $(BUILD)/lib),$(if $(FC),-I$(abspath $(BUILD)/include))) >$@
 
 $(BUILD)/bin/%: $(BUILD)/obj/src/cli/%.o $(call objects,$(COMMAND_SOURCES)) $(LIBRARY)
 	@mkdir -p $(@D)
@@ -90,11 +91,11 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/obj/internal.a
 	$(call show,LINK,$@)$(LINK) $^ -o $@ -lcmocka $(LIBS)
 
 # `make test ONLY=mesh` runs the tests whose path contains "mesh".
-test: all $(EXAMPLES) $(TEST_PROGRAMS)
+test: all python $(EXAMPLES) $(TEST_PROGRAMS)
 	@BUILD=$(BUILD) tests/run $(ONLY)
 
 # The same with the long campaigns, which the tests run if DH2_LONG is set.
-test-long: all $(EXAMPLES) $(TEST_PROGRAMS)
+test-long: all python $(EXAMPLES) $(TEST_PROGRAMS)
 	@BUILD=$(BUILD) DH2_LONG=1 TEST_TIMEOUT=$${TEST_TIMEOUT:-14400} tests/run $(ONLY)
 
 # Slow: builds and tests with Debian's 64-bit indices, and with the newest PETSc and SLEPc.
@@ -109,17 +110,16 @@ $(BUILD)/lint/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
 	@clang-tidy --quiet $< -- $(LANGUAGE) $(call isa,$<) >$@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
-lint: $(LINTED) $(BUILD)/python/bin/ruff
+lint: $(LINTED) $(VENV)/lint.ok
 	$(call show,LINT,layout)clang-format --dry-run --Werror $(ALL_C)
 	$(call show,LINT,scripts)shellcheck -x configure .ci/run tests/run $(call sources,tests benchmarks examples,*.sh)
-	$(call show,LINT,python)$(BUILD)/python/bin/ruff check --quiet --no-cache --line-length 120 $(ALL_PYTHON)
-	@$(BUILD)/python/bin/mypy --disallow-untyped-defs --ignore-missing-imports --no-error-summary --cache-dir $(BUILD)/lint/mypy $(ALL_PYTHON)
+	$(call show,LINT,python)$(VENV)/bin/ruff check --quiet --no-cache $(ALL_PYTHON) tests
+	@$(VENV)/bin/ruff format --check --quiet --no-cache --force-exclude $(ALL_PYTHON) tests
+	@$(VENV)/bin/mypy --no-error-summary --cache-dir $(BUILD)/lint/mypy $(ALL_PYTHON)
 
-$(BUILD)/python/bin/ruff:
-	$(call show,PIP,ruff mypy)python3 -m venv $(BUILD)/python && $(BUILD)/python/bin/pip install --quiet ruff==0.8.6 mypy==1.14.1
-
-format:
+format: $(VENV)/lint.ok
 	@clang-format -i $(ALL_C)
+	@$(VENV)/bin/ruff format --quiet --no-cache --force-exclude $(ALL_PYTHON) tests
 
 HEADERS = $(wildcard include/*.h)
 PRESETS = $(wildcard petsc-options/*.opts)
@@ -129,7 +129,7 @@ TO = $(DESTDIR)$(prefix)
 install: all
 	install -d '$(TO)/bin' '$(TO)/include' '$(TO)/lib/pkgconfig' '$(TO)/share/petscdh2'
 	install -m 755 $(COMMANDS) '$(TO)/bin'
-	install -m 644 $(HEADERS) '$(TO)/include'
+	install -m 644 $(HEADERS) src/fortran/petscdh2.F90 $(FORTRAN_MODULE) '$(TO)/include'
 	install -m 644 $(PRESETS) '$(TO)/share/petscdh2'
 	install -m 755 $(LIBRARY).$(VERSION) '$(TO)/lib'
 	cp -P $(LIBRARY).$(SOVERSION) $(LIBRARY) '$(TO)/lib'
@@ -137,18 +137,19 @@ install: all
 
 uninstall:
 	rm -f $(foreach file,$(addprefix bin/,$(notdir $(COMMANDS))) $(HEADERS) $(addprefix share/petscdh2/,$(notdir $(PRESETS))) \
+	  include/petscdh2.F90 include/petscdh2.mod \
 	  $(addprefix lib/libpetscdh2.,so so.$(SOVERSION) so.$(VERSION)) lib/pkgconfig/petscdh2.pc,'$(TO)/$(file)')
 	[ ! -d '$(TO)/share/petscdh2' ] || rmdir --ignore-fail-on-non-empty '$(TO)/share/petscdh2'
 
 DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks configure debian-packages.txt docs examples \
-  include makefile petsc-options petscdh2.pc.in src tests
+  include makefile petsc-options petscdh2.pc.in pyproject.toml python src tests
 
 dist:
-	tar --create --gzip --file petscdh2-$(VERSION).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ \
+	tar --create --gzip --file petscdh2-$(VERSION).tar.gz --sort=name --owner=0 --group=0 --exclude=__pycache__ --exclude=_native \
 	  --transform 's|^|petscdh2-$(VERSION)/|' $(DISTRIBUTED)
 
 clean:
 	@[ ! -d $(BUILD) ] || find $(BUILD) -mindepth 1 -maxdepth 1 ! -name config.mk -exec rm -rf {} +
 
--include $(wildcard examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk tests/sanitize/rules.mk)
+-include $(wildcard python/rules.mk src/fortran/rules.mk examples/rules.mk benchmarks/rules.mk tests/fuzz/rules.mk tests/sanitize/rules.mk)
 -include $(call sources,$(BUILD)/obj,*.d)

@@ -6,6 +6,7 @@
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
 #   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
+#   python     the set-up from Python, with a C, a numba and a NumPy kernel
 # SIZE is the M of the largest problem, which has 8 M^2 unknowns.
 # shellcheck disable=SC2317 # the parts and rows are called by name
 set -euo pipefail
@@ -122,10 +123,16 @@ acoustics() {
   env -u OMP_NUM_THREADS benchmarks/acoustics.sh
 }
 
-(($#)) || set -- dense peers scaling solvers model acoustics
+python() {
+  make -s python "$BUILD/venv/test.ok" >&2
+  PYTHONPATH=$BUILD/python "$BUILD/venv/bin/python" benchmarks/kernels.py $((SIZE / 2))
+  echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
+}
+
+(($#)) || set -- dense peers scaling solvers model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | model | acoustics) "$part" ;;
+  dense | peers | scaling | solvers | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

@@ -28,7 +28,7 @@ def main(m: int) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / len(x)
     rows = np.arange(0, len(x), len(x) // 200 + 1)
     distances = (np.delete(np.linalg.norm(x - x[i], axis=1), i) for i in rows)
-    exact = np.array([np.exp(1j * k * r) / (4 * np.pi * r) @ np.delete(charges, i) for i, r in zip(rows, distances)])
+    exact = np.array([np.exp(1j * k * r) / (4 * np.pi * r) @ np.delete(charges, i) for i, r in zip(rows, distances, strict=False)])
     error = np.linalg.norm(result.pot[rows] - exact) / np.linalg.norm(exact)
     print(f"nan nan nan {peak:.2f} {seconds:.4f} nan {error:.1e}")
 

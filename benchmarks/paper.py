@@ -48,7 +48,7 @@ def rough(value: float) -> str:
 
 def beside(row: Row, paper: tuple[int, float, float] | None) -> list[str]:
     ours = [f"{row.rank:.0f}", f"{row.kib:.1f}", short(row.error)]
-    return [f"{a} ({b})" for a, b in zip(ours, [paper[0], paper[1], short(paper[2])])] if paper else ours
+    return [f"{a} ({b})" for a, b in zip(ours, [paper[0], paper[1], short(paper[2])], strict=False)] if paper else ours
 
 
 def table(title: str, head: list[str], lines: list[tuple[int, list[str]]]) -> None:

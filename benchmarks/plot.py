@@ -11,7 +11,7 @@ LEFT, PANEL, BAR, ROW = 190, 220, 150, 28
 def first_table(text: str) -> list[dict[str, str]]:
     block = next(part for part in text.split("\n\n") if part.startswith("|"))
     head, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in block.splitlines())
-    return [dict(zip(head, row)) for row in rows if row[0].startswith(("petscdh2", "hmat"))]
+    return [dict(zip(head, row, strict=False)) for row in rows if row[0].startswith(("petscdh2", "hmat"))]
 
 
 def main(path: str) -> None:

@@ -1,0 +1,174 @@
+/* Products and solves with whole arrays. */
+#include "exported.h"
+
+static PetscErrorCode CheckFactors(KSP ksp)
+{
+  PCFailedReason reason;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCGetFailedReason(pc, &reason));
+  PetscCheck(!reason, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT,
+             "The matrix is singular, within the accuracy of its entries");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp)
+{
+  PetscFunctionBegin;
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), ksp));
+  PetscCall(KSPSetOperators(*ksp, A, A));
+  PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(KSPSetUp(*ksp));
+  PetscCall(CheckFactors(*ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingSolverBytes(KSP ksp, double *bytes)
+{
+  PetscBool approximate;
+  MatInfo info;
+  Mat factors;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCDH2, &approximate));
+  if (approximate) PetscFunctionReturn(PCDH2GetBytes(pc, bytes));
+  PetscCall(PCFactorGetMatrix(pc, &factors));
+  PetscCall(MatGetInfo(factors, MAT_GLOBAL_SUM, &info));
+  *bytes = info.memory;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CheckConvergence(KSP ksp)
+{
+  KSPConvergedReason reason;
+  PetscInt iterations;
+
+  PetscFunctionBegin;
+  PetscCall(CheckFactors(ksp));
+  PetscCall(KSPGetConvergedReason(ksp, &reason));
+  PetscCall(KSPGetIterationNumber(ksp, &iterations));
+  PetscCheck(reason > 0, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
+             "The solve did not converge: %s after %" PetscInt_FMT " iterations", KSPConvergedReasons[reason],
+             iterations);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- One vector ---- */
+
+/* Puts this rank's part of a vector in its place in the whole array, which is zero so far, and sums over the ranks. */
+static PetscErrorCode Gather(Vec v, PetscScalar whole[])
+{
+  const PetscScalar *part;
+  PetscInt first, end, size;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &first, &end));
+  PetscCall(VecGetSize(v, &size));
+  PetscCall(VecGetArrayRead(v, &part));
+  PetscCall(PetscArraycpy(whole + first, part, end - first));
+  PetscCall(VecRestoreArrayRead(v, &part));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, whole, (int)size, MPIU_SCALAR, MPIU_SUM, PetscObjectComm((PetscObject)v)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TakePart(const PetscScalar whole[], Vec v)
+{
+  PetscScalar *part;
+  PetscInt first, end;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetOwnershipRange(v, &first, &end));
+  PetscCall(VecGetArrayWrite(v, &part));
+  PetscCall(PetscArraycpy(part, whole + first, end - first));
+  PetscCall(VecRestoreArrayWrite(v, &part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingDiagonal(Mat A, void *diagonal)
+{
+  Vec v;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, NULL, &v));
+  PetscErrorCode code = MatGetDiagonal(A, v);
+  if (!code) code = Gather(v, diagonal);
+  PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(code);
+}
+
+/* The objects of one BindingApply(), which destroys them whatever happens. */
+typedef struct {
+  Mat A, X, Y;
+  KSP ksp;
+  Vec x, y;
+  PetscInt width, x_size, y_size;
+  bool transposed;
+} Work;
+
+static PetscErrorCode ApplyToEach(Work *w, const PetscScalar x[], PetscScalar y[])
+{
+  PetscFunctionBegin;
+  for (size_t k = 0; k < (size_t)w->width; k++) {
+    PetscCall(TakePart(x + k * w->x_size, w->x));
+    if (w->ksp) {
+      PetscCall((w->transposed ? KSPSolveTranspose : KSPSolve)(w->ksp, w->x, w->y));
+      PetscCall(CheckConvergence(w->ksp));
+    } else PetscCall((w->transposed ? MatMultTranspose : MatMult)(w->A, w->x, w->y));
+    PetscCall(Gather(w->y, y + k * w->y_size));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* ---- A block of vectors, which share each pass over the matrix ---- */
+
+static PetscErrorCode ApplyToAll(Work *w, const PetscScalar x[], PetscScalar y[])
+{
+  PetscInt local;
+  Vec column;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(w->x, &local));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)w->A), local, PETSC_DECIDE, w->x_size, w->width, NULL, &w->X));
+  for (PetscInt k = 0; k < w->width; k++) {
+    PetscCall(MatDenseGetColumnVecWrite(w->X, k, &column));
+    PetscCall(TakePart(x + (size_t)k * w->x_size, column));
+    PetscCall(MatDenseRestoreColumnVecWrite(w->X, k, &column));
+  }
+  PetscCall(BindingAssemble(w->X));
+  if (w->ksp) {
+    PetscCall(MatDuplicate(w->X, MAT_DO_NOT_COPY_VALUES, &w->Y));
+    PetscCall(KSPMatSolve(w->ksp, w->X, w->Y));
+    PetscCall(CheckConvergence(w->ksp));
+  } else
+    PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
+  for (PetscInt k = 0; k < w->width; k++) {
+    PetscCall(MatDenseGetColumnVecRead(w->Y, k, &column));
+    PetscCall(Gather(column, y + (size_t)k * w->y_size));
+    PetscCall(MatDenseRestoreColumnVecRead(w->Y, k, &column));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y)
+{
+  Work w = {.A = A, .ksp = ksp, .transposed = transposed};
+  PetscBool direct = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  PetscCall(PetscIntCast(width, &w.width));
+  PetscCall(transposed ? MatCreateVecs(A, &w.y, &w.x) : MatCreateVecs(A, &w.x, &w.y));
+  PetscCall(VecGetSize(w.x, &w.x_size));
+  PetscCall(VecGetSize(w.y, &w.y_size));
+  /* PETSc 3.18 has no transposed solve for a block, and a Krylov method would tell only of the last column. */
+  if (ksp && !transposed) PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
+  const PetscErrorCode code = (width > 1 && (!ksp || direct) ? ApplyToAll : ApplyToEach)(&w, x, y);
+  PetscCall(MatDestroy(&w.X));
+  PetscCall(MatDestroy(&w.Y));
+  PetscCall(VecDestroy(&w.x));
+  PetscCall(VecDestroy(&w.y));
+  PetscFunctionReturn(code);
+}

@@ -1,0 +1,80 @@
+/* What the Python package needs beside the library's own functions: calls that have the same arguments with every
+   PETSc. cffi reads this file too, so it has no preprocessor lines. Communicators are MPI's Fortran handles.
+
+   Every rank passes whole arrays and gets whole results. Blocks of vectors are stored by columns. */
+
+/* ---- The runtime ---- */
+
+/* Starts PETSc, unless somebody else has, and ends it when the process does. */
+PetscErrorCode BindingInitialize(void);
+
+/* Leaves PETSc running at the exit, so that mpiexec ends the other ranks and does not wait for them. */
+void BindingAbandon(void);
+
+int BindingIndexBytes(void);
+
+/* Called some twenty times a second during long work; a nonzero return ends the work. */
+typedef int BindingPollFn(const char *phase, double fraction);
+
+/* These two enclose every other call. Between them, errors are recorded and not printed, and the options are the
+   given ones alone. */
+PetscErrorCode BindingBegin(BindingPollFn *poll, int count, const char **names, const char **values);
+PetscErrorCode BindingEnd(void);
+
+/* Of the last call: the message of its error, and an option that nothing has read, or "". */
+const char *BindingMessage(void);
+const char *BindingUnreadOption(void);
+
+/* "value", "memory", "file", "solver" or "other". */
+const char *BindingKindOfError(PetscErrorCode code);
+
+/* PETSc's own copy of a communicator, which then lives to the end. */
+enum { BINDING_WORLD = -1, BINDING_SELF = -2 };
+PetscErrorCode BindingShareCommunicator(int given, int *comm, int *ranks, int *rank);
+
+/* Keeps the flags that are set on all ranks. */
+PetscErrorCode BindingAgree(int comm, int count, int *flags);
+
+/* ---- Matrices ---- */
+
+/* Entries come from the first of `array`, `compiled` and `interpreted` that is not NULL. If `compiled` fails,
+   `interpreted` gets the same block, to raise the exception. */
+typedef int BindingFillFn(int64_t M, int64_t N, const void *rows, const void *cols, void *block);
+typedef struct {
+  const char *array;
+  int64_t strides[2]; /* of the array, in bytes */
+  int is_complex;
+  void *compiled, *context; /* a MatDH2KernelFn and its ctx */
+  BindingFillFn *interpreted;
+  PetscObject owner; /* every matrix that may call the source holds a reference to it */
+} BindingSource;
+
+typedef struct {
+  int64_t size[2], block_size, sdim;
+  const double *points[2]; /* of the rows and the columns, or NULL */
+  int symmetric, hermitian;
+} BindingShape;
+
+/* An unassembled matrix that has read the options. The caller destroys *A and source->owner, also after an error. */
+PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource *source, Mat *A);
+PetscErrorCode BindingAssemble(Mat A);
+PetscErrorCode BindingIsShared(PetscObject object, int *shared);
+PetscErrorCode BindingDescribe(Mat A, int64_t *size, int *symmetric, int *hermitian);
+
+PetscErrorCode BindingSave(Mat A, const char *path);
+PetscErrorCode BindingLoad(int comm, const char *path, Mat *A);
+
+/* *B = factor A + other_factor other, where `other` may be NULL. Factors point to one complex number. */
+PetscErrorCode BindingCombine(const void *factor, Mat A, const void *other_factor, Mat other, Mat *B);
+PetscErrorCode BindingAddEntries(Mat A, int64_t count, const int64_t *rows, const int64_t *cols, const void *values);
+PetscErrorCode BindingTranspose(Mat A, int conjugate, Mat *B);
+PetscErrorCode BindingDiagonal(Mat A, void *diagonal);
+
+/* ---- Products and solves ---- */
+
+/* A solver for A that has read the options, and is set up. */
+PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp);
+PetscErrorCode BindingSolverBytes(KSP ksp, double *bytes);
+
+/* y = A x, or the solution of A y = x if there is a solver; likewise for the transpose. y starts as zero. */
+PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y);

@@ -1,0 +1,405 @@
+"""The compressed matrix."""
+
+from __future__ import annotations
+
+import contextlib
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from . import _petsc4py
+from ._library import Error, call, ffi, lock, pointer, warn
+from ._objects import Communicator, Handle
+from ._progress import Progress
+from ._solvers import Complex, Inverse, Operator
+from ._sources import Kernel, Source, as_numbers
+
+# In the order of MatDH2Statistic, under the names of the commands' reports.
+_STATISTICS = """max_rank clusters near_blocks far_blocks bytes nearfield_bytes coupling_bytes basis_bytes
+    entries_evaluated setup_seconds nearfield_seconds row_basis_seconds column_basis_seconds coupling_seconds
+    spectral_error verified_error verification_seconds corrected_blocks rebuilds""".split()
+
+# The relative residual that a solve by iteration aims for, and the most that is accepted of a singular matrix.
+_KRYLOV_RTOL, _SINGULAR_RTOL = 1e-8, 1e-6
+
+
+def _describe(handle: Handle) -> tuple[tuple[int, int], bool, bool]:
+    size, flags = ffi.new("int64_t[2]"), ffi.new("int[2]")
+    call("BindingDescribe", handle.value, size, flags, flags + 1)
+    return (size[0], size[1]), bool(flags[0]), bool(flags[1])
+
+
+class Matrix(Operator):
+    """A directional H2-matrix, from `matrix` or `load`. It is a SciPy `LinearOperator` of complex numbers.
+
+    Multiples, transposes, and sums with another `Matrix` or a SciPy sparse matrix are again a `Matrix`. They are exact,
+    and share the compressed data. On several ranks, all of them make each call, with the same whole arrays.
+    """
+
+    def __init__(self, handle: Handle, progress: Progress, source: Source | None = None) -> None:
+        super().__init__(_describe(handle)[0], handle)
+        self._progress, self._source = progress, source
+        self._factors: Inverse | None = None
+        self._singular = False
+
+    def __repr__(self) -> str:
+        return f"<{self.shape[0]}x{self.shape[1]} petscdh2.Matrix>"
+
+    # ---- Solves ----
+
+    def solve(self, b: ArrayLike, rtol: float | None = None, **options: object) -> Complex:
+        """Solves A x = b, for a vector or for each column of an array.
+
+        By default the matrix is factorised once, and the relative residual is a hundredth of the matrix's rtol. A
+        matrix that is singular within that accuracy gives a `LinAlgWarning`, or a `LinAlgError` if nothing solves it.
+
+        With `rtol` or PETSc's options, such as `pc_type="none"` or `ksp_monitor=True`, each call runs GMRES to that
+        relative residual, by default with a new `preconditioner`.
+        """
+        given = as_numbers("the right-hand side", b)
+        if given.ndim not in (1, 2) or len(given) != self.shape[0]:
+            raise ValueError(f"b must have the shape ({self.shape[0]},) or ({self.shape[0]}, count), not {given.shape}")
+        if rtol is not None or options:
+            aim = _KRYLOV_RTOL if rtol is None else _real("rtol", rtol)
+            x = self._iteration(aim, options).solve(given)
+            if (residual := self._residual(x, given)) > 10 * aim:
+                warn(f"the true relative residual is {residual:.1e}", scipy.linalg.LinAlgWarning)
+            return x
+        if not self._singular:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self.factor()
+            self._singular = self._factors is None
+        return self._solve_singular(given) if self._factors is None else self._factors.solve(given)
+
+    def _iteration(self, rtol: float, options: Mapping[str, object]) -> Inverse:
+        method = {} if "ksp_type" in options else {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
+        defaults = {"pc_type": "dh2", "ksp_rtol": rtol, "ksp_max_it": 1000}
+        return Inverse(self, {**method, **defaults, **options}, self._progress)
+
+    def _residual(self, x: Complex, b: NDArray[Any]) -> float:
+        """The largest relative residual of any column. A Krylov method only estimates it."""
+        sizes = np.linalg.norm(b, axis=0)
+        return float(np.max(np.linalg.norm(self._apply(x) - b, axis=0) / np.where(sizes, sizes, 1), initial=0))
+
+    def _solve_singular(self, b: NDArray[Any]) -> Complex:
+        doubt = "the matrix is singular within the accuracy of its entries"
+        for preconditioner in ("none", "dh2"):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                x = self._iteration(_SINGULAR_RTOL / 2, {"pc_type": preconditioner, "ksp_max_it": 100}).solve(b)
+                if self._residual(x, b) <= _SINGULAR_RTOL:
+                    advice = "so the solution may be far from the true one; build it with a tighter rtol"
+                    warn(f"{doubt}, {advice}", scipy.linalg.LinAlgWarning)
+                    return x
+        raise np.linalg.LinAlgError(f"{doubt}, and an iteration found no solution")
+
+    def factor(self) -> Inverse:
+        """The factorisation that `solve` uses, made at the first call. A singular matrix gives `LinAlgError`."""
+        if self._factors is None:
+            self._factors = Inverse(self, {"ksp_type": "preonly", "pc_type": "lu"}, self._progress)
+        return self._factors
+
+    def preconditioner(self, rtol: float | None = None) -> Inverse:
+        """An approximate inverse, as `M` for SciPy's solvers. By default its `rtol` suits about ten iterations."""
+        return Inverse(self, {"ksp_type": "preonly", "pc_type": "dh2", "pc_dh2_rtol": rtol}, self._progress)
+
+    # ---- Accuracy and size ----
+
+    def error(self, reference: Matrix | None = None) -> float:
+        """The relative error in the spectral norm, against another `Matrix` or else the kernel or the array.
+
+        The kernel is asked for all entries four times. For a sum, it is the error of the first term.
+        """
+        if reference is None and not (self._source and self._source.kept):
+            raise ValueError("this matrix has no kernel to compare with; give error() another Matrix")
+        other = ffi.NULL if reference is None else self._partner(reference).value
+        relative = ffi.new("double *")
+        call("MatDH2EstimateError", self._matrix.value, other, ffi.NULL, relative)
+        return float(relative[0])
+
+    def recompress(self, rtol: float) -> Matrix:
+        """Shrinks this matrix to a looser tolerance, without the kernel, and returns it. Copies keep their accuracy."""
+        call("MatDH2Recompress", self._matrix.value, _real("rtol", rtol), progress=self._progress)
+        self._factors = None
+        return self
+
+    def release_source(self) -> None:
+        """Lets go of the kernel or the array, for this matrix and its copies. Only `error` needs them."""
+        with lock:
+            if self._source:
+                self._source.release()
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Sizes, times and errors, under the keys of the commands' reports."""
+        value, found = ffi.new("double *"), {}
+        for number, key in enumerate(_STATISTICS):
+            call("MatDH2GetStatistic", self._matrix.value, number, value)
+            if value[0] >= 0:
+                found[key] = value[0] if key.endswith(("seconds", "error")) else int(value[0])
+        return {"n": self.shape[0], "kib_per_unknown": found["bytes"] / 1024 / self.shape[0], **found}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the matrix, over all ranks."""
+        return int(self.statistics["bytes"])
+
+    # ---- Other forms ----
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the matrix for `load` or PETSc's MatLoad(). An earlier file stays until the new one is whole."""
+        comm, target = self._matrix.comm, os.path.realpath(path)
+        if os.path.exists(target) and not (os.path.isfile(target) or os.path.isdir(target)):
+            call("BindingSave", self._matrix.value, os.fsencode(path))  # a device or a pipe
+            return
+        draft = f"{target}.{os.getpid()}.part"
+        try:
+            _on_first_rank(comm, _touch, draft, os.fspath(path))
+            call("BindingSave", self._matrix.value, os.fsencode(draft))
+            _on_first_rank(comm, os.replace, draft, target)
+        finally:
+            with contextlib.suppress(OSError):
+                os.unlink(draft)
+
+    @property
+    def mat(self) -> Any:
+        """The same matrix as a `petsc4py.PETSc.Mat`, for KSP and SLEPc. Either may outlive the other."""
+        return _petsc4py.wrap(self._matrix.value)
+
+    def diagonal(self) -> Complex:
+        """The diagonal of a square matrix."""
+        if self.shape[0] != self.shape[1]:
+            raise ValueError(f"diagonal() needs a square matrix, not one of shape {self.shape}")
+        result = np.zeros(self.shape[0], complex)
+        call("BindingDiagonal", self._matrix.value, pointer(result))
+        return result
+
+    def toarray(self) -> Complex:
+        """All entries, as a dense array."""
+        result, width = np.empty(self.shape, complex), 256
+        for first in range(0, self.shape[1], width):
+            count = min(width, self.shape[1] - first)
+            result[:, first : first + count] = self._apply(np.eye(self.shape[1], count, -first))
+        return result
+
+    # ---- Algebra ----
+
+    def _partner(self, other: Matrix) -> Handle:
+        if not isinstance(other, Matrix):
+            raise TypeError(f"expected a petscdh2.Matrix, not {type(other).__name__}")
+        if other.shape != self.shape:
+            raise ValueError(f"the shapes {self.shape} and {other.shape} differ")
+        if other._matrix.comm is not self._matrix.comm:
+            raise ValueError("the two matrices have different communicators")
+        return other._matrix
+
+    def _combine(self, factor: complex, other: Matrix | None = None, other_factor: complex = 1) -> Matrix:
+        factors = np.array([factor, other_factor], complex)
+        if not np.isfinite(factors).all():
+            raise ValueError(f"the factor {factor} is not finite")
+        partner = ffi.NULL if other is None else self._partner(other).value
+        handle = Handle(self._matrix.comm)
+        call("BindingCombine", pointer(factors), self._matrix.value, pointer(factors[1:]), partner, handle.address)
+        return Matrix(handle, self._progress, self._source)
+
+    def copy(self) -> Matrix:
+        """A matrix that shares the compressed data, and does not follow later changes of this one."""
+        return self._combine(1)
+
+    def __copy__(self) -> Matrix:
+        return self.copy()
+
+    def __deepcopy__(self, memo: object) -> Matrix:
+        return self.copy()
+
+    def shifted(self, shift: ArrayLike) -> Matrix:
+        """A + shift I; or with a vector, A + diag(shift)."""
+        values, size = as_numbers("shift", shift), min(self.shape)
+        if values.shape not in ((), (size,)):
+            raise ValueError(f"shift must be a number or have the shape ({size},), not {values.shape}")
+        indices = np.arange(size)
+        return self._add_entries(indices, indices, np.broadcast_to(values, size))
+
+    def _add_entries(self, rows: ArrayLike, cols: ArrayLike, entries: ArrayLike) -> Matrix:
+        i, j = np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(cols, np.int64)
+        values = np.ascontiguousarray(entries, complex)
+        if not np.isfinite(values).all():
+            raise ValueError("the added entries are not finite")
+        result = self.copy()
+        arguments = len(values), pointer(i, "int64_t"), pointer(j, "int64_t"), pointer(values)
+        call("BindingAddEntries", result._matrix.value, *arguments, progress=self._progress)
+        return result
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, Matrix):
+            return self._combine(1, other)
+        if not scipy.sparse.issparse(other):
+            return super().__add__(other)
+        if other.shape != self.shape:
+            raise ValueError(f"the shapes {self.shape} and {other.shape} differ")
+        entries = other.tocoo()
+        return self._add_entries(entries.row, entries.col, entries.data)
+
+    __radd__ = __add__
+
+    def __rsub__(self, other: Any) -> Any:
+        return (-self).__add__(other)
+
+    def __neg__(self) -> Matrix:
+        return self._combine(-1)
+
+    def __mul__(self, other: Any) -> Any:
+        return self._combine(complex(other)) if isinstance(other, numbers.Complex) else super().__mul__(other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return self._combine(complex(other)) if isinstance(other, numbers.Complex) else super().__rmul__(other)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self._combine(1 / complex(other)) if isinstance(other, numbers.Complex) else NotImplemented
+
+    def _transpose(self, conjugate: bool = False) -> Matrix:
+        handle = Handle(self._matrix.comm)
+        call("BindingTranspose", self._matrix.value, conjugate, handle.address)
+        return Matrix(handle, self._progress, self._source)
+
+    def _adjoint(self) -> Matrix:
+        return self._transpose(conjugate=True)
+
+
+def _touch(draft: str, path: str) -> None:
+    try:
+        open(draft, "wb").close()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+
+
+def _on_first_rank(comm: Communicator, action: Any, *paths: str) -> None:
+    """Does something to files, and fails on all ranks if that fails."""
+    done = False
+    try:
+        if comm.rank == 0:
+            action(*paths)
+        done = True
+    finally:
+        if not comm.agree([done])[0] and done:
+            raise Error(f"rank 0 could not use {paths[-1]}")
+
+
+def _real(name: str, value: object) -> float:
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    return float(value)
+
+
+def _as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
+    array = as_numbers(name, points, "iuf")
+    if array.ndim not in (1, 2) or not len(array) or not 1 <= array.size // len(array) <= 3:
+        raise ValueError(f"{name} must have the shape (count, 1 to 3), not {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has coordinates that are not finite")
+    return np.require(array.reshape(len(array), -1), float, ["C", "A"])
+
+
+def _configure(function: str, *arguments: Any, options: Mapping[str, object], progress: Progress = False) -> None:
+    prefixed = {f"mat_dh2_{key}": value for key, value in options.items()}
+    if unread := call(function, *arguments, options=prefixed, progress=progress):
+        raise TypeError(f"a matrix has no option '{unread.removeprefix('mat_dh2_')}'")
+
+
+def _shape_of(source: Source, sides: list[NDArray[np.float64]], block_size: int) -> Any:
+    """A BindingShape, for the points of the rows and the columns, or for none."""
+    size = tuple(len(side) for side in sides) or source.shape
+    if size is None:
+        raise TypeError("a kernel needs points")
+    if source.shape not in (None, size) or 0 in size:
+        raise ValueError(
+            f"the array has the shape {source.shape}, " + (f"but the points give {size}" if sides else "and is empty")
+        )
+    if sides and sides[0].shape[1] != sides[1].shape[1]:
+        raise ValueError(f"points have {sides[0].shape[1]} coordinates, but col_points {sides[1].shape[1]}")
+    if not isinstance(block_size, numbers.Integral) or block_size < 1 or size[0] % block_size or size[1] % block_size:
+        raise ValueError(f"block_size must be a whole number that divides the shape {size}, not {block_size!r}")
+    points = [pointer(side, "double") for side in sides]
+    return ffi.new("BindingShape *", [size, block_size, sides[0].shape[1] if sides else 1, points])
+
+
+def matrix(
+    kernel: Kernel | ArrayLike | Any,
+    points: ArrayLike | None = None,
+    col_points: ArrayLike | None = None,
+    *,
+    wavenumber: complex = 0.0,
+    rtol: float = 1e-4,
+    symmetric: bool = False,
+    hermitian: bool = False,
+    block_size: int = 1,
+    threadsafe: bool | None = None,
+    context: object = None,
+    comm: object = None,
+    progress: Progress = None,
+    **options: object,
+) -> Matrix:
+    """Compresses a matrix, so that its error is at most `rtol` times its norm.
+
+    Args:
+        kernel: `kernel(rows, cols)` gets two vectors of indices, and returns that block as an array of shape
+            (len(rows), len(cols)). It may also be a kernel from `jit`; a C function from numba, ctypes or cffi with
+            the arguments of `kernel_signature`; or an array of all entries.
+        points: The place of each row, in shape (count, 1 to 3). An array may do without.
+        col_points: The places of the columns, if they differ.
+        wavenumber: How fast the entries oscillate with the distance. Only its real part counts.
+        rtol: The relative error in the spectral norm.
+        symmetric: Declares that the matrix is its transpose, which halves time and memory. The claim is checked.
+        hermitian: The same for the conjugate transpose.
+        block_size: The number of consecutive unknowns that belong to one point, which is repeated for each.
+        threadsafe: Whether all threads may call the kernel at once. By default only a compiled one is called so.
+        context: For the last argument of a C function: an array, or a structure or pointer of ctypes or cffi.
+        comm: The ranks that share the matrix: "world" (the default), "self", or a communicator of mpi4py or petsc4py.
+        progress: Whether to show a bar, by default in a terminal or a notebook; or a function of (phase, fraction).
+        **options: The options -mat_dh2_* without that prefix, such as `verification="all"` or `leaf_size=32`.
+    """
+    source = Source(kernel, context)
+    if points is None and col_points is not None:
+        raise TypeError("col_points needs points")
+    if not isinstance(wavenumber, numbers.Complex):
+        raise TypeError(f"wavenumber must be a number, not {type(wavenumber).__name__}")
+    sides = [] if points is None else [_as_points("points", points)] * 2
+    if col_points is not None:
+        sides[1] = _as_points("col_points", col_points)
+    shape = _shape_of(source, sides, block_size)
+    shape.symmetric, shape.hermitian = bool(symmetric), bool(hermitian)
+    if (symmetric or hermitian) and shape.size[0] != shape.size[1]:
+        raise ValueError(f"a matrix of shape {tuple(shape.size)} cannot be symmetric or Hermitian")
+    settings = {
+        "wavenumber": abs(complex(wavenumber).real),
+        "rtol": _real("rtol", rtol),
+        "kernel_threadsafe": bool(source.struct.compiled or source.shape) if threadsafe is None else bool(threadsafe),
+        "compression": "full" if source.shape else None,
+    }
+    handle = Handle(Communicator.of(comm), source)
+    progress = False if handle.comm.rank else progress
+    _configure("BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options)
+    call("BindingAssemble", handle.value, progress=progress)
+    _, still_symmetric, still_hermitian = _describe(handle)
+    if (symmetric and not still_symmetric) or (hermitian and not still_hermitian):
+        claim = "symmetric" if symmetric and not still_symmetric else "Hermitian"
+        warn(f"the matrix is not {claim} within rtol, so that claim was not used")
+    return Matrix(handle, progress, source)
+
+
+def load(path: str | os.PathLike[str], *, comm: object = None, progress: Progress = None, **options: object) -> Matrix:
+    """Reads a saved matrix, on any number of ranks. An ordinary PETSc matrix is compressed, with the `options`.
+
+    The keywords are those of `matrix`.
+    """
+    name = os.fspath(path)
+    handle = Handle(Communicator.of(comm))
+    progress = False if handle.comm.rank else progress
+    _on_first_rank(handle.comm, lambda file: open(file, "rb").close(), name)
+    _configure("BindingLoad", handle.comm.number, os.fsencode(name), handle.address, options=options, progress=progress)
+    return Matrix(handle, progress)

@@ -1,0 +1,110 @@
+"""Communicators, and the lives of PETSc's objects.
+
+The garbage collector may drop an object at any time: inside a kernel, on any thread, and at different times on
+different ranks. So dropping only marks it. It is destroyed when the library is idle and all ranks have marked it.
+"""
+
+from __future__ import annotations
+
+import sys
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ._library import call, ffi, library, lock, thread
+
+
+@dataclass(eq=False)
+class _Slot:
+    address: Any  # of a PetscObject
+    dropped: bool = False
+    source: Any = None  # once it is dropped: the Source that it may still call
+
+
+# Sources of destroyed matrices. Copies, solvers and petsc4py may keep using them.
+_orphans: set[Any] = set()
+
+
+class Communicator:
+    """Some ranks, and the objects on them in the order of their creation."""
+
+    _known: ClassVar[dict[int, Communicator]] = {}
+
+    def __init__(self, number: int, size: int, rank: int) -> None:
+        self.number, self.size, self.rank = number, size, rank
+        self.slots: list[_Slot] = []
+
+    @classmethod
+    def of(cls, comm: object) -> Communicator:
+        """From None or "world", "self", or a communicator of mpi4py or petsc4py."""
+        if comm is None or isinstance(comm, str):
+            if comm not in (None, "world", "self"):
+                raise ValueError(f'comm must be "world", "self" or a communicator, not "{comm}"')
+            given = library().BINDING_SELF if comm == "self" else library().BINDING_WORLD
+        elif hasattr(comm, "py2f"):
+            given = comm.py2f()
+        elif hasattr(comm, "fortran"):
+            given = comm.fortran
+        else:
+            raise TypeError(f"comm must be a communicator of mpi4py or petsc4py, not {type(comm).__name__}")
+        found = ffi.new("int[3]")
+        call("BindingShareCommunicator", given, found, found + 1, found + 2)
+        return cls._known.setdefault(found[0], cls(*found))
+
+    def agree(self, flags: list[bool]) -> list[bool]:
+        """Which of the flags are set on all ranks. Collective."""
+        if self.size == 1:
+            return flags
+        array = ffi.new("int[]", flags)
+        call("BindingAgree", self.number, len(flags), array)
+        return [bool(flag) for flag in array]
+
+    def collect(self) -> None:
+        """Destroys what all ranks have dropped. Collective."""
+        with lock:
+            slots = list(self.slots)
+            for slot, dropped in zip(slots, self.agree([slot.dropped for slot in slots]), strict=True):
+                if dropped and slot.address is not None:
+                    address, slot.address = slot.address, None
+                    self.slots.remove(slot)
+                    call("PetscObjectDestroy", address)
+                    if slot.source is not None:
+                        _orphans.add(slot.source)
+            _release_orphans()
+
+
+def _release_orphans() -> None:
+    shared = ffi.new("int *")
+    for source in list(_orphans):
+        if source.struct.owner:
+            call("BindingIsShared", source.struct.owner, shared)
+            if shared[0]:
+                continue
+            call("PetscObjectDestroy", ffi.addressof(source.struct, "owner"))
+        _orphans.discard(source)
+
+
+class Handle:
+    """Owns a PETSc object, which a C function stores at `address`. Creating one is collective."""
+
+    def __init__(self, comm: Communicator, source: Any = None) -> None:
+        self.comm, self.source = comm, source
+        self.address = ffi.new("PetscObject *")
+        self._slot = _Slot(self.address)
+        with lock:
+            comm.collect()
+            comm.slots.append(self._slot)
+
+    @property
+    def value(self) -> Any:
+        """The object itself."""
+        return self.address[0]
+
+    def __del__(self, is_finalizing: Any = sys.is_finalizing) -> None:
+        if is_finalizing():  # petsc4py may still call the source, and the system takes back the memory anyway
+            return
+        self._slot.source, self._slot.dropped = self.source, True
+        if self.comm.size == 1 and not thread.in_library and lock.acquire(blocking=False):
+            try:
+                self.comm.collect()
+            finally:
+                lock.release()

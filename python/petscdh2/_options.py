@@ -1,0 +1,127 @@
+"""Keywords as the options of dh2-scatter, and its tables as arrays. Its -help tells what each option takes."""
+
+from __future__ import annotations
+
+import csv
+import functools
+import os
+import re
+import subprocess
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._library import NATIVE, Error, given_options, option_text
+from ._meshes import Names
+from ._server import environment
+from ._sources import as_numbers
+
+Table = dict[str, NDArray[Any]]
+
+
+@functools.cache
+def forms() -> dict[str, str]:
+    """For each of the command's own options, the form of its value, such as "IN.csv" or "GROUP=V,..."."""
+    command = [str(NATIVE / "bin" / "dh2-scatter"), "-help"]
+    done = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, env=environment(), check=False
+    )
+    if done.returncode:
+        raise Error(f"dh2-scatter does not start: {done.stderr.strip()}")
+    return dict(re.findall(r"^  -(\w+) (\S*)", done.stdout.split("\n\n")[1], re.M))
+
+
+def _columns(key: str, value: object) -> Table:
+    """Real columns, from points or from a dict of columns, in which "points" is x, y, z and "value" is re, im."""
+    columns: Table = {}
+    for name, column in (value if isinstance(value, Mapping) else {"points": value}).items():
+        array = as_numbers(key, column, "iufc" if name == "value" else "iuf")
+        if name == "points":
+            if array.ndim not in (1, 2) or array.shape[-1] != 3:
+                raise ValueError(f"{key} must have the shape (count, 3), not {array.shape}")
+            columns.update(zip("xyz", array.reshape(-1, 3).T, strict=True))
+        else:
+            columns.update({"re": array.real, "im": array.imag} if name == "value" else {name: array})
+    if (
+        len({column.shape for column in columns.values() if column.ndim}) != 1
+        or max(map(np.ndim, columns.values())) > 1
+    ):
+        raise ValueError(f"the columns of {key} must be vectors of one length, or single numbers")
+    return columns
+
+
+def write_table(key: str, value: object, path: Path) -> str:
+    """Writes an input table, and returns its path."""
+    columns = _columns(key, value)
+    rows = np.column_stack(np.broadcast_arrays(*columns.values()))
+    np.savetxt(path, rows, "%.17g", ",", header=",".join(columns), comments="")
+    return str(path)
+
+
+def read_table(path: str, steps: int) -> list[Table]:
+    """The columns of an output table for each step. re and im become one column, "value"."""
+    with open(path, newline="") as file:
+        header, *rows = csv.reader(file)
+    cells = np.array(rows).reshape(steps, -1, len(header))
+    tables = []
+    for part in cells:
+        table: Table = {name: part[:, k].astype(float) for k, name in enumerate(header) if k or steps == 1}
+        if "re" in table:
+            table["value"] = table.pop("re") + 1j * table.pop("im")
+        tables.append(table)
+    return tables
+
+
+def _group_list(key: str, value: object, names: Names) -> str:
+    """GROUP=VALUE,... in which the names of a converted mesh are replaced by their numbers."""
+    pairs: Iterable[tuple[object, object]]
+    if isinstance(value, str) and all("=" in item for item in value.split(",")):
+        pairs = [item.rpartition("=")[::2] for item in value.split(",")]
+    elif isinstance(value, Mapping):
+        pairs = value.items()
+    else:
+        raise TypeError(f"{key} must be a dict from groups to values, not {value!r}")
+    items = []
+    for group, own in pairs:
+        name = option_text(key, group)
+        if names and name not in names and not re.fullmatch(r"-?\d+", name):
+            raise ValueError(f'{key}: the mesh has no group "{name}", only {", ".join(names)}')
+        items += [f"{number}={option_text(key, own)}" for number in names.get(name, [name])]
+    return ",".join(items)
+
+
+def _value(key: str, value: object, folder: Path, names: Names) -> str:
+    form = forms().get(key, "")
+    if form.startswith("GROUP="):
+        return _group_list(key, value, names)
+    if isinstance(value, str | os.PathLike):
+        if form.startswith("IN."):
+            os.stat(value)
+        return option_text(key, value)
+    if form.startswith("IN."):
+        return write_table(key, value, folder / f"{key}.csv")
+    if form.startswith("OUT."):
+        if value is True and form == "OUT.csv":
+            return str(folder / f"{key}.csv")
+        raise TypeError(f"{key} must be a path{' or True' * (form == 'OUT.csv')}, not {type(value).__name__}")
+    if isinstance(value, Mapping):  # as in symmetry={"z": 0.5}
+        return ",".join(f"{name}={option_text(key, own)}" for name, own in value.items())
+    if isinstance(value, Iterable) and np.ndim(np.asarray(value, object)):
+        if np.ndim(np.asarray(value, object)) > 1 or not (items := [option_text(key, item) for item in value]):
+            raise ValueError(f"{key} must be a number or a vector, not of the shape {np.asarray(value, object).shape}")
+        return ",".join(items)
+    return option_text(key, value)
+
+
+def command_options(keywords: Mapping[str, object], folder: Path, names: Names) -> dict[str, str]:
+    """The text of each option. Arrays become files in the folder."""
+    wanted = {
+        key: value
+        for key, value in given_options(keywords).items()
+        if not (value is False and forms().get(key, "").startswith("OUT."))
+        and not (isinstance(value, Mapping) and not value)
+    }
+    return {key: _value(key, value, folder, names) for key, value in wanted.items()}

@@ -1,0 +1,288 @@
+"""The matrix against dense arrays."""
+
+import copy
+import ctypes
+import os
+import re
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+
+import petscdh2
+from problems import ROOT, WAVENUMBER, dense, distance, helix, kernel_of, vectors
+
+N = 400
+POINTS = helix(N)
+KERNEL = kernel_of(POINTS, lopsided=True)
+DENSE = dense(KERNEL, N)
+
+
+@pytest.fixture(scope="module")
+def A():
+    return petscdh2.matrix(KERNEL, POINTS, wavenumber=WAVENUMBER, rtol=1e-7, leaf_size=16)
+
+
+@pytest.mark.parametrize(("rtol", "symmetric"), [(1e-2, False), (1e-5, True), (1e-9, False)])
+def test_rtol_bounds_the_spectral_error(rtol, symmetric):
+    kernel = kernel_of(POINTS, lopsided=not symmetric)
+    A = petscdh2.matrix(kernel, POINTS, wavenumber=WAVENUMBER, rtol=rtol, symmetric=symmetric)
+    exact = dense(kernel, N)
+    error = np.linalg.norm(A.toarray() - exact, 2) / np.linalg.norm(exact, 2)
+    assert error <= rtol
+    assert A.error() == pytest.approx(error, rel=0.25)
+    assert A.nbytes < 0.6 * exact.nbytes
+
+
+@pytest.mark.parametrize("shape", [(N,), (N, 1), (N, 19)])
+def test_products(A, shape):
+    x = vectors(*shape)
+    assert isinstance(A, scipy.sparse.linalg.LinearOperator)
+    for found, exact in [(A, DENSE), (A.T, DENSE.T), (A.H, DENSE.conj().T)]:
+        assert distance(found @ x, exact @ x) < 1e-6
+    assert distance(A.rmatmat(x.reshape(N, -1)), DENSE.conj().T @ x.reshape(N, -1)) < 1e-6
+    assert distance(x.T @ A, x.T @ DENSE) < 1e-6
+
+
+def test_vectors_of_any_type_and_layout(A):
+    for x in [np.arange(N), np.ones(N, np.float32), vectors(2 * N, 6)[::-2, ::2], vectors(N).astype(">c16"), [1] * N]:
+        assert distance(A @ x, DENSE @ x) < 1e-6
+    assert (A @ np.ones((N, 0))).shape == (N, 0)
+
+
+def test_rectangular_in_a_plane():
+    x, y = POINTS[:, :2], 3 + helix(250)[:, 1:]
+    kernel = kernel_of(x, y)
+    B, exact = petscdh2.matrix(kernel, x, y, wavenumber=WAVENUMBER + 0.1j, rtol=1e-6), dense(kernel, N, 250)
+    assert distance(B @ vectors(250, 3), exact @ vectors(250, 3)) < 1e-5
+    assert distance(B.rmatvec(vectors(N)), exact.conj().T @ vectors(N)) < 1e-5
+    with pytest.raises(ValueError, match="square"):
+        B.solve(vectors(N))
+
+
+@pytest.mark.parametrize("array", [DENSE, DENSE.T, DENSE.real[::-1, ::2], DENSE.astype(np.complex64), [[2, 1], [0, 3]]])
+def test_from_an_array(array):
+    assert distance(petscdh2.matrix(array, rtol=1e-8).toarray(), np.asarray(array)) < 1e-7
+
+
+def test_an_array_can_be_released():
+    array = DENSE.copy()
+    B = petscdh2.matrix(array, POINTS, wavenumber=WAVENUMBER)
+    assert 0 < B.error() < 1e-4
+    B.release_source()
+    array[:] = np.nan
+    assert distance(B @ vectors(N), DENSE @ vectors(N)) < 1e-3
+    with pytest.raises(ValueError, match="no kernel"):
+        B.error()
+
+
+def test_hermitian_with_blocks():
+    x = np.repeat(helix(200), 2, axis=0)
+    half = dense(kernel_of(x), 400) * np.tile([[1, 2j], [0.5, -1]], (200, 200))
+    exact = half + half.conj().T
+    whole, halved = (
+        petscdh2.matrix(lambda i, j: exact[np.ix_(i, j)], x, block_size=2, hermitian=claim) for claim in (False, True)
+    )
+    assert distance(halved.toarray(), exact) < 1e-4
+    assert halved.nbytes < 0.75 * whole.nbytes
+
+
+def test_a_slightly_wrong_claim_is_a_warning():
+    exact = dense(kernel_of(POINTS), N) * (1 + 1e-4 * POINTS[:, 0])
+    with pytest.warns(petscdh2.DH2Warning, match="not symmetric"):
+        B = petscdh2.matrix(lambda i, j: exact[np.ix_(i, j)], POINTS, symmetric=True, rtol=1e-8)
+    assert distance(B.toarray(), exact) < 1e-7
+
+
+def test_solves(A):
+    b = vectors(N, 3)
+    assert distance(A.solve(b), np.linalg.solve(DENSE, b)) < 1e-6
+    assert distance(A.solve(b[:, 0]), np.linalg.solve(DENSE, b[:, 0])) < 1e-6
+    assert not A.solve(np.zeros(N)).any()
+    F = A.factor()
+    assert F is A.factor() and 0 < F.nbytes < DENSE.nbytes
+    for trans, exact in [("T", DENSE.T), ("H", DENSE.conj().T)]:
+        assert distance(F.solve(b, trans), np.linalg.solve(exact, b)) < 1e-6
+    assert distance(F.H @ b, np.linalg.solve(DENSE.conj().T, b)) < 1e-6
+    with pytest.warns(scipy.linalg.LinAlgWarning, match="true relative residual"):
+        A.solve(b, ksp_atol=1, pc_type="none")
+    for options in [{}, {"pc_type": "none"}, {"ksp_type": "bcgs"}]:
+        assert distance(A @ A.solve(b, rtol=1e-12, **options), b) < 1e-11
+    with pytest.raises(np.linalg.LinAlgError, match="after 2 iterations"):
+        A.solve(b, pc_type="none", ksp_max_it=2)
+
+
+def test_preconditioner_serves_scipy(A):
+    hard, b, counts = A.shifted(-1.002), vectors(N), []
+    for M in [None, hard.preconditioner()]:
+        steps = []
+        x, failed = scipy.sparse.linalg.gmres(hard, b, M=M, restart=400, callback=steps.append, callback_type="pr_norm")
+        assert not failed and distance(hard @ x, b) < 2e-5
+        counts.append(len(steps))
+    assert counts[1] < 25 < counts[0] / 2
+
+
+def test_singular_matrices():
+    x = np.linspace(0, 2, 130)
+    smooth = petscdh2.matrix(lambda i, j: np.exp(-((x[i, None] - x[j]) ** 2)), x, rtol=1e-8)
+    with pytest.raises(np.linalg.LinAlgError, match="singular"):
+        smooth.factor()
+    with pytest.raises(np.linalg.LinAlgError, match="singular"):
+        (0 * smooth).solve(x)
+    with pytest.warns(scipy.linalg.LinAlgWarning, match="singular"):
+        assert distance(smooth @ smooth.solve(smooth @ x), smooth @ x) < 1e-6
+
+
+def test_algebra_is_exact_and_can_be_solved(A):
+    S, d, b = scipy.sparse.random(N, N, 0.002, "csr", random_state=1), vectors(N) + 9, vectors(N)
+    cases = [
+        (2j * A, 2j * DENSE),
+        (A * np.float32(3) - A.T / 2, 3 * DENSE - DENSE.T / 2),
+        (A.H + A, DENSE.conj().T + DENSE),
+        (A + S, DENSE + S.toarray()),
+        (S - A, S.toarray() - DENSE),
+        (A.shifted(2).T, DENSE.T + 2 * np.eye(N)),
+        (-A.shifted(d), -DENSE - np.diag(d)),
+    ]
+    for B, exact in cases:
+        assert distance(B @ b, exact @ b) < 1e-6
+        assert distance(B.diagonal(), exact.diagonal()) < 1e-6
+        assert distance(exact @ B.solve(b), b) < 1e-5
+    lazy = A @ A + scipy.sparse.linalg.aslinearoperator(DENSE)
+    assert distance(lazy @ b, DENSE @ (DENSE @ b + b)) < 1e-6
+    assert distance(A @ b, DENSE @ b) < 1e-6
+
+
+def test_recompress_save_and_load(A, tmp_path):
+    small, b = copy.copy(A), vectors(N)
+    small.solve(b)
+    assert small.recompress(1e-2).nbytes < 0.6 * A.nbytes
+    assert 1e-5 < small.error(A) < 1e-2 and A.error() < 1e-7
+    assert distance(small @ small.solve(b), b) < 1e-4
+    small.shifted(1j).save(tmp_path / "a b.dh2")
+    assert os.listdir(tmp_path) == ["a b.dh2"]
+    loaded = petscdh2.load(tmp_path / "a b.dh2")
+    assert distance(loaded @ b, small @ b + 1j * b) < 1e-14
+    assert distance(loaded @ loaded.solve(b), b) < 1e-4
+
+
+def test_bad_files(A, tmp_path):
+    with pytest.raises(FileNotFoundError, match=r"missing\.dh2"):
+        petscdh2.load(tmp_path / "missing.dh2")
+    with pytest.raises(FileNotFoundError, match=r"no/a\.dh2'"):
+        A.save(tmp_path / "no" / "a.dh2")
+    with pytest.raises(IsADirectoryError):
+        A.save(tmp_path)
+    A.save(tmp_path / "a.dh2")
+    for content in [b"", b"some text, and no matrix", (tmp_path / "a.dh2").read_bytes()[:5000]]:
+        (tmp_path / "a.dh2").write_bytes(content)
+        with pytest.raises(ValueError):
+            petscdh2.load(tmp_path / "a.dh2")
+    assert os.listdir(tmp_path) == ["a.dh2"]
+
+
+def test_statistics_follow_the_header():
+    asked = []
+    B = petscdh2.matrix(lambda i, j: asked.append(len(i) * len(j)) or KERNEL(i, j), POINTS, check=False)
+    assert B.statistics["entries_evaluated"] == sum(asked)
+    header = (ROOT / "include" / "petscdh2.h").read_text()
+    names = re.findall(r"^  MAT_DH2_(\w+)", re.search(r"  MAT_DH2_MAX_RANK.*MatDH2Statistic;", header, re.S)[0], re.M)
+    expected = [name.lower() for name in names if name != "CHECKED_ERROR"]
+    assert list(B.statistics) == ["n", "kib_per_unknown", *expected]
+
+
+def entry(i, j, x, k):
+    r = np.sqrt((x[i, 0] - x[j, 0]) ** 2 + (x[i, 1] - x[j, 1]) ** 2 + (x[i, 2] - x[j, 2]) ** 2)
+    if k < 0 and i == 7:
+        raise ArithmeticError("row 7")
+    return (r == 0) + (1.5 + 1j * np.sin(3 * x[j, 0])) * np.exp(1j * k * r) / (len(x) * (r + 0.05))
+
+
+def test_numba_kernels():
+    kernel = petscdh2.jit(entry, POINTS, WAVENUMBER)
+    assert distance(kernel([3, 1], [0, 5, 1]), DENSE[np.ix_([3, 1], [0, 5, 1])]) < 1e-14
+    for given in [kernel, kernel.cfunc, kernel.cfunc.cffi]:
+        assert distance(petscdh2.matrix(given, POINTS, wavenumber=WAVENUMBER).toarray(), DENSE) < 1e-4
+    with pytest.raises(ArithmeticError, match="row 7"):
+        petscdh2.matrix(petscdh2.jit(entry, POINTS, -1.0), POINTS)
+
+
+def test_ctypes_kernels():
+    index = np.ctypeslib.as_ctypes_type(petscdh2.index_type())
+    numbers, indices = ctypes.POINTER(ctypes.c_double), ctypes.POINTER(index)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int, index, index, index, indices, indices, numbers, numbers)
+
+    def scaled(sdim, m, n, rows, cols, block, context):
+        out = np.ctypeslib.as_array(block, (n, 2 * m)).view(complex).T
+        out[:] = context[0] * KERNEL(np.array(rows[:m]), np.array(cols[:n]))
+        return 0
+
+    B = petscdh2.matrix(prototype(scaled), POINTS, context=np.array([3.0]))
+    assert distance(B.toarray(), 3 * DENSE) < 1e-4
+    with pytest.raises(ValueError, match="NaN"):
+        petscdh2.matrix(prototype(lambda *arguments: 0), POINTS)
+    with pytest.raises(petscdh2.Error, match="returned error 1234"):
+        petscdh2.matrix(prototype(lambda *arguments: 1234), POINTS)
+    with pytest.raises(TypeError, match="sdim, M, N"):
+        petscdh2.matrix(ctypes.CFUNCTYPE(ctypes.c_double, index, index)(max), POINTS)
+
+
+@pytest.mark.parametrize(
+    ("kind", "message", "change"),
+    [
+        (TypeError, "needs points", {"points": None}),
+        (TypeError, "not callable", {"kernel": "exp"}),
+        (TypeError, "not callable", {"kernel": None}),
+        (TypeError, "real numbers", {"points": POINTS + 0j}),
+        (TypeError, "result must be an array of numbers, not NoneType", {"kernel": lambda i, j: None}),
+        (TypeError, "no option 'leafsize'", {"leafsize": 3}),
+        (TypeError, "rtol", {"rtol": "small"}),
+        (TypeError, "wavenumber", {"wavenumber": [1, 2]}),
+        (TypeError, "context", {"context": 1}),
+        (TypeError, "comm", {"comm": 1}),
+        (ValueError, r"\(3, 400\)", {"points": POINTS.T}),
+        (ValueError, "shape", {"points": POINTS[:0]}),
+        (ValueError, "not finite", {"points": POINTS + np.inf}),
+        (ValueError, "col_points 2", {"col_points": POINTS[:, :2]}),
+        (ValueError, "returned the shape", {"kernel": lambda i, j: i}),
+        (ValueError, "returned the shape", {"kernel": lambda i, j: KERNEL(j, i)}),
+        (ValueError, "NaN", {"kernel": lambda i, j: KERNEL(i, j) * np.nan}),
+        (ValueError, "the points give", {"kernel": DENSE[1:]}),
+        (ValueError, "two dimensions", {"kernel": DENSE[0]}),
+        (ValueError, "rtol must be positive", {"rtol": 0}),
+        (ValueError, "wave number", {"wavenumber": np.nan}),
+        (ValueError, "block_size", {"block_size": 7}),
+        (ValueError, "most", {"verification": "most"}),
+        (ValueError, "symmetric", {"symmetric": True, "col_points": POINTS[1:]}),
+        (MemoryError, "GiB", {"memory_limit": 1e-6}),
+    ],
+)
+def test_bad_arguments(kind, message, change):
+    with pytest.raises(kind, match=message):
+        petscdh2.matrix(**{"kernel": KERNEL, "points": POINTS, **change})
+
+
+def test_bad_operands(A):
+    for wrong in [
+        lambda: A @ np.ones(N + 1),
+        lambda: A.solve(np.ones((N, 2, 2))),
+        lambda: A.solve(np.full(N, np.nan)),
+        lambda: A.shifted([1, 2]),
+        lambda: A.recompress(1e-9),
+        lambda: A + scipy.sparse.eye(3),
+        lambda: A * np.inf,
+    ]:
+        with pytest.raises(ValueError):
+            wrong()
+    for wrong in [
+        lambda: A @ np.full(N, "a"),
+        lambda: A.solve(None),
+        lambda: A.error(DENSE),
+        lambda: A + 1,
+        lambda: A.solve(np.ones(N), tolerance=1),
+    ]:
+        with pytest.raises(TypeError):
+            wrong()
+    assert distance(A @ vectors(N), DENSE @ vectors(N)) < 1e-6

@@ -1,0 +1,254 @@
+"""scatter() against the series for a sphere, and against the command."""
+
+import gc
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib
+import meshio
+import numpy as np
+import pytest
+from scipy.special import eval_legendre, spherical_jn, spherical_yn
+
+import petscdh2
+from petscdh2 import _meshes
+from petscdh2._library import NATIVE
+from problems import ROOT, distance, helix
+
+matplotlib.use("agg")
+DIRECTIONS = helix(40) - [0, 0, 1]
+UNITS = DIRECTIONS / np.linalg.norm(DIRECTIONS, axis=1, keepdims=True)
+
+
+def hard_sphere(k, cosines, radius=None):
+    """The far field of a plane wave on the unit sphere, or its scattered field at a radius."""
+    n = np.arange(25)[:, None]
+    weights = -(2 * n + 1) * spherical_jn(n, k, True) / (spherical_jn(n, k, True) + 1j * spherical_yn(n, k, True))
+    radial = (
+        1 / (1j * k) if radius is None else 1j**n * (spherical_jn(n, k * radius) + 1j * spherical_yn(n, k * radius))
+    )
+    return np.sum(weights * radial * eval_legendre(n, cosines), axis=0)
+
+
+def children():
+    return Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
+
+
+@pytest.fixture(scope="module")
+def sphere():
+    with petscdh2.scatter(sphere=10, wavenumber=1.5, bc="hard", plane_wave=(0, 0, 2)) as solution:
+        yield solution
+
+
+@pytest.fixture(scope="module")
+def speaker(sphere, tmp_path_factory):
+    """A ball with a vibrating cap and an absorbing base, and what the command makes of it."""
+    folder, (vertices, triangles, _) = tmp_path_factory.mktemp("speaker"), sphere.mesh
+    height = vertices[triangles, 2].mean(axis=1)
+    groups = np.select([height > 0.7, height < -0.7], [7, 3], 1)
+    order = np.argsort(groups, kind="stable")
+    mesh = meshio.Mesh(vertices.round(8), [("triangle", triangles[order])], field_data={"cap": [7, 2], "base": [3, 2]})
+    mesh.cell_data = {"gmsh:physical": [groups[order]], "gmsh:geometrical": [groups[order]]}
+    mesh.write(folder / "ball.msh", "gmsh22")
+    np.savetxt(folder / "directions.csv", DIRECTIONS, delimiter=",")
+    options = "-frequency 80 -group_velocity cap=0.01+0.02i -group_impedance base=2 -directions directions.csv"
+    outputs = "-far_field far.csv -report report.json -vtk surface.vtu -vtk_cut cut.vtu -cut y"
+    subprocess.run(
+        [NATIVE / "bin" / "dh2-scatter", "-mesh", "ball.msh", *options.split(), *outputs.split()],
+        cwd=folder,
+        check=True,
+    )
+    return folder, mesh, np.loadtxt(folder / "far.csv", delimiter=",", skiprows=1)[:, 4:6] @ [1, 1j]
+
+
+def test_fields_of_a_sphere(sphere):
+    assert distance(sphere.far_field(DIRECTIONS), hard_sphere(1.5, UNITS[:, 2])) < 0.02
+    scattered = sphere.field(2 * UNITS)
+    assert distance(scattered, hard_sphere(1.5, UNITS[:, 2], 2)) < 0.02
+    assert distance(sphere.field(2 * UNITS, total=True), scattered + np.exp(3j * UNITS[:, 2])) < 1e-12
+    assert np.isnan(sphere.field([0, 0, 0.5]))
+    assert sphere.far_field(DIRECTIONS.reshape(4, 10, 3)).shape == (4, 10)
+    assert sphere.far_field(np.empty((0, 3))).shape == (0,)
+    assert sphere.report["triangles"] == len(sphere.mesh.triangles) == 800 and "iterations" in sphere.log
+
+
+def test_bad_points_lose_nothing(sphere):
+    for points, kind in [([1, 0], ValueError), ([0, 0, 0], ValueError), ([np.nan, 0, 1], ValueError), ("x", TypeError)]:
+        with pytest.raises(kind):
+            sphere.far_field(points)
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.02)
+    with pytest.raises(KeyboardInterrupt):
+        sphere.field(2 * np.tile(UNITS, (500, 1)))
+    signal.signal(signal.SIGALRM, before)
+    assert distance(sphere.far_field(DIRECTIONS), hard_sphere(1.5, UNITS[:, 2])) < 0.02
+
+
+def test_a_sweep_of_many_waves_on_two_ranks(tmp_path):
+    wavenumbers = np.array([0.5, 1.0])
+    sweep = petscdh2.scatter(
+        sphere=8,
+        wavenumber=wavenumbers,
+        bc="hard",
+        monostatic=True,
+        directions=DIRECTIONS[:3],
+        ranks=2,
+        report=tmp_path / "report.json",
+    )
+    for k, solution in zip(wavenumbers, sweep, strict=True):
+        assert solution.wavenumber == solution.report["wavenumber"] == k and solution.report["ranks"] == 2
+        assert distance(solution.monostatic, np.repeat(hard_sphere(k, -1), 3)) < 0.03
+        exact = [hard_sphere(k, UNITS @ -source) for source in UNITS[:3]]
+        assert distance(solution.far_field(DIRECTIONS), np.array(exact)) < 0.03
+    assert json.loads((tmp_path / "report.json").read_text()) == sweep[-1].report
+
+
+def test_it_equals_the_command(speaker):
+    folder, mesh, far_field = speaker
+    solution = petscdh2.scatter(mesh, frequency=80, group_velocity={"cap": 0.01 + 0.02j}, group_impedance={3: 2})
+    assert distance(solution.far_field(DIRECTIONS), far_field) < 1e-8
+    report, surface = json.loads((folder / "report.json").read_text()), meshio.read(folder / "surface.vtu")
+    assert solution.report.keys() == report.keys() and solution.report["radiated_power"] == report["radiated_power"]
+    assert (
+        distance(solution.density(), surface.cell_data["density_re"][0] + 1j * surface.cell_data["density_im"][0])
+        < 1e-5
+    )
+    assert np.array_equal(solution.mesh.groups, surface.cell_data["group"][0])
+
+
+def write_foreign(mesh, path):
+    """Writes the mesh with its groups as that format has them, and returns their keys."""
+    groups, plain = mesh.cell_data["gmsh:physical"][0], meshio.Mesh(mesh.points, mesh.cells)
+    if path.suffix == ".inp":
+        plain.cell_sets = {
+            "all": [np.arange(len(groups))],
+            "cap": [np.flatnonzero(groups == 7)],
+            "base": [np.flatnonzero(groups == 3)],
+        }
+    elif path.suffix == ".med":
+        plain.cell_data, plain.cell_tags = (
+            {"cell_tags": [-groups]},
+            {-7: ["all", "cap"], -3: ["base", "all"], -1: ["all"]},
+        )
+    else:
+        plain.cell_data = {"nastran:ref" if path.suffix == ".bdf" else "material": [groups]}
+    plain.write(path)
+    return ("cap", "base") if path.suffix in (".inp", ".med") else (7, 3)
+
+
+@pytest.mark.parametrize("name", ["ball.bdf", "ball.vtu", "ball.inp", "ball.med"])
+def test_other_formats_keep_their_groups(speaker, name):
+    folder, mesh, far_field = speaker
+    cap, base = write_foreign(mesh, folder / name)
+    solution = petscdh2.scatter(
+        folder / name, frequency=80, group_velocity={cap: 0.01 + 0.02j}, group_impedance=f"{base}=2"
+    )
+    assert distance(solution.far_field(DIRECTIONS), far_field) < 1e-8
+
+
+def test_overlapping_sets_of_arrays(tmp_path):
+    faces = np.array([[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]], np.uint8)
+    sets = {"low": [0, 1], "odd": np.array([False, True, False, True]), "none": []}
+    path, names = _meshes.prepare((np.eye(4, 3), faces), sets, tmp_path / "a.msh")
+    groups = meshio.read(path, "gmsh").cell_data["gmsh:physical"][0]
+    assert {name: np.flatnonzero(np.isin(groups, own)).tolist() for name, own in names.items()} == {
+        "low": [0, 1],
+        "odd": [1, 3],
+    }
+
+
+def test_what_meshio_would_misread(tmp_path):
+    nodes = "*Node\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n"
+    elements = (
+        "*Element, type=S3\n1,1,2,3\n*Element, type=S3, elset=lid\n2,1,2,4\n*ELEMENT,TYPE=S3,ELSET=lid\n3,1,3,4\n"
+    )
+    (tmp_path / "a.inp").write_text(nodes + elements)
+    path, names = _meshes.prepare(tmp_path / "a.inp", None, tmp_path / "a.msh")
+    assert names == {"lid": [1]} and meshio.read(path, "gmsh").cell_data["gmsh:physical"][0].tolist() == [0, 1, 1]
+    cards = "BEGIN BULK\nGRID,1,5,0.,0.,0.\nGRID,2,5,1.,0.,0.\nGRID,3,5,0.,1.,0.\nCTRIA3,1,1,1,2,3\nENDDATA\n"
+    for name, text, cause in [
+        ("a.inp", 2 * (nodes + elements), "several parts"),
+        ("a.inp", f"{nodes}{elements}*Instance, name=a, part=b\n 0., 1., 0.\n*End Instance\n", "moved"),
+        ("a.bdf", cards, "coordinate systems"),
+        ("a.bdf", cards[11:], "BEGIN BULK"),
+        ("a.vtu", "text", "cannot be read as vtu"),
+    ]:
+        (tmp_path / name).write_text(text)
+        with pytest.raises(ValueError, match=cause):
+            petscdh2.scatter(tmp_path / name, wavenumber=1)
+
+
+def test_plots(sphere, speaker):
+    angles, levels = sphere.plot_far_field("y").lines[0].get_data()
+    assert distance(10 ** (levels / 20), abs(hard_sphere(1.5, np.sin(angles)))) < 0.03
+    for figure, share in [
+        (sphere.plot_cut("x=0.6", width=4), 0.64 * np.pi / 16),
+        (petscdh2.plot_cut(speaker[0] / "cut.vtu"), np.pi / 36),
+    ]:
+        assert np.mean(figure.axes[0].collections[0].get_array().mask) == pytest.approx(share, rel=0.05)
+    with pytest.raises(ValueError, match="-vtk_cut"):
+        petscdh2.plot_cut(speaker[0] / "surface.vtu")
+
+
+def test_warnings_are_pythons_and_point_at_the_caller():
+    with pytest.warns(petscdh2.DH2Warning, match="inside a body") as caught:
+        solution = petscdh2.scatter(sphere=4, wavenumber=1 + 0.5j, point_sources=[[0.1, 0, 0]], mat_type="dense")
+    assert caught[0].filename == __file__
+    assert distance(solution.far_field(UNITS), -np.exp(-0.1j * (1 + 0.5j) * UNITS[None, :, 0]) / (4 * np.pi)) < 0.01
+    with warnings.catch_warnings(), pytest.raises(petscdh2.DH2Warning, match="coarse"):
+        warnings.simplefilter("error")
+        petscdh2.scatter(sphere=4, wavenumber=5)
+
+
+TETRAHEDRON = (np.eye(4, 3), [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("kind", "message", "change"),
+    [
+        (FileNotFoundError, "missing.msh", {"mesh": "missing.msh"}),
+        (TypeError, "must be a path", {"mesh": np.eye(3)}),
+        (TypeError, "integers", {"mesh": (np.eye(3), np.eye(3))}),
+        (TypeError, "did you mean -plane_wave", {"plane_wav": (1, 0, 0)}),
+        (TypeError, "dict", {"group_bc": ["hard"]}),
+        (TypeError, "must be a path", {"vtk": True}),
+        (ValueError, "vertices 1 to 4", {"mesh": (np.eye(4, 3), np.add(TETRAHEDRON[1], 1))}),
+        (ValueError, r"\(3, 4\)", {"mesh": (np.eye(3, 4), TETRAHEDRON[1])}),
+        (ValueError, r"\(count, 3\)", {"plane_waves": np.eye(2)}),
+        (ValueError, "only top", {"groups": {"top": [0]}, "group_bc": {"lid": "hard"}}),
+        (ValueError, "^plane_waves: direction 2 is 0,0,0", {"plane_waves": [[1, 0, 0], [0, 0, 0]]}),
+        (petscdh2.Error, "converge", {"ksp_max_it": 1, "pc_type": "none"}),
+    ],
+)
+def test_bad_arguments(kind, message, change):
+    with pytest.raises(kind, match=message):
+        petscdh2.scatter(**{"mesh": TETRAHEDRON, "wavenumber": 0.1, **change})
+
+
+def test_no_process_or_file_stays(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    gc.collect()
+    before, descriptors, seen = children(), os.listdir("/proc/self/fd"), []
+
+    def press_ctrl_c(phase, fraction):
+        seen.append(fraction)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        petscdh2.scatter(
+            ROOT / "examples/meshes/submarine.msh", wavenumber=9, elements_per_wavelength=12, progress=press_ctrl_c
+        )
+    assert 0 <= seen[0] < 1 and children() == before
+    solution = petscdh2.scatter(TETRAHEDRON, wavenumber=0.1)
+    (process,) = set(children()) - set(before)
+    os.kill(int(process), signal.SIGKILL)
+    with pytest.raises(petscdh2.Error, match="killed"):
+        solution.far_field(UNITS)
+    del solution
+    gc.collect()
+    assert children() == before and not os.listdir(tmp_path) and os.listdir("/proc/self/fd") == descriptors
