@@ -154,7 +154,7 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   const DH2Dense E = ReadPair(w, v->job, pair);
   tile.norm = DH2SpectralNorm(w, E);
   if (v->job->asymmetry) DH2CompareMirror(w, v->job, window.side[0].position[0], window.side[1].position[0], E);
-  DH2AddEntries(w, v->excerpt, window, -1, E);
+  DH2AddEntries(w, v->excerpt, window, -1, DH2_STORED_ACCURACY * v->job->problem->rtol, E);
   const double limit = v->margin * DH2Allowance(v, &tile);
   pair->wrong = DH2SpectralNorm(w, E) > limit;
   if (!pair->wrong) return;

@@ -41,7 +41,7 @@ static DH2Basis FindBasis(DH2Worker *w, const DH2Job *job, DH2Strip G, const DH2
   for (int j = 0; j < G.A.n; j++)
     weight[j] = of[j]->weight, square += (weight[j] * length[j]) * (weight[j] * length[j]);
   DH2Range range = DH2RangeCreate(w, G.A.m);
-  DH2RangeChoose(&range, job->budget.skeleton, sqrt(square));
+  DH2RangeChoose(&range, job->budget.skeleton, sqrt(square), false);
   for (int first = 0; first < G.A.n; first += chunk) {
     const size_t mark = w->used;
     const DH2Dense H = DH2DenseClone(w, DH2Columns(G.A, first, PetscMin(chunk, G.A.n - first)));

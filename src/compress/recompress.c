@@ -91,7 +91,7 @@ static void Weigh(DH2Worker *w, int node, void *ctx)
     term[count++] = (DH2Dense){rows, (int)(letter[i].bytes / sizeof(PetscScalar) / rows), rows, (void *)letter[i].data};
   for (int i = 0; i < count; i++) norm = hypot(norm, DH2DenseNorm(term[i]));
   DH2Range range = DH2RangeCreate(w, rows);
-  DH2RangeChoose(&range, job->budget.skeleton, norm);
+  DH2RangeChoose(&range, job->budget.skeleton, norm, false);
   for (int i = 0; i < count; i++) DH2RangeAdd(w, &range, 1, 1, term[i]);
   const DH2Dense L = DH2RangeFactor(w, &range).L;
   weights->Z[weights->side][node] = (DH2Dense){rows, L.n, rows, DH2New(w, PetscScalar, (size_t)rows * L.n)};

@@ -1,5 +1,6 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
+#include "base/random.h"
 #include "compress/sample.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
@@ -13,11 +14,11 @@ typedef struct {
   double *scale; /* the norm of each one's column of P */
 } Candidates;
 
-/* The rows pivot[0..rank) reproduce the others: G(pivot[rank..], :) ~ T G(pivot[0..rank), :). */
+/* The rows pivot[0..rank) reproduce the others: G ~ L top^-1 G(pivot[0..rank), :). */
 typedef struct {
   DH2RowFactor f;
-  DH2Dense top, T; /* top is L on the chosen rows */
-  DH2Dense fresh;  /* the sample that confirmed them, on those rows */
+  DH2Dense top;   /* L on the chosen rows */
+  DH2Dense fresh; /* the sample that confirmed them, on those rows */
 } Interpolation;
 
 /* The distinct quadrature points of a leaf, and its weights as a matrix. */
@@ -60,28 +61,36 @@ static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int 
   return c;
 }
 
-static Interpolation Interpolate(DH2Worker *w, const DH2Range *range, bool with_T)
+static Interpolation Interpolate(DH2Worker *w, const DH2Range *range)
 {
   Interpolation id = {.f = DH2RangeFactor(w, range)};
-  const int rank = id.f.L.n;
-  id.top = DH2DensePickRows(w, id.f.L, rank, id.f.pivot);
-  if (!with_T) return id;
-  id.T = DH2DensePickRows(w, id.f.L, id.f.L.m - rank, id.f.pivot + rank);
-  DH2SolveRight(id.top, id.T);
+  id.top = DH2DensePickRows(w, id.f.L, id.f.L.n, id.f.pivot);
   return id;
 }
 
-/* Reads a fresh sample with its rows in pivot order, and returns what the interpolation leaves of it. */
+/* Reads a fresh sample with its rows in pivot order. Returns a few random sums of the rows of what the interpolation
+   leaves of it. Their norm is about that of all those rows, also column by column. */
 static DH2Dense Residual(DH2Worker *w, const Candidates *c, const Interpolation *id, const DH2Sample *sample,
-                         DH2Dense *H)
+                         uint64_t *seed, DH2Dense *H)
 {
+  const int rank = id->top.n, rest = c->count - rank;
   PetscInt *point = DH2Scratch(w, PetscInt, c->count);
   double *scale = DH2Scratch(w, double, c->count);
-  for (int i = 0; i < c->count; i++) point[i] = c->point[id->f.pivot[i]], scale[i] = c->scale[id->f.pivot[i]];
+  for (int i = 0; i < c->count; i++) {
+    point[i] = c->point[id->f.pivot[i]];
+    scale[i] = c->scale[id->f.pivot[i]];
+  }
   *H = DH2SampleRead(w, sample, c->count, point, scale);
-  const DH2Dense rest = DH2DenseClone(w, DH2Rows(*H, id->T.n, id->T.m));
-  DH2Gemm("NN", -1, id->T, DH2Rows(*H, 0, id->T.n), 1, rest);
-  return rest;
+  const DH2Dense factors = DH2DenseNew(w, DH2_RESIDUAL_SUMS, c->count);
+  const DH2Dense chosen = DH2Columns(factors, 0, rank), others = DH2Columns(factors, rank, rest);
+  const double size = sqrt(0.5 / factors.m);
+  for (int k = 0; k < others.m * rest; k++) {
+    const int signs = (int)(4 * DH2Random(seed));
+    others.a[k] = PetscCMPLX(signs & 1 ? size : -size, signs & 2 ? size : -size);
+  }
+  DH2Gemm("NN", -1, others, DH2DensePickRows(w, id->f.L, rest, id->f.pivot + rank), 0, chosen);
+  DH2SolveRight(id->top, chosen);
+  return DH2Product(w, "NN", factors, *H);
 }
 
 /* Chooses rows on a sample of the farfield, which grows until a fresh one confirms them. */
@@ -96,15 +105,15 @@ static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int n
   DH2Range range = DH2RangeCreate(w, c->count);
   size_t mark = w->used;
   DH2Dense H = DH2SampleRead(w, &sample, c->count, c->point, c->scale);
-  DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H));
+  DH2RangeChoose(&range, job->budget.skeleton, DH2DenseNorm(H), true);
   DH2RangeAdd(w, &range, 0, 1, H);
   for (double fresh = size * DH2_FRESH_SHARE;; size += fresh, fresh = size) {
     DH2Release(w, mark);
-    Interpolation id = Interpolate(w, &range, !sample.complete);
+    Interpolation id = Interpolate(w, &range);
     if (sample.complete) return id;
     sample = DH2Draw(w, &sampler, fresh);
-    const DH2Dense residual = Residual(w, c, &id, &sample, &H);
-    id.fresh = DH2Rows(H, 0, id.T.n);
+    const DH2Dense residual = Residual(w, c, &id, &sample, &sampler.seed, &H);
+    id.fresh = DH2Rows(H, 0, id.top.n);
     if (DH2DenseNorm(residual) <= DH2_FRESH_SLACK * range.tolerance) return id;
     int *unpivot = DH2Scratch(w, int, c->count);
     for (int i = 0; i < c->count; i++) unpivot[id.f.pivot[i]] = i;
@@ -122,8 +131,9 @@ static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, con
   const Interpolation id = ChooseRows(w, job, side, node, &c);
   const DH2Dense L = id.f.L, B = c.identity ? L : DH2DenseNew(w, c.rows, L.n), P0 = c.part[0].P, P1 = c.part[1].P;
   if (!c.identity) {
-    DH2Gemm("NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
-    DH2Gemm("NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
+    const double accuracy = job->budget.skeleton / DH2DenseNorm(L);
+    DH2RoughGemm(w, accuracy, "NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
+    DH2RoughGemm(w, accuracy, "NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
   }
   const DH2Basis basis = DH2Truncate(w, job, B, id.fresh.n ? &(DH2Fresh){id.top, id.fresh} : NULL);
   DH2StoreBasis(w, job, side, node, &basis, P0.m);

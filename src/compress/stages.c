@@ -83,8 +83,12 @@ static void CoupleBlock(DH2Worker *w, int local, void *ctx)
                               Unpack(w, &stages->skeleton[!job->matrix->symmetric][node[1]])};
   const DH2Dense K = DH2DenseNew(w, end[0].P.n, end[1].P.n);
   stages->method->core(w, job, local, end, K, stages->method->ctx);
-  const DH2Dense S = DH2Product(w, job->matrix->hermitian ? "NC" : "NT", DH2Product(w, "NN", end[0].P, K), end[1].P);
-  DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[job->number[local]]);
+  /* The sums of absolute values of P K P^T have about this norm at most. */
+  const double gross = DH2DenseNorm(end[0].P) * DH2DenseNorm(end[1].P) * DH2DenseNorm(K) / sqrt(K.m * (double)K.n + 1);
+  const double tolerance = job->budget.far * job->norm[job->number[local]], accuracy = tolerance / gross;
+  const DH2Dense half = DH2RoughProduct(w, accuracy, "NN", end[0].P, K);
+  const DH2Dense S = DH2RoughProduct(w, accuracy, job->matrix->hermitian ? "NC" : "NT", half, end[1].P);
+  DH2StoreBlock(w, job, local, S, false, tolerance);
 }
 
 static void Allocate(DH2Worker *w, int item, void *ctx)

@@ -23,7 +23,7 @@ void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis
 static size_t PackLowRank(DH2Worker *w, const DH2Job *job, DH2Dense B, double tolerance, int *rank, uint8_t *data)
 {
   const int most = (int)(DH2_FACTORS_PAY * B.m * B.n / (B.m + B.n));
-  const DH2RowFactor f = DH2PivotedLQ(w, B, tolerance, most);
+  const DH2RowFactor f = DH2RoughLQ(w, B, tolerance, most);
   if (!f.converged || f.L.n > most) return SIZE_MAX;
   const MatDH2Precision precision = job->problem->precision;
   const size_t bytes =

@@ -103,7 +103,7 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
   if (job->asymmetry && batch->v->density >= 1)
     DH2CompareMirror(w, job, window.side[0].position[0], window.side[1].position[0], E);
   const DH2Dense G = DH2DenseClone(w, E);
-  DH2AddEntries(w, batch->v->excerpt, window, -1, E);
+  DH2AddEntries(w, batch->v->excerpt, window, -1, DH2_STORED_ACCURACY * job->problem->rtol, E);
   DH2DenseLargest(E, at);
   for (int e = 0; e < 2; e++) tile->worst[e] = window.side[e].position[at[e]];
   DH2DenseScale(w, E, weight, weight + E.m);

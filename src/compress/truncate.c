@@ -6,7 +6,7 @@
 DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
 {
   const double threshold = job->budget.basis;
-  const DH2RowFactor f = DH2PivotedLQ(w, DH2DenseTranspose(w, B), DH2_SORTED_DOWN_TO * threshold, INT_MAX);
+  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, B), DH2_SORTED_DOWN_TO * threshold, INT_MAX);
   DH2Basis basis = {f.Q, DH2DenseTranspose(w, f.L), DH2DenseColumnNorms(w, f.L)};
   int rank = f.L.n;
   while (rank && basis.sigma[rank - 1] < DH2_SURELY_KEPT * threshold) rank--;
@@ -17,7 +17,8 @@ DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh
   if (fresh) {
     const DH2Dense X = DH2DenseClone(w, R);
     DH2SolveRight(fresh->L, X);
-    DH2Gram(DH2_FRESH_SAY, DH2Product(w, "NN", X, fresh->H), 1 - DH2_FRESH_SAY, U);
+    DH2Gram(DH2_FRESH_SAY, DH2RoughProduct(w, threshold / DH2DenseNorm(X) / DH2DenseNorm(fresh->H), "NN", X, fresh->H),
+            1 - DH2_FRESH_SAY, U);
   }
   const double *square = DH2Eigenvectors(w, U);
   DH2DenseCopy(DH2Product(w, "NN", Q, U), Q);

@@ -8,7 +8,7 @@
 /* The threshold of a basis, before it is divided among the levels. */
 static const double DH2_BASIS_SHARE = 1.3;
 /* Over that threshold: what a skeleton may lose, what rounding a basis may add, and what one axis's nodes may miss. */
-static const double DH2_SKELETON_SHARE = 0.17, DH2_ROUNDING_SHARE = 1.2, DH2_INTERPOLATION_SHARE = 0.25;
+static const double DH2_SKELETON_SHARE = 0.5, DH2_ROUNDING_SHARE = 1.2, DH2_INTERPOLATION_SHARE = 0.25;
 /* What factorising and rounding may add to a far block and to a near one, over its norm. */
 static const double DH2_FAR_SHARE = 0.45, DH2_NEAR_SHARE = 0.25;
 /* Of that, what rounding each of a block's two factors may add. */
@@ -43,6 +43,8 @@ static const double DH2_FRESH_SHARE = 0.6;
 /* It never fits as well as the one that chose the skeleton. This factor keeps it under half of the basis's threshold.
  */
 static const double DH2_FRESH_SLACK = 2.5;
+/* It is tested on this many random sums of its rows, which give its norm to about a fifth at worst. */
+enum { DH2_RESIDUAL_SUMS = 6 };
 /* After a failure, this share of the next sample goes to where the residual is. */
 static const double DH2_FOCUS = 0.7;
 /* A piece or a farfield is read whole when samples would read this share of it. */
@@ -97,6 +99,8 @@ static const double DH2_CHEAP_MATRIX = 3e6;
 
 /* The entries that it compares, over those that the construction has read. */
 static const double DH2_VERIFIED_SHARE = 0.05;
+/* The rounding errors of the entries that it takes from the stored form, over rtol. */
+static const double DH2_STORED_ACCURACY = 0.01;
 /* It may always compare this many entries of a kernel, and so all of a small matrix. */
 static const double DH2_FREE_ENTRIES = 5e5;
 /* The most rows and columns of all its samples, for each index and in addition. Each costs some microseconds. On

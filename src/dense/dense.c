@@ -116,12 +116,16 @@ double DH2DenseLargest(DH2Dense A, int at[2])
   return sqrt(largest) / scale;
 }
 
+static DH2Factors FactorsOf(char op, double alpha, DH2Dense A, DH2Dense B, double beta)
+{
+  const bool turned = op != 'N';
+  return (DH2Factors){alpha, beta, A, B.a, {turned ? B.ld : 1, turned ? 1 : B.ld}, op == 'C', false};
+}
+
 void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta, DH2Dense C)
 {
-  const bool turned = op[1] != 'N';
-  if (op[0] == 'N')
-    DH2BestKernels()->multiply(
-        &(DH2Factors){alpha, beta, A, B.a, {turned ? B.ld : 1, turned ? 1 : B.ld}, op[1] == 'C', false}, C);
+  const DH2Factors factors = FactorsOf(op[1], alpha, A, B, beta);
+  if (op[0] == 'N') DH2BestKernels()->multiply(&factors, C);
   else if (C.m && C.n)
     zgemm_(&op[0], &op[1], INT(C.m), INT(C.n), INT(A.m), &(Z){alpha}, A.a, LD(A), B.a, LD(B), &(Z){beta}, C.a, LD(C), 1,
            1);
@@ -139,23 +143,51 @@ void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C)
   DH2BestKernels()->multiply(&(DH2Factors){alpha, beta, A, A.a, {A.ld, 1}, true, true}, C);
 }
 
-void DH2AddGramInSingle(DH2Worker *w, DH2Dense A, DH2Dense C)
+/* A power of two that makes the largest entry about 2^50, so that products of floats seldom underflow; or zero. */
+static double ScaleForSingle(DH2Dense A)
 {
-  enum { PANEL = 512 };
-  const size_t mark = w->used, m = A.m;
-  float *panel = DH2Scratch(w, float, 2 * m * PANEL), *sum = DH2Zeros(w, float, 2 * m * m);
-  for (int first = 0; m && first < A.n; first += PANEL) {
-    const int width = PetscMin(PANEL, A.n - first);
-    for (int j = 0; j < width; j++) {
-      const double *column = (const double *)DH2Column(A, first + j);
-#pragma omp simd
-      for (size_t i = 0; i < 2 * m; i++) panel[2 * m * j + i] = fabs(column[i]) > 1e-15 ? (float)column[i] : 0;
-    }
-    cherk_("L", "N", INT(A.m), INT(width), &(float){1}, panel, INT(A.m), &(float){1}, sum, INT(A.m), 1, 1);
+  const double largest = DH2BestKernels()->largest(A);
+  return largest > 1e-100 && largest < 1e100 ? ldexp(1, 50 - ilogb(largest)) : 0;
+}
+
+/* B is the matrix that the factors point to. */
+static void MultiplyRoughly(DH2Worker *w, double accuracy, const DH2Factors *factors, DH2Dense B, DH2Dense C)
+{
+  const bool pays = C.m >= 6 && C.n >= 8 && factors->A.n >= 8;
+  double scale[2] = {0};
+  if (accuracy >= DH2_SINGLE_ACCURACY && pays) {
+    scale[0] = ScaleForSingle(factors->A);
+    scale[1] = factors->lower ? scale[0] : ScaleForSingle(B);
   }
-  for (size_t j = 0; j < m; j++)
-    for (size_t i = 2 * j; i < 2 * m; i++) ((double *)DH2Column(C, (int)j))[i] += sum[2 * m * j + i];
+  if (scale[0] > 0 && scale[1] > 0) {
+    const size_t mark = w->used,
+                 floats = (size_t)2 * PetscMin(B.m, DH2_SINGLE_PANEL) * PetscMin(B.n, DH2_SINGLE_PANEL) + 8;
+    DH2BestKernels()->multiply_in_single(factors, scale, DH2Scratch(w, float, floats), C);
+    DH2Release(w, mark);
+  } else DH2BestKernels()->multiply(factors, C);
+}
+
+void DH2RoughGemm(DH2Worker *w, double accuracy, const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta,
+                  DH2Dense C)
+{
+  const size_t mark = w->used;
+  if (op[0] != 'N') A = DH2DenseTranspose(w, A);
+  if (op[0] == 'C') DH2DenseConjugate(A);
+  const DH2Factors factors = FactorsOf(op[1], alpha, A, B, beta);
+  MultiplyRoughly(w, accuracy, &factors, B, C);
   DH2Release(w, mark);
+}
+
+DH2Dense DH2RoughProduct(DH2Worker *w, double accuracy, const char op[2], DH2Dense A, DH2Dense B)
+{
+  const DH2Dense C = DH2DenseNew(w, op[0] == 'N' ? A.m : A.n, op[1] == 'N' ? B.n : B.m);
+  DH2RoughGemm(w, accuracy, op, 1, A, B, 0, C);
+  return C;
+}
+
+void DH2RoughGram(DH2Worker *w, double accuracy, double alpha, DH2Dense A, double beta, DH2Dense C)
+{
+  MultiplyRoughly(w, accuracy, &(DH2Factors){alpha, beta, A, A.a, {A.ld, 1}, true, true}, A, C);
 }
 
 void DH2SolveRight(DH2Dense L, DH2Dense B)

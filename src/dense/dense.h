@@ -62,8 +62,13 @@ DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);
 /* The lower triangle of C = alpha A A^H + beta C. The rest of C is overwritten in places. */
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C);
 
-/* The lower triangle of C += A A^H, in single precision and half the time. Entries below 1e-15 count as zero. */
-void DH2AddGramInSingle(DH2Worker *w, DH2Dense A, DH2Dense C);
+/* The three above, for results that may be wrong by `accuracy` times the product of the entries' absolute values. From
+   DH2_SINGLE_ACCURACY on they work in single precision, and take half the time. */
+#define DH2_SINGLE_ACCURACY 2.5e-7
+void DH2RoughGemm(DH2Worker *w, double accuracy, const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta,
+                  DH2Dense C);
+DH2Dense DH2RoughProduct(DH2Worker *w, double accuracy, const char op[2], DH2Dense A, DH2Dense B);
+void DH2RoughGram(DH2Worker *w, double accuracy, double alpha, DH2Dense A, double beta, DH2Dense C);
 
 /* B = B L^-1 for a lower triangular L with a real diagonal. */
 void DH2SolveRight(DH2Dense L, DH2Dense B);

@@ -4,94 +4,72 @@
 
 #include "dense/kernels.h"
 
-static PetscScalar *TiledRow(PetscScalar *tiles, int n, int row)
-{
-  return tiles + (size_t)(row / DH2_TILE_ROWS) * n * DH2_TILE_ROWS + row % DH2_TILE_ROWS;
-}
+/* Rounding in single precision leaves about 6e-8 of the matrix's Frobenius norm, which must be well below this. */
+static const double finest_in_single = 1.8e-7;
 
-/* A copy of A over `unit`, in tiles, with zeros up to m rows and n columns. */
-static PetscScalar *Tile(DH2Worker *w, DH2Dense A, int m, int n, double unit)
-{
-  PetscScalar *tiles = DH2Scratch(w, PetscScalar, (size_t)m * n);
-  for (int i = 0; i < m; i += DH2_TILE_ROWS) {
-    const DH2Dense tile = {DH2_TILE_ROWS, n, DH2_TILE_ROWS, TiledRow(tiles, n, i)};
-    const bool whole = i + DH2_TILE_ROWS <= A.m;
-    for (int j = 0; j < n; j++) {
-      if (whole && j < A.n) memcpy(DH2Column(tile, j), DH2Column(A, j) + i, DH2_TILE_ROWS * sizeof *A.a);
-      else
-        for (int k = 0; k < DH2_TILE_ROWS; k++)
-          DH2Column(tile, j)[k] = i + k < A.m && j < A.n ? DH2Column(A, j)[i + k] : 0;
-    }
-    DH2DenseScaleColumns((DH2Dense){n * DH2_TILE_ROWS, 1, 0, tile.a}, &(double){1 / unit});
-  }
-  return tiles;
-}
-
-DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
+/* Q has `columns` rows: those of A, or none. */
+static DH2RowFactor Factorise(DH2Worker *w, DH2Dense A, double tolerance, int most, bool rough, int columns)
 {
   const DH2Kernels *kernels = DH2BestKernels();
-  const int tiles = (A.m + DH2_TILE_ROWS - 1) / DH2_TILE_ROWS, m = tiles * DH2_TILE_ROWS, n = A.n + A.n % 2;
-  const int full = PetscMin(A.m, A.n);
-  most = PetscMin(most, full);
-  DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, n, most + 1), DH2Scratch(w, int, A.m), false};
+  const double norm = DH2DenseNorm(A);
+  most = PetscMin(most, PetscMin(A.m, A.n));
+  DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, columns, most), DH2Scratch(w, int, A.m), false};
   const size_t mark = w->used;
-  /* In units of the tolerance, squares neither overflow nor underflow. */
-  const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * DH2DenseNorm(A));
-  PetscScalar *work = Tile(w, A, m, n, unit), *l = DH2Scratch(w, PetscScalar, m);
-  double *norm2 = DH2Scratch(w, double, m);
   for (int i = 0; i < A.m; i++) f.pivot[i] = i;
-  kernels->deflate(tiles, n, work, memset(f.Q.a, 0, n * sizeof *f.Q.a), l, norm2);
-
-  /* Chosen rows make way for the others, so that the work shrinks. */
-  int rank = 0;
-  for (;; rank++) {
-    double rest = 0, largest = -1;
-    int best = rank;
-    for (int i = rank; i < A.m; i++) {
-      rest += norm2[i];
-      if (norm2[i] > largest) largest = norm2[i], best = i;
-    }
-    f.converged = rest <= 1 || rank == full;
-    if (f.converged || rank == most) break;
-    const int row = f.pivot[best], first = (rank + 1) / DH2_TILE_ROWS * DH2_TILE_ROWS;
-    const double length = sqrt(largest), inverse = 1 / length;
-    PetscScalar *chosen = TiledRow(work, n, best), *moved = TiledRow(work, n, rank);
-    PetscScalar *q = DH2Column(f.Q, rank), *column = DH2Column(f.L, rank);
-    f.pivot[best] = f.pivot[rank], f.pivot[rank] = row;
-    for (int j = 0; j < n; j++) {
-      q[j] = inverse * chosen[j * DH2_TILE_ROWS];
-      chosen[j * DH2_TILE_ROWS] = moved[j * DH2_TILE_ROWS];
-    }
-    kernels->deflate(tiles - first / DH2_TILE_ROWS, n, TiledRow(work, n, first), q, l + first, norm2 + first);
-    for (int i = 0; i < rank; i++) column[f.pivot[i]] = 0;
-    column[row] = unit * length;
-    for (int i = rank + 1; i < A.m; i++) column[f.pivot[i]] = unit * l[i];
-  }
-  f.Q.m = A.n, f.L.n = f.Q.n = rank;
+  /* In units of the tolerance, squares neither overflow nor underflow. */
+  const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * norm);
+  (rough && unit >= finest_in_single * norm ? kernels->lq_in_single : kernels->lq)(w, A, unit, &f);
   DH2Release(w, mark);
   return f;
 }
 
+DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
+{
+  return Factorise(w, A, tolerance, most, false, A.n);
+}
+
+DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
+{
+  return Factorise(w, A, tolerance, most, true, A.n);
+}
+
 DH2Range DH2RangeCreate(DH2Worker *w, int rows)
 {
-  return (DH2Range){.C = DH2DenseNew(w, rows, rows)};
+  return (DH2Range){.C = DH2DenseNew(w, rows, rows), .pivot = DH2Scratch(w, int, rows)};
 }
 
-void DH2RangeChoose(DH2Range *range, double tolerance, double norm)
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm, bool few_parts)
 {
   range->tolerance = PetscMax(tolerance, 1e-15 * norm);
-  range->stable = tolerance < 5e-8 * norm;
-  if (range->stable) range->C.m = 0;
-  else memset(range->C.a, 0, (size_t)range->C.m * range->C.n * sizeof *range->C.a);
+  if (few_parts && tolerance >= finest_in_single * norm) {
+    range->form = DH2_RANGE_FACTORED;
+    range->C.n = 0;
+  } else if (tolerance < 5e-8 * norm) {
+    range->form = DH2_RANGE_TRIANGULAR;
+    range->C.m = 0;
+  } else {
+    range->form = DH2_RANGE_GRAM;
+    DH2DenseClear(range->C);
+  }
 }
 
-void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
+static void AddToFactor(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
 {
-  if (!range->stable) {
-    DH2Gram(weight, H, keep, range->C);
-    return;
+  const DH2Dense L = range->C;
+  DH2Dense G = H;
+  if (L.n || weight != 1) {
+    G = DH2DenseZeros(w, H.m, L.n + H.n);
+    DH2DenseAdd(sqrt(keep), L, DH2Columns(G, 0, L.n));
+    DH2DenseAdd(sqrt(weight), H, DH2Columns(G, L.n, H.n));
   }
-  const size_t mark = w->used;
+  const DH2RowFactor f = Factorise(w, G, range->tolerance, INT_MAX, true, 0);
+  range->C.n = f.L.n;
+  DH2DenseCopy(f.L, range->C);
+  memcpy(range->pivot, f.pivot, H.m * sizeof *f.pivot);
+}
+
+static void AddToTriangle(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
+{
   const DH2Dense R = range->C, stacked = DH2DenseNew(w, R.m + H.n, H.m);
   const double old = sqrt(keep), fresh = sqrt(weight);
   for (int j = 0; j < H.m; j++) {
@@ -102,6 +80,14 @@ void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2D
   const DH2Dense factor = DH2TriangularFactor(w, stacked);
   range->C.m = factor.m;
   DH2DenseCopy(factor, range->C);
+}
+
+void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
+{
+  const size_t mark = w->used;
+  if (range->form == DH2_RANGE_GRAM) DH2Gram(weight, H, keep, range->C);
+  else if (range->form == DH2_RANGE_FACTORED) AddToFactor(w, range, keep, weight, H);
+  else AddToTriangle(w, range, keep, weight, H);
   DH2Release(w, mark);
 }
 
@@ -148,7 +134,9 @@ static DH2RowFactor PivotedCholesky(DH2Worker *w, DH2Dense C, double allowed)
 
 DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range)
 {
-  if (range->stable) return DH2PivotedLQ(w, DH2DenseTranspose(w, range->C), range->tolerance, range->C.n);
+  if (range->form == DH2_RANGE_FACTORED) return (DH2RowFactor){.L = range->C, .pivot = range->pivot, .converged = true};
+  if (range->form == DH2_RANGE_TRIANGULAR)
+    return Factorise(w, DH2DenseTranspose(w, range->C), range->tolerance, INT_MAX, false, 0);
   return PivotedCholesky(w, range->C, range->tolerance * range->tolerance);
 }
 

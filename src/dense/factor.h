@@ -14,18 +14,26 @@ typedef struct {
    `most`. On the small blocks met here, it is several times as fast as LAPACK's pivoted QR, and it can stop early. */
 DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
 
-/* G G^H for a wide G that arrives some columns at a time. */
+/* The same, but in single precision where the tolerance allows. Two columns of Q are then orthogonal only to about 1e-7
+   times the factor by which the later one's row has shrunk. */
+DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
+
+/* G G^H for a wide G that arrives some columns at a time. The forms go from the fastest to the most accurate. */
 typedef struct {
-  DH2Dense C; /* the lower triangle of G G^H; or, if `stable`, an R with G G^H = R^T conj(R) */
-  bool stable;
+  enum {
+    DH2_RANGE_FACTORED,  /* C is the L of DH2RoughLQ(), so each part that arrives loses up to the tolerance */
+    DH2_RANGE_GRAM,      /* C is the lower triangle of G G^H, which squares the condition number */
+    DH2_RANGE_TRIANGULAR /* G G^H = C^T conj(C) */
+  } form;
+  DH2Dense C;
+  int *pivot; /* of the factored form */
   double tolerance;
 } DH2Range;
 
 DH2Range DH2RangeCreate(DH2Worker *w, int rows);
 
-/* Starts the range. The Gram matrix is fastest, but squares the condition number: it serves when the tolerance is well
-   above the square root of the rounding error for a G of about this Frobenius norm. */
-void DH2RangeChoose(DH2Range *range, double tolerance, double norm);
+/* Starts the range, in the fastest form that reaches the tolerance for a G of about this Frobenius norm. */
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm, bool few_parts);
 
 /* G G^H becomes keep G G^H + weight H H^H. */
 void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H);

@@ -59,9 +59,16 @@ INLINE void StorePart(double *p, int count, Vector v)
   _mm256_maskstore_pd(p, First(count), v);
 }
 
-#include "dense/kernel_multiply.h"
-#include "dense/kernel_product.h"
-#include "dense/kernel_setup.h"
+INLINE HalfSingles Narrowed(Vector v)
+{
+  return _mm256_cvtpd_ps(v);
+}
 
-const DH2Kernels DH2KernelsAVX2 = {MAT_DH2_SIMD_AVX2, Apply,   ApplyWide, DecodePanel, Deflate,
-                                   Squares,           Largest, Scale,     Multiply};
+INLINE Vector Widened(Singles s, int half)
+{
+  return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(s, 1) : _mm256_castps256_ps128(s));
+}
+
+#include "dense/kernel_table.h"
+
+const DH2Kernels DH2KernelsAVX2 = KERNEL_TABLE(MAT_DH2_SIMD_AVX2);

@@ -54,9 +54,16 @@ INLINE void StorePart(double *p, int count, Vector v)
   _mm512_mask_storeu_pd(p, (__mmask8)((1U << count) - 1), v);
 }
 
-#include "dense/kernel_multiply.h"
-#include "dense/kernel_product.h"
-#include "dense/kernel_setup.h"
+INLINE HalfSingles Narrowed(Vector v)
+{
+  return _mm512_cvtpd_ps(v);
+}
 
-const DH2Kernels DH2KernelsAVX512 = {
-    MAT_DH2_SIMD_AVX512, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale, Multiply};
+INLINE Vector Widened(Singles s, int half)
+{
+  return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(s, 1) : _mm512_castps512_ps256(s));
+}
+
+#include "dense/kernel_table.h"
+
+const DH2Kernels DH2KernelsAVX512 = KERNEL_TABLE(MAT_DH2_SIMD_AVX512);

@@ -50,9 +50,16 @@ INLINE void StorePart(double *p, int count, Vector v)
   Store(p, v);
 }
 
-#include "dense/kernel_multiply.h"
-#include "dense/kernel_product.h"
-#include "dense/kernel_setup.h"
+INLINE HalfSingles Narrowed(Vector v)
+{
+  return (HalfSingles){(float)v[0], (float)v[1]};
+}
 
-const DH2Kernels DH2KernelsGeneric = {
-    MAT_DH2_SIMD_GENERIC, Apply, ApplyWide, DecodePanel, Deflate, Squares, Largest, Scale, Multiply};
+INLINE Vector Widened(Singles s, int half)
+{
+  return (Vector){s[2 * half], s[2 * half + 1]};
+}
+
+#include "dense/kernel_table.h"
+
+const DH2Kernels DH2KernelsGeneric = KERNEL_TABLE(MAT_DH2_SIMD_GENERIC);

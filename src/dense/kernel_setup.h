@@ -2,40 +2,6 @@
  */
 #pragma once
 
-static void Deflate(int tiles, int n, PetscScalar *A, const PetscScalar q[], PetscScalar l[], double norm2[])
-{
-  enum { STEP = 2 * DH2_TILE_ROWS };
-  const double *p = (const double *)q;
-  for (int row = 0; row < tiles * DH2_TILE_ROWS; row += W) {
-    double *a = (double *)A + (size_t)(row / DH2_TILE_ROWS) * n * STEP + 2 * (row % DH2_TILE_ROWS);
-    Vector re[4] = {0}, im[4] = {0}, sum[4] = {0};
-    /* Two columns at a time give the processor enough independent sums; n is even. */
-    for (int j = 0; j < n; j += 2) {
-      UNROLLED(int k = 0; k < 4; k++) {
-        const Vector entry = Load(a + (j + k / 2) * STEP + k % 2 * W);
-        re[k] += entry * p[2 * (j + k / 2)], im[k] -= entry * p[2 * (j + k / 2) + 1];
-      }
-    }
-    UNROLLED(int h = 0; h < 2; h++) {
-      re[h] = PlusI(re[h] + re[h + 2], im[h] + im[h + 2]);
-      im[h] = PlusI((Vector){0}, re[h]);
-      Store((double *)(l + row) + h * W, re[h]);
-    }
-    for (int j = 0; j < n; j += 2) {
-      UNROLLED(int k = 0; k < 4; k++) {
-        double *at = a + (j + k / 2) * STEP + k % 2 * W;
-        const Vector entry = Load(at) - re[k % 2] * p[2 * (j + k / 2)] - im[k % 2] * p[2 * (j + k / 2) + 1];
-        Store(at, entry);
-        sum[k] += entry * entry;
-      }
-    }
-    UNROLLED(int h = 0; h < 2; h++) {
-      const Vector total = sum[h] + sum[h + 2];
-      UNROLLED(int i = 0; i < W / 2; i++) norm2[row + h * W / 2 + i] = total[2 * i] + total[2 * i + 1];
-    }
-  }
-}
-
 static double Squares(DH2Dense A, double scale)
 {
   const bool contiguous = A.ld == A.m;

@@ -7,6 +7,8 @@
 #define UNROLLED _Pragma("GCC unroll 8") for
 
 typedef double Vector __attribute__((vector_size(8 * W)));
+typedef float Singles __attribute__((vector_size(8 * W)));
+typedef float HalfSingles __attribute__((vector_size(4 * W)));
 typedef double Unaligned __attribute__((vector_size(8 * W), aligned(1), may_alias));
 
 INLINE Vector Load(const void *p)

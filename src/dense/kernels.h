@@ -1,11 +1,15 @@
 /* The inner loops, once for each instruction set. */
 #pragma once
 
+#include "dense/factor.h"
 #include "dense/packed.h"
 
 /* Widths of a product: one vector, as complex numbers; or a multiple of DH2_LANES vectors, where each index holds all
    their real parts and then all their imaginary parts. */
-enum { DH2_LANES = 8, DH2_MAX_WIDTH = 16, DH2_TILE_ROWS = 8 };
+enum { DH2_LANES = 8, DH2_MAX_WIDTH = 16 };
+
+/* A product in single precision converts this many rows and columns of B at a time. */
+enum { DH2_SINGLE_PANEL = 160 };
 
 /* y += A x unless x is NULL, and v += A^T u unless u is NULL, in one pass over A. Returns the end of A's data.
    The vectors are padded to a multiple of four indices, with one more readable. The padding of u must be zero, that of
@@ -27,15 +31,18 @@ typedef struct {
   DH2ApplyFn *apply, *apply_wide;
   /* Decodes one panel into A, and returns its end. */
   const uint8_t *(*decode)(const uint8_t *panel, DH2Dense A);
-  /* For a matrix in tiles of DH2_TILE_ROWS rows, each column-major with n columns: l = A conj(q), A -= l q^T, and the
-     squared norms of the new rows. With q zero it only finds the norms. */
-  void (*deflate)(int tiles, int n, PetscScalar *A, const PetscScalar q[], PetscScalar l[], double norm2[]);
   /* Passes over a whole matrix: the sum of |scale a_ij|^2; the largest real or imaginary part; a_ij *= row_i column_j,
      where `row` has each factor twice, and either may be NULL. */
   double (*squares)(DH2Dense A, double scale);
   double (*largest)(DH2Dense A);
   void (*scale)(DH2Dense A, const double row[], const double column[]);
   void (*multiply)(const DH2Factors *factors, DH2Dense C);
+  /* The same for factors that are not empty. The scales bring A and B into the range of floats, and `panel` has room
+     for that part of B and for 8 more. One of B's steps is 1. */
+  void (*multiply_in_single)(const DH2Factors *factors, const double scale[2], float *panel, DH2Dense C);
+  /* DH2PivotedLQ() to the tolerance `unit`. It finds f with room for the largest rank, and with its pivots in order. */
+  void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f);
+  void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f);
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;

@@ -100,6 +100,66 @@ const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A)
   return data;
 }
 
+static double NumberAt(const uint8_t *p, DH2Format format)
+{
+  union {
+    double wide;
+    float narrow;
+    uint32_t bits;
+  } number;
+  if (format == DH2_AS_DOUBLE) {
+    memcpy(&number, p, sizeof number.wide);
+    return number.wide;
+  }
+  /* An integer ends the four bytes that are read, so a shift extends its sign. The header stands before the first. */
+  memcpy(&number, p + DH2FormatBytes(format) - 4, 4);
+  return format == DH2_AS_FLOAT ? (double)number.narrow : (int32_t)number.bits >> (32 - 8 * format);
+}
+
+DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
+{
+  const DH2Dense B = DH2DenseNew(w, count, A.n);
+  if (6 * count > A.m) {
+    const size_t mark = w->used;
+    const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
+    DH2Unpack(A.data, false, whole);
+    DH2DenseCopy(DH2DensePickRows(w, whole, count, row), B);
+    DH2Release(w, mark);
+    return B;
+  }
+  for (int first = 0; count && first < A.n; first += DH2_PANEL) {
+    double scale;
+    const DH2Format format = DH2PanelHeader(A.data, &scale);
+    const int columns = PetscMin(DH2_PANEL, A.n - first), bytes = DH2FormatBytes(format);
+    for (int j = 0; j < columns; j++)
+      for (int i = 0; i < count; i++) {
+        const uint8_t *entry = A.data + DH2_HEADER_BYTES + ((size_t)j * A.m + row[i]) * 2 * bytes;
+        DH2Column(B, first + j)[i] = scale * PetscCMPLX(NumberAt(entry, format), NumberAt(entry + bytes, format));
+      }
+    A.data += DH2PanelBytes(format, A.m, columns);
+  }
+  return B;
+}
+
+void DH2TimesPacked(DH2Worker *w, double accuracy, DH2Dense X, DH2Packed A, DH2Dense out)
+{
+  /* So few rows do not pay for unpacking A. The kernel of the product reads and writes a little beyond its vectors. */
+  enum { FEW = 4, PADDING = 5 };
+  const size_t mark = w->used;
+  if (X.m > FEW) {
+    const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
+    DH2Unpack(A.data, false, whole);
+    DH2RoughGemm(w, accuracy, "NN", 1, X, whole, 0, out);
+  }
+  for (int i = 0; X.m <= FEW && i < X.m; i++) {
+    PetscScalar *u = DH2Zeros(w, PetscScalar, A.m + PADDING), *v = DH2Zeros(w, PetscScalar, A.n + PADDING);
+    for (int j = 0; j < A.m; j++) u[j] = DH2Column(X, j)[i];
+    DH2BestKernels()->apply(&A, 1, NULL, NULL, (double *)u, (double *)v);
+    for (int j = 0; j < A.n; j++) DH2Column(out, j)[i] = v[j];
+  }
+  DH2Release(w, mark);
+}
+
 size_t DH2PackedBytes(DH2Packed A, size_t limit)
 {
   size_t bytes = 0;

@@ -3,6 +3,7 @@
 
 #include "base/post.h"
 #include "factor/factor.h"
+#include "factor/tuning.h"
 
 /* An index that has not been eliminated. The scaled matrix is diag(scale[0]) A diag(scale[1]). */
 typedef struct {
@@ -33,6 +34,13 @@ typedef struct {
 static inline const DH2Active *DH2ActiveOf(const DH2Builder *builder, const DH2Step *step)
 {
   return builder->active + builder->before[step->leaf[0]];
+}
+
+static inline void DH2ReadForFactor(DH2Worker *w, const DH2Builder *builder, const PetscInt rows[],
+                                    const PetscInt columns[], DH2Dense out)
+{
+  const DH2EntryReader *entries = &builder->problem->entries;
+  entries->read(w, entries->ctx, rows, columns, DH2_ENTRY_ACCURACY * builder->problem->tolerance, out);
 }
 
 /* Writes the rows' and the columns' scales of some active indices, in scratch. */

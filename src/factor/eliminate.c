@@ -44,7 +44,8 @@ static Split FindSkeleton(DH2Worker *w, DH2Dense gram, double tolerance)
   const int m = gram.m;
   Split split = {
       .size = m, .order = DH2Scratch(w, int, m), .pivot = DH2Scratch(w, int, m), .stays = DH2Zeros(w, bool, m)};
-  const int rank = DH2PivotedCholesky(w, gram, tolerance * tolerance, split.order);
+  for (int i = 0; i < m; i++) DH2Column(gram, i)[i] += DH2_RIDGE * tolerance * tolerance;
+  const int rank = DH2PivotedCholesky(w, gram, (1 + DH2_RIDGE) * tolerance * tolerance, split.order);
   const DH2Dense L = DH2Columns(gram, 0, rank);
   split.norm = rank ? DH2DenseNorm(DH2Columns(L, 0, 1)) : 0;
   split.T = DH2DenseClone(w, DH2Rows(L, rank, m - rank));
@@ -60,21 +61,20 @@ static Split FindSkeleton(DH2Worker *w, DH2Dense gram, double tolerance)
 /* A leaf's entries; or the children's Schur complements, and the entries between them. */
 static DH2Dense DiagonalBlock(DH2Worker *w, const DH2Builder *builder, int number, const Split *split)
 {
-  const DH2EntryReader *entries = &builder->problem->entries;
   const DH2Step *step = &builder->factor->step[number];
   const PetscInt *index = builder->pending[number].index;
   const DH2Dense ordered = DH2DenseNew(w, step->size, step->size);
   const size_t mark = w->used;
   const DH2Dense D = DH2DenseNew(w, step->size, step->size);
-  if (step->child[0] < 0) entries->read(w, entries->ctx, index, index, D);
+  if (step->child[0] < 0) DH2ReadForFactor(w, builder, index, index, D);
   else {
     const int first = builder->factor->step[step->child[0]].rank, second = step->size - first;
     const DH2Dense left = DH2Columns(D, 0, first), right = DH2Columns(D, first, second);
     DH2DenseCopy(builder->pending[step->child[0]].schur, DH2Rows(left, 0, first));
     DH2DenseCopy(builder->pending[step->child[1]].schur, DH2Rows(right, first, second));
-    entries->read(w, entries->ctx, index + first, index, DH2Rows(left, first, second));
+    DH2ReadForFactor(w, builder, index + first, index, DH2Rows(left, first, second));
     if (builder->factor->symmetric) DH2DenseTransposeInto(DH2Rows(left, first, second), DH2Rows(right, 0, first));
-    else entries->read(w, entries->ctx, index, index + first, DH2Rows(right, 0, first));
+    else DH2ReadForFactor(w, builder, index, index + first, DH2Rows(right, 0, first));
   }
   for (int j = 0; j < D.n; j++)
     for (int i = 0; i < D.m; i++) DH2Column(ordered, j)[i] = DH2Column(D, split->order[j])[split->order[i]];
@@ -94,14 +94,23 @@ static DH2Dense Interpolation(DH2Worker *w, const Split *split)
   return T;
 }
 
-static Blocks Transform(DH2Dense D, DH2Dense T, bool symmetric)
+/* Each level would magnify the antisymmetric part that rounding leaves. */
+static void Symmetrise(DH2Dense A)
+{
+  for (int j = 0; j < A.n; j++)
+    for (int i = j + 1; i < A.m; i++)
+      DH2Column(A, j)[i] = DH2Column(A, i)[j] = (DH2Column(A, j)[i] + DH2Column(A, i)[j]) / 2;
+}
+
+static Blocks Transform(DH2Worker *w, DH2Dense D, DH2Dense T, bool symmetric, double accuracy)
 {
   const DH2Dense s = DH2Columns(D, 0, T.n), r = DH2Columns(D, T.n, T.m);
   const Blocks X = {T, DH2Rows(s, 0, T.n), DH2Rows(r, 0, T.n), DH2Rows(s, T.n, T.m), DH2Rows(r, T.n, T.m)};
-  DH2Gemm("NN", -1, T, DH2Rows(D, 0, T.n), 1, DH2Rows(D, T.n, T.m));
-  DH2Gemm("NT", -1, X.rs, T, 1, X.rr);
+  DH2RoughGemm(w, accuracy, "NN", -1, T, DH2Rows(D, 0, T.n), 1, DH2Rows(D, T.n, T.m));
+  DH2RoughGemm(w, accuracy, "NT", -1, X.rs, T, 1, X.rr);
+  if (symmetric) Symmetrise(X.rr);
   if (symmetric) DH2DenseTransposeInto(X.rs, X.sr);
-  else DH2Gemm("NT", -1, X.ss, T, 1, X.sr);
+  else DH2RoughGemm(w, accuracy, "NT", -1, X.ss, T, 1, X.sr);
   return X;
 }
 
@@ -140,7 +149,8 @@ static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Sp
     step->part[DH2_STEP_INTERPOLATION] = DH2PackFactor(
         w, T, false, DH2_FACTOR_ROUNDING * builder->problem->tolerance / PetscMax(split->norm, 1), &step->bytes);
     DH2Unpack(step->part[DH2_STEP_INTERPOLATION], false, T);
-    const Blocks X = Transform(D, T, builder->factor->symmetric);
+    const Blocks X = Transform(w, D, T, builder->factor->symmetric,
+                               DH2_FACTOR_ROUNDING * builder->problem->tolerance / PetscMax(*norm, 1));
     const PetscBLASInt *pivot = DH2FactorLU(w, X.rr);
     DH2RaisePivots(X.rr, 1e-3 / DH2_LARGEST_GROWTH);
     DH2InvertLU(w, X.rr, pivot);
@@ -153,13 +163,15 @@ static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Sp
 static void PackRest(DH2Worker *w, DH2Step *step, Blocks X, bool symmetric, double tolerance)
 {
   const size_t mark = w->used;
-  const DH2Dense right = DH2Product(w, "NN", X.rr, X.rs);
-  DH2Gemm("NN", -1, X.sr, right, 1, X.ss);
+  const double accuracy = tolerance * sqrt(X.rr.m) / PetscMax(DH2DenseNorm(X.rr), sqrt(X.rr.m + 1));
+  const DH2Dense right = DH2RoughProduct(w, accuracy, "NN", X.rr, X.rs);
+  DH2RoughGemm(w, accuracy, "NN", -1, X.sr, right, 1, X.ss);
+  if (symmetric) Symmetrise(X.ss);
   step->part[DH2_STEP_RIGHT] = DH2PackFactor(w, right, false, tolerance, &step->bytes);
   DH2Release(w, mark);
   if (!symmetric)
-    step->part[DH2_STEP_LEFT] =
-        DH2PackFactor(w, DH2DenseTranspose(w, DH2Product(w, "NN", X.sr, X.rr)), false, tolerance, &step->bytes);
+    step->part[DH2_STEP_LEFT] = DH2PackFactor(w, DH2DenseTranspose(w, DH2RoughProduct(w, accuracy, "NN", X.sr, X.rr)),
+                                              false, tolerance, &step->bytes);
   for (int j = 0; symmetric && j < X.rr.n; j++) {
     memset(DH2Column(X.rr, j), 0, j * sizeof(PetscScalar));
     DH2Column(X.rr, j)[j] /= 2;

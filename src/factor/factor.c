@@ -93,8 +93,7 @@ static void BalanceLeaf(DH2Worker *w, int number, void *ctx)
   const DH2Step *step = &builder->factor->step[number];
   const DH2Dense D = DH2DenseNew(w, step->size, step->size);
   double *scale[2];
-  builder->problem->entries.read(w, builder->problem->entries.ctx, builder->pending[number].index,
-                                 builder->pending[number].index, D);
+  DH2ReadForFactor(w, builder, builder->pending[number].index, builder->pending[number].index, D);
   DH2ScalesOf(w, DH2ActiveOf(builder, step), step->size, scale);
   DH2Balance(w, D, builder->factor->symmetric, scale);
   for (int i = 0; i < step->size; i++)

@@ -18,7 +18,8 @@
 /* The entries of the matrix. `read` is for tasks, and serves any part of the submatrices of the last `prepare`. */
 typedef struct {
   PetscErrorCode (*prepare)(void *ctx, PetscInt count, const DH2Submatrix parts[]); /* collective */
-  void (*read)(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], DH2Dense out);
+  void (*read)(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
+               DH2Dense out);
   void *ctx;
 } DH2EntryReader;
 

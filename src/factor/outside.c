@@ -95,7 +95,6 @@ void DH2SampleOutside(DH2Worker *w, const DH2Builder *builder, int number)
 
 void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int number, int first, int end)
 {
-  const DH2EntryReader *entries = &builder->problem->entries;
   const DH2Step *step = &builder->factor->step[number];
   const DH2Pending *pending = &builder->pending[number];
   double *scale[2];
@@ -106,11 +105,10 @@ void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int number, int first
     for (int side = 0; side < (builder->factor->symmetric ? 1 : 2); side++) {
       const PetscInt *lines[2] = {pending->index, pending->sample + first};
       DH2Dense H = DH2DenseNew(w, side ? width : step->size, side ? step->size : width);
-      entries->read(w, entries->ctx, lines[side], lines[!side], H);
+      DH2ReadForFactor(w, builder, lines[side], lines[!side], H);
       if (side) H = DH2DenseTranspose(w, H);
       DH2DenseScale(w, H, scale[side], pending->weight[!side] + first);
-      if (DH2DenseNorm(H) < DH2_SINGLE_RANGE * builder->problem->tolerance) DH2AddGramInSingle(w, H, pending->gram);
-      else DH2Gram(1, H, 1, pending->gram);
+      DH2RoughGram(w, PetscSqr(builder->problem->tolerance / DH2DenseNorm(H)), 1, H, 1, pending->gram);
       DH2Release(w, mark);
     }
   }

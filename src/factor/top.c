@@ -66,7 +66,6 @@ static void Start(DH2Worker *w, int item, void *ctx)
 static void FillStrip(DH2Worker *w, int strip, void *ctx)
 {
   const Inversion *inversion = ctx;
-  const DH2EntryReader *entries = &inversion->builder->problem->entries;
   const PetscInt *index = inversion->index;
   if (strip % inversion->top->ranks != w->team->rank) return;
   const DH2Dense S = StripOf(inversion, strip);
@@ -76,8 +75,8 @@ static void FillStrip(DH2Worker *w, int strip, void *ctx)
     const int first = column->key[1], end = first + (int)(column->bytes / sizeof *S.a);
     width = PetscMin(S.n - j, end - (offset + j));
     const DH2Dense part = DH2Columns(S, j, width);
-    entries->read(w, entries->ctx, index, index + offset + j, DH2Rows(part, 0, first));
-    entries->read(w, entries->ctx, index + end, index + offset + j, DH2Rows(part, end, S.m - end));
+    DH2ReadForFactor(w, inversion->builder, index, index + offset + j, DH2Rows(part, 0, first));
+    DH2ReadForFactor(w, inversion->builder, index + end, index + offset + j, DH2Rows(part, end, S.m - end));
     for (int k = 0; k < width; k++) memcpy(DH2Column(part, k) + first, column[k].data, column->bytes);
   }
   DH2DenseScale(w, S, inversion->top->scale[0], inversion->top->scale[1] + offset);

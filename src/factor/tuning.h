@@ -12,8 +12,13 @@ static const double DH2_FAR_SAMPLE = 2.5, DH2_EXTRA_SAMPLES = 16;
 static const double DH2_REACH = 1, DH2_REACH_TOLERANCE = 0.1, DH2_REACH_PER_DOUBLING = 0.8, DH2_REACH_PER_DIGIT = 2;
 static const double DH2_SHELL_LEFT_OUT = 4;
 
-/* A Gram matrix is summed in single precision if the sample's norm is below this times the tolerance. */
-static const double DH2_SINGLE_RANGE = 2000;
+/* The least squares problems for T have this multiple of the tolerance's square as a ridge. That keeps T small. Without
+   it, the scaled diagonal blocks of the upper levels grow until a large problem fails. */
+static const double DH2_RIDGE = 0.7;
+
+/* The rounding errors of the matrix's entries, over the tolerance. The upper levels magnify them some thousand times.
+ */
+static const double DH2_ENTRY_ACCURACY = 2e-5;
 
 /* The scales ignore the few smallest pivots of a block: those below this share of the median. */
 static const double DH2_SMALL_PIVOT = 0.3;

@@ -69,7 +69,7 @@ static void AddTerm(DH2Worker *w, const DH2Term *term, const TermArrays *arrays,
   sorted[e] = SortIndices(w, arrays, excerpt, e, out.m, lines);
   sorted[!e] = SortIndices(w, arrays, excerpt, !e, out.n, others);
   const DH2Dense T = DH2DenseZeros(w, sorted[0].selection.count, sorted[1].selection.count);
-  DH2AddEntries(w, excerpt, (DH2Window){{sorted[0].selection, sorted[1].selection}}, 1, T);
+  DH2AddEntries(w, excerpt, (DH2Window){{sorted[0].selection, sorted[1].selection}}, 1, 0, T);
   for (int j = 0; j < T.n; j++)
     for (int i = 0; i < T.m; i++) {
       const PetscScalar value = term->scale * sorted[0].factor[i] * sorted[1].factor[j] * DH2Column(T, j)[i];

@@ -4,63 +4,64 @@
 /* A large submatrix is computed in tiles of about this many rows and columns, which stay in the cache. */
 enum { TILE = 256 };
 
-static DH2Dense PickPositions(DH2Worker *w, DH2Dense A, const DH2Node *leaf, DH2Selection s)
-{
-  int *row = DH2Scratch(w, int, s.count);
-  for (int k = 0; k < s.count; k++) row[k] = (int)(s.position[k] - leaf->begin);
-  return DH2DensePickRows(w, A, s.count, row);
-}
-
-/* out = V(s, :) C for the basis V of a pair, or V(s, :) itself if C is NULL. */
-static void BasisTimes(DH2Worker *w, const DH2Excerpt *excerpt, int e, int node, DH2Selection s, const DH2Dense *C,
-                       DH2Dense out)
-{
-  const DH2Side *side = excerpt->A->side[e];
-  const size_t mark = w->used;
-  for (int k = 0; k < 2 && side->node[node].child[k] >= 0; k++, DH2Release(w, mark)) {
-    const int child = side->node[node].child[k];
-    const DH2Selection part = DH2SelectionIn(s, &side->node[child]);
-    if (!part.count) continue;
-    const DH2Dense E = DH2UnpackBasis(w, side, node, k, &excerpt->basis[e][node]);
-    const DH2Dense to = DH2Rows(out, (int)(part.position - s.position), part.count);
-    if (!E.m || !E.n) DH2DenseClear(to);
-    else if (!side->node[child].stage) {
-      const DH2Dense rows = PickPositions(w, E, &side->node[child], part);
-      if (C) DH2Gemm("NN", 1, rows, *C, 0, to);
-      else DH2DenseCopy(rows, to);
-    } else if (part.count > (C ? C->n : E.n)) {
-      /* Many positions share the work on C's way down. */
-      const DH2Dense below = C ? DH2Product(w, "NN", E, *C) : E;
-      BasisTimes(w, excerpt, e, child, part, &below, to);
-    } else {
-      /* A few come up by themselves. */
-      const DH2Dense rows = DH2DenseNew(w, part.count, E.m);
-      BasisTimes(w, excerpt, e, child, part, NULL, rows);
-      if (C) DH2Gemm("NN", 1, DH2Product(w, "NN", rows, E), *C, 0, to);
-      else DH2Gemm("NN", 1, rows, E, 0, to);
-    }
-  }
-}
-
 typedef struct {
   const DH2Excerpt *excerpt;
   DH2Window window;
-  double factor;
+  double factor, accuracy;
   DH2Dense out;
   /* NULL; or for each pair, V on the window's positions in it. That pays if the window has few lines in many blocks. */
   DH2Dense *expanded[2];
 } Sum;
 
+static const int *RowsInLeaf(DH2Worker *w, const DH2Node *leaf, DH2Selection s)
+{
+  int *row = DH2Scratch(w, int, s.count);
+  for (int k = 0; k < s.count; k++) row[k] = (int)(s.position[k] - leaf->begin);
+  return row;
+}
+
+/* out = V(s, :) C for the basis V of a pair, or V(s, :) itself if C is NULL. */
+static void BasisTimes(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s, const DH2Dense *C, DH2Dense out)
+{
+  const DH2Side *side = sum->excerpt->A->side[e];
+  const DH2Blob *blob = &sum->excerpt->basis[e][node];
+  const size_t mark = w->used;
+  for (int k = 0; k < 2 && side->node[node].child[k] >= 0; k++, DH2Release(w, mark)) {
+    const int child = side->node[node].child[k];
+    const DH2Selection part = DH2SelectionIn(s, &side->node[child]);
+    if (!part.count) continue;
+    const DH2Packed E = DH2PackedBasis(side, node, k, blob);
+    const DH2Dense to = DH2Rows(out, (int)(part.position - s.position), part.count);
+    if (!E.m || !E.n) DH2DenseClear(to);
+    else if (!side->node[child].stage) {
+      const DH2Dense rows = DH2UnpackRows(w, E, part.count, RowsInLeaf(w, &side->node[child], part));
+      if (C) DH2RoughGemm(w, sum->accuracy, "NN", 1, rows, *C, 0, to);
+      else DH2DenseCopy(rows, to);
+    } else if (part.count > (C ? C->n : E.n)) {
+      /* Many positions share the work on C's way down. */
+      DH2Dense below = DH2UnpackBasis(w, side, node, k, blob);
+      if (C) below = DH2RoughProduct(w, sum->accuracy, "NN", below, *C);
+      BasisTimes(w, sum, e, child, part, &below, to);
+    } else {
+      /* A few come up by themselves. */
+      const DH2Dense rows = DH2DenseNew(w, part.count, E.m), raised = C ? DH2DenseNew(w, part.count, E.n) : to;
+      BasisTimes(w, sum, e, child, part, NULL, rows);
+      DH2TimesPacked(w, sum->accuracy, rows, E, raised);
+      if (C) DH2RoughGemm(w, sum->accuracy, "NN", 1, raised, *C, 0, to);
+    }
+  }
+}
+
 /* V(s, :) C for any node; the basis of a leaf node is the identity. The columns of a Hermitian matrix have conj(V). */
 static DH2Dense NodeTimes(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s, DH2Dense C)
 {
   const DH2Node *t = &sum->excerpt->A->side[e]->node[node];
-  if (!t->stage) return PickPositions(w, C, t, s);
+  if (!t->stage) return DH2DensePickRows(w, C, s.count, RowsInLeaf(w, t, s));
   const DH2Dense out = DH2DenseNew(w, s.count, C.n);
   const bool conjugate = e && sum->excerpt->A->hermitian;
   if (conjugate) DH2DenseConjugate(C = DH2DenseClone(w, C));
-  if (sum->expanded[e]) DH2Gemm("NN", 1, sum->expanded[e][node], C, 0, out);
-  else BasisTimes(w, sum->excerpt, e, node, s, &C, out);
+  if (sum->expanded[e]) DH2RoughGemm(w, sum->accuracy, "NN", 1, sum->expanded[e][node], C, 0, out);
+  else BasisTimes(w, sum, e, node, s, &C, out);
   if (conjugate) DH2DenseConjugate(out);
   return out;
 }
@@ -80,10 +81,11 @@ static void Expand(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s
   const size_t mark = w->used;
   for (int k = 0; k < 2; k++) {
     if (!part[k].count) continue;
-    const DH2Dense E = DH2UnpackBasis(w, side, node, k, &sum->excerpt->basis[e][node]);
+    const DH2Node *child = &side->node[t->child[k]];
+    const DH2Packed E = DH2PackedBasis(side, node, k, &sum->excerpt->basis[e][node]);
     const DH2Dense to = DH2Rows(V, (int)(part[k].position - s.position), part[k].count);
-    if (!side->node[t->child[k]].stage) DH2DenseCopy(PickPositions(w, E, &side->node[t->child[k]], part[k]), to);
-    else DH2Gemm("NN", 1, sum->expanded[e][t->child[k]], E, 0, to);
+    if (!child->stage) DH2DenseCopy(DH2UnpackRows(w, E, part[k].count, RowsInLeaf(w, child, part[k])), to);
+    else DH2TimesPacked(w, sum->accuracy, sum->expanded[e][t->child[k]], E, to);
     DH2Release(w, mark);
   }
 }
@@ -116,10 +118,10 @@ static void AddBlock(DH2Worker *w, int number, int row_end, DH2Window part, void
   value[few] = NodeTimes(w, sum, few, node[few], part.side[few], factor[few != row_end]);
   if (block->rank >= 0 && block->rank <= part.side[few].count) {
     value[many] = NodeTimes(w, sum, many, node[many], part.side[many], factor[many != row_end]);
-    DH2Gemm("NT", sum->factor, value[0], value[1], 1, out);
+    DH2RoughGemm(w, sum->accuracy, "NT", sum->factor, value[0], value[1], 1, out);
   } else {
-    const DH2Dense C =
-        block->rank >= 0 ? DH2Product(w, "NT", factor[many != row_end], value[few]) : DH2DenseTranspose(w, value[few]);
+    const DH2Dense C = block->rank >= 0 ? DH2RoughProduct(w, sum->accuracy, "NT", factor[many != row_end], value[few])
+                                        : DH2DenseTranspose(w, value[few]);
     const DH2Dense entries = NodeTimes(w, sum, many, node[many], part.side[many], C);
     DH2DenseAdd(sum->factor, many ? DH2DenseTranspose(w, entries) : entries, out);
   }
@@ -142,16 +144,18 @@ static void AddDiagonal(const DH2Excerpt *excerpt, DH2Window window, double fact
   }
 }
 
-void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, DH2Dense out)
+void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
+                   DH2Dense out)
 {
-  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, out, {NULL, NULL}});
+  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, accuracy, out, {NULL, NULL}});
   if (excerpt->A->diagonal) AddDiagonal(excerpt, window, factor, out);
 }
 
 /* DH2AddEntries() for lines that are scattered. */
-static void AddScatteredEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, DH2Dense out)
+static void AddScatteredEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double accuracy,
+                                DH2Dense out)
 {
-  Sum sum = {excerpt, window, 1, out, {NULL, NULL}};
+  Sum sum = {excerpt, window, 1, accuracy, out, {NULL, NULL}};
   for (int e = 0; e < 2; e++) sum.expanded[e] = DH2Zeros(w, DH2Dense, excerpt->A->side[e]->nodes);
   DH2ForBlocksIn(w, excerpt, window, ExpandEnds, &sum);
   DH2ForBlocksIn(w, excerpt, window, AddBlock, &sum);
@@ -165,6 +169,7 @@ typedef struct {
   PetscInt *position[2], *slot[2]; /* slot: where the caller wants each position */
   PetscInt size[2], tiles[2];      /* of a tile; along each side */
   bool scattered;                  /* then it is one tile, inside a task */
+  double accuracy;
 } Tiling;
 
 /* Its arrays are in scratch, unless they have to last beyond the task. */
@@ -207,17 +212,17 @@ static void FillTile(DH2Worker *w, int tile, void *ctx)
     window.side[e] = (DH2Selection){(int)PetscMin(tiling->size[e], tiling->part->count[e] - first[e]),
                                     tiling->position[e] + first[e]};
   const DH2Dense T = DH2DenseZeros(w, window.side[0].count, window.side[1].count);
-  if (tiling->scattered) AddScatteredEntries(w, tiling->excerpt, window, T);
-  else DH2AddEntries(w, tiling->excerpt, window, 1, T);
+  if (tiling->scattered) AddScatteredEntries(w, tiling->excerpt, window, tiling->accuracy, T);
+  else DH2AddEntries(w, tiling->excerpt, window, 1, tiling->accuracy, T);
   for (int j = 0; j < T.n; j++) {
     PetscScalar *column = tiling->part->value + (size_t)tiling->slot[1][first[1] + j] * tiling->part->ld;
     for (int i = 0; i < T.m; i++) column[tiling->slot[0][first[0] + i]] = DH2Column(T, j)[i];
   }
 }
 
-void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part)
+void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, double accuracy)
 {
-  Tiling tiling = {.excerpt = excerpt, .part = part, .scattered = true};
+  Tiling tiling = {.excerpt = excerpt, .part = part, .scattered = true, .accuracy = accuracy};
   const size_t mark = w->used;
   if (!part->count[0] || !part->count[1]) return;
   SortInto(w, &tiling);

@@ -57,5 +57,6 @@ PetscErrorCode DH2ExcerptFetch(DH2Team *team, DH2Excerpt *excerpt, int count, co
 typedef void DH2BlockVisitFn(DH2Worker *w, int block, int row_end, DH2Window part, void *ctx);
 void DH2ForBlocksIn(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, DH2BlockVisitFn *visit, void *ctx);
 
-/* out += factor times the entries in a window that the excerpt serves. */
-void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, DH2Dense out);
+/* out += factor times the entries in a window that the excerpt serves, with the accuracy of DH2ExcerptRead(). */
+void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
+                   DH2Dense out);

@@ -58,11 +58,19 @@ uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
   return slab->data;
 }
 
+DH2Packed DH2PackedBasis(const DH2Side *side, int node, int k, const DH2Blob *blob)
+{
+  DH2Packed E = {DH2ChildSize(side, node, k), side->node[node].size, false, blob->data};
+  if (k && E.m && E.n)
+    E.data += DH2PackedBytes((DH2Packed){DH2ChildSize(side, node, 0), E.n, false, E.data}, blob->bytes);
+  return E;
+}
+
 DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, int k, const DH2Blob *blob)
 {
-  const DH2Dense E = DH2DenseNew(w, DH2ChildSize(side, node, k), side->node[node].size);
-  const DH2Packed before = {k ? DH2ChildSize(side, node, 0) : 0, E.n, false, blob->data};
-  if (E.m && E.n) DH2Unpack(blob->data + DH2PackedBytes(before, blob->bytes), false, E);
+  const DH2Packed packed = DH2PackedBasis(side, node, k, blob);
+  const DH2Dense E = DH2DenseNew(w, packed.m, packed.n);
+  DH2Unpack(packed.data, false, E);
   return E;
 }
 

@@ -73,6 +73,7 @@ PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);
 
 /* In scratch: the rows of a pair's E that belong to child k, from the pair's blob. */
+DH2Packed DH2PackedBasis(const DH2Side *side, int node, int k, const DH2Blob *blob);
 DH2Dense DH2UnpackBasis(DH2Worker *w, const DH2Side *side, int node, int k, const DH2Blob *blob);
 
 static inline DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int side, int node, int k)

@@ -6,6 +6,9 @@ PetscLogEvent DH2_Factorise, DH2_Solve;
 /* The skeletons come from Gram matrices, which resolve no more than this. */
 static const double finest_tolerance = 1e-7;
 
+/* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
+static const double tuned_size = 32768;
+
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x)
 {
   const int n = (int)factor->layout->n;
@@ -131,6 +134,7 @@ PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double fir
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   problem.layout = a->sum->layout[0];
+  if (!(settings->rtol > 0)) problem.tolerance /= pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
   PetscCall(MatCreateVecs(A, &trial.x, &trial.b));
   PetscCall(VecDuplicate(trial.x, &trial.y));

@@ -85,14 +85,14 @@ static PetscErrorCode Prepare(void *ctx, PetscInt count, const DH2Submatrix part
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AddTerm(DH2Worker *w, const Term *t, const DH2Submatrix *part, DH2Dense out)
+static void AddTerm(DH2Worker *w, const Term *t, const DH2Submatrix *part, double accuracy, DH2Dense out)
 {
   const bool transposed = t->term->transposed;
   DH2Submatrix stored = StoredPart(t, part, DH2Scratch(w, PetscInt, out.m + out.n));
   const DH2Dense M = DH2DenseNew(w, (int)stored.count[0], (int)stored.count[1]);
   stored.value = M.a;
   stored.ld = M.ld;
-  DH2ExcerptRead(w, t->excerpt, &stored);
+  DH2ExcerptRead(w, t->excerpt, &stored, accuracy);
   for (int j = 0; j < M.n; j++) {
     const PetscScalar right = t->term->scale * (t->scaling[1] ? t->scaling[1][part->index[!transposed][j]] : 1);
     for (int i = 0; i < M.m; i++) {
@@ -122,19 +122,20 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
   }
 }
 
-static void Read(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], DH2Dense out)
+static void Read(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
+                 DH2Dense out)
 {
   const Reader *reader = ctx;
   const DH2Submatrix part = {{out.m, out.n}, {rows, columns}, out.a, out.ld};
   const size_t mark = w->used;
   if (!out.m || !out.n) return;
   if (DH2SumIsPlain(reader->sum) && reader->terms) {
-    DH2ExcerptRead(w, reader->term->excerpt, &part);
+    DH2ExcerptRead(w, reader->term->excerpt, &part, accuracy);
     return;
   }
   DH2DenseClear(out);
   for (int i = 0; i < reader->terms; i++) {
-    AddTerm(w, &reader->term[i], &part, out);
+    AddTerm(w, &reader->term[i], &part, accuracy, out);
     DH2Release(w, mark);
   }
   if (reader->entries.count) AddSparse(w, &reader->entries, &part, out);

@@ -120,16 +120,6 @@ TEST(every_set_up_kernel_agrees_with_plain_loops)
       assert_true(kernels->largest(A) == largest);
       kernels->scale(A, row, column);
       AT_MOST(Difference(A, B), 1e-15);
-
-      const DH2Dense tile = Random(w, DH2_TILE_ROWS, 2 * m, 1), q = Random(w, 2 * m, 1, 0.3),
-                     l = DH2DenseNew(w, DH2_TILE_ROWS, 1);
-      const DH2Dense expected = DH2DenseClone(w, tile), sums = DH2Product(w, "NC", tile, DH2DenseTranspose(w, q));
-      double norm2[DH2_TILE_ROWS];
-      DH2Gemm("NT", -1, sums, q, 1, expected);
-      kernels->deflate(1, 2 * m, tile.a, q.a, l.a, norm2);
-      AT_MOST(Difference(l, sums) + Difference(tile, expected), 1e-14);
-      for (int i = 0; i < DH2_TILE_ROWS; i++)
-        AT_MOST(fabs(sqrt(norm2[i]) - DH2DenseNorm(DH2Rows(expected, i, 1))), 1e-14);
     }
   }
 }
@@ -137,6 +127,7 @@ TEST(every_set_up_kernel_agrees_with_plain_loops)
 /* C has a row and a column to spare, which must stay as they are. With beta = 0 it starts as NaN. */
 static void CheckMultiply(DH2Worker *w, const DH2Kernels *kernels, int m, int n, int depth, int form)
 {
+  const bool single = form & 8 && depth;
   const bool turned = form & 1, conjugate = form & 2, lower = form & 4;
   const double beta = depth % 2 ? 0.7 : 0;
   const DH2Dense A = DH2Rows(Random(w, m + 2, depth, 1), 2, m),
@@ -144,7 +135,10 @@ static void CheckMultiply(DH2Worker *w, const DH2Kernels *kernels, int m, int n,
   const DH2Dense before = Random(w, m + 1, n + 1, 1), C = DH2DenseClone(w, before);
   for (int k = 0; beta == 0 && k < m * n; k++) DH2Column(C, k / m)[k % m] = NAN;
   const DH2Factors factors = {-1.5, beta, A, B.a, {turned ? B.ld : 1, turned ? 1 : B.ld}, conjugate, lower};
-  kernels->multiply(&factors, DH2Rows(DH2Columns(C, 0, n), 0, m));
+  const DH2Dense inner = DH2Rows(DH2Columns(C, 0, n), 0, m);
+  if (single)
+    kernels->multiply_in_single(&factors, (double[]){0x1p40, 0.25}, DH2Scratch(w, float, 2 * depth * n + 8), inner);
+  else kernels->multiply(&factors, inner);
   for (int j = 0; j <= n; j++)
     for (int i = lower ? PetscMin(j, m) : 0; i <= m; i++) {
       const bool inside = i < m && j < n;
@@ -153,17 +147,56 @@ static void CheckMultiply(DH2Worker *w, const DH2Kernels *kernels, int m, int n,
         const PetscScalar b = turned ? DH2Column(B, k)[j] : DH2Column(B, j)[k];
         expected -= 1.5 * DH2Column(A, k)[i] * (conjugate ? conj(b) : b);
       }
-      AT_MOST(cabs(DH2Column(C, j)[i] - expected), 1e-13);
+      AT_MOST(cabs(DH2Column(C, j)[i] - expected), single && inside ? 3e-7 * depth : 1e-13);
     }
 }
 
 TEST(every_kernel_multiplies_matrices_of_any_size)
 {
-  static const int depths[] = {0, 1, 6, 72, 73, 151}, widths[] = {0, 1, 3, 4, 9, 27, 261};
+  static const int depths[] = {0, 1, 6, 72, 73, 171}, widths[] = {0, 1, 3, 4, 9, 27, 261};
   for (int simd = MAT_DH2_SIMD_AVX512; simd <= MAT_DH2_SIMD_GENERIC; simd++)
     for (int m = 0; DH2FindKernels(simd) && m < 27; m++)
-      for (int k = 0; k < 6 * 7; k++)
-        CheckMultiply(Worker(), DH2FindKernels(simd), m, widths[k % 7], depths[k / 7], (m + k) % 8);
+      for (int k = 0; k < 2 * 6 * 7; k++)
+        CheckMultiply(Worker(), DH2FindKernels(simd), m, widths[k % 7], depths[k / 7 % 6], (m + k) % 8 + k / 42 * 8);
+}
+
+/* Scales beyond the range of floats, columns of very different sizes, and each form. */
+TEST(rough_products_keep_their_accuracy_at_any_scale)
+{
+  static const char *const forms[] = {"NN", "NT", "NC", "TN", "CN"};
+  for (int exponent = -150; exponent <= 150; exponent += 30)
+    for (int form = 0; form < 5; form++) {
+      DH2Worker *w = Worker();
+      const DH2Dense A = Random(w, 170, 170, pow(10, exponent)), B = Random(w, 170, 170, pow(10, -exponent / 2.0));
+      DH2DenseScaleColumns(DH2Columns(A, 3, 1), &(double){1e-40});
+      const DH2Dense exact = DH2Product(w, forms[form], A, B), gram = DH2DenseZeros(w, 170, 170);
+      for (int digits = 6; digits < 15; digits += 8) {
+        const double accuracy = pow(10, -digits);
+        AT_MOST(Difference(DH2RoughProduct(w, accuracy, forms[form], A, B), exact), accuracy * DH2DenseNorm(exact));
+      }
+      const DH2Dense square = DH2Product(w, "NC", B, B);
+      DH2RoughGram(w, 1e-6, 1, B, 0, gram);
+      for (int k = 0; k < 170 * 170; k++)
+        if (k % 170 >= k / 170) AT_MOST(cabs(gram.a[k] - square.a[k]), 1e-6 * cabs(square.a[0]));
+    }
+}
+
+TEST(rows_and_products_of_a_packed_matrix_agree_with_unpacking_it)
+{
+  const int row[] = {0, 36, 5, 5, 20, 1, 35, 9};
+  for (int digits = 1; digits <= 13; digits += 2)
+    for (int count = 1; count <= 8; count++) {
+      DH2Worker *w = Worker();
+      const DH2Dense A = Random(w, 37, 10, 1), X = Random(w, count, 37, 1), out = DH2DenseNew(w, count, 10);
+      uint8_t *data = DH2Zeros(w, uint8_t, DH2PackedBound(37, 10) + 64);
+      DH2Pack(A, false, digits == 13 ? MAT_DH2_PRECISION_SINGLE : MAT_DH2_PRECISION_ADAPTIVE, pow(10, -digits), NULL,
+              data);
+      DH2Unpack(data, false, A);
+      const DH2Packed packed = {37, 10, false, data};
+      AT_MOST(Difference(DH2UnpackRows(w, packed, count, row), DH2DensePickRows(w, A, count, row)), 1e-15);
+      DH2TimesPacked(w, 0, X, packed, out);
+      AT_MOST(Difference(out, DH2Product(w, "NN", X, A)), 1e-13);
+    }
 }
 
 TEST(triangular_solve_undoes_a_product)
@@ -205,13 +238,31 @@ TEST(pivoted_factorisation_finds_the_rank_at_any_scale)
   }
 }
 
+TEST(every_kernel_factorises_in_both_precisions)
+{
+  for (int simd = MAT_DH2_SIMD_AVX512; simd <= MAT_DH2_SIMD_GENERIC; simd++)
+    for (int k = 0; DH2FindKernels(simd) && k < 80; k++) {
+      DH2Worker *w = Worker();
+      const int m = 1 + k / 2, n = 1 + k * 7 % 45, most = PetscMin(m, n), bits = k % 2 ? 21 : 40;
+      const DH2Dense A = Graded(w, m, n, 1);
+      DH2RowFactor f = {DH2DenseNew(w, m, most), DH2DenseNew(w, n, most), DH2Scratch(w, int, m), false};
+      for (int i = 0; i < m; i++) f.pivot[i] = i;
+      (k % 2 ? DH2FindKernels(simd)->lq_in_single : DH2FindKernels(simd)->lq)(w, A, ldexp(1, -bits), &f);
+      assert_true(f.converged);
+      assert_in_range(f.L.n, PetscMin(bits, most), PetscMin(bits + 4, most));
+      AT_MOST(Difference(DH2Product(w, "NT", f.L, f.Q), A), ldexp(1.1, -bits));
+      for (int i = 0; i < f.L.n; i++)
+        assert_true(DH2DenseNorm(DH2Rows(DH2Columns(f.L, i + 1, f.L.n - i - 1), f.pivot[i], 1)) == 0);
+    }
+}
+
 TEST(range_reaches_tolerances_that_a_gram_matrix_cannot)
 {
   for (int bits = 12; bits <= 40; bits += 28) {
     DH2Worker *w = Worker();
     const DH2Dense G = Graded(w, 50, 120, 1);
     DH2Range range = DH2RangeCreate(w, 50);
-    DH2RangeChoose(&range, ldexp(1, -bits), 1);
+    DH2RangeChoose(&range, ldexp(1, -bits), 1, false);
     for (int first = 0; first < 120; first += 40) DH2RangeAdd(w, &range, 1, 1, DH2Columns(G, first, 40));
     const DH2Dense Q = DH2RangeFactor(w, &range).L;
     assert_in_range(Q.n, bits, bits + 4);
@@ -226,6 +277,9 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(light_columns_take_fewer_bytes),
                                      cmocka_unit_test(every_set_up_kernel_agrees_with_plain_loops),
                                      cmocka_unit_test(every_kernel_multiplies_matrices_of_any_size),
+                                     cmocka_unit_test(rough_products_keep_their_accuracy_at_any_scale),
+                                     cmocka_unit_test(rows_and_products_of_a_packed_matrix_agree_with_unpacking_it),
+                                     cmocka_unit_test(every_kernel_factorises_in_both_precisions),
                                      cmocka_unit_test(triangular_solve_undoes_a_product),
                                      cmocka_unit_test(pivoted_factorisation_finds_the_rank_at_any_scale),
                                      cmocka_unit_test(range_reaches_tolerances_that_a_gram_matrix_cannot)};

@@ -111,7 +111,7 @@ static void ReadInTask(DH2Worker *w, int item, void *ctx)
 {
   const Reading *r = ctx;
   (void)item;
-  r->reader.read(w, r->reader.ctx, r->index, r->index, r->out);
+  r->reader.read(w, r->reader.ctx, r->index, r->index, 0, r->out);
 }
 
 static void ReadAllEntries(Mat A, DH2Dense out)
