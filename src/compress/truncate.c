@@ -6,7 +6,9 @@
 DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
 {
   const double threshold = job->budget.basis;
-  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, B), DH2_SORTED_DOWN_TO * threshold, INT_MAX);
+  const bool exact = job->problem->precision == MAT_DH2_PRECISION_DOUBLE; /* a basis that stays orthonormal */
+  const DH2RowFactor f =
+      (exact ? DH2PivotedLQ : DH2RoughLQ)(w, DH2DenseTranspose(w, B), DH2_SORTED_DOWN_TO * threshold, INT_MAX);
   DH2Basis basis = {f.Q, DH2DenseTranspose(w, f.L), DH2DenseColumnNorms(w, f.L)};
   int rank = f.L.n;
   while (rank && basis.sigma[rank - 1] < DH2_SURELY_KEPT * threshold) rank--;

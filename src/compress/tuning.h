@@ -40,8 +40,8 @@ static const double DH2_OVERSAMPLING = 1.3, DH2_EXTRA_COLUMNS = 16;
 static const double DH2_LEAST_COLUMNS = 160, DH2_COLUMNS_PER_ANGLE = 5;
 /* The fresh sample over the first. */
 static const double DH2_FRESH_SHARE = 0.6;
-/* It never fits as well as the one that chose the skeleton. This factor keeps it under half of the basis's threshold.
- */
+/* It never fits as well as the one that chose the skeleton. With this factor, twice the skeleton's share
+   still passes the verification on the sphere, the torus and the cube, and three times does not. */
 static const double DH2_FRESH_SLACK = 2.5;
 /* It is tested on this many random sums of its rows, which give its norm to about a fifth at worst. */
 enum { DH2_RESIDUAL_SUMS = 6 };
@@ -103,9 +103,9 @@ static const double DH2_VERIFIED_SHARE = 0.05;
 static const double DH2_STORED_ACCURACY = 0.01;
 /* It may always compare this many entries of a kernel, and so all of a small matrix. */
 static const double DH2_FREE_ENTRIES = 5e5;
-/* The most rows and columns of all its samples, for each index and in addition. Each costs some microseconds. On
-   the sphere they keep the verification below a tenth of the set-up. */
-static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 50000;
+/* The most rows and columns of all its samples, for each index; and those that it may always have. Each costs some
+   microseconds. On the sphere they keep the verification below a tenth of the set-up. */
+static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
 /* Both grow by this factor once something has failed, until samples have this share of each block's rows and columns.
  */
 static const double DH2_VERIFIED_MORE = 8, DH2_DENSEST = 0.6;

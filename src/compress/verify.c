@@ -107,7 +107,7 @@ static void ChooseDensity(DH2Verifier *v, double built, double area)
     if (e < DH2Sides(partition)) indices += partition->tree[e]->points.n;
   }
   const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * built / area),
-               by_lines = more * (DH2_VERIFIED_LINES * indices + DH2_FREE_LINES) / lines;
+               by_lines = more * PetscMax(DH2_VERIFIED_LINES * indices, DH2_FREE_LINES) / lines;
   v->density = PetscMin(PetscMin(by_entries, by_lines), DH2_DENSEST);
   if (!v->job->source->farfield) v->density = PetscMax(v->density, sqrt(DH2_FREE_ENTRIES / area));
   if (v->density > DH2_DENSEST) v->density = 1;

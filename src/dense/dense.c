@@ -143,11 +143,11 @@ void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C)
   DH2BestKernels()->multiply(&(DH2Factors){alpha, beta, A, A.a, {A.ld, 1}, true, true}, C);
 }
 
-/* A power of two that makes the largest entry about 2^50, so that products of floats seldom underflow; or zero. */
+/* A factor that makes the largest entry 2^50, so that products of floats seldom underflow; or zero. */
 static double ScaleForSingle(DH2Dense A)
 {
   const double largest = DH2BestKernels()->largest(A);
-  return largest > 1e-100 && largest < 1e100 ? ldexp(1, 50 - ilogb(largest)) : 0;
+  return largest > 1e-100 && largest < 1e100 ? 0x1p50 / largest : 0;
 }
 
 /* B is the matrix that the factors point to. */

@@ -59,6 +59,8 @@ typedef struct {
   /* With one shape function, out[0] = the rule's sum of the kernel. With three, out[3 a + b] = its sums with the
      moments, and out[9] = the sum of G alone. */
   void (*pair)(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[]);
+  /* The same to about 1e-6, for a rule with single nodes and a real wave number. It may write all ten. */
+  void (*pair_roughly)(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[]);
   /* potential[3 k + b] = the integral of hat function b times 1/r (k = 0) and times its derivatives along the normal
      at y (1) and along nx at x (2), for the points x; those up to the end of the last group must be finite. */
   void (*potentials)(const DH2SourcePanel *source, int count, DH2Probes *probes);

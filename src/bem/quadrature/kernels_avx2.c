@@ -30,6 +30,7 @@ static inline void Interleave(Real a, Real b, Real out[2])
 }
 
 #include "bem/quadrature/kernels_body.h"
+#include "bem/quadrature/pair_single.h"
 #include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs, Pair, Potentials};
+const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs, Pair, PairInSingle, Potentials};

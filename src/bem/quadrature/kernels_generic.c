@@ -30,4 +30,4 @@ static inline void Interleave(Real a, Real b, Real out[2])
 #include "bem/quadrature/kernels_body.h"
 #include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs, Pair, Potentials};
+const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs, Pair, Pair, Potentials};

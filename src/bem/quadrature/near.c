@@ -2,6 +2,8 @@
    the static kernel's error under some rule is measured with laplace.h and taken off, since the rest is bounded. */
 #include "bem/quadrature/near.h"
 
+#include <stdbool.h>
+
 #include "bem/quadrature/laplace.h"
 
 /* Two triangles with the shared corners first, in the same order. */
@@ -11,10 +13,9 @@ typedef struct {
   DH2Point corner[2][3];   /* from the first corner of s */
 } Aligned;
 
-static void Align(const DH2Element *t, const DH2Element *s, Aligned *pair)
+static void OrderCorners(const DH2Element *t, const DH2Element *s, Aligned *pair)
 {
   int used[2] = {0, 0};
-  pair->shared = 0;
   for (int a = 0; a < 3; a++)
     for (int b = 0; b < 3; b++) {
       if (t->vertex[a] != s->vertex[b]) continue;
@@ -27,6 +28,18 @@ static void Align(const DH2Element *t, const DH2Element *s, Aligned *pair)
   pair->orientation = 1;
   for (int side = 0; side < 2; side++)
     pair->orientation *= pair->order[side][1] == (pair->order[side][0] + 1) % 3 ? 1 : -1;
+}
+
+static inline void Align(const DH2Element *t, const DH2Element *s, Aligned *pair)
+{
+  static const int unchanged[2][3] = {{0, 1, 2}, {0, 1, 2}};
+  int touching = 0;
+#pragma GCC unroll 9
+  for (int k = 0; k < 9; k++) touching |= t->vertex[k / 3] == s->vertex[k % 3];
+  pair->shared = 0;
+  pair->orientation = 1;
+  if (touching) OrderCorners(t, s, pair);
+  else memcpy(pair->order, unchanged, sizeof unchanged);
   const DH2Point origin = s->panel->corner[pair->order[1][0]];
   for (int k = 0; k < 3; k++) {
     pair->corner[0][k] = Minus(t->panel->corner[pair->order[0][k]], origin);
@@ -138,7 +151,8 @@ static void IntegrateInOrder(const DH2Integrator *quadrature, PetscScalar wavenu
   const int steps = quadrature->rules.steps[pair.shared];
   const DH2PairRule *used = rule ? rule : &quadrature->rules.ladder[pair.shared][PetscMin(2, steps - 1)];
   PetscScalar sums[10];
-  quadrature->kernels->pair(used, &kernel, quadrature->shapes, sums);
+  const bool roughly = rule && rule->single && cimag(wavenumber) == 0;
+  (roughly ? quadrature->kernels->pair_roughly : quadrature->kernels->pair)(used, &kernel, quadrature->shapes, sums);
   if (!rule) CorrectStaticPart(quadrature, used, kernel, t, s, &pair, sums);
   if (quadrature->shapes == 1) {
     out[0][0] = sums[0];

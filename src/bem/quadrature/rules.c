@@ -165,6 +165,16 @@ static PetscErrorCode PairRule(DH2Contact contact, int order, int n, FaceRule fa
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode AddSingleNodes(DH2PairRule *rule)
+{
+  const size_t count = rule->groups * (sizeof(DH2PairNodes) / sizeof(double));
+  PetscFunctionBegin;
+  rule->single = aligned_alloc(64, count * sizeof(float));
+  PetscCheck(rule->single, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for a quadrature rule");
+  for (size_t i = 0; i < count; i++) ((float *)rule->single)[i] = (float)((const double *)rule->nodes)[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules)
 {
   FaceRule *face;
@@ -189,6 +199,9 @@ PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules)
   for (DH2Contact contact = 0; contact < DH2_CONTACTS; contact++)
     for (int n = order; n <= most[contact] && PairSize(contact, order, n) <= MAX_PAIR_NODES; n += 1 + n / 5)
       PetscCall(PairRule(contact, order, n, face, &rules->ladder[contact][rules->steps[contact]++]));
+  /* Up to order 3 the rules err by 1e-4 and more. A triangle with itself stays symmetric to double precision. */
+  for (DH2Contact contact = 0; order <= 3 && contact < DH2_SAME; contact++)
+    for (int step = 0; step < rules->steps[contact]; step++) PetscCall(AddSingleNodes(&rules->ladder[contact][step]));
   PetscCall(PetscFree(face));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -197,7 +210,11 @@ PetscErrorCode DH2RuleSetDestroy(DH2RuleSet *rules)
 {
   PetscFunctionBegin;
   for (int contact = 0; contact < DH2_CONTACTS; contact++)
-    while (rules->steps[contact]) free(rules->ladder[contact][--rules->steps[contact]].nodes);
+    while (rules->steps[contact]) {
+      const DH2PairRule *rule = &rules->ladder[contact][--rules->steps[contact]];
+      free(rule->nodes);
+      free(rule->single);
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

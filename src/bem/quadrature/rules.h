@@ -36,8 +36,13 @@ typedef struct {
 } DH2PairNodes;
 
 typedef struct {
+  float at[4][DH2_GROUP], weight[DH2_GROUP], moment[9][DH2_GROUP];
+} DH2SingleNodes;
+
+typedef struct {
   int groups;
   DH2PairNodes *nodes;
+  DH2SingleNodes *single; /* the same, or NULL if the rule is too accurate for single precision */
   double gap; /* accurate if each two faces that it integrates over are this far apart, in units of their size */
 } DH2PairRule;
 
