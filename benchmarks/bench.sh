@@ -4,14 +4,15 @@
 #   peers      the point kernel on one core, beside hmat-oss, MATDENSE, FMM3D and the read bandwidth
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
+#   release    the set-up and whole solves, beside the commit RELEASE of this repository
 #   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
 #   python     the set-up from Python, with a C, a numba and a NumPy kernel
-# SIZE is the M of the largest problem, which has 8 M^2 unknowns.
+# SIZE is the M of the largest problem, which has 8 M^2 unknowns. The rows of a table run TURNS times, in turns.
 # shellcheck disable=SC2317 # the parts and rows are called by name
 set -euo pipefail
 cd "$(dirname "$0")/.."
-BUILD=${BUILD:-build} SIZE=${SIZE:-128}
+BUILD=${BUILD:-build} SIZE=${SIZE:-128} TURNS=${TURNS:-3} RELEASE=${RELEASE:-43b282f}
 # shellcheck source=tests/support/environment.sh
 . tests/support/environment.sh
 export BUILD OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
@@ -20,25 +21,55 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 header() {
+  ((turn == TURNS)) || return 0
   printf '\n%s\n\n| | set-up, s | entries / n | KiB / n | peak KiB / n | product, s | 16 vectors, s | error |\n' "$1"
   echo '|---|--:|--:|--:|--:|--:|--:|--:|'
 }
 
-# row NAME COMMAND...: keeps the command's figures under the name, and prints them.
+# in_turns COMMAND...: runs a table's rows TURNS times, so that a slow minute of the host hits all of them. The last turn
+# prints the medians.
+in_turns() {
+  rm -rf "$scratch/rows" && mkdir "$scratch/rows"
+  for ((turn = 1; turn <= TURNS; turn++)); do "$@"; done
+}
+
+# Reads a line of figures for each turn. Prints each column's median, and with the argument "range" its extremes.
+medians() {
+  awk -v range="${1:-}" '
+    { columns = NF; for (i = 1; i <= NF; i++) if ($i !~ /nan/) {
+        for (k = ++count[i]; k > 1 && sorted[i, k - 1] + 0 > $i + 0; k--) sorted[i, k] = sorted[i, k - 1]
+        sorted[i, k] = $i } }
+    END { for (i = 1; i <= columns; i++) {
+        low = sorted[i, 1]; high = sorted[i, count[i]]
+        printf " %s%s |", sorted[i, int((count[i] + 1) / 2)], range && low != high ? " (" low " to " high ")" : "" }
+      print "" }'
+}
+
+# row NAME COMMAND...: keeps the command's figures under the name.
 row() {
   local name=$1
   shift
-  "$@" | tail -n 1 >"$scratch/$name"
-  echo "| $name | $(sed 's/ / | /g; s/-\{0,1\}nan//g' "$scratch/$name") |"
+  "$@" | tail -n 1 >>"$scratch/rows/$name"
+  ((turn < TURNS)) || echo "| $name |$(medians <"$scratch/rows/$name")"
 }
 
-# ratios TITLE DENOMINATOR NUMERATOR...: for each figure, the smallest numerator over the denominator.
+# A row that runs in the last turn only.
+single_row() {
+  ((turn < TURNS)) || row "$@"
+}
+
+# ratios TITLE DENOMINATOR NUMERATOR...: in each turn and for each figure, the smallest numerator over the denominator.
 ratios() {
-  local title=$1
+  local title=$1 rows=$(($# - 1))
   shift
-  (cd "$scratch" && cat "$@") | awk -v title="$title" '
-    { for (i = 1; i <= 5; i++) if (NR == 1) below[i] = $i; else if (NR == 2 || $i < best[i]) best[i] = $i }
-    END { printf "| **%s** |", title; for (i = 1; i <= 5; i++) printf " %.2f |", below[i] ? best[i] / below[i] : 0; print " | |" }'
+  ((turn < TURNS)) || echo "| **$title** |$(cd "$scratch/rows" && paste "$@" | awk -v rows=$rows '{
+    width = NF / rows
+    for (i = 1; i <= width; i++) {
+      best = $(i + width)
+      for (k = i + 2 * width; k <= NF; k += width) if ($k + 0 < best + 0) best = $k
+      printf "%s ", ((best $i) !~ /nan/ && $i + 0 > 0 ? sprintf("%.3g", best / $i) : "nan")
+    }
+    print "" }' | medians range)"
 }
 
 # The figures of dh2-compress, in the order of `measure`.
@@ -50,6 +81,10 @@ galerkin() {
 }
 
 dense() {
+  in_turns dense_rows
+}
+
+dense_rows() {
   header "Galerkin single layer matrix, sphere, n = 8192, one core"
   row MATDENSE galerkin -sphere 32 -wavenumber 16 -mat_type dense -bem_quadrature_order 3
   row "Table 3's settings" galerkin -sphere 32 -wavenumber 16 -options_file petsc-options/paper-table3.opts -mat_dh2_check
@@ -57,25 +92,31 @@ dense() {
   ratios "MATDENSE over Table 3's" "Table 3's settings" MATDENSE
 }
 
+# The errors repeat, and take longest, so only the last turn measures them.
 beside_peers() {
-  local problem=(-shape "$1" -size "$2") reference=(-reference "$scratch/reference.dh2" -dh2_error_eps_max_it 8)
+  local problem=(-shape "$1" -size "$2") reference=()
+  ((turn < TURNS)) || reference=(-reference "$scratch/reference.dh2" -dh2_error_eps_max_it 8)
   header "Point kernel, $1, n = $((8 * $2 * $2)), one core"
-  row "reference, rtol 2e-5" "$measure" "${problem[@]}" -mat_dh2_rtol 2e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2"
+  single_row "reference, rtol 2e-5" "$measure" "${problem[@]}" -mat_dh2_rtol 2e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2"
   row petscdh2 "$measure" "${problem[@]}" "${reference[@]}" -exact
   row "hmat-oss, leaf 200, eta 2" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 200 -hmat_eta 2
   row "hmat-oss, leaf 64, eta 10" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 64 -hmat_eta 10
-  (($2 > 48)) || row MATDENSE "$measure" "${problem[@]}" "${reference[@]}" -method dense
-  if [[ $1 == sphere ]] && python3 -c 'import fmm3dpy' 2>/dev/null; then row FMM3D python3 benchmarks/fmm.py "$2"; fi
+  (($2 > 48)) || single_row MATDENSE "$measure" "${problem[@]}" "${reference[@]}" -method dense
+  if [[ $1 == sphere ]] && python3 -c 'import fmm3dpy' 2>/dev/null; then single_row FMM3D python3 benchmarks/fmm.py "$2"; fi
   ratios "best hmat-oss over petscdh2" petscdh2 "hmat-oss, leaf 200, eta 2" "hmat-oss, leaf 64, eta 10"
 }
 
 peers() {
   printf '\nRead bandwidth of one core: %s GB/s\n' "$("$measure" -method bandwidth)"
-  beside_peers sphere "$SIZE"
-  beside_peers torus $((SIZE * 3 / 8))
+  in_turns beside_peers sphere "$SIZE"
+  in_turns beside_peers torus $((SIZE * 3 / 8))
 }
 
 scaling() {
+  in_turns scaling_rows
+}
+
+scaling_rows() {
   local shape half=(-size $((SIZE / 2)))
   header "Point kernel, n = $((2 * SIZE * SIZE)) unless it says 4n"
   for shape in torus cube sphere; do
@@ -95,23 +136,66 @@ scaling() {
 }
 
 hard_header() {
+  ((turn == TURNS)) || return 0
   printf '\n%s\n\n| | set-up, s | factorisation, s | solve, s | both elapsed, s | iterations | residual ' "$1"
   echo '| factors, KiB / n | their peak | peak of a rank |'
   echo '|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|'
 }
 
-solvers() {
-  local shape tolerance hard=$BUILD/benchmarks/hard half=(-size $((SIZE / 2)))
+duct_rows() {
+  local tolerance hard=("$BUILD/benchmarks/hard" -size $((SIZE / 2)))
   hard_header "Duct, n = $((2 * SIZE * SIZE))"
-  row petscdh2 "$hard" "${half[@]}"
-  for tolerance in 0.1 0.03 0.01; do row "hmat-oss at $tolerance" "$hard" "${half[@]}" -hmat_rtol $tolerance -ksp_max_it 200; done
-  row "no preconditioner" "$hard" "${half[@]}" -pc_type none
-  OMP_NUM_THREADS=2 row "2 threads" "$hard" "${half[@]}"
-  row "2 ranks" mpiexec -n 2 "$hard" "${half[@]}"
-  row "4 ranks" mpiexec -n 4 "$hard" "${half[@]}"
+  row petscdh2 "${hard[@]}"
+  for tolerance in 0.03 0.01; do row "hmat-oss at $tolerance" "${hard[@]}" -hmat_rtol $tolerance -ksp_max_it 200; done
+  ratios "best hmat-oss over petscdh2" petscdh2 "hmat-oss at 0.03" "hmat-oss at 0.01"
+  single_row "no preconditioner" "${hard[@]}" -pc_type none
+  OMP_NUM_THREADS=2 row "2 threads" "${hard[@]}"
+  row "2 ranks" mpiexec -n 2 "${hard[@]}"
+  single_row "4 ranks" mpiexec -n 4 "${hard[@]}"
+}
+
+large_rows() {
+  local shape
   hard_header "n = $((8 * SIZE * SIZE))"
-  for shape in duct sleeves; do row $shape "$hard" -shape $shape -size "$SIZE"; done
+  for shape in duct sleeves; do single_row $shape "$BUILD/benchmarks/hard" -shape $shape -size "$SIZE"; done
+}
+
+solvers() {
+  in_turns duct_rows
+  in_turns large_rows
   benchmarks/cavity.sh
+}
+
+# whole_solve BUILD OPTIONS...: the CPU seconds, KiB / n and error of dh2-scatter.
+whole_solve() {
+  local TIMEFORMAT='%U %S' seconds
+  seconds=$({ time "$1/bin/dh2-scatter" "${@:2}" -report "$scratch/report.json" >/dev/null 2>&1; } 2>&1)
+  tr -d '",{}:' <"$scratch/report.json" | awk -v seconds="$seconds" '{ f[$1] = $2 }
+    END { split(seconds, part, " "); printf "%.2f %.2f %.2e\n", part[1] + part[2], f["kib_per_unknown"], f["far_field_error"] }'
+}
+
+release_rows() {
+  local shape old=$scratch/release/build
+  for shape in "sphere $SIZE" "torus $((SIZE / 2))" "cube $((SIZE / 2))"; do
+    local problem=(-shape "${shape% *}" -size "${shape#* }")
+    [[ $shape != sphere* ]] || header "Point kernel, one core, beside $RELEASE"
+    row "${shape% *}" "$measure" "${problem[@]}"
+    LD_LIBRARY_PATH=$old/lib row "${shape% *}, released" "$measure" "${problem[@]}"
+    ratios "released over this" "${shape% *}" "${shape% *}, released"
+  done
+  ((turn < TURNS)) || printf '\n| dh2-scatter -sphere 48 -wavenumber 20 | CPU s | KiB / n | error |\n|---|--:|--:|--:|\n'
+  for shape in hard soft; do
+    row $shape whole_solve "$BUILD" -sphere 48 -wavenumber 20 -bc $shape
+    row "$shape, released" whole_solve "$old" -sphere 48 -wavenumber 20 -bc $shape
+    ratios "released over this" $shape "$shape, released"
+  done
+}
+
+release() {
+  mkdir "$scratch/release"
+  git archive "$RELEASE" | tar -x -C "$scratch/release"
+  (cd "$scratch/release" && unset BUILD MAKEFLAGS MAKELEVEL && ./configure && make all) >/dev/null
+  in_turns release_rows
 }
 
 model() {
@@ -129,10 +213,10 @@ python() {
   echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
 }
 
-(($#)) || set -- dense peers scaling solvers model acoustics python
+(($#)) || set -- dense peers scaling solvers release model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | model | acoustics | python) "$part" ;;
+  dense | peers | scaling | solvers | release | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

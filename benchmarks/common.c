@@ -1,6 +1,16 @@
 #include "common.h"
 
+#include <omp.h>
+#include <time.h>
+
 #include "base/compat.h"
+
+double Seconds(void)
+{
+  int ranks;
+  MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
+  return ranks > 1 || omp_get_max_threads() > 1 ? MPI_Wtime() : (double)clock() / CLOCKS_PER_SEC;
+}
 
 PetscErrorCode TimeProduct(Mat A, PetscInt vectors, double *best)
 {
@@ -17,10 +27,10 @@ PetscErrorCode TimeProduct(Mat A, PetscInt vectors, double *best)
   PetscCall(MatSetRandom(X, NULL));
   *best = INFINITY;
   for (int i = 0; i < (vectors > 1 ? 4 : 7); i++) {
-    const double start = MPI_Wtime();
+    const double start = Seconds();
     PetscCall(vectors > 1 ? MatMatMult(A, X, Y ? MAT_REUSE_MATRIX : MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y)
                           : MatMult(A, x, y));
-    *best = fmin(*best, MPI_Wtime() - start);
+    *best = fmin(*best, Seconds() - start);
   }
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));

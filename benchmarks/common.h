@@ -3,6 +3,9 @@
 
 #include <petscdh2.h>
 
+/* The CPU time of this process, which a busy host disturbs least; with several ranks or threads, the elapsed time. */
+double Seconds(void);
+
 /* The best time of several products, with one vector or a block of them. */
 PetscErrorCode TimeProduct(Mat A, PetscInt vectors, double *best);
 

@@ -137,9 +137,9 @@ static PetscErrorCode Bandwidth(void)
   PetscCall(PetscMalloc1(bytes, &buffer));
   memset(buffer, 1, bytes);
   for (int i = 0; i < 5; i++) {
-    const double start = MPI_Wtime();
+    const double start = Seconds();
     PetscCheck(!memchr(buffer, 2 + i, bytes), PETSC_COMM_SELF, PETSC_ERR_PLIB, "The buffer has changed");
-    best = fmin(best, MPI_Wtime() - start);
+    best = fmin(best, Seconds() - start);
   }
   PetscCall(PetscFree(buffer));
   PetscFunctionReturn(PetscPrintf(PETSC_COMM_WORLD, "%.1f\n", 1e-9 * bytes / best));
@@ -158,9 +158,9 @@ static PetscErrorCode Measure(const char *method)
   PetscCall(PetscOptionsGetString(NULL, NULL, "-shape", shape, sizeof shape, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-size", &M, NULL));
   PetscCall(PointsCreate(shape, M, &p));
-  const double start = MPI_Wtime();
+  const double start = Seconds();
   PetscCall(Build(method, &p, &A, &bytes));
-  const double setup = MPI_Wtime() - start;
+  const double setup = Seconds() - start;
   PetscCall(TimeProduct(A, 1, &product));
   getrusage(RUSAGE_SELF, &usage);
   double entries = (double)p.entries, peak = (double)usage.ru_maxrss;

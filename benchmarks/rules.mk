@@ -1,4 +1,4 @@
-# `make bench` takes about half an hour; `make bench PARTS="peers scaling" SIZE=64` runs less.
+# `make bench` takes about an hour; `make bench PARTS="peers scaling" SIZE=64 TURNS=1` runs less.
 # `make paper` takes some minutes; `make paper SIZES="16 24 32 48 64 96 128"` takes hours.
 .PHONY: bench paper
 

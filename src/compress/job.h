@@ -109,6 +109,14 @@ PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what,
 PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job);
 PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job);
 
+/* The check for a sampled matrix whose blocks have their norms, from a forecast where the memory may be short. */
+PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job);
+
+/* ---- forecast.c ---- */
+
+/* About how many complex numbers this rank will store. */
+PetscErrorCode DH2ForecastNumbers(DH2Job *job, double *numbers);
+
 /* ---- weights.c ---- */
 
 /* 1 up to four digits, then more. */

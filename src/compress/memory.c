@@ -1,7 +1,8 @@
-/* Refuses a construction that cannot fit, before it starts. The estimates are low rather than high, so that what is
-   refused would not have fitted. */
+/* Refuses a construction that cannot fit, before it starts. The estimates from geometry are low rather than high, so
+   that what they refuse would not have fitted. A sampled matrix then gets a closer one, from its values. */
 #include "io/memory.h"
 #include "compress/job.h"
+#include "compress/tuning.h"
 
 /* A vector for each digit of the tolerance, and for nearly every point across a leaf; a curve has one across. */
 static double ModelRank(const DH2Job *job, const DH2Cluster *t)
@@ -51,32 +52,76 @@ double DH2ModelBytes(const DH2Job *job)
   return bytes;
 }
 
-static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, const char *remedy, bool monitor)
+/* In GiB, for this rank's machine. */
+typedef struct {
+  double need, limit;
+} Balance;
+
+static PetscErrorCode Weigh(const DH2Job *job, double bytes, Balance *balance)
 {
   double available;
   int ranks;
 
   PetscFunctionBegin;
   PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
-  const double given = job->problem->memory_limit, need = bytes / 0x1p30;
-  const double limit = given > 0 ? given : available / 0x1p30;
-  if (monitor) PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs at least %.3g of %.3g GiB\n", what, need, limit));
-  DH2CheckAll(need <= limit, job->team.comm, PETSC_ERR_MEM,
-              "%s would need %.3g GiB of memory or more on one machine, and %s %.3g GiB; %s", what, need,
-              given > 0 ? "-mat_dh2_memory_limit is" : "there are", limit, remedy);
+  *balance =
+      (Balance){bytes / 0x1p30, job->problem->memory_limit > 0 ? job->problem->memory_limit : available / 0x1p30};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+typedef enum { LOW_AND_SILENT, LOW, CLOSE } Estimate;
+
+static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, const char *remedy, Estimate estimate)
+{
+  Balance b;
+
+  PetscFunctionBegin;
+  PetscCall(Weigh(job, bytes, &b));
+  if (job->problem->monitor && estimate != LOW_AND_SILENT)
+    PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs %s %.3g of %.3g GiB\n", what,
+                          estimate == CLOSE ? "about" : "at least", b.need, b.limit));
+  DH2CheckAll(b.need <= b.limit, job->team.comm, PETSC_ERR_MEM,
+              "%s would need %.3g GiB of memory or %s on one machine, and %s %.3g GiB; %s", what, b.need,
+              estimate == CLOSE ? "so" : "more",
+              job->problem->memory_limit > 0 ? "-mat_dh2_memory_limit is" : "there are", b.limit, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy)
 {
-  return Refuse(job, bytes, what, remedy, job->problem->monitor);
+  return Refuse(job, bytes, what, remedy, LOW);
 }
 
 static const char *const matrix_remedy = "use more machines or fewer unknowns, and check the wave number";
 
+/* Stored entries can be read on one's own lines only. */
+static bool HasForecast(const DH2Job *job)
+{
+  return job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->source->stored.read;
+}
+
 PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job)
 {
-  return DH2CheckMemory(job, DH2ModelBytes(job), "The matrix", matrix_remedy);
+  return Refuse(job, DH2ModelBytes(job), "The matrix", matrix_remedy, HasForecast(job) ? LOW_AND_SILENT : LOW);
+}
+
+PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
+{
+  const DH2Problem *problem = job->problem;
+  double numbers, each = BytesOfNumber(problem);
+  Balance b;
+
+  PetscFunctionBegin;
+  if (!HasForecast(job)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Weigh(job, DH2ModelBytes(job), &b));
+  int needed = problem->monitor || DH2_FORECAST_NEEDED * b.need > b.limit;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &needed, 1, MPI_INT, MPI_MAX, job->team.comm));
+  if (!needed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2ForecastNumbers(job, &numbers));
+  if (problem->precision == MAT_DH2_PRECISION_ADAPTIVE)
+    each = PetscMax(each, DH2_BYTES_AT_LEAST - DH2_BYTES_PER_DIGIT * log10(DH2Tolerance(problem)));
+  PetscCall(Refuse(job, DH2_PEAK_OVER_STORAGE * each * numbers + IndexBytes(job), "The matrix", matrix_remedy, CLOSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job)
@@ -88,5 +133,5 @@ PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job)
     for (const DH2Link *b = list->link; b < list->link + list->count; b++)
       bytes += BlockBytes(job, &partition->tree[0]->cluster[b->end[0]], &partition->tree[1]->cluster[b->end[1]], far);
   }
-  return Refuse(job, IndexBytes(job) + bytes / job->team.ranks, "The matrix", matrix_remedy, false);
+  return Refuse(job, IndexBytes(job) + bytes / job->team.ranks, "The matrix", matrix_remedy, LOW_AND_SILENT);
 }

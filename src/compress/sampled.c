@@ -166,6 +166,7 @@ PetscErrorCode DH2CompressSampled(DH2Job *job)
 
   PetscFunctionBegin;
   PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
+  PetscCall(DH2CheckMemoryByForecast(job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   PetscCall(DH2RunStages(job, &(DH2Method){BuildSkeleton, KernelOnSkeletons, NULL, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);

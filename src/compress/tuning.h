@@ -61,6 +61,20 @@ static const double DH2_OUTLIER_ROOM = 0.4;
 /* The shares of the draws that prefer a point near the pair's cluster, and one at the rim of its block. */
 static const double DH2_DRAWN_NEAREST = 0.2, DH2_DRAWN_OUTERMOST = 0.4;
 
+/* ---- The forecast of the memory (forecast.c, memory.c). Set so that it lies between the storage and the peak, for
+   point kernels and boundary elements from rtol 1e-3 to 1e-6. ---- */
+
+/* The blocks or pairs of each kind that are measured, and the points of a first sample. More vary less. */
+enum { DH2_FORECAST_DRAWS = 48, DH2_FORECAST_POINTS = 160 };
+/* A sample's rank at this times a basis's threshold, in the Frobenius norm, is that of the basis. */
+static const double DH2_FORECAST_TOLERANCE = 2;
+/* The bytes of a packed complex number: these, and these for each digit of rtol. */
+static const double DH2_BYTES_AT_LEAST = 1, DH2_BYTES_PER_DIGIT = 0.65;
+/* The peak over the storage. The rest is skeletons, and data that have not been moved into place yet. */
+static const double DH2_PEAK_OVER_STORAGE = 1.2;
+/* The forecast is made if the memory is below this times the estimate from geometry, which is a third to a tenth. */
+static const double DH2_FORECAST_NEEDED = 30;
+
 /* ---- Heavy lines (heavy.c). Set so that the rough kernels' masks are found, and nothing on the smooth ones. ---- */
 
 /* Random lines that are read on each side, and as many again that look unusual. More find fainter patterns. */

@@ -1,4 +1,5 @@
 /* The rules, the vector kernels, and the integrals over near triangles. */
+#include "base/cpu.h"
 #include "bem/bodies.h"
 #include "bem/operator.h"
 #include "bem/quadrature/laplace.h"
@@ -160,6 +161,36 @@ TEST(a_triangle_with_itself_has_the_closed_form_whatever_its_shape)
   }
 }
 
+/* Sizes and traces beyond the range of floats, and pairs that are apart, share a corner, and share an edge. */
+TEST(single_precision_stays_far_below_the_errors_of_its_rules)
+{
+  const DH2Point p[] = {{{0, 0, 0}},        {{1, 0.1, 0}},       {{0.4, 0.9, 0.1}},
+                        {{0.5, -1.8, 0.5}}, {{-0.9, -1.3, 0.3}}, {{-0.4, -2.4, 0.9}}};
+  const PetscInt corners[3][3] = {{3, 4, 5}, {4, 3, 0}, {1, 0, 3}};
+  DH2Integrator exact = {.kernels = &dh2_quadrature_generic}, rough;
+  OK(DH2RuleSetCreate(3, &exact.rules));
+  for (int k = 0; k < 3 * 2 * 3 * 3; k++) {
+    const double size = pow(1e45, k / 18 - 1), trace = pow(1e60, k / 6 % 3 - 1);
+    const PetscInt *c = corners[k % 3];
+    const DH2Panel panel[2] = {MakePanel(Scaled(size, p[0]), Scaled(size, p[1]), Scaled(size, p[2])),
+                               MakePanel(Scaled(size, p[c[0]]), Scaled(size, p[c[1]]), Scaled(size, p[c[2]]))};
+    const DH2Element t = {&panel[0], (PetscInt[]){0, 1, 2}, {trace * PetscCMPLX(1, 2), k / 3 % 2 ? trace * size : 0}};
+    const DH2Element s = {&panel[1], c, {PetscCMPLX(0.5, -1), -size}};
+    PetscScalar mean[2][3][3];
+    exact.shapes = k / 3 % 2 ? 3 : 1;
+    rough = exact;
+#ifdef DH2_HAVE_X86
+    if (DH2HasSIMD(MAT_DH2_SIMD_AVX2)) rough.kernels = &dh2_quadrature_avx2;
+    if (DH2HasSIMD(MAT_DH2_SIMD_AVX512) && k % 2) rough.kernels = &dh2_quadrature_avx512;
+#endif
+    DH2IntegratePair(&exact, 2 / size, &t, &s, mean[0]);
+    DH2IntegratePair(&rough, 2 / size, &t, &s, mean[1]);
+    for (int a = 0; a < exact.shapes; a++)
+      for (int b = 0; b < exact.shapes; b++) AT_MOST(cabs(mean[1][a][b] - mean[0][a][b]) * size / trace, 1e-6);
+  }
+  OK(DH2RuleSetDestroy(&exact.rules));
+}
+
 /* The rules for touching triangles and the closed inner integral share no code. */
 TEST(singular_rules_agree_with_the_closed_inner_integral)
 {
@@ -250,6 +281,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(every_instruction_set_matches_the_c_library),
       cmocka_unit_test(every_instruction_set_gives_the_same_matrices),
       cmocka_unit_test(a_triangle_with_itself_has_the_closed_form_whatever_its_shape),
+      cmocka_unit_test(single_precision_stays_far_below_the_errors_of_its_rules),
       cmocka_unit_test(singular_rules_agree_with_the_closed_inner_integral),
       cmocka_unit_test(the_double_layer_of_a_constant_vanishes_on_awkward_bodies),
       cmocka_unit_test(integrals_add_up_across_a_narrow_gap),

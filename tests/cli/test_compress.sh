@@ -28,6 +28,12 @@ matrix_from_a_file() {
   holds "$(figure n) == 512 && $(figure spectral_error) <= 1e-3"
 }
 
+# No matrix is right to less than the rounding errors, and without its verification the assembly cannot know.
+a_broken_promise_fails_the_command() {
+  fails_with 'is above -mat_dh2_rtol' dh2-compress -sphere 4 -wavenumber 2 -mat_dh2_rtol 1e-18 -mat_dh2_verification none \
+    -mat_dh2_check
+}
+
 # The bytes at 1040 are a column index, with 32-bit indices, or the length of a row, with 64-bit ones.
 damaged_file_is_refused_as_dense_too() {
   dh2-compress -sphere 4 -wavenumber 1 -mat_type dense -mat_view binary:matrix.dat
@@ -57,6 +63,7 @@ check operator slp p0 8 512
 check_unless_small operator dlp p0 8 512
 check_unless_small operator adlp p1 10 402
 check operator hypersingular p1 10 402
+check a_broken_promise_fails_the_command
 check dense_report
 check options_files_as_editors_save_them
 check matrix_from_a_file

@@ -172,6 +172,23 @@ TEST(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)
   }
 }
 
+/* The peak is about a fifth above the storage, so these limits are within 30% of it on either side. */
+TEST(a_sampled_matrix_is_refused_if_it_just_does_not_fit)
+{
+  static const char *const options[] = {"", "-mat_dh2_rtol 1e-6", "-mat_dh2_precision single -mat_dh2_leaf_size 24"};
+  for (int i = 0; i < TestSize(1, 2, 3); i++) {
+    Problem p = ProblemCreate(i == 2 ? VOLUME : SPHERE, HELMHOLTZ, TestSize(1500, 1500, 10000), 0);
+    Mat A = ProblemCompress(&p, options[i]);
+    const double gib = Statistic(A, MAT_DH2_BYTES) / 0x1p30;
+    OK(MatDH2SetMemoryLimit(A, 0.9 * gib));
+    FAILS_WITH("would need", Assemble(A));
+    OK(MatDH2SetMemoryLimit(A, 1.55 * gib) || Assemble(A));
+    assert_true(Statistic(A, MAT_DH2_BYTES) / 0x1p30 == gib);
+    OK(MatDestroy(&A));
+    ProblemDestroy(&p);
+  }
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
@@ -182,6 +199,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(it_ends_about_as_small_as_full),
       cmocka_unit_test(sampling_reads_all_points_of_uneven_quadratures),
       cmocka_unit_test(what_cannot_be_interpolated_is_refused_and_the_matrix_stays),
+      cmocka_unit_test(a_sampled_matrix_is_refused_if_it_just_does_not_fit),
       cmocka_unit_test(a_size_beyond_the_memory_is_refused_before_any_entry_is_read)};
   return RUN_TESTS(argc, argv, tests);
 }

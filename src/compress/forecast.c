@@ -1,0 +1,115 @@
+/* The size of a sampled matrix before it is built, from the ranks of a few of its bases and blocks. */
+#include "base/random.h"
+#include "compress/sample.h"
+#include "compress/tuning.h"
+
+/* Some of this rank's near blocks, far blocks, and pairs of either side. */
+enum { NEAR, FAR, ROW_PAIRS, COLUMN_PAIRS, KINDS };
+
+typedef struct {
+  const DH2Job *job;
+  int first[KINDS], end[KINDS];               /* of the blocks or the nodes that are drawn from */
+  double numbers[KINDS * DH2_FORECAST_DRAWS]; /* that each draw stands for */
+} Forecast;
+
+/* Random points of a cluster, weighted to stand for all. */
+typedef struct {
+  int count;
+  PetscInt *point;
+  double *weight;
+} Points;
+
+static Points DrawPoints(DH2Worker *w, const DH2Job *job, int side, const DH2Cluster *t, int most, uint64_t *seed)
+{
+  const int count = (int)PetscMin(t->size, most);
+  const Points p = {count, DH2Scratch(w, PetscInt, count), DH2Scratch(w, double, count)};
+  for (int i = 0; i < count; i++) {
+    const PetscInt k = PetscMin((PetscInt)((i + DH2Random(seed)) * t->size / count), t->size - 1);
+    p.point[i] = DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], DH2Random(seed),
+                                 true, &p.weight[i]);
+    p.weight[i] *= sqrt((double)t->size / count);
+  }
+  return p;
+}
+
+/* The number of rows of a pair's coefficients; a leaf has one for each index. */
+static int RankOfNode(DH2Worker *w, const DH2Job *job, int side, int node)
+{
+  const DH2Cluster *t = DH2ClusterOf(job->partition.graph[side], node);
+  if (node < job->matrix->side[side]->leaves) return (int)t->size;
+  const size_t mark = w->used;
+  for (int size = DH2_FORECAST_POINTS;; size *= 2) {
+    DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
+    const Points rows = DrawPoints(w, job, side, t, size, &sampler.seed);
+    const DH2Sample sample = DH2Draw(w, &sampler, size);
+    const DH2Dense H = DH2SampleRead(w, &sample, rows.count, rows.point, rows.weight);
+    const int rank = DH2RoughLQ(w, H, DH2_FORECAST_TOLERANCE * job->budget.basis, INT_MAX).L.n;
+    DH2Release(w, mark);
+    if (2 * rank < size || size >= 8 * DH2_FORECAST_POINTS) return rank;
+  }
+}
+
+static double NumbersOfBasis(DH2Worker *w, const DH2Job *job, int side, int node)
+{
+  const int *child = job->matrix->side[side]->node[node].child;
+  double rows = 0;
+  for (int k = 0; k < 2 && child[k] >= 0; k++) rows += RankOfNode(w, job, side, child[k]);
+  return rows * RankOfNode(w, job, side, node);
+}
+
+static double NumbersOfBlock(DH2Worker *w, const DH2Job *job, int block)
+{
+  const DH2Partition *partition = &job->partition;
+  const int *end = partition->block[block].end;
+  const double m = RankOfNode(w, job, 0, end[0]), n = RankOfNode(w, job, !partition->symmetric, end[1]);
+  if (block < partition->near && partition->shared && end[0] == end[1]) return m * n / (1 + partition->symmetric);
+  uint64_t seed = DH2Hash(block);
+  Points p[2];
+  for (int e = 0; e < 2; e++)
+    p[e] = DrawPoints(w, job, e, DH2BlockCluster(partition, block, e), (int)(2 * PetscMax(m, n)) + 1, &seed);
+  const DH2Dense H = DH2DenseNew(w, p[0].count, p[1].count);
+  double tolerance = job->budget.far * job->norm[block];
+  if (block < partition->near) {
+    DH2ReadEntries(w, job->source, 0, partition->tree[0]->index + DH2BlockNode(partition, block, 0)->begin,
+                   partition->tree[1]->index + DH2BlockNode(partition, block, 1)->begin, H);
+    tolerance = job->budget.near * DH2NearNorm(job, block, DH2SpectralNorm(w, H));
+  } else {
+    DH2ReadPoints(w, job->source, 0, p[0].point, p[1].point, H);
+    DH2DenseScale(w, H, p[0].weight, p[1].weight);
+  }
+  return PetscMin(m * n, DH2RoughLQ(w, H, tolerance, INT_MAX).L.n * (m + n));
+}
+
+/* The lists are sorted by stage, and one item is drawn from each of their equal parts. */
+static void MeasureDraw(DH2Worker *w, int item, void *ctx)
+{
+  Forecast *forecast = ctx;
+  const DH2Job *job = forecast->job;
+  const int kind = item / DH2_FORECAST_DRAWS, part = item % DH2_FORECAST_DRAWS;
+  const int64_t count = forecast->end[kind] - forecast->first[kind], entries = w->entries;
+  const int64_t first = count * part / DH2_FORECAST_DRAWS, size = count * (part + 1) / DH2_FORECAST_DRAWS - first;
+  uint64_t seed = DH2Hash((uint64_t)job->team.rank << 32 | (uint64_t)item);
+  if (!size) return;
+  const int drawn = forecast->first[kind] + (int)(first + (int64_t)(DH2Random(&seed) * (double)size));
+  /* Every rank draws from all pairs, and has about an equal share of them. */
+  const double numbers = kind < ROW_PAIRS ? NumbersOfBlock(w, job, job->number[drawn])
+                                          : NumbersOfBasis(w, job, kind - ROW_PAIRS, drawn) / job->team.ranks;
+  forecast->numbers[item] = (double)size * numbers;
+  w->entries = entries; /* the verification's effort follows that count, and must not depend on a forecast */
+}
+
+PetscErrorCode DH2ForecastNumbers(DH2Job *job, double *numbers)
+{
+  const DH2Matrix *A = job->matrix;
+  Forecast forecast = {job, .first[FAR] = DH2FirstBlock(job, 1), .end = {DH2FirstBlock(job, 1), A->blocks}};
+
+  PetscFunctionBegin;
+  for (int e = 0; e < DH2MatrixSides(A); e++) {
+    forecast.first[ROW_PAIRS + e] = A->side[e]->leaves;
+    forecast.end[ROW_PAIRS + e] = A->side[e]->nodes;
+  }
+  PetscCall(DH2JobRun(job, DH2_COUPLING, 0, 0, KINDS * DH2_FORECAST_DRAWS, MeasureDraw, &forecast));
+  *numbers = 0;
+  for (int i = 0; i < KINDS * DH2_FORECAST_DRAWS; i++) *numbers += forecast.numbers[i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
