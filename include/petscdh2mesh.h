@@ -5,11 +5,16 @@
 #include <petscdh2.h>
 #include <petscdmtypes.h>
 
-/* Reference counted, held whole by every rank, and immutable apart from DH2MeshScale(). Every mesh is repaired as it
-   is made: triangles that meet share their vertex numbers, none is empty or repeated, and every vertex is in use.
+/* A PetscObject, held whole by every rank. It must not change once something is built on it. Every mesh is repaired as
+   it is made: triangles that meet share their vertex numbers, none is empty or repeated, and every vertex is in use.
    Screens may meet each other and closed bodies along edges. The normal (b - a) x (c - a) of a triangle (a, b, c)
    points out of a closed body, and to one side throughout an open one. What needs no repair keeps its numbering. */
 typedef struct _n_DH2Mesh *DH2Mesh; /* NOLINT(bugprone-reserved-identifier): PETSc's naming */
+
+DH2_EXTERN PetscClassId DH2_MESH_CLASSID;
+
+/* Registers the class and its log events. Not collective, and safe to repeat; making a mesh runs it. */
+DH2_EXTERN PetscErrorCode DH2MeshInitializePackage(void);
 
 /* ---- Creation. All of it is collective, and fails with the same message on every rank. ---- */
 
@@ -34,12 +39,40 @@ DH2_EXTERN PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mes
 /* A new mesh with a thin row of triangles along the free rims of screens, where the density is not smooth. */
 DH2_EXTERN PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined);
 
-/* Multiplies the coordinates by a positive factor. Logically collective. Do it before building on the mesh. */
+/* Multiplies the coordinates and the planes' positions by a positive factor. Logically collective. Do it before
+ * building on the mesh. */
 DH2_EXTERN PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor);
 
 /* Takes a further reference; gives one up and sets *mesh to NULL. Logically collective. */
 DH2_EXTERN PetscErrorCode DH2MeshReference(DH2Mesh mesh);
 DH2_EXTERN PetscErrorCode DH2MeshDestroy(DH2Mesh *mesh);
+
+/* ---- Where the fluid is. The setters are collective, and find the bodies and their normals anew. Triangles and
+   vertices keep their order. Refined meshes inherit these settings. ---- */
+
+typedef enum {
+  DH2_PLANE_NONE,
+  DH2_PLANE_RIGID, /* symmetry, hard ground or a baffle: the field is even */
+  DH2_PLANE_SOFT   /* antisymmetry, or the surface of the sea: the field is odd */
+} DH2PlaneType;
+
+/* -symmetry, -antisymmetry: the plane x[axis] = position, with axis from 0 to 2. The mesh must keep to one side of it,
+   and stands for itself and its mirror images. A body is closed if it is so together with them. The triangles that lie
+   in a plane become one open body, whose normals point to the mesh's side. The getter's results may be NULL. */
+DH2_EXTERN PetscErrorCode DH2MeshSetPlane(DH2Mesh mesh, PetscInt axis, DH2PlaneType type, PetscReal position);
+DH2_EXTERN PetscErrorCode DH2MeshGetPlane(DH2Mesh mesh, PetscInt axis, DH2PlaneType *type, PetscReal *position);
+
+/* -interior: the outermost closed bodies are rooms, whose normals point inward, and all round them is solid. */
+DH2_EXTERN PetscErrorCode DH2MeshSetInterior(DH2Mesh mesh, PetscBool interior);
+DH2_EXTERN PetscErrorCode DH2MeshGetInterior(DH2Mesh mesh, PetscBool *interior);
+
+/* Reads those three options and -dh2_mesh_view, behind the prefix. No mesh reads options unless this is called. */
+DH2_EXTERN PetscErrorCode DH2MeshSetFromOptions(DH2Mesh mesh);
+DH2_EXTERN PetscErrorCode DH2MeshSetOptionsPrefix(DH2Mesh mesh, const char prefix[]);
+DH2_EXTERN PetscErrorCode DH2MeshGetOptionsPrefix(DH2Mesh mesh, const char *prefix[]);
+
+/* Describes the mesh on an ASCII viewer, or with NULL on standard output. Collective. */
+DH2_EXTERN PetscErrorCode DH2MeshView(DH2Mesh mesh, PetscViewer viewer);
 
 /* ---- Queries. None is collective. Arrays and strings stay the mesh's. A count or array not wanted may be NULL. ----
  */

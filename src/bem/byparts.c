@@ -5,7 +5,7 @@
 
 #include "base/threads.h"
 #include "io/fault.h"
-#include "mesh/junctions.h"
+
 #include <petscblaslapack.h>
 
 /* A midpoint carries the density, its curl, and the density times the normal. */
@@ -27,10 +27,11 @@ struct _n_DH2ByParts {
   const DH2Operator *op;
   DH2Space space;
   int threads;
-  PetscInt npoints, *point; /* the midpoint opposite each corner */
-  DH2FarPoint *points[3];   /* with the rows' traces, the columns', and the plain value */
+  PetscInt npoints, *point;  /* the midpoint opposite each corner */
+  DH2FarPoint *points[2][2]; /* [plain][side]: with the side's traces, or the plain value */
   PetscInt first_point, local_points, first_triangle, local_triangles;
   NearTerms *near; /* for this rank's triangles */
+  DH2ByParts next; /* for the operator's next term */
 };
 
 /* ---- Near pairs ---- */
@@ -43,7 +44,7 @@ static DH2Point Curl(const DH2Panel *panel, int k)
 /* Takes the rule of the midpoints off the means over triangles t and s. */
 static void SubtractMidpointRule(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar means[3][3])
 {
-  const DH2Panel *u = &op->side[0].space->panels[t], *v = &op->side[0].space->panels[s];
+  const DH2Panel *u = &op->side[0].panels[t], *v = &op->side[1].panels[s];
   const DH2Trace test = op->side[0].traces[t], trial = op->side[1].traces[s];
   const double both = test.derivative * trial.derivative;
   const PetscScalar kappa = op->wavenumber;
@@ -88,8 +89,9 @@ static bool ListNearTerms(DH2ByParts product, const DH2Point centroids[], PetscI
   DH2Space space = product->space;
   const double gap = DH2AccurateGap(space->quadrature.rules.order, 1.5) + 1; /* between centroids */
   NearTerms *terms = &product->near[t - product->first_triangle];
+  const DH2Point own = Centroid(&space->panels[t]);
   for (PetscInt s = 0; s < space->ntriangles; s++) {
-    const DH2Point d = Minus(centroids[t], centroids[s]);
+    const DH2Point d = Minus(own, centroids[s]);
     const double size = PetscMax(space->panels[t].diameter, space->panels[s].diameter);
     if (Dot(d, d) < PetscSqr(gap * size)) DH2_TRY(AddNearPair(product->op, t, s, fault, slot, terms));
   }
@@ -105,7 +107,7 @@ static PetscErrorCode IntegrateNearPairs(DH2ByParts product)
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(product->local_triangles, &product->near));
   PetscCall(PetscMalloc1(space->ntriangles, &centroids));
-  for (PetscInt t = 0; t < space->ntriangles; t++) centroids[t] = Centroid(&space->panels[t]);
+  for (PetscInt t = 0; t < space->ntriangles; t++) centroids[t] = Centroid(&product->op->side[1].panels[t]);
 #pragma omp parallel num_threads(product->threads) reduction(| : failed)
   {
     DH2Fault fault = {0};
@@ -126,12 +128,14 @@ static PetscErrorCode ListPoints(DH2ByParts product)
   const PetscInt corners = 3 * product->space->ntriangles;
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(corners, &product->point));
-  PetscCall(DH2MeshFindTwins(product->space->mesh, product->point));
+  PetscCall(PetscArraycpy(product->point, product->space->twin, corners));
   for (PetscInt p = 0; p < corners; p++)
     product->point[p] = product->point[p] < p ? product->point[product->point[p]] : product->npoints++;
-  for (int s = 0; s < 3; s++)
-    PetscCall(DH2SideMidpoints(&product->op->side[s % 2], product->npoints, product->point, &product->points[s]));
-  for (PetscInt p = 0; p < product->npoints; p++) product->points[2][p].value = 1;
+  for (int s = 0; s < 2; s++) {
+    for (int plain = 0; plain < 2; plain++)
+      PetscCall(DH2SideMidpoints(&product->op->side[s], product->npoints, product->point, &product->points[plain][s]));
+    for (PetscInt p = 0; p < product->npoints; p++) product->points[1][s][p].value = 1;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -149,6 +153,7 @@ PetscErrorCode DH2ByPartsCreate(const DH2Operator *op, DH2ByParts *product)
   PetscCall(DH2SplitRange(space->comm, p->npoints, &p->first_point, &p->local_points));
   PetscCall(DH2SplitRange(space->comm, space->ntriangles, &p->first_triangle, &p->local_triangles));
   PetscCall(IntegrateNearPairs(p));
+  if (op->next) PetscCall(DH2ByPartsCreate(op->next, &p->next));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,7 +163,8 @@ PetscErrorCode DH2ByPartsDestroy(DH2ByParts *product)
   PetscFunctionBegin;
   if (!p) PetscFunctionReturn(PETSC_SUCCESS);
   for (PetscInt k = 0; p->near && k < p->local_triangles; k++) free(p->near[k].at);
-  for (int s = 0; s < 3; s++) PetscCall(PetscFree(p->points[s]));
+  for (int k = 0; k < 4; k++) PetscCall(PetscFree(p->points[k / 2][k % 2]));
+  PetscCall(DH2ByPartsDestroy(&p->next));
   PetscCall(PetscFree(p->near));
   PetscCall(PetscFree(p->point));
   PetscCall(PetscFree(*product));
@@ -187,7 +193,8 @@ static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscSca
       const PetscInt part = space->part[term / 3], t = part / 3, corner = term % 3;
       const int sign = (int)space->sign[term / 3];
       double weight[COMPONENTS];
-      HatAtMidpoint(&space->panels[t], product->op->side[side].traces[t].derivative, part % 3, corner, weight);
+      HatAtMidpoint(&product->op->side[side].panels[t], product->op->side[side].traces[t].derivative, part % 3, corner,
+                    weight);
       for (size_t c = 0; c < COMPONENTS; c++) {
         const PetscScalar factor = (c < CURL ? 1 : c < NORMAL ? -1 : square) / (4 * PETSC_PI);
         for (size_t k = 0; k < width; k++) {
@@ -211,7 +218,7 @@ static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first
   for (int plain = 0; plain < 2; plain++) {
     DH2Operator kernel = {.wavenumber = product->op->wavenumber, .form = plain ? DH2_FORM_VALUE : DH2_FORM_FIRST};
     for (int s = 0; s < 2; s++)
-      kernel.side[s] = (DH2OperatorSide){.space = product->space, .points = product->points[plain ? 2 : s]};
+      kernel.side[s] = (DH2OperatorSide){.space = product->space, .points = product->points[plain][s]};
     DH2_TRY(!DH2OperatorFarKernel(3, m, n, index[0], index[1], tiles[plain], &kernel));
   }
   for (int k = 0; k < m * n; k++)
@@ -269,10 +276,14 @@ PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, PetscInt width, const Pets
     all_x[i + k / local * n] = product->op->side[1].scale[i] * x[k];
   }
   PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_x));
-  Transfer(product, MAT_DH2_COLUMNS, width, all_x, from);
-  PetscCall(SumOverPoints(product, width, from, to));
-  Transfer(product, MAT_DH2_ROWS, width, all_y, to);
-  for (PetscInt k = 0; k < width; k++) AddNearTerms(product, all_x + k * n, all_y + k * n);
+  for (DH2ByParts term = product; term; term = term->next) {
+    PetscCall(PetscArrayzero(from, at_points));
+    PetscCall(PetscArrayzero(to, at_points));
+    Transfer(term, MAT_DH2_COLUMNS, width, all_x, from);
+    PetscCall(SumOverPoints(term, width, from, to));
+    Transfer(term, MAT_DH2_ROWS, width, all_y, to);
+    for (PetscInt k = 0; k < width; k++) AddNearTerms(term, all_x + k * n, all_y + k * n);
+  }
   PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_y));
   for (size_t k = 0; k < local * width; k++) {
     const size_t i = space->first + k % local;

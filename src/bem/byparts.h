@@ -10,7 +10,7 @@
 
 typedef struct _n_DH2ByParts *DH2ByParts; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
-/* For a square operator on P1 functions with scales, which must outlive it. Collective, like the next. */
+/* For a square operator on P1 functions, with scales and no media, which must outlive it. Collective, like the next. */
 PetscErrorCode DH2ByPartsCreate(const DH2Operator *op, DH2ByParts *product);
 
 /* y = A x for `width` vectors, whose local parts lie one after the other. */

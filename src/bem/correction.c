@@ -39,10 +39,12 @@ static PetscErrorCode SolveRoughly(DH2Scattering scattering, PetscInt width, con
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool IsSoft(DH2Scattering scattering, PetscInt i)
+/* Whether the equation of function i is for a wall's velocity. */
+static bool IsProbed(DH2Scattering scattering, PetscInt i)
 {
-  DH2Space space = scattering->op->side[0].space;
-  return scattering->conditions[DH2SpaceTriangle(space, space->start[i])].type == DH2_CONDITION_SOFT;
+  DH2Space space = scattering->form.space;
+  const PetscInt e = DH2SpaceTriangle(space, space->start[i]);
+  return scattering->form.load[e] != 0 && scattering->form.conditions[space->origin[e]].type != DH2_CONDITION_SOFT;
 }
 
 /* A velocity with some of every mode: a constant, a chirp in no special direction, and noise. */
@@ -55,7 +57,7 @@ static void SetProbe(DH2Scattering scattering, const DH2MeshInfo *info, PetscSca
   for (PetscInt k = 0, i = space->first; k < space->local_size; k++, i++) {
     const double along = Dot((DH2Point){{0.45, 0.72, 0.53}}, Minus(space->nodes[i], lower)) / Length(diagonal);
     const PetscScalar velocity = 1 + cexp(PETSC_i * 40 * along * along) + PETSC_i * cos((double)i * (double)i);
-    rhs[k] = IsSoft(scattering, i) ? 0 : velocity * test->scale[i] * DH2SpaceMass(space, i);
+    rhs[k] = !IsProbed(scattering, i) ? 0 : velocity * test->scale[i] * DH2SpaceMass(space, i);
   }
 }
 
@@ -76,7 +78,7 @@ static PetscErrorCode Iterate(DH2Scattering scattering, PetscScalar rhs[], Petsc
     if (after == 0) break;
     scattering->sensitivity = fmax(scattering->sensitivity, after / before);
     for (PetscInt k = 0, i = space->first; k < space->local_size; k++, i++)
-      rhs[k] = IsSoft(scattering, i) ? 0 : x[k] / after;
+      rhs[k] = !IsProbed(scattering, i) ? 0 : x[k] / after;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,8 +118,12 @@ static PetscErrorCode Decide(DH2Scattering scattering)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &threads, 1, MPI_INT, MPI_MIN, scattering->comm));
   PetscCallMPI(MPI_Comm_size(scattering->comm, &ranks));
 
-  const PetscBool affordable = PetscSqr((double)op->side[0].size) < MOST_ENTRIES * threads * ranks;
-  if (forced || (IsSensitive(scattering) && affordable)) PetscCall(DH2ByPartsCreate(op, &scattering->by_parts));
+  const double terms = (double)scattering->form.nfluids * CountImages(op->planes);
+  const PetscBool affordable = terms * PetscSqr((double)op->side[0].size) < MOST_ENTRIES * threads * ranks;
+  if (!forced && !(IsSensitive(scattering) && affordable)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (op->media && !scattering->by_fluids)
+    PetscCall(DH2FormulationOperatorByFluids(&scattering->form, &scattering->by_fluids));
+  PetscCall(DH2ByPartsCreate(op->media ? scattering->by_fluids : op, &scattering->by_parts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,6 +173,7 @@ static PetscErrorCode Precondition(PC pc, Vec x, Vec y)
 static PetscErrorCode CreateOuterSolver(Outer *outer, PetscInt size, KSP *ksp)
 {
   DH2Scattering scattering = outer->scattering;
+  char prefix[PETSC_MAX_OPTION_NAME];
   PetscReal rtol;
   Mat A;
   PC pc;
@@ -176,7 +183,7 @@ static PetscErrorCode CreateOuterSolver(Outer *outer, PetscInt size, KSP *ksp)
   PetscCall(MatCreateShell(scattering->comm, size, size, PETSC_DETERMINE, PETSC_DETERMINE, outer, &A));
   PetscCall(MatShellSetOperation(A, MATOP_MULT, DH2_OPERATION(Multiply)));
   PetscCall(KSPCreate(scattering->comm, ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, "dh2correction_"));
+  PetscCall(KSPSetOptionsPrefix(*ksp, DH2InnerPrefix(scattering, "dh2correction_", prefix)));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(MatDestroy(&A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
@@ -260,6 +267,19 @@ PetscErrorCode DH2ScatteringSetCorrection(DH2Scattering scattering, DH2Correctio
   scattering->correction = correction;
   scattering->decided = PETSC_FALSE;
   scattering->sensitivity = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ScatteringReadCorrection(DH2Scattering scattering)
+{
+  static const char *const names[] = {"auto", "always", "never"};
+  PetscInt correction = scattering->correction;
+  PetscFunctionBegin;
+  PetscObjectOptionsBegin((PetscObject)scattering);
+  PetscCall(PetscOptionsEList("-bem_correction", "Defect correction for sensitive problems at low frequency",
+                              "DH2ScatteringSetCorrection", names, 3, names[correction], &correction, NULL));
+  PetscOptionsEnd();
+  scattering->correction = (DH2Correction)correction;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

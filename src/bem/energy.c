@@ -1,6 +1,8 @@
-/* The energy balance of a solution. A power is the flux Im(conj(u) du/dn), integrated over a surface. */
+/* The energy balance of a solution. A power is the flux Im(conj(u) du/dn), integrated over a surface, and scaled to
+   the density of the outer fluid. With planes of symmetry, it is the share of the mesh's side. */
 #include "bem/direct.h"
 #include "bem/scattering.h"
+#include "bem/waves.h"
 
 /* The share of the apparent power below which no power counts as small. A body at low frequency, or a sealed cavity,
    takes in almost none, and any rounding would be all of it. */
@@ -13,11 +15,12 @@ enum { SAMPLE = 1100 };
 
 typedef struct {
   DH2Scattering scattering;
+  const DH2Formulation *form;
   PetscInt nwaves;
   const DH2Wave *waves;
+  DH2Incident *incidents;
   Mat densities;
-  const PetscInt *body;
-  const PetscBool *closed;
+  PetscScalar *jumps; /* the densities on the triangles, if there are screens */
   DH2Energy *energy;
   double *apparent; /* the sum of the moduli of the complex powers, whose imaginary parts are supplied */
 } Balance;
@@ -26,6 +29,11 @@ static void Supply(const Balance *b, PetscInt wave, PetscScalar power)
 {
   b->energy[wave].supplied += cimag(power);
   b->apparent[wave] += cabs(power);
+}
+
+static double Weight(const Balance *b, const DH2Fluid *fluid)
+{
+  return b->form->fluids[0].density / fluid->density;
 }
 
 /* ---- The far field ---- */
@@ -68,6 +76,12 @@ static PetscErrorCode ChooseGrid(DH2Scattering scattering, Grid *grid)
   PetscFunctionBegin;
   PetscCall(DH2MeshGetInfo(scattering->mesh, &info));
   PetscCall(DH2MeshGetVertices(scattering->mesh, &nvertices, &x));
+  for (int k = 0; k < 3; k++) { /* the images count too */
+    const DH2Planes *planes = &scattering->mesh->planes;
+    if (planes->type[k] == DH2_PLANE_NONE) continue;
+    if (planes->side[k] > 0) info.lower[k] = 2 * planes->position[k] - info.upper[k];
+    else info.upper[k] = 2 * planes->position[k] - info.lower[k];
+  }
   grid->axis = 0;
   for (int k = 1; k < 3; k++)
     if (info.upper[k] - info.lower[k] > info.upper[grid->axis] - info.lower[grid->axis]) grid->axis = k;
@@ -78,8 +92,8 @@ static PetscErrorCode ChooseGrid(DH2Scattering scattering, Grid *grid)
     d.x[grid->axis] = 0;
     girth = fmax(girth, Length(d));
   }
-  grid->rings = ceil(Bandwidth(creal(scattering->wavenumber), radius) / 2) + 1;
-  grid->spokes = Bandwidth(creal(scattering->wavenumber), girth) + 1;
+  grid->rings = ceil(Bandwidth(creal(scattering->outer.wavenumber), radius) / 2) + 1;
+  grid->spokes = Bandwidth(creal(scattering->outer.wavenumber), girth) + 1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -87,7 +101,7 @@ static PetscErrorCode ChooseGrid(DH2Scattering scattering, Grid *grid)
 static PetscErrorCode AddFarField(const Balance *b, Grid grid)
 {
   const PetscInt spokes = (PetscInt)grid.spokes, round = (PetscInt)grid.rings * spokes, count = round + b->nwaves;
-  const double kappa = creal(b->scattering->wavenumber);
+  const double kappa = creal(b->scattering->outer.wavenumber);
   double *weights, height = 0;
   DH2Point *directions;
   PetscScalar *f;
@@ -101,16 +115,17 @@ static PetscErrorCode AddFarField(const Balance *b, Grid grid)
     directions[i].x[(grid.axis + 2) % 3] = sqrt(1 - height * height) * sin(angle);
   }
   for (PetscInt k = 0; k < b->nwaves; k++)
-    directions[round + k] = b->waves[k].type == DH2_WAVE_PLANE ? DH2WaveVector(&b->waves[k]) : directions[0];
+    directions[round + k] = b->waves[k].type == DH2_WAVE_PLANE ? b->incidents[k].vector : directions[0];
   PetscCall(DH2ScatteringGetFarField(b->scattering, b->densities, count, directions->x, f));
   for (PetscInt k = 0; k < b->nwaves; k++) {
     const PetscScalar *own = f + (size_t)k * count;
     double integral = 0;
     for (PetscInt i = 0; i < round; i++)
       integral += 2 * PETSC_PI / spokes * weights[i / spokes] * creal(own[i] * conj(own[i]));
+    integral /= CountImages(b->form->fluids[0].planes);
     b->energy[k].scattered = kappa * integral;
     if (b->waves[k].type != DH2_WAVE_PLANE) continue;
-    Supply(b, k, 4 * PETSC_PI * own[round + k]);
+    Supply(b, k, 4 * PETSC_PI * b->incidents[k].amplitude * own[round + k]);
     b->apparent[k] = fmax(b->apparent[k], sqrt(4 * PETSC_PI * integral)); /* f may have a zero just there */
   }
   PetscCall(PetscFree3(directions, weights, f));
@@ -119,61 +134,97 @@ static PetscErrorCode AddFarField(const Balance *b, Grid grid)
 
 /* ---- Point sources ---- */
 
-/* values[i + k * nwaves] = the potential of density k at point i, for the kernel of this wave number. */
+/* values[i + k * nwaves] = the potential of density k at point i, in the outer fluid with this wave number. */
 static PetscErrorCode GetPotentials(const Balance *b, PetscScalar wavenumber, const DH2Point points[],
                                     PetscScalar values[])
 {
-  const DH2OperatorSide *trial = &b->scattering->op->side[1];
-  const DH2Operator description = {
-      .side = {{.size = b->nwaves, .nodes = points}, {.space = trial->space, .traces = trial->traces}},
-      .wavenumber = wavenumber};
   DH2Operator *op;
   PetscFunctionBegin;
-  PetscCall(DH2OperatorNew(&description, &op));
+  PetscCall(DH2FormulationPotential(b->form, 0, MAT_DH2_COLUMNS, PETSC_FALSE, b->nwaves, points, &op));
+  for (DH2Operator *term = op; term; term = term->next) term->wavenumber = wavenumber;
   PetscCall(DH2OperatorAddProduct(op, b->densities, values));
   PetscCall(DH2OperatorFree(&op));
   PetscCall(DH2SumOverRanks(b->scattering->comm, b->nwaves, b->nwaves, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The imaginary part of a source's incident field at the source, where the real part is infinite. */
+static double OwnField(const Balance *b, const DH2Incident *source)
+{
+  const DH2Planes *planes = &b->scattering->mesh->planes;
+  const DH2Fluid *fluid = &b->form->fluids[source->fluid];
+  const double kappa = creal(fluid->wavenumber);
+  double sum = 0;
+  DH2_FOR_EACH_IMAGE(image, fluid->planes) {
+    const double r = Distance(source->vector, ReflectPoint(planes, image, source->vector));
+    sum += ImageSign(planes, image) * (r > 0 ? sin(kappa * r) / r : kappa);
+  }
+  return source->amplitude * sum / (4 * PETSC_PI);
+}
+
+/* Whether the source's own field is no part of the far field: in a room or a fluid body. */
+static bool IsEnclosed(const Balance *b, const DH2Incident *source)
+{
+  return b->scattering->mesh->interior || source->fluid;
+}
+
 /* The scattered field u changes a source's power by Im u there, and its far field interferes with the source's own.
    Together they leave Im v, where v is the potential with the conjugate kernel. A source in a solid gives no power. */
+static void AddSource(const Balance *b, PetscInt k, PetscScalar u, PetscScalar v)
+{
+  const DH2Incident *source = &b->incidents[k];
+  const double own = OwnField(b, source), factor = source->amplitude * Weight(b, &b->form->fluids[source->fluid]);
+  const bool solid = b->form->regions.solid[source->region];
+  if (!IsEnclosed(b, source)) {
+    Supply(b, k, factor * (solid ? PETSC_i * (cimag(v - u) - own) : v));
+    return;
+  }
+  if (!solid) Supply(b, k, factor * (u + PETSC_i * own));
+  b->apparent[k] += fabs(factor * own);
+}
+
 static PetscErrorCode AddSources(const Balance *b)
 {
-  const PetscScalar kappa = b->scattering->wavenumber;
+  const PetscScalar kappa = b->scattering->outer.wavenumber;
   const size_t n = b->nwaves;
-  PetscScalar *u, *v;
-  PetscBool *inside;
+  PetscScalar *u, *v, *enclosed;
+  bool any[2] = {false, false}; /* that is free, or enclosed */
   DH2Point *points;
   size_t some = 0;
   PetscFunctionBegin;
   while (some < n && b->waves[some].type != DH2_WAVE_POINT) some++;
   if (some == n) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc4(n, &points, n, &inside, n * n, &u, n * n, &v));
-  for (size_t k = 0; k < n; k++) points[k] = DH2WaveVector(&b->waves[b->waves[k].type == DH2_WAVE_POINT ? k : some]);
-  PetscCall(DH2LocatePoints(b->scattering->mesh, b->nwaves, points, inside));
-  PetscCall(GetPotentials(b, kappa, points, u));
-  PetscCall(GetPotentials(b, -kappa, points, v));
+  PetscCall(PetscCalloc4(n, &points, n * n, &u, n * n, &v, n * n, &enclosed));
   for (size_t k = 0; k < n; k++) {
-    if (b->waves[k].type != DH2_WAVE_POINT) continue;
-    const PetscScalar change = v[k + k * n] - u[k + k * n];
-    Supply(b, (PetscInt)k, inside[k] ? PETSC_i * (cimag(change) - kappa / (4 * PETSC_PI)) : v[k + k * n]);
+    const DH2Incident *source = &b->incidents[b->waves[k].type == DH2_WAVE_POINT ? k : some];
+    points[k] = source->vector;
+    any[IsEnclosed(b, source)] = true;
   }
-  PetscCall(PetscFree4(points, inside, u, v));
+  if (any[0]) PetscCall(GetPotentials(b, kappa, points, u));
+  if (any[0]) PetscCall(GetPotentials(b, -kappa, points, v));
+  if (any[1])
+    PetscCall(DH2ScatteringGetPressure(b->scattering, b->densities, b->waves, DH2_PRESSURE_SCATTERED, b->nwaves,
+                                       points->x, enclosed));
+  for (size_t k = 0; k < n; k++)
+    if (b->waves[k].type == DH2_WAVE_POINT)
+      AddSource(b, (PetscInt)k, (IsEnclosed(b, &b->incidents[k]) ? enclosed : u)[k + k * n], v[k + k * n]);
+  PetscCall(PetscFree4(points, u, v, enclosed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* ---- Surfaces that move or absorb ---- */
 
-static double Conductance(DH2Scattering scattering, PetscInt t)
+static double Conductance(const DH2Formulation *form, PetscInt t)
 {
-  const DH2Condition *condition = &scattering->conditions[t];
-  return condition->type == DH2_CONDITION_IMPEDANCE ? creal(scattering->wavenumber / condition->impedance) : 0;
+  const DH2Condition *condition = &form->conditions[t];
+  return condition->type == DH2_CONDITION_IMPEDANCE ? creal(DH2FluidInFront(form, t)->wavenumber / condition->impedance)
+                                                    : 0;
 }
 
+/* Whether the balance needs the field on a triangle. That of a screen's motion does not. */
 static bool MovesOrAbsorbs(const Balance *b, PetscInt t)
 {
-  return b->closed[b->body[t]] && (b->scattering->conditions[t].value != 0 || Conductance(b->scattering, t) != 0);
+  return (DH2HasValue(b->form, t) && !DH2IsScreen(b->scattering->mesh, t)) || Conductance(b->form, t) != 0;
 }
 
 /* Lists the triangles that move or absorb, and the area that each stands for. A sample takes them at equal steps of
@@ -183,9 +234,9 @@ static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[]
   DH2Space space = b->scattering->op->side[1].space;
   double step = 0, passed = 0;
   PetscInt count = 0;
-  for (PetscInt t = 0; sample && t < space->ntriangles; t++)
+  for (PetscInt t = 0; sample && t < space->mesh->ntriangles; t++)
     step += MovesOrAbsorbs(b, t) ? space->panels[t].area / SAMPLE : 0;
-  for (PetscInt t = 0; t < space->ntriangles; t++) {
+  for (PetscInt t = 0; t < space->mesh->ntriangles; t++) {
     if (!MovesOrAbsorbs(b, t)) continue;
     const double area = space->panels[t].area;
     weight[count] = sample ? step * (round((passed + area) / step) - round(passed / step)) : area;
@@ -196,7 +247,7 @@ static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[]
 }
 
 /* From the total field at the centroids. */
-static PetscErrorCode AddClosedSurfaces(const Balance *b, bool sample)
+static PetscErrorCode AddSurfaces(const Balance *b, bool sample)
 {
   DH2Scattering scattering = b->scattering;
   DH2Space space = scattering->op->side[1].space;
@@ -209,55 +260,66 @@ static PetscErrorCode AddClosedSurfaces(const Balance *b, bool sample)
   const PetscInt count = ListTriangles(b, sample, triangle, weight);
   PetscCall(PetscMalloc2(count, &points, (size_t)count * b->nwaves, &u));
   for (PetscInt i = 0; i < count; i++) points[i] = Centroid(&space->panels[triangle[i]]);
-  if (count) PetscCall(DH2ScatteringGetField(scattering, b->densities, count, points->x, u));
+  if (count)
+    PetscCall(DH2ScatteringGetPressure(scattering, b->densities, b->waves, DH2_PRESSURE_TOTAL, count, points->x, u));
   for (PetscInt k = 0; k < b->nwaves; k++)
     for (PetscInt i = 0; i < count; i++) {
-      const PetscScalar total =
-          u[i + (size_t)k * count] + DH2WaveEvaluate(b->waves[k], scattering->wavenumber, points[i].x);
-      if (PetscIsInfOrNanScalar(total)) continue; /* under another body that touches it */
-      Supply(b, k, weight[i] * conj(total) * scattering->conditions[triangle[i]].value);
-      b->energy[k].absorbed += weight[i] * Conductance(scattering, triangle[i]) * creal(total * conj(total));
+      const PetscInt t = triangle[i];
+      const PetscScalar total = u[i + (size_t)k * count];
+      if (PetscIsInfOrNanScalar(total)) continue; /* under a body */
+      const bool screen = DH2IsScreen(scattering->mesh, t);
+      const PetscScalar behind = screen ? total - b->jumps[t + (size_t)k * scattering->mesh->ntriangles] : 0;
+      const double area = weight[i] * Weight(b, DH2FluidInFront(b->form, t));
+      if (!screen) Supply(b, k, area * conj(total) * DH2MeanValue(b->form, t));
+      b->energy[k].absorbed += area * Conductance(b->form, t) * creal(total * conj(total) + behind * conj(behind));
     }
   PetscCall(PetscFree2(points, u));
   PetscCall(PetscFree2(triangle, weight));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A hard screen works against the jump of the field, which is its density. */
-static PetscErrorCode AddScreens(const Balance *b)
+/* A screen works against the jump of the field, which is its density. */
+static PetscErrorCode AddScreens(Balance *b)
 {
-  DH2Space space = b->scattering->op->side[1].space;
-  const DH2Condition *conditions = b->scattering->conditions;
-  const size_t n = space->ntriangles;
-  PetscScalar *jump = NULL;
+  const size_t n = b->scattering->mesh->ntriangles;
   PetscFunctionBegin;
-  for (size_t t = 0; t < n; t++) {
-    if (b->closed[b->body[t]] || conditions[t].value == 0) continue;
-    if (!jump) {
-      PetscCall(PetscMalloc1(n * b->nwaves, &jump));
-      PetscCall(DH2ScatteringGetDensity(b->scattering, b->densities, jump));
+  for (PetscInt t = 0; t < (PetscInt)n; t++) {
+    if (!DH2IsScreen(b->scattering->mesh, t) || (!DH2HasValue(b->form, t) && Conductance(b->form, t) == 0)) continue;
+    if (!b->jumps) {
+      PetscCall(PetscMalloc1(n * b->nwaves, &b->jumps));
+      PetscCall(DH2ScatteringGetDensity(b->scattering, b->densities, b->jumps));
     }
-    for (PetscInt k = 0; k < b->nwaves; k++)
-      Supply(b, k, space->panels[t].area * conj(jump[t + k * n]) * conditions[t].value);
+    const double area = b->form->space->panels[t].area * Weight(b, DH2FluidInFront(b->form, t));
+    for (PetscInt k = 0; k < b->nwaves; k++) Supply(b, k, area * conj(b->jumps[t + k * n]) * DH2MeanValue(b->form, t));
   }
-  PetscCall(PetscFree(jump));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscBool HasBalance(DH2Scattering scattering, Grid grid)
 {
-  const PetscInt ntriangles = scattering->op->side[1].space->ntriangles;
+  const PetscInt ntriangles = scattering->mesh->ntriangles;
+  const PetscScalar kappa = scattering->outer.wavenumber;
   for (PetscInt t = 0; t < ntriangles; t++)
-    if (scattering->conditions[t].type == DH2_CONDITION_SOFT && scattering->conditions[t].value != 0)
+    if (scattering->form.conditions[t].type == DH2_CONDITION_SOFT && DH2HasValue(&scattering->form, t))
       return PETSC_FALSE;
-  return creal(scattering->wavenumber) > 0 && cimag(scattering->wavenumber) == 0 && grid.rings < 2e4 &&
-         grid.rings * grid.spokes < 1e5 + 4.0 * ntriangles;
+  const bool affordable = grid.rings < 2e4 && grid.rings * grid.spokes < 1e5 + 4.0 * ntriangles;
+  return creal(kappa) > 0 && cimag(kappa) == 0 && (affordable || scattering->mesh->interior);
+}
+
+/* What a lossy fluid absorbs is not measured. It is taken to be the rest, so only a gain is a defect. */
+static void AbsorbRest(const Balance *b)
+{
+  bool lossy = false;
+  for (PetscInt f = 0; f < b->form->nfluids; f++) lossy = lossy || cimag(b->form->fluids[f].wavenumber) != 0;
+  for (DH2Energy *e = b->energy; lossy && e < b->energy + b->nwaves; e++)
+    e->absorbed = fmax(e->absorbed, e->supplied - e->scattered);
 }
 
 /* Returns the largest. */
 static double SetDefects(const Balance *b)
 {
   double worst = 0;
+  AbsorbRest(b);
   for (PetscInt k = 0; k < b->nwaves; k++) {
     DH2Energy *e = &b->energy[k];
     const double largest =
@@ -268,22 +330,36 @@ static double SetDefects(const Balance *b)
   return worst;
 }
 
-/* Finishes the balance with a sample of the closed surfaces, if that is good enough, and else leaves it as it was. */
+/* Finishes the balance with a sample of the surfaces, if that is good enough, and else leaves it as it was. */
 static PetscErrorCode TrySample(const Balance *b, bool *done)
 {
   Balance trial = *b;
   PetscInt count = 0;
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < b->scattering->op->side[1].space->ntriangles; t++) count += MovesOrAbsorbs(b, t);
+  for (PetscInt t = 0; t < b->scattering->mesh->ntriangles; t++) count += MovesOrAbsorbs(b, t);
   *done = false;
   if (count < 3 * SAMPLE) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscMalloc2(b->nwaves, &trial.energy, b->nwaves, &trial.apparent));
   PetscCall(PetscArraycpy(trial.energy, b->energy, b->nwaves));
   PetscCall(PetscArraycpy(trial.apparent, b->apparent, b->nwaves));
-  PetscCall(AddClosedSurfaces(&trial, true));
+  PetscCall(AddSurfaces(&trial, true));
   *done = SetDefects(&trial) < SAMPLE_DEFECT;
   if (*done) PetscCall(PetscArraycpy(b->energy, trial.energy, b->nwaves));
   PetscCall(PetscFree2(trial.energy, trial.apparent));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddPowers(Balance *b, Grid grid)
+{
+  bool done = false;
+  PetscFunctionBegin;
+  if (!b->scattering->mesh->interior) PetscCall(AddFarField(b, grid));
+  PetscCall(AddSources(b));
+  PetscCall(AddScreens(b));
+  PetscCall(TrySample(b, &done));
+  if (done) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(AddSurfaces(b, false));
+  SetDefects(b);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -292,23 +368,21 @@ PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, c
 {
   Balance b = {.scattering = scattering, .waves = waves, .densities = densities, .energy = energy};
   Grid grid = {0};
-  bool done = false;
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, &b.nwaves));
   PetscCall(ChooseGrid(scattering, &grid));
   const PetscBool known = HasBalance(scattering, grid);
   for (PetscInt k = 0; k < b.nwaves; k++) energy[k] = known ? (DH2Energy){0} : (DH2Energy){NAN, NAN, NAN, NAN};
   if (!known) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2MeshGetBodies(scattering->mesh, NULL, &b.body, &b.closed));
+  b.form = &scattering->form;
+  PetscCall(DH2IncidentsCreate(b.form, b.nwaves, waves, &b.incidents));
   PetscCall(PetscCalloc1(b.nwaves, &b.apparent));
-  PetscCall(AddFarField(&b, grid));
-  PetscCall(AddSources(&b));
-  PetscCall(AddScreens(&b));
-  PetscCall(TrySample(&b, &done));
-  if (!done) {
-    PetscCall(AddClosedSurfaces(&b, false));
-    SetDefects(&b);
-  }
+  PetscCall(PetscLogEventBegin(DH2_ScatteringEnergy, scattering, 0, 0, 0));
+  const PetscErrorCode status = AddPowers(&b, grid);
+  PetscCall(PetscLogEventEnd(DH2_ScatteringEnergy, scattering, 0, 0, 0));
   PetscCall(PetscFree(b.apparent));
+  PetscCall(PetscFree(b.incidents));
+  PetscCall(PetscFree(b.jumps));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -77,20 +77,36 @@ static PetscBool ClearNear(const Block *block)
 
 static DH2Element ElementOf(const DH2OperatorSide *side, PetscInt t)
 {
-  return (DH2Element){&side->space->panels[t], side->space->triangles + 3 * (size_t)t, side->traces[t]};
+  return (DH2Element){&side->panels[t], side->triangles + 3 * (size_t)t, side->traces[t]};
 }
 
-void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
+static void IntegrateInOrder(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
 {
   const DH2Integrator *quadrature = &op->side[1].space->quadrature;
   const DH2Element u = ElementOf(&op->side[0], t), v = ElementOf(&op->side[1], s);
   const int shapes = quadrature->shapes;
   DH2IntegratePair(quadrature, op->wavenumber, &u, &v, out);
-  if (t != s) return;
-  const PetscScalar jump = (int)op->limit * 2 * PETSC_PI / u.panel->area *
-                           (u.trace.value * v.trace.derivative - u.trace.derivative * v.trace.value);
+  if (memcmp(u.vertex, v.vertex, sizeof(PetscInt[3])) != 0) return;
+  const int limit = op->limits ? (int)op->limits[t] : (int)op->limit;
+  const PetscScalar jump = limit / 2.0 * (u.trace.value * v.trace.derivative - u.trace.derivative * v.trace.value);
+  const PetscScalar mass = 4 * PETSC_PI / u.panel->area * (jump + (op->mass && t == s ? op->mass[t] : 0));
   for (int a = 0; a < shapes; a++)
-    for (int b = 0; b < shapes; b++) out[a][b] += shapes == 1 ? jump : jump * (a == b ? 2 : 1) / 12;
+    for (int b = 0; b < shapes; b++) out[a][b] += shapes == 1 ? mass : mass * (a == b ? 2 : 1) / 12;
+}
+
+/* Triangle t with the image of s is the mirror of s with the image of t. One order serves both, to keep the symmetry.
+ */
+void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
+{
+  if (!op->image || !op->symmetric || t < s) {
+    IntegrateInOrder(op, t, s, out);
+    return;
+  }
+  const int shapes = op->side[1].space->quadrature.shapes;
+  PetscScalar swapped[3][3];
+  IntegrateInOrder(op, s, t, swapped);
+  for (int a = 0; a < shapes; a++)
+    for (int b = 0; b < shapes; b++) out[a][b] = t == s ? (swapped[a][b] + swapped[b][a]) / 2 : swapped[b][a];
 }
 
 /* out[a][b] for shape function a of the rows' element e, and b of the columns' triangle f. */
@@ -140,18 +156,15 @@ static PetscBool AddNear(Block *block)
   return PETSC_TRUE;
 }
 
-PetscErrorCode DH2OperatorEntries(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
-                                  PetscScalar entries[], void *ctx)
+static PetscErrorCode TermEntries(const DH2Operator *op, PetscInt M, PetscInt N, const PetscInt rows[],
+                                  const PetscInt cols[], PetscScalar entries[])
 {
-  const DH2Operator *op = ctx;
   const size_t m = M, n = N;
-  (void)sdim;
-  if (!m || !n) return PETSC_SUCCESS;
   Block block = {.op = op,
                  .quadrature = &op->side[1].space->quadrature,
                  .rows = {.side = &op->side[0], .size = (int)m, .index = rows, .stride = 1},
                  .cols = {.side = &op->side[1], .size = (int)n, .index = cols, .stride = m},
-                 .mirrored = op->symmetric && m == n && !memcmp(rows, cols, m * sizeof(PetscInt)),
+                 .mirrored = op->symmetric && !op->image && m == n && !memcmp(rows, cols, m * sizeof(PetscInt)),
                  .entries = entries,
                  .near = calloc(m * n + m + n, 1)};
   if (!block.near) return PETSC_ERR_MEM;
@@ -163,4 +176,11 @@ PetscErrorCode DH2OperatorEntries(PetscInt sdim, PetscInt M, PetscInt N, const P
   DH2PatchClear(&block.rows), DH2PatchClear(&block.cols);
   free(block.near);
   return done ? PETSC_SUCCESS : PETSC_ERR_MEM;
+}
+
+PetscErrorCode DH2OperatorEntries(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
+                                  PetscScalar entries[], void *ctx)
+{
+  (void)sdim;
+  return DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, cols, entries);
 }

@@ -35,7 +35,7 @@ static inline void SetPoint(double *element, DH2FarPoint point)
 static inline DH2FarPoint FarPoint(const DH2OperatorSide *side, PetscInt e, int node)
 {
   if (side->points) return side->points[e];
-  const DH2Panel *panel = &side->space->panels[e];
+  const DH2Panel *panel = &side->panels[e];
   return (DH2FarPoint){PointAt(panel->corner, side->space->far.at[node]),
                        Scaled(side->traces[e].derivative, panel->normal), side->traces[e].value};
 }
@@ -66,17 +66,21 @@ static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Ele
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 
-PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
-                                    PetscScalar block[], void *ctx)
+static PetscErrorCode TermFarKernel(const DH2Operator *op, PetscInt M, PetscInt N, const PetscInt rows[],
+                                    const PetscInt cols[], PetscScalar block[])
 {
-  const DH2Operator *op = ctx;
   DH2Elements elements[2] = {DH2PointElements(M), DH2PointElements(N)};
-  (void)sdim;
-  if (!M || !N) return PETSC_SUCCESS;
   for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
     for (int i = 0; i < elements[s].count; i++)
       SetPoint(DH2ElementAt(&elements[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
   return Evaluate(op, op->form, elements, block);
+}
+
+PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
+                                    PetscScalar block[], void *ctx)
+{
+  (void)sdim;
+  return DH2SumOverTerms(ctx, TermFarKernel, true, M, N, rows, cols, block);
 }
 
 /* The interpolation sees exp(i kappa r) / r between any points, and the traces that the points of the far form take of

@@ -1,11 +1,13 @@
-/* The scattered field of a density: at points, in directions, and the density itself. */
+/* The fields of densities: at points, in directions, and the density itself. */
 #include "bem/direct.h"
 #include "bem/scattering.h"
+#include "bem/waves.h"
 
 PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves)
 {
   PetscInt rows, local;
   PetscFunctionBegin;
+  DH2CheckScattering(scattering);
   PetscCheck(scattering->flux && densities, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
              "call DH2ScatteringSolve() first");
   PetscCall(MatGetSize(densities, &rows, nwaves));
@@ -22,7 +24,7 @@ static PetscErrorCode InheritRtol(Mat from, Mat to)
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)from, MATDH2, &compressed[0]));
   PetscCall(PetscObjectTypeCompare((PetscObject)to, MATDH2, &compressed[1]));
-  PetscCall(PetscOptionsHasName(NULL, "field_", "-mat_dh2_rtol", &given));
+  PetscCall(PetscOptionsHasName(NULL, ((PetscObject)to)->prefix, "-mat_dh2_rtol", &given));
   if (!compressed[0] || !compressed[1] || given) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatDH2GetRtol(from, &rtol));
   PetscCall(MatDH2SetRtol(to, rtol));
@@ -33,10 +35,11 @@ static PetscErrorCode InheritRtol(Mat from, Mat to)
 static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[])
 {
   PetscInt first, last, count, nwaves, ld;
+  char prefix[PETSC_MAX_OPTION_NAME];
   const PetscScalar *rows;
   Mat F, product;
   PetscFunctionBegin;
-  PetscCall(DH2OperatorCreateMat(op, "field_", &F));
+  PetscCall(DH2OperatorCreateMat(op, DH2InnerPrefix(scattering, "field_", prefix), &F));
   PetscCall(InheritRtol(scattering->matrix, F));
   PetscCall(DH2OperatorAssemble(F));
   PetscCall(MatMatMult(F, densities, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
@@ -63,33 +66,38 @@ static PetscErrorCode ChooseCompression(const DH2Operator *op, double nwaves, Pe
   *compress = points * triangles * (1 + nwaves / 16) > 1200 * (points + triangles);
   /* The far field of a small body is what remains of terms that nearly cancel. */
   if (op->far_field && cabs(op->wavenumber) * sqrt(info.area) < 1) *compress = PETSC_FALSE;
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-bem_compress_fields", compress, NULL));
+  PetscCall(
+      PetscOptionsGetBool(NULL, ((PetscObject)op->side[1].space)->prefix, "-bem_compress_fields", compress, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Evaluate(DH2Scattering scattering, Mat densities, PetscBool far_field, PetscInt count,
-                               const DH2Point points[], PetscScalar values[])
+PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[])
 {
-  const DH2OperatorSide *trial = &scattering->op->side[1];
-  const DH2Operator description = {
-      .side = {{.size = count, .nodes = points}, {.space = trial->space, .traces = trial->traces}},
-      .wavenumber = scattering->wavenumber,
-      .far_field = far_field};
+  const PetscInt count = op->side[0].size;
   PetscBool compress;
-  DH2Operator *op;
   PetscInt nwaves;
   PetscFunctionBegin;
-  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(densities, NULL, &nwaves));
   PetscCall(PetscArrayzero(values, (size_t)count * nwaves));
-  PetscCall(ChooseCompression(&description, nwaves, &compress));
-  PetscCall(DH2OperatorNew(&description, &op));
-  if (compress) PetscCall(ApplyCompressed(scattering, op, densities, values));
-  else {
-    PetscCall(DH2OperatorAddProduct(op, densities, values));
-    PetscCall(DH2OperatorFree(&op));
-  }
+  PetscCall(ChooseCompression(op, nwaves, &compress));
+  PetscCall(PetscLogEventBegin(DH2_ScatteringField, scattering, 0, 0, 0));
+  const PetscErrorCode status =
+      compress ? ApplyCompressed(scattering, op, densities, values) : DH2OperatorAddProduct(op, densities, values);
+  PetscCall(PetscLogEventEnd(DH2_ScatteringField, scattering, 0, 0, 0));
+  if (!compress) PetscCall(DH2OperatorFree(&op));
+  PetscCall(status);
   PetscCall(DH2SumOverRanks(scattering->comm, count, nwaves, values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Evaluate(DH2Scattering scattering, Mat densities, PetscInt fluid, PetscBool far_field,
+                               PetscInt count, const DH2Point points[], PetscScalar values[])
+{
+  DH2Operator *op;
+  PetscFunctionBegin;
+  if (!count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2FormulationPotential(&scattering->form, fluid, MAT_DH2_COLUMNS, far_field, count, points, &op));
+  PetscCall(DH2ApplyOnce(scattering, op, densities, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -100,11 +108,85 @@ PetscErrorCode DH2ScatteringGetFarField(DH2Scattering scattering, Mat densities,
   DH2Point *units;
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, NULL));
+  PetscCheck(!scattering->mesh->interior, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "an interior problem has no far field");
   PetscCall(PetscMalloc1(count, &units));
   for (PetscInt i = 0; i < count && !status; i++)
     status = DH2UnitVector(scattering->comm, directions + 3 * (size_t)i, &units[i]);
-  if (!status) status = Evaluate(scattering, densities, PETSC_TRUE, count, units, values);
+  if (!status) status = Evaluate(scattering, densities, 0, PETSC_TRUE, count, units, values);
   PetscCall(PetscFree(units));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A field at points. Without incident waves, it is the potential in the outer fluid alone. */
+typedef struct {
+  DH2Scattering scattering;
+  Mat densities;
+  PetscInt nwaves, count;
+  DH2Incident *incidents;
+  DH2PressurePart part;
+  DH2Location *locations;
+  PetscScalar *values;
+} Field;
+
+/* What the field has besides the potential. The scattered field is finite at a source. */
+static PetscScalar WavePart(const Field *field, PetscInt wave, PetscInt fluid, DH2Point x)
+{
+  if (!field->incidents) return 0;
+  const DH2Formulation *form = &field->scattering->form;
+  const DH2Incident *incident = &field->incidents[wave];
+  if (field->part == DH2_PRESSURE_INCIDENT) return DH2IncidentField(form, incident, fluid, x);
+  if (field->part == DH2_PRESSURE_TOTAL) return DH2Background(form, incident, fluid, x);
+  return fluid == incident->fluid
+             ? 0
+             : DH2Background(form, incident, fluid, x) - DH2IncidentField(form, incident, fluid, x);
+}
+
+static bool IsInFluid(const Field *field, PetscInt i, PetscInt fluid)
+{
+  const DH2Formulation *form = &field->scattering->form;
+  return !form->regions.solid[field->locations[i].region] && form->fluid_of[field->locations[i].region] == fluid;
+}
+
+static PetscErrorCode SetFieldInFluid(const Field *field, PetscInt fluid, DH2Point points[])
+{
+  DH2Scattering scattering = field->scattering;
+  PetscScalar *potentials;
+  PetscInt count = 0;
+  Mat rest;
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < field->count; i++)
+    if (IsInFluid(field, i, fluid)) points[count++] = field->locations[i].at;
+  PetscCall(PetscCalloc1((size_t)count * field->nwaves, &potentials));
+  if (count && field->part != DH2_PRESSURE_INCIDENT) {
+    PetscCall(DH2FluxSplitDensities(scattering->flux, field->densities, &rest));
+    PetscCall(Evaluate(scattering, rest, fluid, PETSC_FALSE, count, points, potentials));
+    PetscCall(MatDestroy(&rest));
+    PetscCall(DH2FluxAddConstantFields(scattering->flux, field->densities, fluid, count, points, potentials));
+  }
+  for (size_t k = 0, next = 0; k < (size_t)field->nwaves && count; k++)
+    for (PetscInt i = 0; i < field->count; i++) {
+      const DH2Location *location = &field->locations[i];
+      if (!IsInFluid(field, i, fluid)) continue;
+      field->values[i + k * field->count] =
+          location->sign * (potentials[next++] + WavePart(field, (PetscInt)k, fluid, location->at));
+    }
+  PetscCall(PetscFree(potentials));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetField(Field *field, const PetscReal points[])
+{
+  const DH2Formulation *form = &field->scattering->form;
+  DH2Point *room;
+  PetscFunctionBegin;
+  for (size_t k = 0; k < (size_t)field->count * field->nwaves; k++) field->values[k] = PetscCMPLX(NAN, NAN);
+  PetscCall(PetscMalloc2(field->count, &field->locations, field->count, &room));
+  PetscErrorCode status = DH2LocatePoints(&form->regions, field->count, (const DH2Point *)points, field->locations);
+  for (PetscInt fluid = 0; fluid < (field->incidents ? form->nfluids : 1) && !status; fluid++)
+    status = SetFieldInFluid(field, fluid, room);
+  PetscCall(PetscFree2(field->locations, room));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -112,24 +194,26 @@ PetscErrorCode DH2ScatteringGetFarField(DH2Scattering scattering, Mat densities,
 PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat densities, PetscInt count, const PetscReal points[],
                                      PetscScalar values[])
 {
-  PetscInt nwaves, outside = 0;
-  PetscBool *inside;
-  DH2Point *moved;
-  Mat rest;
+  Field field = {.scattering = scattering, .densities = densities, .count = count, .values = values};
   PetscFunctionBegin;
-  PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
-  PetscCall(PetscMalloc2(count, &moved, count, &inside));
-  PetscCall(PetscArraycpy(moved, (const DH2Point *)points, count));
-  PetscCall(DH2LocatePoints(scattering->mesh, count, moved, inside));
-  for (PetscInt i = 0; i < count; i++)
-    if (!inside[i]) moved[outside++] = moved[i];
-  PetscCall(DH2FluxSplitDensities(scattering->flux, densities, &rest));
-  PetscCall(Evaluate(scattering, rest, PETSC_FALSE, outside, moved, values));
-  PetscCall(MatDestroy(&rest));
-  PetscCall(DH2FluxAddConstantFields(scattering->flux, densities, outside, moved, values));
-  for (size_t from = (size_t)outside * nwaves, to = (size_t)count * nwaves; to-- > 0;)
-    values[to] = inside[to % count] ? PetscCMPLX(NAN, NAN) : values[--from];
-  PetscCall(PetscFree2(moved, inside));
+  PetscCall(DH2CheckDensities(scattering, densities, &field.nwaves));
+  PetscCall(SetField(&field, points));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ScatteringGetPressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
+                                        DH2PressurePart part, PetscInt count, const PetscReal points[],
+                                        PetscScalar values[])
+{
+  Field field = {.scattering = scattering, .densities = densities, .count = count, .part = part, .values = values};
+  PetscFunctionBegin;
+  PetscCall(DH2CheckDensities(scattering, densities, &field.nwaves));
+  PetscCheck((unsigned)part <= DH2_PRESSURE_TOTAL, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is no DH2PressurePart", (int)part);
+  PetscCall(DH2IncidentsCreate(&scattering->form, field.nwaves, waves, &field.incidents));
+  const PetscErrorCode status = SetField(&field, points);
+  PetscCall(PetscFree(field.incidents));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,14 +225,16 @@ PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, 
   PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
   DH2Space space = scattering->op->side[1].space;
   const int shapes = space->quadrature.shapes;
-  PetscCall(PetscArrayzero(values, (size_t)space->ntriangles * nwaves));
+  const PetscInt n = scattering->mesh->ntriangles;
+  PetscCall(PetscArrayzero(values, (size_t)n * nwaves));
   PetscCall(MatDenseGetLDA(densities, &ld));
   PetscCall(MatDenseGetArrayRead(densities, &x));
   for (size_t k = 0; k < (size_t)nwaves; k++)
     for (PetscInt i = 0; i < space->local_size; i++)
       for (PetscInt p = space->start[space->first + i]; p < space->start[space->first + i + 1]; p++)
-        values[space->part[p] / shapes + k * space->ntriangles] += space->sign[p] * x[i + k * ld] / shapes;
+        if (space->part[p] / shapes < n)
+          values[space->part[p] / shapes + k * n] += space->sign[p] * x[i + k * ld] / shapes;
   PetscCall(MatDenseRestoreArrayRead(densities, &x));
-  PetscCall(DH2SumOverRanks(scattering->comm, space->ntriangles, nwaves, values));
+  PetscCall(DH2SumOverRanks(scattering->comm, n, nwaves, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

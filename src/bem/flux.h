@@ -8,23 +8,25 @@
    The pressure in a cavity can be many times that outside. It is the field of a constant density on the cavity's wall,
    which is split off and also goes through layers.h, so that none of it leaks out.
 
+   The surface of a fluid body has such a row too, for the equation of its velocity. It sets a bubble's resonance.
+
    All vectors are this rank's parts, in the scaling of the matrix, and several lie one after the other. */
 #pragma once
 
-#include "bem/operator.h"
+#include "bem/formulation.h"
 #include "bem/solver.h"
 
 typedef struct _n_DH2Flux *DH2Flux; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
 /* Chooses the regions that need it, perhaps none, and corrects the assembled matrix. Collective, like all below. */
-PetscErrorCode DH2FluxCreate(const DH2Operator *op, const DH2Condition conditions[], Mat matrix, DH2Flux *flux);
+PetscErrorCode DH2FluxCreate(const DH2Formulation *form, Mat matrix, DH2Flux *flux);
 PetscErrorCode DH2FluxDestroy(DH2Flux *flux);
 
 /* Whether all regions have been chosen. */
 PetscBool DH2FluxIsEverywhere(DH2Flux flux);
 
-/* Gives the right-hand side of a point source, which is off the surface, its exact fluxes. */
-PetscErrorCode DH2FluxCorrectSource(DH2Flux flux, DH2Point source, PetscScalar rhs[]);
+/* Gives the tested traces of a point source in a fluid, off the surface, their exact fluxes. */
+PetscErrorCode DH2FluxCorrectSource(DH2Flux flux, PetscInt fluid, DH2Point source, PetscScalar tested[]);
 
 /* Gives y, which is nearly A x, its exact fluxes. */
 PetscErrorCode DH2FluxCorrectProduct(DH2Flux flux, PetscInt width, const PetscScalar x[], PetscScalar y[]);
@@ -44,6 +46,6 @@ PetscErrorCode DH2FluxRemoveConstants(DH2Flux flux, PetscScalar x[]);
 /* The same for a copy of unscaled densities, which is a mere reference if there are no such constants. */
 PetscErrorCode DH2FluxSplitDensities(DH2Flux flux, Mat densities, Mat *rest);
 
-/* Adds the field of those constants to values[i + k * count], on every rank. */
-PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt count, const DH2Point points[],
-                                        PetscScalar values[]);
+/* Adds the field of those constants at points of one fluid to values[i + k * count], on every rank. */
+PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fluid, PetscInt count,
+                                        const DH2Point points[], PetscScalar values[]);

@@ -20,6 +20,22 @@ struct DH2Multipole {
   Moments moments[DENSITIES];
 };
 
+/* An image of a triangle, with the densities of its double and its single layer. */
+typedef struct {
+  const DH2Panel *panel;
+  double dipole;
+  PetscScalar charge;
+} Source;
+
+static Source SourceOf(const DH2Layers *layers, PetscInt item)
+{
+  DH2Mesh mesh = layers->space->mesh;
+  const PetscInt t = item % mesh->ntriangles;
+  const int image = (int)(item / mesh->ntriangles), sign = ImageSign(&mesh->planes, image);
+  return (Source){&layers->space->images[image].panels[t], sign * Handedness(image),
+                  layers->traces ? sign * layers->traces[t].value : 0};
+}
+
 static void AddMoments(Moments *sum, double factor, const Moments *m)
 {
   sum->total += factor * m->total;
@@ -29,9 +45,10 @@ static void AddMoments(Moments *sum, double factor, const Moments *m)
 
 static void AddTriangle(const DH2Layers *layers, PetscInt t, struct DH2Multipole *multipole)
 {
-  const DH2Panel *panel = &layers->space->panels[t];
-  const DH2Point middle = Minus(Centroid(panel), multipole->centre), n = panel->normal;
-  const PetscScalar a = layers->traces ? layers->traces[t].value : 0;
+  const Source source = SourceOf(layers, t);
+  const DH2Panel *panel = source.panel;
+  const DH2Point middle = Minus(Centroid(panel), multipole->centre), n = Scaled(source.dipole, panel->normal);
+  const PetscScalar a = source.charge;
   const double densities[DENSITIES] = {n.x[0], n.x[1], n.x[2], Dot(middle, n), creal(a), cimag(a)};
   Moments mean = {.total = 1, .first = middle};
   for (int c = 0; c < 3; c++) {
@@ -52,28 +69,28 @@ static void Expand(DH2Layers *layers, int64_t node, const DH2BoxItem items[], in
   Expand(layers, 2 * node + 2, items + count / 2, count - count / 2);
 }
 
-static bool Build(DH2Fault *fault, const PetscInt body[], const PetscBool wanted[], DH2Layers *layers)
+static bool Build(DH2Fault *fault, const PetscBool wanted[], int planes, DH2Layers *layers)
 {
-  for (PetscInt t = 0; t < layers->space->ntriangles; t++) {
-    DH2BoxItem item = {.box = EmptyBox(), .id = t};
-    if (!wanted[body[t]]) continue;
-    for (int k = 0; k < 3; k++) Enclose(&item.box, layers->space->panels[t].corner[k]);
-    DH2_TRY(DH2_APPEND(fault, layers->tree.items, item));
-  }
+  DH2Mesh mesh = layers->space->mesh;
+  DH2_FOR_EACH_IMAGE(image, planes)
+    for (PetscInt t = 0; t < mesh->ntriangles; t++) {
+      DH2BoxItem item = {.box = EmptyBox(), .id = t + image * mesh->ntriangles};
+      if (!wanted[mesh->bodies[t]]) continue;
+      for (int k = 0; k < 3; k++) Enclose(&item.box, layers->space->images[image].panels[t].corner[k]);
+      DH2_TRY(DH2_APPEND(fault, layers->tree.items, item));
+    }
   DH2_TRY(DH2BoxTreeBuild(fault, &layers->tree) && DH2_ALLOCATE(fault, layers->multipoles, layers->tree.nnodes));
   Expand(layers, 0, layers->tree.items.at, layers->tree.items.n);
   return true;
 }
 
 PetscErrorCode DH2LayersCreate(DH2Space space, const PetscBool wanted[], const DH2Trace traces[],
-                               PetscScalar wavenumber, DH2Layers *layers)
+                               PetscScalar wavenumber, int planes, DH2Layers *layers)
 {
   DH2Fault fault = {0};
-  const PetscInt *body;
   PetscFunctionBegin;
   *layers = (DH2Layers){.space = space, .traces = traces, .wavenumber = wavenumber};
-  PetscCall(DH2MeshGetBodies(space->mesh, NULL, &body, NULL));
-  Build(&fault, body, wanted, layers);
+  Build(&fault, wanted, planes, layers);
   PetscCall(DH2FaultRaise(PETSC_COMM_SELF, &fault));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -174,14 +191,15 @@ static void AddMultipole(const Targets *targets, const struct DH2Multipole *mult
 static void AddNearTriangle(const Targets *targets, PetscInt t)
 {
   const DH2Layers *layers = targets->layers;
-  const DH2Panel *panel = &layers->space->panels[t];
-  const DH2SourcePanel source = DH2SourcePanelOf(panel, targets->normal);
-  const PetscScalar kappa = layers->wavenumber, a = layers->traces ? layers->traces[t].value : 0;
+  const Source source = SourceOf(layers, t);
+  const DH2Panel *panel = source.panel;
+  const DH2SourcePanel prepared = DH2SourcePanelOf(panel, targets->normal);
+  const PetscScalar kappa = layers->wavenumber, a = source.charge;
   DH2Probes probes;
   for (int p = 0; p < (targets->count + DH2_GROUP - 1) / DH2_GROUP * DH2_GROUP; p++)
     for (int k = 0; k < 3; k++)
       probes.x[k][p] = targets->points[p < targets->count ? p : 0].x[k] - panel->corner[0].x[k];
-  layers->space->quadrature.kernels->potentials(&source, targets->count, &probes);
+  layers->space->quadrature.kernels->potentials(&prepared, targets->count, &probes);
   for (int p = 0; p < targets->count; p++) {
     const DH2Point R = Minus(Centroid(panel), targets->points[p]);
     const PetscScalar z = PETSC_i * kappa * Length(R), q = ExpRemainder(z);
@@ -191,9 +209,9 @@ static void AddNearTriangle(const Targets *targets, PetscInt t)
     const PetscScalar single = exact[DH2_LAPLACE_SINGLE] + panel->area * PETSC_i * kappa * (1 + z * q);
     const PetscScalar first = -kappa * kappa * (exact[DH2_LAPLACE_SINGLE] / 2 + panel->area * (0.5 + (z - 1) * q) / r);
     DH2LayerValues *value = &targets->values[p];
-    value->fixed += exact[DH2_LAPLACE_DOUBLE];
-    value->rest += Dot(R, panel->normal) * first;
-    value->slope += Dot(targets->normal, panel->normal) * single;
+    value->fixed += source.dipole * exact[DH2_LAPLACE_DOUBLE];
+    value->rest += source.dipole * Dot(R, panel->normal) * first;
+    value->slope += source.dipole * Dot(targets->normal, panel->normal) * single;
     value->single += a * single;
     value->single_slope += a * (exact[DH2_LAPLACE_ADJOINT] - Dot(R, targets->normal) * first);
   }

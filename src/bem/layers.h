@@ -15,7 +15,7 @@ typedef struct {
   DH2Space space;
   const DH2Trace *traces; /* for each triangle of the space, with a as the value; NULL for a = 0 */
   PetscScalar wavenumber;
-  DH2BoxTree tree;
+  DH2BoxTree tree;                 /* item t + image * (the mesh's number of triangles) is an image of triangle t */
   struct DH2Multipole *multipoles; /* for each of the tree's nodes */
 } DH2Layers;
 
@@ -25,13 +25,14 @@ typedef struct {
   PetscScalar single, single_slope; /* S a, and its derivative; on the surface, the mean of its two limits */
 } DH2LayerValues;
 
-/* For the triangles of the bodies that are wanted. The space and the traces must outlive it. Not collective. */
+/* For the bodies that are wanted, and their images in a set of planes. The space and the traces must outlive it. Not
+ * collective. */
 PetscErrorCode DH2LayersCreate(DH2Space space, const PetscBool wanted[], const DH2Trace traces[],
-                               PetscScalar wavenumber, DH2Layers *layers);
+                               PetscScalar wavenumber, int planes, DH2Layers *layers);
 void DH2LayersDestroy(DH2Layers *layers);
 
 /* At a point off the surface, with derivatives that are zero. Thread-safe, like the next. */
 DH2LayerValues DH2LayersAtPoint(const DH2Layers *layers, DH2Point point);
 
-/* At the nodes of a rule on triangle t of the space, with derivatives along its normal. */
+/* At the nodes of a rule on triangle t of the mesh, with derivatives along its normal. */
 void DH2LayersOnTriangle(const DH2Layers *layers, PetscInt t, const DH2FarRule *rule, DH2LayerValues values[]);

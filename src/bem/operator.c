@@ -13,14 +13,15 @@ static void Classify(DH2Operator *op)
   }
   op->form = op->far_field ? DH2_FORM_PLANE : (DH2Form)((int)normals[0] + (int)normals[1]);
   op->opposite = opposite;
-  op->symmetric = (same || opposite) && op->side[0].scale == op->side[1].scale;
+  op->symmetric = (same || opposite) && op->side[0].scale == op->side[1].scale && !op->media && !op->next;
 }
 
 /* The gap that the far rule needs is split between two triangles, and a point has no share. The nodes' balls overstate
    the supports, which pays for part of it; a derivative on each side asks for more. */
 static double ReachGap(const DH2Operator *op)
 {
-  return op->side[1].space->far.gap * (!op->side[0].space ? 2 : op->form == DH2_FORM_SECOND ? 0.6 : 0.3);
+  const bool second = op->form == DH2_FORM_SECOND || op->media; /* all terms must agree */
+  return op->side[1].space->far.gap * (!op->side[0].space ? 2 : second ? 0.6 : 0.3);
 }
 
 static PetscErrorCode AllocateFarForm(DH2OperatorSide *side, PetscInt terms)
@@ -83,7 +84,7 @@ PetscErrorCode DH2SideMidpoints(const DH2OperatorSide *side, PetscInt nedges, co
   SumAreas(space, edge, area);
   for (PetscInt p = 0; p < 3 * space->ntriangles; p++) {
     if (edge[p] < 0) continue;
-    const DH2Panel *panel = &space->panels[p / 3];
+    const DH2Panel *panel = &side->panels[p / 3];
     const double share = panel->area / area[edge[p]];
     DH2FarPoint *point = *points + edge[p];
     point->at = EdgeMidpoint(panel, (int)(p % 3));
@@ -113,7 +114,7 @@ static PetscErrorCode ListMidpoints(DH2OperatorSide *side)
       if (user[e] == i + 1) continue;
       user[e] = i + 1;
       side->point[next] = e;
-      side->weight[next++] = sign * DH2SideScale(side, i) * area[e] / 6;
+      side->weight[next++] = sign * DH2SideScale(side, i) * area[e] / (DH2SpaceIsConstant(space, i) ? 3 : 6);
     }
   PetscCall(PetscFree2(area, user));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,7 +130,20 @@ static PetscErrorCode Duplicate(const void *from, size_t bytes, void *to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2OperatorSide *given, DH2OperatorSide *side)
+/* The image's sign goes into the traces. So does the turn of its normals. */
+static PetscErrorCode ReflectTraces(DH2Space space, int image, const DH2Trace given[], const DH2Trace *reflected[])
+{
+  const int sign = ImageSign(&space->mesh->planes, image);
+  DH2Trace *traces;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(space->ntriangles, &traces));
+  for (PetscInt t = 0; t < space->ntriangles; t++)
+    traces[t] = (DH2Trace){sign * given[t].value, sign * Handedness(image) * given[t].derivative};
+  *reflected = traces;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2OperatorSide *given, int image, DH2OperatorSide *side)
 {
   DH2Space space = given->space;
   PetscFunctionBegin;
@@ -139,40 +153,69 @@ static PetscErrorCode DeriveSide(const DH2Operator *op, const DH2OperatorSide *g
     PetscCall(ListPoints(side));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
-  side->nodes = space->nodes;
+  side->nodes = space->images[image].nodes;
+  side->panels = space->images[image].panels;
+  side->triangles = space->images[image].triangles;
   side->factor = op->side[0].space ? sqrt(0.25 / PETSC_PI) : 0.25 / PETSC_PI;
-  PetscCall(Duplicate(given->traces, space->ntriangles * sizeof(DH2Trace), &side->traces));
+  PetscCall(ReflectTraces(space, image, given->traces, &side->traces));
   PetscCall(Duplicate(given->scale, space->size * sizeof(PetscReal), &side->scale));
+  PetscCall(Duplicate(given->medium, space->ntriangles * sizeof(PetscInt), &side->medium));
   PetscCall(space->edge ? ListMidpoints(side) : ListNodes(side));
   const double gap = ReachGap(op);
   for (PetscInt i = 0; i < side->size && !op->far_field; i++) side->reach[i] = DH2SpaceReach(space, i, gap);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NewTerm(const DH2Operator *description, int image, DH2Operator **term)
+{
+  DH2Space space = description->side[1].space;
+  DH2Operator *op;
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&op));
+  *op = *description;
+  Classify(op);
+  op->image = image;
+  op->next = NULL;
+  for (int s = 0; s < 2; s++) PetscCall(DeriveSide(op, &description->side[s], s ? image : 0, &op->side[s]));
+  PetscCall(Duplicate(description->limits, space->ntriangles, &op->limits));
+  PetscCall(Duplicate(image ? NULL : description->mass, space->ntriangles * sizeof(PetscScalar), &op->mass));
+  PetscCall(Duplicate(description->media, description->nmedia * sizeof(DH2Medium), &op->media));
+  PetscCall(PetscObjectReference((PetscObject)space));
+  *term = op;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2OperatorNew(const DH2Operator *description, DH2Operator **op)
 {
   PetscFunctionBegin;
-  PetscCall(PetscNew(op));
-  **op = *description;
-  Classify(*op);
-  for (int s = 0; s < 2; s++) PetscCall(DeriveSide(*op, &description->side[s], &(*op)->side[s]));
-  description->side[1].space->references++;
+  for (; description; description = description->next)
+    DH2_FOR_EACH_IMAGE(image, description->planes) {
+      PetscCall(NewTerm(description, image, op));
+      op = &(*op)->next;
+    }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2OperatorFree(DH2Operator **op)
 {
   PetscFunctionBegin;
-  if (!*op) PetscFunctionReturn(PETSC_SUCCESS);
-  for (DH2OperatorSide *side = (*op)->side; side < (*op)->side + 2; side++) {
-    if (!side->space) PetscCall(PetscFree(side->nodes));
-    PetscCall(PetscFree(side->traces));
-    PetscCall(PetscFree(side->scale));
-    PetscCall(PetscFree(side->points));
-    PetscCall(PetscFree4(side->start, side->point, side->weight, side->reach));
+  while (*op) {
+    DH2Operator *term = *op;
+    *op = term->next;
+    for (DH2OperatorSide *side = term->side; side < term->side + 2; side++) {
+      if (!side->space) PetscCall(PetscFree(side->nodes));
+      PetscCall(PetscFree(side->traces));
+      PetscCall(PetscFree(side->scale));
+      PetscCall(PetscFree(side->medium));
+      PetscCall(PetscFree(side->points));
+      PetscCall(PetscFree4(side->start, side->point, side->weight, side->reach));
+    }
+    PetscCall(PetscFree(term->limits));
+    PetscCall(PetscFree(term->mass));
+    PetscCall(PetscFree(term->media));
+    PetscCall(DH2SpaceDestroy(&term->side[1].space));
+    PetscCall(PetscFree(term));
   }
-  PetscCall(DH2SpaceDestroy(&(*op)->side[1].space));
-  PetscCall(PetscFree(*op));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

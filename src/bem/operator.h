@@ -1,7 +1,10 @@
 /* The description of a matrix whose entries are integrals of the Helmholtz kernel: a Galerkin matrix, or a potential
    or far field, whose rows are points or directions.
 
-     A(i, j) = scale_i scale_j (integral of phi_i(x) kernel(x, y) phi_j(y) + the jump of the limit). */
+     A(i, j) = scale_i scale_j (integral of phi_i(x) kernel(x, y) phi_j(y) + the jump of the limit + a mass term).
+
+   An operator may be a sum of such terms, which share their functions and scales: one for each image of the columns in
+   the planes of symmetry, and more where surfaces border on several media. */
 #pragma once
 
 #include "bem/space.h"
@@ -16,8 +19,13 @@ typedef struct {
   DH2Space space;         /* NULL for points */
   const DH2Trace *traces; /* for each triangle */
   const PetscReal *scale; /* for each function, or NULL */
+  const PetscInt *medium; /* for each triangle, or -1 for none; NULL if the operator has no media */
   PetscInt size;          /* these two are given for points, and derived for a space */
   const DH2Point *nodes;
+
+  /* Derived: the elements, in the image that this side takes. */
+  const DH2Panel *panels;
+  const PetscInt *triangles;
 
   /* Derived: the far form of MatDH2SetQuadrature(). Its points are these, or without them the nodes of the space's far
      rule, numbered triangle by triangle. */
@@ -27,13 +35,26 @@ typedef struct {
   double factor; /* this side's share of the kernel's 1 / (4 pi) */
 } DH2OperatorSide;
 
+/* Only triangles of the same medium act on each other, with its wave number and the images in its planes. */
 typedef struct {
+  PetscScalar wavenumber;
+  int planes;
+} DH2Medium;
+
+typedef struct DH2Operator {
   DH2OperatorSide side[2]; /* rows and columns; the columns have a space, and the rows the same one or none */
   PetscScalar wavenumber;
+  int planes; /* each image in these becomes a term */
   DH2Limit limit;
-  PetscBool far_field; /* the rows' points are unit vectors */
+  const signed char *limits; /* in place of that, for each triangle of the rows; or NULL */
+  const PetscScalar *mass;   /* for each triangle, or NULL */
+  PetscBool far_field;       /* the rows' points are unit vectors */
+  PetscInt nmedia;
+  const DH2Medium *media;   /* or NULL */
+  struct DH2Operator *next; /* the rest of the sum, or NULL */
 
   /* Derived. */
+  int image;
   DH2Form form;
   PetscBool symmetric, opposite; /* opposite: the columns' traces are the negatives of the rows' */
 } DH2Operator;
@@ -53,7 +74,16 @@ PetscErrorCode DH2CheckWavenumber(MPI_Comm comm, PetscScalar kappa);
 /* The entries, and the kernel between the points of the far form. Both are thread-safe. */
 MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
 
-/* The means over a triangle t of the rows and s of the columns, as from DH2IntegratePair(), with the limit's jump. */
+/* A block of one term with one wave number: its entries, or its kernel between the points of the far form. */
+typedef PetscErrorCode DH2TermBlockFn(const DH2Operator *term, PetscInt M, PetscInt N, const PetscInt rows[],
+                                      const PetscInt cols[], PetscScalar block[]);
+
+/* The same for the whole operator. */
+PetscErrorCode DH2SumOverTerms(const DH2Operator *op, DH2TermBlockFn *evaluate, bool far_points, PetscInt M, PetscInt N,
+                               const PetscInt rows[], const PetscInt cols[], PetscScalar sum[]);
+
+/* The means over a triangle t of the rows and s of the columns, as from DH2IntegratePair(), with the jump and the mass
+ * term. */
 void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3]);
 
 /* The midpoints of edges, each with the mean trace of its triangles by area, for PetscFree(). edge[3 t + k] is the edge

@@ -36,9 +36,12 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
   for (int s = 0; s < 2; s++) PetscCall(PetscFree2(nodes[s], boxes[s]));
   PetscCall(MatDH2SetKernel(A, DH2OperatorEntries, op));
   PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
-  if (!op->far_field) PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
+  if (!op->far_field && !op->next)
+    PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
-  PetscCall(MatDH2SetWavenumber(A, PetscRealPart(op->wavenumber)));
+  double largest = creal(op->wavenumber);
+  for (PetscInt k = 0; k < op->nmedia; k++) largest = fmax(largest, creal(op->media[k].wavenumber));
+  PetscCall(MatDH2SetWavenumber(A, largest));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,12 +109,13 @@ PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace
   PetscCheck(space->rimless || test.derivative == 0 || trial.derivative == 0, space->comm, PETSC_ERR_ARG_WRONG,
              "the hypersingular operator needs P1 functions that vanish on the rims of open bodies");
   PetscCall(DH2CheckWavenumber(space->comm, wavenumber));
+  description.planes = AllPlanes(&space->mesh->planes);
   PetscCall(PetscMalloc2(space->ntriangles, &traces[0], space->ntriangles, &traces[1]));
   for (PetscInt t = 0; t < space->ntriangles; t++) traces[0][t] = test, traces[1][t] = trial;
   for (int s = 0; s < 2; s++) description.side[s] = (DH2OperatorSide){.space = space, .traces = traces[s]};
   PetscCall(DH2OperatorNew(&description, &op));
   PetscCall(PetscFree2(traces[0], traces[1]));
-  PetscCall(DH2OperatorCreateMat(op, NULL, A));
+  PetscCall(DH2OperatorCreateMat(op, ((PetscObject)space)->prefix, A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

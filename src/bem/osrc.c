@@ -9,6 +9,7 @@
    A few geometrically spaced t suffice. Each is a sparse solve with S + (mu^2 + t^2) M, for the stiffness and mass
    matrices of the surface, which know its grading and its slivers. */
 #include "bem/operator.h"
+#include "bem/package.h"
 
 enum { MAX_TERMS = 8 };
 #define SPACING 8.0 /* of the t */
@@ -22,11 +23,19 @@ typedef struct {
   PetscScalar weight[MAX_TERMS];
 } Osrc;
 
+/* The term in which an element's density acts. */
+static const DH2Operator *TermOf(const DH2Operator *op, PetscInt t)
+{
+  while (op->media && op->next && op->side[1].medium[t] < 0) op = op->next;
+  return op;
+}
+
 /* With a large a, the operator is of the second kind even on the scale of the mesh. */
 static PetscBool IsHypersingular(const DH2Operator *op, PetscInt i)
 {
   DH2Space space = op->side[1].space;
-  if (i < 0 || op->form != DH2_FORM_SECOND) return PETSC_FALSE;
+  op = TermOf(op, DH2SpaceTriangle(space, space->start[i]));
+  if (op->form != DH2_FORM_SECOND) return PETSC_FALSE;
   for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++) {
     const PetscInt t = space->part[k] / 3;
     const DH2Trace test = op->side[0].traces[t];
@@ -39,8 +48,10 @@ static PetscBool IsHypersingular(const DH2Operator *op, PetscInt i)
 /* Matches the symbol at normal incidence. The damping stands for the curvature of a body of this radius. */
 static PetscScalar Mu(const DH2Operator *op, PetscInt t, double radius)
 {
+  op = TermOf(op, t);
   const DH2Trace test = op->side[0].traces[t], trial = op->side[1].traces[t];
-  const PetscScalar s = 1 / radius - PETSC_i * op->wavenumber;
+  const PetscScalar s =
+      1 / radius - PETSC_i * (op->media ? op->media[op->side[1].medium[t]].wavenumber : op->wavenumber);
   const PetscScalar mu = (s - test.value / test.derivative) * (s + trial.value / trial.derivative) / s;
   const double widest = 1.1; /* nearer the imaginary axis, the sparse matrices would resonate */
   return fmax(PetscAbsScalar(mu), PetscAbsScalar(s)) * cexp(PETSC_i * PetscClipInterval(carg(mu), -widest, widest));
@@ -96,7 +107,7 @@ static PetscErrorCode CreateSparse(const DH2Operator *op, const PetscBool active
 }
 
 /* Incomplete factors on overlapping parts: these matrices are so well conditioned that they are nearly exact. */
-static PetscErrorCode CreateSolver(Mat B, KSP *ksp)
+static PetscErrorCode CreateSolver(Mat B, const char prefix[], KSP *ksp)
 {
   PetscBool overlapping;
   PetscInt parts;
@@ -104,7 +115,8 @@ static PetscErrorCode CreateSolver(Mat B, KSP *ksp)
   PC pc;
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)B), ksp));
-  PetscCall(KSPSetOptionsPrefix(*ksp, "dh2osrc_"));
+  PetscCall(KSPSetOptionsPrefix(*ksp, prefix));
+  PetscCall(KSPAppendOptionsPrefix(*ksp, "dh2osrc_"));
   PetscCall(KSPSetOperators(*ksp, B, B));
   PetscCall(KSPSetType(*ksp, KSPPREONLY));
   PetscCall(KSPGetPC(*ksp, &pc));
@@ -133,8 +145,8 @@ static PetscErrorCode CreateTerms(const DH2Operator *op, const PetscBool active[
   double area = 0, highest = 0;
   PetscScalar least = INFINITY;
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < space->ntriangles; t++) area += space->panels[t].area;
-  const double radius = sqrt(area / (4 * PETSC_PI));
+  for (PetscInt t = 0; t < space->mesh->ntriangles; t++) area += space->panels[t].area;
+  const double radius = sqrt(CountImages(op->planes) * area / (4 * PETSC_PI));
   for (PetscInt i = 0; i < space->size; i++) {
     double stiffness = 0;
     if (!active[i]) continue;
@@ -154,7 +166,7 @@ static PetscErrorCode CreateTerms(const DH2Operator *op, const PetscBool active[
     /* The first and the last term take on the tails of the sum. */
     osrc->weight[k] = 2 / PETSC_PI * log(SPACING) * t * (1 + (2.0 * (k == 0) + last) / (SPACING - 1));
     PetscCall(CreateSparse(op, active, radius, t * t, &B));
-    PetscCall(CreateSolver(B, &osrc->solver[k]));
+    PetscCall(CreateSolver(B, ((PetscObject)space)->prefix, &osrc->solver[k]));
     PetscCall(MatDestroy(&B));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -162,15 +174,16 @@ static PetscErrorCode CreateTerms(const DH2Operator *op, const PetscBool active[
 
 static PetscErrorCode SetFactors(const DH2Operator *op, const PetscBool active[], Mat A, Osrc *osrc)
 {
-  const DH2OperatorSide *test = &op->side[0], *trial = &op->side[1];
+  DH2Space space = op->side[1].space;
   PetscScalar *diagonal, *before, *after;
   PetscFunctionBegin;
   PetscCall(MatGetDiagonal(A, osrc->diagonal));
   PetscCall(VecGetArray(osrc->diagonal, &diagonal));
   PetscCall(VecGetArray(osrc->before, &before));
   PetscCall(VecGetArray(osrc->after, &after));
-  for (PetscInt k = 0, i = trial->space->first; k < trial->space->local_size; k++, i++) {
-    const PetscInt t = trial->space->part[trial->space->start[i]] / 3;
+  for (PetscInt k = 0, i = space->first; k < space->local_size; k++, i++) {
+    const PetscInt t = DH2SpaceTriangle(space, space->start[i]);
+    const DH2OperatorSide *test = &TermOf(op, t)->side[0], *trial = test + 1;
     diagonal[k] = active[i] ? 0 : diagonal[k] == 0 ? 1 : 1 / diagonal[k];
     before[k] = active[i] ? -2 / (test->traces[t].derivative * (test->scale ? test->scale[i] : 1)) : 0;
     after[k] = active[i] ? 1 / (trial->traces[t].derivative * (trial->scale ? trial->scale[i] : 1)) : 0;
@@ -273,7 +286,7 @@ static PetscErrorCode Destroy(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(PC pc)
+PetscErrorCode PCCreate_DH2OSRC(PC pc)
 {
   PetscContainer container;
   Osrc *osrc;
@@ -291,13 +304,5 @@ static PetscErrorCode Create(PC pc)
   PetscCall(PCShellSetView(pc, View));
   PetscCall(PCShellSetDestroy(pc, Destroy));
   PetscCall(PetscObjectChangeTypeName((PetscObject)pc, PCDH2OSRC));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2BEMInitializePackage(void)
-{
-  PetscFunctionBegin;
-  PetscCall(DH2InitializePackage());
-  PetscCall(PCRegister(PCDH2OSRC, Create));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,18 +1,50 @@
-/* The closed bodies divide the fluid into regions: the exterior, which has the number 0, and one for each cavity. */
+/* The closed bodies divide space into regions. Region 0 lies outside them all, and region b + 1 is what body b
+   encloses, less the bodies within it. Where planes of symmetry cut a body, it is taken together with its images. */
 #pragma once
 
-#include "mesh/panel.h"
-#include <petscdh2mesh.h>
+#include "mesh/surface.h"
 
 typedef struct {
   double area, volume; /* the volume is negative for the wall of a cavity, and 0 for a screen */
-  double diameter;     /* of its box */
+  DH2Bounds bounds;
   PetscInt triangles;
-  PetscInt region; /* that the body's normals point into */
+  int planes;       /* those that cut it */
+  bool in_plane;    /* it lies in a plane, and may then pass through several regions */
+  PetscInt outside; /* the region round it */
+  PetscInt front;   /* the region that its normals point into */
 } DH2BodyShape;
 
-/* Measures each body. The caller frees *shapes with PetscFree(). nregions may be NULL. Not collective. */
-PetscErrorCode DH2MeshMeasureBodies(DH2Mesh mesh, DH2BodyShape *shapes[], PetscInt *nregions);
+typedef struct {
+  DH2Mesh mesh; /* the normals of a wall point into the fluid, and those of a penetrable body outward */
+  DH2BodyShape *bodies;
+  bool *solid; /* for each region */
+} DH2Regions;
+
+/* penetrable[] marks the closed bodies with fluid on both sides, and may be NULL. The mesh of the regions is a copy if
+   that turns any body over. Collective unless penetrable is NULL. */
+PetscErrorCode DH2RegionsCreate(DH2Mesh mesh, const PetscBool penetrable[], DH2Regions *regions);
+PetscErrorCode DH2RegionsDestroy(DH2Regions *regions);
+
+/* Where a point lies. */
+typedef struct {
+  DH2Point at; /* its image on the mesh's side of all planes; if that is on a surface, just in front of it */
+  int sign;    /* the field at the point, over that at this image */
+  PetscInt region;
+} DH2Location;
+
+/* Not collective. */
+PetscErrorCode DH2LocatePoints(const DH2Regions *regions, PetscInt count, const DH2Point points[],
+                               DH2Location locations[]);
+
+static inline double DH2BodyDiameter(const DH2BodyShape *shape)
+{
+  return Distance(shape->bounds.lower, shape->bounds.upper);
+}
+
+static inline DH2Point DH2BodyCentre(const DH2BodyShape *shape)
+{
+  return Scaled(0.5, Step(shape->bounds.lower, 1, shape->bounds.upper));
+}
 
 /* The radius of the sphere with this area. */
 static inline double DH2AreaRadius(double area)

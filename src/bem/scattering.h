@@ -1,19 +1,19 @@
-/* The scattered field is sought as the potential of one density, with the kernel `trial` of G, and the boundary
-   condition is its trace `test`. On a closed body, trial = d/dn + c: with c = -i eta, that is the equation of Brakhage
-   and Werner if the body is soft, and the adjoint of Burton and Miller's if not. Unlike the latter, it takes any
-   boundary data, such as a velocity or a source inside, with no second matrix. */
+/* A problem of acoustics at one wave number. formulation.h explains its equation. */
 #pragma once
 
 #include "bem/byparts.h"
 #include "bem/flux.h"
+#include "bem/package.h"
 
 struct _n_DH2Scattering {
+  PETSCHEADER(int);
   MPI_Comm comm;
   DH2Mesh mesh;
-  PetscScalar wavenumber;
-  DH2Condition *conditions; /* for each triangle */
+  DH2Fluid outer;
+  DH2Boundary *boundaries; /* for each triangle */
 
-  /* From DH2ScatteringGetKSP() on. The matrix acts on the density over op->side[1].scale. */
+  /* From DH2ScatteringGetKSP() on. The matrix acts on the density over form.scale[1]. */
+  DH2Formulation form;
   Mat matrix;
   const DH2Operator *op;
   DH2Solver solver;
@@ -24,14 +24,41 @@ struct _n_DH2Scattering {
   PetscBool decided;
   PetscReal sensitivity;
   DH2ByParts by_parts;
+  DH2Operator *by_fluids; /* the operator for by_parts, if there are several fluids */
 
   /* Of the last solve. */
   PetscInt iterations, corrections;
   PetscReal residual;
 };
 
-/* Chooses the space and the equation for the conditions. */
-PetscErrorCode DH2Formulate(DH2Mesh mesh, PetscScalar wavenumber, const DH2Condition conditions[], DH2Operator **op);
+#define DH2CheckScattering(scattering) DH2CheckObject(scattering, DH2_SCATTERING_CLASSID, "problem")
+
+/* Fails once the conditions are fixed. */
+PetscErrorCode DH2CheckConditionsAreOpen(DH2Scattering scattering);
+
+/* In Hz. */
+static inline double DH2ScatteringFrequency(DH2Scattering scattering)
+{
+  return creal(scattering->outer.wavenumber * scattering->outer.sound_speed) / (2 * PETSC_PI);
+}
+
+/* The value at this frequency of a table of impedances. */
+PetscErrorCode DH2ReadImpedance(DH2Scattering scattering, const char path[], PetscScalar *impedance);
+
+/* Fail unless these are valid. */
+PetscErrorCode DH2CheckImpedance(MPI_Comm comm, PetscScalar impedance);
+PetscErrorCode DH2CheckSoundSpeed(MPI_Comm comm, PetscScalar sound_speed);
+
+/* Reads -bem_correction. */
+PetscErrorCode DH2ScatteringReadCorrection(DH2Scattering scattering);
+
+/* Writes the prefix of an inner object: the problem's, and then its own. */
+static inline const char *DH2InnerPrefix(DH2Scattering scattering, const char own[], char prefix[PETSC_MAX_OPTION_NAME])
+{
+  const char *outer = ((PetscObject)scattering)->prefix;
+  snprintf(prefix, PETSC_MAX_OPTION_NAME, "%s%s", outer ? outer : "", own);
+  return prefix;
+}
 
 /* As DH2SolverSolve(), but with exact fluxes and, where it is needed, a defect correction. */
 PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width, PetscScalar vectors[]);
@@ -39,13 +66,5 @@ PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width,
 /* Fails unless the densities are of this problem. nwaves may be NULL. */
 PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves);
 
-static inline DH2Point DH2WaveVector(const DH2Wave *wave)
-{
-  return (DH2Point){{wave->vector[0], wave->vector[1], wave->vector[2]}};
-}
-
-/* Normalises a direction, or fails if it is zero or not finite. */
-PetscErrorCode DH2UnitVector(MPI_Comm comm, const PetscReal vector[3], DH2Point *unit);
-
-/* As DH2MeshContainsPoints(); and points on a surface are moved just off it, to the normal's side. */
-PetscErrorCode DH2LocatePoints(DH2Mesh mesh, PetscInt count, DH2Point points[], PetscBool inside[]);
+/* values = the operator times the densities, on every rank, by compression if that is faster. It frees the operator. */
+PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[]);

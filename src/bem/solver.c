@@ -9,11 +9,14 @@ enum { MOST_ITERATIONS = 2000 };
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
 {
   PetscReal rtol = 1e-4;
+  const char *prefix;
   PetscFunctionBegin;
-  *solver = (DH2Solver){.matrix = matrix};
+  *solver = (DH2Solver){.matrix = matrix, .most_patience = PETSC_MAX_INT};
+  PetscCall(MatGetOptionsPrefix(matrix, &prefix));
   PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATDH2, &solver->compressed));
   if (solver->compressed) PetscCall(MatDH2GetRtol(matrix, &rtol));
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), &solver->ksp));
+  PetscCall(KSPSetOptionsPrefix(solver->ksp, prefix));
   PetscCall(KSPSetOperators(solver->ksp, matrix, matrix));
   PetscCall(KSPSetType(solver->ksp, KSPGMRES));
   /* Restarts stall on resonant bodies, and GMRES allocates only the vectors that it reaches. */
@@ -25,14 +28,14 @@ PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver)
   PetscCall(KSPSetFromOptions(solver->ksp));
 
   PetscBool chosen;
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-pc_type", &chosen));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-pc_type", &chosen));
   solver->may_factorise = solver->compressed && !chosen;
 
   /* From the right, the tolerance bounds the true residual. Other methods may not allow that side. */
   PetscBool gmres, side, norm;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->ksp, KSPGMRES, &gmres));
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_pc_side", &side));
-  PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &norm));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-ksp_pc_side", &side));
+  PetscCall(PetscOptionsHasName(NULL, prefix, "-ksp_norm_type", &norm));
   if (gmres && !side && !norm) PetscCall(KSPSetPCSide(solver->ksp, PC_RIGHT));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -71,7 +74,7 @@ static PetscErrorCode Patience(const DH2Solver *solver, PetscInt width, PetscInt
   if (!solver->may_factorise || !surface || solver->term) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatGetSize(solver->matrix, &size, NULL));
   const double each_wave = (cost.fixed + cost.per_unknown * size) / PetscMax(solver->waves_left, width);
-  *iterations = (PetscInt)((each_wave + cost.solve) / cost.iteration);
+  *iterations = PetscMin((PetscInt)((each_wave + cost.solve) / cost.iteration), solver->most_patience);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -339,5 +342,26 @@ PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScala
   const PetscErrorCode status = DH2SolverSolve(solver, width, vectors, &(PetscInt){0}, &(PetscReal){0});
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolverSolveTranspose(DH2Solver *solver, PetscScalar vector[])
+{
+  MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
+  KSPConvergedReason reason;
+  PetscInt local;
+  Vec b, x;
+  PetscFunctionBegin;
+  PetscCall(SetWidth(solver, 1));
+  PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
+  PetscCall(VecCreateMPIWithArray(comm, 1, local, PETSC_DETERMINE, vector, &x));
+  PetscCall(VecDuplicate(x, &b));
+  PetscCall(VecCopy(x, b));
+  PetscCall(KSPSolveTranspose(solver->ksp, b, x));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
+  PetscCheck(reason > 0, comm, PETSC_ERR_NOT_CONVERGED, "the solve for the surface velocity did not converge: %s",
+             KSPConvergedReasons[reason]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

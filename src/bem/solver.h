@@ -18,10 +18,11 @@ typedef struct {
   DH2TermFn *term; /* NULL, or what the solves add to the matrix; the preconditioner does not see it */
   void *term_ctx;
   PetscBool may_factorise; /* PCDH2 takes the place of the default preconditioner once that is faster */
+  PetscInt most_patience;  /* the iterations after which it does so at the latest */
   PetscInt waves_left;     /* for the caller to set: those of the next solve, and those that will follow */
 } DH2Solver;
 
-/* Sets the defaults and reads the options. The matrix need not be assembled. */
+/* Sets the defaults and reads the options, with the matrix's prefix. The matrix need not be assembled. */
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver);
 PetscErrorCode DH2SolverDestroy(DH2Solver *solver);
 
@@ -32,3 +33,6 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
 
 /* The same for right-hand sides of our own, which a low limit that the user has set on iterations must not stop. */
 PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScalar vectors[]);
+
+/* Solves with the transpose, for one right-hand side, which it replaces. */
+PetscErrorCode DH2SolverSolveTranspose(DH2Solver *solver, PetscScalar vector[]);

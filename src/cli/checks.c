@@ -88,8 +88,9 @@ static PetscErrorCode MayBeUnread(const char name[], Moment moment, PetscBool *m
 {
   static const char inner_objects[] =
       "dh2_error_ dh2osrc_ dh2correction_ field_mat_ sub_ redundant_ ksp_ksp_ ksp_pc_ mg_ pc_dh2_";
-  static const char during_work[] = "ksp_converged_ ksp_view pc_view mat_view mat_factor_ mat_mumps_ mat_superlu_ "
-                                    "mat_product_ matmatmult_ matload_ vec_ sf_ viewer_ draw_ build_twosided";
+  static const char during_work[] =
+      "dh2_scattering_view ksp_converged_ ksp_view pc_view mat_view mat_factor_ mat_mumps_ mat_superlu_ "
+      "mat_product_ matmatmult_ matload_ vec_ sf_ viewer_ draw_ build_twosided";
   static const char at_the_end[] = "options_ log_ malloc_ memory_view objects_ citations get_total_flops mpidump nox";
   char matrix[64] = MATDH2, preconditioner[64] = "pc_" PCDH2OSRC;
   PetscFunctionBegin;
@@ -153,7 +154,7 @@ static PetscErrorCode CheckOutput(const Option *output)
   PetscCall(OptionText(output->name, &path));
   if (!path) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; (o = OwnOption(i)); i++) {
-    if (o == output || !StartsWithAny(o->value, "OUT. IN. FILE")) continue;
+    if (o == output || !StartsWithAny(o->value, "OUT. IN. FILE Z|IN.")) continue;
     PetscCall(OptionText(o->name, &other));
     Require(!other || !SameFile(path, other), "%s and %s both name %s", output->name, o->name, path);
   }

@@ -68,7 +68,7 @@ static PetscErrorCode PrintHelp(void)
   PetscCall(Say("%s %s: %s\n\n", current->name, DH2_VERSION, current->summary));
   for (int list = 0; list < 2; list++)
     for (const Option *o = current->options[list]; o->name; o++)
-      PetscCall(Say("  %s %-*s %s\n", o->name, 32 - (int)strlen(o->name), o->value, o->help));
+      PetscCall(Say("  %s %-*s %s\n", o->name, 36 - (int)strlen(o->name), o->value, o->help));
   PetscCall(Say("\nPETSc's options apply too. Add -help to a whole command to list all that it reads.\n\n"));
   PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   PetscCall(DH2InitializePackage());

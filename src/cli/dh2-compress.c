@@ -81,7 +81,7 @@ static PetscErrorCode Compress(void)
   Mat A;
   PetscFunctionBegin;
   PetscCall(OptionText("-matrix", &path));
-  PetscCall(ModelRead(&model));
+  PetscCall(ModelRead(PETSC_FALSE, &model));
   Require(model.steps <= 1, "dh2-compress takes one wave number");
   const double start = MPI_Wtime();
   if (path) PetscCall(LoadMatrix(&model, path, &A));

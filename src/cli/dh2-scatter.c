@@ -1,16 +1,24 @@
-/* Solves an exterior problem of acoustics. */
+/* Solves a problem of acoustics. */
 #include "cli/doubts.h"
 #include "cli/progress.h"
 #include "cli/view.h"
 
 static const Option options[] = {
-    {"-bc", "soft|hard|impedance", "the condition on every surface (soft; hard if a velocity is given)"},
-    {"-impedance", "Z", "over that of the fluid, real or complex (1)"},
-    {"-velocity", "V", "the outward velocity of every surface, in m/s"},
+    {"-symmetry", "x,z=0.5", "rigid planes: of symmetry, the ground, or a baffle"},
+    {"-antisymmetry", "x,z=0.5", "pressure-release planes"},
+    {"-interior", "yes|no", "the fluid is inside the mesh (no)"},
+    {"-bc", "soft|hard|impedance|fluid", "the condition on every surface (soft; hard if a velocity is given)"},
+    {"-impedance", "Z|IN.csv", "over that of the fluid, real or complex, or a table frequency,re,im (1)"},
+    {"-inner_sound_speed", "C", "of fluid bodies, in m/s; loss is a negative imaginary part"},
+    {"-inner_density", "RHO", "of fluid bodies, in kg/m^3"},
+    {"-velocity", "V", "of every surface, into the fluid, in m/s"},
+    {"-velocities", "IN.csv", "columns re, im; triangle, vertex or x, y, z; and perhaps frequency"},
     {"-group_bc", "GROUP=TYPE,...", "-bc for physical groups, by name or number"},
     {"-group_impedance", "GROUP=Z,...", "-impedance for physical groups"},
+    {"-group_inner_sound_speed", "GROUP=C,...", "-inner_sound_speed for physical groups"},
+    {"-group_inner_density", "GROUP=RHO,...", "-inner_density for physical groups"},
     {"-group_velocity", "GROUP=V,...", "-velocity for physical groups"},
-    {"-density", "RHO", "of the fluid, in kg/m^3, for velocities (1.21)"},
+    {"-density", "RHO", "of the outer fluid, in kg/m^3 (1.21)"},
     {"-plane_wave", "dx,dy,dz", "an incident wave exp(i k d.x) (1,0,0 if nothing else sounds)"},
     {"-point_source", "x,y,z", "an incident wave exp(i k r)/(4 pi r); inside a body, it shows the error"},
     {"-plane_waves", "IN.csv", "a plane wave for each row"},
@@ -20,6 +28,11 @@ static const Option options[] = {
     {"-directions", "IN.csv", "for the two above (360 round the plane of -cut)"},
     {"-field", "OUT.csv", "the scattered field of each wave"},
     {"-points", "IN.csv", "for -field"},
+    {"-total_field", "yes|no", "-field includes the incident wave (no)"},
+    {"-surface", "OUT.csv", "the pressure and the normal velocity on each triangle"},
+    {"-radiation", "OUT.csv", "the power and the radiation impedance of each group that moves"},
+    {"-spl", "yes|no", "adds a column of sound pressure levels to the tables (no)"},
+    {"-spl_reference", "P", "of those, in Pa; it implies -spl (2e-5)"},
     {"-vtk", "OUT.vtu", "the solution on the surface"},
     {"-vtk_cut", "OUT.vtu", "the field on the plane of -cut"},
     {"-polar", "OUT.svg", "a plot of the far field round the plane of -cut"},
@@ -40,8 +53,8 @@ static PetscErrorCode Solve(Solution *solution, Report *report)
   Mat A;
   PC pc;
   PetscFunctionBegin;
-  PetscCall(DH2ScatteringCreate(solution->mesh, solution->wavenumber, &solution->scattering));
-  PetscCall(StudySetConditions(study, solution->model, solution->wavenumber, solution->scattering));
+  PetscCall(CreateProblem(solution->mesh, solution->wavenumber, &solution->scattering));
+  PetscCall(CheckWaves(solution));
   PetscCall(DH2ScatteringGetKSP(solution->scattering, &ksp));
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(CommandCheckOptions());
@@ -72,16 +85,18 @@ static PetscErrorCode Solve(Solution *solution, Report *report)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Step(const Model *model, const Study *study, Results *results, PetscInt step)
+static PetscErrorCode RunStep(const Model *model, const Study *study, Results *results, PetscInt step)
 {
   Solution solution = {.model = model, .study = study, .step = step, .wavenumber = ModelWavenumber(model, step)};
   const double start = MPI_Wtime();
   Report report = {0};
+  double watts;
   PetscFunctionBegin;
   if (model->steps > 1) PetscCall(Say("\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
   PetscCall(ModelGetMesh(model, step, PETSC_TRUE, &report, &solution.mesh));
   PetscCall(Solve(&solution, &report));
-  PetscCall(CheckSolution(&solution, &report));
+  PetscCall(CheckSolution(&solution, &report, &watts));
+  PetscCall(ReportRadiation(&solution, results->table[TABLE_RADIATION] != NULL, watts, &report));
   PetscCall(ReportExactError(&solution, &report));
   PetscCall(ResultsWrite(results, &solution));
   if (model->steps > 1) ReportAdd(&report, "finished_steps", step + 1);
@@ -100,11 +115,12 @@ static PetscErrorCode Scatter(void)
   Study study;
   PetscFunctionBegin;
   PetscCall(ResultsRead(&results));
-  PetscCall(ModelRead(&model));
+  PetscCall(ModelRead(PETSC_TRUE, &model));
   PetscCall(ModelCheck(&model, PETSC_TRUE));
-  PetscCall(StudyRead(model.mesh, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
+  PetscCall(StudyRead(&model, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
+  PetscCall(ResultsCheck(&results, &model, &study));
   PetscCall(WarnOfStudy(&model, &study));
-  for (PetscInt step = 0; step < model.steps; step++) PetscCall(Step(&model, &study, &results, step));
+  for (PetscInt step = 0; step < model.steps; step++) PetscCall(RunStep(&model, &study, &results, step));
   PetscCall(StudyDestroy(&study));
   PetscCall(ResultsDestroy(&results));
   PetscCall(ModelDestroy(&model));
@@ -113,6 +129,6 @@ static PetscErrorCode Scatter(void)
 
 int main(int argc, char **argv)
 {
-  const Command command = {"dh2-scatter", "solves an exterior problem of acoustics", {model_options, options}, Scatter};
+  const Command command = {"dh2-scatter", "solves a problem of acoustics", {model_options, options}, Scatter};
   return CommandMain(argc, argv, &command);
 }

@@ -1,52 +1,53 @@
 #include "cli/doubts.h"
 
-#include "mesh/panel.h"
-
 /* Meshes with 6 elements per wavelength stay below this. */
 #define LARGE_DEFECT 0.05
 
 /* A surface wave that goes round a body resonates sharply, and needs more elements than a wave in the fluid. */
 #define PER_SURFACE_WAVE 12
 
-static const DH2Condition *ConditionOf(const Study *study, PetscInt group)
-{
-  PetscInt k = study->npatches - 1;
-  while (k && study->patches[k].group != group) k--;
-  return &study->patches[k].condition;
-}
+/* As for the outer fluid. */
+#define PER_INNER_WAVE 5.5
 
-static PetscErrorCode WarnOfMovingScreens(DH2Mesh mesh, const Study *study)
+static PetscErrorCode WarnOfMovingScreens(const Model *model, const Study *study)
 {
-  const PetscInt *body, *group;
+  const PetscInt *body, *group, *triangles;
+  const PetscReal *coords;
   const PetscBool *closed;
+  PetscScalar *velocities;
   PetscInt ntriangles, t = 0;
   PetscFunctionBegin;
-  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
-  PetscCall(DH2MeshGetBodies(mesh, NULL, &body, &closed));
-  PetscCall(DH2MeshGetGroups(mesh, &group));
-  while (t < ntriangles && (closed[body[t]] || ConditionOf(study, group[t])->value == 0)) t++;
+  PetscCall(DH2MeshGetVertices(model->mesh, NULL, &coords));
+  PetscCall(DH2MeshGetTriangles(model->mesh, &ntriangles, &triangles));
+  PetscCall(DH2MeshGetBodies(model->mesh, NULL, &body, &closed));
+  PetscCall(DH2MeshGetGroups(model->mesh, &group));
+  PetscCall(PetscMalloc1(ntriangles, &velocities));
+  PetscCall(DH2ScatteringGetVelocities(study->highest, velocities));
+  for (; t < ntriangles; t++) {
+    const DH2Panel panel = PanelOf(coords, triangles, t);
+    if (!closed[body[t]] && velocities[t] != 0 && !PlaneOfTriangle(&model->planes, panel.corner)) break;
+  }
+  PetscCall(PetscFree(velocities));
   if (t < ntriangles)
     PetscCall(Warn("group %" PetscInt_FMT " has a velocity on an open surface, which drives both of its sides, as a "
-                   "dipole with an open back; for a cabinet, a baffle or half of a model, mesh the whole closed body\n",
+                   "dipole with an open back; for a baffle or half of a model give the plane with -symmetry, and for a "
+                   "cabinet close the mesh\n",
                    group[t]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode WarnOfSourcesInside(DH2Mesh mesh, const Study *study)
+PetscErrorCode CheckWaves(const Solution *solution)
 {
-  PetscInt first = 0, count = 0, found = 0, example = 0;
-  PetscBool *inside;
-  PetscReal *points;
+  const Study *study = solution->study;
+  PetscInt found = 0, example = 0;
+  PetscBool *cancelled;
   PetscFunctionBegin;
-  while (first < study->nwaves && study->waves[first].type != DH2_WAVE_POINT) first++;
-  PetscCall(PetscMalloc2(3 * study->nwaves, &points, study->nwaves, &inside));
-  for (; first + count < study->nwaves; count++)
-    PetscCall(PetscArraycpy(points + 3 * count, study->waves[first + count].vector, 3));
-  PetscCall(DH2MeshContainsPoints(mesh, count, points, inside));
-  for (PetscInt k = count - 1; k >= 0; k--)
-    if (inside[k]) found++, example = first + k;
-  PetscCall(PetscFree2(points, inside));
-  if (!found) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(study->nwaves, &cancelled));
+  PetscCall(DH2ScatteringCheckWaves(solution->scattering, study->nwaves, study->waves, cancelled));
+  for (PetscInt k = 0; k < study->nwaves; k++)
+    if (cancelled[k] && !found++) example = k;
+  PetscCall(PetscFree(cancelled));
+  if (!found || solution->step) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscReal *x = study->waves[example].vector;
   char others[64] = "";
   if (found > 1) snprintf(others, sizeof others, ", as do %" PetscInt_FMT " more", found - 1);
@@ -54,6 +55,24 @@ static PetscErrorCode WarnOfSourcesInside(DH2Mesh mesh, const Study *study)
                  " at %g,%g,%g lies inside a body%s, and is cancelled: its total field "
                  "is zero; unless this is a test of the mesh, move it out into the fluid\n",
                  example, x[0], x[1], x[2], others));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Right for half of a model, but 6 dB below a wave that grazes the ground. */
+static PetscErrorCode TellOfOwnImages(const Model *model, const Study *study)
+{
+  PetscInt count[2] = {0, 0}; /* in rigid planes alone, and in a pressure-release one */
+  PetscFunctionBegin;
+  for (const DH2Wave *wave = study->waves; wave < study->waves + study->nwaves; wave++) {
+    const int planes = PlanesOfWave(&model->planes, wave);
+    if (planes) count[(planes & PlanesOfType(&model->planes, DH2_PLANE_SOFT)) != 0]++;
+  }
+  if (count[0])
+    PetscCall(Say("waves    %" PetscInt_FMT " in a rigid plane: each is its own image and counts once, as for half of "
+                  "a model; on the ground, double the results\n",
+                  count[0]));
+  if (count[1])
+    PetscCall(Warn("%" PetscInt_FMT " of the waves lie in a pressure-release plane, which cancels them\n", count[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,41 +85,59 @@ static double SurfaceWave(const DH2Condition *condition)
   return creal(ratio) > 1.05 && creal(ratio) < 10 && fabs(cimag(ratio)) < 0.1 * creal(ratio) ? creal(ratio) : 0;
 }
 
-static PetscErrorCode WarnOfSurfaceWaves(const Model *model, const Study *study)
+/* Triangles that carry a wave shorter than the outer fluid's. */
+typedef struct {
+  double area, edges; /* the integrals of 1, and of the edges' length times the ratio */
+  double ratio;       /* the largest, of that wave's number over the outer one */
+} ShortWave;
+
+static void AddShortWave(const Model *model, const DH2Panel *panel, double ratio, ShortWave *wave)
+{
+  const double longest =
+      model->refinement > 0 ? ModelShortestWavelength(model) / (model->refinement * model->slowness) : INFINITY;
+  if (ratio <= 1) return;
+  wave->area += panel->area;
+  wave->edges += panel->area * fmin(panel->diameter, longest) * ratio;
+  wave->ratio = fmax(wave->ratio, ratio);
+}
+
+static PetscErrorCode WarnOfShortWaves(const Model *model, const Study *study)
 {
   const double wavelength = ModelShortestWavelength(model);
-  const PetscInt *triangles, *group;
+  ShortWave surface = {0}, inner = {0};
+  const PetscInt *triangles;
   const PetscReal *coords;
   PetscInt ntriangles;
-  double area = 0, edges = 0, ratio = 0;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetVertices(model->mesh, NULL, &coords));
   PetscCall(DH2MeshGetTriangles(model->mesh, &ntriangles, &triangles));
-  PetscCall(DH2MeshGetGroups(model->mesh, &group));
   for (PetscInt t = 0; t < ntriangles; t++) {
-    const double own = SurfaceWave(ConditionOf(study, group[t]));
-    if (own == 0) continue;
-    const PetscInt *v = triangles + 3 * (size_t)t;
-    const DH2Point *x = (const DH2Point *)coords;
-    const DH2Panel panel = MakePanel(x[v[0]], x[v[1]], x[v[2]]);
-    const double edge = model->refinement > 0 ? fmin(panel.diameter, wavelength / model->refinement) : panel.diameter;
-    area += panel.area;
-    edges += panel.area * edge * own;
-    ratio = fmax(ratio, own);
+    const DH2Panel panel = PanelOf(coords, triangles, t);
+    DH2Condition condition;
+    PetscScalar speed;
+    PetscCall(DH2ScatteringGetCondition(study->highest, t, &condition));
+    PetscCall(DH2ScatteringGetInnerFluid(study->highest, t, &speed, NULL));
+    if (SurfaceWave(&condition) > 0) AddShortWave(model, &panel, SurfaceWave(&condition), &surface);
+    if (speed != 0) AddShortWave(model, &panel, model->sound_speed / cabs(speed), &inner);
   }
-  if (area > 0 && wavelength * area / edges < PER_SURFACE_WAVE)
+  if (surface.area > 0 && wavelength * surface.area / surface.edges < PER_SURFACE_WAVE)
     PetscCall(Warn("a spring-like impedance carries a surface wave %.2g times shorter than the fluid's, with only %.2g "
                    "elements on it; -elements_per_wavelength %.0f resolves it\n",
-                   ratio, wavelength * area / edges, ceil(PER_SURFACE_WAVE * ratio)));
+                   surface.ratio, wavelength * surface.area / surface.edges, ceil(PER_SURFACE_WAVE * surface.ratio)));
+  if (inner.area > 0 && wavelength * inner.area / inner.edges < PER_INNER_WAVE)
+    PetscCall(
+        Warn("the mesh is coarse for a fluid body, whose wave is %.2g times shorter and spans only %.2g elements; "
+             "-elements_per_wavelength 6 refines it\n",
+             inner.ratio, wavelength * inner.area / inner.edges));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode WarnOfStudy(const Model *model, const Study *study)
 {
   PetscFunctionBegin;
-  PetscCall(WarnOfMovingScreens(model->mesh, study));
-  PetscCall(WarnOfSourcesInside(model->mesh, study));
-  PetscCall(WarnOfSurfaceWaves(model, study));
+  PetscCall(WarnOfMovingScreens(model, study));
+  PetscCall(TellOfOwnImages(model, study));
+  PetscCall(WarnOfShortWaves(model, study));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -142,13 +179,13 @@ static PetscErrorCode GetEnergy(const Solution *solution, DH2Energy *first, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReportEnergy(const Solution *solution, Report *report)
+static PetscErrorCode ReportEnergy(const Solution *solution, Report *report, double *watts)
 {
-  const Study *study = solution->study;
   const double omega = creal(solution->wavenumber) * solution->model->sound_speed;
   DH2Energy first = {0};
   PetscInt worst = 0;
   double defect = 0;
+  PetscReal density;
   PetscFunctionBegin;
   PetscCall(GetEnergy(solution, &first, &worst, &defect));
   if (isnan(defect)) {
@@ -159,13 +196,9 @@ static PetscErrorCode ReportEnergy(const Solution *solution, Report *report)
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ReportAdd(report, "energy_defect", defect);
-  PetscCall(Say("energy   defect %.1e", defect));
-  if (study->waves[0].type == DH2_WAVE_NONE) {
-    const double watts = first.scattered / (2 * study->density * omega);
-    ReportAdd(report, "radiated_power", watts);
-    PetscCall(Say(", radiated power %.4g W", watts));
-  }
-  PetscCall(Say("\n"));
+  PetscCall(Say("energy   defect %.1e\n", defect));
+  PetscCall(DH2ScatteringGetFluid(solution->scattering, NULL, &density));
+  *watts = (solution->model->interior ? first.supplied : first.scattered) / (2 * density * omega);
   if (defect > LARGE_DEFECT)
     PetscCall(Warn("wave %" PetscInt_FMT
                    " misses the energy balance by %.0f%% at wave number %g, so its field is in doubt; "
@@ -174,10 +207,11 @@ static PetscErrorCode ReportEnergy(const Solution *solution, Report *report)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CheckSolution(const Solution *solution, Report *report)
+PetscErrorCode CheckSolution(const Solution *solution, Report *report, double *watts)
 {
   PetscFunctionBegin;
+  *watts = NAN;
   PetscCall(ReportCorrection(solution, report));
-  if (solution->study->balanced) PetscCall(ReportEnergy(solution, report));
+  if (solution->study->balanced) PetscCall(ReportEnergy(solution, report, watts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -12,28 +12,76 @@ static DH2Point Direction(int i)
   return (DH2Point){{r * cos(angle), r * sin(angle), z}};
 }
 
+/* Whether all triangles have the condition of the first, and whether any is on a fluid body. */
+static PetscErrorCode SurveyConditions(const Solution *solution, DH2Condition *first, bool *uniform, bool *fluid)
+{
+  DH2Condition condition;
+  PetscInt n;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(solution->mesh, &n, NULL));
+  PetscCall(DH2ScatteringGetCondition(solution->scattering, 0, first));
+  for (PetscInt t = 0; t < n; t++) {
+    PetscCall(DH2ScatteringGetCondition(solution->scattering, t, &condition));
+    *uniform = *uniform && condition.type == first->type && condition.impedance == first->impedance;
+    *fluid = *fluid || condition.type == DH2_CONDITION_FLUID;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Minus that of the source and its images. */
+static void CancellingFarField(const Solution *solution, DH2Point source, PetscScalar exact[])
+{
+  const DH2Planes *planes = &solution->model->planes;
+  const double amplitude = 0.25 / PETSC_PI / CountImages(PlanesThrough(planes, source));
+  for (int i = 0; i < DIRECTIONS; i++) {
+    exact[i] = 0;
+    DH2_FOR_EACH_IMAGE(image, AllPlanes(planes))
+      exact[i] -= amplitude * ImageSign(planes, image) *
+                  cexp(-PETSC_i * solution->wavenumber * Dot(Direction(i), ReflectPoint(planes, image, source)));
+  }
+}
+
+static PetscErrorCode SphereFarField(const Solution *solution, DH2Condition condition, double radius,
+                                     DH2Point direction, PetscScalar exact[])
+{
+  const double kappa = creal(solution->wavenumber);
+  PetscReal speed, density, inner_density;
+  double cosines[DIRECTIONS];
+  PetscScalar inner_speed;
+  PetscFunctionBegin;
+  for (int i = 0; i < DIRECTIONS; i++) cosines[i] = Dot(Direction(i), direction) / Length(direction);
+  PetscCall(DH2ScatteringGetFluid(solution->scattering, &speed, &density));
+  PetscCall(DH2ScatteringGetInnerFluid(solution->scattering, 0, &inner_speed, &inner_density));
+  if (condition.type != DH2_CONDITION_FLUID)
+    PetscCall(MieFarField(condition, kappa, radius, DIRECTIONS, cosines, exact));
+  else
+    PetscCall(
+        MieFluidFarField(inner_speed / speed, inner_density / density, kappa, radius, DIRECTIONS, cosines, exact));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The far field of the first wave, and where it is known from; *source is NULL if it is not known. */
 static PetscErrorCode ExactFarField(const Solution *solution, const char **source, PetscScalar exact[])
 {
-  const Study *study = solution->study;
-  const DH2Wave *wave = &study->waves[0];
+  const Model *model = solution->model;
+  const DH2Wave *wave = &solution->study->waves[0];
   const DH2Point v = {{wave->vector[0], wave->vector[1], wave->vector[2]}};
-  const PetscScalar kappa = solution->wavenumber;
-  PetscBool inside = PETSC_FALSE;
+  const double radius = model->scale > 0 ? model->scale : 1;
+  PetscBool cancelled = PETSC_FALSE;
+  bool uniform = true, fluid = false;
+  DH2Condition condition;
   PetscFunctionBegin;
   *source = NULL;
-  if (study->radiates) PetscFunctionReturn(PETSC_SUCCESS);
-  if (wave->type == DH2_WAVE_POINT) PetscCall(DH2MeshContainsPoints(solution->mesh, 1, v.x, &inside));
-  if (inside) {
+  if (solution->study->radiates || model->interior) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(SurveyConditions(solution, &condition, &uniform, &fluid));
+  PetscCall(DH2ScatteringCheckWaves(solution->scattering, 1, wave, &cancelled));
+  if (cancelled && !fluid) {
     *source = "the exact field of a source inside";
-    for (int i = 0; i < DIRECTIONS; i++) exact[i] = -cexp(-PETSC_i * kappa * Dot(Direction(i), v)) / (4 * PETSC_PI);
-  } else if (wave->type == DH2_WAVE_PLANE && solution->model->sphere && study->npatches == 1 && cimag(kappa) == 0) {
-    const double radius = solution->model->scale > 0 ? solution->model->scale : 1;
-    double cosines[DIRECTIONS];
-    if (creal(kappa) * radius < 1e-6) PetscFunctionReturn(PETSC_SUCCESS);
+    CancellingFarField(solution, v, exact);
+  } else if (wave->type == DH2_WAVE_PLANE && model->sphere && uniform && !AllPlanes(&model->planes) &&
+             cimag(solution->wavenumber) == 0 && creal(solution->wavenumber) * radius >= 1e-6) {
     *source = "the Mie series";
-    for (int i = 0; i < DIRECTIONS; i++) cosines[i] = Dot(Direction(i), v) / Length(v);
-    PetscCall(MieFarField(study->patches[0].condition, creal(kappa), radius, DIRECTIONS, cosines, exact));
+    PetscCall(SphereFarField(solution, condition, radius, v, exact));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -56,6 +104,7 @@ PetscErrorCode ReportExactError(const Solution *solution, Report *report)
     difference = hypot(difference, cabs(computed[i] - exact[i]));
     norm = hypot(norm, cabs(exact[i]));
   }
+  if (norm == 0) PetscFunctionReturn(PETSC_SUCCESS); /* nothing scatters */
   ReportAdd(report, "far_field_error", difference / norm);
   PetscCall(Say("error    %.2e in the far field, against %s\n", difference / norm, source));
   PetscFunctionReturn(PETSC_SUCCESS);

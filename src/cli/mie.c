@@ -18,20 +18,24 @@ static void Hankel(int terms, double x, PetscScalar h[])
   }
 }
 
-PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double radius, PetscInt count,
-                           const double cosines[], PetscScalar values[])
+static int CountTerms(double x)
 {
-  const double x = wavenumber * radius, derivative = condition.type != DH2_CONDITION_SOFT;
-  const PetscScalar value = condition.type == DH2_CONDITION_IMPEDANCE ? PETSC_i / condition.impedance : 1 - derivative;
-  const int terms = (int)(x + 6 * cbrt(x)) + 6;
+  return (int)(x + 6 * cbrt(x)) + 6;
+}
+
+/* Term n satisfies value[n] u + derivative du/d(kappa r) = 0. */
+static PetscErrorCode Sum(const PetscScalar value[], double derivative, double wavenumber, double x, PetscInt count,
+                          const double cosines[], PetscScalar values[])
+{
+  const int terms = CountTerms(x);
   PetscScalar *h;
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(terms + 1, &h));
   Hankel(terms, x, h);
   for (int n = 0; n < terms; n++) {
     const PetscScalar slope = n / x * h[n] - h[n + 1];
-    h[n] = PETSC_i * (2 * n + 1) / wavenumber * (value * creal(h[n]) + derivative * creal(slope)) /
-           (value * h[n] + derivative * slope);
+    h[n] = PETSC_i * (2 * n + 1) / wavenumber * (value[n] * creal(h[n]) + derivative * creal(slope)) /
+           (value[n] * h[n] + derivative * slope);
   }
   for (PetscInt i = 0; i < count; i++) {
     double legendre[2] = {0, 1};
@@ -43,5 +47,37 @@ PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double rad
     }
   }
   PetscCall(PetscFree(h));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double radius, PetscInt count,
+                           const double cosines[], PetscScalar values[])
+{
+  const double x = wavenumber * radius, derivative = condition.type != DH2_CONDITION_SOFT;
+  PetscScalar *value;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(CountTerms(x), &value));
+  for (int n = 0; n < CountTerms(x); n++)
+    value[n] = condition.type == DH2_CONDITION_IMPEDANCE ? PETSC_i / condition.impedance : 1 - derivative;
+  PetscCall(Sum(value, derivative, wavenumber, x, count, cosines, values));
+  PetscCall(PetscFree(value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Inside, term n is j[n](z), whose derivative over itself is n / z less the ratio j[n + 1] / j[n]. */
+PetscErrorCode MieFluidFarField(PetscScalar sound_speed, double density, double wavenumber, double radius,
+                                PetscInt count, const double cosines[], PetscScalar values[])
+{
+  const double x = wavenumber * radius;
+  const PetscScalar z = x / sound_speed;
+  PetscScalar *value, ratio = 0;
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(CountTerms(x), &value));
+  for (int n = CountTerms(fmax(x, cabs(z))) + 40; n >= 0; n--) {
+    ratio = 1 / ((2 * n + 3) / z - ratio);
+    if (n < CountTerms(x)) value[n] = (ratio - n / z) / (sound_speed * density);
+  }
+  PetscCall(Sum(value, 1, wavenumber, x, count, cosines, values));
+  PetscCall(PetscFree(value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

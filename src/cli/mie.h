@@ -6,3 +6,7 @@
 /* The far field at angles from the wave's direction, given by their cosines, for a real wave number above 0. */
 PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double radius, PetscInt count,
                            const double cosines[], PetscScalar values[]);
+
+/* The same for a fluid sphere, whose sound speed and density are given over those of the outer fluid. */
+PetscErrorCode MieFluidFarField(PetscScalar sound_speed, double density, double wavenumber, double radius,
+                                PetscInt count, const double cosines[], PetscScalar values[]);

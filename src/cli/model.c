@@ -13,6 +13,7 @@ const Option model_options[] = {
     {"-elements_per_wavelength", "N", "refines until no edge is longer than a wavelength over N"},
     {"-bem_quadrature_order", "Q", "Gauss points per coordinate for singular integrals, 2 to 8 (3)"},
     {"-mat_type", "dh2|dense", "(dh2)"},
+    {"-progress", "yes|no", "shows the progress and the time remaining (on a terminal)"},
     {"-report", "OUT.json", "the figures of the run"},
     {NULL, NULL, NULL}};
 
@@ -102,7 +103,29 @@ static PetscErrorCode CheckMemory(double triangles, const char remedy[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadMesh(Model *model)
+static PetscErrorCode ReadDomain(Model *model)
+{
+  DH2Planes *planes = &model->planes;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshSetFromOptions(model->mesh));
+  PetscCall(DH2MeshGetInterior(model->mesh, &model->interior));
+  for (int k = 0; k < 3; k++) PetscCall(DH2MeshGetPlane(model->mesh, k, &planes->type[k], &planes->position[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DescribeDomain(const Model *model)
+{
+  PetscFunctionBegin;
+  if (model->interior) PetscCall(Say("         the fluid is inside\n"));
+  for (int k = 0; k < 3; k++)
+    if (model->planes.type[k] != DH2_PLANE_NONE)
+      PetscCall(Say("         %s plane %c = %g\n",
+                    model->planes.type[k] == DH2_PLANE_RIGID ? "rigid" : "pressure-release", 'x' + k,
+                    model->planes.position[k]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReadMesh(PetscBool solving, Model *model)
 {
   PetscReal cuts = 0;
   const char *path;
@@ -117,15 +140,17 @@ static PetscErrorCode ReadMesh(Model *model)
   if (model->sphere) PetscCall(DH2MeshCreateSphere(PETSC_COMM_WORLD, (PetscInt)cuts, &model->mesh));
   if (path) PetscCall(DH2MeshLoad(PETSC_COMM_WORLD, path, &model->mesh));
   if (model->mesh && model->scale > 0) PetscCall(DH2MeshScale(model->mesh, model->scale));
+  if (model->mesh && solving) PetscCall(ReadDomain(model));
   if (model->mesh) PetscCall(Describe(model->mesh));
+  PetscCall(DescribeDomain(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode ModelRead(Model *model)
+PetscErrorCode ModelRead(PetscBool solving, Model *model)
 {
   const char *wavenumber, *frequency;
   PetscFunctionBegin;
-  *model = (Model){.sound_speed = 343};
+  *model = (Model){.sound_speed = 343, .slowness = 1};
   PetscCall(OptionText("-wavenumber", &wavenumber));
   PetscCall(OptionText("-frequency", &frequency));
   PetscCall(OptionPositive("-sound_speed", &model->sound_speed));
@@ -135,7 +160,7 @@ PetscErrorCode ModelRead(Model *model)
   model->by_frequency = frequency != NULL;
   if (wavenumber) PetscCall(ParseSteps("-wavenumber", wavenumber, model));
   if (frequency) PetscCall(ParseSteps("-frequency", frequency, model));
-  PetscCall(ReadMesh(model));
+  PetscCall(ReadMesh(solving, model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -184,6 +209,22 @@ static PetscErrorCode TypicalEdge(DH2Mesh mesh, double *edge)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode CheckRefinement(const Model *model, const DH2MeshInfo *info)
+{
+  const double edge = ModelShortestWavelength(model) / (model->refinement * model->slowness);
+  return CheckMemory(info->area / (0.43 * edge * edge), "check the units, or lower -elements_per_wavelength");
+}
+
+PetscErrorCode ModelSetSlowness(Model *model, double slowness)
+{
+  DH2MeshInfo info;
+  PetscFunctionBegin;
+  model->slowness = slowness;
+  PetscCall(DH2MeshGetInfo(model->mesh, &info));
+  if (model->refinement > 0) PetscCall(CheckRefinement(model, &info));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
 {
   const double wavelength = ModelShortestWavelength(model);
@@ -203,7 +244,7 @@ PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
                    Extent(&info) / wavelength));
   if (model->refinement > 0) {
     const double edge = wavelength / model->refinement;
-    PetscCall(CheckMemory(info.area / (0.43 * edge * edge), "check the units, or lower -elements_per_wavelength"));
+    PetscCall(CheckRefinement(model, &info));
     typical = fmin(typical, edge), info.longest_edge = fmin(info.longest_edge, edge);
   }
   if (!solving) PetscFunctionReturn(PETSC_SUCCESS);
@@ -238,7 +279,7 @@ PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, PetscBool solving
   PetscFunctionBegin;
   *mesh = model->mesh;
   if (model->refinement > 0 && kappa != 0)
-    PetscCall(Refine(model->mesh, wavelength / model->refinement, solving, mesh));
+    PetscCall(Refine(model->mesh, wavelength / (model->refinement * model->slowness), solving, mesh));
   else PetscCall(DH2MeshReference(*mesh));
   PetscCall(DH2MeshGetTriangles(model->mesh, &before, NULL));
   PetscCall(DH2MeshGetTriangles(*mesh, &after, NULL));

@@ -1,6 +1,8 @@
 /* Reading the commands' own options, with messages that name them. */
 #include "cli/command.h"
 
+#include "io/text.h"
+
 PetscErrorCode OptionText(const char name[], const char **text)
 {
   PetscBool given;
@@ -13,21 +15,8 @@ PetscErrorCode OptionText(const char name[], const char **text)
 
 PetscErrorCode ParseScalar(const char name[], const char text[], PetscScalar *value)
 {
-  double part[2] = {0, 0};
-  int seen = 0;
-  const char *at = text;
   PetscFunctionBegin;
-  while (*at && (!seen || *at == '+' || *at == '-')) {
-    char *end;
-    double x = strtod(at, &end);
-    if (end == at) end += *at == '+' || *at == '-', x = *at == '-' ? -1 : 1; /* a bare i */
-    const int imaginary = *end == 'i' || *end == 'j';
-    if (seen >> imaginary || (!imaginary && (end == at || end[-1] == '+' || end[-1] == '-'))) break;
-    part[imaginary] = x, seen |= 1 << imaginary, at = end + imaginary;
-  }
-  Require(seen && !*at && isfinite(part[0]) && isfinite(part[1]),
-          "%s: \"%s\" is no finite number, such as 2.5 or 2.5+1i", name, text);
-  *value = PetscCMPLX(part[0], part[1]);
+  Require(DH2ParseComplex(text, value), "%s: \"%s\" is no finite number, such as 2.5 or 2.5+1i", name, text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-/* A line of progress with the time remaining, shown only if standard error is a terminal. */
+/* A line of progress with the time remaining, shown if standard error leads to a terminal, or as -progress says. */
 #pragma once
 
 #include <petscksp.h>

@@ -9,7 +9,8 @@ void ReportAdd(Report *report, const char key[], double value)
   int k = 0;
   while (k < report->count && strcmp(report->item[k].key, key) != 0) k++;
   if (k == (int)PETSC_STATIC_ARRAY_LENGTH(report->item)) return;
-  report->item[k].key = key, report->item[k].value = value;
+  snprintf(report->item[k].key, REPORT_KEY_SIZE, "%s", key);
+  report->item[k].value = value;
   report->count += k == report->count;
 }
 

@@ -3,12 +3,14 @@
 
 #include "cli/command.h"
 
+enum { REPORT_KEY_SIZE = 48 };
+
 typedef struct {
   int count;
   struct {
-    const char *key;
+    char key[REPORT_KEY_SIZE];
     double value;
-  } item[48];
+  } item[80];
 } Report;
 
 void ReportAdd(Report *report, const char key[], double value);

@@ -1,6 +1,6 @@
 #include "cli/results.h"
 
-#include "io/output.h"
+#include "cli/progress.h"
 
 PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions)
 {
@@ -32,10 +32,14 @@ static PetscErrorCode ReadCut(Cut *cut)
 
 PetscErrorCode ResultsRead(Results *results)
 {
-  static const char *const tables[TABLES] = {"-far_field", "-field", "-monostatic"};
+  static const char *const tables[TABLES] = {"-far_field", "-field", "-monostatic", "-surface", "-radiation"};
   PetscBool compress;
   PetscFunctionBegin;
-  *results = (Results){0};
+  *results = (Results){.reference = 2e-5};
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-total_field", &results->total, NULL));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-spl_reference", &results->spl));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-spl", &results->spl, NULL));
+  PetscCall(OptionPositive("-spl_reference", &results->reference));
   for (int k = 0; k < TABLES; k++) PetscCall(OptionText(tables[k], &results->table[k]));
   PetscCall(OptionText("-vtk", &results->surface));
   PetscCall(OptionText("-vtk_cut", &results->plane));
@@ -54,6 +58,15 @@ PetscErrorCode ResultsRead(Results *results)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ResultsCheck(const Results *results, const Model *model, const Study *study)
+{
+  PetscFunctionBegin;
+  Require(!model->interior || !(results->table[TABLE_FAR_FIELD] || results->table[TABLE_MONOSTATIC] || results->polar),
+          "an interior problem has no far field; use -field, -surface or -vtk_cut");
+  Require(!results->table[TABLE_RADIATION] || study->radiates, "-radiation needs a velocity");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ResultsDestroy(Results *results)
 {
   PetscFunctionBegin;
@@ -63,92 +76,11 @@ PetscErrorCode ResultsDestroy(Results *results)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode GetMonostatic(const Solution *solution, const Points *directions, PetscScalar values[])
-{
-  enum { WIDTH = 16 };
-  PetscFunctionBegin;
-  for (PetscInt first = 0; first < directions->count; first += WIDTH) {
-    const PetscInt count = PetscMin(WIDTH, directions->count - first);
-    PetscScalar all[WIDTH * WIDTH];
-    Mat some;
-    PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, first, first + count, &some));
-    PetscCall(DH2ScatteringGetFarField(solution->scattering, some, count, directions->xyz + 3 * first, all));
-    PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
-    for (PetscInt i = 0; i < count; i++) values[first + i] = all[i + i * count];
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The frequency or wave number of the step. */
-static void StepName(const Solution *solution, char name[64])
+void StepName(const Solution *solution, char name[64])
 {
   const PetscScalar given = solution->model->given[solution->step];
   if (cimag(given) == 0) snprintf(name, 64, "%.12g", creal(given));
   else snprintf(name, 64, "%.12g%+.12gi", creal(given), cimag(given));
-}
-
-static void PrintRows(FILE *file, const Solution *solution, TableKind kind, const Points *at,
-                      const PetscScalar values[])
-{
-  const size_t count = at->count, rows = kind == TABLE_MONOSTATIC ? count : count * solution->study->nwaves;
-  const PetscBool sweep = solution->model->steps > 1;
-  char step[64];
-  StepName(solution, step);
-  if (!solution->step)
-    fprintf(file, "%swave,x,y,z,re,im,db\n",
-            !sweep                          ? ""
-            : solution->model->by_frequency ? "frequency,"
-                                            : "wavenumber,");
-  for (size_t row = 0; row < rows; row++) {
-    const PetscReal *x = at->xyz + 3 * (row % count);
-    if (sweep) fprintf(file, "%s,", step);
-    fprintf(file, "%zu,%.15g,%.15g,%.15g,%.10g,%.10g,%.6f\n", kind == TABLE_MONOSTATIC ? row : row / count, x[0], x[1],
-            x[2], creal(values[row]), cimag(values[row]), 20 * log10(cabs(values[row])));
-  }
-}
-
-static PetscErrorCode Evaluate(const Solution *solution, TableKind kind, const Points *at, PetscScalar values[])
-{
-  PetscInt inside = 0;
-  PetscFunctionBegin;
-  if (kind == TABLE_MONOSTATIC) PetscCall(GetMonostatic(solution, at, values));
-  else
-    PetscCall((kind == TABLE_FIELD ? DH2ScatteringGetField : DH2ScatteringGetFarField)(
-        solution->scattering, solution->densities, at->count, at->xyz, values));
-  for (PetscInt i = 0; i < at->count; i++) inside += isnan(creal(values[i])) != 0;
-  if (inside && !solution->step)
-    PetscCall(Warn("%" PetscInt_FMT " of the points lie inside a body, and get nan\n", inside));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A sweep writes the whole table again after each step, so that it holds every finished step whenever the run ends.
-   A stream gets only the new rows. */
-static PetscErrorCode WriteTable(Results *results, TableKind kind, const Solution *solution)
-{
-  const Points *at = kind == TABLE_FIELD ? &results->points : &results->directions;
-  char *earlier = results->rows[kind].text;
-  const size_t size = results->rows[kind].size;
-  PetscScalar *values;
-  DH2Output output;
-  FILE *file;
-  PetscFunctionBegin;
-  PetscCall(PetscMalloc1((size_t)at->count * (kind == TABLE_MONOSTATIC ? 1 : solution->study->nwaves), &values));
-  PetscCall(Evaluate(solution, kind, at, values));
-  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, results->table[kind], &output, &file));
-  if (file && (solution->model->steps == 1 || DH2OutputIsDirect(output))) PrintRows(file, solution, kind, at, values);
-  else if (file) {
-    FILE *memory = open_memstream(&results->rows[kind].text, &results->rows[kind].size);
-    PetscCheck(memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for %s", results->table[kind]);
-    if (earlier) fwrite(earlier, 1, size, memory);
-    free(earlier);
-    PrintRows(memory, solution, kind, at, values);
-    PetscCheck(!(ferror(memory) | fclose(memory)), PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for %s",
-               results->table[kind]);
-    fwrite(results->rows[kind].text, 1, results->rows[kind].size, file);
-  }
-  PetscCall(DH2OutputCommit(&output));
-  PetscCall(PetscFree(values));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* In a sweep, the picture a.vtu of the step at 250 Hz is a-250.vtu. */
@@ -162,16 +94,32 @@ static const char *StepPath(const Solution *solution, const char path[], char bu
   return buffer;
 }
 
-PetscErrorCode ResultsWrite(Results *results, const Solution *solution)
+static PetscErrorCode GetSurface(Solution *solution)
+{
+  PetscInt n;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(solution->mesh, &n, NULL));
+  const size_t size = (size_t)n * solution->study->nwaves;
+  PetscCall(PetscMalloc2(size, &solution->pressure, size, &solution->velocity));
+  PetscCall(DH2ScatteringGetSurface(solution->scattering, solution->densities, solution->study->waves,
+                                    solution->pressure, solution->velocity));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ResultsWrite(Results *results, Solution *solution)
 {
   const Points *monostatic = results->table[TABLE_MONOSTATIC] ? &results->directions : NULL;
   char path[PETSC_MAX_PATH_LEN];
   PetscFunctionBegin;
-  for (TableKind kind = 0; kind < TABLES; kind++)
+  for (TableKind kind = 0; kind < TABLES; kind++) {
+    if (kind == TABLE_SURFACE && (results->table[kind] || results->surface)) PetscCall(GetSurface(solution));
+    ProgressClear();
     if (results->table[kind]) PetscCall(WriteTable(results, kind, solution));
+  }
   if (results->polar)
     PetscCall(WritePolarSVG(StepPath(solution, results->polar, path), &results->cut, monostatic, solution));
   if (results->surface) PetscCall(WriteSurfaceVTU(StepPath(solution, results->surface, path), solution));
   if (results->plane) PetscCall(WritePlaneVTU(StepPath(solution, results->plane, path), &results->cut, solution));
+  PetscCall(PetscFree2(solution->pressure, solution->velocity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

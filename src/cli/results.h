@@ -12,6 +12,7 @@ typedef struct {
   DH2Mesh mesh;
   DH2Scattering scattering;
   Mat densities;
+  PetscScalar *pressure, *velocity; /* on the triangles, while the results that need them are written */
 } Solution;
 
 /* The plane x[axis] = offset, for pictures and the default directions. */
@@ -26,21 +27,24 @@ static inline int CutAxis(const Cut *cut, int k)
   return k + (k >= cut->axis);
 }
 
-typedef enum { TABLE_FAR_FIELD, TABLE_FIELD, TABLE_MONOSTATIC, TABLES } TableKind;
+typedef enum { TABLE_FAR_FIELD, TABLE_FIELD, TABLE_MONOSTATIC, TABLE_SURFACE, TABLE_RADIATION, TABLES } TableKind;
 
 typedef struct {
   const char *table[TABLES], *surface, *plane, *polar; /* paths, or NULL */
   Points directions, points;
   Cut cut;
+  PetscBool total, spl; /* -field gives the total field; the tables have a column of levels */
+  PetscReal reference;  /* of the levels, in Pa */
   struct {
     char *text;
     size_t size;
   } rows[TABLES]; /* of a sweep's steps so far, on rank 0 */
 } Results;
 
-/* Reads the options and input tables. */
+/* Reads the options and input tables, and then checks that the model can give what they ask. */
 PetscErrorCode ResultsRead(Results *results);
-PetscErrorCode ResultsWrite(Results *results, const Solution *solution);
+PetscErrorCode ResultsCheck(const Results *results, const Model *model, const Study *study);
+PetscErrorCode ResultsWrite(Results *results, Solution *solution);
 PetscErrorCode ResultsDestroy(Results *results);
 
 /* `count` directions round the cut's plane, from its first axis towards its second. */
@@ -49,6 +53,17 @@ PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions);
 /* The far field of waves that each went against one of the directions, in that direction. */
 PetscErrorCode GetMonostatic(const Solution *solution, const Points *directions, PetscScalar values[]);
 
+/* The frequency or wave number of the step. */
+void StepName(const Solution *solution, char name[64]);
+
+/* As DH2ScatteringGetRadiation(), for one of the waves. */
+PetscErrorCode GetRadiation(const Solution *solution, PetscInt wave, PetscInt *ngroups, DH2Radiation *groups[]);
+
+/* Prints and reports the power of a problem without waves, and the impedances if they are `wanted` or cheap. If the
+   watts are NaN, they are what the surfaces supply. */
+PetscErrorCode ReportRadiation(const Solution *solution, PetscBool wanted, double watts, Report *report);
+
+PetscErrorCode WriteTable(Results *results, TableKind kind, const Solution *solution);
 PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution);
 PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *solution);
 

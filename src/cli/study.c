@@ -2,8 +2,6 @@
 
 #include "io/table.h"
 
-static const char *const condition_names[] = {"soft", "hard", "impedance", NULL};
-
 /* Lengths are in metres with -frequency or -mesh_scale. Otherwise nobody has said what the mesh's unit is. */
 static PetscErrorCode ReadPoints(const char path[], PetscBool directions, Points *points)
 {
@@ -44,102 +42,13 @@ PetscErrorCode OptionPoints(const char name[], PetscBool directions, Points *poi
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-typedef enum { TYPE, IMPEDANCE, VELOCITY } Property;
-
-/* An impedance implies its condition, and a velocity makes a soft patch hard, unless `typed` says that it was chosen.
- */
-static PetscErrorCode SetProperty(const char name[], const char text[], Property property, PetscBool *typed,
-                                  DH2Condition *c)
-{
-  int type = c->type;
-  PetscFunctionBegin;
-  if (property == TYPE) {
-    PetscCall(ParseChoice(name, text, condition_names, &type));
-    *typed = PETSC_TRUE;
-  } else if (property == IMPEDANCE) {
-    PetscCall(ParseScalar(name, text, &c->impedance));
-    if (!*typed) type = DH2_CONDITION_IMPEDANCE;
-  } else {
-    PetscCall(ParseScalar(name, text, &c->value));
-    if (!*typed && type == DH2_CONDITION_SOFT) type = DH2_CONDITION_HARD;
-    Require(type != DH2_CONDITION_SOFT, "%s: a soft surface takes no velocity", name);
-  }
-  c->type = (DH2ConditionType)type;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A group's patch starts as a copy of the first. */
-static PetscErrorCode SetGroup(const char name[], const char text[], Property property, PetscInt group,
-                               PetscBool typed[], Study *study)
-{
-  PetscInt k = 1;
-  PetscFunctionBegin;
-  while (k < study->npatches && study->patches[k].group != group) k++;
-  if (k == study->npatches) study->patches[study->npatches++] = (Patch){group, study->patches[0].condition};
-  PetscCall(SetProperty(name, text, property, &typed[k], &study->patches[k].condition));
-  if (study->patches[k].condition.type == DH2_CONDITION_SOFT) study->patches[k].condition.value = 0;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A list GROUP=VALUE,GROUP=VALUE. */
-static PetscErrorCode ReadGroups(DH2Mesh mesh, const char name[], const char text[], Property property,
-                                 PetscBool typed[], Study *study)
-{
-  char **words;
-  int count;
-  PetscFunctionBegin;
-  PetscCall(PetscStrToArray(text, ',', &count, &words));
-  for (int w = 0; w < count; w++) {
-    char *value = strrchr(words[w], '=');
-    PetscInt ngroups, *groups;
-    Require(value, "%s: \"%s\" is not of the form GROUP=VALUE", name, words[w]);
-    *value++ = 0;
-    PetscCall(DH2MeshFindGroups(mesh, words[w], &ngroups, &groups));
-    for (PetscInt g = 0; g < ngroups; g++) PetscCall(SetGroup(name, value, property, groups[g], typed, study));
-    PetscCall(PetscFree(groups));
-  }
-  PetscCall(PetscStrToArrayDestroy(count, words));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReadConditions(DH2Mesh mesh, Study *study)
-{
-  static const char *const whole[] = {"-bc", "-impedance", "-velocity"};
-  static const char *const parts[] = {"-group_bc", "-group_impedance", "-group_velocity"};
-  const char *text[3], *lists[3];
-  PetscBool *typed, used = PETSC_FALSE;
-  PetscInt ntriangles;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetTriangles(mesh, &ntriangles, NULL));
-  for (int p = TYPE; p <= VELOCITY; p++) {
-    PetscCall(OptionText(whole[p], &text[p]));
-    PetscCall(OptionText(parts[p], &lists[p]));
-  }
-  const size_t room = 1 + (lists[TYPE] || lists[IMPEDANCE] || lists[VELOCITY] ? ntriangles : 0);
-  PetscCall(PetscCalloc1(room, &study->patches));
-  PetscCall(PetscCalloc1(room, &typed));
-  study->radiates = text[VELOCITY] || lists[VELOCITY];
-  /* What does not vibrate of a loudspeaker is rigid. */
-  study->patches[study->npatches++] =
-      (Patch){DH2_ALL_GROUPS, {study->radiates ? DH2_CONDITION_HARD : DH2_CONDITION_SOFT, 0, 1}};
-  for (Property p = TYPE; p <= VELOCITY; p++)
-    if (text[p]) PetscCall(SetProperty(whole[p], text[p], p, &typed[0], &study->patches[0].condition));
-  for (Property p = TYPE; p <= VELOCITY; p++)
-    if (lists[p]) PetscCall(ReadGroups(mesh, parts[p], lists[p], p, typed, study));
-  PetscCall(PetscFree(typed));
-  for (PetscInt k = 0; k < study->npatches; k++)
-    used = used || study->patches[k].condition.type == DH2_CONDITION_IMPEDANCE;
-  Require(used || (!text[IMPEDANCE] && !lists[IMPEDANCE]), "an impedance is given, but no surface has that condition");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static void AddWaves(Study *study, DH2WaveType type, double sign, const Points *points)
 {
   for (const PetscReal *x = points->xyz; x && x < points->xyz + 3 * (size_t)points->count; x += 3)
     study->waves[study->nwaves++] = (DH2Wave){type, {sign * x[0], sign * x[1], sign * x[2]}};
 }
 
-static PetscErrorCode ReadWaves(const Points *monostatic, Study *study)
+static PetscErrorCode ReadWaves(const Model *model, const Points *monostatic, Study *study)
 {
   static const char *const single[] = {"-plane_wave", "-point_source"}, *const many[] = {"-plane_waves",
                                                                                          "-point_sources"};
@@ -162,38 +71,75 @@ static PetscErrorCode ReadWaves(const Points *monostatic, Study *study)
   Require(!monostatic || (!study->nwaves && !study->radiates),
           "-monostatic sends its own waves; give no other wave and no velocity");
   if (monostatic) AddWaves(study, DH2_WAVE_PLANE, -1, monostatic);
+  Require(study->nwaves || study->radiates || !model->interior, "-interior needs a -point_source or a velocity");
   if (!study->nwaves)
     study->waves[study->nwaves++] = (DH2Wave){study->radiates ? DH2_WAVE_NONE : DH2_WAVE_PLANE, {1, 0, 0}};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode StudyRead(DH2Mesh mesh, const Points *monostatic, Study *study)
+PetscErrorCode CreateProblem(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering)
 {
   PetscFunctionBegin;
-  *study = (Study){.density = 1.21, .balanced = PETSC_TRUE};
+  PetscCall(DH2ScatteringCreate(mesh, wavenumber, scattering));
+  PetscCall(DH2ScatteringSetFromOptions(*scattering));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AnyIsGiven(const char *const names[], PetscBool *any)
+{
+  PetscFunctionBegin;
+  for (*any = PETSC_FALSE; *names && !*any; names++) PetscCall(PetscOptionsHasName(NULL, NULL, *names, any));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A table that lacks a frequency must not end a sweep half-way. */
+static PetscErrorCode ReadConditions(const Model *model, Study *study)
+{
+  PetscInt highest = 0;
+  PetscBool tables;
+  PetscFunctionBegin;
+  PetscCall(AnyIsGiven((const char *[]){"-velocities", "-impedance", "-group_impedance", NULL}, &tables));
+  for (PetscInt step = 0; step < model->steps; step++)
+    if (cabs(model->given[step]) > cabs(model->given[highest])) highest = step;
+  for (PetscInt step = 0; step < model->steps && tables; step++) {
+    if (step != highest) PetscCall(CreateProblem(model->mesh, ModelWavenumber(model, step), &study->highest));
+    PetscCall(DH2ScatteringDestroy(&study->highest));
+  }
+  PetscCall(CreateProblem(model->mesh, ModelWavenumber(model, highest), &study->highest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindSlowness(const Study *study, Model *model)
+{
+  double slowness = 1;
+  PetscScalar inner;
+  PetscInt n;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(model->mesh, &n, NULL));
+  for (PetscInt t = 0; t < n; t++) {
+    PetscCall(DH2ScatteringGetInnerFluid(study->highest, t, &inner, NULL));
+    if (inner != 0) slowness = fmax(slowness, model->sound_speed / cabs(inner));
+  }
+  PetscCall(ModelSetSlowness(model, slowness));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study)
+{
+  PetscFunctionBegin;
+  *study = (Study){.balanced = PETSC_TRUE};
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-energy_balance", &study->balanced, NULL));
-  PetscCall(OptionPositive("-density", &study->density));
-  PetscCall(ReadConditions(mesh, study));
-  PetscCall(ReadWaves(monostatic, study));
+  PetscCall(AnyIsGiven((const char *[]){"-velocity", "-group_velocity", "-velocities", NULL}, &study->radiates));
+  PetscCall(ReadConditions(model, study));
+  PetscCall(FindSlowness(study, model));
+  PetscCall(ReadWaves(model, monostatic, study));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode StudyDestroy(Study *study)
 {
   PetscFunctionBegin;
-  PetscCall(PetscFree(study->patches));
+  PetscCall(DH2ScatteringDestroy(&study->highest));
   PetscCall(PetscFree(study->waves));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode StudySetConditions(const Study *study, const Model *model, PetscScalar wavenumber,
-                                  DH2Scattering scattering)
-{
-  PetscFunctionBegin;
-  for (PetscInt k = 0; k < study->npatches; k++) {
-    DH2Condition condition = study->patches[k].condition;
-    condition.value *= PETSC_i * wavenumber * study->density * model->sound_speed;
-    PetscCall(DH2ScatteringSetCondition(scattering, study->patches[k].group, condition));
-  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

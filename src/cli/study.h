@@ -1,6 +1,7 @@
 /* What dh2-scatter is asked to solve: conditions and incident waves. */
 #pragma once
 
+#include "bem/images.h"
 #include "cli/model.h"
 
 typedef struct {
@@ -12,22 +13,16 @@ typedef struct {
 PetscErrorCode OptionPoints(const char name[], PetscBool directions, Points *points);
 
 typedef struct {
-  PetscInt group;         /* or DH2_ALL_GROUPS */
-  DH2Condition condition; /* its value is a velocity */
-} Patch;
-
-typedef struct {
-  PetscInt npatches, nwaves;
-  Patch *patches; /* the first covers all groups, and later ones replace it */
+  PetscInt nwaves;
   DH2Wave *waves;
-  PetscReal density;
-  PetscBool radiates; /* some velocity is given */
-  PetscBool balanced; /* the energy is to be checked */
+  PetscBool radiates;    /* some velocity is given */
+  PetscBool balanced;    /* the energy is to be checked */
+  DH2Scattering highest; /* the conditions on the mesh as it is given, at the largest wave number; it is not solved */
 } Study;
 
-/* With `monostatic`, the waves come from those directions. */
-PetscErrorCode StudyRead(DH2Mesh mesh, const Points *monostatic, Study *study);
+/* With `monostatic`, the waves come from those directions. It sets the model's slowness. */
+PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study);
 PetscErrorCode StudyDestroy(Study *study);
 
-PetscErrorCode StudySetConditions(const Study *study, const Model *model, PetscScalar wavenumber,
-                                  DH2Scattering scattering);
+/* A problem with the conditions of the options. */
+PetscErrorCode CreateProblem(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering);

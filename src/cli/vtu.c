@@ -44,7 +44,8 @@ static void EndFile(FILE *file)
   fputs("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n", file);
 }
 
-/* Three arrays for each wave: NAME_re, NAME_im and NAME_abs, with the wave's number behind if there are several. */
+/* Three arrays for each wave: NAME_re, NAME_im and NAME_abs, with the wave's number behind if there are several.
+   What is not finite becomes 0, since VTK reads no "nan". */
 static void WriteField(FILE *file, const char name[], PetscInt count, PetscInt nwaves, const PetscScalar values[])
 {
   static const char *const parts[] = {"re", "im", "abs"};
@@ -55,22 +56,20 @@ static void WriteField(FILE *file, const char name[], PetscInt count, PetscInt n
       if (nwaves > 1) snprintf(label + length, sizeof label - length, "_%" PetscInt_FMT, wave);
       BeginArray(file, "Float64", label, 1);
       for (const PetscScalar *z = values + (size_t)wave * count; z < values + (size_t)(wave + 1) * count; z++)
-        fprintf(file, "%.6g\n", part == 0 ? creal(*z) : part == 1 ? cimag(*z) : cabs(*z));
+        fprintf(file, "%.6g\n",
+                PetscIsInfOrNanScalar(*z) ? 0
+                : part == 0               ? creal(*z)
+                : part == 1               ? cimag(*z)
+                                          : cabs(*z));
       fputs("</DataArray>\n", file);
     }
 }
 
-/* Writes the scattered field, adds the incident one to it, and writes the total. At a source, that is left out. */
-static void WriteFields(FILE *file, const Solution *solution, const Points *at, PetscScalar values[])
+static PetscErrorCode GetPressure(const Solution *solution, DH2PressurePart part, const Points *at,
+                                  PetscScalar values[])
 {
-  const Study *study = solution->study;
-  WriteField(file, "scattered", at->count, study->nwaves, values);
-  for (size_t k = 0; k < (size_t)at->count * study->nwaves; k++) {
-    const PetscScalar incident =
-        DH2WaveEvaluate(study->waves[k / at->count], solution->wavenumber, at->xyz + 3 * (k % at->count));
-    if (!PetscIsInfOrNanScalar(incident)) values[k] += incident;
-  }
-  WriteField(file, "total", at->count, study->nwaves, values);
+  return DH2ScatteringGetPressure(solution->scattering, solution->densities, solution->study->waves, part, at->count,
+                                  at->xyz, values);
 }
 
 PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution)
@@ -89,13 +88,16 @@ PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution)
   PetscCall(PetscCalloc3(3 * n, &centroids.xyz, n * nwaves, &field, n * nwaves, &density));
   for (size_t k = 0; k < 3 * n; k++)
     for (int c = 0; c < 3; c++) centroids.xyz[k - k % 3 + c] += grid.xyz[3 * (size_t)grid.cells[k] + c] / 3;
-  PetscCall(DH2ScatteringGetField(solution->scattering, solution->densities, centroids.count, centroids.xyz, field));
+  PetscCall(GetPressure(solution, DH2_PRESSURE_INCIDENT, &centroids, field));
+  for (size_t k = 0; k < n * nwaves; k++) field[k] = solution->pressure[k] - field[k];
   PetscCall(DH2ScatteringGetDensity(solution->scattering, solution->densities, density));
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
   if (file) {
     BeginFile(file, &grid);
     fputs("<CellData>\n", file);
-    WriteFields(file, solution, &centroids, field);
+    WriteField(file, "scattered", grid.ncells, nwaves, field);
+    WriteField(file, "total", grid.ncells, nwaves, solution->pressure);
+    WriteField(file, "velocity", grid.ncells, nwaves, solution->velocity);
     WriteField(file, "density", grid.ncells, nwaves, density);
     WriteIntegers(file, "group", n, groups);
     fputs("</CellData>\n", file);
@@ -117,7 +119,7 @@ static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscI
     centre[k] = k == cut->axis && !isnan(cut->offset) ? cut->offset : (info.lower[k] + info.upper[k]) / 2;
     extent = fmax(extent, info.upper[k] - info.lower[k]);
   }
-  const double width = cut->width > 0 ? cut->width : 3 * extent;
+  const double width = cut->width > 0 ? cut->width : solution->model->interior ? extent : 3 * extent;
   *side = (PetscInt)PetscClipInterval(12 * width * cabs(solution->wavenumber) / (2 * PETSC_PI), 200, 1500);
   points->count = *side * *side;
   PetscCall(PetscMalloc1(3 * points->count, &points->xyz));
@@ -134,16 +136,18 @@ static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscI
 PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *solution)
 {
   PetscInt side = 0, *cells, ncells = 0;
-  PetscScalar *field;
+  PetscScalar *field, *total;
   DH2Output output;
   Points points;
   FILE *file;
   PetscFunctionBegin;
   PetscCall(CutPoints(cut, solution, &side, &points));
   const size_t size = (size_t)points.count * solution->study->nwaves;
-  PetscCall(PetscMalloc2(size, &field, 4 * points.count, &cells));
-  PetscCall(DH2ScatteringGetField(solution->scattering, solution->densities, points.count, points.xyz, field));
-  /* The cells that reach into a body are left out, and the points in it get 0, since VTK reads no "nan". */
+  PetscCall(PetscMalloc3(size, &field, size, &total, 4 * points.count, &cells));
+  PetscCall(GetPressure(solution, DH2_PRESSURE_SCATTERED, &points, field));
+  PetscCall(GetPressure(solution, DH2_PRESSURE_INCIDENT, &points, total));
+  /* At a source, its own field is left out. So are the cells that reach into a solid. */
+  for (size_t k = 0; k < size; k++) total[k] = field[k] + (PetscIsInfOrNanScalar(total[k]) ? 0 : total[k]);
   for (PetscInt i = 0; i < points.count - side; i++) {
     const PetscInt corner[4] = {i, i + 1, i + side + 1, i + side};
     if (i % side == side - 1 || isnan(creal(field[i] + field[i + 1] + field[i + side] + field[i + side + 1]))) continue;
@@ -154,17 +158,18 @@ PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *
     PetscCall(
         Warn("%s is empty, because the whole cut lies inside a body; widen it with -cut_width, or move it with -cut\n",
              path));
-  for (size_t k = 0; k < size; k++) field[k] = isnan(creal(field[k])) ? 0 : field[k];
+
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
   if (file) {
     BeginFile(file, &(Grid){points.count, ncells, 4, points.xyz, cells});
     fputs("<PointData>\n", file);
-    WriteFields(file, solution, &points, field);
+    WriteField(file, "scattered", points.count, solution->study->nwaves, field);
+    WriteField(file, "total", points.count, solution->study->nwaves, total);
     fputs("</PointData>\n", file);
     EndFile(file);
   }
   PetscCall(DH2OutputCommit(&output));
-  PetscCall(PetscFree2(field, cells));
+  PetscCall(PetscFree3(field, total, cells));
   PetscCall(PetscFree(points.xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

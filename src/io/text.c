@@ -154,3 +154,23 @@ void DH2SpanCopy(DH2Span span, char out[], size_t size)
   for (const char *c = span.begin; c < span.end && out < last;) out = DH2EncodeUTF8(DecodeUTF8(&c), out);
   *out = 0;
 }
+
+bool DH2ParseComplex(const char text[], PetscScalar *value)
+{
+  double part[2] = {0, 0};
+  int seen = 0;
+  while (*text && (!seen || *text == '+' || *text == '-')) {
+    const size_t sign = *text == '+' || *text == '-';
+    size_t length = sign + strspn(text + sign, "0123456789.");
+    if (length > sign && (text[length] | 32) == 'e') length += 1 + (text[length + 1] == '+' || text[length + 1] == '-');
+    length += strspn(text + length, "0123456789");
+    const int imaginary = text[length] == 'i' || text[length] == 'j';
+    if (seen >> imaginary) return false;
+    if (imaginary && length == sign) part[1] = *text == '-' ? -1 : 1;
+    else DH2_TRY(length > sign && DH2ParseReal((DH2Span){text, text + length}, &part[imaginary]));
+    seen |= 1 << imaginary;
+    text += length + imaginary;
+  }
+  *value = PetscCMPLX(part[0], part[1]);
+  return seen && !*text && isfinite(part[0]) && isfinite(part[1]);
+}

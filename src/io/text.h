@@ -32,6 +32,9 @@ bool DH2ParseReal(DH2Span span, double *value);
 /* Likewise for a whole number, which may be written as a real. */
 bool DH2ParseInteger(DH2Span span, int64_t *value);
 
+/* Whether the text of an option is a finite number such as 2.5, 2.5+1i or -j. */
+bool DH2ParseComplex(const char text[], PetscScalar *value);
+
 /* Writes up to 4 bytes, and returns their end. */
 char *DH2EncodeUTF8(uint32_t character, char *out);
 

@@ -84,7 +84,7 @@ static bool MeasureRims(Search *s)
 {
   DH2_TRY(DH2_ALLOCATE(s->surface->fault, s->bodies, s->surface->closed.n) && BuildTree(s));
   for (s->h = 0; s->h < s->rings->n; s->h++) {
-    if (s->rings->at[s->h] != s->h || (s->wanted && !s->wanted[BodyOf(s, s->h / 3)])) continue;
+    if (!IsFreeRim(s->surface, s->rings, s->h) || (s->wanted && !s->wanted[BodyOf(s, s->h / 3)])) continue;
     const double length = EdgeLength(s->surface, s->h);
     const DH2Point middle = Middle(s->surface, s->h);
     Body *body = &s->bodies[BodyOf(s, s->h / 3)];

@@ -30,6 +30,19 @@ static inline double EdgeLength(const DH2Surface *surface, PetscInt h)
   return Distance(EdgePoint(surface, h, 0), EdgePoint(surface, h, 1));
 }
 
+/* The set of the planes of symmetry that the edge lies in. */
+static inline int PlanesOfEdge(const DH2Surface *surface, PetscInt h)
+{
+  return PlanesThrough(&surface->planes, EdgePoint(surface, h, 0)) &
+         PlanesThrough(&surface->planes, EdgePoint(surface, h, 1));
+}
+
+/* Whether the surface ends at the edge, and does not go on into its image. */
+static inline bool IsFreeRim(const DH2Surface *surface, const DH2Rings *rings, PetscInt h)
+{
+  return rings->at[h] == h && !PlanesOfEdge(surface, h);
+}
+
 /* A triangle at an edge, by its half-edge there. */
 typedef struct {
   double angle;

@@ -19,6 +19,17 @@ static PetscInt BodyAt(const Sectors *s, PetscInt corner)
   return s->surface.triangles.at[corner / 3].body;
 }
 
+/* Whether the space ahead of wing g, up to the next one, lies beyond a rigid plane. The two sides that face it are then
+   apart, since the images of the wings stand between them. A pressure-release plane joins them, as a rim does. */
+static bool FacesRigidPlane(const DH2Surface *surface, PetscInt g, PetscInt next, PetscInt ahead)
+{
+  const int planes = PlanesOfEdge(surface, g);
+  if (!planes || planes & PlanesOfType(&surface->planes, DH2_PLANE_SOFT)) return false;
+  const double height =
+      Dot(TriangleNormal(surface, g / 3), Minus(EdgePoint(surface, next, 2), EdgePoint(surface, g, 0)));
+  return g == next || (ahead ? height > 0 : height < 0);
+}
+
 static bool JoinAround(Sectors *s, PetscInt h)
 {
   const DH2Surface *surface = &s->surface;
@@ -26,23 +37,27 @@ static bool JoinAround(Sectors *s, PetscInt h)
   for (int64_t i = 0; i < s->wings.n; i++) {
     const PetscInt g = s->wings.at[i].h, next = s->wings.at[(i + 1) % s->wings.n].h;
     const PetscInt ahead = SideAhead(surface, g, h) % 2, facing = 1 - SideAhead(surface, next, h) % 2;
+    const bool apart = FacesRigidPlane(surface, g, next, ahead);
     for (int end = 0; end < 2; end++) {
       const PetscInt corner = end ? NextHalfEdge(g) : g;
       const PetscInt other = *Tail(surface, next) == *Tail(surface, corner) ? next : NextHalfEdge(next);
-      Join(s->sector, 2 * corner + ahead, 2 * other + facing);
+      if (!apart) Join(s->sector, 2 * corner + ahead, 2 * other + facing);
       Join(s->fan, corner, other);
     }
   }
   return true;
 }
 
-/* The plain hats: all fronts at a vertex are one sector, and all backs another. */
+/* The plain hats: all fronts at a vertex are one sector, and all backs another. A pressure-release plane has none. */
 static void JoinAtVertex(Sectors *s, PetscInt corner)
 {
   PetscInt *first = &s->next[*Tail(&s->surface, corner)];
   if (!*first) *first = corner + 1;
   for (int side = 0; side < 2; side++) Join(s->sector, 2 * corner + side, 2 * (*first - 1) + side);
   Join(s->fan, corner, *first - 1);
+  const DH2Planes *planes = &s->surface.planes;
+  if (PlanesThrough(planes, EdgePoint(&s->surface, corner, 0)) & PlanesOfType(planes, DH2_PLANE_SOFT))
+    Join(s->sector, 2 * corner, 2 * corner + 1);
 }
 
 static bool FindSectors(Sectors *s)
@@ -111,7 +126,7 @@ PetscErrorCode DH2MeshFindTwins(DH2Mesh mesh, PetscInt twin[])
   const bool ok = DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceLinkEdges(&surface, &rings);
   for (PetscInt corner = 0; ok && corner < rings.n; corner++) {
     const PetscInt h = NextHalfEdge(corner), g = rings.at[h];
-    twin[corner] = rings.at[g] == h ? NextHalfEdge(NextHalfEdge(g)) : corner;
+    twin[corner] = rings.at[g] == h && !PlanesOfEdge(&surface, h) ? NextHalfEdge(NextHalfEdge(g)) : corner;
   }
   DH2SurfaceFree(&surface);
   free(rings.at);

@@ -84,7 +84,10 @@ PetscErrorCode DH2MeshLoad(MPI_Comm comm, const char path[], DH2Mesh *mesh)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCall(DH2MeshInitializePackage());
+  PetscCall(PetscLogEventBegin(DH2_MeshLoad, 0, 0, 0, 0));
   if (!rank) DH2SurfaceLoad(path, &fault, &surface);
+  PetscCall(PetscLogEventEnd(DH2_MeshLoad, 0, 0, 0, 0));
   PetscCall(DH2SurfacePublish(comm, &surface, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,81 +1,8 @@
-/* The life of a DH2Mesh, and its queries. */
+/* The queries of a DH2Mesh, and its scaling. */
 #include "io/text.h"
 #include "mesh/surface.h"
 
 #define CHECK_GIVEN(pointer) PetscCheck(pointer, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The " #pointer " is NULL")
-
-static void CopySurface(const DH2Surface *surface, DH2Mesh mesh)
-{
-  for (PetscInt v = 0; v < mesh->nvertices; v++) mesh->vertices[v] = surface->vertices.at[v];
-  for (PetscInt b = 0; b < mesh->nbodies; b++) mesh->closed[b] = surface->closed.at[b];
-  for (PetscInt i = 0; i < mesh->nnames; i++) mesh->names[i] = surface->names.at[i];
-  for (PetscInt t = 0; t < mesh->ntriangles; t++) {
-    const DH2Triangle *triangle = &surface->triangles.at[t];
-    memcpy(&mesh->triangles[3 * t], triangle->v, sizeof triangle->v);
-    mesh->groups[t] = triangle->group;
-    mesh->bodies[t] = triangle->body;
-  }
-  memcpy(mesh->note, surface->note, sizeof mesh->note);
-}
-
-static PetscErrorCode Share(MPI_Comm comm, const DH2Surface *surface, DH2Mesh *result)
-{
-  PetscInt n[4] = {surface->vertices.n, surface->triangles.n, surface->closed.n, surface->names.n};
-  PetscMPIInt rank;
-  DH2Mesh mesh;
-
-  PetscFunctionBegin;
-  PetscCall(DH2FaultRaise(comm, surface->fault));
-  CHECK_GIVEN(result);
-  PetscCall(DH2Broadcast(comm, n, sizeof n));
-  PetscCall(PetscNew(&mesh));
-  *mesh = (struct _n_DH2Mesh){.references = 1, .nvertices = n[0], .ntriangles = n[1], .nbodies = n[2], .nnames = n[3]};
-  PetscCall(PetscCommDuplicate(comm, &mesh->comm, NULL));
-  PetscCall(PetscMalloc6(n[0], &mesh->vertices, 3 * n[1], &mesh->triangles, n[1], &mesh->groups, n[1], &mesh->bodies,
-                         n[2], &mesh->closed, n[3], &mesh->names));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank) CopySurface(surface, mesh);
-  PetscCall(DH2Broadcast(comm, mesh->vertices, n[0] * sizeof *mesh->vertices));
-  PetscCall(DH2Broadcast(comm, mesh->triangles, n[1] * sizeof(PetscInt[3])));
-  PetscCall(DH2Broadcast(comm, mesh->groups, n[1] * sizeof *mesh->groups));
-  PetscCall(DH2Broadcast(comm, mesh->bodies, n[1] * sizeof *mesh->bodies));
-  PetscCall(DH2Broadcast(comm, mesh->closed, n[2] * sizeof *mesh->closed));
-  PetscCall(DH2Broadcast(comm, mesh->names, n[3] * sizeof *mesh->names));
-  PetscCall(DH2Broadcast(comm, mesh->note, sizeof mesh->note));
-  *result = mesh;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2SurfacePublish(MPI_Comm comm, DH2Surface *surface, DH2Mesh *mesh)
-{
-  PetscFunctionBegin;
-  if (mesh) *mesh = NULL;
-  const PetscErrorCode code = Share(comm, surface, mesh);
-  DH2SurfaceFree(surface);
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2MeshReference(DH2Mesh mesh)
-{
-  PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
-  mesh->references++;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2MeshDestroy(DH2Mesh *mesh)
-{
-  PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
-  DH2Mesh m = *mesh;
-  *mesh = NULL;
-  if (!m || --m->references) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscFree6(m->vertices, m->triangles, m->groups, m->bodies, m->closed, m->names));
-  PetscCall(PetscCommDestroy(&m->comm));
-  PetscCall(PetscFree(m));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 static DH2Bounds BoundingBox(DH2Mesh mesh)
 {
@@ -87,22 +14,26 @@ static DH2Bounds BoundingBox(DH2Mesh mesh)
 PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor)
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   PetscCheck(factor > 0, mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "The mesh scale must be positive, not %g", factor);
   const DH2Bounds box = BoundingBox(mesh);
   PetscCheck(factor * fmax(Length(box.lower), Length(box.upper)) <= DH2_MAX_COORDINATE &&
                  factor * Distance(box.lower, box.upper) >= 1 / DH2_MAX_COORDINATE,
              mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "The mesh scale %g takes the mesh outside the sizes from %g to %g",
              factor, 1 / DH2_MAX_COORDINATE, DH2_MAX_COORDINATE);
-  for (PetscInt v = 0; v < mesh->nvertices; v++)
-    for (int k = 0; k < 3; k++) mesh->vertices[v].x[k] *= factor;
+  for (int k = 0; k < 3; k++) {
+    for (PetscInt v = 0; v < mesh->nvertices; v++) mesh->vertices[v].x[k] *= factor;
+    for (int64_t v = 0; mesh->original && v < mesh->original->vertices.n; v++)
+      mesh->original->vertices.at[v].x[k] *= factor;
+    mesh->planes.position[k] *= factor;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2MeshGetComm(DH2Mesh mesh, MPI_Comm *comm)
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   CHECK_GIVEN(comm);
   *comm = mesh->comm;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -111,7 +42,7 @@ PetscErrorCode DH2MeshGetComm(DH2Mesh mesh, MPI_Comm *comm)
 PetscErrorCode DH2MeshGetVertices(DH2Mesh mesh, PetscInt *nvertices, const PetscReal *coords[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   if (nvertices) *nvertices = mesh->nvertices;
   if (coords) *coords = (const PetscReal *)mesh->vertices;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +51,7 @@ PetscErrorCode DH2MeshGetVertices(DH2Mesh mesh, PetscInt *nvertices, const Petsc
 PetscErrorCode DH2MeshGetTriangles(DH2Mesh mesh, PetscInt *ntriangles, const PetscInt *triangles[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   if (ntriangles) *ntriangles = mesh->ntriangles;
   if (triangles) *triangles = mesh->triangles;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -129,7 +60,7 @@ PetscErrorCode DH2MeshGetTriangles(DH2Mesh mesh, PetscInt *ntriangles, const Pet
 PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   if (groups) *groups = mesh->groups;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,7 +68,7 @@ PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[])
 PetscErrorCode DH2MeshGetGroupName(DH2Mesh mesh, PetscInt group, const char *name[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   CHECK_GIVEN(name);
   *name = "";
   for (PetscInt i = 0; i < mesh->nnames && !**name; i++)
@@ -189,7 +120,7 @@ PetscErrorCode DH2MeshFindGroups(DH2Mesh mesh, const char name[], PetscInt *coun
   char *end;
 
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   CHECK_GIVEN(name);
   CHECK_GIVEN(count);
   CHECK_GIVEN(groups);
@@ -226,7 +157,7 @@ PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group
 PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[], const PetscBool *closed[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   if (nbodies) *nbodies = mesh->nbodies;
   if (body) *body = mesh->bodies;
   if (closed) *closed = mesh->closed;
@@ -236,18 +167,21 @@ PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt 
 PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info)
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   CHECK_GIVEN(info);
   const DH2Bounds box = BoundingBox(mesh);
   *info = (DH2MeshInfo){.shortest_edge = INFINITY};
   memcpy(info->lower, box.lower.x, sizeof info->lower);
   memcpy(info->upper, box.upper.x, sizeof info->upper);
+  DH2Point apex = box.lower; /* in the planes, which close the bodies that they cut */
+  for (int k = 0; k < 3; k++)
+    if (mesh->planes.type[k] != DH2_PLANE_NONE) apex.x[k] = mesh->planes.position[k];
   for (PetscInt t = 0; t < mesh->ntriangles; t++) {
     const PetscInt *v = &mesh->triangles[3 * t];
     const DH2Point p[3] = {mesh->vertices[v[0]], mesh->vertices[v[1]], mesh->vertices[v[2]]};
     const DH2Point normal = Normal(p[0], p[1], p[2]);
     info->area += Length(normal) / 2;
-    if (mesh->closed[mesh->bodies[t]]) info->volume += Dot(normal, Minus(p[0], box.lower)) / 6;
+    if (mesh->closed[mesh->bodies[t]]) info->volume += Dot(normal, Minus(p[0], apex)) / 6;
     for (int k = 0; k < 3; k++) {
       const double edge = Distance(p[k], p[(k + 1) % 3]);
       info->shortest_edge = PetscMin(info->shortest_edge, edge);
@@ -262,7 +196,7 @@ PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info)
 PetscErrorCode DH2MeshGetRepairNote(DH2Mesh mesh, const char *note[])
 {
   PetscFunctionBegin;
-  CHECK_GIVEN(mesh);
+  DH2CheckMesh(mesh);
   CHECK_GIVEN(note);
   *note = mesh->note;
   PetscFunctionReturn(PETSC_SUCCESS);

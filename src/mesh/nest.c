@@ -72,7 +72,7 @@ static bool BuildTree(Nest *nest)
   return DH2BoxTreeBuild(surface->fault, &nest->tree);
 }
 
-/* A ray from a cavity leaves the other bodies an odd number of times. */
+/* A ray from a cavity leaves the other bodies an odd number of times; or an even one, if all round them is solid. */
 static bool FindCavities(Nest *nest)
 {
   DH2Surface *surface = nest->surface;
@@ -85,7 +85,8 @@ static bool FindCavities(Nest *nest)
     if (!Follow(nest, b, from, Step(from, Distance(all.lower, all.upper), direction)))
       return DH2_REFUSE(surface, nest->bodies[b].largest, -1,
                         "lies among too many nested bodies to tell inside from outside");
-    count += nest->bodies[b].cavity = nest->crossings % 2;
+    nest->bodies[b].cavity = nest->crossings % 2 != surface->interior;
+    count += nest->bodies[b].cavity && nest->crossings;
   }
   DH2SurfaceNote(surface, "found", count, "cavity", "cavities");
   return true;
@@ -114,7 +115,7 @@ bool DH2SurfaceNest(DH2Surface *surface, double tolerance, DH2BodyRole roles[])
   Nest nest = {.surface = surface, .tolerance = tolerance};
   int64_t closed = 0;
   for (int64_t b = 0; b < surface->closed.n; b++) closed += surface->closed.at[b];
-  if (closed < 2) return true;
+  if (closed < (surface->interior ? 1 : 2)) return true;
   const bool ok = DH2_ALLOCATE(surface->fault, nest.bodies, surface->closed.n) && BuildTree(&nest) &&
                   FindCavities(&nest) && CheckOverlaps(&nest);
   for (int64_t t = 0; ok && t < surface->triangles.n; t++)

@@ -47,7 +47,8 @@ static bool FindCreases(Refiner *r)
   for (PetscInt h = 0; h < 3 * surface->triangles.n; h++) {
     const PetscInt g = r->ring.at[h];
     const bool crease =
-        g == h || r->ring.at[g] != h || surface->triangles.at[g / 3].group != surface->triangles.at[h / 3].group ||
+        g == h || r->ring.at[g] != h || surface->triangles.at[g / 3].body != surface->triangles.at[h / 3].body ||
+        surface->triangles.at[g / 3].group != surface->triangles.at[h / 3].group ||
         (g < h ? r->crease.at[g] : Angle(TriangleNormal(surface, g / 3), TriangleNormal(surface, h / 3)) > FLAT_ANGLE);
     DH2_TRY(DH2_APPEND(surface->fault, r->crease, crease) && (g > h || Remember(r, h)));
   }
@@ -222,7 +223,11 @@ PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined)
   PetscFunctionBegin;
   PetscCall(DH2MeshGetComm(mesh, &comm));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank && DH2SurfaceFromMesh(mesh, &surface)) DH2SurfaceRefine(&surface, max_edge);
+  PetscCall(PetscLogEventBegin(DH2_MeshRefine, mesh, 0, 0, 0));
+  if (!rank && DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceKeepOriginal(mesh, &surface))
+    DH2SurfaceRefine(&surface, max_edge);
+  surface.refined = true;
+  PetscCall(PetscLogEventEnd(DH2_MeshRefine, mesh, 0, 0, 0));
   PetscCall(DH2SurfacePublish(comm, &surface, refined));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -164,13 +164,14 @@ static bool DropWalls(Repair *r)
     number[b] = in_fluid && !role->wall ? kept++ : -1;
     if (number[b] >= 0) surface->closed.at[number[b]] = surface->closed.at[b];
   }
+  if (kept < surface->closed.n) surface->dropped_walls = DH2SurfaceKeepOriginal(NULL, surface);
   surface->closed.n = kept;
   for (int64_t t = 0; t < surface->triangles.n; t++)
     surface->triangles.at[t].body = number[surface->triangles.at[t].body];
   free(number);
   DH2SurfaceNote(surface, "dropped", DropMarked(surface), "triangle of an inner wall", "triangles of inner walls");
   if (divided) DH2SurfaceRemark(surface, DH2_NOTE_CAVITY_WALL);
-  return true;
+  return !surface->fault->code;
 }
 
 static bool CheckScreens(Repair *r)
@@ -182,21 +183,42 @@ static bool CheckScreens(Repair *r)
                   DH2SurfaceCheckContacts(surface, &r->rings));
 }
 
-static bool RunSteps(Repair *r, double precision)
+static bool FindBodies(Repair *r)
 {
   DH2Surface *surface = r->surface;
   int64_t turned = 0;
-  if (!surface->triangles.n) return DH2_REFUSE(surface, -1, -1, "there are no faces");
-  DH2_TRY(MergeEqualVertices(r) && Measure(r) && Tidy(r) && CloseSeams(r, precision * r->extent + 4 * r->rounding));
-  DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
-  DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
-  DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");
+  surface->tidied = strlen(surface->note);
   DH2_TRY(DH2SurfaceOrient(surface, &r->rings, &r->roles) &&
           DH2SurfaceNest(surface, DH2_FILE_PRECISION * r->extent, r->roles.at) && DropWalls(r) && CheckScreens(r));
   for (int64_t t = 0; t < surface->triangles.n; t++)
     turned += surface->triangles.at[t].turned && !surface->triangles.at[t].derived;
   DH2SurfaceNote(surface, "turned", turned, "triangle over", "triangles over");
-  return Renumber(surface, NULL, &r->welded);
+  return true;
+}
+
+bool DH2SurfaceFindBodies(DH2Surface *surface, double extent)
+{
+  Repair r = {.surface = surface, .extent = extent};
+  const bool ok = DH2SurfaceLinkEdges(surface, &r.rings) && FindBodies(&r);
+  free(r.rings.at);
+  free(r.roles.at);
+  return ok;
+}
+
+bool DH2SurfaceDropUnused(DH2Surface *surface)
+{
+  return Renumber(surface, NULL, &(int64_t){0});
+}
+
+static bool RunSteps(Repair *r, double precision)
+{
+  DH2Surface *surface = r->surface;
+  if (!surface->triangles.n) return DH2_REFUSE(surface, -1, -1, "there are no faces");
+  DH2_TRY(MergeEqualVertices(r) && Measure(r) && Tidy(r) && CloseSeams(r, precision * r->extent + 4 * r->rounding));
+  DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
+  DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
+  DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");
+  return FindBodies(r) && DH2SurfaceDropUnused(surface);
 }
 
 bool DH2SurfaceRepair(DH2Surface *surface, double precision)

@@ -12,6 +12,12 @@ bool DH2SurfaceRepair(DH2Surface *surface, double precision);
 
 /* ---- Its parts ---- */
 
+/* The steps from the orientation on, for triangles that are welded already. The vertices keep their numbers. */
+bool DH2SurfaceFindBodies(DH2Surface *surface, double extent);
+
+/* Removes the vertices that no triangle uses. */
+bool DH2SurfaceDropUnused(DH2Surface *surface);
+
 /* Makes triangles use one of several rim vertices that lie within the tolerance. Adds to *welded. */
 bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double tolerance, int64_t *welded);
 
@@ -57,12 +63,4 @@ static inline void Join(PetscInt parent[], PetscInt i, PetscInt j)
 static inline void Flatten(PetscInt parent[], PetscInt count)
 {
   for (PetscInt i = 0; i < count; i++) parent[i] = parent[parent[i]];
-}
-
-static inline void TurnOver(DH2Triangle *triangle)
-{
-  const PetscInt second = triangle->v[1];
-  triangle->v[1] = triangle->v[2];
-  triangle->v[2] = second;
-  triangle->turned = !triangle->turned;
 }

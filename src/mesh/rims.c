@@ -32,7 +32,7 @@ static bool RefineRims(DH2Surface *surface)
   DH2Rings rings = {0};
   bool ok = DH2SurfaceLinkEdges(surface, &rings) && DH2_ALLOCATE(surface->fault, r.on_rim, r.old);
   for (PetscInt h = 0; ok && h < rings.n; h++)
-    if (rings.at[h] == h) r.on_rim[*Tail(surface, h)] = r.on_rim[*Tail(surface, NextHalfEdge(h))] = true;
+    if (IsFreeRim(surface, &rings, h)) r.on_rim[*Tail(surface, h)] = r.on_rim[*Tail(surface, NextHalfEdge(h))] = true;
   for (PetscInt h = 0; ok && h < 3 * surface->triangles.n; h++) ok = CutIfLeavingRim(&r, h);
   DH2KeysFree(&r.cuts);
   free(r.on_rim);
@@ -50,7 +50,8 @@ PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined)
   PetscFunctionBegin;
   PetscCall(DH2MeshGetComm(mesh, &comm));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank && DH2SurfaceFromMesh(mesh, &surface)) RefineRims(&surface);
+  if (!rank && DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceKeepOriginal(mesh, &surface)) RefineRims(&surface);
+  surface.refined = true;
   PetscCall(DH2SurfacePublish(comm, &surface, refined));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -58,7 +58,29 @@ bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface)
         (DH2Triangle){.v = {v[0], v[1], v[2]}, .group = mesh->groups[t], .body = mesh->bodies[t], .label = t}));
   }
   memcpy(surface->note, mesh->note, sizeof surface->note);
+  surface->tidied = mesh->tidied;
+  surface->planes = mesh->planes;
+  surface->interior = mesh->interior;
+  surface->refined = mesh->refined;
+  surface->dropped_walls = mesh->dropped_walls;
   return true;
+}
+
+bool DH2SurfaceCopyTriangles(const DH2Surface *from, DH2Surface *to)
+{
+  to->vertices.n = to->triangles.n = 0;
+  for (int64_t v = 0; v < from->vertices.n; v++) DH2_TRY(DH2_APPEND(to->fault, to->vertices, from->vertices.at[v]));
+  for (int64_t t = 0; t < from->triangles.n; t++) DH2_TRY(DH2_APPEND(to->fault, to->triangles, from->triangles.at[t]));
+  return true;
+}
+
+bool DH2SurfaceKeepOriginal(DH2Mesh mesh, DH2Surface *surface)
+{
+  DH2_TRY(DH2_ALLOCATE(surface->fault, surface->original, 1));
+  surface->original->fault = surface->fault;
+  const bool ok = DH2SurfaceCopyTriangles(mesh && mesh->original ? mesh->original : surface, surface->original);
+  surface->original->fault = NULL;
+  return ok;
 }
 
 void DH2SurfaceFree(DH2Surface *surface)
@@ -67,4 +89,6 @@ void DH2SurfaceFree(DH2Surface *surface)
   free(surface->triangles.at);
   free(surface->closed.at);
   free(surface->names.at);
+  if (surface->original) DH2SurfaceFree(surface->original);
+  free(surface->original);
 }

@@ -1,9 +1,10 @@
 /* A triangulated surface while rank 0 works on it, and the DH2Mesh that every rank gets from it. */
 #pragma once
 
+#include "base/object.h"
 #include "io/fault.h"
-#include "mesh/point.h"
-#include <petscdh2mesh.h>
+#include "mesh/panel.h"
+#include "mesh/planes.h"
 
 /* Coordinates stay below this, and a mesh's extent above its inverse, so that their sixth powers are finite. */
 #define DH2_MAX_COORDINATE 1e30
@@ -29,7 +30,7 @@ enum { DH2_NOTE_SIZE = 512 };
 #define DH2_NOTE_CROSSING "found a screen that cuts through a surface"
 #define DH2_NOTE_CAVITY_WALL "opened a divided cavity" /* by dropping the wall within it */
 
-typedef struct {
+typedef struct DH2Surface {
   DH2Fault *fault;
   const char *source; /* the file's name, or another start for messages */
   const char *noun;   /* stands before a label: "element", or "the face on line" */
@@ -38,21 +39,60 @@ typedef struct {
   DH2_ARRAY(PetscBool) closed; /* for each body */
   DH2_ARRAY(DH2GroupName) names;
   char note[DH2_NOTE_SIZE];
+  size_t tidied; /* the length of the note before any bodies were looked for */
+
+  DH2Planes planes;
+  bool interior;
+  /* The vertices and triangles as they were numbered before walls were dropped, or NULL if they are these. */
+  struct DH2Surface *original;
+  bool refined, dropped_walls; /* since the original */
 
   /* Signs that a file is cut off, where its counts cannot tell. */
   bool uncounted, unused; /* it states no number of faces; some vertex is in none */
   int64_t unended;        /* the label of a face that ends the text without a line end, or 0 */
 } DH2Surface;
 
+/* The members are those of DH2Surface. */
 struct _n_DH2Mesh {
+  PETSCHEADER(int);
   MPI_Comm comm;
-  PetscInt references, nvertices, ntriangles, nbodies, nnames;
+  PetscInt users; /* the spaces and problems that are built on it */
+  PetscInt nvertices, ntriangles, nbodies, nnames;
   DH2Point *vertices;
   PetscInt *triangles, *groups, *bodies;
   PetscBool *closed;
   DH2GroupName *names;
   char note[DH2_NOTE_SIZE];
+  size_t tidied;
+  DH2Planes planes;
+  bool interior, refined, dropped_walls;
+  DH2Surface *original; /* on rank 0 */
 };
+
+extern PetscLogEvent DH2_MeshLoad, DH2_MeshRefine;
+
+#define DH2CheckMesh(mesh) DH2CheckObject(mesh, DH2_MESH_CLASSID, "mesh")
+
+static inline DH2Panel DH2MeshPanel(DH2Mesh mesh, PetscInt t)
+{
+  const PetscInt *v = mesh->triangles + 3 * (size_t)t;
+  return MakePanel(mesh->vertices[v[0]], mesh->vertices[v[1]], mesh->vertices[v[2]]);
+}
+
+/* The plane that triangle t lies in, as a set. */
+static inline int DH2MeshPlaneOf(DH2Mesh mesh, PetscInt t)
+{
+  const PetscInt *v = mesh->triangles + 3 * (size_t)t;
+  return PlaneOfTriangle(&mesh->planes, (DH2Point[]){mesh->vertices[v[0]], mesh->vertices[v[1]], mesh->vertices[v[2]]});
+}
+
+static inline void TurnOver(DH2Triangle *triangle)
+{
+  const PetscInt second = triangle->v[1];
+  triangle->v[1] = triangle->v[2];
+  triangle->v[2] = second;
+  triangle->turned = !triangle->turned;
+}
 
 static inline DH2Point Corner(const DH2Surface *surface, int64_t t, int k)
 {
@@ -85,7 +125,19 @@ bool DH2SurfaceRefine(DH2Surface *surface, double max_edge);
 /* Fills an empty surface, whose labels are then the triangles' numbers. */
 bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface);
 
+/* Replaces the vertices and triangles of `to`. */
+bool DH2SurfaceCopyTriangles(const DH2Surface *from, DH2Surface *to);
+
+/* Sets surface->original to that of the mesh (which may be NULL), or else to the surface as it is now. */
+bool DH2SurfaceKeepOriginal(DH2Mesh mesh, DH2Surface *surface);
+
 void DH2SurfaceFree(DH2Surface *surface);
 
 /* Raises the fault of rank 0's surface, or else gives every rank a mesh of it. Frees the surface. Collective. */
 PetscErrorCode DH2SurfacePublish(MPI_Comm comm, DH2Surface *surface, DH2Mesh *mesh);
+
+/* The same for a mesh that exists, and stays as it was after a fault. */
+PetscErrorCode DH2SurfaceReplace(DH2Surface *surface, DH2Mesh mesh);
+
+/* A copy in which the triangles of the marked bodies have their last two corners swapped. Collective. */
+PetscErrorCode DH2MeshTurnBodies(DH2Mesh mesh, const PetscBool turn[], DH2Mesh *turned);

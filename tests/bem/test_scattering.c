@@ -281,8 +281,11 @@ TEST(the_preconditioner_copes_with_slivers)
 
 TEST(bad_problems_are_refused)
 {
-  Run run = Pose(Plate(3, 1), 1, absorbing);
+  AddRectangle(&soup, At(0, 0, 0), At(1, 0, 0), At(0, 1, 0), 3, 3, 1, 0);
+  AddRectangle(&soup, At(1, 0, 0), At(1, 0, 0), At(0, 1, 0), 3, 3, 1, 1);
+  Run run = Pose(MeshOf(&soup), 1, absorbing);
   KSP ksp;
+  OK(DH2ScatteringSetCondition(run.problem, 1, soft));
   FAILS_WITH("open surface", DH2ScatteringSetUp(run.problem));
   FAILS_WITH("group 3", DH2ScatteringSetCondition(run.problem, 3, soft));
   FAILS_WITH("impedance is -1",

@@ -21,7 +21,7 @@ options() {
   refused '-mat_dh2_rtl is unknown' dh2-compress "${sphere[@]}" -mat_dh2_rtl 1e-3
   refused 'belongs to no option' dh2-scatter "${sphere[@]}" -plane_wave 1, 0, 0
   refused '-far_field needs a value' dh2-scatter "${sphere[@]}" -far_field
-  refused 'not one of soft, hard or impedance' dh2-scatter "${sphere[@]}" -bc rigid
+  refused 'not one of soft, hard, impedance or fluid' dh2-scatter "${sphere[@]}" -bc rigid
   refused 'dh2 or dense' dh2-scatter "${sphere[@]}" -mat_type aij
   refused 'missing.opts' dh2-compress -options_file missing.opts
   refused '-mesh FILE' dh2-scatter -wavenumber 1

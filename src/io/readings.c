@@ -1,0 +1,161 @@
+#include "io/readings.h"
+
+#include "io/fields.h"
+
+static const char *const column_names[DH2_COLUMNS] = {"x", "y", "z", "re", "im", "frequency", "triangle", "vertex"};
+
+typedef struct {
+  DH2Scanner *s;
+  DH2Readings *table;
+  char separator;
+  int width, field[DH2_COLUMNS]; /* the header's number of fields, and the field of each column */
+  double factor[DH2_COLUMNS];
+  bool decimal_point, decimal_comma; /* whether a number has shown that the file uses it */
+} Reader;
+
+/* ---- The header ---- */
+
+/* For a list of lower-case words, each with a blank behind it. */
+static bool HasWord(DH2Span name, const char words[])
+{
+  for (DH2Span word; !DH2SpanEmpty(word = DH2TakeName(&name));)
+    for (const char *at = words; *at; at += strcspn(at, " ") + 1) {
+      char candidate[16];
+      snprintf(candidate, sizeof candidate, "%.*s", (int)strcspn(at, " "), at);
+      if (DH2SpanIs(word, candidate)) return true;
+    }
+  return false;
+}
+
+/* A DH2Column, or -1. */
+static int ColumnOf(DH2Span name)
+{
+  bool plain;
+  if (HasWord(name, "re real ")) return DH2_COLUMN_RE;
+  if (HasWord(name, "im imag imaginary ")) return DH2_COLUMN_IM;
+  if (HasWord(name, "frequency frequencies freq f hz khz ")) return DH2_COLUMN_FREQUENCY;
+  if (DH2AxisOfName(name, &plain) >= 0) return DH2AxisOfName(name, &plain);
+  if (HasWord(name, "triangle triangles element face ")) return DH2_COLUMN_TRIANGLE;
+  return HasWord(name, "vertex vertices node ") ? DH2_COLUMN_VERTEX : -1;
+}
+
+static bool IsColumnName(DH2Span name)
+{
+  return ColumnOf(name) >= 0;
+}
+
+/* What stands in brackets at the end of a name. In "Re(v)" that is no unit. */
+static DH2Span Bracketed(DH2Span name)
+{
+  for (const char *c = name.end - 1; c > name.begin && (name.end[-1] == ']' || name.end[-1] == ')'); c--)
+    if (*c == '[' || (*c == '(' && (c[-1] == ' ' || c[-1] == '_'))) return DH2SpanTrim((DH2Span){c + 1, name.end - 1});
+  return (DH2Span){name.end, name.end};
+}
+
+static bool EndsPerSecond(DH2Span name)
+{
+  if (name.end[-1] == ']' || name.end[-1] == ')') name.end--;
+  return name.end - name.begin > 2 && strchr("/_", name.end[-2]) && (name.end[-1] | 32) == 's';
+}
+
+/* The factor that makes the column's numbers metres, seconds and Hz; 0 if its unit does not fit. */
+static double FactorOf(const Reader *r, DH2Column column, DH2Span name)
+{
+  const DH2Span bracketed = Bracketed(name);
+  const bool plain = DH2ParseUnit(bracketed).kind == DH2_NO_UNIT;
+  const DH2Unit length = DH2UnitOfName(name);
+  if (column == DH2_COLUMN_FREQUENCY) return HasWord(name, "khz k ") ? 1e3 : plain || DH2SpanIs(bracketed, "hz");
+  if (column >= DH2_COLUMN_TRIANGLE) return 1;
+  if (length.kind != DH2_LENGTH) return plain;
+  return column <= DH2_COLUMN_Z || (r->table->is_velocity && EndsPerSecond(name)) ? length.size : 0;
+}
+
+static bool ReadNames(Reader *r, const DH2Fields *fields)
+{
+  bool *has = r->table->has;
+  r->width = fields->count;
+  for (int k = 0; k < PetscMin(fields->count, DH2_MAX_FIELDS); k++) {
+    const int column = ColumnOf(fields->field[k]);
+    if (column < 0) continue;
+    if (has[column])
+      return DH2_SCAN_FAIL(r->s, "\"%.*s\" and \"%.*s\" could both be the column %s; keep one",
+                           DH2_QUOTE(fields->field[r->field[column]]), DH2_QUOTE(fields->field[k]),
+                           column_names[column]);
+    has[column] = true;
+    r->field[column] = k;
+    r->factor[column] = FactorOf(r, (DH2Column)column, fields->field[k]);
+    if (r->factor[column] == 0)
+      return DH2_SCAN_FAIL(r->s, "the unit of \"%.*s\" is not understood; %s", DH2_QUOTE(fields->field[k]),
+                           r->table->is_velocity ? "use lengths such as m or mm, velocities such as m/s, and Hz or kHz"
+                                                 : "divide impedances by that of the fluid, and use Hz or kHz");
+  }
+  return true;
+}
+
+/* The header is the first line with the columns re and im. It may be written as a comment. */
+static bool ReadHeader(Reader *r)
+{
+  DH2Fields fields;
+  while (DH2ScanAnyLine(r->s)) {
+    DH2Span line = DH2WholeLine(r->s);
+    if (DH2IsTableComment(r->s->rest)) line = DH2SpanTrim((DH2Span){r->s->rest.begin + 1, r->s->rest.end});
+    int seen = 0;
+    r->separator = DH2SplitBest(line, IsColumnName, &fields);
+    for (int k = 0; k < PetscMin(fields.count, DH2_MAX_FIELDS); k++) seen |= 1 << (ColumnOf(fields.field[k]) + 1);
+    if (seen >> (DH2_COLUMN_RE + 1) & seen >> (DH2_COLUMN_IM + 1) & 1) return ReadNames(r, &fields);
+  }
+  return DH2_FAIL(r->s->fault, PETSC_ERR_USER_INPUT, "%.400s: found no header with the columns re and im, such as %s",
+                  r->s->path, r->table->is_velocity ? "triangle,re,im or x,y,z,re,im" : "frequency,re,im");
+}
+
+/* ---- The rows ---- */
+
+static bool ReadNumber(Reader *r, DH2Column column, const DH2Fields *fields, double *value)
+{
+  if (r->field[column] >= fields->count || DH2SpanEmpty(fields->field[r->field[column]]))
+    return DH2_SCAN_FAIL(r->s, "the row \"%.*s\" has no value for %s", DH2_QUOTE(r->s->rest), column_names[column]);
+  const DH2Span field = fields->field[r->field[column]];
+  if (!DH2ParseReal(field, value) || !isfinite(*value *= r->factor[column]))
+    return DH2_SCAN_FAIL(r->s, "%s is \"%.*s\", not a plain, finite number", column_names[column], DH2_QUOTE(field));
+  r->decimal_point = r->decimal_point || memchr(field.begin, '.', field.end - field.begin);
+  r->decimal_comma = r->decimal_comma || memchr(field.begin, ',', field.end - field.begin);
+  return !r->decimal_point || !r->decimal_comma ||
+         DH2_SCAN_FAIL(
+             r->s,
+             "with \"%.*s\" the numbers have both points and commas; use one decimal mark, and no thousands separators",
+             DH2_QUOTE(field));
+}
+
+static bool ReadRow(Reader *r, const DH2Fields *fields)
+{
+  DH2Reading row = {.line = r->s->line};
+  if (r->table->rows.n == DH2_MAX_COUNT)
+    return DH2_SCAN_FAIL(r->s, "there are more rows than the limit of %d", DH2_MAX_COUNT);
+  /* Among blanks, a missing value shifts the others. */
+  if (fields->count > r->width || (r->separator == ' ' && fields->count < r->width))
+    return DH2_SCAN_FAIL(r->s, "the row has %d fields, but the header has %d%s", fields->count, r->width,
+                         r->separator == ',' ? "; with decimal commas, separate by semicolons" : "");
+  for (DH2Column column = DH2_COLUMN_X; column < DH2_COLUMNS; column++)
+    if (r->table->has[column]) DH2_TRY(ReadNumber(r, column, fields, &row.value[column]));
+  return DH2_APPEND(r->s->fault, r->table->rows, row);
+}
+
+bool DH2ReadingsScan(DH2Scanner *s, DH2Readings *table)
+{
+  Reader r = {.s = s, .table = table};
+  DH2Fields fields;
+  DH2_TRY(DH2ScanDecode(s) && ReadHeader(&r));
+  while (DH2ScanAnyLine(s)) {
+    DH2SplitFields(DH2WholeLine(s), r.separator, &fields);
+    if (fields.count && !DH2IsTableComment(s->rest)) DH2_TRY(ReadRow(&r, &fields));
+  }
+  return table->rows.n || DH2_SCAN_FAIL(s, "found no row of numbers under the header");
+}
+
+bool DH2ReadingsLoad(const char path[], DH2Fault *fault, DH2Readings *table)
+{
+  DH2Scanner s = {0};
+  const bool ok = DH2ScanOpen(&s, path, fault) && DH2ReadingsScan(&s, table);
+  DH2ScanClose(&s);
+  return ok;
+}
