@@ -71,7 +71,8 @@ static PetscErrorCode ExactRows(Mat A, Points *p, Vec x, PetscInt step, double *
     PetscScalar sum = 0;
     PetscCall(PointsKernel(3, 1, p->n, &i, index, row, p));
     for (PetscInt j = 0; j < p->n; j++) sum += row[j] * in[j];
-    *wrong = hypot(*wrong, cabs(sum - out[i])), *right = hypot(*right, cabs(sum));
+    *wrong = hypot(*wrong, cabs(sum - out[i]));
+    *right = hypot(*right, cabs(sum));
   }
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscCall(VecRestoreArrayRead(y, &out));

@@ -28,7 +28,8 @@ static void Prepare(int row, int rows, int column, int columns, int *row_index, 
   (void)rows, (void)columns, (void)row_index, (void)row_position, (void)column_index, (void)column_position;
   if (!block) abort();
   *block = (Block){ctx, row, column};
-  info->user_data = block, info->release_user_data = free;
+  info->user_data = block;
+  info->release_user_data = free;
 }
 
 static void Compute(void *ctx, int row, int rows, int column, int columns, void *out)
@@ -91,7 +92,8 @@ PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes)
 #ifdef __GLIBC__
   /* In hmat's SVD, OpenBLAS 0.3.21 reads past its arrays, and crashes if one ends at a gap in the address space. So all
      go into one heap, with untouched room behind them. */
-  mallopt(M_MMAP_MAX, 0), mallopt(M_TOP_PAD, 1 << 30);
+  mallopt(M_MMAP_MAX, 0);
+  mallopt(M_TOP_PAD, 1 << 30);
 #endif
   PetscCall(PetscNew(&peer));
   peer->problem = *problem;
@@ -110,8 +112,11 @@ PetscErrorCode PeerCreate(const PeerProblem *problem, Mat *A, double *bytes)
 
   hmat_assemble_context_init(&assembly);
   assembly.compression = hmat_create_compression_aca_plus(problem->tolerance);
-  assembly.user_context = peer, assembly.prepare = Prepare, assembly.block_compute = Compute;
-  assembly.lower_symmetric = problem->symmetric, assembly.progress = NULL;
+  assembly.user_context = peer;
+  assembly.prepare = Prepare;
+  assembly.block_compute = Compute;
+  assembly.lower_symmetric = problem->symmetric;
+  assembly.progress = NULL;
   PetscCheck(!peer->hmat.assemble_generic(peer->matrix, &assembly), PETSC_COMM_SELF, PETSC_ERR_LIB,
              "hmat's assembly failed");
   peer->hmat.get_info(peer->matrix, &info);

@@ -20,13 +20,17 @@ FOR_EACH_PROCESSOR static void Waves(int count, double wavenumber, double *restr
 {
   double re[BATCH], im[BATCH];
 #pragma omp simd
-  for (int i = 0; i < count; i++) r[i] = sqrt(r[i]), re[i] = cos(wavenumber * r[i]);
+  for (int i = 0; i < count; i++) {
+    r[i] = sqrt(r[i]);
+    re[i] = cos(wavenumber * r[i]);
+  }
 #pragma omp simd
   for (int i = 0; i < count; i++) im[i] = sin(wavenumber * r[i]);
 #pragma omp simd
   for (int i = 0; i < count; i++) {
     const double inverse = r[i] / (r[i] * r[i] + 1e-300);
-    out[2 * i] = re[i] * inverse, out[2 * i + 1] = im[i] * inverse;
+    out[2 * i] = re[i] * inverse;
+    out[2 * i + 1] = im[i] * inverse;
   }
 }
 
@@ -83,7 +87,9 @@ static double Reshape(const char *shape, PetscInt i, PetscInt M, double x[3])
   const double u = (column + (1.0 + i % 2) / 3) / (4 * M), v = (row + (1.0 + i % 2) / 3) / M;
   if (!strcmp(shape, "torus")) {
     const double radius = 1 + 0.3 * cos(2 * M_PI * v);
-    x[0] = radius * cos(2 * M_PI * u), x[1] = radius * sin(2 * M_PI * u), x[2] = 0.3 * sin(2 * M_PI * v);
+    x[0] = radius * cos(2 * M_PI * u);
+    x[1] = radius * sin(2 * M_PI * u);
+    x[2] = 0.3 * sin(2 * M_PI * v);
     return 1.2 * M_PI * M_PI;
   }
   if (!strcmp(shape, "plate")) return x[0] = 3.2 * u, x[1] = v, x[2] = 2.4 * u, 4;

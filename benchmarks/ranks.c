@@ -4,8 +4,8 @@ static const char help[] =
     "  -shape NAME, -size M   see points.h\n\n";
 
 #include "mat/impl.h"
-#include "matrix/plan.h"
 #include "points.h"
+#include "stored/plan.h"
 
 /* A ghost: one rank needs one node in one exchange. Exchange 0 serves the blocks. */
 typedef struct {
@@ -21,7 +21,10 @@ static double Most(int ranks, const double value[], double *mean)
 {
   double most = 0;
   *mean = 0;
-  for (int r = 0; r < ranks; r++) most = fmax(most, value[r]), *mean += value[r] / ranks;
+  for (int r = 0; r < ranks; r++) {
+    most = fmax(most, value[r]);
+    *mean += value[r] / ranks;
+  }
   return most;
 }
 
@@ -50,8 +53,11 @@ static PetscErrorCode Model(const DH2Matrix *A, int ranks)
   for (const Ghost *g = ghost; g < ghost + count; g++) {
     if (g->rank == g->owner || (g > ghost && !CompareGhosts(g, g - 1))) continue;
     const bool first = g == ghost || memcmp(g, g - 1, offsetof(Ghost, node)) != 0;
-    const double size = 64.0 * DH2Quads(side->node[g->node].size);
-    messages[g->rank] += first, messages[g->owner] += first, bytes[g->rank] += size, bytes[g->owner] += size;
+    const double size = 64.0 * DH2Groups(side->node[g->node].size);
+    messages[g->rank] += first;
+    messages[g->owner] += first;
+    bytes[g->rank] += size;
+    bytes[g->owner] += size;
   }
   const double most[3] = {Most(ranks, stored, &mean[0]), Most(ranks, messages, &mean[1]), Most(ranks, bytes, &mean[2])};
   PetscCall(PetscPrintf(PETSC_COMM_SELF, "| %d | %.2f | %.2f | %.0f | %.0f | %.0f | %.0f |\n", ranks, mean[0] / 1048576,

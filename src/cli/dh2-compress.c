@@ -4,7 +4,7 @@
 #include "cli/view.h"
 #include "io/matfile.h"
 #include "io/memory.h"
-#include "matrix/file.h"
+#include "stored/file.h"
 
 static const Option options[] = {{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
                                  {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compress/source.h"
-#include "matrix/matrix.h"
+#include "stored/matrix.h"
 #include "tree/partition.h"
 
 typedef struct {

@@ -194,7 +194,7 @@ static PetscErrorCode CorrectShared(Search *search)
     const Pair pair = search->shared.item[i];
     v->budget -= (double)A->side[0]->node[pair.leaf[0]].size * A->side[1]->node[pair.leaf[1]].size;
     DH2Append(&search->known, pair);
-    if (DH2Owns(A, A->home, pair.leaf[A->home])) DH2Append(&search->found, pair);
+    if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2Append(&search->found, pair);
   }
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
   Sort(&search->known);

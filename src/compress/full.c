@@ -11,9 +11,9 @@ static void MeasureBlock(DH2Worker *w, int block, void *ctx)
 {
   const DH2Full *full = ctx;
   const DH2Partition *partition = &full->job->partition;
-  const DH2FullSide *side = full->side[partition->home];
-  const DH2Node *t = DH2BlockNode(partition, block, partition->home);
-  const DH2Cluster *s = DH2BlockCluster(partition, block, !partition->home);
+  const DH2FullSide *side = full->side[partition->owning_side];
+  const DH2Node *t = DH2BlockNode(partition, block, partition->owning_side);
+  const DH2Cluster *s = DH2BlockCluster(partition, block, !partition->owning_side);
   const DH2Side *lines = side->reader.lines;
   if (!Touches(side, t)) return;
   const bool sparse = full->job->source->stored.pattern;
@@ -89,23 +89,25 @@ static void ProjectOthers(DH2Worker *w, const DH2FullSide *side, int node, DH2St
 static DH2Dense Project(DH2Worker *w, const DH2Full *full, int block)
 {
   const DH2Partition *partition = &full->job->partition;
-  const int home = partition->home, *end = partition->block[block].end;
-  const DH2Strip R = ProjectLines(w, full->side[home], end[home], DH2BlockCluster(partition, block, !home));
-  const DH2Dense S = DH2DenseZeros(w, DH2BlockNode(partition, block, !home)->size, R.A.m);
+  const int owning_side = partition->owning_side, *end = partition->block[block].end;
+  const DH2Strip R =
+      ProjectLines(w, full->side[owning_side], end[owning_side], DH2BlockCluster(partition, block, !owning_side));
+  const DH2Dense S = DH2DenseZeros(w, DH2BlockNode(partition, block, !owning_side)->size, R.A.m);
   if (full->job->matrix->hermitian) DH2DenseConjugate(R.A);
-  ProjectOthers(w, full->side[!home], end[!home], R, S);
+  ProjectOthers(w, full->side[!owning_side], end[!owning_side], R, S);
   if (full->job->matrix->hermitian) DH2DenseConjugate(S);
-  return home ? S : DH2DenseTranspose(w, S);
+  return owning_side ? S : DH2DenseTranspose(w, S);
 }
 
 static void SendTerm(DH2Worker *w, int block, void *ctx)
 {
   const DH2Full *full = ctx;
   DH2Job *job = full->job;
-  const int home = job->partition.home, owner = DH2BlockOwner(&job->partition, block, job->team.ranks);
-  if (owner == job->team.rank || !Touches(full->side[home], DH2BlockNode(&job->partition, block, home))) return;
+  const int owning_side = job->partition.owning_side, owner = DH2BlockOwner(&job->partition, block, job->team.ranks);
+  if (owner == job->team.rank || !Touches(full->side[owning_side], DH2BlockNode(&job->partition, block, owning_side)))
+    return;
   const DH2Dense S = Project(w, full, block);
-  DH2PostSend(w, &job->post, owner, block, 0, S.a, (size_t)S.m * S.n * sizeof *S.a);
+  DH2ExchangeSend(w, &job->exchange, owner, block, 0, S.a, (size_t)S.m * S.n * sizeof *S.a);
 }
 
 static void CoupleBlock(DH2Worker *w, int local, void *ctx)
@@ -115,9 +117,9 @@ static void CoupleBlock(DH2Worker *w, int local, void *ctx)
   const int block = job->number[local];
   const DH2Dense S = Project(w, full, block);
   int terms;
-  const DH2Letter *letter = DH2PostFind(&job->post, block, &terms);
+  const DH2Message *message = DH2ExchangeFind(&job->exchange, block, &terms);
   for (int k = 0; k < terms; k++)
-    for (size_t i = 0; i < (size_t)S.m * S.n; i++) S.a[i] += ((const PetscScalar *)letter[k].data)[i];
+    for (size_t i = 0; i < (size_t)S.m * S.n; i++) S.a[i] += ((const PetscScalar *)message[k].data)[i];
   DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[block]);
 }
 
@@ -140,7 +142,7 @@ static void Prepare(DH2Worker *w, int item, void *ctx)
   }
 }
 
-static PetscErrorCode Run(DH2Full *full)
+static PetscErrorCode RunPasses(DH2Full *full)
 {
   DH2Job *job = full->job;
   const int near = job->partition.near, blocks = job->partition.blocks, sides = DH2MatrixSides(job->matrix);
@@ -153,7 +155,7 @@ static PetscErrorCode Run(DH2Full *full)
   PetscCall(DH2BuildNearfield(job, 0.04));
   for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, 0.6 / sides));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0, near, job->team.ranks > 1 ? blocks : near, SendTerm, full));
-  PetscCall(DH2PostDeliver(&job->team, &job->post));
+  PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
   PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, 0.2, DH2FirstBlock(job, 1), job->matrix->blocks, CoupleBlock, full));
   PetscCall(DH2JobReport(job, "projection"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,7 +166,7 @@ PetscErrorCode DH2CompressFull(DH2Job *job)
   DH2Full full = {.job = job, .side = {&full.sides[0], &full.sides[!job->matrix->symmetric]}};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Run(&full);
+  const PetscErrorCode code = RunPasses(&full);
   for (DH2FullSide *side = full.sides; side < full.sides + 2; side++) {
     for (int i = 0; side->inherited && i < side->reader.lines->nodes; i++) {
       free(side->exact[i]);

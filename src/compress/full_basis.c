@@ -29,7 +29,10 @@ static DH2Strip Gather(DH2Worker *w, DH2Full *full, int node, int count, const D
   void **from = side->inherited[node];
   *split = DH2StripIn(from[0]).A.m;
   const DH2Strip strip = DH2StripStack(w, DH2StripIn(from[0]), DH2StripIn(from[1]));
-  for (int k = 0; k < 2; k++) free(from[k]), from[k] = NULL;
+  for (int k = 0; k < 2; k++) {
+    free(from[k]);
+    from[k] = NULL;
+  }
   return strip;
 }
 
@@ -38,8 +41,10 @@ static DH2Basis FindBasis(DH2Worker *w, const DH2Job *job, DH2Strip G, const DH2
   const int chunk = PetscMax(512, 4 * G.A.m);
   double *weight = DH2Scratch(w, double, G.A.n), square = 0;
   const double *length = DH2DenseColumnNorms(w, G.A);
-  for (int j = 0; j < G.A.n; j++)
-    weight[j] = of[j]->weight, square += (weight[j] * length[j]) * (weight[j] * length[j]);
+  for (int j = 0; j < G.A.n; j++) {
+    weight[j] = of[j]->weight;
+    square += (weight[j] * length[j]) * (weight[j] * length[j]);
+  }
   DH2Range range = DH2RangeCreate(w, G.A.m);
   DH2RangeChoose(&range, job->budget.skeleton, sqrt(square), false);
   for (int first = 0; first < G.A.n; first += chunk) {
@@ -69,7 +74,7 @@ static bool HandUp(DH2Worker *w, DH2Full *full, int node, int parent, DH2Strip R
     part.position[j] = R.position[column[j]];
     DH2DenseCopy(DH2Columns(R.A, column[j], 1), DH2Columns(part.A, j, 1));
   }
-  if (!here) DH2PostSend(w, &job->post, DH2Owner(t, job->team.ranks), parent, k, memory, bytes);
+  if (!here) DH2ExchangeSend(w, &job->exchange, DH2Owner(t, job->team.ranks), parent, k, memory, bytes);
   return here && __atomic_add_fetch(&side->arrivals[parent], 1, __ATOMIC_ACQ_REL) == 2;
 }
 
@@ -124,9 +129,9 @@ static void AboveCut(DH2Worker *w, int node, void *ctx)
 static void ReceiveStrip(DH2Worker *w, int item, void *ctx)
 {
   DH2Full *full = ctx;
-  const DH2Letter *letter = &full->job->post.letter[item];
-  full->side[full->current]->inherited[letter->key[0]][letter->key[1]] =
-      memcpy(DH2Resize(w, NULL, letter->bytes), letter->data, letter->bytes);
+  const DH2Message *message = &full->job->exchange.message[item];
+  full->side[full->current]->inherited[message->key[0]][message->key[1]] =
+      memcpy(DH2Resize(w, NULL, message->bytes), message->data, message->bytes);
 }
 
 static void SendExact(DH2Worker *w, int node, void *ctx)
@@ -137,15 +142,15 @@ static void SendExact(DH2Worker *w, int node, void *ctx)
   const size_t bytes = (size_t)DH2BasisRows(side, node) * side->node[node].size * sizeof(PetscScalar);
   for (int rank = 0; DH2JobOwns(job, full->current, node) && rank < job->team.ranks; rank++)
     if (rank != job->team.rank)
-      DH2PostSend(w, &job->post, rank, node, 0, full->side[full->current]->exact[node], bytes);
+      DH2ExchangeSend(w, &job->exchange, rank, node, 0, full->side[full->current]->exact[node], bytes);
 }
 
 static void ReceiveExact(DH2Worker *w, int item, void *ctx)
 {
   DH2Full *full = ctx;
-  const DH2Letter *letter = &full->job->post.letter[item];
-  full->side[full->current]->exact[letter->key[0]] =
-      memcpy(DH2Resize(w, NULL, letter->bytes), letter->data, letter->bytes);
+  const DH2Message *message = &full->job->exchange.message[item];
+  full->side[full->current]->exact[message->key[0]] =
+      memcpy(DH2Resize(w, NULL, message->bytes), message->data, message->bytes);
 }
 
 PetscErrorCode DH2FullBasis(DH2Full *full, int side, double share)
@@ -159,15 +164,15 @@ PetscErrorCode DH2FullBasis(DH2Full *full, int side, double share)
   PetscCall(DH2JobRun(job, part, share, 0, nodes->leaves, FromLeaf, full));
   for (int stage = 1; job->team.ranks > 1 && stage < DH2Stages(nodes); stage++) {
     const int first = DH2StageStart(nodes, stage), end = DH2StageStart(nodes, stage + 1);
-    PetscCall(DH2PostDeliver(&job->team, &job->post));
-    PetscCall(DH2TeamRun(&job->team, 0, job->post.letters, ReceiveStrip, full));
+    PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
+    PetscCall(DH2TeamRun(&job->team, 0, job->exchange.messages, ReceiveStrip, full));
     PetscCall(DH2JobRun(job, part, 0, first, end, AboveCut, full));
   }
   PetscCall(DH2ShareSizes(job, side, -1));
   for (int stage = 1; job->team.ranks > 1 && stage < DH2Stages(nodes); stage++) {
     PetscCall(DH2TeamRun(&job->team, DH2StageStart(nodes, stage), DH2StageStart(nodes, stage + 1), SendExact, full));
-    PetscCall(DH2PostDeliver(&job->team, &job->post));
-    PetscCall(DH2TeamRun(&job->team, 0, job->post.letters, ReceiveExact, full));
+    PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
+    PetscCall(DH2TeamRun(&job->team, 0, job->exchange.messages, ReceiveExact, full));
   }
   PetscCall(DH2JobReport(job, side ? "column basis" : "row basis"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -43,9 +43,13 @@ static void AlongAxis(const DH2Grid *grid, int d, double u, double slope, PetscS
   for (int j = 0; j < m; j++) {
     double p = 1, dp = 0;
     for (int i = 0; i < m; i++)
-      if (i != j) dp = dp * (u * inverse - node[i]) + p, p *= u * inverse - node[i];
+      if (i != j) {
+        dp = dp * (u * inverse - node[i]) + p;
+        p *= u * inverse - node[i];
+      }
     const PetscScalar factor = phase * grid->axis[d].factor[j];
-    f[j] = p * factor, df[j] = slope * PetscCMPLX(dp * inverse, wave * p) * factor;
+    f[j] = p * factor;
+    df[j] = slope * PetscCMPLX(dp * inverse, wave * p) * factor;
   }
 }
 

@@ -5,7 +5,7 @@
 typedef struct {
   DH2Job *job;
   int *count, *first; /* of each rank's blocks */
-} Heir;
+} Inheritance;
 
 typedef struct {
   int key[3];
@@ -23,8 +23,8 @@ static int ByKey(const void *left, const void *right)
 /* Copies this rank's blocks in the order that the partition will give them, and enters them there. */
 static void ListBlocks(DH2Worker *w, int item, void *ctx)
 {
-  const Heir *heir = ctx;
-  DH2Job *job = heir->job;
+  const Inheritance *inheritance = ctx;
+  DH2Job *job = inheritance->job;
   const DH2Matrix *old = job->problem->old;
   Keyed *keyed = DH2Scratch(w, Keyed, old->blocks);
   (void)item;
@@ -32,14 +32,14 @@ static void ListBlocks(DH2Worker *w, int item, void *ctx)
     const int *end = old->block[b].end, row = old->side[0]->node[end[0]].stage,
               column = old->side[1]->node[end[1]].stage;
     if (!row != !column) DH2Fail(w, PETSC_ERR_SUP, "A block between a leaf and a basis cannot be recompressed");
-    keyed[b] = (Keyed){{PetscMax(row, column), end[old->home], end[!old->home]}, old->block[b]};
+    keyed[b] = (Keyed){{PetscMax(row, column), end[old->owning_side], end[!old->owning_side]}, old->block[b]};
   }
   qsort(keyed, old->blocks, sizeof *keyed, ByKey);
   job->old_block = DH2New(w, DH2Block, old->blocks);
   job->partition.block = DH2New(w, DH2Link, job->partition.blocks);
   for (int b = 0; b < old->blocks; b++) {
     job->old_block[b] = keyed[b].block;
-    job->partition.block[heir->first[old->rank] + b] = (DH2Link){{keyed[b].block.end[0], keyed[b].block.end[1]}};
+    job->partition.block[inheritance->first[old->rank] + b] = (DH2Link){{keyed[b].block.end[0], keyed[b].block.end[1]}};
   }
 }
 
@@ -72,30 +72,30 @@ static void CopyNodes(DH2Worker *w, int item, void *ctx)
   DH2LinkNodes(w, partition);
 }
 
-static PetscErrorCode GatherBlocks(Heir *heir)
+static PetscErrorCode GatherBlocks(Inheritance *inheritance)
 {
-  DH2Job *job = heir->job;
+  DH2Job *job = inheritance->job;
   int64_t total = 0;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allgather(&job->problem->old->blocks, 1, MPI_INT, heir->count, 1, MPI_INT, job->team.comm));
-  for (int r = 0; r < job->team.ranks; total += heir->count[r++]) heir->first[r] = (int)total;
+  PetscCallMPI(MPI_Allgather(&job->problem->old->blocks, 1, MPI_INT, inheritance->count, 1, MPI_INT, job->team.comm));
+  for (int r = 0; r < job->team.ranks; total += inheritance->count[r++]) inheritance->first[r] = (int)total;
   PetscCheck(total <= INT_MAX / 4, job->team.comm, PETSC_ERR_SUP, "The matrix has too many blocks to be recompressed");
   job->partition.blocks = (int)total;
-  PetscCall(DH2TeamRunOnce(&job->team, ListBlocks, heir));
-  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, job->partition.block, heir->count, heir->first,
-                              MPI_2INT, job->team.comm));
+  PetscCall(DH2TeamRunOnce(&job->team, ListBlocks, inheritance));
+  PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, job->partition.block, inheritance->count,
+                              inheritance->first, MPI_2INT, job->team.comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2InheritPartition(DH2Job *job)
 {
-  Heir heir = {.job = job};
+  Inheritance inheritance = {.job = job};
 
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(job->team.ranks, &heir.count, job->team.ranks, &heir.first));
-  const PetscErrorCode code = GatherBlocks(&heir);
-  PetscCall(PetscFree2(heir.count, heir.first));
+  PetscCall(PetscMalloc2(job->team.ranks, &inheritance.count, job->team.ranks, &inheritance.first));
+  const PetscErrorCode code = GatherBlocks(&inheritance);
+  PetscCall(PetscFree2(inheritance.count, inheritance.first));
   PetscCall(code);
   PetscCall(DH2TeamRunOnce(&job->team, CopyNodes, job));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -4,7 +4,7 @@
    The paper's S, V and E differ from K and ours by the plane wave's value at each node, which cancels. */
 #include "compress/interpolation.h"
 
-#include "compress/sample.h"
+#include "compress/farfield.h"
 #include "compress/stages.h"
 
 static const double zero[3] = {0};
@@ -50,7 +50,8 @@ static void Transfer(DH2Worker *w, const DH2Grid *grid, const DH2Grid *child, DH
   DH2Release(w, mark);
 }
 
-static DH2Built Orthogonalise(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx)
+static DH2NewSkeleton Orthogonalise(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2],
+                                    void *ctx)
 {
   const DH2Interpolation *in = ctx;
   const DH2Node *t = &job->matrix->side[side]->node[node];
@@ -66,9 +67,9 @@ static DH2Built Orthogonalise(DH2Worker *w, DH2Job *job, int side, int node, con
   DH2StoreBasis(w, job, side, node, &basis, child ? child[0].P.m : V.m);
   /* Derivatives are large differences of the kernel, and need more digits. */
   const double margin = DH2Slope(DH2PairExtent(in, side, node)) > 0 ? 1e-4 : 1;
-  return (DH2Built){{NULL, wide ? V : DH2Product(w, "CN", basis.Q, V)},
-                    margin * job->budget.skeleton * DH2DenseNorm(V) / sqrt(basis.Q.n),
-                    NULL};
+  return (DH2NewSkeleton){{NULL, wide ? V : DH2Product(w, "CN", basis.Q, V)},
+                          margin * job->budget.skeleton * DH2DenseNorm(V) / sqrt(basis.Q.n),
+                          NULL};
 }
 
 static void KernelOnGrids(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx)
@@ -95,16 +96,20 @@ static void EstimateBytes(DH2Worker *w, int item, void *ctx)
     for (int i = side->leaves; i < side->nodes; i++) {
       const int *child = side->node[i].child, *count = in->count[e][i], size = count[0] * count[1] * count[2];
       const double rows = rank[child[0]] + (child[1] < 0 ? 0 : rank[child[1]]);
-      rank[i] = fmin(rows, size), most = fmax(most, size);
+      rank[i] = fmin(rows, size);
+      most = fmax(most, size);
       for (int d = 0; d < 3; d++) in->order = PetscMax(in->order, count[d]);
-      if (DH2JobOwns(job, e, i)) numbers += rows * rank[i], held[side->node[i].stage] += rank[i] * size;
+      if (DH2JobOwns(job, e, i)) {
+        numbers += rows * rank[i];
+        held[side->node[i].stage] += rank[i] * size;
+      }
     }
   }
   for (int stage = 1; stage < stages; stage++) peak = fmax(peak, held[stage - 1] + held[stage]);
   in->bytes = DH2ModelBytes(job) + 4 * (numbers + peak) + 1.25 * job->team.threads * most * most * sizeof(PetscScalar);
 }
 
-static PetscErrorCode Run(DH2Interpolation *in)
+static PetscErrorCode RunInterpolation(DH2Interpolation *in)
 {
   DH2Job *job = in->job;
   char what[32];
@@ -125,8 +130,11 @@ PetscErrorCode DH2Interpolate(DH2Job *job)
   DH2Interpolation in = {.job = job};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Run(&in);
-  for (int e = 0; e < DH2Sides(&job->partition); e++) free(in.extent[e]), free(in.count[e]);
+  const PetscErrorCode code = RunInterpolation(&in);
+  for (int e = 0; e < DH2Sides(&job->partition); e++) {
+    free(in.extent[e]);
+    free(in.count[e]);
+  }
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

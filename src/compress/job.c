@@ -78,16 +78,17 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
 
 PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
 {
-  const int home = problem->old ? problem->old->home : problem->points[1].n / 4 > problem->points[0].n;
+  const int owning_side = problem->old ? problem->old->owning_side : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
   *job = (DH2Job){.problem = problem, .source = &problem->source};
-  job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .home = home};
+  job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .owning_side = owning_side};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
-  PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, home, &job->matrix));
+  PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, owning_side, &job->matrix));
   job->matrix->hermitian = problem->old ? problem->old->hermitian : problem->source.hermitian;
   PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
-  job->team.progress = problem->progress, job->team.progress_ctx = problem->progress_ctx;
+  job->team.progress = problem->progress;
+  job->team.progress_ctx = problem->progress_ctx;
   job->team.done = problem->done;
   PetscCall(problem->old ? DH2InheritPartition(job) : BuildPartition(job));
   PetscCall(DH2TeamRunOnce(&job->team, OutlineMatrix, job));
@@ -132,7 +133,8 @@ PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int
   const double start = MPI_Wtime();
 
   PetscFunctionBegin;
-  job->team.phase = names[part], job->team.share = share * job->problem->share;
+  job->team.phase = names[part];
+  job->team.share = share * job->problem->share;
   PetscCall(DH2TeamRun(&job->team, first, end, task, ctx));
   PetscCall(DH2TeamRunOnce(&job->team, Settle, job));
   job->effort.seconds[part] += MPI_Wtime() - start;
@@ -212,7 +214,7 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
   free(job->norm);
   free(job->asymmetry);
   DH2PartitionDestroy(&job->partition);
-  DH2PostClear(&job->post);
+  DH2ExchangeClear(&job->exchange);
   DH2TeamDestroy(&job->team);
   PetscCall(DH2MatrixRelease(&job->matrix));
 #ifdef __GLIBC__

@@ -1,7 +1,7 @@
 /* What all constructions share: the partition, the error weights, the truncation, and the matrix that grows. */
 #pragma once
 
-#include "base/post.h"
+#include "base/exchange.h"
 #include "compress/compress.h"
 #include "dense/factor.h"
 
@@ -28,7 +28,7 @@ typedef struct {
   const DH2Problem *problem;
   const DH2Source *source;
   DH2Team team;
-  DH2Post post;
+  DH2Exchange exchange;
   DH2Partition partition;
   DH2Budget budget;
   DH2Matrix *matrix;
@@ -159,13 +159,13 @@ typedef struct {
 /* A second opinion on the farfield, as B L^-1 H for a lower triangular L. */
 typedef struct {
   DH2Dense L, H;
-} DH2Fresh;
+} DH2TestSample;
 
 /* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. A B from a sample makes its own
    small singular values look too small, so a fresh sample, if there is one, has a say in those. */
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh);
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2TestSample *fresh);
 
-/* ---- store.c ---- */
+/* ---- pack.c ---- */
 
 /* Packs a pair's transfer matrix, and sets its size. The first `split` rows belong to its first child. */
 void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis *basis, int split);

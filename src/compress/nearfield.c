@@ -27,12 +27,13 @@ static DH2Dense ReadBlock(DH2Worker *w, const DH2Job *job, int local)
 {
   const DH2Matrix *A = job->matrix;
   if (job->problem->old) return OldBlock(w, job->problem->old, &job->old_block[local]);
-  const int home = job->source->stored.read ? A->home : 0;
-  const DH2Node *t = &A->side[home]->node[A->block[local].end[home]],
-                *s = &A->side[!home]->node[A->block[local].end[!home]];
+  const int owning_side = job->source->stored.read ? A->owning_side : 0;
+  const DH2Node *t = &A->side[owning_side]->node[A->block[local].end[owning_side]],
+                *s = &A->side[!owning_side]->node[A->block[local].end[!owning_side]];
   const DH2Dense B = DH2DenseNew(w, t->size, s->size);
-  DH2ReadEntries(w, job->source, home, A->side[home]->index + t->begin, A->side[!home]->index + s->begin, B);
-  return home ? DH2DenseTranspose(w, B) : B;
+  DH2ReadEntries(w, job->source, owning_side, A->side[owning_side]->index + t->begin,
+                 A->side[!owning_side]->index + s->begin, B);
+  return owning_side ? DH2DenseTranspose(w, B) : B;
 }
 
 static bool OnDiagonal(const DH2Job *job, int local)
@@ -57,7 +58,10 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
     DH2AddAsymmetry(job, begin, begin, difference);
   }
   for (int j = 0; j < B.n; j++) {
-    if (near->diagonal) near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j], DH2Column(B, j)[j] = 0;
+    if (near->diagonal) {
+      near->diagonal[begin - near->begin + j] = DH2Column(B, j)[j];
+      DH2Column(B, j)[j] = 0;
+    }
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
       const PetscScalar mirror = job->matrix->hermitian ? conj(DH2Column(B, i)[j]) : DH2Column(B, i)[j];
       if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > 0.1 * norm / sqrt(B.n))

@@ -13,7 +13,7 @@ void DH2PairWave(const DH2Interpolation *in, int side, int node, double wave[3])
 }
 
 /* Also sets each cluster's scale, from its own and its ancestors' blocks. */
-static void Allocate(DH2Worker *w, int item, void *ctx)
+static void AllocateOrders(DH2Worker *w, int item, void *ctx)
 {
   DH2Interpolation *in = ctx;
   const DH2Partition *partition = &in->job->partition;
@@ -22,7 +22,10 @@ static void Allocate(DH2Worker *w, int item, void *ctx)
     in->extent[e] = DH2New(w, DH2Extent, partition->tree[e]->clusters);
     in->count[e] = DH2NewBytes(w, partition->graph[e]->side.nodes * sizeof *in->count[e]);
   }
-  if (partition->symmetric) in->extent[1] = in->extent[0], in->count[1] = in->count[0];
+  if (partition->symmetric) {
+    in->extent[1] = in->extent[0];
+    in->count[1] = in->count[0];
+  }
   for (int b = partition->near; b < partition->blocks; b++) {
     const double gap = DH2BoxDistance(&DH2BlockCluster(partition, b, 0)->box, &DH2BlockCluster(partition, b, 1)->box);
     const double scale = gap / (1 + partition->rules.wavenumber * gap);
@@ -57,7 +60,8 @@ static void MeasureExtent(DH2Worker *w, int c, void *ctx)
       const double z[3] = {f->x[0] - box->center[0], f->x[1] - box->center[1], f->x[2] - box->center[2]};
       value += cabs(f->value);
       for (int d = 0; d < 3; d++) {
-        low[d] = fmin(low[d], DH2Dot(z, box->axis[d])), high[d] = fmax(high[d], DH2Dot(z, box->axis[d]));
+        low[d] = fmin(low[d], DH2Dot(z, box->axis[d]));
+        high[d] = fmax(high[d], DH2Dot(z, box->axis[d]));
         slope[d] += fabs(DH2Dot(f->gradient, box->axis[d]));
       }
     }
@@ -86,7 +90,10 @@ static void FindSign(DH2Worker *w, int item, void *ctx)
     const DH2Extent *t = DH2PairExtent(in, 0, partition->block[b].end[0]);
     const double *y = DH2PairExtent(in, 1, partition->block[b].end[1])->box.center;
     double x[2][3], z[3];
-    for (int k = 0; k < 3; k++) x[0][k] = t->box.center[k], z[k] = x[0][k] - y[k];
+    for (int k = 0; k < 3; k++) {
+      x[0][k] = t->box.center[k];
+      z[k] = x[0][k] - y[k];
+    }
     for (int k = 0; k < 3; k++) x[1][k] = x[0][k] + 0.5 * t->scale * z[k] / sqrt(DH2Dot(z, z));
     DH2ReadPointKernel(w, in->job->source, 0, x[0], y, g);
     if (g.a[0] != 0 && g.a[1] != 0) advance += sin(carg(g.a[1]) - carg(g.a[0]));
@@ -119,7 +126,8 @@ static DH2Dense Transform(DH2Worker *w, double phase)
   for (int q = 0; q < TERMS; q++) {
     const double s = LineNode(q);
     PetscScalar *column = DH2Column(T, q);
-    column[0] = cexp(PetscCMPLX(0, -phase * s)) * (2.0 / TERMS), column[1] = s * column[0];
+    column[0] = cexp(PetscCMPLX(0, -phase * s)) * (2.0 / TERMS);
+    column[1] = s * column[0];
     for (int j = 2; j < TERMS; j++) column[j] = 2 * s * column[j - 1] - column[j - 2];
   }
   return T;
@@ -137,7 +145,10 @@ static DH2Dense ReadLines(DH2Worker *w, const DH2Interpolation *in, const DH2Box
     PointOf(s, local, y);
     for (int d = 0; d < 3; d++) {
       Nearest(t, y, local);
-      for (int q = 0; q < TERMS; q++) local[d] = t->half[d] * node[q], PointOf(t, local, x[d * TERMS + q]);
+      for (int q = 0; q < TERMS; q++) {
+        local[d] = t->half[d] * node[q];
+        PointOf(t, local, x[d * TERMS + q]);
+      }
     }
     DH2ReadPointKernel(w, in->job->source, in->side, x[0], y, DH2Columns(G, k, 1));
   }
@@ -204,7 +215,7 @@ PetscErrorCode DH2ChooseGrids(DH2Interpolation *in)
   const int sides = DH2Sides(&job->partition);
 
   PetscFunctionBegin;
-  PetscCall(DH2TeamRunOnce(&job->team, Allocate, in));
+  PetscCall(DH2TeamRunOnce(&job->team, AllocateOrders, in));
   for (in->side = 0; in->side < sides; in->side++) {
     const int clusters = job->partition.tree[in->side]->clusters;
     PetscCall(DH2JobRun(job, DH2BasisPart(in->side), 0, 0, clusters, MeasureExtent, in));

@@ -74,7 +74,8 @@ static void SendTerms(DH2Worker *w, int node, void *ctx)
   if (owner == job->team.rank) return;
   const DH2Dense *term = LocalTerms(w, weights, node, 0, &count);
   for (int i = 0; i < count; i++)
-    if (term[i].m) DH2PostSend(w, &job->post, owner, node, i, term[i].a, sizeof(PetscScalar) * term[i].m * term[i].n);
+    if (term[i].m)
+      DH2ExchangeSend(w, &job->exchange, owner, node, i, term[i].a, sizeof(PetscScalar) * term[i].m * term[i].n);
 }
 
 static void Weigh(DH2Worker *w, int node, void *ctx)
@@ -82,13 +83,14 @@ static void Weigh(DH2Worker *w, int node, void *ctx)
   const Weights *weights = ctx;
   const DH2Job *job = weights->job;
   const int rows = job->problem->old->side[weights->side]->node[node].size;
-  int letters, count;
+  int messages, count;
   double norm = 0;
   if (!DH2JobOwns(job, weights->side, node)) return;
-  const DH2Letter *letter = DH2PostFind(&job->post, node, &letters);
-  DH2Dense *term = LocalTerms(w, weights, node, letters, &count);
-  for (int i = 0; i < letters; i++)
-    term[count++] = (DH2Dense){rows, (int)(letter[i].bytes / sizeof(PetscScalar) / rows), rows, (void *)letter[i].data};
+  const DH2Message *message = DH2ExchangeFind(&job->exchange, node, &messages);
+  DH2Dense *term = LocalTerms(w, weights, node, messages, &count);
+  for (int i = 0; i < messages; i++)
+    term[count++] =
+        (DH2Dense){rows, (int)(message[i].bytes / sizeof(PetscScalar) / rows), rows, (void *)message[i].data};
   for (int i = 0; i < count; i++) norm = hypot(norm, DH2DenseNorm(term[i]));
   DH2Range range = DH2RangeCreate(w, rows);
   DH2RangeChoose(&range, job->budget.skeleton, norm, false);
@@ -98,7 +100,7 @@ static void Weigh(DH2Worker *w, int node, void *ctx)
   DH2DenseCopy(L, weights->Z[weights->side][node]);
 }
 
-static DH2Built Truncate(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx)
+static DH2NewSkeleton Truncate(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx)
 {
   DH2Dense *Z = &((Weights *)ctx)->Z[side][node], V = DH2UnpackTransfer(w, job->problem->old, side, node, 0);
   if (child) {
@@ -113,7 +115,7 @@ static DH2Built Truncate(DH2Worker *w, DH2Job *job, int side, int node, const DH
   for (int j = 0; j < V.n; j++) weight[j] += job->budget.skeleton;
   free(Z->a);
   Z->a = NULL;
-  return (DH2Built){{NULL, DH2Product(w, "CN", basis.Q, V)}, 0.05 * job->budget.skeleton, weight};
+  return (DH2NewSkeleton){{NULL, DH2Product(w, "CN", basis.Q, V)}, 0.05 * job->budget.skeleton, weight};
 }
 
 static void OldCoupling(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx)
@@ -122,7 +124,7 @@ static void OldCoupling(DH2Worker *w, const DH2Job *job, int local, const DH2Ske
   DH2DenseCopy(DH2UnpackBlock(w, job->problem->old, &job->old_block[local]), K);
 }
 
-static void Allocate(DH2Worker *w, int item, void *ctx)
+static void AllocateWeights(DH2Worker *w, int item, void *ctx)
 {
   Weights *weights = ctx;
   const DH2Matrix *A = weights->job->matrix;
@@ -140,20 +142,20 @@ static PetscErrorCode WeighSide(Weights *weights, int side, double share)
   for (int stage = DH2Stages(nodes) - 1; stage > 0; stage--) {
     const int first = DH2StageStart(nodes, stage), end = DH2StageStart(nodes, stage + 1);
     PetscCall(DH2JobRun(job, DH2BasisPart(side), 0, first, end, SendTerms, weights));
-    PetscCall(DH2PostDeliver(&job->team, &job->post));
+    PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
     PetscCall(DH2JobRun(job, DH2BasisPart(side), share / (DH2Stages(nodes) - 1), first, end, Weigh, weights));
   }
-  DH2PostClear(&job->post);
+  DH2ExchangeClear(&job->exchange);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(Weights *weights)
+static PetscErrorCode RunRecompression(Weights *weights)
 {
   DH2Job *job = weights->job;
   const int sides = DH2MatrixSides(job->matrix);
 
   PetscFunctionBegin;
-  PetscCall(DH2TeamRunOnce(&job->team, Allocate, weights));
+  PetscCall(DH2TeamRunOnce(&job->team, AllocateWeights, weights));
   PetscCall(DH2MeasureBlocks(job, MeasureBlock, job, 0.04));
   PetscCall(DH2BuildNearfield(job, 0.1));
   for (int e = 0; e < sides; e++) PetscCall(WeighSide(weights, e, 0.3 / sides));
@@ -167,7 +169,7 @@ PetscErrorCode DH2Recompress(DH2Job *job)
   Weights weights = {.job = job};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Run(&weights);
+  const PetscErrorCode code = RunRecompression(&weights);
   for (int e = 0; e < 2; e++) {
     for (int i = 0; weights.Z[e] && i < job->matrix->side[e]->nodes; i++) free(weights.Z[e][i].a);
     free(weights.Z[e]);

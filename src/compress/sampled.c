@@ -1,7 +1,7 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
 #include "base/random.h"
-#include "compress/sample.h"
+#include "compress/farfield.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
 
@@ -124,7 +124,8 @@ static Interpolation ChooseRows(DH2Worker *w, const DH2Job *job, int side, int n
   }
 }
 
-static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx)
+static DH2NewSkeleton BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2],
+                                    void *ctx)
 {
   (void)ctx;
   const Candidates c = FindCandidates(w, job, side, node, child);
@@ -135,7 +136,7 @@ static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, con
     DH2RoughGemm(w, accuracy, "NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
     DH2RoughGemm(w, accuracy, "NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
   }
-  const DH2Basis basis = DH2Truncate(w, job, B, id.fresh.n ? &(DH2Fresh){id.top, id.fresh} : NULL);
+  const DH2Basis basis = DH2Truncate(w, job, B, id.fresh.n ? &(DH2TestSample){id.top, id.fresh} : NULL);
   DH2StoreBasis(w, job, side, node, &basis, P0.m);
 
   /* P G ~ P L top^-1 G(J, :) ~ Q R top^-1 G(J, :). */
@@ -143,12 +144,13 @@ static DH2Built BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, con
   const DH2Skeleton skeleton = {DH2Scratch(w, PetscInt, rank), DH2Columns(basis.R, 0, rank)};
   double *scale = DH2Scratch(w, double, rank), *weight = DH2Scratch(w, double, rank);
   for (int j = 0; j < rank; j++) {
-    skeleton.point[j] = c.point[id.f.pivot[j]], scale[j] = c.scale[id.f.pivot[j]];
+    skeleton.point[j] = c.point[id.f.pivot[j]];
+    scale[j] = c.scale[id.f.pivot[j]];
     weight[j] = DH2DenseNorm(DH2Columns(DH2Rows(id.top, j, 1), 0, j + 1)) / scale[j];
   }
   DH2SolveRight(id.top, skeleton.P);
   DH2DenseScaleColumns(skeleton.P, scale);
-  return (DH2Built){skeleton, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
+  return (DH2NewSkeleton){skeleton, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
 }
 
 static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K,

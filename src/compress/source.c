@@ -104,7 +104,8 @@ void DH2ReadPointKernel(DH2Worker *w, const DH2Source *source, int side, const d
   if (code) DH2Fail(w, code, "The point kernel returned error %d on rank %d", (int)code, w->team->rank);
   const int64_t i = FindFault(K);
   if (i >= 0) {
-    x += 3 * (i % K.m), y += 3 * (i / K.m);
+    x += 3 * (i % K.m);
+    y += 3 * (i / K.m);
     DH2Fail(w, PETSC_ERR_FP, "The point kernel is %s between (%g, %g, %g) and (%g, %g, %g)", Fault(K.a[i]), x[0], x[1],
             x[2], y[0], y[1], y[2]);
   }
@@ -120,8 +121,11 @@ MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int 
   *count = rule->start ? (int)(rule->start[index + 1] - rule->start[index]) : 1;
   MatDH2Functional *f = DH2Zeros(w, MatDH2Functional, *count);
   PetscErrorCode code = PETSC_SUCCESS;
-  if (!source->functionals) memcpy(f->x, points->x[index], sizeof f->x), f->value = 1;
-  else if (*count) CALL_BACK(source, code, source->functionals((MatDH2Side)side, *count, point, f, source->point_ctx));
+  if (!source->functionals) {
+    memcpy(f->x, points->x[index], sizeof f->x);
+    f->value = 1;
+  } else if (*count)
+    CALL_BACK(source, code, source->functionals((MatDH2Side)side, *count, point, f, source->point_ctx));
   if (code) DH2Fail(w, code, "The functionals' callback returned error %d on rank %d", (int)code, w->team->rank);
   for (int p = 0; p < *count; p++) {
     const double weight = rule->start ? rule->weight[rule->start[index] + p] : 1;

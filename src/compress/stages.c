@@ -11,7 +11,7 @@ typedef struct {
 /* At rest a skeleton is its two sizes, the number of its points, those, and P; the slack is for the unpacking. */
 enum { SIZES = 3, SLACK = 64 };
 
-static DH2Blob Pack(DH2Worker *w, DH2Built built)
+static DH2Blob Pack(DH2Worker *w, DH2NewSkeleton built)
 {
   const DH2Dense P = built.skeleton.P;
   const PetscInt sizes[SIZES] = {P.m, P.n, built.skeleton.point ? P.n : 0};
@@ -63,15 +63,15 @@ static void BuildPair(DH2Worker *w, int node, void *ctx)
   stages->last_stage[side][node] = last[job->team.rank];
   for (int rank = 0; rank < job->team.ranks; rank++)
     if (last[rank] && rank != job->team.rank)
-      DH2PostSend(w, &job->post, rank, node, last[rank], skeleton[node].data, skeleton[node].bytes);
+      DH2ExchangeSend(w, &job->exchange, rank, node, last[rank], skeleton[node].data, skeleton[node].bytes);
 }
 
 static void Receive(DH2Worker *w, int item, void *ctx)
 {
   const Stages *stages = ctx;
-  const DH2Letter *letter = &stages->job->post.letter[item];
-  stages->skeleton[stages->side][letter->key[0]] = DH2BlobCopy(w, letter->data, letter->bytes);
-  stages->last_stage[stages->side][letter->key[0]] = letter->key[1];
+  const DH2Message *message = &stages->job->exchange.message[item];
+  stages->skeleton[stages->side][message->key[0]] = DH2BlobCopy(w, message->data, message->bytes);
+  stages->last_stage[stages->side][message->key[0]] = message->key[1];
 }
 
 static void CoupleBlock(DH2Worker *w, int local, void *ctx)
@@ -91,7 +91,7 @@ static void CoupleBlock(DH2Worker *w, int local, void *ctx)
   DH2StoreBlock(w, job, local, S, false, tolerance);
 }
 
-static void Allocate(DH2Worker *w, int item, void *ctx)
+static void AllocateSkeletons(DH2Worker *w, int item, void *ctx)
 {
   Stages *stages = ctx;
   const DH2Matrix *A = stages->job->matrix;
@@ -126,9 +126,9 @@ static PetscErrorCode RunStage(Stages *stages, int stage, double share)
     PetscCall(DH2JobRun(job, DH2BasisPart(e), stages->method->basis_share * share / sides, DH2StageStart(side, stage),
                         DH2StageStart(side, stage + 1), BuildPair, stages));
     PetscCall(DH2ShareSizes(job, e, stage));
-    PetscCall(DH2PostDeliver(&job->team, &job->post));
-    PetscCall(DH2TeamRun(&job->team, 0, job->post.letters, Receive, stages));
-    DH2PostClear(&job->post);
+    PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
+    PetscCall(DH2TeamRun(&job->team, 0, job->exchange.messages, Receive, stages));
+    DH2ExchangeClear(&job->exchange);
   }
   PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
                             DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
@@ -144,10 +144,13 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method)
   Stages stages = {.job = job, .method = method};
 
   PetscFunctionBegin;
-  PetscErrorCode code = DH2TeamRunOnce(&job->team, Allocate, &stages);
+  PetscErrorCode code = DH2TeamRunOnce(&job->team, AllocateSkeletons, &stages);
   for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
   Forget(&stages, INT_MAX, INT_MAX);
-  for (int e = 0; e < 2; e++) free(stages.skeleton[e]), free(stages.last_stage[e]);
+  for (int e = 0; e < 2; e++) {
+    free(stages.skeleton[e]);
+    free(stages.last_stage[e]);
+  }
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,11 +15,11 @@ typedef struct {
   DH2Skeleton skeleton;
   double tolerance;
   const double *weight;
-} DH2Built;
+} DH2NewSkeleton;
 
 typedef struct {
   /* Stores a pair's basis, given its children's skeletons (NULL in a leaf cluster), which it may overwrite. */
-  DH2Built (*build)(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx);
+  DH2NewSkeleton (*build)(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx);
   /* Fills in K for one of this rank's blocks. */
   void (*core)(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx);
   void *ctx;

@@ -59,7 +59,8 @@ DH2Strip DH2StripStack(DH2Worker *w, DH2Strip top, DH2Strip bottom)
     const PetscInt a = i < top.A.n ? top.position[i] : PETSC_MAX_INT,
                    b = j < bottom.A.n ? bottom.position[j] : PETSC_MAX_INT;
     strip.position[n] = PetscMin(a, b);
-    i += a <= b, j += b <= a;
+    i += a <= b;
+    j += b <= a;
   }
   strip.A = DH2DenseNew(w, top.A.m + bottom.A.m, n);
   for (int k = 0; k < 2; k++)

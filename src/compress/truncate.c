@@ -3,7 +3,7 @@
 #include "compress/job.h"
 #include "compress/tuning.h"
 
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2Fresh *fresh)
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2TestSample *fresh)
 {
   const double threshold = job->budget.basis;
   const bool exact = job->problem->precision == MAT_DH2_PRECISION_DOUBLE; /* a basis that stays orthonormal */

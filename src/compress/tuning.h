@@ -22,7 +22,7 @@ static const double DH2_RECOMPRESSED_INTERPOLANT = 0.85;
 /* What rounding a skeleton's P may add, over what choosing the skeleton may lose. */
 static const double DH2_SKELETON_ROUNDING = 0.05;
 
-/* ---- Truncating and storing (truncate.c, store.c). They trade time for bytes. ---- */
+/* ---- Truncating and storing (truncate.c, pack.c). They trade time for bytes. ---- */
 
 /* Singular vectors between these multiples of the threshold go through an eigenvalue problem. */
 static const double DH2_SORTED_DOWN_TO = 0.2, DH2_SURELY_KEPT = 5;
@@ -31,8 +31,9 @@ static const double DH2_FRESH_SAY = 0.6;
 /* Factors cost a little more time for each number, so a block is factorised only into this share of its size. */
 static const double DH2_FACTORS_PAY = 0.9;
 
-/* ---- Samples of a farfield (sample.c, sampled.c). Set so that 1450 random shapes and kernels with an oscillation that
-   the wave number describes stayed below rtol / 2 with no verification. Larger samples cost time in proportion. ---- */
+/* ---- Samples of a farfield (farfield.c, sampled.c). Set so that 1450 random shapes and kernels with an oscillation
+   that the wave number describes stayed below rtol / 2 with no verification. Larger samples cost time in proportion.
+   ---- */
 
 /* The first sample has this multiple of the candidates and a few more columns... */
 static const double DH2_OVERSAMPLING = 1.3, DH2_EXTRA_COLUMNS = 16;

@@ -1,7 +1,7 @@
 /* The course of the verification: samples of all far blocks, the decision, corrections, and fresh samples. */
 #include "compress/verify.h"
 #include "compress/tuning.h"
-#include "matrix/plan.h"
+#include "stored/plan.h"
 
 /* Shares of the progress. */
 static const double first_round_progress = 0.05;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "compress/job.h"
-#include "matrix/excerpt.h"
+#include "stored/excerpt.h"
 
 /* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
 #define DH2_ARRAY(Type)                                                                                                \

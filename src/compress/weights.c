@@ -47,7 +47,8 @@ static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
       if (!partition->symmetric && e != side) continue;
       const DH2Node *t = DH2BlockNode(partition, b, e);
       const int first = DH2LeafAt(nodes, t->begin), last = DH2LeafAt(nodes, t->begin + t->span - 1);
-      change[first]++, change[last + 1]--;
+      change[first]++;
+      change[last + 1]--;
       if (first == last) scale[first].norm = PetscMax(scale[first].norm, job->norm[b]);
       scale[first].near_blocks += b < partition->near;
     }

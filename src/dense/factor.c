@@ -100,22 +100,31 @@ static DH2RowFactor PivotedCholesky(DH2Worker *w, DH2Dense C, double allowed)
   const size_t mark = w->used;
   const DH2Dense L = DH2DenseNew(w, m, m); /* with its rows in pivot order, where they still count */
   double *diagonal = DH2Scratch(w, double, m);
-  for (int i = 0; i < m; i++) f.pivot[i] = i, diagonal[i] = creal(DH2Column(C, i)[i]);
+  for (int i = 0; i < m; i++) {
+    f.pivot[i] = i;
+    diagonal[i] = creal(DH2Column(C, i)[i]);
+  }
   for (f.L.n = 0; f.L.n < m; f.L.n++) {
     const int rank = f.L.n, rest = m - rank - 1;
     int best = rank;
     double trace = 0, largest = 0;
     for (int i = rank; i < m; i++) {
       trace += PetscMax(diagonal[i], 0);
-      if (diagonal[i] > largest) largest = diagonal[i], best = i;
+      if (diagonal[i] > largest) {
+        largest = diagonal[i];
+        best = i;
+      }
     }
     if (!(trace > allowed)) break;
     const int row = f.pivot[best];
-    f.pivot[best] = f.pivot[rank], f.pivot[rank] = row, diagonal[best] = diagonal[rank];
+    f.pivot[best] = f.pivot[rank];
+    f.pivot[rank] = row;
+    diagonal[best] = diagonal[rank];
     for (int j = 0; j < rank; j++) {
       PetscScalar *l = DH2Column(L, j);
       const PetscScalar chosen = l[best];
-      l[best] = l[rank], l[rank] = chosen;
+      l[best] = l[rank];
+      l[rank] = chosen;
     }
     PetscScalar *l = DH2Column(L, rank), *column = DH2Column(f.L, rank);
     for (int i = rank + 1; i < m; i++)
@@ -126,7 +135,10 @@ static DH2RowFactor PivotedCholesky(DH2Worker *w, DH2Dense C, double allowed)
             DH2Rows(DH2Columns(L, rank, 1), rank + 1, rest));
     for (int i = 0; i < rank; i++) column[f.pivot[i]] = 0;
     column[row] = length;
-    for (int i = rank + 1; i < m; i++) column[f.pivot[i]] = l[i], diagonal[i] -= DH2Abs2(l[i]);
+    for (int i = rank + 1; i < m; i++) {
+      column[f.pivot[i]] = l[i];
+      diagonal[i] -= DH2Abs2(l[i]);
+    }
   }
   DH2Release(w, mark);
   return f;

@@ -6,7 +6,7 @@
      Sums(a, out)        the sums of the complex numbers in a[0] to a[3], as 8 / W vectors */
 #pragma once
 
-enum { QUAD = 8 / W, PREFETCH_BYTES = 4096 };
+enum { GROUP_VECTORS = 8 / W, PREFETCH_BYTES = 4096 };
 
 /* One panel times one vector. Formats and directions are constants here, so each case becomes a loop of its own. */
 INLINE void ApplyPanel(const DH2Format format, const bool plain, const bool transposed, const uint8_t *data, int rows,
@@ -16,38 +16,44 @@ INLINE void ApplyPanel(const DH2Format format, const bool plain, const bool tran
   static const double present[16] = {1, 1, 1, 1, 1, 1, 1, 1};
   const size_t bytes = DH2FormatBytes(format), stride = 2 * bytes * rows;
   const uint8_t *column[DH2_PANEL], *ahead = data + PREFETCH_BYTES;
-  Vector factor[QUAD], re[DH2_PANEL] = {0}, im[DH2_PANEL] = {0};
+  Vector factor[GROUP_VECTORS], re[DH2_PANEL] = {0}, im[DH2_PANEL] = {0};
   double scaled[2 * DH2_PANEL] = {0};
 
   UNROLLED(int j = 0; j < DH2_PANEL; j++) column[j] = j < columns ? data + j * stride : data;
-  UNROLLED(int h = 0; h < QUAD; h++) {
+  UNROLLED(int h = 0; h < GROUP_VECTORS; h++) {
     factor[h] = scale * Load(present + 8 - 2 * columns + h * W);
     if (plain) Store(scaled + h * W, factor[h] * Load(x + h * W));
   }
   /* Broadcasts from memory cost no arithmetic port; this keeps the compiler from making shuffles of them. */
   if (plain) __asm__("" : "+m"(scaled));
-  for (size_t quad = 0; quad < 2 * (size_t)rows; quad += 8, ahead += 32 * bytes) {
+  for (size_t group = 0; group < 2 * (size_t)rows; group += 8, ahead += 32 * bytes) {
     UNROLLED(size_t line = 0; line < 32 * bytes; line += 64) __builtin_prefetch(ahead + line, 0, 2);
-    UNROLLED(size_t h = 0; h < QUAD; h++) {
-      const size_t i = quad + h * W;
+    UNROLLED(size_t h = 0; h < GROUP_VECTORS; h++) {
+      const size_t i = group + h * W;
       Vector a[DH2_PANEL];
       UNROLLED(int j = 0; j < DH2_PANEL; j++) a[j] = Decode(column[j] + i * bytes, format);
       if (plain) {
         Vector by_re = Load(y + i) + a[0] * scaled[0], by_im = a[0] * scaled[1];
-        UNROLLED(int j = 1; j < DH2_PANEL; j++) by_re += a[j] * scaled[2 * j], by_im += a[j] * scaled[2 * j + 1];
+        UNROLLED(int j = 1; j < DH2_PANEL; j++) {
+          by_re += a[j] * scaled[2 * j];
+          by_im += a[j] * scaled[2 * j + 1];
+        }
         Store(y + i, PlusI(by_re, by_im));
       }
       if (transposed) {
         const Vector u_re = Doubled(u + i), u_im = Doubled(u + i + 1);
-        UNROLLED(int j = 0; j < DH2_PANEL; j++) re[j] += a[j] * u_re, im[j] += a[j] * u_im;
+        UNROLLED(int j = 0; j < DH2_PANEL; j++) {
+          re[j] += a[j] * u_re;
+          im[j] += a[j] * u_im;
+        }
       }
     }
   }
   if (transposed) {
-    Vector sum[QUAD];
+    Vector sum[GROUP_VECTORS];
     UNROLLED(int j = 0; j < DH2_PANEL; j++) re[j] = PlusI(re[j], im[j]);
     Sums(re, sum);
-    UNROLLED(int h = 0; h < QUAD; h++) Store(v + h * W, Load(v + h * W) + factor[h] * sum[h]);
+    UNROLLED(int h = 0; h < GROUP_VECTORS; h++) Store(v + h * W, Load(v + h * W) + factor[h] * sum[h]);
   }
 }
 
@@ -122,14 +128,20 @@ typedef double Chunk[DH2_PANEL][2 * CHUNK];
 INLINE void WidePlain(Chunk a, int rows, size_t width, const double *x, double *y)
 {
   Vector x_re[DH2_PANEL], x_im[DH2_PANEL];
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) x_re[j] = Load(x + 2 * j * width), x_im[j] = Load(x + (2 * j + 1) * width);
+  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
+    x_re[j] = Load(x + 2 * j * width);
+    x_im[j] = Load(x + (2 * j + 1) * width);
+  }
   for (int i = 0; i < rows; i++, y += 2 * width) {
     Vector re = Load(y), im = Load(y + width);
     UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-      re += a[j][2 * i] * x_re[j], im += a[j][2 * i] * x_im[j];
-      re -= a[j][2 * i + 1] * x_im[j], im += a[j][2 * i + 1] * x_re[j];
+      re += a[j][2 * i] * x_re[j];
+      im += a[j][2 * i] * x_im[j];
+      re -= a[j][2 * i + 1] * x_im[j];
+      im += a[j][2 * i + 1] * x_re[j];
     }
-    Store(y, re), Store(y + width, im);
+    Store(y, re);
+    Store(y + width, im);
   }
 }
 
@@ -137,15 +149,23 @@ INLINE void WidePlain(Chunk a, int rows, size_t width, const double *x, double *
 INLINE void WideTransposed(Chunk a, int rows, size_t width, const double *u, double *v)
 {
   Vector re[DH2_PANEL], im[DH2_PANEL];
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) re[j] = Load(v + 2 * j * width), im[j] = Load(v + (2 * j + 1) * width);
+  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
+    re[j] = Load(v + 2 * j * width);
+    im[j] = Load(v + (2 * j + 1) * width);
+  }
   for (int i = 0; i < rows; i++, u += 2 * width) {
     const Vector u_re = Load(u), u_im = Load(u + width);
     UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-      re[j] += a[j][2 * i] * u_re, im[j] += a[j][2 * i] * u_im;
-      re[j] -= a[j][2 * i + 1] * u_im, im[j] += a[j][2 * i + 1] * u_re;
+      re[j] += a[j][2 * i] * u_re;
+      im[j] += a[j][2 * i] * u_im;
+      re[j] -= a[j][2 * i + 1] * u_im;
+      im[j] += a[j][2 * i + 1] * u_re;
     }
   }
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) Store(v + 2 * j * width, re[j]), Store(v + (2 * j + 1) * width, im[j]);
+  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
+    Store(v + 2 * j * width, re[j]);
+    Store(v + (2 * j + 1) * width, im[j]);
+  }
 }
 
 /* Decodes a few rows of a panel at a time, and uses them for all the vectors. */

@@ -1,7 +1,7 @@
 /* A factorisation while it is built. */
 #pragma once
 
-#include "base/post.h"
+#include "base/exchange.h"
 #include "factor/factor.h"
 #include "factor/tuning.h"
 
@@ -28,7 +28,7 @@ typedef struct {
   DH2Active *active;   /* by position; the same on all ranks */
   PetscInt *before;    /* for each leaf, and for the end: the number of active indices before it */
   double (*next)[2];   /* for each active index: its scales after this round, or zeros if it is eliminated */
-  DH2Post post;
+  DH2Exchange exchange;
 } DH2Builder;
 
 static inline const DH2Active *DH2ActiveOf(const DH2Builder *builder, const DH2Step *step)

@@ -140,8 +140,8 @@ static void FinishStep(DH2Worker *w, int number, void *ctx)
   const DH2Dense schur = pending->schur;
   const bool leaves = step->parent >= 0 && !IsMine(builder, step->parent);
   if (leaves)
-    DH2PostSend(w, &builder->post, builder->factor->step[step->parent].owner, number, schur.m, schur.a,
-                (size_t)schur.m * schur.n * sizeof *schur.a);
+    DH2ExchangeSend(w, &builder->exchange, builder->factor->step[step->parent].owner, number, schur.m, schur.a,
+                    (size_t)schur.m * schur.n * sizeof *schur.a);
   else pending->schur.a = NULL;
   ClearPending(pending);
   if (!leaves) pending->schur = schur;
@@ -150,10 +150,10 @@ static void FinishStep(DH2Worker *w, int number, void *ctx)
 static void ReceiveSchur(DH2Worker *w, int item, void *ctx)
 {
   const DH2Builder *builder = ctx;
-  const DH2Letter *letter = &builder->post.letter[item];
-  const int rank = letter->key[1];
-  builder->pending[letter->key[0]].schur =
-      (DH2Dense){rank, rank, rank, memcpy(DH2Resize(w, NULL, letter->bytes), letter->data, letter->bytes)};
+  const DH2Message *message = &builder->exchange.message[item];
+  const int rank = message->key[1];
+  builder->pending[message->key[0]].schur =
+      (DH2Dense){rank, rank, rank, memcpy(DH2Resize(w, NULL, message->bytes), message->data, message->bytes)};
 }
 
 /* ---- Batches and rounds ---- */
@@ -186,7 +186,7 @@ static PetscErrorCode Prepare(const Batch *batch, int piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(Batch *batch, double share, DH2TaskFn *task)
+static PetscErrorCode RunBatch(Batch *batch, double share, DH2TaskFn *task)
 {
   batch->builder->factor->team.share = share;
   return DH2TeamRun(&batch->builder->factor->team, batch->first, batch->end, task, batch);
@@ -195,22 +195,22 @@ static PetscErrorCode Run(Batch *batch, double share, DH2TaskFn *task)
 static PetscErrorCode BalanceLeaves(Batch *batch, double share)
 {
   PetscFunctionBegin;
-  PetscCall(Run(batch, 0, ListLeaf));
+  PetscCall(RunBatch(batch, 0, ListLeaf));
   PetscCall(Prepare(batch, -1));
-  PetscCall(Run(batch, share, BalanceLeaf));
+  PetscCall(RunBatch(batch, share, BalanceLeaf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode EliminateSteps(Batch *batch, double share)
 {
   PetscFunctionBegin;
-  PetscCall(Run(batch, 0, StartStep));
+  PetscCall(RunBatch(batch, 0, StartStep));
   for (batch->piece = 0; batch->piece < batch->pieces; batch->piece++) {
     PetscCall(Prepare(batch, batch->piece));
-    PetscCall(Run(batch, share / 2 / batch->pieces, ReadPiece));
+    PetscCall(RunBatch(batch, share / 2 / batch->pieces, ReadPiece));
   }
   PetscCall(Prepare(batch, -1));
-  PetscCall(Run(batch, share / 2, FinishStep));
+  PetscCall(RunBatch(batch, share / 2, FinishStep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -245,9 +245,9 @@ static PetscErrorCode RunRound(DH2Builder *builder, const DH2Round *round, doubl
   }
   PetscCall(PetscFree(batch.part));
   PetscCall(code);
-  PetscCall(DH2PostDeliver(team, &builder->post));
-  PetscCall(DH2TeamRun(team, 0, builder->post.letters, ReceiveSchur, builder));
-  DH2PostClear(&builder->post);
+  PetscCall(DH2ExchangeDeliver(team, &builder->exchange));
+  PetscCall(DH2TeamRun(team, 0, builder->exchange.messages, ReceiveSchur, builder));
+  DH2ExchangeClear(&builder->exchange);
   PetscCall(ShareActive(builder, round));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -346,7 +346,7 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   for (int s = 0; s < factor->steps; s++) ClearPending(&builder.pending[s]);
   void *const arrays[] = {builder.pending, builder.active, builder.before, builder.next};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
-  DH2PostClear(&builder.post);
+  DH2ExchangeClear(&builder.exchange);
 #ifdef __GLIBC__
   malloc_trim(0);
 #endif

@@ -13,7 +13,7 @@
 #include <petscsf.h>
 
 #include "dense/dense.h"
-#include "matrix/entries.h"
+#include "stored/entries.h"
 
 /* The entries of the matrix. `read` is for tasks, and serves any part of the submatrices of the last `prepare`. */
 typedef struct {

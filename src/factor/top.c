@@ -54,8 +54,8 @@ static void Start(DH2Worker *w, int item, void *ctx)
     DH2Dense *schur = &builder->pending[s].schur;
     const int first = (int)builder->before[builder->factor->step[s].leaf[0]];
     for (int j = 0; schur->a && j < schur->n; j++)
-      DH2PostSend(w, &builder->post, (first + j) / DH2_STRIP % top->ranks, first + j, first, DH2Column(*schur, j),
-                  schur->m * sizeof *schur->a);
+      DH2ExchangeSend(w, &builder->exchange, (first + j) / DH2_STRIP % top->ranks, first + j, first,
+                      DH2Column(*schur, j), schur->m * sizeof *schur->a);
     free(schur->a);
     schur->a = NULL;
   }
@@ -71,7 +71,7 @@ static void FillStrip(DH2Worker *w, int strip, void *ctx)
   const DH2Dense S = StripOf(inversion, strip);
   const int offset = strip * DH2_STRIP;
   for (int j = 0, width, count; j < S.n; j += width) {
-    const DH2Letter *column = DH2PostFind(&inversion->builder->post, offset + j, &count);
+    const DH2Message *column = DH2ExchangeFind(&inversion->builder->exchange, offset + j, &count);
     const int first = column->key[1], end = first + (int)(column->bytes / sizeof *S.a);
     width = PetscMin(S.n - j, end - (offset + j));
     const DH2Dense part = DH2Columns(S, j, width);
@@ -92,7 +92,7 @@ static PetscErrorCode Fill(Inversion *inversion)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(team, Start, inversion));
-  PetscCall(DH2PostDeliver(team, &builder->post));
+  PetscCall(DH2ExchangeDeliver(team, &builder->exchange));
   for (int first = 0; first < inversion->strips; first += together) {
     const int end = PetscMin(first + together, inversion->strips);
     DH2Submatrix part[2];
@@ -107,7 +107,7 @@ static PetscErrorCode Fill(Inversion *inversion)
     PetscCall(DH2TeamRun(team, first, end, FillStrip, inversion));
   }
   PetscCall(entries->prepare(entries->ctx, 0, NULL));
-  DH2PostClear(&builder->post);
+  DH2ExchangeClear(&builder->exchange);
   inversion->norm = PetscSqr(DH2DenseNorm(inversion->own)) / inversion->top->size;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &inversion->norm, 1, MPI_DOUBLE, MPI_SUM, team->comm));
   inversion->norm = sqrt(inversion->norm);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "compress/compress.h"
-#include "matrix/entries.h"
+#include "stored/entries.h"
 
 /* How a stored matrix was made, and what that found out. */
 typedef struct {

@@ -119,7 +119,8 @@ static PetscErrorCode Estimate(Difference *d, Mat N, Vec x, Vec y, PetscReal *no
   PetscCall(VecNormalize(x, NULL));
   PetscCall(MatMult(d->A, x, d->r));
   PetscCall(VecNorm(d->r, NORM_INFINITY, &size));
-  d->unit = size > 0 ? size : 1, d->largest = 0;
+  d->unit = size > 0 ? size : 1;
+  d->largest = 0;
   PetscCall(Normal(N, x, y));
   PetscCall(VecNormalize(y, &size));
   PetscCall(VecGetSize(x, &n));

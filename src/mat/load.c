@@ -2,7 +2,7 @@
    same faults. */
 #include "io/matfile.h"
 #include "mat/impl.h"
-#include "matrix/file.h"
+#include "stored/file.h"
 
 /* A sum without terms may have this many rows and columns, however short its file is. */
 enum { MOST_EMPTY_LINES = 1 << 24 };

@@ -1,6 +1,6 @@
 /* MatView() on a binary viewer. What version 1 of the format can hold is written in it, for older releases to read. */
 #include "mat/impl.h"
-#include "matrix/file.h"
+#include "stored/file.h"
 
 /* The most sparse entries in a record. */
 enum { ENTRIES_PER_RECORD = 1 << 16 };

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mat/quiet.h"
-#include "matrix/entries.h"
+#include "stored/entries.h"
 
 /* A(row, column) += value, or A(row, column) = value if it `replaces`. The indices are global. */
 typedef struct {

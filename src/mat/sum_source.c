@@ -1,7 +1,7 @@
 /* The entries of a sum as a source, so that a dh2 matrix is compressed into one without being expanded. The reading
    runs in tasks, and so calls no PETSc function. */
 #include "mat/impl.h"
-#include "matrix/excerpt.h"
+#include "stored/excerpt.h"
 
 /* Sides are those of the term's stored matrix, but for `excerpt`, which serves this rank's lines of the sum's sides. */
 typedef struct {

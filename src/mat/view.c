@@ -17,9 +17,15 @@ static PetscErrorCode ViewLevels(const DH2Side *side, const char *name, PetscVie
   for (int i = side->leaves; i < side->nodes; i++) {
     const DH2Node *t = &side->node[i];
     const int l = t->level;
-    if (t[-1].stage != t->stage || t[-1].begin != t->begin) level[l].clusters++, level[l].run = 0;
-    level[l].pairs++, level[l].run++, level[l].ranks += t->size;
-    level[l].directions = PetscMax(level[l].directions, level[l].run), level[l].rank = PetscMax(level[l].rank, t->size);
+    if (t[-1].stage != t->stage || t[-1].begin != t->begin) {
+      level[l].clusters++;
+      level[l].run = 0;
+    }
+    level[l].pairs++;
+    level[l].run++;
+    level[l].ranks += t->size;
+    level[l].directions = PetscMax(level[l].directions, level[l].run);
+    level[l].rank = PetscMax(level[l].rank, t->size);
   }
   PetscCall(PetscViewerASCIIPrintf(viewer, "%s:\n", name));
   PetscCall(PetscViewerASCIIPrintf(viewer, "  level  clusters  directions (mean, most)  rank (mean, most)\n"));

@@ -24,9 +24,11 @@ static DH2Box Enclose(const DH2Tree *tree, const DH2Cluster *t, const double axi
       double least = 0, most = 0;
       for (int k = 0; k < 3; k++) {
         const double a = axis[d][k] * (from[k] - origin[k]), b = axis[d][k] * (to[k] - origin[k]);
-        least += PetscMin(a, b), most += PetscMax(a, b);
+        least += PetscMin(a, b);
+        most += PetscMax(a, b);
       }
-      low[d] = PetscMin(low[d], least), high[d] = PetscMax(high[d], most);
+      low[d] = PetscMin(low[d], least);
+      high[d] = PetscMax(high[d], most);
     }
   }
   DH2Box box = {.center = {origin[0], origin[1], origin[2]}};
@@ -86,7 +88,8 @@ static void Select(Keyed *item, PetscInt size, PetscInt count)
       while (Before(pivot, item[j])) j--;
       if (i > j) break;
       const Keyed swap = item[i];
-      item[i++] = item[j], item[j--] = swap;
+      item[i++] = item[j];
+      item[j--] = swap;
     }
     if (count <= j) high = j;
     else if (count >= i) low = i;
@@ -116,8 +119,10 @@ static PetscInt MidpointKeys(const DH2Tree *tree, const DH2Cluster *t, Keyed *it
   double low[3] = {INFINITY, INFINITY, INFINITY}, high[3] = {-INFINITY, -INFINITY, -INFINITY};
   PetscInt below = 0;
   for (PetscInt i = 0; i < t->size; i++)
-    for (int d = 0; d < 3; d++)
-      low[d] = PetscMin(low[d], tree->points.x[index[i]][d]), high[d] = PetscMax(high[d], tree->points.x[index[i]][d]);
+    for (int d = 0; d < 3; d++) {
+      low[d] = PetscMin(low[d], tree->points.x[index[i]][d]);
+      high[d] = PetscMax(high[d], tree->points.x[index[i]][d]);
+    }
   const int d = LongestSide((double[]){high[0] - low[0], high[1] - low[1], high[2] - low[2]});
   for (PetscInt i = 0; i < t->size; i++) {
     item[i] = (Keyed){tree->points.x[index[i]][d], index[i]};
@@ -191,7 +196,10 @@ static void FindCorners(const DH2Tree *tree, DH2Cluster *t)
                  w = DH2Dot(z, box->axis[order[2]]);
     for (int k = 0; k < 8; k++) {
       const double reach = (k & 1 ? u : -u) + (k & 2 ? v : -v) + ((k ^ k >> 1 ^ k >> 2) & 1 ? w : -w);
-      if (p == t->begin || reach > best[k]) best[k] = reach, t->corner[k] = p;
+      if (p == t->begin || reach > best[k]) {
+        best[k] = reach;
+        t->corner[k] = p;
+      }
     }
   }
 }
@@ -249,7 +257,8 @@ void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
     if (t->child < 0) continue;
     const DH2Cluster *a = &tree->cluster[t->child], *b = a + 1;
     t->height = PetscMax(a->height, b->height) + 1;
-    t->finest = PetscMin(a->finest, b->finest), t->coarsest = PetscMax(a->coarsest, b->coarsest);
+    t->finest = PetscMin(a->finest, b->finest);
+    t->coarsest = PetscMax(a->coarsest, b->coarsest);
   }
 }
 

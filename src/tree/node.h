@@ -15,7 +15,7 @@ typedef struct {
   int size;             /* the span of a leaf node; the rank of a pair */
   int level;            /* of its cluster */
   int stage;            /* 0 for a leaf node, else above its children's */
-  uint32_t place;       /* decides its rank and its thread */
+  uint32_t load_key;    /* decides its MPI rank and its thread; see DH2Owner() */
 } DH2Node;
 
 /* Nodes are sorted by stage, then by position; those with the same first child are adjacent. */
@@ -26,11 +26,12 @@ typedef struct {
   int nodes, leaves;
 } DH2Side;
 
-/* Places run through [0, 2^32) as the work done by the leaves adds up, so equal intervals are equal loads. The pairs of
-   a cluster take the places of leaves spread evenly over it, which deals the top of the tree among all ranks. */
+/* A leaf's load key is the share of the work that the leaves before it do, times 2^32. So equal intervals of keys are
+   equal loads. The pairs of a cluster take the keys of leaves spread evenly over it, which deals the top of the tree
+   among all ranks. */
 static inline int DH2Owner(const DH2Node *node, int ranks)
 {
-  return (int)((uint64_t)node->place * ranks >> 32);
+  return (int)((uint64_t)node->load_key * ranks >> 32);
 }
 
 static inline int DH2ChildSize(const DH2Side *side, int node, int k)

@@ -145,7 +145,8 @@ static void NumberNodes(DH2Worker *w, DH2Graph *graph, Pairs *pairs)
     const Pair *pair = &sorted[i];
     const DH2Cluster *t = &tree->cluster[pair->cluster];
     const int node = pairs->node[pair->number] = side->leaves + i;
-    graph->cluster[node] = pair->cluster, graph->direction[node] = pair->direction;
+    graph->cluster[node] = pair->cluster;
+    graph->direction[node] = pair->direction;
     side->node[node] = (DH2Node){t->begin, t->size, {-1, -1}, 0, t->level, pair->stage, 0};
     if (t->child < 0) side->node[node].child[0] = pairs->leaf[pair->cluster];
     else
@@ -154,7 +155,7 @@ static void NumberNodes(DH2Worker *w, DH2Graph *graph, Pairs *pairs)
 }
 
 /* A leaf's work is modelled as its near entries, plus three times their mean for each index, for the farfield. */
-static void ChoosePlaces(DH2Worker *w, const DH2Partition *partition, DH2Graph *graph)
+static void ChooseLoadKeys(DH2Worker *w, const DH2Partition *partition, DH2Graph *graph)
 {
   DH2Side *side = &graph->side;
   double *work = DH2Zeros(w, double, side->leaves), near = 1, before = 0;
@@ -167,22 +168,23 @@ static void ChoosePlaces(DH2Worker *w, const DH2Partition *partition, DH2Graph *
   }
   for (int i = 0; i < side->leaves; i++) {
     const double share = (work[i] / near + 3.0 * side->node[i].size / side->n) / 4;
-    side->node[i].place = (uint32_t)PetscMin(0x1p32 * (before + share / 2), UINT32_MAX);
+    side->node[i].load_key = (uint32_t)PetscMin(0x1p32 * (before + share / 2), UINT32_MAX);
     before += share;
   }
   for (int first = side->leaves, end = first; first < side->nodes; first = end) {
     while (end < side->nodes && graph->cluster[end] == graph->cluster[first]) end++;
     for (int i = first; i < end; i++) {
       DH2Node *node = &side->node[i];
-      node->place =
-          side->node[DH2LeafAt(side, node->begin + (PetscInt)((i - first + 0.5) / (end - first) * node->span))].place;
+      node->load_key =
+          side->node[DH2LeafAt(side, node->begin + (PetscInt)((i - first + 0.5) / (end - first) * node->span))]
+              .load_key;
     }
   }
 }
 
 static void SortBlocks(DH2Worker *w, DH2Partition *partition)
 {
-  /* Stable passes, the least significant key first: the other node, the home node, the stage. */
+  /* Stable passes, the least significant key first: the other node, the owning node, the stage. */
   const int count = partition->blocks,
             keys = PetscMax(partition->graph[0]->side.nodes, partition->graph[1]->side.nodes);
   const DH2Lists order = {DH2Scratch(w, int, keys + 2), DH2Scratch(w, int, count)};
@@ -190,8 +192,8 @@ static void SortBlocks(DH2Worker *w, DH2Partition *partition)
   DH2Link *copy = DH2Scratch(w, DH2Link, count);
   for (int pass = 0; count && pass < 3; pass++) {
     for (int b = 0; b < count; b++)
-      key[b] =
-          pass == 2 ? DH2BlockStage(partition, b) : partition->block[b].end[pass ? partition->home : !partition->home];
+      key[b] = pass == 2 ? DH2BlockStage(partition, b)
+                         : partition->block[b].end[pass ? partition->owning_side : !partition->owning_side];
     DH2Group(keys, count, key, order);
     memcpy(copy, partition->block, count * sizeof *copy);
     for (int b = 0; b < count; b++) partition->block[b] = copy[order.item[b]];
@@ -234,7 +236,7 @@ void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)
                                        ? pairs[e].leaf[block.end[e]]
                                        : FindNode(&pairs[e], block.end[e], DirectionOfEnd(partition, block, e));
   }
-  for (int e = 0; e < DH2Sides(partition); e++) ChoosePlaces(w, partition, partition->graph[e]);
+  for (int e = 0; e < DH2Sides(partition); e++) ChooseLoadKeys(w, partition, partition->graph[e]);
   DH2LinkNodes(w, partition);
 }
 

@@ -30,7 +30,7 @@ typedef struct {
 typedef struct {
   DH2Rules rules;
   bool symmetric, shared; /* shared: rows and columns have the same leaves */
-  int home;               /* a block belongs to the owner of its node on this side */
+  int owning_side;        /* a block belongs to the owner of its node on this side */
   DH2Tree trees[2], *tree[2];
   DH2Graph graphs[2], *graph[2];
   DH2Links close, far; /* between clusters, until there are nodes: the near blocks and the far ones */
@@ -41,7 +41,7 @@ typedef struct {
 } DH2Partition;
 
 /* A partition is built by the next calls, of which the third and the fourth are optional. The caller fills in rules,
-   symmetric, home, and the points of both trees; the rest is zero. Equal points share a tree. */
+   symmetric, owning_side, and the points of both trees; the rest is zero. Equal points share a tree. */
 void DH2BuildTrees(DH2Worker *w, DH2Partition *partition);
 void DH2FindBlocks(DH2Worker *w, DH2Partition *partition);
 
@@ -85,5 +85,5 @@ static inline int DH2BlockStage(const DH2Partition *partition, int block)
 
 static inline int DH2BlockOwner(const DH2Partition *partition, int block, int ranks)
 {
-  return DH2Owner(DH2BlockNode(partition, block, partition->home), ranks);
+  return DH2Owner(DH2BlockNode(partition, block, partition->owning_side), ranks);
 }

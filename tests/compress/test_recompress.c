@@ -114,7 +114,7 @@ TEST(loaded_matrices_recompress_and_save_again)
     Problem p = ProblemCreate(CURVE, i ? WEIGHTED : HELMHOLTZ, 96, 0);
     PetscViewer viewer;
     size_t size;
-    char *bytes = TestFile(i ? "matrix/version1-general.dh2" : "matrix/version1-symmetric.dh2", &size);
+    char *bytes = TestFile(i ? "stored/version1-general.dh2" : "stored/version1-symmetric.dh2", &size);
     Mat A = Load(ScratchBytes("old.dh2", bytes, size)), D = ProblemDense(&p, A);
     const double before = Statistic(A, MAT_DH2_BYTES);
     if (i) OK(MatShift(D, 2) || MatScale(D, PETSC_i));

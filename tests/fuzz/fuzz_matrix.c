@@ -3,7 +3,7 @@
 
 #include "base/random.h"
 #include "fuzz/fuzzing.h"
-#include "matrix/file.h"
+#include "stored/file.h"
 #include "support/seal.h"
 
 #define OK(...) REQUIRE(!(__VA_ARGS__))

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What was released keeps working: functions, options and report keys. tests/matrix/ does the same for saved files.
+# What was released keeps working: functions, options and report keys. tests/stored/ does the same for saved files.
 # shellcheck source=tests/cli/common.sh
 . "$(dirname "$0")/../cli/common.sh"
 released=$ROOT/tests/released

@@ -31,7 +31,8 @@ INLINE Complex Times(Complex a, Complex b)
 
 INLINE void AddScaled(Complex *sum, Real s, Complex a)
 {
-  sum->re += s * a.re, sum->im += s * a.im;
+  sum->re += s * a.re;
+  sum->im += s * a.im;
 }
 
 INLINE Real Inner(const Real a[3], const Real b[3])
@@ -103,7 +104,8 @@ INLINE void SetDistance(Value *value, const Real d[3])
 {
   /* The first term keeps coincident nodes finite; such values are not used. */
   const Real square = 1e-100 + d[0] * d[0] + d[1] * d[1] + d[2] * d[2], inverse = InverseRoot(square);
-  value->r = square * inverse, value->inverse = inverse;
+  value->r = square * inverse;
+  value->inverse = inverse;
 }
 
 /* green = inverse exp(i kappa r) */
@@ -117,7 +119,8 @@ static void SetWaves(const Wave *wave, int count, Value values[])
   }
   for (Value *v = values; doublings != 0 && v < values + count; v++) {
     const Real damping = Exp2(v->r * doublings);
-    v->green.re *= damping, v->green.im *= damping;
+    v->green.re *= damping;
+    v->green.im *= damping;
   }
 }
 
@@ -152,15 +155,18 @@ INLINE void Store(Complex z, int count, PetscScalar *to)
 {
   Real pairs[2];
   Interleave(z.re, z.im, pairs);
-  if (count >= LANES) memcpy(to, &pairs[0], sizeof(Real)), memcpy(to + LANES / 2, &pairs[1], sizeof(Real));
-  else memcpy(to, pairs, count * sizeof(PetscScalar));
+  if (count >= LANES) {
+    memcpy(to, &pairs[0], sizeof(Real));
+    memcpy(to + LANES / 2, &pairs[1], sizeof(Real));
+  } else memcpy(to, pairs, count * sizeof(PetscScalar));
 }
 
 INLINE Traces LoadTraces(const double *u, const double *v)
 {
   const int re = DH2_FIELD_VALUE * DH2_GROUP, im = re + DH2_GROUP;
   Traces t;
-  t.ax = (Complex){Load(u + re), Load(u + im)}, t.ay = (Complex){Splat(v[re]), Splat(v[im])};
+  t.ax = (Complex){Load(u + re), Load(u + im)};
+  t.ay = (Complex){Splat(v[re]), Splat(v[im])};
   UNROLL
   for (int k = 0; k < 3; k++) t.nx[k] = Load(u + k * DH2_GROUP), t.ny[k] = Splat(v[k * DH2_GROUP]);
   t.normals = Inner(t.nx, t.ny);
@@ -187,8 +193,10 @@ INLINE Nodes LoadNodes(const double *u, int p, const double *v, int q)
 
 INLINE void SetNodes(DH2Form form, Value *value, Nodes n)
 {
-  if (form == DH2_FORM_PLANE) value->r = -Inner(n.x, n.y), value->inverse = Splat(1);
-  else SetDistance(value, n.d);
+  if (form == DH2_FORM_PLANE) {
+    value->r = -Inner(n.x, n.y);
+    value->inverse = Splat(1);
+  } else SetDistance(value, n.d);
 }
 
 /* The elements are flat, so dx depends on y alone, and dy on x alone. */
@@ -325,7 +333,8 @@ INLINE void PairOfForm(DH2Form form, int shapes, const DH2PairRule *rule, const 
         for (int e = 0; e < 4; e++) d[c] += Load(RuleVector(nodes->at[e], first + i)) * k->edge[e].x[c];
       }
       SetDistance(&values[i], d);
-      dx[i] = Inner(d, t.nx), dy[i] = Inner(d, t.ny);
+      dx[i] = Inner(d, t.nx);
+      dy[i] = Inner(d, t.ny);
     }
     SetWaves(&wave, count, values);
     for (int i = 0; i < count; i++) {

@@ -34,7 +34,8 @@ static void Quarter(const Piece *piece, Piece child[4])
 static void SetParts(Problem *p, int parts, const Piece part[])
 {
   const DH2FarRule *rule = &p->quadrature->rules.far;
-  p->parts = parts, p->count = (parts * rule->size + DH2_GROUP - 1) / DH2_GROUP * DH2_GROUP;
+  p->parts = parts;
+  p->count = (parts * rule->size + DH2_GROUP - 1) / DH2_GROUP * DH2_GROUP;
   for (int i = 0; i < p->count; i++) {
     const DH2Point at = PointAt(part[i / rule->size % parts].corner, rule->at[i % rule->size]);
     for (int k = 0; k < 3; k++) p->node[k][i] = at.x[k];
@@ -70,7 +71,9 @@ static void AcceptEstimate(Problem *p, const Piece *piece, double share)
 #pragma omp simd reduction(+ : all, u, v)
     for (int i = 0; i < p->count; i++) {
       const double value = p->weight[i] * p->probes.potential[k][i];
-      all += value, u += p->node[1][i] * value, v += p->node[2][i] * value;
+      all += value;
+      u += p->node[1][i] * value;
+      v += p->node[2][i] * value;
     }
     for (int a = 0; a < 3; a++)
       p->sum.mean[k / 3][a][k % 3] +=
@@ -119,8 +122,10 @@ static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Pan
 {
   Piece whole = whole_piece, quarters[4];
   Problem p;
-  p.quadrature = quadrature, p.kernels = derivatives ? DH2_LAPLACE_KERNELS : 1;
-  p.inner = DH2SourcePanelOf(inner, outer->normal), p.sum = (DH2LaplaceMoments){0};
+  p.quadrature = quadrature;
+  p.kernels = derivatives ? DH2_LAPLACE_KERNELS : 1;
+  p.inner = DH2SourcePanelOf(inner, outer->normal);
+  p.sum = (DH2LaplaceMoments){0};
   for (int k = 0; k < 3; k++) p.outer[k] = Minus(outer->corner[k], inner->corner[0]);
   SetParts(&p, 1, &whole);
   Estimate(&p, &whole_piece, 1, &whole);
@@ -153,7 +158,9 @@ DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2
   struct DH2LaplaceMemo *memo = quadrature->memo_size ? &quadrature->memo[hash % quadrature->memo_size] : NULL;
   if (!memo || atomic_exchange(&memo->busy, 1)) return IntegrateOverSmaller(quadrature, t, s, derivatives);
   if (memo->t != t || memo->s != s || memo->derivatives != derivatives) {
-    memo->t = t, memo->s = s, memo->derivatives = derivatives;
+    memo->t = t;
+    memo->s = s;
+    memo->derivatives = derivatives;
     memo->moments = IntegrateOverSmaller(quadrature, t, s, derivatives);
   }
   const DH2LaplaceMoments moments = memo->moments;

@@ -19,8 +19,10 @@ static void OrderCorners(const DH2Element *t, const DH2Element *s, Aligned *pair
   for (int a = 0; a < 3; a++)
     for (int b = 0; b < 3; b++) {
       if (t->vertex[a] != s->vertex[b]) continue;
-      pair->order[0][pair->shared] = a, pair->order[1][pair->shared++] = b;
-      used[0] |= 1 << a, used[1] |= 1 << b;
+      pair->order[0][pair->shared] = a;
+      pair->order[1][pair->shared++] = b;
+      used[0] |= 1 << a;
+      used[1] |= 1 << b;
     }
   for (int side = 0; side < 2; side++)
     for (int k = 0, next = pair->shared; k < 3; k++)
@@ -64,7 +66,8 @@ static inline double ShadowGap(DH2Point axis, DH2Point face[2][3])
   double top[2], bottom[2];
   for (int side = 0; side < 2; side++) {
     const double a = Dot(axis, face[side][0]), b = Dot(axis, face[side][1]), c = Dot(axis, face[side][2]);
-    top[side] = Larger(a, Larger(b, c)), bottom[side] = -Larger(-a, Larger(-b, -c));
+    top[side] = Larger(a, Larger(b, c));
+    bottom[side] = -Larger(-a, Larger(-b, -c));
   }
   const double gap = Larger(bottom[0] - top[1], bottom[1] - top[0]);
   return gap > 0 ? gap * gap / Dot(axis, axis) : 0;
@@ -198,7 +201,9 @@ static void AddPart(const DH2Integrator *quadrature, DH2PairKernel *kernel, cons
   const DH2PairRule *rule = DH2RuleSetChoose(&quadrature->rules, DH2_POINT, gap / 1.5);
   if (rule) {
     PetscScalar sums[10];
-    kernel->offset = Scaled(-1, c[0]), kernel->edge[2] = Minus(c[0], c[1]), kernel->edge[3] = Minus(c[0], c[2]);
+    kernel->offset = Scaled(-1, c[0]);
+    kernel->edge[2] = Minus(c[0], c[1]);
+    kernel->edge[3] = Minus(c[0], c[2]);
     quadrature->kernels->pair(rule, kernel, quadrature->shapes, sums);
     if (quadrature->shapes == 1) out[0] += part->share * sums[0];
     for (int m = 0; quadrature->shapes == 3 && m < 9; m++)
@@ -229,6 +234,9 @@ void DH2IntegrateAtPoint(const DH2Integrator *quadrature, PetscScalar wavenumber
                           .wavenumber = wavenumber,
                           .normals = s->trace.derivative != 0};
   Part whole = {*s->panel, {{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}}, 1};
-  for (int k = 0; k < 3; k++) whole.panel.corner[k] = Minus(s->panel->corner[k], x), out[k] = 0;
+  for (int k = 0; k < 3; k++) {
+    whole.panel.corner[k] = Minus(s->panel->corner[k], x);
+    out[k] = 0;
+  }
   AddPart(quadrature, &kernel, &whole, out);
 }

@@ -33,7 +33,9 @@ typedef struct {
 static void AddNode(FaceRule *rule, const int corner[3], double a, double b, double c, double weight)
 {
   double *at = rule->at[rule->size];
-  at[corner[0]] = a, at[corner[1]] = b, at[corner[2]] = c;
+  at[corner[0]] = a;
+  at[corner[1]] = b;
+  at[corner[2]] = c;
   rule->weight[rule->size++] = weight;
 }
 

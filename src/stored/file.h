@@ -4,7 +4,7 @@
 
 #include <petscviewer.h>
 
-#include "matrix/matrix.h"
+#include "stored/matrix.h"
 
 #define DH2_MAGIC "PETSCDH2"
 enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_VERSION = DH2_FILE_OF_SUM };
@@ -19,13 +19,13 @@ typedef struct {
 
 typedef struct {
   int64_t size[2], symmetric; /* 2 for Hermitian, from version 2 on */
-  int64_t home, nodes[2], clusters, near_blocks, far_blocks;
+  int64_t owning_side, nodes[2], clusters, near_blocks, far_blocks;
   int64_t vectors; /* a bit for each that the file has */
   double scale[2], rtol, wavenumber;
 } DH2FileHeader;
 
 typedef struct {
-  int64_t begin, span, child[2], size, level, stage, place;
+  int64_t begin, span, child[2], size, level, stage, load_key;
 } DH2FileNode;
 
 /* The head of an item. Its bytes follow, padded to a multiple of eight. */

@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "base/random.h"
-#include "matrix/file.h"
+#include "stored/file.h"
 
 /* PETSc counts bytes in a PetscInt. */
 enum { PIECE = 1 << 24 };
@@ -111,7 +111,8 @@ PetscErrorCode DH2RecordRead(DH2Records *records)
              "%s is cut off: a record needs %llu bytes, and %lld are left", records->name,
              (unsigned long long)length[0], (long long)records->remaining);
   free(records->data);
-  records->bytes = length[0], records->data = malloc(PetscMax(records->bytes, 1));
+  records->bytes = length[0];
+  records->data = malloc(PetscMax(records->bytes, 1));
   DH2CheckAll(records->data, records->comm, PETSC_ERR_MEM, "Out of memory while reading %s", records->name);
   PetscCall(Read(records, records->data, records->bytes));
   PetscCall(Read(records, &checksum, 8));

@@ -1,5 +1,5 @@
 /* Finding the blocks and bases that some entries need, and copying them from the ranks that own them. */
-#include "matrix/excerpt.h"
+#include "stored/excerpt.h"
 
 #include <petscsf.h>
 
@@ -69,7 +69,7 @@ typedef struct {
   DH2Excerpt *excerpt;
   int windows;
   const DH2Window *window;
-  DH2Post questions;
+  DH2Exchange questions;
   bool *marked[2]; /* of the current task: ranks, blocks, or the nodes of both sides */
   int rank;        /* that is being answered */
 } Fetch;
@@ -95,7 +95,7 @@ static void MarkOwner(DH2Worker *w, int node, DH2Selection part, void *ctx)
   const Fetch *fetch = ctx;
   const DH2Matrix *A = fetch->excerpt->A;
   (void)w, (void)part;
-  fetch->marked[0][DH2Owner(&A->side[A->home]->node[node], A->ranks)] = true;
+  fetch->marked[0][DH2Owner(&A->side[A->owning_side]->node[node], A->ranks)] = true;
 }
 
 /* A question holds one position for each leaf of the window, the rows' first. Its second key is their number. */
@@ -115,11 +115,11 @@ static void AskForBlocks(DH2Worker *w, int item, void *ctx)
       for (int k = 0; k < s.count;
            k += DH2SelectionIn(s, &A->side[e]->node[DH2LeafAt(A->side[e], s.position[k])]).count)
         leaf[count++] = s.position[k];
-      if (A->symmetric || e == A->home) ForNodesIn(w, A->side[e], s, MarkOwner, fetch);
+      if (A->symmetric || e == A->owning_side) ForNodesIn(w, A->side[e], s, MarkOwner, fetch);
     }
     for (int rank = 0; rank < A->ranks; rank++)
       if (fetch->marked[0][rank] && rank != A->rank)
-        DH2PostSend(w, &fetch->questions, rank, A->rank, rows, leaf, count * sizeof *leaf);
+        DH2ExchangeSend(w, &fetch->questions, rank, A->rank, rows, leaf, count * sizeof *leaf);
     DH2Release(w, mark);
   }
 }
@@ -136,8 +136,8 @@ static void SendBlock(DH2Worker *w, int block, int row_end, DH2Window part, void
   DH2Block *copy = DH2ScratchBytes(w, sizeof *b + b->blob.bytes);
   *copy = *b;
   memcpy(copy + 1, b->blob.data, b->blob.bytes);
-  DH2PostSend(w, &fetch->excerpt->copied_blocks, fetch->rank, fetch->excerpt->A->rank, block, copy,
-              sizeof *b + b->blob.bytes);
+  DH2ExchangeSend(w, &fetch->excerpt->copied_blocks, fetch->rank, fetch->excerpt->A->rank, block, copy,
+                  sizeof *b + b->blob.bytes);
   DH2Release(w, mark);
 }
 
@@ -145,7 +145,7 @@ static void AnswerWithBlocks(DH2Worker *w, int rank, void *ctx)
 {
   Fetch fetch = *(Fetch *)ctx;
   int count;
-  const DH2Letter *question = DH2PostFind(&fetch.questions, rank, &count);
+  const DH2Message *question = DH2ExchangeFind(&fetch.questions, rank, &count);
   fetch.rank = rank;
   fetch.marked[0] = DH2Zeros(w, bool, count ? fetch.excerpt->blocks : 0);
   for (int i = 0; i < count; i++) {
@@ -162,7 +162,7 @@ static void AskForBasis(DH2Worker *w, Fetch *fetch, int e, int node, DH2Selectio
   selection = DH2SelectionIn(selection, t);
   if (!t->stage || !t->size || !selection.count) return;
   if (!DH2Owns(A, e, node) && !fetch->marked[e][node])
-    DH2PostSend(w, &fetch->questions, DH2Owner(t, A->ranks), node, e, NULL, 0);
+    DH2ExchangeSend(w, &fetch->questions, DH2Owner(t, A->ranks), node, e, NULL, 0);
   fetch->marked[e][node] = true;
   for (int k = 0; k < 2 && t->child[k] >= 0; k++) AskForBasis(w, fetch, e, t->child[k], selection);
 }
@@ -179,11 +179,11 @@ static void KeepBlocksAndAskForBases(DH2Worker *w, int item, void *ctx)
 {
   Fetch *fetch = ctx;
   DH2Excerpt *excerpt = fetch->excerpt;
-  const DH2Post *post = &excerpt->copied_blocks;
+  const DH2Exchange *exchange = &excerpt->copied_blocks;
   (void)item;
-  excerpt->block = DH2Resize(w, excerpt->block, ((size_t)excerpt->blocks + post->letters) * sizeof(DH2Block));
-  for (int i = 0; i < post->letters; i++) {
-    DH2Block *copy = (DH2Block *)post->letter[i].data;
+  excerpt->block = DH2Resize(w, excerpt->block, ((size_t)excerpt->blocks + exchange->messages) * sizeof(DH2Block));
+  for (int i = 0; i < exchange->messages; i++) {
+    DH2Block *copy = (DH2Block *)exchange->message[i].data;
     copy->blob.data = (uint8_t *)(copy + 1);
     excerpt->block[excerpt->blocks++] = *copy;
   }
@@ -196,11 +196,11 @@ static void AnswerWithBases(DH2Worker *w, int item, void *ctx)
 {
   Fetch *fetch = ctx;
   (void)item;
-  for (int i = 0; i < fetch->questions.letters; i++) {
-    const DH2Letter *question = &fetch->questions.letter[i];
+  for (int i = 0; i < fetch->questions.messages; i++) {
+    const DH2Message *question = &fetch->questions.message[i];
     const DH2Blob *blob = &fetch->excerpt->basis[question->key[1]][question->key[0]];
-    DH2PostSend(w, &fetch->excerpt->copied_bases, question->sender, question->key[0], question->key[1], blob->data,
-                blob->bytes);
+    DH2ExchangeSend(w, &fetch->excerpt->copied_bases, question->sender, question->key[0], question->key[1], blob->data,
+                    blob->bytes);
   }
 }
 
@@ -211,8 +211,8 @@ static void KeepBases(DH2Worker *w, int item, void *ctx)
   DH2Excerpt *excerpt = fetch->excerpt;
   const DH2Matrix *A = excerpt->A;
   (void)item;
-  for (int i = 0; i < excerpt->copied_bases.letters; i++) {
-    const DH2Letter *answer = &excerpt->copied_bases.letter[i];
+  for (int i = 0; i < excerpt->copied_bases.messages; i++) {
+    const DH2Message *answer = &excerpt->copied_bases.message[i];
     excerpt->basis[answer->key[1]][answer->key[0]] = (DH2Blob){(uint8_t *)answer->data, answer->bytes};
   }
   if (!A->diagonal) return;
@@ -241,13 +241,13 @@ static PetscErrorCode CopyFromOtherRanks(DH2Team *team, Fetch *fetch)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(team, AskForBlocks, fetch));
-  PetscCall(DH2PostDeliver(team, &fetch->questions));
+  PetscCall(DH2ExchangeDeliver(team, &fetch->questions));
   PetscCall(DH2TeamRun(team, 0, team->ranks, AnswerWithBlocks, fetch));
-  PetscCall(DH2PostDeliver(team, &excerpt->copied_blocks));
+  PetscCall(DH2ExchangeDeliver(team, &excerpt->copied_blocks));
   PetscCall(DH2TeamRunOnce(team, KeepBlocksAndAskForBases, fetch));
-  PetscCall(DH2PostDeliver(team, &fetch->questions));
+  PetscCall(DH2ExchangeDeliver(team, &fetch->questions));
   PetscCall(DH2TeamRunOnce(team, AnswerWithBases, fetch));
-  PetscCall(DH2PostDeliver(team, &excerpt->copied_bases));
+  PetscCall(DH2ExchangeDeliver(team, &excerpt->copied_bases));
   PetscCall(DH2TeamRunOnce(team, KeepBases, fetch));
   if (!A->diagonal) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFCreate(A->comm, &sf));
@@ -264,11 +264,11 @@ PetscErrorCode DH2ExcerptFetch(DH2Team *team, DH2Excerpt *excerpt, int count, co
   Fetch fetch = {.excerpt = excerpt, .windows = count, .window = windows};
 
   PetscFunctionBegin;
-  DH2PostClear(&excerpt->copied_blocks);
-  DH2PostClear(&excerpt->copied_bases);
+  DH2ExchangeClear(&excerpt->copied_blocks);
+  DH2ExchangeClear(&excerpt->copied_bases);
   PetscCall(DH2TeamRunOnce(team, KeepOwnData, &fetch));
   const PetscErrorCode code = team->ranks > 1 ? CopyFromOtherRanks(team, &fetch) : PETSC_SUCCESS;
-  DH2PostClear(&fetch.questions);
+  DH2ExchangeClear(&fetch.questions);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -337,8 +337,8 @@ PetscErrorCode DH2ExcerptDestroy(DH2Excerpt **excerpt)
   }
   void *const arrays[] = {x->block, x->ends.start, x->ends.item, x->diagonal_index, x->diagonal};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
-  DH2PostClear(&x->copied_blocks);
-  DH2PostClear(&x->copied_bases);
+  DH2ExchangeClear(&x->copied_blocks);
+  DH2ExchangeClear(&x->copied_bases);
   PetscCall(DH2MatrixRelease(&x->A));
   PetscCall(PetscFree(*excerpt));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -347,12 +347,12 @@ PetscErrorCode DH2ExcerptDestroy(DH2Excerpt **excerpt)
 size_t DH2ExcerptBytes(const DH2Excerpt *excerpt)
 {
   const DH2Matrix *A = excerpt->A;
-  const DH2Post *copies[] = {&excerpt->copied_blocks, &excerpt->copied_bases};
+  const DH2Exchange *copies[] = {&excerpt->copied_blocks, &excerpt->copied_bases};
   size_t bytes = sizeof *excerpt + excerpt->blocks * (sizeof(DH2Block) + 2 * sizeof(int)) +
                  excerpt->diagonals * (sizeof(PetscInt) + sizeof(PetscScalar));
   for (int e = 0; e < DH2MatrixSides(A); e++)
     bytes += A->side[e]->n * sizeof(PetscInt) + A->side[e]->nodes * (sizeof(DH2Blob) + sizeof(int));
   for (int k = 0; k < 2; k++)
-    for (int i = 0; i < copies[k]->letters; i++) bytes += copies[k]->letter[i].bytes + 2 * sizeof(DH2Letter);
+    for (int i = 0; i < copies[k]->messages; i++) bytes += copies[k]->message[i].bytes + 2 * sizeof(DH2Message);
   return bytes;
 }

@@ -1,20 +1,20 @@
 /* Where everything lies during a product, and who does what.
 
-   A product reads one work vector and adds into another. Offsets count quads of four indices, and each node starts a
-   new quad. A side's layout is: the nodes that this rank owns; ghosts of other ranks' nodes, one run for each exchange;
-   and, in the output vector only, the private copies into which a lane adds where another lane has the node.
-   A lane is one thread's fixed share. Private copies are summed in a fixed order, so results repeat exactly. */
+   A product reads one work vector and adds into another. Offsets count groups of four indices, and each node starts a
+   new group. A side's layout is: the nodes that this rank owns; ghosts of other ranks' nodes, one run for each
+   exchange; and, in the output vector only, the private copies into which a thread adds where another thread has the
+   node. Each thread has a fixed share. Private copies are summed in a fixed order, so results repeat exactly. */
 #pragma once
 
 #include <petscsf.h>
 
-#include "matrix/matrix.h"
+#include "stored/matrix.h"
 
-/* Moves quads from their owners to the ghosts from `start` on, and back. No sf if no rank needs it. */
+/* Moves groups from their owners to the ghosts from `start` on, and back. No sf if no rank needs it. */
 typedef struct {
   PetscSF sf;
   int start;
-} DH2Exchange;
+} DH2Ghosts;
 
 typedef struct {
   int node, at, child_at[2];
@@ -26,19 +26,19 @@ typedef struct {
 } DH2Step;
 
 typedef struct {
-  int from, to, quads;
+  int from, to, groups;
 } DH2Merge;
 
 /* Blocks that need no ghosts run while the ghosts travel. */
 enum { DH2_LOCAL, DH2_REMOTE, DH2_PHASES };
 
-/* The items of lane l in stage or phase s are start[s lanes + l] to start[s lanes + l + 1] - 1. */
+/* The items of thread l in stage or phase s are start[s threads + l] to start[s threads + l + 1] - 1. */
 typedef struct {
-  int stages, quads, private_quads;
+  int stages, groups, private_groups;
   DH2Transfer *transfer; /* the owned nodes, leaves too */
   int *transfer_start;
-  DH2Exchange *children; /* for each stage */
-  DH2Exchange blocks;
+  DH2Ghosts *children; /* for each stage */
+  DH2Ghosts blocks;
   DH2Merge *merge;
   int *merge_start;
   PetscInt begin, end; /* the positions of this rank's leaves */
@@ -46,24 +46,24 @@ typedef struct {
 } DH2SidePlan;
 
 struct DH2Plan {
-  int lanes, most_rank; /* the largest rank of a block in low-rank form */
+  int threads, most_rank; /* the largest rank of a block in low-rank form */
   bool distributed;
   DH2SidePlan sides[2], *side[2];
   DH2Step *step;
   int *step_start;
   void *work; /* for one vector */
-  MPI_Datatype quad[DH2_MAX_WIDTH / DH2_LANES + 1];
+  MPI_Datatype group[DH2_MAX_WIDTH / DH2_LANES + 1];
   size_t bytes;
 };
 
-static inline int DH2Quads(int size)
+static inline int DH2Groups(int size)
 {
   return (size + 3) / 4;
 }
 
 /* The parts of the work memory for a product of some width, in doubles. */
 typedef struct {
-  size_t in, out, lane, staging;
+  size_t in, out, thread, staging;
 } DH2WorkSizes;
 
 DH2WorkSizes DH2PlanWork(const DH2Plan *plan, int width);
@@ -72,6 +72,6 @@ size_t DH2PlanBytes(const DH2Matrix *A);
 PetscErrorCode DH2PlanDestroy(DH2Matrix *A);
 double DH2BlockNumbers(const DH2Matrix *A, const DH2Block *block);
 
-/* Divides the transfers and the blocks among the lanes. `at` gives each node's offset, or its ghost's for the blocks.
+/* Divides the transfers and the blocks among the threads. `at` gives each node's offset, or its ghost's for the blocks.
  */
-void DH2ScheduleLanes(DH2Worker *w, const DH2Matrix *A, int *const at[2]);
+void DH2ScheduleThreads(DH2Worker *w, const DH2Matrix *A, int *const at[2]);

@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "matrix/file.h"
+#include "stored/file.h"
 #include "support/problems.h"
 #include "support/seal.h"
 
@@ -111,7 +111,7 @@ TEST(ordinary_petsc_files_are_compressed)
 }
 
 /* These files must load in every release. They hold ProblemCreate(CURVE, kernel, 96, 0), with leaves of 8, to 1e-5. */
-static const char *const version1[] = {"tests/matrix/version1-symmetric.dh2", "tests/matrix/version1-general.dh2"};
+static const char *const version1[] = {"tests/stored/version1-symmetric.dh2", "tests/stored/version1-general.dh2"};
 
 TEST(version_1_files_load)
 {
@@ -129,7 +129,7 @@ TEST(version_1_files_load)
 
 /* So must this one. With K = ProblemCreate(CURVE, WEIGHTED, 48, 0) it has the terms K, 2i K^H, and K + K^H in Hermitian
    storage. Their rows are scaled, some rows and columns are selected, and one entry is added. */
-static const char version2[] = "tests/matrix/version2-sum.dh2";
+static const char version2[] = "tests/stored/version2-sum.dh2";
 
 TEST(version_2_files_load)
 {
@@ -280,7 +280,7 @@ TEST(sparse_petsc_files_are_checked_and_sorted)
   Mat A, D;
   NamePath();
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-    WriteSparse(cases[i].place, cases[i].value);
+    WriteSparse(cases[i].load_key, cases[i].value);
     FAILS_WITH(cases[i].text, Load(PETSC_COMM_WORLD, path, NULL, false, &A));
   }
   WriteSparse(1, 3);

@@ -11,7 +11,7 @@ refused() {
 }
 
 broken_files_on_ranks() {
-  head -c 30000 "$ROOT/tests/matrix/version1-general.dh2" >short.dh2
+  head -c 30000 "$ROOT/tests/stored/version1-general.dh2" >short.dh2
   refused "$1" 'is cut off' short.dh2
   cat short.dh2 short.dh2 short.dh2 >mixed.dh2
   refused "$1" 'is corrupt' mixed.dh2

@@ -1,4 +1,4 @@
-#include "compress/sample.h"
+#include "compress/farfield.h"
 
 #include <float.h>
 
@@ -167,7 +167,9 @@ static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int 
     where[i] = (k + DH2Random(&sampler->seed)) * length;
     const double *point =
         sampler->tree->points.x[sampler->tree->index[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)]];
-    x[0][i] = point[0], x[1][i] = point[1], x[2][i] = point[2];
+    x[0][i] = point[0];
+    x[1][i] = point[1];
+    x[2][i] = point[2];
   }
   Extremities(kind < DH2_DRAWN_NEAREST ? sampler->box : piece->block, kind < DH2_DRAWN_NEAREST, x, extremity);
   for (int i = 1; i < TRIES; i++) best = extremity[i] > extremity[best] ? i : best;
@@ -286,8 +288,10 @@ static double CycleRatio(DH2Worker *w, DH2Dense H)
   DH2Gram(1, H, 0, C);
   for (int j = 0; j < q; j++) {
     double sum = 0, squares = 0;
-    for (int i = 0; i < q; i++)
-      sum += DH2Abs2(DH2Column(H, j)[i]), squares += DH2Abs2(DH2Column(H, j)[i]) * DH2Abs2(DH2Column(H, j)[i]);
+    for (int i = 0; i < q; i++) {
+      sum += DH2Abs2(DH2Column(H, j)[i]);
+      squares += DH2Abs2(DH2Column(H, j)[i]) * DH2Abs2(DH2Column(H, j)[i]);
+    }
     for (int i = j + 1; i < q; i++) cycles += 2 * DH2Abs2(DH2Column(C, j)[i]);
     cycles -= sum * sum - squares;
   }

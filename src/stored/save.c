@@ -1,5 +1,5 @@
 /* Writing a stored matrix. The ranks take turns to send their items to rank 0, a record at a time. */
-#include "matrix/file.h"
+#include "stored/file.h"
 
 enum { RECORD_BYTES = 1 << 24, VECTOR_PIECE = 1 << 16 };
 
@@ -68,7 +68,7 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras
 {
   DH2FileHeader header = {{A->side[0]->n, A->side[1]->n},
                           A->symmetric + A->hermitian,
-                          A->home,
+                          A->owning_side,
                           {A->side[0]->nodes, A->side[1]->nodes},
                           A->clusters,
                           A->near_blocks,
@@ -89,7 +89,7 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras
     for (int i = 0; i < side->nodes; i++) {
       const DH2Node *t = &side->node[i];
       ((DH2FileNode *)buffer)[i] =
-          (DH2FileNode){t->begin, t->span, {t->child[0], t->child[1]}, t->size, t->level, t->stage, t->place};
+          (DH2FileNode){t->begin, t->span, {t->child[0], t->child[1]}, t->size, t->level, t->stage, t->load_key};
     }
     PetscCall(DH2RecordWrite(records, buffer, side->nodes * sizeof(DH2FileNode)));
   }

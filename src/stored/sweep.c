@@ -1,5 +1,5 @@
 /* The product: forward transformation, coupling and nearfield, backward transformation. */
-#include "matrix/plan.h"
+#include "stored/plan.h"
 
 typedef struct {
   const DH2Matrix *A;
@@ -8,68 +8,71 @@ typedef struct {
   int from, to;           /* the sides of x and y */
   bool plain, transposed; /* whether a pass over the blocks applies B, and B^T */
   int vectors, width;     /* width is 1, or the vectors rounded up to DH2_LANES */
-  size_t quad;            /* its doubles */
-  double *in, *out, *lane_work;
-  size_t lane_doubles;
+  size_t group;           /* its doubles */
+  double *in, *out, *thread_work;
+  size_t thread_doubles;
   PetscScalar *staging; /* this rank's positions, on more than one rank */
   const PetscScalar *x;
   PetscScalar *y;
   PetscInt ldx, ldy;
 } Sweep;
 
-typedef void LaneFn(const Sweep *s, int list, int lane);
+typedef void ThreadFn(const Sweep *s, int list, int thread);
 
-/* Runs the lists of all lanes for one stage or phase. */
-static void RunLanes(const Sweep *s, int stage, LaneFn *run)
+/* Runs the lists of all threads for one stage or phase. */
+static void RunThreads(const Sweep *s, int stage, ThreadFn *run)
 {
-  const int lanes = s->plan->lanes;
-#pragma omp parallel for schedule(static) num_threads(lanes) if (lanes > 1)
-  for (int lane = 0; lane < lanes; lane++) run(s, stage * lanes + lane, lane);
+  const int threads = s->plan->threads;
+#pragma omp parallel for schedule(static) num_threads(threads) if (threads > 1)
+  for (int thread = 0; thread < threads; thread++) run(s, stage * threads + thread, thread);
 }
 
-static void Clear(const Sweep *s, double *vector, size_t at, size_t quads)
+static void Clear(const Sweep *s, double *vector, size_t at, size_t groups)
 {
-  memset(vector + at * s->quad, 0, quads * s->quad * sizeof *vector);
+  memset(vector + at * s->group, 0, groups * s->group * sizeof *vector);
 }
 
-static void Conjugate(const Sweep *s, double *vector, size_t at, size_t quads)
+static void Conjugate(const Sweep *s, double *vector, size_t at, size_t groups)
 {
-  for (double *entry = vector + at * s->quad; entry < vector + (at + quads) * s->quad; entry += 2 * s->width)
+  for (double *entry = vector + at * s->group; entry < vector + (at + groups) * s->group; entry += 2 * s->width)
     for (int k = 0; k < s->width; k++) entry[s->width + k] = -entry[s->width + k];
 }
 
-static void GatherLeaves(const Sweep *s, int list, int lane)
+static void GatherLeaves(const Sweep *s, int list, int thread)
 {
   const DH2Side *side = s->A->side[s->from];
   const DH2SidePlan *plan = s->plan->side[s->from], *target = s->plan->side[s->to];
   const PetscScalar *x = s->staging ? s->staging : s->x;
   const size_t ld = s->staging ? plan->end - plan->begin : s->ldx,
-               total = (size_t)target->quads + target->private_quads;
+               total = (size_t)target->groups + target->private_groups;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
-    double *to = s->in + plan->transfer[i].at * s->quad;
-    Clear(s, to, 0, DH2Quads(leaf->size));
+    double *to = s->in + plan->transfer[i].at * s->group;
+    Clear(s, to, 0, DH2Groups(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += 2 * s->width) {
       const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
-      for (int k = 0; k < s->vectors; k++) to[k] = creal(from[k * ld]), to[s->width + k] = cimag(from[k * ld]);
+      for (int k = 0; k < s->vectors; k++) {
+        to[k] = creal(from[k * ld]);
+        to[s->width + k] = cimag(from[k * ld]);
+      }
     }
-    if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Quads(leaf->size));
+    if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Groups(leaf->size));
   }
-  const size_t first = total * lane / s->plan->lanes;
-  Clear(s, s->out, first, total * (lane + 1) / s->plan->lanes - first);
+  const size_t first = total * thread / s->plan->threads;
+  Clear(s, s->out, first, total * (thread + 1) / s->plan->threads - first);
 }
 
-static void ScatterLeaves(const Sweep *s, int list, int lane)
+static void ScatterLeaves(const Sweep *s, int list, int thread)
 {
   const DH2Side *side = s->A->side[s->to];
   const DH2SidePlan *plan = s->plan->side[s->to];
   PetscScalar *y = s->staging ? s->staging : s->y;
   const size_t ld = s->staging ? plan->end - plan->begin : s->ldy;
-  (void)lane;
+  (void)thread;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
-    const double *from = s->out + plan->transfer[i].at * s->quad;
-    if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Quads(leaf->size));
+    const double *from = s->out + plan->transfer[i].at * s->group;
+    if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Groups(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
       PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
       for (int k = 0; k < s->vectors; k++) to[k * ld] = PetscCMPLX(from[k], from[s->width + k]);
@@ -77,9 +80,10 @@ static void ScatterLeaves(const Sweep *s, int list, int lane)
   }
 }
 
-static void AddDiagonal(const Sweep *s, int list, int lane)
+static void AddDiagonal(const Sweep *s, int list, int thread)
 {
-  const int64_t n = s->A->layout[0]->n, first = n * lane / s->plan->lanes, end = n * (lane + 1) / s->plan->lanes;
+  const int64_t n = s->A->layout[0]->n, first = n * thread / s->plan->threads,
+                end = n * (thread + 1) / s->plan->threads;
   (void)list;
   for (size_t k = 0; k < (size_t)s->vectors; k++)
     for (int64_t i = first; i < end; i++) s->y[k * s->ldy + i] += s->A->diagonal[i] * s->x[k * s->ldx + i];
@@ -96,30 +100,30 @@ static inline __attribute__((always_inline)) void Transfer(const Sweep *s, int l
     const DH2Transfer *transfer = &plan->transfer[i];
     const DH2Node *t = &node[transfer->node];
     DH2Packed E = {.n = t->size, .data = s->A->basis[side][transfer->node].data};
-    double *pair = vector + transfer->at * s->quad;
-    if (up) Clear(s, pair, 0, DH2Quads(t->size));
+    double *pair = vector + transfer->at * s->group;
+    if (up) Clear(s, pair, 0, DH2Groups(t->size));
     for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
-      double *child = vector + transfer->child_at[k] * s->quad;
+      double *child = vector + transfer->child_at[k] * s->group;
       E.m = node[t->child[k]].size;
       E.data = up ? s->apply(&E, s->width, NULL, NULL, child, pair) : s->apply(&E, s->width, pair, child, NULL, NULL);
     }
   }
 }
 
-static void Forward(const Sweep *s, int list, int lane)
+static void Forward(const Sweep *s, int list, int thread)
 {
-  (void)lane;
+  (void)thread;
   Transfer(s, list, true);
 }
 
-static void Backward(const Sweep *s, int list, int lane)
+static void Backward(const Sweep *s, int list, int thread)
 {
-  (void)lane;
+  (void)thread;
   Transfer(s, list, false);
 }
 
 /* y += B x and v += B^T u, as far as they are wanted. */
-static void Couple(const Sweep *s, int list, int lane)
+static void Couple(const Sweep *s, int list, int thread)
 {
   const DH2Matrix *A = s->A;
   const bool plain = s->plain, transposed = s->transposed;
@@ -127,54 +131,54 @@ static void Couple(const Sweep *s, int list, int lane)
     const DH2Step *step = &s->plan->step[i];
     const DH2Block *block = &A->block[step->block];
     const int m = DH2BlockSize(A, block, 0), n = DH2BlockSize(A, block, 1);
-    const double *x = plain ? s->in + step->in[1] * s->quad : NULL,
-                 *u = transposed ? s->in + step->in[0] * s->quad : NULL;
-    double *y = plain ? s->out + step->out[0] * s->quad : NULL,
-           *v = transposed ? s->out + step->out[1] * s->quad : NULL;
+    const double *x = plain ? s->in + step->in[1] * s->group : NULL,
+                 *u = transposed ? s->in + step->in[0] * s->group : NULL;
+    double *y = plain ? s->out + step->out[0] * s->group : NULL,
+           *v = transposed ? s->out + step->out[1] * s->group : NULL;
     if (block->rank < 0) {
       s->apply(&(DH2Packed){m, n, block->rank == DH2_LOWER, block->blob.data}, s->width, x, y, u, v);
       continue;
     }
     const DH2Packed Y = {n, block->rank, false, block->blob.data};
-    double *Yx = s->lane_work + lane * s->lane_doubles, *Xu = Yx + DH2Quads(block->rank) * s->quad;
-    Clear(s, Yx, 0, 2 * DH2Quads(block->rank));
+    double *Yx = s->thread_work + thread * s->thread_doubles, *Xu = Yx + DH2Groups(block->rank) * s->group;
+    Clear(s, Yx, 0, 2 * DH2Groups(block->rank));
     const uint8_t *X = plain ? s->apply(&Y, s->width, NULL, NULL, x, Yx) : Y.data + DH2PackedBytes(Y, SIZE_MAX);
     s->apply(&(DH2Packed){m, block->rank, false, X}, s->width, plain ? Yx : NULL, y, u, Xu);
     if (transposed) s->apply(&Y, s->width, Xu, v, NULL, NULL);
   }
 }
 
-static void Merge(const Sweep *s, int list, int lane)
+static void Merge(const Sweep *s, int list, int thread)
 {
   const DH2SidePlan *plan = s->plan->side[s->to];
-  (void)lane;
+  (void)thread;
   for (const DH2Merge *merge = plan->merge + plan->merge_start[list]; merge < plan->merge + plan->merge_start[list + 1];
        merge++) {
-    double *to = s->out + merge->to * s->quad;
-    const double *from = s->out + merge->from * s->quad;
+    double *to = s->out + merge->to * s->group;
+    const double *from = s->out + merge->from * s->group;
 #pragma omp simd
-    for (size_t i = 0; i < merge->quads * s->quad; i++) to[i] += from[i];
+    for (size_t i = 0; i < merge->groups * s->group; i++) to[i] += from[i];
   }
 }
 
 static void RunBlocks(const Sweep *s, int phase)
 {
-  const int lanes = s->plan->lanes, *merges = s->plan->side[s->to]->merge_start;
-  if (s->plan->step_start[phase * lanes] < s->plan->step_start[(phase + 1) * lanes]) RunLanes(s, phase, Couple);
-  if (merges[phase * lanes] < merges[(phase + 1) * lanes]) RunLanes(s, phase, Merge);
+  const int threads = s->plan->threads, *merges = s->plan->side[s->to]->merge_start;
+  if (s->plan->step_start[phase * threads] < s->plan->step_start[(phase + 1) * threads]) RunThreads(s, phase, Couple);
+  if (merges[phase * threads] < merges[(phase + 1) * threads]) RunThreads(s, phase, Merge);
 }
 
-static void ConjugateWork(const Sweep *s, int list, int lane)
+static void ConjugateWork(const Sweep *s, int list, int thread)
 {
   const DH2SidePlan *plan = s->plan->side[0];
-  const size_t lanes = s->plan->lanes, first = (size_t)plan->quads * lane / lanes,
-               end = (size_t)plan->quads * (lane + 1) / lanes;
-  const size_t first_copy = (size_t)plan->private_quads * lane / lanes,
-               end_copy = (size_t)plan->private_quads * (lane + 1) / lanes;
+  const size_t threads = s->plan->threads, first = (size_t)plan->groups * thread / threads,
+               end = (size_t)plan->groups * (thread + 1) / threads;
+  const size_t first_copy = (size_t)plan->private_groups * thread / threads,
+               end_copy = (size_t)plan->private_groups * (thread + 1) / threads;
   (void)list;
   Conjugate(s, s->in, first, end - first);
   Conjugate(s, s->out, first, end - first);
-  Clear(s, s->out, plan->quads + first_copy, end_copy - first_copy);
+  Clear(s, s->out, plan->groups + first_copy, end_copy - first_copy);
 }
 
 /* A Hermitian matrix goes up with conj(x), which gives z = conj(V^H x), and needs B conj(z) + conj(B^T z). The first
@@ -184,38 +188,38 @@ static void RunSecondPass(const Sweep *first)
   Sweep s = *first;
   s.plain = true;
   s.transposed = false;
-  RunLanes(&s, 0, ConjugateWork);
+  RunThreads(&s, 0, ConjugateWork);
   RunBlocks(&s, DH2_LOCAL);
   RunBlocks(&s, DH2_REMOTE);
 }
 
 /* Fills the ghosts of the input vector. The blocks that need none can run meanwhile. */
-static PetscErrorCode Fetch(const Sweep *s, const DH2Exchange *exchange, bool run_local_blocks)
+static PetscErrorCode Fetch(const Sweep *s, const DH2Ghosts *exchange, bool run_local_blocks)
 {
-  MPI_Datatype quad = s->plan->quad[s->width / DH2_LANES];
-  double *ghosts = s->in + exchange->start * s->quad;
+  MPI_Datatype group = s->plan->group[s->width / DH2_LANES];
+  double *ghosts = s->in + exchange->start * s->group;
 
   PetscFunctionBegin;
-  if (exchange->sf) PetscCall(PetscSFBcastBegin(exchange->sf, quad, s->in, ghosts, MPI_REPLACE));
+  if (exchange->sf) PetscCall(PetscSFBcastBegin(exchange->sf, group, s->in, ghosts, MPI_REPLACE));
   if (run_local_blocks) RunBlocks(s, DH2_LOCAL);
-  if (exchange->sf) PetscCall(PetscSFBcastEnd(exchange->sf, quad, s->in, ghosts, MPI_REPLACE));
+  if (exchange->sf) PetscCall(PetscSFBcastEnd(exchange->sf, group, s->in, ghosts, MPI_REPLACE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Adds the ghosts of the output vector to their owners. */
-static PetscErrorCode Return(const Sweep *s, const DH2Exchange *exchange)
+static PetscErrorCode Return(const Sweep *s, const DH2Ghosts *exchange)
 {
-  MPI_Datatype quad = s->plan->quad[s->width / DH2_LANES];
-  const double *ghosts = s->out + exchange->start * s->quad;
+  MPI_Datatype group = s->plan->group[s->width / DH2_LANES];
+  const double *ghosts = s->out + exchange->start * s->group;
 
   PetscFunctionBegin;
   if (!exchange->sf) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFReduceBegin(exchange->sf, quad, ghosts, s->out, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(exchange->sf, quad, ghosts, s->out, MPI_SUM));
+  PetscCall(PetscSFReduceBegin(exchange->sf, group, ghosts, s->out, MPI_SUM));
+  PetscCall(PetscSFReduceEnd(exchange->sf, group, ghosts, s->out, MPI_SUM));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Run(const Sweep *s)
+static PetscErrorCode RunSweeps(const Sweep *s)
 {
   const DH2SidePlan *from = s->plan->side[s->from], *to = s->plan->side[s->to];
 
@@ -225,26 +229,26 @@ static PetscErrorCode Run(const Sweep *s)
     PetscCall(PetscSFBcastBegin(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
   }
-  RunLanes(s, 0, GatherLeaves);
+  RunThreads(s, 0, GatherLeaves);
   for (int stage = 1; stage < from->stages; stage++) {
     PetscCall(Fetch(s, &from->children[stage], false));
-    RunLanes(s, stage, Forward);
+    RunThreads(s, stage, Forward);
   }
   PetscCall(Fetch(s, &from->blocks, true));
   RunBlocks(s, DH2_REMOTE);
   if (s->A->hermitian) RunSecondPass(s);
   PetscCall(Return(s, &to->blocks));
   for (int stage = to->stages - 1; stage > 0; stage--) {
-    RunLanes(s, stage, Backward);
+    RunThreads(s, stage, Backward);
     PetscCall(Return(s, &to->children[stage]));
   }
-  RunLanes(s, 0, ScatterLeaves);
+  RunThreads(s, 0, ScatterLeaves);
   for (size_t k = 0; s->staging && k < (size_t)s->vectors; k++) {
     const PetscScalar *column = s->staging + k * (to->end - to->begin);
     PetscCall(PetscSFReduceBegin(to->entries, MPIU_SCALAR, column, s->y + k * s->ldy, MPI_REPLACE));
     PetscCall(PetscSFReduceEnd(to->entries, MPIU_SCALAR, column, s->y + k * s->ldy, MPI_REPLACE));
   }
-  if (s->A->diagonal) RunLanes(s, 0, AddDiagonal);
+  if (s->A->diagonal) RunThreads(s, 0, AddDiagonal);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -277,15 +281,17 @@ PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
   for (PetscInt done = 0; done < operands->vectors; done += s.vectors) {
     s.width = Width(operands->vectors - done);
     s.vectors = (int)PetscMin(s.width, operands->vectors - done);
-    s.quad = (size_t)8 * s.width;
+    s.group = (size_t)8 * s.width;
     s.apply = s.width == 1 ? operands->kernels->apply : operands->kernels->apply_wide;
     const DH2WorkSizes sizes = DH2PlanWork(A->plan, s.width);
     s.in = s.width == 1 ? A->plan->work : operands->work;
     s.out = s.in + sizes.in;
-    s.lane_work = s.out + sizes.out, s.lane_doubles = sizes.lane;
-    s.staging = A->plan->distributed ? (PetscScalar *)(s.lane_work + A->plan->lanes * sizes.lane) : NULL;
-    s.x = x + (size_t)done * s.ldx, s.y = y + (size_t)done * s.ldy;
-    PetscCall(Run(&s));
+    s.thread_work = s.out + sizes.out;
+    s.thread_doubles = sizes.thread;
+    s.staging = A->plan->distributed ? (PetscScalar *)(s.thread_work + A->plan->threads * sizes.thread) : NULL;
+    s.x = x + (size_t)done * s.ldx;
+    s.y = y + (size_t)done * s.ldy;
+    PetscCall(RunSweeps(&s));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

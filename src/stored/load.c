@@ -1,6 +1,6 @@
 /* Reading a stored matrix. Every rank sees every record, checks it, and keeps what it owns. Checksums find damage; the
    checks here see to it that no file, however it was made, can lead a product astray. */
-#include "matrix/file.h"
+#include "stored/file.h"
 
 typedef struct {
   DH2Records *records;
@@ -34,8 +34,8 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
   for (int e = 0; e < 2; e++)
     Require(w, loader, Within(h->size[e], 0, INT_MAX) && Within(h->nodes[e], 0, INT_MAX / 2), "a size is out of range");
   Require(w, loader,
-          Within(h->symmetric, 0, loader->records->version == DH2_FILE_OF_MATRIX ? 1 : 2) && Within(h->home, 0, 1) &&
-              Within(h->vectors, 0, 15),
+          Within(h->symmetric, 0, loader->records->version == DH2_FILE_OF_MATRIX ? 1 : 2) &&
+              Within(h->owning_side, 0, 1) && Within(h->vectors, 0, 15),
           "a flag is out of range");
   Require(w, loader, h->size[0] == h->size[1] || !(h->symmetric || h->vectors >> DH2_SHIFT), "it should be square");
   Require(w, loader,
@@ -53,10 +53,12 @@ static void TakeIndex(DH2Worker *w, int item, void *ctx)
   (void)item;
   Require(w, loader, loader->records->bytes == n * sizeof *index, "a permutation has the wrong size");
   bool *seen = DH2Zeros(w, bool, n);
-  side->n = (PetscInt)n, side->index = DH2New(w, PetscInt, n);
+  side->n = (PetscInt)n;
+  side->index = DH2New(w, PetscInt, n);
   for (int64_t p = 0; p < n; p++) {
     Require(w, loader, Within(index[p], 0, n - 1) && !seen[index[p]], "a permutation is none");
-    side->index[p] = (PetscInt)index[p], seen[index[p]] = true;
+    side->index[p] = (PetscInt)index[p];
+    seen[index[p]] = true;
   }
 }
 
@@ -72,7 +74,8 @@ static bool ValidPair(const DH2Side *side, int i, const DH2FileNode *t, int user
     const int last = user[t->child[k]];
     if (last && (last != i - 1 || side->node[last].child[0] != t->child[0])) return false;
     user[t->child[k]] = i;
-    next += child->span, rows += child->size;
+    next += child->span;
+    rows += child->size;
   }
   return next - t->begin == t->span && t->size <= rows;
 }
@@ -86,26 +89,28 @@ static void TakeNodes(DH2Worker *w, int item, void *ctx)
   (void)item;
   Require(w, loader, loader->records->bytes == count * sizeof(DH2FileNode), "a list of nodes has the wrong size");
   int *user = DH2Zeros(w, int, count);
-  side->nodes = count, side->node = DH2New(w, DH2Node, count);
+  side->nodes = count;
+  side->node = DH2New(w, DH2Node, count);
   for (int i = 0; i < count; i++) {
     const DH2FileNode *t = (const DH2FileNode *)loader->records->data + i;
     const DH2Node before = i ? side->node[i - 1] : (DH2Node){0};
     Require(w, loader,
             Within(t->begin, 0, side->n) && Within(t->span, 1, side->n) && Within(t->size, 0, t->span) &&
                 Within(t->level, 0, side->n) && Within(t->stage, before.stage, i ? before.stage + 1 : 0) &&
-                Within(t->place, 0, UINT32_MAX),
+                Within(t->load_key, 0, UINT32_MAX),
             "a node is out of range");
     if (t->stage) Require(w, loader, ValidPair(side, i, t, user), "a pair does not fit its children");
     else {
       Require(w, loader,
               t->begin == covered && t->size == t->span && t->child[0] == -1 && t->child[1] == -1 &&
-                  t->place >= before.place,
+                  t->load_key >= before.load_key,
               "the leaves are out of order");
-      covered += t->span, side->leaves++;
+      covered += t->span;
+      side->leaves++;
     }
-    side->node[i] = (DH2Node){(PetscInt)t->begin, (PetscInt)t->span, {(int)t->child[0], (int)t->child[1]},
-                              (int)t->size,       (int)t->level,     (int)t->stage,
-                              (uint32_t)t->place};
+    side->node[i] = (DH2Node){(PetscInt)t->begin,   (PetscInt)t->span, {(int)t->child[0], (int)t->child[1]},
+                              (int)t->size,         (int)t->level,     (int)t->stage,
+                              (uint32_t)t->load_key};
   }
   Require(w, loader, covered == side->n, "the leaves do not cover the matrix");
 }
@@ -115,13 +120,14 @@ static PetscScalar **VectorOf(Loader *loader, int which)
   return which == DH2_DIAGONAL ? &loader->A->diagonal : &loader->extras->vector[which];
 }
 
-static void Allocate(DH2Worker *w, int item, void *ctx)
+static void AllocateMatrix(DH2Worker *w, int item, void *ctx)
 {
   Loader *loader = ctx;
   DH2Matrix *A = loader->A;
   (void)item;
   for (int e = 0; e < DH2MatrixSides(A); e++) {
-    A->sides[e] = loader->sides[e], loader->sides[e] = (DH2Side){0};
+    A->sides[e] = loader->sides[e];
+    loader->sides[e] = (DH2Side){0};
     A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
     loader->bases += A->sides[e].nodes - A->sides[e].leaves;
   }
@@ -172,7 +178,7 @@ static bool CheckItem(DH2Worker *w, const Loader *loader, const DH2FileItem *ite
               (rank < 0 ? Fills(item, (DH2Packed){m, n, rank == DH2_LOWER, NULL}, (DH2Packed){0})
                         : Fills(item, (DH2Packed){.m = n, .n = rank}, (DH2Packed){.m = m, .n = rank})),
           "a block is malformed");
-  return DH2Owns(A, A->home, (int)key[A->home]);
+  return DH2Owns(A, A->owning_side, (int)key[A->owning_side]);
 }
 
 static void TakeVector(DH2Worker *w, Loader *loader, const DH2FileItem *item)
@@ -216,7 +222,10 @@ static void TakeItems(DH2Worker *w, int unused, void *ctx)
     Require(w, loader, total - at >= sizeof *item && Within(item->bytes, 0, (int64_t)(total - at - sizeof *item)),
             "an item is too long");
     if (item->kind == DH2_ITEM_VECTOR) TakeVector(w, loader, item);
-    else if (CheckItem(w, loader, item)) own[count++] = item, bytes += item->bytes;
+    else if (CheckItem(w, loader, item)) {
+      own[count++] = item;
+      bytes += item->bytes;
+    }
     loader->bases -= item->kind == DH2_ITEM_BASIS;
     at += sizeof *item + DH2Padded(item->bytes);
   }
@@ -270,7 +279,7 @@ static PetscErrorCode CreateLayouts(Loader *loader, const PetscLayout wanted[2])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Load(Loader *loader, const PetscLayout wanted[2])
+static PetscErrorCode LoadParts(Loader *loader, const PetscLayout wanted[2])
 {
   const DH2FileHeader *h = &loader->header;
 
@@ -282,14 +291,15 @@ static PetscErrorCode Load(Loader *loader, const PetscLayout wanted[2])
     PetscCall(Take(loader, TakeNodes));
   }
   PetscCall(CreateLayouts(loader, wanted));
-  PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->home, &loader->A));
+  PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->owning_side, &loader->A));
   loader->A->hermitian = h->symmetric == 2;
-  PetscCall(DH2TeamRunOnce(&loader->team, Allocate, loader));
+  PetscCall(DH2TeamRunOnce(&loader->team, AllocateMatrix, loader));
   do PetscCall(Take(loader, TakeItems));
   while (loader->records->bytes);
   PetscCall(DH2PlanCreate(&loader->team, loader->A));
   loader->extras->scale = PetscCMPLX(h->scale[0], h->scale[1]);
-  loader->extras->rtol = h->rtol, loader->extras->wavenumber = h->wavenumber;
+  loader->extras->rtol = h->rtol;
+  loader->extras->wavenumber = h->wavenumber;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -298,8 +308,11 @@ PetscErrorCode DH2MatrixLoad(DH2Records *records, const PetscLayout wanted[2], D
   Loader loader = {.records = records, .extras = extras};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = Load(&loader, wanted);
-  for (int e = 0; e < 2; e++) free(loader.sides[e].index), free(loader.sides[e].node);
+  const PetscErrorCode code = LoadParts(&loader, wanted);
+  for (int e = 0; e < 2; e++) {
+    free(loader.sides[e].index);
+    free(loader.sides[e].node);
+  }
   DH2TeamDestroy(&loader.team);
   for (int e = 0; e < 2; e++) PetscCall(PetscLayoutDestroy(&loader.layout[e]));
   if (code) PetscCall(DH2MatrixRelease(&loader.A));

@@ -1,5 +1,5 @@
 /* Entries of the stored matrix. On the rows I and the columns J, a block is V(I, :) B W(J, :)^T. */
-#include "matrix/excerpt.h"
+#include "stored/excerpt.h"
 
 /* A large submatrix is computed in tiles of about this many rows and columns, which stay in the cache. */
 enum { TILE = 256 };

@@ -2,8 +2,8 @@
  */
 #pragma once
 
-#include "base/post.h"
-#include "matrix/entries.h"
+#include "base/exchange.h"
+#include "stored/entries.h"
 
 /* Some positions of one side, rising and perhaps repeated. */
 typedef struct {
@@ -27,7 +27,7 @@ struct DH2Excerpt {
   /* The diagonal that A keeps apart, at the rising caller's indices diagonal_index. On one rank, A's own is used. */
   PetscInt diagonals, *diagonal_index;
   PetscScalar *diagonal;
-  DH2Post copied_blocks, copied_bases; /* they own the memory of the copies */
+  DH2Exchange copied_blocks, copied_bases; /* they own the memory of the copies */
 };
 
 /* The part of a selection that lies in a node. */

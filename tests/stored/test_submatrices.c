@@ -2,7 +2,7 @@
 /* ranks: 1 3 */
 #include "base/random.h"
 #include "compress/compress.h"
-#include "matrix/entries.h"
+#include "stored/entries.h"
 #include "support/problems.h"
 
 static DH2Matrix *Compress(Problem *p, double rtol, PetscInt leaf_size)

@@ -1,4 +1,4 @@
-#include "matrix/plan.h"
+#include "stored/plan.h"
 
 struct DH2Slab {
   struct DH2Slab *next;
@@ -6,15 +6,19 @@ struct DH2Slab {
   _Alignas(64) uint8_t data[];
 };
 
-PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int home, DH2Matrix **matrix)
+PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int owning_side,
+                               DH2Matrix **matrix)
 {
   DH2Matrix *A;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&A));
   *matrix = A;
-  A->references = 1, A->symmetric = symmetric, A->home = home;
-  A->side[0] = &A->sides[0], A->side[1] = &A->sides[!symmetric];
+  A->references = 1;
+  A->symmetric = symmetric;
+  A->owning_side = owning_side;
+  A->side[0] = &A->sides[0];
+  A->side[1] = &A->sides[!symmetric];
   PetscCall(PetscCommDuplicate(rows->comm, &A->comm, NULL));
   PetscCallMPI(MPI_Comm_rank(A->comm, &A->rank));
   PetscCallMPI(MPI_Comm_size(A->comm, &A->ranks));
@@ -53,7 +57,8 @@ uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
 {
   struct DH2Slab *slab = DH2AllocateStream(sizeof *slab + bytes);
   if (!slab) DH2Fail(w, PETSC_ERR_MEM, "Out of memory for another %.1f MiB of the matrix", (double)bytes / 1048576);
-  slab->next = A->slabs, slab->bytes = sizeof *slab + bytes + 64;
+  slab->next = A->slabs;
+  slab->bytes = sizeof *slab + bytes + 64;
   A->slabs = slab;
   return slab->data;
 }

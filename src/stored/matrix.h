@@ -37,7 +37,7 @@ typedef struct {
   MPI_Comm comm;
   int rank, ranks, references;
   bool symmetric, hermitian; /* the first is set with the second, for half is stored */
-  int home;                  /* a block belongs to the owner of its node on this side */
+  int owning_side;           /* a block belongs to the owner of its node on this side */
   DH2Side sides[2], *side[2];
   DH2Blob *basis[2]; /* for each node, the rows of E that belong to each child, as one matrix a child */
   DH2Block *block;
@@ -66,7 +66,8 @@ static inline int DH2BlockSize(const DH2Matrix *A, const DH2Block *block, int en
 }
 
 /* An empty matrix. Its maker fills in the sides, the bases and the blocks, and then calls DH2PlanCreate(). */
-PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int home, DH2Matrix **matrix);
+PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int owning_side,
+                               DH2Matrix **matrix);
 PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
 
 /* Memory for blobs, which lasts as long as the matrix. One thread at a time. */

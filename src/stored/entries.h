@@ -1,7 +1,7 @@
 /* Entries of the stored matrix, for any rows and columns, in time near the size of the result times the rank. */
 #pragma once
 
-#include "matrix/matrix.h"
+#include "stored/matrix.h"
 
 /* The rows index[0] and the columns index[1], in the caller's numbering, in any order and perhaps repeated. NULL stands
    for 0 to count - 1. Entry (i, j) of the result is value[i + j ld]. */

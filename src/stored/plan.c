@@ -1,5 +1,5 @@
 /* The layout of the work vectors, and the exchanges between ranks. */
-#include "matrix/plan.h"
+#include "stored/plan.h"
 
 /* The nodes whose ghosts one exchange fills. */
 typedef struct {
@@ -14,11 +14,11 @@ typedef struct {
   Ghosts *ghosts[2]; /* for each stage; those of stage 0 serve the blocks */
 } Planner;
 
-static int Reserve(DH2Worker *w, int *quads, int size)
+static int Reserve(DH2Worker *w, int *groups, int size)
 {
-  const int at = *quads;
+  const int at = *groups;
   if (at > INT_MAX / 2 - size) DH2Fail(w, PETSC_ERR_SUP, "The matrix is too large for this number of ranks");
-  *quads += DH2Quads(size);
+  *groups += DH2Groups(size);
   return at;
 }
 
@@ -26,7 +26,7 @@ static int Reserve(DH2Worker *w, int *quads, int size)
 static void NeedGhost(DH2Worker *w, const DH2Matrix *A, int e, int node, Ghosts *ghosts, int at[], int start)
 {
   if (DH2Owns(A, e, node) || at[node] >= start) return;
-  at[node] = Reserve(w, &A->plan->side[e]->quads, A->side[e]->node[node].size);
+  at[node] = Reserve(w, &A->plan->side[e]->groups, A->side[e]->node[node].size);
   if (!(ghosts->count & (ghosts->count - 1)))
     ghosts->node = DH2Resize(w, ghosts->node, (2 * (size_t)ghosts->count + 1) * sizeof *ghosts->node);
   ghosts->node[ghosts->count++] = node;
@@ -44,17 +44,17 @@ static void LayOutSide(DH2Worker *w, Planner *planner, int e)
     at[i] = DH2Owns(A, e, i) ? root[i] : -1;
     owned += DH2Owns(A, e, i);
   }
-  plan->quads = length[A->rank];
+  plan->groups = length[A->rank];
   plan->stages = PetscMax(DH2Stages(side), 1);
-  plan->children = DH2New(w, DH2Exchange, plan->stages);
+  plan->children = DH2New(w, DH2Ghosts, plan->stages);
   plan->transfer = DH2New(w, DH2Transfer, owned);
   planner->ghosts[e] = DH2New(w, Ghosts, plan->stages);
-  A->plan->bytes += owned * sizeof(DH2Transfer) + plan->stages * sizeof(DH2Exchange);
+  A->plan->bytes += owned * sizeof(DH2Transfer) + plan->stages * sizeof(DH2Ghosts);
   DH2OwnedPositions(side, A->rank, A->ranks, &plan->begin, &plan->end);
 
   DH2Transfer *transfer = plan->transfer;
   for (int stage = 0, i = 0; stage < plan->stages; stage++) {
-    const int start = plan->children[stage].start = plan->quads;
+    const int start = plan->children[stage].start = plan->groups;
     for (; i < side->nodes && side->node[i].stage == stage; i++) {
       if (!DH2Owns(A, e, i)) continue;
       *transfer = (DH2Transfer){i, at[i], {0, 0}};
@@ -65,7 +65,7 @@ static void LayOutSide(DH2Worker *w, Planner *planner, int e)
       transfer++;
     }
   }
-  plan->blocks.start = plan->quads;
+  plan->blocks.start = plan->groups;
   for (int i = 0; i < 2 * A->blocks; i++)
     if (A->side[i % 2] == side && A->block[i / 2].rank)
       NeedGhost(w, A, e, A->block[i / 2].end[i % 2], &planner->ghosts[e][0], at, plan->blocks.start);
@@ -95,9 +95,9 @@ static void LayOut(DH2Worker *w, int item, void *ctx)
     numbers += DH2BlockNumbers(A, &A->block[b]);
   }
   /* A thread is worth waking for some tens of microseconds of work. */
-  plan->lanes = (int)PetscClipInterval(numbers / 20000, 1, planner->threads);
+  plan->threads = (int)PetscClipInterval(numbers / 20000, 1, planner->threads);
   for (int e = 0; e < DH2MatrixSides(A); e++) LayOutSide(w, planner, e);
-  DH2ScheduleLanes(w, A, (int *[]){planner->at[0], planner->at[!A->symmetric]});
+  DH2ScheduleThreads(w, A, (int *[]){planner->at[0], planner->at[!A->symmetric]});
   A->flops = CountFlops(A);
   plan->work = DH2AllocateStream(DH2PlanWorkBytes(plan, 1));
   if (!plan->work) DH2Fail(w, PETSC_ERR_MEM, "Out of memory for the work vectors");
@@ -111,27 +111,27 @@ static size_t SFBytes(PetscInt leaves, size_t unit)
   return leaves * (sizeof(PetscSFNode) + 3 * sizeof(PetscInt) + unit);
 }
 
-static PetscErrorCode CreateExchange(const Planner *planner, int e, const Ghosts *ghosts, DH2Exchange *exchange)
+static PetscErrorCode CreateExchange(const Planner *planner, int e, const Ghosts *ghosts, DH2Ghosts *exchange)
 {
   const DH2Matrix *A = planner->A;
   const DH2Node *node = A->side[e]->node;
-  PetscInt quads = 0;
+  PetscInt groups = 0;
   PetscSFNode *remote;
   int needed = ghosts->count;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &needed, 1, MPI_INT, MPI_MAX, A->comm));
   if (!needed) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0; i < ghosts->count; i++) quads += DH2Quads(node[ghosts->node[i]].size);
-  PetscCall(PetscMalloc1(quads, &remote));
+  for (int i = 0; i < ghosts->count; i++) groups += DH2Groups(node[ghosts->node[i]].size);
+  PetscCall(PetscMalloc1(groups, &remote));
   for (int i = 0, next = 0; i < ghosts->count; i++)
-    for (int q = 0, g = ghosts->node[i]; q < DH2Quads(node[g].size); q++)
+    for (int q = 0, g = ghosts->node[i]; q < DH2Groups(node[g].size); q++)
       remote[next++] = (PetscSFNode){DH2Owner(&node[g], A->ranks), planner->root[e][g] + q};
   PetscCall(PetscSFCreate(A->comm, &exchange->sf));
-  PetscCall(PetscSFSetGraph(exchange->sf, A->plan->side[e]->children[0].start, quads, NULL, PETSC_OWN_POINTER, remote,
+  PetscCall(PetscSFSetGraph(exchange->sf, A->plan->side[e]->children[0].start, groups, NULL, PETSC_OWN_POINTER, remote,
                             PETSC_OWN_POINTER));
   PetscCall(PetscSFSetUp(exchange->sf));
-  A->plan->bytes += SFBytes(quads, 4 * sizeof(PetscScalar));
+  A->plan->bytes += SFBytes(groups, 4 * sizeof(PetscScalar));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -141,8 +141,8 @@ static PetscErrorCode CreateExchanges(const Planner *planner)
 
   PetscFunctionBegin;
   for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++) {
-    PetscCallMPI(MPI_Type_contiguous(8 * PetscMax(1, i * DH2_LANES), MPIU_REAL, &A->plan->quad[i]));
-    PetscCallMPI(MPI_Type_commit(&A->plan->quad[i]));
+    PetscCallMPI(MPI_Type_contiguous(8 * PetscMax(1, i * DH2_LANES), MPIU_REAL, &A->plan->group[i]));
+    PetscCallMPI(MPI_Type_commit(&A->plan->group[i]));
   }
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     DH2SidePlan *plan = A->plan->side[e];
@@ -164,9 +164,10 @@ PetscErrorCode DH2PlanCreate(DH2Team *team, DH2Matrix *A)
   PetscFunctionBegin;
   PetscCall(DH2GetThreadCount(A->comm, &planner.threads));
   PetscCall(PetscNew(&A->plan));
-  A->plan->side[0] = &A->plan->sides[0], A->plan->side[1] = &A->plan->sides[!A->symmetric];
+  A->plan->side[0] = &A->plan->sides[0];
+  A->plan->side[1] = &A->plan->sides[!A->symmetric];
   A->plan->distributed = A->ranks > 1;
-  for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++) A->plan->quad[i] = MPI_DATATYPE_NULL;
+  for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++) A->plan->group[i] = MPI_DATATYPE_NULL;
   PetscErrorCode code = DH2TeamRunOnce(team, LayOut, &planner);
   if (!code && A->ranks > 1) code = CreateExchanges(&planner);
   for (int e = 0; e < 2; e++) {
@@ -195,7 +196,7 @@ PetscErrorCode DH2PlanDestroy(DH2Matrix *A)
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
   }
   for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++)
-    if (plan->quad[i] != MPI_DATATYPE_NULL) PetscCallMPI(MPI_Type_free(&plan->quad[i]));
+    if (plan->group[i] != MPI_DATATYPE_NULL) PetscCallMPI(MPI_Type_free(&plan->group[i]));
   free(plan->step);
   free(plan->step_start);
   free(plan->work);
@@ -205,12 +206,12 @@ PetscErrorCode DH2PlanDestroy(DH2Matrix *A)
 
 DH2WorkSizes DH2PlanWork(const DH2Plan *plan, int width)
 {
-  const size_t quad = (size_t)8 * width;
-  DH2WorkSizes sizes = {.lane = 2 * quad * (DH2Quads(plan->most_rank) + 1)};
+  const size_t group = (size_t)8 * width;
+  DH2WorkSizes sizes = {.thread = 2 * group * (DH2Groups(plan->most_rank) + 1)};
   for (int e = 0; e < 2; e++) {
     const DH2SidePlan *side = plan->side[e];
-    sizes.in = PetscMax(sizes.in, quad * (side->quads + 1));
-    sizes.out = PetscMax(sizes.out, quad * ((size_t)side->quads + side->private_quads + 1));
+    sizes.in = PetscMax(sizes.in, group * (side->groups + 1));
+    sizes.out = PetscMax(sizes.out, group * ((size_t)side->groups + side->private_groups + 1));
     if (plan->distributed) sizes.staging = PetscMax(sizes.staging, (size_t)2 * width * (side->end - side->begin));
   }
   return sizes;
@@ -219,7 +220,7 @@ DH2WorkSizes DH2PlanWork(const DH2Plan *plan, int width)
 size_t DH2PlanWorkBytes(const DH2Plan *plan, int width)
 {
   const DH2WorkSizes sizes = DH2PlanWork(plan, width);
-  return (sizes.in + sizes.out + plan->lanes * sizes.lane + sizes.staging) * sizeof(double);
+  return (sizes.in + sizes.out + plan->threads * sizes.thread + sizes.staging) * sizeof(double);
 }
 
 size_t DH2PlanBytes(const DH2Matrix *A)

@@ -1,0 +1,32 @@
+/* Messages between ranks during a set-up: tasks write them, and one collective call delivers them all. PetscSF does not
+   serve here: threads may not call PETSc, and a receiver knows neither its senders nor the sizes. */
+#pragma once
+
+#include "base/team.h"
+
+typedef struct {
+  int key[2], sender;
+  size_t bytes;
+  const void *data; /* aligned for any scalar */
+} DH2Message;
+
+/* Starts zeroed. */
+typedef struct {
+  int ranks;
+  struct DH2SendBuffer *buffer; /* outgoing, one for each rank */
+  char *received;
+  DH2Message *message; /* of the last delivery, sorted by key and sender */
+  int messages;
+} DH2Exchange;
+
+/* Copies the data into a message, perhaps to this rank. */
+void DH2ExchangeSend(DH2Worker *w, DH2Exchange *exchange, int rank, int key0, int key1, const void *data, size_t bytes);
+
+/* Replaces the received messages by those sent since the last delivery. Collective. */
+PetscErrorCode DH2ExchangeDeliver(DH2Team *team, DH2Exchange *exchange);
+
+/* The received messages with this first key: returns the first, and sets their number. */
+const DH2Message *DH2ExchangeFind(const DH2Exchange *exchange, int key0, int *count);
+
+/* Frees everything; the exchange can be used again. */
+void DH2ExchangeClear(DH2Exchange *exchange);
