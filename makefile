@@ -112,6 +112,7 @@ $(BUILD)/lint/%.ok: %.c $(BUILD)/obj/%.o .clang-tidy
 
 lint: $(LINTED) $(VENV)/lint.ok
 	$(call show,LINT,layout)clang-format --dry-run --Werror $(ALL_C)
+	$(call show,LINT,reference)$(PYTHON) docs/reference.py --check
 	$(call show,LINT,scripts)shellcheck -x configure .ci/run tests/run $(call sources,tests benchmarks examples,*.sh)
 	$(call show,LINT,python)$(VENV)/bin/ruff check --quiet --no-cache $(ALL_PYTHON) tests
 	@$(VENV)/bin/ruff format --check --quiet --no-cache --force-exclude $(ALL_PYTHON) tests
@@ -119,6 +120,7 @@ lint: $(LINTED) $(VENV)/lint.ok
 
 format: $(VENV)/lint.ok
 	@clang-format -i $(ALL_C)
+	@$(PYTHON) docs/reference.py
 	@$(VENV)/bin/ruff format --quiet --no-cache --force-exclude $(ALL_PYTHON) tests
 
 HEADERS = $(wildcard include/*.h)

@@ -59,8 +59,10 @@ def _draw_cut(grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any
     """A panel for each real field on a grid of points. Bodies, where the fields are NaN, are dark."""
     from matplotlib import pyplot
 
-    figure, panels = pyplot.subplots(1, len(fields), figsize=(10, 4.3), layout="constrained")
-    for panel, (name, values) in zip(panels, fields.items(), strict=True):
+    figure, panels = pyplot.subplots(
+        1, len(fields), figsize=(5 * len(fields), 4.3), layout="constrained", squeeze=False
+    )
+    for panel, (name, values) in zip(panels[0], fields.items(), strict=True):
         finite = np.abs(values[np.isfinite(values)])
         limit = (np.percentile(finite, 99.5) if finite.size else 0) or 1  # a source must not take all the colours
         image = panel.pcolormesh(grid[..., axes[0]], grid[..., axes[1]], values, cmap="RdBu_r", vmin=-limit, vmax=limit)
@@ -88,6 +90,8 @@ def cut(solution: Solution, plane: str, width: float | None, wave: int) -> Any:
     if place is not None:
         grid[..., normal] = place
     fields = {name: solution.field(grid, total=name == "total") for name in ("total", "scattered")}
+    if np.array_equal(fields["total"], fields["scattered"], equal_nan=True):  # no wave is incident
+        del fields["scattered"]
     return _draw_cut(grid, axes, {name: f.real.reshape(-1, *grid.shape[:2])[wave] for name, f in fields.items()})
 
 
