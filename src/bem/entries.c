@@ -5,6 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Partial sums pay while they stay in the cache. */
+enum { MOST_SUMS = 1 << 18 };
+
 typedef struct {
   const DH2Operator *op;
   const DH2Integrator *quadrature;
@@ -14,23 +17,40 @@ typedef struct {
   char *near, *near_row, *near_col; /* whether an entry is within reach, or any of a row or column */
 } Block;
 
-/* u runs along the vector lanes. */
-static void AddFarPairs(const Block *block, const DH2Patch *u, const DH2Patch *v, PetscScalar local[])
+/* Adds to the entries of one of v's positions, from its values with u's elements `first` and later. */
+static void AddLine(const DH2Patch *u, int first, double weight, const PetscScalar from[], PetscScalar to[])
+{
+  const size_t ld = u->elements.count, stride = u->stride;
+  for (const DH2PatchTerm *e = u->terms + u->first[first], *end = u->terms + u->first[ld]; e < end; e++)
+    to[e->position * stride] += weight * e->weight * from[e->shape * ld + e->lane];
+}
+
+static void AddMultiple(size_t count, double weight, const double *restrict from, double *restrict to)
+{
+#pragma omp simd
+  for (size_t i = 0; i < count; i++) to[i] += weight * from[i];
+}
+
+/* u runs along the vector lanes. If v's positions have several terms each, those are summed before u's are, in `sums`,
+   which starts as zero and has a line of u's shapes and elements for each position. Otherwise it is NULL. */
+static void AddFarPairs(const Block *block, const DH2Patch *u, const DH2Patch *v, PetscScalar local[],
+                        PetscScalar sums[])
 {
   const DH2Operator *op = block->op;
-  const size_t ld = u->elements.count, stride = u->stride;
+  const size_t ld = u->elements.count, line = u->elements.shapes * ld;
   for (int j = 0; j < v->elements.count; j++) {
     /* An element's pair with itself counts twice when mirrored, but only in entries within reach. */
     const int first = block->mirrored ? j : 0;
     block->quadrature->kernels->far_pairs(op->form, op->wavenumber, &u->elements, first, &v->elements, j, local, ld);
     for (const DH2PatchTerm *f = v->terms + v->first[j]; f < v->terms + v->first[j + 1]; f++) {
-      const PetscScalar *from = local + f->shape * u->elements.shapes * ld;
-      PetscScalar *to = block->entries + f->position * v->stride;
-      const double weight = f->weight;
-      for (const DH2PatchTerm *e = u->terms + u->first[first], *end = u->terms + u->first[ld]; e < end; e++)
-        to[e->position * stride] += weight * e->weight * from[e->shape * ld + e->lane];
+      const PetscScalar *from = local + f->shape * line;
+      if (!sums) AddLine(u, first, f->weight, from, block->entries + f->position * v->stride);
+      for (size_t at = first; sums && at < line; at += ld)
+        AddMultiple(2 * (ld - first), f->weight, (const double *)(from + at),
+                    (double *)(sums + f->position * line + at));
     }
   }
+  for (int p = 0; sums && p < v->size; p++) AddLine(u, 0, 1, sums + p * line, block->entries + p * v->stride);
 }
 
 static PetscBool AddFar(Block *block)
@@ -39,9 +59,12 @@ static PetscBool AddFar(Block *block)
   if (!DH2PatchList(rows, rows->side->points != NULL, NULL) || !DH2PatchFillElements(rows)) return PETSC_FALSE;
   if (!DH2PatchList(cols, cols->side->points != NULL, NULL) || !DH2PatchFillElements(cols)) return PETSC_FALSE;
   const PetscBool few_rows = rows->elements.count < PetscMin(3 * DH2_GROUP, cols->elements.count);
-  PetscScalar *local = malloc(9 * sizeof(PetscScalar) * (few_rows ? cols : rows)->elements.count);
+  const DH2Patch *u = few_rows ? cols : rows, *v = few_rows ? rows : cols;
+  const size_t count = u->elements.count, summed = (size_t)v->size * u->elements.shapes * count;
+  const bool sum_first = v->first[v->elements.count] > 2 * v->size && summed <= MOST_SUMS;
+  PetscScalar *local = calloc(9 * count + (sum_first ? summed : 0), sizeof(PetscScalar));
   if (!local) return PETSC_FALSE;
-  AddFarPairs(block, few_rows ? cols : rows, few_rows ? rows : cols, local);
+  AddFarPairs(block, u, v, local, sum_first ? local + 9 * count : NULL);
   free(local);
   return PETSC_TRUE;
 }
