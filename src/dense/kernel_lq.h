@@ -132,7 +132,7 @@ static double NAMED(TakeRow)(const NAMED(Rows) * rows, int row, int rank)
   }
 #pragma omp simd reduction(+ : square)
   for (int j = 0; j < 2 * rows->n; j++) square += q[j] * q[j];
-  const Real length = (Real)sqrt(square), inverse = length > 0 ? 1 / length : 0;
+  const Real length = (Real)sqrt((double)square), inverse = length > 0 ? 1 / length : 0;
 #pragma omp simd
   for (int j = 0; j < 2 * rows->n; j++) q[j] *= inverse;
   return length;
@@ -141,7 +141,7 @@ static double NAMED(TakeRow)(const NAMED(Rows) * rows, int row, int rank)
 static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f)
 {
   /* Norms that come from subtractions are measured anew once their squares have fallen by this factor. */
-  const double stale = sizeof(Real) == sizeof(float) ? 1e-3 : 1e-10;
+  const double stale = LANES > W ? 1e-3 : 1e-10;
   NAMED(Rows) rows = NAMED(CopyRows)(w, A, 1 / unit);
   double measured = INFINITY, rest = 0;
   int rank = 0;

@@ -70,15 +70,15 @@ void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]
 /* ---- outside.c ---- */
 
 /* Chooses a step's sample. */
-void DH2SampleOutside(DH2Worker *w, const DH2Builder *builder, int step);
+void DH2SampleOutside(DH2Worker *w, const DH2Builder *builder, int number);
 
 /* Adds the samples [first, end) to its Gram matrix. */
-void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int step, int first, int end);
+void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int number, int first, int end);
 
 /* ---- eliminate.c ---- */
 
 /* Finds the skeleton, eliminates the rest, packs the step, and fills in its part of builder->next. */
-void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int step);
+void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int number);
 
 /* Packs A, for free(), and adds to the bytes. */
 uint8_t *DH2PackFactor(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes);

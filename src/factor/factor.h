@@ -104,8 +104,8 @@ typedef struct {
 } DH2Factor;
 
 /* All of these are collective, except the last. */
-PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **factor);
-PetscErrorCode DH2FactorDestroy(DH2Factor **factor);
+PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **result);
+PetscErrorCode DH2FactorDestroy(DH2Factor **holder);
 
 /* X = F^-1 B or F^-T B, for this rank's rows of some vectors in the caller's layout. They may be the same array. */
 PetscErrorCode DH2FactorSolve(DH2Factor *factor, bool transposed, DH2Dense B, DH2Dense X);

@@ -136,6 +136,7 @@ static PetscErrorCode InvertDistributed(const Inversion *inversion)
   PetscScalar numbers = 0, *work;
 
   PetscFunctionBegin;
+  PetscCheck(pzgetrf_ && pzgetri_, factor->team.comm, PETSC_ERR_PLIB, "The top is distributed without ScaLAPACK");
   Cblacs_gridinit(&grid, "R", 1, inversion->top->ranks);
   const PetscBLASInt descriptor[9] = {1, grid, n, n, DH2_STRIP, DH2_STRIP, 0, 0, n};
   const int blas_threads = DH2SetBlasThreads(factor->team.threads);

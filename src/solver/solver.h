@@ -7,8 +7,8 @@
 /* ---- reader.c ---- */
 
 /* Entries of a sum for tasks, until the sum changes. Collective. */
-PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *reader);
-PetscErrorCode DH2ReaderDestroy(DH2EntryReader *reader);
+PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries);
+PetscErrorCode DH2ReaderDestroy(DH2EntryReader *entries);
 
 /* ---- leaves.c ---- */
 

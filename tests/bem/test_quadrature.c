@@ -170,7 +170,7 @@ TEST(single_precision_stays_far_below_the_errors_of_its_rules)
   DH2Integrator exact = {.kernels = &dh2_quadrature_generic}, rough;
   OK(DH2RuleSetCreate(3, &exact.rules));
   for (int k = 0; k < 3 * 2 * 3 * 3; k++) {
-    const double size = pow(1e45, k / 18 - 1), trace = pow(1e60, k / 6 % 3 - 1);
+    const double size = (double[]){1e-45, 1, 1e45}[k / 18], trace = (double[]){1e-60, 1, 1e60}[k / 6 % 3];
     const PetscInt *c = corners[k % 3];
     const DH2Panel panel[2] = {MakePanel(Scaled(size, p[0]), Scaled(size, p[1]), Scaled(size, p[2])),
                                MakePanel(Scaled(size, p[c[0]]), Scaled(size, p[c[1]]), Scaled(size, p[c[2]]))};
