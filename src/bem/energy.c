@@ -315,15 +315,31 @@ static void AbsorbRest(const Balance *b)
     e->absorbed = fmax(e->absorbed, e->supplied - e->scattered);
 }
 
+/* In a room, what moves may stand at a node of the pressure. Its apparent power is then no measure, and that of a
+   piston of its area takes that place. */
+static double LeastApparentPower(const Balance *b)
+{
+  const double kappa = creal(b->scattering->outer.wavenumber);
+  double area = 0, power = 0;
+  for (PetscInt t = 0; t < b->scattering->mesh->ntriangles && b->scattering->mesh->interior; t++) {
+    if (!DH2HasValue(b->form, t)) continue;
+    area += b->form->space->panels[t].area;
+    power += b->form->space->panels[t].area * PetscSqr(cabs(DH2MeanValue(b->form, t))) *
+             Weight(b, DH2FluidInFront(b->form, t)) / kappa;
+  }
+  return power * fmin(1, kappa * kappa * area * CountImages(b->form->fluids[0].planes));
+}
+
 /* Returns the largest. */
 static double SetDefects(const Balance *b)
 {
+  const double least = LeastApparentPower(b);
   double worst = 0;
   AbsorbRest(b);
   for (PetscInt k = 0; k < b->nwaves; k++) {
     DH2Energy *e = &b->energy[k];
     const double largest =
-        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * b->apparent[k]), fmax(e->scattered, e->absorbed));
+        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * fmax(b->apparent[k], least)), fmax(e->scattered, e->absorbed));
     e->defect = largest > 0 ? fabs(e->supplied - e->scattered - e->absorbed) / largest : 0;
     worst = fmax(worst, e->defect);
   }

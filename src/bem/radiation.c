@@ -1,40 +1,49 @@
 /* What each group of moving triangles radiates. */
 #include "bem/scattering.h"
 
+/* The rule of degree 2, whose node k has the weight 2/3 on corner k and 1/6 on the others. The centroid alone would
+   miss a part of the reactance, which comes from the rim of what moves. */
+enum { NODES = 3 };
+
 static bool Moves(const DH2Formulation *form, PetscInt t)
 {
   return form->conditions[t].type != DH2_CONDITION_SOFT && DH2HasValue(form, t) && !DH2IsDry(form, t);
 }
 
-/* The pressure that each listed triangle works against. On a screen that is the jump, which is its density. */
+/* The pressure that each listed triangle works against, at its nodes. On a screen that is the jump, or its density. */
 static PetscErrorCode GetLoads(DH2Scattering scattering, Mat density, DH2Wave wave, PetscInt count,
                                const PetscInt triangles[], PetscScalar loads[])
 {
   DH2Mesh mesh = scattering->mesh;
-  DH2Point *centroids;
+  DH2Point *nodes;
   PetscScalar *jumps;
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(count, &centroids, mesh->ntriangles, &jumps));
-  for (PetscInt i = 0; i < count; i++) centroids[i] = Centroid(&scattering->form.space->panels[triangles[i]]);
-  PetscErrorCode status =
-      DH2ScatteringGetPressure(scattering, density, &wave, DH2_PRESSURE_TOTAL, count, (PetscReal *)centroids, loads);
+  PetscCall(PetscMalloc2(NODES * count, &nodes, mesh->ntriangles, &jumps));
+  for (PetscInt i = 0; i < NODES * count; i++) {
+    const DH2Panel *panel = &scattering->form.space->panels[triangles[i / NODES]];
+    nodes[i] = Scaled(0.5, Step(Centroid(panel), 1, panel->corner[i % NODES]));
+  }
+  PetscErrorCode status = DH2ScatteringGetPressure(scattering, density, &wave, DH2_PRESSURE_TOTAL, NODES * count,
+                                                   (PetscReal *)nodes, loads);
   if (!status) status = DH2ScatteringGetDensity(scattering, density, jumps);
-  for (PetscInt i = 0; i < count && !status; i++)
-    if (DH2IsScreen(mesh, triangles[i])) loads[i] = jumps[triangles[i]];
-  PetscCall(PetscFree2(centroids, jumps));
+  for (PetscInt i = 0; i < NODES * count && !status; i++)
+    if (DH2IsScreen(mesh, triangles[i / NODES])) loads[i] = jumps[triangles[i / NODES]];
+  PetscCall(PetscFree2(nodes, jumps));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Until Finish(), `impedance` is the integral of p conj(v), and `plane_power` that of rho c |v|^2. */
-static void AddTriangle(const DH2Formulation *form, PetscInt t, PetscScalar load, DH2Radiation *sum)
+static void AddTriangle(const DH2Formulation *form, PetscInt t, const PetscScalar loads[NODES], DH2Radiation *sum)
 {
   const DH2Fluid *fluid = DH2FluidInFront(form, t);
-  const PetscScalar velocity = DH2MeanValue(form, t) / DH2Inertia(fluid);
-  const double area = form->space->panels[t].area;
-  sum->area += area;
-  sum->impedance += area * load * conj(velocity);
-  sum->plane_power += area * fluid->density * creal(fluid->sound_speed) * creal(velocity * conj(velocity));
+  const double weight = form->space->panels[t].area / NODES;
+  for (int k = 0; k < NODES; k++) {
+    const PetscScalar velocity = (DH2MeanValue(form, t) + form->values[t][k]) / (2 * DH2Inertia(fluid));
+    sum->area += weight;
+    sum->impedance += weight * loads[k] * conj(velocity);
+    sum->plane_power += weight * fluid->density * creal(fluid->sound_speed) * creal(velocity * conj(velocity));
+  }
 }
 
 static void Finish(DH2Radiation *sum)
@@ -59,7 +68,7 @@ static PetscErrorCode SumByGroups(const DH2Formulation *form, PetscInt count, co
   for (PetscInt i = 0; i < count; i++) {
     PetscCall(PetscFindInt(group[triangles[i]], *ngroups, numbers, &at));
     (*groups)[at].group = numbers[at];
-    AddTriangle(form, triangles[i], loads[i], &(*groups)[at]);
+    AddTriangle(form, triangles[i], loads + NODES * i, &(*groups)[at]);
   }
   for (PetscInt g = 0; g < *ngroups; g++) Finish(&(*groups)[g]);
   PetscCall(PetscFree(numbers));
@@ -76,10 +85,10 @@ PetscErrorCode DH2ScatteringGetRadiation(DH2Scattering scattering, Mat density, 
   PetscCheck(nwaves == 1, scattering->comm, PETSC_ERR_ARG_SIZ,
              "the radiation is that of one wave, but there are %" PetscInt_FMT " densities", nwaves);
   const PetscInt n = scattering->mesh->ntriangles;
-  PetscCall(PetscMalloc2(n, &triangles, n, &loads));
+  PetscCall(PetscMalloc2(n, &triangles, NODES * n, &loads));
   for (PetscInt t = 0; t < n && scattering->outer.wavenumber != 0; t++)
     if (Moves(&scattering->form, t)) triangles[count++] = t;
-  for (PetscInt i = 0; i < count; i++) loads[i] = PetscCMPLX(NAN, NAN);
+  for (PetscInt i = 0; i < NODES * count; i++) loads[i] = PetscCMPLX(NAN, NAN);
   PetscErrorCode status = density ? GetLoads(scattering, density, wave, count, triangles, loads) : PETSC_SUCCESS;
   if (!status) status = SumByGroups(&scattering->form, count, triangles, loads, ngroups, groups);
   PetscCall(PetscFree2(triangles, loads));

@@ -119,8 +119,11 @@ typedef struct {
 
 typedef struct {
   double area;
-  int64_t samples, bare; /* the latter counts its triangles with no sample of their own */
+  int64_t samples;
+  /* A group moves if a point lies well within it, or if no triangle lacks points: one of its own, or three that it
+     shares with other groups. */
   bool has_inner_sample;
+  int64_t lacking;
 } Group;
 
 typedef struct {
@@ -130,29 +133,30 @@ typedef struct {
   DH2Keys numbers; /* of the groups */
   DH2_ARRAY(Group) groups;
   int64_t *group_of; /* for each triangle, like the next */
-  bool *sampled;
+  int *points_on;    /* where a point of its own counts as three */
 } Scatter;
 
 static bool ListGroups(Scatter *s)
 {
   const DH2Surface *surface = s->surface;
   DH2_TRY(DH2_ALLOCATE(surface->fault, s->group_of, surface->triangles.n) &&
-          DH2_ALLOCATE(surface->fault, s->sampled, surface->triangles.n));
+          DH2_ALLOCATE(surface->fault, s->points_on, surface->triangles.n));
   for (int64_t t = 0; t < surface->triangles.n; t++) {
     DH2_TRY(DH2KeysAdd(surface->fault, &s->numbers, &(int64_t){surface->triangles.at[t].group}, &s->group_of[t]));
     if (s->group_of[t] == s->groups.n) DH2_TRY(DH2_APPEND(surface->fault, s->groups, (Group){0}));
     s->groups.at[s->group_of[t]].area += PanelOf(surface, t).area;
-    s->groups.at[s->group_of[t]].bare++;
+    s->groups.at[s->group_of[t]].lacking++;
   }
   return true;
 }
 
 /* The point's earlier samples are those from `first` on. */
-static bool AddSample(Scatter *s, int64_t first, PetscInt t, Sample sample)
+static bool AddSample(Scatter *s, int64_t first, PetscInt t, bool shared, Sample sample)
 {
   Group *group = &s->groups.at[sample.group];
-  group->bare -= !s->sampled[t];
-  s->sampled[t] = true;
+  const int before = s->points_on[t];
+  s->points_on[t] = PetscMin(3, before + (shared ? 1 : 3));
+  group->lacking -= before < 3 && s->points_on[t] == 3;
   for (const Sample *other = s->samples.at + first; other && other < s->samples.at + s->samples.n; other++)
     if (other->group == sample.group && Dot(other->normal, sample.normal) > SMOOTH) return true;
   group->samples++;
@@ -165,8 +169,7 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
   const DH2Surface *surface = s->surface;
   const int64_t first = s->samples.n;
   PetscInt nearest = 0;
-  double distance = 0;
-  bool inner = true;
+  double distance = 0, other = INFINITY; /* to the surface; and how much more to another group, over the size */
   if (!(Length(x) <= DH2_MAX_COORDINATE))
     return DH2_REFUSE(surface, -1, -1, "the point %g,%g,%g is not finite, or too far away", x.x[0], x.x[1], x.x[2]);
   const DH2Point folded = ReflectPoint(&surface->planes, PlanesBefore(&surface->planes, x), x);
@@ -179,14 +182,16 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
                       "their units and origin",
                       x.x[0], x.x[1], x.x[2], distance);
   DH2_TRY(FindNear(&s->triangles, x, distance + ON_BORDER * size));
-  for (int64_t k = 0; k < s->triangles.found.n; k++) {
-    const PetscInt t = s->triangles.found.at[k];
-    const DH2Panel panel = PanelOf(surface, t);
-    const double excess = (PanelDistance(x, &panel) - distance) / size;
-    if (excess < ON_BORDER && s->group_of[t] != s->group_of[nearest]) inner = false;
-    if (excess < SAME_DISTANCE) DH2_TRY(AddSample(s, first, t, (Sample){x, panel.normal, value, s->group_of[t]}));
-  }
-  s->groups.at[s->group_of[nearest]].has_inner_sample |= inner;
+  for (int pass = 0; pass < 2; pass++)
+    for (int64_t k = 0; k < s->triangles.found.n; k++) {
+      const PetscInt t = s->triangles.found.at[k];
+      const DH2Panel panel = PanelOf(surface, t);
+      const double excess = (PanelDistance(x, &panel) - distance) / size;
+      if (s->group_of[t] != s->group_of[nearest]) other = fmin(other, excess);
+      if (pass && excess < SAME_DISTANCE)
+        DH2_TRY(AddSample(s, first, t, other < SAME_DISTANCE, (Sample){x, panel.normal, value, s->group_of[t]}));
+    }
+  s->groups.at[s->group_of[nearest]].has_inner_sample |= other >= ON_BORDER;
   return true;
 }
 
@@ -248,7 +253,7 @@ static bool FitTriangle(Scatter *s, int64_t t, DH2CornerValues *result)
   const Group *group = &s->groups.at[s->group_of[t]];
   const DH2Panel panel = PanelOf(s->surface, t);
   const DH2Point at = Centroid(&panel);
-  if (!group->has_inner_sample && group->bare) return true;
+  if (!group->has_inner_sample && group->lacking) return true;
   const double farthest = panel.diameter + COVERED * sqrt(group->area / (double)group->samples);
   double radius = panel.diameter / 2;
   do {
@@ -283,6 +288,6 @@ bool DH2TransferFromPoints(int64_t count, const DH2Point points[], const PetscSc
   free(s.samples.at);
   free(s.groups.at);
   free(s.group_of);
-  free(s.sampled);
+  free(s.points_on);
   return ok && (any || DH2_REFUSE(to, -1, -1, "no point lies within a group, on the mesh's side of the planes"));
 }

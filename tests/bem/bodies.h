@@ -1,7 +1,7 @@
 /* Meshes and matrix helpers for the boundary element tests. */
 #pragma once
 
-#include "mesh/point.h"
+#include "mesh/surface.h"
 #include "support/testing.h"
 #include <petscdh2bem.h>
 
@@ -69,6 +69,47 @@ static inline DH2Mesh Sphere(PetscInt cuts)
   DH2Mesh mesh;
   OK(DH2MeshCreateSphere(PETSC_COMM_WORLD, cuts, &mesh));
   return mesh;
+}
+
+static inline void AddTriangle(DH2Point a, DH2Point b, DH2Point c, PetscInt group)
+{
+  assert_true(soup.count < 4096);
+  memcpy(soup.corners + 3 * soup.count, (DH2Point[]){a, b, c}, sizeof(DH2Point[3]));
+  soup.groups[soup.count++] = group;
+}
+
+/* A polyhedron with the volume of this ball. */
+static inline void AddBall(DH2Point centre, double radius, PetscInt cuts, PetscInt group)
+{
+  DH2Mesh unit = Sphere(cuts);
+  const PetscInt *triangles;
+  const PetscReal *coords;
+  DH2MeshInfo info;
+  PetscInt n;
+  OK(DH2MeshGetInfo(unit, &info) || DH2MeshGetVertices(unit, NULL, &coords) ||
+     DH2MeshGetTriangles(unit, &n, &triangles));
+  const double scale = radius / cbrt(3 * info.volume / (4 * PETSC_PI));
+  const DH2Point *x = (const DH2Point *)coords;
+  for (const PetscInt *v = triangles; v < triangles + 3 * n; v += 3)
+    AddTriangle(Step(centre, scale, x[v[0]]), Step(centre, scale, x[v[1]]), Step(centre, scale, x[v[2]]), group);
+  OK(DH2MeshDestroy(&unit));
+}
+
+/* Keeps the triangles whose centroids have x[axis] above the position. */
+static inline void KeepAbove(int axis, double position)
+{
+  const PetscInt before = soup.count;
+  soup.count = 0;
+  for (PetscInt t = 0; t < before; t++) {
+    const DH2Point *c = soup.corners + 3 * t;
+    if (c[0].x[axis] + c[1].x[axis] + c[2].x[axis] > 3 * position + 1e-9) AddTriangle(c[0], c[1], c[2], soup.groups[t]);
+  }
+}
+
+static inline DH2Point CentroidOf(DH2Mesh mesh, PetscInt t)
+{
+  const DH2Panel panel = DH2MeshPanel(mesh, t);
+  return Centroid(&panel);
 }
 
 /* Takes over the mesh. */

@@ -1,4 +1,4 @@
-/* Exterior problems for the tests, and their far fields on a grid of directions. */
+/* Problems for the tests, and their far fields on a grid of directions. */
 #pragma once
 
 #include "bem/bodies.h"
@@ -25,6 +25,7 @@ static inline void SetDirections(void)
 
 typedef struct {
   DH2Scattering problem;
+  DH2Mesh mesh; /* the problem's */
   Mat densities;
   PetscInt iterations;
   PetscScalar far[DIRECTIONS]; /* of a single wave */
@@ -33,7 +34,7 @@ typedef struct {
 /* Takes over the mesh. */
 static inline Run Pose(DH2Mesh mesh, PetscScalar kappa, DH2Condition condition)
 {
-  Run run = {0};
+  Run run = {.mesh = mesh};
   OK(DH2ScatteringCreate(mesh, kappa, &run.problem));
   OK(DH2ScatteringSetCondition(run.problem, DH2_ALL_GROUPS, condition));
   OK(DH2MeshDestroy(&mesh));
@@ -47,7 +48,8 @@ static inline void Solve(Run *run, PetscInt nwaves, const DH2Wave waves[])
   OK(DH2ScatteringSolve(run->problem, nwaves, waves, &run->densities));
   OK(DH2ScatteringGetConvergence(run->problem, &run->iterations, &residual));
   AT_MOST(residual, 1.001e-4);
-  if (nwaves == 1) OK(DH2ScatteringGetFarField(run->problem, run->densities, DIRECTIONS, directions->x, run->far));
+  if (nwaves == 1 && !run->mesh->interior)
+    OK(DH2ScatteringGetFarField(run->problem, run->densities, DIRECTIONS, directions->x, run->far));
 }
 
 static inline PetscScalar FarField(const Run *run, DH2Point direction)
@@ -79,4 +81,29 @@ static inline PetscScalar FieldAt(const Run *run, DH2Point point)
 static inline DH2Point At(double x, double y, double z)
 {
   return (DH2Point){{x, y, z}};
+}
+
+static inline PetscScalar TotalAt(const Run *run, DH2Wave wave, DH2Point point)
+{
+  PetscScalar value;
+  OK(DH2ScatteringGetPressure(run->problem, run->densities, &wave, DH2_PRESSURE_TOTAL, 1, point.x, &value));
+  return value;
+}
+
+static inline DH2Wave SourceAt(DH2Point point)
+{
+  return (DH2Wave){DH2_WAVE_POINT, {point.x[0], point.x[1], point.x[2]}};
+}
+
+static const DH2Wave no_wave = {DH2_WAVE_NONE, {0}};
+
+/* Of the default fluid. */
+#define AIR_SPEED 343.0
+#define AIR_DENSITY 1.21
+#define AIR_IMPEDANCE (AIR_DENSITY * AIR_SPEED)
+
+/* A hard surface that moves with 1 m/s in air. */
+static inline DH2Condition Moving(PetscScalar kappa)
+{
+  return (DH2Condition){DH2_CONDITION_HARD, PETSC_i * kappa * AIR_IMPEDANCE, 0};
 }
