@@ -14,8 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "api.md"
 MARK = "<!-- `make format` writes the rest of this page from the headers. -->\n"
 
-# Each header, and whether it has to list every argument.
-HEADERS = {"petscdh2.h": True, "petscdh2mesh.h": False, "petscdh2bem.h": False}
+HEADERS = ("petscdh2.h", "petscdh2mesh.h", "petscdh2bem.h")
 
 ARGUMENT = re.compile(r"^   (\w+(?:, \w+)*) +- (.*(?:\n {6,}\S.*)*)", re.M)
 FUNCTION = re.compile(r"^(?:DH2_EXTERN|typedef) \w+ (\w+)\((.*?)\);", re.M | re.S)
@@ -66,7 +65,7 @@ def wrap(paragraph: str, indent: str = "") -> str:
     return lines.replace("\0", " ")
 
 
-def describe(name: str, strict: bool, anchors: list[str]) -> tuple[list[str], list[str]]:
+def describe(name: str, anchors: list[str]) -> tuple[list[str], list[str]]:
     """The rows that a header adds to the index, and its paragraphs. It appends its sections to the anchors."""
     index: list[str] = []
     out = [f"## {name}"]
@@ -84,8 +83,7 @@ def describe(name: str, strict: bool, anchors: list[str]) -> tuple[list[str], li
             paragraphs, arguments = [], {}
         else:
             paragraphs, arguments = split_comment(comment) if comment else ([], {})
-        if strict:
-            check_arguments(code, arguments, shared)
+        check_arguments(code, arguments, shared)
         if code:
             out.append("```c\n" + re.sub(r"DH2_EXTERN (.*?;)", without_macro, code, flags=re.S) + "```")
         if index:
@@ -101,7 +99,7 @@ def describe(name: str, strict: bool, anchors: list[str]) -> tuple[list[str], li
 def main() -> None:
     """Keeps the page up to the mark, and replaces the rest."""
     anchors: list[str] = []
-    parts = [describe(name, strict, anchors) for name, strict in HEADERS.items()]
+    parts = [describe(name, anchors) for name in HEADERS]
     index = "\n".join(
         ["| Header | Section | Functions |", "|---|---|---|", *(row for rows, _ in parts for row in rows)]
     )

@@ -8,7 +8,10 @@
 #include <petscdh2mesh.h>
 #include <petscksp.h>
 
-/* ---- Spaces ---- */
+/* ---- Spaces ----
+   A space references its mesh, and whatever is built on a space references the space.
+
+   space - a space; where it is made, an output that the caller destroys */
 
 typedef enum {
   DH2_SPACE_P0,         /* 1 on one triangle; numbered as the triangles */
@@ -22,19 +25,29 @@ typedef struct _n_DH2Space *DH2Space; /* NOLINT(bugprone-reserved-identifier): a
 
 DH2_EXTERN PetscClassId DH2_SPACE_CLASSID, DH2_SCATTERING_CLASSID;
 
-/* Collective. order is the number of Gauss points per coordinate for touching, well-shaped triangles (2 to 8); all
-   other rules follow it to the same accuracy. PETSC_DEFAULT takes -bem_quadrature_order, or else 3.
-   The space references the mesh, and whatever is built on the space references the space. */
+/* Makes a space, or gives up a reference to one. Collective.
+
+   mesh  - the surface
+   type  - the basis functions
+   order - the number of Gauss points per coordinate for touching, well-shaped triangles, 2 to 8; all other rules
+           follow it to the same accuracy. PETSC_DEFAULT takes -bem_quadrature_order, or else 3 */
 DH2_EXTERN PetscErrorCode DH2SpaceCreate(DH2Mesh mesh, DH2SpaceType type, PetscInt order, DH2Space *space);
 DH2_EXTERN PetscErrorCode DH2SpaceDestroy(DH2Space *space);
 
-/* -dh2_space_view: describes the space on an ASCII viewer, or with NULL on standard output. Collective. */
+/* -dh2_space_view: describes the space. Collective.
+
+   viewer - an ASCII viewer, or NULL for standard output; other viewers get nothing */
 DH2_EXTERN PetscErrorCode DH2SpaceView(DH2Space space, PetscViewer viewer);
 
-/* The number of basis functions, and 3 coordinates for each: centroids or vertices. Either may be NULL. */
+/* Where the basis functions are. Not collective.
+
+   size, coords - output, or NULL: their number, and the 3 coordinates of each one's centroid or vertex */
 DH2_EXTERN PetscErrorCode DH2SpaceGetNodes(DH2Space space, PetscInt *size, const PetscReal *coords[]);
 
-/* ---- Operators ---- */
+/* ---- Operators ----
+   All of it is collective. On a mesh with planes of symmetry, G includes its images.
+
+   A - a matrix; where it is made, an output that the caller destroys */
 
 typedef enum {
   DH2_OPERATOR_SINGLE_LAYER,         /* V,  with kernel G */
@@ -44,8 +57,11 @@ typedef enum {
 } DH2OperatorType;
 
 /* Creates the unassembled Galerkin matrix, of type MATDH2, and reads its options; -mat_type dense is allowed too.
-   Collective. The caller may change the matrix's settings, and goes on with DH2OperatorAssemble().
-   On a mesh with planes of symmetry, G includes its images. */
+   The caller may change the matrix's settings, and goes on with DH2OperatorAssemble().
+
+   space      - of the rows and the columns
+   type       - the operator
+   wavenumber - kappa */
 DH2_EXTERN PetscErrorCode DH2OperatorCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber, Mat *A);
 
 /* The functional  u -> value u + derivative du/dn. */
@@ -57,16 +73,21 @@ typedef struct {
 /* The side from which a potential is taken on the surface. */
 typedef enum { DH2_LIMIT_INTERIOR = -1, DH2_LIMIT_MEAN = 0, DH2_LIMIT_EXTERIOR = 1 } DH2Limit;
 
-/* As DH2OperatorCreate(), for a combination held as one matrix: with test = (a, b), trial = (c, d) and mass matrix M,
+/* As DH2OperatorCreate(), for a combination held as one matrix. With the mass matrix M,
 
      A = a c V + a d K + b c K' - b d W + limit (a d - b c) M / 2.
 
-   That is the trace `test` of the potential whose kernel is the trace `trial` of G. For example (1, 0), (-i eta, 1)
-   and DH2_LIMIT_EXTERIOR give M/2 + K - i eta V. */
+   For example (1, 0), (-i eta, 1) and DH2_LIMIT_EXTERIOR give M/2 + K - i eta V.
+
+   space      - of the rows and the columns
+   test       - (a, b), the trace that is taken of the potential
+   trial      - (c, d), the trace of G that is the potential's kernel
+   limit      - the side that `test` is taken from
+   wavenumber - kappa */
 DH2_EXTERN PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace trial, DH2Limit limit,
                                                     PetscScalar wavenumber, Mat *A);
 
-/* Computes a matrix from one of the calls above, whether it is of type MATDH2 or MATDENSE. Collective. */
+/* Computes a matrix from one of the calls above, whether it is of type MATDH2 or MATDENSE. */
 DH2_EXTERN PetscErrorCode DH2OperatorAssemble(Mat A);
 
 /* ---- The preconditioner ---- */
@@ -75,11 +96,14 @@ DH2_EXTERN PetscErrorCode DH2OperatorAssemble(Mat A);
    solves with the surface Laplacian (options prefix dh2osrc_); elsewhere the inverse of its diagonal. */
 #define PCDH2OSRC "dh2osrc"
 
-/* Registers MATDH2, PCDH2OSRC, the classes and their log events. Not collective, and safe to repeat; creating any of
- * them runs it. */
+/* Registers MATDH2, PCDH2OSRC, the classes and their log events. Not collective, and safe to repeat; creating any
+   of them runs it. */
 DH2_EXTERN PetscErrorCode DH2BEMInitializePackage(void);
 
-/* ---- Scattering and radiation ---- */
+/* ---- Scattering and radiation ----
+   All calls on a problem are collective, with the same arguments on every rank, but for the getters of settings.
+
+   scattering - a problem; where it is made, an output that the caller destroys */
 
 /* A condition on the total field u. For a pressure and a velocity v into the fluid, the value is i omega rho v. */
 typedef enum {
@@ -107,18 +131,24 @@ typedef struct {
 } DH2Wave;
 
 /* The problem of one mesh at one wave number, as a PetscObject. The mesh says where the fluid is: see DH2MeshSetPlane()
-   and DH2MeshSetInterior(). An exterior problem is uniquely solvable at every wave number.
-   All its calls are collective, with the same arguments on every rank, but for the getters of settings. */
+   and DH2MeshSetInterior(). An exterior problem is uniquely solvable at every wave number. */
 typedef struct _n_DH2Scattering *DH2Scattering; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
-/* The wave number is that of the outer fluid. Every triangle starts soft, with value 0. */
+/* Makes a problem in which every triangle is soft, with the value 0; or gives up a reference to one.
+
+   mesh       - the surface, which the problem references
+   wavenumber - that of the outer fluid */
 DH2_EXTERN PetscErrorCode DH2ScatteringCreate(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering);
 DH2_EXTERN PetscErrorCode DH2ScatteringDestroy(DH2Scattering *scattering);
 
-/* The mesh stays the problem's. */
+/* The surface.
+
+   mesh - output, which stays the problem's */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetMesh(DH2Scattering scattering, DH2Mesh *mesh);
 
-/* The prefix of the problem's options, and of those of its matrix, solver and quadrature. */
+/* The prefix of the problem's options, and of those of its matrix, solver and quadrature.
+
+   prefix - without the first hyphen, or NULL for none */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetOptionsPrefix(DH2Scattering scattering, const char prefix[]);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetOptionsPrefix(DH2Scattering scattering, const char *prefix[]);
 
@@ -127,35 +157,52 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetOptionsPrefix(DH2Scattering scattering
    what they name, except that any velocity makes the triangles hard that have been given no condition. */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetFromOptions(DH2Scattering scattering);
 
-/* -dh2_scattering_view, after each solve: describes the problem on an ASCII viewer, or with NULL on standard output. */
+/* -dh2_scattering_view, after each solve: describes the problem.
+
+   viewer - an ASCII viewer, or NULL for standard output; other viewers get nothing */
 DH2_EXTERN PetscErrorCode DH2ScatteringView(DH2Scattering scattering, PetscViewer viewer);
 
-/* -sound_speed, -density: the outer fluid, in m/s and kg/m^3; air at first. They give the frequency, and turn
-   velocities into pressures. Set them before loading a table. The getter's results may be NULL. */
+/* ---- Fluids and conditions ----
+   They can change until the matrix exists.
+
+   scattering - the problem
+   group      - a physical group of the mesh, or DH2_ALL_GROUPS
+   triangle   - a triangle of the mesh, for a getter */
+
+#define DH2_ALL_GROUPS PETSC_MIN_INT
+
+/* -sound_speed, -density: the outer fluid, which is air at first. It gives the frequency, and turns velocities into
+   pressures. Set it before loading a table.
+
+   sound_speed, density - in m/s and kg/m^3. The getter's results may be NULL */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetFluid(DH2Scattering scattering, PetscReal sound_speed, PetscReal density);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetFluid(DH2Scattering scattering, PetscReal *sound_speed, PetscReal *density);
 
-/* -bc: sets the condition on a physical group, or gets that of a triangle. A screen must end up all soft or nowhere
-   soft. A triangle in a rigid plane is part of an infinite baffle, and may have any condition. */
-#define DH2_ALL_GROUPS PETSC_MIN_INT
+/* -bc: the boundary condition. A screen must end up all soft or nowhere soft. A triangle in a rigid plane is part
+   of an infinite baffle, and may have any condition.
+
+   condition - replaces the earlier one */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetCondition(DH2Scattering scattering, PetscInt group, DH2Condition condition);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetCondition(DH2Scattering scattering, PetscInt triangle,
                                                     DH2Condition *condition);
 
-/* -impedance with a file: gives a group the impedance of a table with the columns frequency, re and im, interpolated
-   linearly. It is an error if the table does not reach this frequency. Only rank 0 reads the file. */
+/* -impedance with a file: gives a group the impedance at this frequency, by linear interpolation. It is an error if
+   the table does not reach it.
+
+   path - a table with the columns frequency, re and im, which only rank 0 reads */
 DH2_EXTERN PetscErrorCode DH2ScatteringLoadImpedance(DH2Scattering scattering, PetscInt group, const char path[]);
 
-/* -inner_sound_speed, -inner_density: gives a group DH2_CONDITION_FLUID, with this fluid behind it. Loss is a negative
-   imaginary part of the sound speed. All of a closed body must get the same fluid; other bodies may lie within it.
-   The getter gives zeros for a triangle with another condition, and its results may be NULL. */
+/* -inner_sound_speed, -inner_density: gives a group DH2_CONDITION_FLUID, with this fluid behind it. All of a closed
+   body must get the same fluid; other bodies may lie within it. The getter gives zeros for another condition, and
+   its results may be NULL.
+
+   sound_speed - in m/s; loss is a negative imaginary part
+   density     - in kg/m^3 */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetInnerFluid(DH2Scattering scattering, PetscInt group, PetscScalar sound_speed,
                                                      PetscReal density);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetInnerFluid(DH2Scattering scattering, PetscInt triangle,
                                                      PetscScalar *sound_speed, PetscReal *density);
 
-/* Normal velocities into the fluid, in m/s. i omega rho times them adds to the value of a hard or impedance condition;
-   a triangle that has been given no condition becomes hard. The arrays are copied. */
 typedef enum {
   DH2_VELOCITIES_ON_TRIANGLES, /* one for each triangle of the mesh, which `count` must be */
   DH2_VELOCITIES_AT_VERTICES,  /* one for each vertex; linear in between */
@@ -163,61 +210,102 @@ typedef enum {
                                   interpolated over the groups that they lie on, and must cover those */
 } DH2VelocityLayout;
 
-/* -velocity. `points` is NULL but for the last layout. The getter gives the mean on each triangle. */
+/* -velocity: normal velocities into the fluid. i omega rho times them adds to the value of a hard or impedance
+   condition, and a triangle that has been given no condition becomes hard.
+
+   layout, count - where they are, and their number
+   points        - for DH2_VELOCITIES_AT_POINTS, and else NULL
+   velocities    - in m/s; they are copied. The getter gives the mean on each triangle */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetVelocities(DH2Scattering scattering, DH2VelocityLayout layout, PetscInt count,
                                                      const PetscReal points[], const PetscScalar velocities[]);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetVelocities(DH2Scattering scattering, PetscScalar velocities[]);
 
-/* -velocities: the same from a table with the columns re and im; triangle, vertex, or x, y and z; and perhaps
-   frequency. It may leave out whole groups. Its numbers are those of the mesh before any refinement. Only rank 0 reads
-   it. */
+/* -velocities: the same from a table. It may leave out whole groups. Its numbers are those of the mesh before any
+   refinement.
+
+   path - a table with the columns re and im; triangle, vertex, or x, y and z; and perhaps frequency. Only rank 0
+          reads it */
 DH2_EXTERN PetscErrorCode DH2ScatteringLoadVelocities(DH2Scattering scattering, const char path[]);
 
-/* The solver, with the matrix as its operator; both have read their options, and stay the problem's. The first call
-   fixes the conditions. The matrix is not yet assembled, so its settings may be changed. */
+/* ---- The solve ----
+   The first of these calls that needs the matrix fixes the conditions.
+
+   scattering - the problem */
+
+/* The solver, with the matrix as its operator; both have read their options. The matrix is not yet assembled, so
+   its settings may be changed.
+
+   ksp - output, which stays the problem's */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetKSP(DH2Scattering scattering, KSP *ksp);
 
 /* Assembles the matrix and the preconditioner. DH2ScatteringSolve() calls it if need be. */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering);
 
-/* Fails as a solve would for these waves, such as for a source outside the room, but before the long work. It fixes the
-   conditions. cancelled[] may be NULL; it tells for each wave whether it is a source inside a solid. */
+/* Fails as a solve would for these waves, such as for a source outside the room, but before the long work.
+
+   nwaves, waves - the number of incident waves, at least 1, and the waves
+   cancelled     - output, or NULL: for each wave, whether it is a source inside a solid */
 DH2_EXTERN PetscErrorCode DH2ScatteringCheckWaves(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
                                                   PetscBool cancelled[]);
 
-/* Creates a dense matrix with the density of each wave's scattered field as a column. The conditions' values add to
-   every wave. Up to 16 waves share each product with the matrix. A solve that does not converge is an error. */
+/* Solves for each wave. The conditions' values add to every one. Up to 16 waves share each product with the matrix.
+   A solve that does not converge is an error.
+
+   nwaves, waves - the number of incident waves, at least 1, and the waves
+   densities     - output: a dense matrix with the density of each wave's scattered field as a column, which the
+                   caller destroys */
 DH2_EXTERN PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
                                              Mat *densities);
 
-/* The preconditioner, which stays the problem's. Unless -pc_type is given, it starts as PCDH2OSRC, and a solve makes it
-   PCDH2 when that is faster: for many waves, or once the iteration is seen to be slow. */
+/* The preconditioner. Unless -pc_type is given, it starts as PCDH2OSRC, and a solve makes it PCDH2 when that is
+   faster: for many waves, or once the iteration is seen to be slow.
+
+   pc - output, which stays the problem's */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetPreconditioner(DH2Scattering scattering, PC *pc);
 
-/* Of the last solve, the most iterations and the largest true relative residual of any wave. Either may be NULL. */
+/* How the last solve went.
+
+   iterations, residual - output, or NULL: the most iterations and the largest true relative residual of any wave */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetConvergence(DH2Scattering scattering, PetscInt *iterations,
                                                       PetscReal *residual);
 
-/* -bem_correction: whether solutions are corrected with a product that is neither compressed nor stored, and takes a
-   time of the order n^2. By default they are if the problem is sensitive, like a resonator or a pipe, and not huge. */
 typedef enum { DH2_CORRECTION_AUTO, DH2_CORRECTION_ALWAYS, DH2_CORRECTION_NEVER } DH2Correction;
+
+/* -bem_correction: whether solutions are corrected with a product that is neither compressed nor stored, and takes
+   a time of the order n^2. By default they are if the problem is sensitive, like a resonator or a pipe, and not
+   huge.
+
+   correction - takes effect at the next solve */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetCorrection(DH2Scattering scattering, DH2Correction correction);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetCorrection(DH2Scattering scattering, DH2Correction *correction);
 
-/* After a solve: how much the problem magnifies a smooth error, which is about 1 for a convex body and 0 if it was not
-   measured; the most steps of correction for any wave; and whether one was needed, but omitted for the problem's size.
-   Any of them may be NULL. */
+/* What the last solve found of the need for a correction. Any result may be NULL.
+
+   sensitivity - output: how much the problem magnifies a smooth error; about 1 for a convex body, and 0 if it was
+                 not measured
+   steps       - output: the most steps of correction for any wave
+   omitted     - output: whether one was needed, but left out for the problem's size */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetSensitivity(DH2Scattering scattering, PetscReal *sensitivity, PetscInt *steps,
                                                       PetscBool *omitted);
 
-/* The next five give every rank values[i + k * count] for column k of the densities, which was solved for waves[k].
-   Beyond a plane of symmetry, a field is the image of that on the mesh's side. */
+/* ---- Results ----
+   Every rank gets all of them. Beyond a plane of symmetry, a field is the image of that on the mesh's side.
 
-/* The far field f, where the scattered field tends to f exp(i kappa r) / r. The directions need not be normalised. */
+   scattering - the problem
+   densities  - from DH2ScatteringSolve(), or some of their columns
+   waves      - that which each column was solved for */
+
+/* The far field f, where the scattered field tends to f exp(i kappa r) / r.
+
+   count, directions - the number of directions, and 3 components for each, of any length
+   values            - output: values[i + k * count] is for direction i and column k */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetFarField(DH2Scattering scattering, Mat densities, PetscInt count,
                                                    const PetscReal directions[], PetscScalar values[]);
 
-/* The scattered field in the outer fluid: on a surface its limit from the normal's side, and inside a body NaN. */
+/* The scattered field in the outer fluid: on a surface its limit from the normal's side, and inside a body NaN.
+
+   count, points - the number of points, and 3 coordinates for each
+   values        - output: values[i + k * count] is for point i and column k */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat densities, PetscInt count,
                                                 const PetscReal points[], PetscScalar values[]);
 
@@ -225,18 +313,28 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat de
    with no bodies; for a source in a fluid body, it is G of that fluid there, and zero elsewhere. */
 typedef enum { DH2_PRESSURE_SCATTERED, DH2_PRESSURE_INCIDENT, DH2_PRESSURE_TOTAL } DH2PressurePart;
 
-/* As DH2ScatteringGetField(), but any part of the field, and inside fluid bodies too. */
+/* As DH2ScatteringGetField(), but any part of the field, and inside fluid bodies too.
+
+   part          - which field
+   count, points - the number of points, and 3 coordinates for each
+   values        - output: values[i + k * count] is for point i and column k */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetPressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                                    DH2PressurePart part, PetscInt count, const PetscReal points[],
                                                    PetscScalar values[]);
 
-/* The total pressure at each triangle's centroid, and the fluid's mean velocity along its normal, which points out of
-   a fluid body; count is the number of triangles. `velocity` may be NULL. On soft and fluid bodies it costs a further
-   solve or matrix. A soft screen gives the velocity in front less that behind. NaN stands for what has no value. */
+/* The total field on the triangles, with the triangles of each column one after the other. NaN stands for what has
+   no value, such as a face under a body.
+
+   pressure - output: at each centroid, in front
+   velocity - output, or NULL: the fluid's mean velocity along the normal, which points out of a fluid body. On a
+              soft screen, it is that in front less that behind. On soft and fluid bodies it costs a further solve
+              or matrix */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetSurface(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                                   PetscScalar pressure[], PetscScalar velocity[]);
 
-/* The mean density on each triangle; count is the number of triangles. */
+/* The density itself.
+
+   values - output: its mean on each triangle, with the triangles of each column one after the other */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, PetscScalar values[]);
 
 /* The moving triangles of one group, with pressure p and velocity v as peak values. On a screen, p is the jump. */
@@ -248,9 +346,12 @@ typedef struct {
   PetscScalar impedance; /* the integral of p conj(v) over that of rho c |v|^2; a mass is a negative imaginary part */
 } DH2Radiation;
 
-/* Lists the groups that move, in ascending order, for one column of the densities and its wave. All of them move
-   together, so an impedance includes the others' load. With a density of NULL, which costs nothing, powers and
-   impedances are NaN. The caller frees *groups with PetscFree(). */
+/* Lists the groups that move, in ascending order. All of them move together, so an impedance includes the others'
+   load.
+
+   density, wave   - one column of the densities, and its wave. With NULL, which costs nothing, powers and
+                     impedances are NaN
+   ngroups, groups - output: their number, and the list, which the caller frees with PetscFree() */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetRadiation(DH2Scattering scattering, Mat density, DH2Wave wave,
                                                     PetscInt *ngroups, DH2Radiation *groups[]);
 
@@ -264,15 +365,27 @@ typedef struct {
                           apparent power that is supplied, if that is more */
 } DH2Energy;
 
-/* The energy balance of each column of the densities, and the wave that it was solved for. It is NaN for a wave number
-   that is zero or complex, for a soft surface with a value, and for bodies that are hundreds of wavelengths apart. */
+/* The energy balance. It is NaN for a wave number that is zero or complex, for a soft surface with a value, and for
+   bodies that are hundreds of wavelengths apart.
+
+   energy - output, for each column */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                                  DH2Energy energy[]);
 
-/* A wave's own field at a point, without images. Not collective. */
+/* ---- Without a problem. These are not collective. ---- */
+
+/* A wave's own field, without images.
+
+   wave, wavenumber - the wave, and kappa
+   point            - 3 coordinates */
 DH2_EXTERN PetscScalar DH2WaveEvaluate(DH2Wave wave, PetscScalar wavenumber, const PetscReal point[3]);
 
-/* Tells for each point whether it is inside a closed body, or outside a room, and not on a surface. Not collective. */
+/* Which points are in a solid.
+
+   mesh          - the surface, all of whose closed bodies count as walls
+   count, points - the number of points, and 3 coordinates for each
+   inside        - output: for each point, whether it is inside a closed body or outside a room, and not on a
+                   surface */
 DH2_EXTERN PetscErrorCode DH2MeshContainsPoints(DH2Mesh mesh, PetscInt count, const PetscReal points[],
                                                 PetscBool inside[]);
 

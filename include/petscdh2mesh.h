@@ -16,39 +16,62 @@ DH2_EXTERN PetscClassId DH2_MESH_CLASSID;
 /* Registers the class and its log events. Not collective, and safe to repeat; making a mesh runs it. */
 DH2_EXTERN PetscErrorCode DH2MeshInitializePackage(void);
 
-/* ---- Creation. All of it is collective, and fails with the same message on every rank. ---- */
+/* ---- Creation ----
+   All of it is collective, and fails with the same message on every rank.
 
-/* From 3 coordinates a vertex, 3 vertex numbers (from 0) a triangle, and a group number a triangle (NULL for all 0).
-   The counts and arrays of rank 0 are used, and copied. */
+   comm - the ranks that hold the mesh
+   mesh - a mesh; where it is made, an output that the caller destroys */
+
+/* From arrays. Those of rank 0 are used, and copied.
+
+   nvertices, coords     - the number of vertices, and 3 coordinates for each
+   ntriangles, triangles - the number of triangles, and 3 vertex numbers from 0 for each
+   groups                - a number for each triangle, or NULL for all 0 */
 DH2_EXTERN PetscErrorCode DH2MeshCreate(MPI_Comm comm, PetscInt nvertices, const PetscReal coords[],
                                         PetscInt ntriangles, const PetscInt triangles[], const PetscInt groups[],
                                         DH2Mesh *mesh);
 
-/* The paper's unit sphere: each face of |x| + |y| + |z| = 1 is cut into M^2 triangles, whose vertices are projected. */
+/* The paper's unit sphere: each face of |x| + |y| + |z| = 1 is cut into M^2 triangles, whose vertices are
+   projected.
+
+   M - at least 1 */
 DH2_EXTERN PetscErrorCode DH2MeshCreateSphere(MPI_Comm comm, PetscInt M, DH2Mesh *mesh);
 
-/* From a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder. Only rank 0 reads it. */
+/* From a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder. Only rank 0 reads it.
+
+   path - of the file or folder */
 DH2_EXTERN PetscErrorCode DH2MeshLoad(MPI_Comm comm, const char path[], DH2Mesh *mesh);
 
-/* From the cells of a 2D DMPlex, grouped by "Cell Sets", or the boundary of a 3D one, grouped by "Face Sets". */
+/* From the cells of a 2D DMPlex, grouped by "Cell Sets", or the boundary of a 3D one, grouped by "Face Sets".
+
+   dm - the DMPlex, on whose ranks the mesh is made */
 DH2_EXTERN PetscErrorCode DH2MeshCreateFromDMPlex(DM dm, DH2Mesh *mesh);
 
-/* A new mesh of the same polyhedron, with the same groups and bodies, in which no edge is longer than max_edge. */
+/* A new mesh of the same polyhedron, with the same groups and bodies.
+
+   max_edge - no edge is longer than this
+   refined  - output: the new mesh, which the caller destroys */
 DH2_EXTERN PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined);
 
-/* A new mesh with a thin row of triangles along the free rims of screens, where the density is not smooth. */
+/* A new mesh with a thin row of triangles along the free rims of screens, where the density is not smooth.
+
+   refined - output: the new mesh, which the caller destroys */
 DH2_EXTERN PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined);
 
-/* Multiplies the coordinates and the planes' positions by a positive factor. Logically collective. Do it before
- * building on the mesh. */
+/* Multiplies the coordinates and the planes' positions. Logically collective. Do it before building on the mesh.
+
+   factor - above 0 */
 DH2_EXTERN PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor);
 
 /* Takes a further reference; gives one up and sets *mesh to NULL. Logically collective. */
 DH2_EXTERN PetscErrorCode DH2MeshReference(DH2Mesh mesh);
 DH2_EXTERN PetscErrorCode DH2MeshDestroy(DH2Mesh *mesh);
 
-/* ---- Where the fluid is. The setters are collective, and find the bodies and their normals anew. Triangles and
-   vertices keep their order. Refined meshes inherit these settings. ---- */
+/* ---- Where the fluid is ----
+   The setters are collective, and find the bodies and their normals anew. Triangles and vertices keep their order.
+   Refined meshes inherit these settings.
+
+   mesh - the mesh */
 
 typedef enum {
   DH2_PLANE_NONE,
@@ -56,47 +79,85 @@ typedef enum {
   DH2_PLANE_SOFT   /* antisymmetry, or the surface of the sea: the field is odd */
 } DH2PlaneType;
 
-/* -symmetry, -antisymmetry: the plane x[axis] = position, with axis from 0 to 2. The mesh must keep to one side of it,
-   and stands for itself and its mirror images. A body is closed if it is so together with them. The triangles that lie
-   in a plane become one open body, whose normals point to the mesh's side. The getter's results may be NULL. */
+/* -symmetry, -antisymmetry: the plane x[axis] = position. The mesh must keep to one side of it, and stands for
+   itself and its mirror images. A body is closed if it is so together with them. The triangles that lie in a plane
+   become one open body, whose normals point to the mesh's side.
+
+   axis           - 0, 1 or 2; each has at most one plane
+   type, position - DH2_PLANE_NONE removes the plane. The getter's results may be NULL */
 DH2_EXTERN PetscErrorCode DH2MeshSetPlane(DH2Mesh mesh, PetscInt axis, DH2PlaneType type, PetscReal position);
 DH2_EXTERN PetscErrorCode DH2MeshGetPlane(DH2Mesh mesh, PetscInt axis, DH2PlaneType *type, PetscReal *position);
 
-/* -interior: the outermost closed bodies are rooms, whose normals point inward, and all round them is solid. */
+/* -interior: the side of the fluid.
+
+   interior - if true, the outermost closed bodies are rooms, whose normals point inward, and all round them is
+              solid */
 DH2_EXTERN PetscErrorCode DH2MeshSetInterior(DH2Mesh mesh, PetscBool interior);
 DH2_EXTERN PetscErrorCode DH2MeshGetInterior(DH2Mesh mesh, PetscBool *interior);
 
-/* Reads those three options and -dh2_mesh_view, behind the prefix. No mesh reads options unless this is called. */
+/* Reads those three options and -dh2_mesh_view. No mesh reads options unless this is called. */
 DH2_EXTERN PetscErrorCode DH2MeshSetFromOptions(DH2Mesh mesh);
+
+/* The prefix of the mesh's options, which its spaces and their operators take too.
+
+   prefix - without the first hyphen, or NULL for none */
 DH2_EXTERN PetscErrorCode DH2MeshSetOptionsPrefix(DH2Mesh mesh, const char prefix[]);
 DH2_EXTERN PetscErrorCode DH2MeshGetOptionsPrefix(DH2Mesh mesh, const char *prefix[]);
 
-/* Describes the mesh on an ASCII viewer, or with NULL on standard output. Collective. */
+/* Describes the mesh. Collective.
+
+   viewer - an ASCII viewer, or NULL for standard output; other viewers get nothing */
 DH2_EXTERN PetscErrorCode DH2MeshView(DH2Mesh mesh, PetscViewer viewer);
 
-/* ---- Queries. None is collective. Arrays and strings stay the mesh's. A count or array not wanted may be NULL. ----
- */
+/* ---- Queries ----
+   None is collective. Arrays and strings stay the mesh's. A count or array that is not wanted may be NULL.
 
+   mesh - the mesh */
+
+/* The mesh's ranks.
+
+   comm - output */
 DH2_EXTERN PetscErrorCode DH2MeshGetComm(DH2Mesh mesh, MPI_Comm *comm);
+
+/* The vertices.
+
+   nvertices, coords - output: their number, and 3 coordinates for each */
 DH2_EXTERN PetscErrorCode DH2MeshGetVertices(DH2Mesh mesh, PetscInt *nvertices, const PetscReal *coords[]);
+
+/* The triangles.
+
+   ntriangles, triangles - output: their number, and 3 vertex numbers for each */
 DH2_EXTERN PetscErrorCode DH2MeshGetTriangles(DH2Mesh mesh, PetscInt *ntriangles, const PetscInt *triangles[]);
 
-/* The physical group of each triangle; 0 where the source gives none. */
+/* The physical groups.
+
+   groups - output: that of each triangle; 0 where the source gives none */
 DH2_EXTERN PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[]);
 
-/* A group's name as the file gives it, or "" if it has none. */
+/* A group's name as the file gives it.
+
+   group - its number
+   name  - output; "" if it has none */
 DH2_EXTERN PetscErrorCode DH2MeshGetGroupName(DH2Mesh mesh, PetscInt group, const char *name[]);
 
-/* The group with this name, or else with this decimal number. If no triangle is in it, the error lists the groups. */
+/* Looks a group up. If no triangle is in it, the error lists the groups.
+
+   name  - its name, or else its decimal number
+   group - output: its number */
 DH2_EXTERN PetscErrorCode DH2MeshFindGroup(DH2Mesh mesh, const char name[], PetscInt *group);
 
-/* The same for a name that several groups share, as "box" in OBJ's "g box wall" and "g box lid". The caller frees
- *groups with PetscFree(). */
+/* The same for a name that several groups share, as "box" in OBJ's "g box wall" and "g box lid".
+
+   name          - as above
+   count, groups - output: how many there are, and their numbers, which the caller frees with PetscFree() */
 DH2_EXTERN PetscErrorCode DH2MeshFindGroups(DH2Mesh mesh, const char name[], PetscInt *count, PetscInt *groups[]);
 
-/* A body is a closed surface, or a screen as far as it does not branch. A fin is a body of its own. body[] has an entry
-   a triangle, and closed[] one a body. The wall of a cavity is a closed body of its own, whose normals point into the
-   cavity. */
+/* A body is a closed surface, or a screen as far as it does not branch. A fin is a body of its own. So is the wall
+   of a cavity, which is closed and whose normals point into the cavity.
+
+   nbodies - output: their number
+   body    - output: that of each triangle
+   closed  - output: for each body */
 DH2_EXTERN PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[],
                                            const PetscBool *closed[]);
 
@@ -106,10 +167,14 @@ typedef struct {
   PetscReal shortest_edge, mean_edge, longest_edge;
 } DH2MeshInfo;
 
-/* Measures the mesh, in one pass over it. */
+/* Measures the mesh, in one pass over it.
+
+   info - output */
 DH2_EXTERN PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info);
 
-/* One line on what the repair changed, such as "welded 4 vertices, turned 12 triangles over"; "" if nothing. */
+/* What the repair changed.
+
+   note - output: one line such as "welded 4 vertices, turned 12 triangles over"; "" if nothing */
 DH2_EXTERN PetscErrorCode DH2MeshGetRepairNote(DH2Mesh mesh, const char *note[]);
 
 #endif

@@ -119,7 +119,7 @@ static PetscErrorCode DescribeDomain(const Model *model)
   if (model->interior) PetscCall(Say("         the fluid is inside\n"));
   for (int k = 0; k < 3; k++)
     if (model->planes.type[k] != DH2_PLANE_NONE)
-      PetscCall(Say("         %s plane %c = %g\n",
+      PetscCall(Say("         %s plane %c = %.8g\n",
                     model->planes.type[k] == DH2_PLANE_RIGID ? "rigid" : "pressure-release", 'x' + k,
                     model->planes.position[k]));
   PetscFunctionReturn(PETSC_SUCCESS);

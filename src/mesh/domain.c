@@ -27,7 +27,7 @@ static bool SnapToPlanes(DH2Surface *surface)
     const bool below = box.lower.x[k]<at - tolerance, above = box.upper.x[k]> at + tolerance;
     if (below && above)
       return DH2_FAIL(surface->fault, PETSC_ERR_USER_INPUT,
-                      "the mesh crosses the plane %c = %g, since it reaches from %g to %g; keep only the part on one "
+                      "the mesh crosses the plane %c = %.8g, since it reaches from %g to %g; keep only the part on one "
                       "side, or move the plane",
                       'x' + k, at, box.lower.x[k], box.upper.x[k]);
     planes->side[k] = below ? -1 : 1;

@@ -182,7 +182,7 @@ PetscErrorCode DH2MeshView(DH2Mesh mesh, PetscViewer viewer)
                                    info.longest_edge));
   for (int k = 0; k < 3; k++)
     if (mesh->planes.type[k] != DH2_PLANE_NONE)
-      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s plane %c = %g\n",
+      PetscCall(PetscViewerASCIIPrintf(viewer, "  %s plane %c = %.8g\n",
                                        mesh->planes.type[k] == DH2_PLANE_RIGID ? "rigid" : "pressure-release", 'x' + k,
                                        mesh->planes.position[k]));
   if (*mesh->note) PetscCall(PetscViewerASCIIPrintf(viewer, "  repair: %s\n", mesh->note));

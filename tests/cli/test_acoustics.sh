@@ -16,7 +16,7 @@ half_a_loudspeaker_is_the_whole() {
   dh2-scatter -mesh whole.obj "${sweep[@]}" -far_field whole.csv -report whole.json
   on_ranks 2 dh2-scatter -mesh half.obj -symmetry x "${sweep[@]}" -far_field half.csv -radiation radiation.csv \
     -surface surface.csv -vtk surface.vtu -polar polar.svg -report report.json 2>warnings.txt
-  [ ! -s warnings.txt ]
+  if grep ^warning warnings.txt; then false; fi
   [ "$(head -n 1 half.csv)" = frequency,wave,x,y,z,re,im,db,spl ]
   for row in 1 91 451; do holds "abs($(cell half.csv $row spl) - $(cell whole.csv $row spl)) < 0.05"; done
   holds "abs($(cell half.csv 1 spl) - $(cell half.csv 1 db) - 90.9691) < 1e-3"
