@@ -61,7 +61,6 @@ WRAP(DH2ScatteringSolve, DH2Scattering scattering, PetscInt nwaves, const DH2Wav
 {
   PetscFunctionBegin;
   PetscCall(__real_DH2ScatteringSolve(scattering, nwaves, waves, densities));
-  if (current.densities) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscObjectReference((PetscObject)*densities));
   current.densities = *densities;
   current.nwaves = nwaves;
@@ -70,7 +69,8 @@ WRAP(DH2ScatteringSolve, DH2Scattering scattering, PetscInt nwaves, const DH2Wav
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Fields need neither the matrix nor the preconditioner, which are nearly all of the memory. */
+/* Fields need neither the matrix nor the preconditioner, which are nearly all of the memory.
+   DH2ScatteringGetSurface() would, so it is no request; the command's table -surface has its results. */
 static PetscErrorCode ReleaseSolver(DH2Scattering scattering, Mat A)
 {
   PetscBool dense;
@@ -174,9 +174,10 @@ static PetscErrorCode AnswerWithValues(Request request, const PetscReal points[]
   if (!strcmp(request.kind, "density")) PetscCall(DH2ScatteringGetDensity(s->scattering, s->densities, values));
   else if (!strcmp(request.kind, "far"))
     PetscCall(DH2ScatteringGetFarField(s->scattering, s->densities, count, points, values));
-  else PetscCall(DH2ScatteringGetField(s->scattering, s->densities, count, points, values));
-  for (size_t k = 0; !strcmp(request.kind, "total") && k < *size / 2; k++)
-    values[k] += DH2WaveEvaluate(s->waves[k / count], s->wavenumber, points + 3 * (k % count));
+  else {
+    const DH2PressurePart part = strcmp(request.kind, "total") ? DH2_PRESSURE_SCATTERED : DH2_PRESSURE_TOTAL;
+    PetscCall(DH2ScatteringGetPressure(s->scattering, s->densities, s->waves, part, count, points, values));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

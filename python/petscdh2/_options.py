@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import functools
+import itertools
 import os
 import re
 import subprocess
@@ -61,21 +61,29 @@ def write_table(key: str, value: object, path: Path) -> str:
     return str(path)
 
 
-def read_table(path: str, steps: int) -> list[Table]:
-    """The columns of an output table for each step. re and im become one column, "value"."""
-    with open(path, newline="") as file:
-        header, *rows = csv.reader(file)
-    cells = np.array(rows).reshape(steps, -1, len(header))
-    tables = []
-    for part in cells:
-        table: Table = {name: part[:, k].astype(float) for k, name in enumerate(header) if k or steps == 1}
-        if "re" in table:
-            table["value"] = table.pop("re") + 1j * table.pop("im")
-        tables.append(table)
-    return tables
+def _merge(columns: Table) -> Table:
+    """Makes one complex column of each re and im, and integers of the columns that count."""
+    table: Table = {}
+    for name, column in columns.items():
+        if name == "re" or name.endswith("_re"):
+            table[name[:-3] or "value"] = column + 1j * columns[f"{name[:-2]}im"]
+        elif name != "im" and not name.endswith("_im"):
+            table[name] = column.astype(np.int64) if name in ("wave", "triangle", "group") else column
+    return table
 
 
-def _group_list(key: str, value: object, names: Names) -> str:
+def read_table(path: str, wavenumbers: list[complex]) -> list[Table]:
+    """The columns of an output table for each step. In a sweep, the first column tells the steps apart."""
+    cells = np.loadtxt(path, str, delimiter=",", ndmin=2)
+    header, parts = cells[0].tolist(), [cells[1:]]
+    if len(wavenumbers) > 1:
+        runs = np.split(cells[1:, 1:], np.flatnonzero(cells[2:, 0] != cells[1:-1, 0]) + 1)
+        repeats = [len(list(equal)) for _, equal in itertools.groupby(wavenumbers)]
+        header, parts = header[1:], [part for run, n in zip(runs, repeats, strict=False) for part in np.split(run, n)]
+    return [_merge(dict(zip(header, part.astype(float).T, strict=True))) for part in parts]
+
+
+def _group_list(key: str, value: object, folder: Path, names: Names) -> str:
     """GROUP=VALUE,... in which the names of a converted mesh are replaced by their numbers."""
     pairs: Iterable[tuple[object, object]]
     if isinstance(value, str) and all("=" in item for item in value.split(",")):
@@ -84,24 +92,28 @@ def _group_list(key: str, value: object, names: Names) -> str:
         pairs = value.items()
     else:
         raise TypeError(f"{key} must be a dict from groups to values, not {value!r}")
-    items = []
+    items: list[str] = []
     for group, own in pairs:
         name = option_text(key, group)
         if names and name not in names and not re.fullmatch(r"-?\d+", name):
             raise ValueError(f'{key}: the mesh has no group "{name}", only {", ".join(names)}')
-        items += [f"{number}={option_text(key, own)}" for number in names.get(name, [name])]
+        is_table = isinstance(own, Mapping)
+        text = write_table(key, own, folder / f"{key}-{len(items)}.csv") if is_table else option_text(key, own)
+        items += [f"{number}={text}" for number in names.get(name, [name])]
     return ",".join(items)
 
 
 def _value(key: str, value: object, folder: Path, names: Names) -> str:
     form = forms().get(key, "")
     if form.startswith("GROUP="):
-        return _group_list(key, value, names)
+        return _group_list(key, value, folder, names)
     if isinstance(value, str | os.PathLike):
         if form.startswith("IN."):
             os.stat(value)
         return option_text(key, value)
-    if form.startswith("IN."):
+    if key == "velocities" and not isinstance(value, Mapping):
+        raise TypeError('velocities must be a path, or a dict with "value" and one of "triangle", "vertex", "points"')
+    if form.startswith("IN.") or (form.endswith("|IN.csv") and isinstance(value, Mapping)):
         return write_table(key, value, folder / f"{key}.csv")
     if form.startswith("OUT."):
         if value is True and form == "OUT.csv":

@@ -40,7 +40,7 @@ class Solution:
         wavenumber: That of the fluid.
         waves: The number of waves.
         report: The figures of the run, such as "iterations" and "radiated_power".
-        tables: The columns of each table that was asked for, such as `tables["monostatic"]["db"]`.
+        tables: The columns of each table that was asked for, such as `tables["surface"]["pressure"]`.
         group_names: For a mesh from meshio or arrays, the numbers in `mesh.groups` that each name stands for.
     """
 
@@ -72,7 +72,7 @@ class Solution:
         return self._evaluate("far", "directions", directions)
 
     def field(self, points: ArrayLike, total: bool = False) -> Complex:
-        """The scattered field at points of shape (..., 3), or with the incident wave the total one. NaN in a body."""
+        """The scattered field at points of shape (..., 3), or with the incident wave the total one. NaN in a solid."""
         return self._evaluate("total" if total else "scattered", "points", points)
 
     @property
@@ -164,7 +164,8 @@ def _solve(
     solutions = [Solution(server, *step, has_wave_axis, names) for step in enumerate(_follow(server, progress))]
     for key, text in options.items():
         if _options.forms().get(key) == "OUT.csv" and os.path.isfile(text) and not text.startswith("/dev/"):
-            for solution, table in zip(solutions, _options.read_table(text, len(solutions)), strict=True):
+            tables = _options.read_table(text, [solution.wavenumber for solution in solutions])
+            for solution, table in zip(solutions, tables, strict=False):
                 solution.tables[key] = table
     if report:
         shutil.copyfile(server.folder / f"report-{len(solutions) - 1}.json", report)

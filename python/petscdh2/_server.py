@@ -154,5 +154,6 @@ class Server:
             event = self.next_event()
             self._waiting = False
             if event != ["ready"]:
-                raise Error(self.failure()[0])
+                message, orderly = self.failure()
+                raise (ValueError if orderly else Error)(message)
             return np.fromfile(self.folder / "answer")

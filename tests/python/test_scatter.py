@@ -121,6 +121,53 @@ def test_it_equals_the_command(speaker):
     assert np.array_equal(solution.mesh.groups, surface.cell_data["group"][0])
 
 
+def test_velocities_and_tables_of_a_pulsating_octant(sphere):
+    vertices, triangles, _ = sphere.mesh
+    octant = triangles[(vertices[triangles] >= 0).all(axis=(1, 2))]
+    frequencies, v = np.array([40, 40, 120]), 0.01j
+    sweep = petscdh2.scatter(
+        (vertices, octant),
+        symmetry={"x": 0, "y": 0, "z": 0.0},
+        frequency=frequencies,
+        elements_per_wavelength=18,
+        velocities={"triangle": np.arange(len(octant)), "value": v},
+        surface=True,
+        radiation=True,
+    )
+    assert len(sweep[0].mesh.triangles) < len(sweep[2].mesh.triangles)
+    for k, solution in zip(2 * np.pi * frequencies / 343, sweep, strict=True):
+        impedance, surface = 1j * k / (1j * k - 1), solution.tables["surface"]
+        pressure = np.full(len(solution.mesh.triangles), 1.21 * 343 * v * impedance)
+        assert distance(surface["pressure"], pressure) < 0.01 and np.allclose(surface["velocity"], v)
+        assert solution.tables["radiation"]["value"] == pytest.approx([impedance], rel=0.01)
+        assert solution.field((0, -2, 0)) == pytest.approx(pressure[0] * np.exp(1j * k) / 2, rel=0.02)
+
+
+def test_a_body_of_the_same_fluid_is_invisible():
+    solution = petscdh2.scatter(sphere=5, wavenumber=1, bc="fluid", inner_sound_speed=343, inner_density=1.21)
+    points = np.concatenate([0.5 * UNITS, 2 * UNITS])
+    assert distance(solution.field(points, total=True), np.exp(1j * points[:, 0])) < 0.01
+
+
+def test_a_duct_with_a_table_of_impedances():
+    corners = np.array(list(np.ndindex(2, 2, 2))) * [1, 0.1, 0.1]
+    faces = [[0, 1, 3, 2], [4, 5, 7, 6], [0, 1, 5, 4], [2, 3, 7, 6], [0, 2, 6, 4], [1, 3, 7, 5]]
+    solution = petscdh2.scatter(
+        (corners, faces),
+        groups={"piston": [0], "end": [1]},
+        interior=True,
+        frequency=343,
+        elements_per_wavelength=16,
+        group_velocity={"piston": 1},
+        group_impedance={"end": {"frequency": [243, 443], "value": [0.5 + 1j, 1.5 - 1j]}},
+    )
+    with pytest.raises(ValueError, match="no far field"):
+        solution.far_field((1, 0, 0))
+    x = np.linspace(0.1, 0.9, 9)
+    axis = np.column_stack([x, 0 * x + 0.05, 0 * x + 0.05])
+    assert distance(solution.field(axis), 1.21 * 343 * np.exp(2j * np.pi * x)) < 0.02
+
+
 def write_foreign(mesh, path):
     """Writes the mesh with its groups as that format has them, and returns their keys."""
     groups, plain = mesh.cell_data["gmsh:physical"][0], meshio.Mesh(mesh.points, mesh.cells)
@@ -216,6 +263,7 @@ TETRAHEDRON = (np.eye(4, 3), [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
         (TypeError, "integers", {"mesh": (np.eye(3), np.eye(3))}),
         (TypeError, "did you mean -plane_wave", {"plane_wav": (1, 0, 0)}),
         (TypeError, "dict", {"group_bc": ["hard"]}),
+        (TypeError, "triangle", {"velocities": np.ones(4)}),
         (TypeError, "must be a path", {"vtk": True}),
         (ValueError, "vertices 1 to 4", {"mesh": (np.eye(4, 3), np.add(TETRAHEDRON[1], 1))}),
         (ValueError, r"\(3, 4\)", {"mesh": (np.eye(3, 4), TETRAHEDRON[1])}),
