@@ -175,7 +175,9 @@ static PetscErrorCode AnswerWithValues(Request request, const PetscReal points[]
   else if (!strcmp(request.kind, "far"))
     PetscCall(DH2ScatteringGetFarField(s->scattering, s->densities, count, points, values));
   else {
-    const DH2PressurePart part = strcmp(request.kind, "total") ? DH2_PRESSURE_SCATTERED : DH2_PRESSURE_TOTAL;
+    const DH2PressurePart part = !strcmp(request.kind, "total")      ? DH2_PRESSURE_TOTAL
+                                 : !strcmp(request.kind, "incident") ? DH2_PRESSURE_INCIDENT
+                                                                     : DH2_PRESSURE_SCATTERED;
     PetscCall(DH2ScatteringGetPressure(s->scattering, s->densities, s->waves, part, count, points, values));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

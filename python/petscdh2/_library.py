@@ -189,10 +189,10 @@ def given_options(options: Mapping[str, object]) -> dict[str, object]:
     }
 
 
-def _raise(code: int) -> None:
+def _failure(code: int) -> Exception:
     lib = library()
     message = ffi.string(lib.BindingMessage()).decode(errors="replace") or f"PETSc error {code}"
-    raise _EXCEPTIONS[ffi.string(lib.BindingKindOfError(code)).decode()](re.sub("-mat_dh2_", "", message))
+    return _EXCEPTIONS[ffi.string(lib.BindingKindOfError(code)).decode()](message.replace("-mat_dh2_", ""))
 
 
 def call(name: str, *arguments: Any, options: Mapping[str, object] | None = None, progress: Progress = False) -> str:
@@ -206,19 +206,18 @@ def call(name: str, *arguments: Any, options: Mapping[str, object] | None = None
         _start()
         try:
             thread.in_library = _Call.running = True
-            _Call.reporter, _Call.exception = reporter, None
+            _Call.reporter = reporter
             code = lib.BindingBegin(_poll_pointer(), len(names), names, values) or getattr(lib, name)(*arguments)
+            lib.BindingEnd()
+            if _Call.exception is not None:
+                raise _Call.exception
+            if code:
+                raise _failure(code)
+            return os.fsdecode(ffi.string(lib.BindingUnreadOption()))
         finally:
             thread.in_library = _Call.running = False
-            lib.BindingEnd()
-        if _Call.exception is not None:
-            try:
-                raise _Call.exception
-            finally:
-                _Call.exception = None
-        if code:
-            _raise(code)
-        return os.fsdecode(ffi.string(lib.BindingUnreadOption()))
+            _Call.reporter = _Call.exception = None
+            lib.BindingEnd()  # again, in case that Ctrl-C came just before the first
 
 
 def pointer(array: np.ndarray[Any, Any], kind: str = "void") -> Any:

@@ -348,7 +348,8 @@ def matrix(
 
     Args:
         kernel: `kernel(rows, cols)` gets two vectors of indices, and returns that block as an array of shape
-            (len(rows), len(cols)). It may also be a kernel from `jit`; a C function from numba, ctypes or cffi with
+            (len(rows), len(cols)). It may be decorated with `numba.njit`. It may also be a kernel from
+            `jit`; a C function from numba, ctypes or cffi with
             the arguments of `kernel_signature`; or an array of all entries.
         points: The place of each row, in shape (count, 1 to 3). An array may do without.
         col_points: The places of the columns, if they differ.

@@ -6,6 +6,7 @@ different ranks. So dropping only marks it. It is destroyed when the library is 
 
 from __future__ import annotations
 
+import itertools
 import sys
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -25,9 +26,10 @@ _orphans: set[Any] = set()
 
 
 class Communicator:
-    """Some ranks, and the objects on them in the order of their creation."""
+    """Some ranks, with all objects on them in the order of their creation; for one rank, only the dropped ones."""
 
     _known: ClassVar[dict[int, Communicator]] = {}
+    _collecting: ClassVar[bool] = False
 
     def __init__(self, number: int, size: int, rank: int) -> None:
         self.number, self.size, self.rank = number, size, rank
@@ -61,15 +63,19 @@ class Communicator:
     def collect(self) -> None:
         """Destroys what all ranks have dropped. Collective."""
         with lock:
-            slots = list(self.slots)
-            for slot, dropped in zip(slots, self.agree([slot.dropped for slot in slots]), strict=True):
-                if dropped and slot.address is not None:
-                    address, slot.address = slot.address, None
-                    self.slots.remove(slot)
-                    call("PetscObjectDestroy", address)
+            if Communicator._collecting:  # the garbage collector has struck in the middle
+                return
+            try:
+                Communicator._collecting = True
+                slots = list(self.slots)
+                for slot in itertools.compress(slots, self.agree([slot.dropped for slot in slots])):
                     if slot.source is not None:
                         _orphans.add(slot.source)
-            _release_orphans()
+                    call("PetscObjectDestroy", slot.address)
+                    self.slots.remove(slot)
+                _release_orphans()
+            finally:
+                Communicator._collecting = False
 
 
 def _release_orphans() -> None:
@@ -92,7 +98,8 @@ class Handle:
         self._slot = _Slot(self.address)
         with lock:
             comm.collect()
-            comm.slots.append(self._slot)
+            if comm.size > 1:
+                comm.slots.append(self._slot)
 
     @property
     def value(self) -> Any:
@@ -103,7 +110,10 @@ class Handle:
         if is_finalizing():  # petsc4py may still call the source, and the system takes back the memory anyway
             return
         self._slot.source, self._slot.dropped = self.source, True
-        if self.comm.size == 1 and not thread.in_library and lock.acquire(blocking=False):
+        if self.comm.size > 1:
+            return
+        self.comm.slots.append(self._slot)
+        if not thread.in_library and lock.acquire(blocking=False):
             try:
                 self.comm.collect()
             finally:

@@ -89,8 +89,9 @@ def cut(solution: Solution, plane: str, width: float | None, wave: int) -> Any:
     grid[..., axes] += np.stack(np.meshgrid(steps, steps), axis=-1)
     if place is not None:
         grid[..., normal] = place
-    fields = {name: solution.field(grid, total=name == "total") for name in ("total", "scattered")}
-    if np.array_equal(fields["total"], fields["scattered"], equal_nan=True):  # no wave is incident
+    scattered, incident = solution.field(grid), solution.incident_field(grid)
+    fields = {"total": scattered + incident, "scattered": scattered}
+    if not np.nan_to_num(incident).any():
         del fields["scattered"]
     return _draw_cut(grid, axes, {name: f.real.reshape(-1, *grid.shape[:2])[wave] for name, f in fields.items()})
 

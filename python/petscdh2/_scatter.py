@@ -75,6 +75,10 @@ class Solution:
         """The scattered field at points of shape (..., 3), or with the incident wave the total one. NaN in a solid."""
         return self._evaluate("total" if total else "scattered", "points", points)
 
+    def incident_field(self, points: ArrayLike) -> Complex:
+        """The waves and their mirror images at points of shape (..., 3), without the bodies."""
+        return self._evaluate("incident", "points", points)
+
     @property
     def monostatic(self) -> Complex:
         """The far field of each wave back towards its source, after `scatter(..., monostatic=True)`."""

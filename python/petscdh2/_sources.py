@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextvars
 import ctypes
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -38,29 +39,20 @@ def kernel_signature() -> Any:
 class CompiledKernel:
     """What `jit` returns. Calling it with rows and columns gives that block."""
 
-    def __init__(self, entry: Callable[..., complex], arguments: tuple[Any, ...]) -> None:
+    def __init__(self, fill: Callable[[Any, Any, Any], None], kept: object) -> None:
+        """`fill(rows, cols, transposed)` is for numba, and writes the transpose of a block."""
         import numba
 
-        fastmath = getattr(entry, "targetoptions", {}).get("fastmath", False)
-        compiled = numba.njit(
-            getattr(entry, "py_func", entry), error_model="numpy", fastmath=fastmath, forceinline=True
-        )
-
-        @numba.njit
-        def fill(rows: Any, cols: Any, transposed: Any) -> None:
-            for j in range(len(cols)):
-                for i in range(len(rows)):
-                    transposed[j, i] = compiled(np.intp(rows[i]), np.intp(cols[j]), *arguments)
+        self._fill = compiled = numba.njit(fill)
+        self._kept = kept  # numba refers to large arrays by their address
 
         def kernel(sdim: int, m: int, n: int, rows: Any, cols: Any, block: Any, context: Any) -> int:
             try:
-                fill(numba.carray(rows, m), numba.carray(cols, n), numba.carray(block, (n, m)))
+                compiled(numba.carray(rows, m), numba.carray(cols, n), numba.carray(block, (n, m)))
             except Exception:
                 return 1
             return 0
 
-        self._fill = fill
-        self._arguments = arguments  # numba refers to large arrays by their address
         self.cfunc = numba.cfunc(kernel_signature())(kernel)
 
     def __call__(self, rows: ArrayLike, cols: ArrayLike) -> NDArray[np.complex128]:
@@ -77,7 +69,36 @@ def jit(entry: Callable[..., complex], *arguments: Any) -> CompiledKernel:
     The arguments, such as the points and the wave number, are fixed now. Arrays among them must not change later.
     An entry that is decorated with `numba.njit(fastmath=True)` keeps that option.
     """
-    return CompiledKernel(entry, arguments)
+    import numba
+
+    fastmath = getattr(entry, "targetoptions", {}).get("fastmath", False)
+    compiled = numba.njit(getattr(entry, "py_func", entry), error_model="numpy", fastmath=fastmath, forceinline=True)
+
+    def fill(rows: Any, cols: Any, transposed: Any) -> None:
+        for j in range(len(cols)):
+            for i in range(len(rows)):
+                transposed[j, i] = compiled(np.intp(rows[i]), np.intp(cols[j]), *arguments)
+
+    return CompiledKernel(fill, arguments)
+
+
+@functools.lru_cache(16)
+def _without_interpreter(kernel: Any) -> Any:
+    """A kernel(rows, cols) of `numba.njit` as a CompiledKernel; or as it is, if only the interpreter can call it."""
+    from numba.core.errors import NumbaError
+
+    def fill(rows: Any, cols: Any, transposed: Any) -> None:
+        block = kernel(rows.astype(np.intp), cols.astype(np.intp))
+        if block.shape != (len(rows), len(cols)):
+            raise ValueError("the kernel returned another shape than (len(rows), len(cols))")
+        for j in range(len(cols)):
+            for i in range(len(rows)):
+                transposed[j, i] = block[i, j]
+
+    try:
+        return CompiledKernel(fill, kernel)
+    except NumbaError:
+        return kernel
 
 
 def _address_of_function(kernel: object) -> int | None:
@@ -142,6 +163,9 @@ class Source:
 
     def __init__(self, entries: Any, context: object) -> None:
         library()
+        numba_options = getattr(entries, "targetoptions", {}) if hasattr(entries, "py_func") else {}
+        if numba_options.get("nopython") and not numba_options.get("parallel"):
+            entries = _without_interpreter(entries)
         self.struct = ffi.new("BindingSource *")
         self.shape: tuple[int, ...] | None = None  # of an array
         self.kept: tuple[Any, ...] = (entries, context)

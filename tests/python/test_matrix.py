@@ -5,6 +5,7 @@ import ctypes
 import os
 import re
 
+import numba
 import numpy as np
 import pytest
 import scipy.linalg
@@ -207,6 +208,21 @@ def test_numba_kernels():
         assert distance(petscdh2.matrix(given, POINTS, wavenumber=WAVENUMBER).toarray(), DENSE) < 1e-4
     with pytest.raises(ArithmeticError, match="row 7"):
         petscdh2.matrix(petscdh2.jit(entry, POINTS, -1.0), POINTS)
+
+
+def test_a_numba_kernel_of_blocks():
+    @numba.njit
+    def kernel(rows, cols):
+        block = np.empty((len(rows), len(cols) if cols.max() < N else 1), np.complex128)
+        for i, j in np.ndindex(block.shape):
+            block[i, j] = 1 / (1 + abs(rows[i] - 2 * cols[j]))
+        return block
+
+    exact, line = 1 / (1 + abs(np.arange(N)[:, None] - 2 * np.arange(N))), np.arange(N + 9)
+    A = petscdh2.matrix(kernel, line[:N], 2 * line[:N])
+    assert A._source.struct.compiled and distance(A.toarray(), exact) < 1e-4
+    with pytest.raises(ValueError, match="shape"):
+        petscdh2.matrix(kernel, line)
 
 
 def test_ctypes_kernels():

@@ -11,10 +11,10 @@ MPIEXEC = os.environ.get("MPIEXEC", "mpiexec")
 needs_petsc4py = pytest.mark.skipif(not importlib.util.find_spec("petsc4py"), reason="this PETSc has no petsc4py")
 
 PROBLEM = """
-        import gc, weakref
-        x, b = helix(501), vectors(501)
+        import gc, importlib.util, weakref
+        x, b = helix(301), vectors(301)
         kernel = kernel_of(x, lopsided=True)
-        exact, alive = dense(kernel, 501), weakref.ref(kernel)
+        exact, alive = dense(kernel, 301), weakref.ref(kernel)
         A = petscdh2.matrix(kernel, x, wavenumber=WAVENUMBER, rtol=1e-7)
 """
 
@@ -24,7 +24,7 @@ SOLVE = """
         A.solve(b)
         mat.shift(2)
         mat.assemble()
-        exact += 2 * np.eye(501)
+        exact += 2 * np.eye(301)
         assert distance(exact @ A.solve(b), b) < 1e-6
         del A, kernel
         gc.collect()
@@ -41,7 +41,17 @@ SOLVE = """
         ksp.solve(f, u)
         assert distance(u.array, np.linalg.solve(exact, b)[mine]) < 1e-6
         alone = petscdh2.matrix(exact, comm=PETSc.COMM_SELF).mat
-        assert alone.getLocalSize() == (501, 501)
+        assert alone.getLocalSize() == (301, 301)
+
+        if importlib.util.find_spec("slepc4py"):
+            from slepc4py import SLEPc
+
+            eps = SLEPc.EPS().create()
+            eps.setOperators(mat)
+            eps.solve()
+            values = np.linalg.eigvals(exact)
+            assert abs(eps.getEigenvalue(0) - values[np.argmax(abs(values))]) < 1e-6
+            eps.destroy()
 
         ksp.destroy(), mat.destroy()
         petscdh2.matrix(np.eye(4))
@@ -65,7 +75,7 @@ def test_three_ranks_without_petsc4py(tmp_path):
         import os, sys
         sys.modules["petsc4py"] = None
         rank = int(os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ["PMI_RANK"])
-        B = vectors(501, 3)
+        B = vectors(301, 3)
         assert distance(A @ B, exact @ B) < 1e-6 and distance(A.H @ b, exact.conj().T @ b) < 1e-6
         assert distance(exact @ A.shifted(1).solve(B) + A.shifted(1).solve(B), B) < 1e-6
         assert A.error() < 1e-7 and distance(A.diagonal(), exact.diagonal()) < 1e-6

@@ -11,8 +11,11 @@ if [[ $(configured SANITIZE) == yes ]]; then
 fi
 env -u MAKEFLAGS make -s -C "$ROOT" BUILD="$outer" "$outer/venv/test.ok" || exit
 
-petsc=$(configured PETSC_PREFIX)
-export PYTHONPATH=$BUILD/python:$petsc/lib/python3/dist-packages:$petsc/lib PYTHONPYCACHEPREFIX=$outer/pycache
+PYTHONPATH=$BUILD/python
+for prefix in "$(configured PETSC_PREFIX)" "$(configured SLEPC_PREFIX)"; do # for petsc4py and slepc4py
+  PYTHONPATH+=:$prefix/lib/python3/dist-packages:$prefix/lib
+done
+export PYTHONPATH PYTHONPYCACHEPREFIX=$outer/pycache
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MPLBACKEND=agg
 LD_PRELOAD=$sanitizer ASAN_OPTIONS=detect_leaks=0 "$outer/venv/bin/python" -m pytest "$ROOT/tests/python" --quiet --tb=short -rpfEs "$@" |
   sed -E 's/^PASSED /[       OK ] /; s/^(FAILED|ERROR) /[  FAILED  ] /; s/^SKIPPED /[  SKIPPED ] /'

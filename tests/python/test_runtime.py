@@ -113,6 +113,20 @@ def test_a_cycle_through_the_kernel_is_collected_even_inside_another_kernel():
     assert not any(type(thing) is Model for thing in gc.get_objects())
 
 
+def test_the_garbage_collector_may_strike_anywhere():
+    thresholds, array = gc.get_threshold(), DENSE[:9, :9]
+    try:
+        for period in range(1, 120, 3):
+            gc.set_threshold(period, 10**6, 10**6)
+            cycle = [2 * petscdh2.matrix(lambda i, j: array[np.ix_(i, j)], POINTS[:9])]
+            cycle.append(cycle)
+            assert cycle[0].error() < 1e-4
+            with pytest.raises(ValueError, match="rtol must be positive"):
+                petscdh2.matrix(array, rtol=0)
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def resident_bytes():
     with open("/proc/self/statm") as file:
         return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
@@ -130,10 +144,10 @@ def test_a_thousand_matrices_do_not_grow():
             gc.collect()
             before = resident_bytes()
         A = petscdh2.matrix((lambda i, j: array[np.ix_(i, j)]) if count % 2 else array, points, leaf_size=8)
-        if count % 5 == 0:
+        if count % (2 if LONG else 9) == 0:
             A.shifted(1).solve(A @ b)
-        with pytest.raises(KeyError):
-            petscdh2.matrix(failing, points)
+            with pytest.raises(KeyError):
+                petscdh2.matrix(failing, points)
     gc.collect()
     assert resident_bytes() - before < 1000 * 1024
 

@@ -71,6 +71,7 @@ def test_fields_of_a_sphere(sphere):
     scattered = sphere.field(2 * UNITS)
     assert distance(scattered, hard_sphere(1.5, UNITS[:, 2], 2)) < 0.02
     assert distance(sphere.field(2 * UNITS, total=True), scattered + np.exp(3j * UNITS[:, 2])) < 1e-12
+    assert distance(sphere.incident_field(2 * UNITS), np.exp(3j * UNITS[:, 2])) < 1e-12
     assert np.isnan(sphere.field([0, 0, 0.5]))
     assert sphere.far_field(DIRECTIONS.reshape(4, 10, 3)).shape == (4, 10)
     assert sphere.far_field(np.empty((0, 3))).shape == (0,)
