@@ -98,9 +98,10 @@ static PetscBool ClearNear(const Block *block)
   return any;
 }
 
+/* A copy takes the panel of its triangle, by which the quadrature remembers its hardest pairs. */
 static DH2Element ElementOf(const DH2OperatorSide *side, PetscInt t)
 {
-  return (DH2Element){&side->panels[t], side->triangles + 3 * (size_t)t, side->traces[t]};
+  return (DH2Element){&side->panels[side->space->origin[t]], side->triangles + 3 * (size_t)t, side->traces[t]};
 }
 
 static void IntegrateInOrder(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])

@@ -10,6 +10,9 @@ typedef struct {
   char separator;
   int width, field[DH2_COLUMNS]; /* the header's number of fields, and the field of each column */
   double factor[DH2_COLUMNS];
+  bool has_units; /* the header states some */
+  DH2Span remark; /* the first title or comment that speaks of a unit */
+  int64_t remark_line;
   bool decimal_point, decimal_comma; /* whether a number has shown that the file uses it */
 } Reader;
 
@@ -70,6 +73,51 @@ static double FactorOf(const Reader *r, DH2Column column, DH2Span name)
   return column <= DH2_COLUMN_Z || (r->table->is_velocity && EndsPerSecond(name)) ? length.size : 0;
 }
 
+static bool SetUnit(Reader *r, DH2Column column, DH2Span name)
+{
+  r->factor[column] = FactorOf(r, column, name);
+  r->has_units = r->has_units || r->factor[column] != 1 || !DH2SpanEmpty(Bracketed(name));
+  return r->factor[column] != 0 ||
+         DH2_SCAN_FAIL(r->s, "the unit of \"%.*s\" is not understood; %s", DH2_QUOTE(name),
+                       r->table->is_velocity ? "use lengths such as m or mm, velocities such as m/s, and Hz or kHz"
+                                             : "divide impedances by that of the fluid, and use Hz or kHz");
+}
+
+static bool IsNumber(DH2Span field)
+{
+  return DH2ParseReal(field, &(double){0});
+}
+
+/* Whether the line under the header has units and no number. */
+static bool IsUnitRow(const Reader *r, const DH2Fields *fields)
+{
+  return !r->table->rows.n && !DH2CountFields(fields, IsNumber) && (r->separator != ' ' || fields->count == r->width);
+}
+
+static bool ReadUnits(Reader *r, const DH2Fields *fields)
+{
+  for (DH2Column column = DH2_COLUMN_X; column < DH2_COLUMNS; column++) {
+    if (!r->table->has[column] || r->field[column] >= fields->count) continue;
+    DH2Span unit = fields->field[r->field[column]];
+    char name[64];
+    if (unit.end - unit.begin > 1 && strchr("[(", *unit.begin)) unit = (DH2Span){unit.begin + 1, unit.end - 1};
+    if (DH2ParseUnit(unit).kind == DH2_NO_UNIT) continue;
+    snprintf(name, sizeof name, "%s [%.*s]", column_names[column], DH2_QUOTE(unit));
+    DH2_TRY(SetUnit(r, column, (DH2Span){name, name + strlen(name)}));
+  }
+  return true;
+}
+
+/* Which columns such a unit is for would be a guess. */
+static void NoteRemark(Reader *r)
+{
+  if (r->remark_line ||
+      !HasWord(r->s->rest, "mm cm um \xc2\xb5m \xce\xbcm millimetres millimeters inches khz rayl rayls "))
+    return;
+  r->remark = r->s->rest;
+  r->remark_line = r->s->line;
+}
+
 static bool ReadNames(Reader *r, const DH2Fields *fields)
 {
   bool *has = r->table->has;
@@ -83,11 +131,7 @@ static bool ReadNames(Reader *r, const DH2Fields *fields)
                            column_names[column]);
     has[column] = true;
     r->field[column] = k;
-    r->factor[column] = FactorOf(r, (DH2Column)column, fields->field[k]);
-    if (r->factor[column] == 0)
-      return DH2_SCAN_FAIL(r->s, "the unit of \"%.*s\" is not understood; %s", DH2_QUOTE(fields->field[k]),
-                           r->table->is_velocity ? "use lengths such as m or mm, velocities such as m/s, and Hz or kHz"
-                                                 : "divide impedances by that of the fluid, and use Hz or kHz");
+    DH2_TRY(SetUnit(r, (DH2Column)column, fields->field[k]));
   }
   return true;
 }
@@ -103,6 +147,7 @@ static bool ReadHeader(Reader *r)
     r->separator = DH2SplitBest(line, IsColumnName, &fields);
     for (int k = 0; k < PetscMin(fields.count, DH2_MAX_FIELDS); k++) seen |= 1 << (ColumnOf(fields.field[k]) + 1);
     if (seen >> (DH2_COLUMN_RE + 1) & seen >> (DH2_COLUMN_IM + 1) & 1) return ReadNames(r, &fields);
+    NoteRemark(r);
   }
   return DH2_FAIL(r->s->fault, PETSC_ERR_USER_INPUT, "%.400s: found no header with the columns re and im, such as %s",
                   r->s->path, r->table->is_velocity ? "triangle,re,im or x,y,z,re,im" : "frequency,re,im");
@@ -140,14 +185,21 @@ static bool ReadRow(Reader *r, const DH2Fields *fields)
   return DH2_APPEND(r->s->fault, r->table->rows, row);
 }
 
-bool DH2ReadingsScan(DH2Scanner *s, DH2Readings *table)
+static bool Scan(DH2Scanner *s, DH2Readings *table)
 {
   Reader r = {.s = s, .table = table};
   DH2Fields fields;
   DH2_TRY(DH2ScanDecode(s) && ReadHeader(&r));
   while (DH2ScanAnyLine(s)) {
     DH2SplitFields(DH2WholeLine(s), r.separator, &fields);
-    if (fields.count && !DH2IsTableComment(s->rest)) DH2_TRY(ReadRow(&r, &fields));
+    if (DH2IsTableComment(s->rest)) NoteRemark(&r);
+    else if (fields.count) DH2_TRY(IsUnitRow(&r, &fields) ? ReadUnits(&r, &fields) : ReadRow(&r, &fields));
+  }
+  if (r.remark_line && !r.has_units) {
+    s->line = r.remark_line;
+    return DH2_SCAN_FAIL(
+        s, "\"%.*s\" speaks of a unit, but the header has none; give each column its own, as in re [mm/s]",
+        DH2_QUOTE(r.remark));
   }
   return table->rows.n || DH2_SCAN_FAIL(s, "found no row of numbers under the header");
 }
@@ -155,7 +207,7 @@ bool DH2ReadingsScan(DH2Scanner *s, DH2Readings *table)
 bool DH2ReadingsLoad(const char path[], DH2Fault *fault, DH2Readings *table)
 {
   DH2Scanner s = {0};
-  const bool ok = DH2ScanOpen(&s, path, fault) && DH2ReadingsScan(&s, table);
+  const bool ok = DH2ScanOpen(&s, path, fault) && Scan(&s, table);
   DH2ScanClose(&s);
   return ok;
 }

@@ -29,7 +29,6 @@ typedef struct {
 
 /* Reads at least one row. The caller frees table->rows.at, also after a failure. */
 bool DH2ReadingsLoad(const char path[], DH2Fault *fault, DH2Readings *table);
-bool DH2ReadingsScan(DH2Scanner *s, DH2Readings *table);
 
 static inline PetscScalar DH2ReadingValue(const DH2Reading *row)
 {

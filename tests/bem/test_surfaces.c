@@ -82,6 +82,7 @@ TEST(a_table_may_leave_out_groups_and_come_in_many_forms)
   static const char *const tables[] = {
       "triangle,re,im\n2,0.002,-0.001\n3,0.002,-0.001\n",
       "Scan 7\r\n\r\nElement;Re(v) [mm/s];Im(v) [mm/s]\r\n4;2,0;-1\r\n3;2;-1,0\r\n",
+      "triangle\tre\tim\n-\tmm/s\t[mm/s]\n2\t2\t-1\n3\t2\t-1\n",
       "# freq_kHz triangle real imag\n0.05 2 9 9\n0.1 2 2e-3 -1e-3\n0.1 3 2e-3 -1e-3\n0.05 3 9 9\n",
       "node,x [mm],y [mm],z [mm],v_re,v_im\n7,1000,0,0,.002,-.001\n8,1000,1000,0,.002,-.001\n9,1000,0,1000,.002,-.001\n"
       "6,1000,1000,1000,.002,-.001\n5,1000,500,500,.002,-.001\n"};
@@ -104,6 +105,7 @@ TEST(a_table_that_does_not_fit_is_refused)
       {"away from the surface", "x,y,z,re,im\n1000,500,500,1,0\n"},
       {"no velocities for 100 Hz", "frequency,triangle,re,im\n101,2,1,0\n101,3,1,0\n"},
       {"no header", "2,1,0\n3,1,0\n"},
+      {"speaks of a unit", "# in mm/s\ntriangle,re,im\n2,1,0\n3,1,0\n"},
       {"needs either", "re,im\n1,0\n"},
       {"could both be", "triangle,p_re,v_re,im\n2,1,1,0\n"},
       {"unit of \"re [mm]\"", "triangle,re [mm],im [mm]\n2,1,0\n"},

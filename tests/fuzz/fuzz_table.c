@@ -1,5 +1,6 @@
 /* Any bytes give either a message or whole rows of finite numbers. */
 #include "fuzz/fuzzing.h"
+#include "io/readings.h"
 #include "io/table.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -15,6 +16,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (int64_t i = 0; i < table.values.n; i++) REQUIRE(isfinite(table.values.at[i]));
     DH2ScanClose(&s);
     free(table.values.at);
+  }
+  for (int is_velocity = 0; is_velocity < 2; is_velocity++) {
+    DH2Fault fault = {0};
+    DH2Readings table = {.is_velocity = is_velocity};
+    const bool ok = DH2ReadingsLoad(path, &fault, &table);
+    REQUIRE(ok ? !fault.code && table.rows.n : !!strstr(fault.message, path));
+    for (int64_t i = 0; i < table.rows.n * DH2_COLUMNS; i++)
+      REQUIRE(isfinite(table.rows.at[i / DH2_COLUMNS].value[i % DH2_COLUMNS]));
+    free(table.rows.at);
   }
   FuzzRemove(&folder);
   return 0;
