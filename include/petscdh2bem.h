@@ -362,7 +362,7 @@ typedef struct {
   PetscReal scattered; /* or radiated: that of the far field, which a room has not */
   PetscReal absorbed;  /* by impedances; with a lossy fluid body, all that is left */
   PetscReal defect;    /* |supplied - scattered - absorbed| over the largest of the three, or over a tenth of the
-                          apparent power that is supplied, if that is more */
+                          apparent power that is supplied, if that is more; a room adds a share of its typical pressure */
 } DH2Energy;
 
 /* The energy balance. It is NaN for a wave number that is zero or complex, for a soft surface with a value, and for

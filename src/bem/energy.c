@@ -2,11 +2,16 @@
    the density of the outer fluid. With planes of symmetry, it is the share of the mesh's side. */
 #include "bem/direct.h"
 #include "bem/scattering.h"
+#include "bem/sphere_rule.h"
 #include "bem/waves.h"
 
 /* The share of the apparent power below which no power counts as small. A body at low frequency, or a sealed cavity,
    takes in almost none, and any rounding would be all of it. */
 #define APPARENT_SHARE 0.1
+
+/* The same for a room, with the mean pressure at this many points of its walls. */
+#define WALL_SHARE 0.4
+enum { WALL_POINTS = 32 };
 
 /* The field on a large surface costs nearly as much as the matrix. So this many of its triangles are tried first, and
    suffice if they leave no larger defect than this. */
@@ -38,90 +43,24 @@ static double Weight(const Balance *b, const DH2Fluid *fluid)
 
 /* ---- The far field ---- */
 
-/* The frequencies in the angle that |f|^2 has for sources within this radius. */
-static double Bandwidth(double kappa, double radius)
+/* The scattered power, and what plane waves lose by the optical theorem. Their own directions come after the rule's. */
+static PetscErrorCode AddFarField(const Balance *b, DH2SphereRule rule)
 {
-  return ceil(2 * kappa * radius + 3 * cbrt(2 * kappa * radius)) + 4;
-}
-
-/* Node i of Gauss's rule with n nodes on [-1, 1], by Newton's method. PETSc's own would need a matrix of order n. */
-static void GaussNode(int n, int i, double *x, double *weight)
-{
-  *x = cos(PETSC_PI * (i + 0.75) / (n + 0.5));
-  for (int step = 0; step < 4; step++) {
-    double legendre = 1, previous = 0;
-    for (int k = 0; k < n; k++) {
-      const double next = ((2 * k + 1) * *x * legendre - k * previous) / (k + 1);
-      previous = legendre;
-      legendre = next;
-    }
-    const double slope = n * (previous - *x * legendre) / (1 - *x * *x);
-    *weight = 2 / ((1 - *x * *x) * slope * slope);
-    *x -= legendre / slope;
-  }
-}
-
-/* Rings of directions round the longest side of the mesh's box. */
-typedef struct {
-  int axis;
-  double rings, spokes;
-} Grid;
-
-static PetscErrorCode ChooseGrid(DH2Scattering scattering, Grid *grid)
-{
-  const PetscReal *x;
-  PetscInt nvertices;
-  DH2MeshInfo info;
-  double radius = 0, girth = 0;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetInfo(scattering->mesh, &info));
-  PetscCall(DH2MeshGetVertices(scattering->mesh, &nvertices, &x));
-  for (int k = 0; k < 3; k++) { /* the images count too */
-    const DH2Planes *planes = &scattering->mesh->planes;
-    if (planes->type[k] == DH2_PLANE_NONE) continue;
-    if (planes->side[k] > 0) info.lower[k] = 2 * planes->position[k] - info.upper[k];
-    else info.upper[k] = 2 * planes->position[k] - info.lower[k];
-  }
-  grid->axis = 0;
-  for (int k = 1; k < 3; k++)
-    if (info.upper[k] - info.lower[k] > info.upper[grid->axis] - info.lower[grid->axis]) grid->axis = k;
-  for (PetscInt v = 0; v < nvertices; v++) {
-    DH2Point d;
-    for (int k = 0; k < 3; k++) d.x[k] = x[3 * (size_t)v + k] - (info.lower[k] + info.upper[k]) / 2;
-    radius = fmax(radius, Length(d));
-    d.x[grid->axis] = 0;
-    girth = fmax(girth, Length(d));
-  }
-  grid->rings = ceil(Bandwidth(creal(scattering->outer.wavenumber), radius) / 2) + 1;
-  grid->spokes = Bandwidth(creal(scattering->outer.wavenumber), girth) + 1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The scattered power, and what plane waves lose by the optical theorem. Their own directions come after the grid's. */
-static PetscErrorCode AddFarField(const Balance *b, Grid grid)
-{
-  const PetscInt spokes = (PetscInt)grid.spokes, round = (PetscInt)grid.rings * spokes, count = round + b->nwaves;
+  const PetscInt spokes = (PetscInt)rule.spokes, round = (PetscInt)rule.rings * spokes, count = round + b->nwaves;
   const double kappa = creal(b->scattering->outer.wavenumber);
-  double *weights, height = 0;
+  double *weights;
   DH2Point *directions;
   PetscScalar *f;
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(count, &directions, (PetscInt)grid.rings, &weights, (size_t)count * b->nwaves, &f));
-  for (PetscInt i = 0; i < round; i++) {
-    const double angle = 2 * PETSC_PI * (i % spokes) / spokes;
-    if (i % spokes == 0) GaussNode((int)grid.rings, (int)(i / spokes), &height, &weights[i / spokes]);
-    directions[i].x[grid.axis] = height;
-    directions[i].x[(grid.axis + 1) % 3] = sqrt(1 - height * height) * cos(angle);
-    directions[i].x[(grid.axis + 2) % 3] = sqrt(1 - height * height) * sin(angle);
-  }
+  PetscCall(PetscMalloc3(count, &directions, (PetscInt)rule.rings, &weights, (size_t)count * b->nwaves, &f));
+  DH2ListSphereRule(rule, directions, weights);
   for (PetscInt k = 0; k < b->nwaves; k++)
     directions[round + k] = b->waves[k].type == DH2_WAVE_PLANE ? b->incidents[k].vector : directions[0];
   PetscCall(DH2ScatteringGetFarField(b->scattering, b->densities, count, directions->x, f));
   for (PetscInt k = 0; k < b->nwaves; k++) {
     const PetscScalar *own = f + (size_t)k * count;
     double integral = 0;
-    for (PetscInt i = 0; i < round; i++)
-      integral += 2 * PETSC_PI / spokes * weights[i / spokes] * creal(own[i] * conj(own[i]));
+    for (PetscInt i = 0; i < round; i++) integral += weights[i / spokes] * creal(own[i] * conj(own[i]));
     integral /= CountImages(b->form->fluids[0].planes);
     b->energy[k].scattered = kappa * integral;
     if (b->waves[k].type != DH2_WAVE_PLANE) continue;
@@ -295,14 +234,14 @@ static PetscErrorCode AddScreens(Balance *b)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscBool HasBalance(DH2Scattering scattering, Grid grid)
+static PetscBool HasBalance(DH2Scattering scattering, DH2SphereRule rule)
 {
   const PetscInt ntriangles = scattering->mesh->ntriangles;
   const PetscScalar kappa = scattering->outer.wavenumber;
   for (PetscInt t = 0; t < ntriangles; t++)
     if (scattering->form.conditions[t].type == DH2_CONDITION_SOFT && DH2HasValue(&scattering->form, t))
       return PETSC_FALSE;
-  const bool affordable = grid.rings < 2e4 && grid.rings * grid.spokes < 1e5 + 4.0 * ntriangles;
+  const bool affordable = rule.rings < 2e4 && rule.rings * rule.spokes < 1e5 + 4.0 * ntriangles;
   return creal(kappa) > 0 && cimag(kappa) == 0 && (affordable || scattering->mesh->interior);
 }
 
@@ -315,31 +254,44 @@ static void AbsorbRest(const Balance *b)
     e->absorbed = fmax(e->absorbed, e->supplied - e->scattered);
 }
 
-/* In a room, what moves may stand at a node of the pressure. Its apparent power is then no measure, and that of a
-   piston of its area takes that place. */
-static double LeastApparentPower(const Balance *b)
+/* In a room, what drives it may stand at a node of the pressure, and its own apparent power is then no measure. That
+   against the typical pressure on the walls is added. */
+static PetscErrorCode RaiseApparentPowers(const Balance *b)
 {
-  const double kappa = creal(b->scattering->outer.wavenumber);
-  double area = 0, power = 0;
-  for (PetscInt t = 0; t < b->scattering->mesh->ntriangles && b->scattering->mesh->interior; t++) {
-    if (!DH2HasValue(b->form, t)) continue;
-    area += b->form->space->panels[t].area;
-    power += b->form->space->panels[t].area * PetscSqr(cabs(DH2MeanValue(b->form, t))) *
-             Weight(b, DH2FluidInFront(b->form, t)) / kappa;
+  DH2Space space = b->form->space;
+  const PetscInt n = space->mesh->ntriangles;
+  DH2Point points[WALL_POINTS];
+  double moving = 0;
+  PetscScalar *u;
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < n; t++)
+    moving += space->panels[t].area * cabs(DH2MeanValue(b->form, t)) * Weight(b, DH2FluidInFront(b->form, t));
+  for (int i = 0; i < WALL_POINTS; i++) points[i] = Centroid(&space->panels[(PetscInt)((i + 0.5) / WALL_POINTS * n)]);
+  PetscCall(PetscMalloc1((size_t)WALL_POINTS * b->nwaves, &u));
+  PetscCall(
+      DH2ScatteringGetPressure(b->scattering, b->densities, b->waves, DH2_PRESSURE_TOTAL, WALL_POINTS, points->x, u));
+  for (PetscInt k = 0; k < b->nwaves; k++) {
+    double typical = 0;
+    for (const PetscScalar *p = u + (size_t)k * WALL_POINTS; p < u + (size_t)(k + 1) * WALL_POINTS; p++)
+      typical += PetscIsInfOrNanScalar(*p) ? 0 : cabs(*p) / WALL_POINTS;
+    const double strength =
+        moving + fabs(b->incidents[k].amplitude) * Weight(b, &b->form->fluids[b->incidents[k].fluid]);
+    b->apparent[k] += WALL_SHARE / APPARENT_SHARE * typical * strength;
   }
-  return power * fmin(1, kappa * kappa * area * CountImages(b->form->fluids[0].planes));
+  PetscCall(PetscFree(u));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Returns the largest. */
 static double SetDefects(const Balance *b)
 {
-  const double least = LeastApparentPower(b);
+
   double worst = 0;
   AbsorbRest(b);
   for (PetscInt k = 0; k < b->nwaves; k++) {
     DH2Energy *e = &b->energy[k];
     const double largest =
-        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * fmax(b->apparent[k], least)), fmax(e->scattered, e->absorbed));
+        fmax(fmax(fabs(e->supplied), APPARENT_SHARE * b->apparent[k]), fmax(e->scattered, e->absorbed));
     e->defect = largest > 0 ? fabs(e->supplied - e->scattered - e->absorbed) / largest : 0;
     worst = fmax(worst, e->defect);
   }
@@ -365,11 +317,11 @@ static PetscErrorCode TrySample(const Balance *b, bool *done)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AddPowers(Balance *b, Grid grid)
+static PetscErrorCode AddPowers(Balance *b, DH2SphereRule rule)
 {
   bool done = false;
   PetscFunctionBegin;
-  if (!b->scattering->mesh->interior) PetscCall(AddFarField(b, grid));
+  PetscCall(b->scattering->mesh->interior ? RaiseApparentPowers(b) : AddFarField(b, rule));
   PetscCall(AddSources(b));
   PetscCall(AddScreens(b));
   PetscCall(TrySample(b, &done));
@@ -383,18 +335,18 @@ PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, c
                                       DH2Energy energy[])
 {
   Balance b = {.scattering = scattering, .waves = waves, .densities = densities, .energy = energy};
-  Grid grid = {0};
+  DH2SphereRule rule = {0};
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, &b.nwaves));
-  PetscCall(ChooseGrid(scattering, &grid));
-  const PetscBool known = HasBalance(scattering, grid);
+  PetscCall(DH2ChooseSphereRule(scattering->mesh, creal(scattering->outer.wavenumber), &rule));
+  const PetscBool known = HasBalance(scattering, rule);
   for (PetscInt k = 0; k < b.nwaves; k++) energy[k] = known ? (DH2Energy){0} : (DH2Energy){NAN, NAN, NAN, NAN};
   if (!known) PetscFunctionReturn(PETSC_SUCCESS);
   b.form = &scattering->form;
   PetscCall(DH2IncidentsCreate(b.form, b.nwaves, waves, &b.incidents));
   PetscCall(PetscCalloc1(b.nwaves, &b.apparent));
   PetscCall(PetscLogEventBegin(DH2_ScatteringEnergy, scattering, 0, 0, 0));
-  const PetscErrorCode status = AddPowers(&b, grid);
+  const PetscErrorCode status = AddPowers(&b, rule);
   PetscCall(PetscLogEventEnd(DH2_ScatteringEnergy, scattering, 0, 0, 0));
   PetscCall(PetscFree(b.apparent));
   PetscCall(PetscFree(b.incidents));

@@ -77,8 +77,10 @@ static PetscBool ClearNear(const Block *block)
   DH2Bounds box = EmptyBox();
   double widest = 0;
   PetscBool any = PETSC_FALSE;
-  for (const PetscInt *i = block->rows.index; i < block->rows.index + M; i++)
-    Enclose(&box, rows->nodes[*i]), widest = PetscMax(widest, rows->reach[*i]);
+  for (const PetscInt *i = block->rows.index; i < block->rows.index + M; i++) {
+    Enclose(&box, rows->nodes[*i]);
+    widest = PetscMax(widest, rows->reach[*i]);
+  }
   for (int j = 0; j < block->cols.size; j++) {
     const DH2Point y = cols->nodes[block->cols.index[j]];
     const double reach = cols->reach[block->cols.index[j]];
@@ -162,7 +164,8 @@ static void AddNearPair(const Block *block, int i, int j)
 static PetscBool AddNear(Block *block)
 {
   DH2Patch *u = &block->rows, *v = &block->cols;
-  DH2PatchClear(u), DH2PatchClear(v);
+  DH2PatchClear(u);
+  DH2PatchClear(v);
   if (!DH2PatchList(u, !u->side->space, block->near_row) || !DH2PatchList(v, PETSC_FALSE, block->near_col))
     return PETSC_FALSE;
   int *done = calloc(u->elements.count, sizeof(int)); /* one more than the last column element that each has met */
@@ -192,12 +195,14 @@ static PetscErrorCode TermEntries(const DH2Operator *op, PetscInt M, PetscInt N,
                  .entries = entries,
                  .near = calloc(m * n + m + n, 1)};
   if (!block.near) return PETSC_ERR_MEM;
-  block.near_row = block.near + m * n, block.near_col = block.near_row + m;
+  block.near_row = block.near + m * n;
+  block.near_col = block.near_row + m;
   memset(entries, 0, m * n * sizeof(PetscScalar));
   const PetscBool done = AddFar(&block) && (op->far_field || !ClearNear(&block) || AddNear(&block));
   for (size_t j = 0; block.mirrored && j < n; j++)
     for (size_t i = j; i < m; i++) entries[i + j * m] = entries[j + i * m] += entries[i + j * m];
-  DH2PatchClear(&block.rows), DH2PatchClear(&block.cols);
+  DH2PatchClear(&block.rows);
+  DH2PatchClear(&block.cols);
   free(block.near);
   return done ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }

@@ -62,7 +62,8 @@ static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Ele
   for (int j = 0; allocated && j < elements[1].count; j++)
     op->side[1].space->quadrature.kernels->far_pairs(form, op->wavenumber, &elements[0], 0, &elements[1], j,
                                                      block + (size_t)j * M, M);
-  free(elements[0].data), free(elements[1].data);
+  free(elements[0].data);
+  free(elements[1].data);
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 
@@ -114,7 +115,10 @@ PetscErrorCode DH2OperatorFunctionals(MatDH2Side side, PetscInt count, const Pet
   for (PetscInt i = 0; i < count; i++) {
     const DH2FarPoint point = NumberedPoint(&op->side[side], points[i]);
     out[i].value = sign * point.value;
-    for (int k = 0; k < 3; k++) out[i].x[k] = point.at.x[k], out[i].gradient[k] = sign * point.normal.x[k];
+    for (int k = 0; k < 3; k++) {
+      out[i].x[k] = point.at.x[k];
+      out[i].gradient[k] = sign * point.normal.x[k];
+    }
   }
   return PETSC_SUCCESS;
 }

@@ -233,7 +233,10 @@ PetscErrorCode DH2FluxPrepare(DH2Flux flux, DH2Solver *solver)
   /* Other methods may be direct, or need the transpose. */
   PetscCall(
       PetscObjectTypeCompareAny((PetscObject)solver->ksp, &iterative, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPBCGS, ""));
-  if (iterative && flux->count > flux->regions) solver->term = ShiftConstants, solver->term_ctx = flux;
+  if (iterative && flux->count > flux->regions) {
+    solver->term = ShiftConstants;
+    solver->term_ctx = flux;
+  }
   PetscCall(FindModes(flux, solver, iterative ? DH2_MAX_STACK : 1));
   PetscCall(FactorConstraints(flux));
   PetscFunctionReturn(PETSC_SUCCESS);

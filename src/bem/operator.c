@@ -37,7 +37,9 @@ static PetscErrorCode ListPoints(DH2OperatorSide *side)
   PetscCall(PetscMalloc1(side->size, &side->points));
   for (PetscInt i = 0; i < side->size; i++) {
     side->points[i] = (DH2FarPoint){.at = side->nodes[i], .value = 1};
-    side->start[i + 1] = i + 1, side->point[i] = i, side->weight[i] = 1;
+    side->start[i + 1] = i + 1;
+    side->point[i] = i;
+    side->weight[i] = 1;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

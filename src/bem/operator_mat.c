@@ -111,7 +111,10 @@ PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace
   PetscCall(DH2CheckWavenumber(space->comm, wavenumber));
   description.planes = AllPlanes(&space->mesh->planes);
   PetscCall(PetscMalloc2(space->ntriangles, &traces[0], space->ntriangles, &traces[1]));
-  for (PetscInt t = 0; t < space->ntriangles; t++) traces[0][t] = test, traces[1][t] = trial;
+  for (PetscInt t = 0; t < space->ntriangles; t++) {
+    traces[0][t] = test;
+    traces[1][t] = trial;
+  }
   for (int s = 0; s < 2; s++) description.side[s] = (DH2OperatorSide){.space = space, .traces = traces[s]};
   PetscCall(DH2OperatorNew(&description, &op));
   PetscCall(PetscFree2(traces[0], traces[1]));

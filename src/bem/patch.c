@@ -61,6 +61,10 @@ PetscBool DH2PatchFillElements(DH2Patch *patch)
 
 void DH2PatchClear(DH2Patch *patch)
 {
-  free(patch->terms), free(patch->first), free(patch->elements.data);
-  patch->terms = NULL, patch->first = NULL, patch->elements = (DH2Elements){0};
+  free(patch->terms);
+  free(patch->first);
+  free(patch->elements.data);
+  patch->terms = NULL;
+  patch->first = NULL;
+  patch->elements = (DH2Elements){0};
 }

@@ -58,7 +58,8 @@ static int EditDistance(const char a[], const char b[])
     for (int j = 1; j <= n; j++) {
       const int best =
           PetscMin(PetscMin(row[j], row[j - 1]) + 1, diagonal + (tolower((unsigned char)a[i]) != b[j - 1]));
-      diagonal = row[j], row[j] = best;
+      diagonal = row[j];
+      row[j] = best;
     }
   }
   return row[n];
@@ -70,7 +71,10 @@ static const char *NearestOption(const char name[], int *distance)
   const Option *o;
   *distance = 3;
   for (int i = 0; (o = OwnOption(i)); i++)
-    if (EditDistance(name, o->name + 1) < *distance) nearest = o->name, *distance = EditDistance(name, o->name + 1);
+    if (EditDistance(name, o->name + 1) < *distance) {
+      nearest = o->name;
+      *distance = EditDistance(name, o->name + 1);
+    }
   return nearest;
 }
 

@@ -18,7 +18,11 @@ static PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function,
                                   PetscErrorType type, const char *message, void *ctx)
 {
   const char *generic = NULL;
-  (void)comm, (void)line, (void)function, (void)file, (void)ctx;
+  (void)comm;
+  (void)line;
+  (void)function;
+  (void)file;
+  (void)ctx;
   if (type != PETSC_ERROR_INITIAL) return code;
   if (!message || strlen(message) < 2) (void)PetscErrorMessage(code, &generic, NULL);
   snprintf(failure, sizeof failure, "%s", generic ? generic : message ? message : "failed");

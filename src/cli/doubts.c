@@ -172,9 +172,15 @@ static PetscErrorCode GetEnergy(const Solution *solution, DH2Energy *first, Pets
     PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, start, start + count, &some));
     PetscCall(DH2ScatteringGetEnergy(solution->scattering, some, study->waves + start, energy));
     PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
-    if (!start) *first = energy[0], *defect = energy[0].defect;
+    if (!start) {
+      *first = energy[0];
+      *defect = energy[0].defect;
+    }
     for (PetscInt k = 0; k < count; k++)
-      if (energy[k].defect > *defect) *worst = start + k, *defect = energy[k].defect;
+      if (energy[k].defect > *defect) {
+        *worst = start + k;
+        *defect = energy[k].defect;
+      }
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -14,7 +14,8 @@ static void Hankel(int terms, double x, PetscScalar h[])
   for (int n = 0; n <= terms; n++) {
     const double next = (2 * n + 1) / x * y[1] - y[0];
     h[n] = PetscCMPLX(1 / (x * x * (creal(h[n]) * y[1] - next)), y[1]);
-    y[0] = y[1], y[1] = next;
+    y[0] = y[1];
+    y[1] = next;
   }
 }
 
@@ -43,7 +44,8 @@ static PetscErrorCode Sum(const PetscScalar value[], double derivative, double w
     for (int n = 0; n < terms; n++) {
       const double next = ((2 * n + 1) * cosines[i] * legendre[1] - n * legendre[0]) / (n + 1);
       values[i] += h[n] * legendre[1];
-      legendre[0] = legendre[1], legendre[1] = next;
+      legendre[0] = legendre[1];
+      legendre[1] = next;
     }
   }
   PetscCall(PetscFree(h));

@@ -203,7 +203,8 @@ static PetscErrorCode TypicalEdge(DH2Mesh mesh, double *edge)
   for (const PetscInt *v = triangles; v < triangles + 3 * (size_t)ntriangles; v += 3) {
     const DH2Point *vertex = (const DH2Point *)coords, a = vertex[v[0]], b = vertex[v[1]], c = vertex[v[2]];
     const double weight = Length(Normal(a, b, c));
-    sum += weight * (Distance(a, b) + Distance(b, c) + Distance(c, a)) / 3, total += weight;
+    sum += weight * (Distance(a, b) + Distance(b, c) + Distance(c, a)) / 3;
+    total += weight;
   }
   *edge = sum / total;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -245,7 +246,8 @@ PetscErrorCode ModelCheck(const Model *model, PetscBool solving)
   if (model->refinement > 0) {
     const double edge = wavelength / model->refinement;
     PetscCall(CheckRefinement(model, &info));
-    typical = fmin(typical, edge), info.longest_edge = fmin(info.longest_edge, edge);
+    typical = fmin(typical, edge);
+    info.longest_edge = fmin(info.longest_edge, edge);
   }
   if (!solving) PetscFunctionReturn(PETSC_SUCCESS);
   Require(typical < wavelength / 2 && info.longest_edge < 1.5 * wavelength,

@@ -6,7 +6,8 @@ enum { CURVES = 6, RINGS = 5, DECIBELS_A_RING = 10, RADIUS = 200, CENTRE_X = 270
 
 static void Position(double radius, double degrees, double *x, double *y)
 {
-  *x = CENTRE_X + radius * cos(degrees * PETSC_PI / 180), *y = CENTRE_Y - radius * sin(degrees * PETSC_PI / 180);
+  *x = CENTRE_X + radius * cos(degrees * PETSC_PI / 180);
+  *y = CENTRE_Y - radius * sin(degrees * PETSC_PI / 180);
 }
 
 static void DrawGrid(FILE *file, const Cut *cut)

@@ -101,7 +101,9 @@ static PetscErrorCode Monitor(KSP ksp, PetscInt iteration, PetscReal residual, v
   if (!iteration) {
     PetscCall(KSPGetOperators(ksp, &stack, NULL));
     PetscCall(MatGetSize(stack, &size, NULL));
-    progress.done += progress.width, progress.width = size / progress.unknowns, progress.first_residual = residual;
+    progress.done += progress.width;
+    progress.width = size / progress.unknowns;
+    progress.first_residual = residual;
   }
   PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
   if (PetscGlobalRank || !(residual > 0)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,7 +122,8 @@ PetscErrorCode ProgressWatchSolve(KSP ksp, PetscInt nwaves)
   PetscCall(Begin(&wanted));
   PetscCall(KSPGetOperators(ksp, &A, NULL));
   PetscCall(MatGetSize(A, &progress.unknowns, NULL));
-  progress.waves = nwaves, progress.done = progress.width = 0;
+  progress.waves = nwaves;
+  progress.done = progress.width = 0;
   if (wanted) PetscCall(KSPMonitorSet(ksp, Monitor, NULL, NULL));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -35,7 +35,8 @@ static PetscErrorCode TimeProduct(Mat A, double *least)
     PetscCall(MatMult(A, x, y));
     seconds += MPI_Wtime();
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seconds, 1, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
-    total += seconds, *least = fmin(*least, seconds);
+    total += seconds;
+    *least = fmin(*least, seconds);
   }
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));

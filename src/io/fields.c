@@ -76,7 +76,10 @@ char DH2SplitBest(DH2Span line, bool (*test)(DH2Span), DH2Fields *fields)
   for (const char *separator = ",;\t "; *separator; separator++) {
     DH2SplitFields(line, *separator, fields);
     const int score = 2 * DH2_MAX_FIELDS * DH2CountFields(fields, test) - DH2CountFields(fields, IsFilled);
-    if (score > best_score) best_score = score, best = *separator;
+    if (score > best_score) {
+      best_score = score;
+      best = *separator;
+    }
   }
   DH2SplitFields(line, best, fields);
   return best;

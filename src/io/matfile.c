@@ -100,8 +100,10 @@ static PetscErrorCode ReadRows(PetscViewer viewer, const char name[], PetscLayou
   PetscCall(PetscMalloc2(start[m] + 1, &rows->column, start[m] + 1, &rows->value));
   PetscCall(PetscViewerBinaryReadAll(viewer, rows->column, start[m], PETSC_DETERMINE, h.entries, PETSC_INT));
   PetscInt most[2] = {-1, -1}; /* of the columns, and of their complements, which are negative unless a column is */
-  for (PetscInt k = 0; k < start[m]; k++)
-    most[0] = PetscMax(most[0], rows->column[k]), most[1] = PetscMax(most[1], ~rows->column[k]);
+  for (PetscInt k = 0; k < start[m]; k++) {
+    most[0] = PetscMax(most[0], rows->column[k]);
+    most[1] = PetscMax(most[1], ~rows->column[k]);
+  }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, most, 2, MPIU_INT, MPI_MAX, layout->comm));
   PetscCheck(most[0] < h.size[1] && most[1] < 0, layout->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s is corrupt: column %" PetscInt_FMT " is outside the matrix", name, most[1] < 0 ? most[0] : ~most[1]);

@@ -96,7 +96,10 @@ static bool UseAxes(Reader *r)
     column[axis] = i;
   }
   const int sets = rank[0] && rank[1] && rank[2] ? 0 : FindSiblings(&r->fields, column);
-  for (int axis = 0; sets && axis < 3; axis++) rank[axis] = 1, ties[axis] = sets > 1;
+  for (int axis = 0; sets && axis < 3; axis++) {
+    rank[axis] = 1;
+    ties[axis] = sets > 1;
+  }
   if (!r->table->columns) r->table->columns = rank[2] ? 3 : rank[1] ? 2 : 1;
   for (int axis = 0; axis < 3; axis++) {
     if (axis >= r->table->columns) column[axis] = -1;

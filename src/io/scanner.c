@@ -93,7 +93,10 @@ static bool Transcode(DH2Scanner *s, int width, bool big_endian)
   for (const char *in = s->data; in < s->end; in += width) {
     uint32_t c = CodeUnit(in, width, big_endian);
     const uint32_t low = width == 2 && in + 2 < s->end ? CodeUnit(in + 2, 2, big_endian) - 0xdc00 : 0x400;
-    if (c - 0xd800 < 0x400 && low < 0x400) c = 0x10000 + ((c - 0xd800) << 10) + low, in += 2;
+    if (c - 0xd800 < 0x400 && low < 0x400) {
+      c = 0x10000 + ((c - 0xd800) << 10) + low;
+      in += 2;
+    }
     out = DH2EncodeUTF8(c > 0x10ffff ? 0xfffd : c, out);
   }
   SetData(s, text, out - text);

@@ -40,7 +40,10 @@ static bool CheckMark(Reader *r, DH2Span number)
   if (memchr(number.begin, '.', number.end - number.begin)) r->decimal_point = true;
   if (comma && (r->layout.separator == ';' || number.end - comma != 4 || comma - first > 3 || *first == '0'))
     r->decimal_comma = true;
-  else if (comma && !r->doubtful_line) r->doubtful = number, r->doubtful_line = r->s->line;
+  else if (comma && !r->doubtful_line) {
+    r->doubtful = number;
+    r->doubtful_line = r->s->line;
+  }
   if (!r->decimal_point || (!r->decimal_comma && !r->doubtful_line)) return true;
   return DH2_SCAN_FAIL(r->s,
                        "with \"%.*s\" the numbers have both points and commas; use one decimal mark, and no "

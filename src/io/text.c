@@ -41,7 +41,10 @@ DH2Span DH2SpanTrim(DH2Span span)
 {
   span.begin = SkipBlanks(span.begin, span.end);
   for (int length = 1; length <= 3 && length <= span.end - span.begin; length++)
-    if (Blank(span.end - length, span.end) == length) span.end -= length, length = 0;
+    if (Blank(span.end - length, span.end) == length) {
+      span.end -= length;
+      length = 0;
+    }
   return span;
 }
 

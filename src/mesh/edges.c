@@ -19,8 +19,10 @@ static void Link(const DH2Surface *surface, PetscInt ring[], PetscInt list[], Pe
     for (PetscInt h = list[v], next; h >= 0; h = next) {
       PetscInt *other = &seen[End(surface, h, true)];
       next = ring[h];
-      if (*other >= 0 && End(surface, *other, false) == v) ring[h] = ring[*other], ring[*other] = h;
-      else ring[h] = *other = h;
+      if (*other >= 0 && End(surface, *other, false) == v) {
+        ring[h] = ring[*other];
+        ring[*other] = h;
+      } else ring[h] = *other = h;
     }
 }
 

@@ -32,7 +32,9 @@ static void CountCrossing(PetscInt t, void *ctx)
 /* Counts the other bodies' triangles on the segment. */
 static bool Follow(Nest *nest, PetscInt body, DH2Point from, DH2Point to)
 {
-  nest->from = from, nest->to = to, nest->crossings = 0;
+  nest->from = from;
+  nest->to = to;
+  nest->crossings = 0;
   return DH2BoxTreeSearch(&nest->tree, (DH2BoxSearch){from, to, 0, body + 1, CountCrossing, nest});
 }
 

@@ -33,7 +33,10 @@ typedef struct {
 static void NameFace(Naming *naming, bool first_face)
 {
   const ptrdiff_t length = naming->current.end - naming->current.begin;
-  if (first_face) naming->first = naming->current, naming->rank = length > 0;
+  if (first_face) {
+    naming->first = naming->current;
+    naming->rank = length > 0;
+  }
   if (length != naming->first.end - naming->first.begin ||
       (length && memcmp(naming->current.begin, naming->first.begin, length) != 0))
     naming->rank = 2;
@@ -66,8 +69,10 @@ static DH2Span NextCorner(DH2Scanner *s)
 {
   while (DH2SpanIs(s->rest, "\\")) DH2ScanAnyLine(s);
   DH2Span word = DH2ScanWord(s);
-  if (word.end - word.begin > 1 && word.end[-1] == '\\' && DH2SpanEmpty(s->rest))
-    s->rest = (DH2Span){word.end - 1, word.end}, word.end--;
+  if (word.end - word.begin > 1 && word.end[-1] == '\\' && DH2SpanEmpty(s->rest)) {
+    s->rest = (DH2Span){word.end - 1, word.end};
+    word.end--;
+  }
   return word;
 }
 

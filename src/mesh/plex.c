@@ -41,7 +41,8 @@ static PetscErrorCode DescribeFace(const Plex *plex, PetscInt point, Face *face)
   PetscCall(DMPlexGetCellType(plex->dm, point, &type));
   if (type == DM_POLYTOPE_SEG_PRISM_TENSOR) { /* its corners go along two sides, not around */
     const DH2Point third = face->corner[2];
-    face->corner[2] = face->corner[3], face->corner[3] = third;
+    face->corner[2] = face->corner[3];
+    face->corner[3] = third;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -111,7 +112,10 @@ static PetscErrorCode Gather(MPI_Comm comm, PetscMPIInt *count, Face *faces[])
   PetscCallMPI(MPI_Comm_size(comm, &size));
   PetscCall(PetscCalloc2(size, &counts, size, &starts));
   PetscCallMPI(MPI_Gather(count, 1, MPI_INT, counts, 1, MPI_INT, 0, comm));
-  for (PetscMPIInt r = 0; r < size; r++) starts[r] = total, total += counts[r];
+  for (PetscMPIInt r = 0; r < size; r++) {
+    starts[r] = total;
+    total += counts[r];
+  }
   PetscCall(PetscMalloc1(total, &all));
   PetscCallMPI(MPI_Type_contiguous(sizeof(Face), MPI_BYTE, &type));
   PetscCallMPI(MPI_Type_commit(&type));
@@ -119,7 +123,8 @@ static PetscErrorCode Gather(MPI_Comm comm, PetscMPIInt *count, Face *faces[])
   PetscCallMPI(MPI_Type_free(&type));
   PetscCall(PetscFree2(counts, starts));
   PetscCall(PetscFree(*faces));
-  *faces = all, *count = total;
+  *faces = all;
+  *count = total;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

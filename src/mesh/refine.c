@@ -67,7 +67,8 @@ static void Move(Refiner *r, PetscInt from, PetscInt to)
 
 static bool Pair(Refiner *r, PetscInt g, PetscInt h)
 {
-  r->ring.at[g] = h, r->ring.at[h] = g;
+  r->ring.at[g] = h;
+  r->ring.at[h] = g;
   r->crease.at[g] = r->crease.at[h] = false;
   return Remember(r, h);
 }
@@ -127,7 +128,10 @@ static bool SettleDoubts(Refiner *r)
 static void Enter(PetscInt ring[], PetscInt *member, PetscInt h)
 {
   if (*member < 0) ring[h] = *member = h;
-  else ring[h] = ring[*member], ring[*member] = h;
+  else {
+    ring[h] = ring[*member];
+    ring[*member] = h;
+  }
 }
 
 /* An edge that needs k pieces is cut after k/2 of them, so that all pieces end up equal. */

@@ -55,7 +55,8 @@ static inline PetscInt Root(PetscInt parent[], PetscInt i)
 /* The lowest member becomes the root. */
 static inline void Join(PetscInt parent[], PetscInt i, PetscInt j)
 {
-  i = Root(parent, i), j = Root(parent, j);
+  i = Root(parent, i);
+  j = Root(parent, j);
   parent[PetscMax(i, j)] = PetscMin(i, j);
 }
 

@@ -85,8 +85,10 @@ static void KeepIfOnEdge(PetscInt v, void *ctx)
   /* Within a narrow cone from either end, so that both parts are shorter than the edge and splitting comes to an end.
    */
   const double allowed = fmin(best->edge.radius, EDGE_FRACTION * fmin(s, 1 - s) * Length(along));
-  if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= allowed)
-    best->vertex = v, best->off_middle = fabs(s - 0.5);
+  if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= allowed) {
+    best->vertex = v;
+    best->off_middle = fabs(s - 0.5);
+  }
 }
 
 static PetscInt HangingVertex(Rims *rims, PetscInt h)

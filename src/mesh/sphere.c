@@ -20,7 +20,8 @@ static void PlaceRing(PetscInt M, PetscInt k, DH2Point vertices[])
     for (PetscInt quadrant = 0; quadrant < 4; quadrant++) {
       vertices[Vertex(M, k, quadrant * r + s)] = (DH2Point){{i / length, j / length, k / length}};
       const PetscInt turned = -j;
-      j = i, i = turned;
+      j = i;
+      i = turned;
     }
   }
 }

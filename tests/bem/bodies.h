@@ -33,7 +33,9 @@ static inline void AddBox(Soup *soup, DH2Point origin, DH2Point size, const int 
   for (int face = 0; face < 6; face++) {
     const int axis = face / 2, u = (axis + 1) % 3, v = (axis + 2) % 3;
     DH2Point start = origin, a = {{0}}, b = {{0}};
-    start.x[axis] += face % 2 * size.x[axis], a.x[u] = size.x[u], b.x[v] = size.x[v];
+    start.x[axis] += face % 2 * size.x[axis];
+    a.x[u] = size.x[u];
+    b.x[v] = size.x[v];
     AddRectangle(soup, start, a, b, cells[u], cells[v], 1, first_group + face);
   }
 }
@@ -161,7 +163,9 @@ static inline double Difference(Mat A, Mat B)
 static inline double RelativeError(PetscInt count, const PetscScalar values[], const PetscScalar exact[])
 {
   double difference = 0, norm = 0;
-  for (PetscInt i = 0; i < count; i++)
-    difference = hypot(difference, cabs(values[i] - exact[i])), norm = hypot(norm, cabs(exact[i]));
+  for (PetscInt i = 0; i < count; i++) {
+    difference = hypot(difference, cabs(values[i] - exact[i]));
+    norm = hypot(norm, cabs(exact[i]));
+  }
   return difference / norm;
 }

@@ -176,7 +176,9 @@ TEST(a_resonator_conserves_energy_and_peaks_at_the_unitary_limit)
       mismatch[1] = creal(PetscSqr(kappa[1]) / f);
       const double next =
           step ? kappa[1] - mismatch[1] * (kappa[1] - kappa[0]) / (mismatch[1] - mismatch[0]) : 1.01 * kappa[1];
-      kappa[0] = kappa[1], mismatch[0] = mismatch[1], kappa[1] = next;
+      kappa[0] = kappa[1];
+      mismatch[0] = mismatch[1];
+      kappa[1] = next;
     }
     AT_MOST(fabs(height - 1), 0.05); /* the opening is off the centre, which adds a little directivity */
   }

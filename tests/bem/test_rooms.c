@@ -82,7 +82,7 @@ static PetscScalar ModalSum(double kappa, bool is_hard, DH2Point x)
 TEST(a_source_in_a_box_gives_the_modal_sum)
 {
   for (int k = 0; k < 3; k++) {
-    const double kappa = k ? 5.7 : 0.3;
+    const double kappa = (double[]){0.3, 3.5, 5.7}[k];
     PetscScalar computed[5], exact[5];
     Run run = Pose(Inside(Box(room, 10, 8, 6)), kappa, k < 2 ? hard : soft);
     Solve(&run, 1, (DH2Wave[]){SourceAt(source)});
@@ -92,6 +92,7 @@ TEST(a_source_in_a_box_gives_the_modal_sum)
       exact[i] = ModalSum(kappa, k < 2, x);
     }
     AT_MOST(RelativeError(5, computed, exact), 0.01);
+    AT_MOST(EnergyOf(&run, SourceAt(source)).defect, 0.02);
     Finish(&run);
   }
 }
@@ -118,6 +119,16 @@ TEST(a_room_keeps_its_partition_and_its_furniture)
     Finish(&run);
   }
   AT_MOST(cabs(behind[1]), 0.5 * cabs(behind[0]));
+}
+
+TEST(the_energy_balance_finds_an_unfinished_solve)
+{
+  Run run = Pose(Inside(Box(room, 5, 4, 3)), 3.5, hard);
+  KSP ksp;
+  OK(DH2ScatteringGetKSP(run.problem, &ksp) || KSPSetTolerances(ksp, 0.5, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
+  OK(DH2ScatteringSolve(run.problem, 1, (DH2Wave[]){SourceAt(source)}, &run.densities));
+  AT_MOST(0.1, EnergyOf(&run, SourceAt(source)).defect);
+  Finish(&run);
 }
 
 TEST(a_floor_in_a_rigid_plane_may_absorb)
@@ -157,6 +168,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(ducts_with_other_ends_have_standing_waves),
       cmocka_unit_test(a_source_in_a_box_gives_the_modal_sum),
       cmocka_unit_test(a_room_keeps_its_partition_and_its_furniture),
+      cmocka_unit_test(the_energy_balance_finds_an_unfinished_solve),
       cmocka_unit_test(a_floor_in_a_rigid_plane_may_absorb),
       cmocka_unit_test(what_cannot_be_in_a_room_is_refused),
   };

@@ -107,7 +107,8 @@ TEST(pipes_and_redirected_streams_are_written_directly)
   dup2(log, 1);
   const PetscErrorCode code = Write("/dev/stdout", "data", 1);
   dup2(saved, 1);
-  close(saved), close(log);
+  close(saved);
+  close(log);
   OK(code);
   AssertHolds("log", "before data");
 }

@@ -24,7 +24,9 @@ static inline double RimLength(PetscInt n, const PetscInt triangles[], const DH2
   double length = 0;
   for (PetscInt h = 0; h < 3 * n; h++) {
     const PetscInt a = triangles[h], b = triangles[h - h % 3 + (h + 1) % 3];
-    edges[h][0] = PetscMin(a, b), edges[h][1] = PetscMax(a, b), edges[h][2] = a < b ? 1 : -1;
+    edges[h][0] = PetscMin(a, b);
+    edges[h][1] = PetscMax(a, b);
+    edges[h][2] = a < b ? 1 : -1;
   }
   qsort(edges, 3 * n, sizeof *edges, ComparePairs);
   for (PetscInt i = 0, j = 0; i < 3 * n; i = j) {

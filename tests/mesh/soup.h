@@ -18,7 +18,9 @@ static inline DH2Point At(double x, double y, double z)
 static inline void AddTriangle(DH2Point a, DH2Point b, DH2Point c)
 {
   assert_true(soup.n < SOUP_SIZE);
-  soup.x[3 * soup.n] = a, soup.x[3 * soup.n + 1] = b, soup.x[3 * soup.n + 2] = c;
+  soup.x[3 * soup.n] = a;
+  soup.x[3 * soup.n + 1] = b;
+  soup.x[3 * soup.n + 2] = c;
   soup.groups[soup.n++] = soup.group;
 }
 
@@ -44,7 +46,8 @@ static inline void AddBox(DH2Point lower, DH2Point upper)
 static inline void Turn(PetscInt t)
 {
   const DH2Point first = soup.x[3 * t];
-  soup.x[3 * t] = soup.x[3 * t + 1], soup.x[3 * t + 1] = first;
+  soup.x[3 * t] = soup.x[3 * t + 1];
+  soup.x[3 * t + 1] = first;
 }
 
 /* Makes a mesh of the soup, and empties it. */

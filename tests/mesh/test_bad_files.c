@@ -92,7 +92,8 @@ TEST(counts_beyond_the_file_are_refused_before_any_memory_is_taken)
     ExpectRefusal(ScratchText("huge", texts[i]), "cannot fit into the");
   memset(stl + 80, 0xff, 4);
   ExpectRefusal(ScratchBytes("huge.stl", stl, sizeof stl), "huge.stl, byte 84: 4294967295 facets cannot fit");
-  stl[80] = stl[81] = stl[82] = stl[83] = 0, stl[150] = 1;
+  stl[80] = stl[81] = stl[82] = stl[83] = 0;
+  stl[150] = 1;
   ExpectRefusal(ScratchBytes("none.stl", stl, sizeof stl), "holds more than the 0 facets");
   getrusage(RUSAGE_SELF, &after);
   AT_MOST(after.ru_maxrss - before.ru_maxrss, 50000);

@@ -278,7 +278,9 @@ TEST(polygons_are_covered_exactly)
       const int height = 1 + (int)(4 * drand48());
       for (int j = height == last; j < 2; j++, corners++)
         used += sprintf(text + used, "v %d %g %g\n", i + j, 0.6 * height, 0.8 * height);
-      expected.area += height, expected.rim += abs(height - last), last = height;
+      expected.area += height;
+      expected.rim += abs(height - last);
+      last = height;
     }
     expected.rim += last;
     used += sprintf(text + used, "f");

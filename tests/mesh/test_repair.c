@@ -235,7 +235,10 @@ TEST(random_heaps_of_cubes_enclose_their_volume)
     int cubes = 0;
     for (int i = 0; i < 50; i++) { /* two layers cannot close a void in */
       const DH2Point corner = At(i % 5, i / 5 % 5, i >= 25);
-      if (drand48() < 0.2 + 0.015 * trial) AddBox(corner, Step(corner, 1, At(1, 1, 1))), cubes++;
+      if (drand48() < 0.2 + 0.015 * trial) {
+        AddBox(corner, Step(corner, 1, At(1, 1, 1)));
+        cubes++;
+      }
     }
     for (PetscInt t = 0; t < soup.n; t++)
       if (drand48() < 0.5) Turn(t);
