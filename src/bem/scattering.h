@@ -45,9 +45,9 @@ static inline double DH2ScatteringFrequency(DH2Scattering scattering)
 /* The value at this frequency of a table of impedances. */
 PetscErrorCode DH2ReadImpedance(DH2Scattering scattering, const char path[], PetscScalar *impedance);
 
-/* Fail unless these are valid. */
-PetscErrorCode DH2CheckImpedance(MPI_Comm comm, PetscScalar impedance);
-PetscErrorCode DH2CheckSoundSpeed(MPI_Comm comm, PetscScalar sound_speed);
+/* Fail unless the impedance z or the sound speed c is valid. */
+PetscErrorCode DH2CheckImpedance(MPI_Comm comm, PetscScalar z);
+PetscErrorCode DH2CheckSoundSpeed(MPI_Comm comm, PetscScalar c);
 
 /* Reads -bem_correction. */
 PetscErrorCode DH2ScatteringReadCorrection(DH2Scattering scattering);

@@ -15,9 +15,15 @@ typedef struct {
   int side[3]; /* 1 if the mesh lies above the plane or in it, and else -1 */
 } DH2Planes;
 
-#define DH2_FOR_EACH_IMAGE(image, set)                                                                                 \
-  for (int image = 0; (image) < DH2_MAX_IMAGES; (image)++)                                                             \
-    if (((image) & ~(set)) == 0)
+/* Declares `image`, and runs it through the subsets of a set of planes in ascending order. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): a name that is declared */
+#define DH2_FOR_EACH_IMAGE(image, set) for (int image = 0; image < DH2_MAX_IMAGES; image = NextImage(image, set))
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+static inline int NextImage(int image, int set)
+{
+  return image == set ? DH2_MAX_IMAGES : (image - set) & set;
+}
 
 static inline int PlanesOfType(const DH2Planes *planes, DH2PlaneType type)
 {
