@@ -2,7 +2,7 @@
 #include "cli/results.h"
 
 /* The impedances need the field on all that moves. Above this many triangles that is left to -radiation. */
-enum { FEW_TRIANGLES = 3300, FEW_GROUPS = 8 };
+enum { FEW_TRIANGLES = 1000, FEW_GROUPS = 8 };
 
 #define REFERENCE_POWER 1e-12
 

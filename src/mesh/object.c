@@ -34,10 +34,10 @@ static PetscErrorCode FreeArrays(DH2Mesh mesh)
 
 static void CopySurface(const DH2Surface *surface, DH2Mesh mesh)
 {
-  for (PetscInt v = 0; v < mesh->nvertices; v++) mesh->vertices[v] = surface->vertices.at[v];
-  for (PetscInt b = 0; b < mesh->nbodies; b++) mesh->closed[b] = surface->closed.at[b];
-  for (PetscInt i = 0; i < mesh->nnames; i++) mesh->names[i] = surface->names.at[i];
-  for (PetscInt t = 0; t < mesh->ntriangles; t++) {
+  for (PetscInt v = 0; v < surface->vertices.n; v++) mesh->vertices[v] = surface->vertices.at[v];
+  for (PetscInt b = 0; b < surface->closed.n; b++) mesh->closed[b] = surface->closed.at[b];
+  for (PetscInt i = 0; i < surface->names.n; i++) mesh->names[i] = surface->names.at[i];
+  for (PetscInt t = 0; t < surface->triangles.n; t++) {
     const DH2Triangle *triangle = &surface->triangles.at[t];
     memcpy(&mesh->triangles[3 * t], triangle->v, sizeof triangle->v);
     mesh->groups[t] = triangle->group;

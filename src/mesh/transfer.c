@@ -157,8 +157,8 @@ static bool AddSample(Scatter *s, int64_t first, PetscInt t, bool shared, Sample
   const int before = s->points_on[t];
   s->points_on[t] = PetscMin(3, before + (shared ? 1 : 3));
   group->lacking -= before < 3 && s->points_on[t] == 3;
-  for (const Sample *other = s->samples.at + first; other && other < s->samples.at + s->samples.n; other++)
-    if (other->group == sample.group && Dot(other->normal, sample.normal) > SMOOTH) return true;
+  for (int64_t k = first; k < s->samples.n; k++)
+    if (s->samples.at[k].group == sample.group && Dot(s->samples.at[k].normal, sample.normal) > SMOOTH) return true;
   group->samples++;
   const DH2BoxItem item = {.box = {sample.at, sample.at}, .id = (PetscInt)s->samples.n};
   return DH2_APPEND(s->surface->fault, s->samples, sample) && DH2_APPEND(s->surface->fault, s->points.tree.items, item);

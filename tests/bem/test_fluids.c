@@ -58,6 +58,8 @@ TEST(a_shell_holds_a_fluid_or_a_solid)
   const Layer flesh = {1, FLUID, 1.05, 1.04};
   AT_MOST(SeriesError(1.2, 2, (Layer[]){flesh, {0.5, FLUID, 0.4, 0.002}}), TOLERANCE);
   AT_MOST(SeriesError(1.2, 2, (Layer[]){{1, FLUID, 0.7, 2}, {0.5, DH2_CONDITION_HARD, 0, 0}}), TOLERANCE);
+  if (!TestIsSmall())
+    AT_MOST(SeriesError(1, 3, (Layer[]){flesh, {0.7, FLUID, 1.5, 3}, {0.4, FLUID, 0.5, 0.3}}), TOLERANCE);
   if (!TestIsLong()) return;
   AT_MOST(SeriesError(1.2, 2, (Layer[]){flesh, {0.5, DH2_CONDITION_SOFT, 0, 0}}), TOLERANCE);
   AT_MOST(SeriesError(0.02, 2, (Layer[]){flesh, {0.5, FLUID, 0.2335, 0.0012}}), TOLERANCE);

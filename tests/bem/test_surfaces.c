@@ -77,6 +77,8 @@ static PetscErrorCode LoadOnCube(const char text[], PetscScalar velocities[12])
   return status;
 }
 
+#define ON_FACE(yz) "7,1000," yz ",.002,-.001\n"
+
 TEST(a_table_may_leave_out_groups_and_come_in_many_forms)
 {
   static const char *const tables[] = {
@@ -84,8 +86,7 @@ TEST(a_table_may_leave_out_groups_and_come_in_many_forms)
       "Scan 7\r\n\r\nElement;Re(v) [mm/s];Im(v) [mm/s]\r\n4;2,0;-1\r\n3;2;-1,0\r\n",
       "triangle\tre\tim\n-\tmm/s\t[mm/s]\n2\t2\t-1\n3\t2\t-1\n",
       "# freq_kHz triangle real imag\n0.05 2 9 9\n0.1 2 2e-3 -1e-3\n0.1 3 2e-3 -1e-3\n0.05 3 9 9\n",
-      "node,x [mm],y [mm],z [mm],v_re,v_im\n7,1000,0,0,.002,-.001\n8,1000,1000,0,.002,-.001\n9,1000,0,1000,.002,-.001\n"
-      "6,1000,1000,1000,.002,-.001\n5,1000,500,500,.002,-.001\n"};
+      "node,x [mm],y [m],z,v_re,v_im\n" ON_FACE("0,0") ON_FACE("1,0") ON_FACE("0,1") ON_FACE("1,1") ON_FACE(".5,.5")};
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(tables); k++) {
     PetscScalar v[12];
     test_context = tables[k];
