@@ -137,7 +137,10 @@ static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Sp
   DH2Step *step = &builder->factor->step[number];
   const DH2Active *active = DH2ActiveOf(builder, step);
   const size_t mark = w->used;
-  for (int most = 1;; most *= 2) {
+  /* The rest couples to the others through the skeleton alone. So if it has more small pivots than the skeleton has
+     indices, the whole matrix is nearly singular, and to delay them would only make the top dense. */
+  const int largest_rank = 2 * split->rank + DH2_SPARE_DELAYS;
+  for (int most = 1;; most *= 4) {
     const DH2Dense D = DiagonalBlock(w, builder, number, split), T = Interpolation(w, split);
     for (int e = 0; e < 2; e++)
       for (int i = 0; i < step->size; i++) step->scale[e][i] = active[split->order[i]].scale[e];
@@ -154,7 +157,7 @@ static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Sp
     const PetscBLASInt *pivot = DH2FactorLU(w, X.rr);
     DH2RaisePivots(X.rr, 1e-3 / DH2_LARGEST_GROWTH);
     DH2InvertLU(w, X.rr, pivot);
-    if (!DelayPivots(w, X.rr, most, split)) return X;
+    if (!DelayPivots(w, X.rr, PetscMin(most, largest_rank - split->rank), split)) return X;
     DH2Release(w, mark);
   }
 }

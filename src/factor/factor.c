@@ -342,7 +342,8 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   factor->team.progress = problem->progress;
   factor->team.progress_ctx = problem->progress_ctx;
   factor->team.phase = "factorisation";
-  const PetscErrorCode code = Build(&builder);
+  factor->singular = problem->singular;
+  const PetscErrorCode code = factor->singular ? PETSC_SUCCESS : Build(&builder);
   for (int s = 0; s < factor->steps; s++) ClearPending(&builder.pending[s]);
   void *const arrays[] = {builder.pending, builder.active, builder.before, builder.next};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);

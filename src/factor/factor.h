@@ -37,6 +37,7 @@ typedef struct {
   DH2Leaves leaves;
   DH2EntryReader entries;
   bool symmetric, monitor;
+  bool singular;       /* is known already, so the factorisation stays empty */
   double tolerance;    /* of the skeletons, in the scaled matrix */
   double scale;        /* about the norm of a row, for rows that are zero in their leaf */
   double memory_limit; /* in GiB, or 0 for the machine's */
@@ -92,7 +93,7 @@ typedef struct {
   MPI_Comm comm;
   DH2Team team;
   PetscLayout layout;
-  bool symmetric, singular; /* singular: the top had a zero pivot, and no inverse is stored */
+  bool symmetric, singular; /* singular: known beforehand, or by a zero pivot at the top; it cannot solve */
   double tolerance;
   DH2Step *step; /* by round, and then by position */
   DH2Round *round;

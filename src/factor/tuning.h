@@ -27,6 +27,8 @@ enum { DH2_BALANCING_SWEEPS = 4 };
 
 /* An index stays active if its row of the scaled X_rr^-1 would be larger than this. */
 static const double DH2_LARGEST_GROWTH = 1e4;
+/* So many may stay beyond the number that the skeleton has. */
+enum { DH2_SPARE_DELAYS = 8 };
 
 /* What rounding a step's part may add, over the tolerance. Smaller values store more. */
 static const double DH2_FACTOR_ROUNDING = 0.04;

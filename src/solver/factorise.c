@@ -51,13 +51,13 @@ PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A random x, b = A x, and work space. */
+/* A random x, b = A x, and work space. An entry of x is small if its column is large, so that all count alike in b. */
 typedef struct {
   Vec x, b, y;
 } Trial;
 
-/* The mean error of the entries of F^-1 b, which have the modulus 1. Beyond 1 they count as 1, since a Krylov method
-   gets over a few bad ones. */
+/* The mean relative error of the entries of F^-1 b. Beyond 1 they count as 1, since a Krylov method gets over a few bad
+   ones. */
 static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, double *defect)
 {
   const PetscScalar *error;
@@ -66,11 +66,20 @@ static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, doubl
   *defect = 0;
   PetscCall(DH2SolveVec(factor, false, trial->b, trial->y));
   PetscCall(VecAXPY(trial->y, -1, trial->x));
+  PetscCall(VecPointwiseDivide(trial->y, trial->y, trial->x));
   PetscCall(VecGetArrayRead(trial->y, &error));
   for (PetscInt i = 0; i < factor->layout->n; i++) *defect += fmin(cabs(error[i]), 1) / factor->layout->N;
   PetscCall(VecRestoreArrayRead(trial->y, &error));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, defect, 1, MPI_DOUBLE, MPI_SUM, factor->team.comm));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Such a factorisation costs hardly more at the finest tolerance. */
+static bool IsNearlyDense(const DH2Factor *factor)
+{
+  int largest = factor->top.size;
+  for (int s = 0; s < factor->steps; s++) largest = PetscMax(largest, factor->step[s].size);
+  return largest > factor->layout->N / 2;
 }
 
 static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, bool fixed, double allowed,
@@ -81,7 +90,7 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, boo
     double defect = 0;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
-    if (fixed && !problem->monitor) PetscFunctionReturn(PETSC_SUCCESS);
+    if (problem->singular || (fixed && !problem->monitor)) PetscFunctionReturn(PETSC_SUCCESS);
     /* A loose factorisation may have cut the only links of some indices. */
     if ((*factor)->singular) defect = 1;
     else PetscCall(MeasureDefect(*factor, trial, &defect));
@@ -92,8 +101,45 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, boo
     if (fixed || defect <= allowed || problem->tolerance <= finest_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
     /* The defect falls with the tolerance; but one near 1 does not say how far off it is. */
     problem->tolerance *= defect > 0.7 ? 0.05 : PetscMin(0.5 * allowed / defect, 0.3);
-    problem->tolerance = PetscMax(problem->tolerance, finest_tolerance);
+    problem->tolerance = PetscMax(IsNearlyDense(*factor) ? 0 : problem->tolerance, finest_tolerance);
   }
+}
+
+/* Leaves about the norms of the rows, or of the columns, in trial->b. */
+static PetscErrorCode MeasureLines(Mat A, bool columns, const Trial *trial, bool *has_zero)
+{
+  enum { PRODUCTS = 3 };
+  PetscReal least;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(trial->b));
+  for (int k = 0; k < PRODUCTS; k++) {
+    PetscCall(DH2SetRandomPhases(trial->x, 5 + k));
+    PetscCall((columns ? MatMultTranspose : MatMult)(A, trial->x, trial->y));
+    PetscCall(VecAbs(trial->y));
+    PetscCall(VecAXPY(trial->b, 1.0 / PRODUCTS, trial->y));
+  }
+  PetscCall(VecMin(trial->b, NULL, &least));
+  *has_zero = *has_zero || least == 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A line of zeros makes the matrix singular. The factorisation would find that only after it has kept every such line
+   for its dense top. */
+static PetscErrorCode PrepareTrial(Mat A, const Trial *trial, DH2FactorProblem *problem)
+{
+  PetscFunctionBegin;
+  PetscCall(MeasureLines(A, false, trial, &problem->singular));
+  PetscCall(VecNorm(trial->b, NORM_1, &problem->scale));
+  PetscCheck(isfinite(problem->scale), problem->layout->comm, PETSC_ERR_FP,
+             "The matrix has entries that are not finite");
+  problem->scale = problem->scale > 0 ? problem->scale / problem->layout->N : 1;
+  PetscCall(MeasureLines(A, true, trial, &problem->singular));
+  if (problem->singular) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2SetRandomPhases(trial->x, 1));
+  PetscCall(VecPointwiseDivide(trial->x, trial->x, trial->b));
+  PetscCall(MatMult(A, trial->x, trial->b));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, const Trial *trial, DH2FactorProblem *problem)
@@ -102,12 +148,7 @@ static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, const Trial *trial, DH2F
   MatInfo info;
 
   PetscFunctionBegin;
-  PetscCall(DH2SetRandomPhases(trial->x, 1));
-  PetscCall(MatMult(A, trial->x, trial->b));
-  PetscCall(VecNorm(trial->b, NORM_1, &problem->scale));
-  PetscCheck(isfinite(problem->scale), problem->layout->comm, PETSC_ERR_FP,
-             "The matrix has entries that are not finite");
-  problem->scale = problem->scale > 0 ? problem->scale / problem->layout->N : 1;
+  PetscCall(PrepareTrial(A, trial, problem));
   PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
   problem->bytes_in_use = info.memory;
   problem->memory_limit = a->settings.memory_limit;

@@ -46,7 +46,7 @@ static PetscErrorCode Judge(DH2Direct *direct, double limit, const Vectors *v, D
   double cancellation = 0;
 
   PetscFunctionBegin;
-  /* A right-hand side with the sizes of the rows. It would hide a row of zeros, but the factorisation sees those. */
+  /* A right-hand side with the sizes of the rows. It would hide a row of zeros, but DH2Factorise() sees those. */
   PetscCall(DH2SetRandomPhases(v->x, 2));
   PetscCall(MatMult(direct->A, v->x, v->b));
   PetscCall(DH2SetRandomPhases(v->work, 3));

@@ -243,6 +243,25 @@ TEST(a_singular_matrix_is_a_factor_error)
   }
 }
 
+/* The limit on the memory leaves no room to keep the lines of zeros for a dense top. */
+TEST(many_lines_of_zeros_are_found_before_any_work)
+{
+  for (int side = 0; side < 2; side++) {
+    Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 300, 0);
+    Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 24");
+    Vec mask = RandomVector(A, 0), b = RandomVector(A, 0), x = RandomVector(A, 1);
+    KSP ksp = CreateSolver(A, KSPPREONLY, side ? PCLU : PCDH2);
+    KSPConvergedReason reason;
+    OK(VecZeroEntries(mask) || VecSetValue(mask, 7, 1, INSERT_VALUES) || VecAssemblyBegin(mask) ||
+       VecAssemblyEnd(mask));
+    OK(MatDiagonalScale(A, side ? NULL : mask, side ? mask : NULL) || MatDH2SetMemoryLimit(A, 1e-5));
+    OK(KSPSolve(ksp, b, x) || KSPGetConvergedReason(ksp, &reason));
+    assert_int_equal(reason, KSP_DIVERGED_PC_FAILED);
+    OK(KSPDestroy(&ksp) || MatDestroy(&A) || VecDestroy(&mask) || VecDestroy(&b) || VecDestroy(&x));
+    ProblemDestroy(&p);
+  }
+}
+
 static PetscScalar NearestEigenvalue(Mat A, PetscScalar target, EPSType method)
 {
   PetscScalar value;
@@ -295,6 +314,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(the_preconditioner_has_its_transpose_its_block_form_and_its_tolerance),
       cmocka_unit_test(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix),
       cmocka_unit_test(a_singular_matrix_is_a_factor_error),
+      cmocka_unit_test(many_lines_of_zeros_are_found_before_any_work),
       cmocka_unit_test(shift_and_invert_needs_no_option),
       cmocka_unit_test(bad_input_is_named)};
   return RUN_TESTS(argc, argv, tests);
