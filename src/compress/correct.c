@@ -25,6 +25,7 @@ typedef struct {
   PetscInt *identity;    /* position p at p */
   DH2Window *window;     /* of each found pair, while they are read */
   int first_block;       /* the place in the matrix of the first one's correction */
+  bool around_rough;     /* the suspects are the neighbours of what probing has made near, and not of errors */
 } Search;
 
 static int ByLeaves(const void *left, const void *right)
@@ -182,6 +183,37 @@ static void MakeRoom(DH2Worker *w, int item, void *ctx)
   }
 }
 
+/* Around a kernel that has died away, most suspects hold nothing. Where reading them all would be a large part of the
+   work, a sample with their closest and outermost points finds those. */
+static PetscErrorCode DropEmptyPairs(Search *search)
+{
+  DH2Verifier *v = search->v;
+  const bool edges = v->edges;
+  int kept = 0;
+
+  PetscFunctionBegin;
+  search->parts.count = 0;
+  for (int i = 0; i < search->found.count; i++) DH2Append(&search->parts, TileOf(v->job, &search->found.item[i]));
+  v->edges = true;
+  PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SIFTING, 0));
+  v->edges = edges;
+  for (int i = 0; i < search->found.count; i++) {
+    const DH2Tile *tile = &search->parts.item[i];
+    if (PetscMax(tile->norm, tile->error) > DH2_EMPTY_PAIR * DH2Allowance(v, tile))
+      search->found.item[kept++] = search->found.item[i];
+  }
+  search->found.count = kept;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double EntriesOf(const DH2Matrix *A, const Pairs *pairs)
+{
+  double entries = 0;
+  for (const Pair *pair = pairs->item; pair < pairs->item + pairs->count; pair++)
+    entries += (double)A->side[0]->node[pair->leaf[0]].size * A->side[1]->node[pair->leaf[1]].size;
+  return entries;
+}
+
 /* Reads the shared pairs, each on the rank that would own its block. Afterwards the wrong ones are shared. */
 static PetscErrorCode CorrectShared(Search *search)
 {
@@ -192,10 +224,14 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscFunctionBegin;
   for (int i = 0; i < search->shared.count; i++) {
     const Pair pair = search->shared.item[i];
-    v->budget -= (double)A->side[0]->node[pair.leaf[0]].size * A->side[1]->node[pair.leaf[1]].size;
     DH2Append(&search->known, pair);
     if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2Append(&search->found, pair);
   }
+  if (search->around_rough && EntriesOf(A, &search->shared) > DH2_SIFTED_ENTRIES) PetscCall(DropEmptyPairs(search));
+  search->around_rough = false;
+  double entries = EntriesOf(A, &search->found);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
+  v->budget -= entries;
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
   Sort(&search->known);
   PetscCall(DH2TeamRunOnce(&v->job->team, MakeRoom, search));
@@ -270,7 +306,7 @@ static void InspectRough(DH2Worker *w, int item, void *ctx)
   if (item % (search->shared.count / 8 + 1) == 0) NoteWorst(search->v->job, ReadPair(w, search->v->job, pair), pair);
 }
 
-static PetscErrorCode StartSearch(Search *search, bool around_rough)
+static PetscErrorCode StartSearch(Search *search)
 {
   DH2Job *job = search->v->job;
   const DH2Matrix *A = job->matrix;
@@ -285,7 +321,7 @@ static PetscErrorCode StartSearch(Search *search, bool around_rough)
   PetscCall(Share(search));
   search->known = search->shared;
   search->shared = (Pairs){0};
-  for (int i = 0; around_rough && i < rough->count; i++) {
+  for (int i = 0; search->around_rough && i < rough->count; i++) {
     int leaf[2];
     for (int e = 0; e < 2; e++)
       leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
@@ -295,10 +331,10 @@ static PetscErrorCode StartSearch(Search *search, bool around_rough)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunSearch(Search *search, bool around_rough)
+static PetscErrorCode RunSearch(Search *search)
 {
   PetscFunctionBegin;
-  PetscCall(StartSearch(search, around_rough));
+  PetscCall(StartSearch(search));
   do {
     PetscCall(Spread(search));
     PetscCall(Descend(search));
@@ -310,11 +346,11 @@ static PetscErrorCode RunSearch(Search *search, bool around_rough)
 
 PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
 {
-  Search search = {.v = v, .tiles = *failed};
+  Search search = {.v = v, .tiles = *failed, .around_rough = around_rough};
 
   PetscFunctionBegin;
   *failed = (DH2Tiles){0};
-  const PetscErrorCode code = RunSearch(&search, around_rough);
+  const PetscErrorCode code = RunSearch(&search);
   void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
                     search.found.item, search.shared.item, search.identity};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));

@@ -136,6 +136,10 @@ static const double DH2_LEAST_SHARE = 1.0 / 32;
 static const double DH2_EXCESS = 0.35;
 /* Corrections aim this far below the allowance, so that the next sample does not fail by chance. */
 static const double DH2_CORRECTION_MARGIN = 0.5;
+/* If the neighbours of rough blocks have more entries than this, they are sifted by samples of so many random lines.
+   Those with less than this share of their allowance are not read whole. */
+static const double DH2_SIFTED_ENTRIES = 1e8, DH2_EMPTY_PAIR = 0.003;
+enum { DH2_TILE_SIFTING = 6 };
 /* Whole rows and columns that are searched for the partners of isolated errors. Each costs n entries. */
 enum { DH2_FOLLOWED_LINES = 1024 };
 /* Rounds of corrections before the matrix is built again. */
