@@ -114,7 +114,7 @@ static PetscErrorCode SetValues(DH2Mesh given, const DH2Boundary boundaries[], D
                                               : DH2_CONDITION_HARD};
     moves = moves || has_velocity;
     if (DH2IsDry(form, t) && DH2MeshPlaneOf(mesh, t)) continue;
-    wetted_moves = wetted_moves || has_velocity;
+    wetted_moves = wetted_moves || (has_velocity && (form->front[t] || !mesh->interior));
     if (has_velocity && condition->type == DH2_CONDITION_SOFT) REFUSE(mesh, t, "is soft, and takes no velocity");
     for (int k = 0; k < 3; k++)
       form->values[t][k] =
@@ -125,8 +125,8 @@ static PetscErrorCode SetValues(DH2Mesh given, const DH2Boundary boundaries[], D
         (condition->type != DH2_CONDITION_SOFT || DH2HasValue(form, t)))
       REFUSE(mesh, t, "lies in a pressure-release plane, where it can only be soft");
   }
-  PetscCheck(!moves || wetted_moves, mesh->comm, PETSC_ERR_ARG_WRONG,
-             "all that moves lies in a plane and under a body, where there is no fluid");
+  PetscCheck(!moves || wetted_moves, mesh->comm, PETSC_ERR_ARG_WRONG, "all that moves lies %s, where there is no fluid",
+             mesh->interior ? "outside the room or under a body" : "in a plane and under a body");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

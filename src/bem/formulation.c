@@ -11,7 +11,7 @@
    wavelengths long. */
 #define SOFT_FLOOR 12
 
-/* More than this gains little. */
+/* The same over the wave number in a room, where more gains little. */
 #define ROOM_COUPLING 10
 
 /* The coupling of the single layer: the wave number, but at least `lowest` over the radius of a body of this area. */
@@ -26,10 +26,10 @@ static PetscScalar Coupling(PetscScalar wavenumber, double area, double lowest)
    discretisation let some energy in, which is more than a resonator radiates. So c is real while the solid is too small
    to resonate: among all solids of one volume, the ball has the lowest frequency, here above 1.5 over its radius.
 
-   A small cavity's wall has none. Its constant density then gives a constant pressure inside, and none outside.
-   */
-static PetscScalar SingleLayerFactor(const DH2BodyShape *shape, PetscScalar wavenumber)
+   A small cavity's wall has none. Its constant density then gives a constant pressure inside, and none outside. */
+static PetscScalar SingleLayerFactor(const DH2BodyShape *shape, PetscScalar wavenumber, bool soft)
 {
+  if (soft) return -PETSC_i * Coupling(wavenumber, shape->area, SOFT_FLOOR);
   const PetscScalar imaginary = -PETSC_i * Coupling(wavenumber, shape->area, 1);
   if (shape->volume < 0) return cabs(wavenumber) * DH2AreaRadius(shape->area) < 1.5 ? 0 : imaginary;
   const double size = cabs(wavenumber) * cbrt(3 * shape->volume / (4 * PETSC_PI));
@@ -38,7 +38,7 @@ static PetscScalar SingleLayerFactor(const DH2BodyShape *shape, PetscScalar wave
 
 /* The solid round a room has no bounds and cannot resonate, so c is real. A strong single layer keeps the density from
    being singular at the room's edges, which would slow the wave in a duct. A small room is like a small cavity. */
-static double RoomFactor(const DH2BodyShape *shape, PetscScalar wavenumber, bool soft)
+static PetscScalar RoomFactor(const DH2BodyShape *shape, PetscScalar wavenumber, bool soft)
 {
   if (soft) return cabs(Coupling(wavenumber, shape->area, SOFT_FLOOR));
   return cabs(wavenumber) * DH2BodyDiameter(shape) < 1 ? 0 : ROOM_COUPLING * cabs(Coupling(wavenumber, shape->area, 1));
@@ -72,14 +72,14 @@ typedef struct {
   DH2Trace test[2], trial;
   enum { FRONT, BEHIND } acts;
   PetscScalar mass, load;
-} Density;
+} Unknown;
 
 typedef struct {
-  Density density[2];
+  Unknown unknown[2];
 } Entry;
 
-/* c is the factor of the single layer, and `ratio` the density behind over that in front. On a lined screen the two
-   densities are the jumps of u and of -du/dn; in a rigid plane, the single layer and its image make du/dn. Across a
+/* c is the factor of the single layer, and `ratio` the fluid's density behind over that in front. On a lined screen the
+   two densities are the jumps of u and of -du/dn; in a rigid plane, the single layer and its image make du/dn. Across a
    fluid body's surface, u and du/dn over the density are continuous. */
 static Entry EntryOf(Kind kind, PetscScalar a, PetscScalar c, double ratio)
 {
@@ -135,11 +135,10 @@ static Entry EntryOfTriangle(const DH2Formulation *form, const Body bodies[], Pe
   const PetscScalar a = penalised                                    ? -PENALTY / DH2MeshPanel(mesh, t).diameter
                         : condition->type == DH2_CONDITION_IMPEDANCE ? PETSC_i * kappa / condition->impedance
                                                                      : 0;
-  const PetscScalar c = shape->volume < 0 && !shape->outside ? RoomFactor(shape, kappa, kind == SOFT_BODY)
-                        : kind == SOFT_BODY                  ? -PETSC_i * Coupling(kappa, shape->area, SOFT_FLOOR)
-                                                             : SingleLayerFactor(shape, kappa);
+  const bool room = shape->volume < 0 && !shape->outside;
+  const PetscScalar c = (room ? RoomFactor : SingleLayerFactor)(shape, kappa, kind == SOFT_BODY);
   Entry entry = EntryOf(kind, a, c, DensityRatio(form, t));
-  if (penalised) entry.density[0].load = a;
+  if (penalised) entry.unknown[0].load = a;
   return entry;
 }
 
@@ -186,7 +185,7 @@ static bool ChooseBases(const DH2Formulation *form, const Body bodies[], DH2Basi
   for (PetscInt t = 0; t < mesh->ntriangles; t++) {
     const Kind kind = KindOf(form, bodies, t);
     const Entry entry = EntryOf(kind, 0, 0, 1);
-    for (int k = 0; k < 2; k++) basis[t][k] = entry.density[k].basis;
+    for (int k = 0; k < 2; k++) basis[t][k] = entry.unknown[k].basis;
     hats = hats || bodies[mesh->bodies[t]].derivative;
     baffle = baffle || kind == BAFFLE;
     soft_body = soft_body || kind == SOFT_BODY;
@@ -253,24 +252,24 @@ static PetscErrorCode CheckFunctions(const DH2Formulation *form, Body bodies[])
 
 /* ---- The blocks ---- */
 
-static void SetElement(DH2Formulation *form, PetscInt e, const Density *density)
+static void SetElement(DH2Formulation *form, PetscInt e, const Unknown *unknown)
 {
   DH2Mesh mesh = form->regions.mesh;
   const PetscInt t = form->space->origin[e], body = mesh->bodies[t];
   const PetscInt beside[2] = {form->fluid_of[form->front[t]], form->fluid_of[body + 1]};
-  form->mass[e] = density->mass;
-  form->load[e] = density->load;
+  form->mass[e] = unknown->mass;
+  form->load[e] = unknown->load;
   for (int k = 0; k < 4; k++) form->blocks[k / 2].fluid[k % 2][e] = -1;
   for (int side = FRONT; side <= (form->conditions[t].type == DH2_CONDITION_FLUID ? BEHIND : FRONT); side++) {
     const DH2Blocks *blocks = &form->blocks[form->fluids[beside[side]].parity];
     blocks->fluid[MAT_DH2_ROWS][e] = beside[side];
-    blocks->traces[MAT_DH2_ROWS][e] = density->test[side];
+    blocks->traces[MAT_DH2_ROWS][e] = unknown->test[side];
     blocks->limits[e] = (signed char)(!mesh->closed[body] ? DH2_LIMIT_MEAN
                                       : side == FRONT     ? DH2_LIMIT_EXTERIOR
                                                           : DH2_LIMIT_INTERIOR);
-    if (side != (int)density->acts) continue;
+    if (side != (int)unknown->acts) continue;
     blocks->fluid[MAT_DH2_COLUMNS][e] = beside[side];
-    blocks->traces[MAT_DH2_COLUMNS][e] = density->trial;
+    blocks->traces[MAT_DH2_COLUMNS][e] = unknown->trial;
   }
 }
 
@@ -305,7 +304,7 @@ static PetscErrorCode SetBlocks(const Body bodies[], DH2Formulation *form)
   PetscCall(PetscCalloc3(n, &form->mass, n, &form->load, 2 * space->size, &form->scale[0]));
   for (PetscInt e = 0; e < n; e++) {
     const Entry entry = EntryOfTriangle(form, bodies, space->origin[e]);
-    SetElement(form, e, &entry.density[space->origin[e] != e]);
+    SetElement(form, e, &entry.unknown[space->origin[e] != e]);
   }
   form->scale[1] = form->scale[0] + space->size;
   for (MatDH2Side side = MAT_DH2_ROWS; side <= MAT_DH2_COLUMNS; side++) Balance(form, side, eta, form->scale[side]);

@@ -81,7 +81,7 @@ static PetscScalar ModalSum(double kappa, bool is_hard, DH2Point x)
 
 TEST(a_source_in_a_box_gives_the_modal_sum)
 {
-  for (int k = 0; k < 3; k++) {
+  for (int k = 0; k < (TestIsSmall() ? 1 : 3); k++) {
     const double kappa = (double[]){0.3, 3.5, 5.7}[k];
     PetscScalar computed[5], exact[5];
     Run run = Pose(Inside(Box(room, 10, 8, 6)), kappa, k < 2 ? hard : soft);
@@ -135,7 +135,7 @@ TEST(a_floor_in_a_rigid_plane_may_absorb)
 {
   PetscScalar values[2];
   for (int plane = 0; plane < 2; plane++) {
-    DH2Mesh mesh = Inside(Box(room, 10, 8, 6));
+    DH2Mesh mesh = Inside(TestIsSmall() ? Box(room, 5, 4, 3) : Box(room, 10, 8, 6));
     if (plane) OK(DH2MeshSetPlane(mesh, 2, DH2_PLANE_RIGID, 0));
     Run run = Pose(mesh, 2.5, hard);
     OK(DH2ScatteringSetCondition(run.problem, 4, absorbing));
@@ -143,7 +143,7 @@ TEST(a_floor_in_a_rigid_plane_may_absorb)
     values[plane] = TotalAt(&run, SourceAt(source), At(0.8, 0.5, 0.4));
     Finish(&run);
   }
-  AT_MOST(cabs(values[1] / values[0] - 1), 0.01);
+  AT_MOST(cabs(values[1] / values[0] - 1), TestIsSmall() ? 0.04 : 0.01); /* as the square of the cells */
 }
 
 TEST(what_cannot_be_in_a_room_is_refused)
@@ -155,6 +155,12 @@ TEST(what_cannot_be_in_a_room_is_refused)
   FAILS_WITH("plane wave", DH2ScatteringSolve(run.problem, 1, &along_z, &run.densities));
   Solve(&run, 1, (DH2Wave[]){SourceAt(source)});
   FAILS_WITH("no far field", DH2ScatteringGetFarField(run.problem, run.densities, 1, source.x, &value));
+  Finish(&run);
+  AddBox(&soup, At(0, 0, 0), room, (int[]){1, 1, 1}, 0);
+  AddRectangle(&soup, At(2, 0, 0), At(0, 1, 0), At(0, 0, 1), 2, 2, 1, 6);
+  run = Pose(Inside(MeshOf(&soup)), 1, hard);
+  OK(DH2ScatteringSetVelocities(run.problem, DH2_VELOCITIES_ON_TRIANGLES, 20, NULL, (PetscScalar[20]){[15] = 1}));
+  FAILS_WITH("all that moves lies outside the room", DH2ScatteringSetUp(run.problem));
   Finish(&run);
   run = Pose(Inside(Plate(3, 1)), 1, hard);
   FAILS_WITH("needs a closed room", DH2ScatteringSetUp(run.problem));

@@ -60,8 +60,9 @@ TEST(the_velocities_of_a_source_inside_give_its_field)
   AT_MOST(SourceError(box, WriteVelocities(box, BY_POINTS)), 0.01);
   const char *path = WriteVelocities(box, BY_TRIANGLES);
   AT_MOST(SourceError(box, path), 0.01);
-  AT_MOST(SourceError(refined, path), 0.01);
+  if (TestIsSmall()) OK(DH2MeshDestroy(&refined));
   if (TestIsSmall()) return;
+  AT_MOST(SourceError(refined, path), 0.01);
   AddBall(At(0, 0, 0), 1.2, 16, 0);
   DH2Mesh ball = MeshOf(&soup);
   AT_MOST(SourceError(ball, WriteVelocities(ball, BY_VERTICES)), 0.01);
@@ -182,8 +183,8 @@ TEST(the_surface_has_the_pressure_and_velocity_of_the_series)
 {
   AT_MOST(SurfaceError(1, &(Layer){1, DH2_CONDITION_SOFT, 0, 0}, false), 0.03);
   AT_MOST(SurfaceError(1, &(Layer){1, DH2_CONDITION_SOFT, 0, 0}, true), 0.03);
-  AT_MOST(SurfaceError(1, &(Layer){1, DH2_CONDITION_HARD, 0, 0}, false), 0.03);
   if (TestIsSmall()) return;
+  AT_MOST(SurfaceError(1, &(Layer){1, DH2_CONDITION_HARD, 0, 0}, false), 0.03);
   AT_MOST(SurfaceError(1, &(Layer){1, DH2_CONDITION_FLUID, 0.7, 0.6}, false), 0.03);
 }
 

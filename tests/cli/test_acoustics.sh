@@ -84,7 +84,7 @@ progress_comes_through_a_launcher() {
   grep '^solve, iteration 0: 0%' progress.txt
 }
 
-check half_a_loudspeaker_is_the_whole
+check_unless_small half_a_loudspeaker_is_the_whole
 check a_room_takes_tables
 check a_fluid_sphere_has_its_series
 check mistakes_are_named
