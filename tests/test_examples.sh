@@ -14,16 +14,17 @@ error_at_most() {
 }
 
 example() {
-  local bound=1e-4
+  local bound=1e-4 size=()
   case $1 in
   01-*) bound=1e-3 ;;
   06-*) bound=1e-2 ;;
   02-*) bound=1.5e-2 ;; # the error of the discretisation
+  09-*) size=(-around 16) ;; # tests/python runs the whole tutorial
   esac
   if (($2 == 1)); then
-    error_at_most $bound "$BUILD/examples/$1"
+    error_at_most $bound "$BUILD/examples/$1" "${size[@]}"
   else
-    error_at_most $bound "${MPIEXEC:-mpiexec}" -n "$2" "$BUILD/examples/$1"
+    error_at_most $bound "${MPIEXEC:-mpiexec}" -n "$2" "$BUILD/examples/$1" "${size[@]}"
   fi
 }
 

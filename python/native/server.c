@@ -129,8 +129,8 @@ static PetscErrorCode Transfer(const char name[], const char mode[], size_t coun
   snprintf(path, sizeof path, "%s/%s", getenv("DH2_EXCHANGE"), name);
   FILE *file = PetscGlobalRank ? NULL : fopen(path, mode);
   if (file) {
-    good = (*mode == 'r' ? fread(numbers, sizeof *numbers, count, file)
-                         : fwrite(numbers, sizeof *numbers, count, file)) == count;
+    good = !count || (*mode == 'r' ? fread(numbers, sizeof *numbers, count, file)
+                                   : fwrite(numbers, sizeof *numbers, count, file)) == count;
     good &= !fclose(file);
   }
   PetscCallMPI(MPI_Bcast(&good, 1, MPI_INT, 0, PETSC_COMM_WORLD));

@@ -78,6 +78,13 @@ class _Thread(threading.local):
 thread = _Thread()
 
 
+def locked() -> contextlib.AbstractContextManager[bool]:
+    """The lock. A callback must not wait for it, since the call that it serves holds it."""
+    if thread.in_library:
+        raise Error("a kernel or a progress callback cannot use a petscdh2 matrix")
+    return lock
+
+
 class _Call:
     """What the callbacks know of the call that is running."""
 
@@ -197,11 +204,9 @@ def _failure(code: int) -> Exception:
 
 def call(name: str, *arguments: Any, options: Mapping[str, object] | None = None, progress: Progress = False) -> str:
     """Calls a C function, without the interpreter's lock. Returns the name of an option that it has not read, or ""."""
-    if thread.in_library:
-        raise Error("a kernel or a progress callback cannot use a petscdh2 matrix")
     given = {f"-{key}": option_text(key, value) for key, value in given_options(options or {}).items()}
     names, values = ([ffi.new("char[]", os.fsencode(text)) for text in texts] for texts in (given, given.values()))
-    with lock, reporting(progress) as reporter:
+    with locked(), reporting(progress) as reporter:
         lib = library()
         _start()
         try:

@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from . import _petsc4py
-from ._library import Error, call, ffi, lock, pointer, warn
+from ._library import Error, call, ffi, locked, pointer, warn
 from ._objects import Communicator, Handle
 from ._progress import Progress
 from ._solvers import Complex, Inverse, Operator
@@ -113,7 +113,7 @@ class Matrix(Operator):
     def error(self, reference: Matrix | None = None) -> float:
         """The relative error in the spectral norm, against another `Matrix` or else the kernel or the array.
 
-        The kernel is asked for all entries four times. For a sum, it is the error of the first term.
+        The kernel is asked for all entries four times. A sum of two compressed matrices has none.
         """
         if reference is None and not (self._source and self._source.kept):
             raise ValueError("this matrix has no kernel to compare with; give error() another Matrix")
@@ -130,7 +130,7 @@ class Matrix(Operator):
 
     def release_source(self) -> None:
         """Lets go of the kernel or the array, for this matrix and its copies. Only `error` needs them."""
-        with lock:
+        with locked():
             if self._source:
                 self._source.release()
 
@@ -205,7 +205,7 @@ class Matrix(Operator):
         partner = ffi.NULL if other is None else self._partner(other).value
         handle = Handle(self._matrix.comm)
         call("BindingCombine", pointer(factors), self._matrix.value, pointer(factors[1:]), partner, handle.address)
-        return Matrix(handle, self._progress, self._source)
+        return Matrix(handle, self._progress, self._source if other is None else None)
 
     def copy(self) -> Matrix:
         """A matrix that shares the compressed data, and does not follow later changes of this one."""
@@ -369,6 +369,8 @@ def matrix(
         raise TypeError("col_points needs points")
     if not isinstance(wavenumber, numbers.Complex):
         raise TypeError(f"wavenumber must be a number, not {type(wavenumber).__name__}")
+    if not np.isfinite(complex(wavenumber)):
+        raise ValueError(f"the wave number must be finite, not {wavenumber}")
     sides = [] if points is None else [_as_points("points", points)] * 2
     if col_points is not None:
         sides[1] = _as_points("col_points", col_points)

@@ -11,7 +11,7 @@ import sys
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ._library import call, ffi, library, lock, thread
+from ._library import Error, call, ffi, library, lock, locked, thread
 
 
 @dataclass(eq=False)
@@ -96,7 +96,7 @@ class Handle:
         self.comm, self.source = comm, source
         self.address = ffi.new("PetscObject *")
         self._slot = _Slot(self.address)
-        with lock:
+        with locked():
             comm.collect()
             if comm.size > 1:
                 comm.slots.append(self._slot)
@@ -104,6 +104,8 @@ class Handle:
     @property
     def value(self) -> Any:
         """The object itself."""
+        if self._slot.dropped:  # a __del__ in the same cycle of garbage can still reach it
+            raise Error("the garbage collector has already destroyed this matrix")
         return self.address[0]
 
     def __del__(self, is_finalizing: Any = sys.is_finalizing) -> None:

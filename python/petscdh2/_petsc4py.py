@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 from typing import Any
 
-from ._library import NATIVE, ffi, lock
+from ._library import NATIVE, ffi, locked
 
 _ADVICE = "Matrix.mat needs a petsc4py that is built on the same complex PETSc as petscdh2; see docs/python.md"
 
@@ -28,5 +28,5 @@ def wrap(mat: Any) -> Any:
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
     new_mat = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p)(get_pointer(capsule, get_name(capsule)))
-    with lock:
+    with locked():
         return new_mat(int(ffi.cast("uintptr_t", mat)))

@@ -1,6 +1,8 @@
 """What the tests share: a kernel with its dense matrix, and a way to run a script in a new interpreter."""
 
+import contextlib
 import os
+import signal
 import subprocess
 import sys
 import textwrap
@@ -42,6 +44,18 @@ def vectors(*shape):
 def distance(found, exact):
     assert np.shape(found) == np.shape(exact)
     return np.linalg.norm(found - exact) / np.linalg.norm(exact)
+
+
+@contextlib.contextmanager
+def interrupt_after(seconds):
+    """Raises KeyboardInterrupt from a signal, as Ctrl-C does."""
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
 
 
 def run(script, *launcher, status=0, **variables):

@@ -286,6 +286,7 @@ def test_bad_operands(A):
         lambda: A.solve(np.ones((N, 2, 2))),
         lambda: A.solve(np.full(N, np.nan)),
         lambda: A.shifted([1, 2]),
+        lambda: (A + A.T).error(),
         lambda: A.recompress(1e-9),
         lambda: A + scipy.sparse.eye(3),
         lambda: A * np.inf,

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import petscdh2
-from problems import LONG, dense, distance, helix, kernel_of, run, vectors
+from problems import LONG, dense, distance, helix, interrupt_after, kernel_of, run, vectors
 
 N = 300
 POINTS = helix(N)
@@ -58,11 +58,8 @@ def test_ctrl_c_stops_work_that_runs_no_python():
 def test_a_signal_handler_stops_an_assembly():
     """Reading this array would take hours."""
     endless = np.broadcast_to(1.0, (300_000, 300_000))
-    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, 0.3)
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt), interrupt_after(0.3):
         petscdh2.matrix(endless, progress=False)
-    signal.signal(signal.SIGALRM, before)
     assert distance(petscdh2.matrix(DENSE).toarray(), DENSE) < 1e-4
 
 
@@ -111,6 +108,23 @@ def test_a_cycle_through_the_kernel_is_collected_even_inside_another_kernel():
     petscdh2.matrix(lambda i, j: KERNEL(i, j) + 0 * bool(collected or collected.append(gc.collect())), POINTS)
     gc.collect()
     assert not any(type(thing) is Model for thing in gc.get_objects())
+
+
+def test_a_finalizer_gets_a_result_or_an_error():
+    outcomes = []
+
+    class Model:
+        def __del__(self):
+            try:
+                outcomes.append(distance(self.A @ vectors(N), DENSE @ vectors(N)) < 1e-3)
+            except petscdh2.Error as error:
+                outcomes.append("already destroyed" in str(error))
+
+    A, model = petscdh2.matrix(DENSE), Model()
+    model.A, model.itself = A, model
+    del A, model
+    gc.collect()
+    assert outcomes == [True]
 
 
 def test_the_garbage_collector_may_strike_anywhere():
@@ -166,7 +180,7 @@ def test_threads_forks_children_and_the_exit():
         """
         import atexit, multiprocessing, signal, subprocess, threading, time
         atexit.register(lambda: print("at the exit", distance(A @ b, exact @ b) < 1e-3))
-        x, b, threads = helix(1200), vectors(1200), set()
+        x, b, threads, main = helix(1200), vectors(1200), set(), threading.get_ident()
         exact = dense(kernel_of(x), 1200)
 
         def kernel(rows, cols):
@@ -178,12 +192,17 @@ def test_threads_forks_children_and_the_exit():
         assert len(threads) == 2
 
         def fails_elsewhere(rows, cols):
-            return kernel(rows, cols) if threading.current_thread() is threading.main_thread() else 1 / 0
+            return kernel(rows, cols) if threading.get_ident() == main else 1 / 0
 
         try:
             petscdh2.matrix(fails_elsewhere, x, threadsafe=True)
         except ZeroDivisionError:
             print("raised")
+
+        try:
+            petscdh2.matrix(lambda i, j: kernel(i, j) if threading.get_ident() == main else A.T, x, threadsafe=True)
+        except petscdh2.Error:
+            print("refused")
 
         def product(_):
             return A @ b
@@ -196,4 +215,4 @@ def test_threads_forks_children_and_the_exit():
         """,
         OMP_NUM_THREADS="2",
     )
-    assert "raised" in output and output.endswith("at the exit True\n")
+    assert "raised" in output and "refused" in output and output.endswith("at the exit True\n")

@@ -18,7 +18,7 @@ from scipy.special import eval_legendre, spherical_jn, spherical_yn
 import petscdh2
 from petscdh2 import _meshes
 from petscdh2._library import NATIVE
-from problems import ROOT, distance, helix
+from problems import ROOT, distance, helix, interrupt_after
 
 matplotlib.use("agg")
 DIRECTIONS = helix(40) - [0, 0, 1]
@@ -82,11 +82,8 @@ def test_bad_points_lose_nothing(sphere):
     for points, kind in [([1, 0], ValueError), ([0, 0, 0], ValueError), ([np.nan, 0, 1], ValueError), ("x", TypeError)]:
         with pytest.raises(kind):
             sphere.far_field(points)
-    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, 0.02)
-    with pytest.raises(KeyboardInterrupt):
-        sphere.field(2 * np.tile(UNITS, (500, 1)))
-    signal.signal(signal.SIGALRM, before)
+    with pytest.raises(KeyboardInterrupt), interrupt_after(0.02):
+        sphere.field(2 * np.tile(UNITS, (1000, 1)))
     assert distance(sphere.far_field(DIRECTIONS), hard_sphere(1.5, UNITS[:, 2])) < 0.02
 
 
