@@ -47,5 +47,5 @@ $(VENV)/test.ok: python/rules.mk
 	@touch $@
 
 $(VENV)/lint.ok: $(VENV)/test.ok
-	$(call show,PIP,ruff mypy)$(PIP_INSTALL) ruff==0.8.6 mypy==1.14.1
+	$(call show,PIP,linters)$(PIP_INSTALL) ruff==0.8.6 mypy==1.14.1
 	@touch $@
