@@ -280,7 +280,7 @@ TEST(sparse_petsc_files_are_checked_and_sorted)
   Mat A, D;
   NamePath();
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
-    WriteSparse(cases[i].load_key, cases[i].value);
+    WriteSparse(cases[i].place, cases[i].value);
     FAILS_WITH(cases[i].text, Load(PETSC_COMM_WORLD, path, NULL, false, &A));
   }
   WriteSparse(1, 3);
