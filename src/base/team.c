@@ -151,12 +151,16 @@ static void ReleaseStacks(DH2Team *team)
 PetscErrorCode DH2TeamRun(DH2Team *team, int first, int end, DH2TaskFn *task, void *ctx)
 {
   PetscFunctionBegin;
+  /* Only the calling thread may report, and the others may take all tasks of a short run. So it starts with a report.
+   */
+  const bool stopped = team->share > 0 && first < end && Report(team, 0);
   const int blas_threads = DH2SetBlasThreads(1);
 #pragma omp parallel for schedule(monotonic : dynamic) num_threads(team->threads) if (end - first > 1)
   for (int item = first; item < end; item++) {
     const int thread = omp_get_thread_num();
     if (__atomic_load_n(&team->failed, __ATOMIC_RELAXED)) continue;
-    const bool interrupted = !thread && team->share > 0 && Report(team, (double)(item - first) / (end - first));
+    const bool reports = !thread && team->share > 0 && item > first;
+    const bool interrupted = stopped || (reports && Report(team, (double)(item - first) / (end - first)));
     RunTask(&team->worker[thread], item, interrupted, task, ctx);
   }
   DH2SetBlasThreads(blas_threads);

@@ -105,15 +105,16 @@ static PetscErrorCode ReadOptions(Mat F, DH2FactorSettings *settings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* If the refinement stalls, the factorisation is too loose, or the matrix is singular. */
-static PetscErrorCode FactoriseUntilSolvable(DH2Direct *direct, bool *singular)
+/* If the refinement stalls, the factorisation is too loose, or the matrix is singular. A is the caller's
+   matrix, which has the progress callback that its duplicate lacks. */
+static PetscErrorCode FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular)
 {
   DH2FactorSettings settings = direct->settings;
   DH2Solvability found = DH2_STALLS;
 
   PetscFunctionBegin;
   for (int attempt = 0; found == DH2_STALLS && attempt <= TIGHTENINGS; attempt++) {
-    PetscCall(DH2Factorise(direct->A, &settings, first_tolerance, allowed_defect, &direct->factor));
+    PetscCall(DH2Factorise(A, &settings, first_tolerance, allowed_defect, &direct->factor));
     if (direct->factor->singular) break;
     if (!direct->ksp) DH2CallQuietly(CreateRefinement(direct));
     PetscCall(DH2TrySolves(direct, &found));
@@ -135,7 +136,7 @@ PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info)
   PetscCall(ToleranceOf(A, &direct->rtol));
   direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
   DH2CallQuietly(MatDuplicate(A, MAT_COPY_VALUES, &direct->A));
-  PetscCall(FactoriseUntilSolvable(direct, &singular));
+  PetscCall(FactoriseUntilSolvable(A, direct, &singular));
   direct->factor->singular = singular;
   PetscCall(DH2SetFactorError(F, A, singular));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -262,6 +262,25 @@ TEST(many_lines_of_zeros_are_found_before_any_work)
   }
 }
 
+static void NoteProgress(const char phase[], PetscReal fraction, void *ctx)
+{
+  if (!strcmp(phase, "factorisation")) *(PetscReal *)ctx = fraction;
+}
+
+TEST(the_matrix_s_progress_callback_follows_every_factorisation)
+{
+  Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 300, 0);
+  Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 24");
+  for (int i = 0; i < 2; i++) {
+    KSP ksp = CreateSolver(A, KSPPREONLY, i ? PCLU : PCDH2);
+    PetscReal done = 0;
+    OK(MatDH2SetProgress(A, NoteProgress, &done) || KSPSetUp(ksp) || KSPDestroy(&ksp));
+    assert_true(PetscGlobalRank || (done > 0 && done <= 1));
+  }
+  OK(MatDestroy(&A));
+  ProblemDestroy(&p);
+}
+
 static PetscScalar NearestEigenvalue(Mat A, PetscScalar target, EPSType method)
 {
   PetscScalar value;
@@ -314,6 +333,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(the_preconditioner_has_its_transpose_its_block_form_and_its_tolerance),
       cmocka_unit_test(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix),
       cmocka_unit_test(a_singular_matrix_is_a_factor_error),
+      cmocka_unit_test(the_matrix_s_progress_callback_follows_every_factorisation),
       cmocka_unit_test(many_lines_of_zeros_are_found_before_any_work),
       cmocka_unit_test(shift_and_invert_needs_no_option),
       cmocka_unit_test(bad_input_is_named)};
