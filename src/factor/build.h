@@ -58,7 +58,7 @@ static inline void DH2ScalesOf(DH2Worker *w, const DH2Active active[], int count
 DH2TaskFn DH2PlanRounds;
 
 /* Sets the sizes and slots of a round's steps, and makes its PetscSF; or the top's. Collective. */
-PetscErrorCode DH2PlaceRound(DH2Builder *builder, int round);
+PetscErrorCode DH2PlaceRound(DH2Builder *builder, int number);
 PetscErrorCode DH2PlaceTop(DH2Builder *builder);
 
 /* ---- balance.c ---- */
