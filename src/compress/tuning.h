@@ -119,7 +119,7 @@ static const double DH2_STORED_ACCURACY = 0.01;
 /* It may always compare this many entries of a kernel, and so all of a small matrix. */
 static const double DH2_FREE_ENTRIES = 5e5;
 /* The most rows and columns of all its samples, for each index; and those that it may always have. Each costs some
-   microseconds. On the sphere they keep the verification below a tenth of the set-up. */
+   microseconds. On the sphere they keep the verification near a tenth of the set-up. */
 static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
 /* Both grow by this factor once something has failed, until samples have this share of each block's rows and columns.
  */
