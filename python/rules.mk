@@ -30,12 +30,10 @@ $(NATIVE)/lib/libpetscdh2_python.so: $(call objects,$(addprefix python/native/,r
   $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION)
 	$(call show,LINK,$@)$(LINK) -shared -Wl,-z,nodelete $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 
-WRAPPED = DH2ScatteringCreate DH2ScatteringSetUp DH2ScatteringSolve DH2ScatteringDestroy SlepcFinalize
-
-$(NATIVE)/bin/scatter-server: $(call objects,python/native/server.c src/cli/dh2-scatter.c $(COMMAND_SOURCES)) \
+$(NATIVE)/bin/scatter-server: $(call objects,python/native/server.c $(COMMAND_SOURCES)) \
   $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION)
 	@mkdir -p $(@D)
-	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $(USE_LIBRARY)
+	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 
 # One environment serves the tests and the linters. Debian 12's petsc4py is built for NumPy 1.
 TEST_PACKAGES = numpy scipy cffi meshio tqdm matplotlib h5py numba pytest \

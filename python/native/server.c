@@ -1,7 +1,6 @@
 /* dh2-scatter for the Python package: it keeps the solution of each step, and evaluates it on request.
 
-   The program is linked from the command's own objects, so it has the same options, checks and outputs. The linker's
-   --wrap puts the functions below between the command and the library's public ones.
+   It is the command with the hooks below, so it has the same options, checks and outputs.
 
    Events go to standard error, in order with the warnings, as lines "@dh2 WORD ...". A request is a line "KIND STEP
    COUNT" on standard input. Its COUNT points are in the file `points` of the folder $DH2_EXCHANGE, and the result goes
@@ -9,64 +8,27 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include <petscdh2bem.h>
-#include <slepcsys.h>
-
-#if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
-#endif
-
-/* Declares __real_name, which is the library's function, and begins the one that the command calls in its place. */
-#define WRAP(name, ...)                                                                                                \
-  __typeof__(name) __real_##name, __wrap_##name;                                                                       \
-  __attribute__((visibility("default"))) PetscErrorCode __wrap_##name(__VA_ARGS__)
+#include "cli/scatter.h"
 
 #define Announce(...) PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "@dh2 " __VA_ARGS__)
 
+/* What is kept of a step until the process ends. */
 typedef struct {
   DH2Mesh mesh; /* the problem holds the reference */
-  PetscScalar wavenumber;
   DH2Scattering scattering;
-  Mat matrix; /* the problem's too */
   PetscInt nwaves;
   DH2Wave *waves;
   Mat densities;
-} Step;
+} KeptStep;
 
-static Step current, *steps;
+static KeptStep *steps;
 static int nsteps;
 
 /* ---- Following the command ---- */
 
-WRAP(DH2ScatteringCreate, DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering)
+static PetscErrorCode AnnounceWork(void)
 {
-  PetscFunctionBegin;
-  PetscCall(__real_DH2ScatteringCreate(mesh, wavenumber, scattering));
-  current = (Step){.mesh = mesh, .wavenumber = wavenumber, .scattering = *scattering};
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-WRAP(DH2ScatteringSetUp, DH2Scattering scattering)
-{
-  KSP ksp;
-
-  PetscFunctionBegin;
-  PetscCall(Announce("working\n"));
-  PetscCall(DH2ScatteringGetKSP(scattering, &ksp));
-  PetscCall(KSPGetOperators(ksp, &current.matrix, NULL));
-  PetscFunctionReturn(__real_DH2ScatteringSetUp(scattering));
-}
-
-WRAP(DH2ScatteringSolve, DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], Mat *densities)
-{
-  PetscFunctionBegin;
-  PetscCall(__real_DH2ScatteringSolve(scattering, nwaves, waves, densities));
-  PetscCall(PetscObjectReference((PetscObject)*densities));
-  current.densities = *densities;
-  current.nwaves = nwaves;
-  PetscCall(PetscMalloc1(nwaves, &current.waves));
-  PetscCall(PetscArraycpy(current.waves, waves, nwaves));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Announce("working\n");
 }
 
 /* Fields need neither the matrix nor the preconditioner, which are nearly all of the memory.
@@ -90,25 +52,33 @@ static PetscErrorCode ReleaseSolver(DH2Scattering scattering, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The step's report has been written by now. The next step writes it again, so this one is moved aside. */
-WRAP(DH2ScatteringDestroy, DH2Scattering *scattering)
+/* The next step writes its report under the same name. */
+static PetscErrorCode MoveReportAside(int step)
 {
+  char path[2][PETSC_MAX_PATH_LEN];
+
   PetscFunctionBegin;
-  if (*scattering != current.scattering || !current.densities)
-    PetscFunctionReturn(__real_DH2ScatteringDestroy(scattering));
-  PetscCall(ReleaseSolver(*scattering, current.matrix));
-  *scattering = NULL;
-  if (!PetscGlobalRank) {
-    char path[2][PETSC_MAX_PATH_LEN];
-    snprintf(path[0], sizeof path[0], "%s/report.json", getenv("DH2_EXCHANGE"));
-    snprintf(path[1], sizeof path[1], "%s/report-%d.json", getenv("DH2_EXCHANGE"), nsteps);
-    PetscCheck(!rename(path[0], path[1]), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "%s is missing", path[0]);
-  }
+  snprintf(path[0], sizeof path[0], "%s/report.json", getenv("DH2_EXCHANGE"));
+  snprintf(path[1], sizeof path[1], "%s/report-%d.json", getenv("DH2_EXCHANGE"), step);
+  PetscCheck(!rename(path[0], path[1]), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "%s is missing", path[0]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode KeepStep(Solution *solution)
+{
+  KeptStep kept = {solution->mesh, solution->scattering, solution->study->nwaves, NULL, solution->densities};
+
+  PetscFunctionBegin;
+  PetscCall(ReleaseSolver(solution->scattering, solution->matrix));
+  solution->scattering = NULL;
+  solution->densities = NULL;
+  PetscCall(PetscMalloc1(kept.nwaves, &kept.waves));
+  PetscCall(PetscArraycpy(kept.waves, solution->study->waves, kept.nwaves));
+  if (!PetscGlobalRank) PetscCall(MoveReportAside(nsteps));
   PetscCall(PetscRealloc((nsteps + 1) * sizeof *steps, &steps));
-  steps[nsteps++] = current;
-  PetscCall(Announce("step %" PetscInt_FMT " %.17g %.17g\n", current.nwaves, creal(current.wavenumber),
-                     cimag(current.wavenumber)));
-  current = (Step){0};
+  steps[nsteps++] = kept;
+  PetscCall(Announce("step %" PetscInt_FMT " %.17g %.17g\n", kept.nwaves, creal(solution->wavenumber),
+                     cimag(solution->wavenumber)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -120,7 +90,7 @@ typedef struct {
 } Request;
 
 /* Reads or writes a whole file of the exchange folder on rank 0, and tells all ranks whether that worked. */
-static PetscErrorCode Transfer(const char name[], const char mode[], size_t count, double numbers[])
+static PetscErrorCode ReadOrWrite(const char name[], const char mode[], size_t count, double numbers[])
 {
   char path[PETSC_MAX_PATH_LEN];
   int good = 0;
@@ -163,7 +133,7 @@ static PetscErrorCode AnswerWithMesh(DH2Mesh mesh, size_t *size, double *answer[
 /* A complex number for each wave and each point, direction or triangle. */
 static PetscErrorCode AnswerWithValues(Request request, const PetscReal points[], size_t *size, double *answer[])
 {
-  const Step *s = &steps[request.step];
+  const KeptStep *s = &steps[request.step];
   PetscInt count = request.count;
 
   PetscFunctionBegin;
@@ -189,16 +159,16 @@ static PetscErrorCode Answer(Request request, PetscReal *points[], double *answe
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(3 * (size_t)request.count, points));
-  PetscCall(Transfer("points", "rb", 3 * (size_t)request.count, *points));
+  PetscCall(ReadOrWrite("points", "rb", 3 * (size_t)request.count, *points));
   PetscCallMPI(MPI_Bcast(*points, 3 * request.count, MPIU_REAL, 0, PETSC_COMM_WORLD));
   if (!strcmp(request.kind, "mesh")) PetscCall(AnswerWithMesh(steps[request.step].mesh, &size, answer));
   else PetscCall(AnswerWithValues(request, *points, &size, answer));
-  PetscCall(Transfer("answer", "wb", size, *answer));
+  PetscCall(ReadOrWrite("answer", "wb", size, *answer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* The other ranks sleep while they wait, where MPI would keep their cores busy. */
-static PetscErrorCode Receive(Request *request)
+static PetscErrorCode WaitForRequest(Request *request)
 {
   char line[64];
   MPI_Request arrival;
@@ -224,21 +194,27 @@ static PetscErrorCode AnnounceError(MPI_Comm comm, int line, const char *functio
   return code;
 }
 
-WRAP(SlepcFinalize, void)
+static PetscErrorCode AnswerRequests(void)
 {
   Request request;
 
+  PetscFunctionBegin;
   PetscCall(PetscPushErrorHandler(AnnounceError, NULL));
   for (PetscErrorCode code = PETSC_SUCCESS;;) {
     PetscReal *points = NULL;
     double *answer = NULL;
     PetscCall(Announce("%s\n", code ? "failed" : "ready"));
-    PetscCall(Receive(&request));
+    PetscCall(WaitForRequest(&request));
     if (!request.kind[0]) break;
     code = Answer(request, &points, &answer);
     PetscCall(PetscFree(points));
     PetscCall(PetscFree(answer));
   }
   PetscCall(PetscPopErrorHandler());
-  return __real_SlepcFinalize();
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  return ScatterMain(argc, argv, (ScatterHooks){AnnounceWork, KeepStep, AnswerRequests});
 }

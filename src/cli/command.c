@@ -113,7 +113,7 @@ static PetscErrorCode Initialize(int argc, char **argv)
   return code;
 }
 
-static PetscErrorCode Run(int argc, char **argv)
+static PetscErrorCode RunCommand(int argc, char **argv)
 {
   const PetscBool help =
       argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"));
@@ -126,6 +126,7 @@ static PetscErrorCode Run(int argc, char **argv)
     PetscCall(PrepareViewers());
     PetscCall(current->run());
     PetscCall(WarnOfUnreadOptions());
+    if (current->finish) PetscCall(current->finish());
   }
   return SlepcFinalize();
 }
@@ -150,7 +151,7 @@ int CommandMain(int argc, char **argv, const Command *command)
   if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided) || MPI_Comm_dup(MPI_COMM_WORLD, &failures))
     return 1;
   /* Before PETSc starts, which reads option files. A handler chosen by an option then takes the place of this one. */
-  if (PetscPushErrorHandler(RecordError, NULL) || Run(argc, argv)) return Fail(failures);
+  if (PetscPushErrorHandler(RecordError, NULL) || RunCommand(argc, argv)) return Fail(failures);
   MPI_Comm_free(&failures);
   return MPI_Finalize();
 }

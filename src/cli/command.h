@@ -12,6 +12,7 @@ typedef struct {
   const char *name, *summary;
   const Option *options[2]; /* each list ends with a NULL name */
   PetscErrorCode (*run)(void);
+  PetscErrorCode (*finish)(void); /* if not NULL, runs after the last warning and before PETSc ends */
 } Command;
 
 /* The body of main(). An error ends the job with one message and status 1. */

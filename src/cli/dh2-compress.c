@@ -97,6 +97,7 @@ static PetscErrorCode Compress(void)
 
 int main(int argc, char **argv)
 {
-  const Command command = {"dh2-compress", "builds one matrix and reports on it", {model_options, options}, Compress};
+  const Command command = {
+      "dh2-compress", "builds one matrix and reports on it", {model_options, options}, Compress, NULL};
   return CommandMain(argc, argv, &command);
 }

@@ -218,6 +218,6 @@ PetscErrorCode CheckSolution(const Solution *solution, Report *report, double *w
   PetscFunctionBegin;
   *watts = NAN;
   PetscCall(ReportCorrection(solution, report));
-  if (solution->study->balanced) PetscCall(ReportEnergy(solution, report, watts));
+  if (solution->study->checks_energy) PetscCall(ReportEnergy(solution, report, watts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

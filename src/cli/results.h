@@ -3,7 +3,7 @@
 
 #include "cli/study.h"
 
-/* One step of a run. */
+/* One step of a run. It owns the mesh, the problem, the densities and the arrays. */
 typedef struct {
   const Model *model;
   const Study *study;
@@ -11,8 +11,9 @@ typedef struct {
   PetscScalar wavenumber;
   DH2Mesh mesh;
   DH2Scattering scattering;
-  Mat densities;
-  PetscScalar *pressure, *velocity; /* on the triangles, while the results that need them are written */
+  Mat matrix;                       /* the problem's */
+  Mat densities;                    /* dense, with a column for each wave */
+  PetscScalar *pressure, *velocity; /* triangles x waves, column-major; only while the results are written */
 } Solution;
 
 /* The plane x[axis] = offset, for pictures and the default directions. */

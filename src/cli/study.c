@@ -92,8 +92,9 @@ static PetscErrorCode AnyIsGiven(const char *const names[], PetscBool *any)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A table that lacks a frequency must not end a sweep half-way. */
-static PetscErrorCode ReadConditions(const Model *model, Study *study)
+/* If conditions come from tables, the problems of all other steps are created too, and dropped at once. A table that
+ * lacks a frequency then fails now, and not half-way through the sweep. */
+static PetscErrorCode CreateHighestProblem(const Model *model, Study *study)
 {
   PetscInt highest = 0;
   PetscBool tables;
@@ -127,10 +128,10 @@ static PetscErrorCode FindSlowness(const Study *study, Model *model)
 PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study)
 {
   PetscFunctionBegin;
-  *study = (Study){.balanced = PETSC_TRUE};
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-energy_balance", &study->balanced, NULL));
+  *study = (Study){.checks_energy = PETSC_TRUE};
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-energy_balance", &study->checks_energy, NULL));
   PetscCall(AnyIsGiven((const char *[]){"-velocity", "-group_velocity", "-velocities", NULL}, &study->radiates));
-  PetscCall(ReadConditions(model, study));
+  PetscCall(CreateHighestProblem(model, study));
   PetscCall(FindSlowness(study, model));
   PetscCall(ReadWaves(model, monostatic, study));
   PetscFunctionReturn(PETSC_SUCCESS);

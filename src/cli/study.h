@@ -4,23 +4,26 @@
 #include "bem/images.h"
 #include "cli/model.h"
 
+/* Points or directions. The holder frees the array with PetscFree(). */
 typedef struct {
   PetscInt count;
-  PetscReal *xyz;
+  PetscReal *xyz; /* 3 count numbers */
 } Points;
 
 /* Reads the table that an option names, if it is given. Directions are normalised. */
 PetscErrorCode OptionPoints(const char name[], PetscBool directions, Points *points);
 
+/* What all steps of a run have in common. It owns its members. */
 typedef struct {
   PetscInt nwaves;
   DH2Wave *waves;
-  PetscBool radiates;    /* some velocity is given */
-  PetscBool balanced;    /* the energy is to be checked */
-  DH2Scattering highest; /* the conditions on the mesh as it is given, at the largest wave number; it is not solved */
+  PetscBool radiates;      /* some velocity is given */
+  PetscBool checks_energy; /* -energy_balance */
+  DH2Scattering highest;   /* the conditions on the mesh as it is given, at the largest wave number; it is not solved */
 } Study;
 
-/* With `monostatic`, the waves come from those directions. It sets the model's slowness. */
+/* With `monostatic`, the waves come from those directions. Also sets model->slowness, which depends on the conditions.
+ */
 PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study);
 PetscErrorCode StudyDestroy(Study *study);
 

@@ -4,6 +4,7 @@
 #include "mat/staging.h"
 #include "mat/sum.h"
 
+/* What the setters and the options -mat_dh2_* have given. docs/options.md explains each. */
 typedef struct {
   PetscReal rtol, threshold, eta1, eta2, eta3, wavenumber; /* the etas and the leaf size are 0 until they are set */
   PetscInt leaf_size, order;
@@ -18,8 +19,9 @@ typedef struct {
   uint64_t chosen; /* a bit for each setting that the user has given, in the order of options.c */
 } DH2Settings;
 
-/* Where this rank's rows (side 0) and columns (side 1) lie. A vector holds reals, two to an entry: sdim for each index,
-   or 2 sdim for a support. It is NULL if there are none, never changes, and may be shared. */
+/* Where this rank's rows (side 0) and columns (side 1) lie. The sequential Vecs serve only as arrays of reals that
+   duplicates can share by reference: sdim reals for each index, or 2 sdim for its support. Their contents never change.
+   A Vec is NULL if the user has given no such values. */
 typedef struct {
   PetscInt sdim;
   Vec coordinates[2], supports[2];
@@ -35,6 +37,7 @@ typedef enum {
   DH2_SOURCE_ARRAY   /* of MatSeqDenseSetPreallocation() or MatMPIDenseSetPreallocation() */
 } DH2SourceKind;
 
+/* The source's members are those that its kind needs; the others are zero. */
 typedef struct {
   DH2SourceKind kind;
   DH2Source callbacks;         /* of a kernel K */
@@ -56,7 +59,8 @@ enum { DH2_SYMMETRIC = 1, DH2_HERMITIAN = 2, DH2_DEFINITE = 4, DH2_ALL_FLAGS = 7
 /* In place of such bits: an assembly, after which PETSc itself decides which flags stay. */
 enum { DH2_BY_ASSEMBLY = -1 };
 
-/* The matrix owns all its members. */
+/* The implementation of a MATDH2. Its entries are those of `sum`. An assembly makes that from `source`, `settings` and
+   `geometry`, and then applies the values in `staging`. It owns or references all members but the user's contexts. */
 typedef struct {
   DH2State state;
   DH2Settings settings;
@@ -73,16 +77,18 @@ typedef struct {
   uint64_t pattern; /* the hash of its nonzero pattern, or 0 if it is dense */
   int64_t changes;  /* of the operator so far; unlike the object state, the same on all ranks */
 
-  int declared;         /* the symmetries that a compression checks, and then uses */
-  int redeclared;       /* those declared since the last one */
-  int refuted;          /* those that it found wrong, until the operator changes */
-  bool always_declared; /* they hold for a new kernel too */
+  /* Sets of DH2_SYMMETRIC and DH2_HERMITIAN. */
+  int declared;         /* claimed with MatSetOption(); a compression checks the claim, and then stores one half */
+  int redeclared;       /* claimed since the last compression, and so meant for the next kernel too */
+  int refuted;          /* found wrong by a compression; forgotten when the operator changes */
+  bool always_declared; /* MAT_SYMMETRY_ETERNAL: `declared` holds for any new kernel */
 
   bool rows_held; /* between MatGetRowUpperTriangular() and MatRestoreRowUpperTriangular() */
 
-  /* It has given out sequential or parallel submatrices of a dense operator. Later ones keep their type even if the
-     operator turns sparse, because PETSc's factorisations cannot follow that change. */
-  bool gave_dense_parts, gave_shared_parts;
+  /* Once a submatrix has been dense or dh2, later ones keep that type even if the operator turns sparse, because
+   * PETSc's factorisations cannot follow such a change. */
+  bool gave_dense_parts;  /* by MatCreateSubMatrices() */
+  bool gave_shared_parts; /* by MatCreateSubMatrix() */
 
   /* Made when first needed. */
   DH2Work work;
@@ -138,8 +144,10 @@ PetscErrorCode DH2ReadOptions(Mat A);
 /* Composes `object` on `to` under the name that it has on `from`, if it has one. */
 PetscErrorCode DH2ComposeAlike(Mat from, PetscObject object, Mat to);
 
-/* The state of any matrix, and those of its flags that are known to be true. */
+/* PETSc's object state of a matrix of any type. */
 PetscObjectState DH2StateOf(Mat B);
+
+/* Which of DH2_ALL_FLAGS PETSc knows to be true of a matrix of any type. */
 int DH2TrueFlags(Mat B);
 
 /* Every change of the operator ends with this call. It moves the object state, and the nonzero state if the pattern
@@ -220,19 +228,6 @@ PetscErrorCode DH2SourceRead(Mat A);
 /* A matrix that has been read is kept only as long as somebody else keeps it. */
 PetscErrorCode DH2SourceDropIfUnused(Mat_DH2 *a);
 
-/* The first term of a matrix with a kernel K, for a comparison with K. The term is
-   scale diag(scaling[0]) stored diag(scaling[1]), or a transpose or conjugate of that, and `stored` approximates K. */
-typedef struct {
-  DH2Source source;
-  Mat stored;
-  PetscScalar scale;
-  Vec scaling[2]; /* in the layouts of `stored`, or NULL */
-} DH2KernelTerm;
-
-/* An error if A has no such term. Collective. */
-PetscErrorCode DH2KernelTermCreate(Mat A, DH2KernelTerm *term);
-PetscErrorCode DH2KernelTermDestroy(DH2KernelTerm *term);
-
 /* A's entries without the errors of their compression, if some matrix still has them; else NULL. */
 Mat DH2ExactEntries(const Mat_DH2 *a);
 
@@ -259,7 +254,8 @@ PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type);
 /* Makes the sum A's operator, and takes it over. `kept` is for DH2RecordChange(). */
 PetscErrorCode DH2SetSum(Mat A, DH2Sum **sum, int kept);
 
-/* Makes A the term, which was just compressed from `exact` if that is given, and gives up the caller's reference. */
+/* Makes the term A's whole operator, and takes over the caller's reference to its compressed matrix. `exact` is the AIJ
+ * matrix that the term was compressed from, if A is to keep that too; else NULL. */
 PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept);
 
 /* Makes A the compression of the entries of any matrix B. An error leaves A as it was. */
@@ -280,7 +276,7 @@ PetscErrorCode DH2StoredDestroy(DH2Stored *source);
 
 /* ---- sum_source.c ---- */
 
-/* The same for a sum, which must not change meanwhile. */
+/* A source for the compression that reads a sum, which must not change meanwhile. */
 PetscErrorCode DH2SumSourceCreate(const DH2Sum *sum, DH2Stored *stored);
 PetscErrorCode DH2SumSourceDestroy(DH2Stored *stored);
 
@@ -290,7 +286,7 @@ PetscErrorCode MatConvert_DH2(Mat A, MatType type, MatReuse reuse, Mat *B);
 PetscErrorCode MatConvertFrom_DH2(Mat B, MatType type, MatReuse reuse, Mat *A);
 PetscErrorCode DH2IsDense(Mat B, bool *dense);
 
-/* A new dense matrix of zeros, and one with a sum's entries. */
+/* These two make a dense matrix: of zeros, or of a sum's entries. */
 PetscErrorCode DH2CreateDense(const PetscLayout layout[2], Mat *D);
 PetscErrorCode DH2CreateDenseOfSum(const DH2Sum *sum, Mat *D);
 
@@ -370,15 +366,6 @@ PetscErrorCode MatCreateSubMatrices_DH2(Mat A, PetscInt count, const IS rows[], 
 PetscErrorCode MatGetDiagonalBlock_DH2(Mat A, Mat *block);
 PetscErrorCode MatIncreaseOverlap_DH2(Mat A, PetscInt count, IS sets[], PetscInt overlap);
 
-/* What a factorisation can know beside the entries; the same on all ranks. */
-typedef struct {
-  const DH2Side *tree; /* of the rows of the first compressed term, until A changes; NULL if there is no such term */
-  PetscInt *position;  /* of each row of A in the tree, or its index; a submatrix leaves gaps. For PetscFree() */
-  bool symmetric;      /* A^T = A by the way that it is stored, whatever its flags claim */
-} DH2Structure;
-
-PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure);
-
 /* ---- reduce.c ---- */
 
 PetscErrorCode MatNorm_DH2(Mat A, NormType type, PetscReal *norm);
@@ -408,5 +395,5 @@ static inline DH2Compressed *DH2FirstCompressed(const Mat_DH2 *a)
 
 PetscErrorCode DH2SpectralNormOf(Mat A, PetscReal *norm);
 
-/* -mat_dh2_check. */
+/* The work of -mat_dh2_check: records and prints A's error against the reference, or against its kernel for NULL. */
 PetscErrorCode DH2Check(Mat A, Mat reference);

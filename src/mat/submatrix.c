@@ -2,18 +2,6 @@
  */
 #include "mat/impl.h"
 
-PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure)
-{
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2GetAssembled(A, &a));
-  structure->tree = a->sum->terms ? DH2FirstCompressed(a)->matrix->side[a->sum->term->transposed] : NULL;
-  PetscCall(DH2SumIsSymmetric(a->sum, &structure->symmetric));
-  PetscCall(DH2SumGetPositions(a->sum, 0, &structure->position));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* The part borrows the indices until RestoreIndices(). */
 static PetscErrorCode BorrowIndices(IS rows, IS columns, DH2Submatrix *part)
 {

@@ -15,6 +15,18 @@ typedef struct {
   int *leaf_of; /* each of the caller's indices */
 } Links;
 
+PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2GetAssembled(A, &a));
+  structure->tree = a->sum->terms ? DH2FirstCompressed(a)->matrix->side[a->sum->term->transposed] : NULL;
+  PetscCall(DH2SumIsSymmetric(a->sum, &structure->symmetric));
+  PetscCall(DH2SumGetPositions(a->sum, 0, &structure->position));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CutIntoLeaves(PetscInt n, const DH2Structure *structure, DH2Leaves *leaves)
 {
   const DH2Side *tree = structure->tree;

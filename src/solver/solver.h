@@ -12,6 +12,15 @@ PetscErrorCode DH2ReaderDestroy(DH2EntryReader *entries);
 
 /* ---- leaves.c ---- */
 
+/* What a factorisation can know beside the entries; the same on all ranks. */
+typedef struct {
+  const DH2Side *tree; /* of the rows of the first compressed term, until A changes; NULL if there is no such term */
+  PetscInt *position;  /* of each row of A in the tree, or its index; a submatrix leaves gaps. For PetscFree() */
+  bool symmetric;      /* A^T = A by the way that it is stored, whatever its flags claim */
+} DH2Structure;
+
+PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure);
+
 /* The leaves of A's tree, and which of them are near each other. Collective. */
 PetscErrorCode DH2LeavesCreate(const DH2Sum *sum, const DH2Structure *structure, DH2Leaves *leaves);
 PetscErrorCode DH2LeavesDestroy(DH2Leaves *leaves);

@@ -2,7 +2,7 @@
 /* What assemblies, copies and declarations do to a matrix, and what they leave alone. */
 #include <petscksp.h>
 
-#include "mat/impl.h"
+#include "solver/solver.h"
 #include "support/problems.h"
 
 static Problem problem;
