@@ -8,7 +8,12 @@ static const double first_tolerance = 0.03, allowed_defect = 0.05;
 /* A solve's residual over the matrix's rtol, and the least that it aims for. */
 static const double residual_share = 0.01, least_residual = 1e-13;
 
-enum { MOST_ITERATIONS = 60, TIGHTENINGS = 2 };
+/* The steps of one run of GMRES, and the runs of one solve. */
+enum { MOST_ITERATIONS = 60, MOST_RUNS = 3 };
+
+/* If GMRES stalls on the trial, the matrix is factorised again, so often and with this times the tolerance. */
+enum { TIGHTENINGS = 2 };
+static const double tightening = 0.02;
 
 static PetscErrorCode MultiplyInner(Mat shell, Vec x, Vec y)
 {
@@ -118,27 +123,41 @@ static PetscErrorCode FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *sin
     if (direct->factor->singular) break;
     if (!direct->ksp) DH2CallQuietly(CreateRefinement(direct));
     PetscCall(DH2TrySolves(direct, &found));
-    settings.rtol = 0.02 * direct->factor->tolerance;
+    settings.rtol = tightening * direct->factor->tolerance;
   }
   *singular = found != DH2_SOLVABLE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info)
+static PetscErrorCode FactoriseDuplicate(Mat F, Mat A, DH2Direct *direct)
 {
-  DH2Direct *direct = DH2DirectOf(F);
   bool singular = false;
 
   PetscFunctionBegin;
-  (void)info;
-  PetscCall(DH2DirectClear(direct));
   PetscCall(ReadOptions(F, &direct->settings));
   PetscCall(ToleranceOf(A, &direct->rtol));
   direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
   DH2CallQuietly(MatDuplicate(A, MAT_COPY_VALUES, &direct->A));
   PetscCall(FactoriseUntilSolvable(A, direct, &singular));
   direct->factor->singular = singular;
-  PetscCall(DH2SetFactorError(F, A, singular));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* After a failure, such as an interrupt, F holds nothing, and a preconditioner around it factorises again. */
+PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info)
+{
+  DH2Direct *direct = DH2DirectOf(F);
+
+  PetscFunctionBegin;
+  (void)info;
+  PetscCall(DH2DirectClear(direct));
+  const PetscErrorCode code = FactoriseDuplicate(F, A, direct);
+  if (code) {
+    PetscCall(DH2DirectClear(direct));
+    PetscCall(DH2OutdateFactorsOf(A));
+  }
+  PetscCall(code);
+  PetscCall(DH2SetFactorError(F, A, direct->factor->singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -147,7 +166,7 @@ static PetscErrorCode GetFactorised(Mat F, DH2Direct **direct)
   PetscFunctionBegin;
   *direct = DH2DirectOf(F);
   PetscCheck((*direct)->factor, PetscObjectComm((PetscObject)F), PETSC_ERR_ARG_WRONGSTATE,
-             "Call MatLUFactorNumeric() or MatCholeskyFactorNumeric() first");
+             "There is no factorisation; MatLUFactorNumeric() or MatCholeskyFactorNumeric() has to succeed first");
   PetscCheck(!(*direct)->factor->singular, PetscObjectComm((PetscObject)F), PETSC_ERR_MAT_LU_ZRPVT,
              "The dh2 matrix is singular, within the accuracy of its entries");
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,7 +177,7 @@ static PetscErrorCode RefineOrFail(DH2Direct *direct, bool transposed, Vec b, Ve
   bool converged = false;
 
   PetscFunctionBegin;
-  for (int attempt = 0; !converged && attempt < 3; attempt++)
+  for (int attempt = 0; !converged && attempt < MOST_RUNS; attempt++)
     PetscCall(DH2Refine(direct, transposed, b, x, &converged));
   PetscCheck(converged, direct->factor->team.comm, PETSC_ERR_NOT_CONVERGED,
              "The dh2 solve did not reach a relative residual of %g; the right-hand side is not finite, or "

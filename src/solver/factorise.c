@@ -134,7 +134,7 @@ static PetscErrorCode PrepareTrial(Mat A, const Trial *trial, DH2FactorProblem *
   PetscCheck(isfinite(problem->scale), problem->layout->comm, PETSC_ERR_FP,
              "The matrix has entries that are not finite");
   problem->scale = problem->scale > 0 ? problem->scale / problem->layout->N : 1;
-  PetscCall(MeasureLines(A, true, trial, &problem->singular));
+  if (!problem->symmetric) PetscCall(MeasureLines(A, true, trial, &problem->singular));
   if (problem->singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2SetRandomPhases(trial->x, 1));
   PetscCall(VecPointwiseDivide(trial->x, trial->x, trial->b));
@@ -142,13 +142,12 @@ static PetscErrorCode PrepareTrial(Mat A, const Trial *trial, DH2FactorProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Describe(Mat A, const Mat_DH2 *a, const Trial *trial, DH2FactorProblem *problem)
+static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *problem)
 {
   DH2Structure structure;
   MatInfo info;
 
   PetscFunctionBegin;
-  PetscCall(PrepareTrial(A, trial, problem));
   PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
   problem->bytes_in_use = info.memory;
   problem->memory_limit = a->settings.memory_limit;
@@ -179,12 +178,11 @@ PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double fir
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
   PetscCall(MatCreateVecs(A, &trial.x, &trial.b));
   PetscCall(VecDuplicate(trial.x, &trial.y));
-  PetscErrorCode code = Describe(A, a, &trial, &problem);
-  if (!code) {
-    code = Tighten(&problem, &trial, settings->rtol > 0, defect, factor);
-    PetscCall(DH2ReaderDestroy(&problem.entries));
-    PetscCall(DH2LeavesDestroy(&problem.leaves));
-  }
+  PetscCall(DescribeMatrix(A, a, &problem));
+  PetscErrorCode code = PrepareTrial(A, &trial, &problem);
+  if (!code) code = Tighten(&problem, &trial, settings->rtol > 0, defect, factor);
+  PetscCall(DH2ReaderDestroy(&problem.entries));
+  PetscCall(DH2LeavesDestroy(&problem.leaves));
   PetscCall(VecDestroy(&trial.x));
   PetscCall(VecDestroy(&trial.b));
   PetscCall(VecDestroy(&trial.y));

@@ -12,32 +12,58 @@ static PetscErrorCode Get(PC pc, PC_DH2 **data)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCSetUp_DH2(PC pc)
+static PetscErrorCode GetFactor(PC pc, DH2Factor **factor)
 {
   PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  *factor = data->factor;
+  PetscCheck(*factor, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
+             "There is no factorisation to reuse, because the last set-up of -pc_type dh2 has failed");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Factorise(PC pc, PC_DH2 *data)
+{
   Mat_DH2 *a;
   MatType type;
   Mat A;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
   PetscCall(PCGetOperators(pc, NULL, &A));
   PetscCall(DH2Find(A, &a));
   PetscCall(MatGetType(A, &type));
   PetscCheck(a, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
              "-pc_type dh2 needs a matrix of type dh2, not %s", type);
   PetscCall(DH2Factorise(A, &data->settings, default_tolerance, allowed_defect, &data->factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc takes a preconditioner for up to date once its set-up has begun, so a failure has to undo that. */
+PetscErrorCode PCSetUp_DH2(PC pc)
+{
+  PC_DH2 *data;
+
+  PetscFunctionBegin;
+  PetscCall(Get(pc, &data));
+  const PetscErrorCode code = Factorise(pc, data);
+  if (code) {
+    DH2OutdatePreconditioner(pc);
+    PetscCall(DH2FactorDestroy(&data->factor));
+  }
+  PetscCall(code);
   PetscCall(DH2SetZeroPivot(pc, data->factor->singular));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode Apply(PC pc, bool transposed, Vec b, Vec x)
 {
-  PC_DH2 *data;
+  DH2Factor *factor;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
-  PetscCall(data->factor->singular ? VecSet(x, INFINITY) : DH2SolveVec(data->factor, transposed, b, x));
+  PetscCall(GetFactor(pc, &factor));
+  PetscCall(factor->singular ? VecSet(x, INFINITY) : DH2SolveVec(factor, transposed, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,13 +79,12 @@ PetscErrorCode PCApplyTranspose_DH2(PC pc, Vec b, Vec x)
 
 PetscErrorCode PCMatApply_DH2(PC pc, Mat B, Mat X)
 {
-  PC_DH2 *data;
+  DH2Factor *factor;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
-  PetscCheck(!data->factor->singular, PetscObjectComm((PetscObject)pc), PETSC_ERR_MAT_LU_ZRPVT,
-             "The matrix is singular");
-  PetscCall(DH2SolveMat(data->factor, false, B, X));
+  PetscCall(GetFactor(pc, &factor));
+  PetscCheck(!factor->singular, PetscObjectComm((PetscObject)pc), PETSC_ERR_MAT_LU_ZRPVT, "The matrix is singular");
+  PetscCall(DH2SolveMat(factor, false, B, X));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -102,3 +102,6 @@ PetscErrorCode DH2SetZeroPivot(PC pc, bool failed);
 
 /* Makes the next solve set the preconditioner up again. */
 void DH2OutdatePreconditioner(PC pc);
+
+/* The same for PCLU and PCCHOLESKY, which a factor can reach only through the state of their matrix. */
+PetscErrorCode DH2OutdateFactorsOf(Mat A);

@@ -61,6 +61,11 @@ DH2Direct *DH2DirectOf(Mat F)
   return F->data;
 }
 
+PetscErrorCode DH2OutdateFactorsOf(Mat A)
+{
+  return PetscObjectStateIncrease((PetscObject)A);
+}
+
 PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular)
 {
   PetscFunctionBegin;

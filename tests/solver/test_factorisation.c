@@ -2,6 +2,7 @@
 /* -pc_type dh2, lu and cholesky. Residuals are taken with the dense matrix, and eigenvalues are MATDENSE's. */
 #include <slepceps.h>
 
+#include "mat/compressed.h"
 #include "support/problems.h"
 #include "support/scratch.h"
 
@@ -322,6 +323,29 @@ TEST(bad_input_is_named)
   ProblemDestroy(&q);
 }
 
+/* PETSc takes a preconditioner for up to date once its set-up has begun. */
+TEST(a_failed_set_up_is_tried_again)
+{
+  for (int direct = 0; direct < 2; direct++) {
+    Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 300, 0);
+    Mat A = ProblemCompress(&p, small_leaves), D = ProblemDense(&p, A);
+    KSP ksp = CreateSolver(A, direct ? KSPPREONLY : KSPGMRES, direct ? PCLU : PCDH2);
+    Vec b = RandomVector(D, 0), x = RandomVector(D, 1), y = RandomVector(D, 1);
+    PC pc;
+    OK(KSPSetUp(ksp) || KSPGetPC(ksp, &pc) || MatShift(A, 10) || MatShift(D, 10) || MatDH2SetMemoryLimit(A, 1e-5));
+    FAILS_WITH("would need", PCSetUp(pc));
+    OK(PCSetReusePreconditioner(pc, PETSC_TRUE));
+    FAILS_WITH("no factorisation", PCApply(pc, b, x));
+    OK(PCSetReusePreconditioner(pc, PETSC_FALSE) || MatDH2SetMemoryLimit(A, 0));
+    AT_MOST(Residual(ksp, D, false), 2e-6);
+    /* A failure before the work begins must not leave the factors of the earlier matrix in use. */
+    OK(MatShift(A, NAN));
+    for (int attempt = 0; attempt < 2; attempt++) FAILS_WITH("not finite", PCApply(pc, b, y));
+    OK(KSPDestroy(&ksp) || VecDestroy(&b) || VecDestroy(&x) || VecDestroy(&y) || MatDestroy(&A) || MatDestroy(&D));
+    ProblemDestroy(&p);
+  }
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
@@ -336,6 +360,8 @@ int main(int argc, char **argv)
       cmocka_unit_test(the_matrix_s_progress_callback_follows_every_factorisation),
       cmocka_unit_test(many_lines_of_zeros_are_found_before_any_work),
       cmocka_unit_test(shift_and_invert_needs_no_option),
-      cmocka_unit_test(bad_input_is_named)};
+      cmocka_unit_test(bad_input_is_named),
+      cmocka_unit_test(a_failed_set_up_is_tried_again)};
+  DH2MostCopiedEntries = 300 * 300; /* so that ranks have to fetch the entries of all but the smallest matrices */
   return RUN_TESTS(argc, argv, tests);
 }
