@@ -1,13 +1,15 @@
 /* MatDH2Recompress(). */
 #include "mat/impl.h"
 
+/* The relative error that a compressed matrix may have already. */
 static double Spent(const DH2Compressed *c)
 {
   return c ? PetscMax(c->record.rtol, c->record.lost) : 0;
 }
 
-/* The errors of the two compressions add up to rtol at most. A result that is no smaller is dropped. */
-static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, const DH2Compressed *before, PetscReal rtol)
+/* The errors of the two compressions add up to rtol at most. *after stays NULL if the result is no smaller. */
+static PetscErrorCode RecompressStored(Mat A, const Mat_DH2 *a, const DH2Compressed *before, PetscReal rtol,
+                                       DH2Compressed **after)
 {
   const DH2Matrix *old = before->matrix;
   const double start = MPI_Wtime(), budget = (rtol - Spent(before)) / (1 + Spent(before));
@@ -22,7 +24,6 @@ static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, const DH2Compressed *b
                               .progress_ctx = a->progress_ctx};
   DH2Matrix *matrix = NULL;
   DH2Record record = before->record;
-  DH2Compressed *after;
 
   PetscFunctionBegin;
   PetscCall(PetscLogEventBegin(DH2_Compress, A, 0, 0, 0));
@@ -37,8 +38,28 @@ static PetscErrorCode RecompressStored(Mat A, Mat_DH2 *a, const DH2Compressed *b
   record.seconds = MPI_Wtime() - start;
   if (record.rtol > 0) record.rtol = rtol;
   else record.lost = rtol;
-  PetscCall(DH2CompressedCreate(matrix, &record, &before->kernel, &after));
-  PetscCall(DH2SumReplaceCompressed(a->sum, before, &after));
+  PetscCall(DH2CompressedCreate(matrix, &record, &before->kernel, after));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* No term is replaced until all have their results, so that an error leaves the matrix as it was. */
+static PetscErrorCode RecompressTerms(Mat A, Mat_DH2 *a, PetscReal rtol)
+{
+  PetscErrorCode code = PETSC_SUCCESS;
+  DH2Sum *sum = a->sum;
+  DH2Compressed **after;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(sum->terms, &after));
+  for (int i = 0; !code && i < sum->terms; i++)
+    if (DH2IsFirstUse(sum, i) && rtol > Spent(sum->term[i].compressed))
+      code = RecompressStored(A, a, sum->term[i].compressed, rtol, &after[i]);
+  for (int i = 0; i < sum->terms; i++) {
+    if (!code && after[i]) PetscCall(DH2SumReplaceCompressed(sum, sum->term[i].compressed, &after[i]));
+    PetscCall(DH2CompressedRelease(&after[i]));
+  }
+  PetscCall(PetscFree(after));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -53,10 +74,7 @@ PetscErrorCode MatDH2Recompress(Mat A, PetscReal rtol)
   PetscCheck(rtol >= Spent(DH2FirstCompressed(a)), PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_OUTOFRANGE,
              "A recompression cannot tighten the tolerance from %g to %g; assemble the matrix again",
              Spent(DH2FirstCompressed(a)), rtol);
-  for (int i = 0; i < a->sum->terms; i++) {
-    const DH2Compressed *compressed = a->sum->term[i].compressed;
-    if (DH2IsFirstUse(a->sum, i) && rtol > Spent(compressed)) PetscCall(RecompressStored(A, a, compressed, rtol));
-  }
+  PetscCall(RecompressTerms(A, a, rtol));
   PetscCall(DH2RecordChange(A, DH2_ALL_FLAGS));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -29,6 +29,15 @@ static PetscErrorCode Assemble(Mat A)
   return MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY);
 }
 
+static Mat CreateMatrix(void)
+{
+  Mat A;
+  OK(MatCreateDH2FromKernel(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 1, NULL, NULL, 0, Kernel, NULL,
+                            &A));
+  OK(MatDH2SetLeafSize(A, 16) || MatDH2SetRtol(A, 1e-8) || Assemble(A));
+  return A;
+}
+
 static PetscErrorCode Recompress(Mat A)
 {
   return MatDH2Recompress(A, 1e-2);
@@ -46,16 +55,17 @@ static PetscErrorCode Factorise(Mat A)
 }
 
 /* Stops the work later and later, until it ends by itself. */
-static void StopEverywhere(PetscErrorCode (*work)(Mat))
+static void StopEverywhere(PetscErrorCode (*work)(Mat), int terms)
 {
   PetscReal change;
   Vec x, before, after;
+  Mat A = CreateMatrix();
   int stops = 0;
-  Mat A;
 
-  OK(MatCreateDH2FromKernel(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, SIZE, SIZE, 1, NULL, NULL, 0, Kernel, NULL,
-                            &A));
-  OK(MatDH2SetLeafSize(A, 16) || MatDH2SetRtol(A, 1e-8) || Assemble(A));
+  for (int term = 1; term < terms; term++) {
+    Mat B = CreateMatrix();
+    OK(MatAXPY(A, 1, B, SAME_NONZERO_PATTERN) || MatDestroy(&B));
+  }
   OK(MatCreateVecs(A, &x, &before) || VecDuplicate(x, &after) || VecSetRandom(x, NULL) || MatMult(A, x, before));
   for (int tasks = 0;; tasks += 1 + tasks / TestSize(4, 8, 1000), stops++) {
     int left = tasks;
@@ -73,22 +83,22 @@ static void StopEverywhere(PetscErrorCode (*work)(Mat))
 
 TEST(assembly)
 {
-  StopEverywhere(Assemble);
+  StopEverywhere(Assemble, 1);
 }
 
-TEST(recompression)
+TEST(recompression_of_a_sum)
 {
-  StopEverywhere(Recompress);
+  StopEverywhere(Recompress, 2);
 }
 
 TEST(factorisation)
 {
-  StopEverywhere(Factorise);
+  StopEverywhere(Factorise, 1);
 }
 
 int main(int argc, char **argv)
 {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(assembly), cmocka_unit_test(recompression),
+  const struct CMUnitTest tests[] = {cmocka_unit_test(assembly), cmocka_unit_test(recompression_of_a_sum),
                                      cmocka_unit_test(factorisation)};
   return RUN_TESTS(argc, argv, tests);
 }
