@@ -191,7 +191,7 @@ def prepare(mesh: Any, groups: object, target: Path) -> tuple[str, Names]:
         if mesh is None:
             return os.path.join(os.curdir, path) if path.startswith("-") else path, {}
     elif isinstance(mesh, tuple | list) and len(mesh) in (2, 3):
-        groups = mesh[2] if len(mesh) == 3 else groups
+        groups = mesh[2] if len(mesh) == 3 and groups is None else groups
         mesh = _from_arrays(mesh[0], mesh[1])
     elif not hasattr(mesh, "cell_sets"):
         raise TypeError(f"the mesh must be a path, (vertices, faces) or a meshio.Mesh, not {type(mesh).__name__}")

@@ -205,6 +205,8 @@ def scatter(
     """
     if not isinstance(ranks, numbers.Integral) or ranks < 1:
         raise ValueError(f"ranks must be a positive whole number, not {ranks!r}")
+    if mesh is None and groups is not None:
+        raise TypeError("groups needs a mesh")
     if "help" in options:
         raise TypeError("run `dh2-scatter -help` for the options")
     server = Server(verbose)

@@ -125,7 +125,7 @@ STUB(matcreatedh2frommat, Mat *B, const PetscInt *sdim, const PetscReal row_coor
 
 STUB(matdh2setcoordinates, Mat *A, const PetscInt *sdim, const PetscReal row_coords[], const PetscReal col_coords[])
 {
-  *ierr = MatDH2SetCoordinates(*A, *sdim, row_coords, col_coords);
+  *ierr = MatDH2SetCoordinates(*A, *sdim ? *sdim : 1, *sdim ? row_coords : NULL, *sdim ? col_coords : NULL);
 }
 
 STUB(matdh2setsupports, Mat *A, const PetscReal row_boxes[], const PetscReal col_boxes[])

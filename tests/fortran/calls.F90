@@ -71,6 +71,7 @@ program main
   PetscCallA(MatCreate(PETSC_COMM_SELF, A, ierr))
   PetscCallA(MatSetSizes(A, n, n, n, n, ierr))
   PetscCallA(MatSetType(A, MATDH2, ierr))
+  PetscCallA(MatDH2SetCoordinates(A, none, x, x, ierr))
   PetscCallA(MatDH2SetCoordinates(A, one, x, x, ierr))
   PetscCallA(MatDH2SetSupports(A, [(x(i) - 1d-3, x(i) + 1d-3, i=0, n - 1)], [(x(i), x(i), i=0, n - 1)], ierr))
   PetscCallA(MatDH2SetKernel(A, Entries, scale, ierr))

@@ -207,6 +207,13 @@ def test_overlapping_sets_of_arrays(tmp_path):
     }
 
 
+def test_given_groups_replace_those_of_a_solution_s_mesh(sphere, tmp_path):
+    upper = sphere.mesh.vertices[sphere.mesh.triangles, 2].mean(axis=1) > 0
+    for groups, expected in [(None, sphere.mesh.groups), (3 + upper, 3 + upper)]:
+        path, _ = _meshes.prepare(sphere.mesh, groups, tmp_path / "a.msh")
+        assert np.array_equal(meshio.read(path, "gmsh").cell_data["gmsh:physical"][0], expected)
+
+
 def test_what_meshio_would_misread(tmp_path):
     nodes = "*Node\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n"
     elements = (
@@ -260,6 +267,7 @@ TETRAHEDRON = (np.eye(4, 3), [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
         (TypeError, "must be a path", {"mesh": np.eye(3)}),
         (TypeError, "integers", {"mesh": (np.eye(3), np.eye(3))}),
         (TypeError, "did you mean -plane_wave", {"plane_wav": (1, 0, 0)}),
+        (TypeError, "groups needs a mesh", {"mesh": None, "sphere": 2, "groups": np.zeros(32, int)}),
         (TypeError, "dict", {"group_bc": ["hard"]}),
         (TypeError, "triangle", {"velocities": np.ones(4)}),
         (TypeError, "must be a path", {"vtk": True}),
