@@ -27,6 +27,13 @@ static inline int DH2CompareIndices(const void *left, const void *right)
   return (a > b) - (a < b);
 }
 
+/* The same for doubles, or structs that begin with one. */
+static inline int DH2CompareReals(const void *left, const void *right)
+{
+  const double a = *(const double *)left, b = *(const double *)right;
+  return (a > b) - (a < b);
+}
+
 /* Sorts the indices and drops the repeated ones. Returns the number that remain. */
 static inline size_t DH2SortDistinct(size_t count, PetscInt index[])
 {

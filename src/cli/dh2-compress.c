@@ -4,7 +4,6 @@
 #include "cli/view.h"
 #include "io/matfile.h"
 #include "io/memory.h"
-#include "stored/file.h"
 
 static const Option options[] = {{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
                                  {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
@@ -44,7 +43,7 @@ static PetscErrorCode LoadDense(PetscViewer viewer, Mat *A)
   DH2MatFile file;
   PetscFunctionBegin;
   PetscCall(DH2MatFilePeek(viewer, &file));
-  Require(memcmp(&file.header, DH2_MAGIC, 8) != 0, "%s holds a dh2 matrix; leave out -mat_type dense", file.name);
+  Require(!DH2MatFileIsCompressed(&file), "%s holds a dh2 matrix; leave out -mat_type dense", file.name);
   PetscCall(DH2MatFileCheck(&file));
   PetscCall(DH2CheckDenseMemory(PETSC_COMM_WORLD, file.header.size[0], file.header.size[1]));
   PetscCall(DH2MatFileRead(&file, PETSC_DECIDE, PETSC_DECIDE, *A));

@@ -1,7 +1,7 @@
 #include "cli/model.h"
 
 #include "io/memory.h"
-#include "mesh/surface.h"
+#include "mesh/notes.h"
 
 const Option model_options[] = {
     {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"},

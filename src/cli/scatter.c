@@ -1,6 +1,6 @@
 #include "cli/scatter.h"
 
-#include "cli/doubts.h"
+#include "cli/diagnostics.h"
 #include "cli/progress.h"
 #include "cli/view.h"
 

@@ -28,18 +28,12 @@ static void EvenOut(DH2Worker *w, DH2Dense A, double *const factor[2])
   DH2Release(w, mark);
 }
 
-static int CompareSizes(const void *left, const void *right)
-{
-  const double a = *(const double *)left, b = *(const double *)right;
-  return (a > b) - (a < b);
-}
-
 /* A block that is singular by chance says nothing of the whole matrix. Returns false if most pivots are zero. */
 static bool RaiseSmallPivots(DH2Worker *w, DH2Dense LU)
 {
   double *size = DH2Scratch(w, double, LU.m);
   for (int i = 0; i < LU.m; i++) size[i] = cabs(DH2Column(LU, i)[i]);
-  qsort(size, LU.m, sizeof *size, CompareSizes);
+  qsort(size, LU.m, sizeof *size, DH2CompareReals);
   const double least = DH2_SMALL_PIVOT * size[LU.m / 2];
   DH2RaisePivots(LU, least);
   return least > 1e-12;

@@ -5,6 +5,9 @@
 #include <petscmat.h>
 #include <stdbool.h>
 
+/* The first eight bytes of a saved dh2 matrix, which stored/file.h describes. */
+#define DH2_MAGIC "PETSCDH2"
+
 /* What comes next in a binary viewer. */
 typedef struct {
   PetscViewer viewer;
@@ -16,11 +19,18 @@ typedef struct {
   } header;
 } DH2MatFile;
 
-/* Reads the header's bytes as they are, without moving on. Collective, like the next two. */
+/* Reads the header's bytes as they are, without moving on. Collective. */
 PetscErrorCode DH2MatFilePeek(PetscViewer viewer, DH2MatFile *file);
 
-/* Takes the header for PETSc's, and checks it against the length of the file. */
+/* Whether those bytes start a saved dh2 matrix, and not one in PETSc's format. */
+static inline bool DH2MatFileIsCompressed(const DH2MatFile *file)
+{
+  return memcmp(&file->header, DH2_MAGIC, 8) == 0;
+}
+
+/* Takes the header for PETSc's, and checks it against the length of the file. Collective. */
 PetscErrorCode DH2MatFileCheck(DH2MatFile *file);
 
-/* After that, makes the new B a dense or an AIJ matrix with these local sizes, and reads it. */
+/* After DH2MatFileCheck(), makes the new B a dense or an AIJ matrix with these local sizes, and reads it. Collective.
+ */
 PetscErrorCode DH2MatFileRead(const DH2MatFile *file, PetscInt rows, PetscInt columns, Mat B);

@@ -70,11 +70,7 @@ static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, co
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(stored->B, &rows, NULL));
-  PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
-  for (int r = 0; r < team->ranks; r++) {
-    first[r] = (int)rows->range[r];
-    count[r] = (int)(rows->range[r + 1] - rows->range[r]);
-  }
+  PetscCall(DH2GetGatherCounts(rows, &count, &first));
   for (PetscInt p = 0; p < nodes->n; p++) {
     const size_t j = nodes->index[p];
     PetscCallMPI(MPI_Gatherv(rows->n ? stored->array + j * stored->ld : NULL, count[team->rank], MPIU_SCALAR,

@@ -244,7 +244,7 @@ static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int ea
 {
   const PetscScalar *array;
   MPI_Datatype unit;
-  int ranks, *count, *first;
+  int *count, *first;
 
   PetscFunctionBegin;
   *all = calloc((size_t)layout->N * each + 1, sizeof **all);
@@ -255,12 +255,7 @@ static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int ea
   for (size_t i = 0; i < (size_t)layout->n * each; i++)
     memcpy((*all)[(size_t)layout->rstart * each + i], (const double *)array + i * sdim, sdim * sizeof(double));
   PetscCall(VecRestoreArrayRead(kept, &array));
-  PetscCallMPI(MPI_Comm_size(layout->comm, &ranks));
-  PetscCall(PetscMalloc2(ranks, &count, ranks, &first));
-  for (int r = 0; r < ranks; r++) {
-    first[r] = (int)layout->range[r];
-    count[r] = (int)(layout->range[r + 1] - layout->range[r]);
-  }
+  PetscCall(DH2GetGatherCounts(layout, &count, &first));
   PetscCallMPI(MPI_Type_contiguous(3 * each, MPI_DOUBLE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));
   PetscCallMPI(MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, *all, count, first, unit, layout->comm));

@@ -263,8 +263,8 @@ PetscErrorCode MatLoad_DH2(Mat A, PetscViewer viewer)
   PetscCall(DH2CheckBinaryViewer(A, viewer));
   PetscCall(DH2MatFilePeek(viewer, &file));
   const int kept = a->sum ? 0 : DH2_ALL_FLAGS; /* flags from before the first entries are meant for the file's */
-  const PetscErrorCode code = memcmp(&file.header, DH2_MAGIC, 8) == 0 ? LoadSum(A, &file, kept, &loader)
-                                                                      : LoadEntries(A, &file, kept, loader.layout);
+  const PetscErrorCode code =
+      DH2MatFileIsCompressed(&file) ? LoadSum(A, &file, kept, &loader) : LoadEntries(A, &file, kept, loader.layout);
   PetscCall(ClearLoader(&loader));
   PetscCall(code);
   PetscCall(DH2DropSource(a));

@@ -182,25 +182,6 @@ PetscErrorCode DH2SumScale(DH2Sum *sum, PetscScalar factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2GatherAll(PetscLayout layout, MPI_Datatype type, const void *own, void *all)
-{
-  int ranks, bytes, *count, *first;
-
-  PetscFunctionBegin;
-  PetscCheck((double)layout->N <= INT_MAX, layout->comm, PETSC_ERR_SUP, "A dh2 matrix has at most 2^31 - 1 rows");
-  PetscCallMPI(MPI_Comm_size(layout->comm, &ranks));
-  PetscCallMPI(MPI_Type_size(type, &bytes));
-  PetscCall(PetscMalloc((size_t)(layout->N + 1) * bytes, all));
-  PetscCall(PetscMalloc2(ranks, &count, ranks, &first));
-  for (int r = 0; r < ranks; r++) {
-    first[r] = (int)layout->range[r];
-    count[r] = (int)(layout->range[r + 1] - layout->range[r]);
-  }
-  PetscCallMPI(MPI_Allgatherv(own, (int)layout->n, type, *(void **)all, count, first, type, layout->comm));
-  PetscCall(PetscFree2(count, first));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* Replaces a scaling s by the new one with the entries s[index[k]] factor[k]. Either array may be NULL. */
 static PetscErrorCode RenewScaling(PetscInt count, const PetscInt index[], const PetscScalar factor[], bool conjugate,
                                    Vec *scaling)

@@ -9,6 +9,7 @@
 
 #include "mat/compose.h"
 #include "mat/compressed.h"
+#include "mat/gather.h"
 #include "mat/sparse.h"
 
 /* T = scale diag(scaling[0]) M(selection[0], selection[1]) diag(scaling[1]), where M is the compressed matrix. The term
@@ -104,8 +105,29 @@ PetscErrorCode DH2SumSelect(const DH2Sum *sum, const PetscLayout layout[2], cons
 /* Whether every term and the sparse part are symmetric exactly. */
 PetscErrorCode DH2SumIsSymmetric(const DH2Sum *sum, bool *symmetric);
 
-/* A new array, for PetscFree(), with the ranks' parts of one that has this layout. */
-PetscErrorCode DH2GatherAll(PetscLayout layout, MPI_Datatype type, const void *own, void *all);
+/* ---- term.c ---- */
+
+/* A term with the arrays of its Vecs and ISs, which tasks may read. They are NULL where the term has none. */
+typedef struct {
+  const DH2Term *term;
+  const PetscScalar *scaling[2];
+  const PetscInt *selection[2];
+} DH2TermArrays;
+
+/* The first borrows the arrays, and the second gives them back. Not collective. */
+PetscErrorCode DH2TermGetArrays(const DH2Term *term, DH2TermArrays *arrays);
+PetscErrorCode DH2TermRestoreArrays(DH2TermArrays *arrays);
+
+/* The submatrix of M that holds a submatrix of the term, without values. Its rows and columns are listed in `room`. */
+DH2Submatrix DH2TermStoredPart(const DH2TermArrays *arrays, const DH2Submatrix *part, PetscInt room[]);
+
+/* part += the term's entries. The tile has M's, for the stored part's rows from first[0] and columns from first[1]. */
+void DH2TermAddTile(const DH2TermArrays *arrays, const DH2Submatrix *tile, const PetscInt first[2],
+                    const DH2Submatrix *part);
+
+/* An excerpt of M for this rank's submatrices of A. It makes none if term->compressed->whole serves. */
+PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
+                                    DH2Excerpt **excerpt);
 
 /* ---- sum_product.c ---- */
 
@@ -131,10 +153,6 @@ PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X
 
 /* Fills in the values of this rank's submatrices of A, which may have any rows and columns. */
 PetscErrorCode DH2SumGetEntries(const DH2Sum *sum, PetscInt count, const DH2Submatrix parts[]);
-
-/* An excerpt of the term's stored matrix for this rank's submatrices of A; none if the rank has all of it already. */
-PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
-                                    DH2Excerpt **excerpt);
 
 /* Visits this rank's rows, a few columns at a time and these in any order. */
 typedef void DH2PanelFn(const DH2Submatrix *panel, void *ctx);

@@ -7,78 +7,22 @@ enum { TILE = 1024 };
 /* The columns of a panel. */
 enum { PANEL = 128 };
 
-/* The submatrix of M that holds a submatrix of the term. The caller frees its two lists with PetscFree(). */
-static PetscErrorCode ToStoredPart(const DH2Term *term, const DH2Submatrix *part, DH2Submatrix *stored)
-{
-  PetscFunctionBegin;
-  *stored = (DH2Submatrix){0};
-  for (int e = 0; e < 2; e++) {
-    const int side = e ^ term->transposed;
-    const PetscInt *selection = NULL;
-    PetscInt *index;
-    PetscCall(PetscMalloc1(part->count[side], &index));
-    if (term->selection[e]) PetscCall(ISGetIndices(term->selection[e], &selection));
-    for (PetscInt k = 0; k < part->count[side]; k++)
-      index[k] = selection ? selection[DH2IndexIn(part, side, k)] : DH2IndexIn(part, side, k);
-    if (term->selection[e]) PetscCall(ISRestoreIndices(term->selection[e], &selection));
-    stored->count[e] = part->count[side];
-    stored->index[e] = index;
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
-                                    DH2Excerpt **excerpt)
-{
-  DH2Submatrix *stored;
-
-  PetscFunctionBegin;
-  if (term->compressed->whole) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscMalloc1(count, &stored));
-  for (PetscInt p = 0; p < count; p++) PetscCall(ToStoredPart(term, &parts[p], &stored[p]));
-  DH2CallQuietly(DH2ExcerptCreate(term->compressed->matrix, count, stored, excerpt));
-  for (PetscInt p = 0; p < 2 * count; p++) PetscCall(PetscFree(stored[p / 2].index[p % 2]));
-  PetscCall(PetscFree(stored));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* part += the term's entries, where `tile` holds M's for the rows and columns of T from first[] on. */
-static PetscErrorCode AddScaledTile(const DH2Term *term, const DH2Submatrix *tile, const PetscInt first[2],
-                                    const DH2Submatrix *part)
-{
-  const PetscScalar *scaling[2] = {NULL, NULL};
-  const size_t step[2] = {term->transposed ? part->ld : 1, term->transposed ? 1 : part->ld};
-
-  PetscFunctionBegin;
-  for (int e = 0; e < 2; e++)
-    if (term->scaling[e]) PetscCall(VecGetArrayRead(term->scaling[e], &scaling[e]));
-  for (PetscInt j = 0; j < tile->count[1]; j++) {
-    const PetscScalar right = scaling[1] ? scaling[1][DH2IndexIn(part, !term->transposed, first[1] + j)] : 1;
-    PetscScalar *out = part->value + first[0] * step[0] + (first[1] + j) * step[1];
-    for (PetscInt i = 0; i < tile->count[0]; i++) {
-      PetscScalar value = term->scale * right * tile->value[i + (size_t)j * tile->ld];
-      if (scaling[0]) value *= scaling[0][DH2IndexIn(part, term->transposed, first[0] + i)];
-      out[i * step[0]] += term->conjugated ? conj(value) : value;
-    }
-  }
-  for (int e = 0; e < 2; e++)
-    if (term->scaling[e]) PetscCall(VecRestoreArrayRead(term->scaling[e], &scaling[e]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* part += the term's entries. Without an excerpt, they come from what this rank has by itself. */
 static PetscErrorCode AddEntriesOfTerm(const DH2Term *term, const DH2Excerpt *excerpt, const DH2Submatrix *part)
 {
   PetscErrorCode code = PETSC_SUCCESS;
   DH2Submatrix stored, tile;
-  PetscInt size[2], first[2];
+  PetscInt size[2], first[2], *room;
+  DH2TermArrays arrays;
 
   PetscFunctionBegin;
   if (!part->count[0] || !part->count[1] || term->scale == 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (!excerpt && !term->compressed->whole && term->compressed->matrix->ranks > 1 &&
       (term->transposed || term->selection[0]))
     PetscCall(DH2RefuseRows("it is a transpose or a submatrix"));
-  PetscCall(ToStoredPart(term, part, &stored));
+  PetscCall(PetscMalloc1((size_t)part->count[0] + part->count[1], &room));
+  PetscCall(DH2TermGetArrays(term, &arrays));
+  stored = DH2TermStoredPart(&arrays, part, room);
   for (int e = 0; e < 2; e++) size[e] = PetscMin(stored.count[e], TILE * TILE / PetscMin(stored.count[!e], TILE));
   PetscCall(PetscMalloc1((size_t)size[0] * size[1], &tile.value));
   tile.ld = size[0];
@@ -89,10 +33,11 @@ static PetscErrorCode AddEntriesOfTerm(const DH2Term *term, const DH2Excerpt *ex
         tile.index[e] = stored.index[e] + first[e];
       }
       code = excerpt ? DH2ExcerptGetEntries(excerpt, &tile) : DH2CompressedGetEntriesAlone(term->compressed, &tile);
-      if (!code) code = AddScaledTile(term, &tile, first, part);
+      if (!code) DH2TermAddTile(&arrays, &tile, first, part);
     }
   PetscCall(PetscFree(tile.value));
-  for (int e = 0; e < 2; e++) PetscCall(PetscFree(stored.index[e]));
+  PetscCall(DH2TermRestoreArrays(&arrays));
+  PetscCall(PetscFree(room));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -316,6 +261,7 @@ static PetscErrorCode HasStoredDiagonal(const DH2Sum *sum, const DH2Term *term, 
 static PetscErrorCode AddStoredDiagonal(const DH2Term *term, PetscInt count, const DH2Submatrix entry[])
 {
   PetscScalar *stored = term->compressed->matrix->diagonal, *picked = NULL;
+  DH2TermArrays arrays;
 
   PetscFunctionBegin;
   if (term->selection[0]) {
@@ -324,9 +270,10 @@ static PetscErrorCode AddStoredDiagonal(const DH2Term *term, PetscInt count, con
     PetscCall(PetscSFBcastEnd(term->scatter[0], MPIU_SCALAR, stored, picked, MPI_REPLACE));
     stored = picked;
   }
+  PetscCall(DH2TermGetArrays(term, &arrays));
   for (PetscInt i = 0; i < count; i++)
-    PetscCall(
-        AddScaledTile(term, &(DH2Submatrix){{1, 1}, .value = &stored[i], .ld = 1}, (PetscInt[]){0, 0}, &entry[i]));
+    DH2TermAddTile(&arrays, &(DH2Submatrix){{1, 1}, .value = &stored[i], .ld = 1}, (PetscInt[]){0, 0}, &entry[i]);
+  PetscCall(DH2TermRestoreArrays(&arrays));
   PetscCall(PetscFree(picked));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

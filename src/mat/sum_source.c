@@ -3,17 +3,18 @@
 #include "mat/impl.h"
 #include "stored/excerpt.h"
 
-/* Sides are those of the term's stored matrix, but for `excerpt`, which serves this rank's lines of the sum's sides. */
+/* One term of the source. excerpt[0] serves this rank's rows of the sum, and excerpt[1] its columns; they are owned,
+   and NULL if the compressed matrix's `whole` serves. */
 typedef struct {
-  const PetscScalar *scaling[2];
-  const PetscInt *selection[2];
+  DH2TermArrays arrays;
   DH2Excerpt *excerpt[2];
-} TermArrays;
+} SourceTerm;
 
+/* The context of the DH2Stored. It borrows the sum. */
 typedef struct {
   const DH2Sum *sum;
-  TermArrays *term;
-  DH2Stored sparse;
+  SourceTerm *term;
+  DH2Stored sparse; /* reads sum->sparse */
 } SumSource;
 
 static PetscErrorCode PrepareLines(void *ctx, DH2Team *team, int side, const DH2Side *nodes)
@@ -42,7 +43,7 @@ typedef struct {
   PetscScalar *factor; /* its scaling */
 } SortedIndices;
 
-static SortedIndices SortIndices(DH2Worker *w, const TermArrays *term, const DH2Excerpt *excerpt, int e, int count,
+static SortedIndices SortIndices(DH2Worker *w, const DH2TermArrays *term, const DH2Excerpt *excerpt, int e, int count,
                                  const PetscInt index[])
 {
   PetscInt(*pair)[2] = DH2ScratchBytes(w, count * sizeof *pair), *position = DH2Scratch(w, PetscInt, count);
@@ -60,10 +61,12 @@ static SortedIndices SortIndices(DH2Worker *w, const TermArrays *term, const DH2
   return sorted;
 }
 
-static void AddTerm(DH2Worker *w, const DH2Term *term, const TermArrays *arrays, int side, const PetscInt lines[],
-                    const PetscInt others[], DH2Dense out)
+static void AddLinesOfTerm(DH2Worker *w, const SourceTerm *source, int side, const PetscInt lines[],
+                           const PetscInt others[], DH2Dense out)
 {
-  const DH2Excerpt *excerpt = arrays->excerpt[side] ? arrays->excerpt[side] : term->compressed->whole;
+  const DH2TermArrays *arrays = &source->arrays;
+  const DH2Term *term = arrays->term;
+  const DH2Excerpt *excerpt = source->excerpt[side] ? source->excerpt[side] : term->compressed->whole;
   const int e = side ^ term->transposed; /* the stored matrix's side of the lines */
   SortedIndices sorted[2];
   sorted[e] = SortIndices(w, arrays, excerpt, e, out.m, lines);
@@ -85,8 +88,10 @@ static void ReadLines(DH2Worker *w, const void *ctx, int side, const PetscInt li
   const size_t mark = w->used;
   if (source->sum->sparse) source->sparse.read(w, source->sparse.ctx, side, lines, others, out);
   else DH2DenseClear(out);
-  for (int i = 0; i < source->sum->terms; i++, DH2Release(w, mark))
-    AddTerm(w, &source->sum->term[i], &source->term[i], side, lines, others, out);
+  for (int i = 0; i < source->sum->terms; i++) {
+    AddLinesOfTerm(w, &source->term[i], side, lines, others, out);
+    DH2Release(w, mark);
+  }
 }
 
 PetscErrorCode DH2SumSourceCreate(const DH2Sum *sum, DH2Stored *stored)
@@ -98,12 +103,7 @@ PetscErrorCode DH2SumSourceCreate(const DH2Sum *sum, DH2Stored *stored)
   *stored = (DH2Stored){.prepare = PrepareLines, .read = ReadLines, .ctx = source};
   source->sum = sum;
   PetscCall(PetscCalloc1(sum->terms, &source->term));
-  for (int i = 0; i < sum->terms; i++)
-    for (int e = 0; e < 2; e++) {
-      const DH2Term *term = &sum->term[i];
-      if (term->scaling[e]) PetscCall(VecGetArrayRead(term->scaling[e], &source->term[i].scaling[e]));
-      if (term->selection[e]) PetscCall(ISGetIndices(term->selection[e], &source->term[i].selection[e]));
-    }
+  for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &source->term[i].arrays));
   if (sum->sparse) PetscCall(DH2StoredCreate(sum->sparse, true, &source->sparse));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -114,13 +114,10 @@ PetscErrorCode DH2SumSourceDestroy(DH2Stored *stored)
 
   PetscFunctionBegin;
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0; i < source->sum->terms; i++)
-    for (int e = 0; e < 2; e++) {
-      const DH2Term *term = &source->sum->term[i];
-      if (term->scaling[e]) PetscCall(VecRestoreArrayRead(term->scaling[e], &source->term[i].scaling[e]));
-      if (term->selection[e]) PetscCall(ISRestoreIndices(term->selection[e], &source->term[i].selection[e]));
-      PetscCall(DH2ExcerptDestroy(&source->term[i].excerpt[e]));
-    }
+  for (int i = 0; i < source->sum->terms; i++) {
+    PetscCall(DH2TermRestoreArrays(&source->term[i].arrays));
+    for (int e = 0; e < 2; e++) PetscCall(DH2ExcerptDestroy(&source->term[i].excerpt[e]));
+  }
   PetscCall(DH2StoredDestroy(&source->sparse));
   PetscCall(PetscFree(source->term));
   PetscCall(PetscFree(stored->ctx));

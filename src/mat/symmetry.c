@@ -11,19 +11,6 @@ static const double asymmetry_share = 0.25;
 /* The relative difference that rounding alone leaves between products with B and with its mirror image. */
 static const double rounding = 16 * PETSC_MACHINE_EPSILON;
 
-static PetscErrorCode SetRandomPhases(Vec x, int seed)
-{
-  PetscInt first, end;
-  PetscScalar *value;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetOwnershipRange(x, &first, &end));
-  PetscCall(VecGetArrayWrite(x, &value));
-  for (PetscInt i = first; i < end; i++) value[i - first] = DH2RandomPhase(seed, i);
-  PetscCall(VecRestoreArrayWrite(x, &value));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* VecNormalize() for entries whose squares may be out of range. */
 static PetscErrorCode NormalizeSafely(Vec x, PetscReal *norm)
 {
@@ -46,7 +33,7 @@ static PetscErrorCode BoundSpectralNorm(Mat B, PetscReal *norm)
 
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(B, &x, &y));
-  PetscCall(SetRandomPhases(x, 1));
+  PetscCall(DH2SetRandomPhases(x, 1));
   for (int step = 0; step < POWER_STEPS; step++) {
     PetscCall(MatMult(B, x, y));
     PetscCall(NormalizeSafely(y, norm));
@@ -71,7 +58,7 @@ static PetscErrorCode ProbeAsymmetry(Mat B, bool hermitian, PetscReal *asymmetry
   PetscCall(VecDuplicate(y, &z));
   *asymmetry = *size = 0;
   for (int probe = 0; probe < PROBES; probe++) {
-    PetscCall(SetRandomPhases(x, 2 + probe));
+    PetscCall(DH2SetRandomPhases(x, 2 + probe));
     PetscCall(MatMult(B, x, y));
     if (hermitian) PetscCall(VecConjugate(x));
     PetscCall(MatMultTranspose(B, x, z));

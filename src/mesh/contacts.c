@@ -38,11 +38,6 @@ static PetscInt BodyOf(const Search *s, PetscInt t)
   return s->surface->triangles.at[t].body;
 }
 
-static DH2Panel PanelOf(const Search *s, PetscInt t)
-{
-  return MakePanel(Corner(s->surface, t, 0), Corner(s->surface, t, 1), Corner(s->surface, t, 2));
-}
-
 static DH2Point Middle(const DH2Surface *surface, PetscInt h)
 {
   return Scaled(0.5, Step(EdgePoint(surface, h, 0), 1, EdgePoint(surface, h, 1)));
@@ -52,9 +47,8 @@ static bool BuildTree(Search *s)
 {
   const DH2Surface *surface = s->surface;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    DH2BoxItem item = {EmptyBox(), t, BodyOf(s, t) + 1};
     if (s->wanted && !s->wanted[BodyOf(s, t)]) continue;
-    for (int k = 0; k < 3; k++) Enclose(&item.box, Corner(surface, t, k));
+    const DH2BoxItem item = {TriangleBounds(surface, t), t, BodyOf(s, t) + 1};
     DH2_TRY(DH2_APPEND(surface->fault, s->tree.items, item));
   }
   return DH2BoxTreeBuild(surface->fault, &s->tree);
@@ -64,7 +58,7 @@ static bool BuildTree(Search *s)
 static void KeepIfNearer(PetscInt t, void *ctx)
 {
   Search *s = ctx;
-  const DH2Panel panel = PanelOf(s, t), own = PanelOf(s, s->h / 3);
+  const DH2Panel panel = TrianglePanel(s->surface, t), own = TrianglePanel(s->surface, s->h / 3);
   const DH2Point middle = Middle(s->surface, s->h), edge = OppositeEdge(&own, (int)(s->h + 2) % 3);
   const DH2Point beyond = Step(middle, NARROW_GAP / 2, Cross(edge, own.normal));
   if (BodyOf(s, t) == BodyOf(s, s->h / 3) && PanelDistance(beyond, &panel) > 0.98 * NARROW_GAP / 2 * Length(edge))
@@ -114,7 +108,7 @@ static void KeepIfCrossed(PetscInt t, void *ctx)
   for (PetscInt corner = 3 * t; corner < 3 * t + 3; corner++)
     if (*Tail(surface, corner) == *Tail(surface, s->h) || *Tail(surface, corner) == *Tail(surface, NextHalfEdge(s->h)))
       return;
-  const DH2Panel panel = PanelOf(s, t);
+  const DH2Panel panel = TrianglePanel(s->surface, t);
   const DH2Point from = EdgePoint(surface, s->h, 0), to = EdgePoint(surface, s->h, 1);
   if (fabs(Dot(Minus(to, from), panel.normal)) < NO_GAP * Distance(from, to))
     return; /* in one plane, but for rounding */

@@ -24,7 +24,8 @@ static bool SnapToPlanes(DH2Surface *surface)
   for (int k = 0; k < 3; k++) {
     if (planes->type[k] == DH2_PLANE_NONE) continue;
     const double at = planes->position[k], tolerance = fmin(ON_PLANE * fmax(extent, fabs(at)), 1e-3 * extent);
-    const bool below = box.lower.x[k]<at - tolerance, above = box.upper.x[k]> at + tolerance;
+    const bool below = box.lower.x[k] < at - tolerance;
+    const bool above = box.upper.x[k] > at + tolerance;
     if (below && above)
       return DH2_FAIL(surface->fault, PETSC_ERR_USER_INPUT,
                       "the mesh crosses the plane %c = %.8g, since it reaches from %g to %g; keep only the part on one "

@@ -1,5 +1,7 @@
 #include "mesh/edges.h"
 
+#include "base/search.h"
+
 static PetscInt End(const DH2Surface *surface, PetscInt h, bool upper)
 {
   const PetscInt tail = *Tail(surface, h), head = *Tail(surface, NextHalfEdge(h));
@@ -38,12 +40,6 @@ bool DH2SurfaceLinkEdges(const DH2Surface *surface, DH2Rings *rings)
   return true;
 }
 
-static int CompareWings(const void *a, const void *b)
-{
-  const double difference = ((const DH2Wing *)a)->angle - ((const DH2Wing *)b)->angle;
-  return (difference > 0) - (difference < 0);
-}
-
 bool DH2SurfaceListWings(const DH2Surface *surface, const DH2Rings *rings, PetscInt h, const PetscBool wanted[],
                          DH2Wings *wings)
 {
@@ -60,7 +56,7 @@ bool DH2SurfaceListWings(const DH2Surface *surface, const DH2Rings *rings, Petsc
     const DH2Point tip = Minus(EdgePoint(surface, wing->h, 2), origin);
     wing->angle = atan2(Dot(tip, y) / Length(y), Dot(tip, x) / Length(x));
   }
-  qsort(wings->at, wings->n, sizeof *wings->at, CompareWings);
+  qsort(wings->at, wings->n, sizeof *wings->at, DH2CompareReals);
   return true;
 }
 

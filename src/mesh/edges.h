@@ -45,7 +45,7 @@ static inline bool IsFreeRim(const DH2Surface *surface, const DH2Rings *rings, P
 
 /* A triangle at an edge, by its half-edge there. */
 typedef struct {
-  double angle;
+  double angle; /* round the edge; it comes first, as the key for sorting */
   PetscInt h;
 } DH2Wing;
 typedef DH2_ARRAY(DH2Wing) DH2Wings;

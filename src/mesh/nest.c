@@ -65,9 +65,8 @@ static bool BuildTree(Nest *nest)
 
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     const PetscInt body = surface->triangles.at[t].body;
-    DH2BoxItem item = {EmptyBox(), t, body + 1};
     if (!surface->closed.at[body]) continue;
-    for (int k = 0; k < 3; k++) Enclose(&item.box, Corner(surface, t, k));
+    const DH2BoxItem item = {TriangleBounds(surface, t), t, body + 1};
     DH2_TRY(DH2_APPEND(surface->fault, nest->tree.items, item));
     Measure(surface, t, &nest->bodies[body]);
   }

@@ -217,10 +217,11 @@ bool DH2SurfaceRefine(DH2Surface *surface, double max_edge)
   return ok;
 }
 
-PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined)
+/* Rank 0 refines a copy: along the rims, or else to the largest edge. */
+static PetscErrorCode CreateRefined(DH2Mesh mesh, bool rims, double max_edge, DH2Mesh *refined)
 {
   DH2Fault fault = {0};
-  DH2Surface surface = {.fault = &fault, .source = "Cannot refine the mesh"};
+  DH2Surface surface = {.fault = &fault, .source = rims ? "Cannot refine the rims" : "Cannot refine the mesh"};
   MPI_Comm comm;
   PetscMPIInt rank;
 
@@ -228,10 +229,22 @@ PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined)
   PetscCall(DH2MeshGetComm(mesh, &comm));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCall(PetscLogEventBegin(DH2_MeshRefine, mesh, 0, 0, 0));
-  if (!rank && DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceKeepOriginal(mesh, &surface))
-    DH2SurfaceRefine(&surface, max_edge);
+  if (!rank && DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceKeepOriginal(mesh, &surface)) {
+    if (rims) DH2SurfaceRefineRims(&surface);
+    else DH2SurfaceRefine(&surface, max_edge);
+  }
   surface.refined = true;
   PetscCall(PetscLogEventEnd(DH2_MeshRefine, mesh, 0, 0, 0));
   PetscCall(DH2SurfacePublish(comm, &surface, refined));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mesh *refined)
+{
+  return CreateRefined(mesh, false, max_edge, refined);
+}
+
+PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined)
+{
+  return CreateRefined(mesh, true, 0, refined);
 }

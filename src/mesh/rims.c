@@ -26,7 +26,7 @@ static bool CutIfLeavingRim(Rims *r, PetscInt h)
   return DH2SurfaceSplit(surface, h, r->old + (PetscInt)cut);
 }
 
-static bool RefineRims(DH2Surface *surface)
+bool DH2SurfaceRefineRims(DH2Surface *surface)
 {
   Rims r = {.surface = surface, .old = (PetscInt)surface->vertices.n, .cuts.width = 2};
   DH2Rings rings = {0};
@@ -38,20 +38,4 @@ static bool RefineRims(DH2Surface *surface)
   free(r.on_rim);
   free(rings.at);
   return ok;
-}
-
-PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined)
-{
-  DH2Fault fault = {0};
-  DH2Surface surface = {.fault = &fault, .source = "Cannot refine the rims"};
-  MPI_Comm comm;
-  PetscMPIInt rank;
-
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetComm(mesh, &comm));
-  PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (!rank && DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceKeepOriginal(mesh, &surface)) RefineRims(&surface);
-  surface.refined = true;
-  PetscCall(DH2SurfacePublish(comm, &surface, refined));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

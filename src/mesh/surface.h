@@ -3,6 +3,7 @@
 
 #include "base/object.h"
 #include "io/fault.h"
+#include "mesh/notes.h"
 #include "mesh/panel.h"
 #include "mesh/planes.h"
 
@@ -23,12 +24,6 @@ typedef struct {
 } DH2GroupName;
 
 enum { DH2_NOTE_SIZE = 512 };
-
-/* These start the remarks of the note that the commands warn of. */
-#define DH2_NOTE_LEFT_OPEN "left a body open"     /* that seems meant to be closed */
-#define DH2_NOTE_UNJOINED "found an unjoined rim" /* on or just beside another surface */
-#define DH2_NOTE_CROSSING "found a screen that cuts through a surface"
-#define DH2_NOTE_CAVITY_WALL "opened a divided cavity" /* by dropping the wall within it */
 
 typedef struct DH2Surface {
   DH2Fault *fault;
@@ -104,6 +99,18 @@ static inline DH2Point TriangleNormal(const DH2Surface *surface, int64_t t)
   return Normal(Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2));
 }
 
+static inline DH2Panel TrianglePanel(const DH2Surface *surface, int64_t t)
+{
+  return MakePanel(Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2));
+}
+
+static inline DH2Bounds TriangleBounds(const DH2Surface *surface, int64_t t)
+{
+  DH2Bounds box = EmptyBox();
+  for (int k = 0; k < 3; k++) Enclose(&box, Corner(surface, t, k));
+  return box;
+}
+
 /* These two keep to the limits on counts and coordinates. */
 bool DH2SurfaceAddVertex(DH2Surface *surface, DH2Point point);
 bool DH2SurfaceAddTriangle(DH2Surface *surface, DH2Triangle triangle);
@@ -121,6 +128,9 @@ void DH2SurfaceFault(const DH2Surface *surface, int64_t t, int64_t u, const char
 
 /* The work of DH2MeshRefine(), on a repaired surface. */
 bool DH2SurfaceRefine(DH2Surface *surface, double max_edge);
+
+/* The work of DH2MeshRefineRims(). */
+bool DH2SurfaceRefineRims(DH2Surface *surface);
 
 /* Fills an empty surface, whose labels are then the triangles' numbers. */
 bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface);

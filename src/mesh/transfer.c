@@ -48,16 +48,10 @@ static void FreeFinder(Finder *finder)
   free(finder->found.at);
 }
 
-static DH2Panel PanelOf(const DH2Surface *surface, int64_t t)
-{
-  return MakePanel(Corner(surface, t, 0), Corner(surface, t, 1), Corner(surface, t, 2));
-}
-
 static bool ListTriangles(const DH2Surface *surface, Finder *finder)
 {
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    DH2BoxItem item = {.box = EmptyBox(), .id = t};
-    for (int k = 0; k < 3; k++) Enclose(&item.box, Corner(surface, t, k));
+    const DH2BoxItem item = {.box = TriangleBounds(surface, t), .id = t};
     DH2_TRY(DH2_APPEND(finder->fault, finder->tree.items, item));
   }
   DH2_TRY(DH2BoxTreeBuild(finder->fault, &finder->tree));
@@ -72,7 +66,7 @@ static bool FindNearest(const DH2Surface *surface, Finder *finder, DH2Point x, P
     radius = fmin(4 * radius, *distance);
     DH2_TRY(FindNear(finder, x, radius));
     for (int64_t k = 0; k < finder->found.n; k++) {
-      const DH2Panel panel = PanelOf(surface, finder->found.at[k]);
+      const DH2Panel panel = TrianglePanel(surface, finder->found.at[k]);
       if (PanelDistance(x, &panel) >= *distance) continue;
       *distance = PanelDistance(x, &panel);
       *nearest = finder->found.at[k];
@@ -97,10 +91,10 @@ bool DH2TransferFromSurface(const DH2Surface *from, const DH2CornerValues values
   Finder finder = {.fault = to->fault};
   bool ok = ListTriangles(from, &finder);
   for (int64_t t = 0; ok && t < to->triangles.n; t++) {
-    const DH2Panel own = PanelOf(to, t);
+    const DH2Panel own = TrianglePanel(to, t);
     PetscInt nearest = 0;
     ok = FindNearest(from, &finder, Centroid(&own), &nearest, &(double){0});
-    const DH2Panel panel = PanelOf(from, nearest);
+    const DH2Panel panel = TrianglePanel(from, nearest);
     result[t].given = values[nearest].given;
     for (int k = 0; k < 3; k++) result[t].at[k] = Evaluate(&panel, &values[nearest], own.corner[k]);
   }
@@ -144,7 +138,7 @@ static bool ListGroups(Scatter *s)
   for (int64_t t = 0; t < surface->triangles.n; t++) {
     DH2_TRY(DH2KeysAdd(surface->fault, &s->numbers, &(int64_t){surface->triangles.at[t].group}, &s->group_of[t]));
     if (s->group_of[t] == s->groups.n) DH2_TRY(DH2_APPEND(surface->fault, s->groups, (Group){0}));
-    s->groups.at[s->group_of[t]].area += PanelOf(surface, t).area;
+    s->groups.at[s->group_of[t]].area += TrianglePanel(surface, t).area;
     s->groups.at[s->group_of[t]].lacking++;
   }
   return true;
@@ -175,7 +169,7 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
   const DH2Point folded = ReflectPoint(&surface->planes, PlanesBefore(&surface->planes, x), x);
   if (Distance(x, folded) > 1e-4 * s->triangles.extent) return true;
   DH2_TRY(FindNearest(surface, &s->triangles, x, &nearest, &distance));
-  const double size = PanelOf(surface, nearest).diameter;
+  const double size = TrianglePanel(surface, nearest).diameter;
   if (distance > fmax(fmin(size / 2, 5 * OFF_SURFACE * s->triangles.extent), OFF_SURFACE * s->triangles.extent))
     return DH2_REFUSE(surface, -1, -1,
                       "the point %g,%g,%g is %.2g away from the surface, so the velocities do not fit the mesh; check "
@@ -185,7 +179,7 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
   for (int pass = 0; pass < 2; pass++)
     for (int64_t k = 0; k < s->triangles.found.n; k++) {
       const PetscInt t = s->triangles.found.at[k];
-      const DH2Panel panel = PanelOf(surface, t);
+      const DH2Panel panel = TrianglePanel(surface, t);
       const double excess = (PanelDistance(x, &panel) - distance) / size;
       if (s->group_of[t] != s->group_of[nearest]) other = fmin(other, excess);
       if (pass && excess < SAME_DISTANCE)
@@ -198,7 +192,7 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
 /* Leaves in s->points.found the samples of the triangle's group within the radius whose normals are near enough. */
 static bool FindSamples(Scatter *s, int64_t t, double radius, double cosine)
 {
-  const DH2Panel panel = PanelOf(s->surface, t);
+  const DH2Panel panel = TrianglePanel(s->surface, t);
   int64_t kept = 0;
   DH2_TRY(FindNear(&s->points, Centroid(&panel), radius));
   for (int64_t k = 0; k < s->points.found.n; k++) {
@@ -251,7 +245,7 @@ static void Fit(const Scatter *s, const DH2Panel *panel, DH2CornerValues *result
 static bool FitTriangle(Scatter *s, int64_t t, DH2CornerValues *result)
 {
   const Group *group = &s->groups.at[s->group_of[t]];
-  const DH2Panel panel = PanelOf(s->surface, t);
+  const DH2Panel panel = TrianglePanel(s->surface, t);
   const DH2Point at = Centroid(&panel);
   if (!group->has_inner_sample && group->lacking) return true;
   const double farthest = panel.diameter + COVERED * sqrt(group->area / (double)group->samples);

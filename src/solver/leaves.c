@@ -8,7 +8,7 @@ enum { PLAIN_LEAF = 64 };
 /* A leaf of another tree is linked through so many of its indices. */
 enum { PROBES = 4 };
 
-/* Two leaves in one number, which sorts by the first. */
+/* Pairs of near leaves. Leaves a and b make the link a 2^32 + b, which sorts by a but need not fit a PetscInt. */
 typedef struct {
   int64_t *link;
   size_t count, capacity;

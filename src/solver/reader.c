@@ -2,53 +2,29 @@
    entries. On one rank it is prepared once, for everything. */
 #include "solver/solver.h"
 
+/* One term of the sum, with an excerpt for the prepared submatrices. That is owned, and NULL if the compressed
+   matrix's `whole` serves. */
 typedef struct {
-  const DH2Term *term;
-  const PetscScalar *scaling[2];
-  const PetscInt *selection[2];
+  DH2TermArrays arrays;
   DH2Excerpt *excerpt;
-} Term;
+} ReaderTerm;
 
+/* The context of the DH2EntryReader. It borrows the sum and its sparse matrix. */
 typedef struct {
   const DH2Sum *sum;
-  Term *term;
+  ReaderTerm *term;
   int terms;
   Mat sparse;
-  DH2EntryList entries; /* of the sparse matrix, sorted */
-  bool complete;
-} Reader;
+  DH2EntryList entries; /* of the sparse matrix in the prepared submatrices, sorted */
+  bool complete;        /* all of the sum is prepared */
+} TaskReader;
 
-/* The submatrix of the stored matrix that holds a submatrix of the term. Its indices go to `room`. */
-static DH2Submatrix StoredPart(const Term *t, const DH2Submatrix *part, PetscInt room[])
+static const DH2Excerpt *ExcerptOf(const ReaderTerm *t)
 {
-  DH2Submatrix stored = {0};
-  for (int e = 0; e < 2; e++) {
-    const int side = e ^ t->term->transposed;
-    stored.count[e] = part->count[side];
-    stored.index[e] = t->selection[e] ? room : part->index[side];
-    for (PetscInt k = 0; t->selection[e] && k < part->count[side]; k++) *room++ = t->selection[e][part->index[side][k]];
-  }
-  return stored;
+  return t->excerpt ? t->excerpt : t->arrays.term->compressed->whole;
 }
 
-static PetscErrorCode PrepareTerm(Term *t, PetscInt count, const DH2Submatrix parts[])
-{
-  DH2Submatrix *stored;
-  PetscInt *room;
-  size_t total = 0;
-
-  PetscFunctionBegin;
-  PetscCall(DH2ExcerptDestroy(&t->excerpt));
-  for (PetscInt p = 0; p < count; p++) total += parts[p].count[0] + parts[p].count[1];
-  PetscCall(PetscMalloc2(count + 1, &stored, total + 1, &room));
-  for (PetscInt p = 0, *next = room; p < count; next += parts[p].count[0] + parts[p].count[1], p++)
-    stored[p] = StoredPart(t, &parts[p], next);
-  DH2CallQuietly(DH2ExcerptCreate(t->term->compressed->matrix, count, stored, &t->excerpt));
-  PetscCall(PetscFree2(stored, room));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode PrepareSparse(Reader *reader, PetscInt count, const DH2Submatrix parts[])
+static PetscErrorCode PrepareSparse(TaskReader *reader, PetscInt count, const DH2Submatrix parts[])
 {
   DH2EntryList *list = &reader->entries;
   DH2SparseRows rows;
@@ -75,35 +51,30 @@ static PetscErrorCode PrepareSparse(Reader *reader, PetscInt count, const DH2Sub
 
 static PetscErrorCode Prepare(void *ctx, PetscInt count, const DH2Submatrix parts[])
 {
-  Reader *reader = ctx;
+  TaskReader *reader = ctx;
 
   PetscFunctionBegin;
   if (reader->complete) PetscFunctionReturn(PETSC_SUCCESS);
   reader->complete = reader->sum->layout[0]->size == 1;
-  for (int i = 0; i < reader->terms; i++) PetscCall(PrepareTerm(&reader->term[i], count, parts));
+  for (ReaderTerm *t = reader->term; t < reader->term + reader->terms; t++) {
+    PetscCall(DH2ExcerptDestroy(&t->excerpt));
+    PetscCall(DH2TermCreateExcerpt(t->arrays.term, count, parts, &t->excerpt));
+  }
   if (reader->sparse) PetscCall(PrepareSparse(reader, count, parts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AddTerm(DH2Worker *w, const Term *t, const DH2Submatrix *part, double accuracy, DH2Dense out)
+static void AddEntriesOfTerm(DH2Worker *w, const ReaderTerm *t, const DH2Submatrix *part, double accuracy)
 {
-  const bool transposed = t->term->transposed;
-  DH2Submatrix stored = StoredPart(t, part, DH2Scratch(w, PetscInt, out.m + out.n));
+  DH2Submatrix stored = DH2TermStoredPart(&t->arrays, part, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
   const DH2Dense M = DH2DenseNew(w, (int)stored.count[0], (int)stored.count[1]);
   stored.value = M.a;
   stored.ld = M.ld;
-  DH2ExcerptRead(w, t->excerpt, &stored, accuracy);
-  for (int j = 0; j < M.n; j++) {
-    const PetscScalar right = t->term->scale * (t->scaling[1] ? t->scaling[1][part->index[!transposed][j]] : 1);
-    for (int i = 0; i < M.m; i++) {
-      PetscScalar value = right * DH2Column(M, j)[i];
-      if (t->scaling[0]) value *= t->scaling[0][part->index[transposed][i]];
-      DH2Column(out, transposed ? i : j)[transposed ? j : i] += t->term->conjugated ? conj(value) : value;
-    }
-  }
+  DH2ExcerptRead(w, ExcerptOf(t), &stored, accuracy);
+  DH2TermAddTile(&t->arrays, &stored, (PetscInt[]){0, 0}, part);
 }
 
-/* The columns are distinct. */
+/* out += the list's entries in the submatrix, whose columns must be distinct. */
 static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix *part, DH2Dense out)
 {
   PetscInt(*column)[2] = DH2ScratchBytes(w, out.n * sizeof *column);
@@ -125,17 +96,17 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
 static void Read(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
                  DH2Dense out)
 {
-  const Reader *reader = ctx;
+  const TaskReader *reader = ctx;
   const DH2Submatrix part = {{out.m, out.n}, {rows, columns}, out.a, out.ld};
   const size_t mark = w->used;
   if (!out.m || !out.n) return;
   if (DH2SumIsPlain(reader->sum) && reader->terms) {
-    DH2ExcerptRead(w, reader->term->excerpt, &part, accuracy);
+    DH2ExcerptRead(w, ExcerptOf(reader->term), &part, accuracy);
     return;
   }
   DH2DenseClear(out);
   for (int i = 0; i < reader->terms; i++) {
-    AddTerm(w, &reader->term[i], &part, accuracy, out);
+    AddEntriesOfTerm(w, &reader->term[i], &part, accuracy);
     DH2Release(w, mark);
   }
   if (reader->entries.count) AddSparse(w, &reader->entries, &part, out);
@@ -144,36 +115,26 @@ static void Read(DH2Worker *w, const void *ctx, const PetscInt rows[], const Pet
 
 PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
 {
-  Reader *reader;
+  TaskReader *reader;
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&reader));
   /* The entries are those that products see, so not sum->exact. */
-  *reader = (Reader){.sum = sum, .terms = sum->terms, .sparse = sum->sparse};
+  *reader = (TaskReader){.sum = sum, .terms = sum->terms, .sparse = sum->sparse};
   PetscCall(PetscCalloc1(sum->terms + 1, &reader->term));
-  for (int i = 0; i < sum->terms; i++) {
-    Term *t = &reader->term[i];
-    t->term = &sum->term[i];
-    for (int e = 0; e < 2; e++) {
-      if (t->term->scaling[e]) PetscCall(VecGetArrayRead(t->term->scaling[e], &t->scaling[e]));
-      if (t->term->selection[e]) PetscCall(ISGetIndices(t->term->selection[e], &t->selection[e]));
-    }
-  }
+  for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &reader->term[i].arrays));
   *entries = (DH2EntryReader){Prepare, Read, reader};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2ReaderDestroy(DH2EntryReader *entries)
 {
-  Reader *reader = entries->ctx;
+  TaskReader *reader = entries->ctx;
 
   PetscFunctionBegin;
-  for (Term *t = reader->term; t < reader->term + reader->terms; t++) {
+  for (ReaderTerm *t = reader->term; t < reader->term + reader->terms; t++) {
     PetscCall(DH2ExcerptDestroy(&t->excerpt));
-    for (int e = 0; e < 2; e++) {
-      if (t->term->scaling[e]) PetscCall(VecRestoreArrayRead(t->term->scaling[e], &t->scaling[e]));
-      if (t->term->selection[e]) PetscCall(ISRestoreIndices(t->term->selection[e], &t->selection[e]));
-    }
+    PetscCall(DH2TermRestoreArrays(&t->arrays));
   }
   DH2EntryListClear(&reader->entries);
   PetscCall(PetscFree(reader->term));

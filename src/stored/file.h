@@ -4,9 +4,9 @@
 
 #include <petscviewer.h>
 
+#include "io/matfile.h"
 #include "stored/matrix.h"
 
-#define DH2_MAGIC "PETSCDH2"
 enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_VERSION = DH2_FILE_OF_SUM };
 
 /* What a file holds beside the stored matrix. The arrays are in the caller's layout, or NULL. */

@@ -36,16 +36,10 @@ static void ScheduleTransfers(DH2Worker *w, const DH2Matrix *A, int e)
   }
 }
 
+/* A block's work in stored numbers, under the load key of its node on the owning side, by which it is sorted. */
 typedef struct {
-  uint32_t load_key;
-  double cost;
+  double load_key, cost;
 } BlockCost;
-
-static int ByLoadKey(const void *left, const void *right)
-{
-  const uint32_t a = ((const BlockCost *)left)->load_key, b = ((const BlockCost *)right)->load_key;
-  return (a > b) - (a < b);
-}
 
 static int Phase(const DH2Matrix *A, const DH2Block *block)
 {
@@ -67,10 +61,10 @@ static uint64_t *ChooseLimits(DH2Worker *w, const DH2Matrix *A, int phase)
                               OVERHEAD + DH2BlockNumbers(A, block)};
     total += load[count++].cost;
   }
-  qsort(load, count, sizeof *load, ByLoadKey);
+  qsort(load, count, sizeof *load, DH2CompareReals);
   for (int thread = 0, i = 0; thread < threads; thread++) {
     while (i < count && done < total * (thread + 1) / threads) done += load[i++].cost;
-    limit[thread] = i < count && thread < threads - 1 ? load[i].load_key : UINT64_MAX;
+    limit[thread] = i < count && thread < threads - 1 ? (uint64_t)load[i].load_key : UINT64_MAX;
   }
   return limit;
 }

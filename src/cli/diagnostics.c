@@ -1,4 +1,4 @@
-#include "cli/doubts.h"
+#include "cli/diagnostics.h"
 
 /* Meshes with 6 elements per wavelength stay below this. */
 #define LARGE_DEFECT 0.05
