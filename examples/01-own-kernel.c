@@ -1,6 +1,6 @@
 static const char help[] =
     "Compresses the matrix exp(i k |x_i - x_j|) / |x_i - x_j|, with a zero diagonal, for points on a\n"
-    "helix, and compares one row of a product with the direct sum.\n"
+    "helix, and compares a product with the direct sums.\n"
     "  -n POINTS\n"
     "Try -mat_view, -mat_dh2_rtol 1e-8 and -mat_dh2_compression interpolation.\n\n";
 
@@ -37,10 +37,30 @@ static PetscErrorCode PointKernel(PetscInt sdim, PetscInt M, PetscInt N, const P
   return 0;
 }
 
+/* The relative error of y, which should hold the sums of the matrix's rows. It is overwritten. */
+static PetscErrorCode CompareWithSums(const Helix *helix, Vec y, PetscReal *error)
+{
+  PetscInt n, first, end;
+  PetscScalar *mine;
+  PetscReal norm;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecNorm(y, NORM_2, &norm));
+  PetscCall(VecGetSize(y, &n));
+  PetscCall(VecGetOwnershipRange(y, &first, &end));
+  PetscCall(VecGetArray(y, &mine));
+  for (PetscInt i = first; i < end; i++)
+    for (PetscInt j = 0; j < n; j++) mine[i - first] -= Green(helix->k, helix->x[i], helix->x[j]);
+  PetscCall(VecRestoreArray(y, &mine));
+  PetscCall(VecNorm(y, NORM_2, error));
+  *error /= norm;
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char **argv)
 {
-  PetscInt n = 4000, m = PETSC_DECIDE, end, first_row = 0;
-  PetscScalar entry, sum = 0, computed = 0;
+  PetscInt n = 4000, m = PETSC_DECIDE, end;
+  PetscReal error;
   Helix helix = {.k = 20};
   MatInfo info;
   Vec x, y;
@@ -49,8 +69,11 @@ int main(int argc, char **argv)
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-n", &n, NULL));
   PetscCall(PetscMalloc1(n, &helix.x));
-  for (PetscInt i = 0; i < n; i++)
-    helix.x[i][0] = cos(30.0 * i / n), helix.x[i][1] = sin(30.0 * i / n), helix.x[i][2] = 2.0 * i / n;
+  for (PetscInt i = 0; i < n; i++) {
+    helix.x[i][0] = cos(30.0 * i / n);
+    helix.x[i][1] = sin(30.0 * i / n);
+    helix.x[i][2] = 2.0 * i / n;
+  }
   PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &m, &n));
   PetscCallMPI(MPI_Scan(&m, &end, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
 
@@ -66,14 +89,10 @@ int main(int argc, char **argv)
   PetscCall(MatCreateVecs(A, &x, &y));
   PetscCall(VecSet(x, 1));
   PetscCall(MatMult(A, x, y));
-  for (PetscInt j = 0; j < n; j++) {
-    PetscCall(Kernel(3, 1, 1, &first_row, &j, &entry, &helix));
-    sum += entry;
-  }
-  if (end == m && m > 0) PetscCall(VecGetValues(y, 1, &first_row, &computed));
+  PetscCall(CompareWithSums(&helix, y, &error));
   PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "storage %.2f%% of the dense matrix\nerror %.1e\n",
-                        100 * info.memory / (16.0 * n * n), cabs(computed - sum) / cabs(sum)));
+                        100 * info.memory / (16.0 * n * n), error));
 
   PetscCall(VecDestroy(&x));
   PetscCall(VecDestroy(&y));

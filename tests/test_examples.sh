@@ -13,12 +13,12 @@ error_at_most() {
   if grep -qiwE 'nan|inf' output.txt; then false; fi
 }
 
+# The bound is the default rtol, unless the error is that of a discretisation.
 example() {
   local bound=1e-4 size=()
   case $1 in
-  01-*) bound=1e-3 ;;
+  02-*) bound=1.5e-2 ;;
   06-*) bound=1e-2 ;;
-  02-*) bound=1.5e-2 ;; # the error of the discretisation
   09-*) size=(-around 16) ;; # tests/python runs the whole tutorial
   esac
   if (($2 == 1)); then
@@ -29,7 +29,7 @@ example() {
 }
 
 own_kernel_by_interpolation() {
-  error_at_most 1e-2 "$BUILD/examples/01-own-kernel" -n 1000 -mat_dh2_compression interpolation -mat_dh2_rtol 1e-3
+  error_at_most 1e-3 "$BUILD/examples/01-own-kernel" -n 1000 -mat_dh2_compression interpolation -mat_dh2_rtol 1e-3 -mat_dh2_check
 }
 
 # A preconditioner that is good to 1e-3 gains over two digits in each step.

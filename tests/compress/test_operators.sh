@@ -8,10 +8,11 @@ interpolate() {
   holds "$(figure far_blocks) > 0"
 }
 
+# The check's value may be a fifth below the true error, so it gets only the rest of rtol.
 operator() {
   interpolate -sphere "$3" -wavenumber 3+0.5i -operator "$1" -space "$2" -bem_quadrature_order "$4" \
     -mat_dh2_leaf_size 16 -mat_dh2_rtol 1e-3
-  holds "$(figure spectral_error) <= 1e-3"
+  holds "$(figure spectral_error) <= 0.8 * 1e-3"
 }
 
 two_more_points_gain_a_factor_of_20() {
