@@ -25,7 +25,10 @@ static PetscErrorCode SetRightHandSide(DH2Mesh mesh, DH2Space space, PetscReal k
   for (PetscInt t = first; t < last; t++) {
     const PetscInt *v = triangles + 3 * t;
     PetscReal e[3], f[3];
-    for (int k = 0; k < 3; k++) e[k] = x[3 * v[1] + k] - x[3 * v[0] + k], f[k] = x[3 * v[2] + k] - x[3 * v[0] + k];
+    for (int k = 0; k < 3; k++) {
+      e[k] = x[3 * v[1] + k] - x[3 * v[0] + k];
+      f[k] = x[3 * v[2] + k] - x[3 * v[0] + k];
+    }
     const PetscReal area =
         hypot(hypot(e[1] * f[2] - e[2] * f[1], e[2] * f[0] - e[0] * f[2]), e[0] * f[1] - e[1] * f[0]) / 2;
     values[t - first] = -area * DH2WaveEvaluate(source, kappa, centroids + 3 * t);

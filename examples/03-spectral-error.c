@@ -16,7 +16,10 @@ int main(int argc, char **argv)
 
   PetscCall(SlepcInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscMalloc1(n, &x));
-  for (PetscInt i = 0; i < n; i++) x[i][0] = cos(2 * PETSC_PI * i / n), x[i][1] = sin(2 * PETSC_PI * i / n);
+  for (PetscInt i = 0; i < n; i++) {
+    x[i][0] = cos(2 * PETSC_PI * i / n);
+    x[i][1] = sin(2 * PETSC_PI * i / n);
+  }
   PetscCall(MatCreateDense(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, n, n, NULL, &D));
   PetscCall(MatGetOwnershipRange(D, &first, &end));
   PetscCall(MatDenseGetArray(D, &entries));

@@ -161,6 +161,7 @@ DH2_EXTERN PetscErrorCode DH2MeshFindGroups(DH2Mesh mesh, const char name[], Pet
 DH2_EXTERN PetscErrorCode DH2MeshGetBodies(DH2Mesh mesh, PetscInt *nbodies, const PetscInt *body[],
                                            const PetscBool *closed[]);
 
+/* The sizes of a mesh, in the unit of its coordinates. */
 typedef struct {
   PetscReal lower[3], upper[3]; /* the bounding box */
   PetscReal area, volume;       /* the volume is that of the closed bodies, less their cavities */

@@ -120,7 +120,10 @@ static void DrawLayout(Case *c, int ranks, int rank, PetscInt first[2], PetscInt
     PetscInt at = 0;
     for (int r = 0; r < ranks; r++) {
       const PetscInt count = r == ranks - 1 ? size[e] - at : Chance(c, 0.2) ? 0 : Below(c, size[e] - at + 1);
-      if (r == rank) first[e] = first[1] = at, local[e] = local[1] = count;
+      if (r == rank) {
+        first[e] = first[1] = at;
+        local[e] = local[1] = count;
+      }
       at += count;
     }
   }
@@ -216,7 +219,10 @@ static double RunCase(int seed, bool smooth, int rank, int ranks, const MPI_Comm
   c.symmetric &= ProblemIsSymmetric(p);
   DrawOptions(&c);
   c.stored = Chance(&c, 0.2);
-  for (int i = 0; i < 2; i++) c.ranks[i] = 1 + Below(&c, ranks), DrawLayout(&c, c.ranks[i], rank, first[i], local[i]);
+  for (int i = 0; i < 2; i++) {
+    c.ranks[i] = 1 + Below(&c, ranks);
+    DrawLayout(&c, c.ranks[i], rank, first[i], local[i]);
+  }
   const int changes = Chance(&c, 0.5) ? Below(&c, 16) : 0, count = (int)(p->size[0] + p->size[1]);
   if (Chance(&c, 0.25)) c.looser = Magnitude(&c, 1.5 * c.rtol, 0.3);
   PetscScalar *difference = calloc(count, sizeof *difference);
@@ -252,7 +258,10 @@ static double RunCase(int seed, bool smooth, int rank, int ranks, const MPI_Comm
     OK(PetscViewerDestroy(&viewer) || MatDestroy(&A));
   }
   Wait();
-  if (!rank) unlink("matrix.dh2"), unlink("matrix.dh2.info");
+  if (!rank) {
+    unlink("matrix.dh2");
+    unlink("matrix.dh2.info");
+  }
   MPI_Allreduce(MPI_IN_PLACE, difference, 2 * count, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD);
   for (int i = 0; i < count; i++) distance = hypot(distance, cabs(difference[i]));
   if (!rank) AT_MOST(distance, 1e-14 * bound);
@@ -264,7 +273,8 @@ static double RunCase(int seed, bool smooth, int rank, int ranks, const MPI_Comm
 static void ChooseSeeds(int last, int seeds[2])
 {
   const char *range = getenv("SEEDS");
-  seeds[0] = 1, seeds[1] = last;
+  seeds[0] = 1;
+  seeds[1] = last;
   if (range && sscanf(range, "%d-%d", &seeds[0], &seeds[1]) == 1) seeds[1] = seeds[0];
   assert_true(seeds[0] <= seeds[1]);
 }
@@ -282,7 +292,10 @@ TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_
   ScratchText("empty", ""); /* enters a temporary folder */
   for (int seed = seeds[0]; seed <= seeds[1]; seed++) {
     const double ratio = RunCase(seed, false, rank, ranks, first_ranks);
-    if (!(ratio <= 1)) broken++, print_message("seed %d breaks the promise: its error is %.3g rtol\n", seed, ratio);
+    if (!(ratio <= 1)) {
+      broken++;
+      print_message("seed %d breaks the promise: its error is %.3g rtol\n", seed, ratio);
+    }
     worst = fmax(worst, ratio);
   }
   /* These two have a lone point near a cluster, which a sample by solid angle alone would miss. */

@@ -60,7 +60,7 @@ static PetscErrorCode CheckConvergence(KSP ksp)
 /* ---- One vector ---- */
 
 /* Puts this rank's part of a vector in its place in the whole array, which is zero so far, and sums over the ranks. */
-static PetscErrorCode Gather(Vec v, PetscScalar whole[])
+static PetscErrorCode GatherWhole(Vec v, PetscScalar whole[])
 {
   const PetscScalar *part;
   PetscInt first, end, size;
@@ -95,7 +95,7 @@ PetscErrorCode BindingDiagonal(Mat A, void *diagonal)
   PetscFunctionBegin;
   PetscCall(MatCreateVecs(A, NULL, &v));
   PetscErrorCode code = MatGetDiagonal(A, v);
-  if (!code) code = Gather(v, diagonal);
+  if (!code) code = GatherWhole(v, diagonal);
   PetscCall(VecDestroy(&v));
   PetscFunctionReturn(code);
 }
@@ -107,9 +107,9 @@ typedef struct {
   Vec x, y;
   PetscInt width, x_size, y_size;
   bool transposed;
-} Work;
+} Application;
 
-static PetscErrorCode ApplyToEach(Work *w, const PetscScalar x[], PetscScalar y[])
+static PetscErrorCode ApplyToEach(Application *w, const PetscScalar x[], PetscScalar y[])
 {
   PetscFunctionBegin;
   for (size_t k = 0; k < (size_t)w->width; k++) {
@@ -118,14 +118,14 @@ static PetscErrorCode ApplyToEach(Work *w, const PetscScalar x[], PetscScalar y[
       PetscCall((w->transposed ? KSPSolveTranspose : KSPSolve)(w->ksp, w->x, w->y));
       PetscCall(CheckConvergence(w->ksp));
     } else PetscCall((w->transposed ? MatMultTranspose : MatMult)(w->A, w->x, w->y));
-    PetscCall(Gather(w->y, y + k * w->y_size));
+    PetscCall(GatherWhole(w->y, y + k * w->y_size));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* ---- A block of vectors, which share each pass over the matrix ---- */
 
-static PetscErrorCode ApplyToAll(Work *w, const PetscScalar x[], PetscScalar y[])
+static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscScalar y[])
 {
   PetscInt local;
   Vec column;
@@ -147,7 +147,7 @@ static PetscErrorCode ApplyToAll(Work *w, const PetscScalar x[], PetscScalar y[]
     PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
   for (PetscInt k = 0; k < w->width; k++) {
     PetscCall(MatDenseGetColumnVecRead(w->Y, k, &column));
-    PetscCall(Gather(column, y + (size_t)k * w->y_size));
+    PetscCall(GatherWhole(column, y + (size_t)k * w->y_size));
     PetscCall(MatDenseRestoreColumnVecRead(w->Y, k, &column));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,7 +155,7 @@ static PetscErrorCode ApplyToAll(Work *w, const PetscScalar x[], PetscScalar y[]
 
 PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y)
 {
-  Work w = {.A = A, .ksp = ksp, .transposed = transposed};
+  Application w = {.A = A, .ksp = ksp, .transposed = transposed};
   PetscBool direct = PETSC_FALSE;
 
   PetscFunctionBegin;

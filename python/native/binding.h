@@ -40,6 +40,8 @@ PetscErrorCode BindingAgree(int comm, int count, int *flags);
 /* Entries come from the first of `array`, `compiled` and `interpreted` that is not NULL. If `compiled` fails,
    `interpreted` gets the same block, to raise the exception. */
 typedef int BindingFillFn(int64_t M, int64_t N, const void *rows, const void *cols, void *block);
+
+/* The context of a matrix's kernel. Python owns it and all that it points to, until nothing else references `owner`. */
 typedef struct {
   const char *array;
   int64_t strides[2]; /* of the array, in bytes */
@@ -49,6 +51,7 @@ typedef struct {
   PetscObject owner; /* every matrix that may call the source holds a reference to it */
 } BindingSource;
 
+/* The sizes of the whole matrix, with sdim coordinates for each of its rows and columns. The points are borrowed. */
 typedef struct {
   int64_t size[2], block_size, sdim;
   const double *points[2]; /* of the rows and the columns, or NULL */

@@ -37,7 +37,7 @@ static PetscErrorCode Kernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscI
 }
 
 /* This rank's share of `size` indices, which come in blocks. */
-static PetscErrorCode Split(MPI_Comm comm, PetscInt block_size, PetscInt size, PetscInt *first, PetscInt *count)
+static PetscErrorCode SplitIndices(MPI_Comm comm, PetscInt block_size, PetscInt size, PetscInt *first, PetscInt *count)
 {
   PetscFunctionBegin;
   *count = PETSC_DECIDE;
@@ -56,7 +56,7 @@ PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource 
   PetscFunctionBegin;
   for (int side = 0; side < 2; side++) {
     PetscCall(PetscIntCast(shape->size[side], &size[side]));
-    PetscCall(Split(ranks, (PetscInt)shape->block_size, size[side], &first, &local[side]));
+    PetscCall(SplitIndices(ranks, (PetscInt)shape->block_size, size[side], &first, &local[side]));
     if (shape->points[side]) points[side] = shape->points[side] + shape->sdim * first;
   }
   PetscCall(MatCreateDH2FromKernel(ranks, local[0], local[1], size[0], size[1], (PetscInt)shape->sdim, points[0],

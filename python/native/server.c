@@ -84,6 +84,7 @@ static PetscErrorCode KeepStep(Solution *solution)
 
 /* ---- Requests ---- */
 
+/* One line of standard input: what to evaluate, for which step, and at how many points. */
 typedef struct {
   char kind[16]; /* empty at the end of the input */
   int step, count;

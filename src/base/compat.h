@@ -36,6 +36,6 @@ typedef PetscErrorCodeFn DH2OperationFn;
 #define DH2_HAVE_ROW_SUM_ABS PETSC_VERSION_GE(3, 22, 0)
 #define DH2_GET_VALUES_IS_ORIENTED PETSC_VERSION_GE(3, 25, 0)
 
-/* MatConjugate() wrongly does nothing to a matrix that is flagged Hermitian. Some of these releases may be free of it.
- */
+/* MatConjugate() wrongly does nothing to a matrix that is flagged Hermitian. Some of these releases may be free of
+   it. */
 #define DH2_CONJUGATE_SKIPS_HERMITIAN PETSC_VERSION_LT(3, 26, 0)

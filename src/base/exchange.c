@@ -2,15 +2,17 @@
 
 #include "base/search.h"
 
-/* Messages travel in units of this size, so that MPI's int counts suffice. A message's first unit holds its DH2Message.
- */
+/* Messages travel in units of this size, so that MPI's int counts suffice. A message's first unit holds its
+   DH2Message. */
 enum { UNIT = 64 };
 
+/* The messages for one rank, each a DH2Message and then its data. It owns the array; sizes are in units. */
 struct DH2SendBuffer {
   char *data;
   size_t units, capacity;
 };
 
+/* One call of DH2ExchangeDeliver(). `total` is the sum of the units that this rank receives. */
 typedef struct {
   DH2Exchange *exchange;
   int *units; /* to each rank, then from each rank */

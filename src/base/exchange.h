@@ -4,6 +4,7 @@
 
 #include "base/team.h"
 
+/* A received message. The sender chooses the keys. The data is the exchange's, until its next delivery. */
 typedef struct {
   int key[2], sender;
   size_t bytes;

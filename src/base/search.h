@@ -27,7 +27,7 @@ static inline int DH2CompareIndices(const void *left, const void *right)
   return (a > b) - (a < b);
 }
 
-/* The same for doubles, or structs that begin with one. */
+/* For qsort(), on doubles or on structs that begin with one. */
 static inline int DH2CompareReals(const void *left, const void *right)
 {
   const double a = *(const double *)left, b = *(const double *)right;

@@ -4,10 +4,12 @@
 #include "base/compat.h"
 #include <petscdh2bem.h>
 
+/* One line of -help. The checks and the Python package learn from `value` what the option takes. */
 typedef struct {
   const char *name, *value, *help; /* a value such as OUT.csv marks an output, and IN.csv or FILE an input */
 } Option;
 
+/* What a program gives to CommandMain(). Nothing in it is copied or freed. */
 typedef struct {
   const char *name, *summary;
   const Option *options[2]; /* each list ends with a NULL name */

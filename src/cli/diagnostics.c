@@ -1,12 +1,12 @@
 #include "cli/diagnostics.h"
 
-/* Meshes with 6 elements per wavelength stay below this. */
+/* The energy defect that gives a warning. Meshes with 6 elements per wavelength stay below it. */
 #define LARGE_DEFECT 0.05
 
 /* A surface wave that goes round a body resonates sharply, and needs more elements than a wave in the fluid. */
 #define PER_SURFACE_WAVE 12
 
-/* As for the outer fluid. */
+/* The fewest elements to the wavelength inside a fluid body; the outer fluid has the same limit. */
 #define PER_INNER_WAVE 5.5
 
 static PetscErrorCode WarnOfMovingScreens(const Model *model, const Study *study)
@@ -58,7 +58,8 @@ PetscErrorCode CheckWaves(const Solution *solution)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Right for half of a model, but 6 dB below a wave that grazes the ground. */
+/* A wave in a plane of symmetry counts once. That is right for half of a model, but 6 dB below a wave that grazes the
+   ground. */
 static PetscErrorCode TellOfOwnImages(const Model *model, const Study *study)
 {
   PetscInt count[2] = {0, 0}; /* in rigid planes alone, and in a pressure-release one */

@@ -28,7 +28,7 @@ static PetscErrorCode SurveyConditions(const Solution *solution, DH2Condition *f
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Minus that of the source and its images. */
+/* The far field of a body that cancels a source inside it: minus that of the source and its images. */
 static void CancellingFarField(const Solution *solution, DH2Point source, PetscScalar exact[])
 {
   const DH2Planes *planes = &solution->model->planes;

@@ -25,8 +25,8 @@ static int CountTerms(double x)
 }
 
 /* Term n satisfies value[n] u + derivative du/d(kappa r) = 0. */
-static PetscErrorCode Sum(const PetscScalar value[], double derivative, double wavenumber, double x, PetscInt count,
-                          const double cosines[], PetscScalar values[])
+static PetscErrorCode SumSeries(const PetscScalar value[], double derivative, double wavenumber, double x,
+                                PetscInt count, const double cosines[], PetscScalar values[])
 {
   const int terms = CountTerms(x);
   PetscScalar *h;
@@ -61,7 +61,7 @@ PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double rad
   PetscCall(PetscMalloc1(CountTerms(x), &value));
   for (int n = 0; n < CountTerms(x); n++)
     value[n] = condition.type == DH2_CONDITION_IMPEDANCE ? PETSC_i / condition.impedance : 1 - derivative;
-  PetscCall(Sum(value, derivative, wavenumber, x, count, cosines, values));
+  PetscCall(SumSeries(value, derivative, wavenumber, x, count, cosines, values));
   PetscCall(PetscFree(value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,7 +79,7 @@ PetscErrorCode MieFluidFarField(PetscScalar sound_speed, double density, double 
     ratio = 1 / ((2 * n + 3) / z - ratio);
     if (n < CountTerms(x)) value[n] = (ratio - n / z) / (sound_speed * density);
   }
-  PetscCall(Sum(value, 1, wavenumber, x, count, cosines, values));
+  PetscCall(SumSeries(value, 1, wavenumber, x, count, cosines, values));
   PetscCall(PetscFree(value));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

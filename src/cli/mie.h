@@ -7,6 +7,6 @@
 PetscErrorCode MieFarField(DH2Condition condition, double wavenumber, double radius, PetscInt count,
                            const double cosines[], PetscScalar values[]);
 
-/* The same for a fluid sphere, whose sound speed and density are given over those of the outer fluid. */
+/* The far field of a fluid sphere, whose sound speed and density are given over those of the outer fluid. */
 PetscErrorCode MieFluidFarField(PetscScalar sound_speed, double density, double wavenumber, double radius,
                                 PetscInt count, const double cosines[], PetscScalar values[]);

@@ -67,7 +67,7 @@ static const struct {
                  "together, as with BooleanFragments in Gmsh"},
                 {DH2_NOTE_CAVITY_WALL, "a wall that divides a cavity was dropped; to keep it, give it a thickness"}};
 
-static PetscErrorCode Describe(DH2Mesh mesh)
+static PetscErrorCode DescribeMesh(DH2Mesh mesh)
 {
   PetscInt ntriangles, nbodies, open = 0;
   const PetscBool *closed;
@@ -89,7 +89,7 @@ static PetscErrorCode Describe(DH2Mesh mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* No problem has been seen to take less than this, matrix and mesh together. */
+/* A low estimate: on each rank 400 bytes a triangle for the mesh, and its share of 2000 for the matrix. */
 static PetscErrorCode CheckMemory(double triangles, const char remedy[])
 {
   double memory;
@@ -141,7 +141,7 @@ static PetscErrorCode ReadMesh(PetscBool solving, Model *model)
   if (path) PetscCall(DH2MeshLoad(PETSC_COMM_WORLD, path, &model->mesh));
   if (model->mesh && model->scale > 0) PetscCall(DH2MeshScale(model->mesh, model->scale));
   if (model->mesh && solving) PetscCall(ReadDomain(model));
-  if (model->mesh) PetscCall(Describe(model->mesh));
+  if (model->mesh) PetscCall(DescribeMesh(model->mesh));
   PetscCall(DescribeDomain(model));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -7,6 +7,7 @@
 
 extern const Option model_options[];
 
+/* The surface and the frequencies of a run. It owns the mesh and `given`, until ModelDestroy(). */
 typedef struct {
   DH2Mesh mesh;     /* NULL if none is given */
   PetscBool sphere; /* the mesh is the paper's sphere, of radius `scale` */

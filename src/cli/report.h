@@ -5,6 +5,7 @@
 
 enum { REPORT_KEY_SIZE = 48 };
 
+/* Keys and numbers, in the order of their first ReportAdd(). Starts zeroed, and holds no other memory. */
 typedef struct {
   int count;
   struct {

@@ -30,6 +30,7 @@ static inline int CutAxis(const Cut *cut, int k)
 
 typedef enum { TABLE_FAR_FIELD, TABLE_FIELD, TABLE_MONOSTATIC, TABLE_SURFACE, TABLE_RADIATION, TABLES } TableKind;
 
+/* The outputs that the options ask for. It owns the points and the rows; the paths are the options database's. */
 typedef struct {
   const char *table[TABLES], *surface, *plane, *polar; /* paths, or NULL */
   Points directions, points;

@@ -22,8 +22,8 @@ typedef struct {
   DH2Scattering highest;   /* the conditions on the mesh as it is given, at the largest wave number; it is not solved */
 } Study;
 
-/* With `monostatic`, the waves come from those directions. Also sets model->slowness, which depends on the conditions.
- */
+/* With `monostatic`, the waves come from those directions. Also sets model->slowness, which depends on the
+   conditions. */
 PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study);
 PetscErrorCode StudyDestroy(Study *study);
 

@@ -5,6 +5,7 @@
 
 enum { MOST_COLUMNS = 12 };
 
+/* A column's header, and the printf() format of its cells. */
 typedef struct {
   const char *name, *format;
 } Column;

@@ -2,6 +2,7 @@
 #include "cli/results.h"
 #include "io/output.h"
 
+/* Cell i has the points cells[corners i + k], and point p the coordinates xyz[3 p + k]. The arrays are borrowed. */
 typedef struct {
   PetscInt npoints, ncells, corners; /* triangles or quadrilaterals */
   const PetscReal *xyz;

@@ -21,6 +21,7 @@ typedef struct {
   DH2Dense schur;    /* B_ss after the elimination, unscaled */
 } DH2Pending;
 
+/* The state of DH2FactorCreate(), which frees its arrays. Positions are those of problem->leaves. */
 typedef struct {
   const DH2FactorProblem *problem;
   DH2Factor *factor;

@@ -186,7 +186,7 @@ static void PackRest(DH2Worker *w, DH2Step *step, Blocks X, bool symmetric, doub
 /* Keeps the Schur complement for the parent, and finds the skeleton's next scales. An error in a skeleton index spreads
    to those that it stands for, so its scale grows at least by the norm of its column of T. Without that, the errors of
    the upper levels swamp a large problem. */
-static void HandOn(DH2Worker *w, const DH2Builder *builder, int number, DH2Dense T, DH2Dense schur)
+static void KeepForParent(DH2Worker *w, const DH2Builder *builder, int number, DH2Dense T, DH2Dense schur)
 {
   const DH2Step *step = &builder->factor->step[number];
   double *scale[2], *inverse[2];
@@ -223,5 +223,5 @@ void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int number)
   step->order = memcpy(DH2New(w, int, step->size), split.order, step->size * sizeof(int));
   step->bytes += step->size * (sizeof(int) + 2 * sizeof(double));
   PackRest(w, step, X, builder->factor->symmetric, DH2_FACTOR_ROUNDING * tolerance / PetscMax(norm, 1));
-  HandOn(w, builder, number, X.T, X.ss);
+  KeepForParent(w, builder, number, X.T, X.ss);
 }

@@ -19,7 +19,7 @@ typedef struct {
   int first, end;
   int piece, pieces;
   DH2Submatrix *part; /* two for each step */
-} Batch;
+} StepBatch;
 
 static bool IsMine(const DH2Builder *builder, int step)
 {
@@ -84,12 +84,12 @@ static void ListIndices(DH2Worker *w, const DH2Builder *builder, int number)
 
 static void ListLeaf(DH2Worker *w, int step, void *ctx)
 {
-  ListIndices(w, ((const Batch *)ctx)->builder, step);
+  ListIndices(w, ((const StepBatch *)ctx)->builder, step);
 }
 
 static void BalanceLeaf(DH2Worker *w, int number, void *ctx)
 {
-  const DH2Builder *builder = ((const Batch *)ctx)->builder;
+  const DH2Builder *builder = ((const StepBatch *)ctx)->builder;
   const DH2Step *step = &builder->factor->step[number];
   const DH2Dense D = DH2DenseNew(w, step->size, step->size);
   double *scale[2];
@@ -102,7 +102,7 @@ static void BalanceLeaf(DH2Worker *w, int number, void *ctx)
 
 static void StartStep(DH2Worker *w, int step, void *ctx)
 {
-  const DH2Builder *builder = ((const Batch *)ctx)->builder;
+  const DH2Builder *builder = ((const StepBatch *)ctx)->builder;
   const int m = builder->factor->step[step].size;
   ListIndices(w, builder, step);
   DH2SampleOutside(w, builder, step);
@@ -110,14 +110,14 @@ static void StartStep(DH2Worker *w, int step, void *ctx)
   builder->pending[step].gram = (DH2Dense){m, m, m, DH2New(w, PetscScalar, (size_t)m * (m + 1))};
 }
 
-static int PieceStart(const Batch *batch, int step, int piece)
+static int PieceStart(const StepBatch *batch, int step, int piece)
 {
   return (int)((int64_t)batch->builder->pending[step].samples * piece / batch->pieces);
 }
 
 static void ReadPiece(DH2Worker *w, int step, void *ctx)
 {
-  const Batch *batch = ctx;
+  const StepBatch *batch = ctx;
   DH2AddToGram(w, batch->builder, step, PieceStart(batch, step, batch->piece),
                PieceStart(batch, step, batch->piece + 1));
 }
@@ -132,7 +132,7 @@ static void ClearPending(DH2Pending *pending)
 
 static void FinishStep(DH2Worker *w, int number, void *ctx)
 {
-  DH2Builder *builder = ((const Batch *)ctx)->builder;
+  DH2Builder *builder = ((const StepBatch *)ctx)->builder;
   const DH2Step *step = &builder->factor->step[number];
   DH2Pending *pending = &builder->pending[number];
   DH2Eliminate(w, builder, number);
@@ -160,7 +160,7 @@ static void ReceiveSchur(DH2Worker *w, int item, void *ctx)
 
 /* Makes the entries ready between each step's active indices and a piece of its sample; or, for a piece of -1, those of
    its diagonal block that no child has changed. */
-static PetscErrorCode Prepare(const Batch *batch, int piece)
+static PetscErrorCode PrepareEntries(const StepBatch *batch, int piece)
 {
   const DH2Builder *builder = batch->builder;
   PetscInt count = 0;
@@ -186,30 +186,30 @@ static PetscErrorCode Prepare(const Batch *batch, int piece)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunBatch(Batch *batch, double share, DH2TaskFn *task)
+static PetscErrorCode RunBatch(StepBatch *batch, double share, DH2TaskFn *task)
 {
   batch->builder->factor->team.share = share;
   return DH2TeamRun(&batch->builder->factor->team, batch->first, batch->end, task, batch);
 }
 
-static PetscErrorCode BalanceLeaves(Batch *batch, double share)
+static PetscErrorCode BalanceLeaves(StepBatch *batch, double share)
 {
   PetscFunctionBegin;
   PetscCall(RunBatch(batch, 0, ListLeaf));
-  PetscCall(Prepare(batch, -1));
+  PetscCall(PrepareEntries(batch, -1));
   PetscCall(RunBatch(batch, share, BalanceLeaf));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode EliminateSteps(Batch *batch, double share)
+static PetscErrorCode EliminateSteps(StepBatch *batch, double share)
 {
   PetscFunctionBegin;
   PetscCall(RunBatch(batch, 0, StartStep));
   for (batch->piece = 0; batch->piece < batch->pieces; batch->piece++) {
-    PetscCall(Prepare(batch, batch->piece));
+    PetscCall(PrepareEntries(batch, batch->piece));
     PetscCall(RunBatch(batch, share / 2 / batch->pieces, ReadPiece));
   }
-  PetscCall(Prepare(batch, -1));
+  PetscCall(PrepareEntries(batch, -1));
   PetscCall(RunBatch(batch, share / 2, FinishStep));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -222,10 +222,10 @@ static void FindOwnSteps(const DH2Factor *factor, const DH2Round *round, int own
 }
 
 static PetscErrorCode RunRound(DH2Builder *builder, const DH2Round *round, double share,
-                               PetscErrorCode (*work)(Batch *, double))
+                               PetscErrorCode (*work)(StepBatch *, double))
 {
   DH2Team *team = &builder->factor->team;
-  Batch batch = {.builder = builder, .pieces = team->ranks > 1 ? PIECES : 1};
+  StepBatch batch = {.builder = builder, .pieces = team->ranks > 1 ? PIECES : 1};
   PetscErrorCode code = PETSC_SUCCESS;
   double entries = 0;
   int own[2];
@@ -297,7 +297,7 @@ static double RoundBytes(const DH2Builder *builder, const DH2Round *round)
   return (3 * largest * PetscMin(builder->factor->team.threads, own[1] - own[0]) + kept) * sizeof(PetscScalar);
 }
 
-static PetscErrorCode Build(DH2Builder *builder)
+static PetscErrorCode EliminateAll(DH2Builder *builder)
 {
   DH2Factor *factor = builder->factor;
   char name[64];
@@ -343,7 +343,7 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   factor->team.progress_ctx = problem->progress_ctx;
   factor->team.phase = "factorisation";
   factor->singular = problem->singular;
-  const PetscErrorCode code = factor->singular ? PETSC_SUCCESS : Build(&builder);
+  const PetscErrorCode code = factor->singular ? PETSC_SUCCESS : EliminateAll(&builder);
   for (int s = 0; s < factor->steps; s++) ClearPending(&builder.pending[s]);
   void *const arrays[] = {builder.pending, builder.active, builder.before, builder.next};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);

@@ -32,6 +32,7 @@ typedef struct {
   DH2Lists near;   /* for each leaf, those with which it shares large entries */
 } DH2Leaves;
 
+/* What to factorise: a square matrix with this layout on both sides. The caller owns all of it. */
 typedef struct {
   PetscLayout layout;
   DH2Leaves leaves;
@@ -77,10 +78,12 @@ typedef struct {
   PetscSF gather;   /* to that part, from the caller's layout or from the skeletons of earlier rounds */
 } DH2Round;
 
-/* The inverse of the top, in strips of DH2_STRIP columns, which are dealt to the first `ranks` ranks in turn. A strip
-   of a symmetric matrix starts at its diagonal block, which it holds halved. */
+/* The columns of a strip of the top. */
 enum { DH2_STRIP = 64 };
 
+/* The inverse of diag(scale[0]) S diag(scale[1]), where S is the size x size Schur complement that the last round
+   leaves. Its strips are dealt to the first `ranks` ranks in turn. A strip of a symmetric matrix starts at its diagonal
+   block, which it holds halved. */
 typedef struct {
   int size, ranks;
   double *scale[2];
@@ -89,6 +92,8 @@ typedef struct {
   PetscSF gather; /* all of the top's indices, to every rank */
 } DH2Top;
 
+/* F^-1 = D_0 ... D_last S^-1 U_last ... U_0, where U_r applies the steps of round r to a right-hand side, D_r
+   substitutes back through them, and S is the top. It owns or references all its members. */
 typedef struct {
   MPI_Comm comm;
   DH2Team team;

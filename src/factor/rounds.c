@@ -2,6 +2,7 @@
 #include "factor/build.h"
 #include "factor/tuning.h"
 
+/* The leaves from leaf[0] to leaf[1] - 1. A leaf has the height 0 and the children -1; the root has the depth 0. */
 typedef struct {
   int leaf[2], child[2];
   int depth, height;

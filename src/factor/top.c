@@ -15,6 +15,7 @@ WEAK void Cblacs_gridexit(PetscBLASInt);
 WEAK void pzgetrf_(Int, Int, PetscScalar *, Int, Int, Int, PetscBLASInt *, PetscBLASInt *);
 WEAK void pzgetri_(Int, PetscScalar *, Int, Int, Int, Int, PetscScalar *, Int, PetscBLASInt *, Int, PetscBLASInt *);
 
+/* The state of DH2InvertTop(), which frees `index` and `own`. */
 typedef struct {
   DH2Builder *builder;
   DH2Top *top;
@@ -35,7 +36,7 @@ static DH2Dense StripOf(const Inversion *inversion, int strip)
 }
 
 /* Sends each column of this rank's Schur complements to the owner of its strip. */
-static void Start(DH2Worker *w, int item, void *ctx)
+static void SendSchurColumns(DH2Worker *w, int item, void *ctx)
 {
   Inversion *inversion = ctx;
   DH2Builder *builder = inversion->builder;
@@ -83,7 +84,7 @@ static void FillStrip(DH2Worker *w, int strip, void *ctx)
 }
 
 /* A few strips for each thread at a time, so that the copies of other ranks' data stay small. */
-static PetscErrorCode Fill(Inversion *inversion)
+static PetscErrorCode FillTop(Inversion *inversion)
 {
   DH2Builder *builder = inversion->builder;
   DH2Team *team = &builder->factor->team;
@@ -91,7 +92,7 @@ static PetscErrorCode Fill(Inversion *inversion)
   const int together = team->ranks > 1 ? 2 * inversion->top->ranks : inversion->strips;
 
   PetscFunctionBegin;
-  PetscCall(DH2TeamRunOnce(team, Start, inversion));
+  PetscCall(DH2TeamRunOnce(team, SendSchurColumns, inversion));
   PetscCall(DH2ExchangeDeliver(team, &builder->exchange));
   for (int first = 0; first < inversion->strips; first += together) {
     const int end = PetscMin(first + together, inversion->strips);
@@ -174,12 +175,12 @@ static void PackStrip(DH2Worker *w, int strip, void *ctx)
   top->strip[strip] = DH2PackFactor(w, S, false, tolerance / 2, &top->bytes);
 }
 
-static PetscErrorCode Invert(Inversion *inversion)
+static PetscErrorCode FillAndInvert(Inversion *inversion)
 {
   DH2Factor *factor = inversion->builder->factor;
 
   PetscFunctionBegin;
-  PetscCall(Fill(inversion));
+  PetscCall(FillTop(inversion));
   PetscCall(inversion->top->ranks > 1 ? InvertDistributed(inversion)
                                       : DH2TeamRunOnce(&factor->team, InvertHere, inversion));
   factor->singular |= !isfinite(DH2DenseNorm(inversion->own));
@@ -201,7 +202,7 @@ PetscErrorCode DH2InvertTop(DH2Builder *builder)
   PetscFunctionBegin;
   top->ranks = DH2TopRanks(&builder->factor->team);
   if (!top->size) PetscFunctionReturn(PETSC_SUCCESS);
-  const PetscErrorCode code = Invert(&inversion);
+  const PetscErrorCode code = FillAndInvert(&inversion);
   free(inversion.index);
   free(inversion.own.a);
   PetscCall(code);

@@ -16,8 +16,8 @@ static const double DH2_SHELL_LEFT_OUT = 4;
    it, the scaled diagonal blocks of the upper levels grow until a large problem fails. */
 static const double DH2_RIDGE = 0.7;
 
-/* The rounding errors of the matrix's entries, over the tolerance. The upper levels magnify them some thousand times.
- */
+/* The rounding errors of the matrix's entries, over the tolerance. The upper levels magnify them some thousand
+   times. */
 static const double DH2_ENTRY_ACCURACY = 2e-5;
 
 /* The scales ignore the few smallest pivots of a block: those below this share of the median. */

@@ -11,6 +11,7 @@
 /* The most vertices, faces or table rows. Three times as many still fit a 32-bit index. */
 #define DH2_MAX_COUNT 100000000
 
+/* The first error of some work. Starts zeroed. */
 typedef struct {
   PetscErrorCode code; /* 0 while all is well */
   char message[1000];

@@ -6,6 +6,7 @@
 
 enum { DH2_MAX_FIELDS = 256 };
 
+/* The fields of one line. They point into the scanner's text. */
 typedef struct {
   int count;                     /* without empty fields at the end; it may exceed DH2_MAX_FIELDS */
   DH2Span field[DH2_MAX_FIELDS]; /* without blanks and quotes around them */

@@ -77,10 +77,10 @@ PetscErrorCode DH2MatFileCheck(DH2MatFile *file)
 typedef struct {
   PetscInt *start, *column;
   PetscScalar *value;
-} Rows;
+} SparseRows;
 
 /* PETSc's own reader trusts the lengths and the columns, and on one rank it does not sort them. */
-static PetscErrorCode ReadRows(PetscViewer viewer, const char name[], PetscLayout layout, Rows *rows)
+static PetscErrorCode ReadRows(PetscViewer viewer, const char name[], PetscLayout layout, SparseRows *rows)
 {
   const PetscInt m = layout->n;
   PetscInt i = 0;
@@ -115,7 +115,7 @@ static PetscErrorCode LoadSparse(Mat B, PetscViewer viewer, const char name[])
 {
   PetscInt block[2] = {0}, given = 2;
   PetscLayout layout[2];
-  Rows rows = {0};
+  SparseRows rows = {0};
 
   PetscFunctionBegin;
   /* The viewer has read this option from the .info file. */

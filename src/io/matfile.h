@@ -31,6 +31,6 @@ static inline bool DH2MatFileIsCompressed(const DH2MatFile *file)
 /* Takes the header for PETSc's, and checks it against the length of the file. Collective. */
 PetscErrorCode DH2MatFileCheck(DH2MatFile *file);
 
-/* After DH2MatFileCheck(), makes the new B a dense or an AIJ matrix with these local sizes, and reads it. Collective.
- */
+/* After DH2MatFileCheck(), makes the new B a dense or an AIJ matrix with these local sizes, and reads it.
+   Collective. */
 PetscErrorCode DH2MatFileRead(const DH2MatFile *file, PetscInt rows, PetscInt columns, Mat B);

@@ -23,6 +23,7 @@ typedef enum {
 DH2Spherical DH2SphericalOfName(DH2Span name);
 bool DH2IsAngleName(DH2Span name);
 
+/* A unit, and the text that has named it. */
 typedef struct {
   enum { DH2_NO_UNIT, DH2_UNKNOWN_UNIT, DH2_LENGTH, DH2_ANGLE } kind;
   double size; /* in metres or degrees */
@@ -36,6 +37,6 @@ bool DH2IsUnit(DH2Span text); /* a known one */
 /* The unit in a name, as in "x [mm]", "x/mm", "x_mm", "x in mm" or "xmm". */
 DH2Unit DH2UnitOfName(DH2Span name);
 
-/* Takes the next run of letters and digits off the front of *rest; "azimuthDeg" is two. It is empty if there is none.
- */
+/* Takes the next run of letters and digits off the front of *rest; "azimuthDeg" is two. It is empty if there is
+   none. */
 DH2Span DH2TakeName(DH2Span *rest);

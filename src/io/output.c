@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* One file while it is written. A commit or a discard frees it. */
 struct DH2Output {
   MPI_Comm comm;
   FILE *file;
@@ -161,7 +162,7 @@ void DH2OutputDiscard(DH2Output *output)
   *output = NULL;
 }
 
-static PetscErrorCode Start(MPI_Comm comm, const char path[], bool trial, DH2Output *output)
+static PetscErrorCode StartOutput(MPI_Comm comm, const char path[], bool trial, DH2Output *output)
 {
   DH2Fault fault = {0};
   PetscMPIInt rank;
@@ -188,7 +189,7 @@ PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[])
   DH2Output output;
 
   PetscFunctionBegin;
-  PetscCall(Start(comm, path, true, &output));
+  PetscCall(StartOutput(comm, path, true, &output));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -196,7 +197,7 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
 {
   PetscFunctionBegin;
   *file = NULL;
-  PetscCall(Start(comm, path, false, output));
+  PetscCall(StartOutput(comm, path, false, output));
   *file = (*output)->file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -204,7 +205,7 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
 PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX])
 {
   PetscFunctionBegin;
-  PetscCall(Start(comm, path, false, output));
+  PetscCall(StartOutput(comm, path, false, output));
   strcpy(name, DH2OutputIsDirect(*output) ? path : (*output)->temporary);
   PetscCall(DH2Broadcast(comm, name, PATH_MAX));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,8 +1,7 @@
 /* Output files that appear whole or not at all.
 
-   The text goes to a temporary file beside the target, which replaces the target on commit. An exit, SIGINT, SIGTERM
-   or SIGHUP before that removes it. A symbolic link is followed. Devices, pipes and /dev/stdout are written directly.
- */
+   The text goes to a temporary file beside the target, which replaces the target on commit. An exit, SIGINT, SIGTERM or
+   SIGHUP before that removes it. A symbolic link is followed. Devices, pipes and /dev/stdout are written directly. */
 #pragma once
 
 #include <limits.h>
@@ -20,8 +19,8 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
 /* The same for a writer that opens the file itself, under the name given back. Collective. */
 PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX]);
 
-/* Puts an open file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL. Collective.
- */
+/* Puts an open file in place, or fails and leaves the earlier one whole. Either way *output becomes NULL.
+   Collective. */
 PetscErrorCode DH2OutputCommit(DH2Output *output);
 
 /* On rank 0: whether the text goes straight to a device, a pipe or a standard stream, and so replaces nothing. */

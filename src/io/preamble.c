@@ -1,12 +1,13 @@
 #include "io/preamble.h"
 
+/* The state of DH2ReadPreamble(). It borrows what it points to. */
 typedef struct {
   DH2Scanner *s;
   DH2Table *table;
   DH2Layout *layout;
   DH2Fields fields;
   int64_t header_line;
-} Reader;
+} PreambleReader;
 
 const char *DH2LayoutName(const DH2Layout *layout, int k)
 {
@@ -14,8 +15,8 @@ const char *DH2LayoutName(const DH2Layout *layout, int k)
   return layout->from_pole && k == 1 ? "the colatitude" : names[layout->spherical][k];
 }
 
-/* The number of fields in the next line that has any. If only comments follow, they may be rows with labels like "#1".
- */
+/* The number of fields in the next line that has any. If only comments follow, they may be rows with labels like
+   "#1". */
 static int NextWidth(DH2Scanner s)
 {
   const DH2Scanner start = s;
@@ -37,7 +38,7 @@ static DH2Span HeaderText(const DH2Scanner *s)
 }
 
 /* Whether the current line has as many fields as the rows, with any separator. */
-static bool SplitLikeRows(Reader *r)
+static bool SplitLikeRows(PreambleReader *r)
 {
   const char separators[] = {r->layout->separator, ',', ';', '\t', ' '};
   for (size_t k = 0; k < sizeof separators; k++) {
@@ -49,7 +50,7 @@ static bool SplitLikeRows(Reader *r)
 
 /* ---- A header that names x, y and z ---- */
 
-static void TakeHeader(Reader *r)
+static void TakeHeader(PreambleReader *r)
 {
   DH2Layout *layout = r->layout;
   for (int k = 0; k < 3; k++)
@@ -84,7 +85,7 @@ static int FindSiblings(const DH2Fields *fields, int column[3])
 }
 
 /* Takes the columns from fields that name at least one axis. A plain name goes before another one. */
-static bool UseAxes(Reader *r)
+static bool UseAxes(PreambleReader *r)
 {
   int rank[3] = {0}, ties[3] = {0}, *column = r->layout->column;
   for (int i = 0; i < PetscMin(r->fields.count, DH2_MAX_FIELDS); i++) {
@@ -112,7 +113,7 @@ static bool UseAxes(Reader *r)
 }
 
 /* Splits the current line where it shows the most names of axes, and returns their number. */
-static int SplitAtAxes(Reader *r, char *separator)
+static int SplitAtAxes(PreambleReader *r, char *separator)
 {
   const DH2Span line = HeaderText(r->s);
   int column[3];
@@ -129,7 +130,7 @@ static int SplitAtAxes(Reader *r, char *separator)
 }
 
 /* Whether the current line is a header. Where a sentence could pass for one, it must match the row below it. */
-static bool NamesAxes(Reader *r)
+static bool NamesAxes(PreambleReader *r)
 {
   char separator;
   const int axes = SplitAtAxes(r, &separator);
@@ -142,7 +143,7 @@ static bool NamesAxes(Reader *r)
 }
 
 /* Goes to the header if there is one before the first line of numbers alone; else stays. */
-static bool FindAxes(Reader *r)
+static bool FindAxes(PreambleReader *r)
 {
   const DH2Scanner start = *r->s;
   while (r->s->line < 1000 && DH2ScanAnyLine(r->s)) {
@@ -157,14 +158,14 @@ static bool FindAxes(Reader *r)
 /* ---- The first row ---- */
 
 /* A damaged first row must not pass for a title, so any line that resembles the rows starts them. */
-static bool StartsRows(Reader *r)
+static bool StartsRows(PreambleReader *r)
 {
   const int values = DH2CountFields(&r->fields, DH2IsValue);
   return values && (r->layout->has_header || DH2IsValue(r->fields.field[0]) || 2 * values > r->fields.count ||
                     (r->layout->separator != ' ' && NextWidth(*r->s) == r->fields.count));
 }
 
-static bool FindFirstRow(Reader *r)
+static bool FindFirstRow(PreambleReader *r)
 {
   DH2Layout *layout = r->layout;
   for (int skipped = 0; DH2ScanAnyLine(r->s);) {
@@ -186,7 +187,7 @@ static bool FindFirstRow(Reader *r)
 /* ---- A header that names angles ---- */
 
 /* One angle among other words is no header in a comment, or in a sentence. */
-static bool NamesAngles(Reader *r)
+static bool NamesAngles(PreambleReader *r)
 {
   if (!SplitLikeRows(r)) { /* the first row may leave its last fields empty */
     DH2SplitFields(HeaderText(r->s), r->layout->separator, &r->fields);
@@ -200,7 +201,7 @@ static bool NamesAngles(Reader *r)
   return angles && (angles + radii >= PetscMin(2, r->fields.count) || !DH2IsTableComment(r->s->rest));
 }
 
-static bool UseAngles(Reader *r)
+static bool UseAngles(PreambleReader *r)
 {
   DH2Layout *layout = r->layout;
   const bool directions = r->table->use == DH2_TABLE_DIRECTIONS;
@@ -238,7 +239,7 @@ static bool UseAngles(Reader *r)
   return true;
 }
 
-static bool UsePositions(Reader *r)
+static bool UsePositions(PreambleReader *r)
 {
   const int wanted = r->table->columns, width = r->layout->width;
   if (width > 3 || (wanted && width != wanted))
@@ -254,7 +255,7 @@ static bool UsePositions(Reader *r)
 
 /* ---- Units, and all other lines ---- */
 
-static bool SetUnit(Reader *r, int k, DH2Unit unit)
+static bool SetUnit(PreambleReader *r, int k, DH2Unit unit)
 {
   DH2Unit *known = &r->layout->unit[k];
   if (known->kind >= DH2_LENGTH && unit.kind >= DH2_LENGTH && (known->kind != unit.kind || known->size != unit.size))
@@ -265,7 +266,7 @@ static bool SetUnit(Reader *r, int k, DH2Unit unit)
 }
 
 /* Whether the current line has a unit under some column that is read. Empty fields may end it. */
-static bool IsRowOfUnits(Reader *r)
+static bool IsRowOfUnits(PreambleReader *r)
 {
   const DH2Layout *layout = r->layout;
   int units = 0, others = 0;
@@ -291,7 +292,7 @@ static bool HasDigit(DH2Span text)
 
 /* A title may state the unit of the columns that have none: "in mm", "units: mm", "[mm]". After a number, as in
    "a 50 mm sphere", a unit says nothing of the columns. */
-static bool ReadUnitsOfTitle(Reader *r)
+static bool ReadUnitsOfTitle(PreambleReader *r)
 {
   DH2Layout *layout = r->layout;
   DH2Span rest = r->s->rest, previous = {rest.begin, rest.begin};
@@ -332,7 +333,7 @@ static bool HintsAtColumns(DH2Span text)
   return false;
 }
 
-static bool ReadOtherLine(Reader *r)
+static bool ReadOtherLine(PreambleReader *r)
 {
   DH2Layout *layout = r->layout;
   if (IsRowOfUnits(r)) {
@@ -367,7 +368,7 @@ static void SpreadLastUnit(DH2Layout *layout)
     if (layout->column[k] >= 0) layout->unit[k] = layout->unit[last];
 }
 
-static bool CheckUnits(Reader *r)
+static bool CheckUnits(PreambleReader *r)
 {
   const DH2Layout *layout = r->layout;
   for (int k = 0; k < 3; k++) {
@@ -390,7 +391,7 @@ static bool CheckUnits(Reader *r)
 }
 
 /* Goes to the next line before the first row that has any field and is not the header. */
-static bool NextOtherLine(Reader *r, int64_t first_row)
+static bool NextOtherLine(PreambleReader *r, int64_t first_row)
 {
   while (r->s->line + 1 < first_row && DH2ScanAnyLine(r->s)) {
     DH2Span rest = r->s->rest;
@@ -400,7 +401,7 @@ static bool NextOtherLine(Reader *r, int64_t first_row)
 }
 
 /* Looks from the start up to the current line, the first row, and stays there. */
-static bool FindAngles(Reader *r, DH2Scanner start)
+static bool FindAngles(PreambleReader *r, DH2Scanner start)
 {
   const DH2Scanner first_row = *r->s;
   if (r->layout->has_header) return true;
@@ -415,7 +416,7 @@ static bool FindAngles(Reader *r, DH2Scanner start)
 bool DH2ReadPreamble(DH2Scanner *s, DH2Table *table, DH2Layout *layout)
 {
   const DH2Scanner start = *s;
-  Reader r = {.s = s, .table = table, .layout = layout};
+  PreambleReader r = {.s = s, .table = table, .layout = layout};
   *layout = (DH2Layout){.column = {-1, -1, -1}};
   DH2_TRY(FindAxes(&r) && FindFirstRow(&r));
   const DH2Scanner first_row = *s;
@@ -441,7 +442,7 @@ bool DH2CheckLaterComment(DH2Scanner *s, DH2Table *table, const DH2Layout *layou
   DH2Scanner line = *s;
   DH2Table copy = {.columns = table->columns, .use = table->use};
   DH2Layout later = {.separator = layout->separator, .width = layout->width, .column = {-1, -1, -1}};
-  Reader r = {.s = &line, .table = &copy, .layout = &later};
+  PreambleReader r = {.s = &line, .table = &copy, .layout = &later};
   char separator;
   line.fault = &ignored;
   const bool axes = SplitAtAxes(&r, &separator) >= 3 && r.fields.count == layout->width;

@@ -4,6 +4,8 @@
 
 static const char *const column_names[DH2_COLUMNS] = {"x", "y", "z", "re", "im", "frequency", "triangle", "vertex"};
 
+/* The state of DH2ReadingsLoad(). A column's numbers are multiplied by its factor, to make them metres,
+   seconds or Hz. */
 typedef struct {
   DH2Scanner *s;
   DH2Readings *table;
@@ -14,7 +16,7 @@ typedef struct {
   DH2Span remark; /* the first title or comment that speaks of a unit */
   int64_t remark_line;
   bool decimal_point, decimal_comma; /* whether a number has shown that the file uses it */
-} Reader;
+} ValueReader;
 
 /* ---- The header ---- */
 
@@ -62,7 +64,7 @@ static bool EndsPerSecond(DH2Span name)
 }
 
 /* The factor that makes the column's numbers metres, seconds and Hz; 0 if its unit does not fit. */
-static double FactorOf(const Reader *r, DH2Column column, DH2Span name)
+static double FactorOf(const ValueReader *r, DH2Column column, DH2Span name)
 {
   const DH2Span bracketed = Bracketed(name);
   const bool plain = DH2ParseUnit(bracketed).kind == DH2_NO_UNIT;
@@ -73,7 +75,7 @@ static double FactorOf(const Reader *r, DH2Column column, DH2Span name)
   return column <= DH2_COLUMN_Z || (r->table->is_velocity && EndsPerSecond(name)) ? length.size : 0;
 }
 
-static bool SetUnit(Reader *r, DH2Column column, DH2Span name)
+static bool SetUnit(ValueReader *r, DH2Column column, DH2Span name)
 {
   r->factor[column] = FactorOf(r, column, name);
   r->has_units = r->has_units || r->factor[column] != 1 || !DH2SpanEmpty(Bracketed(name));
@@ -89,12 +91,12 @@ static bool IsNumber(DH2Span field)
 }
 
 /* Whether the line under the header has units and no number. */
-static bool IsUnitRow(const Reader *r, const DH2Fields *fields)
+static bool IsUnitRow(const ValueReader *r, const DH2Fields *fields)
 {
   return !r->table->rows.n && !DH2CountFields(fields, IsNumber) && (r->separator != ' ' || fields->count == r->width);
 }
 
-static bool ReadUnits(Reader *r, const DH2Fields *fields)
+static bool ReadUnits(ValueReader *r, const DH2Fields *fields)
 {
   for (DH2Column column = DH2_COLUMN_X; column < DH2_COLUMNS; column++) {
     if (!r->table->has[column] || r->field[column] >= fields->count) continue;
@@ -109,7 +111,7 @@ static bool ReadUnits(Reader *r, const DH2Fields *fields)
 }
 
 /* Which columns such a unit is for would be a guess. */
-static void NoteRemark(Reader *r)
+static void NoteRemark(ValueReader *r)
 {
   if (r->remark_line ||
       !HasWord(r->s->rest, "mm cm um \xc2\xb5m \xce\xbcm millimetres millimeters inches khz rayl rayls "))
@@ -118,7 +120,7 @@ static void NoteRemark(Reader *r)
   r->remark_line = r->s->line;
 }
 
-static bool ReadNames(Reader *r, const DH2Fields *fields)
+static bool ReadNames(ValueReader *r, const DH2Fields *fields)
 {
   bool *has = r->table->has;
   r->width = fields->count;
@@ -137,7 +139,7 @@ static bool ReadNames(Reader *r, const DH2Fields *fields)
 }
 
 /* The header is the first line with the columns re and im. It may be written as a comment. */
-static bool ReadHeader(Reader *r)
+static bool ReadHeader(ValueReader *r)
 {
   DH2Fields fields;
   while (DH2ScanAnyLine(r->s)) {
@@ -155,7 +157,7 @@ static bool ReadHeader(Reader *r)
 
 /* ---- The rows ---- */
 
-static bool ReadNumber(Reader *r, DH2Column column, const DH2Fields *fields, double *value)
+static bool ReadNumber(ValueReader *r, DH2Column column, const DH2Fields *fields, double *value)
 {
   if (r->field[column] >= fields->count || DH2SpanEmpty(fields->field[r->field[column]]))
     return DH2_SCAN_FAIL(r->s, "the row \"%.*s\" has no value for %s", DH2_QUOTE(r->s->rest), column_names[column]);
@@ -171,7 +173,7 @@ static bool ReadNumber(Reader *r, DH2Column column, const DH2Fields *fields, dou
              DH2_QUOTE(field));
 }
 
-static bool ReadRow(Reader *r, const DH2Fields *fields)
+static bool ReadRow(ValueReader *r, const DH2Fields *fields)
 {
   DH2Reading row = {.line = r->s->line};
   if (r->table->rows.n == DH2_MAX_COUNT)
@@ -187,7 +189,7 @@ static bool ReadRow(Reader *r, const DH2Fields *fields)
 
 static bool Scan(DH2Scanner *s, DH2Readings *table)
 {
-  Reader r = {.s = s, .table = table};
+  ValueReader r = {.s = s, .table = table};
   DH2Fields fields;
   DH2_TRY(DH2ScanDecode(s) && ReadHeader(&r));
   while (DH2ScanAnyLine(s)) {

@@ -21,6 +21,7 @@ typedef struct {
   int64_t line;
 } DH2Reading;
 
+/* A table: which of the columns its header names, and its rows in the order of the file. */
 typedef struct {
   bool is_velocity; /* set by the caller: re and im may then have a unit */
   bool has[DH2_COLUMNS];

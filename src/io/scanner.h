@@ -4,6 +4,7 @@
 
 #include "io/text.h"
 
+/* A place in a file. It owns `data`, until DH2ScanClose(). A copy reads ahead without moving the original. */
 typedef struct {
   DH2Fault *fault;
   const char *path;

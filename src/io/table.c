@@ -4,6 +4,7 @@
 
 #include <stdarg.h>
 
+/* The state of DH2TableScan(). `fields` are those of the current line. */
 typedef struct {
   DH2Scanner *s;
   DH2Table *table;
@@ -15,7 +16,7 @@ typedef struct {
   DH2Span doubtful;                  /* the first number like 1,234 */
   int64_t doubtful_line;
   bool warned_of_comments;
-} Reader;
+} PointReader;
 
 void DH2TableWarn(const DH2Scanner *s, DH2Table *table, const char format[], ...)
 {
@@ -33,7 +34,7 @@ void DH2TableWarn(const DH2Scanner *s, DH2Table *table, const char format[], ...
 }
 
 /* A file keeps to one decimal mark. Beside decimal points, a comma would group thousands, and the other way round. */
-static bool CheckMark(Reader *r, DH2Span number)
+static bool CheckMark(PointReader *r, DH2Span number)
 {
   const char *comma = memchr(number.begin, ',', number.end - number.begin);
   const char *first = number.begin + (*number.begin == '-');
@@ -68,7 +69,7 @@ static double Sine(double degrees)
   return sin((fabs(turn) > 90 ? copysign(180, turn) - turn : turn) * (PETSC_PI / 180));
 }
 
-static bool MakeCartesian(Reader *r, double x[3])
+static bool MakeCartesian(PointReader *r, double x[3])
 {
   const double azimuth = x[0], elevation = r->layout.from_pole ? 90 - x[1] : x[1],
                radius = r->layout.column[2] < 0 ? 1 : x[2];
@@ -82,7 +83,7 @@ static bool MakeCartesian(Reader *r, double x[3])
   return true;
 }
 
-static bool ReadNumber(Reader *r, int k, double *value)
+static bool ReadNumber(PointReader *r, int k, double *value)
 {
   const int column = r->layout.column[k];
   const char *name = DH2LayoutName(&r->layout, k);
@@ -94,7 +95,7 @@ static bool ReadNumber(Reader *r, int k, double *value)
   return CheckMark(r, field);
 }
 
-static bool ReadRow(Reader *r)
+static bool ReadRow(PointReader *r)
 {
   const DH2Layout *layout = &r->layout;
   const DH2Fields *row = &r->fields;
@@ -120,7 +121,7 @@ static bool ReadRow(Reader *r)
 /* ---- Comments among the rows ---- */
 
 /* Whether the fields are a label and then a row's numbers. */
-static bool IsLabelledRow(const Reader *r)
+static bool IsLabelledRow(const PointReader *r)
 {
   for (int k = 0; k < 3; k++) {
     const int column = r->layout.column[k];
@@ -137,7 +138,7 @@ static bool IsHashLabel(DH2Span field)
 }
 
 /* Where other rows are labelled with plain numbers, "#1" is such a row that has been commented out. */
-static bool HasNumberedRows(Reader *r)
+static bool HasNumberedRows(PointReader *r)
 {
   DH2Scanner s = *r->s;
   double number;
@@ -149,7 +150,7 @@ static bool HasNumberedRows(Reader *r)
   return false;
 }
 
-static bool ReadComment(Reader *r)
+static bool ReadComment(PointReader *r)
 {
   if (!IsLabelledRow(r)) return DH2CheckLaterComment(r->s, r->table, &r->layout);
   if (r->hash_labels && IsHashLabel(r->fields.field[0])) return ReadRow(r);
@@ -162,7 +163,7 @@ static bool ReadComment(Reader *r)
 
 /* ---- The whole table ---- */
 
-static void ChooseFactors(Reader *r)
+static void ChooseFactors(PointReader *r)
 {
   const DH2Layout *layout = &r->layout;
   double unit = 0; /* of the result */
@@ -179,7 +180,7 @@ static void ChooseFactors(Reader *r)
 }
 
 /* A unit that only some columns state would be a guess for the others. */
-static bool CheckPartialUnits(Reader *r)
+static bool CheckPartialUnits(PointReader *r)
 {
   for (int k = 0; !r->layout.spherical && *r->table->notes.unit && k < r->table->columns; k++)
     if (r->layout.unit[k].kind != DH2_LENGTH)
@@ -189,7 +190,7 @@ static bool CheckPartialUnits(Reader *r)
 }
 
 /* pandas writes the numbers of unnamed columns as a header. */
-static void WarnOfColumnNumbers(Reader *r)
+static void WarnOfColumnNumbers(PointReader *r)
 {
   DH2Scanner ahead = *r->s;
   DH2SplitFields(DH2WholeLine(r->s), r->layout.separator, &r->fields);
@@ -203,7 +204,7 @@ static void WarnOfColumnNumbers(Reader *r)
 
 bool DH2TableScan(DH2Scanner *s, DH2Table *table)
 {
-  Reader r = {.s = s, .table = table};
+  PointReader r = {.s = s, .table = table};
   DH2_TRY(DH2ScanDecode(s) && DH2ReadPreamble(s, table, &r.layout));
   ChooseFactors(&r);
   DH2_TRY(CheckPartialUnits(&r));
@@ -223,8 +224,8 @@ bool DH2TableScan(DH2Scanner *s, DH2Table *table)
                                           r.warned_of_comments ? ", only comments; a label must not start with #" : "");
 }
 
-static PetscErrorCode Share(MPI_Comm comm, DH2Fault *fault, const DH2Table *table, PetscInt *columns, PetscInt *rows,
-                            PetscReal *values[])
+static PetscErrorCode BroadcastTable(MPI_Comm comm, DH2Fault *fault, const DH2Table *table, PetscInt *columns,
+                                     PetscInt *rows, PetscReal *values[])
 {
   PetscInt size[2] = {table->columns, table->values.n};
 
@@ -254,7 +255,7 @@ PetscErrorCode DH2TableReadAs(MPI_Comm comm, const char path[], DH2TableUse use,
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (!rank && DH2ScanOpen(&s, path, &fault)) DH2TableScan(&s, &table);
   DH2ScanClose(&s);
-  const PetscErrorCode code = Share(comm, &fault, &table, columns, rows, values);
+  const PetscErrorCode code = BroadcastTable(comm, &fault, &table, columns, rows, values);
   free(table.values.at);
   PetscCall(code);
   *notes = table.notes;

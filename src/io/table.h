@@ -25,9 +25,10 @@ typedef struct {
 PetscErrorCode DH2TableReadAs(MPI_Comm comm, const char path[], DH2TableUse use, PetscInt *columns, PetscInt *rows,
                               PetscReal *values[], DH2TableNotes *notes);
 
-/* The same in the table's own unit. Warnings go to -info. */
+/* DH2TableReadAs() in the table's own unit. Warnings go to -info. */
 PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], PetscInt *columns, PetscInt *rows, PetscReal *values[]);
 
+/* A table of points while it is read. Number k of row i is values.at[columns i + k]. */
 typedef struct {
   int columns; /* wanted, or 0 until found */
   DH2TableUse use;

@@ -3,6 +3,7 @@
 
 #include "io/fault.h"
 
+/* The characters from `begin` to just before `end`. They are borrowed, and no NUL ends them. */
 typedef struct {
   const char *begin, *end;
 } DH2Span;

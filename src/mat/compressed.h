@@ -24,6 +24,7 @@ typedef struct {
   PetscObject owner; /* of ctx; referenced */
 } DH2RowKernel;
 
+/* A stored matrix M, shared by counted references. It owns its members. */
 typedef struct {
   int references;
   DH2Matrix *matrix; /* M */
@@ -53,7 +54,7 @@ double DH2CompressedRowBytes(const DH2Compressed *compressed);
    so if the kernel is gone or has changed. */
 PetscErrorCode DH2CompressedGetEntriesAlone(DH2Compressed *compressed, const DH2Submatrix *part);
 
-/* That error. */
+/* Raises the error of a rank that cannot get at its rows alone. */
 PetscErrorCode DH2RefuseRows(const char reason[]);
 
 /* Entry i of the random vector number `seed`. Its modulus is 1. */

@@ -10,7 +10,7 @@ typedef struct {
   bool subtract;
   PetscReal unit; /* D is divided by this, so that its square is in range */
   PetscReal largest;
-  Vec r, s, z; /* like the rows, twice; like the columns */
+  Vec r, s, z; /* r and s are laid out like the rows, and z like the columns */
 } Difference;
 
 static PetscErrorCode NormalOfMatrix(const Difference *d, Vec x, Vec y)

@@ -1,11 +1,11 @@
 /* The error of a matrix against its kernel K: D = diag(scaling[0]) (K - stored) diag(scaling[1]), with the members of a
- * DH2KernelTerm. Shifts and other added entries are exact, so they play no part. */
+   DH2KernelTerm. Shifts and other added entries are exact, so they play no part. */
 #pragma once
 
 #include "mat/impl.h"
 
 /* The first term of a matrix that has a kernel K. The term is scale diag(scaling[0]) stored diag(scaling[1]), or a
- * transpose or conjugate of that, and `stored` approximates K. It owns the matrix and the vectors. */
+   transpose or conjugate of that, and `stored` approximates K. It owns the matrix and the vectors. */
 typedef struct {
   DH2Source source; /* K */
   Mat stored;

@@ -30,8 +30,8 @@ static PetscErrorCode CreateKrylov(Vec like, int width, Krylov *space)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Extends V by the next block, of which x gets a copy. A column that depends on the others gives way to a random one.
- */
+/* Extends V by the next block, of which x gets a copy. A column that depends on the others gives way to a random
+   one. */
 static PetscErrorCode NextBlock(Krylov *space, Vec x[], int *width)
 {
   PetscFunctionBegin;

@@ -6,6 +6,8 @@
 /* The entries that a thread holds, and the columns that it asks the kernel for at once. */
 enum { HELD = 1 << 21, PANEL = 512 };
 
+/* The state of DH2KernelPass(), which frees its arrays. K is m x n, X is n x width, and R has this rank's rows of an m
+   x width matrix. `left` is this rank's part of the rows' scaling, or NULL. */
 typedef struct {
   const DH2Source *source;
   PetscInt first, *index; /* this rank's first row; 0, 1, 2, ... */
@@ -43,11 +45,11 @@ static void PassRows(DH2Worker *w, int item, void *ctx)
   DH2Gemm("NN", 1, adjoint, K, 1, AdjointOf(pass, omp_get_thread_num()));
 }
 
-/* Like the columns, like the rows, and all columns on every rank. */
+/* z is laid out like the matrix's columns, and r like its rows. The scatter gives every rank a copy of z in `all`. */
 typedef struct {
   Vec z, r, all;
   VecScatter scatter;
-} Work;
+} PassVectors;
 
 static PetscErrorCode CopyOut(Vec v, PetscScalar to[])
 {
@@ -63,8 +65,8 @@ static PetscErrorCode CopyOut(Vec v, PetscScalar to[])
 }
 
 /* Fills in column k of X, and that of R with the stored matrix's product. */
-static PetscErrorCode StartColumn(const DH2KernelTerm *term, const Work *work, const Pass *pass, int k, bool subtract,
-                                  Vec x)
+static PetscErrorCode StartColumn(const DH2KernelTerm *term, const PassVectors *work, const Pass *pass, int k,
+                                  bool subtract, Vec x)
 {
   PetscFunctionBegin;
   PetscCall(term->scaling[1] ? VecPointwiseMult(work->z, term->scaling[1], x) : VecCopy(x, work->z));
@@ -76,9 +78,10 @@ static PetscErrorCode StartColumn(const DH2KernelTerm *term, const Work *work, c
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* It works on the conjugate of y. */
-static PetscErrorCode EndColumn(const DH2KernelTerm *term, const Work *work, const Pass *pass, int k, bool subtract,
-                                Vec y)
+/* y = weight diag(scaling[1])^H (K - stored)^H R for column k, or the same for K alone. It is formed as its
+   conjugate. */
+static PetscErrorCode EndColumn(const DH2KernelTerm *term, const PassVectors *work, const Pass *pass, int k,
+                                bool subtract, Vec y)
 {
   PetscScalar *entry;
 
@@ -115,7 +118,7 @@ PetscErrorCode DH2KernelPass(const DH2KernelTerm *term, double unit, int subtrac
   Pass pass = {.source = &term->source, .weight = 1 / unit};
   PetscLayout rows, columns;
   DH2Team team;
-  Work work;
+  PassVectors work;
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(term->stored, &rows, &columns));

@@ -4,7 +4,8 @@
 #include "base/search.h"
 #include "mat/impl.h"
 
-/* Entry (line, other) of a dense table is value[slot[line] * line_step + other * other_step]. */
+/* Some whole rows, or some whole columns. If they are dense, entry `other` of a line is
+   value[slot[line] * line_step + other * other_step]. */
 typedef struct {
   PetscInt *slot; /* of each line that this rank has */
   const PetscScalar *value;
@@ -12,17 +13,19 @@ typedef struct {
   PetscScalar *copy;
   Mat *part; /* a sparse table, by rows */
   const PetscInt *start, *index;
-} Table;
+} LineTable;
 
+/* The context of the DH2Stored. It borrows B and the array of a dense B, and owns the tables: one of this rank's rows,
+   and one of its columns. */
 typedef struct {
   Mat B;
   bool sparse;
   const PetscScalar *array;
   PetscInt ld;
-  Table table[2];
+  LineTable table[2];
 } Stored;
 
-static PetscErrorCode FetchSparse(Mat B, int side, PetscInt count, const PetscInt lines[], Table *table)
+static PetscErrorCode FetchSparse(Mat B, int side, PetscInt count, const PetscInt lines[], LineTable *table)
 {
   PetscBool done;
   PetscInt N;
@@ -43,7 +46,7 @@ static PetscErrorCode FetchSparse(Mat B, int side, PetscInt count, const PetscIn
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FetchRows(const Stored *stored, PetscInt count, const PetscInt lines[], Table *table)
+static PetscErrorCode FetchRows(const Stored *stored, PetscInt count, const PetscInt lines[], LineTable *table)
 {
   PetscLayout rows, columns;
   PetscSF sf;
@@ -63,7 +66,7 @@ static PetscErrorCode FetchRows(const Stored *stored, PetscInt count, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, const DH2Side *nodes, Table *table)
+static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, const DH2Side *nodes, LineTable *table)
 {
   PetscLayout rows;
   int *count, *first;
@@ -83,10 +86,10 @@ static PetscErrorCode FetchColumns(const Stored *stored, const DH2Team *team, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Fetch(Stored *stored, DH2Team *team, int side, const DH2Side *nodes, PetscInt count,
-                            const PetscInt lines[])
+static PetscErrorCode FetchLines(Stored *stored, DH2Team *team, int side, const DH2Side *nodes, PetscInt count,
+                                 const PetscInt lines[])
 {
-  Table *table = &stored->table[side];
+  LineTable *table = &stored->table[side];
   PetscInt size[2];
 
   PetscFunctionBegin;
@@ -106,7 +109,7 @@ static PetscErrorCode Fetch(Stored *stored, DH2Team *team, int side, const DH2Si
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Prepare(void *ctx, DH2Team *team, int side, const DH2Side *nodes)
+static PetscErrorCode PrepareOwnLines(void *ctx, DH2Team *team, int side, const DH2Side *nodes)
 {
   Stored *stored = ctx;
   PetscInt begin, end, *lines;
@@ -117,13 +120,13 @@ static PetscErrorCode Prepare(void *ctx, DH2Team *team, int side, const DH2Side 
   PetscCall(PetscMalloc1(end - begin, &lines));
   PetscCall(PetscArraycpy(lines, nodes->index + begin, end - begin));
   PetscCall(PetscSortInt(end - begin, lines));
-  const PetscErrorCode code = Fetch(stored, team, side, nodes, end - begin, lines);
+  const PetscErrorCode code = FetchLines(stored, team, side, nodes, end - begin, lines);
   PetscCall(PetscFree(lines));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscScalar SparseEntry(const Table *table, PetscInt slot, PetscInt other)
+static PetscScalar SparseEntry(const LineTable *table, PetscInt slot, PetscInt other)
 {
   const PetscInt end = table->start[slot + 1], k = DH2_FIRST(l, table->start[slot], end, table->index[l] >= other);
   return k < end && table->index[k] == other ? table->value[k] : 0;
@@ -133,7 +136,7 @@ static void ReadStored(DH2Worker *w, const void *ctx, int side, const PetscInt l
                        DH2Dense out)
 {
   const Stored *stored = ctx;
-  const Table *table = &stored->table[side];
+  const LineTable *table = &stored->table[side];
   (void)w;
   for (int j = 0; j < out.n; j++)
     for (int i = 0; i < out.m; i++) {
@@ -145,7 +148,7 @@ static void ReadStored(DH2Worker *w, const void *ctx, int side, const PetscInt l
 
 static PetscInt Pattern(const void *ctx, int side, PetscInt line, const PetscInt **others)
 {
-  const Table *table = &((const Stored *)ctx)->table[side];
+  const LineTable *table = &((const Stored *)ctx)->table[side];
   const PetscInt slot = table->slot[line];
   *others = table->index + table->start[slot];
   return table->start[slot + 1] - table->start[slot];
@@ -160,7 +163,7 @@ PetscErrorCode DH2StoredCreate(Mat B, bool sparse, DH2Stored *source)
   PetscFunctionBegin;
   PetscCall(PetscNew(&stored));
   *stored = (Stored){.B = B, .sparse = sparse};
-  *source = (DH2Stored){.prepare = Prepare, .read = ReadStored, .ctx = stored};
+  *source = (DH2Stored){.prepare = PrepareOwnLines, .read = ReadStored, .ctx = stored};
   if (sparse) {
     PetscCall(MatGetSize(B, &M, &N));
     PetscCall(MatGetInfo(B, MAT_GLOBAL_SUM, &info));
@@ -179,7 +182,7 @@ PetscErrorCode DH2StoredDestroy(DH2Stored *source)
   PetscFunctionBegin;
   if (!stored) PetscFunctionReturn(PETSC_SUCCESS);
   if (!stored->sparse) PetscCall(MatDenseRestoreArrayRead(stored->B, &stored->array));
-  for (Table *table = stored->table; table < stored->table + 2; table++) {
+  for (LineTable *table = stored->table; table < stored->table + 2; table++) {
     if (table->part) {
       PetscBool done;
       PetscInt count;

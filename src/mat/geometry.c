@@ -6,7 +6,7 @@
 static const double largest_coordinate = 1e150;
 
 /* Vectors serve as shared arrays of reals, two to an entry. */
-static PetscErrorCode Keep(size_t count, const PetscReal values[], Vec *kept)
+static PetscErrorCode CopyToVec(size_t count, const PetscReal values[], Vec *kept)
 {
   PetscScalar *array;
 
@@ -33,8 +33,8 @@ static PetscErrorCode CheckValues(PetscLayout layout, const char *what, const ch
 }
 
 /* Replaces kept[] by copies, or by nothing if no rank gives values. A square matrix may give its rows' alone. */
-static PetscErrorCode KeepBoth(Mat A, const char *what, PetscInt each, const PetscReal *rows, const PetscReal *columns,
-                               Vec kept[2])
+static PetscErrorCode CopyBothSides(Mat A, const char *what, PetscInt each, const PetscReal *rows,
+                                    const PetscReal *columns, Vec kept[2])
 {
   int given[2] = {rows != NULL, columns != NULL};
   PetscLayout layout[2];
@@ -52,11 +52,11 @@ static PetscErrorCode KeepBoth(Mat A, const char *what, PetscInt each, const Pet
   for (int e = 0; e < 2; e++) PetscCall(VecDestroy(&kept[e]));
   if (!given[0] && !given[1]) PetscFunctionReturn(PETSC_SUCCESS);
   const size_t count = (size_t)layout[0]->n * each;
-  PetscCall(Keep(count, rows, &kept[0]));
+  PetscCall(CopyToVec(count, rows, &kept[0]));
   if (layout[0]->n == layout[1]->n && (!count || !rows || !columns || !memcmp(rows, columns, count * sizeof *rows))) {
     PetscCall(PetscObjectReference((PetscObject)kept[0]));
     kept[1] = kept[0];
-  } else PetscCall(Keep((size_t)layout[1]->n * each, columns, &kept[1]));
+  } else PetscCall(CopyToVec((size_t)layout[1]->n * each, columns, &kept[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,7 +64,7 @@ static PetscErrorCode KeepCoordinates(Mat A, DH2Geometry *geometry, PetscInt sdi
                                       const PetscReal columns[])
 {
   PetscFunctionBegin;
-  PetscCall(KeepBoth(A, "coordinates", sdim >= 1 && sdim <= 3 ? sdim : 0, rows, columns, geometry->coordinates));
+  PetscCall(CopyBothSides(A, "coordinates", sdim >= 1 && sdim <= 3 ? sdim : 0, rows, columns, geometry->coordinates));
   for (int e = 0; sdim != geometry->sdim && e < 2; e++) PetscCall(VecDestroy(&geometry->supports[e]));
   geometry->sdim = sdim;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -89,7 +89,7 @@ static PetscErrorCode MatDH2SetSupports_DH2(Mat A, const PetscReal rows[], const
   PetscCall(DH2Get(A, &a));
   PetscCheck(a->geometry.coordinates[0], PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONGSTATE,
              "Set the coordinates before the supports");
-  PetscCall(KeepBoth(A, "support bounds", 2 * a->geometry.sdim, rows, columns, a->geometry.supports));
+  PetscCall(CopyBothSides(A, "support bounds", 2 * a->geometry.sdim, rows, columns, a->geometry.supports));
   DH2Outdate(a);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -177,7 +177,7 @@ static PetscErrorCode SelectValues(PetscLayout layout, Vec kept, PetscInt each, 
 
   PetscFunctionBegin;
   if (!kept) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Keep((size_t)count * each, NULL, selected));
+  PetscCall(CopyToVec((size_t)count * each, NULL, selected));
   PetscCall(PetscSFCreate(layout->comm, &sf));
   PetscCall(PetscSFSetGraphLayout(sf, layout, count, NULL, PETSC_OWN_POINTER, index));
   PetscCallMPI(MPI_Type_contiguous((int)each, MPIU_REAL, &unit));
@@ -240,7 +240,7 @@ static PetscErrorCode ReadCoordinates(Mat A, DH2Geometry *geometry)
 }
 
 /* Gathers `each` points for every index, padded to three dimensions. */
-static PetscErrorCode Gather(PetscLayout layout, Vec kept, PetscInt sdim, int each, double (**all)[3])
+static PetscErrorCode GatherPadded(PetscLayout layout, Vec kept, PetscInt sdim, int each, double (**all)[3])
 {
   const PetscScalar *array;
   MPI_Datatype unit;
@@ -277,9 +277,11 @@ PetscErrorCode DH2GatherPoints(Mat A, bool transposed, DH2Problem *problem, bool
     DH2Points *points = &problem->points[e];
     const PetscInt n = points->n = problem->layout[e]->N;
     points->block_size = PetscAbsInt(problem->layout[e]->bs);
-    PetscCall(Gather(problem->layout[e], g->coordinates[e ^ transposed], g->sdim, 1, (double(**)[3]) & points->x));
+    PetscCall(
+        GatherPadded(problem->layout[e], g->coordinates[e ^ transposed], g->sdim, 1, (double(**)[3]) & points->x));
     if (g->supports[e ^ transposed])
-      PetscCall(Gather(problem->layout[e], g->supports[e ^ transposed], g->sdim, 2, (double(**)[3]) & points->support));
+      PetscCall(
+          GatherPadded(problem->layout[e], g->supports[e ^ transposed], g->sdim, 2, (double(**)[3]) & points->support));
     for (PetscInt i = 0; *line && i < n; i++)
       ((double(*)[3])points->x)[i][0] = (i - i % PetscMax(points->block_size, 1)) * ((double)problem->layout[0]->N / n);
   }

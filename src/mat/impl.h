@@ -56,7 +56,7 @@ typedef enum {
 /* Bits of what PETSc's flags say of a matrix: A^T = A, A^H = A, and positive definite. */
 enum { DH2_SYMMETRIC = 1, DH2_HERMITIAN = 2, DH2_DEFINITE = 4, DH2_ALL_FLAGS = 7 };
 
-/* In place of such bits: an assembly, after which PETSc itself decides which flags stay. */
+/* In place of the bits of flags that a change keeps: an assembly, after which PETSc itself decides which flags stay. */
 enum { DH2_BY_ASSEMBLY = -1 };
 
 /* The implementation of a MATDH2. Its entries are those of `sum`. An assembly makes that from `source`, `settings` and
@@ -86,7 +86,7 @@ typedef struct {
   bool rows_held; /* between MatGetRowUpperTriangular() and MatRestoreRowUpperTriangular() */
 
   /* Once a submatrix has been dense or dh2, later ones keep that type even if the operator turns sparse, because
-   * PETSc's factorisations cannot follow such a change. */
+     PETSc's factorisations cannot follow such a change. */
   bool gave_dense_parts;  /* by MatCreateSubMatrices() */
   bool gave_shared_parts; /* by MatCreateSubMatrix() */
 
@@ -255,7 +255,7 @@ PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type);
 PetscErrorCode DH2SetSum(Mat A, DH2Sum **sum, int kept);
 
 /* Makes the term A's whole operator, and takes over the caller's reference to its compressed matrix. `exact` is the AIJ
- * matrix that the term was compressed from, if A is to keep that too; else NULL. */
+   matrix that the term was compressed from, if A is to keep that too; else NULL. */
 PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept);
 
 /* Makes A the compression of the entries of any matrix B. An error leaves A as it was. */

@@ -7,7 +7,7 @@
 /* A sum without terms may have this many rows and columns, however short its file is. */
 enum { MOST_EMPTY_LINES = 1 << 24 };
 
-/* It owns all its members, for ClearLoader(). */
+/* The state of MatLoad(). It owns all its members, until ClearLoader(). */
 typedef struct {
   DH2Records records;
   PetscLayout layout[2], undecided;
@@ -121,8 +121,8 @@ static PetscErrorCode ReadSelection(SumLoader *loader, PetscInt count, PetscInt 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A term's matrix takes the sum's layouts if any matrix can. One that has others gets a selection of all its indices.
- */
+/* A term's matrix takes the sum's layouts if any matrix can. One that has others gets a selection of all its
+   indices. */
 static PetscErrorCode ReadMatrixOfTerm(SumLoader *loader, const DH2FileTerm *head)
 {
   const PetscLayout layout[2] = {loader->layout[head->transposed], loader->layout[!head->transposed]};

@@ -59,7 +59,7 @@ static PetscErrorCode ApplyToFactor(Factor left, Factor right, Mat C)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The same into a new matrix. */
+/* A new dense matrix C = left right, where `left` is a dh2 matrix. */
 static PetscErrorCode CreateProduct(Factor left, Factor right, Mat *C)
 {
   PetscLayout layout[2];

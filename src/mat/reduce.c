@@ -2,6 +2,7 @@
    own entries. */
 #include "mat/impl.h"
 
+/* A figure for each column of the matrix, over this rank's rows. */
 typedef struct {
   PetscInt type; /* a NormType or a ReductionType */
   PetscReal *result;
@@ -59,8 +60,8 @@ PetscErrorCode MatGetColumnReductions_DH2(Mat A, PetscInt type, PetscReal result
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A row's sum of moduli; or its entry with the largest sign * modulus, or sign * real part, and the first if several.
- */
+/* A row's sum of moduli; or its entry with the largest sign * modulus, or sign * real part, and the first if
+   several. */
 typedef struct {
   enum { SUM_OF_MODULI, BY_MODULUS, BY_REAL_PART } kind;
   int sign;

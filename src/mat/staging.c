@@ -64,8 +64,8 @@ PetscErrorCode DH2StagingPut(DH2Staging *s, const PetscLayout layout[2], DH2Entr
 }
 
 /* Sends count[r] entries of a list, in order, to each rank r. The received ones are for PetscFree(). */
-static PetscErrorCode Exchange(MPI_Comm comm, int ranks, const int count[], const DH2Entry sent[], size_t *total,
-                               DH2Entry **received)
+static PetscErrorCode SendToOwners(MPI_Comm comm, int ranks, const int count[], const DH2Entry sent[], size_t *total,
+                                   DH2Entry **received)
 {
   int *first, *incoming, *incoming_first;
   MPI_Datatype type;
@@ -108,7 +108,7 @@ PetscErrorCode DH2StagingFlush(DH2Staging *s, const PetscLayout layout[2])
     while (s->foreign.entry[k].row >= layout[0]->range[rank + 1]) rank++;
     count[rank]++;
   }
-  PetscCall(Exchange(comm, ranks, count, s->foreign.entry, &total, &received));
+  PetscCall(SendToOwners(comm, ranks, count, s->foreign.entry, &total, &received));
   DH2EntryListClear(&s->foreign);
   for (size_t k = 0; k < total; k++) PetscCall(DH2StagingPut(s, layout, received[k]));
   PetscCall(PetscFree(received));

@@ -25,7 +25,7 @@ static inline double DH2MostSparsePerRow(PetscInt columns)
 PetscErrorCode DH2StagingPut(DH2Staging *staging, const PetscLayout layout[2], DH2Entry entry);
 void DH2StagingClear(DH2Staging *staging);
 
-/* Sends the values to the ranks of their rows. Collective, like the rest. */
+/* Sends the values to the ranks of their rows. Collective. */
 PetscErrorCode DH2StagingFlush(DH2Staging *staging, const PetscLayout layout[2]);
 
 /* What the flushed values of all ranks are. */
@@ -35,9 +35,10 @@ typedef struct {
   double count;  /* if they are not dense */
 } DH2Staged;
 
+/* Collective, after a flush. */
 PetscErrorCode DH2StagingInspect(DH2Staging *staging, const PetscLayout layout[2], DH2Staged *staged);
 
-/* After that: a new dense or AIJ matrix, of the values applied to `before`, which may be NULL for zero. For an AIJ
-   matrix, `before` must be sparse. The values are used up. */
+/* After DH2StagingInspect(): a new dense or AIJ matrix, of the values applied to `before`, which may be NULL for zero.
+   For an AIJ matrix, `before` must be sparse. The values are used up. Collective. */
 PetscErrorCode DH2StagingCreateMatrix(DH2Staging *staging, const PetscLayout layout[2], bool dense,
                                       const DH2Sum *before, Mat *B);

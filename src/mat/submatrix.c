@@ -1,5 +1,5 @@
-/* Submatrices. A parallel one shares the compressed data; sequential ones are dense. Those of a sparse matrix are AIJ.
- */
+/* Submatrices. A parallel one shares the compressed data; sequential ones are dense. Those of a sparse matrix are
+   AIJ. */
 #include "mat/impl.h"
 
 /* The part borrows the indices until RestoreIndices(). */

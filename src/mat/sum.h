@@ -146,7 +146,7 @@ typedef struct {
 
 PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec y);
 
-/* The same for the columns of dense matrices. */
+/* Y = B X or Y += B X, for dense matrices. */
 PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X, Mat Y);
 
 /* ---- sum_entries.c ---- */

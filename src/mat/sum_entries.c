@@ -65,7 +65,7 @@ static Mat SparseToRead(const DH2Sum *sum)
   return sum->exact ? sum->exact : sum->sparse;
 }
 
-/* It is made for some submatrices, and then gives them, or any parts of them, without the other ranks. */
+/* Gives the submatrices that it was made for, or any parts of them, without the other ranks. It borrows the sum. */
 typedef struct {
   const DH2Sum *sum;
   DH2Excerpt **excerpt; /* for each term; without the array, the terms' own `rows` are used */

@@ -5,9 +5,9 @@
 typedef struct {
   PetscScalar *value;
   PetscInt rows, vectors, ld;
-} Block;
+} Multivector;
 
-static PetscScalar *VectorOf(Block block, PetscInt k)
+static PetscScalar *VectorOf(Multivector block, PetscInt k)
 {
   return block.rows ? block.value + (size_t)k * block.ld : NULL;
 }
@@ -20,7 +20,7 @@ typedef struct {
   bool conjugate_before, conjugate_after, adding;
 } RowScaling;
 
-static PetscErrorCode ScaleRows(RowScaling how, Block from, Block to)
+static PetscErrorCode ScaleRows(RowScaling how, Multivector from, Multivector to)
 {
   const PetscScalar *scaling = NULL;
 
@@ -40,19 +40,20 @@ static PetscErrorCode ScaleRows(RowScaling how, Block from, Block to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void ClearBlock(Block block)
+static void ClearBlock(Multivector block)
 {
   for (PetscInt k = 0; block.rows && k < block.vectors; k++)
     memset(VectorOf(block, k), 0, block.rows * sizeof *block.value);
 }
 
-/* The steps of a term's product. One that the term does not need has the block of its neighbour. */
+/* The vectors on the way through a term: x is scaled, spread to all of M's columns and multiplied by M, and then the
+   selected rows are picked. They lie in the work memory; a step that the term does not need shares its neighbour's. */
 typedef struct {
-  Block scaled_x, spread_x, whole_y, picked_y;
+  Multivector scaled_x, spread_x, whole_y, picked_y;
   void *sweep; /* the stored matrix's work memory */
 } Steps;
 
-static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Block x, Block y, Steps *steps)
+static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Multivector x, Multivector y, Steps *steps)
 {
   const DH2Matrix *M = term->compressed->matrix;
   const bool selected = term->selection[0];
@@ -60,7 +61,7 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Bloc
   const PetscInt rows[] = {x.rows, M->layout[!mode.transposed]->n, M->layout[mode.transposed]->n, y.rows};
   const size_t line = 64, sweep = (DH2WorkBytes(M, x.vectors) + line - 1) / line * line;
   size_t bytes = line + sweep;
-  Block block[4];
+  Multivector block[4];
 
   PetscFunctionBegin;
   for (int s = 0; s < 4; s++) bytes += needed[s] ? (size_t)rows[s] * x.vectors * sizeof(PetscScalar) : 0;
@@ -73,7 +74,7 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Bloc
   char *next = mode.work->memory ? mode.work->memory + (-(uintptr_t)mode.work->memory & (line - 1)) : NULL;
   steps->sweep = sweep ? next : NULL;
   for (size_t s = 0, used = sweep; s < 4; s++) {
-    block[s] = (Block){next ? (PetscScalar *)(next + used) : NULL, rows[s], x.vectors, rows[s]};
+    block[s] = (Multivector){next ? (PetscScalar *)(next + used) : NULL, rows[s], x.vectors, rows[s]};
     if (needed[s]) used += (size_t)rows[s] * x.vectors * sizeof(PetscScalar);
   }
   steps->scaled_x = needed[0] ? block[0] : x;
@@ -115,7 +116,8 @@ static PetscErrorCode MultiplySelection(const DH2Term *term, DH2ProductMode mode
 }
 
 /* The conjugate of T times x is the conjugate of T conj(x). */
-static PetscErrorCode MultiplyTerm(const DH2Sum *sum, const DH2Term *term, DH2ProductMode mode, Block x, Block y)
+static PetscErrorCode MultiplyTerm(const DH2Sum *sum, const DH2Term *term, DH2ProductMode mode, Multivector x,
+                                   Multivector y)
 {
   Steps steps = {0};
 
@@ -135,7 +137,7 @@ static PetscErrorCode MultiplyTerm(const DH2Sum *sum, const DH2Term *term, DH2Pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MultiplyTerms(const DH2Sum *sum, DH2ProductMode mode, Block x, Block y)
+static PetscErrorCode MultiplyTerms(const DH2Sum *sum, DH2ProductMode mode, Multivector x, Multivector y)
 {
   PetscFunctionBegin;
   PetscCheck(x.rows == sum->layout[!mode.transposed]->n && y.rows == sum->layout[mode.transposed]->n, PETSC_COMM_SELF,
@@ -157,7 +159,7 @@ static PetscErrorCode AddSparseProduct(Mat S, DH2ProductMode mode, Vec x, Vec y)
 
 PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec y)
 {
-  Block from = {.vectors = 1}, to = {.vectors = 1};
+  Multivector from = {.vectors = 1}, to = {.vectors = 1};
 
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(x, &from.rows));
@@ -174,7 +176,7 @@ PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DescribeDense(Mat X, Block *block)
+static PetscErrorCode DescribeDense(Mat X, Multivector *block)
 {
   PetscFunctionBegin;
   PetscCall(MatGetLocalSize(X, &block->rows, NULL));
@@ -185,7 +187,7 @@ static PetscErrorCode DescribeDense(Mat X, Block *block)
 
 PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X, Mat Y)
 {
-  Block from, to;
+  Multivector from, to;
 
   PetscFunctionBegin;
   PetscCall(DescribeDense(X, &from));

@@ -81,8 +81,8 @@ static void AddLinesOfTerm(DH2Worker *w, const SourceTerm *source, int side, con
     }
 }
 
-static void ReadLines(DH2Worker *w, const void *ctx, int side, const PetscInt lines[], const PetscInt others[],
-                      DH2Dense out)
+static void ReadLinesOfSum(DH2Worker *w, const void *ctx, int side, const PetscInt lines[], const PetscInt others[],
+                           DH2Dense out)
 {
   const SumSource *source = ctx;
   const size_t mark = w->used;
@@ -100,7 +100,7 @@ PetscErrorCode DH2SumSourceCreate(const DH2Sum *sum, DH2Stored *stored)
 
   PetscFunctionBegin;
   PetscCall(PetscNew(&source));
-  *stored = (DH2Stored){.prepare = PrepareLines, .read = ReadLines, .ctx = source};
+  *stored = (DH2Stored){.prepare = PrepareLines, .read = ReadLinesOfSum, .ctx = source};
   source->sum = sum;
   PetscCall(PetscCalloc1(sum->terms, &source->term));
   for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &source->term[i].arrays));

@@ -26,7 +26,7 @@ static void Halve(DH2BoxItem items[], int64_t n, int axis)
   }
 }
 
-static void Build(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
+static void BuildNode(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
 {
   DH2Bounds centres = EmptyBox();
   nodes[i] = items[0];
@@ -39,8 +39,8 @@ static void Build(DH2BoxItem nodes[], int64_t i, DH2BoxItem items[], int64_t n)
   if (n <= DH2_BOX_LEAF_SIZE) return;
   const DH2Point size = Minus(centres.upper, centres.lower);
   Halve(items, n, size.x[0] >= fmax(size.x[1], size.x[2]) ? 0 : size.x[1] >= size.x[2] ? 1 : 2);
-  Build(nodes, 2 * i + 1, items, n / 2);
-  Build(nodes, 2 * i + 2, items + n / 2, n - n / 2);
+  BuildNode(nodes, 2 * i + 1, items, n / 2);
+  BuildNode(nodes, 2 * i + 2, items + n / 2, n - n / 2);
 }
 
 bool DH2BoxTreeBuild(DH2Fault *fault, DH2BoxTree *tree)
@@ -49,7 +49,7 @@ bool DH2BoxTreeBuild(DH2Fault *fault, DH2BoxTree *tree)
   while (leaves * DH2_BOX_LEAF_SIZE < tree->items.n) leaves *= 2;
   tree->nnodes = 2 * leaves;
   DH2_TRY(DH2_ALLOCATE(fault, tree->nodes, tree->nnodes));
-  if (tree->items.n) Build(tree->nodes, 0, tree->items.at, tree->items.n);
+  if (tree->items.n) BuildNode(tree->nodes, 0, tree->items.at, tree->items.n);
   tree->steps_left = 500 * tree->items.n + 20000000;
   return true;
 }
@@ -78,12 +78,12 @@ static bool Meets(const DH2BoxItem *item, const DH2BoxSearch *search)
   return enter <= leave + 1e-14;
 }
 
-static void Search(DH2BoxTree *tree, int64_t i, const DH2BoxItem items[], int64_t n, const DH2BoxSearch *search)
+static void SearchNode(DH2BoxTree *tree, int64_t i, const DH2BoxItem items[], int64_t n, const DH2BoxSearch *search)
 {
   if (--tree->steps_left < 0 || !Meets(&tree->nodes[i], search)) return;
   if (n > DH2_BOX_LEAF_SIZE) {
-    Search(tree, 2 * i + 1, items, n / 2, search);
-    Search(tree, 2 * i + 2, items + n / 2, n - n / 2, search);
+    SearchNode(tree, 2 * i + 1, items, n / 2, search);
+    SearchNode(tree, 2 * i + 2, items + n / 2, n - n / 2, search);
     return;
   }
   for (int64_t j = 0; j < n; j++)
@@ -92,6 +92,6 @@ static void Search(DH2BoxTree *tree, int64_t i, const DH2BoxItem items[], int64_
 
 bool DH2BoxTreeSearch(DH2BoxTree *tree, DH2BoxSearch search)
 {
-  if (tree->items.n) Search(tree, 0, tree->items.at, tree->items.n, &search);
+  if (tree->items.n) SearchNode(tree, 0, tree->items.at, tree->items.n, &search);
   return tree->steps_left >= 0;
 }

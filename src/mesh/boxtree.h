@@ -4,6 +4,7 @@
 #include "io/fault.h"
 #include "mesh/point.h"
 
+/* The box of one of the caller's things, or of a node of the tree. */
 typedef struct {
   DH2Bounds box;
   PetscInt id;
@@ -21,6 +22,7 @@ typedef struct {
   int64_t steps_left; /* for all searches together, which keeps them linear on any input */
 } DH2BoxTree;
 
+/* A query for all that lies within the radius of a segment. For a point, its two ends are the same. */
 typedef struct {
   DH2Point from, to;
   double radius;

@@ -13,27 +13,30 @@
 #define CONTACT_EDGES 4
 #define CONTACT_SHARE 0.1
 
+/* The rim edges of one body that run along another surface. */
 typedef struct {
   PetscInt edges, h, other; /* their number, the last of them, and the triangle beside that one */
   double length;
 } Contact;
 
+/* The length of a body's free rim, and its parts within NARROW_GAP and within NO_GAP of a surface. */
 typedef struct {
   double rim;
   Contact narrow, touching;
-} Body;
+} RimContacts;
 
+/* The state of a search for contacts. It owns the tree and the bodies. */
 typedef struct {
   const DH2Surface *surface;
   const DH2Rings *rings;
   const PetscBool *wanted; /* bodies, or NULL for all */
   DH2BoxTree tree;         /* of their triangles; the owner is the body plus 1 */
-  Body *bodies;
+  RimContacts *bodies;
   PetscInt h, found; /* the half-edge that a search is about, and the triangle that it has found, or -1 */
   double distance;
-} Search;
+} ContactSearch;
 
-static PetscInt BodyOf(const Search *s, PetscInt t)
+static PetscInt BodyOf(const ContactSearch *s, PetscInt t)
 {
   return s->surface->triangles.at[t].body;
 }
@@ -43,7 +46,7 @@ static DH2Point Middle(const DH2Surface *surface, PetscInt h)
   return Scaled(0.5, Step(EdgePoint(surface, h, 0), 1, EdgePoint(surface, h, 1)));
 }
 
-static bool BuildTree(Search *s)
+static bool BuildTree(ContactSearch *s)
 {
   const DH2Surface *surface = s->surface;
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
@@ -57,7 +60,7 @@ static bool BuildTree(Search *s)
 /* Of the rim's own body, only what lies ahead of it counts: that which reaches into a ball just beyond the rim. */
 static void KeepIfNearer(PetscInt t, void *ctx)
 {
-  Search *s = ctx;
+  ContactSearch *s = ctx;
   const DH2Panel panel = TrianglePanel(s->surface, t), own = TrianglePanel(s->surface, s->h / 3);
   const DH2Point middle = Middle(s->surface, s->h), edge = OppositeEdge(&own, (int)(s->h + 2) % 3);
   const DH2Point beyond = Step(middle, NARROW_GAP / 2, Cross(edge, own.normal));
@@ -69,19 +72,19 @@ static void KeepIfNearer(PetscInt t, void *ctx)
   s->found = t;
 }
 
-static void Extend(Contact *contact, const Search *s)
+static void Extend(Contact *contact, const ContactSearch *s)
 {
   *contact = (Contact){contact->edges + 1, s->h, s->found, contact->length + EdgeLength(s->surface, s->h)};
 }
 
-static bool MeasureRims(Search *s)
+static bool MeasureRims(ContactSearch *s)
 {
   DH2_TRY(DH2_ALLOCATE(s->surface->fault, s->bodies, s->surface->closed.n) && BuildTree(s));
   for (s->h = 0; s->h < s->rings->n; s->h++) {
     if (!IsFreeRim(s->surface, s->rings, s->h) || (s->wanted && !s->wanted[BodyOf(s, s->h / 3)])) continue;
     const double length = EdgeLength(s->surface, s->h);
     const DH2Point middle = Middle(s->surface, s->h);
-    Body *body = &s->bodies[BodyOf(s, s->h / 3)];
+    RimContacts *body = &s->bodies[BodyOf(s, s->h / 3)];
     body->rim += length;
     s->found = -1;
     s->distance = NARROW_GAP * length;
@@ -92,9 +95,9 @@ static bool MeasureRims(Search *s)
   return true;
 }
 
-static const Contact *FirstContact(const Search *s, bool touching)
+static const Contact *FirstContact(const ContactSearch *s, bool touching)
 {
-  for (const Body *body = s->bodies; body < s->bodies + s->surface->closed.n; body++) {
+  for (const RimContacts *body = s->bodies; body < s->bodies + s->surface->closed.n; body++) {
     const Contact *contact = touching ? &body->touching : &body->narrow;
     if (contact->edges >= CONTACT_EDGES || contact->length > CONTACT_SHARE * body->rim) return contact;
   }
@@ -103,7 +106,7 @@ static const Contact *FirstContact(const Search *s, bool touching)
 
 static void KeepIfCrossed(PetscInt t, void *ctx)
 {
-  Search *s = ctx;
+  ContactSearch *s = ctx;
   const DH2Surface *surface = s->surface;
   for (PetscInt corner = 3 * t; corner < 3 * t + 3; corner++)
     if (*Tail(surface, corner) == *Tail(surface, s->h) || *Tail(surface, corner) == *Tail(surface, NextHalfEdge(s->h)))
@@ -116,7 +119,7 @@ static void KeepIfCrossed(PetscInt t, void *ctx)
 }
 
 /* Leaves s->h at an edge of a screen that passes through the triangle s->found of another body. */
-static bool FindCrossing(Search *s)
+static bool FindCrossing(ContactSearch *s)
 {
   s->found = -1;
   for (s->h = 0; s->h < s->rings->n; s->h++) {
@@ -137,7 +140,7 @@ static void Remark(DH2Surface *surface, const char start[], PetscInt t, PetscInt
   DH2SurfaceRemark(surface, text);
 }
 
-static void FreeSearch(Search *s)
+static void FreeSearch(ContactSearch *s)
 {
   DH2BoxTreeFree(&s->tree);
   free(s->bodies);
@@ -145,7 +148,7 @@ static void FreeSearch(Search *s)
 
 bool DH2SurfaceCheckContacts(DH2Surface *surface, const DH2Rings *rings)
 {
-  Search s = {.surface = surface, .rings = rings};
+  ContactSearch s = {.surface = surface, .rings = rings};
   const bool ok = MeasureRims(&s);
   const Contact *contact = ok ? FirstContact(&s, false) : NULL;
   if (contact) Remark(surface, DH2_NOTE_UNJOINED, contact->h / 3, contact->other);
@@ -160,7 +163,7 @@ PetscErrorCode DH2MeshFindLooseRim(DH2Mesh mesh, const PetscBool wanted[], Petsc
   DH2Fault fault = {0};
   DH2Surface surface = {.fault = &fault};
   DH2Rings rings = {0};
-  Search s = {.surface = &surface, .rings = &rings, .wanted = wanted};
+  ContactSearch s = {.surface = &surface, .rings = &rings, .wanted = wanted};
   PetscFunctionBegin;
   const bool ok = DH2SurfaceFromMesh(mesh, &surface) && DH2SurfaceLinkEdges(&surface, &rings) && MeasureRims(&s);
   const Contact *contact = ok ? FirstContact(&s, true) : NULL;

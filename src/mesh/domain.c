@@ -68,7 +68,7 @@ static bool AddImages(const DH2Surface *part, DH2Surface *whole)
 }
 
 /* Gives the triangle its body in the part. number[] holds that plus 1, for the bodies of the whole and the planes. */
-static bool Keep(DH2Surface *part, DH2Triangle triangle, PetscBool closed, PetscInt *number, int64_t *kept)
+static bool KeepTriangle(DH2Surface *part, DH2Triangle triangle, PetscBool closed, PetscInt *number, int64_t *kept)
 {
   if (!*number) DH2_TRY(DH2_APPEND(part->fault, part->closed, closed) && (*number = (PetscInt)part->closed.n));
   triangle.body = *number - 1;
@@ -87,9 +87,9 @@ static bool TakeFromWhole(const DH2Surface *whole, PetscInt number[], DH2Surface
     if (plane) {
       const int axis = __builtin_ctz(plane);
       if (TriangleNormal(part, t).x[axis] * part->planes.side[axis] < 0) TurnOver(&triangle);
-      DH2_TRY(Keep(part, triangle, PETSC_FALSE, &number[axis], &kept));
+      DH2_TRY(KeepTriangle(part, triangle, PETSC_FALSE, &number[axis], &kept));
     } else if (next < end && !next->derived && next->label == triangle.label) {
-      DH2_TRY(Keep(part, *next, whole->closed.at[next->body], &number[3 + next->body], &kept));
+      DH2_TRY(KeepTriangle(part, *next, whole->closed.at[next->body], &number[3 + next->body], &kept));
       next++;
     }
   }

@@ -7,6 +7,7 @@
 
 enum { DH2_MAX_CORNERS = 1000 };
 
+/* A face of a volume cell. It is on the boundary if no other cell has it. */
 typedef struct {
   int n; /* 3 or 4 corners, or 0 once a second cell has shown the face to be inside */
   PetscInt v[4], group;
@@ -20,6 +21,7 @@ typedef struct {
   int n;
 } DH2CutPolygon;
 
+/* A surface while it is read. DH2DraftFinish() frees all but `surface`, which stays the caller's. */
 typedef struct {
   DH2Surface surface;
   DH2Keys nodes;  /* the source's node numbers, in the order of the vertices */
@@ -44,7 +46,7 @@ bool DH2DraftScanNewNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage);
 bool DH2DraftScanNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage, PetscInt *vertex);
 
 /* Reads a number of corners and that many vertex numbers from 0, and adds the polygon. If it `wraps`, they may go on in
- * further lines. */
+   further lines. */
 bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2Storage index, bool wraps, int64_t label);
 
 /* The vertex at a point, which is added if it is new. For sources that have no vertex numbers. */

@@ -3,11 +3,13 @@
 
 enum { MAX_GROUPS = 32 }; /* of one surface */
 
+/* The physical groups of one of the model's surfaces. */
 typedef struct {
   int64_t n; /* 0 for a cut between the partitions of a volume, whose elements are left out */
   PetscInt group[MAX_GROUPS];
 } Groups;
 
+/* The state of DH2ReadGmsh(), which frees its tables. */
 typedef struct {
   DH2Scanner *s;
   DH2Draft *draft;
@@ -17,15 +19,15 @@ typedef struct {
   DH2Keys surfaces;
   DH2_ARRAY(Groups) groups; /* for each of the surfaces */
   DH2Span read[2];          /* the bytes of the last sections of nodes and of elements */
-} Reader;
+} GmshReader;
 
-static bool ReadInt(Reader *r, const char what[], int64_t least, int64_t most, int64_t *value)
+static bool ReadInt(GmshReader *r, const char what[], int64_t least, int64_t most, int64_t *value)
 {
   return DH2ScanInteger(r->s, DH2_INT32, what, least, most, value);
 }
 
 /* A negative number only reverses the surface within its group. */
-static bool ReadGroup(Reader *r, DH2Storage storage, PetscInt *group)
+static bool ReadGroup(GmshReader *r, DH2Storage storage, PetscInt *group)
 {
   int64_t number;
   DH2_TRY(DH2ScanInteger(r->s, storage, "a physical group", -INT32_MAX, INT32_MAX, &number));
@@ -33,7 +35,7 @@ static bool ReadGroup(Reader *r, DH2Storage storage, PetscInt *group)
   return true;
 }
 
-static bool ReadFormat(Reader *r)
+static bool ReadFormat(GmshReader *r)
 {
   DH2Scanner *s = r->s;
   double version;
@@ -53,7 +55,7 @@ static bool ReadFormat(Reader *r)
   return ReadInt(r, "the mark of the byte order", 1, 1, &one);
 }
 
-static bool ReadNames(Reader *r)
+static bool ReadNames(GmshReader *r)
 {
   DH2Scanner *s = r->s;
   int64_t count, dimension;
@@ -61,8 +63,10 @@ static bool ReadNames(Reader *r)
   while (count--) {
     DH2GroupName name = {0};
     DH2_TRY(DH2ScanLine(s, "a name") && DH2ScanInteger(s, DH2_TEXT, "a dimension", 0, INT32_MAX, &dimension));
-    if (*s->rest.begin == '"') name.group = (PetscInt)dimension, dimension = 2; /* version 2.0 gives no dimension */
-    else DH2_TRY(ReadGroup(r, DH2_TEXT, &name.group));
+    if (*s->rest.begin == '"') { /* version 2.0 gives no dimension */
+      name.group = (PetscInt)dimension;
+      dimension = 2;
+    } else DH2_TRY(ReadGroup(r, DH2_TEXT, &name.group));
     DH2Span text = s->rest;
     const char *quote = DH2SpanStarts(text, "\"") ? memrchr(text.begin + 1, '"', text.end - text.begin - 1) : NULL;
     if (quote) text = (DH2Span){text.begin + 1, quote};
@@ -75,13 +79,13 @@ static bool ReadNames(Reader *r)
 
 /* ---- Entities, which carry the physical groups in version 4 ---- */
 
-static bool SkipList(Reader *r, const char items[])
+static bool SkipList(GmshReader *r, const char items[])
 {
   int64_t count;
   return DH2ScanCount(r->s, r->size, items, 2, &count) && DH2ScanSkip(r->s, DH2_INT32, items, count);
 }
 
-static bool ReadSurfaceGroups(Reader *r, int64_t tag, bool cut)
+static bool ReadSurfaceGroups(GmshReader *r, int64_t tag, bool cut)
 {
   Groups groups = {0};
   int64_t number;
@@ -92,7 +96,7 @@ static bool ReadSurfaceGroups(Reader *r, int64_t tag, bool cut)
   return number < r->groups.n || DH2_APPEND(r->s->fault, r->groups, groups);
 }
 
-static bool ReadEntity(Reader *r, int dimension, bool partitioned)
+static bool ReadEntity(GmshReader *r, int dimension, bool partitioned)
 {
   int64_t tag, parent = dimension;
   DH2_TRY(DH2ScanRecord(r->s, "an entity") && ReadInt(r, "an entity's number", INT32_MIN, INT32_MAX, &tag));
@@ -104,7 +108,7 @@ static bool ReadEntity(Reader *r, int dimension, bool partitioned)
   return !dimension || SkipList(r, "bounding entities");
 }
 
-static bool ReadEntities(Reader *r, bool partitioned)
+static bool ReadEntities(GmshReader *r, bool partitioned)
 {
   DH2Scanner *s = r->s;
   int64_t count[4], ghosts = 0;
@@ -122,7 +126,7 @@ static bool ReadEntities(Reader *r, bool partitioned)
 
 /* ---- Nodes and elements ---- */
 
-static bool ReadElementType(Reader *r, DH2GmshType *type)
+static bool ReadElementType(GmshReader *r, DH2GmshType *type)
 {
   int64_t number;
   DH2_TRY(ReadInt(r, "an element type", 1, INT32_MAX, &number));
@@ -130,12 +134,12 @@ static bool ReadElementType(Reader *r, DH2GmshType *type)
   return type->nodes || DH2_SCAN_FAIL(r->s, "element type %d is not known; save a mesh of lower order", (int)number);
 }
 
-static bool ReadElementNumber(Reader *r, int64_t *label)
+static bool ReadElementNumber(GmshReader *r, int64_t *label)
 {
   return DH2ScanRecord(r->s, "an element") && DH2ScanInteger(r->s, r->size, "an element number", 0, INT64_MAX, label);
 }
 
-static bool ReadNodes2(Reader *r, bool parametric)
+static bool ReadNodes2(GmshReader *r, bool parametric)
 {
   int64_t count, dimension;
   DH2_TRY(DH2ScanLine(r->s, "the number of nodes") && DH2ScanCount(r->s, DH2_TEXT, "nodes", 8, &count));
@@ -149,7 +153,7 @@ static bool ReadNodes2(Reader *r, bool parametric)
 }
 
 /* In text each element has its type and its number of tags; in binary a run of elements shares them. */
-static bool ReadElements2(Reader *r)
+static bool ReadElements2(GmshReader *r)
 {
   DH2Scanner *s = r->s;
   DH2GmshType type = {0};
@@ -168,7 +172,7 @@ static bool ReadElements2(Reader *r)
   return true;
 }
 
-static bool ReadNodeBlock(Reader *r, int64_t dimension, int64_t entity, int64_t *count)
+static bool ReadNodeBlock(GmshReader *r, int64_t dimension, int64_t entity, int64_t *count)
 {
   DH2Scanner *s = r->s;
   int64_t parametric;
@@ -182,7 +186,7 @@ static bool ReadNodeBlock(Reader *r, int64_t dimension, int64_t entity, int64_t 
   return true;
 }
 
-static bool ReadElementBlock(Reader *r, int64_t dimension, int64_t entity, int64_t *count)
+static bool ReadElementBlock(GmshReader *r, int64_t dimension, int64_t entity, int64_t *count)
 {
   static const Groups none = {.n = 1};
   const int64_t surface = dimension == 2 ? DH2KeysFind(&r->surfaces, &entity) : -1;
@@ -196,7 +200,7 @@ static bool ReadElementBlock(Reader *r, int64_t dimension, int64_t entity, int64
   return true;
 }
 
-static bool ReadBlocks(Reader *r, const char items[], bool (*read_block)(Reader *, int64_t, int64_t, int64_t *))
+static bool ReadBlocks(GmshReader *r, const char items[], bool (*read_block)(GmshReader *, int64_t, int64_t, int64_t *))
 {
   DH2Scanner *s = r->s;
   int64_t blocks, stated, total = 0, dimension, entity, count;
@@ -243,7 +247,7 @@ static bool IsRepeat(const DH2Scanner *s, DH2Span earlier)
   return !DH2SpanEmpty(earlier);
 }
 
-static bool ReadSection(Reader *r, DH2Span name)
+static bool ReadSection(GmshReader *r, DH2Span name)
 {
   DH2Scanner *s = r->s;
   const bool nodes = DH2SpanIs(name, "$nodes"), elements = DH2SpanIs(name, "$elements");
@@ -270,7 +274,7 @@ static bool ReadSection(Reader *r, DH2Span name)
   return DH2_SCAN_FAIL(s, "the section %.*s holds more than its counts say", DH2_QUOTE(name));
 }
 
-static bool ReadSections(Reader *r)
+static bool ReadSections(GmshReader *r)
 {
   while (DH2ScanNextLine(r->s)) {
     const DH2Span name = DH2ScanWord(r->s);
@@ -286,7 +290,7 @@ static bool ReadSections(Reader *r)
 
 bool DH2ReadGmsh(DH2Scanner *s, DH2Draft *draft)
 {
-  Reader r = {.s = s, .draft = draft, .elements = {.draft = draft, .edges.width = 2}, .surfaces.width = 1};
+  GmshReader r = {.s = s, .draft = draft, .elements = {.draft = draft, .edges.width = 2}, .surfaces.width = 1};
   const bool ok = ReadSections(&r);
   DH2KeysFree(&r.elements.edges);
   free(r.elements.middles.at);

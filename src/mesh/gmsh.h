@@ -13,6 +13,7 @@ typedef enum {
   DH2_HEXAHEDRON
 } DH2Shape;
 
+/* What the number of an element type stands for. */
 typedef struct {
   DH2Shape shape;
   int nodes; /* 0 for an unknown type; the corners come first */
@@ -20,6 +21,7 @@ typedef struct {
 
 DH2GmshType DH2GmshTypeOf(int number);
 
+/* What is kept of the elements until the last is read. The reader frees `edges` and `middles`. */
 typedef struct {
   DH2Draft *draft;
   DH2Keys edges;                  /* of second-order triangles and tetrahedra */

@@ -7,18 +7,20 @@ typedef struct {
   PetscInt edges;
 } Rim;
 
+/* The sizes of a body that tell a hole from the rim of a screen. */
 typedef struct {
   double area, squares; /* the sum of the squared lengths of its rims */
   PetscInt triangles, rim_edges;
   bool pinhole;  /* a rim of three edges */
   PetscInt last; /* its last half-edge on a rim */
-} Body;
+} OpenBody;
 
+/* The state of DH2SurfaceCheckHoles(), which frees its arrays. */
 typedef struct {
   DH2Surface *surface;
   PetscInt *parent; /* disjoint sets of vertices */
   Rim *rims;        /* at their roots */
-  Body *bodies;
+  OpenBody *bodies;
 } Holes;
 
 static Rim *RimOf(Holes *holes, PetscInt h)
@@ -32,7 +34,7 @@ static bool EndsScreen(const DH2Surface *surface, const DH2Rings *rings, PetscIn
   return !surface->closed.at[surface->triangles.at[h / 3].body] && (next == h || rings->at[next] != h);
 }
 
-static void Measure(Holes *holes, const DH2Rings *rings)
+static void MeasureBodies(Holes *holes, const DH2Rings *rings)
 {
   const DH2Surface *surface = holes->surface;
   for (PetscInt v = 0; v < surface->vertices.n; v++) holes->parent[v] = v;
@@ -44,7 +46,7 @@ static void Measure(Holes *holes, const DH2Rings *rings)
     RimOf(holes, h)->edges++;
   }
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
-    Body *body = &holes->bodies[surface->triangles.at[t].body];
+    OpenBody *body = &holes->bodies[surface->triangles.at[t].body];
     body->area += Length(TriangleNormal(surface, t)) / 2;
     body->triangles++;
     for (PetscInt h = 3 * t; h < 3 * t + 3; h++) {
@@ -60,13 +62,13 @@ static void Measure(Holes *holes, const DH2Rings *rings)
 /* A disc has rim^2 = 4 pi area, and a bowl half as much; still less is a hole. A missing triangle leaves three rim
    edges, and a wrong corner four of any length. A file with no count may have lost any number of faces, if it has spare
    vertices or no last line end. Only signs that come together refuse it. */
-static bool Judge(Holes *holes)
+static bool ReportHoles(Holes *holes)
 {
   DH2Surface *surface = holes->surface;
   const bool spare = surface->uncounted && surface->unused;
   char text[150] = "";
   for (int64_t b = 0; b < surface->closed.n; b++) {
-    const Body *body = &holes->bodies[b];
+    const OpenBody *body = &holes->bodies[b];
     const bool hole =
         body->squares <= PETSC_PI * body->area || ((body->pinhole || body->rim_edges == 4) && body->triangles > 16);
     const int64_t label = surface->triangles.at[body->last / 3].label;
@@ -88,8 +90,8 @@ bool DH2SurfaceCheckHoles(DH2Surface *surface, const DH2Rings *rings)
   bool ok = DH2_ALLOCATE(fault, holes.parent, surface->vertices.n) &&
             DH2_ALLOCATE(fault, holes.rims, surface->vertices.n) &&
             DH2_ALLOCATE(fault, holes.bodies, surface->closed.n);
-  if (ok) Measure(&holes, rings);
-  ok = ok && Judge(&holes);
+  if (ok) MeasureBodies(&holes, rings);
+  ok = ok && ReportHoles(&holes);
   free(holes.parent);
   free(holes.rims);
   free(holes.bodies);

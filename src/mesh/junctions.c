@@ -2,7 +2,7 @@
 
 #include "mesh/repair.h"
 
-/* A corner side is 2 (3 t + k) + side. */
+/* The state of DH2MeshNumberHats(), which frees all of it. A corner side is 2 (3 t + k) + side. */
 typedef struct {
   DH2Surface surface;
   DH2Rings rings;

@@ -16,7 +16,7 @@
 PetscErrorCode DH2MeshNumberHats(DH2Mesh mesh, const PetscBool by_sectors[], PetscInt function[], PetscInt *count);
 
 /* twin[3 t + k] = 3 u + l if t and u alone share the edge opposite their corners k and l, and that lies in no plane of
- * symmetry; else it is 3 t + k. */
+   symmetry; else it is 3 t + k. */
 PetscErrorCode DH2MeshFindTwins(DH2Mesh mesh, PetscInt twin[]);
 
 /* Looks, among the wanted bodies, for a screen whose rim lies on a surface without sharing its nodes. */

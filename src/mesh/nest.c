@@ -4,17 +4,19 @@
 #include "mesh/panel.h"
 #include "mesh/repair.h"
 
+/* The sizes of a closed body, and whether it is the wall of a cavity. */
 typedef struct {
   PetscInt first, largest; /* triangles */
   double area, volume;
   bool cavity;
-} Body;
+} ClosedBody;
 
+/* The state of DH2SurfaceNest(), which frees the tree and the bodies. */
 typedef struct {
   DH2Surface *surface;
   double tolerance;
   DH2BoxTree tree; /* of the closed bodies' triangles; the owner is the body plus 1 */
-  Body *bodies;
+  ClosedBody *bodies;
   DH2Point from, to; /* the segment being followed, and what it has met */
   PetscInt crossings, crossed;
 } Nest;
@@ -44,13 +46,13 @@ static DH2Point Below(const Nest *nest, PetscInt t, int k, double fraction)
 {
   const DH2Point a = Corner(nest->surface, t, k), normal = TriangleNormal(nest->surface, t);
   const DH2Point u = Minus(Corner(nest->surface, t, k + 1), a), v = Minus(Corner(nest->surface, t, k + 2), a);
-  const Body *body = &nest->bodies[nest->surface->triangles.at[t].body];
+  const ClosedBody *body = &nest->bodies[nest->surface->triangles.at[t].body];
   const double depth =
       fmin(nest->tolerance, 1e-2 * fmin(body->volume / body->area, 1e-2 * Length(normal) / (Length(u) + Length(v))));
   return Step(Step(Step(a, fraction / M_PI, u), fraction / M_E, v), -depth / Length(normal), normal);
 }
 
-static void Measure(const DH2Surface *surface, PetscInt t, Body *body)
+static void AddToBody(const DH2Surface *surface, PetscInt t, ClosedBody *body)
 {
   const DH2Point normal = TriangleNormal(surface, t);
   if (body->area == 0) body->first = body->largest = t;
@@ -68,7 +70,7 @@ static bool BuildTree(Nest *nest)
     if (!surface->closed.at[body]) continue;
     const DH2BoxItem item = {TriangleBounds(surface, t), t, body + 1};
     DH2_TRY(DH2_APPEND(surface->fault, nest->tree.items, item));
-    Measure(surface, t, &nest->bodies[body]);
+    AddToBody(surface, t, &nest->bodies[body]);
   }
   return DH2BoxTreeBuild(surface->fault, &nest->tree);
 }

@@ -25,6 +25,7 @@ static bool IsKeyword(DH2Span word)
   return (*word.begin | 32) >= 'a' && (*word.begin | 32) <= 'z' && !memchr(word.begin, 0, word.end - word.begin);
 }
 
+/* How one kind of statement would name the faces. */
 typedef struct {
   DH2Span current, first; /* the name in force, and that of the first face */
   int rank;               /* 1 if the faces have one name, and 2 if they have several, or only some have one */

@@ -46,7 +46,7 @@ static void CopySurface(const DH2Surface *surface, DH2Mesh mesh)
 }
 
 /* Gives every rank's mesh the contents of rank 0's surface, whose original it takes over. */
-static PetscErrorCode Share(DH2Surface *surface, DH2Mesh mesh)
+static PetscErrorCode BroadcastSurface(DH2Surface *surface, DH2Mesh mesh)
 {
   DH2Surface first = *surface; /* for all but the arrays */
   PetscMPIInt rank;
@@ -83,7 +83,7 @@ PetscErrorCode DH2SurfaceReplace(DH2Surface *surface, DH2Mesh mesh)
 {
   PetscFunctionBegin;
   PetscErrorCode code = DH2FaultRaise(mesh->comm, surface->fault);
-  if (!code) code = Share(surface, mesh);
+  if (!code) code = BroadcastSurface(surface, mesh);
   DH2SurfaceFree(surface);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -108,7 +108,7 @@ PetscErrorCode DH2SurfacePublish(MPI_Comm comm, DH2Surface *surface, DH2Mesh *me
   if (mesh) *mesh = NULL;
   PetscErrorCode code = DH2FaultRaise(comm, surface->fault);
   if (!code) code = CreateEmpty(comm, mesh);
-  if (!code && mesh) code = Share(surface, *mesh);
+  if (!code && mesh) code = BroadcastSurface(surface, *mesh);
   DH2SurfaceFree(surface);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -8,12 +8,14 @@
 
 typedef enum { CLOSED, SCREEN, WALL } Kind;
 
+/* Triangles that hang together by their edges. */
 typedef struct {
   PetscInt outer;       /* the shell */
   PetscInt closed_body; /* its first one, or -1 */
   double area;
 } Component;
 
+/* The state of DH2SurfaceOrient(), which frees its arrays. Triangle t has the sides 2 t and 2 t + 1. */
 typedef struct {
   DH2Surface *surface;
   const DH2Rings *rings;

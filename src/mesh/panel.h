@@ -4,6 +4,7 @@
 #include "mesh/point.h"
 #include <stdbool.h>
 
+/* The corners run anticlockwise round the normal. The diameter is the longest edge. */
 typedef struct {
   DH2Point corner[3], normal; /* the normal has length 1 */
   double area, diameter;

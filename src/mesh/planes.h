@@ -9,6 +9,7 @@
 
 enum { DH2_MAX_IMAGES = 8 };
 
+/* At most one plane across each axis. All zero is none. */
 typedef struct {
   DH2PlaneType type[3];
   double position[3];

@@ -6,11 +6,13 @@
 #include <petscdmplex.h>
 #include <petscsf.h>
 
+/* A triangle or quadrilateral with n corners, as it is sent to rank 0. `point` is its number in the DMPlex. */
 typedef struct {
   DH2Point corner[4];
   PetscInt n, group, point;
 } Face;
 
+/* This rank's part of a DMPlex. All but `foreign` is borrowed from the DM. */
 typedef struct {
   DM dm;
   PetscInt dimension, space_dimension, first_vertex, end_vertex;
@@ -102,7 +104,7 @@ static PetscErrorCode ListFaces(Plex *plex, Vec coordinates, PetscMPIInt *count,
 }
 
 /* Replaces each rank's list by all faces on rank 0, and none elsewhere. */
-static PetscErrorCode Gather(MPI_Comm comm, PetscMPIInt *count, Face *faces[])
+static PetscErrorCode GatherFaces(MPI_Comm comm, PetscMPIInt *count, Face *faces[])
 {
   PetscMPIInt size, *counts, *starts, total = 0;
   MPI_Datatype type;
@@ -198,7 +200,7 @@ PetscErrorCode DH2MeshCreateFromDMPlex(DM dm, DH2Mesh *mesh)
   PetscCall(DMGetCoordinatesLocal(plex.dm, &coordinates));
   PetscCall(ListFaces(&plex, coordinates, &count, &faces));
   if (plex.dm != dm) PetscCall(DMDestroy(&plex.dm));
-  PetscCall(Gather(comm, &count, &faces));
+  PetscCall(GatherFaces(comm, &count, &faces));
   if (!rank) {
     JoinFaces(plex.dimension == 3, count, faces, &draft);
     DH2DraftFinish(&draft, DH2_ARRAY_PRECISION);

@@ -3,18 +3,21 @@
 
 typedef enum { X, Y, Z, CORNERS, OTHER } Meaning;
 
+/* One field of a record, as the header declares it. */
 typedef struct {
   Meaning meaning;
   DH2Storage count; /* of a list; DH2_TEXT for a single value */
   DH2Storage value;
 } Property;
 
+/* A kind of record. Its properties are those of the header from `first` to `end` - 1. */
 typedef struct {
   bool vertices, faces;
   int64_t count, first, end; /* its records, and the range of its properties */
   unsigned meanings;         /* a bit for each that it has */
 } Element;
 
+/* The declarations, in the order of the file. DH2ReadPLY() frees both arrays. */
 typedef struct {
   DH2_ARRAY(Element) elements;
   DH2_ARRAY(Property) properties;

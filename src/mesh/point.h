@@ -45,6 +45,7 @@ static inline DH2Point Normal(DH2Point a, DH2Point b, DH2Point c)
   return Cross(Minus(b, a), Minus(c, a));
 }
 
+/* A box along the axes. */
 typedef struct {
   DH2Point lower, upper;
 } DH2Bounds;

@@ -23,6 +23,7 @@ static int UsesOf(const Uses *uses, const PetscInt v[3])
   return number < 0 || number >= uses->count.n ? 0 : uses->count.at[number];
 }
 
+/* What is left of a polygon, as a doubly linked ring of its corners. Corner i is the vertex v[i]. */
 typedef struct {
   const PetscInt *v;
   const Uses *taken; /* edges to avoid, or NULL */

@@ -9,6 +9,7 @@
 
 #define FLAT_ANGLE 5e-5 /* a smaller one between two faces is rounding in the file */
 
+/* The state of DH2SurfaceRefine(), which frees its arrays. edges.h explains half-edges and rings. */
 typedef struct {
   DH2Surface *surface;
   double max_edge;
@@ -18,8 +19,8 @@ typedef struct {
    creases, which are those below first_inner, so all edges that there have been between them are kept. */
   DH2Keys edges;
   PetscInt first_inner;
-  DH2_ARRAY(bool) crease;       /* for each half-edge */
-  DH2_ARRAY(PetscInt) doubtful; /* half-edges that may need a flip */
+  DH2_ARRAY(bool) crease;    /* for each half-edge */
+  DH2_ARRAY(PetscInt) queue; /* half-edges that may need a flip */
 } Refiner;
 
 static PetscInt Opposite(const DH2Surface *surface, PetscInt h)
@@ -73,10 +74,10 @@ static bool Pair(Refiner *r, PetscInt g, PetscInt h)
   return Remember(r, h);
 }
 
-static bool Doubt(Refiner *r, PetscInt t)
+static bool QueueEdges(Refiner *r, PetscInt t)
 {
   for (PetscInt h = 3 * t; h < 3 * t + 3; h++)
-    if (!r->crease.at[h]) DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h));
+    if (!r->crease.at[h]) DH2_TRY(DH2_APPEND(r->surface->fault, r->queue, h));
   return true;
 }
 
@@ -112,15 +113,15 @@ static bool Flip(Refiner *r, PetscInt h)
 }
 
 /* The cap on flips keeps the work linear. Stopping early costs some quality, and nothing else. */
-static bool SettleDoubts(Refiner *r)
+static bool LegaliseEdges(Refiner *r)
 {
-  for (int flips = 0; r->doubtful.n && flips < 1000;) {
-    const PetscInt h = r->doubtful.at[--r->doubtful.n], g = r->ring.at[h];
+  for (int flips = 0; r->queue.n && flips < 1000;) {
+    const PetscInt h = r->queue.at[--r->queue.n], g = r->ring.at[h];
     if (!ShouldFlip(r, h)) continue;
     flips++;
-    DH2_TRY(Flip(r, h) && Doubt(r, h / 3) && Doubt(r, g / 3));
+    DH2_TRY(Flip(r, h) && QueueEdges(r, h / 3) && QueueEdges(r, g / 3));
   }
-  r->doubtful.n = 0;
+  r->queue.n = 0;
   return true;
 }
 
@@ -135,7 +136,7 @@ static void Enter(PetscInt ring[], PetscInt *member, PetscInt h)
 }
 
 /* An edge that needs k pieces is cut after k/2 of them, so that all pieces end up equal. */
-static bool Split(Refiner *r, PetscInt h)
+static bool SplitEdge(Refiner *r, PetscInt h)
 {
   DH2Surface *surface = r->surface;
   const PetscInt tail = *Tail(surface, h), middle = surface->vertices.n;
@@ -154,19 +155,19 @@ static bool Split(Refiner *r, PetscInt h)
     Enter(r->ring.at, &halves[reversed], g);
     Enter(r->ring.at, &halves[!reversed], added);
     r->crease.at[added] = r->crease.at[g];
-    DH2_TRY(Remember(r, g) && Remember(r, added) && Doubt(r, g / 3) && Doubt(r, added / 3));
+    DH2_TRY(Remember(r, g) && Remember(r, added) && QueueEdges(r, g / 3) && QueueEdges(r, added / 3));
     g = next;
   } while (g != h);
-  return SettleDoubts(r);
+  return LegaliseEdges(r);
 }
 
 /* Splits the edges above a length. Before the last stage it splits only creases, and tries to flip the others. */
-static bool Sweep(Refiner *r, double length)
+static bool SplitLongEdges(Refiner *r, double length)
 {
   for (PetscInt h = 0; h < r->ring.n; h++) {
     if (EdgeLength(r->surface, h) <= length) continue;
-    if (!r->last_stage && ShouldFlip(r, h)) DH2_TRY(DH2_APPEND(r->surface->fault, r->doubtful, h) && SettleDoubts(r));
-    if (EdgeLength(r->surface, h) > length && (r->last_stage || r->crease.at[h])) DH2_TRY(Split(r, h));
+    if (!r->last_stage && ShouldFlip(r, h)) DH2_TRY(DH2_APPEND(r->surface->fault, r->queue, h) && LegaliseEdges(r));
+    if (EdgeLength(r->surface, h) > length && (r->last_stage || r->crease.at[h])) DH2_TRY(SplitEdge(r, h));
   }
   return true;
 }
@@ -187,11 +188,13 @@ static bool RunStages(Refiner *r)
   const double goal = r->max_edge, just_below = goal * (1 - 1e-14); /* so that each sweep splits in spite of rounding */
   DH2_TRY(FindCreases(r));
 
-  for (double longest; (longest = Longest(r, true)) > goal;) DH2_TRY(Sweep(r, fmax(just_below, 0.7 * longest)));
-  if (Longest(r, false) > goal) DH2_TRY(Sweep(r, goal));
+  for (double longest; (longest = Longest(r, true)) > goal;)
+    DH2_TRY(SplitLongEdges(r, fmax(just_below, 0.7 * longest)));
+  if (Longest(r, false) > goal) DH2_TRY(SplitLongEdges(r, goal));
   r->last_stage = true;
   r->first_inner = r->surface->vertices.n;
-  for (double longest; (longest = Longest(r, false)) > goal;) DH2_TRY(Sweep(r, fmax(just_below, 0.92 * longest)));
+  for (double longest; (longest = Longest(r, false)) > goal;)
+    DH2_TRY(SplitLongEdges(r, fmax(just_below, 0.92 * longest)));
   return true;
 }
 
@@ -213,7 +216,7 @@ bool DH2SurfaceRefine(DH2Surface *surface, double max_edge)
   DH2KeysFree(&r.edges);
   free(r.ring.at);
   free(r.crease.at);
-  free(r.doubtful.at);
+  free(r.queue.at);
   return ok;
 }
 

@@ -2,6 +2,7 @@
 #include "mesh/repair.h"
 #include "mesh/keys.h"
 
+/* The state of a repair. The counts are for the note. Whoever makes it frees the rings and the roles. */
 typedef struct {
   DH2Surface *surface;
   DH2Rings rings;
@@ -55,7 +56,7 @@ static bool MergeEqualVertices(Repair *r)
   return ok;
 }
 
-static bool Measure(Repair *r)
+static bool MeasureExtent(Repair *r)
 {
   DH2Bounds box = EmptyBox();
   for (int64_t v = 0; v < r->surface->vertices.n; v++) Enclose(&box, r->surface->vertices.at[v]);
@@ -79,6 +80,7 @@ static void DropEmpty(Repair *r)
   r->empty += DropMarked(surface);
 }
 
+/* The groups and the distinct faces, numbered, to find the triangles that are there twice. */
 typedef struct {
   DH2Keys groups, faces;
   DH2_ARRAY(int64_t) size;  /* of each group */
@@ -214,7 +216,8 @@ static bool RunSteps(Repair *r, double precision)
 {
   DH2Surface *surface = r->surface;
   if (!surface->triangles.n) return DH2_REFUSE(surface, -1, -1, "there are no faces");
-  DH2_TRY(MergeEqualVertices(r) && Measure(r) && Tidy(r) && CloseSeams(r, precision * r->extent + 4 * r->rounding));
+  DH2_TRY(MergeEqualVertices(r) && MeasureExtent(r) && Tidy(r) &&
+          CloseSeams(r, precision * r->extent + 4 * r->rounding));
   DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
   DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
   DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");

@@ -6,14 +6,15 @@
 /* Each edge that leaves a rim is cut at this share of its length. */
 #define CUT 0.25
 
+/* The state of DH2SurfaceRefineRims(), which frees its arrays. */
 typedef struct {
   DH2Surface *surface;
   PetscInt old; /* the number of vertices at the start */
   bool *on_rim;
   DH2Keys cuts; /* edges from a rim; cut k is vertex old + k */
-} Rims;
+} RimCuts;
 
-static bool CutIfLeavingRim(Rims *r, PetscInt h)
+static bool CutIfLeavingRim(RimCuts *r, PetscInt h)
 {
   DH2Surface *surface = r->surface;
   const PetscInt tail = *Tail(surface, h), head = *Tail(surface, NextHalfEdge(h));
@@ -28,7 +29,7 @@ static bool CutIfLeavingRim(Rims *r, PetscInt h)
 
 bool DH2SurfaceRefineRims(DH2Surface *surface)
 {
-  Rims r = {.surface = surface, .old = (PetscInt)surface->vertices.n, .cuts.width = 2};
+  RimCuts r = {.surface = surface, .old = (PetscInt)surface->vertices.n, .cuts.width = 2};
   DH2Rings rings = {0};
   bool ok = DH2SurfaceLinkEdges(surface, &rings) && DH2_ALLOCATE(surface->fault, r.on_rim, r.old);
   for (PetscInt h = 0; ok && h < rings.n; h++)

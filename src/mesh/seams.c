@@ -5,14 +5,15 @@
 
 #define EDGE_FRACTION 0.01
 
+/* The vertices on rims, for searches. FreeRims() frees the arrays. */
 typedef struct {
   DH2Surface *surface;
   double tolerance;
   double *reach;   /* how far each vertex may move; 0 away from rims */
   DH2BoxTree tree; /* of the rim vertices */
-} Rims;
+} RimVertices;
 
-static bool FindRims(Rims *rims, const DH2Rings *rings)
+static bool FindRims(RimVertices *rims, const DH2Rings *rings)
 {
   const DH2Surface *surface = rims->surface;
   DH2_TRY(DH2_ALLOCATE(surface->fault, rims->reach, surface->vertices.n));
@@ -27,14 +28,15 @@ static bool FindRims(Rims *rims, const DH2Rings *rings)
   return DH2BoxTreeBuild(surface->fault, &rims->tree);
 }
 
-static void FreeRims(Rims *rims)
+static void FreeRims(RimVertices *rims)
 {
   free(rims->reach);
   DH2BoxTreeFree(&rims->tree);
 }
 
+/* A search for the vertices that become the vertex `centre`. It counts them over all centres. */
 typedef struct {
-  const Rims *rims;
+  const RimVertices *rims;
   PetscInt centre;
   PetscInt *target; /* what each vertex becomes */
   int64_t count;
@@ -54,7 +56,7 @@ static void WeldToCentre(PetscInt v, void *ctx)
 
 bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double tolerance, int64_t *welded)
 {
-  Rims rims = {.surface = surface, .tolerance = tolerance};
+  RimVertices rims = {.surface = surface, .tolerance = tolerance};
   Weld weld = {.rims = &rims};
   const bool ok = FindRims(&rims, rings) && DH2_ALLOCATE(surface->fault, weld.target, surface->vertices.n);
   for (PetscInt v = 0; ok && v < surface->vertices.n; v++) weld.target[v] = v;
@@ -70,6 +72,7 @@ bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double toler
   return ok;
 }
 
+/* A search for a hanging vertex: one that lies on a rim edge without being its end. */
 typedef struct {
   const DH2Point *x;
   DH2BoxSearch edge;
@@ -82,8 +85,8 @@ static void KeepIfOnEdge(PetscInt v, void *ctx)
   Hanging *best = ctx;
   const DH2Point along = Minus(best->edge.to, best->edge.from), to_vertex = Minus(best->x[v], best->edge.from);
   const double s = Dot(to_vertex, along) / Dot(along, along);
-  /* Within a narrow cone from either end, so that both parts are shorter than the edge and splitting comes to an end.
-   */
+  /* Within a narrow cone from either end, so that both parts are shorter than the edge and splitting comes to an
+     end. */
   const double allowed = fmin(best->edge.radius, EDGE_FRACTION * fmin(s, 1 - s) * Length(along));
   if (fabs(s - 0.5) < best->off_middle && Length(Step(to_vertex, -s, along)) <= allowed) {
     best->vertex = v;
@@ -91,7 +94,7 @@ static void KeepIfOnEdge(PetscInt v, void *ctx)
   }
 }
 
-static PetscInt HangingVertex(Rims *rims, PetscInt h)
+static PetscInt HangingVertex(RimVertices *rims, PetscInt h)
 {
   const DH2Surface *surface = rims->surface;
   const double length = EdgeLength(surface, h), height = Length(TriangleNormal(surface, h / 3)) / length;
@@ -103,7 +106,7 @@ static PetscInt HangingVertex(Rims *rims, PetscInt h)
 }
 
 /* Until the bodies are found, a triangle's body holds a bit for each of its edges that is on a rim. */
-static bool Stitch(Rims *rims, const DH2Rings *rings)
+static bool Stitch(RimVertices *rims, const DH2Rings *rings)
 {
   DH2Surface *surface = rims->surface;
   const int64_t most = surface->triangles.n + 8 * rims->tree.items.n; /* many rims on one line would square the count */
@@ -119,7 +122,7 @@ static bool Stitch(Rims *rims, const DH2Rings *rings)
 
 bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tolerance)
 {
-  Rims rims = {.surface = surface, .tolerance = tolerance};
+  RimVertices rims = {.surface = surface, .tolerance = tolerance};
   const bool ok = FindRims(&rims, rings) && Stitch(&rims, rings);
   FreeRims(&rims);
   return ok;

@@ -10,6 +10,7 @@
 /* Coordinates stay below this, and a mesh's extent above its inverse, so that their sixth powers are finite. */
 #define DH2_MAX_COORDINATE 1e30
 
+/* The vertices v run anticlockwise round the normal. */
 typedef struct {
   PetscInt v[3], group, body;
   bool derived;  /* from a volume cell, so that the source chose no side for it and did not repeat it */
@@ -17,6 +18,7 @@ typedef struct {
   int64_t label; /* what the source calls it, for messages */
 } DH2Triangle;
 
+/* The name of a group, in UTF-8. */
 typedef struct {
   PetscInt group;
   bool is_list; /* each word of the text is a name too, as in OBJ's "g box lid" */
@@ -25,6 +27,8 @@ typedef struct {
 
 enum { DH2_NOTE_SIZE = 512 };
 
+/* A mesh that can still change. It owns its arrays and `original`, until DH2SurfaceFree(), and borrows the fault and
+   the strings. */
 typedef struct DH2Surface {
   DH2Fault *fault;
   const char *source; /* the file's name, or another start for messages */
@@ -47,7 +51,8 @@ typedef struct DH2Surface {
   int64_t unended;        /* the label of a face that ends the text without a line end, or 0 */
 } DH2Surface;
 
-/* The members are those of DH2Surface. */
+/* Every rank has all of a mesh, which owns its arrays. The members mean what those of DH2Surface do. Triangle t has
+   the vertices triangles[3 t + k], the group groups[t] and the body bodies[t]. */
 struct _n_DH2Mesh {
   PETSCHEADER(int);
   MPI_Comm comm;
@@ -146,7 +151,7 @@ void DH2SurfaceFree(DH2Surface *surface);
 /* Raises the fault of rank 0's surface, or else gives every rank a mesh of it. Frees the surface. Collective. */
 PetscErrorCode DH2SurfacePublish(MPI_Comm comm, DH2Surface *surface, DH2Mesh *mesh);
 
-/* The same for a mesh that exists, and stays as it was after a fault. */
+/* As DH2SurfacePublish(), but into a mesh that exists. That stays as it was after a fault. */
 PetscErrorCode DH2SurfaceReplace(DH2Surface *surface, DH2Mesh mesh);
 
 /* A copy in which the triangles of the marked bodies have their last two corners swapped. Collective. */

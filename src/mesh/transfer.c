@@ -20,6 +20,7 @@ enum { FIT_POINTS = 6 };
 
 /* ---- Searches ---- */
 
+/* A tree of boxes, and the items that its last search has found. `extent` is the diagonal of its root. */
 typedef struct {
   DH2BoxTree tree;
   DH2Fault *fault;
@@ -27,7 +28,7 @@ typedef struct {
   double extent;
 } Finder;
 
-static void Note(PetscInt id, void *ctx)
+static void AppendFound(PetscInt id, void *ctx)
 {
   Finder *finder = ctx;
   (void)DH2_APPEND(finder->fault, finder->found, id);
@@ -38,7 +39,7 @@ static bool FindNear(Finder *finder, DH2Point x, double radius)
 {
   finder->found.n = 0;
   finder->tree.steps_left = INT64_MAX;
-  DH2BoxTreeSearch(&finder->tree, (DH2BoxSearch){x, x, radius, 0, Note, finder});
+  DH2BoxTreeSearch(&finder->tree, (DH2BoxSearch){x, x, radius, 0, AppendFound, finder});
   return !finder->fault->code;
 }
 
@@ -77,7 +78,7 @@ static bool FindNearest(const DH2Surface *surface, Finder *finder, DH2Point x, P
 
 /* ---- From another mesh ---- */
 
-static PetscScalar Evaluate(const DH2Panel *panel, const DH2CornerValues *values, DH2Point x)
+static PetscScalar EvaluateLinear(const DH2Panel *panel, const DH2CornerValues *values, DH2Point x)
 {
   PetscScalar sum = values->at[0];
   for (int k = 1; k < 3; k++)
@@ -96,7 +97,7 @@ bool DH2TransferFromSurface(const DH2Surface *from, const DH2CornerValues values
     ok = FindNearest(from, &finder, Centroid(&own), &nearest, &(double){0});
     const DH2Panel panel = TrianglePanel(from, nearest);
     result[t].given = values[nearest].given;
-    for (int k = 0; k < 3; k++) result[t].at[k] = Evaluate(&panel, &values[nearest], own.corner[k]);
+    for (int k = 0; k < 3; k++) result[t].at[k] = EvaluateLinear(&panel, &values[nearest], own.corner[k]);
   }
   FreeFinder(&finder);
   return ok;
@@ -111,6 +112,7 @@ typedef struct {
   int64_t group; /* counted from 0 */
 } Sample;
 
+/* How well the points cover one group of the mesh. */
 typedef struct {
   double area;
   int64_t samples;
@@ -120,6 +122,7 @@ typedef struct {
   int64_t lacking;
 } Group;
 
+/* The state of DH2TransferFromPoints(), which frees its arrays. */
 typedef struct {
   const DH2Surface *surface;
   Finder triangles, points;
@@ -128,9 +131,9 @@ typedef struct {
   DH2_ARRAY(Group) groups;
   int64_t *group_of; /* for each triangle, like the next */
   int *points_on;    /* where a point of its own counts as three */
-} Scatter;
+} PointFit;
 
-static bool ListGroups(Scatter *s)
+static bool ListGroups(PointFit *s)
 {
   const DH2Surface *surface = s->surface;
   DH2_TRY(DH2_ALLOCATE(surface->fault, s->group_of, surface->triangles.n) &&
@@ -145,7 +148,7 @@ static bool ListGroups(Scatter *s)
 }
 
 /* The point's earlier samples are those from `first` on. */
-static bool AddSample(Scatter *s, int64_t first, PetscInt t, bool shared, Sample sample)
+static bool AddSample(PointFit *s, int64_t first, PetscInt t, bool shared, Sample sample)
 {
   Group *group = &s->groups.at[sample.group];
   const int before = s->points_on[t];
@@ -158,7 +161,7 @@ static bool AddSample(Scatter *s, int64_t first, PetscInt t, bool shared, Sample
   return DH2_APPEND(s->surface->fault, s->samples, sample) && DH2_APPEND(s->surface->fault, s->points.tree.items, item);
 }
 
-static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
+static bool AddPoint(PointFit *s, DH2Point x, PetscScalar value)
 {
   const DH2Surface *surface = s->surface;
   const int64_t first = s->samples.n;
@@ -190,7 +193,7 @@ static bool AddPoint(Scatter *s, DH2Point x, PetscScalar value)
 }
 
 /* Leaves in s->points.found the samples of the triangle's group within the radius whose normals are near enough. */
-static bool FindSamples(Scatter *s, int64_t t, double radius, double cosine)
+static bool FindSamples(PointFit *s, int64_t t, double radius, double cosine)
 {
   const DH2Panel panel = TrianglePanel(s->surface, t);
   int64_t kept = 0;
@@ -207,7 +210,7 @@ static bool FindSamples(Scatter *s, int64_t t, double radius, double cosine)
 
 /* Weighted least squares in the triangle's plane. The weights all but interpolate at a point on the centroid, and a
    small penalty on the gradient copes with points in a line. */
-static void Fit(const Scatter *s, const DH2Panel *panel, DH2CornerValues *result)
+static void Fit(const PointFit *s, const DH2Panel *panel, DH2CornerValues *result)
 {
   const DH2Point centre = Centroid(panel), edge = OppositeEdge(panel, 0), u = Scaled(1 / Length(edge), edge),
                  v = Cross(panel->normal, u);
@@ -242,7 +245,7 @@ static void Fit(const Scatter *s, const DH2Panel *panel, DH2CornerValues *result
   }
 }
 
-static bool FitTriangle(Scatter *s, int64_t t, DH2CornerValues *result)
+static bool FitTriangle(PointFit *s, int64_t t, DH2CornerValues *result)
 {
   const Group *group = &s->groups.at[s->group_of[t]];
   const DH2Panel panel = TrianglePanel(s->surface, t);
@@ -268,7 +271,7 @@ static bool FitTriangle(Scatter *s, int64_t t, DH2CornerValues *result)
 bool DH2TransferFromPoints(int64_t count, const DH2Point points[], const PetscScalar values[], const DH2Surface *to,
                            DH2CornerValues result[])
 {
-  Scatter s = {.surface = to, .triangles.fault = to->fault, .points.fault = to->fault, .numbers.width = 1};
+  PointFit s = {.surface = to, .triangles.fault = to->fault, .points.fault = to->fault, .numbers.width = 1};
   bool ok = ListTriangles(to, &s.triangles) && ListGroups(&s), any = false;
   for (int64_t k = 0; ok && k < count; k++) ok = AddPoint(&s, points[k], values[k]);
   ok = ok && DH2BoxTreeBuild(to->fault, &s.points.tree);

@@ -186,7 +186,7 @@ static PetscErrorCode RefineOrFail(DH2Direct *direct, bool transposed, Vec b, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Solve(Mat F, bool transposed, Vec b, Vec x)
+static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
 {
   DH2Direct *direct;
 
@@ -199,12 +199,12 @@ static PetscErrorCode Solve(Mat F, bool transposed, Vec b, Vec x)
 
 PetscErrorCode MatSolve_DH2(Mat F, Vec b, Vec x)
 {
-  return Solve(F, false, b, x);
+  return SolveOne(F, false, b, x);
 }
 
 PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x)
 {
-  return Solve(F, true, b, x);
+  return SolveOne(F, true, b, x);
 }
 
 /* Plain refinement of all columns together, for as long as each step gains a factor of 3. It leaves the norms of the

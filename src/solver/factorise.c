@@ -74,7 +74,7 @@ static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, doubl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Such a factorisation costs hardly more at the finest tolerance. */
+/* A nearly dense factorisation costs hardly more at the finest tolerance. */
 static bool IsNearlyDense(const DH2Factor *factor)
 {
   int largest = factor->top.size;

@@ -4,7 +4,7 @@
 /* The first tolerance, and what a solve may leave of a random vector. Together they give about ten iterations. */
 static const double default_tolerance = 0.1, allowed_defect = 0.3;
 
-static PetscErrorCode Get(PC pc, PC_DH2 **data)
+static PetscErrorCode GetImplementation(PC pc, PC_DH2 **data)
 {
   PetscFunctionBegin;
   PetscCall(DH2FindPreconditioner(pc, data));
@@ -17,14 +17,14 @@ static PetscErrorCode GetFactor(PC pc, DH2Factor **factor)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   *factor = data->factor;
   PetscCheck(*factor, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
              "There is no factorisation to reuse, because the last set-up of -pc_type dh2 has failed");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Factorise(PC pc, PC_DH2 *data)
+static PetscErrorCode FactoriseOperator(PC pc, PC_DH2 *data)
 {
   Mat_DH2 *a;
   MatType type;
@@ -46,8 +46,8 @@ PetscErrorCode PCSetUp_DH2(PC pc)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
-  const PetscErrorCode code = Factorise(pc, data);
+  PetscCall(GetImplementation(pc, &data));
+  const PetscErrorCode code = FactoriseOperator(pc, data);
   if (code) {
     DH2OutdatePreconditioner(pc);
     PetscCall(DH2FactorDestroy(&data->factor));
@@ -57,7 +57,7 @@ PetscErrorCode PCSetUp_DH2(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Apply(PC pc, bool transposed, Vec b, Vec x)
+static PetscErrorCode ApplyFactor(PC pc, bool transposed, Vec b, Vec x)
 {
   DH2Factor *factor;
 
@@ -69,12 +69,12 @@ static PetscErrorCode Apply(PC pc, bool transposed, Vec b, Vec x)
 
 PetscErrorCode PCApply_DH2(PC pc, Vec b, Vec x)
 {
-  return Apply(pc, false, b, x);
+  return ApplyFactor(pc, false, b, x);
 }
 
 PetscErrorCode PCApplyTranspose_DH2(PC pc, Vec b, Vec x)
 {
-  return Apply(pc, true, b, x);
+  return ApplyFactor(pc, true, b, x);
 }
 
 PetscErrorCode PCMatApply_DH2(PC pc, Mat B, Mat X)
@@ -107,7 +107,7 @@ PetscErrorCode PCDH2GetRtol(PC pc, PetscReal *rtol)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   *rtol = data->settings.rtol > 0 ? data->settings.rtol : data->factor ? data->factor->tolerance : default_tolerance;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -127,7 +127,7 @@ PetscErrorCode PCDH2GetMonitor(PC pc, PetscBool *monitor)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   *monitor = data->settings.monitor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -137,7 +137,7 @@ PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   *bytes = data->factor ? DH2FactorBytes(data->factor) : 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_SUM, PetscObjectComm((PetscObject)pc)));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,7 +148,7 @@ PetscErrorCode PCSetFromOptions_DH2(PC pc, DH2OptionItems PetscOptionsObject)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   DH2FactorSettings s = data->settings;
   PetscOptionsHeadBegin(PetscOptionsObject, "DH2 factorisation options");
   PetscCall(PetscOptionsReal("-pc_dh2_rtol", "Tolerance of the factorisation; 0 chooses one", "PCDH2SetRtol", s.rtol,
@@ -167,7 +167,7 @@ PetscErrorCode PCView_DH2(PC pc, PetscViewer viewer)
   PC_DH2 *data;
 
   PetscFunctionBegin;
-  PetscCall(Get(pc, &data));
+  PetscCall(GetImplementation(pc, &data));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
   if (ascii && data->factor) PetscCall(DH2FactorView(data->factor, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -49,7 +49,7 @@ static PetscErrorCode PrepareSparse(TaskReader *reader, PetscInt count, const DH
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Prepare(void *ctx, PetscInt count, const DH2Submatrix parts[])
+static PetscErrorCode PrepareSubmatrices(void *ctx, PetscInt count, const DH2Submatrix parts[])
 {
   TaskReader *reader = ctx;
 
@@ -93,8 +93,8 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
   }
 }
 
-static void Read(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
-                 DH2Dense out)
+static void ReadEntriesOfSum(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[],
+                             double accuracy, DH2Dense out)
 {
   const TaskReader *reader = ctx;
   const DH2Submatrix part = {{out.m, out.n}, {rows, columns}, out.a, out.ld};
@@ -123,7 +123,7 @@ PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
   *reader = (TaskReader){.sum = sum, .terms = sum->terms, .sparse = sum->sparse};
   PetscCall(PetscCalloc1(sum->terms + 1, &reader->term));
   for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &reader->term[i].arrays));
-  *entries = (DH2EntryReader){Prepare, Read, reader};
+  *entries = (DH2EntryReader){PrepareSubmatrices, ReadEntriesOfSum, reader};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,6 +7,7 @@
    the solution. A shifted matrix or a sum is often meant to be nearly singular, so it only has the second limit. */
 static const double compressed_limit = 10, rounding_limit = 1e13;
 
+/* A right-hand side, its solution, and two more of that layout. */
 typedef struct {
   Vec b, x, work, product;
 } Vectors;
@@ -41,7 +42,7 @@ static PetscErrorCode MeasureCancellation(DH2Direct *direct, bool transposed, co
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Judge(DH2Direct *direct, double limit, const Vectors *v, DH2Solvability *found)
+static PetscErrorCode FindSolvability(DH2Direct *direct, double limit, const Vectors *v, DH2Solvability *found)
 {
   double cancellation = 0;
 
@@ -79,7 +80,7 @@ PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found)
     limit = PetscMin(limit, compressed_limit / sum->term->compressed->record.rtol);
   PetscCall(MatCreateVecs(direct->A, &like, NULL));
   PetscCall(VecDuplicateVecs(like, 3, &vector));
-  const PetscErrorCode code = Judge(direct, limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
+  const PetscErrorCode code = FindSolvability(direct, limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
   PetscCall(VecDestroyVecs(3, &vector));
   PetscCall(VecDestroy(&like));
   PetscCall(code);

@@ -45,6 +45,7 @@ PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X);
 
 /* ---- preconditioner.c ---- */
 
+/* The implementation of a PCDH2. It owns the factor, which is NULL until a set-up has succeeded. */
 typedef struct {
   DH2FactorSettings settings;
   DH2Factor *factor;
@@ -60,6 +61,8 @@ PetscErrorCode PCReset_DH2(PC pc);
 
 /* ---- direct.c ---- */
 
+/* The implementation of a factor from MatGetFactor(). It solves A x = b by GMRES, with `factor` as the preconditioner.
+   It owns its members. */
 typedef struct {
   Mat A; /* a duplicate of the matrix as it was, which shares its data */
   DH2FactorSettings settings;
@@ -103,5 +106,5 @@ PetscErrorCode DH2SetZeroPivot(PC pc, bool failed);
 /* Makes the next solve set the preconditioner up again. */
 void DH2OutdatePreconditioner(PC pc);
 
-/* The same for PCLU and PCCHOLESKY, which a factor can reach only through the state of their matrix. */
+/* Makes a PCLU or PCCHOLESKY of A factorise again. A factor can reach them only through the state of A. */
 PetscErrorCode DH2OutdateFactorsOf(Mat A);

@@ -4,6 +4,7 @@
 /* A large submatrix is computed in tiles of about this many rows and columns, which stay in the cache. */
 enum { TILE = 256 };
 
+/* out += factor A(window), while the blocks that meet the window are visited. All of it is borrowed or scratch. */
 typedef struct {
   const DH2Excerpt *excerpt;
   DH2Window window;

@@ -25,8 +25,8 @@ size_t DH2ExcerptBytes(const DH2Excerpt *excerpt);
 /* Fills in part->value. Not collective. */
 PetscErrorCode DH2ExcerptGetEntries(const DH2Excerpt *excerpt, const DH2Submatrix *part);
 
-/* The same inside a task, in one piece, and suited to rows and columns that are scattered over many blocks. Each block
-   may be wrong by `accuracy` times its norm. */
+/* DH2ExcerptGetEntries() inside a task, in one piece, and suited to rows and columns that are scattered over many
+   blocks. Each block may be wrong by `accuracy` times its norm. */
 void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, double accuracy);
 
 /* Fills in the values of this rank's submatrices. Collective. */

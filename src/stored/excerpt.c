@@ -22,6 +22,7 @@ static void ForNodesIn(DH2Worker *w, const DH2Side *side, DH2Selection selection
   }
 }
 
+/* The arguments of DH2ForBlocksIn(), while it goes through the nodes that hold the window's rows. */
 typedef struct {
   const DH2Excerpt *excerpt;
   DH2Selection columns;
@@ -279,11 +280,11 @@ typedef struct {
   int count;
   const DH2Submatrix *part;
   DH2Window *window;
-} Request;
+} ExcerptRequest;
 
 static void FindPositions(DH2Worker *w, int item, void *ctx)
 {
-  Request *request = ctx;
+  ExcerptRequest *request = ctx;
   DH2Excerpt *excerpt = request->excerpt;
   const DH2Matrix *A = excerpt->A;
   (void)item;
@@ -313,7 +314,7 @@ PetscErrorCode DH2ExcerptCreate(DH2Matrix *A, PetscInt count, const DH2Submatrix
   (*excerpt)->A = A;
   (*excerpt)->threads = team.threads;
   A->references++;
-  Request request = {*excerpt, A->ranks > 1 ? (int)count : 0, parts, NULL};
+  ExcerptRequest request = {*excerpt, A->ranks > 1 ? (int)count : 0, parts, NULL};
   PetscErrorCode code = DH2TeamRunOnce(&team, FindPositions, &request);
   if (!code) code = DH2ExcerptFetch(&team, *excerpt, request.count, request.window);
   for (int i = 0; request.window && i < 2 * request.count; i++)

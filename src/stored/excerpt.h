@@ -1,5 +1,5 @@
-/* The inside of a DH2Excerpt, and the entries for tasks, which name rows and columns by their positions in the trees.
- */
+/* The inside of a DH2Excerpt, and the entries for tasks, which name rows and columns by their positions in the
+   trees. */
 #pragma once
 
 #include "base/exchange.h"
@@ -16,6 +16,7 @@ typedef struct {
   DH2Selection side[2];
 } DH2Window;
 
+/* It references A. It owns its arrays, but the blobs in them point into A or into the two exchanges. */
 struct DH2Excerpt {
   DH2Matrix *A;
   int threads;

@@ -1,5 +1,5 @@
-/* The file format of a stored matrix (version 1), and of a sum of them (version 2). docs/file-format.md describes it.
- */
+/* The file format of a stored matrix (version 1), and of a sum of them (version 2). docs/file-format.md describes
+   it. */
 #pragma once
 
 #include <petscviewer.h>
@@ -9,14 +9,17 @@
 
 enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_VERSION = DH2_FILE_OF_SUM };
 
-/* What a file holds beside the stored matrix. The arrays are in the caller's layout, or NULL. */
 enum { DH2_LEFT, DH2_RIGHT, DH2_SHIFT, DH2_DIAGONAL, DH2_VECTORS };
+
+/* What a file holds beside the stored matrix M: its matrix is scale diag(left) M diag(right) + diag(shift). The arrays
+   are in the caller's layout, or NULL. */
 typedef struct {
   PetscScalar scale;
   double rtol, wavenumber;
   PetscScalar *vector[DH2_DIAGONAL];
 } DH2Extras;
 
+/* The first record of a stored matrix. Like the structs below, it is written as it lies in memory. */
 typedef struct {
   int64_t size[2], symmetric; /* 2 for Hermitian, from version 2 on */
   int64_t owning_side, nodes[2], clusters, near_blocks, far_blocks;
@@ -24,12 +27,14 @@ typedef struct {
   double scale[2], rtol, wavenumber;
 } DH2FileHeader;
 
+/* A DH2Node, with integers of 64 bits. */
 typedef struct {
   int64_t begin, span, child[2], size, level, stage, load_key;
 } DH2FileNode;
 
-/* The head of an item. Its bytes follow, padded to a multiple of eight. */
 enum { DH2_ITEM_BASIS, DH2_ITEM_BLOCK, DH2_ITEM_VECTOR };
+
+/* The head of an item. Its bytes follow, padded to a multiple of eight. */
 typedef struct {
   int64_t kind;
   int64_t key[3]; /* side and node; row node, column node and rank; which vector and its first index */
@@ -41,11 +46,13 @@ typedef struct {
   int64_t size[2], terms, sparse;
 } DH2FileSum;
 
+/* The flags and the scale of a DH2Term, and the number of its stored matrix in the file. */
 typedef struct {
   int64_t matrix, transposed, conjugated, selected, scaled[2];
   double scale[2];
 } DH2FileTerm;
 
+/* One entry of the sum's sparse part. */
 typedef struct {
   int64_t row, column;
   double value[2];
@@ -75,8 +82,8 @@ PetscErrorCode DH2RecordRead(DH2Records *records);
 
 PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, DH2Records *records);
 
-/* New layouts for a file's sizes, which follow the wanted ones as far as those are decided, and must agree with them.
- */
+/* New layouts for a file's sizes, which follow the wanted ones as far as those are decided, and must agree with
+   them. */
 PetscErrorCode DH2CreateFileLayouts(const char name[], const int64_t size[2], const PetscLayout wanted[2],
                                     PetscLayout layout[2]);
 

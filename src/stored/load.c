@@ -2,6 +2,7 @@
    checks here see to it that no file, however it was made, can lead a product astray. */
 #include "stored/file.h"
 
+/* The state of DH2MatrixLoad(). Each rank reads all records, and keeps the items that it owns. */
 typedef struct {
   DH2Records *records;
   DH2Team team;
@@ -115,7 +116,7 @@ static void TakeNodes(DH2Worker *w, int item, void *ctx)
   Require(w, loader, covered == side->n, "the leaves do not cover the matrix");
 }
 
-static PetscScalar **VectorOf(Loader *loader, int which)
+static PetscScalar **LoadedVector(Loader *loader, int which)
 {
   return which == DH2_DIAGONAL ? &loader->A->diagonal : &loader->extras->vector[which];
 }
@@ -136,7 +137,7 @@ static void AllocateMatrix(DH2Worker *w, int item, void *ctx)
   A->far_blocks = (int)loader->header.far_blocks;
   for (int v = 0; v < DH2_VECTORS; v++) {
     if (!(loader->header.vectors >> v & 1)) continue;
-    *VectorOf(loader, v) = DH2New(w, PetscScalar, A->layout[v == DH2_RIGHT]->n);
+    *LoadedVector(loader, v) = DH2New(w, PetscScalar, A->layout[v == DH2_RIGHT]->n);
     loader->vector_entries += A->layout[v == DH2_RIGHT]->N;
   }
 }
@@ -190,7 +191,7 @@ static void TakeVector(DH2Worker *w, Loader *loader, const DH2FileItem *item)
   Require(w, loader, Within(first, 0, layout->N - count), "a vector is too long");
   const int64_t begin = PetscMax(first, layout->rstart), end = PetscMin(first + count, layout->rend);
   if (begin < end)
-    memcpy(*VectorOf(loader, (int)which) + begin - layout->rstart,
+    memcpy(*LoadedVector(loader, (int)which) + begin - layout->rstart,
            (const char *)(item + 1) + (begin - first) * sizeof(PetscScalar), (end - begin) * sizeof(PetscScalar));
   loader->vector_entries -= count;
 }

@@ -1,5 +1,6 @@
 #include "stored/plan.h"
 
+/* One allocation for blobs, in the list that the matrix frees. */
 struct DH2Slab {
   struct DH2Slab *next;
   size_t bytes;

@@ -26,6 +26,7 @@ static inline DH2Blob DH2BlobCopy(DH2Worker *w, const void *data, size_t bytes)
 /* A block's data is B itself; or its strictly lower triangle; or, for a rank k >= 0, Y and then X with B = X Y^T. */
 enum { DH2_DENSE = -1, DH2_LOWER = -2 };
 
+/* B between the row node end[0] and the column node end[1]. It has as many rows and columns as these have entries. */
 typedef struct {
   int end[2], rank;
   DH2Blob blob;
@@ -33,6 +34,7 @@ typedef struct {
 
 typedef struct DH2Plan DH2Plan;
 
+/* It is shared by counted references, and owns all its members. side[1] is side[0] if it is symmetric. */
 typedef struct {
   MPI_Comm comm;
   int rank, ranks, references;
@@ -86,6 +88,7 @@ static inline DH2Dense DH2UnpackTransfer(DH2Worker *w, const DH2Matrix *A, int s
 DH2Dense DH2UnpackBlock(DH2Worker *w, const DH2Matrix *A, const DH2Block *block);
 void DH2UnpackFactors(DH2Worker *w, const DH2Matrix *A, const DH2Block *block, DH2Dense factor[2]);
 
+/* The memory of a matrix. The total also counts its indices, its nodes and its plan. */
 typedef struct {
   double nearfield, coupling, basis, total; /* bytes on this rank */
   double numbers;                           /* stored complex numbers */

@@ -6,11 +6,12 @@ typedef struct {
   int *node, count;
 } Ghosts;
 
+/* The state of DH2PlanCreate(), which frees its arrays. Each has one for the rows and one for the columns. */
 typedef struct {
   DH2Matrix *A;
   int threads;
   int *root[2];      /* each node's offset on its owner */
-  int *at[2];        /* and here, for the blocks */
+  int *at[2];        /* each node's offset on this rank, or that of its ghost for the blocks */
   Ghosts *ghosts[2]; /* for each stage; those of stage 0 serve the blocks */
 } Planner;
 

@@ -16,6 +16,7 @@ typedef struct {
   int start;
 } DH2Ghosts;
 
+/* A node with its offset, and those of its children or of their ghosts. Going up, x[at] = E^T x[child_at]. */
 typedef struct {
   int node, at, child_at[2];
 } DH2Transfer;
@@ -25,6 +26,7 @@ typedef struct {
   int block, in[2], out[2];
 } DH2Step;
 
+/* y[to] += y[from] over so many groups: a thread's private copy goes into its node. */
 typedef struct {
   int from, to, groups;
 } DH2Merge;
@@ -32,7 +34,8 @@ typedef struct {
 /* Blocks that need no ghosts run while the ghosts travel. */
 enum { DH2_LOCAL, DH2_REMOTE, DH2_PHASES };
 
-/* The items of thread l in stage or phase s are start[s threads + l] to start[s threads + l + 1] - 1. */
+/* The transfers, ghosts and merges of the rows or of the columns. In the lists of transfers and merges, the items of
+   thread t in stage or phase s are start[s threads + t] to start[s threads + t + 1] - 1. */
 typedef struct {
   int stages, groups, private_groups;
   DH2Transfer *transfer; /* the owned nodes, leaves too */
@@ -45,6 +48,7 @@ typedef struct {
   PetscSF entries;     /* from the caller's layout to those positions; none on one rank */
 } DH2SidePlan;
 
+/* The matrix owns it, and it owns its arrays. step_start is laid out like transfer_start, by phase and thread. */
 struct DH2Plan {
   int threads, most_rank; /* the largest rank of a block in low-rank form */
   bool distributed;
@@ -72,6 +76,6 @@ size_t DH2PlanBytes(const DH2Matrix *A);
 PetscErrorCode DH2PlanDestroy(DH2Matrix *A);
 double DH2BlockNumbers(const DH2Matrix *A, const DH2Block *block);
 
-/* Divides the transfers and the blocks among the threads. `at` gives each node's offset, or its ghost's for the blocks.
- */
+/* Divides the transfers and the blocks among the threads. `at` gives each node's offset, or its ghost's for the
+   blocks. */
 void DH2ScheduleThreads(DH2Worker *w, const DH2Matrix *A, int *const at[2]);

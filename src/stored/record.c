@@ -18,7 +18,7 @@ static uint64_t Checksum(uint64_t sum, const void *data, size_t bytes)
   return sum;
 }
 
-static PetscErrorCode Write(DH2Records *records, const void *data, size_t bytes)
+static PetscErrorCode WriteBytes(DH2Records *records, const void *data, size_t bytes)
 {
   PetscFunctionBegin;
   for (size_t at = 0; at < bytes; at += PIECE) {
@@ -35,7 +35,7 @@ static PetscErrorCode Write(DH2Records *records, const void *data, size_t bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Read(DH2Records *records, void *data, size_t bytes)
+static PetscErrorCode ReadBytes(DH2Records *records, void *data, size_t bytes)
 {
   PetscFunctionBegin;
   for (size_t at = 0; at < bytes; at += PIECE) {
@@ -49,7 +49,7 @@ static PetscErrorCode Read(DH2Records *records, void *data, size_t bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Start(PetscViewer viewer, DH2Records *records)
+static PetscErrorCode StartRecords(PetscViewer viewer, DH2Records *records)
 {
   PetscFunctionBegin;
   *records = (DH2Records){.viewer = viewer, .comm = PetscObjectComm((PetscObject)viewer)};
@@ -61,9 +61,9 @@ static PetscErrorCode Start(PetscViewer viewer, DH2Records *records)
 PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, uint64_t version, DH2Records *records)
 {
   PetscFunctionBegin;
-  PetscCall(Start(viewer, records));
-  PetscCall(Write(records, DH2_MAGIC, 8));
-  PetscCall(Write(records, &version, 8));
+  PetscCall(StartRecords(viewer, records));
+  PetscCall(WriteBytes(records, DH2_MAGIC, 8));
+  PetscCall(WriteBytes(records, &version, 8));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -72,9 +72,9 @@ PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2
   uint64_t word[2] = {0};
 
   PetscFunctionBegin;
-  PetscCall(Start(viewer, records));
+  PetscCall(StartRecords(viewer, records));
   records->remaining = remaining;
-  PetscCall(Read(records, word, sizeof word));
+  PetscCall(ReadBytes(records, word, sizeof word));
   PetscCheck(!memcmp(word, DH2_MAGIC, 8) && word[1], records->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s is corrupt, or holds no dh2 matrix here", records->name);
   PetscCheck(word[1] <= DH2_FILE_VERSION, records->comm, PETSC_ERR_FILE_UNEXPECTED,
@@ -93,9 +93,9 @@ PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t byte
   PetscCallMPI(MPI_Comm_rank(records->comm, &rank));
   length[1] = Checksum(records->checksum, length, 8);
   records->checksum = Checksum(length[1], data, rank ? 0 : bytes);
-  PetscCall(Write(records, length, sizeof length));
-  PetscCall(Write(records, data ? data : length, bytes));
-  PetscCall(Write(records, &records->checksum, 8));
+  PetscCall(WriteBytes(records, length, sizeof length));
+  PetscCall(WriteBytes(records, data ? data : length, bytes));
+  PetscCall(WriteBytes(records, &records->checksum, 8));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +104,7 @@ PetscErrorCode DH2RecordRead(DH2Records *records)
   uint64_t length[2] = {0}, checksum = 0;
 
   PetscFunctionBegin;
-  PetscCall(Read(records, length, sizeof length));
+  PetscCall(ReadBytes(records, length, sizeof length));
   PetscCheck(length[1] == Checksum(records->checksum, length, 8) && length[0] % 8 == 0, records->comm,
              PETSC_ERR_FILE_UNEXPECTED, "%s is corrupt: a checksum does not match", records->name);
   PetscCheck(length[0] <= (uint64_t)records->remaining, records->comm, PETSC_ERR_FILE_READ,
@@ -114,8 +114,8 @@ PetscErrorCode DH2RecordRead(DH2Records *records)
   records->bytes = length[0];
   records->data = malloc(PetscMax(records->bytes, 1));
   DH2CheckAll(records->data, records->comm, PETSC_ERR_MEM, "Out of memory while reading %s", records->name);
-  PetscCall(Read(records, records->data, records->bytes));
-  PetscCall(Read(records, &checksum, 8));
+  PetscCall(ReadBytes(records, records->data, records->bytes));
+  PetscCall(ReadBytes(records, &checksum, 8));
   records->checksum = Checksum(length[1], records->data, records->bytes);
   PetscCheck(checksum == records->checksum, records->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s is corrupt: a checksum does not match", records->name);

@@ -3,30 +3,39 @@
 
 enum { RECORD_BYTES = 1 << 24, VECTOR_PIECE = 1 << 16 };
 
+/* A basis, a block or a piece of a vector, as it will be written. The data is borrowed. */
 typedef struct {
   DH2FileItem head;
   const void *data;
 } Item;
 
+static void Append(Item list[], size_t *count, Item item)
+{
+  if (list) list[*count] = item;
+  ++*count;
+}
+
 /* With `item` NULL it only counts. */
 static size_t ListItems(const DH2Matrix *A, const DH2Extras *extras, Item *item)
 {
   size_t count = 0;
-#define ADD(kind, a, b, c, bytes, data)                                                                                \
-  (item ? item[count] = (Item){{kind, {a, b, c}, (int64_t)(bytes)}, data}, count++ : count++)
   for (int e = 0; e < DH2MatrixSides(A); e++)
     for (int i = A->side[e]->leaves; i < A->side[e]->nodes; i++)
-      if (DH2Owns(A, e, i)) ADD(DH2_ITEM_BASIS, e, i, 0, A->basis[e][i].bytes, A->basis[e][i].data);
+      if (DH2Owns(A, e, i))
+        Append(item, &count, (Item){{DH2_ITEM_BASIS, {e, i, 0}, (int64_t)A->basis[e][i].bytes}, A->basis[e][i].data});
   for (const DH2Block *b = A->block; b < A->block + A->blocks; b++)
-    ADD(DH2_ITEM_BLOCK, b->end[0], b->end[1], b->rank, b->blob.bytes, b->blob.data);
+    Append(item, &count,
+           (Item){{DH2_ITEM_BLOCK, {b->end[0], b->end[1], b->rank}, (int64_t)b->blob.bytes}, b->blob.data});
   for (int v = 0; v < DH2_VECTORS; v++) {
     const PetscScalar *vector = v == DH2_DIAGONAL ? A->diagonal : extras->vector[v];
     PetscLayout layout = A->layout[v == DH2_RIGHT];
     for (int64_t i = 0; vector && i < layout->n; i += VECTOR_PIECE)
-      ADD(DH2_ITEM_VECTOR, v, layout->rstart + i, 0, PetscMin(VECTOR_PIECE, layout->n - i) * sizeof *vector,
-          vector + i);
+      Append(item, &count,
+             (Item){{DH2_ITEM_VECTOR,
+                     {v, layout->rstart + i, 0},
+                     (int64_t)(PetscMin(VECTOR_PIECE, layout->n - i) * sizeof *vector)},
+                    vector + i});
   }
-#undef ADD
   return count;
 }
 

@@ -47,7 +47,7 @@ static int Phase(const DH2Matrix *A, const DH2Block *block)
   return DH2Owns(A, !A->owning_side, block->end[!A->owning_side]) ? DH2_LOCAL : DH2_REMOTE;
 }
 
-/* Thread l gets the load keys below limit[l]; the limits even out the cost of the phase's blocks. */
+/* Thread t gets the load keys below limit[t]; the limits even out the cost of the phase's blocks. */
 static uint64_t *ChooseLimits(DH2Worker *w, const DH2Matrix *A, int phase)
 {
   const int threads = A->plan->threads;

@@ -153,7 +153,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     OK(MatView(A, viewer) || PetscViewerDestroy(&viewer) || Load(path, &B));
     Vec x = Use(A, simd), y = Use(B, simd);
     RequireSame(x, y);
-    if (!MatDH2Recompress(B, 0.5)) OK(VecDestroy(&y)), y = Use(B, simd);
+    if (!MatDH2Recompress(B, 0.5)) {
+      OK(VecDestroy(&y));
+      y = Use(B, simd);
+    }
     OK(VecDestroy(&x) || VecDestroy(&y) || MatDestroy(&B));
   }
   OK(MatDestroy(&A));

@@ -61,7 +61,8 @@ TEST(sparse_values_stay_sparse)
   Mat A = Empty(MATDH2, n, n, ""), S = Empty(MATAIJ, n, n, ""), C;
   PetscBool equal;
   for (int round = 1; round < 3; round++) {
-    FillStencil(A, round), FillStencil(S, round);
+    FillStencil(A, round);
+    FillStencil(S, round);
     AT_MOST(ProductDistance(A, S), 1e-4);
     OK(MatShift(A, 2) || MatShift(S, 2));
   }

@@ -100,7 +100,10 @@ static PetscErrorCode Faulty(PetscInt sdim, PetscInt M, PetscInt N, const PetscI
   if (__atomic_add_fetch(&inside, 1, __ATOMIC_SEQ_CST) > 1) return PETSC_ERR_PLIB;
   if (!M || !N) return PETSC_ERR_ARG_SIZ; /* the library asks for no empty block */
   PetscErrorCode code = ProblemKernel(sdim, M, N, rows, cols, block, ctx);
-  if (last && labs((long)(rows[0] - cols[N - 1])) > 200) block[M * (N - 1)] += poison, code = failure;
+  if (last && labs((long)(rows[0] - cols[N - 1])) > 200) {
+    block[M * (N - 1)] += poison;
+    code = failure;
+  }
   __atomic_sub_fetch(&inside, 1, __ATOMIC_SEQ_CST);
   return code;
 }
@@ -116,9 +119,11 @@ TEST(a_failing_kernel_names_its_fault_and_loses_nothing)
   OK(MatDuplicate(A, MAT_COPY_VALUES, &B) || MatDH2SetKernel(A, Faulty, &p));
   for (int full = 0; full < 2; full++) {
     OK(MatDH2SetCompression(A, full ? MAT_DH2_COMPRESSION_FULL : MAT_DH2_COMPRESSION_SAMPLED));
-    poison = 0, failure = PETSC_ERR_USER;
+    poison = 0;
+    failure = PETSC_ERR_USER;
     FAILS_WITH("The kernel callback returned error 83", Assemble(A));
-    poison = NAN, failure = 0;
+    poison = NAN;
+    failure = 0;
     FAILS_WITH(") is NaN", Assemble(A));
     poison = INFINITY;
     FAILS_WITH(") is infinite", Assemble(A));

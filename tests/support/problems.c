@@ -10,7 +10,9 @@ const char *const shape_names[SHAPES] = {"sphere",   "flat",       "thin",      
 static void OnSphere(double u, double v, double x[3])
 {
   const double z = 2 * u - 1, r = sqrt(1 - z * z);
-  x[0] = r * cos(2 * M_PI * v), x[1] = r * sin(2 * M_PI * v), x[2] = z;
+  x[0] = r * cos(2 * M_PI * v);
+  x[1] = r * sin(2 * M_PI * v);
+  x[2] = z;
 }
 
 static void Place(Shape shape, PetscInt i, PetscInt n, uint64_t *seed, double x[3])
@@ -149,8 +151,10 @@ Mat ProblemMatrix(MPI_Comm comm, Problem *p, const char *options)
   Mat A;
   MPI_Comm_rank(comm, &rank);
   MPI_Comm_size(comm, &ranks);
-  for (int e = 0; e < 2; e++)
-    first[e] = First(p->size[e], rank, ranks), local[e] = First(p->size[e], rank + 1, ranks) - first[e];
+  for (int e = 0; e < 2; e++) {
+    first[e] = First(p->size[e], rank, ranks);
+    local[e] = First(p->size[e], rank + 1, ranks) - first[e];
+  }
   OK(MatCreateDH2FromKernel(comm, local[0], local[1], p->size[0], p->size[1], p->sdim, p->x[0] + p->sdim * first[0],
                             p->x[1] + p->sdim * first[1], p->wavenumber, ProblemKernel, p, &A));
   if (ProblemIsSymmetric(p)) OK(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
@@ -220,8 +224,10 @@ static double LargestOfBidiagonal(int k, const double alpha[], const double beta
   for (int step = 0; step < 400; step++) {
     for (int i = 0; i < k; i++) u[i] = alpha[i] * v[i] + beta[i] * v[i + 1];
     norm = 0;
-    for (int i = 0; i <= k; i++)
-      v[i] = (i < k ? alpha[i] * u[i] : 0) + (i ? beta[i - 1] * u[i - 1] : 0), norm += v[i] * v[i];
+    for (int i = 0; i <= k; i++) {
+      v[i] = (i < k ? alpha[i] * u[i] : 0) + (i ? beta[i - 1] * u[i - 1] : 0);
+      norm += v[i] * v[i];
+    }
     for (int i = 0; norm > 0 && i <= k; i++) v[i] /= sqrt(norm);
   }
   return sqrt(sqrt(norm));
@@ -261,8 +267,10 @@ static double Lanczos(Mat A, Mat D, int steps)
   steps = (int)PetscMin(steps, PetscMin(M, N));
   v[0] = RandomVector(D, 1);
   OK(VecNormalize(v[0], NULL));
-  for (int k = 0; k < steps; k++)
-    alpha[k] = LanczosStep(A, D, 0, v[k], k, u), beta[k] = LanczosStep(A, D, 1, u[k], k + 1, v);
+  for (int k = 0; k < steps; k++) {
+    alpha[k] = LanczosStep(A, D, 0, v[k], k, u);
+    beta[k] = LanczosStep(A, D, 1, u[k], k + 1, v);
+  }
   for (int k = 0; k < steps; k++) OK(VecDestroy(&u[k]));
   for (int k = 0; k <= steps; k++) OK(VecDestroy(&v[k]));
   return LargestOfBidiagonal(steps, alpha, beta);

@@ -20,7 +20,9 @@ static inline uint64_t SumWords(uint64_t sum, const uint64_t word[], size_t coun
 {
   for (size_t i = 0; i < count; i++) {
     sum = (sum ^ word[i]) + 0x9e3779b97f4a7c15;
-    sum = (sum ^ sum >> 30) * 0xbf58476d1ce4e5b9, sum = (sum ^ sum >> 27) * 0x94d049bb133111eb, sum ^= sum >> 31;
+    sum = (sum ^ sum >> 30) * 0xbf58476d1ce4e5b9;
+    sum = (sum ^ sum >> 27) * 0x94d049bb133111eb;
+    sum ^= sum >> 31;
   }
   return sum;
 }

@@ -86,7 +86,8 @@ TEST(blocks_cover_each_entry_once_and_are_admissible)
     assert_true(p.blocks > p.near);
     CheckBlocks(&p);
     DH2PartitionDestroy(&p);
-    free(x[0]), free(x[1]);
+    free(x[0]);
+    free(x[1]);
     ProblemDestroy(&problem);
   }
 }
@@ -110,17 +111,21 @@ TEST(the_papers_settings_give_the_papers_trees)
     for (PetscInt i = 0; i < 3 * n; i++) {
       const PetscInt *t = triangle + i / 3 * 3, d = i % 3;
       const double u = vertex[3 * t[0] + d], v = vertex[3 * t[1] + d], w = vertex[3 * t[2] + d];
-      x[i / 3][d] = (u + v + w) / 3, box[i / 3][0][d] = fmin(u, fmin(v, w)), box[i / 3][1][d] = fmax(u, fmax(v, w));
+      x[i / 3][d] = (u + v + w) / 3;
+      box[i / 3][0][d] = fmin(u, fmin(v, w));
+      box[i / 3][1][d] = fmax(u, fmax(v, w));
     }
     DH2Partition p = {.rules = paper};
-    p.rules.wavenumber = cases[c].M / 2.0, p.rules.eta3 = cases[c].eta3;
+    p.rules.wavenumber = cases[c].M / 2.0;
+    p.rules.eta3 = cases[c].eta3;
     p.trees[0].points = p.trees[1].points = (DH2Points){.n = n, .x = x, .support = box};
     Build(&p);
     assert_int_equal(p.tree[0]->clusters, cases[c].clusters);
     assert_int_equal(p.near_unsplit, cases[c].near);
     assert_int_equal(p.blocks - p.near, cases[c].far);
     DH2PartitionDestroy(&p);
-    free(x), free(box);
+    free(x);
+    free(box);
     OK(DH2MeshDestroy(&mesh));
   }
 }
