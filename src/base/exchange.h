@@ -1,5 +1,8 @@
-/* Messages between ranks during a set-up: tasks write them, and one collective call delivers them all. PetscSF does not
-   serve here: threads may not call PETSc, and a receiver knows neither its senders nor the sizes. */
+/* Messages between ranks during a set-up: tasks write them, and one collective call delivers them all.
+
+   PetscSF would need most of this code too, since threads may not call PETSc, and a receiver knows neither its senders
+   nor the sizes. And a pattern serves only once: setting up a PetscSF for it and sending took twice as long as
+   DH2ExchangeDeliver(), with two ranks and 64 KiB or 16 MiB each way. */
 #pragma once
 
 #include "base/team.h"

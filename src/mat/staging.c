@@ -1,4 +1,4 @@
-/* Values from MatSetValues(), until the assembly. PETSc's own stash for other ranks' rows is private to it. */
+/* Values from MatSetValues(), until the assembly. staging.h says why no PETSc matrix holds them. */
 #include "mat/staging.h"
 
 PetscInt DH2ShortRow = 400;

@@ -1,5 +1,9 @@
 /* Values from MatSetValues(), until the assembly. Whether they are sparse is not known beforehand: they start as a
-   list, which turns into a dense array of this rank's rows once that would be smaller. */
+   list, which turns into a dense array of this rank's rows once that would be smaller.
+
+   A MATAIJ cannot hold them. It forgets whether a value replaces a compressed entry or adds to it, and without a
+   pattern it takes quadratic time: 10 s against 0.015 s here, for 20000 rows of 27 entries in PETSc 3.18. PETSc's stash
+   for other ranks' rows is private to it. */
 #pragma once
 
 #include "mat/sum.h"
