@@ -4,6 +4,7 @@
 #include "bem/byparts.h"
 
 #include "base/threads.h"
+#include "bem/operator_pairs.h"
 #include "io/fault.h"
 
 #include <petscblaslapack.h>
@@ -66,36 +67,59 @@ static void SubtractMidpointRule(const DH2Operator *op, PetscInt t, PetscInt s, 
     for (int b = 0; b < 3; b++) means[a][b] += both * single * Dot(Curl(u, a), Curl(v, b));
 }
 
-/* slot[] is one more than each function's place in the list, or 0. */
-static bool AddNearPair(const DH2Operator *op, PetscInt t, PetscInt s, DH2Fault *fault, PetscInt slot[],
-                        NearTerms *terms)
+/* What one thread needs to list the near terms of one triangle after the other. */
+typedef struct {
+  DH2ByParts product;
+  PetscInt *slot; /* one more than each function's place in the triangle's list, or 0 */
+  DH2Fault fault;
+} Lister;
+
+static bool AddNearPair(Lister *lister, DH2PairResults *results, int pair)
 {
+  const DH2Operator *op = lister->product->op;
   DH2Space space = op->side[0].space;
-  const double weight = space->panels[t].area * space->panels[s].area / (4 * PETSC_PI);
+  const PetscInt t = results->ticket[pair].tag[0], s = results->ticket[pair].tag[1];
+  const double areas = space->panels[t].area * space->panels[s].area, weight = areas / (4 * PETSC_PI);
+  NearTerms *terms = &lister->product->near[t - lister->product->first_triangle];
+  PetscInt *slot = lister->slot;
   PetscScalar means[3][3];
-  DH2OperatorIntegratePair(op, t, s, means);
+  if (results->contact == DH2_SAME) DH2OperatorAddJump(op, t, s, results, pair);
+  for (int m = 0; m < 9; m++) means[m / 3][m % 3] = *DH2PairIntegral(results, pair, 0, m / 3, m % 3) / areas;
   SubtractMidpointRule(op, t, s, means);
   for (int side = 0; side < 6; side++) {
     const PetscInt j = space->function[6 * s + side];
     if (j < 0) continue;
-    if (!slot[j]) DH2_TRY(DH2_APPEND(fault, *terms, (NearTerm){.function = j}) && (slot[j] = (PetscInt)terms->n));
+    if (!slot[j])
+      DH2_TRY(DH2_APPEND(&lister->fault, *terms, (NearTerm){.function = j}) && (slot[j] = (PetscInt)terms->n));
     for (int a = 0; a < 3; a++) terms->at[slot[j] - 1].value[a] += (side % 2 ? -weight : weight) * means[a][side / 2];
   }
   return true;
 }
 
-static bool ListNearTerms(DH2ByParts product, const DH2Point centroids[], PetscInt t, DH2Fault *fault, PetscInt slot[])
+static void AddNearPairs(DH2PairResults *results, void *lister)
 {
-  DH2Space space = product->space;
+  for (int pair = 0; pair < results->count; pair++)
+    if (!AddNearPair(lister, results, pair)) return;
+}
+
+static bool ListNearTerms(Lister *lister, const DH2Point centroids[], PetscInt t)
+{
+  const DH2Operator *op = lister->product->op;
+  DH2Space space = op->side[0].space;
   const double gap = DH2AccurateGap(space->quadrature.rules.order, 1.5) + 1; /* between centroids */
-  NearTerms *terms = &product->near[t - product->first_triangle];
+  const NearTerms *terms = &lister->product->near[t - lister->product->first_triangle];
   const DH2Point own = Centroid(&space->panels[t]);
+  const DH2Element row = DH2OperatorElement(op, 0, t);
+  DH2PairQueue queue = DH2OperatorQueue(op, AddNearPairs, lister);
   for (PetscInt s = 0; s < space->ntriangles; s++) {
     const DH2Point d = Minus(own, centroids[s]);
     const double size = PetscMax(space->panels[t].diameter, space->panels[s].diameter);
-    if (Dot(d, d) < PetscSqr(gap * size)) DH2_TRY(AddNearPair(product->op, t, s, fault, slot, terms));
+    if (Dot(d, d) >= PetscSqr(gap * size)) continue;
+    const DH2Element column = DH2OperatorElement(op, 1, s);
+    DH2PairQueueAdd(&queue, op->wavenumber, &row, &column, (PetscInt[]){t, s});
   }
-  for (int64_t k = 0; k < terms->n; k++) slot[terms->at[k].function] = 0;
+  DH2_TRY(DH2PairQueueFinish(&queue) && !lister->fault.code);
+  for (int64_t k = 0; k < terms->n; k++) lister->slot[terms->at[k].function] = 0;
   return true;
 }
 
@@ -110,13 +134,12 @@ static PetscErrorCode IntegrateNearPairs(DH2ByParts product)
   for (PetscInt t = 0; t < space->ntriangles; t++) centroids[t] = Centroid(&product->op->side[1].panels[t]);
 #pragma omp parallel num_threads(product->threads) reduction(| : failed)
   {
-    DH2Fault fault = {0};
-    PetscInt *slot;
-    failed = !DH2_ALLOCATE(&fault, slot, space->size);
+    Lister lister = {.product = product};
+    failed = !DH2_ALLOCATE(&lister.fault, lister.slot, space->size);
 #pragma omp for schedule(dynamic, 16)
     for (PetscInt k = 0; k < product->local_triangles; k++)
-      failed = failed || !ListNearTerms(product, centroids, product->first_triangle + k, &fault, slot);
-    free(slot);
+      failed = failed || !ListNearTerms(&lister, centroids, product->first_triangle + k);
+    free(lister.slot);
   }
   PetscCall(PetscFree(centroids));
   PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory in the quadrature");

@@ -1,5 +1,6 @@
 #include "bem/direct.h"
 
+#include "bem/near_table.h"
 #include "io/memory.h"
 
 typedef struct {
@@ -81,6 +82,26 @@ static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
   Target target = {values, {first, 0}, {1, ld}};
   PetscCall(VisitTiles(op, (Range){first, last - first}, (Range){0, space->size}, CopyTile, &target));
   PetscCall(MatDenseRestoreArrayWrite(A, &values));
+  for (const DH2Operator *term = op; term; term = term->next) DH2NearTableClear(term);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The compression takes noise for rank, so the kernel's values must be this much better than its tolerance. */
+#define NOISE_OVER_RTOL 0.01
+
+static PetscErrorCode Compress(DH2Operator *op, Mat A)
+{
+  PetscReal rtol;
+  PetscFunctionBegin;
+  PetscCall(MatDH2GetRtol(A, &rtol));
+  for (DH2Operator *term = op; term; term = term->next) term->accuracy = op->far_field ? 0 : NOISE_OVER_RTOL * rtol;
+  PetscErrorCode status = MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY);
+  if (!status) status = MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY);
+  for (DH2Operator *term = op; term; term = term->next) {
+    term->accuracy = 0;
+    DH2NearTableClear(term);
+  }
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -92,10 +113,11 @@ PetscErrorCode DH2OperatorAssemble(Mat A)
   PetscCall(DH2OperatorOfMat(A, &op));
   PetscCheck(op, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_WRONG, "the matrix is no boundary element operator");
   PetscCall(PetscObjectTypeCompare((PetscObject)A, MATDH2, &compressed));
-  if (!compressed) PetscCall(FillDense(op, A));
+  if (compressed) PetscFunctionReturn(Compress((DH2Operator *)op, A));
+  PetscCall(FillDense(op, A));
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY));
-  if (op->symmetric && !compressed) PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
+  if (op->symmetric) PetscCall(MatSetOption(A, MAT_SYMMETRIC, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,6 +1,8 @@
-/* Blocks of entries. Each pair of elements is integrated once a block, however many entries it serves: all pairs by
-   the far rule, and then again, with care, those that belong to an entry within reach. */
+/* Blocks of entries. All come from the far rule first, in which each pair of elements is evaluated once a block. Those
+   within reach are then replaced. */
+#include "bem/near_table.h"
 #include "bem/patch.h"
+#include "bem/quadrature/at_point.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,16 +14,15 @@ typedef struct {
   const DH2Operator *op;
   const DH2Integrator *quadrature;
   DH2Patch rows, cols;
-  PetscBool mirrored; /* a diagonal block of a symmetric matrix: takes pairs i >= j, and adds the transpose */
   PetscScalar *entries;
-  char *near, *near_row, *near_col; /* whether an entry is within reach, or any of a row or column */
+  DH2NearMarks near;
 } Block;
 
-/* Adds to the entries of one of v's positions, from its values with u's elements `first` and later. */
-static void AddLine(const DH2Patch *u, int first, double weight, const PetscScalar from[], PetscScalar to[])
+/* Adds to the entries of one of v's positions, from its values with u's elements. */
+static void AddLine(const DH2Patch *u, double weight, const PetscScalar from[], PetscScalar to[])
 {
   const size_t ld = u->elements.count, stride = u->stride;
-  for (const DH2PatchTerm *e = u->terms + u->first[first], *end = u->terms + u->first[ld]; e < end; e++)
+  for (const DH2FarTerm *e = u->terms, *end = u->terms + u->first[ld]; e < end; e++)
     to[e->position * stride] += weight * e->weight * from[e->shape * ld + e->lane];
 }
 
@@ -39,23 +40,44 @@ static void AddFarPairs(const Block *block, const DH2Patch *u, const DH2Patch *v
   const DH2Operator *op = block->op;
   const size_t ld = u->elements.count, line = u->elements.shapes * ld;
   for (int j = 0; j < v->elements.count; j++) {
-    /* An element's pair with itself counts twice when mirrored, but only in entries within reach. */
-    const int first = block->mirrored ? j : 0;
-    block->quadrature->kernels->far_pairs(op->form, op->wavenumber, &u->elements, first, &v->elements, j, local, ld);
-    for (const DH2PatchTerm *f = v->terms + v->first[j]; f < v->terms + v->first[j + 1]; f++) {
+    block->quadrature->kernels->far_pairs(op->form, op->wavenumber, &u->elements, &v->elements, j, local, ld);
+    for (const DH2FarTerm *f = v->terms + v->first[j]; f < v->terms + v->first[j + 1]; f++) {
       const PetscScalar *from = local + f->shape * line;
-      if (!sums) AddLine(u, first, f->weight, from, block->entries + f->position * v->stride);
-      for (size_t at = first; sums && at < line; at += ld)
-        AddMultiple(2 * (ld - first), f->weight, (const double *)(from + at),
-                    (double *)(sums + f->position * line + at));
+      if (sums) AddMultiple(2 * line, f->weight, (const double *)from, (double *)(sums + f->position * line));
+      else AddLine(u, f->weight, from, block->entries + f->position * v->stride);
     }
   }
-  for (int p = 0; sums && p < v->size; p++) AddLine(u, 0, 1, sums + p * line, block->entries + p * v->stride);
+  for (int p = 0; sums && p < v->size; p++) AddLine(u, 1, sums + p * line, block->entries + p * v->stride);
+}
+
+static double ShortestReach(const DH2Patch *patch)
+{
+  double shortest = INFINITY;
+  for (int p = 0; p < patch->size; p++) shortest = PetscMin(shortest, patch->side->reach[patch->index[p]]);
+  return shortest;
+}
+
+static bool AddFarRoughly(Block *block)
+{
+  DH2Patch *rows = &block->rows, *cols = &block->cols;
+  if (!DH2PatchList(rows, PETSC_TRUE, NULL) || !DH2PatchFillElements(rows)) return false;
+  if (!DH2PatchList(cols, PETSC_TRUE, NULL) || !DH2PatchFillElements(cols)) return false;
+  const DH2FarBlock far = {.points = {&rows->elements, &cols->elements},
+                           .wavenumber = block->op->wavenumber,
+                           .accuracy = block->op->accuracy,
+                           .closest = ShortestReach(rows) + ShortestReach(cols),
+                           .terms = {rows->terms, cols->terms},
+                           .first = {rows->first, cols->first},
+                           .size = {rows->size, cols->size}};
+  return block->quadrature->kernels->far_roughly(&far, block->entries);
 }
 
 static PetscBool AddFar(Block *block)
 {
   DH2Patch *rows = &block->rows, *cols = &block->cols;
+  if (block->op->accuracy > 0 && AddFarRoughly(block)) return PETSC_TRUE;
+  DH2PatchClear(rows);
+  DH2PatchClear(cols);
   if (!DH2PatchList(rows, rows->side->points != NULL, NULL) || !DH2PatchFillElements(rows)) return PETSC_FALSE;
   if (!DH2PatchList(cols, cols->side->points != NULL, NULL) || !DH2PatchFillElements(cols)) return PETSC_FALSE;
   const PetscBool few_rows = rows->elements.count < PetscMin(3 * DH2_GROUP, cols->elements.count);
@@ -92,7 +114,7 @@ static PetscBool ClearNear(const Block *block)
       const double both = reach + rows->reach[block->rows.index[i]];
       /* What the matrix takes as beyond reach must be so here too, however it rounds. */
       if (Dot(d, d) > (1 - 1e-9) * both * both) continue;
-      block->near[i + j * M] = block->near_row[i] = block->near_col[j] = 1;
+      block->near.entry[i + j * M] = block->near.line[0][i] = block->near.line[1][j] = 1;
       block->entries[i + j * M] = 0;
       any = PETSC_TRUE;
     }
@@ -100,110 +122,48 @@ static PetscBool ClearNear(const Block *block)
   return any;
 }
 
-/* A copy takes the panel of its triangle, by which the quadrature remembers its hardest pairs. */
-static DH2Element ElementOf(const DH2OperatorSide *side, PetscInt t)
+/* For rows that are points: adds the columns' triangle j to those entries of row i that are within reach. */
+static void AddTriangleAtPoint(const Block *block, int i, int j)
 {
-  return (DH2Element){&side->panels[side->space->origin[t]], side->triangles + 3 * (size_t)t, side->traces[t]};
+  const DH2Patch *v = &block->cols;
+  const DH2FarTerm *first = v->terms + v->first[j], *end = v->terms + v->first[j + 1];
+  const char *near = block->near.entry + i;
+  while (first < end && !near[first->position * v->stride]) first++;
+  if (first == end) return;
+  PetscScalar mean[3];
+  DH2IntegrateAtPoint(block->quadrature, block->op->wavenumber, block->rows.side->nodes[block->rows.index[i]],
+                      &v->side->panels[first->element], v->side->traces[first->element], mean);
+  for (const DH2FarTerm *f = first; f < end; f++)
+    if (near[f->position * v->stride]) block->entries[i + f->position * v->stride] += f->weight * mean[f->shape];
 }
 
-static void IntegrateInOrder(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
+static bool AddNear(Block *block)
 {
-  const DH2Integrator *quadrature = &op->side[1].space->quadrature;
-  const DH2Element u = ElementOf(&op->side[0], t), v = ElementOf(&op->side[1], s);
-  const int shapes = quadrature->shapes;
-  DH2IntegratePair(quadrature, op->wavenumber, &u, &v, out);
-  if (memcmp(u.vertex, v.vertex, sizeof(PetscInt[3])) != 0) return;
-  const int limit = op->limits ? (int)op->limits[t] : (int)op->limit;
-  const PetscScalar jump = limit / 2.0 * (u.trace.value * v.trace.derivative - u.trace.derivative * v.trace.value);
-  const PetscScalar mass = 4 * PETSC_PI / u.panel->area * (jump + (op->mass && t == s ? op->mass[t] : 0));
-  for (int a = 0; a < shapes; a++)
-    for (int b = 0; b < shapes; b++) out[a][b] += shapes == 1 ? mass : mass * (a == b ? 2 : 1) / 12;
-}
-
-/* Triangle t with the image of s is the mirror of s with the image of t. One order serves both, to keep the symmetry.
- */
-void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3])
-{
-  if (!op->image || !op->symmetric || t < s) {
-    IntegrateInOrder(op, t, s, out);
-    return;
-  }
-  const int shapes = op->side[1].space->quadrature.shapes;
-  PetscScalar swapped[3][3];
-  IntegrateInOrder(op, s, t, swapped);
-  for (int a = 0; a < shapes; a++)
-    for (int b = 0; b < shapes; b++) out[a][b] = t == s ? (swapped[a][b] + swapped[b][a]) / 2 : swapped[b][a];
-}
-
-/* out[a][b] for shape function a of the rows' element e, and b of the columns' triangle f. */
-static void IntegrateNear(const Block *block, PetscInt e, PetscInt f, PetscScalar out[3][3])
-{
-  const DH2Operator *op = block->op;
-  if (op->side[0].space) {
-    DH2OperatorIntegratePair(op, e, f, out);
-    return;
-  }
-  const DH2Element s = ElementOf(&op->side[1], f);
-  DH2IntegrateAtPoint(block->quadrature, op->wavenumber, op->side[0].nodes[e], &s, out[0]);
-}
-
-static void AddNearPair(const Block *block, int i, int j)
-{
-  const DH2Patch *u = &block->rows, *v = &block->cols;
-  const DH2PatchTerm *terms_u = u->terms + u->first[i], *terms_v = v->terms + v->first[j];
-  const double share = block->mirrored && i == j ? 0.5 : 1;
-  PetscScalar local[3][3];
-  IntegrateNear(block, terms_u->element, terms_v->element, local);
-  for (const DH2PatchTerm *f = terms_v; f < v->terms + v->first[j + 1]; f++)
-    for (const DH2PatchTerm *e = terms_u; e < u->terms + u->first[i + 1]; e++) {
-      const size_t at = e->position + f->position * v->stride;
-      if (block->near[at]) block->entries[at] += share * e->weight * f->weight * local[e->shape][f->shape];
-    }
-}
-
-static PetscBool AddNear(Block *block)
-{
-  DH2Patch *u = &block->rows, *v = &block->cols;
-  DH2PatchClear(u);
-  DH2PatchClear(v);
-  if (!DH2PatchList(u, !u->side->space, block->near_row) || !DH2PatchList(v, PETSC_FALSE, block->near_col))
-    return PETSC_FALSE;
-  int *done = calloc(u->elements.count, sizeof(int)); /* one more than the last column element that each has met */
-  if (!done) return PETSC_FALSE;
-  for (const DH2PatchTerm *f = v->terms; f < v->terms + v->first[v->elements.count]; f++) {
-    const char *near = block->near + f->position * v->stride;
-    const DH2PatchTerm *end = u->terms + u->first[u->elements.count];
-    for (const DH2PatchTerm *e = u->terms + u->first[block->mirrored ? f->lane : 0]; e < end; e++) {
-      if (!near[e->position] || done[e->lane] > f->lane) continue;
-      done[e->lane] = f->lane + 1;
-      AddNearPair(block, e->lane, f->lane);
-    }
-  }
-  free(done);
-  return PETSC_TRUE;
+  if (block->op->near) return DH2NearTableAddBlock(block->op, &block->near, block->entries);
+  DH2PatchClear(&block->cols);
+  if (!DH2PatchList(&block->cols, PETSC_FALSE, block->near.line[1])) return false;
+  for (int j = 0; j < block->cols.elements.count; j++)
+    for (int i = 0; i < block->rows.size; i++) AddTriangleAtPoint(block, i, j);
+  return true;
 }
 
 static PetscErrorCode TermEntries(const DH2Operator *op, PetscInt M, PetscInt N, const PetscInt rows[],
                                   const PetscInt cols[], PetscScalar entries[])
 {
   const size_t m = M, n = N;
+  char *marks = calloc(m * n + m + n, 1);
+  if (!marks) return PETSC_ERR_MEM;
   Block block = {.op = op,
                  .quadrature = &op->side[1].space->quadrature,
                  .rows = {.side = &op->side[0], .size = (int)m, .index = rows, .stride = 1},
                  .cols = {.side = &op->side[1], .size = (int)n, .index = cols, .stride = m},
-                 .mirrored = op->symmetric && !op->image && m == n && !memcmp(rows, cols, m * sizeof(PetscInt)),
                  .entries = entries,
-                 .near = calloc(m * n + m + n, 1)};
-  if (!block.near) return PETSC_ERR_MEM;
-  block.near_row = block.near + m * n;
-  block.near_col = block.near_row + m;
+                 .near = {{(int)m, (int)n}, {rows, cols}, marks, {marks + m * n, marks + m * n + m}}};
   memset(entries, 0, m * n * sizeof(PetscScalar));
   const PetscBool done = AddFar(&block) && (op->far_field || !ClearNear(&block) || AddNear(&block));
-  for (size_t j = 0; block.mirrored && j < n; j++)
-    for (size_t i = j; i < m; i++) entries[i + j * m] = entries[j + i * m] += entries[i + j * m];
   DH2PatchClear(&block.rows);
   DH2PatchClear(&block.cols);
-  free(block.near);
+  free(marks);
   return done ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 

@@ -50,18 +50,21 @@ static inline DH2FarPoint NumberedPoint(const DH2OperatorSide *side, PetscInt p)
 void DH2ElementsSet(DH2Elements *elements, int i, const DH2OperatorSide *side, PetscInt e)
 {
   double *element = DH2ElementAt(elements, i);
-  SetPoint(element, FarPoint(side, e, 0));
+  SetPoint(element, elements->nodes == 1 ? NumberedPoint(side, e) : FarPoint(side, e, 0));
   for (int p = 1; p < elements->nodes; p++) SetVector(element, DH2_FIELD_NODES + 3 * p, FarPoint(side, e, p).at);
 }
 
 /* Fills in the kernel between two arrays of points, if both got their memory, and frees them. */
-static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, const DH2Elements elements[2], PetscScalar block[])
+static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, double accuracy, const DH2Elements elements[2],
+                               PetscScalar block[])
 {
   const PetscBool allocated = elements[0].data && elements[1].data;
   const int M = elements[0].count;
-  for (int j = 0; allocated && j < elements[1].count; j++)
-    op->side[1].space->quadrature.kernels->far_pairs(form, op->wavenumber, &elements[0], 0, &elements[1], j,
-                                                     block + (size_t)j * M, M);
+  const DH2QuadratureKernels *kernels = op->side[1].space->quadrature.kernels;
+  const DH2FarBlock far = {.points = {&elements[0], &elements[1]}, .wavenumber = op->wavenumber, .accuracy = accuracy};
+  if (allocated && !kernels->far_roughly(&far, block))
+    for (int j = 0; j < elements[1].count; j++)
+      kernels->far_pairs(form, op->wavenumber, &elements[0], &elements[1], j, block + (size_t)j * M, M);
   free(elements[0].data);
   free(elements[1].data);
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
@@ -74,7 +77,7 @@ static PetscErrorCode TermFarKernel(const DH2Operator *op, PetscInt M, PetscInt 
   for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
     for (int i = 0; i < elements[s].count; i++)
       SetPoint(DH2ElementAt(&elements[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
-  return Evaluate(op, op->form, elements, block);
+  return Evaluate(op, op->form, op->accuracy, elements, block);
 }
 
 PetscErrorCode DH2OperatorFarKernel(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
@@ -104,7 +107,7 @@ PetscErrorCode DH2OperatorPointKernel(PetscInt sdim, PetscInt M, PetscInt N, con
       const PetscReal *at = (s ? y : x) + 3 * i;
       SetPoint(DH2ElementAt(&elements[s], i), (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
     }
-  return Evaluate(op, DH2_FORM_VALUE, elements, block);
+  return Evaluate(op, DH2_FORM_VALUE, 0, elements, block);
 }
 
 PetscErrorCode DH2OperatorFunctionals(MatDH2Side side, PetscInt count, const PetscInt points[], MatDH2Functional out[],

@@ -204,16 +204,16 @@ static void AddNearTriangle(const Targets *targets, PetscInt t)
     const DH2Point R = Minus(Centroid(panel), targets->points[p]);
     const PetscScalar z = PETSC_i * kappa * Length(R), q = ExpRemainder(z);
     const double r = fmax(Length(R), 1e-6 * panel->diameter);
-    double exact[DH2_LAPLACE_KERNELS] = {0};
+    double exact[DH2_LAYERS] = {0};
     for (int k = 0; k < (t == targets->triangle ? 3 : 9); k++) exact[k / 3] += probes.potential[k][p];
-    const PetscScalar single = exact[DH2_LAPLACE_SINGLE] + panel->area * PETSC_i * kappa * (1 + z * q);
-    const PetscScalar first = -kappa * kappa * (exact[DH2_LAPLACE_SINGLE] / 2 + panel->area * (0.5 + (z - 1) * q) / r);
+    const PetscScalar single = exact[DH2_LAYER_SINGLE] + panel->area * PETSC_i * kappa * (1 + z * q);
+    const PetscScalar first = -kappa * kappa * (exact[DH2_LAYER_SINGLE] / 2 + panel->area * (0.5 + (z - 1) * q) / r);
     DH2LayerValues *value = &targets->values[p];
-    value->fixed += source.dipole * exact[DH2_LAPLACE_DOUBLE];
+    value->fixed += source.dipole * exact[DH2_LAYER_DOUBLE];
     value->rest += source.dipole * Dot(R, panel->normal) * first;
     value->slope += source.dipole * Dot(targets->normal, panel->normal) * single;
     value->single += a * single;
-    value->single_slope += a * (exact[DH2_LAPLACE_ADJOINT] - Dot(R, targets->normal) * first);
+    value->single_slope += a * (exact[DH2_LAYER_ADJOINT] - Dot(R, targets->normal) * first);
   }
 }
 

@@ -1,6 +1,8 @@
 /* An operator's description, and its far form. */
 #include "bem/operator.h"
 
+#include "bem/near_table.h"
+
 static void Classify(DH2Operator *op)
 {
   PetscBool normals[2] = {PETSC_FALSE, PETSC_FALSE}, same = op->side[0].space != NULL, opposite = same;
@@ -178,10 +180,12 @@ static PetscErrorCode NewTerm(const DH2Operator *description, int image, DH2Oper
   Classify(op);
   op->image = image;
   op->next = NULL;
+  op->near = NULL;
   for (int s = 0; s < 2; s++) PetscCall(DeriveSide(op, &description->side[s], s ? image : 0, &op->side[s]));
   PetscCall(Duplicate(description->limits, space->ntriangles, &op->limits));
   PetscCall(Duplicate(image ? NULL : description->mass, space->ntriangles * sizeof(PetscScalar), &op->mass));
   PetscCall(Duplicate(description->media, description->nmedia * sizeof(DH2Medium), &op->media));
+  if (op->side[0].space) PetscCall(DH2NearTableCreate(op));
   PetscCall(PetscObjectReference((PetscObject)space));
   *term = op;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -212,6 +216,7 @@ PetscErrorCode DH2OperatorFree(DH2Operator **op)
       PetscCall(PetscFree(side->points));
       PetscCall(PetscFree4(side->start, side->point, side->weight, side->reach));
     }
+    PetscCall(DH2NearTableDestroy(term));
     PetscCall(PetscFree(term->limits));
     PetscCall(PetscFree(term->mass));
     PetscCall(PetscFree(term->media));

@@ -57,6 +57,10 @@ typedef struct DH2Operator {
   int image;
   DH2Form form;
   PetscBool symmetric, opposite; /* opposite: the columns' traces are the negatives of the rows' */
+  struct DH2NearTable *near;     /* if the rows have a space */
+
+  /* While DH2OperatorAssemble() compresses the matrix; otherwise zero. */
+  double accuracy; /* the error that far values may have, relative to the kernel's terms */
 } DH2Operator;
 
 /* Copies a description with all of its arrays, and derives the rest. */
@@ -81,10 +85,6 @@ typedef PetscErrorCode DH2TermBlockFn(const DH2Operator *term, PetscInt M, Petsc
 /* The same for the whole operator. */
 PetscErrorCode DH2SumOverTerms(const DH2Operator *op, DH2TermBlockFn *evaluate, bool far_points, PetscInt M, PetscInt N,
                                const PetscInt rows[], const PetscInt cols[], PetscScalar sum[]);
-
-/* The means over a triangle t of the rows and s of the columns, as from DH2IntegratePair(), with the jump and the mass
- * term. */
-void DH2OperatorIntegratePair(const DH2Operator *op, PetscInt t, PetscInt s, PetscScalar out[3][3]);
 
 /* The midpoints of edges, each with the mean trace of its triangles by area, for PetscFree(). edge[3 t + k] is the edge
    opposite corner k of triangle t, or -1. */

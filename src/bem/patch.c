@@ -4,17 +4,17 @@
 
 #include <stdlib.h>
 
-static DH2PatchTerm TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
+static DH2FarTerm TriangleTerm(const DH2OperatorSide *side, PetscInt i, PetscInt k, int position)
 {
   const int shapes = side->space->quadrature.shapes;
   const PetscInt part = side->space->part[k], t = shapes == 1 ? part : part / 3;
-  return (DH2PatchTerm){t, (int)(part - shapes * t), 0, position,
-                        side->space->sign[k] * DH2SideScale(side, i) * side->space->panels[t].area};
+  return (DH2FarTerm){t, (int)(part - shapes * t), 0, position,
+                      side->space->sign[k] * DH2SideScale(side, i) * side->space->panels[t].area};
 }
 
 /* Gives the terms of one element one lane, in the order of their first appearance. slots[] starts as zero, and its size
    is a power of 2 above the count. Returns the number of lanes. */
-static int AssignLanes(int count, DH2PatchTerm terms[], size_t size, int slots[])
+static int AssignLanes(int count, DH2FarTerm terms[], size_t size, int slots[])
 {
   int lanes = 0;
   for (int k = 0; k < count; k++) {
@@ -34,13 +34,13 @@ PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[])
   int count = 0;
   for (int p = 0; p < patch->size; p++) room += start[patch->index[p] + 1] - start[patch->index[p]];
   while (size < 2 * room) size *= 2;
-  patch->terms = malloc((2 * room + 1) * sizeof(DH2PatchTerm));
+  patch->terms = malloc((2 * room + 1) * sizeof(DH2FarTerm));
   patch->first = calloc(room + 2 + size, sizeof(int));
   if (!patch->terms || !patch->first) return PETSC_FALSE;
-  DH2PatchTerm *listed = patch->terms + room;
+  DH2FarTerm *listed = patch->terms + room;
   for (int p = 0; p < patch->size; p++)
     for (PetscInt i = patch->index[p], k = start[i]; (!wanted || wanted[p]) && k < start[i + 1]; k++)
-      listed[count++] = points ? (DH2PatchTerm){side->point[k], 0, 0, p, side->weight[k]} : TriangleTerm(side, i, k, p);
+      listed[count++] = points ? (DH2FarTerm){side->point[k], 0, 0, p, side->weight[k]} : TriangleTerm(side, i, k, p);
   const int lanes = AssignLanes(count, listed, size, patch->first + room + 2);
   for (int k = 0; k < count; k++) patch->first[listed[k].lane + 2]++;
   for (int lane = 0; lane < lanes; lane++) patch->first[lane + 2] += patch->first[lane + 1];

@@ -3,20 +3,13 @@
 
 #include "bem/operator.h"
 
-/* One shape function of one element, as a part of the block's row or column at `position`. */
-typedef struct {
-  PetscInt element;
-  int shape, lane, position; /* lane: the element's place in the array */
-  double weight;
-} DH2PatchTerm;
-
 typedef struct {
   const DH2OperatorSide *side;
   int size;
   const PetscInt *index;
   size_t stride; /* of a position in the block */
 
-  DH2PatchTerm *terms; /* element k has first[k] .. first[k + 1] */
+  DH2FarTerm *terms; /* element k has first[k] .. first[k + 1] */
   int *first;
   DH2Elements elements;
 } DH2Patch;

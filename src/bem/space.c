@@ -2,7 +2,6 @@
 
 #include "base/cpu.h"
 #include "bem/package.h"
-#include "bem/quadrature/laplace.h"
 
 /* The quadrature follows the matrix's choice of instruction set. */
 static PetscErrorCode ChooseKernels(MPI_Comm comm, const char prefix[], const DH2QuadratureKernels **kernels)
@@ -99,10 +98,6 @@ static PetscErrorCode Build(DH2Space space, const char prefix[], DH2SpaceLayout 
              space->comm, PETSC_ERR_SUP, "%" PetscInt_FMT " triangles need a PETSc with 64-bit indices",
              space->mesh->ntriangles);
   PetscCall(DH2SpaceListFunctions(space, layout));
-  /* From calloc(), so that a mesh without awkward pairs never touches the pages. */
-  const size_t memo_size = PetscMin(64 * (size_t)space->ntriangles, 1 << 18);
-  space->quadrature.memo = calloc(memo_size, sizeof(struct DH2LaplaceMemo));
-  space->quadrature.memo_size = space->quadrature.memo ? memo_size : 0;
   if (shapes == 3 && orders.far == 2) PetscCall(NumberEdges(space));
   PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -169,7 +164,6 @@ PetscErrorCode DH2SpaceDestroy(DH2Space *space)
     PetscCall(PetscFree3(image->panels, image->triangles, image->nodes));
   PetscCall(PetscFree3(old->origin, old->function, old->twin));
   PetscCall(PetscFree3(old->start, old->part, old->sign));
-  free(old->quadrature.memo);
   PetscCall(PetscFree2(old->edge, old->edge_element));
   old->mesh->users--;
   PetscCall(DH2MeshDestroy(&old->mesh));

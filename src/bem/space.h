@@ -1,8 +1,10 @@
 /* Basis functions on a mesh. */
 #pragma once
 
-#include "bem/quadrature/near.h"
+#include "bem/quadrature/kernels.h"
+#include "mesh/panel.h"
 #include "mesh/surface.h"
+#include <petscdh2bem.h>
 
 /* The elements and the nodes of the functions in one image. A vertex has the same number in two images only if it lies
    in the planes between them. */

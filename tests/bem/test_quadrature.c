@@ -3,6 +3,7 @@
 #include "bem/bodies.h"
 #include "bem/operator.h"
 #include "bem/quadrature/laplace.h"
+#include "bem/quadrature/pairs.h"
 
 static const char *const instruction_sets[] = {"generic", "avx2", "avx512"};
 
@@ -134,6 +135,40 @@ TEST(every_instruction_set_gives_the_same_matrices)
     }
 }
 
+typedef struct {
+  int shapes;
+  PetscScalar integral[2][3][3];
+} Pair;
+
+static void KeepPair(DH2PairResults *results, void *ctx)
+{
+  Pair *pair = ctx;
+  assert_int_equal(results->count, 1);
+  for (int way = 0; way < 2; way++)
+    for (int a = 0; a < pair->shapes; a++)
+      for (int b = 0; b < pair->shapes; b++) pair->integral[way][a][b] = *DH2PairIntegral(results, 0, way, a, b);
+}
+
+/* The means over one pair, whose traces are given for the first way. The second must give the same. */
+static void PairMeans(const DH2Integrator *quadrature, PetscScalar kappa, DH2Element t, DH2Element s,
+                      PetscScalar mean[3][3])
+{
+  Pair pair = {.shapes = quadrature->shapes};
+  DH2PairQueue queue = {.quadrature = quadrature,
+                        .derivatives = t.trace[0].derivative != 0 || s.trace[0].derivative != 0,
+                        .damped = cimag(kappa) != 0,
+                        .deliver = KeepPair,
+                        .ctx = &pair};
+  t.trace[1] = (DH2Trace){2 * t.trace[0].value, 2 * t.trace[0].derivative};
+  s.trace[1] = (DH2Trace){-4 * s.trace[0].value, -4 * s.trace[0].derivative};
+  DH2PairQueueAdd(&queue, kappa, &t, &s, (PetscInt[]){0, 0});
+  assert_true(DH2PairQueueFinish(&queue));
+  for (int m = 0; m < 9; m++) {
+    assert_true(pair.integral[1][m / 3][m % 3] == -8 * pair.integral[0][m / 3][m % 3]);
+    mean[m / 3][m % 3] = pair.integral[0][m / 3][m % 3] / (t.panel->area * s.panel->area);
+  }
+}
+
 /* The mean of 1/r over a triangle and itself, in closed form. */
 static double SelfPotential(const DH2Panel *t)
 {
@@ -152,9 +187,9 @@ TEST(a_triangle_with_itself_has_the_closed_form_whatever_its_shape)
     OK(DH2RuleSetCreate(order, &quadrature.rules));
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(tips); k++) {
       const DH2Panel panel = MakePanel((DH2Point){{0}}, (DH2Point){{1, 0, 0}}, tips[k]);
-      const DH2Element t = {&panel, (PetscInt[]){0, 1, 2}, {1, 0}};
+      const DH2Element t = {&panel, (PetscInt[]){0, 1, 2}, {{1, 0}}};
       PetscScalar mean[3][3];
-      DH2IntegratePair(&quadrature, 0, &t, &t, mean);
+      PairMeans(&quadrature, 0, t, t, mean);
       AT_MOST(cabs(mean[0][0] / SelfPotential(&panel) - 1), order == 3 ? 2e-3 : 2e-5);
     }
     OK(DH2RuleSetDestroy(&quadrature.rules));
@@ -167,24 +202,27 @@ TEST(single_precision_stays_far_below_the_errors_of_its_rules)
   const DH2Point p[] = {{{0, 0, 0}},        {{1, 0.1, 0}},       {{0.4, 0.9, 0.1}},
                         {{0.5, -1.8, 0.5}}, {{-0.9, -1.3, 0.3}}, {{-0.4, -2.4, 0.9}}};
   const PetscInt corners[3][3] = {{3, 4, 5}, {4, 3, 0}, {1, 0, 3}};
-  DH2Integrator exact = {.kernels = &dh2_quadrature_generic}, rough;
+  DH2QuadratureKernels in_double = dh2_quadrature_generic;
+  DH2Integrator exact = {.kernels = &in_double}, rough;
+  in_double.pair_means_roughly = in_double.pair_means;
   OK(DH2RuleSetCreate(3, &exact.rules));
-  for (int k = 0; k < 3 * 2 * 3 * 3; k++) {
-    const double size = (double[]){1e-45, 1, 1e45}[k / 18], trace = (double[]){1e-60, 1, 1e60}[k / 6 % 3];
+  for (int k = 0; k < 3 * 2 * 3 * 3 * 3; k++) {
+    const double size = (double[]){1e-45, 1, 1e45}[k / 18 % 3], trace = (double[]){1e-60, 1, 1e60}[k / 6 % 3];
     const PetscInt *c = corners[k % 3];
     const DH2Panel panel[2] = {MakePanel(Scaled(size, p[0]), Scaled(size, p[1]), Scaled(size, p[2])),
                                MakePanel(Scaled(size, p[c[0]]), Scaled(size, p[c[1]]), Scaled(size, p[c[2]]))};
-    const DH2Element t = {&panel[0], (PetscInt[]){0, 1, 2}, {trace * PetscCMPLX(1, 2), k / 3 % 2 ? trace * size : 0}};
-    const DH2Element s = {&panel[1], c, {PetscCMPLX(0.5, -1), -size}};
+    const DH2Element t = {&panel[0], (PetscInt[]){0, 1, 2}, {{trace * PetscCMPLX(1, 2), k / 3 % 2 ? trace * size : 0}}};
+    const DH2Element s = {&panel[1], c, {{PetscCMPLX(0.5, -1), -size}}};
     PetscScalar mean[2][3][3];
     exact.shapes = k / 3 % 2 ? 3 : 1;
     rough = exact;
+    rough.kernels = &dh2_quadrature_generic;
 #ifdef DH2_HAVE_X86
-    if (DH2HasSIMD(MAT_DH2_SIMD_AVX2)) rough.kernels = &dh2_quadrature_avx2;
-    if (DH2HasSIMD(MAT_DH2_SIMD_AVX512) && k % 2) rough.kernels = &dh2_quadrature_avx512;
+    if (DH2HasSIMD(MAT_DH2_SIMD_AVX2) && k / 54 == 1) rough.kernels = &dh2_quadrature_avx2;
+    if (DH2HasSIMD(MAT_DH2_SIMD_AVX512) && k / 54 == 2) rough.kernels = &dh2_quadrature_avx512;
 #endif
-    DH2IntegratePair(&exact, 2 / size, &t, &s, mean[0]);
-    DH2IntegratePair(&rough, 2 / size, &t, &s, mean[1]);
+    PairMeans(&exact, 2 / size, t, s, mean[0]);
+    PairMeans(&rough, 2 / size, t, s, mean[1]);
     for (int a = 0; a < exact.shapes; a++)
       for (int b = 0; b < exact.shapes; b++) AT_MOST(cabs(mean[1][a][b] - mean[0][a][b]) * size / trace, 1e-6);
   }
@@ -203,11 +241,11 @@ TEST(singular_rules_agree_with_the_closed_inner_integral)
   for (int contact = DH2_APART; contact <= DH2_SAME; contact++) {
     const DH2Panel second = MakePanel(p[corners[contact][0]], p[corners[contact][1]], p[corners[contact][2]]);
     const DH2LaplaceMoments exact = DH2LaplaceIntegrate(&quadrature, &first, &second, contact != DH2_SAME);
-    for (int k = 0; k < DH2_LAPLACE_KERNELS; k++) {
-      const DH2Element t = {&first, corners[DH2_SAME], {k != DH2_LAPLACE_ADJOINT, k == DH2_LAPLACE_ADJOINT}};
-      const DH2Element s = {&second, corners[contact], {k != DH2_LAPLACE_DOUBLE, k == DH2_LAPLACE_DOUBLE}};
+    for (int k = 0; k < DH2_LAYERS; k++) {
+      const DH2Element t = {&first, corners[DH2_SAME], {{k != DH2_LAYER_ADJOINT, k == DH2_LAYER_ADJOINT}}};
+      const DH2Element s = {&second, corners[contact], {{k != DH2_LAYER_DOUBLE, k == DH2_LAYER_DOUBLE}}};
       PetscScalar mean[3][3];
-      DH2IntegratePair(&quadrature, 0, &t, &s, mean);
+      PairMeans(&quadrature, 0, t, s, mean);
       for (int m = 0; m < 9; m++) AT_MOST(cabs(mean[m / 3][m % 3] - exact.mean[k][m / 3][m % 3]), 1e-5);
     }
   }
@@ -265,8 +303,8 @@ TEST(integrals_add_up_across_a_narrow_gap)
   OK(DH2RuleSetCreate(4, &quadrature.rules));
   for (int k = 0; k < 4; k++) panels[k] = MakePanel(p[corners[k][0]], p[corners[k][1]], p[corners[k][2]]);
   for (int k = 0; k < 3; k++) {
-    DH2IntegratePair(&quadrature, PetscCMPLX(1.2, 0.1), &(DH2Element){&panels[k], corners[k], {1, 0}},
-                     &(DH2Element){&panels[3], corners[3], {-3 * PETSC_i, 1}}, mean);
+    PairMeans(&quadrature, PetscCMPLX(1.2, 0.1), (DH2Element){&panels[k], corners[k], {{1, 0}}},
+              (DH2Element){&panels[3], corners[3], {{-3 * PETSC_i, 1}}}, mean);
     integral[k] = panels[k].area * mean[0][0];
   }
   AT_MOST(cabs((integral[1] + integral[2]) / integral[0] - 1), 3e-4);

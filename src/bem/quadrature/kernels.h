@@ -6,6 +6,7 @@
 
 #include "bem/quadrature/rules.h"
 #include "mesh/point.h"
+#include <stdbool.h>
 
 typedef enum {
   DH2_FORM_VALUE,  /* no normal is used */
@@ -29,13 +30,60 @@ static inline double *DH2ElementAt(const DH2Elements *elements, size_t i)
   return elements->data + i / DH2_GROUP * DH2_GROUP * (DH2_FIELD_NODES + 3 * elements->nodes) + i % DH2_GROUP;
 }
 
-/* Two triangles, as DH2PairNodes describes them. The kernel is taken as G (constant + the terms with one normal). */
+/* One shape function of one element, as a part of a block's row or column at `position`. */
 typedef struct {
-  DH2Point offset, edge[4]; /* x - y = offset + sum of at[k] edge[k] */
-  DH2Point normal[2];
-  PetscScalar value[2], constant, wavenumber;
-  PetscBool normals; /* false if both are zero */
-} DH2PairKernel;
+  PetscInt element;
+  int shape, lane, position; /* lane: the element's place in its array */
+  double weight;
+} DH2FarTerm;
+
+/* The kernel K between the points of the rows and those of the columns. With terms, the block is of sums:
+
+     out(i, j) = the sum of e.weight K(e.lane, f.lane) f.weight over the terms e at position i and f at position j. */
+typedef struct {
+  const DH2Elements *points[2];
+  PetscScalar wavenumber;
+  double accuracy; /* the relative error that the values may have */
+  double closest;  /* points that are much closer than this do not matter */
+
+  const DH2FarTerm *terms[2]; /* or NULL; point k has those from first[k] up to first[k + 1] */
+  const int *first[2];
+  int size[2]; /* the numbers of positions */
+} DH2FarBlock;
+
+/* A point x and a triangle with its trace. */
+typedef struct {
+  DH2Point offset, edge[2]; /* x - y = offset + at[2] edge[0] + at[3] edge[1] at a node of DH2PairNodes */
+  DH2Point normal;
+  PetscScalar value, wavenumber;
+} DH2PointKernel;
+
+/* G, and its derivatives along the unit normals at y and at x. */
+enum { DH2_LAYER_SINGLE, DH2_LAYER_DOUBLE, DH2_LAYER_ADJOINT, DH2_LAYERS };
+
+/* Pairs of triangles that take the same rule, one in each vector lane. A pair is integrated in two ways at once, which
+   differ in the traces. Complex numbers are split into [0] real and [1] imaginary parts. */
+enum { DH2_PAIRS = 16 };
+typedef struct {
+  _Alignas(64) double offset[3][DH2_PAIRS]; /* x - y = offset + sum of at[k] edge[k] at a node of DH2PairNodes */
+  double edge[4][3][DH2_PAIRS];
+  double normal[2][3][DH2_PAIRS]; /* of length 1, at x and y */
+  double wavenumber[2][DH2_PAIRS];
+  double value[2][2][2][DH2_PAIRS], derivative[2][2][DH2_PAIRS]; /* the traces: [way][at x or y] */
+  double areas[DH2_PAIRS];                                       /* their product */
+  double orientation[DH2_PAIRS]; /* -1 if the corners run clockwise in just one of the triangles, and else 1 */
+} DH2PairLanes;
+
+typedef struct {
+  DH2PairLanes lanes; /* all of them must hold some pair */
+  int count;          /* of those that matter */
+  int shapes, layers; /* layers is 1 if G is enough, and else DH2_LAYERS */
+} DH2PairBatch;
+
+/* Means over the pairs of each layer's kernel, times shape functions a at x and b at y: [layer][part][3 a + b]. */
+typedef struct {
+  _Alignas(64) double mean[DH2_LAYERS][2][9][DH2_PAIRS];
+} DH2PairMeans;
 
 /* A triangle as the source of static potentials, with a direction nx for their derivative. Edge e lies opposite
    corner e, whose hat function has the gradient -slope[e] outward[e]. */
@@ -53,14 +101,19 @@ typedef struct {
 
 typedef struct {
   /* out[(b u->shapes + a) ld + i] = the weighted sum of the kernel over the nodes of element i of u and j of v, for
-     shape functions a and b, and all i from the start of first's group on. */
-  void (*far_pairs)(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, int first, const DH2Elements *v, int j,
+     shape functions a and b. */
+  void (*far_pairs)(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, const DH2Elements *v, int j,
                     PetscScalar out[], size_t ld);
-  /* With one shape function, out[0] = the rule's sum of the kernel. With three, out[3 a + b] = its sums with the
-     moments, and out[9] = the sum of G alone. */
-  void (*pair)(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[]);
-  /* The same to about 1e-6, for a rule with single nodes and a real wave number. It may write all ten. */
-  void (*pair_roughly)(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[]);
+  /* Sets the block of points, or adds that of sums, in single precision, for a form other than DH2_FORM_PLANE. If that
+     is not accurate enough, or memory runs out, it returns false and does nothing. */
+  bool (*far_roughly)(const DH2FarBlock *block, PetscScalar out[]);
+  /* out[b] = the sum of a rule for DH2_POINT of the kernel times shape function b. */
+  void (*point_sums)(const DH2PairRule *rule, const DH2PointKernel *kernel, int shapes, PetscScalar out[]);
+  void (*pair_means)(const DH2PairRule *rule, const DH2PairBatch *batch, DH2PairMeans *means);
+  /* The same to about 1e-6, for a rule with single nodes and real wave numbers. */
+  void (*pair_means_roughly)(const DH2PairRule *rule, const DH2PairBatch *batch, DH2PairMeans *means);
+  /* out[way][3 a + b] = the integrals of the kernel with the traces. The term with both normals is taken by parts. */
+  void (*pair_integrals)(const DH2PairBatch *batch, const DH2PairMeans *means, PetscScalar out[2][9][DH2_PAIRS]);
   /* potential[3 k + b] = the integral of hat function b times 1/r (k = 0) and times its derivatives along the normal
      at y (1) and along nx at x (2), for the points x; those up to the end of the last group must be finite. */
   void (*potentials)(const DH2SourcePanel *source, int count, DH2Probes *probes);
@@ -71,7 +124,5 @@ extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, d
 typedef struct {
   DH2RuleSet rules;
   const DH2QuadratureKernels *kernels;
-  int shapes;                  /* on a triangle: 1 for P0, 3 for P1 */
-  size_t memo_size;            /* may be 0 */
-  struct DH2LaplaceMemo *memo; /* starts as zero */
+  int shapes; /* on a triangle: 1 for P0, 3 for P1 */
 } DH2Integrator;

@@ -5,6 +5,8 @@
 #define LANES 4
 typedef double Real __attribute__((vector_size(32)));
 typedef uint64_t Bits __attribute__((vector_size(32)));
+typedef float Single __attribute__((vector_size(32)));
+typedef uint32_t SingleBits __attribute__((vector_size(32)));
 
 static inline Real Splat(double x)
 {
@@ -29,8 +31,23 @@ static inline void Interleave(Real a, Real b, Real out[2])
   out[1] = _mm256_permute2f128_pd(even, odd, 0x31);
 }
 
-#include "bem/quadrature/kernels_body.h"
-#include "bem/quadrature/pair_single.h"
+static inline Single SingleInverseRoot(Single x)
+{
+  return 1 / _mm256_sqrt_ps(x);
+}
+
+static inline void Widen(Single a, Single b, Real out[4])
+{
+  const __m256 low = _mm256_unpacklo_ps(a, b), high = _mm256_unpackhi_ps(a, b);
+  out[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(low));
+  out[1] = _mm256_cvtps_pd(_mm256_castps256_ps128(high));
+  out[2] = _mm256_cvtps_pd(_mm256_extractf128_ps(low, 1));
+  out[3] = _mm256_cvtps_pd(_mm256_extractf128_ps(high, 1));
+}
+
+#include "bem/quadrature/far_single.h"
+#include "bem/quadrature/pairs_body.h"
 #include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs, Pair, PairInSingle, Potentials};
+const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
+                                                  PairMeansInSingle, PairIntegrals, Potentials};

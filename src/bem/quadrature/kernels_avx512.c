@@ -5,6 +5,8 @@
 #define LANES 8
 typedef double Real __attribute__((vector_size(64)));
 typedef uint64_t Bits __attribute__((vector_size(64)));
+typedef float Single __attribute__((vector_size(64)));
+typedef uint32_t SingleBits __attribute__((vector_size(64)));
 
 static inline Real Splat(double x)
 {
@@ -29,8 +31,22 @@ static inline void Interleave(Real a, Real b, Real out[2])
   out[1] = _mm512_permutex2var_pd(a, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), b);
 }
 
-#include "bem/quadrature/kernels_body.h"
-#include "bem/quadrature/pair_single.h"
+/* One step of Newton's method from the 14 bits of the estimate. */
+static inline Single SingleInverseRoot(Single x)
+{
+  const Single y = _mm512_rsqrt14_ps(x);
+  return y + (0.5F * y) * (1 - x * y * y);
+}
+
+static inline void Widen(Single a, Single b, Real out[4])
+{
+  Interleave(_mm512_cvtps_pd(_mm512_castps512_ps256(a)), _mm512_cvtps_pd(_mm512_castps512_ps256(b)), out);
+  Interleave(_mm512_cvtps_pd(_mm512_extractf32x8_ps(a, 1)), _mm512_cvtps_pd(_mm512_extractf32x8_ps(b, 1)), out + 2);
+}
+
+#include "bem/quadrature/far_single.h"
+#include "bem/quadrature/pairs_body.h"
 #include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs, Pair, PairInSingle, Potentials};
+const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
+                                                    PairMeansInSingle, PairIntegrals, Potentials};

@@ -46,7 +46,10 @@ INLINE Real Polynomial(const double c[], int size, Real x)
   const Real square = x * x;
   Real even = Splat(c[size - 2]), odd = Splat(c[size - 1]);
   UNROLL
-  for (int k = size - 4; k >= 0; k -= 2) even = even * square + c[k], odd = odd * square + c[k + 1];
+  for (int k = size - 4; k >= 0; k -= 2) {
+    even = even * square + c[k];
+    odd = odd * square + c[k + 1];
+  }
   return even + x * odd;
 }
 
@@ -108,15 +111,19 @@ INLINE void SetDistance(Value *value, const Real d[3])
   value->inverse = inverse;
 }
 
+/* amplitude exp(i pi turns) */
+INLINE Complex Turned(Real amplitude, Real turns)
+{
+  const Real rounded = turns + ROUNDER, f = turns - (rounded - ROUNDER), square = f * f;
+  const Real flipped = (Real)((Bits)amplitude ^ ((Bits)rounded << 63));
+  return (Complex){flipped * Polynomial(cosine, 8, square), flipped * f * Polynomial(sine, 8, square)};
+}
+
 /* green = inverse exp(i kappa r) */
 static void SetWaves(const Wave *wave, int count, Value values[])
 {
   const double turns = wave->turns, doublings = wave->doublings;
-  for (Value *v = values; v < values + count; v++) {
-    const Real rounded = v->r * turns + ROUNDER, f = v->r * turns - (rounded - ROUNDER), square = f * f;
-    const Real amplitude = (Real)((Bits)v->inverse ^ ((Bits)rounded << 63));
-    v->green = (Complex){amplitude * Polynomial(cosine, 8, square), amplitude * f * Polynomial(sine, 8, square)};
-  }
+  for (Value *v = values; v < values + count; v++) v->green = Turned(v->inverse, v->r * turns);
   for (Value *v = values; doublings != 0 && v < values + count; v++) {
     const Real damping = Exp2(v->r * doublings);
     v->green.re *= damping;
@@ -168,7 +175,10 @@ INLINE Traces LoadTraces(const double *u, const double *v)
   t.ax = (Complex){Load(u + re), Load(u + im)};
   t.ay = (Complex){Splat(v[re]), Splat(v[im])};
   UNROLL
-  for (int k = 0; k < 3; k++) t.nx[k] = Load(u + k * DH2_GROUP), t.ny[k] = Splat(v[k * DH2_GROUP]);
+  for (int k = 0; k < 3; k++) {
+    t.nx[k] = Load(u + k * DH2_GROUP);
+    t.ny[k] = Splat(v[k * DH2_GROUP]);
+  }
   t.normals = Inner(t.nx, t.ny);
   t.constant = Times(t.ax, t.ay);
   return t;
@@ -211,11 +221,11 @@ INLINE Real AlongY(DH2Form form, const Traces *t, Nodes n)
 }
 
 /* Both arrays are points. */
-INLINE void Points(DH2Form form, const Wave *wave, const DH2Elements *u, int first, const double *v, PetscScalar out[])
+INLINE void Points(DH2Form form, const Wave *wave, const DH2Elements *u, const double *v, PetscScalar out[])
 {
   const DH2Elements points = {.count = u->count, .nodes = 1, .data = u->data};
   Value values[SHORT_BATCH];
-  for (; first < points.count; first += SHORT_BATCH * LANES) {
+  for (int first = 0; first < points.count; first += SHORT_BATCH * LANES) {
     const int count = PetscMin(SHORT_BATCH, (points.count - first + LANES - 1) / LANES);
     for (int k = 0; k < count; k++)
       SetNodes(form, &values[k], LoadNodes(DH2ElementAt(&points, first + k * LANES), 0, v, 0));
@@ -257,11 +267,11 @@ INLINE void AddNodes(DH2Form form, int nu, int nv, const Wave *wave, const Trace
   }
 }
 
-INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2Elements *u, int first,
-                     const DH2Elements *v, const double *other, PetscScalar out[], size_t ld)
+INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2Elements *u, const DH2Elements *v,
+                     const double *other, PetscScalar out[], size_t ld)
 {
   const int step = BATCH / v->nodes;
-  for (int i = first; i < u->count; i += LANES) {
+  for (int i = 0; i < u->count; i += LANES) {
     const double *element = DH2ElementAt(u, i);
     const Traces t = LoadTraces(element, other);
     Complex sum[9];
@@ -275,27 +285,26 @@ INLINE void Elements(DH2Form form, int nu, int nv, const Wave *wave, const DH2El
   }
 }
 
-INLINE void FarPairsOfForm(DH2Form form, const Wave *wave, const DH2Elements *u, int first, const DH2Elements *v,
+INLINE void FarPairsOfForm(DH2Form form, const Wave *wave, const DH2Elements *u, const DH2Elements *v,
                            const double *other, PetscScalar out[], size_t ld)
 {
-  if (u->nodes == 1 && v->nodes == 1) Points(form, wave, u, first, other, out);
-  else if (u->shapes == 1 && v->shapes == 1) Elements(form, 1, 1, wave, u, first, v, other, out, ld);
-  else if (u->shapes == 1) Elements(form, 1, 3, wave, u, first, v, other, out, ld);
-  else if (v->shapes == 1) Elements(form, 3, 1, wave, u, first, v, other, out, ld);
-  else Elements(form, 3, 3, wave, u, first, v, other, out, ld);
+  if (u->nodes == 1 && v->nodes == 1) Points(form, wave, u, other, out);
+  else if (u->shapes == 1 && v->shapes == 1) Elements(form, 1, 1, wave, u, v, other, out, ld);
+  else if (u->shapes == 1) Elements(form, 1, 3, wave, u, v, other, out, ld);
+  else if (v->shapes == 1) Elements(form, 3, 1, wave, u, v, other, out, ld);
+  else Elements(form, 3, 3, wave, u, v, other, out, ld);
 }
 
-static void FarPairs(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, int first, const DH2Elements *v, int j,
+static void FarPairs(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, const DH2Elements *v, int j,
                      PetscScalar out[], size_t ld)
 {
   const Wave wave = MakeWave(wavenumber);
   const double *other = DH2ElementAt(v, j);
-  first -= first % DH2_GROUP;
   switch (form) {
-  case DH2_FORM_VALUE: FarPairsOfForm(DH2_FORM_VALUE, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_FIRST: FarPairsOfForm(DH2_FORM_FIRST, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_SECOND: FarPairsOfForm(DH2_FORM_SECOND, &wave, u, first, v, other, out, ld); break;
-  case DH2_FORM_PLANE: FarPairsOfForm(DH2_FORM_PLANE, &wave, u, first, v, other, out, ld); break;
+  case DH2_FORM_VALUE: FarPairsOfForm(DH2_FORM_VALUE, &wave, u, v, other, out, ld); break;
+  case DH2_FORM_FIRST: FarPairsOfForm(DH2_FORM_FIRST, &wave, u, v, other, out, ld); break;
+  case DH2_FORM_SECOND: FarPairsOfForm(DH2_FORM_SECOND, &wave, u, v, other, out, ld); break;
+  case DH2_FORM_PLANE: FarPairsOfForm(DH2_FORM_PLANE, &wave, u, v, other, out, ld); break;
   }
 }
 
@@ -310,51 +319,30 @@ INLINE const double *RuleVector(const double *first, size_t k)
   return first + k * LANES / DH2_GROUP * (sizeof(DH2PairNodes) / sizeof(double)) + k * LANES % DH2_GROUP;
 }
 
-INLINE void PairOfForm(DH2Form form, int shapes, const DH2PairRule *rule, const DH2PairKernel *k, PetscScalar out[])
+static void PointSums(const DH2PairRule *rule, const DH2PointKernel *k, int shapes, PetscScalar out[])
 {
   const Wave wave = MakeWave(k->wavenumber);
   const DH2PairNodes *nodes = rule->nodes;
-  Traces t = {.ax = SplatComplex(k->value[0]), .ay = SplatComplex(k->value[1]), .constant = SplatComplex(k->constant)};
+  const Traces t = {.ax = SplatComplex(1), .constant = SplatComplex(k->value)};
+  const Real dy = Splat(Dot(k->offset, k->normal));
   Value values[SHORT_BATCH];
-  Real dx[SHORT_BATCH], dy[SHORT_BATCH];
-  Complex sum[10];
-  UNROLL
-  for (int c = 0; c < 3; c++) t.nx[c] = Splat(k->normal[0].x[c]), t.ny[c] = Splat(k->normal[1].x[c]);
-  UNROLL
-  for (int m = 0; m < 10; m++) sum[m] = SplatComplex(0);
-  for (int first = 0, vectors = rule->groups * (DH2_GROUP / LANES); first < vectors; first += SHORT_BATCH) {
+  Complex sum[3] = {0};
+  for (int first = 0, vectors = (rule->size + LANES - 1) / LANES; first < vectors; first += SHORT_BATCH) {
     const int count = PetscMin(SHORT_BATCH, vectors - first);
     for (int i = 0; i < count; i++) {
+      const Real u = Load(RuleVector(nodes->at[2], first + i)), v = Load(RuleVector(nodes->at[3], first + i));
       Real d[3];
       UNROLL
-      for (int c = 0; c < 3; c++) {
-        d[c] = Splat(k->offset.x[c]);
-        UNROLL
-        for (int e = 0; e < 4; e++) d[c] += Load(RuleVector(nodes->at[e], first + i)) * k->edge[e].x[c];
-      }
+      for (int c = 0; c < 3; c++) d[c] = k->offset.x[c] + u * k->edge[0].x[c] + v * k->edge[1].x[c];
       SetDistance(&values[i], d);
-      dx[i] = Inner(d, t.nx);
-      dy[i] = Inner(d, t.ny);
     }
     SetWaves(&wave, count, values);
     for (int i = 0; i < count; i++) {
-      const Complex z = Kernel(form, &wave, &t, &values[i], dx[i], dy[i]);
-      AddScaled(&sum[shapes == 1 ? 0 : 9], Load(RuleVector(nodes->weight, first + i)),
-                shapes == 1 ? z : values[i].green);
+      const Complex z = Kernel(DH2_FORM_FIRST, &wave, &t, &values[i], Splat(0), dy);
       UNROLL
-      for (int m = 0; m < 9; m++)
-        if (shapes == 3) AddScaled(&sum[m], Load(RuleVector(nodes->moment[m], first + i)), z);
+      for (int b = 0; b < 3; b++) AddScaled(&sum[b], Load(RuleVector(nodes->moment[b], first + i)), z);
     }
   }
-  UNROLL
-  for (int m = 0; m < shapes * shapes; m++) out[m] = Total(sum[m]) * (form == DH2_FORM_VALUE ? k->constant : 1);
-  if (shapes == 3) out[9] = Total(sum[9]);
-}
-
-static void Pair(const DH2PairRule *rule, const DH2PairKernel *kernel, int shapes, PetscScalar out[])
-{
-  if (shapes == 1 && !kernel->normals) PairOfForm(DH2_FORM_VALUE, 1, rule, kernel, out);
-  else if (shapes == 1) PairOfForm(DH2_FORM_FIRST, 1, rule, kernel, out);
-  else if (!kernel->normals) PairOfForm(DH2_FORM_VALUE, 3, rule, kernel, out);
-  else PairOfForm(DH2_FORM_FIRST, 3, rule, kernel, out);
+  for (int b = 0; b < shapes; b++) out[b] = Total(sum[b]);
+  if (shapes == 1) out[0] += Total(sum[1]) + Total(sum[2]);
 }

@@ -5,6 +5,8 @@
 #define LANES 2
 typedef double Real __attribute__((vector_size(16)));
 typedef uint64_t Bits __attribute__((vector_size(16)));
+typedef float Single __attribute__((vector_size(16)));
+typedef uint32_t SingleBits __attribute__((vector_size(16)));
 
 static inline Real Splat(double x)
 {
@@ -27,7 +29,19 @@ static inline void Interleave(Real a, Real b, Real out[2])
   out[1] = (Real){a[1], b[1]};
 }
 
-#include "bem/quadrature/kernels_body.h"
+static inline Single SingleInverseRoot(Single x)
+{
+  return 1 / (Single){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
+}
+
+static inline void Widen(Single a, Single b, Real out[4])
+{
+  for (int k = 0; k < 4; k++) out[k] = (Real){a[k], b[k]};
+}
+
+#include "bem/quadrature/far_single.h"
+#include "bem/quadrature/pairs_body.h"
 #include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs, Pair, Pair, Potentials};
+const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
+                                                     PairMeansInSingle, PairIntegrals, Potentials};

@@ -7,7 +7,7 @@ typedef struct {
   DH2SourcePanel inner;
   DH2Point outer[3]; /* like the source, from the inner triangle's first corner */
   int kernels;       /* how many are wanted */
-  double tolerance[DH2_LAPLACE_KERNELS];
+  double tolerance[DH2_LAYERS];
   DH2LaplaceMoments sum;
 
   /* The far rule on each of a piece's parts, in the piece's barycentric coordinates. */
@@ -19,7 +19,7 @@ typedef struct {
 /* A part of the outer triangle, with its corners in barycentric coordinates. */
 typedef struct {
   DH2Point corner[3];
-  double total[DH2_LAPLACE_KERNELS]; /* over all hat functions */
+  double total[DH2_LAYERS]; /* over all hat functions */
 } Piece;
 
 static const Piece whole_piece = {.corner = {{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}}};
@@ -123,13 +123,13 @@ static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Pan
   Piece whole = whole_piece, quarters[4];
   Problem p;
   p.quadrature = quadrature;
-  p.kernels = derivatives ? DH2_LAPLACE_KERNELS : 1;
+  p.kernels = derivatives ? DH2_LAYERS : 1;
   p.inner = DH2SourcePanelOf(inner, outer->normal);
   p.sum = (DH2LaplaceMoments){0};
   for (int k = 0; k < 3; k++) p.outer[k] = Minus(outer->corner[k], inner->corner[0]);
   SetParts(&p, 1, &whole);
   Estimate(&p, &whole_piece, 1, &whole);
-  const double accuracy = 0.08 * pow(0.2, quadrature->rules.order), single = whole.total[DH2_LAPLACE_SINGLE];
+  const double accuracy = 0.08 * pow(0.2, quadrature->rules.order), single = whole.total[DH2_LAYER_SINGLE];
   for (int k = 0; k < p.kernels; k++)
     p.tolerance[k] = accuracy * (k ? fabs(whole.total[k]) + single / inner->diameter : single);
   Quarter(&whole, quarters);
@@ -138,32 +138,15 @@ static DH2LaplaceMoments Integrate(const DH2Integrator *quadrature, const DH2Pan
   return p.sum;
 }
 
-static DH2LaplaceMoments IntegrateOverSmaller(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
-                                              PetscBool derivatives)
-{
-  static const int mirror[DH2_LAPLACE_KERNELS] = {DH2_LAPLACE_SINGLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_DOUBLE};
-  if (t->area <= s->area * (1 + 1e-6)) return Integrate(quadrature, t, s, derivatives);
-  const DH2LaplaceMoments swapped = Integrate(quadrature, s, t, derivatives);
-  DH2LaplaceMoments moments;
-  for (int k = 0; k < DH2_LAPLACE_KERNELS; k++)
-    for (int a = 0; a < 3; a++)
-      for (int b = 0; b < 3; b++) moments.mean[k][a][b] = swapped.mean[mirror[k]][b][a];
-  return moments;
-}
-
 DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
                                       PetscBool derivatives)
 {
-  const uint64_t hash = ((uintptr_t)t * 0x9e3779b97f4a7c15 + (uintptr_t)s) * 0xbf58476d1ce4e5b9 >> 32;
-  struct DH2LaplaceMemo *memo = quadrature->memo_size ? &quadrature->memo[hash % quadrature->memo_size] : NULL;
-  if (!memo || atomic_exchange(&memo->busy, 1)) return IntegrateOverSmaller(quadrature, t, s, derivatives);
-  if (memo->t != t || memo->s != s || memo->derivatives != derivatives) {
-    memo->t = t;
-    memo->s = s;
-    memo->derivatives = derivatives;
-    memo->moments = IntegrateOverSmaller(quadrature, t, s, derivatives);
-  }
-  const DH2LaplaceMoments moments = memo->moments;
-  atomic_store(&memo->busy, 0);
+  static const int mirror[DH2_LAYERS] = {DH2_LAYER_SINGLE, DH2_LAYER_ADJOINT, DH2_LAYER_DOUBLE};
+  if (t->area <= s->area * (1 + 1e-6)) return Integrate(quadrature, t, s, derivatives);
+  const DH2LaplaceMoments swapped = Integrate(quadrature, s, t, derivatives);
+  DH2LaplaceMoments moments;
+  for (int k = 0; k < DH2_LAYERS; k++)
+    for (int a = 0; a < 3; a++)
+      for (int b = 0; b < 3; b++) moments.mean[k][a][b] = swapped.mean[mirror[k]][b][a];
   return moments;
 }

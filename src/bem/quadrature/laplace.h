@@ -3,25 +3,14 @@
 
 #include "bem/quadrature/kernels.h"
 #include "mesh/panel.h"
-#include <stdatomic.h>
-
-enum { DH2_LAPLACE_SINGLE, DH2_LAPLACE_DOUBLE, DH2_LAPLACE_ADJOINT, DH2_LAPLACE_KERNELS };
 
 /* Means over x in t and y in s, with the hat functions of corner a of t and corner b of s, of 1/r and of its
    derivatives along the normals at y and at x. */
 typedef struct {
-  double mean[DH2_LAPLACE_KERNELS][3][3];
+  double mean[DH2_LAYERS][3][3];
 } DH2LaplaceMoments;
 
-/* A remembered result. A pair of triangles returns in the mirrored block, and with P1 in up to nine blocks. */
-struct DH2LaplaceMemo {
-  atomic_bool busy;
-  PetscBool derivatives;
-  const DH2Panel *t, *s;
-  DH2LaplaceMoments moments;
-};
-
-/* Without `derivatives`, those come out as zero. Thread-safe. */
+/* Without `derivatives`, those come out as zero. */
 DH2LaplaceMoments DH2LaplaceIntegrate(const DH2Integrator *quadrature, const DH2Panel *t, const DH2Panel *s,
                                       PetscBool derivatives);
 

@@ -114,6 +114,7 @@ static PetscErrorCode AllocateNodes(int size, DH2PairRule *rule)
 {
   const double x[3] = {0, 0.3, 0.7}, y[3] = {1, 0, 0};
   PetscFunctionBegin;
+  rule->size = size;
   rule->groups = (size + DH2_GROUP - 1) / DH2_GROUP;
   rule->nodes = aligned_alloc(64, rule->groups * sizeof(DH2PairNodes));
   PetscCheck(rule->nodes, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for a quadrature rule");

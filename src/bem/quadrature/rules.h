@@ -40,7 +40,7 @@ typedef struct {
 } DH2SingleNodes;
 
 typedef struct {
-  int groups;
+  int size, groups; /* the last group is filled up with nodes of weight 0 */
   DH2PairNodes *nodes;
   DH2SingleNodes *single; /* the same, or NULL if the rule is too accurate for single precision */
   double gap; /* accurate if each two faces that it integrates over are this far apart, in units of their size */
