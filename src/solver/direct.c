@@ -186,6 +186,32 @@ static PetscErrorCode RefineOrFail(DH2Direct *direct, bool transposed, Vec b, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether the squares of a vector's entries, and so the norms that a refinement compares, may leave the range of a
+   double. */
+static bool NeedsScaling(PetscReal largest)
+{
+  return isnormal(largest) && (largest < 1e-100 || largest > 1e100);
+}
+
+/* Improves x, or for a right-hand side of extreme size solves anew with a scaled copy. */
+static PetscErrorCode RefineAtAnyScale(DH2Direct *direct, bool transposed, Vec b, Vec x)
+{
+  PetscReal largest;
+  Vec scaled;
+
+  PetscFunctionBegin;
+  PetscCall(VecNorm(b, NORM_INFINITY, &largest));
+  if (!NeedsScaling(largest)) PetscFunctionReturn(RefineOrFail(direct, transposed, b, x));
+  PetscCall(VecDuplicate(b, &scaled));
+  PetscCall(VecAXPBY(scaled, 1 / largest, 0, b));
+  PetscCall(VecZeroEntries(x));
+  const PetscErrorCode code = RefineOrFail(direct, transposed, scaled, x);
+  PetscCall(VecDestroy(&scaled));
+  PetscCall(code);
+  PetscCall(VecScale(x, largest));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
 {
   DH2Direct *direct;
@@ -193,7 +219,7 @@ static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(GetFactorised(F, &direct));
   PetscCall(VecZeroEntries(x));
-  PetscCall(RefineOrFail(direct, transposed, b, x));
+  PetscCall(RefineAtAnyScale(direct, transposed, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -246,7 +272,7 @@ static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
 {
   PetscErrorCode code = PETSC_SUCCESS;
   DH2Direct *direct;
-  PetscReal *residual;
+  PetscReal *residual, *largest;
   bool dense[2];
   PetscInt width;
   Vec b, x;
@@ -257,17 +283,18 @@ static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
   PetscCheck(dense[0] && dense[1], PetscObjectComm((PetscObject)F), PETSC_ERR_ARG_WRONG,
              "The right-hand sides and the solutions must be dense matrices");
   PetscCall(MatGetSize(B, NULL, &width));
-  PetscCall(PetscCalloc1(width, &residual));
+  PetscCall(PetscCalloc2(width, &residual, width, &largest));
+  PetscCall(MatGetColumnNorms(B, NORM_INFINITY, largest));
   DH2CallQuietly(RefineTogether(direct, transposed, B, X, residual));
   for (PetscInt k = 0; !code && k < width; k++) {
-    if (residual[k] <= direct->rtol) continue;
+    if (residual[k] <= direct->rtol && !NeedsScaling(largest[k])) continue;
     PetscCall(MatDenseGetColumnVecRead(B, k, &b));
     PetscCall(MatDenseGetColumnVec(X, k, &x));
-    code = RefineOrFail(direct, transposed, b, x);
+    code = RefineAtAnyScale(direct, transposed, b, x);
     PetscCall(MatDenseRestoreColumnVec(X, k, &x));
     PetscCall(MatDenseRestoreColumnVecRead(B, k, &b));
   }
-  PetscCall(PetscFree(residual));
+  PetscCall(PetscFree2(residual, largest));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

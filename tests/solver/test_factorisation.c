@@ -220,6 +220,30 @@ TEST(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix)
   }
 }
 
+/* The squares of such entries vanish or overflow. */
+TEST(lu_solves_for_a_right_hand_side_of_any_size)
+{
+  Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 300, 0);
+  Mat A = ProblemCompress(&p, small_leaves), D = ProblemDense(&p, A), F;
+  KSP ksp = CreateSolver(A, KSPPREONLY, PCLU);
+  PC pc;
+  OK(KSPSetUp(ksp) || KSPGetPC(ksp, &pc) || PCFactorGetMatrix(pc, &F));
+  for (int i = 0; i < 2; i++) {
+    const double size = i ? 1e200 : 1e-200;
+    Mat B = RandomColumns(A, 2), X = RandomColumns(A, 2);
+    Vec b = RandomVector(D, 0), x = RandomVector(D, 1), y = RandomVector(D, 0);
+    OK(MatGetColumnVector(B, b, 1) || MatScale(B, size) || MatGetColumnVector(B, y, 1));
+    for (int together = 0; together < 2; together++) {
+      OK(together ? MatMatSolve(F, B, X) || MatGetColumnVector(X, x, 1) : MatSolve(F, y, x));
+      OK(VecScale(x, 1 / size) || MatMult(D, x, y));
+      AT_MOST(Distance(y, b), 1e-6);
+    }
+    OK(MatDestroy(&B) || MatDestroy(&X) || VecDestroy(&b) || VecDestroy(&x) || VecDestroy(&y));
+  }
+  OK(KSPDestroy(&ksp) || MatDestroy(&A) || MatDestroy(&D));
+  ProblemDestroy(&p);
+}
+
 TEST(a_singular_matrix_is_a_factor_error)
 {
   for (int i = 0; i < 4; i++) {
@@ -356,6 +380,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(tiny_matrices),
       cmocka_unit_test(the_preconditioner_has_its_transpose_its_block_form_and_its_tolerance),
       cmocka_unit_test(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix),
+      cmocka_unit_test(lu_solves_for_a_right_hand_side_of_any_size),
       cmocka_unit_test(a_singular_matrix_is_a_factor_error),
       cmocka_unit_test(the_matrix_s_progress_callback_follows_every_factorisation),
       cmocka_unit_test(many_lines_of_zeros_are_found_before_any_work),
