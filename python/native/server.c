@@ -67,6 +67,7 @@ static PetscErrorCode MoveReportAside(int step)
 static PetscErrorCode KeepStep(Solution *solution)
 {
   KeptStep kept = {solution->mesh, solution->scattering, solution->study->nwaves, NULL, solution->densities};
+  char name[64];
 
   PetscFunctionBegin;
   PetscCall(ReleaseSolver(solution->scattering, solution->matrix));
@@ -77,8 +78,9 @@ static PetscErrorCode KeepStep(Solution *solution)
   if (!PetscGlobalRank) PetscCall(MoveReportAside(nsteps));
   PetscCall(PetscRealloc((nsteps + 1) * sizeof *steps, &steps));
   steps[nsteps++] = kept;
-  PetscCall(Announce("step %" PetscInt_FMT " %.17g %.17g\n", kept.nwaves, creal(solution->wavenumber),
-                     cimag(solution->wavenumber)));
+  StepName(solution, name);
+  PetscCall(Announce("step %" PetscInt_FMT " %.17g %.17g %s\n", kept.nwaves, creal(solution->wavenumber),
+                     cimag(solution->wavenumber), name));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -67,6 +67,8 @@ class Matrix(Operator):
             raise ValueError(f"b must have the shape ({self.shape[0]},) or ({self.shape[0]}, count), not {given.shape}")
         if rtol is not None or options:
             aim = _KRYLOV_RTOL if rtol is None else _real("rtol", rtol)
+            if not 0 < aim < 1:
+                raise ValueError(f"rtol must be positive and below 1, not {aim}")
             x = self._iteration(aim, options).solve(given)
             if (residual := self._residual(x, given)) > 10 * aim:
                 warn(f"the true relative residual is {residual:.1e}", scipy.linalg.LinAlgWarning)
@@ -79,8 +81,8 @@ class Matrix(Operator):
 
     def _iteration(self, rtol: float, options: Mapping[str, object]) -> Inverse:
         method = {} if "ksp_type" in options else {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
-        defaults = {"pc_type": "dh2", "ksp_rtol": rtol, "ksp_max_it": 1000}
-        return Inverse(self, {**method, **defaults, **options}, self._progress)
+        limits = {} if options.get("ksp_type") == "preonly" else {"ksp_rtol": rtol, "ksp_atol": 0, "ksp_max_it": 1000}
+        return Inverse(self, {"pc_type": "dh2", **method, **limits, **options}, self._progress)
 
     def _residual(self, x: Complex, b: NDArray[Any]) -> float:
         """The largest relative residual of any column. A Krylov method only estimates it."""
@@ -154,6 +156,8 @@ class Matrix(Operator):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the matrix for `load` or PETSc's MatLoad(). An earlier file stays until the new one is whole."""
         comm, target = self._matrix.comm, os.path.realpath(path)
+        if os.fspath(path).endswith(".gz"):
+            raise ValueError(f"PETSc would take {path} for a gzip file, and could not load it; choose another name")
         if os.path.exists(target) and not (os.path.isfile(target) or os.path.isdir(target)):
             call("BindingSave", self._matrix.value, os.fsencode(path))  # a device or a pipe
             return
@@ -246,6 +250,10 @@ class Matrix(Operator):
         return self._add_entries(entries.row, entries.col, entries.data)
 
     __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Any:
+        """Negating unsigned entries would wrap them round."""
+        return self.__add__(-(other.astype(complex) if scipy.sparse.issparse(other) else other))
 
     def __rsub__(self, other: Any) -> Any:
         return (-self).__add__(other)

@@ -160,6 +160,8 @@ def _write_gmsh(mesh: Any, groups: object, target: Path) -> Names:
     numbers, names = _find_groups(mesh, groups)
     if np.any(numbers != np.clip(np.round(numbers), -(2**31) + 1, 2**31 - 1)):
         raise ValueError("group numbers must be whole numbers of 32 bits")
+    if len(np.unique(abs(numbers.astype(np.int64)))) < len(np.unique(numbers)):
+        raise ValueError("two group numbers differ only in their sign, which is dropped; give groups= other numbers")
     cells, tags = [], []
     parts = np.split(numbers.astype(np.int32), np.cumsum([len(block) for block in mesh.cells]))
     for block, part in zip(mesh.cells, parts, strict=False):

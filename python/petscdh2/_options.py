@@ -72,13 +72,13 @@ def _merge(columns: Table) -> Table:
     return table
 
 
-def read_table(path: str, wavenumbers: list[complex]) -> list[Table]:
-    """The columns of an output table for each step. In a sweep, the first column tells the steps apart."""
+def read_table(path: str, steps: list[str]) -> list[Table]:
+    """The columns of an output table for each step. In a sweep, the first column has the names of the steps."""
     cells = np.loadtxt(path, str, delimiter=",", ndmin=2)
     header, parts = cells[0].tolist(), [cells[1:]]
-    if len(wavenumbers) > 1:
+    if len(steps) > 1:
         runs = np.split(cells[1:, 1:], np.flatnonzero(cells[2:, 0] != cells[1:-1, 0]) + 1)
-        repeats = [len(list(equal)) for _, equal in itertools.groupby(wavenumbers)]
+        repeats = [len(list(equal)) for _, equal in itertools.groupby(steps)]
         header, parts = header[1:], [part for run, n in zip(runs, repeats, strict=False) for part in np.split(run, n)]
     return [_merge(dict(zip(header, part.astype(float).T, strict=True))) for part in parts]
 

@@ -134,7 +134,10 @@ class Solution:
 
 
 def _follow(server: Server, progress: Progress) -> list[list[str]]:
-    """Waits for the solves, and returns the event that ended each step."""
+    """Waits for the solves, and returns the event that ended each step.
+
+    Its words are "step", the number of waves, the two parts of the wave number, and the step's name in the tables.
+    """
     steps, working = [], False
     with reporting(progress) as reporter:
         while (event := server.next_event(reporter))[0] not in ("ready", "ended"):
@@ -165,10 +168,11 @@ def _solve(
     server.start([word for key, text in options.items() for word in (f"-{key}", text) if word], ranks)
 
     has_wave_axis = any(key in options for key in ("plane_waves", "point_sources", "monostatic"))
-    solutions = [Solution(server, *step, has_wave_axis, names) for step in enumerate(_follow(server, progress))]
+    events = _follow(server, progress)
+    solutions = [Solution(server, step, event, has_wave_axis, names) for step, event in enumerate(events)]
     for key, text in options.items():
         if _options.forms().get(key) == "OUT.csv" and os.path.isfile(text) and not text.startswith("/dev/"):
-            tables = _options.read_table(text, [solution.wavenumber for solution in solutions])
+            tables = _options.read_table(text, [event[4] for event in events])
             for solution, table in zip(solutions, tables, strict=False):
                 solution.tables[key] = table
     if report:

@@ -111,6 +111,8 @@ def test_solves(A):
         A.solve(b, ksp_atol=1, pc_type="none")
     for options in [{}, {"pc_type": "none"}, {"ksp_type": "bcgs"}]:
         assert distance(A @ A.solve(b, rtol=1e-12, **options), b) < 1e-11
+    assert distance(A @ A.solve(b, ksp_type="preonly", pc_type="lu"), b) < 1e-8
+    assert distance(A @ A.solve(1e-60 * b, rtol=1e-9), 1e-60 * b) < 1e-8
     with pytest.raises(np.linalg.LinAlgError, match="after 2 iterations"):
         A.solve(b, pc_type="none", ksp_max_it=2)
 
@@ -143,6 +145,7 @@ def test_algebra_is_exact_and_can_be_solved(A):
         (A * np.float32(3) - A.T / 2, 3 * DENSE - DENSE.T / 2),
         (A.H + A, DENSE.conj().T + DENSE),
         (A + S, DENSE + S.toarray()),
+        (A - scipy.sparse.eye(N, dtype=np.uint8) * 3, DENSE - 3 * np.eye(N)),
         (S - A, S.toarray() - DENSE),
         (A.shifted(2).T, DENSE.T + 2 * np.eye(N)),
         (-A.shifted(d), -DENSE - np.diag(d)),
@@ -176,6 +179,8 @@ def test_bad_files(A, tmp_path):
         A.save(tmp_path / "no" / "a.dh2")
     with pytest.raises(IsADirectoryError):
         A.save(tmp_path)
+    with pytest.raises(ValueError, match="gzip"):
+        A.save(tmp_path / "a.gz")
     A.save(tmp_path / "a.dh2")
     for content in [b"", b"some text, and no matrix", (tmp_path / "a.dh2").read_bytes()[:5000]]:
         (tmp_path / "a.dh2").write_bytes(content)
@@ -285,6 +290,7 @@ def test_bad_operands(A):
         lambda: A @ np.ones(N + 1),
         lambda: A.solve(np.ones((N, 2, 2))),
         lambda: A.solve(np.full(N, np.nan)),
+        lambda: A.solve(np.ones(N), rtol=-2),
         lambda: A.shifted([1, 2]),
         lambda: (A + A.T).error(),
         lambda: A.recompress(1e-9),

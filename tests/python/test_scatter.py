@@ -122,7 +122,7 @@ def test_it_equals_the_command(speaker):
 def test_velocities_and_tables_of_a_pulsating_octant(sphere):
     vertices, triangles, _ = sphere.mesh
     octant = triangles[(vertices[triangles] >= 0).all(axis=(1, 2))]
-    frequencies, v = np.array([40, 40, 120]), 0.01j
+    frequencies, v = np.array([40, 40 + 1e-12, 120]), 0.01j
     sweep = petscdh2.scatter(
         (vertices, octant),
         symmetry={"x": 0, "y": 0, "z": 0.0},
@@ -274,6 +274,7 @@ TETRAHEDRON = (np.eye(4, 3), [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]])
         (ValueError, "vertices 1 to 4", {"mesh": (np.eye(4, 3), np.add(TETRAHEDRON[1], 1))}),
         (ValueError, r"\(3, 4\)", {"mesh": (np.eye(3, 4), TETRAHEDRON[1])}),
         (ValueError, r"\(count, 3\)", {"plane_waves": np.eye(2)}),
+        (ValueError, "only in their sign", {"groups": [-1, 1, 1, 2]}),
         (ValueError, "only top", {"groups": {"top": [0]}, "group_bc": {"lid": "hard"}}),
         (ValueError, "^plane_waves: direction 2 is 0,0,0", {"plane_waves": [[1, 0, 0], [0, 0, 0]]}),
         (petscdh2.Error, "converge", {"ksp_max_it": 1, "pc_type": "none"}),
