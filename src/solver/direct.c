@@ -186,25 +186,21 @@ static PetscErrorCode RefineOrFail(DH2Direct *direct, bool transposed, Vec b, Ve
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether the squares of a vector's entries, and so the norms that a refinement compares, may leave the range of a
-   double. */
-static bool NeedsScaling(PetscReal largest)
-{
-  return isnormal(largest) && (largest < 1e-100 || largest > 1e100);
-}
-
-/* Improves x, or for a right-hand side of extreme size solves anew with a scaled copy. */
+/* Improves x, for a copy of b whose largest entry is 1, so that its squares neither vanish nor overflow. No norm is
+   taken of b itself: once it has one, a Vec that is new from VecCreateMPIWithArray() gives 0 for the others. */
 static PetscErrorCode RefineAtAnyScale(DH2Direct *direct, bool transposed, Vec b, Vec x)
 {
   PetscReal largest;
   Vec scaled;
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(b, NORM_INFINITY, &largest));
-  if (!NeedsScaling(largest)) PetscFunctionReturn(RefineOrFail(direct, transposed, b, x));
   PetscCall(VecDuplicate(b, &scaled));
-  PetscCall(VecAXPBY(scaled, 1 / largest, 0, b));
-  PetscCall(VecZeroEntries(x));
+  PetscCall(VecZeroEntries(scaled));
+  PetscCall(VecAXPY(scaled, 1, b));
+  PetscCall(VecNorm(scaled, NORM_INFINITY, &largest));
+  if (!isnormal(largest)) largest = 1;
+  PetscCall(VecScale(scaled, 1 / largest));
+  PetscCall(VecScale(x, 1 / largest));
   const PetscErrorCode code = RefineOrFail(direct, transposed, scaled, x);
   PetscCall(VecDestroy(&scaled));
   PetscCall(code);
@@ -268,6 +264,12 @@ static PetscErrorCode RefineTogether(DH2Direct *direct, bool transposed, Mat B, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether RefineTogether() can measure the residual of a column with this largest entry. */
+static bool HasOrdinarySize(PetscReal largest)
+{
+  return largest == 0 || (largest > 1e-100 && largest < 1e100);
+}
+
 static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
 {
   PetscErrorCode code = PETSC_SUCCESS;
@@ -287,7 +289,7 @@ static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
   PetscCall(MatGetColumnNorms(B, NORM_INFINITY, largest));
   DH2CallQuietly(RefineTogether(direct, transposed, B, X, residual));
   for (PetscInt k = 0; !code && k < width; k++) {
-    if (residual[k] <= direct->rtol && !NeedsScaling(largest[k])) continue;
+    if (residual[k] <= direct->rtol && HasOrdinarySize(largest[k])) continue;
     PetscCall(MatDenseGetColumnVecRead(B, k, &b));
     PetscCall(MatDenseGetColumnVec(X, k, &x));
     code = RefineAtAnyScale(direct, transposed, b, x);

@@ -49,6 +49,8 @@ field_points_inside_get_nan() {
 
 ranks_and_matrix_types_agree() {
   local problem=(-sphere 12 -wavenumber 4 -bc hard -plane_wave '1,2,3' -point_source '0,0,1.5')
+  dh2-scatter -sphere 8 -wavenumber 1 -ksp_type preonly -pc_type lu -report report.json
+  holds "$(figure residual) <= 1e-6"
   dh2-scatter "${problem[@]}" -mat_type dense -ksp_type preonly -pc_type lu -far_field dense.csv
   on_ranks 3 dh2-scatter "${problem[@]}" -far_field ranks.csv -report report.json -vtk surface.vtu -polar polar.svg
   same_values ranks.csv dense.csv 3e-4

@@ -220,7 +220,7 @@ TEST(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix)
   }
 }
 
-/* The squares of such entries vanish or overflow. */
+/* The squares of such entries vanish or overflow. A Vec that is new around an array has no state for its norms. */
 TEST(lu_solves_for_a_right_hand_side_of_any_size)
 {
   Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 300, 0);
@@ -228,13 +228,19 @@ TEST(lu_solves_for_a_right_hand_side_of_any_size)
   KSP ksp = CreateSolver(A, KSPPREONLY, PCLU);
   PC pc;
   OK(KSPSetUp(ksp) || KSPGetPC(ksp, &pc) || PCFactorGetMatrix(pc, &F));
-  for (int i = 0; i < 2; i++) {
-    const double size = i ? 1e200 : 1e-200;
+  for (int i = -1; i <= 1; i++) {
+    const double size = pow(1e200, i);
+    PetscScalar *array;
+    PetscInt m;
+    Vec around;
     Mat B = RandomColumns(A, 2), X = RandomColumns(A, 2);
     Vec b = RandomVector(D, 0), x = RandomVector(D, 1), y = RandomVector(D, 0);
     OK(MatGetColumnVector(B, b, 1) || MatScale(B, size) || MatGetColumnVector(B, y, 1));
+    OK(VecGetLocalSize(y, &m) || VecGetArray(y, &array));
+    OK(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, m, PETSC_DETERMINE, array, &around));
+    OK(MatSolve(F, around, x) || VecDestroy(&around) || VecRestoreArray(y, &array));
     for (int together = 0; together < 2; together++) {
-      OK(together ? MatMatSolve(F, B, X) || MatGetColumnVector(X, x, 1) : MatSolve(F, y, x));
+      if (together) OK(MatMatSolve(F, B, X) || MatGetColumnVector(X, x, 1));
       OK(VecScale(x, 1 / size) || MatMult(D, x, y));
       AT_MOST(Distance(y, b), 1e-6);
     }
