@@ -94,7 +94,7 @@ static PetscErrorCode Compress(DH2Operator *op, Mat A)
   PetscReal rtol;
   PetscFunctionBegin;
   PetscCall(MatDH2GetRtol(A, &rtol));
-  for (DH2Operator *term = op; term; term = term->next) term->accuracy = op->far_field ? 0 : NOISE_OVER_RTOL * rtol;
+  for (DH2Operator *term = op; term; term = term->next) term->accuracy = NOISE_OVER_RTOL * rtol;
   PetscErrorCode status = MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY);
   if (!status) status = MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY);
   for (DH2Operator *term = op; term; term = term->next) {

@@ -19,39 +19,11 @@ PetscBool DH2ElementsAllocate(DH2Elements *elements)
   return elements->data != NULL;
 }
 
-static inline void SetVector(double *element, int field, DH2Point vector)
-{
-  for (int k = 0; k < 3; k++) element[(field + k) * DH2_GROUP] = vector.x[k];
-}
-
-static inline void SetPoint(double *element, DH2FarPoint point)
-{
-  element[DH2_FIELD_VALUE * DH2_GROUP] = creal(point.value);
-  element[(DH2_FIELD_VALUE + 1) * DH2_GROUP] = cimag(point.value);
-  SetVector(element, DH2_FIELD_NORMAL, point.normal);
-  SetVector(element, DH2_FIELD_NODES, point.at);
-}
-
-static inline DH2FarPoint FarPoint(const DH2OperatorSide *side, PetscInt e, int node)
-{
-  if (side->points) return side->points[e];
-  const DH2Panel *panel = &side->panels[e];
-  return (DH2FarPoint){PointAt(panel->corner, side->space->far.at[node]),
-                       Scaled(side->traces[e].derivative, panel->normal), side->traces[e].value};
-}
-
-/* By its number in the far form. */
-static inline DH2FarPoint NumberedPoint(const DH2OperatorSide *side, PetscInt p)
-{
-  const int nodes = side->points ? 1 : side->space->far.size;
-  return FarPoint(side, p / nodes, (int)(p % nodes));
-}
-
 void DH2ElementsSet(DH2Elements *elements, int i, const DH2OperatorSide *side, PetscInt e)
 {
-  double *element = DH2ElementAt(elements, i);
-  SetPoint(element, elements->nodes == 1 ? NumberedPoint(side, e) : FarPoint(side, e, 0));
-  for (int p = 1; p < elements->nodes; p++) SetVector(element, DH2_FIELD_NODES + 3 * p, FarPoint(side, e, p).at);
+  DH2ElementsSetPoint(elements, i, elements->nodes == 1 ? DH2SidePoint(side, e) : DH2TriangleNode(side, e, 0));
+  for (int p = 1; p < elements->nodes; p++)
+    DH2ElementSetVector(DH2ElementAt(elements, i), DH2_FIELD_NODES + 3 * p, DH2TriangleNode(side, e, p).at);
 }
 
 /* Fills in the kernel between two arrays of points, if both got their memory, and frees them. */
@@ -76,7 +48,7 @@ static PetscErrorCode TermFarKernel(const DH2Operator *op, PetscInt M, PetscInt 
   DH2Elements elements[2] = {DH2PointElements(M), DH2PointElements(N)};
   for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
     for (int i = 0; i < elements[s].count; i++)
-      SetPoint(DH2ElementAt(&elements[s], i), NumberedPoint(&op->side[s], (s ? cols : rows)[i]));
+      DH2ElementsSetPoint(&elements[s], i, DH2SidePoint(&op->side[s], (s ? cols : rows)[i]));
   return Evaluate(op, op->form, op->accuracy, elements, block);
 }
 
@@ -105,7 +77,7 @@ PetscErrorCode DH2OperatorPointKernel(PetscInt sdim, PetscInt M, PetscInt N, con
   for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
     for (int i = 0; i < elements[s].count; i++) {
       const PetscReal *at = (s ? y : x) + 3 * i;
-      SetPoint(DH2ElementAt(&elements[s], i), (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
+      DH2ElementsSetPoint(&elements[s], i, (DH2FarPoint){.at = {{at[0], at[1], at[2]}}, .value = Sign(op, s)});
     }
   return Evaluate(op, DH2_FORM_VALUE, 0, elements, block);
 }
@@ -116,7 +88,7 @@ PetscErrorCode DH2OperatorFunctionals(MatDH2Side side, PetscInt count, const Pet
   const DH2Operator *op = ctx;
   const double sign = Sign(op, side);
   for (PetscInt i = 0; i < count; i++) {
-    const DH2FarPoint point = NumberedPoint(&op->side[side], points[i]);
+    const DH2FarPoint point = DH2SidePoint(&op->side[side], points[i]);
     out[i].value = sign * point.value;
     for (int k = 0; k < 3; k++) {
       out[i].x[k] = point.at.x[k];

@@ -1,5 +1,6 @@
 /* The fields of densities: at points, in directions, and the density itself. */
 #include "bem/direct.h"
+#include "bem/far_field.h"
 #include "bem/scattering.h"
 #include "bem/waves.h"
 
@@ -17,22 +18,25 @@ PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode InheritRtol(Mat from, Mat to)
+/* The bound on a far field's error assumes that all sources lie on the rim of their cluster. */
+#define FAR_FIELD_OVER_RTOL 0.1
+
+/* That of the problem's matrix, or the usual one if that is dense, unless the fields have an option of their own. */
+static PetscErrorCode GetFieldRtol(DH2Scattering scattering, PetscReal *rtol)
 {
-  PetscBool compressed[2], given;
-  PetscReal rtol;
+  char prefix[PETSC_MAX_OPTION_NAME];
   PetscFunctionBegin;
-  PetscCall(PetscObjectTypeCompare((PetscObject)from, MATDH2, &compressed[0]));
-  PetscCall(PetscObjectTypeCompare((PetscObject)to, MATDH2, &compressed[1]));
-  PetscCall(PetscOptionsHasName(NULL, ((PetscObject)to)->prefix, "-mat_dh2_rtol", &given));
-  if (!compressed[0] || !compressed[1] || given) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatDH2GetRtol(from, &rtol));
-  PetscCall(MatDH2SetRtol(to, rtol));
+  *rtol = 1e-4;
+  if (scattering->solver.compressed) PetscCall(MatDH2GetRtol(scattering->matrix, rtol));
+  PetscCall(PetscOptionsGetReal(NULL, DH2InnerPrefix(scattering, "field_", prefix), "-mat_dh2_rtol", rtol, NULL));
+  PetscCheck(*rtol > 0 && *rtol < 1, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "-%smat_dh2_rtol is %g, but must be between 0 and 1", prefix, *rtol);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Takes over the operator, and adds this rank's rows of the product to values[]. */
-static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[])
+static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op, PetscReal rtol, Mat densities,
+                                      PetscScalar values[])
 {
   PetscInt first, last, count, nwaves, ld;
   char prefix[PETSC_MAX_OPTION_NAME];
@@ -40,7 +44,7 @@ static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op,
   Mat F, product;
   PetscFunctionBegin;
   PetscCall(DH2OperatorCreateMat(op, DH2InnerPrefix(scattering, "field_", prefix), &F));
-  PetscCall(InheritRtol(scattering->matrix, F));
+  PetscCall(MatDH2SetRtol(F, rtol));
   PetscCall(DH2OperatorAssemble(F));
   PetscCall(MatMatMult(F, densities, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
   PetscCall(MatGetOwnershipRange(product, &first, &last));
@@ -55,15 +59,16 @@ static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A compressed matrix that is used once pays only if its rows and its columns are both many. The constant is the
-   measured cost of compressing for one point or triangle, in units of one direct sum between a point and a triangle. */
+/* A compressed matrix that is used once pays only if its rows and its columns are both many. The cost is measured
+   for one point or triangle, in units of one direct sum between a point and a triangle. */
 static PetscErrorCode ChooseCompression(const DH2Operator *op, double nwaves, PetscBool *compress)
 {
   const double points = op->side[0].size, triangles = op->side[1].space->ntriangles;
+  const double cost = op->far_field ? 400 : 1200;
   DH2MeshInfo info;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetInfo(op->side[1].space->mesh, &info));
-  *compress = points * triangles * (1 + nwaves / 16) > 1200 * (points + triangles);
+  *compress = points * triangles * (1 + nwaves / 16) > cost * (points + triangles);
   /* The far field of a small body is what remains of terms that nearly cancel. */
   if (op->far_field && cabs(op->wavenumber) * sqrt(info.area) < 1) *compress = PETSC_FALSE;
   PetscCall(
@@ -74,17 +79,24 @@ static PetscErrorCode ChooseCompression(const DH2Operator *op, double nwaves, Pe
 PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[])
 {
   const PetscInt count = op->side[0].size;
+  PetscErrorCode status;
   PetscBool compress;
   PetscInt nwaves;
+  PetscReal rtol;
   PetscFunctionBegin;
+  status = GetFieldRtol(scattering, &rtol);
+  if (status) PetscCall(DH2OperatorFree(&op));
+  PetscCall(status);
   PetscCall(MatGetSize(densities, NULL, &nwaves));
   PetscCall(PetscArrayzero(values, (size_t)count * nwaves));
   PetscCall(ChooseCompression(op, nwaves, &compress));
+  const bool by_matrix = compress && !op->far_field;
   PetscCall(PetscLogEventBegin(DH2_ScatteringField, scattering, 0, 0, 0));
-  const PetscErrorCode status =
-      compress ? ApplyCompressed(scattering, op, densities, values) : DH2OperatorAddProduct(op, densities, values);
+  if (by_matrix) status = ApplyCompressed(scattering, op, rtol, densities, values);
+  else if (compress) status = DH2OperatorAddFarField(op, FAR_FIELD_OVER_RTOL * rtol, densities, values);
+  else status = DH2OperatorAddProduct(op, densities, values);
   PetscCall(PetscLogEventEnd(DH2_ScatteringField, scattering, 0, 0, 0));
-  if (!compress) PetscCall(DH2OperatorFree(&op));
+  if (!by_matrix) PetscCall(DH2OperatorFree(&op));
   PetscCall(status);
   PetscCall(DH2SumOverRanks(scattering->comm, count, nwaves, values));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -67,7 +67,7 @@ typedef struct DH2Operator {
 PetscErrorCode DH2OperatorNew(const DH2Operator *description, DH2Operator **op);
 PetscErrorCode DH2OperatorFree(DH2Operator **op);
 
-/* Creates the unassembled matrix, which then owns the operator. */
+/* Creates the unassembled matrix, which then owns the operator. That must be no far field. */
 PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A);
 
 /* The operator of such a matrix, or NULL for any other. */

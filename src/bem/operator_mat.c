@@ -3,19 +3,6 @@
 
 #define OPERATOR_KEY "DH2Operator"
 
-/* Directions become points on a sphere round the mesh: their far field is that sphere's field, but for a phase that
-   varies too slowly to matter to the ranks. */
-static PetscErrorCode PlaceDirections(const DH2Operator *op, PetscInt count, DH2Point points[])
-{
-  DH2MeshInfo info;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetInfo(op->side[1].space->mesh, &info));
-  const DH2Point lower = {{info.lower[0], info.lower[1], info.lower[2]}};
-  const DH2Point diagonal = Minus((DH2Point){{info.upper[0], info.upper[1], info.upper[2]}}, lower);
-  for (PetscInt i = 0; i < count; i++) points[i] = Step(Step(lower, 0.5, diagonal), 2 * Length(diagonal), points[i]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first[2], const PetscInt count[2])
 {
   DH2Point *nodes[2];
@@ -25,7 +12,6 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
     const DH2OperatorSide *side = &op->side[s];
     PetscCall(PetscMalloc2(count[s] + 1, &nodes[s], count[s] + 1, &boxes[s]));
     PetscCall(PetscArraycpy(nodes[s], side->nodes + first[s], count[s]));
-    if (!side->space && op->far_field) PetscCall(PlaceDirections(op, count[s], nodes[s]));
     for (PetscInt i = 0; i < count[s]; i++)
       boxes[s][i] = side->space ? DH2SpaceSupport(side->space, first[s] + i) : (DH2Bounds){nodes[s][i], nodes[s][i]};
     PetscCall(MatDH2SetQuadrature(A, s ? MAT_DH2_COLUMNS : MAT_DH2_ROWS, side->start, side->point, side->weight,
@@ -36,8 +22,7 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
   for (int s = 0; s < 2; s++) PetscCall(PetscFree2(nodes[s], boxes[s]));
   PetscCall(MatDH2SetKernel(A, DH2OperatorEntries, op));
   PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
-  if (!op->far_field && !op->next)
-    PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
+  if (!op->next) PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
   double largest = creal(op->wavenumber);
   for (PetscInt k = 0; k < op->nmedia; k++) largest = fmax(largest, creal(op->media[k].wavenumber));

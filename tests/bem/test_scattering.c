@@ -264,6 +264,41 @@ TEST(compressed_fields_equal_direct_sums)
   }
 }
 
+/* Directions in rings or scattered, round bodies that are close or a thousand wavelengths apart, with an image, with
+   damping, and for more waves than are summed at a time. */
+TEST(far_fields_from_patterns_equal_direct_sums)
+{
+  enum { COUNT = 1100, WAVES = 34 };
+  static PetscScalar values[2][WAVES * COUNT];
+  static DH2Point unit[COUNT];
+  DH2Wave waves[WAVES];
+  for (int k = 0; k < WAVES; k++) waves[k] = (DH2Wave){DH2_WAVE_PLANE, {cos(k), sin(k), -1}};
+  for (int k = 0; k < 4; k++) {
+    const int nwaves = k == 1 ? WAVES : 1;
+    for (int i = 0; i < COUNT; i++) {
+      const double polar = k % 2 ? PETSC_PI * (i - i % 100) / (COUNT - 100) : i * i;
+      unit[i] = At(sin(polar) * cos(i), cos(polar), sin(polar) * sin(i));
+    }
+    AddBox(&soup, At(10, 0, 0.2), At(1.5, 0.5, 0.5), (int[]){TestSize(9, 15, 15), 5, 5}, 0);
+    AddBall(At(k == 2 ? 1000 : 12, 0.3, 0.5), 0.3, 4, 6);
+    DH2Mesh mesh = MeshOf(&soup);
+    if (k == 3) OK(DH2MeshSetPlane(mesh, 2, DH2_PLANE_SOFT, 0));
+    Run run = Pose(mesh, PetscCMPLX(7, k == 0), k % 2 ? hard : soft);
+    Solve(&run, nwaves, waves);
+    for (int digits = 0; digits < 9; digits += 4) {
+      SetOption("-bem_compress_fields", digits ? "yes" : "no");
+      SetOption("-field_mat_dh2_rtol", digits == 8 ? "1e-8" : NULL);
+      OK(DH2ScatteringGetFarField(run.problem, run.densities, COUNT, unit->x, values[digits > 0]));
+      if (digits) AT_MOST(RelativeError(nwaves * COUNT, values[1], values[0]), pow(0.1, digits + 1));
+    }
+    SetOption("-field_mat_dh2_rtol", "2");
+    FAILS_WITH("between 0 and 1", DH2ScatteringGetFarField(run.problem, run.densities, COUNT, unit->x, values[1]));
+    SetOption("-field_mat_dh2_rtol", NULL);
+    SetOption("-bem_compress_fields", NULL);
+    Finish(&run);
+  }
+}
+
 TEST(the_preconditioner_copes_with_slivers)
 {
   PetscInt iterations[2];
@@ -321,6 +356,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(many_waves_equal_single_ones),
       cmocka_unit_test(the_field_is_right_up_to_the_surface_and_nan_inside),
       cmocka_unit_test(compressed_fields_equal_direct_sums),
+      cmocka_unit_test(far_fields_from_patterns_equal_direct_sums),
       cmocka_unit_test(the_preconditioner_copes_with_slivers),
       cmocka_unit_test(bad_problems_are_refused),
   };
