@@ -114,7 +114,7 @@ static PetscErrorCode Descend(Search *search)
     search->tiles.count = 0;
     v->budget -= work[1];
     if (work[0] == 0 || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SEARCH, 0));
+    PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SEARCH, v->edges, 0));
     for (int i = 0; i < search->parts.count; i++)
       if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
         DH2Append(&search->tiles, search->parts.item[i]);
@@ -188,15 +188,12 @@ static void MakeRoom(DH2Worker *w, int item, void *ctx)
 static PetscErrorCode DropEmptyPairs(Search *search)
 {
   DH2Verifier *v = search->v;
-  const bool edges = v->edges;
   int kept = 0;
 
   PetscFunctionBegin;
   search->parts.count = 0;
   for (int i = 0; i < search->found.count; i++) DH2Append(&search->parts, TileOf(v->job, &search->found.item[i]));
-  v->edges = true;
-  PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SIFTING, 0));
-  v->edges = edges;
+  PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SIFTING, true, 0));
   for (int i = 0; i < search->found.count; i++) {
     const DH2Tile *tile = &search->parts.item[i];
     if (PetscMax(tile->norm, tile->error) > DH2_EMPTY_PAIR * DH2Allowance(v, tile))

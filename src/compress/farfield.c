@@ -66,8 +66,7 @@ static void AddPieces(DH2Worker *w, DH2Sampler *sampler, const DH2Cluster *s, co
     for (PetscInt p = s->begin; p < s->begin + s->size; p += sampler->unit)
       AddPiece(w, sampler, far,
                (struct DH2Piece){p, sampler->unit, .points = (int)DH2PointsOfIndex(&tree->points, tree->index[p])},
-               s->box.diameter / sqrt((double)s->size / sampler->unit),
-               DH2PointDistance(sampler->box, tree->points.x[tree->index[p]]));
+               s->box.diameter / sqrt((double)s->size / sampler->unit), DH2PointDistance(sampler->box, tree->x[p]));
 }
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
@@ -163,10 +162,12 @@ static double DrawInPart(DH2Sampler *sampler, const struct DH2Piece *piece, int 
   double where[TRIES], x[3][TRIES], extremity[TRIES] = {0};
   int best = 0;
   if (kind >= DH2_DRAWN_NEAREST + DH2_DRAWN_OUTERMOST) return (k + DH2Random(&sampler->seed)) * length;
+  /* One try falls into each equal part, at a place that a byte of one random number chooses. */
+  const double fine = DH2Random(&sampler->seed);
+  const uint64_t bytes = DH2Hash(sampler->seed + 1);
   for (int i = 0; i < TRIES; i++) {
-    where[i] = (k + DH2Random(&sampler->seed)) * length;
-    const double *point =
-        sampler->tree->points.x[sampler->tree->index[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)]];
+    where[i] = (k + (256 * i + (int)(bytes >> 8 * i & 255) + fine) / (256 * TRIES)) * length;
+    const double *point = sampler->tree->x[piece->begin + PetscMin((PetscInt)where[i], piece->size - 1)];
     x[0][i] = point[0];
     x[1][i] = point[1];
     x[2][i] = point[2];
@@ -202,6 +203,7 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
   double carry = DH2Random(&sampler->seed);
   sample.point = DH2Scratch(w, PetscInt, most);
   sample.weight = DH2Scratch(w, double, most);
+  sample.unseen = DH2Zeros(w, double, most);
   sample.origin = DH2Scratch(w, DH2Origin, most);
   /* Systematic sampling across the pieces, in groups of a block size. */
   for (int i = 0; i < sampler->pieces; i++) {
@@ -212,11 +214,13 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
     carry += whole ? 0 : expected;
     const int groups = whole ? (int)all : (int)carry;
     carry -= whole ? 0 : groups;
+    for (int k = 0; !whole && k < groups * sampler->unit; k++) sample.unseen[sample.count + k] = 1 - expected / all;
     if (groups)
       DrawFromPiece(sampler, i, whole, groups,
                     piece->weight * sqrt(piece->size / (whole || expected >= 1 ? groups : expected) / sampler->unit),
                     &sample);
   }
+  sample.random = sample.count;
   if (!sample.complete && !sampler->drawn)
     sample.count += DrawCorners(sampler, size, sample.point + sample.count, sample.weight + sample.count);
   sampler->drawn += PetscMax(sample.count, size / 4);
@@ -245,12 +249,13 @@ static void CloseIn(DH2Worker *w, DH2Sampler *sampler, int number, PetscInt posi
   for (int i = first; i < sampler->pieces; i++) sampler->piece[i].share += gain;
 }
 
-void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const double residual[], double tolerance)
+void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int sums, const double residual[],
+              double tolerance)
 {
-  double *score = DH2Scratch(w, double, sample->count), total = 0;
-  for (int j = 0; j < sample->count; j++) total += score[j] = PetscSqr(PetscMin(residual[j] / tolerance, 1));
+  double *score = DH2Scratch(w, double, sample->random), total = 0;
+  for (int j = 0; j < sample->random; j++) total += score[j] = PetscSqr(PetscMin(residual[j % sums] / tolerance, 1));
   for (int i = 0; i < sampler->pieces; i++) sampler->piece[i].share *= 1 - DH2_FOCUS;
-  for (int j = 0, old = sampler->pieces; j < sample->count; j++) {
+  for (int j = 0, old = sampler->pieces; j < sample->random; j++) {
     const PetscInt position = sample->origin[j].position;
     int number = sample->origin[j].piece;
     /* An earlier column of the same piece may have cut this one off, into one of the newest pieces. */
@@ -260,21 +265,32 @@ void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const 
         if (position >= sampler->piece[number].begin &&
             position < sampler->piece[number].begin + sampler->piece[number].size)
           break;
-    if (score[j] * sample->count < total) sampler->piece[number].share += DH2_FOCUS * score[j] / total;
+    if (score[j] * sample->random < total) sampler->piece[number].share += DH2_FOCUS * score[j] / total;
     else CloseIn(w, sampler, number, position, DH2_FOCUS * score[j] / total);
   }
 }
 
-DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[])
+DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, int random, int corners,
+                    uint64_t *seed)
 {
-  const DH2Dense H = DH2DenseNew(w, rows, sample->count);
-  /* A few columns at a time are still in the cache when they are checked and scaled. */
-  for (int first = 0, width = PetscMax(16, 8192 / (rows + 1)); first < H.n; first += width) {
-    const DH2Dense part = DH2Columns(H, first, PetscMin(width, H.n - first));
-    DH2ReadPoints(w, sample->sampler->source, sample->sampler->side, point, sample->point + first, part);
-    DH2DenseScale(w, part, scale, sample->weight + first);
+  random = sample->complete ? sample->random : PetscMin(random, sample->random);
+  corners = PetscMin(corners, sample->count - sample->random);
+  const DH2Sums sums = {DH2DenseZeros(w, rows->count, random + corners), random, DH2Zeros(w, double, random)};
+  const size_t mark = w->used;
+  /* A few columns at a time are still in the cache when they are checked and added. */
+  const DH2Dense buffer = DH2DenseNew(w, rows->count, PetscMax(16, 8192 / (rows->count + 1)));
+  for (int j = 0; j < sample->count; j++) {
+    const int k = j % buffer.n, sum = j < sample->random ? j % random : random + (j - sample->random) % corners;
+    if (!k)
+      DH2ReadPoints(w, sample->sampler->source, sample->sampler->side, rows->point, sample->point + j,
+                    DH2Columns(buffer, 0, PetscMin(buffer.n, sample->count - j)));
+    DH2DenseAdd(copysign(sample->weight[j], DH2Random(seed) - 0.5), DH2Columns(buffer, k, 1),
+                DH2Columns(sums.H, sum, 1));
+    if (sum < random) sums.unseen[sum] = PetscMax(sums.unseen[sum], sample->unseen[j]);
   }
-  return H;
+  DH2DenseScale(w, sums.H, rows->scale, NULL);
+  DH2Release(w, mark);
+  return sums;
 }
 
 /* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many

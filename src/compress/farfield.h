@@ -26,26 +26,43 @@ typedef struct {
   PetscInt position;
 } DH2Origin;
 
+/* Column j of the sample is weight[j] times the kernel at point[j]. Its arrays are in scratch. */
 typedef struct {
   const DH2Sampler *sampler;
-  int count;
+  int count, random; /* the random columns come first; the first sample ends with the corners of the blocks */
   PetscInt *point;
   double *weight;
-  DH2Origin *origin; /* of each column, but for the corners that end the first sample */
+  double *unseen;    /* for a random column: the share of its piece that the sample leaves out */
+  DH2Origin *origin; /* of a random column */
   bool complete;     /* it is the whole farfield */
 } DH2Sample;
+
+/* Row i is scale[i] times the kernel at point[i] of the pair's side. */
+typedef struct {
+  int count;
+  const PetscInt *point;
+  const double *scale;
+} DH2Rowset;
+
+/* Sums of a sample's columns with random signs, so that H H^H still estimates G G^H. */
+typedef struct {
+  DH2Dense H;
+  int random;     /* sum j < random has the random columns j, j + random, ...; the other sums have corners */
+  double *unseen; /* the largest among each of those sums' columns */
+} DH2Sums;
 
 DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node);
 
 /* About `size` fresh columns. */
 DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size);
 
-/* Moves the next samples to where the columns of this one, which is not the first, have a residual beyond the
- * tolerance. */
-void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const double residual[], double tolerance);
+/* Reads a sample into at most this many sums of random columns and of corners. A complete sample stays as it is. */
+DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, int random, int corners,
+                    uint64_t *seed);
 
-/* H at the given points of the pair's side, with each row multiplied by its scale. */
-DH2Dense DH2SampleRead(DH2Worker *w, const DH2Sample *sample, int rows, const PetscInt point[], const double scale[]);
+/* Moves the next samples to where the random sums of this one have a residual beyond the tolerance. */
+void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int sums, const double residual[],
+              double tolerance);
 
 /* The task for DH2MeasureBlocks() that estimates the spectral norm from a few entries. Its context is the job. */
 DH2TaskFn DH2EstimateNorm;

@@ -42,7 +42,8 @@ static int RankOfNode(DH2Worker *w, const DH2Job *job, int side, int node)
     DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
     const Points rows = DrawPoints(w, job, side, t, size, &sampler.seed);
     const DH2Sample sample = DH2Draw(w, &sampler, size);
-    const DH2Dense H = DH2SampleRead(w, &sample, rows.count, rows.point, rows.weight);
+    const DH2Dense H =
+        DH2ReadSums(w, &sample, &(DH2Rowset){rows.count, rows.point, rows.weight}, size, size / 4, &sampler.seed).H;
     const int rank = DH2RoughLQ(w, H, DH2_FORECAST_TOLERANCE * job->budget.basis, INT_MAX).L.n;
     DH2Release(w, mark);
     if (2 * rank < size || size >= 8 * DH2_FORECAST_POINTS) return rank;

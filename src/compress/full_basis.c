@@ -46,15 +46,15 @@ static DH2Basis FindBasis(DH2Worker *w, const DH2Job *job, DH2Strip G, const DH2
     square += (weight[j] * length[j]) * (weight[j] * length[j]);
   }
   DH2Range range = DH2RangeCreate(w, G.A.m);
-  DH2RangeChoose(&range, job->budget.skeleton, sqrt(square), false);
+  DH2RangeChoose(&range, job->budget.skeleton, sqrt(square));
   for (int first = 0; first < G.A.n; first += chunk) {
     const size_t mark = w->used;
     const DH2Dense H = DH2DenseClone(w, DH2Columns(G.A, first, PetscMin(chunk, G.A.n - first)));
     DH2DenseScaleColumns(H, weight + first);
-    DH2RangeAdd(w, &range, 1, 1, H);
+    DH2RangeAdd(w, &range, H);
     DH2Release(w, mark);
   }
-  const DH2Basis basis = DH2Truncate(w, job, DH2RangeFactor(w, &range).L, NULL);
+  const DH2Basis basis = DH2Truncate(w, job, DH2RangeFactor(w, &range));
   DH2Orthonormalise(w, basis.Q);
   return basis;
 }

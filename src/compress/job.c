@@ -22,7 +22,26 @@ static void BuildNodes(DH2Worker *w, int item, void *partition)
   DH2BuildNodes(w, partition);
 }
 
-/* Sampling a kernel lets its values shape the partition. Whole lines are too costly where entries are quadratures. */
+/* Whole lines and larger leaves are too costly where entries are quadratures. */
+static PetscErrorCode FollowValues(DH2Job *job)
+{
+  const DH2Partition *partition = &job->partition;
+  const bool cheap = !job->source->farfield;
+  bool moved = false;
+
+  PetscFunctionBegin;
+  PetscCall(DH2CheckMemoryOfBlocks(job));
+  if (cheap) PetscCall(DH2SeparateHeavyLines(job, &moved));
+  if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
+  const int near = partition->close.count, far = partition->far.count;
+  PetscCall(DH2SplitRoughBlocks(job));
+  const bool smooth =
+      !moved && partition->close.count == near && partition->far.count == far && !job->problem->rebuilds;
+  if (cheap && smooth && partition->rules.may_join_leaves) PetscCall(DH2JoinLeaves(job));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sampling a kernel lets its values shape the partition. */
 static PetscErrorCode BuildPartition(DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
@@ -32,13 +51,7 @@ static PetscErrorCode BuildPartition(DH2Job *job)
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, BuildTrees, &job->partition));
   PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
-  if (by_values) {
-    bool moved = false;
-    PetscCall(DH2CheckMemoryOfBlocks(job));
-    if (!job->source->farfield) PetscCall(DH2SeparateHeavyLines(job, &moved));
-    if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
-    PetscCall(DH2SplitRoughBlocks(job));
-  }
+  if (by_values) PetscCall(FollowValues(job));
   PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

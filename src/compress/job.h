@@ -73,10 +73,13 @@ PetscErrorCode DH2JobReport(DH2Job *job, const char *what);
 double DH2JobEntries(const DH2Job *job);
 PetscErrorCode DH2JobDestroy(DH2Job *job);
 
-/* ---- heavy.c, probe.c: what the values say about the trees, and about the blocks ---- */
+/* ---- heavy.c, probe.c, leaves.c: what the values say about the trees, and about the blocks ---- */
 
 PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);
 PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
+
+/* Doubles the leaves, and finds the blocks again, if that costs no storage. */
+PetscErrorCode DH2JoinLeaves(DH2Job *job);
 
 /* ---- norm.c, symmetry.c, verify.c: the finished matrix ---- */
 
@@ -156,14 +159,8 @@ typedef struct {
   double *sigma;
 } DH2Basis;
 
-/* A second opinion on the farfield, as B L^-1 H for a lower triangular L. */
-typedef struct {
-  DH2Dense L, H;
-} DH2TestSample;
-
-/* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. A B from a sample makes its own
-   small singular values look too small, so a fresh sample, if there is one, has a say in those. */
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2TestSample *fresh);
+/* The smallest basis for a B with the weighted farfield's Gram matrix: B B^H = G G^H. */
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B);
 
 /* ---- pack.c ---- */
 

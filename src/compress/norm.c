@@ -36,7 +36,8 @@ PetscErrorCode DH2MeasureNorm(DH2Job *job, double *norm)
     x[1].a[i] = PetscCMPLX(real, DH2Random(&seed) - 0.5);
   }
   PetscCall(Normalise(A->comm, x[1], norm));
-  for (int step = 0; step < LEAST_PRODUCTS || (step<MOST_PRODUCTS && * norm> settled * before); step++) {
+  for (int step = 0; step < MOST_PRODUCTS; step++) {
+    if (step >= LEAST_PRODUCTS && *norm <= settled * before) break;
     const int to = step % 2;
     before = *norm;
     PetscCall(DH2MatrixApply(A, &(DH2Operands){DH2BestKernels(), to, 1, x[!to].m, x[to].m, x[!to].a, x[to].a, NULL}));

@@ -93,9 +93,9 @@ static void Weigh(DH2Worker *w, int node, void *ctx)
         (DH2Dense){rows, (int)(message[i].bytes / sizeof(PetscScalar) / rows), rows, (void *)message[i].data};
   for (int i = 0; i < count; i++) norm = hypot(norm, DH2DenseNorm(term[i]));
   DH2Range range = DH2RangeCreate(w, rows);
-  DH2RangeChoose(&range, job->budget.skeleton, norm, false);
-  for (int i = 0; i < count; i++) DH2RangeAdd(w, &range, 1, 1, term[i]);
-  const DH2Dense L = DH2RangeFactor(w, &range).L;
+  DH2RangeChoose(&range, job->budget.skeleton, norm);
+  for (int i = 0; i < count; i++) DH2RangeAdd(w, &range, term[i]);
+  const DH2Dense L = DH2RangeFactor(w, &range);
   weights->Z[weights->side][node] = (DH2Dense){rows, L.n, rows, DH2New(w, PetscScalar, (size_t)rows * L.n)};
   DH2DenseCopy(L, weights->Z[weights->side][node]);
 }
@@ -108,7 +108,7 @@ static DH2NewSkeleton Truncate(DH2Worker *w, DH2Job *job, int side, int node, co
     V = DH2DenseNew(w, child[0].P.m + child[1].P.m, V.n);
     for (int k = 0; k < 2; k++) DH2Gemm("NN", 1, child[k].P, E[k], 0, DH2Rows(V, k * child[0].P.m, child[k].P.m));
   }
-  const DH2Basis basis = DH2Truncate(w, job, DH2Product(w, "NN", V, *Z), NULL);
+  const DH2Basis basis = DH2Truncate(w, job, DH2Product(w, "NN", V, *Z));
   DH2Orthonormalise(w, basis.Q);
   DH2StoreBasis(w, job, side, node, &basis, child ? child[0].P.m : V.m);
   double *weight = DH2DenseColumnNorms(w, DH2DenseTranspose(w, *Z));

@@ -12,6 +12,7 @@ typedef struct {
   DH2Verifier *v;
   DH2Tile *tile;
   int least;
+  bool edges;
   DH2Window *window; /* of each tile, with positions for free() */
   double **weight;   /* of each tile: its rows', then its columns'. They share the positions' memory */
 } Batch;
@@ -35,10 +36,10 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
   int specials = 0;
   if (tile->pinned[side]) special[specials++] = tile->worst[side];
   else if (random < t->size) {
-    for (; specials < (random < 16 || !batch->v->edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
+    for (; specials < (random < 16 || !batch->edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
     special[specials++] = nearest;
-    if (batch->v->edges) DH2AxisExtremes(tree, t, special + specials);
-    specials = (int)DH2SortDistinct(specials + (batch->v->edges ? 6 : 0), special);
+    if (batch->edges) DH2AxisExtremes(tree, t, special + specials);
+    specials = (int)DH2SortDistinct(specials + (batch->edges ? 6 : 0), special);
   }
   *count = random + specials;
   Line *line = DH2Scratch(w, Line, *count);
@@ -48,12 +49,13 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
   return line;
 }
 
-static void FindNearest(const DH2Verifier *v, const DH2Tile *tile, PetscInt nearest[2])
+static void FindNearest(const Batch *batch, const DH2Tile *tile, PetscInt nearest[2])
 {
+  const DH2Verifier *v = batch->v;
   const DH2Tree *const *tree = (const DH2Tree *const *)v->job->partition.tree;
   const DH2Cluster *t[2] = {DH2TileCluster(v, tile, 0), DH2TileCluster(v, tile, 1)};
   for (int e = 0; e < 2; e++) nearest[e] = DH2NearestCorner(tree[e], t[e], &t[!e]->box);
-  if (v->edges && v->density < 1 && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
+  if (batch->edges && v->density < 1 && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
 }
 
 static uint64_t SeedOf(const Batch *batch, const DH2Tile *tile)
@@ -68,7 +70,7 @@ static void DrawWindow(DH2Worker *w, int item, void *ctx)
   const Line *line[2];
   PetscInt nearest[2];
   int count[2];
-  FindNearest(batch->v, &batch->tile[item], nearest);
+  FindNearest(batch, &batch->tile[item], nearest);
   for (int e = 0; e < 2; e++) line[e] = DrawLines(w, batch, &batch->tile[item], e, nearest[e], &seed, &count[e]);
   double *weight = batch->weight[item] =
       DH2Resize(w, NULL, (count[0] + count[1]) * (sizeof *weight + sizeof(PetscInt)));
@@ -134,7 +136,7 @@ PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window window
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, double share)
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, bool edges, double share)
 {
   int batches = tiles->count / BATCH + 1;
 
@@ -143,7 +145,7 @@ PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, double
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
   for (int64_t b = 0; b < batches; b++) {
     const int first = (int)(tiles->count * b / batches), count = (int)(tiles->count * (b + 1) / batches) - first;
-    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .least = least};
+    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .least = least, .edges = edges};
     PetscCall(PetscCalloc2(count + 1, &batch.window, count + 1, &batch.weight));
     PetscErrorCode code = DH2TeamRun(&v->job->team, 0, count, DrawWindow, &batch);
     if (!code) code = DH2RunOnWindows(v, count, batch.window, share / batches, SampleTile, &batch);

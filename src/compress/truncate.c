@@ -3,7 +3,7 @@
 #include "compress/job.h"
 #include "compress/tuning.h"
 
-DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2TestSample *fresh)
+DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B)
 {
   const double threshold = job->budget.basis;
   const bool exact = job->problem->precision == MAT_DH2_PRECISION_DOUBLE; /* a basis that stays orthonormal */
@@ -16,12 +16,6 @@ DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B, const DH2TestS
   const int tail = f.L.n - rank;
   const DH2Dense Q = DH2Columns(basis.Q, rank, tail), R = DH2Rows(basis.R, rank, tail), U = DH2DenseNew(w, tail, tail);
   DH2Gram(1, R, 0, U);
-  if (fresh) {
-    const DH2Dense X = DH2DenseClone(w, R);
-    DH2SolveRight(fresh->L, X);
-    DH2Gram(DH2_FRESH_SAY, DH2RoughProduct(w, threshold / DH2DenseNorm(X) / DH2DenseNorm(fresh->H), "NN", X, fresh->H),
-            1 - DH2_FRESH_SAY, U);
-  }
   const double *square = DH2Eigenvectors(w, U);
   DH2DenseCopy(DH2Product(w, "NN", Q, U), Q);
   DH2DenseCopy(DH2Product(w, "CN", U, R), R);

@@ -14,7 +14,7 @@ static const double DH2_FAR_SHARE = 0.45, DH2_NEAR_SHARE = 0.25;
 /* Of that, what rounding each of a block's two factors may add. */
 static const double DH2_FACTOR_ROUNDING = 0.7;
 /* The largest blocks decide the spectral error, so their share is tighter by one plus this. */
-static const double DH2_LARGEST_BLOCKS = 1.5;
+static const double DH2_LARGEST_BLOCKS = 3;
 
 /* Of the recompression that ends an interpolation. */
 static const double DH2_RECOMPRESSED_INTERPOLANT = 0.85;
@@ -26,32 +26,38 @@ static const double DH2_SKELETON_ROUNDING = 0.05;
 
 /* Singular vectors between these multiples of the threshold go through an eigenvalue problem. */
 static const double DH2_SORTED_DOWN_TO = 0.2, DH2_SURELY_KEPT = 5;
-/* The fresh sample's weight in that problem. */
-static const double DH2_FRESH_SAY = 0.6;
 /* Factors cost a little more time for each number, so a block is factorised only into this share of its size. */
 static const double DH2_FACTORS_PAY = 0.9;
 
-/* ---- Samples of a farfield (farfield.c, sampled.c). Set so that 1450 random shapes and kernels with an oscillation
-   that the wave number describes stayed below rtol / 2 with no verification. Larger samples cost time in proportion.
-   ---- */
+/* ---- Samples of a farfield (farfield.c, choose.c). Larger samples cost time in proportion. Set on the sphere, the
+   torus, the cube, a plate and a spheroid, so that about one block in 2000 is beyond its allowance in the verification.
+   A quarter fewer columns triple that. ---- */
 
-/* The first sample has this multiple of the candidates and a few more columns... */
-static const double DH2_OVERSAMPLING = 1.3, DH2_EXTRA_COLUMNS = 16;
-/* ...and at least this many, and this many for each unit of solid angle. */
-static const double DH2_LEAST_COLUMNS = 160, DH2_COLUMNS_PER_ANGLE = 5;
-/* The fresh sample over the first. */
-static const double DH2_FRESH_SHARE = 0.6;
-/* It never fits as well as the one that chose the skeleton. With this factor, twice the skeleton's share
-   still passes the verification on the sphere, the torus and the cube, and three times does not. */
-static const double DH2_FRESH_SLACK = 2.5;
-/* It is tested on this many random sums of its rows, which give its norm to about a fifth at worst. */
-enum { DH2_RESIDUAL_SUMS = 6 };
+/* Quadrature points count as candidates up to this many for each coefficient. */
+static const double DH2_POINTS_PER_ROW = 1.4;
+/* The first sample has this multiple of the candidates... */
+static const double DH2_OVERSAMPLING = 1.7;
+/* ...and at least this many columns, and this many for each unit of solid angle. */
+static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
+/* Its random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more often,
+   and more cost flops; the time is flat from 45 to 80 more. */
+static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 65;
+enum { DH2_CORNER_SUMS = 20 };
+/* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
+   and fewer second samples. A slack of 1.25 costs a quarter more flops, and takes a sixth off the error. */
+static const double DH2_FITTED_SHARE = 0.45, DH2_MISSED_SLACK = 1.7;
+/* The test trusts 1 - leverage down to this, which is about how orthogonal the fit is in single precision. */
+static const double DH2_LEAST_FREEDOM = 0.02;
+/* The share of a fit's bias that is taken out of its small singular values. All of it stores 1% more. */
+static const double DH2_SHRINKING_UNDONE = 0.6;
+/* A further sample, over all before it. */
+static const double DH2_NEXT_SAMPLE = 0.6;
 /* After a failure, this share of the next sample goes to where the residual is. */
 static const double DH2_FOCUS = 0.7;
 /* A piece or a farfield is read whole when samples would read this share of it. */
 static const double DH2_READ_WHOLE = 0.7;
 /* The shares of a sample that are dealt out by block, by solid angle, and by the angle times the resolving power. */
-static const double DH2_SHARE_BY_BLOCK = 0.25, DH2_SHARE_BY_ANGLE = 0.35, DH2_SHARE_BY_RESOLUTION = 0.4;
+static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
 /* The resolving power grows by this much with kappa times the aperture. */
 static const double DH2_RESOLVING_POWER = 0.15;
 /* The largest diameter over distance of a piece: in general; of a graded cluster; of a leaf that is not cut into
@@ -109,11 +115,23 @@ static const double DH2_COSTLY_PROBING = 0.13;
 /* With fewer entries than this, the time matters less than the storage. */
 static const double DH2_CHEAP_MATRIX = 3e6;
 
+/* ---- Joining leaves (leaves.c). It takes a tenth off the set-up and the product. Set where the storage of the
+   Helmholtz and Laplace kernels on six surfaces stays within 1%, from rtol 1e-6 to 1e-2. ---- */
+
+/* The leaves that are measured, and the points that they see of each level. */
+enum { DH2_PILOT_LEAVES = 16, DH2_PILOT_POINTS = 32 };
+/* Leaves are joined if their mean rank is above this share of their size. At 0.4 that would store 5% more. */
+static const double DH2_JOINED_RANK = 0.5;
+/* Only from so many indices on, where the time matters; and below this rtol, since coarser ones store 8% more. */
+static const double DH2_JOINED_FROM = 8192, DH2_JOINED_BELOW = 1e-3;
+
 /* ---- The verification (verify.c, correct.c). Set so that no smooth kernel of the tests is corrected, and every rough
    one ends below rtol. ---- */
 
 /* The entries that it compares, over those that the construction has read. */
 static const double DH2_VERIFIED_SHARE = 0.05;
+/* Likewise those of the blocks that have failed, if it reads them whole to be sure. */
+static const double DH2_CONFIRMED_SHARE = 0.05;
 /* The rounding errors of the entries that it takes from the stored form, over rtol. */
 static const double DH2_STORED_ACCURACY = 0.01;
 /* It may always compare this many entries of a kernel, and so all of a small matrix. */

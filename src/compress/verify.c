@@ -67,21 +67,50 @@ static PetscErrorCode AddUp(const DH2Verifier *v, const DH2Tiles *tiles, double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Samples the tiles, and keeps those that are beyond their allowance. */
-static PetscErrorCode Judge(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
+/* Keeps the tiles that are beyond their allowance. */
+static PetscErrorCode Sift(const DH2Verifier *v, DH2Tiles *tiles, bool *passed)
 {
-  DH2Verdict *verdict = &v->job->effort.verdict;
   double excess;
   int failed = 0;
 
   PetscFunctionBegin;
-  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_LEAST, progress));
-  PetscCall(AddUp(v, tiles, &verdict->error));
   for (int i = 0; i < tiles->count; i++)
     if (tiles->item[i].error > DH2Allowance(v, &tiles->item[i])) tiles->item[failed++] = tiles->item[i];
   tiles->count = failed;
   PetscCall(AddUp(v, tiles, &excess));
   *passed = excess <= DH2_EXCESS * v->job->problem->rtol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the tiles of all ranks are few and small enough to be read whole. */
+static PetscErrorCode AreFew(const DH2Verifier *v, const DH2Tiles *tiles, bool *few)
+{
+  double entries = 0;
+
+  PetscFunctionBegin;
+  for (const DH2Tile *tile = tiles->item; tile < tiles->item + tiles->count; tile++) {
+    const PetscInt m = DH2TileCluster(v, tile, 0)->size, n = DH2TileCluster(v, tile, 1)->size;
+    entries += PetscMax(m, n) <= DH2_TILE_MOST ? (double)m * n : INFINITY;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
+  *few = entries <= DH2_CONFIRMED_SHARE * v->built;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Samples the tiles, and keeps those that fail. A small sample that happens to meet a tile's worst entries overrates
+   its error, so the first failures of a kernel that has seemed smooth are measured exactly. */
+static PetscErrorCode Judge(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
+{
+  bool few = false;
+
+  PetscFunctionBegin;
+  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_LEAST, v->edges, progress));
+  PetscCall(AddUp(v, tiles, &v->job->effort.verdict.error));
+  PetscCall(Sift(v, tiles, passed));
+  if (!*passed && !v->rough && v->density < 1) PetscCall(AreFew(v, tiles, &few));
+  if (!few) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_MOST, false, 0));
+  PetscCall(Sift(v, tiles, passed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -96,8 +125,8 @@ static double EntryCost(const DH2Job *job)
   return cost;
 }
 
-/* `built` is what the construction has cost, in entries, and `area` the number that the matrix has. */
-static void ChooseDensity(DH2Verifier *v, double built, double area)
+/* `area` is the number of entries that the matrix has. */
+static void ChooseDensity(DH2Verifier *v, double area)
 {
   const DH2Partition *partition = &v->job->partition;
   const double more = v->rough ? DH2_VERIFIED_MORE : 1;
@@ -106,7 +135,7 @@ static void ChooseDensity(DH2Verifier *v, double built, double area)
     for (int b = partition->near; b < partition->blocks; b++) lines += DH2BlockCluster(partition, b, e)->size;
     if (e < DH2Sides(partition)) indices += partition->tree[e]->points.n;
   }
-  const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * built / area),
+  const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * v->built / area),
                by_lines = more * PetscMax(DH2_VERIFIED_LINES * indices, DH2_FREE_LINES) / lines;
   v->density = PetscMin(PetscMin(by_entries, by_lines), DH2_DENSEST);
   if (!v->job->source->farfield) v->density = PetscMax(v->density, sqrt(DH2_FREE_ENTRIES / area));
@@ -128,20 +157,20 @@ static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
   DH2Job *job = v->job;
   const DH2Problem *problem = job->problem;
   const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
-  double built = DH2JobEntries(job) / EntryCost(job);
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
+  v->built = DH2JobEntries(job) / EntryCost(job);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &v->built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
   v->budget = problem->compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
-  if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * built);
-  v->budget = PetscMax(v->budget, built);
+  if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
+  v->budget = PetscMax(v->budget, v->built);
   for (int round = 0; round <= DH2_CORRECTION_ROUNDS; round++) {
     const int before = v->corrections;
     if (round || job->partition.rough.count) PetscCall(DH2Correct(v, tiles, !round));
     if (v->budget < 0) break;
     if (v->corrections > before) PetscCall(Replan(v));
     if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
-    ChooseDensity(v, built, area);
+    ChooseDensity(v, area);
     PetscCall(ListFarBlocks(v, tiles));
     PetscCall(Judge(v, tiles, round ? 0 : first_round_progress, passed));
     if (*passed && v->density < 1 && problem->verification == MAT_DH2_VERIFICATION_ALL) {

@@ -39,10 +39,11 @@ typedef struct {
   double norm;    /* of the matrix, from below */
   double density; /* the share of a tile's rows, and of its columns, that a sample has */
   double margin;  /* the share of its allowance above which a part is corrected */
+  double built;   /* what the construction has cost, in entries */
   double budget;  /* entries that corrections may still read */
   uint64_t seed;  /* changes with every set of samples */
   bool rough;     /* probing or a sample has found something */
-  bool edges;     /* samples also have the points that an edge of the kernel would reach first */
+  bool edges;     /* its samples can afford the edges; see DH2SampleTiles() */
   int corrections;
   bool *followed[2]; /* the positions whose whole line has been searched */
   int lines;         /* their number */
@@ -55,8 +56,9 @@ static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Ti
 
 /* ---- tiles.c ---- */
 
-/* Fills in the findings of this rank's tiles, from samples of at least `least` rows and columns. Collective. */
-PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, double share);
+/* Fills in the findings of this rank's tiles, from samples of at least `least` rows and columns. With `edges`
+   they also have the points that an edge of the kernel would reach first. Collective. */
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, bool edges, double share);
 
 /* The error that a tile may have. */
 double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile);

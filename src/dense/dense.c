@@ -69,8 +69,7 @@ void DH2DenseClear(DH2Dense A)
 
 void DH2DenseAdd(double factor, DH2Dense A, DH2Dense B)
 {
-  for (int j = 0; j < A.n; j++)
-    for (int i = 0; i < A.m; i++) DH2Column(B, j)[i] += factor * DH2Column(A, j)[i];
+  DH2BestKernels()->add(factor, A, B);
 }
 
 void DH2DenseScaleColumns(DH2Dense A, const double factor[])
@@ -126,6 +125,8 @@ void DH2Gemm(const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta
 {
   const DH2Factors factors = FactorsOf(op[1], alpha, A, B, beta);
   if (op[0] == 'N') DH2BestKernels()->multiply(&factors, C);
+  else if (C.m && C.n == 1 && A.m && op[1] == 'N')
+    zgemv_(op, INT(A.m), INT(A.n), &(Z){alpha}, A.a, LD(A), B.a, INT(1), &(Z){beta}, C.a, INT(1), 1);
   else if (C.m && C.n)
     zgemm_(&op[0], &op[1], INT(C.m), INT(C.n), INT(A.m), &(Z){alpha}, A.a, LD(A), B.a, LD(B), &(Z){beta}, C.a, LD(C), 1,
            1);
@@ -170,12 +171,9 @@ static void MultiplyRoughly(DH2Worker *w, double accuracy, const DH2Factors *fac
 void DH2RoughGemm(DH2Worker *w, double accuracy, const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta,
                   DH2Dense C)
 {
-  const size_t mark = w->used;
-  if (op[0] != 'N') A = DH2DenseTranspose(w, A);
-  if (op[0] == 'C') DH2DenseConjugate(A);
   const DH2Factors factors = FactorsOf(op[1], alpha, A, B, beta);
-  MultiplyRoughly(w, accuracy, &factors, B, C);
-  DH2Release(w, mark);
+  if (op[0] == 'N') MultiplyRoughly(w, accuracy, &factors, B, C);
+  else DH2Gemm(op, alpha, A, B, beta, C);
 }
 
 DH2Dense DH2RoughProduct(DH2Worker *w, double accuracy, const char op[2], DH2Dense A, DH2Dense B)

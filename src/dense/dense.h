@@ -63,8 +63,8 @@ DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C);
 
 /* The three above, for results that may be wrong by `accuracy` times the product of the entries' absolute values. From
-   DH2_SINGLE_ACCURACY on they work in single precision, and take half the time. */
-#define DH2_SINGLE_ACCURACY 2.5e-7
+   DH2_SINGLE_ACCURACY on they work in single precision, and take half the time, unless A is transposed. */
+#define DH2_SINGLE_ACCURACY 1.8e-7 /* rounding to single precision leaves about 6e-8 */
 void DH2RoughGemm(DH2Worker *w, double accuracy, const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta,
                   DH2Dense C);
 DH2Dense DH2RoughProduct(DH2Worker *w, double accuracy, const char op[2], DH2Dense A, DH2Dense B);

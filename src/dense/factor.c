@@ -4,90 +4,71 @@
 
 #include "dense/kernels.h"
 
-/* Rounding in single precision leaves about 6e-8 of the matrix's Frobenius norm, which must be well below this. */
-static const double finest_in_single = 1.8e-7;
-
 /* Q has `columns` rows: those of A, or none. */
-static DH2RowFactor Factorise(DH2Worker *w, DH2Dense A, double tolerance, int most, bool rough, int columns)
+static DH2RowFactor NewFactor(DH2Worker *w, DH2Dense A, int most, int columns)
+{
+  most = PetscMin(most, PetscMin(A.m, A.n));
+  const DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, columns, most), DH2Scratch(w, int, A.m), false};
+  for (int i = 0; i < A.m; i++) f.pivot[i] = i;
+  return f;
+}
+
+static DH2RowFactor Factorise(DH2Worker *w, DH2Dense A, double norm, double tolerance, bool rough, DH2RowFactor f,
+                              const DH2ColumnFit *fit)
 {
   const DH2Kernels *kernels = DH2BestKernels();
-  const double norm = DH2DenseNorm(A);
-  most = PetscMin(most, PetscMin(A.m, A.n));
-  DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, columns, most), DH2Scratch(w, int, A.m), false};
   const size_t mark = w->used;
-  for (int i = 0; i < A.m; i++) f.pivot[i] = i;
   /* In units of the tolerance, squares neither overflow nor underflow. */
   const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * norm);
-  (rough && unit >= finest_in_single * norm ? kernels->lq_in_single : kernels->lq)(w, A, unit, &f);
+  (rough && unit >= DH2_SINGLE_ACCURACY * norm ? kernels->lq_in_single : kernels->lq)(w, A, unit, &f, fit);
   DH2Release(w, mark);
   return f;
 }
 
 DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
 {
-  return Factorise(w, A, tolerance, most, false, A.n);
+  return Factorise(w, A, DH2DenseNorm(A), tolerance, false, NewFactor(w, A, most, A.n), NULL);
 }
 
 DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
 {
-  return Factorise(w, A, tolerance, most, true, A.n);
+  return Factorise(w, A, DH2DenseNorm(A), tolerance, true, NewFactor(w, A, most, A.n), NULL);
+}
+
+DH2RowFactor DH2FitColumns(DH2Worker *w, DH2Dense A, double norm, double tolerance, DH2ColumnFit *fit)
+{
+  *fit = (DH2ColumnFit){DH2Scratch(w, double, A.n), DH2Scratch(w, double, A.n)};
+  return Factorise(w, A, norm, tolerance, true, NewFactor(w, A, INT_MAX, 0), fit);
 }
 
 DH2Range DH2RangeCreate(DH2Worker *w, int rows)
 {
-  return (DH2Range){.C = DH2DenseNew(w, rows, rows), .pivot = DH2Scratch(w, int, rows)};
+  return (DH2Range){.C = DH2DenseNew(w, rows, rows)};
 }
 
-void DH2RangeChoose(DH2Range *range, double tolerance, double norm, bool few_parts)
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm)
 {
   range->tolerance = PetscMax(tolerance, 1e-15 * norm);
-  if (few_parts && tolerance >= finest_in_single * norm) {
-    range->form = DH2_RANGE_FACTORED;
-    range->C.n = 0;
-  } else if (tolerance < 5e-8 * norm) {
-    range->form = DH2_RANGE_TRIANGULAR;
-    range->C.m = 0;
-  } else {
-    range->form = DH2_RANGE_GRAM;
-    DH2DenseClear(range->C);
-  }
+  range->form = tolerance < 5e-8 * norm ? DH2_RANGE_TRIANGULAR : DH2_RANGE_GRAM;
+  if (range->form == DH2_RANGE_TRIANGULAR) range->C.m = 0;
+  else DH2DenseClear(range->C);
 }
 
-static void AddToFactor(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
-{
-  const DH2Dense L = range->C;
-  DH2Dense G = H;
-  if (L.n || weight != 1) {
-    G = DH2DenseZeros(w, H.m, L.n + H.n);
-    DH2DenseAdd(sqrt(keep), L, DH2Columns(G, 0, L.n));
-    DH2DenseAdd(sqrt(weight), H, DH2Columns(G, L.n, H.n));
-  }
-  const DH2RowFactor f = Factorise(w, G, range->tolerance, INT_MAX, true, 0);
-  range->C.n = f.L.n;
-  DH2DenseCopy(f.L, range->C);
-  memcpy(range->pivot, f.pivot, H.m * sizeof *f.pivot);
-}
-
-static void AddToTriangle(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
+static void AddToTriangle(DH2Worker *w, DH2Range *range, DH2Dense H)
 {
   const DH2Dense R = range->C, stacked = DH2DenseNew(w, R.m + H.n, H.m);
-  const double old = sqrt(keep), fresh = sqrt(weight);
-  for (int j = 0; j < H.m; j++) {
-    PetscScalar *to = DH2Column(stacked, j);
-    for (int i = 0; i < R.m; i++) to[i] = old * DH2Column(R, j)[i];
-    for (int i = 0; i < H.n; i++) to[R.m + i] = fresh * DH2Column(H, i)[j];
-  }
+  DH2DenseCopy(R, DH2Rows(stacked, 0, R.m));
+  DH2DenseTransposeInto(H, DH2Rows(stacked, R.m, H.n));
   const DH2Dense factor = DH2TriangularFactor(w, stacked);
   range->C.m = factor.m;
   DH2DenseCopy(factor, range->C);
 }
 
-void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H)
+void DH2RangeAdd(DH2Worker *w, DH2Range *range, DH2Dense H)
 {
   const size_t mark = w->used;
-  if (range->form == DH2_RANGE_GRAM) DH2Gram(weight, H, keep, range->C);
-  else if (range->form == DH2_RANGE_FACTORED) AddToFactor(w, range, keep, weight, H);
-  else AddToTriangle(w, range, keep, weight, H);
+  if (range->form == DH2_RANGE_GRAM) DH2Gram(1, H, 1, range->C);
+  else AddToTriangle(w, range, H);
   DH2Release(w, mark);
 }
 
@@ -144,12 +125,11 @@ static DH2RowFactor PivotedCholesky(DH2Worker *w, DH2Dense C, double allowed)
   return f;
 }
 
-DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range)
+DH2Dense DH2RangeFactor(DH2Worker *w, const DH2Range *range)
 {
-  if (range->form == DH2_RANGE_FACTORED) return (DH2RowFactor){.L = range->C, .pivot = range->pivot, .converged = true};
-  if (range->form == DH2_RANGE_TRIANGULAR)
-    return Factorise(w, DH2DenseTranspose(w, range->C), range->tolerance, INT_MAX, false, 0);
-  return PivotedCholesky(w, range->C, range->tolerance * range->tolerance);
+  if (range->form == DH2_RANGE_GRAM) return PivotedCholesky(w, range->C, range->tolerance * range->tolerance).L;
+  const DH2Dense A = DH2DenseTranspose(w, range->C);
+  return Factorise(w, A, DH2DenseNorm(A), range->tolerance, false, NewFactor(w, A, INT_MAX, 0), NULL).L;
 }
 
 static double Normalise(DH2Dense v)

@@ -18,28 +18,34 @@ DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
    times the factor by which the later one's row has shrunk. */
 DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
 
-/* G G^H for a wide G that arrives some columns at a time. The forms go from the fastest to the most accurate. */
+/* For each column j of A: the norm of what L Q^T leaves of it, and its leverage |Q(j, :)|^2. */
+typedef struct {
+  double *residual, *leverage;
+} DH2ColumnFit;
+
+/* DH2RoughLQ() for an A of this Frobenius norm, with the fit in place of Q. */
+DH2RowFactor DH2FitColumns(DH2Worker *w, DH2Dense A, double norm, double tolerance, DH2ColumnFit *fit);
+
+/* G G^H for a wide G that arrives some columns at a time. */
 typedef struct {
   enum {
-    DH2_RANGE_FACTORED,  /* C is the L of DH2RoughLQ(), so each part that arrives loses up to the tolerance */
-    DH2_RANGE_GRAM,      /* C is the lower triangle of G G^H, which squares the condition number */
+    DH2_RANGE_GRAM,      /* C is the lower triangle of G G^H, which is faster but squares the condition number */
     DH2_RANGE_TRIANGULAR /* G G^H = C^T conj(C) */
   } form;
   DH2Dense C;
-  int *pivot; /* of the factored form */
   double tolerance;
 } DH2Range;
 
 DH2Range DH2RangeCreate(DH2Worker *w, int rows);
 
-/* Starts the range, in the fastest form that reaches the tolerance for a G of about this Frobenius norm. */
-void DH2RangeChoose(DH2Range *range, double tolerance, double norm, bool few_parts);
+/* Starts the range, in the faster form if that reaches the tolerance for a G of about this Frobenius norm. */
+void DH2RangeChoose(DH2Range *range, double tolerance, double norm);
 
-/* G G^H becomes keep G G^H + weight H H^H. */
-void DH2RangeAdd(DH2Worker *w, DH2Range *range, double keep, double weight, DH2Dense H);
+/* Appends the columns of H to G. */
+void DH2RangeAdd(DH2Worker *w, DH2Range *range, DH2Dense H);
 
-/* The L and the pivots of the pivoted LQ factorisation of G; Q is left empty. */
-DH2RowFactor DH2RangeFactor(DH2Worker *w, const DH2Range *range);
+/* The L of the pivoted LQ factorisation of G. */
+DH2Dense DH2RangeFactor(DH2Worker *w, const DH2Range *range);
 
 /* Power steps from the vector v, which they improve; zero starts from the longest column. Returns a lower bound of the
  * spectral norm. */

@@ -65,6 +65,26 @@ static void NAMED(MeasureRows)(const NAMED(Rows) * rows, int first)
   }
 }
 
+/* The norms of the columns, on the rows from `first` on. */
+static void NAMED(MeasureColumns)(const NAMED(Rows) * rows, int first, double unit, double out[])
+{
+  const Real *q = rows->q;
+  NAMED(Lanes) counts = {0};
+  for (int i = first % LANES; i < LANES; i++) counts[i] = 1;
+  for (int j = 0; j < 2 * rows->n; j += 2) {
+    NAMED(Lanes) sum = {0};
+    Real total = 0;
+    for (int t = first / LANES; t < rows->count; t++) {
+      const NAMED(Lanes) *a = rows->tiles + (size_t)t * 2 * rows->n, l_re = rows->l[2 * t], l_im = rows->l[2 * t + 1];
+      const NAMED(Lanes) re = a[j] - l_re * q[j] + l_im * q[j + 1], im = a[j + 1] - l_re * q[j + 1] - l_im * q[j];
+      sum += re * re + im * im;
+      if (t == first / LANES) sum *= counts;
+    }
+    for (int i = 0; i < LANES; i++) total += sum[i];
+    out[j / 2] = unit * sqrt((double)total);
+  }
+}
+
 /* For the rows from `first` on: tiles -= l q^T, then l = tiles conj(next_q), and the squared norms fall by |l|^2. */
 static void NAMED(Deflate)(NAMED(Rows) * rows, int first)
 {
@@ -138,11 +158,12 @@ static double NAMED(TakeRow)(const NAMED(Rows) * rows, int row, int rank)
   return length;
 }
 
-static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f)
+static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit)
 {
   /* Norms that come from subtractions are measured anew once their squares have fallen by this factor. */
   const double stale = LANES > W ? 1e-3 : 1e-10;
   NAMED(Rows) rows = NAMED(CopyRows)(w, A, 1 / unit);
+  Real *squares = DH2Zeros(w, Real, 2 * A.n); /* of the real and imaginary parts in each row of Q */
   double measured = INFINITY, rest = 0;
   int rank = 0;
   for (;; rank++) {
@@ -167,8 +188,12 @@ static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor
     double *q = (double *)DH2Column(f->Q, rank);
 #pragma omp simd
     for (int j = 0; j < 2 * f->Q.m; j++) q[j] = rows.q[j];
+#pragma omp simd
+    for (int j = 0; j < 2 * A.n; j++) squares[j] += rows.q[j] * rows.q[j];
   }
   f->L.n = f->Q.n = rank;
+  if (fit) NAMED(MeasureColumns)(&rows, rank, unit, fit->residual);
+  for (int j = 0; fit && j < A.n; j++) fit->leverage[j] = squares[2 * j] + squares[2 * j + 1];
 }
 
 #undef LANES

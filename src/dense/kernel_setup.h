@@ -53,3 +53,14 @@ static void Scale(DH2Dense A, const double row[], const double column[])
     for (; i < 2 * A.m; i++) a[i] *= row ? factor * row[i] : factor;
   }
 }
+
+static void Add(double factor, DH2Dense A, DH2Dense B)
+{
+  for (int j = 0; j < A.n; j++) {
+    const double *a = (const double *)DH2Column(A, j);
+    double *b = (double *)DH2Column(B, j);
+    int i = 0;
+    for (; i + W <= 2 * A.m; i += W) Store(b + i, Load(b + i) + factor * Load(a + i));
+    for (; i < 2 * A.m; i++) b[i] += factor * a[i];
+  }
+}

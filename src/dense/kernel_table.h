@@ -17,6 +17,6 @@
 #define KERNEL_TABLE(instructions)                                                                                     \
   {                                                                                                                    \
     .simd = (instructions), .apply = Apply, .apply_wide = ApplyWide, .decode = DecodePanel, .squares = Squares,        \
-    .largest = Largest, .scale = Scale, .multiply = Multiply, .multiply_in_single = MultiplyInSingle,                  \
+    .largest = Largest, .scale = Scale, .add = Add, .multiply = Multiply, .multiply_in_single = MultiplyInSingle,      \
     .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle                                                         \
   }

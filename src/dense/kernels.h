@@ -32,17 +32,19 @@ typedef struct {
   /* Decodes one panel into A, and returns its end. */
   const uint8_t *(*decode)(const uint8_t *panel, DH2Dense A);
   /* Passes over a whole matrix: the sum of |scale a_ij|^2; the largest real or imaginary part; a_ij *= row_i column_j,
-     where `row` has each factor twice, and either may be NULL. */
+     where `row` has each factor twice, and either may be NULL; B += factor A. */
   double (*squares)(DH2Dense A, double scale);
   double (*largest)(DH2Dense A);
   void (*scale)(DH2Dense A, const double row[], const double column[]);
+  void (*add)(double factor, DH2Dense A, DH2Dense B);
   void (*multiply)(const DH2Factors *factors, DH2Dense C);
   /* The same for factors that are not empty. The scales bring A and B into the range of floats, and `panel` has room
      for that part of B and for 8 more. One of B's steps is 1. */
   void (*multiply_in_single)(const DH2Factors *factors, const double scale[2], float *panel, DH2Dense C);
-  /* DH2PivotedLQ() to the tolerance `unit`. It finds f with room for the largest rank, and with its pivots in order. */
-  void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f);
-  void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f);
+  /* DH2PivotedLQ() to the tolerance `unit`. It finds f with room for the largest rank, and with its pivots in order.
+     The fit may be NULL. */
+  void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit);
+  void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit);
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;

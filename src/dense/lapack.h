@@ -8,6 +8,7 @@ typedef const PetscBLASInt *Int;
 typedef PetscScalar Z;
 void zgemm_(const char *, const char *, Int, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int,
             size_t, size_t);
+void zgemv_(const char *, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int, size_t);
 void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
 void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);

@@ -116,17 +116,17 @@ static double NumberAt(const uint8_t *p, DH2Format format)
   return format == DH2_AS_FLOAT ? (double)number.narrow : (int32_t)number.bits >> (32 - 8 * format);
 }
 
+static DH2Dense Unpacked(DH2Worker *w, DH2Packed A)
+{
+  const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
+  DH2Unpack(A.data, A.lower, whole);
+  return whole;
+}
+
 DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
 {
+  if (6 * count > A.m) return DH2DensePickRows(w, Unpacked(w, A), count, row);
   const DH2Dense B = DH2DenseNew(w, count, A.n);
-  if (6 * count > A.m) {
-    const size_t mark = w->used;
-    const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
-    DH2Unpack(A.data, false, whole);
-    DH2DenseCopy(DH2DensePickRows(w, whole, count, row), B);
-    DH2Release(w, mark);
-    return B;
-  }
   for (int first = 0; count && first < A.n; first += DH2_PANEL) {
     double scale;
     const DH2Format format = DH2PanelHeader(A.data, &scale);
@@ -141,21 +141,19 @@ DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
   return B;
 }
 
-void DH2TimesPacked(DH2Worker *w, double accuracy, DH2Dense X, DH2Packed A, DH2Dense out)
+void DH2AddTimesPacked(DH2Worker *w, double accuracy, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out)
 {
   /* So few rows do not pay for unpacking A. The kernel of the product reads and writes a little beyond its vectors. */
-  enum { FEW = 4, PADDING = 5 };
+  enum { FEW = 4, PADDING = 2 * DH2_PANEL };
   const size_t mark = w->used;
-  if (X.m > FEW) {
-    const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
-    DH2Unpack(A.data, false, whole);
-    DH2RoughGemm(w, accuracy, "NN", 1, X, whole, 0, out);
-  }
+  if (!A.m || !A.n) return;
+  if (X.m > FEW) DH2RoughGemm(w, accuracy, op == 'N' ? "NN" : "NT", alpha, X, Unpacked(w, A), 1, out);
   for (int i = 0; X.m <= FEW && i < X.m; i++) {
-    PetscScalar *u = DH2Zeros(w, PetscScalar, A.m + PADDING), *v = DH2Zeros(w, PetscScalar, A.n + PADDING);
-    for (int j = 0; j < A.m; j++) u[j] = DH2Column(X, j)[i];
-    DH2BestKernels()->apply(&A, 1, NULL, NULL, (double *)u, (double *)v);
-    for (int j = 0; j < A.n; j++) DH2Column(out, j)[i] = v[j];
+    PetscScalar *x = DH2Zeros(w, PetscScalar, X.n + PADDING), *y = DH2Zeros(w, PetscScalar, out.n + PADDING);
+    for (int j = 0; j < X.n; j++) x[j] = DH2Column(X, j)[i];
+    if (op == 'N') DH2BestKernels()->apply(&A, 1, NULL, NULL, (double *)x, (double *)y);
+    else DH2BestKernels()->apply(&A, 1, (double *)x, (double *)y, NULL, NULL);
+    for (int j = 0; j < out.n; j++) DH2Column(out, j)[i] += alpha * y[j];
   }
   DH2Release(w, mark);
 }

@@ -53,9 +53,11 @@ size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double toleran
 /* Fills A, and returns the end of the data. */
 const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A);
 
-/* For an A that is not lower triangular: some of its rows; and out = X A, as by DH2RoughGemm(). */
+/* Some rows of an A that is not lower triangular. */
 DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[]);
-void DH2TimesPacked(DH2Worker *w, double accuracy, DH2Dense X, DH2Packed A, DH2Dense out);
+
+/* out += alpha X op(A), with op 'N' or 'T', as by DH2RoughGemm(). */
+void DH2AddTimesPacked(DH2Worker *w, double accuracy, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out);
 
 /* The number of bytes of A, or SIZE_MAX if it is malformed or longer than `limit`. */
 size_t DH2PackedBytes(DH2Packed A, size_t limit);

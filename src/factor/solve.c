@@ -2,11 +2,11 @@
 
    The work vector holds the entries of all vectors for one index side by side. So some indices are a matrix with a
    column for each index, and a part P of a step acts on it from the right, as P^T. */
-#include "dense/kernels.h"
+#include "dense/packed.h"
 #include "factor/factor.h"
 
-/* The most vectors in one sweep, and the fewest for which a part is unpacked. */
-enum { MOST_VECTORS = 48, MANY_VECTORS = 4 };
+/* The most vectors in one sweep. */
+enum { MOST_VECTORS = 48 };
 
 typedef struct {
   DH2Factor *factor;
@@ -15,32 +15,10 @@ typedef struct {
   MPI_Datatype unit; /* the entries of one index */
 } Sweep;
 
-/* Vector k of X, padded for the kernels. */
-static PetscScalar *PaddedRow(DH2Worker *w, DH2Dense X, int k)
-{
-  PetscScalar *x = DH2Zeros(w, PetscScalar, X.n + 2 * DH2_PANEL);
-  for (int j = 0; j < X.n; j++) x[j] = DH2Column(X, j)[k];
-  return x;
-}
-
 /* y += sign P x, or sign P^T x, for each vector. */
 static void AddProduct(DH2Worker *w, DH2Packed P, bool transposed, double sign, DH2Dense X, DH2Dense Y)
 {
-  const size_t mark = w->used;
-  if (!P.m || !P.n) return;
-  if (X.m >= MANY_VECTORS) {
-    const DH2Dense unpacked = DH2DenseNew(w, P.m, P.n);
-    DH2Unpack(P.data, P.lower, unpacked);
-    DH2Gemm(transposed ? "NN" : "NT", sign, X, unpacked, 1, Y);
-  }
-  for (int k = 0; X.m < MANY_VECTORS && k < X.m; k++) {
-    const double *x = (const double *)PaddedRow(w, X, k);
-    PetscScalar *y = DH2Zeros(w, PetscScalar, Y.n + 2 * DH2_PANEL);
-    if (transposed) DH2BestKernels()->apply(&P, 1, NULL, NULL, x, (double *)y);
-    else DH2BestKernels()->apply(&P, 1, x, (double *)y, NULL, NULL);
-    for (int j = 0; j < Y.n; j++) DH2Column(Y, j)[k] += sign * y[j];
-  }
-  DH2Release(w, mark);
+  DH2AddTimesPacked(w, 0, transposed ? 'N' : 'T', sign, X, P, Y);
 }
 
 static DH2Packed PartOf(const Sweep *sweep, const DH2Step *step, DH2StepPart part)

@@ -80,7 +80,8 @@ DH2Rules DH2RulesOf(const DH2Settings *settings)
 {
   const DH2Settings s = WithDefaults(*settings);
   const double eta3 = s.admissibility == MAT_DH2_ADMISSIBILITY_PARABOLIC ? s.eta3 : INFINITY;
-  return (DH2Rules){s.leaf_size, s.splitting, s.levelwise, s.wavenumber, s.eta1, s.eta2, eta3};
+  return (DH2Rules){s.leaf_size, s.splitting, s.levelwise, s.wavenumber,
+                    s.eta1,      s.eta2,      eta3,        settings->leaf_size == 0};
 }
 
 static bool Named(const char *const names[], int value)

@@ -47,7 +47,8 @@ static void BasisTimes(DH2Worker *w, const Sum *sum, int e, int node, DH2Selecti
       /* A few come up by themselves. */
       const DH2Dense rows = DH2DenseNew(w, part.count, E.m), raised = C ? DH2DenseNew(w, part.count, E.n) : to;
       BasisTimes(w, sum, e, child, part, NULL, rows);
-      DH2TimesPacked(w, sum->accuracy, rows, E, raised);
+      DH2DenseClear(raised);
+      DH2AddTimesPacked(w, sum->accuracy, 'N', 1, rows, E, raised);
       if (C) DH2RoughGemm(w, sum->accuracy, "NN", 1, raised, *C, 0, to);
     }
   }
@@ -78,7 +79,7 @@ static void Expand(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s
     part[k] = DH2SelectionIn(s, &side->node[t->child[k]]);
     Expand(w, sum, e, t->child[k], part[k]);
   }
-  const DH2Dense V = sum->expanded[e][node] = DH2DenseNew(w, s.count, t->size);
+  const DH2Dense V = sum->expanded[e][node] = DH2DenseZeros(w, s.count, t->size);
   const size_t mark = w->used;
   for (int k = 0; k < 2; k++) {
     if (!part[k].count) continue;
@@ -86,7 +87,7 @@ static void Expand(DH2Worker *w, const Sum *sum, int e, int node, DH2Selection s
     const DH2Packed E = DH2PackedBasis(side, node, k, &sum->excerpt->basis[e][node]);
     const DH2Dense to = DH2Rows(V, (int)(part[k].position - s.position), part[k].count);
     if (!child->stage) DH2DenseCopy(DH2UnpackRows(w, E, part[k].count, RowsInLeaf(w, child, part[k])), to);
-    else DH2TimesPacked(w, sum->accuracy, sum->expanded[e][t->child[k]], E, to);
+    else DH2AddTimesPacked(w, sum->accuracy, 'N', 1, sum->expanded[e][t->child[k]], E, to);
     DH2Release(w, mark);
   }
 }

@@ -190,8 +190,7 @@ static void FindCorners(const DH2Tree *tree, DH2Cluster *t)
   const int order[3] = {first, second, 3 - first - second};
   double best[8];
   for (PetscInt p = t->begin; p < t->begin + t->size; p++) {
-    const double *x = tree->points.x[tree->index[p]],
-                 z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
+    const double *x = tree->x[p], z[3] = {x[0] - box->center[0], x[1] - box->center[1], x[2] - box->center[2]};
     const double u = DH2Dot(z, box->axis[order[0]]), v = DH2Dot(z, box->axis[order[1]]),
                  w = DH2Dot(z, box->axis[order[2]]);
     for (int k = 0; k < 8; k++) {
@@ -225,6 +224,20 @@ int DH2DrawPositions(const DH2Tree *tree, const DH2Cluster *t, PetscInt count, u
   return (int)(parts * unit);
 }
 
+/* Fills in what each cluster says about the leaves below it. */
+static void SummariseLeaves(DH2Tree *tree)
+{
+  for (DH2Cluster *t = tree->cluster + tree->clusters; t-- > tree->cluster;) {
+    t->height = 0;
+    t->finest = t->coarsest = t->box.diameter / sqrt(t->size);
+    if (t->child < 0) continue;
+    const DH2Cluster *a = &tree->cluster[t->child], *b = a + 1;
+    t->height = PetscMax(a->height, b->height) + 1;
+    t->finest = PetscMin(a->finest, b->finest);
+    t->coarsest = PetscMax(a->coarsest, b->coarsest);
+  }
+}
+
 void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
 {
   const PetscInt n = tree->points.n;
@@ -251,20 +264,33 @@ void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree)
     tree->cluster[tree->clusters].begin += first;
     tree->cluster[tree->clusters++].size = t->size - first;
   }
-  for (DH2Cluster *t = tree->cluster + tree->clusters; t-- > tree->cluster;) {
-    FindCorners(tree, t);
-    t->finest = t->coarsest = t->box.diameter / sqrt(t->size);
-    if (t->child < 0) continue;
-    const DH2Cluster *a = &tree->cluster[t->child], *b = a + 1;
-    t->height = PetscMax(a->height, b->height) + 1;
-    t->finest = PetscMin(a->finest, b->finest);
-    t->coarsest = PetscMax(a->coarsest, b->coarsest);
+  tree->x = DH2Resize(w, tree->x, n * sizeof *tree->x);
+  for (PetscInt p = 0; p < n; p++) memcpy(tree->x[p], tree->points.x[tree->index[p]], sizeof *tree->x);
+  for (int c = 0; c < tree->clusters; c++) FindCorners(tree, &tree->cluster[c]);
+  SummariseLeaves(tree);
+}
+
+void DH2TreePrune(DH2Worker *w, DH2Tree *tree, PetscInt leaf_size)
+{
+  const size_t bytes = tree->clusters * sizeof *tree->cluster;
+  const DH2Cluster *old = memcpy(DH2ScratchBytes(w, bytes), tree->cluster, bytes);
+  tree->clusters = tree->clusters > 0;
+  for (int c = 0; c < tree->clusters; c++) {
+    DH2Cluster *t = &tree->cluster[c];
+    const int child = t->size > leaf_size ? t->child : -1;
+    t->child = child < 0 ? -1 : tree->clusters;
+    for (int k = 0; child >= 0 && k < 2; k++) {
+      tree->cluster[tree->clusters] = old[child + k];
+      tree->cluster[tree->clusters++].parent = c;
+    }
   }
+  SummariseLeaves(tree);
 }
 
 void DH2TreeDestroy(DH2Tree *tree)
 {
   free(tree->index);
+  free(tree->x);
   free(tree->cluster);
   free(tree->heavy);
   *tree = (DH2Tree){0};

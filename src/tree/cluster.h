@@ -23,6 +23,7 @@ typedef struct {
   MatDH2Splitting splitting;
   bool levelwise;
   double wavenumber, eta1, eta2, eta3; /* eta3 is infinite for the standard condition */
+  bool may_join_leaves;                /* the caller has left their size open */
 } DH2Rules;
 
 typedef struct {
@@ -40,6 +41,7 @@ typedef struct {
   DH2Points points;
   bool *heavy;         /* NULL, or for each index: whether it goes into a subtree apart from the others */
   PetscInt *index;     /* the caller's index at each position */
+  double (*x)[3];      /* the coordinates at each position */
   DH2Cluster *cluster; /* by level */
   int clusters;
 } DH2Tree;
@@ -56,4 +58,7 @@ int DH2DrawPositions(const DH2Tree *tree, const DH2Cluster *t, PetscInt count, u
 /* Builds the tree for tree->points and tree->heavy, in place of an earlier one. It ignores a block size unless the
    indices of each block have the same coordinates. */
 void DH2TreeBuild(DH2Worker *w, const DH2Rules *rules, DH2Tree *tree);
+
+/* Makes leaves of the clusters up to this size. */
+void DH2TreePrune(DH2Worker *w, DH2Tree *tree, PetscInt leaf_size);
 void DH2TreeDestroy(DH2Tree *tree);

@@ -2,7 +2,7 @@
 
 static const double *PointAt(const DH2Tree *tree, PetscInt position)
 {
-  return tree->points.x[tree->index[position]];
+  return tree->x[position];
 }
 
 typedef struct {

@@ -95,6 +95,22 @@ TEST(many_directions_on_several_levels_with_default_options)
   Finish(&p, &D);
 }
 
+/* Too large for a dense matrix, so the reference is the matrix with leaves of the usual size. */
+TEST(leaves_are_joined_only_where_that_costs_no_storage)
+{
+  static const Shape shapes[] = {SPHERE, CURVE, VOLUME};
+  for (int i = 0; i < TestSize(1, 2, 3); i++) {
+    Problem p = ProblemCreate(shapes[i], HELMHOLTZ, 8300, 0);
+    Mat A = ProblemCompress(&p, ""), small = ProblemCompress(&p, "-mat_dh2_leaf_size 64");
+    const double clusters = Statistic(A, MAT_DH2_CLUSTERS) / Statistic(small, MAT_DH2_CLUSTERS);
+    assert_true(shapes[i] == CURVE ? clusters == 1 : clusters < 0.7);
+    AT_MOST(Statistic(A, MAT_DH2_BYTES), 1.05 * Statistic(small, MAT_DH2_BYTES));
+    AT_MOST(ProductDistance(A, small), 1e-4);
+    OK(MatDestroy(&A) || MatDestroy(&small));
+    ProblemDestroy(&p);
+  }
+}
+
 TEST(rectangular_and_tiny)
 {
   static const PetscInt sizes[][2] = {{1, 0},   {2, 0},     {5, 0},     {17, 0},   {1, 700},
@@ -185,6 +201,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(defaults_at_every_tolerance_grow_with_the_digits),
                                      cmocka_unit_test(sampled_is_about_as_small_as_full),
                                      cmocka_unit_test(many_directions_on_several_levels_with_default_options),
+                                     cmocka_unit_test(leaves_are_joined_only_where_that_costs_no_storage),
                                      cmocka_unit_test(rectangular_and_tiny),
                                      cmocka_unit_test(huge_and_minute_entries),
                                      cmocka_unit_test(graded_rows_keep_their_own_accuracy),

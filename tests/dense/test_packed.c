@@ -114,12 +114,16 @@ TEST(every_set_up_kernel_agrees_with_plain_loops)
       double squares = 0, largest = 0;
       for (int i = 0; i < 10 * m; i++) {
         double *b = (double *)B.a + i;
-        squares += 4 * *b * *b, largest = fmax(largest, fabs(*b)), *b *= row[i % (2 * m)] * column[i / (2 * m)];
+        squares += 4 * *b * *b;
+        largest = fmax(largest, fabs(*b));
+        *b *= row[i % (2 * m)] * column[i / (2 * m)];
       }
       AT_MOST(fabs(kernels->squares(A, 2) - squares), 1e-13);
       assert_true(kernels->largest(A) == largest);
       kernels->scale(A, row, column);
       AT_MOST(Difference(A, B), 1e-15);
+      kernels->add(-0.5, A, B);
+      for (int k = 0; k < 5 * m; k++) AT_MOST(cabs(2 * B.a[k] - DH2Column(A, k / m)[k % m]), 1e-14);
     }
   }
 }
@@ -187,15 +191,19 @@ TEST(rows_and_products_of_a_packed_matrix_agree_with_unpacking_it)
   for (int digits = 1; digits <= 13; digits += 2)
     for (int count = 1; count <= 8; count++) {
       DH2Worker *w = Worker();
-      const DH2Dense A = Random(w, 37, 10, 1), X = Random(w, count, 37, 1), out = DH2DenseNew(w, count, 10);
+      const DH2Dense A = Random(w, 37, 10, 1), X = Random(w, count, 37, 1), out = DH2DenseZeros(w, count, 10);
       uint8_t *data = DH2Zeros(w, uint8_t, DH2PackedBound(37, 10) + 64);
       DH2Pack(A, false, digits == 13 ? MAT_DH2_PRECISION_SINGLE : MAT_DH2_PRECISION_ADAPTIVE, pow(10, -digits), NULL,
               data);
       DH2Unpack(data, false, A);
       const DH2Packed packed = {37, 10, false, data};
       AT_MOST(Difference(DH2UnpackRows(w, packed, count, row), DH2DensePickRows(w, A, count, row)), 1e-15);
-      DH2TimesPacked(w, 0, X, packed, out);
-      AT_MOST(Difference(out, DH2Product(w, "NN", X, A)), 1e-13);
+      const DH2Dense expected = DH2Product(w, "NN", X, A), back = DH2DenseClone(w, X);
+      DH2AddTimesPacked(w, 0, 'N', 1, X, packed, out);
+      AT_MOST(Difference(out, expected), 1e-13);
+      DH2AddTimesPacked(w, 0, 'T', -2, out, packed, back);
+      DH2Gemm("NT", 2, expected, A, 1, back);
+      AT_MOST(Difference(back, X), 1e-12);
     }
 }
 
@@ -247,12 +255,18 @@ TEST(every_kernel_factorises_in_both_precisions)
       const DH2Dense A = Graded(w, m, n, 1);
       DH2RowFactor f = {DH2DenseNew(w, m, most), DH2DenseNew(w, n, most), DH2Scratch(w, int, m), false};
       for (int i = 0; i < m; i++) f.pivot[i] = i;
-      (k % 2 ? DH2FindKernels(simd)->lq_in_single : DH2FindKernels(simd)->lq)(w, A, ldexp(1, -bits), &f);
+      const DH2ColumnFit fit = {DH2Scratch(w, double, n), DH2Scratch(w, double, n)};
+      (k % 2 ? DH2FindKernels(simd)->lq_in_single : DH2FindKernels(simd)->lq)(w, A, ldexp(1, -bits), &f, &fit);
       assert_true(f.converged);
       assert_in_range(f.L.n, PetscMin(bits, most), PetscMin(bits + 4, most));
       AT_MOST(Difference(DH2Product(w, "NT", f.L, f.Q), A), ldexp(1.1, -bits));
       for (int i = 0; i < f.L.n; i++)
         assert_true(DH2DenseNorm(DH2Rows(DH2Columns(f.L, i + 1, f.L.n - i - 1), f.pivot[i], 1)) == 0);
+      DH2Gemm("NT", -1, f.L, f.Q, 1, A);
+      for (int j = 0; j < n; j++) {
+        AT_MOST(fabs(fit.residual[j] - DH2DenseNorm(DH2Columns(A, j, 1))), ldexp(0.3, -bits));
+        AT_MOST(fabs(sqrt(fit.leverage[j]) - DH2DenseNorm(DH2Rows(f.Q, j, 1))), 1e-6);
+      }
     }
 }
 
@@ -262,9 +276,9 @@ TEST(range_reaches_tolerances_that_a_gram_matrix_cannot)
     DH2Worker *w = Worker();
     const DH2Dense G = Graded(w, 50, 120, 1);
     DH2Range range = DH2RangeCreate(w, 50);
-    DH2RangeChoose(&range, ldexp(1, -bits), 1, false);
-    for (int first = 0; first < 120; first += 40) DH2RangeAdd(w, &range, 1, 1, DH2Columns(G, first, 40));
-    const DH2Dense Q = DH2RangeFactor(w, &range).L;
+    DH2RangeChoose(&range, ldexp(1, -bits), 1);
+    for (int first = 0; first < 120; first += 40) DH2RangeAdd(w, &range, DH2Columns(G, first, 40));
+    const DH2Dense Q = DH2RangeFactor(w, &range);
     assert_in_range(Q.n, bits, bits + 4);
     DH2Orthonormalise(w, Q);
     AT_MOST(Difference(DH2Product(w, "NN", Q, DH2Product(w, "CN", Q, G)), G), ldexp(1, -bits));
