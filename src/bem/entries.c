@@ -57,11 +57,16 @@ static double ShortestReach(const DH2Patch *patch)
   return shortest;
 }
 
-static bool AddFarRoughly(Block *block)
+static bool Gather(DH2Patch *patch, PetscBool points)
+{
+  DH2PatchClear(patch);
+  return DH2PatchList(patch, points, NULL) && DH2PatchFillElements(patch);
+}
+
+static bool SetFarRoughly(Block *block)
 {
   DH2Patch *rows = &block->rows, *cols = &block->cols;
-  if (!DH2PatchList(rows, PETSC_TRUE, NULL) || !DH2PatchFillElements(rows)) return false;
-  if (!DH2PatchList(cols, PETSC_TRUE, NULL) || !DH2PatchFillElements(cols)) return false;
+  if (!Gather(rows, PETSC_TRUE) || !Gather(cols, PETSC_TRUE)) return false;
   const DH2FarBlock far = {.points = {&rows->elements, &cols->elements},
                            .wavenumber = block->op->wavenumber,
                            .accuracy = block->op->accuracy,
@@ -72,14 +77,12 @@ static bool AddFarRoughly(Block *block)
   return block->quadrature->kernels->far_roughly(&far, block->entries);
 }
 
-static PetscBool AddFar(Block *block)
+static PetscBool SetFar(Block *block)
 {
   DH2Patch *rows = &block->rows, *cols = &block->cols;
-  if (block->op->accuracy > 0 && AddFarRoughly(block)) return PETSC_TRUE;
-  DH2PatchClear(rows);
-  DH2PatchClear(cols);
-  if (!DH2PatchList(rows, rows->side->points != NULL, NULL) || !DH2PatchFillElements(rows)) return PETSC_FALSE;
-  if (!DH2PatchList(cols, cols->side->points != NULL, NULL) || !DH2PatchFillElements(cols)) return PETSC_FALSE;
+  if (block->op->accuracy > 0 && SetFarRoughly(block)) return PETSC_TRUE;
+  if (!Gather(rows, rows->side->points != NULL) || !Gather(cols, cols->side->points != NULL)) return PETSC_FALSE;
+  memset(block->entries, 0, (size_t)rows->size * cols->size * sizeof(PetscScalar));
   const PetscBool few_rows = rows->elements.count < PetscMin(3 * DH2_GROUP, cols->elements.count);
   const DH2Patch *u = few_rows ? cols : rows, *v = few_rows ? rows : cols;
   const size_t count = u->elements.count, summed = (size_t)v->size * u->elements.shapes * count;
@@ -159,8 +162,7 @@ static PetscErrorCode TermEntries(const DH2Operator *op, PetscInt M, PetscInt N,
                  .cols = {.side = &op->side[1], .size = (int)n, .index = cols, .stride = m},
                  .entries = entries,
                  .near = {{(int)m, (int)n}, {rows, cols}, marks, {marks + m * n, marks + m * n + m}}};
-  memset(entries, 0, m * n * sizeof(PetscScalar));
-  const PetscBool done = AddFar(&block) && (op->far_field || !ClearNear(&block) || AddNear(&block));
+  const PetscBool done = SetFar(&block) && (op->far_field || !ClearNear(&block) || AddNear(&block));
   DH2PatchClear(&block.rows);
   DH2PatchClear(&block.cols);
   free(marks);

@@ -79,6 +79,7 @@ PetscErrorCode DH2NearTableDestroy(DH2Operator *op)
 typedef struct {
   DH2Numbering functions;
   int *first, *next; /* a function's first position, and for each position the next one or -1 */
+  int *group;        /* for each position, the first group that its function has a triangle in */
   size_t stride;
 } Lines;
 
@@ -87,7 +88,7 @@ typedef struct {
   const DH2NearMarks *marks;
   PetscScalar *entries;
   Lines lines[2];
-  DH2Numbering groups; /* that the lines' triangles belong to */
+  DH2Numbering groups; /* that have a share in the block */
 } Reader;
 
 static bool ListLines(Reader *reader, int side)
@@ -96,19 +97,40 @@ static bool ListLines(Reader *reader, int side)
   Lines *lines = &reader->lines[side];
   DH2Space space = reader->op->side[side].space;
   lines->stride = side ? marks->size[0] : 1;
-  lines->first = malloc(2 * sizeof(int) * marks->size[side]);
+  lines->first = malloc(3 * sizeof(int) * marks->size[side]);
   DH2_TRY(lines->first && DH2NumberingCreate(marks->size[side], &lines->functions));
   lines->next = lines->first + marks->size[side];
+  lines->group = lines->next + marks->size[side];
   for (int p = 0; p < marks->size[side]; p++) {
     if (!marks->line[side][p]) continue;
     const PetscInt i = marks->index[side][p];
     const int known = lines->functions.count, number = DH2NumberingAdd(&lines->functions, i);
     lines->next[p] = number < known ? lines->first[number] : -1;
     lines->first[number] = p;
+    lines->group[p] = INT_MAX;
     for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++)
-      DH2NumberingAdd(&reader->groups, reader->op->near->group_of[DH2SpaceTriangle(space, k)]);
+      lines->group[p] = PetscMin(lines->group[p], reader->op->near->group_of[DH2SpaceTriangle(space, k)]);
   }
   return true;
+}
+
+/* A pair belongs to the later of its two groups. The earlier one may be forgotten already, and must not be asked. */
+static void ListGroups(Reader *reader, int side)
+{
+  const DH2NearMarks *marks = reader->marks;
+  const Lines *other = &reader->lines[!side];
+  DH2Space space = reader->op->side[side].space;
+  for (int p = 0; p < marks->size[side]; p++) {
+    if (!marks->line[side][p]) continue;
+    const char *near = marks->entry + p * reader->lines[side].stride;
+    int first = INT_MAX;
+    for (int q = 0; q < marks->size[!side]; q++)
+      if (near[q * other->stride]) first = PetscMin(first, other->group[q]);
+    for (PetscInt i = marks->index[side][p], k = space->start[i]; k < space->start[i + 1]; k++) {
+      const int group = reader->op->near->group_of[DH2SpaceTriangle(space, k)];
+      if (group >= first) DH2NumberingAdd(&reader->groups, group);
+    }
+  }
 }
 
 /* Adds a group's shares of the lines of one side. */
@@ -182,8 +204,10 @@ bool DH2NearTableAddBlock(const DH2Operator *op, const DH2NearMarks *marks, Pets
   for (int side = 0; side < 2; side++)
     for (const PetscInt *i = marks->index[side]; i < marks->index[side] + marks->size[side]; i++)
       triangles += start[*i + 1] - start[*i];
-  const bool done = DH2NumberingCreate(PetscMin(triangles, (size_t)op->near->ngroups), &reader.groups) &&
-                    ListLines(&reader, 0) && ListLines(&reader, 1) && ProvideFreeGroups(&reader) && AddGroups(&reader);
+  bool done = DH2NumberingCreate(PetscMin(triangles, (size_t)op->near->ngroups), &reader.groups) &&
+              ListLines(&reader, 0) && ListLines(&reader, 1);
+  for (int side = 0; side < 2 && done; side++) ListGroups(&reader, side);
+  done = done && ProvideFreeGroups(&reader) && AddGroups(&reader);
   for (int side = 0; side < 2; side++) {
     DH2NumberingDestroy(&reader.lines[side].functions);
     free(reader.lines[side].first);

@@ -7,7 +7,7 @@ DH2PairQueue DH2OperatorQueue(const DH2Operator *op, DH2PairsFn *deliver, void *
                         .damped = !op->media && cimag(op->wavenumber) != 0,
                         .deliver = deliver,
                         .ctx = ctx};
-  for (PetscInt k = 0; k < op->nmedia; k++) queue.damped |= cimag(op->media[k].wavenumber) != 0;
+  for (PetscInt k = 0; op->media && k < op->nmedia; k++) queue.damped |= cimag(op->media[k].wavenumber) != 0;
   return queue;
 }
 

@@ -121,7 +121,7 @@ bool DH2PatternEvaluate(const DH2Pattern *pattern, int count, const DH2Point dir
   const size_t width = pattern->width;
   PetscScalar *polar = Angles(grid.rings, 0.5), *azimuth = Angles(grid.circles, 0.5);
   PetscScalar *ring = malloc(2 * sizeof *ring * width * grid.circles);
-  double *weights = malloc(2 * sizeof *weights * PetscMax(grid.rings, grid.circles)), last = -1;
+  double *weights = calloc(2 * (size_t)PetscMax(grid.rings, grid.circles), sizeof *weights), last = -1;
   const bool done = polar && azimuth && ring && weights;
   for (int i = 0; done && i < count; i++, values += width) {
     const double *d = directions[i].x, u = d[(grid.axis + 1) % 3], v = d[(grid.axis + 2) % 3];

@@ -97,23 +97,29 @@ static int GroupsWithSums(const DH2Operator *op)
   return count;
 }
 
-/* As a compression reads it: the diagonal blocks twice, and of a symmetric matrix one triangle. */
+/* The blocks on the diagonal twice, as in a compression, and then the others. No group may be computed again. */
 TEST(the_table_holds_its_sums_until_all_are_read)
 {
-  DH2Space space = SpaceOn(Sphere(9), DH2_SPACE_P1, 2);
-  const PetscInt half = space->size / 2;
+  enum { BLOCKS = 8 };
+  DH2Space space = SpaceOn(Sphere(12), DH2_SPACE_P0, 2);
+  const PetscInt size = space->size / BLOCKS;
   for (int symmetric = 0; symmetric < 2; symmetric++) {
     const DH2Operator *op;
     Mat A;
-    OK(DH2OperatorCreateCombined(space, test_trace, symmetric ? test_trace : trial_trace, DH2_LIMIT_MEAN, 3, &A));
+    OK(DH2OperatorCreateCombined(space, (DH2Trace){1, 0}, (DH2Trace){1, !symmetric}, DH2_LIMIT_MEAN, 3, &A));
     OK(DH2OperatorOfMat(A, &op));
     free(Block(op, 0, 1, 0, 1));
-    assert_in_range(GroupsWithSums(op), 1, op->near->ngroups);
-    for (int k = 0; k < 4; k++) free(Block(op, k % 2 * half, half, k % 2 * half, half));
-    if (!symmetric) free(Block(op, 0, half, half, half));
-    assert_true(GroupsWithSums(op) > 0);
-    free(Block(op, half, half, 0, half));
-    assert_int_equal(GroupsWithSums(op), 0);
+    assert_int_equal(GroupsWithSums(op), 1);
+    for (int k = 0; k < 2 * BLOCKS; k++) free(Block(op, k % BLOCKS * size, size, k % BLOCKS * size, size));
+    int held = GroupsWithSums(op);
+    assert_true(held > 4);
+    for (int i = 0; i < BLOCKS; i++)
+      for (int j = 0; j < (symmetric ? i : BLOCKS); j++) {
+        if (i != j) free(Block(op, i * size, size, j * size, size));
+        AT_MOST(GroupsWithSums(op), held);
+        held = GroupsWithSums(op);
+      }
+    assert_int_equal(held, 0);
     OK(MatDestroy(&A));
   }
   OK(DH2SpaceDestroy(&space));

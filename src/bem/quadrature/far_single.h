@@ -197,7 +197,7 @@ INLINE void StripOfParts(TraceParts parts, float wavenumber, SinglePoints x, int
   for (; count > 0; count -= SHORT_BATCH, y += SHORT_BATCH / SINGLES, strip += SHORT_BATCH) {
     const int batch = PetscMin(SHORT_BATCH, count);
     for (int j = 0; j < batch; j++) to[j] = DistanceTo(parts, wavenumber, &x, y, j);
-    for (int j = 0; j < batch; j++) strip[j] = SingleTurned(to[j].inverse, to[j].turns);
+    for (int j = 0; j < batch; j++) strip[j] = SingleTurned(to[j].inverse, to[j].turns, false);
     for (int j = 0; j < batch; j++) strip[j] = SingleTimes(strip[j], TracesFactor(parts, wavenumber, &x, y, j, &to[j]));
   }
 }
@@ -224,7 +224,10 @@ static void Strip(const DH2FarBlock *block, const Frame *frame, int first, const
 INLINE void StoreSingles(SingleComplex z, double unit, int count, PetscScalar to[])
 {
   Real wide[4];
-  Widen(z.re, z.im, wide);
+  Single zipped[2];
+  Zip(z.re, z.im, zipped);
+  Widen(zipped[0], wide);
+  Widen(zipped[1], wide + 2);
   UNROLL
   for (int k = 0; k < 4; k++) {
     const Real pairs = unit * wide[k];
@@ -244,48 +247,119 @@ static void StoreStrip(const DH2FarBlock *block, double unit, int first, const S
     for (size_t j = 0; j < N; j++) StoreSingles(strip[j], unit, (int)M - first, out + first + j * M);
 }
 
-static double LargestWeight(const DH2FarBlock *block)
+/* The terms of one side, with weights in units of the largest. */
+typedef struct {
+  int lane, position;
+  float weight;
+} SingleTerm;
+
+/* Returns the unit. */
+static double NarrowTerms(const DH2FarBlock *block, int side, SingleTerm to[])
 {
+  const DH2FarTerm *terms = block->terms[side];
+  const int count = block->first[side][block->points[side]->count];
   double largest = DBL_MIN;
-  for (int k = 0; k < block->first[1][block->points[1]->count]; k++)
-    largest = PetscMax(largest, fabs(block->terms[1][k].weight));
+  for (int k = 0; k < count; k++) largest = PetscMax(largest, fabs(terms[k].weight));
+  const double factor = 1 / largest;
+  for (int k = 0; k < count; k++)
+    to[k] = (SingleTerm){terms[k].lane, terms[k].position, (float)(factor * terms[k].weight)};
   return largest;
 }
 
-/* Sums a strip over the columns' terms, whose weights are in units of `largest`, and adds it by the rows' terms. */
-static void AddStrip(const DH2FarBlock *block, double unit, double largest, int first, const SingleComplex strip[],
-                     SingleComplex sums[], PetscScalar out[])
+/* to[k] has lane k of SINGLES vectors that are `stride` apart. */
+static void TransposeComplex(const SingleComplex from[], size_t stride, SingleComplex to[SINGLES])
 {
-  const int last = PetscMin(first + SINGLES, block->points[0]->count), N = block->size[1];
-  const DH2FarTerm *begin = block->terms[0] + block->first[0][first], *end = block->terms[0] + block->first[0][last];
-  const DH2FarTerm *columns_end = block->terms[1] + block->first[1][block->points[1]->count];
-  const double per_weight = 1 / largest;
-  memset(sums, 0, N * sizeof *sums);
-  for (const DH2FarTerm *f = block->terms[1]; f < columns_end; f++)
-    AddSingle(&sums[f->position], SplatSingle((float)(f->weight * per_weight)), strip[f->lane]);
-  for (int j = 0; j < N; j++, out += block->size[0]) {
-    PetscScalar line[SINGLES];
-    StoreSingles(sums[j], unit * largest, SINGLES, line);
-    for (const DH2FarTerm *e = begin; e < end; e++) out[e->position] += e->weight * line[e->lane - first];
+  Single square[SINGLES];
+  UNROLL
+  for (int part = 0; part < 2; part++) {
+    UNROLL
+    for (int k = 0; k < SINGLES; k++) square[k] = part ? from[k * stride].im : from[k * stride].re;
+    Transpose(square);
+    UNROLL
+    for (int k = 0; k < SINGLES; k++) *(part ? &to[k].im : &to[k].re) = square[k];
   }
+}
+
+/* Sums of terms are taken between whole vectors: first the columns' with the rows' points in the lanes, and then the
+   rows' with the columns in the lanes. */
+typedef struct {
+  size_t tiles;          /* of SINGLES columns */
+  SingleComplex *column; /* of one strip */
+  SingleComplex *entry;  /* [row tiles + tile] */
+  SingleTerm *terms[2];
+} Sums;
+
+static void AddStrip(const DH2FarBlock *block, const Sums *sums, int first, const SingleComplex strip[])
+{
+  const SingleTerm *begin = sums->terms[0] + block->first[0][first];
+  const SingleTerm *end = sums->terms[0] + block->first[0][PetscMin(first + SINGLES, block->points[0]->count)];
+  const SingleTerm *columns_end = sums->terms[1] + block->first[1][block->points[1]->count];
+  SingleComplex *restrict column = sums->column, *restrict entry = sums->entry, lanes[SINGLES];
+  const size_t tiles = sums->tiles;
+  memset(column, 0, tiles * SINGLES * sizeof *column);
+  for (const SingleTerm *f = sums->terms[1]; f < columns_end; f++)
+    AddSingle(&column[f->position], SplatSingle(f->weight), strip[f->lane]);
+  for (size_t tile = 0; tile < tiles; tile++) {
+    TransposeComplex(column + tile * SINGLES, 1, lanes);
+    for (const SingleTerm *e = begin; e < end; e++)
+      AddSingle(&entry[e->position * tiles + tile], SplatSingle(e->weight), lanes[e->lane - first]);
+  }
+}
+
+static void StoreSums(const DH2FarBlock *block, const Sums *sums, double unit, PetscScalar out[])
+{
+  const int M = block->size[0], N = block->size[1];
+  SingleComplex lanes[SINGLES];
+  for (int j = 0; j < N; j += SINGLES)
+    for (int i = 0; i < M; i += SINGLES) {
+      TransposeComplex(sums->entry + i * sums->tiles + j / SINGLES, sums->tiles, lanes);
+      for (int k = 0; k < PetscMin(SINGLES, N - j); k++)
+        StoreSingles(lanes[k], unit, M - i, out + i + (size_t)(j + k) * M);
+    }
+}
+
+INLINE size_t Vectors(size_t lanes)
+{
+  return (lanes + SINGLES - 1) / SINGLES;
+}
+
+static bool SumStrips(const DH2FarBlock *block, const Frame *frame, const SinglePoints y[], SingleComplex strip[],
+                      PetscScalar out[])
+{
+  const size_t terms[2] = {block->first[0][block->points[0]->count], block->first[1][block->points[1]->count]};
+  const size_t tiles = Vectors(block->size[1]), entries = Vectors(block->size[0]) * SINGLES * tiles;
+  Sums sums = {.tiles = tiles};
+  sums.entry = aligned_alloc(sizeof(Single), (entries + tiles * SINGLES) * sizeof *strip +
+                                                 Vectors(terms[0] + terms[1]) * SINGLES * sizeof(SingleTerm));
+  if (!sums.entry) return false;
+  memset(sums.entry, 0, entries * sizeof *strip);
+  sums.column = sums.entry + entries;
+  sums.terms[0] = (SingleTerm *)(sums.column + tiles * SINGLES);
+  sums.terms[1] = sums.terms[0] + terms[0];
+  const double unit = KernelUnit(frame) * NarrowTerms(block, 0, sums.terms[0]) * NarrowTerms(block, 1, sums.terms[1]);
+  for (int first = 0; first < block->points[0]->count; first += SINGLES) {
+    Strip(block, frame, first, y, strip);
+    AddStrip(block, &sums, first, strip);
+  }
+  StoreSums(block, &sums, unit, out);
+  free(sums.entry);
+  return true;
 }
 
 static bool FarInSingle(const DH2FarBlock *block, PetscScalar out[])
 {
   Frame frame;
   if (!ChooseFrame(block, &frame)) return false;
-  const size_t count = block->points[1]->count, groups = (count + SINGLES - 1) / SINGLES;
-  SinglePoints *y =
-      aligned_alloc(sizeof(Single), groups * sizeof *y + (count + block->size[1]) * sizeof(SingleComplex));
+  const size_t count = block->points[1]->count, groups = Vectors(count);
+  SinglePoints *y = aligned_alloc(sizeof(Single), groups * sizeof *y + count * sizeof(SingleComplex));
   if (!y) return false;
   SingleComplex *strip = (SingleComplex *)(y + groups);
-  const double largest = block->terms[1] ? LargestWeight(block) : 1;
   for (size_t g = 0; g < groups; g++) Narrow(&frame, 1, block->points[1], (int)g * SINGLES, &y[g]);
-  for (int first = 0; first < block->points[0]->count; first += SINGLES) {
+  const bool done = !block->terms[0] || SumStrips(block, &frame, y, strip, out);
+  for (int first = 0; !block->terms[0] && first < block->points[0]->count; first += SINGLES) {
     Strip(block, &frame, first, y, strip);
-    if (block->terms[1]) AddStrip(block, KernelUnit(&frame), largest, first, strip, strip + count, out);
-    else StoreStrip(block, KernelUnit(&frame), first, strip, out);
+    StoreStrip(block, KernelUnit(&frame), first, strip, out);
   }
   free(y);
-  return true;
+  return done;
 }

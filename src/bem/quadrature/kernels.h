@@ -75,9 +75,10 @@ typedef struct {
 } DH2PairLanes;
 
 typedef struct {
-  DH2PairLanes lanes; /* all of them must hold some pair */
-  int count;          /* of those that matter */
-  int shapes, layers; /* layers is 1 if G is enough, and else DH2_LAYERS */
+  DH2PairLanes lanes;  /* all of them must hold some pair */
+  int count;           /* of those that matter */
+  int shapes, layers;  /* layers is 1 if G is enough, and else DH2_LAYERS */
+  bool without_static; /* the kernel is G - 1 / r in place of G, which is bounded */
 } DH2PairBatch;
 
 /* Means over the pairs of each layer's kernel, times shape functions a at x and b at y: [layer][part][3 a + b]. */
@@ -94,7 +95,6 @@ typedef struct {
   double tilt[3], normal_tilt; /* nx.outward[e] and nx.normal */
 } DH2SourcePanel;
 
-enum { DH2_MAX_PROBES = (4 * DH2_MAX_FAR_POINTS / DH2_GROUP + 1) * DH2_GROUP };
 typedef struct {
   double x[3][DH2_MAX_PROBES], potential[9][DH2_MAX_PROBES];
 } DH2Probes;
@@ -104,7 +104,7 @@ typedef struct {
      shape functions a and b. */
   void (*far_pairs)(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, const DH2Elements *v, int j,
                     PetscScalar out[], size_t ld);
-  /* Sets the block of points, or adds that of sums, in single precision, for a form other than DH2_FORM_PLANE. If that
+  /* Sets the block of points or of sums in single precision, for a form other than DH2_FORM_PLANE. If that
      is not accurate enough, or memory runs out, it returns false and does nothing. */
   bool (*far_roughly)(const DH2FarBlock *block, PetscScalar out[]);
   /* out[b] = the sum of a rule for DH2_POINT of the kernel times shape function b. */
@@ -117,6 +117,9 @@ typedef struct {
   /* potential[3 k + b] = the integral of hat function b times 1/r (k = 0) and times its derivatives along the normal
      at y (1) and along nx at x (2), for the points x; those up to the end of the last group must be finite. */
   void (*potentials)(const DH2SourcePanel *source, int count, DH2Probes *probes);
+  /* The means of laplace.h for the first few layers, with x on a triangle whose corners are given as such points. */
+  void (*static_means)(const DH2RuleSet *rules, const DH2SourcePanel *source, const DH2Point corner[3], int layers,
+                       double mean[DH2_LAYERS][3][3]);
 } DH2QuadratureKernels;
 
 extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, dh2_quadrature_avx512;

@@ -36,18 +36,22 @@ static inline Single SingleInverseRoot(Single x)
   return 1 / _mm256_sqrt_ps(x);
 }
 
-static inline void Widen(Single a, Single b, Real out[4])
+static inline void Zip(Single a, Single b, Single out[2])
 {
   const __m256 low = _mm256_unpacklo_ps(a, b), high = _mm256_unpackhi_ps(a, b);
-  out[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(low));
-  out[1] = _mm256_cvtps_pd(_mm256_castps256_ps128(high));
-  out[2] = _mm256_cvtps_pd(_mm256_extractf128_ps(low, 1));
-  out[3] = _mm256_cvtps_pd(_mm256_extractf128_ps(high, 1));
+  out[0] = _mm256_permute2f128_ps(low, high, 0x20);
+  out[1] = _mm256_permute2f128_ps(low, high, 0x31);
+}
+
+static inline void Widen(Single x, Real out[2])
+{
+  out[0] = _mm256_cvtps_pd(_mm256_castps256_ps128(x));
+  out[1] = _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
 }
 
 #include "bem/quadrature/far_single.h"
+#include "bem/quadrature/laplace_body.h"
 #include "bem/quadrature/pairs_body.h"
-#include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
-                                                  PairMeansInSingle, PairIntegrals, Potentials};
+const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs,          FarInSingle,   PointSums,  PairMeansInDouble,
+                                                  PairMeansInSingle, PairIntegrals, Potentials, StaticMeans};

@@ -38,15 +38,22 @@ static inline Single SingleInverseRoot(Single x)
   return y + (0.5F * y) * (1 - x * y * y);
 }
 
-static inline void Widen(Single a, Single b, Real out[4])
+static inline void Zip(Single a, Single b, Single out[2])
 {
-  Interleave(_mm512_cvtps_pd(_mm512_castps512_ps256(a)), _mm512_cvtps_pd(_mm512_castps512_ps256(b)), out);
-  Interleave(_mm512_cvtps_pd(_mm512_extractf32x8_ps(a, 1)), _mm512_cvtps_pd(_mm512_extractf32x8_ps(b, 1)), out + 2);
+  const __m512i low = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+  out[0] = _mm512_permutex2var_ps(a, low, b);
+  out[1] = _mm512_permutex2var_ps(a, _mm512_add_epi32(low, _mm512_set1_epi32(8)), b);
+}
+
+static inline void Widen(Single x, Real out[2])
+{
+  out[0] = _mm512_cvtps_pd(_mm512_castps512_ps256(x));
+  out[1] = _mm512_cvtps_pd(_mm512_extractf32x8_ps(x, 1));
 }
 
 #include "bem/quadrature/far_single.h"
+#include "bem/quadrature/laplace_body.h"
 #include "bem/quadrature/pairs_body.h"
-#include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
-                                                    PairMeansInSingle, PairIntegrals, Potentials};
+const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs,          FarInSingle,   PointSums,  PairMeansInDouble,
+                                                    PairMeansInSingle, PairIntegrals, Potentials, StaticMeans};

@@ -34,14 +34,21 @@ static inline Single SingleInverseRoot(Single x)
   return 1 / (Single){sqrtf(x[0]), sqrtf(x[1]), sqrtf(x[2]), sqrtf(x[3])};
 }
 
-static inline void Widen(Single a, Single b, Real out[4])
+static inline void Zip(Single a, Single b, Single out[2])
 {
-  for (int k = 0; k < 4; k++) out[k] = (Real){a[k], b[k]};
+  out[0] = (Single){a[0], b[0], a[1], b[1]};
+  out[1] = (Single){a[2], b[2], a[3], b[3]};
+}
+
+static inline void Widen(Single x, Real out[2])
+{
+  out[0] = (Real){x[0], x[1]};
+  out[1] = (Real){x[2], x[3]};
 }
 
 #include "bem/quadrature/far_single.h"
+#include "bem/quadrature/laplace_body.h"
 #include "bem/quadrature/pairs_body.h"
-#include "bem/quadrature/potentials_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs,          FarInSingle,   PointSums, PairMeansInDouble,
-                                                     PairMeansInSingle, PairIntegrals, Potentials};
+const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs,          FarInSingle,   PointSums,  PairMeansInDouble,
+                                                     PairMeansInSingle, PairIntegrals, Potentials, StaticMeans};

@@ -37,8 +37,8 @@ INLINE void NAMED(LoadGeometry)(const DH2PairLanes *p, int first, NAMED(Geometry
 }
 
 /* values[2 layer + part][i] = the layer's kernel at node i. Values pass through short loops, as in kernels_body.h. */
-INLINE void NAMED(SetLayers)(int layers, const NAMED(Geometry) * g, int count, const RuleNodes nodes[],
-                             Lanes values[restrict][SHORT_BATCH])
+INLINE void NAMED(SetLayers)(int layers, bool without_static, const NAMED(Geometry) * g, int count,
+                             const RuleNodes nodes[], Lanes values[restrict][SHORT_BATCH])
 {
   Lanes r[SHORT_BATCH], inverse[SHORT_BATCH];
   for (int i = 0; i < count; i++) {
@@ -52,13 +52,17 @@ INLINE void NAMED(SetLayers)(int layers, const NAMED(Geometry) * g, int count, c
     inverse[i] = NAMED(InverseLength)(d, &r[i]);
   }
   for (int i = 0; i < count; i++) {
-    const LanesComplex green = NAMED(Green)(g->wavenumber, r[i], inverse[i]);
+    const LanesComplex green = NAMED(Green)(g->wavenumber, r[i], inverse[i], without_static);
     values[0][i] = green.re;
     values[1][i] = green.im;
   }
   for (int i = 0; layers > 1 && i < count; i++) {
     const Lanes re = (inverse[i] + g->wavenumber[1]) * inverse[i], im = g->wavenumber[0] * inverse[i];
-    const Lanes slope[2] = {values[0][i] * re + values[1][i] * im, values[1][i] * re - values[0][i] * im};
+    Lanes slope[2] = {values[0][i] * re + values[1][i] * im, values[1][i] * re - values[0][i] * im};
+    if (without_static) {
+      slope[0] += g->wavenumber[1] * inverse[i] * inverse[i];
+      slope[1] -= im * inverse[i];
+    }
     UNROLL
     for (int side = 0; side < 2; side++) {
       const Lanes *h = g->height[side];
@@ -97,7 +101,8 @@ static void NAMED(PairMeans)(const DH2PairRule *rule, const DH2PairBatch *batch,
     for (int done = 0; done < rule->size; done += SHORT_BATCH) {
       const RuleNodes *nodes = rule->NODES + done / DH2_GROUP;
       const int count = PetscMin(SHORT_BATCH, rule->size - done);
-      NAMED(SetLayers)(layers, &g, count, nodes, values);
+      if (batch->without_static) NAMED(SetLayers)(layers, true, &g, count, nodes, values);
+      else NAMED(SetLayers)(layers, false, &g, count, nodes, values);
       if (moments == 9)
         for (int row = 0; row < 2 * layers; row++) NAMED(AddMoments)(1, 9, count, nodes, values + row, total + row);
       else if (layers == 1) NAMED(AddMoments)(2, 1, count, nodes, values, total);

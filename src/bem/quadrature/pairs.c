@@ -1,5 +1,4 @@
-/* Where no rule is good enough, the static kernel's error under some rule is measured with laplace.h and taken off,
-   since the rest of the kernel is bounded. */
+/* Where no rule is good enough, one integrates only the bounded rest of the kernel, and laplace.h its static part. */
 #include "bem/quadrature/pairs.h"
 
 #include "bem/quadrature/laplace.h"
@@ -14,23 +13,17 @@ typedef struct DH2WaitingPairs {
   int order[DH2_PAIRS][2][3];
 } Waiting;
 
-static void CorrectStaticPart(const DH2Integrator *quadrature, const DH2PairRule *rule, const Waiting *waiting,
-                              DH2PairMeans *means)
+static void AddStaticPart(const DH2Integrator *quadrature, const Waiting *waiting, DH2PairMeans *means)
 {
-  DH2PairBatch still = waiting->batch;
-  DH2PairMeans rough;
-  memset(still.lanes.wavenumber, 0, sizeof still.lanes.wavenumber);
-  quadrature->kernels->pair_means(rule, &still, &rough);
-  for (int i = 0; i < still.count; i++) {
+  const DH2PairBatch *batch = &waiting->batch;
+  for (int i = 0; i < batch->count; i++) {
     const DH2LaplaceMoments exact =
-        DH2LaplaceIntegrate(quadrature, waiting->panel[i][0], waiting->panel[i][1], still.layers > 1);
+        DH2LaplaceIntegrate(quadrature, waiting->panel[i][0], waiting->panel[i][1], batch->layers > 1);
     const int(*order)[3] = waiting->order[i];
-    for (int layer = 0; layer < still.layers; layer++) {
-      double(*mean)[DH2_PAIRS] = means->mean[layer][0];
-      for (int m = 0; m < still.shapes * still.shapes; m++) mean[m][i] -= rough.mean[layer][0][m][i];
-      for (int m = 0; m < 9; m++)
-        mean[still.shapes == 3 ? m : 0][i] += exact.mean[layer][order[0][m / 3]][order[1][m % 3]];
-    }
+    for (int layer = 0; layer < batch->layers; layer++)
+      for (int a = 0; a < 3; a++)
+        for (int b = 0; b < 3; b++)
+          means->mean[layer][0][batch->shapes == 3 ? 3 * a + b : 0][i] += exact.mean[layer][order[0][a]][order[1][b]];
   }
 }
 
@@ -52,9 +45,9 @@ static void Integrate(const DH2PairQueue *queue, DH2Contact contact, int step)
   DH2PairResults results;
   DH2PairMeans means;
   if (batch->count < DH2_PAIRS) RepeatFirstLane(batch);
-  const bool roughly = step != NO_RULE && rule->single && !queue->damped;
+  const bool roughly = rule->single && !queue->damped;
   (roughly ? kernels->pair_means_roughly : kernels->pair_means)(rule, batch, &means);
-  if (step == NO_RULE) CorrectStaticPart(quadrature, rule, waiting, &means);
+  if (step == NO_RULE) AddStaticPart(quadrature, waiting, &means);
   kernels->pair_integrals(batch, &means, results.integral);
   results.count = batch->count;
   results.contact = contact;
@@ -72,6 +65,7 @@ static Waiting *WaitingFor(DH2PairQueue *queue, DH2Contact contact, int step)
   (*waiting)->batch.count = 0;
   (*waiting)->batch.shapes = queue->quadrature->shapes;
   (*waiting)->batch.layers = queue->derivatives && contact != DH2_SAME ? DH2_LAYERS : 1;
+  (*waiting)->batch.without_static = step == NO_RULE;
   return *waiting;
 }
 

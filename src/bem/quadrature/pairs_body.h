@@ -26,9 +26,11 @@ INLINE Real InverseLengthInDouble(const Real d[3], Real *length)
   return value.inverse;
 }
 
-INLINE Complex GreenInDouble(const Real wavenumber[2], Real r, Real inverse)
+INLINE Complex GreenInDouble(const Real wavenumber[2], Real r, Real inverse, bool without_static)
 {
-  return Turned(inverse * Exp2(r * (wavenumber[1] * -M_LOG2E)), r * (wavenumber[0] * M_1_PI));
+  Complex green = Turned(inverse * Exp2(r * (wavenumber[1] * -M_LOG2E)), r * (wavenumber[0] * M_1_PI));
+  if (without_static) green.re -= inverse;
+  return green;
 }
 
 #define NAMED(f) f##InDouble
@@ -46,14 +48,15 @@ INLINE Complex GreenInDouble(const Real wavenumber[2], Real r, Real inverse)
 
 INLINE Single InverseLengthInSingle(const Single d[3], Single *length)
 {
-  const Single square = SingleInner(d, d), inverse = SingleInverseRoot(square);
+  /* The first term keeps the bounded rest finite where nodes coincide. */
+  const Single square = 1e-20F + d[0] * d[0] + d[1] * d[1] + d[2] * d[2], inverse = SingleInverseRoot(square);
   *length = square * inverse;
   return inverse;
 }
 
-INLINE SingleComplex GreenInSingle(const Single wavenumber[2], Single r, Single inverse)
+INLINE SingleComplex GreenInSingle(const Single wavenumber[2], Single r, Single inverse, bool without_static)
 {
-  return SingleTurned(inverse, r * (wavenumber[0] * (float)M_1_PI));
+  return SingleTurned(inverse, r * (wavenumber[0] * (float)M_1_PI), without_static);
 }
 
 #define NAMED(f) f##InSingle

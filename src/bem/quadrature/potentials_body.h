@@ -1,5 +1,7 @@
-/* The closed-form static potentials of kernels.h, for a file that has included kernels_body.h. */
+/* The closed-form static potentials of kernels.h, for a file that has defined what kernels_body.h needs. */
 #pragma once
+
+#include "bem/quadrature/kernels_body.h"
 
 INLINE Real Select(Bits mask, Real yes, Real no)
 {

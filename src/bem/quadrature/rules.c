@@ -178,6 +178,19 @@ static PetscErrorCode AddSingleNodes(DH2PairRule *rule)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void SetPieceRule(const DH2FarRule *far, int parts, DH2PieceRule *rule)
+{
+  const DH2Point whole[3] = {{{1, 0, 0}}, {{0, 1, 0}}, {{0, 0, 1}}};
+  rule->size = parts * far->size;
+  for (int i = 0; i < DH2_MAX_PROBES; i++) {
+    DH2Point quarter[3];
+    DH2Quarter(whole, i % 4, quarter);
+    const DH2Point at = PointAt(parts == 4 ? quarter : whole, far->at[i / parts % far->size]);
+    for (int k = 0; k < 2; k++) rule->at[k][i] = at.x[k + 1];
+    rule->weight[i] = i < rule->size ? far->weight[i / parts] / parts : 0;
+  }
+}
+
 PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules)
 {
   FaceRule *face;
@@ -187,6 +200,9 @@ PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules)
   PetscCall(PetscMalloc1(2, &face));
   rules->order = order;
   PetscCall(DH2FarRuleCreate(order, &rules->far));
+  SetPieceRule(&rules->far, 1, &rules->whole);
+  SetPieceRule(&rules->far, 4, &rules->quarters);
+  rules->adaptive_rtol = 0.08 * pow(0.2, order);
 
   DH2PairRule *first = &rules->ladder[DH2_APART][rules->steps[DH2_APART]++];
   face[0].size = rules->far.size;

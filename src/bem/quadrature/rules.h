@@ -1,6 +1,7 @@
 /* Quadrature rules for one triangle and for pairs of triangles. All weights sum to 1. */
 #pragma once
 
+#include "mesh/panel.h"
 #include <petscsys.h>
 
 enum { DH2_MIN_GAUSS_POINTS = 2, DH2_MAX_GAUSS_POINTS = 8 };
@@ -46,6 +47,20 @@ typedef struct {
   double gap; /* accurate if each two faces that it integrates over are this far apart, in units of their size */
 } DH2PairRule;
 
+/* The far rule on a triangle, or on its quarters, with node i in quarter i % 4. at[] are the last two barycentric
+   coordinates. Nodes of weight 0 fill up the last group. */
+enum { DH2_MAX_PROBES = (4 * DH2_MAX_FAR_POINTS / DH2_GROUP + 1) * DH2_GROUP };
+typedef struct {
+  int size;
+  double at[2][DH2_MAX_PROBES], weight[DH2_MAX_PROBES];
+} DH2PieceRule;
+
+/* Quarter k < 3 of a triangle is at its corner k, and the last one is in the middle. */
+static inline void DH2Quarter(const DH2Point corner[3], int k, DH2Point quarter[3])
+{
+  for (int c = 0; c < 3; c++) quarter[c] = Scaled(0.5, Step(corner[k < 3 ? k : c], 1, corner[k < 3 ? c : (c + 1) % 3]));
+}
+
 enum { DH2_MAX_LADDER = 20 };
 
 typedef struct {
@@ -53,6 +68,8 @@ typedef struct {
   DH2FarRule far;
   int steps[DH2_CONTACTS];
   DH2PairRule ladder[DH2_CONTACTS][DH2_MAX_LADDER]; /* by rising cost and falling gap */
+  DH2PieceRule whole, quarters;                     /* for the adaptive method beyond the ladders */
+  double adaptive_rtol;
 } DH2RuleSet;
 
 PetscErrorCode DH2RuleSetCreate(int order, DH2RuleSet *rules);

@@ -1,5 +1,5 @@
 /* What the loops in single precision share, for a file that has defined what kernels_body.h needs, the types Single and
-   SingleBits of twice LANES floats and 32-bit integers, SingleInverseRoot(), and Widen(), which interleaves two
+   SingleBits of twice LANES floats and 32-bit integers, SingleInverseRoot(), Widen(), and Zip(), which interleaves two
    Singles. */
 #pragma once
 
@@ -15,15 +15,15 @@ typedef struct {
 /* Adding this rounds to an integer, which then stands in the low bits. */
 #define SINGLE_ROUNDER 0x1.8p23F
 
-/* amplitude exp(i pi turns), by Chebyshev interpolants of cos(pi f) and sin(pi f) / f for |f| <= 1/2. */
-INLINE SingleComplex SingleTurned(Single amplitude, Single turns)
+/* amplitude exp(i pi turns), or amplitude (exp(i pi turns) - 1) without cancellation. The polynomials are Chebyshev
+   interpolants of (cos(pi f) - 1) / f^2 and sin(pi f) / f for |f| <= 1/2. */
+INLINE SingleComplex SingleTurned(Single amplitude, Single turns, bool less_one)
 {
   const Single rounded = turns + SINGLE_ROUNDER, f = turns - (rounded - SINGLE_ROUNDER), q = f * f;
   const Single flipped = (Single)((SingleBits)amplitude ^ ((SingleBits)rounded << 31));
-  const Single cos_f =
-      1 + q * (-4.9348022F + q * (4.05871141F + q * (-1.33523996F + q * (0.235074368F + q * -0.0246271115F))));
-  const Single sin_f = 3.14159264F + q * (-5.16771008F + q * (2.55007739F + q * (-0.598290411F + q * 0.0776559122F)));
-  return (SingleComplex){flipped * cos_f, flipped * f * sin_f};
+  const Single even = -4.9348022F + q * (4.05871141F + q * (-1.33523996F + q * (0.235074368F + q * -0.0246271115F)));
+  const Single odd = 3.14159264F + q * (-5.16771008F + q * (2.55007739F + q * (-0.598290411F + q * 0.0776559122F)));
+  return (SingleComplex){(less_one ? flipped - amplitude : flipped) + flipped * q * even, flipped * f * odd};
 }
 
 INLINE SingleComplex SingleTimes(SingleComplex a, SingleComplex b)
@@ -58,7 +58,20 @@ INLINE void SetHalf(Single *to, int half, Real x)
 
 INLINE Real GetHalf(const Single *from, int half)
 {
-  HalfSingle narrow;
-  memcpy(&narrow, (const float *)from + half * LANES, sizeof narrow);
-  return __builtin_convertvector(narrow, Real);
+  Real wide[2];
+  Widen(*from, wide);
+  return half ? wide[1] : wide[0];
+}
+
+/* Each round moves one bit of the lane's number into that of the vector. */
+INLINE void Transpose(Single square[SINGLES])
+{
+  UNROLL
+  for (int round = 0; round < __builtin_ctz(SINGLES); round++) {
+    Single zipped[SINGLES];
+    UNROLL
+    for (int k = 0; k < SINGLES / 2; k++) Zip(square[k], square[k + SINGLES / 2], zipped + 2 * k);
+    UNROLL
+    for (int k = 0; k < SINGLES; k++) square[k] = zipped[k];
+  }
 }
