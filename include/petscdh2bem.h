@@ -44,6 +44,14 @@ DH2_EXTERN PetscErrorCode DH2SpaceView(DH2Space space, PetscViewer viewer);
    size, coords - output, or NULL: their number, and the 3 coordinates of each one's centroid or vertex */
 DH2_EXTERN PetscErrorCode DH2SpaceGetNodes(DH2Space space, PetscInt *size, const PetscReal *coords[]);
 
+/* For a sweep over wave numbers: lets the spaces and problems that are made on a mesh from now on share the static
+   integrals over its awkward pairs of triangles. Those are most of the set-up where there are slivers or thin walls,
+   and take up to about 130 MB there. No result changes. Logically collective.
+
+   mesh - the surface; if it changes, the integrals are computed anew
+   keep - PETSC_FALSE, the default, frees them as soon as no space uses them */
+DH2_EXTERN PetscErrorCode DH2MeshKeepIntegrals(DH2Mesh mesh, PetscBool keep);
+
 /* ---- Operators ----
    All of it is collective. On a mesh with planes of symmetry, G includes its images.
 

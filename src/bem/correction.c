@@ -187,7 +187,11 @@ static PetscErrorCode CreateOuterSolver(Outer *outer, PetscInt size, KSP *ksp)
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(MatDestroy(&A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
+#if PETSC_VERSION_LT(3, 26, 0)
   PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
+#else
+  PetscCall(KSPOrthogonalizationSetCGSRefinementType(*ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
+#endif
   PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, MOST_STEPS));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));

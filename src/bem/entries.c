@@ -125,19 +125,32 @@ static PetscBool ClearNear(const Block *block)
   return any;
 }
 
-/* For rows that are points: adds the columns' triangle j to those entries of row i that are within reach. */
-static void AddTriangleAtPoint(const Block *block, int i, int j)
+/* For rows that are points: adds the triangle of some terms to those of their entries in row i that are within reach.
+ */
+static void AddTriangleAtPoint(const Block *block, size_t i, const DH2FarTerm *first, const DH2FarTerm *end)
 {
   const DH2Patch *v = &block->cols;
-  const DH2FarTerm *first = v->terms + v->first[j], *end = v->terms + v->first[j + 1];
-  const char *near = block->near.entry + i;
-  while (first < end && !near[first->position * v->stride]) first++;
-  if (first == end) return;
   PetscScalar mean[3];
   DH2IntegrateAtPoint(block->quadrature, block->op->wavenumber, block->rows.side->nodes[block->rows.index[i]],
                       &v->side->panels[first->element], v->side->traces[first->element], mean);
   for (const DH2FarTerm *f = first; f < end; f++)
-    if (near[f->position * v->stride]) block->entries[i + f->position * v->stride] += f->weight * mean[f->shape];
+    if (block->near.entry[i + f->position * v->stride])
+      block->entries[i + f->position * v->stride] += f->weight * mean[f->shape];
+}
+
+/* Each point meets the columns' triangle j once, at the first of its terms that is within reach. */
+static void AddTriangle(const Block *block, int j)
+{
+  const DH2Patch *v = &block->cols;
+  const DH2FarTerm *first = v->terms + v->first[j], *end = v->terms + v->first[j + 1];
+  for (const DH2FarTerm *f = first; f < end; f++) {
+    const char *column = block->near.entry + f->position * v->stride;
+    for (const char *mark = column; (mark = memchr(mark, 1, column + block->rows.size - mark)); mark++) {
+      const DH2FarTerm *earliest = first;
+      while (!block->near.entry[mark - column + earliest->position * v->stride]) earliest++;
+      if (earliest == f) AddTriangleAtPoint(block, mark - column, f, end);
+    }
+  }
 }
 
 static bool AddNear(Block *block)
@@ -145,8 +158,7 @@ static bool AddNear(Block *block)
   if (block->op->near) return DH2NearTableAddBlock(block->op, &block->near, block->entries);
   DH2PatchClear(&block->cols);
   if (!DH2PatchList(&block->cols, PETSC_FALSE, block->near.line[1])) return false;
-  for (int j = 0; j < block->cols.elements.count; j++)
-    for (int i = 0; i < block->rows.size; i++) AddTriangleAtPoint(block, i, j);
+  for (int j = 0; j < block->cols.elements.count; j++) AddTriangle(block, j);
   return true;
 }
 

@@ -15,8 +15,8 @@ typedef struct {
   DH2Space space;
   const DH2Trace *traces; /* for each triangle of the space, with a as the value; NULL for a = 0 */
   PetscScalar wavenumber;
-  DH2BoxTree tree;                 /* item t + image * (the mesh's number of triangles) is an image of triangle t */
-  struct DH2Multipole *multipoles; /* for each of the tree's nodes */
+  DH2BoxTree tree;          /* item t + image * (the mesh's number of triangles) is an image of triangle t */
+  DH2Multipole *multipoles; /* for each of the tree's nodes */
 } DH2Layers;
 
 typedef struct {

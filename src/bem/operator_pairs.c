@@ -11,14 +11,15 @@ DH2PairQueue DH2OperatorQueue(const DH2Operator *op, DH2PairsFn *deliver, void *
   return queue;
 }
 
-/* A copy takes the panel of its triangle, by which the quadrature orders a pair. */
+/* A copy takes the name of its triangle. */
 DH2Element DH2OperatorElement(const DH2Operator *op, int side, PetscInt t)
 {
   const DH2OperatorSide *own = &op->side[side];
   const DH2Trace other = op->side[!side].traces[t];
-  return (DH2Element){&own->panels[own->space->origin[t]],
+  return (DH2Element){&own->panels[t],
                       own->triangles + 3 * (size_t)t,
-                      {own->traces[t], {other.value, Handedness(op->image) * other.derivative}}};
+                      {own->traces[t], {other.value, Handedness(op->image) * other.derivative}},
+                      (uint32_t)((side ? op->image : 0) * own->space->mesh->ntriangles + own->space->origin[t])};
 }
 
 /* The factor on the mass matrix, for row t and column s. */

@@ -2,6 +2,7 @@
 
 #include "base/cpu.h"
 #include "bem/package.h"
+#include "bem/reuse.h"
 
 /* The quadrature follows the matrix's choice of instruction set. */
 static PetscErrorCode ChooseKernels(MPI_Comm comm, const char prefix[], const DH2QuadratureKernels **kernels)
@@ -98,6 +99,7 @@ static PetscErrorCode Build(DH2Space space, const char prefix[], DH2SpaceLayout 
              space->comm, PETSC_ERR_SUP, "%" PetscInt_FMT " triangles need a PETSc with 64-bit indices",
              space->mesh->ntriangles);
   PetscCall(DH2SpaceListFunctions(space, layout));
+  PetscCall(DH2SpaceChooseMemo(space));
   if (shapes == 3 && orders.far == 2) PetscCall(NumberEdges(space));
   PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,6 +166,7 @@ PetscErrorCode DH2SpaceDestroy(DH2Space *space)
     PetscCall(PetscFree3(image->panels, image->triangles, image->nodes));
   PetscCall(PetscFree3(old->origin, old->function, old->twin));
   PetscCall(PetscFree3(old->start, old->part, old->sign));
+  PetscCall(PetscContainerDestroy(&old->memo_owner));
   PetscCall(PetscFree2(old->edge, old->edge_element));
   old->mesh->users--;
   PetscCall(DH2MeshDestroy(&old->mesh));

@@ -35,6 +35,7 @@ struct _n_DH2Space {
   PetscInt *function; /* the inverse: [2 p] and [2 p + 1] have part p with the signs 1 and -1, or are -1 */
 
   DH2Integrator quadrature;
+  PetscContainer memo_owner; /* of quadrature.memo, or NULL */
   DH2FarRule far;
   double far_weight[DH2_MAX_FAR_POINTS * 3]; /* [nodes][shapes]: the far rule's weights times the shape functions */
   /* For P1 with the far rule of degree 2, whose nodes are then the edges' midpoints: the edge opposite each part, or -1

@@ -131,6 +131,7 @@ PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study)
   *study = (Study){.checks_energy = PETSC_TRUE};
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-energy_balance", &study->checks_energy, NULL));
   PetscCall(AnyIsGiven((const char *[]){"-velocity", "-group_velocity", "-velocities", NULL}, &study->radiates));
+  PetscCall(DH2MeshKeepIntegrals(model->mesh, model->steps > 1));
   PetscCall(CreateHighestProblem(model, study));
   PetscCall(FindSlowness(study, model));
   PetscCall(ReadWaves(model, monostatic, study));

@@ -1,7 +1,10 @@
-/* The short cuts to a block of entries: the table of those within reach, and the far rule in single precision. */
-#include "bem/bodies.h"
+/* The short cuts to a block of entries: the table of those within reach, the far rule in single precision, and the
+ * integrals that a sweep keeps. */
 #include "bem/near_group.h"
 #include "bem/operator_pairs.h"
+#include "bem/quadrature/memo.h"
+#include "bem/runs.h"
+#include "bem/scattering.h"
 
 static const DH2Trace test_trace = {0.5 + 2.0 * I, -0.7}, trial_trace = {1 - 3.0 * I, 1.5};
 
@@ -183,12 +186,57 @@ TEST(single_precision_is_taken_only_where_it_is_accurate)
   }
 }
 
+/* A thin plate above a plane. Returns the number of integrals that its space knew before the assembly. */
+static size_t SolveThin(DH2Mesh mesh, double kappa, DH2Condition condition, PetscScalar far[DIRECTIONS])
+{
+  KSP ksp;
+  OK(DH2MeshReference(mesh));
+  Run run = Pose(mesh, kappa, condition);
+  OK(DH2ScatteringGetKSP(run.problem, &ksp));
+  const DH2Memo *memo = run.problem->form.space->quadrature.memo;
+  const size_t known = memo ? DH2MemoCount(memo) : 0;
+  Solve(&run, 1, &(DH2Wave){DH2_WAVE_PLANE, {1, 0, -1}});
+  if (known) assert_int_equal(DH2MemoCount(memo), known);
+  memcpy(far, run.far, sizeof run.far);
+  Finish(&run);
+  return known;
+}
+
+/* Between the steps, the mesh is scaled, its plane moves, and the order changes. */
+TEST(each_step_of_a_sweep_gives_what_a_single_run_gives)
+{
+  DH2Mesh meshes[2];
+  for (int kept = 0; kept < 2; kept++) {
+    AddBox(&soup, At(0, 0, 0.01), At(1, 1, 0.01), (int[]){3, TestSize(2, 4, 8), 1}, 0);
+    meshes[kept] = MeshOf(&soup);
+    OK(DH2MeshSetPlane(meshes[kept], 2, DH2_PLANE_RIGID, 0) || DH2MeshKeepIntegrals(meshes[kept], kept));
+  }
+  for (int step = 0; step < 9; step++) {
+    PetscScalar far[2][DIRECTIONS];
+    size_t known[2];
+    SetOption("-bem_quadrature_order", step >= 6 ? "2" : NULL);
+    OK(DH2MeshKeepIntegrals(meshes[1], step < 8));
+    for (int kept = 0; kept < 2; kept++) {
+      if (step == 2) OK(DH2MeshScale(meshes[kept], 1.1));
+      if (step == 4) OK(DH2MeshSetPlane(meshes[kept], 2, DH2_PLANE_RIGID, -0.005));
+      known[kept] = SolveThin(meshes[kept], 1 + 0.25 * step, step % 2 ? absorbing : hard, far[kept]);
+    }
+    AT_MOST(RelativeError(DIRECTIONS, far[1], far[0]), 1e-12);
+    assert_int_equal(known[0], 0);
+    assert_int_equal(known[1] > 0, step % 2);
+  }
+  SetOption("-bem_quadrature_order", NULL);
+  OK(DH2MeshDestroy(&meshes[0]) || DH2MeshDestroy(&meshes[1]));
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(entries_within_reach_are_the_sums_over_their_pairs),
       cmocka_unit_test(the_table_holds_its_sums_until_all_are_read),
       cmocka_unit_test(single_precision_is_taken_only_where_it_is_accurate),
+      cmocka_unit_test(each_step_of_a_sweep_gives_what_a_single_run_gives),
   };
+  SetDirections();
   return RUN_TESTS(argc, argv, tests);
 }

@@ -187,7 +187,7 @@ TEST(a_triangle_with_itself_has_the_closed_form_whatever_its_shape)
     OK(DH2RuleSetCreate(order, &quadrature.rules));
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(tips); k++) {
       const DH2Panel panel = MakePanel((DH2Point){{0}}, (DH2Point){{1, 0, 0}}, tips[k]);
-      const DH2Element t = {&panel, (PetscInt[]){0, 1, 2}, {{1, 0}}};
+      const DH2Element t = {&panel, (PetscInt[]){0, 1, 2}, {{1, 0}}, 0};
       PetscScalar mean[3][3];
       PairMeans(&quadrature, 0, t, t, mean);
       AT_MOST(cabs(mean[0][0] / SelfPotential(&panel) - 1), order == 3 ? 2e-3 : 2e-5);
@@ -211,8 +211,9 @@ TEST(single_precision_stays_far_below_the_errors_of_its_rules)
     const PetscInt *c = corners[k % 3];
     const DH2Panel panel[2] = {MakePanel(Scaled(size, p[0]), Scaled(size, p[1]), Scaled(size, p[2])),
                                MakePanel(Scaled(size, p[c[0]]), Scaled(size, p[c[1]]), Scaled(size, p[c[2]]))};
-    const DH2Element t = {&panel[0], (PetscInt[]){0, 1, 2}, {{trace * PetscCMPLX(1, 2), k / 3 % 2 ? trace * size : 0}}};
-    const DH2Element s = {&panel[1], c, {{PetscCMPLX(0.5, -1), -size}}};
+    const DH2Element t = {
+        &panel[0], (PetscInt[]){0, 1, 2}, {{trace * PetscCMPLX(1, 2), k / 3 % 2 ? trace * size : 0}}, 0};
+    const DH2Element s = {&panel[1], c, {{PetscCMPLX(0.5, -1), -size}}, 1};
     PetscScalar mean[2][3][3];
     exact.shapes = k / 3 % 2 ? 3 : 1;
     rough = exact;
@@ -242,8 +243,8 @@ TEST(singular_rules_agree_with_the_closed_inner_integral)
     const DH2Panel second = MakePanel(p[corners[contact][0]], p[corners[contact][1]], p[corners[contact][2]]);
     const DH2LaplaceMoments exact = DH2LaplaceIntegrate(&quadrature, &first, &second, contact != DH2_SAME);
     for (int k = 0; k < DH2_LAYERS; k++) {
-      const DH2Element t = {&first, corners[DH2_SAME], {{k != DH2_LAYER_ADJOINT, k == DH2_LAYER_ADJOINT}}};
-      const DH2Element s = {&second, corners[contact], {{k != DH2_LAYER_DOUBLE, k == DH2_LAYER_DOUBLE}}};
+      const DH2Element t = {&first, corners[DH2_SAME], {{k != DH2_LAYER_ADJOINT, k == DH2_LAYER_ADJOINT}}, 0};
+      const DH2Element s = {&second, corners[contact], {{k != DH2_LAYER_DOUBLE, k == DH2_LAYER_DOUBLE}}, 1};
       PetscScalar mean[3][3];
       PairMeans(&quadrature, 0, t, s, mean);
       for (int m = 0; m < 9; m++) AT_MOST(cabs(mean[m / 3][m % 3] - exact.mean[k][m / 3][m % 3]), 1e-5);
@@ -303,8 +304,8 @@ TEST(integrals_add_up_across_a_narrow_gap)
   OK(DH2RuleSetCreate(4, &quadrature.rules));
   for (int k = 0; k < 4; k++) panels[k] = MakePanel(p[corners[k][0]], p[corners[k][1]], p[corners[k][2]]);
   for (int k = 0; k < 3; k++) {
-    PairMeans(&quadrature, PetscCMPLX(1.2, 0.1), (DH2Element){&panels[k], corners[k], {{1, 0}}},
-              (DH2Element){&panels[3], corners[3], {{-3 * PETSC_i, 1}}}, mean);
+    PairMeans(&quadrature, PetscCMPLX(1.2, 0.1), (DH2Element){&panels[k], corners[k], {{1, 0}}, 0},
+              (DH2Element){&panels[3], corners[3], {{-3 * PETSC_i, 1}}, 1}, mean);
     integral[k] = panels[k].area * mean[0][0];
   }
   AT_MOST(cabs((integral[1] + integral[2]) / integral[0] - 1), 3e-4);

@@ -9,6 +9,7 @@ typedef struct {
   const DH2Panel *panel;
   const PetscInt *vertex; /* the mesh's numbers of the corners */
   DH2Trace trace[2];      /* for each of the two ways in which a pair is integrated */
+  uint32_t name;          /* of the panel, for memo.h and to order a pair */
 } DH2Element;
 
 /* Two triangles t and s with the shared corners first, in the same order. */

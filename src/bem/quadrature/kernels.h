@@ -4,7 +4,7 @@
    the 4 pi. The real factors b and d come multiplied into the normals. */
 #pragma once
 
-#include "bem/quadrature/rules.h"
+#include "bem/quadrature/multipole.h"
 #include "mesh/point.h"
 #include <stdbool.h>
 
@@ -96,10 +96,6 @@ typedef struct {
 } DH2SourcePanel;
 
 typedef struct {
-  double x[3][DH2_MAX_PROBES], potential[9][DH2_MAX_PROBES];
-} DH2Probes;
-
-typedef struct {
   /* out[(b u->shapes + a) ld + i] = the weighted sum of the kernel over the nodes of element i of u and j of v, for
      shape functions a and b. */
   void (*far_pairs)(DH2Form form, PetscScalar wavenumber, const DH2Elements *u, const DH2Elements *v, int j,
@@ -114,12 +110,13 @@ typedef struct {
   void (*pair_means_roughly)(const DH2PairRule *rule, const DH2PairBatch *batch, DH2PairMeans *means);
   /* out[way][3 a + b] = the integrals of the kernel with the traces. The term with both normals is taken by parts. */
   void (*pair_integrals)(const DH2PairBatch *batch, const DH2PairMeans *means, PetscScalar out[2][9][DH2_PAIRS]);
-  /* potential[3 k + b] = the integral of hat function b times 1/r (k = 0) and times its derivatives along the normal
-     at y (1) and along nx at x (2), for the points x; those up to the end of the last group must be finite. */
-  void (*potentials)(const DH2SourcePanel *source, int count, DH2Probes *probes);
-  /* The means of laplace.h for the first few layers, with x on a triangle whose corners are given as such points. */
+  /* The means of laplace.h for the first few layers. x is on a triangle whose corners are given from the source's
+   * first. */
   void (*static_means)(const DH2RuleSet *rules, const DH2SourcePanel *source, const DH2Point corner[3], int layers,
                        double mean[DH2_LAYERS][3][3]);
+  /* These add to the targets' sums, without the 1 / (4 pi). The triangle is prepared with the targets' normal. */
+  void (*add_multipole)(const DH2Multipole *multipole, DH2Targets *targets);
+  void (*add_triangle)(const DH2LayerSource *source, const DH2SourcePanel *prepared, DH2Targets *targets);
 } DH2QuadratureKernels;
 
 extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, dh2_quadrature_avx512;
@@ -127,5 +124,6 @@ extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, d
 typedef struct {
   DH2RuleSet rules;
   const DH2QuadratureKernels *kernels;
-  int shapes; /* on a triangle: 1 for P0, 3 for P1 */
+  int shapes;           /* on a triangle: 1 for P0, 3 for P1 */
+  struct DH2Memo *memo; /* or NULL */
 } DH2Integrator;

@@ -53,7 +53,9 @@ static inline void Widen(Single x, Real out[2])
 
 #include "bem/quadrature/far_single.h"
 #include "bem/quadrature/laplace_body.h"
+#include "bem/quadrature/layers_body.h"
 #include "bem/quadrature/pairs_body.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs,          FarInSingle,   PointSums,  PairMeansInDouble,
-                                                    PairMeansInSingle, PairIntegrals, Potentials, StaticMeans};
+const DH2QuadratureKernels dh2_quadrature_avx512 = {FarPairs,          FarInSingle,       PointSums,
+                                                    PairMeansInDouble, PairMeansInSingle, PairIntegrals,
+                                                    StaticMeans,       AddMultipole,      AddSourceTriangle};

@@ -1,7 +1,7 @@
 /* Where no rule is good enough, one integrates only the bounded rest of the kernel, and laplace.h its static part. */
 #include "bem/quadrature/pairs.h"
 
-#include "bem/quadrature/laplace.h"
+#include "bem/quadrature/memo.h"
 
 enum { NO_RULE = DH2_MAX_LADDER, STEP_FOR_THE_REST = 2 };
 
@@ -10,6 +10,7 @@ typedef struct DH2WaitingPairs {
   DH2PairTicket ticket[DH2_PAIRS];
   /* Only without a rule. */
   const DH2Panel *panel[DH2_PAIRS][2];
+  uint32_t name[DH2_PAIRS][2];
   int order[DH2_PAIRS][2][3];
 } Waiting;
 
@@ -18,7 +19,7 @@ static void AddStaticPart(const DH2Integrator *quadrature, const Waiting *waitin
   const DH2PairBatch *batch = &waiting->batch;
   for (int i = 0; i < batch->count; i++) {
     const DH2LaplaceMoments exact =
-        DH2LaplaceIntegrate(quadrature, waiting->panel[i][0], waiting->panel[i][1], batch->layers > 1);
+        DH2MemoIntegrate(quadrature, waiting->panel[i], waiting->name[i], batch->layers > 1);
     const int(*order)[3] = waiting->order[i];
     for (int layer = 0; layer < batch->layers; layer++)
       for (int a = 0; a < 3; a++)
@@ -113,7 +114,7 @@ void DH2PairQueueAdd(DH2PairQueue *queue, PetscScalar wavenumber, const DH2Eleme
 {
   const DH2RuleSet *rules = &queue->quadrature->rules;
   /* One order for each two panels gives all operators the same errors, so that their differences stay accurate. */
-  const int swapped = t->panel > s->panel;
+  const int swapped = t->name > s->name;
   const DH2Element *const given[2] = {t, s}, *const e[2] = {given[swapped], given[!swapped]};
   DH2AlignedPair pair;
   DH2AlignPair(e[0], e[1], &pair);
@@ -130,7 +131,10 @@ void DH2PairQueueAdd(DH2PairQueue *queue, PetscScalar wavenumber, const DH2Eleme
   SetLane(&waiting->batch.lanes, i, wavenumber, e, &pair);
   SetTicket(&waiting->ticket[i], waiting->batch.shapes, swapped, &pair, tag);
   if (!rule) {
-    for (int side = 0; side < 2; side++) waiting->panel[i][side] = e[side]->panel;
+    for (int side = 0; side < 2; side++) {
+      waiting->panel[i][side] = e[side]->panel;
+      waiting->name[i][side] = e[side]->name;
+    }
     memcpy(waiting->order[i], pair.order, sizeof pair.order);
   }
   if (waiting->batch.count == DH2_PAIRS) Integrate(queue, contact, step);

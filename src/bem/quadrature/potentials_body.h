@@ -1,4 +1,4 @@
-/* The closed-form static potentials of kernels.h, for a file that has defined what kernels_body.h needs. */
+/* The static potentials of a triangle in closed form, for a file that has defined what kernels_body.h needs. */
 #pragma once
 
 #include "bem/quadrature/kernels_body.h"
@@ -54,7 +54,8 @@ INLINE Real LineIntegral(Real s0, Real s1, Real R0, Real R1, Real d2)
                    Select(behind, a, Select(ahead, b, d2 + 1e-30 * a * b)));
 }
 
-/* By the divergence theorem in the triangle's plane. Edge e runs from to[e] to to[e + 1], as seen from the point. */
+/* out[3 layer + b] = the integral of hat function b times that layer's static kernel, by the divergence theorem in the
+ * triangle's plane. Edge e runs from to[e] to to[e + 1], as seen from the point. */
 INLINE void PotentialsAt(const DH2SourcePanel *source, Real to[3][3], Real out[9])
 {
   Real R[3], hat[3], f[3], moment[3], rim[3] = {0};
@@ -86,17 +87,5 @@ INLINE void PotentialsAt(const DH2SourcePanel *source, Real to[3][3], Real out[9
     out[b] = hat[b] * constant + Project(moment, source->outward_slope[b]);
     out[3 + b] = hat[b] * solid_angle - h * Project(f, source->outward_slope[b]);
     out[6 + b] = -source->slope[b] * source->tilt[b] * constant - rim[b] - source->normal_tilt * out[3 + b];
-  }
-}
-
-static void Potentials(const DH2SourcePanel *source, int count, DH2Probes *probes)
-{
-  for (int i = 0; i < count; i += LANES) {
-    Real to[3][3], out[9];
-    UNROLL
-    for (int k = 0; k < 9; k++) to[k / 3][k % 3] = source->start[k / 3].x[k % 3] - Load(probes->x[k % 3] + i);
-    PotentialsAt(source, to, out);
-    UNROLL
-    for (int k = 0; k < 9; k++) memcpy(probes->potential[k] + i, &out[k], sizeof(Real));
   }
 }
