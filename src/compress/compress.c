@@ -1,5 +1,5 @@
 /* Which construction runs, and which runs next if its result fails the verification. */
-#include "compress/job.h"
+#include "compress/band.h"
 #include "compress/tuning.h"
 
 typedef enum { PASSED, INACCURATE, ASYMMETRIC } Outcome;
@@ -58,6 +58,7 @@ static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem, Outcome 
   if (problem->old || problem->compression != MAT_DH2_COMPRESSION_INTERPOLATION)
     PetscCall(DH2PlanCreate(&job->team, job->matrix));
   PetscCall(Judge(job, outcome));
+  if (*outcome == PASSED && job->band.count) PetscCall(DH2KeepBases(job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -78,6 +79,7 @@ static PetscErrorCode RunJob(const DH2Problem *problem, DH2Matrix **matrix, DH2E
     job.matrix->references++;
   }
   PetscCall(DH2JobDestroy(&job));
+  if (problem->band.shared && !problem->band.shared->ready) DH2SharedBasesClear(problem->band.shared);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,7 +108,7 @@ static PetscErrorCode InterpolateAndRecompress(const DH2Problem *problem, DH2Mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What comes after an attempt that has failed: the whole matrix, more careful samples, all entries, or an error. */
+/* What comes after an attempt that has failed: bases of its own, the whole matrix, more careful samples, all entries, or an error. */
 static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Verdict *verdict)
 {
   MPI_Comm comm = problem->layout[0]->comm;
@@ -116,14 +118,17 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
              "The matrix misses -mat_dh2_rtol %g even when built from all entries, with an error of about %.1e. Either "
              "the kernel gives other values each time it is called, or the tolerance is below the rounding errors",
              problem->rtol, verdict->error);
+  const bool shared = problem->band.shared;
+  problem->band = (DH2BandUse){0};
   if (outcome == ASYMMETRIC) problem->symmetric = problem->source.hermitian = false;
-  else if (problem->rebuilds++) {
+  else if (!shared && problem->rebuilds++) {
     problem->compression = MAT_DH2_COMPRESSION_FULL;
     problem->source.farfield = NULL;
   }
   if (problem->monitor)
     PetscCall(PetscPrintf(comm, "DH2: %s\n",
                           outcome == ASYMMETRIC   ? "the matrix is not symmetric within rtol; storing it whole"
+                          : shared ? "the verification failed; building again, with bases of its own"
                           : problem->rebuilds < 2 ? "the verification failed; building again, with more care"
                                                   : "the verification failed; building again, from all entries"));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -134,17 +139,18 @@ PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Eff
   const bool interpolation = !problem->old && problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
   DH2Problem attempt = *problem;
   Outcome outcome;
+  int rebuilds = 0;
 
   PetscFunctionBegin;
   *effort = (DH2Effort){0};
   attempt.share = 1;
   attempt.promise = problem->threshold > 0 || (interpolation && problem->order) ? 0 : problem->rtol;
-  for (;;) {
+  for (;; rebuilds++) {
     PetscCall((interpolation ? InterpolateAndRecompress : RunJob)(&attempt, matrix, effort, &outcome));
     if (outcome == PASSED) break;
     PetscCall(Escalate(&attempt, outcome, &effort->verdict));
   }
-  effort->verdict.rebuilds = attempt.rebuilds + (attempt.symmetric != problem->symmetric);
+  effort->verdict.rebuilds = rebuilds;
   effort->verdict.full = attempt.compression != problem->compression;
   effort->verdict.asymmetric = attempt.symmetric != problem->symmetric;
   PetscFunctionReturn(PETSC_SUCCESS);

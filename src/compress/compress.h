@@ -5,6 +5,24 @@
 #include "stored/matrix.h"
 #include "tree/partition.h"
 
+/* See band.h. */
+typedef struct DH2SharedBases DH2SharedBases;
+
+/* The far entries of a matrix in the band are `scale` times its kernel, summed by the problem's quadrature. */
+typedef struct {
+  DH2Source source;
+  double scale;
+} DH2BandKernel;
+
+/* A construction's part in a band. It borrows the pointers, and is zero if there is no band. */
+typedef struct {
+  DH2SharedBases *shared; /* taken over if they are ready, else built */
+  int count;              /* of the kernels that are sampled to build them */
+  DH2BandKernel *kernels;
+  double scale; /* of the problem's quadrature, over the one that they were built with */
+} DH2BandUse;
+
+/* All that a construction is given. It borrows the pointers. */
 typedef struct {
   DH2Rules rules;
   MatDH2Compression compression; /* not AUTO */
@@ -16,6 +34,7 @@ typedef struct {
   bool tolerant; /* even a gross asymmetry is no error, for the verification or the caller measures it */
   DH2Source source;
   DH2Points points[2];
+  DH2BandUse band;
   const DH2Matrix *old; /* to be recompressed, in place of the rules, the source and the points */
   PetscLayout layout[2];
   MatDH2ProgressFn *progress;

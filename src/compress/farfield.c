@@ -10,7 +10,7 @@ struct DH2Piece {
   PetscInt begin, size;
   const DH2Cluster *cluster; /* that has just these; NULL for a single point */
   const DH2Box *block;       /* the box of the block's cluster */
-  int points;                /* the most quadrature points of one of its indices */
+  int points;                /* the most quadrature points of one of its indices, times the kernels */
   double weight;             /* of its block */
   /* Three measures of what it holds: its solid angle; that times the resolving power; its part of its block. */
   double plain, resolved, own;
@@ -38,7 +38,7 @@ static void AddPiece(DH2Worker *w, DH2Sampler *sampler, const DH2Far *far, struc
   const double ratio = Ratio(diameter, distance), aperture = PetscMin(sampler->box->diameter, distance + diameter);
   const double angle = ratio / (1 + 0.5 * ratio);
   piece.block = &far->other->box;
-  piece.points = PetscMax(piece.points, 1);
+  piece.points = PetscMax(piece.points, 1) * PetscMax(sampler->band.count, 1);
   piece.weight = far->weight;
   piece.plain = PetscSqr(angle);
   piece.resolved = PetscSqr(angle * (1 + DH2_RESOLVING_POWER * sampler->wavenumber * aperture));
@@ -73,6 +73,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
 {
   const DH2Partition *partition = &job->partition;
   DH2Sampler sampler = {.source = job->source,
+ .band = job->band,
                         .side = side,
                         .tree = partition->tree[!side],
                         .unit = job->source->farfield ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
@@ -188,7 +189,7 @@ static void DrawFromPiece(DH2Sampler *sampler, int number, bool whole, int group
     if (whole) where = (k + 0.5) / count * piece->size;
     else if (k % unit) where++;
     else where = DrawInPart(sampler, piece, k / unit, groups);
-    if (unit > 1 && k % unit == 0) where = PetscMin(floor(where / unit) * unit, piece->size - unit);
+    if (!whole && unit > 1 && k % unit == 0) where = PetscMin(floor(where / unit) * unit, piece->size - unit);
     sample->point[n] = PointAt(sampler->source, !sampler->side, sampler->tree->index + piece->begin, piece->size, where,
                                false, &sample->weight[n]);
     sample->weight[n] *= factor;
@@ -270,26 +271,40 @@ void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int su
   }
 }
 
-DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, int random, int corners,
-                    uint64_t *seed)
+/* Adds the columns first, first + step, ... of the sample to their sums, with the values of one kernel. */
+static void AddColumns(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, const DH2BandKernel *kernel, int first,
+                       int step, uint64_t *seed, const DH2Sums *sums)
 {
-  random = sample->complete ? sample->random : PetscMin(random, sample->random);
-  corners = PetscMin(corners, sample->count - sample->random);
-  const DH2Sums sums = {DH2DenseZeros(w, rows->count, random + corners), random, DH2Zeros(w, double, random)};
   const size_t mark = w->used;
   /* A few columns at a time are still in the cache when they are checked and added. */
   const DH2Dense buffer = DH2DenseNew(w, rows->count, PetscMax(16, 8192 / (rows->count + 1)));
-  for (int j = 0; j < sample->count; j++) {
-    const int k = j % buffer.n, sum = j < sample->random ? j % random : random + (j - sample->random) % corners;
-    if (!k)
-      DH2ReadPoints(w, sample->sampler->source, sample->sampler->side, rows->point, sample->point + j,
-                    DH2Columns(buffer, 0, PetscMin(buffer.n, sample->count - j)));
-    DH2DenseAdd(copysign(sample->weight[j], DH2Random(seed) - 0.5), DH2Columns(buffer, k, 1),
-                DH2Columns(sums.H, sum, 1));
-    if (sum < random) sums.unseen[sum] = PetscMax(sums.unseen[sum], sample->unseen[j]);
+  PetscInt *point = DH2Scratch(w, PetscInt, buffer.n);
+  while (first < sample->count) {
+    int count = 0;
+    for (int j = first; j < sample->count && count < buffer.n; j += step) point[count++] = sample->point[j];
+    DH2ReadPoints(w, &kernel->source, sample->sampler->side, rows->point, point, DH2Columns(buffer, 0, count));
+    for (int k = 0; k < count; k++, first += step) {
+      const int corner = first - sample->random;
+      const int sum = corner < 0 ? first % sums->random : sums->random + corner % (sums->H.n - sums->random);
+      const double factor = copysign(kernel->scale * sample->weight[first], DH2Random(seed) - 0.5);
+      DH2DenseAdd(factor, DH2Columns(buffer, k, 1), DH2Columns(sums->H, sum, 1));
+    }
   }
-  DH2DenseScale(w, sums.H, rows->scale, NULL);
   DH2Release(w, mark);
+}
+
+DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, int random, int corners,
+                    uint64_t *seed)
+{
+  const DH2BandUse *band = &sample->sampler->band;
+  random = sample->complete ? sample->random : PetscMin(random, sample->random);
+  corners = PetscMin(corners, sample->count - sample->random);
+  const DH2Sums sums = {DH2DenseZeros(w, rows->count, random + corners), random, DH2Zeros(w, double, random)};
+  for (int j = 0; j < sample->random; j++) sums.unseen[j % random] = PetscMax(sums.unseen[j % random], sample->unseen[j]);
+  /* The kernels of a band take turns. */
+  for (int k = 0; k < band->count; k++) AddColumns(w, sample, rows, &band->kernels[k], k, band->count, seed, &sums);
+  if (!band->count) AddColumns(w, sample, rows, &(DH2BandKernel){*sample->sampler->source, 1}, 0, 1, seed, &sums);
+  DH2DenseScale(w, sums.H, rows->scale, NULL);
   return sums;
 }
 

@@ -6,6 +6,7 @@
 /* The farfield of a pair, in pieces that each look small from its cluster. */
 typedef struct {
   const DH2Source *source;
+  DH2BandUse band;     /* with several kernels, the farfield has each column once for each of them */
   int side;            /* of the pair */
   const DH2Tree *tree; /* of the other side */
   int unit;            /* so many consecutive columns are drawn together: its block size */

@@ -121,7 +121,7 @@ static PetscErrorCode RunInterpolation(DH2Interpolation *in)
   snprintf(what, sizeof what, "Interpolation of order %d", in->order);
   PetscCall(DH2CheckMemory(job, in->bytes, what, "lower -mat_dh2_order or use -mat_dh2_compression sampled"));
   PetscCall(DH2BuildNearfield(job, 0.05));
-  PetscCall(DH2RunStages(job, &(DH2Method){Orthogonalise, KernelOnGrids, in, 0.3, 0.58}));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Orthogonalise, KernelOnGrids, in, 0.3, 0.58}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,4 +1,4 @@
-#include "compress/job.h"
+#include "compress/band.h"
 
 #ifdef __GLIBC__
 #include <malloc.h>
@@ -94,7 +94,7 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   const int owning_side = problem->old ? problem->old->owning_side : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
-  *job = (DH2Job){.problem = problem, .source = &problem->source};
+  *job = (DH2Job){.problem = problem, .source = &problem->source, .band = problem->band};
   job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .owning_side = owning_side};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
   PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, owning_side, &job->matrix));
@@ -103,7 +103,8 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   job->team.progress = problem->progress;
   job->team.progress_ctx = problem->progress_ctx;
   job->team.done = problem->done;
-  PetscCall(problem->old ? DH2InheritPartition(job) : BuildPartition(job));
+  if (DH2ReusesBases(job)) PetscCall(DH2TeamRunOnce(&job->team, DH2BorrowPartition, job));
+  else PetscCall(problem->old ? DH2InheritPartition(job) : BuildPartition(job));
   PetscCall(DH2TeamRunOnce(&job->team, OutlineMatrix, job));
   job->budget = DH2ChooseBudget(job);
   if (problem->monitor && problem->old) PetscCall(PetscPrintf(job->team.comm, "DH2: recompression\n"));
@@ -226,6 +227,10 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
   free(job->number);
   free(job->norm);
   free(job->asymmetry);
+  if (job->borrows_partition) {
+    const DH2Graph *graph = job->partition.graphs;
+    job->partition = (DH2Partition){.graphs = {{.side = graph[0].side}, {.side = graph[1].side}}};
+  }
   DH2PartitionDestroy(&job->partition);
   DH2ExchangeClear(&job->exchange);
   DH2TeamDestroy(&job->team);

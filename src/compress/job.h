@@ -30,6 +30,8 @@ typedef struct {
   DH2Team team;
   DH2Exchange exchange;
   DH2Partition partition;
+  bool borrows_partition; /* all of it but the sides belongs to the band */
+  DH2BandUse band;        /* the problem's, unless the memory is too short for it */
   DH2Budget budget;
   DH2Matrix *matrix;
   int *number;       /* in the partition, of each of this rank's blocks */
@@ -112,7 +114,8 @@ PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what,
 PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job);
 PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job);
 
-/* The check for a sampled matrix whose blocks have their norms, from a forecast where the memory may be short. */
+/* The check for a sampled matrix whose blocks have their norms, from a forecast where the memory may be short.
+   It takes the job out of its band if there is no room to keep bases. */
 PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job);
 
 /* ---- forecast.c ---- */
@@ -163,6 +166,9 @@ typedef struct {
 DH2Basis DH2Truncate(DH2Worker *w, const DH2Job *job, DH2Dense B);
 
 /* ---- pack.c ---- */
+
+/* Gives a basis or a block of the matrix a copy of the data. */
+void DH2StoreBlob(DH2Worker *w, DH2Job *job, DH2Blob *blob, const uint8_t *data, size_t bytes);
 
 /* Packs a pair's transfer matrix, and sets its size. The first `split` rows belong to its first child. */
 void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis *basis, int split);

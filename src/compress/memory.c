@@ -120,7 +120,13 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
   PetscCall(DH2ForecastNumbers(job, &numbers));
   if (problem->precision == MAT_DH2_PRECISION_ADAPTIVE)
     each = PetscMax(each, DH2_BYTES_AT_LEAST - DH2_BYTES_PER_DIGIT * log10(DH2Tolerance(problem)));
-  PetscCall(Refuse(job, DH2_PEAK_OVER_STORAGE * each * numbers + IndexBytes(job), "The matrix", matrix_remedy, CLOSE));
+  const double bytes = DH2_PEAK_OVER_STORAGE * each * numbers + IndexBytes(job);
+  PetscCall(Refuse(job, bytes, "The matrix", matrix_remedy, CLOSE));
+  if (!job->band.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Weigh(job, DH2_BAND_OVER_MATRIX * bytes, &b));
+  int short_of_memory = b.need > b.limit;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &short_of_memory, 1, MPI_INT, MPI_MAX, job->team.comm));
+  if (short_of_memory) job->band = (DH2BandUse){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,7 +2,7 @@
 #include "compress/job.h"
 #include "compress/tuning.h"
 
-static void Keep(DH2Worker *w, DH2Job *job, DH2Blob *blob, const uint8_t *data, size_t bytes)
+void DH2StoreBlob(DH2Worker *w, DH2Job *job, DH2Blob *blob, const uint8_t *data, size_t bytes)
 {
   *blob = DH2BlobCopy(w, data, bytes);
   job->loose[__atomic_fetch_add(&job->loose_count, 1, __ATOMIC_RELAXED)] = blob;
@@ -16,7 +16,7 @@ void DH2StoreBasis(DH2Worker *w, DH2Job *job, int side, int node, const DH2Basis
   for (int k = 0; k < 2; k++)
     bytes += DH2Pack(part[k], false, job->problem->precision, job->budget.rounding, basis->sigma, data + bytes);
   job->matrix->side[side]->node[node].size = Q.n;
-  Keep(w, job, &job->matrix->basis[side][node], data, bytes);
+  DH2StoreBlob(w, job, &job->matrix->basis[side][node], data, bytes);
 }
 
 /* Returns the bytes of Y and X for B ~ X Y^T, or SIZE_MAX if the rank is too high to pay. */
@@ -46,5 +46,5 @@ void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower,
     bytes = DH2Pack(B, lower, precision, tolerance, NULL, data);
   }
   block->rank = rank;
-  if (bytes) Keep(w, job, &block->blob, data, bytes);
+  if (bytes) DH2StoreBlob(w, job, &block->blob, data, bytes);
 }

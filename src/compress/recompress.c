@@ -160,7 +160,7 @@ static PetscErrorCode RunRecompression(Weights *weights)
   PetscCall(DH2BuildNearfield(job, 0.1));
   for (int e = 0; e < sides; e++) PetscCall(WeighSide(weights, e, 0.3 / sides));
   PetscCall(DH2JobReport(job, "weights"));
-  PetscCall(DH2RunStages(job, &(DH2Method){Truncate, OldCoupling, weights, 0.35, 0.2}));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Truncate, OldCoupling, weights, 0.35, 0.2}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

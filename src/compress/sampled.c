@@ -1,5 +1,6 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
+#include "compress/band.h"
 #include "compress/choose.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
@@ -88,6 +89,7 @@ static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const 
 {
   (void)local, (void)ctx;
   DH2ReadPoints(w, job->source, 0, end[0].point, end[1].point, K);
+  for (int j = 0; DH2ReusesBases(job) && j < K.n; j++) DH2DenseScaleColumns(DH2Columns(K, j, 1), &job->band.scale);
 }
 
 PetscErrorCode DH2CompressSampled(DH2Job *job)
@@ -95,11 +97,17 @@ PetscErrorCode DH2CompressSampled(DH2Job *job)
   const struct {
     double norms, nearfield, bases, coupling;
   } progress = {0.01, 0.1, 0.58, 0.25};
+  const DH2StagedMethod method = {BuildSkeleton, KernelOnSkeletons, NULL, progress.bases, progress.coupling};
 
   PetscFunctionBegin;
   PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
-  PetscCall(DH2CheckMemoryByForecast(job));
+  if (!DH2ReusesBases(job)) PetscCall(DH2CheckMemoryByForecast(job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
-  PetscCall(DH2RunStages(job, &(DH2Method){BuildSkeleton, KernelOnSkeletons, NULL, progress.bases, progress.coupling}));
+  const double before = DH2JobEntries(job);
+  if (DH2ReusesBases(job)) {
+    PetscCall(DH2CopyBases(job));
+    PetscCall(DH2CoupleShared(job, &method));
+  } else PetscCall(DH2RunStages(job, &method));
+  if (job->band.count) job->band.shared->entries = DH2JobEntries(job) - before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,8 +1,10 @@
 #include "compress/stages.h"
 
+#include "compress/band.h"
+
 typedef struct {
   DH2Job *job;
-  const DH2Method *method;
+  const DH2StagedMethod *method;
   DH2Blob *skeleton[2];
   int *last_stage[2]; /* at which this rank needs each skeleton */
   int side;
@@ -107,7 +109,8 @@ static void Forget(Stages *stages, int below, int stage)
 {
   for (int e = 0; e < 2 && stages->skeleton[e]; e++)
     for (int i = DH2StageStart(stages->job->matrix->side[e], below) - 1; i >= 0; i--) {
-      if (stages->last_stage[e][i] > stage) continue;
+      const bool shared = stages->job->band.count && DH2ListLength(&stages->job->partition.graph[e]->ends, i);
+      if (shared || stages->last_stage[e][i] > stage) continue;
       free(stages->skeleton[e][i].data);
       stages->skeleton[e][i].data = NULL;
     }
@@ -138,7 +141,7 @@ static PetscErrorCode RunStage(Stages *stages, int stage, double share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method)
+PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method)
 {
   const int count = PetscMax(DH2Stages(job->matrix->side[0]), DH2Stages(job->matrix->side[1]));
   Stages stages = {.job = job, .method = method};
@@ -148,9 +151,24 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method)
   for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
   Forget(&stages, INT_MAX, INT_MAX);
   for (int e = 0; e < 2; e++) {
-    free(stages.skeleton[e]);
+    if (job->band.count && stages.skeleton[e]) {
+      job->band.shared->skeleton[e] = stages.skeleton[e];
+      job->band.shared->nodes[e] = job->matrix->side[e]->nodes;
+    } else free(stages.skeleton[e]);
     free(stages.last_stage[e]);
   }
   PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CoupleShared(DH2Job *job, const DH2StagedMethod *method)
+{
+  DH2Blob *const *skeleton = job->band.shared->skeleton;
+  Stages stages = {.job = job, .method = method, .skeleton = {skeleton[0], skeleton[1]}};
+
+  PetscFunctionBegin;
+  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, method->basis_share + method->coupling_share, DH2FirstBlock(job, 1),
+                            job->matrix->blocks, CoupleBlock, &stages));
+  PetscCall(DH2JobReport(job, "shared bases"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -24,7 +24,10 @@ typedef struct {
   void (*core)(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx);
   void *ctx;
   double basis_share, coupling_share; /* of the whole work */
-} DH2Method;
+} DH2StagedMethod;
 
-/* Collective. */
-PetscErrorCode DH2RunStages(DH2Job *job, const DH2Method *method);
+/* Builds the bases and the far blocks. If the job builds a band's bases, it keeps the skeletons there. Collective. */
+PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method);
+
+/* Builds only the far blocks, from the band's skeletons. Collective. */
+PetscErrorCode DH2CoupleShared(DH2Job *job, const DH2StagedMethod *method);

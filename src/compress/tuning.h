@@ -79,6 +79,8 @@ static const double DH2_FORECAST_TOLERANCE = 2;
 static const double DH2_BYTES_AT_LEAST = 1, DH2_BYTES_PER_DIGIT = 0.65;
 /* The peak over the storage. The rest is skeletons, and data that have not been moved into place yet. */
 static const double DH2_PEAK_OVER_STORAGE = 1.2;
+/* The peak with a band's bases and skeletons beside the matrix, over that without. */
+static const double DH2_BAND_OVER_MATRIX = 1.7;
 /* The forecast is made if the memory is below this times the estimate from geometry, which is a third to a tenth. */
 static const double DH2_FORECAST_NEEDED = 30;
 
@@ -165,6 +167,8 @@ enum { DH2_CORRECTION_ROUNDS = 5 };
 /* It is also built again if they would read more than this share of it, or this multiple of what the construction did.
  */
 static const double DH2_CORRECTED_SHARE = 0.3, DH2_CORRECTED_MULTIPLE = 4;
+/* With shared bases, a round may correct only this many pairs for each near block. More would spoil the storage. */
+static const double DH2_CORRECTED_IN_BAND = 0.03;
 /* The second construction has thresholds this much tighter, and samples this much larger. */
 static const double DH2_CAREFUL = 2;
 /* The largest row sum of |A - A^T| that a symmetric matrix may have, over rtol times its norm. */

@@ -1,5 +1,6 @@
 /* The course of the verification: samples of all far blocks, the decision, corrections, and fresh samples. */
 #include "compress/verify.h"
+#include "compress/band.h"
 #include "compress/tuning.h"
 #include "stored/plan.h"
 
@@ -159,7 +160,7 @@ static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
   const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
 
   PetscFunctionBegin;
-  v->built = DH2JobEntries(job) / EntryCost(job);
+  v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->band.shared->entries : 0)) / EntryCost(job);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &v->built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
   v->budget = problem->compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
   if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
@@ -167,7 +168,8 @@ static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
   for (int round = 0; round <= DH2_CORRECTION_ROUNDS; round++) {
     const int before = v->corrections;
     if (round || job->partition.rough.count) PetscCall(DH2Correct(v, tiles, !round));
-    if (v->budget < 0) break;
+    const bool bloated = round && v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
+    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
     if (v->corrections > before) PetscCall(Replan(v));
     if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
     ChooseDensity(v, area);

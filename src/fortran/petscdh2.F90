@@ -122,6 +122,12 @@ module petscdh2
       PetscReal :: row_coords(*), col_coords(*), wavenumber
       PetscErrorCode :: ierr
     end subroutine
+    subroutine MatDH2ShareBases(count, matrices, ierr)
+      import
+      PetscInt :: count
+      Mat :: matrices(*)
+      PetscErrorCode :: ierr
+    end subroutine
     subroutine MatDH2SetCoordinates(A, sdim, row_coords, col_coords, ierr)
       import
       Mat :: A

@@ -141,6 +141,11 @@ STUB(matdh2setquadrature, Mat *A, const MatDH2Side *side, const PetscInt start[]
 
 /* ---- The assembled matrix and its factorisation ---- */
 
+STUB(matdh2sharebases, const PetscInt *count, const Mat matrices[])
+{
+  *ierr = MatDH2ShareBases(*count, matrices);
+}
+
 STUB(matdh2recompress, Mat *A, const PetscReal *rtol)
 {
   *ierr = MatDH2Recompress(*A, *rtol);

@@ -93,6 +93,7 @@ static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *
   if (!code && E)
     code =
         e ? DH2SumSourceCreate(e->sum, &problem->source.stored) : DH2StoredCreate(E, !dense, &problem->source.stored);
+  for (int k = 0; k < problem->band.count; k++) problem->band.kernels[k].source.sdim = problem->source.sdim;
   if (!code) code = DH2Compress(problem, matrix, &record->effort);
   PetscCall((e ? DH2SumSourceDestroy : DH2StoredDestroy)(&problem->source.stored));
   DH2FreePoints(problem);
@@ -121,7 +122,9 @@ PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed)
   PetscCall(DescribeKernel(PetscObjectComm((PetscObject)A), a, &problem));
   /* After the first assembly, the declaration may have been meant for other entries. */
   problem.tolerant = checked && (a->sum || problem.source.hermitian);
+  PetscCall(DH2DescribeBand(a, &problem));
   PetscCall(RunCompression(A, NULL, a->source.transposed, &problem, &matrix, &record));
+  PetscCall(DH2FinishInBand(a, &problem));
   a->source.callbacks.sdim = problem.source.sdim;
   const DH2RowKernel kernel = {problem.source.kernel, problem.source.kernel_ctx, problem.source.sdim, a->owner};
   PetscCall(DH2CompressedCreate(matrix, &record, &kernel, compressed));

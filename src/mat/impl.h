@@ -67,6 +67,7 @@ typedef struct {
   DH2Geometry geometry;
   DH2EntrySource source;
   PetscObject owner; /* of the kernel's context */
+  struct DH2Band *band; /* of MatDH2ShareBases(), until the kernel is compressed; or NULL */
   MatDH2ProgressFn *progress;
   void *progress_ctx;
 
@@ -244,6 +245,15 @@ typedef enum { DH2_SET_ACCURACY, DH2_FINER_ACCURACY } DH2Accuracy;
    Those of the `claimed` symmetries that hold are used. Collective. */
 PetscErrorCode DH2CompressKernel(Mat A, DH2Compressed **compressed);
 PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claimed, DH2Compressed **compressed);
+
+/* ---- band.c ---- */
+
+/* Fills in problem->band for the compression of a's kernel. Collective. */
+PetscErrorCode DH2DescribeBand(const Mat_DH2 *a, DH2Problem *problem);
+
+/* A matrix leaves its band after that compression, and when it is destroyed. */
+PetscErrorCode DH2FinishInBand(Mat_DH2 *a, const DH2Problem *problem);
+PetscErrorCode DH2LeaveBand(Mat_DH2 *a);
 
 /* ---- assemble.c ---- */
 

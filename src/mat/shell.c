@@ -282,6 +282,7 @@ static PetscErrorCode FreeImplementation(void *argument)
   Mat_DH2 *a = *(Mat_DH2 **)DH2_CONTAINED(argument);
 
   PetscFunctionBegin;
+  PetscCall(DH2LeaveBand(a));
   PetscCall(DH2SumDestroy(&a->sum));
   PetscCall(DH2SourceClear(&a->source));
   PetscCall(DH2GeometryClear(&a->geometry));

@@ -85,6 +85,7 @@ program main
   PetscCallA(MatDH2SetQuadrature(A, MAT_DH2_COLUMNS, indices, indices, weight, reach, ierr))
   PetscCallA(MatDH2SetFarfieldKernel(A, Entries, scale, ierr))
   PetscCallA(MatDH2SetRtol(A, 1d-9, ierr))
+  PetscCallA(MatDH2ShareBases(size([A], kind=kind(indices)), [A], ierr))
   call Compare(A, PETSC_NULL_MAT, 1d-9, 3)
 
   PetscCallA(MatDH2SetFrozen(A, PETSC_TRUE, ierr))
