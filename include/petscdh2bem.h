@@ -249,6 +249,12 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetKSP(DH2Scattering scattering, KSP *ksp
 /* Assembles the matrix and the preconditioner. DH2ScatteringSolve() calls it if need be. */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering);
 
+/* For a sweep: MatDH2ShareBases() for the matrices of problems with neighbouring wave numbers. That pays while the wave
+   numbers differ by less than about 5 over the mesh's extent.
+
+   count, problems - problems on one mesh, with the same conditions, that have not been set up */
+DH2_EXTERN PetscErrorCode DH2ScatteringShareBases(PetscInt count, const DH2Scattering problems[]);
+
 /* Fails as a solve would for these waves, such as for a source outside the room, but before the long work.
 
    nwaves, waves - the number of incident waves, at least 1, and the waves

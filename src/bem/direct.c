@@ -89,12 +89,19 @@ static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
 /* The compression takes noise for rank, so the kernel's values must be this much better than its tolerance. */
 #define NOISE_OVER_RTOL 0.01
 
-static PetscErrorCode Compress(DH2Operator *op, Mat A)
+PetscErrorCode DH2OperatorAllowNoise(DH2Operator *op, Mat A)
 {
   PetscReal rtol;
   PetscFunctionBegin;
   PetscCall(MatDH2GetRtol(A, &rtol));
   for (DH2Operator *term = op; term; term = term->next) term->accuracy = NOISE_OVER_RTOL * rtol;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Compress(DH2Operator *op, Mat A)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2OperatorAllowNoise(op, A));
   PetscErrorCode status = MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY);
   if (!status) status = MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY);
   for (DH2Operator *term = op; term; term = term->next) {

@@ -70,6 +70,9 @@ PetscErrorCode DH2OperatorFree(DH2Operator **op);
 /* Creates the unassembled matrix, which then owns the operator. That must be no far field. */
 PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A);
 
+/* Until its matrix A is assembled, the far values need be only as accurate as A's tolerance asks. */
+PetscErrorCode DH2OperatorAllowNoise(DH2Operator *op, Mat A);
+
 /* The operator of such a matrix, or NULL for any other. */
 PetscErrorCode DH2OperatorOfMat(Mat A, const DH2Operator **op);
 

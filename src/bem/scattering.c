@@ -131,6 +131,32 @@ PetscErrorCode DH2ScatteringGetKSP(DH2Scattering scattering, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2ScatteringShareBases(PetscInt count, const DH2Scattering problems[])
+{
+  PetscInt members = 0;
+  Mat *matrices;
+  KSP ksp;
+  PetscFunctionBegin;
+  PetscCheck(count >= 0 && (problems || !count), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "the number of problems is negative, or they are NULL");
+  for (PetscInt k = 0; k < count; k++) {
+    PetscCall(DH2ScatteringGetKSP(problems[k], &ksp));
+    PetscCheck(problems[k]->mesh == problems[0]->mesh, problems[k]->comm, PETSC_ERR_ARG_WRONG,
+               "problems that share their bases must be on one mesh");
+  }
+  PetscCall(PetscMalloc1(count, &matrices));
+  for (const DH2Scattering *p = problems; p < problems + count; p++) {
+    /* Other conditions may give other unknowns. */
+    if ((*p)->flux || !(*p)->solver.compressed || (*p)->form.space->size != problems[0]->form.space->size) continue;
+    matrices[members++] = (*p)->matrix;
+    PetscCall(DH2OperatorAllowNoise((DH2Operator *)(*p)->op, (*p)->matrix));
+  }
+  const PetscErrorCode status = MatDH2ShareBases(members, matrices);
+  PetscCall(PetscFree(matrices));
+  PetscCall(status);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering)
 {
   KSP ksp;

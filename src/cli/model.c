@@ -172,6 +172,15 @@ PetscErrorCode ModelDestroy(Model *model)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode ModelGetExtent(const Model *model, double *extent)
+{
+  DH2MeshInfo info;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetInfo(model->mesh, &info));
+  *extent = Extent(&info);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscScalar ModelWavenumber(const Model *model, PetscInt step)
 {
   return model->given[step] * (model->by_frequency ? 2 * PETSC_PI / model->sound_speed : 1);

@@ -2,6 +2,7 @@
 
 #include "cli/diagnostics.h"
 #include "cli/progress.h"
+#include "cli/sweep.h"
 #include "cli/view.h"
 
 static const Option options[] = {
@@ -41,6 +42,7 @@ static const Option options[] = {
     {"-cut_width", "W", "of -vtk_cut (three times the mesh's extent)"},
     {"-bem_compress_fields", "yes|no", "evaluates fields by a DH2 matrix (if that is faster)"},
     {"-bem_correction", "auto|always|never", "corrects the solution at low frequency (if the problem is sensitive)"},
+    {"-band_width", "W", "steps of a sweep share their bases while k times the extent changes by less (5)"},
     {"-energy_balance", "yes|no", "checks each solve by its energy (yes)"},
     {NULL, NULL, NULL}};
 
@@ -55,7 +57,6 @@ static PetscErrorCode SolveStep(Solution *solution, Report *report)
   KSP ksp;
   PC pc;
   PetscFunctionBegin;
-  PetscCall(CreateProblem(solution->mesh, solution->wavenumber, &solution->scattering));
   PetscCall(CheckWaves(solution));
   PetscCall(DH2ScatteringGetKSP(solution->scattering, &ksp));
   PetscCall(KSPGetOperators(ksp, &solution->matrix, NULL));
@@ -88,7 +89,7 @@ static PetscErrorCode SolveStep(Solution *solution, Report *report)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunStep(const Model *model, const Study *study, Results *results, PetscInt step)
+static PetscErrorCode RunStep(const Model *model, const Study *study, Band *band, Results *results, PetscInt step)
 {
   Solution solution = {.model = model, .study = study, .step = step, .wavenumber = ModelWavenumber(model, step)};
   const double start = MPI_Wtime();
@@ -97,6 +98,7 @@ static PetscErrorCode RunStep(const Model *model, const Study *study, Results *r
   PetscFunctionBegin;
   if (model->steps > 1) PetscCall(Say("\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
   PetscCall(ModelGetMesh(model, step, PETSC_TRUE, &report, &solution.mesh));
+  PetscCall(BandTakeProblem(band, model, step, solution.mesh, &solution.scattering));
   PetscCall(SolveStep(&solution, &report));
   PetscCall(CheckSolution(&solution, &report, &watts));
   PetscCall(ReportRadiation(&solution, results->table[TABLE_RADIATION] != NULL, watts, &report));
@@ -117,14 +119,16 @@ static PetscErrorCode Scatter(void)
   Results results;
   Model model;
   Study study;
+  Band band;
   PetscFunctionBegin;
   PetscCall(ResultsRead(&results));
+  PetscCall(BandRead(&band));
   PetscCall(ModelRead(PETSC_TRUE, &model));
   PetscCall(ModelCheck(&model, PETSC_TRUE));
   PetscCall(StudyRead(&model, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
   PetscCall(ResultsCheck(&results, &model, &study));
   PetscCall(WarnOfStudy(&model, &study));
-  for (PetscInt step = 0; step < model.steps; step++) PetscCall(RunStep(&model, &study, &results, step));
+  for (PetscInt step = 0; step < model.steps; step++) PetscCall(RunStep(&model, &study, &band, &results, step));
   PetscCall(StudyDestroy(&study));
   PetscCall(ResultsDestroy(&results));
   PetscCall(ModelDestroy(&model));
