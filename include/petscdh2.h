@@ -129,12 +129,12 @@ DH2_EXTERN PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel,
 
 /* Lets matrices of neighbouring frequencies, or of other similar kernels, share their bases. Collective. Call it before
    their assemblies. The first of those samples all their kernels; the others then compute only their blocks, in about
-   a third of the time. Each matrix keeps its own rtol: if the shared bases fail its verification, it builds its own.
+   half the time. Each matrix keeps its own rtol: if the shared bases fail its verification, it builds its own.
 
    So does a matrix whose coordinates, supports, quadrature or settings differ from the first one's, except for the wave
    number and a factor on the weights; and one that is not sampled and verified. Matrices of other types are skipped.
    A matrix leaves the band when it is assembled or destroyed. Until the last one has, the band holds about two thirds
-   of a matrix's memory. The wider the band, the more each matrix stores; docs/matrix.md has figures.
+   of a matrix's memory. The wider the band, the more each matrix stores.
 
    count    - the number of matrices
    matrices - all with the same layouts. Their kernels' contexts must be ready for calls from the first assembly on */

@@ -250,7 +250,7 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetKSP(DH2Scattering scattering, KSP *ksp
 DH2_EXTERN PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering);
 
 /* For a sweep: MatDH2ShareBases() for the matrices of problems with neighbouring wave numbers. That pays while the wave
-   numbers differ by less than about 5 over the mesh's extent.
+   numbers differ by less than about 4 over the mesh's extent.
 
    count, problems - problems on one mesh, with the same conditions, that have not been set up */
 DH2_EXTERN PetscErrorCode DH2ScatteringShareBases(PetscInt count, const DH2Scattering problems[]);

@@ -60,6 +60,7 @@ typedef struct {
 
 /* An unassembled matrix that has read the options. The caller destroys *A and source->owner, also after an error. */
 PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource *source, Mat *A);
+PetscErrorCode BindingShareBases(int count, const Mat *matrices);
 PetscErrorCode BindingAssemble(Mat A);
 PetscErrorCode BindingIsShared(PetscObject object, int *shared);
 PetscErrorCode BindingDescribe(Mat A, int64_t *size, int *symmetric, int *hermitian);

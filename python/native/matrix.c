@@ -72,6 +72,11 @@ PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode BindingShareBases(int count, const Mat *matrices)
+{
+  return MatDH2ShareBases(count, matrices);
+}
+
 PetscErrorCode BindingAssemble(Mat A)
 {
   PetscFunctionBegin;

@@ -13,6 +13,7 @@ from ._plots import plot_cut
 from ._scatter import Mesh, Solution, scatter
 from ._solvers import Inverse
 from ._sources import CompiledKernel, jit, kernel_signature
+from ._sweep import sweep
 
 __all__ = [
     "CompiledKernel",
@@ -29,4 +30,5 @@ __all__ = [
     "matrix",
     "plot_cut",
     "scatter",
+    "sweep",
 ]

@@ -304,7 +304,7 @@ def _real(name: str, value: object) -> float:
     return float(value)
 
 
-def _as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
+def as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
     array = as_numbers(name, points, "iuf")
     if array.ndim not in (1, 2) or not len(array) or not 1 <= array.size // len(array) <= 3:
         raise ValueError(f"{name} must have the shape (count, 1 to 3), not {array.shape}")
@@ -334,6 +334,66 @@ def _shape_of(source: Source, sides: list[NDArray[np.float64]], block_size: int)
         raise ValueError(f"block_size must be a whole number that divides the shape {size}, not {block_size!r}")
     points = [pointer(side, "double") for side in sides]
     return ffi.new("BindingShape *", [size, block_size, sides[0].shape[1] if sides else 1, points])
+
+
+class Unassembled:
+    """A matrix that has all of the arguments of `matrix`, and has not called its kernel yet."""
+
+    def __init__(
+        self,
+        kernel: Kernel | ArrayLike | Any,
+        points: ArrayLike | None = None,
+        col_points: ArrayLike | None = None,
+        *,
+        wavenumber: complex = 0.0,
+        rtol: float = 1e-4,
+        symmetric: bool = False,
+        hermitian: bool = False,
+        block_size: int = 1,
+        threadsafe: bool | None = None,
+        context: object = None,
+        comm: object = None,
+        **options: object,
+    ) -> None:
+        source = Source(kernel, context)
+        if points is None and col_points is not None:
+            raise TypeError("col_points needs points")
+        if not isinstance(wavenumber, numbers.Complex):
+            raise TypeError(f"wavenumber must be a number, not {type(wavenumber).__name__}")
+        if not np.isfinite(complex(wavenumber)):
+            raise ValueError(f"the wave number must be finite, not {wavenumber}")
+        sides = [] if points is None else [as_points("points", points)] * 2
+        if col_points is not None:
+            sides[1] = as_points("col_points", col_points)
+        shape = _shape_of(source, sides, block_size)
+        shape.symmetric, shape.hermitian = bool(symmetric), bool(hermitian)
+        if (symmetric or hermitian) and shape.size[0] != shape.size[1]:
+            raise ValueError(f"a matrix of shape {tuple(shape.size)} cannot be symmetric or Hermitian")
+        settings = {
+            "wavenumber": abs(complex(wavenumber).real),
+            "rtol": _real("rtol", rtol),
+            "kernel_threadsafe": bool(source.struct.compiled or source.shape)
+            if threadsafe is None
+            else bool(threadsafe),
+            "compression": "full" if source.shape else None,
+        }
+        handle = Handle(Communicator.of(comm), source)
+        _configure(
+            "BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options
+        )
+        self.handle, self._source, self._claims = handle, source, (symmetric, hermitian)
+
+    def assemble(self, progress: Progress) -> Matrix:
+        """Compresses it."""
+        progress = False if self.handle.comm.rank else progress
+        call("BindingAssemble", self.handle.value, progress=progress)
+        for name, claimed, kept in zip(
+            ("symmetric", "Hermitian"), self._claims, _describe(self.handle)[1:], strict=True
+        ):
+            if claimed and not kept:
+                warn(f"the matrix is not {name} within rtol, so that claim was not used")
+                break
+        return Matrix(self.handle, progress, self._source)
 
 
 def matrix(
@@ -372,35 +432,21 @@ def matrix(
         progress: Whether to show a bar, by default in a terminal or a notebook; or a function of (phase, fraction).
         **options: The options -mat_dh2_* without that prefix, such as `verification="all"` or `leaf_size=32`.
     """
-    source = Source(kernel, context)
-    if points is None and col_points is not None:
-        raise TypeError("col_points needs points")
-    if not isinstance(wavenumber, numbers.Complex):
-        raise TypeError(f"wavenumber must be a number, not {type(wavenumber).__name__}")
-    if not np.isfinite(complex(wavenumber)):
-        raise ValueError(f"the wave number must be finite, not {wavenumber}")
-    sides = [] if points is None else [_as_points("points", points)] * 2
-    if col_points is not None:
-        sides[1] = _as_points("col_points", col_points)
-    shape = _shape_of(source, sides, block_size)
-    shape.symmetric, shape.hermitian = bool(symmetric), bool(hermitian)
-    if (symmetric or hermitian) and shape.size[0] != shape.size[1]:
-        raise ValueError(f"a matrix of shape {tuple(shape.size)} cannot be symmetric or Hermitian")
-    settings = {
-        "wavenumber": abs(complex(wavenumber).real),
-        "rtol": _real("rtol", rtol),
-        "kernel_threadsafe": bool(source.struct.compiled or source.shape) if threadsafe is None else bool(threadsafe),
-        "compression": "full" if source.shape else None,
-    }
-    handle = Handle(Communicator.of(comm), source)
-    progress = False if handle.comm.rank else progress
-    _configure("BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options)
-    call("BindingAssemble", handle.value, progress=progress)
-    _, still_symmetric, still_hermitian = _describe(handle)
-    if (symmetric and not still_symmetric) or (hermitian and not still_hermitian):
-        claim = "symmetric" if symmetric and not still_symmetric else "Hermitian"
-        warn(f"the matrix is not {claim} within rtol, so that claim was not used")
-    return Matrix(handle, progress, source)
+    pending = Unassembled(
+        kernel,
+        points,
+        col_points,
+        wavenumber=wavenumber,
+        rtol=rtol,
+        symmetric=symmetric,
+        hermitian=hermitian,
+        block_size=block_size,
+        threadsafe=threadsafe,
+        context=context,
+        comm=comm,
+        **options,
+    )
+    return pending.assemble(progress)
 
 
 def load(path: str | os.PathLike[str], *, comm: object = None, progress: Progress = None, **options: object) -> Matrix:

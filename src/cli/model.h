@@ -36,7 +36,7 @@ PetscErrorCode ModelDestroy(Model *model);
 
 PetscScalar ModelWavenumber(const Model *model, PetscInt step);
 PetscErrorCode ModelGetExtent(const Model *model, double *extent); /* the longest side of the mesh's box */
-double ModelShortestWavelength(const Model *model); /* of all steps; it may be infinite */
+double ModelShortestWavelength(const Model *model);                /* of all steps; it may be infinite */
 
 /* Warns if the units look wrong or the mesh is too coarse for the largest wave number. Fails if the problem cannot fit
    in memory, or if it is to be solved and the mesh is hopelessly coarse. */

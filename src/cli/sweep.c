@@ -5,7 +5,7 @@
 PetscErrorCode BandRead(Band *band)
 {
   PetscFunctionBegin;
-  *band = (Band){.width = 5};
+  *band = (Band){.width = 4};
   PetscCall(PetscOptionsGetReal(NULL, NULL, "-band_width", &band->width, NULL));
   Require(band->width >= 0, "-band_width must not be negative");
   PetscFunctionReturn(PETSC_SUCCESS);

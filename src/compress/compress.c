@@ -108,7 +108,8 @@ static PetscErrorCode InterpolateAndRecompress(const DH2Problem *problem, DH2Mat
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What comes after an attempt that has failed: bases of its own, the whole matrix, more careful samples, all entries, or an error. */
+/* What comes after an attempt that has failed: bases of its own, the whole matrix, more careful samples, all entries,
+ * or an error. */
 static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Verdict *verdict)
 {
   MPI_Comm comm = problem->layout[0]->comm;
@@ -128,7 +129,7 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
   if (problem->monitor)
     PetscCall(PetscPrintf(comm, "DH2: %s\n",
                           outcome == ASYMMETRIC   ? "the matrix is not symmetric within rtol; storing it whole"
-                          : shared ? "the verification failed; building again, with bases of its own"
+                          : shared                ? "the verification failed; building again, with bases of its own"
                           : problem->rebuilds < 2 ? "the verification failed; building again, with more care"
                                                   : "the verification failed; building again, from all entries"));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -73,7 +73,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
 {
   const DH2Partition *partition = &job->partition;
   DH2Sampler sampler = {.source = job->source,
- .band = job->band,
+                        .band = job->band,
                         .side = side,
                         .tree = partition->tree[!side],
                         .unit = job->source->farfield ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
@@ -272,8 +272,8 @@ void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int su
 }
 
 /* Adds the columns first, first + step, ... of the sample to their sums, with the values of one kernel. */
-static void AddColumns(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, const DH2BandKernel *kernel, int first,
-                       int step, uint64_t *seed, const DH2Sums *sums)
+static void AddColumns(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, const DH2BandKernel *kernel,
+                       int first, int step, uint64_t *seed, const DH2Sums *sums)
 {
   const size_t mark = w->used;
   /* A few columns at a time are still in the cache when they are checked and added. */
@@ -300,7 +300,8 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
   random = sample->complete ? sample->random : PetscMin(random, sample->random);
   corners = PetscMin(corners, sample->count - sample->random);
   const DH2Sums sums = {DH2DenseZeros(w, rows->count, random + corners), random, DH2Zeros(w, double, random)};
-  for (int j = 0; j < sample->random; j++) sums.unseen[j % random] = PetscMax(sums.unseen[j % random], sample->unseen[j]);
+  for (int j = 0; j < sample->random; j++)
+    sums.unseen[j % random] = PetscMax(sums.unseen[j % random], sample->unseen[j]);
   /* The kernels of a band take turns. */
   for (int k = 0; k < band->count; k++) AddColumns(w, sample, rows, &band->kernels[k], k, band->count, seed, &sums);
   if (!band->count) AddColumns(w, sample, rows, &(DH2BandKernel){*sample->sampler->source, 1}, 0, 1, seed, &sums);

@@ -1,6 +1,6 @@
 /* MatDH2ShareBases(): which matrices form a band, and whether they still fit each other when they are assembled. */
-#include "base/random.h"
 #include "compress/band.h"
+#include "base/random.h"
 #include "mat/impl.h"
 
 /* What matrices must have in common to share bases, as far as this rank knows it. Their quadratures' weights may differ

@@ -66,7 +66,7 @@ typedef struct {
   DH2Settings settings;
   DH2Geometry geometry;
   DH2EntrySource source;
-  PetscObject owner; /* of the kernel's context */
+  PetscObject owner;    /* of the kernel's context */
   struct DH2Band *band; /* of MatDH2ShareBases(), until the kernel is compressed; or NULL */
   MatDH2ProgressFn *progress;
   void *progress_ctx;

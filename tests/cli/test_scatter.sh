@@ -84,6 +84,19 @@ a_sweep_keeps_its_finished_steps() {
   holds "$(wc -l <cut.csv) == 361 && $(figure finished_steps) == 1"
 }
 
+# Small leaves give it far blocks. A step that has taken over its bases reads fewer entries.
+a_sweep_shares_bases_and_gives_the_same() {
+  local bc run=(dh2-scatter -sphere 10 -wavenumber 3:0.5:4.5 -mat_dh2_leaf_size 16 -report report.json) alone
+  for bc in hard soft; do
+    "${run[@]}" -bc "$bc" -band_width 0 -far_field alone.csv
+    alone=$(figure entries_evaluated)
+    "${run[@]}" -bc "$bc" -far_field shared.csv
+    same_values shared.csv alone.csv 1e-4
+    holds "$(figure entries_evaluated) < 0.6 * $alone && $(figure rebuilds) == 0"
+  done
+  fails_with 'negative' dh2-scatter -sphere 4 -wavenumber 1,2 -band_width -1
+}
+
 # array FILE NAME: the numbers of a VTU array.
 array() {
   sed -n "/Name=\"$2\"/,/<\/DataArray>/p" "$1" | grep -v DataArray
@@ -197,6 +210,7 @@ check field_points_inside_get_nan
 check ranks_and_matrix_types_agree
 check monostatic_is_each_waves_backscatter
 check a_sweep_keeps_its_finished_steps
+check a_sweep_shares_bases_and_gives_the_same
 check pictures_hold_the_solution
 check mat_view_saves_the_operator_alone
 check warnings_name_the_remedy

@@ -104,7 +104,8 @@ TEST(members_that_differ_are_built_by_themselves)
     band.problem[2] = ProblemCreate(SCRAMBLED, HELMHOLTZ, 500, 0);
     PetscInt first;
     OK(MatGetOwnershipRange(band.A[2], &first, NULL) || MatDH2SetWavenumber(band.A[2], band.problem[2].wavenumber));
-    OK(MatDH2SetCoordinates(band.A[2], band.problem[2].sdim, band.problem[2].x[0] + band.problem[2].sdim * first, NULL));
+    OK(MatDH2SetCoordinates(band.A[2], band.problem[2].sdim, band.problem[2].x[0] + band.problem[2].sdim * first,
+                            NULL));
     assert_false(Check(&band, 2));
     assert_true(Check(&band, 3));
     Destroy(&band);

@@ -20,14 +20,14 @@ def helix(n, turns=5):
     return np.column_stack([np.cos(2 * np.pi * turns * t), np.sin(2 * np.pi * turns * t), 2 * t])
 
 
-def kernel_of(x, y=None, lopsided=False):
+def kernel_of(x, y=None, lopsided=False, wavenumber=WAVENUMBER):
     """A second-kind matrix, which is unsymmetric if it is lopsided."""
     y = x if y is None else y
 
     def kernel(rows, cols):
         r = np.linalg.norm(x[rows, None] - y[None, cols], axis=-1)
         weight = 1.5 + 1j * np.sin(3 * y[cols, 0]) if lopsided else 1
-        return (r == 0) + weight * np.exp(1j * WAVENUMBER * r) / (len(y) * (r + 0.05))
+        return (r == 0) + weight * np.exp(1j * wavenumber * r) / (len(y) * (r + 0.05))
 
     return kernel
 

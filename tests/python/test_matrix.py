@@ -37,6 +37,21 @@ def test_rtol_bounds_the_spectral_error(rtol, symmetric):
     assert A.nbytes < 0.6 * exact.nbytes
 
 
+def test_a_sweep_shares_bases_within_each_band():
+    def kernel_at(k):
+        return kernel_of(POINTS, lopsided=True, wavenumber=k)
+
+    steps, bases = [12, 12.5, 13, 20, 19.5], []
+    for k, A in zip(steps, petscdh2.sweep(kernel_at, steps, POINTS, rtol=1e-6, leaf_size=16), strict=True):
+        exact = dense(kernel_at(k), N)
+        assert np.linalg.norm(A.toarray() - exact, 2) <= 1e-6 * np.linalg.norm(exact, 2)
+        bases.append(A.statistics["basis_bytes"])
+    assert bases[0] == bases[1] == bases[2] != bases[3] == bases[4]
+    assert not list(petscdh2.sweep(kernel_at, [], POINTS))
+    with pytest.raises(ValueError, match="finite numbers"):
+        petscdh2.sweep(kernel_at, [1, np.nan], POINTS)
+
+
 @pytest.mark.parametrize("shape", [(N,), (N, 1), (N, 19)])
 def test_products(A, shape):
     x = vectors(*shape)

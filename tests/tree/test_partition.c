@@ -6,7 +6,7 @@
 #include "tree/direction.h"
 #include "tree/partition.h"
 
-static const DH2Rules paper = {16, MAT_DH2_SPLITTING_MIDPOINT, true, 0, 20, 5, 5};
+static const DH2Rules paper = {16, MAT_DH2_SPLITTING_MIDPOINT, true, 0, 20, 5, 5, false};
 
 static void BuildTask(DH2Worker *w, int item, void *partition)
 {
@@ -72,7 +72,8 @@ TEST(blocks_cover_each_entry_once_and_are_admissible)
 {
   for (int i = 0; i < 3 * SHAPES; i++) {
     Problem problem = ProblemCreate(i / 3, HELMHOLTZ, 700, i % 3 == 2 ? 150 : 0);
-    DH2Partition p = {.rules = i % 3 == 1 ? paper : (DH2Rules){12, MAT_DH2_SPLITTING_PRINCIPAL, false, 0, 8, 6, 40},
+    DH2Partition p = {.rules =
+                          i % 3 == 1 ? paper : (DH2Rules){12, MAT_DH2_SPLITTING_PRINCIPAL, false, 0, 8, 6, 40, false},
                       .symmetric = i % 3 == 0};
     double(*x[2])[3];
     p.rules.wavenumber = 3 * problem.wavenumber;
