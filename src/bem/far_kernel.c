@@ -42,13 +42,33 @@ static PetscErrorCode Evaluate(const DH2Operator *op, DH2Form form, double accur
   return allocated ? PETSC_SUCCESS : PETSC_ERR_MEM;
 }
 
+/* Samples lie all over the mesh, so each point is asked for well before it is read. */
+static void GatherPoints(const DH2OperatorSide *side, const PetscInt index[], const DH2Elements *elements)
+{
+  enum { AHEAD = 16 };
+  const DH2Elements points = {.nodes = 1, .data = elements->data};
+  for (int i = -AHEAD; i < elements->count; i++) {
+    const PetscInt p = index[PetscMin(i + AHEAD, elements->count - 1)];
+    if (side->points) {
+      __builtin_prefetch(&side->points[p].at);
+      __builtin_prefetch(&side->points[p].value);
+    } else {
+      const PetscInt t = p / side->space->far.size;
+      __builtin_prefetch(&side->panels[t].corner[0]);
+      __builtin_prefetch(&side->panels[t].corner[2]);
+      __builtin_prefetch(&side->panels[t].normal.x[2]);
+      __builtin_prefetch(&side->traces[t]);
+    }
+    if (i >= 0) DH2ElementsSetPoint(&points, i, DH2SidePoint(side, index[i]));
+  }
+}
+
 static PetscErrorCode TermFarKernel(const DH2Operator *op, PetscInt M, PetscInt N, const PetscInt rows[],
                                     const PetscInt cols[], PetscScalar block[])
 {
   DH2Elements elements[2] = {DH2PointElements(M), DH2PointElements(N)};
   for (int s = 0; s < 2 && DH2ElementsAllocate(&elements[s]); s++)
-    for (int i = 0; i < elements[s].count; i++)
-      DH2ElementsSetPoint(&elements[s], i, DH2SidePoint(&op->side[s], (s ? cols : rows)[i]));
+    GatherPoints(&op->side[s], s ? cols : rows, &elements[s]);
   return Evaluate(op, op->form, op->accuracy, elements, block);
 }
 

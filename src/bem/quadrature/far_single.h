@@ -146,11 +146,11 @@ static void Narrow(const Frame *frame, int side, const DH2Elements *points, int 
 #define COLUMN(y, j, field) SplatSingle((y)[(unsigned)(j) / SINGLES].field[(unsigned)(j) % SINGLES])
 
 typedef struct {
-  Single inverse, turns, dx, dy;
+  Single inverse, dx, dy;
+  Single excess, sum; /* (r^2 - R^2) / 2 and r + R */
 } SingleDistance;
 
-INLINE SingleDistance DistanceTo(TraceParts parts, float wavenumber, const SinglePoints *x, const SinglePoints y[],
-                                 int j)
+INLINE SingleDistance DistanceTo(TraceParts parts, const SinglePoints *x, const SinglePoints y[], int j)
 {
   Single d[3], ny[3], excess = x->square + COLUMN(y, j, square);
   UNROLL
@@ -161,11 +161,9 @@ INLINE SingleDistance DistanceTo(TraceParts parts, float wavenumber, const Singl
   }
   /* The first term keeps coincident points finite; such values are not used. */
   const Single square = 1e-16F + d[0] * d[0] + d[1] * d[1] + d[2] * d[2], inverse = SingleInverseRoot(square);
-  const Single r = square * inverse;
-  const Single beyond = excess / (r + (x->range + COLUMN(y, j, range)));
-  return (SingleDistance){inverse, beyond * (wavenumber * (float)M_2_PI) + (x->turns + COLUMN(y, j, turns)),
-                          parts >= NORMAL_AND_BOTH ? SingleInner(d, x->normal) : r,
-                          parts != VALUES ? SingleInner(d, ny) : r};
+  return (SingleDistance){inverse, parts >= NORMAL_AND_BOTH ? SingleInner(d, x->normal) : inverse,
+                          parts != VALUES ? SingleInner(d, ny) : inverse, excess,
+                          square * inverse + (x->range + COLUMN(y, j, range))};
 }
 
 /* The factor on G, as in Kernel(). */
@@ -194,10 +192,13 @@ INLINE void StripOfParts(TraceParts parts, float wavenumber, SinglePoints x, int
                          SingleComplex *restrict strip)
 {
   SingleDistance to[SHORT_BATCH];
+  Single turns[SHORT_BATCH];
   for (; count > 0; count -= SHORT_BATCH, y += SHORT_BATCH / SINGLES, strip += SHORT_BATCH) {
     const int batch = PetscMin(SHORT_BATCH, count);
-    for (int j = 0; j < batch; j++) to[j] = DistanceTo(parts, wavenumber, &x, y, j);
-    for (int j = 0; j < batch; j++) strip[j] = SingleTurned(to[j].inverse, to[j].turns, false);
+    for (int j = 0; j < batch; j++) to[j] = DistanceTo(parts, &x, y, j);
+    for (int j = 0; j < batch; j++)
+      turns[j] = to[j].excess / to[j].sum * (wavenumber * (float)M_2_PI) + (x.turns + COLUMN(y, j, turns));
+    for (int j = 0; j < batch; j++) strip[j] = SingleTurned(to[j].inverse, turns[j], false);
     for (int j = 0; j < batch; j++) strip[j] = SingleTimes(strip[j], TracesFactor(parts, wavenumber, &x, y, j, &to[j]));
   }
 }
