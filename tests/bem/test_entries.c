@@ -170,7 +170,7 @@ static void CheckNoise(DH2Space space, double size, double kappa, bool single_is
 TEST(single_precision_is_taken_only_where_it_is_accurate)
 {
   static const char *const instruction_sets[] = {"generic", "avx2", "avx512"};
-  for (int k = 0; k < 3 * 4; k++) {
+  for (int k = 0; k < 3 * 4; k += TestSize(5, 1, 1)) {
     const double size = k % 2 ? 1e-6 : 1e6;
     DH2Space space;
     AddBall((DH2Point){{1000, 0, 0}}, 1, 7, 0);

@@ -57,7 +57,7 @@ static double EigenvalueError(PetscInt cuts, DH2SpaceType type, DH2OperatorType 
   const PetscScalar dj = csin(k) / k - 2 * j / k, dh = -i * cexp(i * k) / k - 2 * h / k;
   const PetscScalar layer = i * k * k * (dj * h + j * dh) / 2,
                     exact[] = {i * k * j * h, layer, layer, -i * k * k * k * dj * dh};
-  DH2Space space = SpaceOn(Sphere(cuts), type, 3);
+  DH2Space space = SpaceOn(Sphere(cuts), type, TestSize(2, 3, 3));
   Mat A = Dense(space, which, k);
   Vec z;
   OK(MatCreateVecs(A, &z, NULL));
@@ -85,7 +85,8 @@ TEST(a_combination_is_the_sum_of_its_parts)
   const DH2Trace test = {PetscCMPLX(0.5, 2), -0.7}, trial = {PetscCMPLX(1, -3), 1.5};
   const PetscScalar kappa = 2, factor[] = {test.value * trial.value, test.value * trial.derivative,
                                            test.derivative * trial.value, -test.derivative * trial.derivative};
-  DH2Space space = SpaceOn(Box((DH2Point){{1, 1, 2}}, 3, 3, 6), DH2_SPACE_P1, 5);
+  DH2Space space =
+      SpaceOn(Box((DH2Point){{1, 1, 2}}, TestSize(2, 3, 3), TestSize(2, 3, 3), TestSize(4, 6, 6)), DH2_SPACE_P1, 5);
   Mat A = Combined(space, MATDENSE, test, trial, DH2_LIMIT_MEAN, kappa), sum, part[4], transposed;
   OK(MatDuplicate(A, MAT_DO_NOT_COPY_VALUES, &sum));
   for (DH2OperatorType which = 0; which < 4; which++)

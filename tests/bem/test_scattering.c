@@ -246,7 +246,7 @@ TEST(compressed_fields_equal_direct_sums)
   for (int i = 0; i < COUNT; i++)
     points[i] = (DH2Point){{i % 40 * 0.15 - 1.01, (i - i % 40) * 0.002 - 1.3, 0.2 + 0.001 * (i % 7)}};
   for (int k = 0; k < 2; k++) {
-    Run run = Pose(Box((DH2Point){{3, 0.5, 0.5}}, 24, 4, 4), 6, k ? hard : soft);
+    Run run = Pose(Box((DH2Point){{3, 0.5, 0.5}}, 24, TestSize(3, 4, 4), TestSize(3, 4, 4)), 6, k ? hard : soft);
     Solve(&run, 2, (DH2Wave[]){along_z, {DH2_WAVE_PLANE, {1, 1, 0}}});
     for (int compress = 0; compress < 2; compress++) {
       SetOption("-bem_compress_fields", compress ? "yes" : "no");
@@ -279,8 +279,9 @@ TEST(far_fields_from_patterns_equal_direct_sums)
       const double polar = k % 2 ? PETSC_PI * (i - i % 100) / (COUNT - 100) : i * i;
       unit[i] = At(sin(polar) * cos(i), cos(polar), sin(polar) * sin(i));
     }
-    AddBox(&soup, At(10, 0, 0.2), At(1.5, 0.5, 0.5), (int[]){TestSize(9, 15, 15), 5, 5}, 0);
-    AddBall(At(k == 2 ? 1000 : 12, 0.3, 0.5), 0.3, 4, 6);
+    AddBox(&soup, At(10, 0, 0.2), At(1.5, 0.5, 0.5), (int[]){TestSize(9, 15, 15), TestSize(3, 5, 5), TestSize(3, 5, 5)},
+           0);
+    AddBall(At(k == 2 ? 1000 : 12, 0.3, 0.5), 0.3, TestSize(3, 4, 4), 6);
     DH2Mesh mesh = MeshOf(&soup);
     if (k == 3) OK(DH2MeshSetPlane(mesh, 2, DH2_PLANE_SOFT, 0));
     Run run = Pose(mesh, PetscCMPLX(7, k == 0), k % 2 ? hard : soft);
@@ -303,7 +304,7 @@ TEST(the_preconditioner_copes_with_slivers)
 {
   PetscInt iterations[2];
   for (int plain = 0; plain < 2; plain++) {
-    Run run = Pose(Box((DH2Point){{1, 1, 1}}, 3, 3, 40), 1, hard);
+    Run run = Pose(Box((DH2Point){{1, 1, 1}}, TestSize(1, 3, 3), TestSize(2, 3, 3), TestSize(24, 40, 40)), 1, hard);
     SetOption("-pc_type", plain ? "none" : PCDH2OSRC);
     Solve(&run, 1, &(DH2Wave){DH2_WAVE_POINT, {1.1, 0.3, 0.4}});
     iterations[plain] = run.iterations;
