@@ -86,9 +86,9 @@ typedef struct {
   TraceParts parts;
 } Frame;
 
-/* Returns false if single precision is not good enough. Measured, the root mean square of the relative error is below a
-   quarter of FLT_EPSILON times the number of roundings: those of the formula, of the phase across the smaller set, and
-   of its coordinates over the closest distance. */
+/* Returns false if single precision is not good enough. Measured, the root mean square of the error is below a quarter
+   of FLT_EPSILON times the kernel's terms, times the number of roundings: those of the formula, of the phase across the
+   smaller set, and of its coordinates over the closest distance. */
 static bool ChooseFrame(const DH2FarBlock *block, Frame *frame)
 {
   enum { FORMULA_ROUNDINGS = 8 };
@@ -99,6 +99,8 @@ static bool ChooseFrame(const DH2FarBlock *block, Frame *frame)
   const double radius = Length(extent[smaller].half), kappa = creal(block->wavenumber);
   const double closest = fmax(block->closest, DistanceToBox(block->points[!smaller], &extent[smaller]));
   if (radius >= (allowed - kappa * radius) * closest) return false;
+  const double farthest = Distance(extent[0].centre, extent[1].centre) + Length(extent[!smaller].half);
+  if (farthest > 1e10 * fmax(radius, closest)) return false; /* its powers would leave the range of floats */
   *frame = (Frame){.centre = extent[smaller].centre, .smaller = smaller, .length = fmax(radius, closest)};
   frame->wavenumber = kappa * frame->length;
   for (int s = 0; s < 2; s++) frame->trace[s] = DBL_MIN + extent[s].value + extent[s].normal / frame->length;

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "bem/quadrature/multipole.h"
-#include "mesh/point.h"
+#include "bem/quadrature/rules.h"
 #include <stdbool.h>
 
 typedef enum {
@@ -43,7 +43,7 @@ typedef struct {
 typedef struct {
   const DH2Elements *points[2];
   PetscScalar wavenumber;
-  double accuracy; /* the relative error that the values may have */
+  double accuracy; /* the error that the values may have, relative to the kernel's terms */
   double closest;  /* points that are much closer than this do not matter */
 
   const DH2FarTerm *terms[2]; /* or NULL; point k has those from first[k] up to first[k + 1] */
@@ -105,13 +105,13 @@ typedef struct {
   bool (*far_roughly)(const DH2FarBlock *block, PetscScalar out[]);
   /* out[b] = the sum of a rule for DH2_POINT of the kernel times shape function b. */
   void (*point_sums)(const DH2PairRule *rule, const DH2PointKernel *kernel, int shapes, PetscScalar out[]);
+  /* Sets those of a rule for the lanes that matter. With one shape function, there is one mean for each layer. */
   void (*pair_means)(const DH2PairRule *rule, const DH2PairBatch *batch, DH2PairMeans *means);
   /* The same to about 1e-6, for a rule with single nodes and real wave numbers. */
   void (*pair_means_roughly)(const DH2PairRule *rule, const DH2PairBatch *batch, DH2PairMeans *means);
   /* out[way][3 a + b] = the integrals of the kernel with the traces. The term with both normals is taken by parts. */
   void (*pair_integrals)(const DH2PairBatch *batch, const DH2PairMeans *means, PetscScalar out[2][9][DH2_PAIRS]);
-  /* The means of laplace.h for the first few layers. x is on a triangle whose corners are given from the source's
-   * first. */
+  /* The means of laplace.h for the first few layers. The corners of x's triangle are taken from the source's first. */
   void (*static_means)(const DH2RuleSet *rules, const DH2SourcePanel *source, const DH2Point corner[3], int layers,
                        double mean[DH2_LAYERS][3][3]);
   /* These add to the targets' sums, without the 1 / (4 pi). The triangle is prepared with the targets' normal. */
