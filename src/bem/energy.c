@@ -167,7 +167,7 @@ static bool MovesOrAbsorbs(const Balance *b, PetscInt t)
 }
 
 /* Lists the triangles that move or absorb, and the area that each stands for. A sample takes them at equal steps of
- * area. */
+   area. */
 static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[], double weight[])
 {
   DH2Space space = b->scattering->op->side[1].space;

@@ -26,7 +26,7 @@ typedef struct {
 } DH2LayerValues;
 
 /* For the bodies that are wanted, and their images in a set of planes. The space and the traces must outlive it. Not
- * collective. */
+   collective. */
 PetscErrorCode DH2LayersCreate(DH2Space space, const PetscBool wanted[], const DH2Trace traces[],
                                PetscScalar wavenumber, int planes, DH2Layers *layers);
 void DH2LayersDestroy(DH2Layers *layers);

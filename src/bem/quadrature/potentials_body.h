@@ -55,7 +55,7 @@ INLINE Real LineIntegral(Real s0, Real s1, Real R0, Real R1, Real d2)
 }
 
 /* out[3 layer + b] = the integral of hat function b times that layer's static kernel, by the divergence theorem in the
- * triangle's plane. Edge e runs from to[e] to to[e + 1], as seen from the point. */
+   triangle's plane. Edge e runs from to[e] to to[e + 1], as seen from the point. */
 INLINE void PotentialsAt(const DH2SourcePanel *source, Real to[3][3], Real out[9])
 {
   Real R[3], hat[3], f[3], moment[3], rim[3] = {0};
