@@ -106,14 +106,6 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
   return sampler;
 }
 
-/* The point at which a real number between 0 and `size` falls, and the weight of its basis function. */
-static PetscInt PointAt(const DH2Source *source, int side, const PetscInt index[], PetscInt size, double where,
-                        bool signs, double *weight)
-{
-  const PetscInt k = PetscMin((PetscInt)where, size - 1);
-  return DH2PointOfIndex(source, side, index[k], where - k, signs, weight);
-}
-
 /* The directions near the threshold live at the rim of the farfield, where random columns seldom fall. So each block
    adds its corners, unless it is a minor one among many. Returns their number, at most 2 size. */
 static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], double weight[])
@@ -190,10 +182,28 @@ static void DrawFromPiece(DH2Sampler *sampler, int number, bool whole, int group
     else if (k % unit) where++;
     else where = DrawInPart(sampler, piece, k / unit, groups);
     if (!whole && unit > 1 && k % unit == 0) where = PetscMin(floor(where / unit) * unit, piece->size - unit);
-    sample->point[n] = PointAt(sampler->source, !sampler->side, sampler->tree->index + piece->begin, piece->size, where,
-                               false, &sample->weight[n]);
-    sample->weight[n] *= factor;
-    sample->origin[n] = (DH2Origin){number, piece->begin + PetscMin((PetscInt)where, piece->size - 1)};
+    const PetscInt place = PetscMin((PetscInt)where, piece->size - 1);
+    sample->weight[n] = factor;
+    sample->origin[n] = (DH2Origin){number, piece->begin + place, where - place};
+  }
+}
+
+/* Gives each random column its point, and the weight of its index. They are scattered in memory, so each of these
+   loops fetches what the next one reads. */
+static void FindPoints(const DH2Sampler *sampler, DH2Sample *sample)
+{
+  const DH2Quadrature *rule = &sampler->source->quadrature[!sampler->side];
+  for (int j = 0; j < sample->random; j++) sample->point[j] = sampler->tree->index[sample->origin[j].position];
+  if (!sampler->source->farfield) return;
+  for (int j = 0; j < sample->random; j++) {
+    __builtin_prefetch(rule->weight + rule->start[sample->point[j]]);
+    __builtin_prefetch(rule->point + rule->start[sample->point[j]]);
+  }
+  for (int j = 0; j < sample->random; j++) {
+    double weight;
+    sample->point[j] =
+        DH2PointOfIndex(sampler->source, !sampler->side, sample->point[j], sample->origin[j].fraction, false, &weight);
+    sample->weight[j] *= weight;
   }
 }
 
@@ -222,6 +232,7 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
                     &sample);
   }
   sample.random = sample.count;
+  FindPoints(sampler, &sample);
   if (!sample.complete && !sampler->drawn)
     sample.count += DrawCorners(sampler, size, sample.point + sample.count, sample.weight + sample.count);
   sampler->drawn += PetscMax(sample.count, size / 4);
@@ -309,6 +320,12 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
   return sums;
 }
 
+PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight)
+{
+  const PetscInt k = PetscMin((PetscInt)where, t->size - 1);
+  return DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], where - k, true, weight);
+}
+
 /* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many
    are alike. The numerator sums over cycles of four entries, which an independent sample estimates without bias.
    Returns the ratio over ||G||_F^2, for a square sample H of Frobenius norm 1. */
@@ -347,8 +364,7 @@ void DH2EstimateNorm(DH2Worker *w, int local, void *ctx)
   double weight[2][MOST];
   for (int e = 0; e < 2; e++)
     for (int k = 0; k < q; k++)
-      point[e][k] = PointAt(job->source, e, partition->tree[e]->index + t[e]->begin, t[e]->size,
-                            DH2Random(&seed) * t[e]->size, true, &weight[e][k]);
+      point[e][k] = DH2PointAt(job, e, t[e], DH2Random(&seed) * t[e]->size, &weight[e][k]);
   const DH2Dense H = DH2DenseNew(w, q, q);
   DH2ReadPoints(w, job->source, 0, point[0], point[1], H);
   DH2DenseScale(w, H, weight[0], weight[1]);

@@ -22,9 +22,11 @@ typedef struct {
   uint64_t seed;
 } DH2Sampler;
 
+/* Where a random column was drawn. */
 typedef struct {
   int piece;
   PetscInt position;
+  double fraction; /* in [0, 1): it chooses among the quadrature points of that position */
 } DH2Origin;
 
 /* Column j of the sample is weight[j] times the kernel at point[j]. Its arrays are in scratch. */
@@ -64,6 +66,9 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
 /* Moves the next samples to where the random sums of this one have a residual beyond the tolerance. */
 void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int sums, const double residual[],
               double tolerance);
+
+/* The point at which a real number between 0 and the cluster's size falls, and the sum of its index's weights. */
+PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight);
 
 /* The task for DH2MeasureBlocks() that estimates the spectral norm from a few entries. Its context is the job. */
 DH2TaskFn DH2EstimateNorm;

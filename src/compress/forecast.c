@@ -24,9 +24,7 @@ static Points DrawPoints(DH2Worker *w, const DH2Job *job, int side, const DH2Clu
   const int count = (int)PetscMin(t->size, most);
   const Points p = {count, DH2Scratch(w, PetscInt, count), DH2Scratch(w, double, count)};
   for (int i = 0; i < count; i++) {
-    const PetscInt k = PetscMin((PetscInt)((i + DH2Random(seed)) * t->size / count), t->size - 1);
-    p.point[i] = DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], DH2Random(seed),
-                                 true, &p.weight[i]);
+    p.point[i] = DH2PointAt(job, side, t, (i + DH2Random(seed)) * t->size / count, &p.weight[i]);
     p.weight[i] *= sqrt((double)t->size / count);
   }
   return p;
