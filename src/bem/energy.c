@@ -18,6 +18,10 @@ enum { WALL_POINTS = 32 };
 enum { SAMPLE = 1100 };
 #define SAMPLE_DEFECT 0.01
 
+/* A triangle is nearly soft if its diameter times kappa over the impedance is above this. The field on it is then
+   mostly the error of the discretisation, and what it seems to absorb is only an upper bound. */
+#define NEARLY_SOFT 10
+
 typedef struct {
   DH2Scattering scattering;
   const DH2Formulation *form;
@@ -160,6 +164,13 @@ static double Conductance(const DH2Formulation *form, PetscInt t)
                                                     : 0;
 }
 
+static bool IsNearlySoft(const DH2Formulation *form, PetscInt t)
+{
+  const DH2Condition *condition = &form->conditions[t];
+  const double size = cabs(DH2FluidInFront(form, t)->wavenumber) * form->space->panels[t].diameter;
+  return condition->type == DH2_CONDITION_IMPEDANCE && size > NEARLY_SOFT * cabs(condition->impedance);
+}
+
 /* Whether the balance needs the field on a triangle. That of a screen's motion does not. */
 static bool MovesOrAbsorbs(const Balance *b, PetscInt t)
 {
@@ -201,7 +212,9 @@ static PetscErrorCode AddSurfaces(const Balance *b, bool sample)
   for (PetscInt i = 0; i < count; i++) points[i] = Centroid(&space->panels[triangle[i]]);
   if (count)
     PetscCall(DH2ScatteringGetPressure(scattering, b->densities, b->waves, DH2_PRESSURE_TOTAL, count, points->x, u));
-  for (PetscInt k = 0; k < b->nwaves; k++)
+  for (PetscInt k = 0; k < b->nwaves; k++) {
+    DH2Energy *e = &b->energy[k];
+    double bound = 0; /* of what nearly soft triangles absorb */
     for (PetscInt i = 0; i < count; i++) {
       const PetscInt t = triangle[i];
       const PetscScalar total = u[i + (size_t)k * count];
@@ -210,8 +223,12 @@ static PetscErrorCode AddSurfaces(const Balance *b, bool sample)
       const PetscScalar behind = screen ? total - b->jumps[t + (size_t)k * scattering->mesh->ntriangles] : 0;
       const double area = weight[i] * Weight(b, DH2FluidInFront(b->form, t));
       if (!screen) Supply(b, k, area * conj(total) * DH2MeanValue(b->form, t));
-      b->energy[k].absorbed += area * Conductance(b->form, t) * creal(total * conj(total) + behind * conj(behind));
+      const double power = area * Conductance(b->form, t) * creal(total * conj(total) + behind * conj(behind));
+      if (IsNearlySoft(b->form, t)) bound += power;
+      else e->absorbed += power;
     }
+    e->absorbed += PetscClipInterval(e->supplied - e->scattered - e->absorbed, fmin(bound, 0), fmax(bound, 0));
+  }
   PetscCall(PetscFree2(points, u));
   PetscCall(PetscFree2(triangle, weight));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -169,6 +169,15 @@ TEST(the_energy_balance_has_the_right_terms)
     Finish(&run);
   }
 
+  /* A nearly soft sphere absorbs next to nothing, and a gain is still a defect. */
+  run = Pose(Sphere(6), 1, (DH2Condition){DH2_CONDITION_IMPEDANCE, 0, 1e-5});
+  Solve(&run, 1, &along_z);
+  AT_MOST(EnergyOf(&run, along_z).absorbed, 1e-2 * EnergyOf(&run, along_z).scattered);
+  AT_MOST(EnergyOf(&run, along_z).defect, 1e-2);
+  OK(MatScale(run.densities, 1.5));
+  assert_true(EnergyOf(&run, along_z).defect > 0.1);
+  Finish(&run);
+
   run = Pose(Plate(8, 2), 3, (DH2Condition){DH2_CONDITION_HARD, PETSC_i, 0});
   Solve(&run, 1, waves);
   assert_true(EnergyOf(&run, waves[0]).supplied > 0.01);
