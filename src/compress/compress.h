@@ -8,7 +8,8 @@
 /* See band.h. */
 typedef struct DH2SharedBases DH2SharedBases;
 
-/* The far entries of a matrix in the band are `scale` times its kernel, summed by the problem's quadrature. */
+/* The far entries of a matrix in the band are `scale` times its kernel, summed by the problem's quadrature.
+   DH2BalanceKernels() then changes `scale` to the weight that the kernel has in the samples. */
 typedef struct {
   DH2Source source;
   double scale;

@@ -72,6 +72,24 @@ TEST(later_members_read_fewer_entries_in_any_order)
   }
 }
 
+TEST(members_of_any_size_share_bases_of_the_usual_size)
+{
+  static const double factors[][MEMBERS] = {{1, 1, 1, 1}, {1, 0.1, 1e-3, 1e-20}, {1e-3, 1, 1e-6, 1e20}};
+  double usual = 0;
+  for (int i = 0; i < 3; i++) {
+    Band band;
+    Create(&band, SPHERE, HELMHOLTZ, 600, 0, 1.03);
+    for (int k = 0; k < MEMBERS; k++) band.problem[k].factor *= factors[i][k];
+    for (int k = 0; k < (i ? MEMBERS : 1); k++) {
+      assert_true(Check(&band, k));
+      AT_MOST(Statistic(band.A[k], MAT_DH2_REBUILDS), 0);
+    }
+    if (!i) usual = band.basis_bytes;
+    AT_MOST(band.basis_bytes, 1.2 * usual);
+    Destroy(&band);
+  }
+}
+
 TEST(a_kernel_that_changes_after_the_sampling_gets_bases_of_its_own)
 {
   Band band;
@@ -145,6 +163,7 @@ TEST(bad_input_is_named)
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(later_members_read_fewer_entries_in_any_order),
+                                     cmocka_unit_test(members_of_any_size_share_bases_of_the_usual_size),
                                      cmocka_unit_test(a_kernel_that_changes_after_the_sampling_gets_bases_of_its_own),
                                      cmocka_unit_test(members_that_differ_are_built_by_themselves),
                                      cmocka_unit_test(a_band_outlives_errors_and_its_members),
