@@ -213,6 +213,13 @@ PetscErrorCode DH2JobReport(DH2Job *job, const char *what)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void DH2ReturnFreeMemory(void)
+{
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 PetscErrorCode DH2JobDestroy(DH2Job *job)
 {
   PetscFunctionBegin;
@@ -235,8 +242,6 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
   DH2ExchangeClear(&job->exchange);
   DH2TeamDestroy(&job->team);
   PetscCall(DH2MatrixRelease(&job->matrix));
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
+  DH2ReturnFreeMemory();
   PetscFunctionReturn(PETSC_SUCCESS);
 }

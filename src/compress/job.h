@@ -75,6 +75,9 @@ PetscErrorCode DH2JobReport(DH2Job *job, const char *what);
 double DH2JobEntries(const DH2Job *job);
 PetscErrorCode DH2JobDestroy(DH2Job *job);
 
+/* Gives the holes in the heap back to the system. The matrix grows by slabs, which are too large to fill them. */
+void DH2ReturnFreeMemory(void);
+
 /* ---- heavy.c, probe.c, leaves.c: what the values say about the trees, and about the blocks ---- */
 
 PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);

@@ -10,6 +10,9 @@ typedef struct {
   int side;
 } Stages;
 
+/* The bytes of a matrix from which the freed skeletons are worth giving back, since touching memory anew takes time. */
+static const double worth_returning = 1e8;
+
 /* At rest a skeleton is its two sizes, the number of its points, those, and P; the slack is for the unpacking. */
 enum { SIZES = 3, SLACK = 64 };
 
@@ -136,6 +139,7 @@ static PetscErrorCode RunStage(Stages *stages, int stage, double share)
   PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
                             DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
   Forget(stages, stage + 1, stage);
+  if (DH2MatrixUsage(job->matrix).total > worth_returning) DH2ReturnFreeMemory();
   snprintf(name, sizeof name, "stage %d", stage);
   PetscCall(DH2JobReport(job, name));
   PetscFunctionReturn(PETSC_SUCCESS);
