@@ -5,10 +5,12 @@
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
 #   release    the set-up and whole solves, beside the commit RELEASE of this repository
+#   sweeps     eight wave numbers with shared bases, beside eight set-ups
 #   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
 #   python     the set-up from Python, with a C, a numba and a NumPy kernel
 # SIZE is the M of the largest problem, which has 8 M^2 unknowns. The rows of a table run TURNS times, in turns.
+# CASES may name a file with more solves for "release": on each line a name, a colon, and options of dh2-scatter.
 # shellcheck disable=SC2317 # the parts and rows are called by name
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -166,28 +168,40 @@ solvers() {
   benchmarks/cavity.sh
 }
 
-# whole_solve BUILD OPTIONS...: the CPU seconds, KiB / n and error of dh2-scatter.
+# whole_solve BUILD OPTIONS...: the CPU seconds of dh2-scatter; and of its last step, KiB / n, peak KiB / n and the error.
 whole_solve() {
   local TIMEFORMAT='%U %S' seconds
   seconds=$({ time "$1/bin/dh2-scatter" "${@:2}" -report "$scratch/report.json" >/dev/null 2>&1; } 2>&1)
-  tr -d '",{}:' <"$scratch/report.json" | awk -v seconds="$seconds" '{ f[$1] = $2 }
-    END { split(seconds, part, " "); printf "%.2f %.2f %.2e\n", part[1] + part[2], f["kib_per_unknown"], f["far_field_error"] }'
+  tr -d '",{}:' <"$scratch/report.json" | awk -v seconds="$seconds" '{ f[$1] = $2 } END { split(seconds, part, " ")
+    printf "%.2f %.2f %.2f %s\n", part[1] + part[2], f["kib_per_unknown"], f["peak_rss_bytes"] / 1024 / f["n"],
+      "far_field_error" in f ? sprintf("%.2e", f["far_field_error"]) : "nan" }'
 }
 
 release_rows() {
   local shape old=$scratch/release/build
+  header "Point kernel, one core, beside $RELEASE"
   for shape in "sphere $SIZE" "torus $((SIZE / 2))" "cube $((SIZE / 2))"; do
     local problem=(-shape "${shape% *}" -size "${shape#* }")
-    [[ $shape != sphere* ]] || header "Point kernel, one core, beside $RELEASE"
+    if ((turn == TURNS)); then
+      "$measure" "${problem[@]}" -mat_dh2_rtol 1e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2" >/dev/null
+      problem+=(-reference "$scratch/reference.dh2" -dh2_error_eps_max_it 8)
+    fi
     row "${shape% *}" "$measure" "${problem[@]}"
     LD_LIBRARY_PATH=$old/lib row "${shape% *}, released" "$measure" "${problem[@]}"
     ratios "released over this" "${shape% *}" "${shape% *}, released"
   done
-  ((turn < TURNS)) || printf '\n| dh2-scatter -sphere 48 -wavenumber 20 | CPU s | KiB / n | error |\n|---|--:|--:|--:|\n'
-  for shape in hard soft; do
-    row $shape whole_solve "$BUILD" -sphere 48 -wavenumber 20 -bc $shape
-    row "$shape, released" whole_solve "$old" -sphere 48 -wavenumber 20 -bc $shape
-    ratios "released over this" $shape "$shape, released"
+}
+
+release_solves() {
+  local line name options lines=("hard: -sphere 48 -wavenumber 20 -bc hard" "soft: -sphere 48 -wavenumber 20")
+  [[ -z ${CASES:-} ]] || mapfile -t -O ${#lines[@]} lines <"$CASES"
+  ((turn < TURNS)) || printf '\n| dh2-scatter | CPU s | KiB / n | peak KiB / n | error |\n|---|--:|--:|--:|--:|\n'
+  for line in "${lines[@]}"; do
+    name=${line%%:*}
+    read -ra options <<<"${line#*:}"
+    row "$name" whole_solve "$BUILD" "${options[@]}"
+    row "$name, released" whole_solve "$scratch/release/build" "${options[@]}"
+    ratios "released over this" "$name" "$name, released"
   done
 }
 
@@ -196,6 +210,22 @@ release() {
   git archive "$RELEASE" | tar -x -C "$scratch/release"
   (cd "$scratch/release" && unset BUILD MAKEFLAGS MAKELEVEL && ./configure && make all) >/dev/null
   in_turns release_rows
+  in_turns release_solves
+}
+
+sweep_rows() {
+  local spread sweep=("$BUILD/benchmarks/sweep" -size $((SIZE / 2)))
+  ((turn < TURNS)) || printf '\nSphere, n = %d; means of a step\n\n%s\n%s\n' $((2 * SIZE * SIZE)) \
+    '| | set-up, s | entries / n | KiB / n | error |' '|---|--:|--:|--:|--:|'
+  row alone "${sweep[@]}" -alone
+  for spread in 2 6; do
+    row "width $((2 * spread))" "${sweep[@]}" -spread $spread
+    ratios "alone over shared" "width $((2 * spread))" alone
+  done
+}
+
+sweeps() {
+  in_turns sweep_rows
 }
 
 model() {
@@ -213,10 +243,10 @@ python() {
   echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
 }
 
-(($#)) || set -- dense peers scaling solvers release model acoustics python
+(($#)) || set -- dense peers scaling solvers release sweeps model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | release | model | acoustics | python) "$part" ;;
+  dense | peers | scaling | solvers | release | sweeps | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

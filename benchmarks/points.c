@@ -92,8 +92,14 @@ static double Reshape(const char *shape, PetscInt i, PetscInt M, double x[3])
     x[2] = 0.3 * sin(2 * M_PI * v);
     return 1.2 * M_PI * M_PI;
   }
-  if (!strcmp(shape, "plate")) return x[0] = 3.2 * u, x[1] = v, x[2] = 2.4 * u, 4;
-  if (!strcmp(shape, "spheroid")) return x[0] *= 3, 30.9;
+  if (!strcmp(shape, "plate")) {
+    memcpy(x, (double[]){3.2 * u, v, 2.4 * u}, 3 * sizeof *x);
+    return 4;
+  }
+  if (!strcmp(shape, "spheroid")) {
+    x[0] *= 3;
+    return 30.9;
+  }
   if (strcmp(shape, "cube") != 0) return strcmp(shape, "sphere") ? 0 : 4 * M_PI;
   const double longest = fmax(fabs(x[0]), fmax(fabs(x[1]), fabs(x[2])));
   for (int d = 0; d < 3; d++) x[d] /= longest;

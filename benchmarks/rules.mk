@@ -4,7 +4,7 @@
 
 MEASURING = $(call objects,benchmarks/common.c benchmarks/peer.c benchmarks/points.c)
 
-$(addprefix $(BUILD)/benchmarks/,measure hard paper): $(BUILD)/%: $(BUILD)/obj/%.o $(MEASURING) $(LIBRARY)
+$(addprefix $(BUILD)/benchmarks/,measure hard sweep paper): $(BUILD)/%: $(BUILD)/obj/%.o $(MEASURING) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ -lhmat $(USE_LIBRARY)
 
@@ -12,7 +12,7 @@ $(BUILD)/benchmarks/ranks: $(call objects,benchmarks/ranks.c benchmarks/points.c
 	@mkdir -p $(@D)
 	$(call show,LINK,$@)$(LINK) $^ -o $@ $(LIBS)
 
-bench: all $(BUILD)/benchmarks/measure $(BUILD)/benchmarks/hard $(BUILD)/benchmarks/ranks
+bench: all $(addprefix $(BUILD)/benchmarks/,measure hard sweep ranks)
 	@BUILD=$(BUILD) benchmarks/bench.sh $(PARTS)
 
 paper: $(BUILD)/benchmarks/paper
