@@ -137,7 +137,8 @@ DH2_EXTERN PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel,
    of a matrix's memory. The wider the band, the more each matrix stores.
 
    count    - the number of matrices
-   matrices - all with the same layouts. Their kernels' contexts must be ready for calls from the first assembly on */
+   matrices - best in the order of their frequencies, and all with the same layouts. Their kernels' contexts must be
+   ready for calls from the first assembly on */
 DH2_EXTERN PetscErrorCode MatDH2ShareBases(PetscInt count, const Mat matrices[]);
 
 /* ---- The kernel of two points, for -mat_dh2_compression interpolation ---- */

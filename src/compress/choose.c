@@ -57,6 +57,7 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
   const int groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
   double size = more * PetscMax(DH2_OVERSAMPLING * dimension, PetscMax(sampler.least, DH2_LEAST_COLUMNS)), drawn = 0;
+  size *= 1 + DH2_BAND_COLUMNS * job->band.count;
   DH2RowFactor f = {0};
   for (int fitted = 0;; size = DH2_NEXT_SAMPLE * drawn) {
     const DH2Sample sample = DH2Draw(w, &sampler, size);

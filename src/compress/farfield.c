@@ -282,22 +282,27 @@ void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int su
   }
 }
 
-/* Adds the columns first, first + step, ... of the sample to their sums, with the values of one kernel. */
-static void AddColumns(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows, const DH2BandKernel *kernel,
-                       int first, int step, uint64_t *seed, const DH2Sums *sums)
+/* The columns first, first + step, ... of a sample, before `end`. */
+typedef struct {
+  int first, step, end;
+} Slice;
+
+/* Adds those columns to their sums, with the values of one kernel. */
+static void AddColumns(DH2Worker *w, const DH2Sample *sample, Slice slice, const DH2Rowset *rows,
+                       const DH2BandKernel *kernel, uint64_t *seed, const DH2Sums *sums)
 {
   const size_t mark = w->used;
   /* A few columns at a time are still in the cache when they are checked and added. */
   const DH2Dense buffer = DH2DenseNew(w, rows->count, PetscMax(16, 8192 / (rows->count + 1)));
   PetscInt *point = DH2Scratch(w, PetscInt, buffer.n);
-  while (first < sample->count) {
+  for (int next = slice.first; next < slice.end;) {
     int count = 0;
-    for (int j = first; j < sample->count && count < buffer.n; j += step) point[count++] = sample->point[j];
+    for (int j = next; j < slice.end && count < buffer.n; j += slice.step) point[count++] = sample->point[j];
     DH2ReadPoints(w, &kernel->source, sample->sampler->side, rows->point, point, DH2Columns(buffer, 0, count));
-    for (int k = 0; k < count; k++, first += step) {
-      const int corner = first - sample->random;
-      const int sum = corner < 0 ? first % sums->random : sums->random + corner % (sums->H.n - sums->random);
-      const double factor = copysign(kernel->scale * sample->weight[first], DH2Random(seed) - 0.5);
+    for (int k = 0; k < count; k++, next += slice.step) {
+      const int corner = next - sample->random;
+      const int sum = corner < 0 ? next % sums->random : sums->random + corner % (sums->H.n - sums->random);
+      const double factor = copysign(kernel->scale * sample->weight[next], DH2Random(seed) - 0.5);
       DH2DenseAdd(factor, DH2Columns(buffer, k, 1), DH2Columns(sums->H, sum, 1));
     }
   }
@@ -313,9 +318,17 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
   const DH2Sums sums = {DH2DenseZeros(w, rows->count, random + corners), random, DH2Zeros(w, double, random)};
   for (int j = 0; j < sample->random; j++)
     sums.unseen[j % random] = PetscMax(sums.unseen[j % random], sample->unseen[j]);
-  /* The kernels of a band take turns. */
-  for (int k = 0; k < band->count; k++) AddColumns(w, sample, rows, &band->kernels[k], k, band->count, seed, &sums);
-  if (!band->count) AddColumns(w, sample, rows, &(DH2BandKernel){*sample->sampler->source, 1}, 0, 1, seed, &sums);
+  if (!band->count)
+    AddColumns(w, sample, (Slice){0, 1, sample->count}, rows, &(DH2BandKernel){*sample->sampler->source, 1}, seed,
+               &sums);
+  /* The kernels of a band take turns. The first and the last are its rims, so they weigh more, and get the corners. */
+  for (int k = 0; k < band->count; k++) {
+    const bool rim = k == 0 || k == band->count - 1;
+    DH2BandKernel kernel = band->kernels[k];
+    if (rim) AddColumns(w, sample, (Slice){sample->random, 1, sample->count}, rows, &kernel, seed, &sums);
+    if (rim) kernel.scale *= sqrt(1 + DH2_BAND_RIM * (band->count - 2));
+    AddColumns(w, sample, (Slice){k, band->count, sample->random}, rows, &kernel, seed, &sums);
+  }
   DH2DenseScale(w, sums.H, rows->scale, NULL);
   return sums;
 }

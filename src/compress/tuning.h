@@ -52,6 +52,9 @@ static const double DH2_LEAST_FREEDOM = 0.02;
 static const double DH2_SHRINKING_UNDONE = 0.6;
 /* A further sample, over all before it. */
 static const double DH2_NEXT_SAMPLE = 0.6;
+/* For each kernel of a band: the growth of the first sample, and of the squared weight of the band's two ends. Without
+   them, the ends of a band of eight often fail the verification and are built again. */
+static const double DH2_BAND_COLUMNS = 0.1, DH2_BAND_RIM = 0.25;
 /* After a failure, this share of the next sample goes to where the residual is. */
 static const double DH2_FOCUS = 0.7;
 /* A piece or a farfield is read whole when samples would read this share of it. */
