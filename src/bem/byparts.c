@@ -24,6 +24,8 @@ typedef struct {
 } NearTerm;
 typedef DH2_ARRAY(NearTerm) NearTerms;
 
+/* One term of the operator, which it borrows. A rank sums at its own range of the midpoints, and keeps the near terms
+   of its own range of the triangles. */
 struct _n_DH2ByParts {
   const DH2Operator *op;
   DH2Space space;

@@ -30,7 +30,7 @@ static void TestLayers(const DH2ConstraintSide *from, const DH2FarRule *rule, DH
   }
 }
 
-/* Adds the same for this rank's basis functions: A 1 for the rows' side, and chi^T A for the columns'. */
+/* Adds the layers, tested with this rank's basis functions: A 1 for the rows' side, and chi^T A for the columns'. */
 static PetscErrorCode IntegrateLayers(DH2Flux flux, const DH2ConstraintSide *from, MatDH2Side side, PetscScalar out[])
 {
   const DH2Formulation *form = flux->form;

@@ -24,6 +24,7 @@ typedef struct {
   PetscScalar *constant; /* NULL for a region; for a wall, the mode does not include it */
 } DH2Constraint;
 
+/* It borrows the formulation, and owns the constraints. Their vectors hold the functions [first, first + local). */
 struct _n_DH2Flux {
   const DH2Formulation *form;
   MPI_Comm comm;

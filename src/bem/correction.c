@@ -129,6 +129,7 @@ static PetscErrorCode Decide(DH2Scattering scattering)
 
 /* ---- The outer iteration, on a stack of right-hand sides of norm 1 ---- */
 
+/* The context of its matrix and its preconditioner, for stacks of this width. */
 typedef struct {
   DH2Scattering scattering;
   PetscInt width;

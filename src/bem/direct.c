@@ -3,6 +3,7 @@
 #include "bem/near_table.h"
 #include "io/memory.h"
 
+/* The rows or columns [first, first + count). */
 typedef struct {
   PetscInt first, count;
 } Range;
@@ -128,6 +129,7 @@ PetscErrorCode DH2OperatorAssemble(Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* y[i + k ldy] += A(i, j) x[j - first + k ldx] for each vector k, over this rank's columns j. */
 typedef struct {
   const PetscScalar *x;
   PetscScalar *y;

@@ -22,6 +22,8 @@ enum { SAMPLE = 1100 };
    mostly the error of the discretisation, and what it seems to absorb is only an upper bound. */
 #define NEARLY_SOFT 10
 
+/* One call of DH2ScatteringGetEnergy(), which frees the incidents, the jumps and the apparent powers. The jumps are
+   [triangle + wave triangles], and the other arrays have an item for each wave. */
 typedef struct {
   DH2Scattering scattering;
   const DH2Formulation *form;

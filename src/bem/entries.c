@@ -10,6 +10,7 @@
 /* Partial sums pay while they stay in the cache. */
 enum { MOST_SUMS = 1 << 18 };
 
+/* A block of one term. Entry (i, j) and its mark are at [i + j rows.size]; the entries are the caller's. */
 typedef struct {
   const DH2Operator *op;
   const DH2Integrator *quadrature;

@@ -31,21 +31,21 @@ PetscErrorCode DH2FluxCorrectSource(DH2Flux flux, PetscInt fluid, DH2Point sourc
 /* Gives y, which is nearly A x, its exact fluxes. */
 PetscErrorCode DH2FluxCorrectProduct(DH2Flux flux, PetscInt width, const PetscScalar x[], PetscScalar y[]);
 
-/* Solves for the vectors that the next two add, unless that has been done. */
+/* Solves for the vectors that DH2FluxAdjust() and DH2FluxRestore() add, unless that has been done. */
 PetscErrorCode DH2FluxPrepare(DH2Flux flux, DH2Solver *solver);
 
 /* Gives the matrix's solutions the fluxes of their right-hand sides. */
 PetscErrorCode DH2FluxAdjust(DH2Flux flux, PetscInt width, const PetscScalar rhs[], PetscScalar x[]);
 
-/* The same for solutions that have been adjusted and combined, whose cavities' constants are in place already. */
+/* DH2FluxAdjust() for combinations of adjusted solutions, whose cavities' constants are in place already. */
 PetscErrorCode DH2FluxRestore(DH2Flux flux, PetscInt width, const PetscScalar rhs[], PetscScalar x[]);
 
 /* Takes the cavities' constants out of one solution. */
 PetscErrorCode DH2FluxRemoveConstants(DH2Flux flux, PetscScalar x[]);
 
-/* The same for a copy of unscaled densities, which is a mere reference if there are no such constants. */
+/* A copy of unscaled densities without the cavities' constants; a mere reference if there are none. */
 PetscErrorCode DH2FluxSplitDensities(DH2Flux flux, Mat densities, Mat *rest);
 
-/* Adds the field of those constants at points of one fluid to values[i + k * count], on every rank. */
+/* Adds the field of the cavities' constants at points of one fluid to values[i + k * count], on every rank. */
 PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fluid, PetscInt count,
                                         const DH2Point points[], PetscScalar values[]);

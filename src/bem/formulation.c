@@ -11,7 +11,7 @@
    wavelengths long. */
 #define SOFT_FLOOR 12
 
-/* The same over the wave number in a room, where more gains little. */
+/* The factor of the single layer on a room's wall, over the wave number. More gains little. */
 #define ROOM_COUPLING 10
 
 /* The coupling of the single layer: the wave number, but at least `lowest` over the radius of a body of this area. */
@@ -74,6 +74,7 @@ typedef struct {
   PetscScalar mass, load;
 } Unknown;
 
+/* A row of the table: a triangle's first density, and its second, whose basis is DH2_BASIS_NONE if there is none. */
 typedef struct {
   Unknown unknown[2];
 } Entry;
@@ -102,6 +103,7 @@ static Entry EntryOf(Kind kind, PetscScalar a, PetscScalar c, double ratio)
 
 /* ---- Which entry a triangle takes ---- */
 
+/* What the conditions on all triangles of a body come to. */
 typedef struct {
   PetscBool derivative, soft; /* some triangle is not soft, or carries a hard screen; some is soft */
   PetscBool has_function;

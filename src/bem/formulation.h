@@ -39,6 +39,8 @@ typedef struct {
   signed char *limits;
 } DH2Blocks;
 
+/* The equation of one problem: all that its operators and right-hand sides are made from. Every rank holds all of it,
+   and DH2FormulationDestroy() frees it. The two scales are one array if they are equal. */
 typedef struct {
   DH2Regions regions;
   PetscInt nfluids;
@@ -62,13 +64,13 @@ PetscErrorCode DH2Formulate(DH2Mesh mesh, const char prefix[], DH2Fluid outer, c
                             DH2Formulation *form);
 PetscErrorCode DH2FormulationDestroy(DH2Formulation *form);
 
-/* Its first part: everything above the space. */
+/* The first part of DH2Formulate(), which sets the members above the space. */
 PetscErrorCode DH2FindFluids(DH2Mesh mesh, DH2Fluid outer, const DH2Boundary boundaries[], DH2Formulation *form);
 
 /* The operator of the equation. */
 PetscErrorCode DH2FormulationOperator(const DH2Formulation *form, DH2Operator **op);
 
-/* The same with one wave number in each term. */
+/* The operator of the equation, with one wave number in each term. */
 PetscErrorCode DH2FormulationOperatorByFluids(const DH2Formulation *form, DH2Operator **op);
 
 /* The potential in one fluid, with the traces of one side, from points or directions to the basis functions. The rows'

@@ -11,6 +11,7 @@
 #include "bem/space.h"
 #include "mesh/boxtree.h"
 
+/* The tree code for some bodies. It borrows the space and the traces, and owns the tree and the multipoles. */
 typedef struct {
   DH2Space space;
   const DH2Trace *traces; /* for each triangle of the space, with a as the value; NULL for a = 0 */
@@ -19,6 +20,7 @@ typedef struct {
   DH2Multipole *multipoles; /* for each of the tree's nodes */
 } DH2Layers;
 
+/* At one point: D 1 = fixed + rest, and S a = single. */
 typedef struct {
   double fixed;                     /* the static part of D 1; on the surface itself, the mean of its two limits */
   PetscScalar rest, slope;          /* what the wave number adds to that, and the derivative of D 1 */

@@ -14,6 +14,8 @@ static DH2Point Skewed(DH2Point x)
   return Step(x, -2 * Dot(x, axis) / Dot(axis, axis), axis);
 }
 
+/* One of the caller's points, with what the triangles have said of it. `away` sums the normals of those that it is on.
+   The coordinate to sort by comes first, for DH2CompareReals(). */
 typedef struct {
   DH2Point at; /* skewed */
   PetscInt index;

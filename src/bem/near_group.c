@@ -5,12 +5,14 @@
 #include "bem/operator_pairs.h"
 #include "io/fault.h"
 
-/* A set of the group's triangles. */
 enum { WORDS = DH2_MAX_GROUP_SIZE / 64 };
+
+/* A set of the group's triangles. */
 typedef struct {
   uint64_t word[WORDS];
 } Set;
 
+/* A triangle of the rows or of the columns. */
 typedef struct {
   DH2Element element;
   PetscInt triangle, position; /* the latter in the table's order, from the group's first */
@@ -18,6 +20,7 @@ typedef struct {
   int function[2][3], signs;
 } Member;
 
+/* The triangles of the rows or of the columns, and the functions on them. */
 typedef struct {
   DH2_ARRAY(Member) members;
   DH2Numbering functions;
@@ -26,10 +29,12 @@ typedef struct {
 /* Pairs add to all entries of their functions. Those beyond reach go into the first few sums, which nobody reads. */
 enum { WASTE = 9 };
 
+/* The two values of a DH2NearShare, while pairs add to them. */
 typedef struct {
   PetscScalar value[2];
 } Sum;
 
+/* One call of DH2NearGroupSum(), which hands the rows' numbering to its result and frees the rest. */
 typedef struct {
   const DH2Operator *op;
   const DH2NearGroup *group;
@@ -119,6 +124,7 @@ static bool ListMembers(Work *work)
 
 /* ---- Which functions are within reach ---- */
 
+/* A row function, with those of the group's triangles that it lives on. */
 typedef struct {
   DH2Point node;
   double reach;

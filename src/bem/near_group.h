@@ -14,6 +14,7 @@ typedef struct {
   PetscScalar value[2];
 } DH2NearShare;
 
+/* A group's shares, as the rows of a sparse matrix. DH2NearSumsFree() frees them, and leaves it zero. */
 typedef struct {
   DH2Numbering functions; /* the functions i on the group's triangles */
   int *start;             /* number k has the shares from start[k] up to start[k + 1] */
@@ -21,6 +22,7 @@ typedef struct {
   int unread;             /* the shares that have such a bit */
 } DH2NearSums;
 
+/* At most DH2_MAX_GROUP_SIZE triangles that lie close together. */
 typedef struct {
   PetscInt first, count; /* in the table's order */
   pthread_mutex_t lock;  /* for the rest */

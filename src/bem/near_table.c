@@ -83,6 +83,7 @@ typedef struct {
   size_t stride;
 } Lines;
 
+/* One call of DH2NearTableAddBlock(), which frees the lines and the numbering. The entries are the caller's. */
 typedef struct {
   const DH2Operator *op;
   const DH2NearMarks *marks;

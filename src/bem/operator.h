@@ -15,6 +15,8 @@ typedef struct {
   PetscScalar value;
 } DH2FarPoint;
 
+/* The rows or the columns of one term. The panels, the triangles and the nodes of a space are the space's. In a term
+   from DH2OperatorNew(), all other arrays are the term's. */
 typedef struct {
   DH2Space space;         /* NULL for points */
   const DH2Trace *traces; /* for each triangle */
@@ -41,6 +43,8 @@ typedef struct {
   int planes;
 } DH2Medium;
 
+/* One term, and the head of the list of those after it. A description borrows its arrays and leaves the derived part
+   zero; a term from DH2OperatorNew() owns them, and holds a reference to the space. */
 typedef struct DH2Operator {
   DH2OperatorSide side[2]; /* rows and columns; the columns have a space, and the rows the same one or none */
   PetscScalar wavenumber;
@@ -85,7 +89,7 @@ MatDH2KernelFn DH2OperatorEntries, DH2OperatorFarKernel;
 typedef PetscErrorCode DH2TermBlockFn(const DH2Operator *term, PetscInt M, PetscInt N, const PetscInt rows[],
                                       const PetscInt cols[], PetscScalar block[]);
 
-/* The same for the whole operator. */
+/* A block of the whole operator, as the sum of `evaluate` over its terms and media. */
 PetscErrorCode DH2SumOverTerms(const DH2Operator *op, DH2TermBlockFn *evaluate, bool far_points, PetscInt M, PetscInt N,
                                const PetscInt rows[], const PetscInt cols[], PetscScalar sum[]);
 

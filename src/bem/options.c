@@ -21,6 +21,8 @@ static const struct {
 
 static const char *const condition_names[] = {"soft", "hard", "impedance", "fluid"};
 
+/* The options' texts, [for groups][property], which belong to PETSc's database; and a copy of the problem's boundaries
+   that they are applied to. */
 typedef struct {
   DH2Scattering scattering;
   const char *texts[2][PROPERTIES], *velocities; /* NULL if not given */

@@ -14,6 +14,8 @@
 enum { MAX_TERMS = 8 };
 #define SPACING 8.0 /* of the t */
 
+/* The preconditioner is diagonal + after (the sum over k < terms of weight[k] B_k^-1) before, where solver[k] inverts
+   B_k = S + (mu^2 + t_k^2) M. It owns the vectors and the solvers. */
 typedef struct {
   Vec diagonal;      /* the inverse diagonal where the operator is not hypersingular, and else 0 */
   Vec before, after; /* the factors round the sparse solves where it is, and else 0 */

@@ -3,6 +3,8 @@
 
 #include "bem/operator.h"
 
+/* The caller sets the first four members: line p < size of the block is function index[p] of the side. The rest starts
+   as zero, and DH2PatchClear() frees it. */
 typedef struct {
   const DH2OperatorSide *side;
   int size;

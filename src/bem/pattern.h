@@ -16,6 +16,7 @@ typedef struct {
   int axis, rings, circles;
 } DH2Grid;
 
+/* F on the directions of a grid. Whoever makes it allocates the values and frees them. */
 typedef struct {
   DH2Grid grid;
   int width;           /* the number of far fields */

@@ -4,6 +4,8 @@
 
 #include "mesh/surface.h"
 
+/* A body together with its images in the planes that cut it: the area, the volume, the box and the number of triangles
+   are those of the whole. */
 typedef struct {
   double area, volume; /* the volume is negative for the wall of a cavity, and 0 for a screen */
   DH2Bounds bounds;
@@ -14,6 +16,7 @@ typedef struct {
   PetscInt front;   /* the region that its normals point into */
 } DH2BodyShape;
 
+/* A shape for each body of the mesh, and one region more. It holds a reference to the mesh, and owns the arrays. */
 typedef struct {
   DH2Mesh mesh; /* the normals of a wall point into the fluid, and those of a penetrable body outward */
   DH2BodyShape *bodies;

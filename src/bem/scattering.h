@@ -5,6 +5,7 @@
 #include "bem/flux.h"
 #include "bem/package.h"
 
+/* It holds a reference to the mesh. `op` belongs to the matrix, and all else to the problem. */
 struct _n_DH2Scattering {
   PETSCHEADER(int);
   MPI_Comm comm;

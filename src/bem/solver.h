@@ -9,6 +9,8 @@ enum { DH2_MAX_STACK = 16 };
 /* Adds a term of low rank, times x, to y. Both are stacks. */
 typedef PetscErrorCode DH2TermFn(void *ctx, PetscInt width, const PetscScalar x[], PetscScalar y[]);
 
+/* It borrows the matrix and the term's context, and owns the rest. For a stack, the KSP has shells in place of the
+   matrix and the preconditioner; `in` and `out` then have a column for each vector, and are otherwise NULL. */
 typedef struct {
   KSP ksp;
   Mat matrix;
@@ -26,12 +28,12 @@ typedef struct {
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver);
 PetscErrorCode DH2SolverDestroy(DH2Solver *solver);
 
-/* Replaces `width` right-hand sides, whose local parts lie one after the other, by their solutions, and raises
- *iterations and *residual to the figures of this solve. */
+/* Replaces `width` right-hand sides, whose local parts lie one after the other, by their solutions. It raises the
+   iterations and the residual to the figures of this solve. */
 PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
                               PetscReal *residual);
 
-/* The same for right-hand sides of our own, which a low limit that the user has set on iterations must not stop. */
+/* DH2SolverSolve() for right-hand sides of our own, which a user's low limit on iterations must not stop. */
 PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScalar vectors[]);
 
 /* Solves with the transpose, for one right-hand side, which it replaces. */

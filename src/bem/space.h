@@ -14,6 +14,8 @@ typedef struct {
   DH2Point *nodes;
 } DH2SpaceImage;
 
+/* Every rank holds all elements and functions. It holds references to the mesh and to memo_owner, and owns its
+   arrays. */
 struct _n_DH2Space {
   PETSCHEADER(int);
   MPI_Comm comm;

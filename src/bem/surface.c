@@ -6,6 +6,7 @@
 enum { MASS_STEPS = 20 };
 #define MASS_RELAXATION 1.6
 
+/* The solutions whose du/dn is wanted, as slope[triangle + wave triangles]. It borrows everything. */
 typedef struct {
   DH2Scattering scattering;
   const DH2Formulation *form;

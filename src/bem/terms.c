@@ -11,6 +11,8 @@ typedef struct {
   PetscInt *medium, *chosen, *position;
 } Lines;
 
+/* `sum` is the caller's block, column by column. `part` has room for as much, and takes one term or medium at a
+   time. */
 typedef struct {
   Lines lines[2];
   DH2TermBlockFn *evaluate;

@@ -9,6 +9,8 @@
 
 /* ---- Numbered velocities ---- */
 
+/* A table's velocities by the number of a vertex or a triangle. Both arrays have `count` items, and FromNumbers() frees
+   them. */
 typedef struct {
   bool by_vertices;
   const char *noun;

@@ -6,7 +6,7 @@
 /* A fluid body has a background if the two wave numbers differ by less than this over its diameter. */
 #define WEAK_CONTRAST 2
 
-/* Nor has it one if the factor that matches them is beyond the exponential of this. */
+/* A fluid body has no background if the factor that matches it to the wave is beyond the exponential of this. */
 #define LARGEST_EXPONENT 300
 
 PetscErrorCode DH2UnitVector(MPI_Comm comm, const PetscReal vector[3], DH2Point *unit)

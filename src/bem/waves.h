@@ -7,6 +7,7 @@
 
 #include "bem/flux.h"
 
+/* A DH2Wave that has been checked. The region and the fluid are those of a source, and 0 for any other wave. */
 typedef struct {
   DH2WaveType type;
   DH2Point vector;  /* the unit direction; or the position, as from DH2LocatePoints() */

@@ -37,6 +37,7 @@ void DH2BorrowPartition(DH2Worker *w, int item, void *ctx)
   }
 }
 
+/* The context of the tasks on one side's nodes. */
 typedef struct {
   DH2Job *job;
   int side;

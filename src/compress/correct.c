@@ -16,6 +16,7 @@ typedef struct {
 
 typedef DH2_ARRAY(Pair) Pairs;
 
+/* One call of DH2Correct(), which frees the arrays. */
 typedef struct {
   DH2Verifier *v;
   DH2Tiles tiles, parts; /* of this rank: those to go down from; their parts */

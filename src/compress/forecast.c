@@ -6,6 +6,7 @@
 /* Some of this rank's near blocks, far blocks, and pairs of either side. */
 enum { NEAR, FAR, ROW_PAIRS, COLUMN_PAIRS, KINDS };
 
+/* The forecast is the sum of `numbers`. Draw k of a kind is item kind DH2_FORECAST_DRAWS + k. */
 typedef struct {
   const DH2Job *job;
   int first[KINDS], end[KINDS];               /* of the blocks or the nodes that are drawn from */

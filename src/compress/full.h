@@ -4,6 +4,8 @@
 #include "compress/job.h"
 #include "compress/strip.h"
 
+/* The bases of one side while they are built. The arrays have an item for each node, and DH2CompressFull() frees
+   them. */
 typedef struct {
   DH2StripReader reader;
   PetscInt begin, end;   /* the positions of this rank's leaves */
@@ -12,6 +14,7 @@ typedef struct {
   int *arrivals;
 } DH2FullSide;
 
+/* One full compression. For a symmetric matrix, both side[] point to sides[0]. */
 typedef struct {
   DH2Job *job;
   DH2FullSide sides[2], *side[2];

@@ -10,6 +10,7 @@
 
 enum { DH2_MAX_ORDER = 32 };
 
+/* The nodes xi and the functions phi of one box, which it borrows. `wave` is the wave vector's part along an axis. */
 typedef struct {
   const DH2Box *box;
   int size; /* the product of the counts */

@@ -8,6 +8,8 @@
 
 enum { LINES = 2 * DH2_SURVEY_LINES };
 
+/* The search on one side after the other. size[k n + p] belongs to line[k] and position p of the n on that side.
+   DH2SeparateHeavyLines() frees the arrays. */
 typedef struct {
   DH2Job *job;
   int side;             /* of the heavy lines that are looked for */

@@ -2,11 +2,13 @@
  */
 #include "compress/job.h"
 
+/* The old matrix's blocks on their way into the partition, where those of rank r start at first[r]. */
 typedef struct {
   DH2Job *job;
   int *count, *first; /* of each rank's blocks */
 } Inheritance;
 
+/* A block with its place in the partition's order: its stage, its node on the owning side, and its other node. */
 typedef struct {
   int key[3];
   DH2Block block;

@@ -16,10 +16,11 @@ static inline double DH2Slope(const DH2Extent *t)
   return hypot(hypot(t->slope[0], t->slope[1]), t->slope[2]);
 }
 
+/* The grids of all pairs. Every rank holds all of them, until DH2Interpolate() frees the arrays. */
 typedef struct {
   DH2Job *job;
-  DH2Extent *extent[2]; /* of each cluster; one array for a symmetric matrix, like the next */
-  int (*count[2])[3];   /* the nodes along each axis, for each pair */
+  DH2Extent *extent[2]; /* of each cluster; both sides of a symmetric matrix share the array */
+  int (*count[2])[3];   /* the nodes along each axis, for each pair; a symmetric matrix has one array */
   double wavenumber;    /* negative for a kernel that goes like exp(-i kappa r) */
   double bytes;         /* that this rank will need */
   int order, side;      /* the largest count; the side at hand */

@@ -11,10 +11,10 @@ enum { DH2_FINER = 16 };
 /* The shares of rtol. A block b has the norm w_b, or a floor if it is negligible. */
 typedef struct {
   double basis;         /* singular values of the weighted farfield that a basis may drop */
-  double skeleton;      /* what the step before that may lose */
-  double rounding;      /* of a basis, in the same weights */
+  double skeleton;      /* what the factorisation before the truncation may lose */
+  double rounding;      /* what rounding a basis may add to the weighted farfield */
   double far, near;     /* of a block's own data, over w_b */
-  double interpolation; /* what the nodes along one axis may miss, in the same weights */
+  double interpolation; /* what the nodes along one axis may miss of the weighted farfield */
   double tightness;     /* 1 up to four digits, then more: a larger skeleton amplifies its errors */
 } DH2Budget;
 
@@ -24,6 +24,8 @@ typedef struct {
   int blocks, near_blocks;
 } DH2Scale;
 
+/* One attempt at one matrix, from DH2JobStart() to DH2JobDestroy(). It borrows the problem and its source, holds a
+   reference to the matrix, and owns the rest. Blocks have a number in the partition, and a local one in the matrix. */
 typedef struct {
   const DH2Problem *problem;
   const DH2Source *source;
@@ -58,7 +60,7 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem);
 /* Runs tasks as the given share of the whole work, adds the time to a part, and moves their blobs into the matrix. */
 PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
 
-/* The same for the items [first, end) of this rank's blocks, a few at a time so that little is held twice. */
+/* DH2JobRun() for the items [first, end) of this rank's blocks, a few at a time so that little is held twice. */
 PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
 
 /* The first of this rank's blocks with a node at this stage or above. */
@@ -113,7 +115,7 @@ double DH2ModelBytes(const DH2Job *job);
 /* Fails if the bytes of a machine's ranks exceed its memory. */
 PetscErrorCode DH2CheckMemory(const DH2Job *job, double bytes, const char *what, const char *remedy);
 
-/* That check for the finished matrix; and for its blocks alone, before there are nodes or any entry is read. */
+/* DH2CheckMemory() for the finished matrix; and for its blocks alone, before there are nodes or any entry is read. */
 PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job);
 PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job);
 

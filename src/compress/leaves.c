@@ -6,6 +6,7 @@
 #include "compress/job.h"
 #include "compress/tuning.h"
 
+/* The ranks of the farfields of some random leaves. Each is measured by one MPI rank, and is 0 on the others. */
 typedef struct {
   const DH2Job *job;
   int rank[DH2_PILOT_LEAVES];

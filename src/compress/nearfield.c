@@ -4,6 +4,7 @@
 
 #include "compress/job.h"
 
+/* The diagonal on its way from this rank's leaves to the caller's layout. DH2BuildDiagonal() frees it. */
 typedef struct {
   DH2Job *job;
   PetscSF sf; /* from the caller's layout to these positions */

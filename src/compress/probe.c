@@ -18,6 +18,7 @@ typedef struct {
   double read_before;   /* this rank's entries when the probing began */
 } Probe;
 
+/* A block under test. Its seed depends on its clusters, and not on the rank or the thread that probes it. */
 typedef struct {
   const DH2Job *job;
   const DH2Cluster *cluster[2];
@@ -74,6 +75,7 @@ static Lines DrawLines(DH2Worker *w, FarBlock *block, int side, PetscInt count)
 
 /* ---- Concentration ---- */
 
+/* The largest entry of a block that has been read: its row and column, and its modulus. */
 typedef struct {
   PetscInt position[2];
   double size;

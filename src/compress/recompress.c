@@ -6,6 +6,9 @@
    P = Q^H V takes the old coefficients to the new. */
 #include "compress/stages.h"
 
+/* Z Z^H is the sum of S S^H / w_b^2 over a pair's blocks, plus g^2 (E Z') (E Z')^H for each parent, with the old
+   transfer matrix E, the parent's Z' and g from DH2Growth(). Z has the pair's old rank as its rows, and is for
+   free(). */
 typedef struct {
   DH2Job *job;
   DH2Dense *Z[2]; /* of this rank's pairs, until they are truncated */

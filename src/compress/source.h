@@ -11,10 +11,9 @@ typedef struct {
   const PetscReal *weight, *reach;
 } DH2Quadrature;
 
-/* A line is a row (side 0) or a column (side 1). Stored entries can be read only on the lines of a rank's own leaves.
- */
+/* A matrix that holds its entries. A rank can read only the lines (rows on side 0, columns on 1) of its own leaves. */
 typedef struct {
-  /* Fetches those lines. Collective. */
+  /* Fetches the lines of this rank's leaves. Collective. */
   PetscErrorCode (*prepare)(void *ctx, DH2Team *team, int side, const DH2Side *nodes);
   void (*read)(DH2Worker *w, const void *ctx, int side, const PetscInt lines[], const PetscInt others[], DH2Dense out);
   /* For a sparse matrix: the number of entries on a line, and where they are. */
@@ -22,6 +21,9 @@ typedef struct {
   void *ctx;
 } DH2Stored;
 
+/* The caller's callbacks, each with its context, and the quadratures of the rows and the columns. All are borrowed.
+   With a farfield kernel K, a far entry is the sum of weight[p] K(point[p], point[q]) weight[q] over the terms p of its
+   row and q of its column. */
 typedef struct {
   PetscInt sdim;
   bool threadsafe;
@@ -38,7 +40,8 @@ typedef struct {
 void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                     DH2Dense out);
 
-/* The same between quadrature points, if there is a farfield kernel; without one, each index is its own point. */
+/* DH2ReadEntries() between quadrature points, if there is a farfield kernel; without one, each index is its own point.
+ */
 void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                    DH2Dense out);
 

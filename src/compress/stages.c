@@ -2,6 +2,7 @@
 
 #include "compress/band.h"
 
+/* The packed skeletons that this rank holds, by side and node. They are for free(), unless a band has them. */
 typedef struct {
   DH2Job *job;
   const DH2StagedMethod *method;

@@ -5,6 +5,7 @@
 
 #include "compress/job.h"
 
+/* V^H G ~ P K. P has a row for each column of the basis V, and a column for each row of K. It lives for one task. */
 typedef struct {
   PetscInt *point; /* of each column of P, or NULL */
   DH2Dense P;
@@ -17,6 +18,7 @@ typedef struct {
   const double *weight;
 } DH2NewSkeleton;
 
+/* What sets one construction apart from the others. Both functions are tasks of threads, and get ctx. */
 typedef struct {
   /* Stores a pair's basis, given its children's skeletons (NULL in a leaf cluster), which it may overwrite. */
   DH2NewSkeleton (*build)(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx);

@@ -5,6 +5,8 @@
 #include "compress/source.h"
 #include "tree/cluster.h"
 
+/* A(i, j) is line i at position[j] of the other side. It owns nothing: both arrays are in scratch, or in the memory
+   that DH2StripIn() was given. */
 typedef struct {
   DH2Dense A;
   PetscInt *position; /* of each column, rising */

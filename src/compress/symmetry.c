@@ -34,6 +34,7 @@ void DH2CompareMirror(DH2Worker *w, const DH2Job *job, PetscInt row, PetscInt co
   DH2Release(w, mark);
 }
 
+/* The whole rows that are compared with their columns next. DH2MeasureAsymmetry() frees the sizes. */
 typedef struct {
   DH2Job *job;
   PetscInt row[RANDOM_ROWS]; /* positions */

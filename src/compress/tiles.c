@@ -8,6 +8,7 @@
 /* The tiles whose samples exist at one time. */
 enum { BATCH = 1 << 15 };
 
+/* Some tiles, with the rows and columns of their samples. `least` and `edges` are as for DH2SampleTiles(). */
 typedef struct {
   DH2Verifier *v;
   DH2Tile *tile;
@@ -17,6 +18,8 @@ typedef struct {
   double **weight;   /* of each tile: its rows', then its columns'. They share the positions' memory */
 } Batch;
 
+/* A row or a column of a sample, which stands for weight^2 of them. The position comes first, for
+   DH2CompareIndices(). */
 typedef struct {
   PetscInt position;
   double weight;

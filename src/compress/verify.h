@@ -33,6 +33,7 @@ typedef struct {
 
 typedef DH2_ARRAY(DH2Tile) DH2Tiles;
 
+/* One call of DH2Verify(), which frees the excerpt and the arrays. Its numbers are the same on every rank. */
 typedef struct {
   DH2Job *job;
   DH2Excerpt *excerpt;

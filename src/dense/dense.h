@@ -5,6 +5,8 @@
 
 #include "base/team.h"
 
+/* A view of m rows and n columns, with entry (i, j) at a[i + j ld]. It owns nothing and is passed by value, so the
+   entries of a const one may change. */
 typedef struct {
   int m, n, ld;
   PetscScalar *a;
@@ -62,8 +64,9 @@ DH2Dense DH2Product(DH2Worker *w, const char op[2], DH2Dense A, DH2Dense B);
 /* The lower triangle of C = alpha A A^H + beta C. The rest of C is overwritten in places. */
 void DH2Gram(double alpha, DH2Dense A, double beta, DH2Dense C);
 
-/* The three above, for results that may be wrong by `accuracy` times the product of the entries' absolute values. From
-   DH2_SINGLE_ACCURACY on they work in single precision, and take half the time, unless A is transposed. */
+/* DH2Gemm(), DH2Product() and DH2Gram() for results that may be wrong by `accuracy` times the product of the entries'
+   absolute values. From DH2_SINGLE_ACCURACY on they work in single precision, and take half the time, unless A is
+   transposed. */
 #define DH2_SINGLE_ACCURACY 1.8e-7 /* rounding to single precision leaves about 6e-8 */
 void DH2RoughGemm(DH2Worker *w, double accuracy, const char op[2], double alpha, DH2Dense A, DH2Dense B, double beta,
                   DH2Dense C);

@@ -14,8 +14,8 @@ typedef struct {
    `most`. On the small blocks met here, it is several times as fast as LAPACK's pivoted QR, and it can stop early. */
 DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
 
-/* The same, but in single precision where the tolerance allows. Two columns of Q are then orthogonal only to about 1e-7
-   times the factor by which the later one's row has shrunk. */
+/* DH2PivotedLQ() in single precision where the tolerance allows. Two columns of Q are then orthogonal only to about
+   1e-7 times the factor by which the later one's row has shrunk. */
 DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most);
 
 /* For each column j of A: the norm of what L Q^T leaves of it, and its leverage |Q(j, :)|^2. */

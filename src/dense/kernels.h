@@ -26,6 +26,7 @@ typedef struct {
   bool conjugate, lower; /* lower: what lies above the diagonal of C may be left out */
 } DH2Factors;
 
+/* The constant table of one instruction set. `apply` takes one vector, and `apply_wide` several. */
 typedef struct {
   MatDH2SIMD simd;
   DH2ApplyFn *apply, *apply_wide;

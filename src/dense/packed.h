@@ -14,6 +14,7 @@ typedef enum { DH2_AS_DOUBLE, DH2_AS_INT8, DH2_AS_INT16, DH2_AS_INT24, DH2_AS_IN
 
 enum { DH2_PANEL = 4, DH2_HEADER_BYTES = 4 };
 
+/* A view of the panels of an m x n matrix. The data do not say their shape, and belong to someone else. */
 typedef struct {
   int m, n;
   bool lower;

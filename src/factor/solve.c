@@ -8,6 +8,7 @@
 /* The most vectors in one sweep. */
 enum { MOST_VECTORS = 48 };
 
+/* One solve, for `width` right-hand sides. */
 typedef struct {
   DH2Factor *factor;
   bool transposed;

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+/* An array of these has the layout of the interface's coordinates, three for each point. */
 typedef struct {
   double x[3];
 } DH2Point;

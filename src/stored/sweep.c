@@ -1,6 +1,7 @@
 /* The product: forward transformation, coupling and nearfield, backward transformation. */
 #include "stored/plan.h"
 
+/* One product y = A x or A^T x. It borrows the caller's vectors and the plan's work space. */
 typedef struct {
   const DH2Matrix *A;
   const DH2Plan *plan;

@@ -2,6 +2,7 @@
 
 #include "base/random.h"
 
+/* A caller's index with the coordinate that its cluster is cut by. The index breaks ties. */
 typedef struct {
   double key;
   PetscInt index;

@@ -9,8 +9,8 @@ typedef struct {
   PetscInt n, block_size; /* each block_size consecutive indices stay together, in order; 0 is 1 */
   const double (*x)[3];
   const double (*support)[2][3]; /* lower and upper corners, or NULL for points */
-  const double *reach;           /* these two as in MatDH2SetQuadrature(); or NULL */
-  const PetscInt *start;
+  const double *reach;           /* of each index, as in MatDH2SetQuadrature(); or NULL */
+  const PetscInt *start;         /* index i has start[i + 1] - start[i] quadrature points; or NULL for one each */
 } DH2Points;
 
 static inline PetscInt DH2PointsOfIndex(const DH2Points *points, PetscInt i)
@@ -18,6 +18,8 @@ static inline PetscInt DH2PointsOfIndex(const DH2Points *points, PetscInt i)
   return points->start ? points->start[i + 1] - points->start[i] : 1;
 }
 
+/* What shapes the trees and the blocks. With the larger diameter d of two clusters and their distance r, a block is far
+   if d <= eta2 r and kappa d^2 <= eta3 r. For eta1, see DH2Resolution(). */
 typedef struct {
   PetscInt leaf_size;
   MatDH2Splitting splitting;
@@ -26,17 +28,19 @@ typedef struct {
   bool may_join_leaves;                /* the caller has left their size open */
 } DH2Rules;
 
+/* The positions [begin, begin + size) of a tree. Clusters name each other by their places in its array. */
 typedef struct {
   PetscInt begin, size;
   int parent, child;       /* the children are child and child + 1; -1 for none */
   int level, height;       /* steps from the root, and to the farthest leaf */
   DH2Box box;              /* around the supports */
-  double finest, coarsest; /* the diameters of its leaves, over the root of their sizes */
+  double finest, coarsest; /* the least and the largest spacing of a leaf: its diameter over the root of its size */
   PetscInt corner[8];      /* the positions of the points farthest towards the box's corners, longest sides first */
-  double reach;            /* the largest of its indices, like the next */
-  PetscInt points;         /* of a quadrature */
+  double reach;            /* the largest reach of one of its indices; 0 without a quadrature */
+  PetscInt points;         /* the most quadrature points of one of its indices; 0 without a quadrature */
 } DH2Cluster;
 
+/* Every rank holds the whole tree, whose root is cluster[0]. It borrows the arrays of `points`, and owns the others. */
 typedef struct {
   DH2Points points;
   bool *heavy;         /* NULL, or for each index: whether it goes into a subtree apart from the others */

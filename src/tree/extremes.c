@@ -5,6 +5,7 @@ static const double *PointAt(const DH2Tree *tree, PetscInt position)
   return tree->x[position];
 }
 
+/* The closest two points so far: position[e] is in tree[e]. */
 typedef struct {
   const DH2Tree *const *tree;
   PetscInt *position;

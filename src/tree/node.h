@@ -9,6 +9,7 @@
 
 #include "base/search.h"
 
+/* A leaf node or a pair. A pair's E has `size` columns, and a row for each coefficient of its children. */
 typedef struct {
   PetscInt begin, span; /* its cluster's positions */
   int child[2];         /* -1 for none */

@@ -2,6 +2,8 @@
 #include "tree/direction.h"
 #include "tree/partition.h"
 
+/* A cluster with one of its directions, and the direction that this hands to both children. `number` is its place among
+   the collected pairs, which it keeps when they are sorted into nodes. */
 typedef struct {
   int cluster, stage, number;
   PetscInt begin;

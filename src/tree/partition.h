@@ -12,11 +12,14 @@ typedef struct {
   int end[2];
 } DH2Link;
 
+/* A list of blocks that grows. The partition frees it. */
 typedef struct {
   DH2Link *link;
   int count, capacity;
 } DH2Links;
 
+/* The nodes of one side, with the geometry and the links that only a set-up needs. The partition owns its arrays, until
+   a matrix takes those of `side`. */
 typedef struct {
   const DH2Tree *tree;
   DH2Side side;
@@ -27,6 +30,8 @@ typedef struct {
   DH2Lists ends;      /* of each node: 2 b + e for each far block b whose end e it is */
 } DH2Graph;
 
+/* Every rank holds all of it, and DH2PartitionDestroy() frees it. Use tree[] and graph[], which point to the same item
+   twice where rows and columns share it. */
 typedef struct {
   DH2Rules rules;
   bool symmetric, shared; /* shared: rows and columns have the same leaves */

@@ -5,6 +5,7 @@
 #include "mesh/panel.h"
 #include <petscdh2bem.h>
 
+/* One triangle of a pair. It borrows the panel and the vertices from a space. */
 typedef struct {
   const DH2Panel *panel;
   const PetscInt *vertex; /* the mesh's numbers of the corners */

@@ -147,6 +147,7 @@ static void Narrow(const Frame *frame, int side, const DH2Elements *points, int 
 /* Point j of an array, in every lane. */
 #define COLUMN(y, j, field) SplatSingle((y)[(unsigned)(j) / SINGLES].field[(unsigned)(j) % SINGLES])
 
+/* For SINGLES points x and one y: 1 / r, dx = (x - y).nx and dy = (x - y).ny, and what r - R comes from. */
 typedef struct {
   Single inverse, dx, dy;
   Single excess, sum; /* (r^2 - R^2) / 2 and r + R */

@@ -15,9 +15,10 @@ typedef enum {
   DH2_FORM_PLANE   /* exp(-i kappa x.y) in place of exp(i kappa r) / r; one side holds directions and no normals */
 } DH2Form;
 
+enum { DH2_FIELD_NORMAL = 0, DH2_FIELD_VALUE = 3, DH2_FIELD_NODES = 5 };
+
 /* Elements, each with the same number of nodes and of shape functions: triangles with the far rule, or points.
    They are stored in groups of DH2_GROUP, field by field, and the last group is filled up with finite numbers. */
-enum { DH2_FIELD_NORMAL = 0, DH2_FIELD_VALUE = 3, DH2_FIELD_NODES = 5 };
 typedef struct {
   int count, nodes, shapes;
   const double *weight; /* [nodes][shapes] */
@@ -61,9 +62,10 @@ typedef struct {
 /* G, and its derivatives along the unit normals at y and at x. */
 enum { DH2_LAYER_SINGLE, DH2_LAYER_DOUBLE, DH2_LAYER_ADJOINT, DH2_LAYERS };
 
+enum { DH2_PAIRS = 16 };
+
 /* Pairs of triangles that take the same rule, one in each vector lane. A pair is integrated in two ways at once, which
    differ in the traces. Complex numbers are split into [0] real and [1] imaginary parts. */
-enum { DH2_PAIRS = 16 };
 typedef struct {
   _Alignas(64) double offset[3][DH2_PAIRS]; /* x - y = offset + sum of at[k] edge[k] at a node of DH2PairNodes */
   double edge[4][3][DH2_PAIRS];
@@ -74,6 +76,7 @@ typedef struct {
   double orientation[DH2_PAIRS]; /* -1 if the corners run clockwise in just one of the triangles, and else 1 */
 } DH2PairLanes;
 
+/* Up to DH2_PAIRS pairs, and what is wanted of them. */
 typedef struct {
   DH2PairLanes lanes;  /* all of them must hold some pair */
   int count;           /* of those that matter */
@@ -95,6 +98,7 @@ typedef struct {
   double tilt[3], normal_tilt; /* nx.outward[e] and nx.normal */
 } DH2SourcePanel;
 
+/* The constant table of one instruction set. */
 typedef struct {
   /* out[(b u->shapes + a) ld + i] = the weighted sum of the kernel over the nodes of element i of u and j of v, for
      shape functions a and b. */
@@ -121,6 +125,7 @@ typedef struct {
 
 extern const DH2QuadratureKernels dh2_quadrature_generic, dh2_quadrature_avx2, dh2_quadrature_avx512;
 
+/* All that it takes to integrate over near triangles. A space has one, and owns its rules. */
 typedef struct {
   DH2RuleSet rules;
   const DH2QuadratureKernels *kernels;

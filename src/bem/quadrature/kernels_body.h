@@ -8,6 +8,7 @@
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
+/* LANES complex numbers. */
 typedef struct {
   Real re, im;
 } Complex;
@@ -76,6 +77,7 @@ static const double power[] = {1.0,
                                7.074194297288521e-09,
                                4.4558179083360645e-10};
 
+/* The wave number kappa in the forms that the loops need. */
 typedef struct {
   double re, im;           /* of kappa */
   double turns, doublings; /* of exp(i kappa r) for a unit of r: half turns of the phase, powers of 2 of the modulus */
@@ -98,6 +100,8 @@ INLINE Real Exp2(Real x)
 /* One value of the kernel is a chain of over a hundred cycles, more than a processor looks ahead. So values pass in
    batches through three short loops: distances, waves, and the traces' factors. */
 enum { BATCH = DH2_MAX_FAR_POINTS, SHORT_BATCH = 32 };
+
+/* The distances of LANES pairs of nodes, their inverses, and exp(i kappa r) / r. */
 typedef struct {
   Real r, inverse;
   Complex green;

@@ -6,6 +6,8 @@
 
 enum { GROUP_VECTORS = DH2_GROUP / LANES };
 
+/* The integral over the outer triangle, given by its corners, of the inner one's potentials. Potential 3 layer + b is
+   that of hat function b. */
 typedef struct {
   const DH2RuleSet *rules;
   const DH2SourcePanel *inner;

@@ -7,11 +7,13 @@
 /* A mesh of slivers has about a hundred such pairs for each triangle. A large mesh gets room for fewer. */
 enum { PER_TRIANGLE = 256, MOST = 1 << 19, BEYOND_MOST_PER_TRIANGLE = 2 };
 
+/* The key holds the names of two panels, and whether the derivatives were asked for. */
 typedef struct {
   _Atomic uint64_t key;                     /* 0 while it is free */
   const DH2LaplaceMoments *_Atomic moments; /* NULL until they are computed */
 } Slot;
 
+/* The slots point into `moments`, which is filled in order. `count` goes on rising when that is full. */
 struct DH2Memo {
   size_t capacity;
   atomic_size_t count;

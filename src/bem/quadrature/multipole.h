@@ -12,6 +12,7 @@ typedef struct {
 /* The densities are the normal's three components, d . n, and the real and imaginary parts of a. */
 enum { DH2_DENSITY_HEIGHT = 3, DH2_DENSITY_WEIGHT = 4, DH2_DENSITIES = 6 };
 
+/* A cluster of triangles within `radius` of its centre, as the moments of each density. */
 typedef struct {
   DH2Point centre;
   double radius;
@@ -26,9 +27,10 @@ typedef struct {
   bool under_targets; /* they lie on it */
 } DH2LayerSource;
 
+enum { DH2_MAX_TARGETS = DH2_GROUP };
+
 /* Points with one normal, and the sums for their DH2LayerValues, split into [0] real and [1] imaginary parts. Copies of
    a point fill up the arrays. */
-enum { DH2_MAX_TARGETS = DH2_GROUP };
 typedef struct {
   int count;
   bool with_single; /* whether the single layer is wanted */

@@ -5,6 +5,7 @@
 
 enum { NO_RULE = DH2_MAX_LADDER, STEP_FOR_THE_REST = 2 };
 
+/* The pairs that wait for one rule. The queue allocates it for the first of them, and frees it when it is finished. */
 typedef struct DH2WaitingPairs {
   DH2PairBatch batch;
   DH2PairTicket ticket[DH2_PAIRS];

@@ -5,11 +5,13 @@
 #include "bem/quadrature/contact.h"
 #include "bem/quadrature/kernels.h"
 
+/* What finds a pair's integrals again, after its triangles have been swapped and their corners aligned. */
 typedef struct {
   PetscInt tag[2];           /* as given with the pair */
   unsigned char place[2][3]; /* of each triangle's shape functions among the integrals */
 } DH2PairTicket;
 
+/* The integrals of `count` pairs with one contact, to be read by DH2PairIntegral(). They last for one DH2PairsFn. */
 typedef struct {
   int count;
   DH2Contact contact;
@@ -28,6 +30,7 @@ static inline PetscScalar *DH2PairIntegral(DH2PairResults *results, int pair, in
 /* Takes some results, in no particular order. It may overwrite them. */
 typedef void DH2PairsFn(DH2PairResults *results, void *ctx);
 
+/* For one thread. The caller sets the first five members, and must end with DH2PairQueueFinish(). */
 typedef struct {
   const DH2Integrator *quadrature;
   bool derivatives; /* whether any trace has one */

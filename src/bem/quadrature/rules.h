@@ -36,10 +36,12 @@ typedef struct {
   double at[4][DH2_GROUP], weight[DH2_GROUP], moment[9][DH2_GROUP];
 } DH2PairNodes;
 
+/* DH2PairNodes in single precision. */
 typedef struct {
   float at[4][DH2_GROUP], weight[DH2_GROUP], moment[9][DH2_GROUP];
 } DH2SingleNodes;
 
+/* `size` nodes for one contact, in `groups` items of each array. Those belong to the DH2RuleSet. */
 typedef struct {
   int size, groups; /* the last group is filled up with nodes of weight 0 */
   DH2PairNodes *nodes;
@@ -47,9 +49,10 @@ typedef struct {
   double gap; /* accurate if each two faces that it integrates over are this far apart, in units of their size */
 } DH2PairRule;
 
+enum { DH2_MAX_PROBES = (4 * DH2_MAX_FAR_POINTS / DH2_GROUP + 1) * DH2_GROUP };
+
 /* The far rule on a triangle, or on its quarters, with node i in quarter i % 4. at[] are the last two barycentric
    coordinates. Nodes of weight 0 fill up the last group. */
-enum { DH2_MAX_PROBES = (4 * DH2_MAX_FAR_POINTS / DH2_GROUP + 1) * DH2_GROUP };
 typedef struct {
   int size;
   double at[2][DH2_MAX_PROBES], weight[DH2_MAX_PROBES];
@@ -63,6 +66,7 @@ static inline void DH2Quarter(const DH2Point corner[3], int k, DH2Point quarter[
 
 enum { DH2_MAX_LADDER = 20 };
 
+/* All rules of one order. A contact's ladder has steps[contact] rules, whose nodes DH2RuleSetDestroy() frees. */
 typedef struct {
   int order;
   DH2FarRule far;

@@ -8,6 +8,7 @@
 
 enum { SINGLES = 2 * LANES };
 
+/* SINGLES complex numbers. */
 typedef struct {
   Single re, im;
 } SingleComplex;
