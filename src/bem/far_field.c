@@ -51,8 +51,8 @@ static Cluster ClusterOf(const Sum *sum, int64_t node, const DH2BoxItem items[],
                    count,
                    items,
                    centre,
-                   DH2GridLines(kappa * sqrt(radius), sum->tolerance),
-                   DH2GridLines(kappa * sqrt(girth), sum->tolerance)};
+                   DH2DirectionGridLines(kappa * sqrt(radius), sum->tolerance),
+                   DH2DirectionGridLines(kappa * sqrt(girth), sum->tolerance)};
 }
 
 /* Halves a cluster twice, or once if that gives leaves. Returns the number of parts. */
@@ -146,11 +146,11 @@ static bool AddLeaf(const Sum *sum, const Cluster *leaf, const DH2Elements *dire
 
 /* ---- Patterns ---- */
 
-static bool SetGridDirections(DH2Grid grid, DH2Elements *elements)
+static bool SetGridDirections(DH2DirectionGrid grid, DH2Elements *elements)
 {
-  DH2Point *directions = malloc(DH2GridSize(grid) * sizeof *directions);
-  const bool done =
-      directions && DH2GridDirections(grid, directions) && SetDirections((int)DH2GridSize(grid), directions, elements);
+  DH2Point *directions = malloc(DH2DirectionGridSize(grid) * sizeof *directions);
+  const bool done = directions && DH2DirectionGridList(grid, directions) &&
+                    SetDirections((int)DH2DirectionGridSize(grid), directions, elements);
   free(directions);
   return done;
 }
@@ -183,9 +183,9 @@ static bool AddParts(const Sum *sum, const Cluster *cluster, const DH2Elements *
 /* Its values need to be freed after a failure too. */
 static bool SetPattern(const Sum *sum, const Cluster *cluster, DH2Pattern *pattern)
 {
-  const DH2Grid grid = {sum->axis, (int)cluster->rings, (int)cluster->circles};
+  const DH2DirectionGrid grid = {sum->axis, (int)cluster->rings, (int)cluster->circles};
   DH2Elements directions = {0};
-  *pattern = (DH2Pattern){grid, sum->width, calloc(DH2GridSize(grid) * sum->width, sizeof(PetscScalar))};
+  *pattern = (DH2Pattern){grid, sum->width, calloc(DH2DirectionGridSize(grid) * sum->width, sizeof(PetscScalar))};
   const bool done = pattern->values && SetGridDirections(grid, &directions) &&
                     (cluster->count <= LEAF_SIZE ? AddLeaf(sum, cluster, &directions, pattern->values)
                                                  : AddParts(sum, cluster, &directions, pattern));

@@ -68,7 +68,7 @@ typedef enum {
 
    The density acts in the fluid on one side. A screen has the same fluid on both, and takes the mean of its limits. */
 typedef struct {
-  DH2Basis basis;
+  DH2BasisType basis;
   DH2Trace test[2], trial;
   enum { FRONT, BEHIND } acts;
   PetscScalar mass, load;
@@ -84,7 +84,7 @@ typedef struct {
    fluid body's surface, u and du/dn over the density are continuous. */
 static Entry EntryOf(Kind kind, PetscScalar a, PetscScalar c, double ratio)
 {
-  const DH2Basis hats = DH2_BASIS_HATS, constant = DH2_BASIS_CONSTANT;
+  const DH2BasisType hats = DH2_BASIS_HATS, constant = DH2_BASIS_CONSTANT;
   const DH2Trace value = {1, 0}, derivative = {0, 1}, combined = {c, 1};
   const Entry table[] = {
       [SOFT_BODY] = {{{hats, {value}, combined, .load = 1}}},
@@ -180,7 +180,7 @@ static PetscErrorCode MarkCarriers(DH2Mesh mesh, Body bodies[])
 
 /* Hats are needed by the trace d/dn of a double layer; without any, all functions are constants. Beside a baffle, a
    soft body takes hats too, since that is how its velocity is found. */
-static bool ChooseBases(const DH2Formulation *form, const Body bodies[], DH2Basis basis[][2])
+static bool ChooseBases(const DH2Formulation *form, const Body bodies[], DH2BasisType basis[][2])
 {
   DH2Mesh mesh = form->regions.mesh;
   bool hats = false, baffle = false, soft_body = false;
@@ -202,7 +202,7 @@ static PetscErrorCode ChooseSpace(const char prefix[], const Body bodies[], DH2F
 {
   DH2Mesh mesh = form->regions.mesh;
   PetscBool *by_sectors, screens = PETSC_FALSE, loose = PETSC_FALSE;
-  DH2Basis(*basis)[2];
+  DH2BasisType(*basis)[2];
   DH2Point at = {{0}};
   PetscFunctionBegin;
   PetscCall(PetscMalloc2(mesh->nbodies, &by_sectors, mesh->ntriangles, &basis));

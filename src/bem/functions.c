@@ -3,7 +3,7 @@
 
 #include "mesh/junctions.h"
 
-static DH2Basis BasisOf(DH2Space space, DH2SpaceLayout layout, PetscInt e)
+static DH2BasisType BasisOf(DH2Space space, DH2SpaceLayout layout, PetscInt e)
 {
   if (!layout.basis) return layout.by_sectors ? DH2_BASIS_HATS : DH2_BASIS_CONSTANT;
   return layout.basis[space->origin[e]][space->origin[e] != e];

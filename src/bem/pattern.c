@@ -4,7 +4,7 @@
 
 /* The coefficient of degree n is a Bessel function, below (phase / 2)^n / n!. A normal derivative adds one to the
    degree, and 2 n angles interpolate the degrees below n. */
-double DH2GridLines(double phase, double tolerance)
+double DH2DirectionGridLines(double phase, double tolerance)
 {
   double n = ceil(M_E * phase / 2);
   int sign;
@@ -21,7 +21,7 @@ static PetscScalar *Angles(int n, double factor)
   return angles;
 }
 
-bool DH2GridDirections(DH2Grid grid, DH2Point directions[])
+bool DH2DirectionGridList(DH2DirectionGrid grid, DH2Point directions[])
 {
   PetscScalar *polar = Angles(grid.rings, 1), *azimuth = Angles(grid.circles, 1);
   const bool done = polar && azimuth;
@@ -68,7 +68,7 @@ static bool Resample(size_t rows, int n, const PetscScalar from[], int finer, Pe
 }
 
 /* The place of direction (i, j) in an array with a row for each great circle and a column for each angle along it. */
-static inline size_t OnCircle(DH2Grid grid, int i, int j)
+static inline size_t OnCircle(DH2DirectionGrid grid, int i, int j)
 {
   if (j < grid.circles) return j + (size_t)i * grid.circles;
   return j - grid.circles + (size_t)(2 * grid.rings - 1 - i) * grid.circles;
@@ -77,8 +77,8 @@ static inline size_t OnCircle(DH2Grid grid, int i, int j)
 /* It is resampled along the rings, and then along the great circles. */
 bool DH2PatternAdd(const DH2Pattern *from, const PetscScalar factors[], DH2Pattern *to)
 {
-  const DH2Grid grid = to->grid, between = {grid.axis, from->grid.rings, grid.circles};
-  const size_t width = to->width, size = width * PetscMax(DH2GridSize(grid), DH2GridSize(between));
+  const DH2DirectionGrid grid = to->grid, between = {grid.axis, from->grid.rings, grid.circles};
+  const size_t width = to->width, size = width * PetscMax(DH2DirectionGridSize(grid), DH2DirectionGridSize(between));
   PetscScalar *resampled = malloc(2 * size * sizeof *resampled);
   if (!resampled) return false;
   PetscScalar *circles = resampled + size;
@@ -117,7 +117,7 @@ static void SetRing(const DH2Pattern *pattern, const double weights[], PetscScal
 
 bool DH2PatternEvaluate(const DH2Pattern *pattern, int count, const DH2Point directions[], PetscScalar values[])
 {
-  const DH2Grid grid = pattern->grid;
+  const DH2DirectionGrid grid = pattern->grid;
   const size_t width = pattern->width;
   PetscScalar *polar = Angles(grid.rings, 0.5), *azimuth = Angles(grid.circles, 0.5);
   PetscScalar *ring = malloc(2 * sizeof *ring * width * grid.circles);

@@ -14,25 +14,25 @@
    j < 2 circles, so j and j + circles form a great circle. Direction (i, j) has the number i + j rings. */
 typedef struct {
   int axis, rings, circles;
-} DH2Grid;
+} DH2DirectionGrid;
 
 /* F on the directions of a grid. Whoever makes it allocates the values and frees them. */
 typedef struct {
-  DH2Grid grid;
+  DH2DirectionGrid grid;
   int width;           /* the number of far fields */
   PetscScalar *values; /* [k + direction width] for far field k */
 } DH2Pattern;
 
 /* The rings for sources at up to this phase from the centre, or the circles for this phase from the axis. */
-double DH2GridLines(double phase, double tolerance);
+double DH2DirectionGridLines(double phase, double tolerance);
 
-static inline size_t DH2GridSize(DH2Grid grid)
+static inline size_t DH2DirectionGridSize(DH2DirectionGrid grid)
 {
   return 2 * (size_t)grid.rings * grid.circles;
 }
 
 /* The rest are false if memory runs out. */
-bool DH2GridDirections(DH2Grid grid, DH2Point directions[]);
+bool DH2DirectionGridList(DH2DirectionGrid grid, DH2Point directions[]);
 
 /* Adds a pattern to one with the same axis, times a factor for each direction of the latter. */
 bool DH2PatternAdd(const DH2Pattern *from, const PetscScalar factors[], DH2Pattern *to);

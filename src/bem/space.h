@@ -54,12 +54,13 @@ static inline PetscInt DH2OtherCorner(PetscInt part, PetscInt which)
   return part - part % 3 + (part + 1 + which) % 3;
 }
 
-typedef enum { DH2_BASIS_NONE, DH2_BASIS_CONSTANT, DH2_BASIS_HATS } DH2Basis;
+typedef enum { DH2_BASIS_NONE, DH2_BASIS_CONSTANT, DH2_BASIS_HATS } DH2BasisType;
 
 /* Which functions a space has. */
 typedef struct {
   const PetscBool *by_sectors; /* for DH2MeshNumberHats(), or NULL if there are no hats */
-  const DH2Basis (*basis)[2];  /* of the first and second density on each triangle; NULL for one density everywhere */
+  const DH2BasisType (
+      *basis)[2]; /* of the first and second density on each triangle; NULL for one density everywhere */
 } DH2SpaceLayout;
 
 /* The space for a solve. Unless an order is given as an option, it is 3 for near pairs and 2 for the rest. */

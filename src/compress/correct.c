@@ -14,7 +14,7 @@ typedef struct {
   PetscInt worst[2];
 } Pair;
 
-typedef DH2_ARRAY(Pair) Pairs;
+typedef DH2_PETSC_ARRAY(Pair) Pairs;
 
 /* One call of DH2Correct(), which frees the arrays. */
 typedef struct {
@@ -59,7 +59,7 @@ static PetscErrorCode Suspect(Search *search, PetscInt row, PetscInt column)
 
   PetscFunctionBegin;
   if (!search->known.count || !bsearch(&pair, search->known.item, search->known.count, sizeof pair, ByLeaves))
-    DH2Append(&search->found, pair);
+    DH2_PETSC_APPEND(&search->found, pair);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -76,7 +76,7 @@ static PetscErrorCode Share(Search *search)
   PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
   PetscCallMPI(MPI_Allgather(&search->found.count, 1, MPI_INT, count, 1, MPI_INT, team->comm));
   for (int r = 0; r < team->ranks; total += count[r++]) first[r] = (int)total;
-  for (search->shared.count = 0; search->shared.count < total;) DH2Append(&search->shared, (Pair){0});
+  for (search->shared.count = 0; search->shared.count < total;) DH2_PETSC_APPEND(&search->shared, (Pair){0});
   PetscCallMPI(MPI_Type_contiguous(sizeof(Pair), MPI_BYTE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));
   PetscCallMPI(MPI_Allgatherv(search->found.item, search->found.count, unit, search->shared.item, count, first, unit,
@@ -118,7 +118,7 @@ static PetscErrorCode Descend(Search *search)
     PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SEARCH, v->edges, 0));
     for (int i = 0; i < search->parts.count; i++)
       if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
-        DH2Append(&search->tiles, search->parts.item[i]);
+        DH2_PETSC_APPEND(&search->tiles, search->parts.item[i]);
   }
 }
 
@@ -193,7 +193,8 @@ static PetscErrorCode DropEmptyPairs(Search *search)
 
   PetscFunctionBegin;
   search->parts.count = 0;
-  for (int i = 0; i < search->found.count; i++) DH2Append(&search->parts, TileOf(v->job, &search->found.item[i]));
+  for (int i = 0; i < search->found.count; i++)
+    DH2_PETSC_APPEND(&search->parts, TileOf(v->job, &search->found.item[i]));
   PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SIFTING, true, 0));
   for (int i = 0; i < search->found.count; i++) {
     const DH2Tile *tile = &search->parts.item[i];
@@ -222,8 +223,8 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscFunctionBegin;
   for (int i = 0; i < search->shared.count; i++) {
     const Pair pair = search->shared.item[i];
-    DH2Append(&search->known, pair);
-    if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2Append(&search->found, pair);
+    DH2_PETSC_APPEND(&search->known, pair);
+    if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2_PETSC_APPEND(&search->found, pair);
   }
   if (search->around_rough && EntriesOf(A, &search->shared) > DH2_SIFTED_ENTRIES) PetscCall(DropEmptyPairs(search));
   search->around_rough = false;
@@ -273,7 +274,7 @@ static PetscErrorCode FollowLine(Search *search, const Pair *pair, int side)
   if (!pair->isolated || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
   *followed = line.pinned[side] = true;
   line.cluster[side] = TileOf(job, pair).cluster[side];
-  if (v->lines++ % job->team.ranks == job->team.rank) DH2Append(&search->tiles, line);
+  if (v->lines++ % job->team.ranks == job->team.rank) DH2_PETSC_APPEND(&search->tiles, line);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -315,7 +316,7 @@ static PetscErrorCode StartSearch(Search *search)
   PetscCall(PetscMalloc1(n, &search->identity));
   for (PetscInt p = 0; p < n; p++) search->identity[p] = p;
   for (const DH2Block *block = A->block; block < A->block + A->blocks; block++)
-    if (block->end[0] < A->side[0]->leaves) DH2Append(&search->found, PairOf(A, block->end[0], block->end[1]));
+    if (block->end[0] < A->side[0]->leaves) DH2_PETSC_APPEND(&search->found, PairOf(A, block->end[0], block->end[1]));
   PetscCall(Share(search));
   search->known = search->shared;
   search->shared = (Pairs){0};
@@ -323,7 +324,7 @@ static PetscErrorCode StartSearch(Search *search)
     int leaf[2];
     for (int e = 0; e < 2; e++)
       leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
-    DH2Append(&search->shared, PairOf(A, leaf[0], leaf[1]));
+    DH2_PETSC_APPEND(&search->shared, PairOf(A, leaf[0], leaf[1]));
   }
   PetscCall(DH2TeamRun(&job->team, 0, search->shared.count, InspectRough, search));
   PetscFunctionReturn(PETSC_SUCCESS);

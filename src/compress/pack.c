@@ -27,9 +27,9 @@ static size_t PackLowRank(DH2Worker *w, const DH2Job *job, DH2Dense B, double to
   if (!f.converged || f.L.n > most) return SIZE_MAX;
   const MatDH2Precision precision = job->problem->precision;
   const size_t bytes =
-      DH2Pack(f.Q, false, precision, DH2_FACTOR_ROUNDING * tolerance, DH2DenseColumnNorms(w, f.L), data);
+      DH2Pack(f.Q, false, precision, DH2_LOW_RANK_ROUNDING * tolerance, DH2DenseColumnNorms(w, f.L), data);
   *rank = f.L.n;
-  return bytes + DH2Pack(f.L, false, precision, DH2_FACTOR_ROUNDING * tolerance, NULL, data + bytes);
+  return bytes + DH2Pack(f.L, false, precision, DH2_LOW_RANK_ROUNDING * tolerance, NULL, data + bytes);
 }
 
 void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower, double tolerance)

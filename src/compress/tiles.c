@@ -180,7 +180,7 @@ PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts)
     for (int j = 0; j <= split[1]; j++) {
       if (split[0]) tile.cluster[0] = t[0]->child + i;
       if (split[1]) tile.cluster[1] = t[1]->child + j;
-      DH2Append(parts, tile);
+      DH2_PETSC_APPEND(parts, tile);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

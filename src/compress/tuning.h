@@ -12,7 +12,7 @@ static const double DH2_SKELETON_SHARE = 0.5, DH2_ROUNDING_SHARE = 1.2, DH2_INTE
 /* What factorising and rounding may add to a far block and to a near one, over its norm. */
 static const double DH2_FAR_SHARE = 0.45, DH2_NEAR_SHARE = 0.25;
 /* Of that, what rounding each of a block's two factors may add. */
-static const double DH2_FACTOR_ROUNDING = 0.7;
+static const double DH2_LOW_RANK_ROUNDING = 0.7;
 /* The largest blocks decide the spectral error, so their share is tighter by one plus this. */
 static const double DH2_LARGEST_BLOCKS = 3;
 

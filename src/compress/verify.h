@@ -8,12 +8,12 @@
 #include "stored/excerpt.h"
 
 /* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
-#define DH2_ARRAY(Type)                                                                                                \
+#define DH2_PETSC_ARRAY(Type)                                                                                          \
   struct {                                                                                                             \
     Type *item; /* NOLINT(bugprone-macro-parentheses) */                                                               \
     int count, capacity;                                                                                               \
   }
-#define DH2Append(array, ...)                                                                                          \
+#define DH2_PETSC_APPEND(array, ...)                                                                                   \
   do {                                                                                                                 \
     if ((array)->count == (array)->capacity) {                                                                         \
       PetscCheck((array)->count < INT_MAX / 4, PETSC_COMM_SELF, PETSC_ERR_SUP, "The verification has too many parts"); \
@@ -31,7 +31,7 @@ typedef struct {
   PetscInt worst[2];  /* the positions of the largest error in the sample */
 } DH2Tile;
 
-typedef DH2_ARRAY(DH2Tile) DH2Tiles;
+typedef DH2_PETSC_ARRAY(DH2Tile) DH2Tiles;
 
 /* One call of DH2Verify(), which frees the excerpt and the arrays. Its numbers are the same on every rank. */
 typedef struct {

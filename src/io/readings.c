@@ -32,7 +32,7 @@ static bool HasWord(DH2Span name, const char words[])
   return false;
 }
 
-/* A DH2Column, or -1. */
+/* A DH2ReadingColumn, or -1. */
 static int ColumnOf(DH2Span name)
 {
   bool plain;
@@ -64,7 +64,7 @@ static bool EndsPerSecond(DH2Span name)
 }
 
 /* The factor that makes the column's numbers metres, seconds and Hz; 0 if its unit does not fit. */
-static double FactorOf(const ValueReader *r, DH2Column column, DH2Span name)
+static double FactorOf(const ValueReader *r, DH2ReadingColumn column, DH2Span name)
 {
   const DH2Span bracketed = Bracketed(name);
   const bool plain = DH2ParseUnit(bracketed).kind == DH2_NO_UNIT;
@@ -75,7 +75,7 @@ static double FactorOf(const ValueReader *r, DH2Column column, DH2Span name)
   return column <= DH2_COLUMN_Z || (r->table->is_velocity && EndsPerSecond(name)) ? length.size : 0;
 }
 
-static bool SetUnit(ValueReader *r, DH2Column column, DH2Span name)
+static bool SetUnit(ValueReader *r, DH2ReadingColumn column, DH2Span name)
 {
   r->factor[column] = FactorOf(r, column, name);
   r->has_units = r->has_units || r->factor[column] != 1 || !DH2SpanEmpty(Bracketed(name));
@@ -98,7 +98,7 @@ static bool IsUnitRow(const ValueReader *r, const DH2Fields *fields)
 
 static bool ReadUnits(ValueReader *r, const DH2Fields *fields)
 {
-  for (DH2Column column = DH2_COLUMN_X; column < DH2_COLUMNS; column++) {
+  for (DH2ReadingColumn column = DH2_COLUMN_X; column < DH2_COLUMNS; column++) {
     if (!r->table->has[column] || r->field[column] >= fields->count) continue;
     DH2Span unit = fields->field[r->field[column]];
     char name[64];
@@ -133,7 +133,7 @@ static bool ReadNames(ValueReader *r, const DH2Fields *fields)
                            column_names[column]);
     has[column] = true;
     r->field[column] = k;
-    DH2_TRY(SetUnit(r, (DH2Column)column, fields->field[k]));
+    DH2_TRY(SetUnit(r, (DH2ReadingColumn)column, fields->field[k]));
   }
   return true;
 }
@@ -157,7 +157,7 @@ static bool ReadHeader(ValueReader *r)
 
 /* ---- The rows ---- */
 
-static bool ReadNumber(ValueReader *r, DH2Column column, const DH2Fields *fields, double *value)
+static bool ReadNumber(ValueReader *r, DH2ReadingColumn column, const DH2Fields *fields, double *value)
 {
   if (r->field[column] >= fields->count || DH2SpanEmpty(fields->field[r->field[column]]))
     return DH2_SCAN_FAIL(r->s, "the row \"%.*s\" has no value for %s", DH2_QUOTE(r->s->rest), column_names[column]);
@@ -182,7 +182,7 @@ static bool ReadRow(ValueReader *r, const DH2Fields *fields)
   if (fields->count > r->width || (r->separator == ' ' && fields->count < r->width))
     return DH2_SCAN_FAIL(r->s, "the row has %d fields, but the header has %d%s", fields->count, r->width,
                          r->separator == ',' ? "; with decimal commas, separate by semicolons" : "");
-  for (DH2Column column = DH2_COLUMN_X; column < DH2_COLUMNS; column++)
+  for (DH2ReadingColumn column = DH2_COLUMN_X; column < DH2_COLUMNS; column++)
     if (r->table->has[column]) DH2_TRY(ReadNumber(r, column, fields, &row.value[column]));
   return DH2_APPEND(r->s->fault, r->table->rows, row);
 }

@@ -13,7 +13,7 @@ typedef enum {
   DH2_COLUMN_TRIANGLE,
   DH2_COLUMN_VERTEX,
   DH2_COLUMNS
-} DH2Column;
+} DH2ReadingColumn;
 
 /* One row, in metres, seconds and Hz. A column that the table lacks is 0. */
 typedef struct {

@@ -24,7 +24,7 @@ typedef struct {
 /* A block, with the offsets of its two ends in the input and in the output vector. */
 typedef struct {
   int block, in[2], out[2];
-} DH2Step;
+} DH2PlannedBlock;
 
 /* y[to] += y[from] over so many groups: a thread's private copy goes into its node. */
 typedef struct {
@@ -53,7 +53,7 @@ struct DH2Plan {
   int threads, most_rank; /* the largest rank of a block in low-rank form */
   bool distributed;
   DH2SidePlan sides[2], *side[2];
-  DH2Step *step;
+  DH2PlannedBlock *step;
   int *step_start;
   void *work; /* for one vector */
   MPI_Datatype group[DH2_MAX_WIDTH / DH2_LANES + 1];

@@ -124,9 +124,9 @@ void DH2ScheduleThreads(DH2Worker *w, const DH2Matrix *A, int *const at[2])
                          DH2Zeros(w, int, nodes),       DH2Scratch(w, DH2Merge, A->blocks),
                          DH2Scratch(w, int, A->blocks), 0};
   }
-  plan->step = DH2New(w, DH2Step, A->blocks);
+  plan->step = DH2New(w, DH2PlannedBlock, A->blocks);
   plan->step_start = DH2New(w, int, DH2_PHASES * plan->threads + 1);
-  plan->bytes += A->blocks * sizeof(DH2Step);
+  plan->bytes += A->blocks * sizeof(DH2PlannedBlock);
   for (int phase = 0; phase < DH2_PHASES; phase++) {
     const uint64_t *limit = ChooseLimits(w, A, phase);
     for (int b = 0; b < A->blocks; b++)
@@ -136,7 +136,7 @@ void DH2ScheduleThreads(DH2Worker *w, const DH2Matrix *A, int *const at[2])
     for (int thread = 0; thread < plan->threads; thread++) {
       for (int b = 0; b < A->blocks; b++) {
         if (thread_of[b] != thread) continue;
-        DH2Step *step = &plan->step[steps++];
+        DH2PlannedBlock *step = &plan->step[steps++];
         step->block = b;
         for (int e = 0; e < 2; e++) {
           const int node = A->block[b].end[e];

@@ -129,7 +129,7 @@ static void Couple(const Sweep *s, int list, int thread)
   const DH2Matrix *A = s->A;
   const bool plain = s->plain, transposed = s->transposed;
   for (int i = s->plan->step_start[list]; i < s->plan->step_start[list + 1]; i++) {
-    const DH2Step *step = &s->plan->step[i];
+    const DH2PlannedBlock *step = &s->plan->step[i];
     const DH2Block *block = &A->block[step->block];
     const int m = DH2BlockSize(A, block, 0), n = DH2BlockSize(A, block, 1);
     const double *x = plain ? s->in + step->in[1] * s->group : NULL,
