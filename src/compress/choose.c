@@ -37,7 +37,7 @@ static void UndoShrinking(DH2Worker *w, DH2Dense L, const DH2Sums *sums, int n)
   double *factor = DH2Scratch(w, double, L.n), unseen = 0;
   for (int j = 0; j < sums->random; j++) unseen += sums->unseen[j] / sums->H.n;
   for (int k = 0; k < L.n; k++) {
-    const double shrunk = PetscMax(1 - (double)k / n, 0.1);
+    const double shrunk = PetscMax(1 - (double)k / n, DH2_LEAST_SHRUNK);
     factor[k] = sqrt(1 + DH2_SHRINKING_UNDONE * unseen * (1 / (shrunk * shrunk) - 1));
   }
   DH2DenseScaleColumns(L, factor);

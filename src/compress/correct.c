@@ -142,7 +142,7 @@ static DH2Dense ReadPair(DH2Worker *w, const DH2Job *job, const Pair *pair)
 static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
 {
   int at[2];
-  pair->isolated = DH2DenseLargest(E, at) > 0.5 * DH2DenseNorm(E);
+  pair->isolated = DH2DenseLargest(E, at) > DH2_ISOLATED * DH2DenseNorm(E);
   for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
 }
 
@@ -161,7 +161,7 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   pair->wrong = DH2SpectralNorm(w, E) > limit;
   if (!pair->wrong) return;
   NoteWorst(v->job, E, pair);
-  DH2StoreBlock(w, v->job, search->first_block + item, E, false, 0.25 * limit);
+  DH2StoreBlock(w, v->job, search->first_block + item, E, false, DH2_CORRECTION_ROUNDING * limit);
 }
 
 /* The matrix gets an empty block for each pair. */
@@ -254,10 +254,10 @@ static PetscErrorCode SuspectNeighbours(Search *search, const DH2Cluster *const 
   const double own = leaf[side]->box.diameter;
 
   PetscFunctionBegin;
-  if (DH2BoxDistance(&t->box, &leaf[side]->box) > 0.25 * own) PetscFunctionReturn(PETSC_SUCCESS);
+  if (DH2BoxDistance(&t->box, &leaf[side]->box) > DH2_NEIGHBOUR_GAP * own) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; t->child >= 0 && k < 2; k++)
     PetscCall(SuspectNeighbours(search, leaf, side, &search->v->job->partition.tree[side]->cluster[t->child + k]));
-  if (t->child < 0 && t->box.diameter <= 4 * own && own <= 4 * t->box.diameter)
+  if (t->child < 0 && t->box.diameter <= DH2_NEIGHBOUR_RATIO * own && own <= DH2_NEIGHBOUR_RATIO * t->box.diameter)
     PetscCall(Suspect(search, (side ? leaf[0] : t)->begin, (side ? t : leaf[1])->begin));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -302,7 +302,8 @@ static void InspectRough(DH2Worker *w, int item, void *ctx)
 {
   const Search *search = ctx;
   Pair *pair = &search->shared.item[item];
-  if (item % (search->shared.count / 8 + 1) == 0) NoteWorst(search->v->job, ReadPair(w, search->v->job, pair), pair);
+  if (item % (search->shared.count / DH2_INSPECTED_PAIRS + 1) == 0)
+    NoteWorst(search->v->job, ReadPair(w, search->v->job, pair), pair);
 }
 
 static PetscErrorCode StartSearch(Search *search)

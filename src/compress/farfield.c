@@ -54,7 +54,7 @@ static void AddPieces(DH2Worker *w, DH2Sampler *sampler, const DH2Cluster *s, co
   const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(sampler->box, &s->box);
   const double ratio = Ratio(s->box.diameter, distance);
   /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
-  const bool graded = s->coarsest > 2 * s->finest;
+  const bool graded = s->coarsest > DH2_GRADED * s->finest;
   /* An outlier has no extent, but no other column can stand in for it. So it counts with the empty space around it. */
   const double room = s->parent < 0 ? 0 : PetscMin(DH2_OUTLIER_ROOM * tree->cluster[s->parent].box.diameter, distance);
   if (s->child >= 0 && ratio > (graded ? DH2_GRADED_PIECE_ANGLE : DH2_PIECE_ANGLE))

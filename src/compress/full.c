@@ -146,17 +146,21 @@ static PetscErrorCode RunPasses(DH2Full *full)
 {
   DH2Job *job = full->job;
   const int near = job->partition.near, blocks = job->partition.blocks, sides = DH2MatrixSides(job->matrix);
+  const struct {
+    double norms, nearfield, bases, coupling;
+  } progress = {0.15, 0.04, 0.6, 0.2};
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, Prepare, full));
   PetscCall(DH2BuildDiagonal(job));
-  PetscCall(DH2JobRun(job, DH2_ROW_BASIS, 0.15, near, blocks, MeasureBlock, full));
+  PetscCall(DH2JobRun(job, DH2_ROW_BASIS, progress.norms, near, blocks, MeasureBlock, full));
   PetscCall(DH2ShareNorms(job));
-  PetscCall(DH2BuildNearfield(job, 0.04));
-  for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, 0.6 / sides));
+  PetscCall(DH2BuildNearfield(job, progress.nearfield));
+  for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, progress.bases / sides));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0, near, job->team.ranks > 1 ? blocks : near, SendTerm, full));
   PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
-  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, 0.2, DH2FirstBlock(job, 1), job->matrix->blocks, CoupleBlock, full));
+  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, progress.coupling, DH2FirstBlock(job, 1), job->matrix->blocks,
+                            CoupleBlock, full));
   PetscCall(DH2JobReport(job, "projection"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -15,9 +15,8 @@ typedef struct {
   int side;             /* of the heavy lines that are looked for */
   PetscInt line[LINES]; /* of the other side, which are read whole; lines is their number */
   int lines;
-  double
-      *oddness[2]; /* of each position: the size of its diagonal entry; its largest entry with the rest of its leaf */
-  double *size;    /* of each entry on those lines, by position */
+  double *oddness[2]; /* of each position: the size of its diagonal entry, and of the rest of its column in its leaf */
+  double *size;       /* of each entry on those lines, by position */
 } Survey;
 
 static bool IsMyLeaf(const DH2Job *job, const DH2Tree *tree, int cluster)
@@ -103,7 +102,8 @@ static void JudgeLeaf(DH2Worker *w, int cluster, void *ctx)
     voters++;
   }
   for (PetscInt i = 0; i < t->size; i++)
-    if (votes[i] >= 3 && 4 * votes[i] >= 3 * voters) tree->heavy[tree->index[t->begin + i]] = true;
+    if (votes[i] >= DH2_HEAVY_VOTES && votes[i] >= DH2_HEAVY_MAJORITY * voters)
+      tree->heavy[tree->index[t->begin + i]] = true;
 }
 
 static PetscErrorCode SurveySide(Survey *survey)

@@ -112,16 +112,19 @@ static void EstimateBytes(DH2Worker *w, int item, void *ctx)
 static PetscErrorCode RunInterpolation(DH2Interpolation *in)
 {
   DH2Job *job = in->job;
+  const struct {
+    double norms, grids, nearfield, bases, coupling;
+  } progress = {0.01, 0.05, 0.05, 0.3, 0.58};
   char what[32];
 
   PetscFunctionBegin;
-  PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, 0.01));
-  PetscCall(DH2ChooseGrids(in));
+  PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
+  PetscCall(DH2ChooseGrids(in, progress.grids));
   PetscCall(DH2TeamRunOnce(&job->team, EstimateBytes, in));
   snprintf(what, sizeof what, "Interpolation of order %d", in->order);
   PetscCall(DH2CheckMemory(job, in->bytes, what, "lower -mat_dh2_order or use -mat_dh2_compression sampled"));
-  PetscCall(DH2BuildNearfield(job, 0.05));
-  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Orthogonalise, KernelOnGrids, in, 0.3, 0.58}));
+  PetscCall(DH2BuildNearfield(job, progress.nearfield));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Orthogonalise, KernelOnGrids, in, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -27,7 +27,7 @@ typedef struct {
 } DH2Interpolation;
 
 /* Fills in the extents, the sign of the wave number, and the counts. The blocks' norms must be known. Collective. */
-PetscErrorCode DH2ChooseGrids(DH2Interpolation *in);
+PetscErrorCode DH2ChooseGrids(DH2Interpolation *in, double share);
 
 /* The wave vector of a pair's direction. */
 void DH2PairWave(const DH2Interpolation *in, int side, int node, double wave[3]);

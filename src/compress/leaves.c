@@ -31,7 +31,7 @@ static void MeasureLeaf(DH2Worker *w, int item, void *ctx)
     const int drawn = DH2DrawPositions(tree, first + (t == first), DH2_PILOT_POINTS, &seed, other);
     DH2Dense part = DH2Columns(G, G.n, 0);
     for (int k = 0; k < drawn; k++)
-      if (DH2PointDistance(&leaf->box, tree->x[other[k]]) > leaf->box.diameter / 2)
+      if (DH2PointDistance(&leaf->box, tree->x[other[k]]) > DH2_PILOT_GAP * leaf->box.diameter)
         other[part.n++] = tree->index[other[k]];
     DH2ReadEntries(w, job->source, 0, tree->index + leaf->begin, other, part);
     const double norm = DH2DenseNorm(part);

@@ -10,13 +10,15 @@ static double ModelRank(const DH2Job *job, const DH2Cluster *t)
   const double digits = -log10(DH2Tolerance(job->problem));
   const double *half = t->box.half, longest = fmax(fmax(half[0], half[1]), half[2]);
   const double aspect = longest > 0 ? (half[0] + half[1] + half[2]) / longest - 1 : 0;
-  return fmin(t->size,
-              digits * fmax(1, 0.9 * sqrt(PetscMin(t->size, job->problem->rules.leaf_size) * fmin(aspect, 1))));
+  return fmin(t->size, digits * fmax(1, DH2_MODEL_RANK *
+                                            sqrt(PetscMin(t->size, job->problem->rules.leaf_size) * fmin(aspect, 1))));
 }
 
 static double BytesOfNumber(const DH2Problem *problem)
 {
-  const double each[] = {[MAT_DH2_PRECISION_ADAPTIVE] = PetscMax(2, -log10(DH2Tolerance(problem)) / 2),
+  const double digits = -log10(DH2Tolerance(problem));
+  const double each[] = {[MAT_DH2_PRECISION_ADAPTIVE] =
+                             PetscMax(DH2_MODEL_LEAST_BYTES, DH2_MODEL_BYTES_PER_DIGIT * digits),
                          [MAT_DH2_PRECISION_SINGLE] = 8,
                          [MAT_DH2_PRECISION_DOUBLE] = 16};
   /* The blocks of a sparse matrix may all be empty. */
@@ -27,7 +29,7 @@ static double BlockBytes(const DH2Job *job, const DH2Cluster *t, const DH2Cluste
 {
   const double rank = fmin(ModelRank(job, t), ModelRank(job, s));
   const double whole = far ? rank * rank : (double)t->size * s->size / (job->problem->symmetric && t == s ? 2 : 1);
-  const double factorised = far ? whole / 2 : fmin(whole, rank * (t->size + s->size));
+  const double factorised = far ? DH2_MODEL_COUPLING * whole : fmin(whole, rank * (t->size + s->size));
   return sizeof(DH2Block) + BytesOfNumber(job->problem) * (job->problem->threshold > 0 ? whole : factorised);
 }
 
@@ -35,7 +37,7 @@ static double IndexBytes(const DH2Job *job)
 {
   const DH2Points *points = job->problem->points;
   const double indices = (double)points[0].n + (job->problem->symmetric ? 0 : points[1].n);
-  return indices * (sizeof *points->x + 2 * sizeof(PetscInt) + 48.0 / job->team.ranks);
+  return indices * (sizeof *points->x + 2 * sizeof(PetscInt) + DH2_MODEL_VECTOR_BYTES / job->team.ranks);
 }
 
 double DH2ModelBytes(const DH2Job *job)
@@ -48,7 +50,8 @@ double DH2ModelBytes(const DH2Job *job)
   for (int e = 0; e < DH2Sides(partition); e++)
     for (int i = job->matrix->side[e]->leaves; i < job->matrix->side[e]->nodes; i++)
       if (DH2JobOwns(job, e, i))
-        bytes += 1.5 * BytesOfNumber(job->problem) * PetscSqr(ModelRank(job, DH2ClusterOf(partition->graph[e], i)));
+        bytes += DH2_MODEL_TRANSFER * BytesOfNumber(job->problem) *
+                 PetscSqr(ModelRank(job, DH2ClusterOf(partition->graph[e], i)));
   return bytes;
 }
 

@@ -3,6 +3,10 @@
 #include <petscsf.h>
 
 #include "compress/job.h"
+#include "compress/tuning.h"
+
+/* The diagonal blocks' share of the progress, in every construction. */
+static const double diagonal_progress = 0.01;
 
 /* The diagonal on its way from this rank's leaves to the caller's layout. DH2BuildDiagonal() frees it. */
 typedef struct {
@@ -65,7 +69,7 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
     }
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
       const PetscScalar mirror = job->matrix->hermitian ? conj(DH2Column(B, i)[j]) : DH2Column(B, i)[j];
-      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > 0.1 * norm / sqrt(B.n))
+      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > DH2_GROSS_ASYMMETRY * norm / sqrt(B.n))
         DH2Fail(w, PETSC_ERR_ARG_WRONG,
                 "The matrix is declared symmetric, but entry (%" PetscInt_FMT ", %" PetscInt_FMT
                 ") differs from its mirror image",
@@ -104,7 +108,7 @@ static PetscErrorCode RunDiagonal(Nearfield *near)
     PetscCall(PetscSFBcastBegin(near->sf, MPIU_SCALAR, old->diagonal, near->diagonal, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(near->sf, MPIU_SCALAR, old->diagonal, near->diagonal, MPI_REPLACE));
   }
-  PetscCall(DH2JobRun(job, DH2_NEARFIELD, 0.01, 0, DH2FirstBlock(job, 1), DiagonalBlock, near));
+  PetscCall(DH2JobRun(job, DH2_NEARFIELD, diagonal_progress, 0, DH2FirstBlock(job, 1), DiagonalBlock, near));
   if (!congruent) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscSFReduceBegin(near->sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));
   PetscCall(PetscSFReduceEnd(near->sf, MPIU_SCALAR, near->diagonal, A->diagonal, MPI_REPLACE));

@@ -209,7 +209,7 @@ static void ChooseCounts(DH2Worker *w, int pair, void *ctx)
             DH2_MAX_ORDER, t->box.center[0], t->box.center[1], t->box.center[2]);
 }
 
-PetscErrorCode DH2ChooseGrids(DH2Interpolation *in)
+PetscErrorCode DH2ChooseGrids(DH2Interpolation *in, double share)
 {
   DH2Job *job = in->job;
   const int sides = DH2Sides(&job->partition);
@@ -226,7 +226,7 @@ PetscErrorCode DH2ChooseGrids(DH2Interpolation *in)
   PetscCallMPI(MPI_Bcast(&in->wavenumber, 1, MPI_DOUBLE, 0, job->team.comm));
   for (in->side = 0; in->side < sides; in->side++) {
     const DH2Side *side = job->matrix->side[in->side];
-    PetscCall(DH2JobRun(job, DH2BasisPart(in->side), 0.05 / sides, side->leaves, side->nodes, ChooseCounts, in));
+    PetscCall(DH2JobRun(job, DH2BasisPart(in->side), share / sides, side->leaves, side->nodes, ChooseCounts, in));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, in->count[in->side], 3 * side->nodes, MPI_INT, MPI_MAX, job->team.comm));
   }
   PetscFunctionReturn(PETSC_SUCCESS);

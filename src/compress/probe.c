@@ -107,7 +107,7 @@ static void FindPeak(DH2Worker *w, int item, void *ctx)
   Peak peak = {{block.cluster[0]->begin, block.cluster[1]->begin}, 0};
   for (int e = 0; e < 2; e++) {
     const DH2Cluster *t = block.cluster[e];
-    sample[e] = DrawLines(w, &block, e, (PetscInt)(sqrt(t->size) / 3) + 1);
+    sample[e] = DrawLines(w, &block, e, (PetscInt)(sqrt(t->size) / DH2_PEAK_THINNING) + 1);
     for (int k = 0; k < (t->child < 0 ? 4 : 8); k++) sample[e].position[sample[e].count++] = t->corner[k];
     all[e] = (Lines){(int)t->size, DH2Scratch(w, PetscInt, t->size)};
     for (int i = 0; i < all[e].count; i++) all[e].position[i] = t->begin + i;
@@ -122,7 +122,7 @@ static void FindPeak(DH2Worker *w, int item, void *ctx)
     Climb(w, &block, e, (Lines[]){all[e], {1, &closest[!e]}}, &peak);
   }
   double norm[2] = {0}, before = 0;
-  for (int step = 0; peak.size > 1.5 * before && step < 4; step++) {
+  for (int step = 0; peak.size > DH2_PEAK_GAIN * before && step < DH2_PEAK_STEPS; step++) {
     before = peak.size;
     for (int e = 0; e < 2; e++)
       norm[e] = Climb(w, &block, e, (Lines[]){all[e], {1, &(PetscInt){peak.position[!e]}}}, &peak);
@@ -146,9 +146,9 @@ static bool SampleSuffices(DH2Worker *w, FarBlock *block, int size)
   const DH2Dense fresh = Read(w, block, side, (Lines[]){DrawLines(w, block, side, size / 2), across});
   const double area = (double)block->cluster[0]->size * block->cluster[1]->size;
   const double negligible = DH2_NEGLIGIBLE * job->least_norm * sqrt((double)fit.m * fit.n / area);
-  const double tolerance =
-      PetscMax(PetscMax(job->problem->rtol, 1e-4) * DH2SpectralNorm(w, fit), job->problem->rtol * negligible);
-  const DH2Dense Q = DH2PivotedLQ(w, fit, 0.5 * tolerance, INT_MAX).Q, conjugate = DH2DenseClone(w, Q);
+  const double tolerance = PetscMax(PetscMax(job->problem->rtol, DH2_RANK_TEST_RTOL) * DH2SpectralNorm(w, fit),
+                                    job->problem->rtol * negligible);
+  const DH2Dense Q = DH2PivotedLQ(w, fit, DH2_RANK_TEST_FIT * tolerance, INT_MAX).Q, conjugate = DH2DenseClone(w, Q);
   DH2DenseConjugate(conjugate);
   DH2Gemm("NT", -1, DH2Product(w, "NN", fresh, conjugate), Q, 1, fresh);
   return DH2DenseNorm(fresh) <= DH2_RANK_TEST_SLACK * tolerance * sqrt((double)fresh.m / fit.m);
@@ -165,7 +165,7 @@ static void TestRank(DH2Worker *w, int item, void *ctx)
   const int most = (int)PetscMin(DH2_RANK_TEST_MOST, size / 2);
   for (int lines = DH2_RANK_TEST_FIRST;; lines *= 2) {
     const size_t mark = w->used;
-    const bool last = 1.5 * lines > most;
+    const bool last = 1.5 * lines > most; /* the most is too close for a step of its own */
     if (SampleSuffices(w, &block, last ? most : lines)) return;
     DH2Release(w, mark);
     if (last) break;
@@ -282,7 +282,7 @@ static void ReadDiagonal(DH2Worker *w, int item, void *ctx)
   const PetscInt n = job->problem->points[0].n;
   const DH2Dense entry = DH2DenseNew(w, 1, 1);
   (void)item;
-  for (PetscInt i = 0; job->partition.shared && i < n; i += n / 16 + 1) {
+  for (PetscInt i = 0; job->partition.shared && i < n; i += n / DH2_SCALE_ENTRIES + 1) {
     DH2ReadEntries(w, job->source, 0, &i, &i, entry);
     job->least_norm = PetscMax(job->least_norm, cabs(*entry.a));
   }

@@ -5,6 +5,7 @@
    transfer matrix, written in its children's new orthonormal bases, times its Z. Here K is the old coupling matrix, and
    P = Q^H V takes the old coefficients to the new. */
 #include "compress/stages.h"
+#include "compress/tuning.h"
 
 /* Z Z^H is the sum of S S^H / w_b^2 over a pair's blocks, plus g^2 (E Z') (E Z')^H for each parent, with the old
    transfer matrix E, the parent's Z' and g from DH2Growth(). Z has the pair's old rank as its rows, and is for
@@ -118,7 +119,8 @@ static DH2NewSkeleton Truncate(DH2Worker *w, DH2Job *job, int side, int node, co
   for (int j = 0; j < V.n; j++) weight[j] += job->budget.skeleton;
   free(Z->a);
   Z->a = NULL;
-  return (DH2NewSkeleton){{NULL, DH2Product(w, "CN", basis.Q, V)}, 0.05 * job->budget.skeleton, weight};
+  return (DH2NewSkeleton){
+      {NULL, DH2Product(w, "CN", basis.Q, V)}, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
 }
 
 static void OldCoupling(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx)
@@ -156,14 +158,17 @@ static PetscErrorCode RunRecompression(Weights *weights)
 {
   DH2Job *job = weights->job;
   const int sides = DH2MatrixSides(job->matrix);
+  const struct {
+    double norms, nearfield, weights, bases, coupling;
+  } progress = {0.04, 0.1, 0.3, 0.35, 0.2};
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, AllocateWeights, weights));
-  PetscCall(DH2MeasureBlocks(job, MeasureBlock, job, 0.04));
-  PetscCall(DH2BuildNearfield(job, 0.1));
-  for (int e = 0; e < sides; e++) PetscCall(WeighSide(weights, e, 0.3 / sides));
+  PetscCall(DH2MeasureBlocks(job, MeasureBlock, job, progress.norms));
+  PetscCall(DH2BuildNearfield(job, progress.nearfield));
+  for (int e = 0; e < sides; e++) PetscCall(WeighSide(weights, e, progress.weights / sides));
   PetscCall(DH2JobReport(job, "weights"));
-  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Truncate, OldCoupling, weights, 0.35, 0.2}));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Truncate, OldCoupling, weights, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -7,16 +7,17 @@
 
 /* The threshold of a basis, before it is divided among the levels. */
 static const double DH2_BASIS_SHARE = 1.3;
-/* Over that threshold: what a skeleton may lose, what rounding a basis may add, and what one axis's nodes may miss. */
+/* Over the threshold of a basis: what a skeleton may lose, what rounding the basis may add, and what one axis's nodes
+   may miss. */
 static const double DH2_SKELETON_SHARE = 0.5, DH2_ROUNDING_SHARE = 1.2, DH2_INTERPOLATION_SHARE = 0.25;
 /* What factorising and rounding may add to a far block and to a near one, over its norm. */
 static const double DH2_FAR_SHARE = 0.45, DH2_NEAR_SHARE = 0.25;
-/* Of that, what rounding each of a block's two factors may add. */
+/* What rounding each of a block's two factors may add, over the block's tolerance. */
 static const double DH2_LOW_RANK_ROUNDING = 0.7;
 /* The largest blocks decide the spectral error, so their share is tighter by one plus this. */
 static const double DH2_LARGEST_BLOCKS = 3;
 
-/* Of the recompression that ends an interpolation. */
+/* The tolerance of the recompression that ends an interpolation, over rtol. */
 static const double DH2_RECOMPRESSED_INTERPOLANT = 0.85;
 
 /* What rounding a skeleton's P may add, over what choosing the skeleton may lose. */
@@ -35,13 +36,14 @@ static const double DH2_FACTORS_PAY = 0.9;
 
 /* Quadrature points count as candidates up to this many for each coefficient. */
 static const double DH2_POINTS_PER_ROW = 1.4;
-/* The first sample has this multiple of the candidates... */
+/* The columns of the first sample, over the candidates. */
 static const double DH2_OVERSAMPLING = 1.7;
-/* ...and at least this many columns, and this many for each unit of solid angle. */
+/* The fewest columns of the first sample: in all, and for each unit of solid angle. */
 static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
-/* Its random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more often,
-   and more cost flops; the time is flat from 45 to 80 more. */
+/* A sample's random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more
+   often, and more cost flops; the time is flat from 45 to 80 more. */
 static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 65;
+/* The sums that the corners of the blocks are added up into. */
 enum { DH2_CORNER_SUMS = 20 };
 /* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
    and fewer second samples. A slack of 1.25 costs a quarter more flops, and takes a sixth off the error. */
@@ -50,7 +52,10 @@ static const double DH2_FITTED_SHARE = 0.45, DH2_MISSED_SLACK = 1.7;
 static const double DH2_LEAST_FREEDOM = 0.02;
 /* The share of a fit's bias that is taken out of its small singular values. All of it stores 1% more. */
 static const double DH2_SHRINKING_UNDONE = 0.6;
-/* A further sample, over all before it. */
+/* A fitted direction is taken to have kept at least this share of its size. A lower one stores more where the rank
+   comes near the number of sums. */
+static const double DH2_LEAST_SHRUNK = 0.1;
+/* The size of a further sample, over that of all before it. */
 static const double DH2_NEXT_SAMPLE = 0.6;
 /* For each kernel of a band: the growth of the first sample, and of the squared weight of the band's two ends. Without
    them, the ends of a band of eight often fail the verification and are built again. */
@@ -63,13 +68,26 @@ static const double DH2_READ_WHOLE = 0.7;
 static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
 /* The resolving power grows by this much with kappa times the aperture. */
 static const double DH2_RESOLVING_POWER = 0.15;
-/* The largest diameter over distance of a piece: in general; of a graded cluster; of a leaf that is not cut into
- * points. */
+/* The largest diameter over distance of a piece: in general; if graded; of a leaf that is not cut into points. */
 static const double DH2_PIECE_ANGLE = 1, DH2_GRADED_PIECE_ANGLE = 0.1, DH2_LEAF_PIECE_ANGLE = 2;
+/* A cluster is graded if the spacings of its leaves differ by more than this factor. A lower one makes more pieces. */
+static const double DH2_GRADED = 2;
 /* A cluster counts as at least this share of its parent's diameter. */
 static const double DH2_OUTLIER_ROOM = 0.4;
 /* The shares of the draws that prefer a point near the pair's cluster, and one at the rim of its block. */
 static const double DH2_DRAWN_NEAREST = 0.2, DH2_DRAWN_OUTERMOST = 0.4;
+
+/* ---- The estimate of the memory from geometry (memory.c). It has to be low: larger numbers refuse sooner what cannot
+   fit, but may refuse what can. ---- */
+
+/* The rank for each digit of rtol, over the points across a leaf. */
+static const double DH2_MODEL_RANK = 0.9;
+/* The bytes of a packed complex number: at least these, and else these for each digit of rtol. */
+static const double DH2_MODEL_LEAST_BYTES = 2, DH2_MODEL_BYTES_PER_DIGIT = 0.5;
+/* The numbers of a coupling matrix and of a transfer matrix, over the square of the rank. */
+static const double DH2_MODEL_COUPLING = 0.5, DH2_MODEL_TRANSFER = 1.5;
+/* The bytes for each index that the ranks divide among them: as many as in three vectors. */
+static const double DH2_MODEL_VECTOR_BYTES = 48;
 
 /* ---- The forecast of the memory (forecast.c, memory.c). Set so that it lies between the storage and the peak, for
    point kernels and boundary elements from rtol 1e-3 to 1e-6. ---- */
@@ -82,7 +100,7 @@ static const double DH2_FORECAST_TOLERANCE = 2;
 static const double DH2_BYTES_AT_LEAST = 1, DH2_BYTES_PER_DIGIT = 0.65;
 /* The peak over the storage. The rest is skeletons, and data that have not been moved into place yet. */
 static const double DH2_PEAK_OVER_STORAGE = 1.2;
-/* The peak with a band's bases and skeletons beside the matrix, over that without. */
+/* The peak with a band's bases and skeletons beside the matrix, over the peak without them. */
 static const double DH2_BAND_OVER_MATRIX = 1.7;
 /* The forecast is made if the memory is below this times the estimate from geometry, which is a third to a tenth. */
 static const double DH2_FORECAST_NEEDED = 30;
@@ -91,22 +109,41 @@ static const double DH2_FORECAST_NEEDED = 30;
 
 /* Random lines that are read on each side, and as many again that look unusual. More find fainter patterns. */
 enum { DH2_SURVEY_LINES = 6 };
-/* A heavy line exceeds this share of the lines of its leaf... */
+/* The usual entry of a leaf is this quantile of its entries on a line. A leaf with more heavy lines hides them. */
 static const double DH2_HEAVY_QUANTILE = 0.7;
-/* ...by this factor. Below it, random samples cope. */
+/* A heavy line exceeds the usual entry by this factor. Below it, random samples cope. */
 static const double DH2_HEAVY_CONTRAST = 4;
+/* A line is heavy if so many of the lines that were read say so, and this share of those that have a vote. Fewer take
+   the zeros and peaks of an oscillating kernel for a mask. */
+enum { DH2_HEAVY_VOTES = 3 };
+static const double DH2_HEAVY_MAJORITY = 0.75;
 
 /* ---- Probing far blocks (probe.c). Set so that the sphere has no block split. ---- */
 
 /* Entries below this times rtol times the matrix's scale are not worth a split. */
 static const double DH2_NEGLIGIBLE = 0.01;
+/* About so many diagonal entries give the matrix's scale if no whole line has been read. */
+enum { DH2_SCALE_ENTRIES = 16 };
+/* The search for a block's peak starts from the root of a cluster's size, over this, in random lines. More lines find
+   narrower peaks. */
+enum { DH2_PEAK_THINNING = 3 };
+/* The search for the peak goes on while a step raises it by this factor, for at most so many steps. Each reads a row
+   and a column of the block. */
+static const double DH2_PEAK_GAIN = 1.5;
+enum { DH2_PEAK_STEPS = 4 };
 /* A block is split if less than this share of its heaviest row or column holds the weight. 1/r gives 0.05 and more. */
 static const double DH2_CONCENTRATED = 0.025;
 /* So many blocks, drawn by size, have their rank tested. One that fails brings the test to all of its size. */
 enum { DH2_PILOT_BLOCKS = 48 };
-/* The test fits a basis to this many columns at first, and to twice as many until it has the most, at four digits. */
+/* The test of the rank fits a basis to this many columns at first, and doubles them until it has the most. */
 enum { DH2_RANK_TEST_FIRST = 24, DH2_RANK_TEST_MOST = 192 };
-/* Fresh columns may miss that basis by this times rtol. Edges miss it by hundreds, smooth kernels by about one. */
+/* The test of the rank takes no tolerance below this one, at which the most columns suffice for a smooth kernel. */
+static const double DH2_RANK_TEST_RTOL = 1e-4;
+/* The share of the rank test's tolerance that the fit aims at. A lower one costs flops, and fails less often by
+   chance. */
+static const double DH2_RANK_TEST_FIT = 0.5;
+/* Fresh columns may miss the fitted basis by this times rtol. Edges miss it by hundreds, smooth kernels by about
+   one. */
 static const double DH2_RANK_TEST_SLACK = 6;
 
 /* Sampling a kernel whose pilot blocks fail this often reads some hundreds of leaves' worth of entries for each
@@ -114,10 +151,10 @@ static const double DH2_RANK_TEST_SLACK = 6;
    much. A smaller matrix needs fewer failures in proportion, but more than chance gives. */
 static const double DH2_ROUGH_PILOT = 0.3;
 enum { DH2_WHOLE_LEAVES = 256, DH2_CHANCE_FAILURES = 2 };
-/* Sampling reads ten times what probing has, or more. So the same happens once probing has found a rough block and has
-   read this share of the matrix. */
+/* Sampling reads ten times what probing has, or more. So a matrix within DH2_WHOLE_LEAVES is also read whole once
+   probing has found a rough block and has read this share of it. */
 static const double DH2_COSTLY_PROBING = 0.13;
-/* With fewer entries than this, the time matters less than the storage. */
+/* In a matrix with fewer entries than this, the time matters less than the storage. */
 static const double DH2_CHEAP_MATRIX = 3e6;
 
 /* ---- Joining leaves (leaves.c). It takes a tenth off the set-up and the product. Set where the storage of the
@@ -125,17 +162,21 @@ static const double DH2_CHEAP_MATRIX = 3e6;
 
 /* The leaves that are measured, and the points that they see of each level. */
 enum { DH2_PILOT_LEAVES = 16, DH2_PILOT_POINTS = 32 };
+/* Points within this share of a leaf's diameter stand for its nearfield, and are left out. Nearer ones raise the rank,
+   and so join more leaves. */
+static const double DH2_PILOT_GAP = 0.5;
 /* Leaves are joined if their mean rank is above this share of their size. At 0.4 that would store 5% more. */
 static const double DH2_JOINED_RANK = 0.5;
-/* Only from so many indices on, where the time matters; and below this rtol, since coarser ones store 8% more. */
+/* Leaves are joined only from so many indices on, where the time matters; and below this rtol, since coarser ones store
+   8% more. */
 static const double DH2_JOINED_FROM = 8192, DH2_JOINED_BELOW = 1e-3;
 
 /* ---- The verification (verify.c, correct.c). Set so that no smooth kernel of the tests is corrected, and every rough
    one ends below rtol. ---- */
 
-/* The entries that it compares, over those that the construction has read. */
+/* The entries that the verification compares, over those that the construction has read. */
 static const double DH2_VERIFIED_SHARE = 0.05;
-/* Likewise those of the blocks that have failed, if it reads them whole to be sure. */
+/* Blocks that have failed are read whole, to be sure, if that is at most this share of what the construction read. */
 static const double DH2_CONFIRMED_SHARE = 0.05;
 /* The rounding errors of the entries that it takes from the stored form, over rtol. */
 static const double DH2_STORED_ACCURACY = 0.01;
@@ -144,21 +185,32 @@ static const double DH2_FREE_ENTRIES = 5e5;
 /* The most rows and columns of all its samples, for each index; and those that it may always have. Each costs some
    microseconds. On the sphere they keep the verification near a tenth of the set-up. */
 static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
-/* Both grow by this factor once something has failed, until samples have this share of each block's rows and columns.
- */
+/* Once something has failed, the verification's entries and lines grow by this factor, until samples have this share of
+   each block's rows and columns. */
 static const double DH2_VERIFIED_MORE = 8, DH2_DENSEST = 0.6;
 /* The random rows and columns of one sample. The largest sample takes 16 MiB. */
 enum { DH2_TILE_LEAST = 6, DH2_TILE_SEARCH = 16, DH2_TILE_MOST = 1024 };
-/* A part of the matrix is as good as the construction meant it to be within this times rtol times its own norm... */
+/* A part's error is allowed if it is within this times rtol times the part's own norm. */
 static const double DH2_OWN_ALLOWANCE = 1.2;
-/* ...or within its share of this times rtol times the matrix's norm. The parts of a row share it in squares. */
+/* A part's error is also allowed within its share of this times rtol times the matrix's norm. The parts of a row share
+   it in squares. */
 static const double DH2_SHARED_ALLOWANCE = 0.4;
-/* No part's share is smaller, since small blocks by the diagonal hold more error than their area says. */
+/* The least share that a part has of DH2_SHARED_ALLOWANCE. Small blocks by the diagonal hold more error than their area
+   says. */
 static const double DH2_LEAST_SHARE = 1.0 / 32;
 /* What the blocks beyond their allowance may add up to, over rtol times the matrix's norm. */
 static const double DH2_EXCESS = 0.35;
 /* Corrections aim this far below the allowance, so that the next sample does not fail by chance. */
 static const double DH2_CORRECTION_MARGIN = 0.5;
+/* What rounding a correction may leave, over the error that it aims at. Less stores more. */
+static const double DH2_CORRECTION_ROUNDING = 0.25;
+/* The neighbours of a corrected leaf lie within this share of its diameter, and differ from it in diameter by at most
+   this factor. More of either reads more pairs, and leaves less to the next round. */
+static const double DH2_NEIGHBOUR_GAP = 0.25, DH2_NEIGHBOUR_RATIO = 4;
+/* An error is isolated if one entry has this share of its pair's Frobenius norm. A lower one follows more lines. */
+static const double DH2_ISOLATED = 0.5;
+/* About so many of the near blocks that probing has made are read again, to see whether their entries are isolated. */
+enum { DH2_INSPECTED_PAIRS = 8 };
 /* If the neighbours of rough blocks have more entries than this, they are sifted by samples of so many random lines.
    Those with less than this share of their allowance are not read whole. */
 static const double DH2_SIFTED_ENTRIES = 1e8, DH2_EMPTY_PAIR = 0.003;
@@ -167,8 +219,8 @@ enum { DH2_TILE_SIFTING = 6 };
 enum { DH2_FOLLOWED_LINES = 1024 };
 /* Rounds of corrections before the matrix is built again. */
 enum { DH2_CORRECTION_ROUNDS = 5 };
-/* It is also built again if they would read more than this share of it, or this multiple of what the construction did.
- */
+/* The matrix is built again if corrections would read more than this share of it, or this multiple of what the
+   construction did. */
 static const double DH2_CORRECTED_SHARE = 0.3, DH2_CORRECTED_MULTIPLE = 4;
 /* With shared bases, a round may correct only this many pairs for each near block. More would spoil the storage. */
 static const double DH2_CORRECTED_IN_BAND = 0.03;
@@ -176,3 +228,6 @@ static const double DH2_CORRECTED_IN_BAND = 0.03;
 static const double DH2_CAREFUL = 2;
 /* The largest row sum of |A - A^T| that a symmetric matrix may have, over rtol times its norm. */
 static const double DH2_ASYMMETRY = 0.4;
+/* An entry of a diagonal block that differs from its mirror image by this times the block's norm, over the root of its
+   size, is the caller's mistake and raises an error. */
+static const double DH2_GROSS_ASYMMETRY = 0.1;
