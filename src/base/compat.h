@@ -32,6 +32,14 @@ typedef PetscErrorCodeFn DH2OperationFn;
 #define DH2_CONTAINED(argument) (argument)
 #endif
 
+/* Makes a GMRES method repeat each Gram-Schmidt step. */
+#if PETSC_VERSION_LT(3, 26, 0)
+#define DH2KSPAlwaysReorthogonalise(ksp) KSPGMRESSetCGSRefinementType(ksp, KSP_GMRES_CGS_REFINE_ALWAYS)
+#else
+#define DH2KSPAlwaysReorthogonalise(ksp)                                                                               \
+  KSPOrthogonalizationSetCGSRefinementType(ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS)
+#endif
+
 /* MatGetRowSumAbs() exists, and MatGetValues() follows MAT_ROW_ORIENTED. */
 #define DH2_HAVE_ROW_SUM_ABS PETSC_VERSION_GE(3, 22, 0)
 #define DH2_GET_VALUES_IS_ORIENTED PETSC_VERSION_GE(3, 25, 0)

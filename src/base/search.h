@@ -34,14 +34,23 @@ static inline int DH2CompareReals(const void *left, const void *right)
   return (a > b) - (a < b);
 }
 
+/* qsort() that keeps one of each run of equal items. Returns the number that remain. */
+static inline size_t DH2SortDistinctBy(void *items, size_t count, size_t size,
+                                       int (*compare)(const void *, const void *))
+{
+  char *item = items;
+  size_t kept = 1;
+  if (!count) return 0;
+  qsort(items, count, size, compare);
+  for (size_t k = 1; k < count; k++)
+    if (compare(item + k * size, item + (kept - 1) * size)) memmove(item + kept++ * size, item + k * size, size);
+  return kept;
+}
+
 /* Sorts the indices and drops the repeated ones. Returns the number that remain. */
 static inline size_t DH2SortDistinct(size_t count, PetscInt index[])
 {
-  size_t kept = 0;
-  qsort(index, count, sizeof *index, DH2CompareIndices);
-  for (size_t k = 0; k < count; k++)
-    if (!kept || index[k] != index[kept - 1]) index[kept++] = index[k];
-  return kept;
+  return DH2SortDistinctBy(index, count, sizeof *index, DH2CompareIndices);
 }
 
 /* The items of list i are item[start[i]] to item[start[i + 1] - 1]. */

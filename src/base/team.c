@@ -100,3 +100,12 @@ void DH2TeamDestroy(DH2Team *team)
   free(team->worker);
   team->worker = NULL;
 }
+
+PetscErrorCode DH2TeamGatherCounts(const DH2Team *team, int own, int count[], int first[], int64_t *total)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allgather(&own, 1, MPI_INT, count, 1, MPI_INT, team->comm));
+  *total = 0;
+  for (int r = 0; r < team->ranks; *total += count[r++]) first[r] = (int)*total;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

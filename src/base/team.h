@@ -45,3 +45,7 @@ static inline PetscErrorCode DH2TeamRunOnce(DH2Team *team, DH2TaskFn *task, void
 {
   return DH2TeamRun(team, 0, 1, task, ctx);
 }
+
+/* What MPI_Allgatherv() needs for `own` items from this rank: each rank's count and first item. The latter are valid
+   only if the total fits an int. Collective. */
+PetscErrorCode DH2TeamGatherCounts(const DH2Team *team, int own, int count[], int first[], int64_t *total);

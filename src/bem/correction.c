@@ -3,6 +3,7 @@
    Behind a narrow neck, or along a pipe, a smooth density has a small energy, and the matrix's errors are large beside
    it. A few solves for a probe show that. Such a problem is then solved with the product of byparts.h,
    by flexible GMRES, and the matrix only preconditions it. That takes a few steps. */
+#include "base/compat.h"
 #include "bem/scattering.h"
 
 /* A probe is solved on meshes with kappa times the mean edge below this. On others the discretisation errs more. */
@@ -17,16 +18,6 @@
 #define MOST_ENTRIES 5e9
 
 enum { PROBE_STEPS = 3, MOST_STEPS = 30 };
-
-static PetscErrorCode Norm(DH2Scattering scattering, const PetscScalar x[], PetscReal *norm)
-{
-  PetscFunctionBegin;
-  *norm = 0;
-  for (PetscInt i = 0; i < scattering->op->side[0].space->local_size; i++) *norm += creal(x[i] * conj(x[i]));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPIU_REAL, MPI_SUM, scattering->comm));
-  *norm = sqrt(*norm);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
 
 /* With the matrix alone, but for the exact fluxes. */
 static PetscErrorCode SolveRoughly(DH2Scattering scattering, PetscInt width, const PetscScalar rhs[], PetscScalar x[],
@@ -73,8 +64,8 @@ static PetscErrorCode Iterate(DH2Scattering scattering, PetscScalar rhs[], Petsc
     PetscCall(DH2SolverSolveAside(&scattering->solver, 1, x));
     PetscCall(DH2FluxAdjust(scattering->flux, 1, rhs, x));
     PetscCall(DH2FluxRemoveConstants(scattering->flux, x));
-    PetscCall(Norm(scattering, rhs, &before));
-    PetscCall(Norm(scattering, x, &after));
+    PetscCall(DH2StackNorms(&scattering->solver, 1, rhs, &before));
+    PetscCall(DH2StackNorms(&scattering->solver, 1, x, &after));
     if (after == 0) break;
     scattering->sensitivity = fmax(scattering->sensitivity, after / before);
     for (PetscInt k = 0, i = space->first; k < space->local_size; k++, i++)
@@ -188,11 +179,7 @@ static PetscErrorCode CreateOuterSolver(Outer *outer, PetscInt size, KSP *ksp)
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(MatDestroy(&A));
   PetscCall(KSPSetType(*ksp, KSPFGMRES));
-#if PETSC_VERSION_LT(3, 26, 0)
-  PetscCall(KSPGMRESSetCGSRefinementType(*ksp, KSP_GMRES_CGS_REFINE_ALWAYS));
-#else
-  PetscCall(KSPOrthogonalizationSetCGSRefinementType(*ksp, KSP_ORTHOGONALIZATION_CGS_REFINE_ALWAYS));
-#endif
+  PetscCall(DH2KSPAlwaysReorthogonalise(*ksp));
   PetscCall(KSPSetTolerances(*ksp, rtol, PETSC_DEFAULT, PETSC_DEFAULT, MOST_STEPS));
   PetscCall(KSPGetPC(*ksp, &pc));
   PetscCall(PCSetType(pc, PCSHELL));
@@ -238,7 +225,7 @@ static PetscErrorCode SolveNormalised(DH2Scattering scattering, PetscInt width, 
   const PetscInt local = scattering->op->side[0].space->local_size;
   PetscReal norms[DH2_MAX_STACK];
   PetscFunctionBegin;
-  for (PetscInt k = 0; k < width; k++) PetscCall(Norm(scattering, rhs + k * local, &norms[k]));
+  PetscCall(DH2StackNorms(&scattering->solver, width, rhs, norms));
   for (PetscInt i = 0; i < width * local; i++) rhs[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
   PetscCall(SolveByParts(scattering, width, rhs, x));
   for (PetscInt i = 0; i < width * local; i++) x[i] *= norms[i / local];

@@ -2,6 +2,7 @@
    a triangle looks only at those of a thin slab. */
 #include "bem/regions.h"
 
+#include "base/search.h"
 #include <petscdh2bem.h>
 
 /* A point nearer than this share of a triangle's diameter is on it: files round their coordinates. */
@@ -24,12 +25,6 @@ typedef struct {
   DH2Point away;
 } Probe;
 
-static int CompareProbes(const void *a, const void *b)
-{
-  const double x = ((const Probe *)a)->at.x[0], y = ((const Probe *)b)->at.x[0];
-  return (x > y) - (x < y);
-}
-
 /* 1 if the ray along the last axis leaves through the triangle, -1 if it enters, else 0. */
 static int Crossing(const DH2Panel *panel, DH2Point x)
 {
@@ -46,13 +41,8 @@ static void Visit(const DH2Panel *panel, const DH2Regions *regions, PetscInt bod
   const PetscInt step = (shape->volume > 0 ? 1 : -1) * (body + 1 - shape->outside); /* from its front to its back */
   const double margin = ON_SURFACE * panel->diameter;
   DH2Bounds box = EmptyBox();
-  PetscInt first = 0;
   for (int k = 0; k < 3; k++) Enclose(&box, panel->corner[k]);
-  for (PetscInt last = count; first < last;) {
-    const PetscInt middle = first + (last - first) / 2;
-    if (probes[middle].at.x[0] < box.lower.x[0] - margin) first = middle + 1;
-    else last = middle;
-  }
+  const PetscInt first = DH2_FIRST(i, 0, count, probes[i].at.x[0] >= box.lower.x[0] - margin);
   for (Probe *p = probes + first; p < probes + count && p->at.x[0] <= box.upper.x[0] + margin; p++) {
     if (p->at.x[1] < box.lower.x[1] - margin || p->at.x[1] > box.upper.x[1] + margin) continue;
     if (closed) p->region += step * Crossing(panel, p->at);
@@ -101,7 +91,7 @@ PetscErrorCode DH2LocatePoints(const DH2Regions *regions, PetscInt count, const 
     Fold(&mesh->planes, &locations[i]);
     probes[i] = (Probe){.at = Skewed(locations[i].at), .index = i, .front = -1};
   }
-  qsort(probes, count, sizeof(Probe), CompareProbes);
+  qsort(probes, count, sizeof(Probe), DH2CompareReals);
   for (PetscInt t = 0; t < mesh->ntriangles; t++) VisitTriangle(regions, t, count, probes);
   for (const Probe *p = probes; p < probes + count; p++) {
     DH2Location *location = &locations[p->index];

@@ -1,5 +1,6 @@
 #include "bem/patch.h"
 
+#include "base/search.h"
 #include "bem/far_kernel.h"
 
 #include <stdlib.h>
@@ -41,10 +42,12 @@ PetscBool DH2PatchList(DH2Patch *patch, PetscBool points, const char wanted[])
   for (int p = 0; p < patch->size; p++)
     for (PetscInt i = patch->index[p], k = start[i]; (!wanted || wanted[p]) && k < start[i + 1]; k++)
       listed[count++] = points ? (DH2FarTerm){side->point[k], 0, 0, p, side->weight[k]} : TriangleTerm(side, i, k, p);
-  const int lanes = AssignLanes(count, listed, size, patch->first + room + 2);
-  for (int k = 0; k < count; k++) patch->first[listed[k].lane + 2]++;
-  for (int lane = 0; lane < lanes; lane++) patch->first[lane + 2] += patch->first[lane + 1];
-  for (int k = 0; k < count; k++) patch->terms[patch->first[listed[k].lane + 1]++] = listed[k];
+  int *work = patch->first + room + 2; /* first the hash table, and then the keys and the order */
+  const int lanes = AssignLanes(count, listed, size, work);
+  const DH2Lists by_lane = {patch->first, work + room};
+  for (int k = 0; k < count; k++) work[k] = listed[k].lane;
+  DH2Group(lanes, count, work, by_lane);
+  for (int k = 0; k < count; k++) patch->terms[k] = listed[by_lane.item[k]];
   patch->elements = points ? DH2PointElements(lanes)
                            : (DH2Elements){lanes, side->space->far.size, side->space->quadrature.shapes,
                                            side->space->far_weight, NULL};

@@ -251,17 +251,15 @@ static PetscErrorCode SetWidth(DH2Solver *solver, PetscInt width)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode StackNorms(Vec stack, PetscInt width, PetscReal norms[])
+PetscErrorCode DH2StackNorms(const DH2Solver *solver, PetscInt width, const PetscScalar x[], PetscReal norms[])
 {
-  const PetscScalar *x;
-  PetscInt size;
+  MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
+  PetscInt local;
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(stack, &size));
-  PetscCall(VecGetArrayRead(stack, &x));
+  PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
   for (PetscInt k = 0, i = 0; k < width; k++)
-    for (norms[k] = 0; i < (k + 1) * (size / width); i++) norms[k] += creal(x[i] * conj(x[i]));
-  PetscCall(VecRestoreArrayRead(stack, &x));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, (int)width, MPIU_REAL, MPI_SUM, PetscObjectComm((PetscObject)stack)));
+    for (norms[k] = 0; i < (k + 1) * local; i++) norms[k] += creal(x[i] * conj(x[i]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norms, (int)width, MPIU_REAL, MPI_SUM, comm));
   for (PetscInt k = 0; k < width; k++) norms[k] = sqrt(norms[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -307,10 +305,10 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
   PetscCall(VecCreateMPIWithArray(comm, 1, local * width, PETSC_DETERMINE, vectors, &b));
   PetscCall(VecDuplicate(b, &x));
-  PetscCall(StackNorms(b, width, norms));
+  PetscCall(DH2StackNorms(solver, width, vectors, norms));
   for (PetscInt i = 0; i < local * width; i++) vectors[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
   PetscCall(SolveStack(solver, width, b, x));
-  PetscCall(StackNorms(b, width, residuals));
+  PetscCall(DH2StackNorms(solver, width, vectors, residuals));
   PetscCall(VecGetArrayRead(x, &solution));
   for (PetscInt i = 0; i < local * width; i++) vectors[i] = solution[i] * norms[i / local];
   PetscCall(VecRestoreArrayRead(x, &solution));

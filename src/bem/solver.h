@@ -28,6 +28,9 @@ typedef struct {
 PetscErrorCode DH2SolverCreate(Mat matrix, DH2Solver *solver);
 PetscErrorCode DH2SolverDestroy(DH2Solver *solver);
 
+/* The Euclidean norm of each vector of a stack. Collective. */
+PetscErrorCode DH2StackNorms(const DH2Solver *solver, PetscInt width, const PetscScalar x[], PetscReal norms[]);
+
 /* Replaces `width` right-hand sides, whose local parts lie one after the other, by their solutions. It raises the
    iterations and the residual to the figures of this solve. */
 PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,

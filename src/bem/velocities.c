@@ -1,6 +1,7 @@
 /* Velocities from arrays and tables, and impedances from tables. Rank 0 does the work, and shares the result. */
 #include "bem/scattering.h"
 
+#include "base/search.h"
 #include "io/readings.h"
 #include "mesh/transfer.h"
 
@@ -31,11 +32,6 @@ static void SetCorners(const DH2Surface *surface, const Numbered *numbered, DH2C
   }
 }
 
-static int CompareGroups(const void *a, const void *b)
-{
-  return (*(const PetscInt *)a > *(const PetscInt *)b) - (*(const PetscInt *)a < *(const PetscInt *)b);
-}
-
 /* Keeps the values of whole groups. *stray is a number that is given and in none of them, or -1. */
 static bool KeepWholeGroups(const DH2Surface *surface, DH2Fault *fault, Numbered *numbered, DH2CornerValues corners[],
                             int64_t *stray)
@@ -45,9 +41,9 @@ static bool KeepWholeGroups(const DH2Surface *surface, DH2Fault *fault, Numbered
   DH2_TRY(DH2_ALLOCATE(fault, partial, surface->triangles.n));
   for (int64_t t = 0; t < surface->triangles.n; t++)
     if (!corners[t].given) partial[count++] = surface->triangles.at[t].group;
-  qsort(partial, count, sizeof *partial, CompareGroups);
+  qsort(partial, count, sizeof *partial, DH2CompareIndices);
   for (int64_t t = 0; t < surface->triangles.n; t++) {
-    corners[t].given = !bsearch(&surface->triangles.at[t].group, partial, count, sizeof *partial, CompareGroups);
+    corners[t].given = !bsearch(&surface->triangles.at[t].group, partial, count, sizeof *partial, DH2CompareIndices);
     for (int k = 0; k < 3 && corners[t].given; k++)
       numbered->given[numbered->by_vertices ? surface->triangles.at[t].v[k] : t] = false;
   }

@@ -37,11 +37,7 @@ static int ByLeaves(const void *left, const void *right)
 
 static void Sort(Pairs *pairs)
 {
-  int kept = 0;
-  if (pairs->count) qsort(pairs->item, pairs->count, sizeof(Pair), ByLeaves);
-  for (int i = 0; i < pairs->count; i++)
-    if (!kept || ByLeaves(&pairs->item[i], &pairs->item[kept - 1])) pairs->item[kept++] = pairs->item[i];
-  pairs->count = kept;
+  pairs->count = (int)DH2SortDistinctBy(pairs->item, pairs->count, sizeof(Pair), ByLeaves);
 }
 
 /* Of two mirrored pairs of a symmetric matrix, a coin chooses one. */
@@ -74,8 +70,7 @@ static PetscErrorCode Share(Search *search)
   PetscFunctionBegin;
   Sort(&search->found);
   PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
-  PetscCallMPI(MPI_Allgather(&search->found.count, 1, MPI_INT, count, 1, MPI_INT, team->comm));
-  for (int r = 0; r < team->ranks; total += count[r++]) first[r] = (int)total;
+  PetscCall(DH2TeamGatherCounts(team, search->found.count, count, first, &total));
   for (search->shared.count = 0; search->shared.count < total;) DH2_PETSC_APPEND(&search->shared, (Pair){0});
   PetscCallMPI(MPI_Type_contiguous(sizeof(Pair), MPI_BYTE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));

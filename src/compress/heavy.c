@@ -74,12 +74,6 @@ static void ReadLines(DH2Worker *w, int cluster, void *ctx)
     for (int i = 0; i < B.m; i++) survey->size[(size_t)k * tree->points.n + t->begin + i] = cabs(DH2Column(B, k)[i]);
 }
 
-static int CompareSizes(const void *left, const void *right)
-{
-  const double a = *(const double *)left, b = *(const double *)right;
-  return (a > b) - (a < b);
-}
-
 /* Each line has a vote on who stands out, unless it is negligible in the leaf, or so near that distances explain it. */
 static void JudgeLeaf(DH2Worker *w, int cluster, void *ctx)
 {
@@ -95,7 +89,7 @@ static void JudgeLeaf(DH2Worker *w, int cluster, void *ctx)
     const double *size = survey->size + (size_t)k * tree->points.n + t->begin;
     if (DH2PointDistance(&t->box, job->partition.tree[!survey->side]->points.x[survey->line[k]]) < t->box.diameter)
       continue;
-    qsort(memcpy(sorted, size, t->size * sizeof *size), t->size, sizeof *size, CompareSizes);
+    qsort(memcpy(sorted, size, t->size * sizeof *size), t->size, sizeof *size, DH2CompareReals);
     if (sorted[t->size - 1] <= negligible) continue;
     const double usual = sorted[(PetscInt)(DH2_HEAVY_QUANTILE * (t->size - 1))];
     for (PetscInt i = 0; i < t->size; i++) votes[i] += size[i] > PetscMax(DH2_HEAVY_CONTRAST * usual, negligible);

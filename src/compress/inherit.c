@@ -80,8 +80,7 @@ static PetscErrorCode GatherBlocks(Inheritance *inheritance)
   int64_t total = 0;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allgather(&job->problem->old->blocks, 1, MPI_INT, inheritance->count, 1, MPI_INT, job->team.comm));
-  for (int r = 0; r < job->team.ranks; total += inheritance->count[r++]) inheritance->first[r] = (int)total;
+  PetscCall(DH2TeamGatherCounts(&job->team, job->problem->old->blocks, inheritance->count, inheritance->first, &total));
   PetscCheck(total <= INT_MAX / 4, job->team.comm, PETSC_ERR_SUP, "The matrix has too many blocks to be recompressed");
   job->partition.blocks = (int)total;
   PetscCall(DH2TeamRunOnce(&job->team, ListBlocks, inheritance));

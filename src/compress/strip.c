@@ -14,12 +14,11 @@ static PetscInt *SparsePositions(DH2Worker *w, const DH2StripReader *reader, con
       const PetscInt p = reader->position[index[k]];
       if (p >= low && p < high) position[kept++] = p;
     }
-  qsort(position, kept, sizeof *position, DH2CompareIndices);
+  kept = DH2SortDistinct(kept, position);
   *found = 0;
   for (size_t k = 0, c = 0; k < kept; k++) {
     while (position[k] >= other[c]->begin + other[c]->size) c++;
-    if (position[k] >= other[c]->begin && (!*found || position[k] != position[*found - 1]))
-      position[(*found)++] = position[k];
+    if (position[k] >= other[c]->begin) position[(*found)++] = position[k];
   }
   return position;
 }

@@ -2,20 +2,10 @@
 #define W 2
 #include "dense/kernel_vector.h"
 
-INLINE double Integer(const uint8_t *p, int bytes)
-{
-  uint32_t bits;
-  memcpy(&bits, p, sizeof bits);
-  return (int32_t)(bits << (32 - 8 * bytes)) >> (32 - 8 * bytes);
-}
-
 INLINE Vector Decode(const uint8_t *p, DH2Format format)
 {
-  float single[2];
   if (format == DH2_AS_DOUBLE) return Load(p);
-  if (format != DH2_AS_FLOAT) return (Vector){Integer(p, format), Integer(p + format, format)};
-  memcpy(single, p, sizeof single);
-  return (Vector){single[0], single[1]};
+  return (Vector){DH2PackedNumber(p, format), DH2PackedNumber(p + DH2FormatBytes(format), format)};
 }
 
 INLINE Vector Doubled(const double *p)

@@ -100,22 +100,6 @@ const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A)
   return data;
 }
 
-static double NumberAt(const uint8_t *p, DH2Format format)
-{
-  union {
-    double wide;
-    float narrow;
-    uint32_t bits;
-  } number;
-  if (format == DH2_AS_DOUBLE) {
-    memcpy(&number, p, sizeof number.wide);
-    return number.wide;
-  }
-  /* An integer ends the four bytes that are read, so a shift extends its sign. The header stands before the first. */
-  memcpy(&number, p + DH2FormatBytes(format) - 4, 4);
-  return format == DH2_AS_FLOAT ? (double)number.narrow : (int32_t)number.bits >> (32 - 8 * format);
-}
-
 static DH2Dense Unpacked(DH2Worker *w, DH2Packed A)
 {
   const DH2Dense whole = DH2DenseNew(w, A.m, A.n);
@@ -134,7 +118,8 @@ DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
     for (int j = 0; j < columns; j++)
       for (int i = 0; i < count; i++) {
         const uint8_t *entry = A.data + DH2_HEADER_BYTES + ((size_t)j * A.m + row[i]) * 2 * bytes;
-        DH2Column(B, first + j)[i] = scale * PetscCMPLX(NumberAt(entry, format), NumberAt(entry + bytes, format));
+        DH2Column(B, first + j)[i] =
+            scale * PetscCMPLX(DH2PackedNumber(entry, format), DH2PackedNumber(entry + bytes, format));
       }
     A.data += DH2PanelBytes(format, A.m, columns);
   }

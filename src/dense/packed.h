@@ -35,6 +35,23 @@ static inline DH2Format DH2PanelHeader(const uint8_t *panel, double *scale)
   return (DH2Format)(header & 7);
 }
 
+/* One stored number of a panel, without the scale. */
+static inline double DH2PackedNumber(const uint8_t *p, DH2Format format)
+{
+  union {
+    double wide;
+    float narrow;
+    uint32_t bits;
+  } number;
+  if (format == DH2_AS_DOUBLE) {
+    memcpy(&number, p, sizeof number.wide);
+    return number.wide;
+  }
+  /* An integer ends the four bytes that are read, so a shift extends its sign. The header stands before the first. */
+  memcpy(&number, p + DH2FormatBytes(format) - 4, 4);
+  return format == DH2_AS_FLOAT ? (double)number.narrow : (int32_t)number.bits >> (32 - 8 * format);
+}
+
 static inline size_t DH2PanelBytes(DH2Format format, int rows, int columns)
 {
   const int zeros = format == DH2_AS_DOUBLE || format == DH2_AS_FLOAT ? -rows & 3 : 0;

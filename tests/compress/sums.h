@@ -29,13 +29,17 @@ static inline Sums SumsCreate(Shape shape, Form form, PetscInt rows, PetscInt co
 {
   Sums s = {ProblemCreate(shape, form == COMBINED ? WEIGHTED : HELMHOLTZ, rows, columns), form, NULL, NULL, NULL, NULL};
   const PetscInt n = PetscMax(rows, columns);
-  s.start = calloc(n + 1, sizeof *s.start), s.point = calloc(n * MOST_POINTS, sizeof *s.point);
-  s.reach = calloc(n, sizeof *s.reach), s.weight = calloc(n * MOST_POINTS, sizeof *s.weight);
+  s.start = calloc(n + 1, sizeof *s.start);
+  s.point = calloc(n * MOST_POINTS, sizeof *s.point);
+  s.reach = calloc(n, sizeof *s.reach);
+  s.weight = calloc(n * MOST_POINTS, sizeof *s.weight);
   assert_true(s.start && s.point && s.reach && s.weight);
   for (PetscInt i = 0, k = 0; i < n; s.start[++i] = k) {
     s.reach[i] = form == SUMS ? 1.5 * s.p.spacing : 0;
-    for (int q = 0; q < (form == SUMS && i % 13 == 7 ? MOST_POINTS : 1); q++, k++)
-      s.point[k] = form == SUMS ? i * MOST_POINTS + q : i, s.weight[k] = 1 - 0.3 * q;
+    for (int q = 0; q < (form == SUMS && i % 13 == 7 ? MOST_POINTS : 1); q++, k++) {
+      s.point[k] = form == SUMS ? i * MOST_POINTS + q : i;
+      s.weight[k] = 1 - 0.3 * q;
+    }
   }
   return s;
 }
@@ -43,7 +47,10 @@ static inline Sums SumsCreate(Shape shape, Form form, PetscInt rows, PetscInt co
 static inline void SumsDestroy(Sums *s)
 {
   ProblemDestroy(&s->p);
-  free(s->start), free(s->point), free(s->weight), free(s->reach);
+  free(s->start);
+  free(s->point);
+  free(s->weight);
+  free(s->reach);
 }
 
 static inline PetscScalar WavenumberOf(const Sums *s)
@@ -91,7 +98,10 @@ static inline PetscScalar Between(const Sums *s, MatDH2Functional u, MatDH2Funct
   double square = 0, uz = 0, vz = 0, uv = 0;
   for (int d = 0; d < 3; d++) {
     const double z = u.x[d] - v.x[d];
-    square += z * z, uz += u.gradient[d] * z, vz += v.gradient[d] * z, uv += u.gradient[d] * v.gradient[d];
+    square += z * z;
+    uz += u.gradient[d] * z;
+    vz += v.gradient[d] * z;
+    uv += u.gradient[d] * v.gradient[d];
   }
   if (square == 0) return 1 / s->p.spacing;
   const PetscScalar ikr = PETSC_i * WavenumberOf(s) * sqrt(square), g = cexp(ikr) / sqrt(square);

@@ -100,7 +100,8 @@ static void BlockErrors(DH2Worker *w, int item, void *ctx)
     for (int e = 0; e < 2; e++) {
       const DH2Dense rest = e ? DH2DenseTranspose(w, G) : DH2DenseClone(w, G);
       const double sum = Descendants(M->side[e], block->end[e]);
-      V[e] = Expand(w, M, e, block->end[e]), both += sum;
+      V[e] = Expand(w, M, e, block->end[e]);
+      both += sum;
       DH2Gemm("NN", -1, V[e], DH2Product(w, "CN", V[e], rest), 1, rest);
       in->largest = fmax(in->largest, Norm(w, rest) / (norm * sqrt(sum)));
     }

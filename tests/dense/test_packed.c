@@ -33,8 +33,10 @@ static double *Spread(DH2Worker *w, DH2Dense X)
 {
   double *x = DH2Zeros(w, double, 2 * X.n * (X.m + 5));
   for (int k = 0; k < X.n; k++)
-    for (int i = 0; i < X.m; i++)
-      x[2 * i * X.n + k] = creal(DH2Column(X, k)[i]), x[(2 * i + 1) * X.n + k] = cimag(DH2Column(X, k)[i]);
+    for (int i = 0; i < X.m; i++) {
+      x[2 * i * X.n + k] = creal(DH2Column(X, k)[i]);
+      x[(2 * i + 1) * X.n + k] = cimag(DH2Column(X, k)[i]);
+    }
   return x;
 }
 
