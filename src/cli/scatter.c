@@ -40,7 +40,7 @@ static const Option options[] = {
     {"-polar", "OUT.svg", "a plot of the far field round the plane of -cut"},
     {"-cut", "x|y|z[=VALUE]", "a plane, by its normal axis (z, through the middle of the mesh)"},
     {"-cut_width", "W", "of -vtk_cut (three times the mesh's extent)"},
-    {"-bem_compress_fields", "yes|no", "evaluates fields by a DH2 matrix (if that is faster)"},
+    {"-bem_compress_fields", "yes|no", "compresses fields, and interpolates far fields (if that is faster)"},
     {"-bem_correction", "auto|always|never", "corrects the solution at low frequency (if the problem is sensitive)"},
     {"-band_width", "W", "steps of a sweep share their bases while k times the extent changes by less (4)"},
     {"-energy_balance", "yes|no", "checks each solve by its energy (yes)"},

@@ -114,10 +114,15 @@ pictures_hold_the_solution() {
 
 # PETSc would show every matrix of the solve, each in place of the last.
 mat_view_saves_the_operator_alone() {
-  dh2-scatter -sphere 3 -wavenumber 1 -bc hard -plane_wave 1,0,0 -point_source 0,0,0 -far_field far.csv \
-    -bem_compress_fields yes -mat_view ::ascii_info >view.txt
+  printf '%s\n' 2,0,0 0,3,0 0,0,4 >points.csv
+  local run=(dh2-scatter -sphere 3 -wavenumber 1 -bc hard -plane_wave "1,0,0" -point_source "0,0,0"
+    -points points.csv -field field.csv -bem_compress_fields yes)
+  "${run[@]}" -mat_view ::ascii_info >view.txt
   [ "$(grep -c 'Mat Object' view.txt)" = 1 ]
   grep -q 'rows=38, cols=38' view.txt
+  # The run does have a second matrix, which answers to its own prefix.
+  "${run[@]}" -field_mat_view ::ascii_info >view.txt
+  grep -q 'rows=3, cols=38' view.txt
 }
 
 warnings_name_the_remedy() {

@@ -5,7 +5,7 @@
 
 row() {
   "$BUILD/bin/dh2-compress" -sphere 16 -wavenumber 8 -operator "$1" -options_file "$ROOT/petsc-options/paper-table1.opts" \
-    -mat_dh2_check -dh2_error_eps_max_it 8 -report report.json
+    -mat_dh2_check -report report.json
   tr -d '",{}:' <report.json | awk -v rank="$2" -v kib="$3" -v error="$4" '{ f[$1] = $2 } END {
     ratio = f["spectral_error"] / error
     exit !(f["spectral_error"] ~ /^[0-9]/ && (f["max_rank"] - rank) ^ 2 <= 4 && (f["kib_per_unknown"] / kib - 1) ^ 2 <= 0.01 && ratio >= 0.5 && ratio <= 2) }'
