@@ -40,8 +40,7 @@ typedef struct {
 void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                     DH2Dense out);
 
-/* DH2ReadEntries() between quadrature points, if there is a farfield kernel; without one, each index is its own point.
- */
+/* DH2ReadEntries() between quadrature points. Without a farfield kernel, each index is its own point. */
 void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],
                    DH2Dense out);
 

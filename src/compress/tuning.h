@@ -113,8 +113,8 @@ enum { DH2_SURVEY_LINES = 6 };
 static const double DH2_HEAVY_QUANTILE = 0.7;
 /* A heavy line exceeds the usual entry by this factor. Below it, random samples cope. */
 static const double DH2_HEAVY_CONTRAST = 4;
-/* A line is heavy if so many of the lines that were read say so, and this share of those that have a vote. Fewer take
-   the zeros and peaks of an oscillating kernel for a mask. */
+/* A line is heavy if so many of the lines that were read say so, and this share of those that have a vote. Fewer find
+   fainter patterns, and more false ones. */
 enum { DH2_HEAVY_VOTES = 3 };
 static const double DH2_HEAVY_MAJORITY = 0.75;
 
