@@ -253,6 +253,7 @@ PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width,
 PetscErrorCode DH2ScatteringSetCorrection(DH2Scattering scattering, DH2Correction correction)
 {
   PetscFunctionBegin;
+  DH2CheckScattering(scattering);
   PetscCheck((unsigned)correction <= DH2_CORRECTION_NEVER, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
              "%d is no DH2Correction", (int)correction);
   PetscCall(DH2ByPartsDestroy(&scattering->by_parts));
@@ -278,6 +279,7 @@ PetscErrorCode DH2ScatteringReadCorrection(DH2Scattering scattering)
 PetscErrorCode DH2ScatteringGetCorrection(DH2Scattering scattering, DH2Correction *correction)
 {
   PetscFunctionBegin;
+  DH2CheckScattering(scattering);
   *correction = scattering->correction;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -286,6 +288,7 @@ PetscErrorCode DH2ScatteringGetSensitivity(DH2Scattering scattering, PetscReal *
                                            PetscBool *omitted)
 {
   PetscFunctionBegin;
+  DH2CheckScattering(scattering);
   if (sensitivity) *sensitivity = scattering->sensitivity;
   if (steps) *steps = scattering->corrections;
   if (omitted) *omitted = IsSensitive(scattering) && !scattering->by_parts;

@@ -239,6 +239,9 @@ TEST(objects_have_prefixes_names_and_views)
                 strstr(text, "26 functions"));
   }
   FAILS_WITH("another kind of object", DH2MeshView((DH2Mesh)problem, NULL));
+  FAILS_WITH("is NULL", DH2ScatteringSetCorrection(NULL, DH2_CORRECTION_NEVER));
+  FAILS_WITH("is NULL", DH2ScatteringGetCorrection(NULL, &(DH2Correction){0}));
+  FAILS_WITH("is NULL", DH2ScatteringGetSensitivity(NULL, &(PetscReal){0}, NULL, NULL));
   OK(PetscObjectDestroy((PetscObject *)&mesh) || PetscObjectDestroy((PetscObject *)&problem));
   for (const char *const *name = (const char *[]){"-a_symmetry", "-a_impedance", "-a_group_velocity", "-a_density",
                                                   "-a_ksp_type", "-a_mat_type", "-bc", NULL};
