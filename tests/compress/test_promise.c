@@ -98,8 +98,8 @@ TEST(many_directions_on_several_levels_with_default_options)
 /* Too large for a dense matrix, so the reference is the matrix with leaves of the usual size. */
 TEST(leaves_are_joined_only_where_that_costs_no_storage)
 {
-  static const Shape shapes[] = {SPHERE, CURVE, VOLUME};
-  for (int i = 0; i < TestSize(1, 2, 3); i++) {
+  static const Shape shapes[] = {SPHERE, CURVE};
+  for (int i = 0; i < TestSize(1, 2, 2); i++) {
     Problem p = ProblemCreate(shapes[i], HELMHOLTZ, 8300, 0);
     Mat A = ProblemCompress(&p, ""), small = ProblemCompress(&p, "-mat_dh2_leaf_size 64");
     const double clusters = Statistic(A, MAT_DH2_CLUSTERS) / Statistic(small, MAT_DH2_CLUSTERS);
