@@ -80,16 +80,16 @@ PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densi
 {
   const PetscInt count = op->side[0].size;
   PetscErrorCode status;
-  PetscBool compress;
+  PetscBool compress = PETSC_FALSE;
   PetscInt nwaves;
   PetscReal rtol;
   PetscFunctionBegin;
+  PetscCall(MatGetSize(densities, NULL, &nwaves));
   status = GetFieldRtol(scattering, &rtol);
+  if (!status) status = ChooseCompression(op, nwaves, &compress);
   if (status) PetscCall(DH2OperatorFree(&op));
   PetscCall(status);
-  PetscCall(MatGetSize(densities, NULL, &nwaves));
   PetscCall(PetscArrayzero(values, (size_t)count * nwaves));
-  PetscCall(ChooseCompression(op, nwaves, &compress));
   const bool by_matrix = compress && !op->far_field;
   PetscCall(PetscLogEventBegin(DH2_ScatteringField, scattering, 0, 0, 0));
   if (by_matrix) status = ApplyCompressed(scattering, op, rtol, densities, values);

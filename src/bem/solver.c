@@ -280,14 +280,14 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   }
   /* Idle BLAS threads would spin on the cores that the compressed product needs. */
   const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
-  const PetscErrorCode status = SolvePatiently(solver, width, b, x);
+  PetscErrorCode status = SolvePatiently(solver, width, b, x);
   if (solver->compressed) DH2SetBlasThreads(blas_threads);
-  PetscCall(status);
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
-  PetscCall(VecScale(b, -1));
-  PetscCall(MatMultAdd(stack, x, b, b));
+  if (!status) status = VecScale(b, -1);
+  if (!status) status = MatMultAdd(stack, x, b, b);
   if (width == 1 && solver->term) PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
+  PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -307,7 +307,12 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscCall(VecDuplicate(b, &x));
   PetscCall(DH2StackNorms(solver, width, vectors, norms));
   for (PetscInt i = 0; i < local * width; i++) vectors[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
-  PetscCall(SolveStack(solver, width, b, x));
+  const PetscErrorCode status = SolveStack(solver, width, b, x);
+  if (status) {
+    PetscCall(VecDestroy(&b));
+    PetscCall(VecDestroy(&x));
+  }
+  PetscCall(status);
   PetscCall(DH2StackNorms(solver, width, vectors, residuals));
   PetscCall(VecGetArrayRead(x, &solution));
   for (PetscInt i = 0; i < local * width; i++) vectors[i] = solution[i] * norms[i / local];

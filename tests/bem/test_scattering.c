@@ -341,6 +341,12 @@ TEST(bad_problems_are_refused)
   FAILS_WITH("cannot change", DH2ScatteringSetCondition(run.problem, 0, hard));
   OK(KSPSetTolerances(ksp, 1e-12, PETSC_DEFAULT, PETSC_DEFAULT, 1));
   FAILS_WITH("did not converge", DH2ScatteringSolve(run.problem, 1, &along_z, &run.densities));
+  /* Waves that are solved together tighten the tolerance, and an error must not leave it so. */
+  PetscReal rtol;
+  OK(KSPSetErrorIfNotConverged(ksp, PETSC_TRUE));
+  FAILS_WITH("not converged", DH2ScatteringSolve(run.problem, 2, (DH2Wave[]){along_z, along_z}, &run.densities));
+  OK(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
+  assert_true(rtol == 1e-12);
   Finish(&run);
 
   AddBox(&soup, (DH2Point){{0}}, (DH2Point){{1, 1, 1}}, (int[]){2, 2, 2}, 0);

@@ -54,7 +54,7 @@ TEST(later_members_read_fewer_entries_in_any_order)
     Shape shape;
     Kernel kernel;
     bool square;
-  } cases[] = {{SPHERE, HELMHOLTZ, true}, {GRADED, DIPOLE, true}, {BODIES, DAMPED, false}, {THIN, WEIGHTED, true}};
+  } cases[] = {{SPHERE, HELMHOLTZ, true}, {GRADED, DIPOLE, true}, {BODIES, DAMPED, false}, {THIN, WAVE, true}};
   for (int i = 0; i < TestSize(2, 3, 4); i++) {
     Band band;
     double first = 0;
