@@ -15,12 +15,16 @@ static DH2Dense Join(DH2Worker *w, DH2Dense H, DH2Dense L, double weight)
 }
 
 /* What the farfield has beyond the fit, as each random sum estimates it. A least-squares fit to the other columns would
-   leave residual / (1 - leverage) of a column. That counts for the part of the farfield that was not read. */
-static double *Missed(DH2Worker *w, const DH2Sums *sums, DH2ColumnFit fit, double weight)
+   leave residual / (1 - leverage) of a column. That counts for the part of the farfield that was not read. A column
+   with a leverage near 1 has a direction to itself, and the quotient is lost in rounding: it gets the value `far_off`.
+ */
+static double *Missed(DH2Worker *w, const DH2Sums *sums, DH2ColumnFit fit, double weight, double far_off)
 {
   double *missed = DH2Scratch(w, double, sums->random);
-  for (int j = 0; j < sums->random; j++)
-    missed[j] = sqrt(sums->unseen[j] / weight) * fit.residual[j] / PetscMax(1 - fit.leverage[j], DH2_LEAST_FREEDOM);
+  for (int j = 0; j < sums->random; j++) {
+    const double freedom = 1 - fit.leverage[j];
+    missed[j] = sqrt(sums->unseen[j] / weight) * (freedom > DH2_LEAST_FREEDOM ? fit.residual[j] / freedom : far_off);
+  }
   return missed;
 }
 
@@ -70,8 +74,9 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
     DH2ColumnFit fit;
     f = DH2FitColumns(w, G, norm, tolerance, &fit);
     if (sample.complete) return f;
-    const double *missed = Missed(w, &sums, fit, weight);
-    if (IsWithin(sums.random, missed, DH2_MISSED_SLACK * PetscMax(job->budget.skeleton, tolerance))) {
+    const double limit = DH2_MISSED_SLACK * PetscMax(job->budget.skeleton, tolerance);
+    const double *missed = Missed(w, &sums, fit, weight, 2 * limit);
+    if (IsWithin(sums.random, missed, limit)) {
       UndoShrinking(w, f.L, &sums, fitted);
       return f;
     }

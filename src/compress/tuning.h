@@ -158,7 +158,7 @@ static const double DH2_COSTLY_PROBING = 0.13;
 static const double DH2_CHEAP_MATRIX = 3e6;
 
 /* ---- Joining leaves (leaves.c). It takes a tenth off the set-up and the product. Set where the storage of the
-   Helmholtz and Laplace kernels on six surfaces stays within 1%, from rtol 1e-6 to 1e-2. ---- */
+   Helmholtz and Laplace kernels on five surfaces stays within 1%, from rtol 1e-6 to 1e-2. ---- */
 
 /* The leaves that are measured, and the points that they see of each level. */
 enum { DH2_PILOT_LEAVES = 16, DH2_PILOT_POINTS = 32 };

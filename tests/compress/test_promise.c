@@ -111,6 +111,20 @@ TEST(leaves_are_joined_only_where_that_costs_no_storage)
   }
 }
 
+/* With a threshold, nothing but the samples' own test notices that the rank exceeds what they were sized for. */
+TEST(samples_grow_until_they_hold_a_full_rank)
+{
+  Problem p = ProblemCreate(CURVE, WAVE, 1800, 0);
+  p.wavenumber = 1e7;
+  Mat A = ProblemCompress(&p, "-mat_dh2_wavenumber 0 -mat_dh2_threshold 1e-4 -mat_dh2_leaf_size 225 "
+                              "-mat_dh2_compression sampled");
+  Mat D = ProblemDense(&p, A);
+  AT_MOST(1, Statistic(A, MAT_DH2_FAR_BLOCKS));
+  AT_MOST(ProductDistance(A, D), 1e-3);
+  OK(MatDestroy(&A));
+  Finish(&p, &D);
+}
+
 TEST(rectangular_and_tiny)
 {
   static const PetscInt sizes[][2] = {{1, 0},   {2, 0},     {5, 0},     {17, 0},   {1, 700},
@@ -202,6 +216,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(sampled_is_about_as_small_as_full),
                                      cmocka_unit_test(many_directions_on_several_levels_with_default_options),
                                      cmocka_unit_test(leaves_are_joined_only_where_that_costs_no_storage),
+                                     cmocka_unit_test(samples_grow_until_they_hold_a_full_rank),
                                      cmocka_unit_test(rectangular_and_tiny),
                                      cmocka_unit_test(huge_and_minute_entries),
                                      cmocka_unit_test(graded_rows_keep_their_own_accuracy),
