@@ -102,11 +102,11 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
       index[e][k] = job->matrix->side[e]->index[window.side[e].position[k]];
   }
   /* A block of a symmetric matrix has to fit its mirror image too. */
-  const bool mirrored = job->asymmetry && batch->v->density < 1 && SeedOf(batch, tile) >> 63;
+  const bool whole = batch->v->density >= 1 || batch->least == DH2_TILE_MOST;
+  const bool mirrored = job->asymmetry && !whole && SeedOf(batch, tile) >> 63;
   const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
   DH2ReadEntries(w, job->source, mirrored, index[0], index[1], E);
-  if (job->asymmetry && batch->v->density >= 1)
-    DH2CompareMirror(w, job, window.side[0].position[0], window.side[1].position[0], E);
+  if (job->asymmetry && whole) DH2CompareMirror(w, job, window.side[0].position[0], window.side[1].position[0], E);
   const DH2Dense G = DH2DenseClone(w, E);
   DH2AddEntries(w, batch->v->excerpt, window, -1, DH2_STORED_ACCURACY * job->problem->rtol, E);
   DH2DenseLargest(E, at);

@@ -58,7 +58,8 @@ static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Ti
 /* ---- tiles.c ---- */
 
 /* Fills in the findings of this rank's tiles, from samples of at least `least` rows and columns. With `edges`
-   they also have the points that an edge of the kernel would reach first. Collective. */
+   they also have the points that an edge of the kernel would reach first. With DH2_TILE_MOST, no tile may be
+   larger than that, and all are read whole. Collective. */
 PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, bool edges, double share);
 
 /* The error that a tile may have. */
