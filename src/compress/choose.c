@@ -47,10 +47,12 @@ static void UndoShrinking(DH2Worker *w, DH2Dense L, const DH2Sums *sums, int n)
   DH2DenseScaleColumns(L, factor);
 }
 
-/* The fit aims below what is allowed, as far as single precision goes, and never below the rounding errors. */
+/* The fit aims below what is allowed. It gives up a little of that for single precision, and stops at rounding errors.
+ */
 static double Aim(double allowed, double norm)
 {
-  return PetscMax(PetscClipInterval(DH2_SINGLE_ACCURACY * norm, DH2_FITTED_SHARE * allowed, allowed), 1e-15 * norm);
+  const double wanted = DH2_FITTED_SHARE * allowed, single = DH2_SINGLE_ACCURACY * norm;
+  return single > wanted && single < DH2_FITTED_IN_SINGLE * allowed ? single : PetscMax(wanted, 1e-15 * norm);
 }
 
 DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Rowset *candidates, int rows)

@@ -48,6 +48,8 @@ enum { DH2_CORNER_SUMS = 20 };
 /* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
    and fewer second samples. A slack of 1.25 costs a quarter more flops, and takes a sixth off the error. */
 static const double DH2_FITTED_SHARE = 0.45, DH2_MISSED_SLACK = 1.7;
+/* The fit aims up to this high if that lets it work in single precision. Higher aims fail the test again and again. */
+static const double DH2_FITTED_IN_SINGLE = 0.6;
 /* The test trusts 1 - leverage down to this, which is about how orthogonal the fit is in single precision. */
 static const double DH2_LEAST_FREEDOM = 0.02;
 /* The share of a fit's bias that is taken out of its small singular values. All of it stores 1% more. */
