@@ -30,6 +30,7 @@ PetscErrorCode BandTakeProblem(Band *band, const Model *model, PetscInt step, DH
     band->first = step;
     /* With refinement, each step has a mesh of its own. */
     band->count = model->refinement > 0 ? 1 : CountNeighbours(model, step, band->width / (extent * model->slowness));
+    if (band->count < FEWEST_IN_BAND) band->count = 1;
     for (PetscInt k = 0; k < band->count; k++)
       PetscCall(CreateProblem(mesh, ModelWavenumber(model, step + k), &band->problem[k]));
     if (band->count > 1) PetscCall(DH2ScatteringShareBases(band->count, band->problem));

@@ -3,8 +3,9 @@
 
 #include "cli/model.h"
 
-/* More steps would save little more, and each holds its description until it is solved. */
-enum { MOST_IN_BAND = 8 };
+/* Two steps would save about as much time as they add storage. More than eight would save little more, and each holds
+   its description until it is solved. */
+enum { FEWEST_IN_BAND = 3, MOST_IN_BAND = 8 };
 
 /* The problems of the steps [first, first + count). It owns those that have not been taken yet, and starts zeroed. */
 typedef struct {
