@@ -49,11 +49,6 @@ static inline void Widen(Single x, Real out[2])
   out[1] = _mm256_cvtps_pd(_mm256_extractf128_ps(x, 1));
 }
 
-#include "bem/quadrature/far_single.h"
-#include "bem/quadrature/laplace_body.h"
-#include "bem/quadrature/layers_body.h"
-#include "bem/quadrature/pairs_body.h"
+#include "bem/quadrature/kernels_table.h"
 
-const DH2QuadratureKernels dh2_quadrature_avx2 = {FarPairs,          FarInSingle,       PointSums,
-                                                  PairMeansInDouble, PairMeansInSingle, PairIntegrals,
-                                                  StaticMeans,       AddMultipole,      AddSourceTriangle};
+const DH2QuadratureKernels dh2_quadrature_avx2 = QUADRATURE_TABLE;

@@ -46,11 +46,6 @@ static inline void Widen(Single x, Real out[2])
   out[1] = (Real){x[2], x[3]};
 }
 
-#include "bem/quadrature/far_single.h"
-#include "bem/quadrature/laplace_body.h"
-#include "bem/quadrature/layers_body.h"
-#include "bem/quadrature/pairs_body.h"
+#include "bem/quadrature/kernels_table.h"
 
-const DH2QuadratureKernels dh2_quadrature_generic = {FarPairs,          FarInSingle,       PointSums,
-                                                     PairMeansInDouble, PairMeansInSingle, PairIntegrals,
-                                                     StaticMeans,       AddMultipole,      AddSourceTriangle};
+const DH2QuadratureKernels dh2_quadrature_generic = QUADRATURE_TABLE;
