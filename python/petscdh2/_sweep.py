@@ -9,22 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._library import call, ffi
-from ._matrix import Matrix, Unassembled, as_points
+from ._matrix import Matrix, Unassembled, as_points, matrix
 from ._progress import Progress
 
-# More steps in one band would save little more.
-_MOST_IN_BAND = 8
+# Two steps would save about as much time as they add storage, and more than eight would save little more.
+_FEWEST_IN_BAND, _MOST_IN_BAND = 3, 8
 
 
 def _bands(wavenumbers: list[complex], width: float, extent: float) -> Iterator[list[complex]]:
-    band: list[complex] = []
-    for k in wavenumbers:
-        if len(band) == _MOST_IN_BAND or any(abs(k - other) * extent >= width for other in band):
-            yield band
-            band = []
-        band.append(k)
-    if band:
-        yield band
+    first = 0
+    while first < len(wavenumbers):
+        band = [wavenumbers[first]]
+        for k in wavenumbers[first + 1 : first + _MOST_IN_BAND]:
+            if any(abs(k - other) * extent >= width for other in band):
+                break
+            band.append(k)
+        count = len(band) if len(band) >= _FEWEST_IN_BAND else 1
+        yield band[:count]
+        first += count
 
 
 def sweep(
@@ -45,7 +47,8 @@ def sweep(
         wavenumbers: A list of them, best in rising or falling order.
         points: The place of each row.
         col_points: The places of the columns, if they differ.
-        band_width: Steps share their bases while k times the points' extent changes by less. Wider bands store more.
+        band_width: Three or more steps share their bases if k times the points' extent changes by less. Wider
+            bands store more.
         progress: Whether to show a bar for each matrix.
         **keywords: Those of `matrix`, but for `wavenumber`.
     """
@@ -56,11 +59,12 @@ def sweep(
         raise ValueError(f"band_width must not be negative, and is {band_width}")
     sides = [as_points("points", points)] + ([] if col_points is None else [as_points("col_points", col_points)])
     extent = max(float(np.ptp(side, axis=0).max()) if len(side) else 0.0 for side in sides)
+    defaults = {name: value for name, value in (matrix.__kwdefaults__ or {}).items() if name not in ("wavenumber", "progress")}
 
     def create(k: complex) -> Unassembled:
         given = kernel_at(k)
         kernel, own = (given[0], {"context": given[1]}) if isinstance(given, tuple) else (given, {})
-        return Unassembled(kernel, points, col_points, wavenumber=k, **(keywords | own))
+        return Unassembled(kernel, points, col_points, wavenumber=k, **(defaults | keywords | own))
 
     def matrices() -> Iterator[Matrix]:
         for band in _bands(steps.tolist(), band_width, extent):

@@ -110,7 +110,7 @@ static PetscErrorCode Descend(Search *search)
     search->tiles.count = 0;
     v->budget -= work[1];
     if (work[0] == 0 || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SEARCH, v->edges, 0));
+    PetscCall(DH2SampleTiles(v, &search->parts, (DH2TileSampling){.least = DH2_TILE_SEARCH, .edges = v->edges}, 0));
     for (int i = 0; i < search->parts.count; i++)
       if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
         DH2_PETSC_APPEND(&search->tiles, search->parts.item[i]);
@@ -190,7 +190,7 @@ static PetscErrorCode DropEmptyPairs(Search *search)
   search->parts.count = 0;
   for (int i = 0; i < search->found.count; i++)
     DH2_PETSC_APPEND(&search->parts, TileOf(v->job, &search->found.item[i]));
-  PetscCall(DH2SampleTiles(v, &search->parts, DH2_TILE_SIFTING, true, 0));
+  PetscCall(DH2SampleTiles(v, &search->parts, (DH2TileSampling){.least = DH2_TILE_SIFTING, .edges = true}, 0));
   for (int i = 0; i < search->found.count; i++) {
     const DH2Tile *tile = &search->parts.item[i];
     if (PetscMax(tile->norm, tile->error) > DH2_EMPTY_PAIR * DH2Allowance(v, tile))

@@ -55,7 +55,7 @@ double DH2ModelBytes(const DH2Job *job)
   return bytes;
 }
 
-/* In GiB, for this rank's machine. */
+/* In GiB, for this rank's machine. A given limit is for the assembly alone; the machine has to hold the program too. */
 typedef struct {
   double need, limit;
 } Balance;
@@ -66,6 +66,7 @@ static PetscErrorCode Weigh(const DH2Job *job, double bytes, Balance *balance)
   int ranks;
 
   PetscFunctionBegin;
+  if (job->problem->memory_limit <= 0) bytes += DH2HeldBytes();
   PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
   *balance =
       (Balance){bytes / 0x1p30, job->problem->memory_limit > 0 ? job->problem->memory_limit : available / 0x1p30};
@@ -84,8 +85,8 @@ static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, 
     PetscCall(PetscPrintf(job->team.comm, "DH2: %s needs %s %.3g of %.3g GiB\n", what,
                           estimate == CLOSE ? "about" : "at least", b.need, b.limit));
   DH2CheckAll(b.need <= b.limit, job->team.comm, PETSC_ERR_MEM,
-              "%s would need %.3g GiB of memory or %s on one machine, and %s %.3g GiB; %s", what, b.need,
-              estimate == CLOSE ? "so" : "more",
+              "%s would need %.3g GiB of memory or %s on one machine%s, and %s %.3g GiB; %s", what, b.need,
+              estimate == CLOSE ? "so" : "more", job->problem->memory_limit > 0 ? "" : ", with what the program holds",
               job->problem->memory_limit > 0 ? "-mat_dh2_memory_limit is" : "there are", b.limit, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -116,8 +117,8 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
 
   PetscFunctionBegin;
   if (!HasForecast(job)) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(Weigh(job, DH2ModelBytes(job), &b));
-  int needed = problem->monitor || DH2_FORECAST_NEEDED * b.need > b.limit;
+  PetscCall(Weigh(job, DH2_FORECAST_NEEDED * DH2ModelBytes(job), &b));
+  int needed = problem->monitor || b.need > b.limit;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &needed, 1, MPI_INT, MPI_MAX, job->team.comm));
   if (!needed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2ForecastNumbers(job, &numbers));

@@ -101,8 +101,8 @@ PetscErrorCode DH2CompressSampled(DH2Job *job)
 
   PetscFunctionBegin;
   PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
-  if (job->band.count) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceKernels, job));
   if (!DH2ReusesBases(job)) PetscCall(DH2CheckMemoryByForecast(job));
+  if (job->band.count) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceKernels, job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   const double before = DH2JobEntries(job);
   if (DH2ReusesBases(job)) {

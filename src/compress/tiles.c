@@ -8,12 +8,11 @@
 /* The tiles whose samples exist at one time. */
 enum { BATCH = 1 << 15 };
 
-/* Some tiles, with the rows and columns of their samples. `least` and `edges` are as for DH2SampleTiles(). */
+/* Some tiles, with the rows and columns of their samples. */
 typedef struct {
   DH2Verifier *v;
   DH2Tile *tile;
-  int least;
-  bool edges;
+  DH2TileSampling sampling;
   DH2Window *window; /* of each tile, with positions for free() */
   double **weight;   /* of each tile: its rows', then its columns'. They share the positions' memory */
 } Batch;
@@ -32,17 +31,17 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
 {
   const DH2Tree *tree = batch->v->job->partition.tree[side];
   const DH2Cluster *t = DH2TileCluster(batch->v, tile, side);
-  const bool whole = tile->pinned[!side] || batch->v->density >= 1;
-  const double wanted = whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->least, DH2_TILE_MOST);
+  const bool whole = tile->pinned[!side] || batch->sampling.whole;
+  const double wanted = whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->sampling.least, DH2_TILE_MOST);
   PetscInt *position = DH2Scratch(w, PetscInt, wanted + DH2BlockSizeOf(tree) + 1), special[15];
   const int random = tile->pinned[side] ? 0 : DH2DrawPositions(tree, t, (PetscInt)wanted, seed, position);
   int specials = 0;
   if (tile->pinned[side]) special[specials++] = tile->worst[side];
   else if (random < t->size) {
-    for (; specials < (random < 16 || !batch->edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
+    for (; specials < (random < 16 || !batch->sampling.edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
     special[specials++] = nearest;
-    if (batch->edges) DH2AxisExtremes(tree, t, special + specials);
-    specials = (int)DH2SortDistinct(specials + (batch->edges ? 6 : 0), special);
+    if (batch->sampling.edges) DH2AxisExtremes(tree, t, special + specials);
+    specials = (int)DH2SortDistinct(specials + (batch->sampling.edges ? 6 : 0), special);
   }
   *count = random + specials;
   Line *line = DH2Scratch(w, Line, *count);
@@ -58,7 +57,7 @@ static void FindNearest(const Batch *batch, const DH2Tile *tile, PetscInt neares
   const DH2Tree *const *tree = (const DH2Tree *const *)v->job->partition.tree;
   const DH2Cluster *t[2] = {DH2TileCluster(v, tile, 0), DH2TileCluster(v, tile, 1)};
   for (int e = 0; e < 2; e++) nearest[e] = DH2NearestCorner(tree[e], t[e], &t[!e]->box);
-  if (batch->edges && v->density < 1 && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
+  if (batch->sampling.edges && !batch->sampling.whole && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
 }
 
 static uint64_t SeedOf(const Batch *batch, const DH2Tile *tile)
@@ -102,7 +101,7 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
       index[e][k] = job->matrix->side[e]->index[window.side[e].position[k]];
   }
   /* A block of a symmetric matrix has to fit its mirror image too. */
-  const bool whole = batch->v->density >= 1 || batch->least == DH2_TILE_MOST;
+  const bool whole = batch->sampling.whole;
   const bool mirrored = job->asymmetry && !whole && SeedOf(batch, tile) >> 63;
   const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
   DH2ReadEntries(w, job->source, mirrored, index[0], index[1], E);
@@ -139,16 +138,17 @@ PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window window
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, bool edges, double share)
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share)
 {
   int batches = tiles->count / BATCH + 1;
 
   PetscFunctionBegin;
+  sampling.whole |= v->density >= 1;
   v->seed = DH2Hash(v->seed + 1);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
   for (int64_t b = 0; b < batches; b++) {
     const int first = (int)(tiles->count * b / batches), count = (int)(tiles->count * (b + 1) / batches) - first;
-    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .least = least, .edges = edges};
+    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .sampling = sampling};
     PetscCall(PetscCalloc2(count + 1, &batch.window, count + 1, &batch.weight));
     PetscErrorCode code = DH2TeamRun(&v->job->team, 0, count, DrawWindow, &batch);
     if (!code) code = DH2RunOnWindows(v, count, batch.window, share / batches, SampleTile, &batch);

@@ -105,12 +105,12 @@ static PetscErrorCode Judge(DH2Verifier *v, DH2Tiles *tiles, double progress, bo
   bool few = false;
 
   PetscFunctionBegin;
-  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_LEAST, v->edges, progress));
+  PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.least = DH2_TILE_LEAST, .edges = v->edges}, progress));
   PetscCall(AddUp(v, tiles, &v->job->effort.verdict.error));
   PetscCall(Sift(v, tiles, passed));
   if (!*passed && !v->rough && v->density < 1) PetscCall(AreFew(v, tiles, &few));
   if (!few) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2SampleTiles(v, tiles, DH2_TILE_MOST, false, 0));
+  PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.whole = true}, 0));
   PetscCall(Sift(v, tiles, passed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -44,7 +44,7 @@ typedef struct {
   double budget;  /* entries that corrections may still read */
   uint64_t seed;  /* changes with every set of samples */
   bool rough;     /* probing or a sample has found something */
-  bool edges;     /* its samples can afford the edges; see DH2SampleTiles() */
+  bool edges;     /* its samples can afford the edges; see DH2TileSampling */
   int corrections;
   bool *followed[2]; /* the positions whose whole line has been searched */
   int lines;         /* their number */
@@ -57,10 +57,15 @@ static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Ti
 
 /* ---- tiles.c ---- */
 
-/* Fills in the findings of this rank's tiles, from samples of at least `least` rows and columns. With `edges`
-   they also have the points that an edge of the kernel would reach first. With DH2_TILE_MOST, no tile may be
-   larger than that, and all are read whole. Collective. */
-PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, int least, bool edges, double share);
+/* How tiles are sampled. */
+typedef struct {
+  int least;  /* a sample has at least so many rows and columns */
+  bool edges; /* and also the points that an edge of the kernel would reach first */
+  bool whole; /* it has all of them */
+} DH2TileSampling;
+
+/* Fills in the findings of this rank's tiles. Collective. */
+PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share);
 
 /* The error that a tile may have. */
 double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile);

@@ -26,6 +26,17 @@ static double MachineBytes(int ranks)
   return bytes > 0 ? bytes : INFINITY;
 }
 
+double DH2HeldBytes(void)
+{
+  FILE *file = fopen("/proc/self/statm", "r");
+  char line[128] = "", *next = line;
+  double pages[3]; /* all, resident, and those of them that are shared */
+  if (file && !fgets(line, sizeof line, file)) *line = 0;
+  if (file) fclose(file);
+  for (int i = 0; i < 3; i++) pages[i] = strtod(next, &next);
+  return (pages[1] - pages[2]) * (double)sysconf(_SC_PAGESIZE);
+}
+
 PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need)
 {
   MPI_Comm machine;

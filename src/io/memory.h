@@ -8,6 +8,9 @@
    Collective. */
 PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need);
 
+/* What this process holds, without the files and libraries that it shares. 0 if the system does not tell. */
+double DH2HeldBytes(void);
+
 /* The least that any rank can have, as an equal share of its machine. Collective. */
 PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes);
 

@@ -22,16 +22,6 @@ struct DH2Band {
   Signature signature; /* of the matrix that has built them */
 };
 
-static uint64_t HashBytes(uint64_t hash, const void *data, size_t bytes)
-{
-  for (size_t i = 0; data && i < bytes; i += sizeof hash) {
-    uint64_t word = 0;
-    memcpy(&word, (const char *)data + i, PetscMin(bytes - i, sizeof word));
-    hash = DH2Hash(hash + word);
-  }
-  return DH2Hash(hash + !data);
-}
-
 static PetscErrorCode HashVec(Vec v, uint64_t *hash)
 {
   const PetscScalar *array = NULL;
@@ -40,7 +30,7 @@ static PetscErrorCode HashVec(Vec v, uint64_t *hash)
   PetscFunctionBegin;
   if (v) PetscCall(VecGetLocalSize(v, &n));
   if (v) PetscCall(VecGetArrayRead(v, &array));
-  *hash = HashBytes(*hash, array, n * sizeof *array);
+  *hash = DH2HashBytes(*hash, array, n * sizeof *array);
   if (v) PetscCall(VecRestoreArrayRead(v, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -50,9 +40,9 @@ static void SignQuadrature(const DH2Quadrature *rule, PetscInt n, int side, Sign
   const PetscInt first = rule->start[0], terms = rule->start[n] - first;
   uint64_t seed = 0;
   double norm = 0;
-  signature->hash = HashBytes(signature->hash, rule->start, (n + 1) * sizeof *rule->start);
-  signature->hash = HashBytes(signature->hash, rule->point + first, terms * sizeof *rule->point);
-  signature->hash = HashBytes(signature->hash, rule->reach, n * sizeof *rule->reach);
+  signature->hash = DH2HashBytes(signature->hash, rule->start, (n + 1) * sizeof *rule->start);
+  signature->hash = DH2HashBytes(signature->hash, rule->point + first, terms * sizeof *rule->point);
+  signature->hash = DH2HashBytes(signature->hash, rule->reach, n * sizeof *rule->reach);
   for (PetscInt p = first; p < first + terms; p++) norm = hypot(norm, rule->weight[p]);
   for (PetscInt p = first; norm > 0 && p < first + terms; p++)
     signature->shape[side] += DH2Random(&seed) * rule->weight[p] / norm;
@@ -78,8 +68,8 @@ static PetscErrorCode Sign(const Mat_DH2 *a, const PetscInt size[2], bool symmet
   const char *file = a->geometry.file;
   const double blocks[] = {rules.leaf_size, rules.splitting, rules.levelwise, rules.eta1, rules.eta2, rules.eta3};
   const double form[] = {s->rtol, s->precision, s->use_symmetry, a->declared, a->source.transposed, !source->farfield};
-  signature->hash = HashBytes(HashBytes(0, blocks, sizeof blocks), form, sizeof form);
-  signature->hash = HashBytes(signature->hash, file, file ? strlen(file) : 0);
+  signature->hash = DH2HashBytes(DH2HashBytes(0, blocks, sizeof blocks), form, sizeof form);
+  signature->hash = DH2HashBytes(signature->hash, file, file ? strlen(file) : 0);
   for (int e = 0; e < 2; e++) {
     const DH2Quadrature *rule = &source->quadrature[symmetric ? 0 : e];
     if (!file) PetscCall(HashVec(a->geometry.coordinates[e], &signature->hash));

@@ -41,11 +41,7 @@ static PetscErrorCode GetVersion(const DH2EntrySource *source, uint64_t *version
   PetscCall(MatGetLocalSize(source->matrix, &m, NULL));
   PetscCall(MatGetSize(source->matrix, NULL, &N));
   PetscCall(MatDenseGetArrayRead(source->matrix, &array));
-  for (size_t k = 0; k < (size_t)m * N; k++) {
-    uint64_t word[2];
-    memcpy(word, &array[k], sizeof word);
-    *version = DH2Hash(DH2Hash(*version + word[0] + 1) + word[1]);
-  }
+  *version = DH2HashBytes(0, array, (size_t)m * N * sizeof *array);
   PetscCall(MatDenseRestoreArrayRead(source->matrix, &array));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

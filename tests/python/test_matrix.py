@@ -41,12 +41,12 @@ def test_a_sweep_shares_bases_within_each_band():
     def kernel_at(k):
         return kernel_of(POINTS, lopsided=True, wavenumber=k)
 
-    steps, bases = [12, 12.5, 13, 20, 19.5], []
+    steps, bases = [12, 12.5, 13, 20, 19.5, 19, 15, 15.5], []
     for k, A in zip(steps, petscdh2.sweep(kernel_at, steps, POINTS, rtol=1e-6, leaf_size=16), strict=True):
         exact = dense(kernel_at(k), N)
         assert np.linalg.norm(A.toarray() - exact, 2) <= 1e-6 * np.linalg.norm(exact, 2)
         bases.append(A.statistics["basis_bytes"])
-    assert bases[0] == bases[1] == bases[2] != bases[3] == bases[4]
+    assert bases[0] == bases[1] == bases[2] != bases[3] == bases[4] == bases[5] and bases[6] != bases[7]
     assert not list(petscdh2.sweep(kernel_at, [], POINTS))
     with pytest.raises(ValueError, match="finite numbers"):
         petscdh2.sweep(kernel_at, [1, np.nan], POINTS)
