@@ -59,7 +59,9 @@ def sweep(
         raise ValueError(f"band_width must not be negative, and is {band_width}")
     sides = [as_points("points", points)] + ([] if col_points is None else [as_points("col_points", col_points)])
     extent = max(float(np.ptp(side, axis=0).max()) if len(side) else 0.0 for side in sides)
-    defaults = {name: value for name, value in (matrix.__kwdefaults__ or {}).items() if name not in ("wavenumber", "progress")}
+    defaults = {
+        name: value for name, value in (matrix.__kwdefaults__ or {}).items() if name not in ("wavenumber", "progress")
+    }
 
     def create(k: complex) -> Unassembled:
         given = kernel_at(k)

@@ -128,6 +128,7 @@ static PetscErrorCode Scatter(void)
   PetscCall(StudyRead(&model, results.table[TABLE_MONOSTATIC] ? &results.directions : NULL, &study));
   PetscCall(ResultsCheck(&results, &model, &study));
   PetscCall(WarnOfStudy(&model, &study));
+  PetscCall(DH2ScatteringDestroy(&study.highest));
   for (PetscInt step = 0; step < model.steps; step++) PetscCall(RunStep(&model, &study, &band, &results, step));
   PetscCall(StudyDestroy(&study));
   PetscCall(ResultsDestroy(&results));

@@ -19,7 +19,7 @@ typedef struct {
   DH2Wave *waves;
   PetscBool radiates;      /* some velocity is given */
   PetscBool checks_energy; /* -energy_balance */
-  DH2Scattering highest;   /* the conditions on the mesh as it is given, at the largest wave number; it is not solved */
+  DH2Scattering highest;   /* the conditions on the given mesh at the largest wave number, until the steps begin */
 } Study;
 
 /* With `monostatic`, the waves come from those directions. Also sets model->slowness, which depends on the

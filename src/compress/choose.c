@@ -35,6 +35,14 @@ static bool IsWithin(int count, const double x[], double norm)
   return sum <= 1;
 }
 
+/* A further sample is fitted together with the factor that the others gave, so it needs sums only for what is new. */
+static int LaterSums(int first, int count, const double missed[], double limit)
+{
+  int failed = 0;
+  for (int j = 0; j < count; j++) failed += missed[j] > limit;
+  return PetscMin(first, (int)(DH2_LATER_SUMS * first + DH2_SUMS_PER_FAILURE * failed));
+}
+
 /* The k-th direction that is fitted to n random columns looks smaller than it is, by a factor of up to 1 - k / n. */
 static void UndoShrinking(DH2Worker *w, DH2Dense L, const DH2Sums *sums, int n)
 {
@@ -61,11 +69,11 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   /* Tight tolerances reach further into the rims, and small samples are erratic. */
   const double more = job->budget.tightness * (job->problem->rebuilds ? DH2_CAREFUL : 1);
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
-  const int groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
+  const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
   double size = more * PetscMax(DH2_OVERSAMPLING * dimension, PetscMax(sampler.least, DH2_LEAST_COLUMNS)), drawn = 0;
-  size *= 1 + DH2_BAND_COLUMNS * job->band.count;
+  size = (size + DH2_COLUMNS_PER_BLOCK * sampler.blocks) * (1 + DH2_BAND_COLUMNS * job->band.count);
   DH2RowFactor f = {0};
-  for (int fitted = 0;; size = DH2_NEXT_SAMPLE * drawn) {
+  for (int fitted = 0, groups = first_groups;; size = DH2_NEXT_SAMPLE * drawn) {
     const DH2Sample sample = DH2Draw(w, &sampler, size);
     const DH2Sums sums = DH2ReadSums(w, &sample, candidates, groups, DH2_CORNER_SUMS, &sampler.seed);
     drawn += size;
@@ -82,6 +90,7 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
       UndoShrinking(w, f.L, &sums, fitted);
       return f;
     }
+    groups = LaterSums(first_groups, sums.random, missed, limit);
     DH2Focus(w, &sampler, &sample, sums.random, missed, tolerance);
   }
 }

@@ -95,11 +95,13 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
     resolved += sampler.piece[i].resolved;
   }
   /* Each measure gets a part of the sample, so whichever suits the kernel is served. */
+  const double more_by_block = DH2_SHARE_PER_BLOCK * sampler.blocks;
   for (struct DH2Piece *piece = sampler.piece; piece < sampler.piece + sampler.pieces; piece++) {
     piece->share = piece->own / sampler.blocks;
     if (plain > 0)
-      piece->share = DH2_SHARE_BY_BLOCK * piece->share + DH2_SHARE_BY_ANGLE * piece->plain / plain +
-                     DH2_SHARE_BY_RESOLUTION * piece->resolved / resolved;
+      piece->share = ((DH2_SHARE_BY_BLOCK + more_by_block) * piece->share + DH2_SHARE_BY_ANGLE * piece->plain / plain +
+                      DH2_SHARE_BY_RESOLUTION * piece->resolved / resolved) /
+                     (1 + more_by_block);
     sampler.population += (double)piece->size * piece->points;
   }
   sampler.least = DH2_COLUMNS_PER_ANGLE * plain;

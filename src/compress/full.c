@@ -159,8 +159,8 @@ static PetscErrorCode RunPasses(DH2Full *full)
   for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, progress.bases / sides));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0, near, job->team.ranks > 1 ? blocks : near, SendTerm, full));
   PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
-  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, progress.coupling, DH2FirstBlock(job, 1), job->matrix->blocks,
-                            CoupleBlock, full));
+  PetscCall(DH2JobRunBatches(job, DH2_COUPLING, progress.coupling, DH2FirstBlock(job, 1), job->matrix->blocks,
+                             CoupleBlock, full));
   PetscCall(DH2JobReport(job, "projection"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

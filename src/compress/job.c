@@ -155,9 +155,10 @@ PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
+PetscErrorCode DH2JobRunBatches(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
 {
-  int64_t batches = 1 + (end - first) / PetscMax(job->matrix->blocks / 6, 4096);
+  enum { PER_THREAD = 768 }; /* their blobs fill several huge pages, and the last task's wait does not count */
+  int64_t batches = 1 + (end - first) / (PER_THREAD * job->team.threads);
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT64_T, MPI_MAX, job->team.comm));

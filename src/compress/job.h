@@ -60,8 +60,9 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem);
 /* Runs tasks as the given share of the whole work, adds the time to a part, and moves their blobs into the matrix. */
 PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
 
-/* DH2JobRun() for the items [first, end) of this rank's blocks, a few at a time so that little is held twice. */
-PetscErrorCode DH2JobRunBlocks(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);
+/* DH2JobRun() for a few items at a time, so that little is held twice, and each batch reuses the last one's memory. */
+PetscErrorCode DH2JobRunBatches(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task,
+                                void *ctx);
 
 /* The first of this rank's blocks with a node at this stage or above. */
 int DH2FirstBlock(const DH2Job *job, int stage);

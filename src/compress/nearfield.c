@@ -144,7 +144,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)
 {
   PetscFunctionBegin;
-  PetscCall(DH2JobRunBlocks(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, job));
+  PetscCall(DH2JobRunBatches(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, job));
   PetscCall(DH2JobReport(job, "nearfield"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

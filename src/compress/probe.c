@@ -6,6 +6,12 @@
 #include "compress/tuning.h"
 #include "tree/extremes.h"
 
+/* The quadrature point that stands for an index. Whole lines ask for it so often that it is looked up only once. */
+struct Spot {
+  PetscInt point;
+  double weight;
+};
+
 /* The far blocks from `first` on, while they are probed. The ranks share the work, and then the findings. */
 typedef struct {
   DH2Job *job;
@@ -16,11 +22,13 @@ typedef struct {
   double pilot_rate;    /* a block's chance to have its rank tested, over its size */
   PetscInt tested_size; /* blocks from this size on have it tested anyway */
   double read_before;   /* this rank's entries when the probing began */
+  struct Spot *spot[2]; /* of each position; NULL without a farfield kernel. They are for free() */
 } Probe;
 
 /* A block under test. Its seed depends on its clusters, and not on the rank or the thread that probes it. */
 typedef struct {
   const DH2Job *job;
+  struct Spot *const *spot;
   const DH2Cluster *cluster[2];
   uint64_t seed;
 } FarBlock;
@@ -36,6 +44,7 @@ static FarBlock BlockOf(const Probe *probe, int item)
   const DH2Partition *partition = &probe->job->partition;
   const int *end = partition->far.link[probe->first + item].end;
   return (FarBlock){probe->job,
+                    probe->spot,
                     {&partition->tree[0]->cluster[end[0]], &partition->tree[1]->cluster[end[1]]},
                     DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->problem->rebuilds};
 }
@@ -56,8 +65,12 @@ static DH2Dense Read(DH2Worker *w, const FarBlock *block, int side, const Lines 
     const PetscInt *index = block->job->partition.tree[side != k]->index;
     point[k] = DH2Scratch(w, PetscInt, lines[k].count);
     weight[k] = DH2Scratch(w, double, lines[k].count);
-    for (int i = 0; i < lines[k].count; i++)
-      point[k][i] = DH2PointOfIndex(source, side != k, index[lines[k].position[i]], 0, false, &weight[k][i]);
+    const struct Spot *spot = block->spot[side != k];
+    for (int i = 0; i < lines[k].count; i++) {
+      const PetscInt position = lines[k].position[i];
+      point[k][i] = spot ? spot[position].point : index[position];
+      weight[k][i] = spot ? spot[position].weight : 1;
+    }
   }
   DH2ReadPoints(w, source, side, point[0], point[1], H);
   if (source->farfield) DH2DenseScale(w, H, weight[0], weight[1]);
@@ -288,19 +301,40 @@ static void ReadDiagonal(DH2Worker *w, int item, void *ctx)
   }
 }
 
+static void FindSpots(DH2Worker *w, int side, void *ctx)
+{
+  Probe *probe = ctx;
+  const DH2Tree *tree = probe->job->partition.tree[side];
+  struct Spot *spot = probe->spot[side] = DH2New(w, struct Spot, tree->points.n);
+  for (PetscInt p = 0; p < tree->points.n; p++)
+    spot[p].point = DH2PointOfIndex(probe->job->source, side, tree->index[p], 0, false, &spot[p].weight);
+}
+
+static PetscErrorCode RunRounds(Probe *probe)
+{
+  DH2Job *job = probe->job;
+
+  PetscFunctionBegin;
+  if (job->least_norm == 0) PetscCall(DH2TeamRunOnce(&job->team, ReadDiagonal, job));
+  if (job->source->farfield) PetscCall(DH2TeamRun(&job->team, 0, 2, FindSpots, probe));
+  probe->read_before = DH2JobEntries(job);
+  for (bool pilot = !job->problem->rebuilds; probe->first < job->partition.far.count; pilot = false) {
+    const int count = job->partition.far.count - probe->first;
+    PetscCall(PetscCalloc3(count, &probe->peak, count, &probe->line_norm, count, &probe->rough));
+    const PetscErrorCode code = ProbeRound(probe, count, pilot);
+    PetscCall(PetscFree3(probe->peak, probe->line_norm, probe->rough));
+    PetscCall(code);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2SplitRoughBlocks(DH2Job *job)
 {
   Probe probe = {.job = job};
 
   PetscFunctionBegin;
-  if (job->least_norm == 0) PetscCall(DH2TeamRunOnce(&job->team, ReadDiagonal, job));
-  probe.read_before = DH2JobEntries(job);
-  for (bool pilot = !job->problem->rebuilds; probe.first < job->partition.far.count; pilot = false) {
-    const int count = job->partition.far.count - probe.first;
-    PetscCall(PetscCalloc3(count, &probe.peak, count, &probe.line_norm, count, &probe.rough));
-    const PetscErrorCode code = ProbeRound(&probe, count, pilot);
-    PetscCall(PetscFree3(probe.peak, probe.line_norm, probe.rough));
-    PetscCall(code);
-  }
+  const PetscErrorCode code = RunRounds(&probe);
+  for (int e = 0; e < 2; e++) free(probe.spot[e]);
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -11,9 +11,6 @@ typedef struct {
   int side;
 } Stages;
 
-/* The bytes of a matrix from which the freed skeletons are worth giving back, since touching memory anew takes time. */
-static const double worth_returning = 1e8;
-
 /* At rest a skeleton is its two sizes, the number of its points, those, and P; the slack is for the unpacking. */
 enum { SIZES = 3, SLACK = 64 };
 
@@ -120,6 +117,15 @@ static void Forget(Stages *stages, int below, int stage)
     }
 }
 
+/* Touching memory anew takes time. So that of freed skeletons is kept for the next stage, unless the matrix is large
+   and the stages that are left will add less to it. */
+static bool NearsPeak(const DH2Matrix *A, int stage)
+{
+  const double large = 1e8, stages_left = 1.5;
+  const int first = DH2StageStart(A->side[0], stage), end = DH2StageStart(A->side[0], stage + 1);
+  return A->side[0]->nodes - end <= stages_left * (end - first) && DH2MatrixUsage(A).total > large;
+}
+
 static PetscErrorCode RunStage(Stages *stages, int stage, double share)
 {
   DH2Job *job = stages->job;
@@ -130,17 +136,17 @@ static PetscErrorCode RunStage(Stages *stages, int stage, double share)
   for (int e = 0; e < sides; e++) {
     const DH2Side *side = job->matrix->side[e];
     stages->side = e;
-    PetscCall(DH2JobRun(job, DH2BasisPart(e), stages->method->basis_share * share / sides, DH2StageStart(side, stage),
-                        DH2StageStart(side, stage + 1), BuildPair, stages));
+    PetscCall(DH2JobRunBatches(job, DH2BasisPart(e), stages->method->basis_share * share / sides,
+                               DH2StageStart(side, stage), DH2StageStart(side, stage + 1), BuildPair, stages));
     PetscCall(DH2ShareSizes(job, e, stage));
     PetscCall(DH2ExchangeDeliver(&job->team, &job->exchange));
     PetscCall(DH2TeamRun(&job->team, 0, job->exchange.messages, Receive, stages));
     DH2ExchangeClear(&job->exchange);
   }
-  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
-                            DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
+  PetscCall(DH2JobRunBatches(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
+                             DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
   Forget(stages, stage + 1, stage);
-  if (DH2MatrixUsage(job->matrix).total > worth_returning) DH2ReturnFreeMemory();
+  if (NearsPeak(job->matrix, stage)) DH2ReturnFreeMemory();
   snprintf(name, sizeof name, "stage %d", stage);
   PetscCall(DH2JobReport(job, name));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -172,8 +178,8 @@ PetscErrorCode DH2CoupleShared(DH2Job *job, const DH2StagedMethod *method)
   Stages stages = {.job = job, .method = method, .skeleton = {skeleton[0], skeleton[1]}};
 
   PetscFunctionBegin;
-  PetscCall(DH2JobRunBlocks(job, DH2_COUPLING, method->basis_share + method->coupling_share, DH2FirstBlock(job, 1),
-                            job->matrix->blocks, CoupleBlock, &stages));
+  PetscCall(DH2JobRunBatches(job, DH2_COUPLING, method->basis_share + method->coupling_share, DH2FirstBlock(job, 1),
+                             job->matrix->blocks, CoupleBlock, &stages));
   PetscCall(DH2JobReport(job, "shared bases"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

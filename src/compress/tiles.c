@@ -32,13 +32,15 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
   const DH2Tree *tree = batch->v->job->partition.tree[side];
   const DH2Cluster *t = DH2TileCluster(batch->v, tile, side);
   const bool whole = tile->pinned[!side] || batch->sampling.whole;
-  const double wanted = whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->sampling.least, DH2_TILE_MOST);
+  const double wanted =
+      whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->sampling.least, DH2_TILE_MOST);
   PetscInt *position = DH2Scratch(w, PetscInt, wanted + DH2BlockSizeOf(tree) + 1), special[15];
   const int random = tile->pinned[side] ? 0 : DH2DrawPositions(tree, t, (PetscInt)wanted, seed, position);
   int specials = 0;
   if (tile->pinned[side]) special[specials++] = tile->worst[side];
   else if (random < t->size) {
-    for (; specials < (random < 16 || !batch->sampling.edges ? 4 : 8); specials++) special[specials] = t->corner[specials];
+    for (; specials < (random < 16 || !batch->sampling.edges ? 4 : 8); specials++)
+      special[specials] = t->corner[specials];
     special[specials++] = nearest;
     if (batch->sampling.edges) DH2AxisExtremes(tree, t, special + specials);
     specials = (int)DH2SortDistinct(specials + (batch->sampling.edges ? 6 : 0), special);
@@ -57,7 +59,8 @@ static void FindNearest(const Batch *batch, const DH2Tile *tile, PetscInt neares
   const DH2Tree *const *tree = (const DH2Tree *const *)v->job->partition.tree;
   const DH2Cluster *t[2] = {DH2TileCluster(v, tile, 0), DH2TileCluster(v, tile, 1)};
   for (int e = 0; e < 2; e++) nearest[e] = DH2NearestCorner(tree[e], t[e], &t[!e]->box);
-  if (batch->sampling.edges && !batch->sampling.whole && !tile->pinned[0] && !tile->pinned[1]) DH2ClosestPair(tree, t, nearest);
+  if (batch->sampling.edges && !batch->sampling.whole && !tile->pinned[0] && !tile->pinned[1])
+    DH2ClosestPair(tree, t, nearest);
 }
 
 static uint64_t SeedOf(const Batch *batch, const DH2Tile *tile)

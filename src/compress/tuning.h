@@ -38,11 +38,15 @@ static const double DH2_FACTORS_PAY = 0.9;
 static const double DH2_POINTS_PER_ROW = 1.4;
 /* The columns of the first sample, over the candidates. */
 static const double DH2_OVERSAMPLING = 1.7;
+/* The columns that it has beyond those for each block. With hundreds of blocks, they save most third samples. */
+static const double DH2_COLUMNS_PER_BLOCK = 1;
 /* The fewest columns of the first sample: in all, and for each unit of solid angle. */
 static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
 /* A sample's random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more
    often, and more cost flops; the time is flat from 45 to 80 more. */
-static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 65;
+static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 60;
+/* A further sample has this share of those sums, and more for each sum that has failed the test by itself. */
+static const double DH2_LATER_SUMS = 0.4, DH2_SUMS_PER_FAILURE = 2;
 /* The sums that the corners of the blocks are added up into. */
 enum { DH2_CORNER_SUMS = 20 };
 /* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
@@ -68,6 +72,9 @@ static const double DH2_FOCUS = 0.7;
 static const double DH2_READ_WHOLE = 0.7;
 /* The shares of a sample that are dealt out by block, by solid angle, and by the angle times the resolving power. */
 static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
+/* What each block adds to the first of those shares. All blocks weigh alike, so among hundreds the distant ones would
+   else get few and heavy columns. That would double the entries at a million unknowns. */
+static const double DH2_SHARE_PER_BLOCK = 0.006;
 /* The resolving power grows by this much with kappa times the aperture. */
 static const double DH2_RESOLVING_POWER = 0.15;
 /* The largest diameter over distance of a piece: in general; if graded; of a leaf that is not cut into points. */

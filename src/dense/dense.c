@@ -36,9 +36,17 @@ DH2Dense DH2DenseClone(DH2Worker *w, DH2Dense A)
 
 void DH2DenseTransposeInto(DH2Dense A, DH2Dense B)
 {
-  for (int first = 0; first < A.n; first += 8)
-    for (int i = 0; i < A.m; i++)
-      for (int j = first; j < PetscMin(first + 8, A.n); j++) DH2Column(B, i)[j] = DH2Column(A, j)[i];
+  enum { WIDTH = 8 };
+  int first = 0;
+  for (; first + WIDTH <= A.n; first += WIDTH)
+    for (int i = 0; i < A.m; i++) {
+      const PetscScalar *from = DH2Column(A, first) + i;
+      PetscScalar *to = DH2Column(B, i) + first;
+#pragma GCC unroll 8
+      for (size_t j = 0; j < WIDTH; j++) memcpy(to + j, from + j * A.ld, sizeof *to);
+    }
+  for (int i = 0; i < A.m; i++)
+    for (int j = first; j < A.n; j++) DH2Column(B, i)[j] = DH2Column(A, j)[i];
 }
 
 DH2Dense DH2DenseTranspose(DH2Worker *w, DH2Dense A)

@@ -4,41 +4,66 @@
 
 #include "dense/kernels.h"
 
-/* Q has `columns` rows: those of A, or none. */
-static DH2RowFactor NewFactor(DH2Worker *w, DH2Dense A, int most, int columns)
+static DH2RowFactor NewFactor(DH2Worker *w, DH2Dense A, int most)
 {
   most = PetscMin(most, PetscMin(A.m, A.n));
-  const DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, columns, most), DH2Scratch(w, int, A.m), false};
+  const DH2RowFactor f = {DH2DenseNew(w, A.m, most), DH2DenseNew(w, A.n, most), DH2Scratch(w, int, A.m), false};
   for (int i = 0; i < A.m; i++) f.pivot[i] = i;
   return f;
 }
 
-static DH2RowFactor Factorise(DH2Worker *w, DH2Dense A, double norm, double tolerance, bool rough, DH2RowFactor f,
-                              const DH2ColumnFit *fit)
+static DH2RowFactor Factorise(DH2Worker *w, DH2Dense A, double norm, double tolerance, bool rough, int most,
+                              double residual[])
 {
   const DH2Kernels *kernels = DH2BestKernels();
+  DH2RowFactor f = NewFactor(w, A, most);
   const size_t mark = w->used;
   /* In units of the tolerance, squares neither overflow nor underflow. */
   const double unit = PetscMax(PetscMax(tolerance, DBL_MIN), 1e-16 * norm);
-  (rough && unit >= DH2_SINGLE_ACCURACY * norm ? kernels->lq_in_single : kernels->lq)(w, A, unit, &f, fit);
+  (rough && unit >= DH2_SINGLE_ACCURACY * norm ? kernels->lq_in_single : kernels->lq)(w, A, unit, &f, residual);
   DH2Release(w, mark);
   return f;
 }
 
 DH2RowFactor DH2PivotedLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
 {
-  return Factorise(w, A, DH2DenseNorm(A), tolerance, false, NewFactor(w, A, most, A.n), NULL);
+  return Factorise(w, A, DH2DenseNorm(A), tolerance, false, most, NULL);
 }
 
 DH2RowFactor DH2RoughLQ(DH2Worker *w, DH2Dense A, double tolerance, int most)
 {
-  return Factorise(w, A, DH2DenseNorm(A), tolerance, true, NewFactor(w, A, most, A.n), NULL);
+  return Factorise(w, A, DH2DenseNorm(A), tolerance, true, most, NULL);
+}
+
+static double Pivot(DH2RowFactor f, int j)
+{
+  return creal(DH2Column(f.L, j)[f.pivot[j]]);
+}
+
+/* The rounding errors of the first steps stay in the rows, and tilt the last columns of Q towards the first. In single
+   precision and over six decades, that would move a leverage by 0.1. Taking them out costs a twentieth of the work. */
+static void Reorthogonalise(DH2Worker *w, DH2RowFactor f)
+{
+  const double apart = 2e4; /* the columns of pivots within this factor are orthogonal enough */
+  int early = 0, late = f.Q.n;
+  while (early < f.Q.n && Pivot(f, early) > apart * Pivot(f, f.Q.n - 1)) early++;
+  while (late > early && apart * Pivot(f, late - 1) < Pivot(f, 0)) late--;
+  const DH2Dense first = DH2Columns(f.Q, 0, early), last = DH2Columns(f.Q, late, f.Q.n - late);
+  if (first.n && last.n) DH2Gemm("NN", -1, first, DH2Product(w, "CN", first, last), 1, last);
 }
 
 DH2RowFactor DH2FitColumns(DH2Worker *w, DH2Dense A, double norm, double tolerance, DH2ColumnFit *fit)
 {
-  *fit = (DH2ColumnFit){DH2Scratch(w, double, A.n), DH2Scratch(w, double, A.n)};
-  return Factorise(w, A, norm, tolerance, true, NewFactor(w, A, INT_MAX, 0), fit);
+  const double tilted_below = 1e-6; /* tolerance over norm */
+  *fit = (DH2ColumnFit){DH2Scratch(w, double, A.n), DH2Zeros(w, double, A.n)};
+  const DH2RowFactor f = Factorise(w, A, norm, tolerance, true, INT_MAX, fit->residual);
+  if (tolerance >= DH2_SINGLE_ACCURACY * norm && tolerance < tilted_below * norm) Reorthogonalise(w, f);
+  for (int k = 0; k < f.Q.n; k++) {
+    const double *q = (const double *)DH2Column(f.Q, k);
+#pragma omp simd
+    for (int j = 0; j < A.n; j++) fit->leverage[j] += q[2 * j] * q[2 * j] + q[2 * j + 1] * q[2 * j + 1];
+  }
+  return f;
 }
 
 DH2Range DH2RangeCreate(DH2Worker *w, int rows)
@@ -129,7 +154,7 @@ DH2Dense DH2RangeFactor(DH2Worker *w, const DH2Range *range)
 {
   if (range->form == DH2_RANGE_GRAM) return PivotedCholesky(w, range->C, range->tolerance * range->tolerance).L;
   const DH2Dense A = DH2DenseTranspose(w, range->C);
-  return Factorise(w, A, DH2DenseNorm(A), range->tolerance, false, NewFactor(w, A, INT_MAX, 0), NULL).L;
+  return DH2PivotedLQ(w, A, range->tolerance, INT_MAX).L;
 }
 
 static double Normalise(DH2Dense v)

@@ -23,7 +23,7 @@ typedef struct {
   double *residual, *leverage;
 } DH2ColumnFit;
 
-/* DH2RoughLQ() for an A of this Frobenius norm, with the fit in place of Q. */
+/* DH2RoughLQ() for an A of this Frobenius norm, with the fit. */
 DH2RowFactor DH2FitColumns(DH2Worker *w, DH2Dense A, double norm, double tolerance, DH2ColumnFit *fit);
 
 /* G G^H for a wide G that arrives some columns at a time. */

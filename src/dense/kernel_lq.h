@@ -158,12 +158,11 @@ static double NAMED(TakeRow)(const NAMED(Rows) * rows, int row, int rank)
   return length;
 }
 
-static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit)
+static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, double residual[])
 {
   /* Norms that come from subtractions are measured anew once their squares have fallen by this factor. */
   const double stale = LANES > W ? 1e-3 : 1e-10;
   NAMED(Rows) rows = NAMED(CopyRows)(w, A, 1 / unit);
-  Real *squares = DH2Zeros(w, Real, 2 * A.n); /* of the real and imaginary parts in each row of Q */
   double measured = INFINITY, rest = 0;
   int rank = 0;
   for (;; rank++) {
@@ -188,12 +187,9 @@ static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor
     double *q = (double *)DH2Column(f->Q, rank);
 #pragma omp simd
     for (int j = 0; j < 2 * f->Q.m; j++) q[j] = rows.q[j];
-#pragma omp simd
-    for (int j = 0; j < 2 * A.n; j++) squares[j] += rows.q[j] * rows.q[j];
   }
   f->L.n = f->Q.n = rank;
-  if (fit) NAMED(MeasureColumns)(&rows, rank, unit, fit->residual);
-  for (int j = 0; fit && j < A.n; j++) fit->leverage[j] = squares[2 * j] + squares[2 * j + 1];
+  if (residual) NAMED(MeasureColumns)(&rows, rank, unit, residual);
 }
 
 #undef LANES

@@ -43,9 +43,9 @@ typedef struct {
      for that part of B and for 8 more. One of B's steps is 1. */
   void (*multiply_in_single)(const DH2Factors *factors, const double scale[2], float *panel, DH2Dense C);
   /* DH2PivotedLQ() to the tolerance `unit`. It finds f with room for the largest rank, and with its pivots in order.
-     The fit may be NULL. */
-  void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit);
-  void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, const DH2ColumnFit *fit);
+     The norms of what it leaves of each column go into `residual`, unless that is NULL. */
+  void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, double residual[]);
+  void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, double residual[]);
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;
