@@ -55,6 +55,14 @@ double DH2ModelBytes(const DH2Job *job)
   return bytes;
 }
 
+/* Of the blocks that the matrix has so far. The estimates count them too. */
+static double StoredBytes(const DH2Matrix *A)
+{
+  double bytes = 0;
+  for (int b = 0; b < A->blocks; b++) bytes += (double)A->block[b].blob.bytes;
+  return bytes;
+}
+
 /* In GiB, for this rank's machine. A given limit is for the assembly alone; the machine has to hold the program too. */
 typedef struct {
   double need, limit;
@@ -66,7 +74,7 @@ static PetscErrorCode Weigh(const DH2Job *job, double bytes, Balance *balance)
   int ranks;
 
   PetscFunctionBegin;
-  if (job->problem->memory_limit <= 0) bytes += DH2HeldBytes();
+  if (job->problem->memory_limit <= 0) bytes += fmax(0, DH2HeldBytes() - StoredBytes(job->matrix));
   PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
   *balance =
       (Balance){bytes / 0x1p30, job->problem->memory_limit > 0 ? job->problem->memory_limit : available / 0x1p30};

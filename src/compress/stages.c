@@ -121,7 +121,7 @@ static void Forget(Stages *stages, int below, int stage)
    and the stages that are left will add less to it. */
 static bool NearsPeak(const DH2Matrix *A, int stage)
 {
-  const double large = 1e8, stages_left = 1.5;
+  const double large = 1e8, stages_left = 2;
   const int first = DH2StageStart(A->side[0], stage), end = DH2StageStart(A->side[0], stage + 1);
   return A->side[0]->nodes - end <= stages_left * (end - first) && DH2MatrixUsage(A).total > large;
 }

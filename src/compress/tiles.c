@@ -119,28 +119,6 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
   tile->norm = DH2SpectralNorm(w, G);
 }
 
-/* On several ranks, windows that span a few times the rank's own positions go together, so that the copies of other
-   ranks' bases stay small. */
-PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window windows[], double share, DH2TaskFn *task,
-                               void *ctx)
-{
-  DH2Job *job = v->job;
-  const double most =
-      job->team.ranks > 1 ? 16.0 * (job->matrix->side[0]->n + job->matrix->side[1]->n) / job->team.ranks : INFINITY;
-
-  PetscFunctionBegin;
-  for (int first = 0, end = 0, more = 1; more; first = end) {
-    for (double span = 0; end < count && span < most; end++)
-      for (const DH2Selection *s = windows[end].side; s < windows[end].side + 2; s++)
-        span += s->position[s->count - 1] - s->position[0] + 1;
-    PetscCall(DH2ExcerptFetch(&job->team, v->excerpt, end - first, windows + first));
-    PetscCall(DH2JobRun(job, DH2_VERIFICATION, share * (end - first) / PetscMax(count, 1), first, end, task, ctx));
-    more = end < count;
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &more, 1, MPI_INT, MPI_MAX, job->team.comm));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share)
 {
   int batches = tiles->count / BATCH + 1;

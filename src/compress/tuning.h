@@ -199,6 +199,9 @@ static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
 static const double DH2_VERIFIED_MORE = 8, DH2_DENSEST = 0.6;
 /* The random rows and columns of one sample. The largest sample takes 16 MiB. */
 enum { DH2_TILE_LEAST = 6, DH2_TILE_SEARCH = 16, DH2_TILE_MOST = 1024 };
+/* A rank holds copies of the bases over at most this share of as many leaves as it has, or over so many leaves. Fewer
+   take more rounds of messages. */
+static const double DH2_COPIED_SHARE = 0.25, DH2_COPIED_LEAVES = 32;
 /* A part's error is allowed if it is within this times rtol times the part's own norm. */
 static const double DH2_OWN_ALLOWANCE = 1.2;
 /* A part's error is also allowed within its share of this times rtol times the matrix's norm. The parts of a row share

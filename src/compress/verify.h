@@ -73,6 +73,8 @@ double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile);
 /* Appends the two or four parts of a tile that is more than two leaves. */
 PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts);
 
+/* ---- windows.c ---- */
+
 /* Runs a task for each of this rank's windows, with an excerpt that serves it. Collective. */
 PetscErrorCode DH2RunOnWindows(DH2Verifier *v, int count, const DH2Window windows[], double share, DH2TaskFn *task,
                                void *ctx);
