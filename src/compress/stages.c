@@ -7,7 +7,7 @@ typedef struct {
   DH2Job *job;
   const DH2StagedMethod *method;
   DH2Blob *skeleton[2];
-  int *last_stage[2]; /* at which this rank needs each skeleton */
+  int *uses[2]; /* of each skeleton by this rank's pairs and blocks that are still to come; NULL if a band lends them */
   int side;
 } Stages;
 
@@ -35,21 +35,26 @@ static DH2Skeleton Unpack(DH2Worker *w, const DH2Blob *blob)
   return skeleton;
 }
 
-/* For each rank, the last stage at which one of its pairs or blocks needs a node's skeleton, or 0. */
-static int *LastUses(DH2Worker *w, const DH2Job *job, int side, int node)
+/* For each rank, how many of its pairs and blocks need a node's skeleton. */
+static int *CountUses(DH2Worker *w, const DH2Job *job, int side, int node)
 {
   const DH2Graph *graph = job->partition.graph[side];
-  int *last = DH2Zeros(w, int, job->team.ranks);
-  for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++) {
-    const DH2Node *parent = &graph->side.node[graph->parents.item[i]];
-    const int owner = DH2Owner(parent, job->team.ranks);
-    last[owner] = PetscMax(last[owner], parent->stage);
-  }
-  for (int i = graph->ends.start[node]; i < graph->ends.start[node + 1]; i++) {
-    const int block = graph->ends.item[i] / 2, owner = DH2BlockOwner(&job->partition, block, job->team.ranks);
-    last[owner] = PetscMax(last[owner], DH2BlockStage(&job->partition, block));
-  }
-  return last;
+  int *uses = DH2Zeros(w, int, job->team.ranks);
+  for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++)
+    uses[DH2Owner(&graph->side.node[graph->parents.item[i]], job->team.ranks)]++;
+  for (int i = graph->ends.start[node]; i < graph->ends.start[node + 1]; i++)
+    uses[DH2BlockOwner(&job->partition, graph->ends.item[i] / 2, job->team.ranks)]++;
+  return uses;
+}
+
+/* Ends one use of a skeleton. The last one frees it, unless the blocks of a band will need it again. */
+static void Release(const Stages *stages, int side, int node)
+{
+  const DH2Job *job = stages->job;
+  if (!stages->uses[side] || __atomic_sub_fetch(&stages->uses[side][node], 1, __ATOMIC_ACQ_REL)) return;
+  if (job->band.count && DH2ListLength(&job->partition.graph[side]->ends, node)) return;
+  free(stages->skeleton[side][node].data);
+  stages->skeleton[side][node].data = NULL;
 }
 
 static void BuildPair(DH2Worker *w, int node, void *ctx)
@@ -62,11 +67,13 @@ static void BuildPair(DH2Worker *w, int node, void *ctx)
   if (!DH2JobOwns(job, side, node)) return;
   for (int k = 0; child[1] >= 0 && k < 2; k++) below[k] = Unpack(w, &skeleton[child[k]]);
   skeleton[node] = Pack(w, stages->method->build(w, job, side, node, child[1] < 0 ? NULL : below, stages->method->ctx));
-  const int *last = LastUses(w, job, side, node);
-  stages->last_stage[side][node] = last[job->team.rank];
+  for (int k = 0; child[1] >= 0 && k < 2; k++) Release(stages, side, child[k]);
+  const int *uses = CountUses(w, job, side, node);
   for (int rank = 0; rank < job->team.ranks; rank++)
-    if (last[rank] && rank != job->team.rank)
-      DH2ExchangeSend(w, &job->exchange, rank, node, last[rank], skeleton[node].data, skeleton[node].bytes);
+    if (uses[rank] && rank != job->team.rank)
+      DH2ExchangeSend(w, &job->exchange, rank, node, uses[rank], skeleton[node].data, skeleton[node].bytes);
+  stages->uses[side][node] = uses[job->team.rank] + 1; /* with the sending */
+  Release(stages, side, node);
 }
 
 static void Receive(DH2Worker *w, int item, void *ctx)
@@ -74,7 +81,7 @@ static void Receive(DH2Worker *w, int item, void *ctx)
   const Stages *stages = ctx;
   const DH2Message *message = &stages->job->exchange.message[item];
   stages->skeleton[stages->side][message->key[0]] = DH2BlobCopy(w, message->data, message->bytes);
-  stages->last_stage[stages->side][message->key[0]] = message->key[1];
+  stages->uses[stages->side][message->key[0]] = message->key[1];
 }
 
 static void CoupleBlock(DH2Worker *w, int local, void *ctx)
@@ -92,6 +99,7 @@ static void CoupleBlock(DH2Worker *w, int local, void *ctx)
   const DH2Dense half = DH2RoughProduct(w, accuracy, "NN", end[0].P, K);
   const DH2Dense S = DH2RoughProduct(w, accuracy, job->matrix->hermitian ? "NC" : "NT", half, end[1].P);
   DH2StoreBlock(w, job, local, S, false, tolerance);
+  for (int e = 0; e < 2; e++) Release(stages, e && !job->matrix->symmetric, node[e]);
 }
 
 static void AllocateSkeletons(DH2Worker *w, int item, void *ctx)
@@ -100,21 +108,9 @@ static void AllocateSkeletons(DH2Worker *w, int item, void *ctx)
   const DH2Matrix *A = stages->job->matrix;
   (void)item;
   for (int e = 0; e < DH2MatrixSides(A); e++) {
-    stages->last_stage[e] = DH2New(w, int, A->side[e]->nodes);
+    stages->uses[e] = DH2New(w, int, A->side[e]->nodes);
     stages->skeleton[e] = DH2New(w, DH2Blob, A->side[e]->nodes);
   }
-}
-
-/* Frees the skeletons of the stages below `below` that are not needed after `stage`. */
-static void Forget(Stages *stages, int below, int stage)
-{
-  for (int e = 0; e < 2 && stages->skeleton[e]; e++)
-    for (int i = DH2StageStart(stages->job->matrix->side[e], below) - 1; i >= 0; i--) {
-      const bool shared = stages->job->band.count && DH2ListLength(&stages->job->partition.graph[e]->ends, i);
-      if (shared || stages->last_stage[e][i] > stage) continue;
-      free(stages->skeleton[e][i].data);
-      stages->skeleton[e][i].data = NULL;
-    }
 }
 
 /* Touching memory anew takes time. So that of freed skeletons is kept for the next stage, unless the matrix is large
@@ -145,7 +141,6 @@ static PetscErrorCode RunStage(Stages *stages, int stage, double share)
   }
   PetscCall(DH2JobRunBatches(job, DH2_COUPLING, stages->method->coupling_share * share, DH2FirstBlock(job, stage),
                              DH2FirstBlock(job, stage + 1), CoupleBlock, stages));
-  Forget(stages, stage + 1, stage);
   if (NearsPeak(job->matrix, stage)) DH2ReturnFreeMemory();
   snprintf(name, sizeof name, "stage %d", stage);
   PetscCall(DH2JobReport(job, name));
@@ -160,13 +155,16 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method)
   PetscFunctionBegin;
   PetscErrorCode code = DH2TeamRunOnce(&job->team, AllocateSkeletons, &stages);
   for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
-  Forget(&stages, INT_MAX, INT_MAX);
-  for (int e = 0; e < 2; e++) {
-    if (job->band.count && stages.skeleton[e]) {
+  for (int e = 0; e < 2 && stages.uses[e]; e++) {
+    const int nodes = stages.skeleton[e] ? job->matrix->side[e]->nodes : 0;
+    if (job->band.count) {
       job->band.shared->skeleton[e] = stages.skeleton[e];
-      job->band.shared->nodes[e] = job->matrix->side[e]->nodes;
-    } else free(stages.skeleton[e]);
-    free(stages.last_stage[e]);
+      job->band.shared->nodes[e] = nodes;
+    } else {
+      for (int i = 0; i < nodes; i++) free(stages.skeleton[e][i].data); /* after a failure */
+      free(stages.skeleton[e]);
+    }
+    free(stages.uses[e]);
   }
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -54,7 +54,7 @@ enum { DH2_CORNER_SUMS = 20 };
 static const double DH2_FITTED_SHARE = 0.45, DH2_MISSED_SLACK = 1.7;
 /* The fit aims up to this high if that lets it work in single precision. Higher aims fail the test again and again. */
 static const double DH2_FITTED_IN_SINGLE = 0.6;
-/* The test trusts 1 - leverage down to this, which is about how orthogonal the fit is in single precision. */
+/* The test trusts 1 - leverage down to this, which leaves room for the rounding errors of single precision. */
 static const double DH2_LEAST_FREEDOM = 0.02;
 /* The share of a fit's bias that is taken out of its small singular values. All of it stores 1% more. */
 static const double DH2_SHRINKING_UNDONE = 0.6;

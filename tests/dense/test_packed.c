@@ -257,18 +257,15 @@ TEST(every_kernel_factorises_in_both_precisions)
       const DH2Dense A = Graded(w, m, n, 1);
       DH2RowFactor f = {DH2DenseNew(w, m, most), DH2DenseNew(w, n, most), DH2Scratch(w, int, m), false};
       for (int i = 0; i < m; i++) f.pivot[i] = i;
-      const DH2ColumnFit fit = {DH2Scratch(w, double, n), DH2Scratch(w, double, n)};
-      (k % 2 ? DH2FindKernels(simd)->lq_in_single : DH2FindKernels(simd)->lq)(w, A, ldexp(1, -bits), &f, &fit);
+      double *residual = DH2Scratch(w, double, n);
+      (k % 2 ? DH2FindKernels(simd)->lq_in_single : DH2FindKernels(simd)->lq)(w, A, ldexp(1, -bits), &f, residual);
       assert_true(f.converged);
       assert_in_range(f.L.n, PetscMin(bits, most), PetscMin(bits + 4, most));
       AT_MOST(Difference(DH2Product(w, "NT", f.L, f.Q), A), ldexp(1.1, -bits));
       for (int i = 0; i < f.L.n; i++)
         assert_true(DH2DenseNorm(DH2Rows(DH2Columns(f.L, i + 1, f.L.n - i - 1), f.pivot[i], 1)) == 0);
       DH2Gemm("NT", -1, f.L, f.Q, 1, A);
-      for (int j = 0; j < n; j++) {
-        AT_MOST(fabs(fit.residual[j] - DH2DenseNorm(DH2Columns(A, j, 1))), ldexp(0.3, -bits));
-        AT_MOST(fabs(sqrt(fit.leverage[j]) - DH2DenseNorm(DH2Rows(f.Q, j, 1))), 1e-6);
-      }
+      for (int j = 0; j < n; j++) AT_MOST(fabs(residual[j] - DH2DenseNorm(DH2Columns(A, j, 1))), ldexp(0.3, -bits));
     }
 }
 
@@ -287,6 +284,28 @@ TEST(range_reaches_tolerances_that_a_gram_matrix_cannot)
   }
 }
 
+/* The heavy columns carry the largest rounding errors, and have the leverages near 1 that a test of the fit divides by.
+ */
+TEST(leverages_hold_over_six_decades_in_single_precision)
+{
+  enum { ROWS = 160, COLUMNS = 130, RANK = 120 };
+  DH2Worker *w = Worker();
+  const DH2Dense X = Random(w, ROWS, RANK, 1), Y = Random(w, COLUMNS, RANK, 1);
+  double decay[RANK], weight[COLUMNS];
+  for (int k = 0; k < RANK; k++) decay[k] = pow(10, -k / 14.0);
+  for (int j = 0; j < COLUMNS; j++) weight[j] = j % 16 ? 1 : 10;
+  DH2DenseScale(w, Y, weight, decay);
+  const DH2Dense A = DH2Product(w, "NT", X, Y);
+  const double norm = DH2DenseNorm(A);
+  DH2ColumnFit fit;
+  const DH2RowFactor f = DH2FitColumns(w, A, norm, 1.1 * DH2_SINGLE_ACCURACY * norm, &fit);
+  const DH2Dense Q = DH2DenseTranspose(w, DH2DensePickRows(w, A, f.L.n, f.pivot));
+  DH2Orthonormalise(w, Q);
+  assert_in_range(f.L.n, 80, 115);
+  for (int j = 0; j < COLUMNS; j += 16)
+    AT_MOST(fabs(fit.leverage[j] - PetscSqr(DH2DenseNorm(DH2Rows(Q, j, 1)))), 0.005);
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(every_kernel_applies_every_format),
@@ -296,6 +315,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(rough_products_keep_their_accuracy_at_any_scale),
                                      cmocka_unit_test(rows_and_products_of_a_packed_matrix_agree_with_unpacking_it),
                                      cmocka_unit_test(every_kernel_factorises_in_both_precisions),
+                                     cmocka_unit_test(leverages_hold_over_six_decades_in_single_precision),
                                      cmocka_unit_test(triangular_solve_undoes_a_product),
                                      cmocka_unit_test(pivoted_factorisation_finds_the_rank_at_any_scale),
                                      cmocka_unit_test(range_reaches_tolerances_that_a_gram_matrix_cannot)};
