@@ -67,11 +67,8 @@ static uint64_t Fingerprint(DH2Space space)
 {
   uint64_t hash = space->quadrature.rules.order;
   DH2_FOR_EACH_IMAGE(image, AllPlanes(&space->mesh->planes))
-    for (PetscInt t = 0; t < space->mesh->ntriangles; t++) {
-      uint64_t bits[9];
-      memcpy(bits, space->images[image].panels[t].corner, sizeof bits);
-      for (int k = 0; k < 9; k++) hash = DH2Hash(hash + bits[k] + image + 1);
-    }
+    for (PetscInt t = 0; t < space->mesh->ntriangles; t++)
+      hash = DH2HashBytes(hash + image, space->images[image].panels[t].corner, sizeof(DH2Point[3]));
   return hash;
 }
 

@@ -35,12 +35,13 @@ static bool IsWithin(int count, const double x[], double norm)
   return sum <= 1;
 }
 
-/* A further sample is fitted together with the factor that the others gave, so it needs sums only for what is new. */
-static int LaterSums(int first, int count, const double missed[], double limit)
+/* The second sample is fitted together with the factor that the first gave, so it needs sums only for what is new. If
+   it fails too, that was much. */
+static int SecondSums(int first, int count, const double missed[], double limit)
 {
   int failed = 0;
   for (int j = 0; j < count; j++) failed += missed[j] > limit;
-  return PetscMin(first, (int)(DH2_LATER_SUMS * first + DH2_SUMS_PER_FAILURE * failed));
+  return PetscMin(first, (int)(DH2_SECOND_SUMS * first + DH2_SUMS_PER_FAILURE * failed));
 }
 
 /* The k-th direction that is fitted to n random columns looks smaller than it is, by a factor of up to 1 - k / n. */
@@ -71,7 +72,8 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
   const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
   double size = more * PetscMax(DH2_OVERSAMPLING * dimension, PetscMax(sampler.least, DH2_LEAST_COLUMNS)), drawn = 0;
-  size = (size + DH2_COLUMNS_PER_BLOCK * sampler.blocks) * (1 + DH2_BAND_COLUMNS * job->band.count);
+  if (sampler.smooth) size += DH2_COLUMNS_PER_BLOCK * sampler.blocks;
+  size *= 1 + DH2_BAND_COLUMNS * job->band.count;
   DH2RowFactor f = {0};
   for (int fitted = 0, groups = first_groups;; size = DH2_NEXT_SAMPLE * drawn) {
     const DH2Sample sample = DH2Draw(w, &sampler, size);
@@ -90,7 +92,7 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
       UndoShrinking(w, f.L, &sums, fitted);
       return f;
     }
-    groups = LaterSums(first_groups, sums.random, missed, limit);
+    groups = sampler.smooth && weight == 1 ? SecondSums(first_groups, sums.random, missed, limit) : first_groups;
     DH2Focus(w, &sampler, &sample, sums.random, missed, tolerance);
   }
 }

@@ -19,7 +19,8 @@ struct DH2Piece {
 
 static double Ratio(double diameter, double distance)
 {
-  return diameter > 0 ? diameter / PetscMax(distance, 1e-3 * diameter) : 0;
+  const double touching = 1e-3; /* of the diameter */
+  return diameter > 0 ? diameter / PetscMax(distance, touching * diameter) : 0;
 }
 
 static struct DH2Piece *NewPiece(DH2Worker *w, DH2Sampler *sampler)
@@ -36,7 +37,7 @@ static void AddPiece(DH2Worker *w, DH2Sampler *sampler, const DH2Far *far, struc
                      double distance)
 {
   const double ratio = Ratio(diameter, distance), aperture = PetscMin(sampler->box->diameter, distance + diameter);
-  const double angle = ratio / (1 + 0.5 * ratio);
+  const double angle = ratio / (1 + ratio / 2); /* at most 2 */
   piece.block = &far->other->box;
   piece.points = PetscMax(piece.points, 1) * PetscMax(sampler->band.count, 1);
   piece.weight = far->weight;
@@ -51,7 +52,7 @@ static void AddPieces(DH2Worker *w, DH2Sampler *sampler, const DH2Cluster *s, co
   const DH2Tree *tree = sampler->tree;
   const double *a = sampler->box->center, *b = s->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
   const double apart = sqrt(DH2Dot(z, z)), radii = (sampler->box->diameter + s->box.diameter) / 2;
-  const double distance = apart > 3 * radii ? apart - radii / 2 : DH2BoxDistance(sampler->box, &s->box);
+  const double distance = apart > DH2_WELL_APART * radii ? apart - radii / 2 : DH2BoxDistance(sampler->box, &s->box);
   const double ratio = Ratio(s->box.diameter, distance);
   /* Points are drawn evenly from a piece, which would miss the sparse parts of a graded one. */
   const bool graded = s->coarsest > DH2_GRADED * s->finest;
@@ -75,6 +76,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
   DH2Sampler sampler = {.source = job->source,
                         .band = job->band,
                         .side = side,
+                        .smooth = !partition->rough.count,
                         .tree = partition->tree[!side],
                         .unit = job->source->farfield ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
                         .wavenumber = partition->rules.wavenumber,
@@ -95,7 +97,7 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
     resolved += sampler.piece[i].resolved;
   }
   /* Each measure gets a part of the sample, so whichever suits the kernel is served. */
-  const double more_by_block = DH2_SHARE_PER_BLOCK * sampler.blocks;
+  const double more_by_block = sampler.smooth ? DH2_SHARE_PER_BLOCK * sampler.blocks : 0;
   for (struct DH2Piece *piece = sampler.piece; piece < sampler.piece + sampler.pieces; piece++) {
     piece->share = piece->own / sampler.blocks;
     if (plain > 0)
@@ -118,9 +120,9 @@ static int DrawCorners(DH2Sampler *sampler, double size, PetscInt column[], doub
     double expected = 0;
     for (int i = sampler->first_piece[b]; i < sampler->first_piece[b + 1]; i++)
       expected += size * sampler->piece[i].share;
-    const bool minor = expected < 4 && sampler->far[b].via >= 0 && 8 * sampler->blocks > size;
-    if (minor || expected > 0.5 * s->size || n + 8 * sampler->unit > 2 * size) continue;
-    for (int k = 0; k < (expected < 30 * sampler->unit ? 4 : 8) * sampler->unit; k++, n++) {
+    const bool minor = expected < DH2_MINOR_COLUMNS && sampler->far[b].via >= 0 && 8 * sampler->blocks > size;
+    if (minor || expected > DH2_CORNERS_NEEDLESS * s->size || n + 8 * sampler->unit > 2 * size) continue;
+    for (int k = 0; k < (expected < DH2_ALL_CORNERS_FROM * sampler->unit ? 4 : 8) * sampler->unit; k++, n++) {
       const PetscInt position = s->corner[k / sampler->unit] / sampler->unit * sampler->unit + k % sampler->unit;
       column[n] = DH2PointOfIndex(sampler->source, !sampler->side, sampler->tree->index[position],
                                   DH2Random(&sampler->seed), false, &weight[n]);
@@ -138,7 +140,8 @@ static void Extremities(const DH2Box *box, bool nearest, double x[3][TRIES], dou
 {
   for (int d = 0; d < 3; d++) {
     const double *axis = box->axis[d], *c = box->center, half = box->half[d];
-    const double inverse = 1 / (half + 0.1 * box->diameter + DBL_MIN);
+    const double least_width = 0.1; /* of the diameter, so that the thickness of a flat box does not count */
+    const double inverse = 1 / (half + least_width * box->diameter + DBL_MIN);
     double along[TRIES];
     for (int i = 0; i < TRIES; i++)
       along[i] = fabs((x[0][i] - c[0]) * axis[0] + (x[1][i] - c[1]) * axis[1] + (x[2][i] - c[2]) * axis[2]);
@@ -333,90 +336,4 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
   }
   DH2DenseScale(w, sums.H, rows->scale, NULL);
   return sums;
-}
-
-PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight)
-{
-  const PetscInt k = PetscMin((PetscInt)where, t->size - 1);
-  return DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], where - k, true, weight);
-}
-
-/* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many
-   are alike. The numerator sums over cycles of four entries, which an independent sample estimates without bias.
-   Returns the ratio over ||G||_F^2, for a square sample H of Frobenius norm 1. */
-static double CycleRatio(DH2Worker *w, DH2Dense H)
-{
-  const int q = H.m;
-  const DH2Dense C = DH2DenseNew(w, q, q);
-  double cycles = 0;
-  DH2Gram(1, H, 0, C);
-  for (int j = 0; j < q; j++) {
-    double sum = 0, squares = 0;
-    for (int i = 0; i < q; i++) {
-      sum += DH2Abs2(DH2Column(H, j)[i]);
-      squares += DH2Abs2(DH2Column(H, j)[i]) * DH2Abs2(DH2Column(H, j)[i]);
-    }
-    for (int i = j + 1; i < q; i++) cycles += 2 * DH2Abs2(DH2Column(C, j)[i]);
-    cycles -= sum * sum - squares;
-  }
-  return cycles * q * q / ((q - 1.0) * (q - 1));
-}
-
-static double EstimateNorm(DH2Worker *w, const DH2Job *job, const DH2Source *source, int block)
-{
-  enum { MOST = 48 };
-  const DH2Partition *partition = &job->partition;
-  const DH2Cluster *t[2] = {DH2BlockCluster(partition, block, 0), DH2BlockCluster(partition, block, 1)};
-  const double *a = t[0]->box.center, *b = t[1]->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
-  /* Two apertures exchange about the square of their Fresnel number in waves. */
-  const double fresnel =
-      1 + partition->rules.wavenumber * t[0]->box.diameter * t[1]->box.diameter / (4 * M_PI * sqrt(DH2Dot(z, z)));
-  const int q = (int)PetscMin(5 + 3 * fresnel, MOST);
-  uint64_t seed = DH2Hash(block);
-  PetscInt point[2][MOST];
-  double weight[2][MOST];
-  for (int e = 0; e < 2; e++)
-    for (int k = 0; k < q; k++) point[e][k] = DH2PointAt(job, e, t[e], DH2Random(&seed) * t[e]->size, &weight[e][k]);
-  const DH2Dense H = DH2DenseNew(w, q, q);
-  DH2ReadPoints(w, source, 0, point[0], point[1], H);
-  DH2DenseScale(w, H, weight[0], weight[1]);
-  const double norm = DH2DenseNorm(H),
-               least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
-  if (norm < 1e-290) return 0;
-  for (int k = 0; k < q * q; k++) H.a[k] *= 1 / norm;
-  const double ratio = CycleRatio(w, H);
-  return norm / q * sqrt((double)t[0]->size * t[1]->size * PetscClipInterval(ratio, least, 1));
-}
-
-void DH2EstimateNorm(DH2Worker *w, int local, void *ctx)
-{
-  const DH2Job *job = ctx;
-  job->norm[job->number[local]] = EstimateNorm(w, job, job->source, job->number[local]);
-}
-
-/* The norm of a few far blocks, which are the same on all ranks. Without a source, that of their weights w_b. */
-static double FarSize(DH2Worker *w, const DH2Job *job, const DH2Source *source)
-{
-  enum { MOST = 32 };
-  const int near = job->partition.near, far = job->partition.blocks - near, count = PetscMin(far, MOST);
-  const size_t mark = w->used;
-  double size = 0;
-  for (int i = 0; i < count; i++) {
-    const int block = near + (int)((i + 0.5) / count * far);
-    size = hypot(size, source ? EstimateNorm(w, job, source, block) : job->norm[block]);
-    DH2Release(w, mark);
-  }
-  return size;
-}
-
-void DH2BalanceKernels(DH2Worker *w, int item, void *ctx)
-{
-  const DH2Job *job = ctx;
-  /* A kernel may exceed the job's own up to the floors of the weights, as in I + c K with a small c. */
-  const double least = FarSize(w, job, job->source), most = fmax(least, FarSize(w, job, NULL));
-  (void)item;
-  for (DH2BandKernel *kernel = job->band.kernels; kernel < job->band.kernels + job->band.count; kernel++) {
-    const double size = FarSize(w, job, &kernel->source);
-    if (size > 0) kernel->scale = fmin(PetscClipInterval(kernel->scale * size, least, most) / size, 1e200);
-  }
 }

@@ -16,7 +16,8 @@ typedef struct {
   struct DH2Piece *piece;
   int *first_piece; /* of each block, until DH2Focus() */
   int pieces, capacity, blocks;
-  double least;      /* a sample of this size resolves the geometry */
+  bool smooth;  /* probing has found no rough block. Else many blocks are negligible, and first samples fail by far */
+  double least; /* a sample of this size resolves the geometry */
   double population; /* a sample of this size has every column */
   double drawn;      /* columns so far */
   uint64_t seed;
@@ -66,13 +67,3 @@ DH2Sums DH2ReadSums(DH2Worker *w, const DH2Sample *sample, const DH2Rowset *rows
 /* Moves the next samples to where the random sums of this one have a residual beyond the tolerance. */
 void DH2Focus(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, int sums, const double residual[],
               double tolerance);
-
-/* The point at which a real number between 0 and the cluster's size falls, and the sum of its index's weights. */
-PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight);
-
-/* The task for DH2MeasureBlocks() that estimates the spectral norm from a few entries. Its context is the job. */
-DH2TaskFn DH2EstimateNorm;
-
-/* A task of a job whose blocks have their norms: scales the kernels of its band to the size of its own. The bases would
-   else neglect the small ones, and resolve the large ones far beyond the tolerance. */
-DH2TaskFn DH2BalanceKernels;

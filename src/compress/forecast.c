@@ -1,5 +1,6 @@
 /* The size of a sampled matrix before it is built, from the ranks of a few of its bases and blocks. */
 #include "base/random.h"
+#include "compress/estimate.h"
 #include "compress/farfield.h"
 #include "compress/tuning.h"
 

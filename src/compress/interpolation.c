@@ -4,7 +4,7 @@
    The paper's S, V and E differ from K and ours by the plane wave's value at each node, which cancels. */
 #include "compress/interpolation.h"
 
-#include "compress/farfield.h"
+#include "compress/estimate.h"
 #include "compress/stages.h"
 
 static const double zero[3] = {0};
@@ -66,7 +66,7 @@ static DH2NewSkeleton Orthogonalise(DH2Worker *w, DH2Job *job, int side, int nod
   if (!wide) DH2Orthonormalise(w, basis.Q);
   DH2StoreBasis(w, job, side, node, &basis, child ? child[0].P.m : V.m);
   /* Derivatives are large differences of the kernel, and need more digits. */
-  const double margin = DH2Slope(DH2PairExtent(in, side, node)) > 0 ? 1e-4 : 1;
+  const double for_derivatives = 1e-4, margin = DH2Slope(DH2PairExtent(in, side, node)) > 0 ? for_derivatives : 1;
   return (DH2NewSkeleton){{NULL, wide ? V : DH2Product(w, "CN", basis.Q, V)},
                           margin * job->budget.skeleton * DH2DenseNorm(V) / sqrt(basis.Q.n),
                           NULL};
@@ -106,7 +106,9 @@ static void EstimateBytes(DH2Worker *w, int item, void *ctx)
     }
   }
   for (int stage = 1; stage < stages; stage++) peak = fmax(peak, held[stage - 1] + held[stage]);
-  in->bytes = DH2ModelBytes(job) + 4 * (numbers + peak) + 1.25 * job->team.threads * most * most * sizeof(PetscScalar);
+  const double packed_bytes = 4, scratch_growth = 1.25;
+  in->bytes = DH2ModelBytes(job) + packed_bytes * (numbers + peak) +
+              scratch_growth * job->team.threads * most * most * sizeof(PetscScalar);
 }
 
 static PetscErrorCode RunInterpolation(DH2Interpolation *in)

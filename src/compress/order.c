@@ -69,8 +69,8 @@ static void MeasureExtent(DH2Worker *w, int c, void *ctx)
     for (int d = 0; d < 3; d++) extent->slope[d] = hypot(extent->slope[d], slope[d]);
   }
   for (int d = 0; d < 3 && low[d] <= high[d]; d++) {
-    /* A derivative across a flat box needs some thickness; with less, rounding would spoil it. */
-    box->half[d] = fmax((high[d] - low[d]) / 2, extent->slope[d] > 0 ? 1e-2 * extent->scale : 0);
+    const double thickness = 1e-2; /* that a derivative across a flat box needs; with less, rounding would spoil it */
+    box->half[d] = fmax((high[d] - low[d]) / 2, extent->slope[d] > 0 ? thickness * extent->scale : 0);
     middle[d] = (high[d] + low[d]) / 2;
   }
   DH2BoxOffset(box, middle, low);
@@ -84,9 +84,10 @@ static void FindSign(DH2Worker *w, int item, void *ctx)
   DH2Interpolation *in = ctx;
   const DH2Partition *partition = &in->job->partition;
   const DH2Dense g = DH2DenseNew(w, 2, 1);
+  enum { WATCHED = 64 };
   double advance = 0;
   (void)item;
-  for (int b = partition->near; b < partition->blocks; b += 1 + (partition->blocks - partition->near) / 64) {
+  for (int b = partition->near; b < partition->blocks; b += 1 + (partition->blocks - partition->near) / WATCHED) {
     const DH2Extent *t = DH2PairExtent(in, 0, partition->block[b].end[0]);
     const double *y = DH2PairExtent(in, 1, partition->block[b].end[1])->box.center;
     double x[2][3], z[3];
@@ -167,7 +168,8 @@ static void ServeBlock(DH2Worker *w, const DH2Interpolation *in, const DH2Extent
   const double own = t->value + rate * DH2Slope(t), other = s->value + rate * DH2Slope(s);
   if (size == 0 || own == 0 || other == 0) return;
   /* A block in which all cancels, such as a double layer in a plane, does not get accuracy without bound. */
-  const double weight = fmin(size * far->weight * own * other, 30) / (size * sqrt(PROBES));
+  const double most_cancellation = 30;
+  const double weight = fmin(size * far->weight * own * other, most_cancellation) / (size * sqrt(PROBES));
   for (int d = 0; d < 3; d++) {
     if (t->box.half[d] == 0) continue;
     const DH2Dense a = DH2Product(w, "NT", DH2DenseTranspose(w, DH2Rows(G, d * TERMS, TERMS)), T[d]);
@@ -191,8 +193,9 @@ static void ChooseCounts(DH2Worker *w, int pair, void *ctx)
   DH2Dense T[3];
   if (!DH2JobOwns(in->job, in->side, pair)) return;
   /* Across a flat box, further nodes would only interpolate rounding errors. */
+  const double rounding = 1e-13;
   for (int d = 0; d < 3; d++)
-    for (count[d] = 1; count[d] < order && pow(t->box.half[d] / t->scale, count[d]) > 1e-13;) count[d]++;
+    for (count[d] = 1; count[d] < order && pow(t->box.half[d] / t->scale, count[d]) > rounding;) count[d]++;
   if (order) return;
 
   const DH2Far *far = DH2Farfield(w, in->job, in->side, pair, &blocks);

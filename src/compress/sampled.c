@@ -2,6 +2,7 @@
    kernel between points. */
 #include "compress/band.h"
 #include "compress/choose.h"
+#include "compress/estimate.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
 

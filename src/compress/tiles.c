@@ -39,7 +39,7 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
   int specials = 0;
   if (tile->pinned[side]) special[specials++] = tile->worst[side];
   else if (random < t->size) {
-    for (; specials < (random < 16 || !batch->sampling.edges ? 4 : 8); specials++)
+    for (; specials < (random < DH2_TILE_CORNERS_FROM || !batch->sampling.edges ? 4 : 8); specials++)
       special[specials] = t->corner[specials];
     special[specials++] = nearest;
     if (batch->sampling.edges) DH2AxisExtremes(tree, t, special + specials);

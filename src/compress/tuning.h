@@ -39,14 +39,14 @@ static const double DH2_POINTS_PER_ROW = 1.4;
 /* The columns of the first sample, over the candidates. */
 static const double DH2_OVERSAMPLING = 1.7;
 /* The columns that it has beyond those for each block. With hundreds of blocks, they save most third samples. */
-static const double DH2_COLUMNS_PER_BLOCK = 1;
+static const double DH2_COLUMNS_PER_BLOCK = 0.5;
 /* The fewest columns of the first sample: in all, and for each unit of solid angle. */
 static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
 /* A sample's random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more
    often, and more cost flops; the time is flat from 45 to 80 more. */
 static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 60;
-/* A further sample has this share of those sums, and more for each sum that has failed the test by itself. */
-static const double DH2_LATER_SUMS = 0.4, DH2_SUMS_PER_FAILURE = 2;
+/* The second sample has this share of those sums, and more for each sum that has failed the test by itself. */
+static const double DH2_SECOND_SUMS = 0.4, DH2_SUMS_PER_FAILURE = 2;
 /* The sums that the corners of the blocks are added up into. */
 enum { DH2_CORNER_SUMS = 20 };
 /* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
@@ -72,8 +72,8 @@ static const double DH2_FOCUS = 0.7;
 static const double DH2_READ_WHOLE = 0.7;
 /* The shares of a sample that are dealt out by block, by solid angle, and by the angle times the resolving power. */
 static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
-/* What each block adds to the first of those shares. All blocks weigh alike, so among hundreds the distant ones would
-   else get few and heavy columns. That would double the entries at a million unknowns. */
+/* What each block adds to the first of those shares. The blocks of a smooth kernel weigh alike, so among hundreds the
+   distant ones would else get few and heavy columns. That would double the entries at a million unknowns. */
 static const double DH2_SHARE_PER_BLOCK = 0.006;
 /* The resolving power grows by this much with kappa times the aperture. */
 static const double DH2_RESOLVING_POWER = 0.15;
@@ -85,6 +85,18 @@ static const double DH2_GRADED = 2;
 static const double DH2_OUTLIER_ROOM = 0.4;
 /* The shares of the draws that prefer a point near the pair's cluster, and one at the rim of its block. */
 static const double DH2_DRAWN_NEAREST = 0.2, DH2_DRAWN_OUTERMOST = 0.4;
+/* A block has its eight corners sampled from so many expected columns on, and else four. It is minor, and has none, if
+   it is inherited, expects fewer columns than this, and the blocks' corners would outnumber the sample. */
+static const double DH2_ALL_CORNERS_FROM = 30, DH2_MINOR_COLUMNS = 4;
+/* Nor has a block corners if the random columns are this share of it. */
+static const double DH2_CORNERS_NEEDLESS = 0.5;
+/* From so many times the sum of two radii on, the distance of the centres stands for that of the boxes. */
+static const double DH2_WELL_APART = 3;
+
+/* ---- The norms of far blocks (estimate.c). An error of a fifth in them changes the storage by about 1.5%. ---- */
+
+/* The rows and columns of a sample: these, these for each unit of the Fresnel number, and at most so many. */
+enum { DH2_NORM_LINES = 5, DH2_NORM_LINES_PER_WAVE = 3, DH2_NORM_MOST_LINES = 48 };
 
 /* ---- The estimate of the memory from geometry (memory.c). It has to be low: larger numbers refuse sooner what cannot
    fit, but may refuse what can. ---- */
@@ -199,6 +211,8 @@ static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
 static const double DH2_VERIFIED_MORE = 8, DH2_DENSEST = 0.6;
 /* The random rows and columns of one sample. The largest sample takes 16 MiB. */
 enum { DH2_TILE_LEAST = 6, DH2_TILE_SEARCH = 16, DH2_TILE_MOST = 1024 };
+/* A sample with at least so many random lines has all eight corners, if it has edges; else four. */
+enum { DH2_TILE_CORNERS_FROM = 16 };
 /* A rank holds copies of the bases over at most this share of as many leaves as it has, or over so many leaves. Fewer
    take more rounds of messages. */
 static const double DH2_COPIED_SHARE = 0.25, DH2_COPIED_LEAVES = 32;

@@ -66,6 +66,7 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
 {
   DH2Job *job = ctx;
   const DH2Partition *partition = &job->partition;
+  const double rounding = 1e-14, norm_if_all_vanish = 1e-100, least_invertible = 1e-290;
   double largest = 0;
   (void)item;
   for (int e = 0; e < 2; e++) MeasureScales(w, job, e);
@@ -73,8 +74,9 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
   for (int b = partition->near; b < partition->blocks; b++) {
     const DH2Scale *t = ScaleOfEnd(job, b, 0), *s = ScaleOfEnd(job, b, 1);
     const double share = 1 / sqrt((double)t->blocks * s->blocks);
-    const double noise = largest > 0 ? largest * PetscMin(share, 1e-14 / job->budget.basis) : 1e-100;
-    job->norm[b] = PetscMax(PetscMax(job->norm[b], 1e-290), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
+    const double noise = largest > 0 ? largest * PetscMin(share, rounding / job->budget.basis) : norm_if_all_vanish;
+    job->norm[b] =
+        PetscMax(PetscMax(job->norm[b], least_invertible), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
     /* The largest blocks decide the spectral error, so they get a tighter share than the rest. */
     if (job->problem->threshold == 0 && largest > 0)
       job->norm[b] /= 1 + DH2_LARGEST_BLOCKS * PetscMin(job->norm[b] / largest, 1);

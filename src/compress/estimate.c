@@ -1,0 +1,89 @@
+#include "compress/estimate.h"
+
+#include "base/random.h"
+#include "compress/tuning.h"
+
+PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight)
+{
+  const PetscInt k = PetscMin((PetscInt)where, t->size - 1);
+  return DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], where - k, true, weight);
+}
+
+/* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many
+   are alike. The numerator sums over cycles of four entries, which an independent sample estimates without bias.
+   Returns the ratio over ||G||_F^2, for a square sample H of Frobenius norm 1. */
+static double CycleRatio(DH2Worker *w, DH2Dense H)
+{
+  const int q = H.m;
+  const DH2Dense C = DH2DenseNew(w, q, q);
+  double cycles = 0;
+  DH2Gram(1, H, 0, C);
+  for (int j = 0; j < q; j++) {
+    double sum = 0, squares = 0;
+    for (int i = 0; i < q; i++) {
+      sum += DH2Abs2(DH2Column(H, j)[i]);
+      squares += DH2Abs2(DH2Column(H, j)[i]) * DH2Abs2(DH2Column(H, j)[i]);
+    }
+    for (int i = j + 1; i < q; i++) cycles += 2 * DH2Abs2(DH2Column(C, j)[i]);
+    cycles -= sum * sum - squares;
+  }
+  return cycles * q * q / ((q - 1.0) * (q - 1));
+}
+
+static double EstimateNorm(DH2Worker *w, const DH2Job *job, const DH2Source *source, int block)
+{
+  const DH2Partition *partition = &job->partition;
+  const DH2Cluster *t[2] = {DH2BlockCluster(partition, block, 0), DH2BlockCluster(partition, block, 1)};
+  const double *a = t[0]->box.center, *b = t[1]->box.center, z[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  /* Two apertures exchange about the square of their Fresnel number in waves. */
+  const double fresnel =
+      1 + partition->rules.wavenumber * t[0]->box.diameter * t[1]->box.diameter / (4 * M_PI * sqrt(DH2Dot(z, z)));
+  const int q = (int)PetscMin(DH2_NORM_LINES + DH2_NORM_LINES_PER_WAVE * fresnel, DH2_NORM_MOST_LINES);
+  uint64_t seed = DH2Hash(block);
+  PetscInt point[2][DH2_NORM_MOST_LINES];
+  double weight[2][DH2_NORM_MOST_LINES];
+  for (int e = 0; e < 2; e++)
+    for (int k = 0; k < q; k++) point[e][k] = DH2PointAt(job, e, t[e], DH2Random(&seed) * t[e]->size, &weight[e][k]);
+  const DH2Dense H = DH2DenseNew(w, q, q);
+  DH2ReadPoints(w, source, 0, point[0], point[1], H);
+  DH2DenseScale(w, H, weight[0], weight[1]);
+  const double norm = DH2DenseNorm(H),
+               least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
+  if (norm < 1e-290) return 0;
+  for (int k = 0; k < q * q; k++) H.a[k] *= 1 / norm;
+  const double ratio = CycleRatio(w, H);
+  return norm / q * sqrt((double)t[0]->size * t[1]->size * PetscClipInterval(ratio, least, 1));
+}
+
+void DH2EstimateNorm(DH2Worker *w, int local, void *ctx)
+{
+  const DH2Job *job = ctx;
+  job->norm[job->number[local]] = EstimateNorm(w, job, job->source, job->number[local]);
+}
+
+/* The norm of a few far blocks, which are the same on all ranks. Without a source, that of their weights w_b. */
+static double FarSize(DH2Worker *w, const DH2Job *job, const DH2Source *source)
+{
+  enum { MOST = 32 };
+  const int near = job->partition.near, far = job->partition.blocks - near, count = PetscMin(far, MOST);
+  const size_t mark = w->used;
+  double size = 0;
+  for (int i = 0; i < count; i++) {
+    const int block = near + (int)((i + 0.5) / count * far);
+    size = hypot(size, source ? EstimateNorm(w, job, source, block) : job->norm[block]);
+    DH2Release(w, mark);
+  }
+  return size;
+}
+
+void DH2BalanceKernels(DH2Worker *w, int item, void *ctx)
+{
+  const DH2Job *job = ctx;
+  /* A kernel may exceed the job's own up to the floors of the weights, as in I + c K with a small c. */
+  const double least = FarSize(w, job, job->source), most = fmax(least, FarSize(w, job, NULL));
+  (void)item;
+  for (DH2BandKernel *kernel = job->band.kernels; kernel < job->band.kernels + job->band.count; kernel++) {
+    const double size = FarSize(w, job, &kernel->source);
+    if (size > 0) kernel->scale = fmin(PetscClipInterval(kernel->scale * size, least, most) / size, 1e200);
+  }
+}
