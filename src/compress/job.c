@@ -121,36 +121,55 @@ static int ByAddress(const void *left, const void *right)
   return (a > b) - (a < b);
 }
 
+/* The loose blobs on their way into one new piece of the matrix's memory. */
+typedef struct {
+  DH2Job *job;
+  uint8_t *slab;
+} Move;
+
 /* The blobs of one run come from one array, so their addresses are in sweep order. */
-static void Settle(DH2Worker *w, int item, void *ctx)
+static void MakeRoom(DH2Worker *w, int item, void *ctx)
 {
-  DH2Job *job = ctx;
+  Move *move = ctx;
+  DH2Job *job = move->job;
   size_t bytes = 0;
   (void)item;
   if (!job->loose_count) return;
   qsort(job->loose, job->loose_count, sizeof *job->loose, ByAddress);
   for (int i = 0; i < job->loose_count; i++) bytes += job->loose[i]->bytes;
-  uint8_t *next = DH2MatrixAllocate(w, job->matrix, bytes);
-  for (int i = 0; i < job->loose_count; i++) {
-    DH2Blob *blob = job->loose[i];
-    memcpy(next, blob->data, blob->bytes);
-    free(blob->data);
-    blob->data = next;
+  move->slab = DH2MatrixAllocate(w, job->matrix, bytes);
+}
+
+/* The first touch of new memory takes long, so each thread moves a part. */
+static void MovePart(DH2Worker *w, int part, void *ctx)
+{
+  const Move *move = ctx;
+  const int64_t count = move->job->loose_count, parts = w->team->threads;
+  uint8_t *next = move->slab;
+  for (int i = 0; i < count * (part + 1) / parts; i++) {
+    DH2Blob *blob = move->job->loose[i];
+    if (i >= count * part / parts) {
+      memcpy(next, blob->data, blob->bytes);
+      free(blob->data);
+      blob->data = next;
+    }
     next += blob->bytes;
   }
-  job->loose_count = 0;
 }
 
 PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx)
 {
   static const char *const names[] = {"nearfield", "row basis", "column basis", "coupling", "verification"};
   const double start = MPI_Wtime();
+  Move move = {.job = job};
 
   PetscFunctionBegin;
   job->team.phase = names[part];
   job->team.share = share * job->problem->share;
   PetscCall(DH2TeamRun(&job->team, first, end, task, ctx));
-  PetscCall(DH2TeamRunOnce(&job->team, Settle, job));
+  PetscCall(DH2TeamRunOnce(&job->team, MakeRoom, &move));
+  PetscCall(DH2TeamRun(&job->team, 0, job->team.threads, MovePart, &move));
+  job->loose_count = 0;
   job->effort.seconds[part] += MPI_Wtime() - start;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -51,7 +51,7 @@ static void FormGroups(DH2Worker *w, int item, void *ctx)
     s->starts[i] = foreign >= most;
     if (s->starts[i]) foreign = 0;
     group += s->starts[i];
-    foreign += MarkForeignLeaves(A, s->window[i], marks, group);
+    if (A->ranks > 1) foreign += MarkForeignLeaves(A, s->window[i], marks, group);
   }
 }
 
