@@ -5,6 +5,8 @@
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
 #   release    the set-up and whole solves, beside the commit RELEASE of this repository
+#   avx2       the same for HEAD, with AVX-512 switched off in both
+#   million    a million unknowns on two threads, beside RELEASE, and how the work grows. It needs 11 GiB, and is no default
 #   sweeps     eight wave numbers with shared bases, beside eight set-ups
 #   model      load and messages for 16 to 1024 ranks
 #   acoustics  a whole solve, beside bempp-cl
@@ -178,7 +180,7 @@ whole_solve() {
 }
 
 release_rows() {
-  local shape old=$scratch/release/build
+  local shape new=$1 old=$2
   header "Point kernel, one core, beside $RELEASE"
   for shape in "sphere $SIZE" "torus $((SIZE / 2))" "cube $((SIZE / 2))"; do
     local problem=(-shape "${shape% *}" -size "${shape#* }")
@@ -186,31 +188,61 @@ release_rows() {
       "$measure" "${problem[@]}" -mat_dh2_rtol 1e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2" >/dev/null
       problem+=(-reference "$scratch/reference.dh2" -dh2_error_eps_max_it 8)
     fi
-    row "${shape% *}" "$measure" "${problem[@]}"
+    LD_LIBRARY_PATH=$new/lib row "${shape% *}" "$measure" "${problem[@]}"
     LD_LIBRARY_PATH=$old/lib row "${shape% *}, released" "$measure" "${problem[@]}"
     ratios "released over this" "${shape% *}" "${shape% *}, released"
   done
 }
 
 release_solves() {
-  local line name options lines=("hard: -sphere 48 -wavenumber 20 -bc hard" "soft: -sphere 48 -wavenumber 20")
+  local new=$1 old=$2 line name options lines=("hard: -sphere 48 -wavenumber 20 -bc hard" "soft: -sphere 48 -wavenumber 20")
   [[ -z ${CASES:-} ]] || mapfile -t -O ${#lines[@]} lines <"$CASES"
   ((turn < TURNS)) || printf '\n| dh2-scatter | CPU s | KiB / n | peak KiB / n | error |\n|---|--:|--:|--:|--:|\n'
   for line in "${lines[@]}"; do
     name=${line%%:*}
     read -ra options <<<"${line#*:}"
-    row "$name" whole_solve "$BUILD" "${options[@]}"
-    row "$name, released" whole_solve "$scratch/release/build" "${options[@]}"
+    row "$name" whole_solve "$new" "${options[@]}"
+    row "$name, released" whole_solve "$old" "${options[@]}"
     ratios "released over this" "$name" "$name, released"
   done
 }
 
+# build_copy NAME COMMIT [EDIT]: builds it in $scratch/NAME, once. EDIT is a sed script for its choice of instructions.
+build_copy() {
+  [[ ! -d $scratch/$1 ]] || return 0
+  mkdir "$scratch/$1"
+  git archive "$2" | tar -x -C "$scratch/$1"
+  sed -i "${3:-}" "$scratch/$1/src/base/cpu.h"
+  (cd "$scratch/$1" && unset BUILD MAKEFLAGS MAKELEVEL && ./configure && make -j2 all) >/dev/null
+}
+
 release() {
-  mkdir "$scratch/release"
-  git archive "$RELEASE" | tar -x -C "$scratch/release"
-  (cd "$scratch/release" && unset BUILD MAKEFLAGS MAKELEVEL && ./configure && make all) >/dev/null
-  in_turns release_rows
-  in_turns release_solves
+  build_copy release "$RELEASE"
+  in_turns release_rows "$BUILD" "$scratch/release/build"
+  in_turns release_solves "$BUILD" "$scratch/release/build"
+}
+
+avx2() {
+  local edit='s/__builtin_cpu_supports("avx512dq")/0/'
+  build_copy head-avx2 HEAD "$edit"
+  build_copy release-avx2 "$RELEASE" "$edit"
+  printf '\nWith AVX2\n'
+  in_turns release_rows "$scratch/head-avx2/build" "$scratch/release-avx2/build"
+  CASES='' in_turns release_solves "$scratch/head-avx2/build" "$scratch/release-avx2/build"
+}
+
+# soft_sphere TITLE BUILD CUTS: all that the solve prints, at 6.3 elements per wavelength.
+soft_sphere() {
+  local TIMEFORMAT='%R s elapsed, %U + %S s of CPU time'
+  printf '\n%s\n\n' "$1"
+  time OMP_NUM_THREADS=2 "$2/bin/dh2-scatter" -sphere "$3" -wavenumber "$(($3 / 2)).$(($3 % 2 * 5))" -mat_dh2_monitor
+}
+
+million() {
+  local cuts
+  build_copy release "$RELEASE"
+  for cuts in 45 90 181 362; do soft_sphere "-sphere $cuts" "$BUILD" $cuts; done
+  soft_sphere "-sphere 362, released" "$scratch/release/build" 362
 }
 
 sweep_rows() {
@@ -243,10 +275,10 @@ python() {
   echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
 }
 
-(($#)) || set -- dense peers scaling solvers release sweeps model acoustics python
+(($#)) || set -- dense peers scaling solvers release avx2 sweeps model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | release | sweeps | model | acoustics | python) "$part" ;;
+  dense | peers | scaling | solvers | release | avx2 | million | sweeps | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done
