@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # cavity.sh [AROUND]: 360 monostatic directions on a hard cup, with the surface preconditioner and with the default.
-# The cup has AROUND elements around, eight to a wavelength, and about 2.2 AROUND^2 triangles.
+# The cup has AROUND elements around, eight to a wavelength, and about 2.2 AROUND^2 triangles. A run is stopped after
+# PATIENCE seconds.
 set -euo pipefail
-around=${1:-96}
+around=${1:-96} patience=${PATIENCE:-300}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
@@ -25,8 +26,12 @@ awk 'BEGIN { for (k = 0; k < 360; k++) printf "%.9f,0,%.9f\n", sin(k * 0.0174532
 printf '\n360 waves on a hard cup\n\n| | unknowns | iterations | solves with the factorisation, s |\n|---|--:|--:|--:|\n'
 for choice in "-pc_type dh2osrc" ""; do
   # shellcheck disable=SC2086 # two words or none
-  "${BUILD:-build}/bin/dh2-scatter" -mesh "$scratch/cup.obj" -wavenumber "$((around / 8))" -bc hard -energy_balance no \
-    -plane_waves "$scratch/waves.csv" -report "$scratch/report.json" $choice >/dev/null
+  timeout "$patience" "${BUILD:-build}/bin/dh2-scatter" -mesh "$scratch/cup.obj" -wavenumber "$((around / 8))" -bc hard -energy_balance no \
+    -plane_waves "$scratch/waves.csv" -report "$scratch/report.json" $choice >/dev/null || {
+    (($? == 124)) || exit 1
+    echo "| ${choice:-default} | | | not ended after $patience |"
+    continue
+  }
   tr -d '",{}:' <"$scratch/report.json" | awk -v name="${choice:-default}" '{ f[$1] = $2 }
     END { printf "| %s | %d | %d | %.1f |\n", name, f["n"], f["iterations"], f["solve_seconds"] }'
 done

@@ -36,7 +36,7 @@ static bool IsWithin(int count, const double x[], double norm)
 }
 
 /* The second sample is fitted together with the factor that the first gave, so it needs sums only for what is new. If
-   it fails too, that was much. */
+   it fails too, much was new, and later samples have all their sums. */
 static int SecondSums(int first, int count, const double missed[], double limit)
 {
   int failed = 0;
@@ -71,7 +71,7 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   const double more = job->budget.tightness * (job->problem->rebuilds ? DH2_CAREFUL : 1);
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
   const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
-  double size = more * PetscMax(DH2_OVERSAMPLING * dimension, PetscMax(sampler.least, DH2_LEAST_COLUMNS)), drawn = 0;
+  double size = more * PetscMax(DH2_OVERSAMPLING * dimension, sampler.least), drawn = 0;
   if (sampler.smooth) size += DH2_COLUMNS_PER_BLOCK * sampler.blocks;
   size *= 1 + DH2_BAND_COLUMNS * job->band.count;
   DH2RowFactor f = {0};

@@ -38,7 +38,8 @@ static const double DH2_FACTORS_PAY = 0.9;
 static const double DH2_POINTS_PER_ROW = 1.4;
 /* The columns of the first sample, over the candidates. */
 static const double DH2_OVERSAMPLING = 1.7;
-/* The columns that it has beyond those for each block. With hundreds of blocks, they save most third samples. */
+/* The columns that it has beyond those, for each block of a smooth kernel. They are dealt out by block, or the distant
+   ones among hundreds would get few and heavy columns. Taking them from the other shares would raise the error. */
 static const double DH2_COLUMNS_PER_BLOCK = 0.5;
 /* The fewest columns of the first sample: in all, and for each unit of solid angle. */
 static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
@@ -72,9 +73,6 @@ static const double DH2_FOCUS = 0.7;
 static const double DH2_READ_WHOLE = 0.7;
 /* The shares of a sample that are dealt out by block, by solid angle, and by the angle times the resolving power. */
 static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
-/* What each block adds to the first of those shares. The blocks of a smooth kernel weigh alike, so among hundreds the
-   distant ones would else get few and heavy columns. That would double the entries at a million unknowns. */
-static const double DH2_SHARE_PER_BLOCK = 0.006;
 /* The resolving power grows by this much with kappa times the aperture. */
 static const double DH2_RESOLVING_POWER = 0.15;
 /* The largest diameter over distance of a piece: in general; if graded; of a leaf that is not cut into points. */

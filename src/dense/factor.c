@@ -41,7 +41,7 @@ static double Pivot(DH2RowFactor f, int j)
 }
 
 /* The rounding errors of the first steps stay in the rows, and tilt the last columns of Q towards the first. In single
-   precision and over six decades, that would move a leverage by 0.3. Taking them out costs a twentieth of the work. */
+   precision and over six decades, that would move a leverage by 0.3. */
 static void Reorthogonalise(DH2Worker *w, DH2RowFactor f)
 {
   const double apart = 2e4; /* the columns of pivots within this factor are orthogonal enough */

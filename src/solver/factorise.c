@@ -7,7 +7,7 @@ PetscLogEvent DH2_Factorise, DH2_Solve;
 static const double finest_tolerance = 1e-7;
 
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
-static const double tuned_size = 32768;
+static const double tuned_size = 50000;
 
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x)
 {

@@ -2,7 +2,7 @@
 #include "solver/solver.h"
 
 /* The first tolerance, and what a solve may leave of a random vector. Together they give about ten iterations. */
-static const double default_tolerance = 0.1, allowed_defect = 0.3;
+static const double default_tolerance = 0.09, allowed_defect = 0.3;
 
 static PetscErrorCode GetImplementation(PC pc, PC_DH2 **data)
 {
