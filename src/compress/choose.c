@@ -71,8 +71,7 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   const double more = job->budget.tightness * (job->problem->rebuilds ? DH2_CAREFUL : 1);
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
   const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
-  double size = more * PetscMax(DH2_OVERSAMPLING * dimension, sampler.least), drawn = 0;
-  if (sampler.smooth) size += DH2_COLUMNS_PER_BLOCK * sampler.blocks;
+  double size = more * PetscMax(DH2_OVERSAMPLING * dimension, sampler.least) + sampler.extra, drawn = 0;
   size *= 1 + DH2_BAND_COLUMNS * job->band.count;
   DH2RowFactor f = {0};
   for (int fitted = 0, groups = first_groups;; size = DH2_NEXT_SAMPLE * drawn) {

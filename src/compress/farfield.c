@@ -97,8 +97,9 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
     resolved += sampler.piece[i].resolved;
   }
   sampler.least = PetscMax(DH2_COLUMNS_PER_ANGLE * plain, DH2_LEAST_COLUMNS);
+  sampler.extra = sampler.smooth ? DH2_COLUMNS_PER_BLOCK * sampler.blocks : 0;
   /* Each measure gets a part of the sample, so whichever suits the kernel is served. */
-  const double more_by_block = sampler.smooth ? DH2_COLUMNS_PER_BLOCK * sampler.blocks / sampler.least : 0;
+  const double more_by_block = sampler.extra / sampler.least;
   for (struct DH2Piece *piece = sampler.piece; piece < sampler.piece + sampler.pieces; piece++) {
     piece->share = piece->own / sampler.blocks;
     if (plain > 0)

@@ -18,6 +18,7 @@ typedef struct {
   int pieces, capacity, blocks;
   bool smooth;  /* probing has found no rough block. Else many blocks are negligible, and first samples fail by far */
   double least; /* a sample of this size resolves the geometry */
+  double extra; /* the columns that the first sample has beyond its size, for the blocks */
   double population; /* a sample of this size has every column */
   double drawn;      /* columns so far */
   uint64_t seed;

@@ -302,6 +302,7 @@ TEST(leverages_hold_over_six_decades_in_single_precision)
   const DH2Dense Q = DH2DenseTranspose(w, DH2DensePickRows(w, A, f.L.n, f.pivot));
   DH2Orthonormalise(w, Q);
   assert_in_range(f.L.n, 80, 115);
+  for (int j = 0; j < COLUMNS; j++) AT_MOST(fabs(sqrt(fit.leverage[j]) - DH2DenseNorm(DH2Rows(f.Q, j, 1))), 1e-6);
   for (int j = 0; j < COLUMNS; j += 16)
     AT_MOST(fabs(fit.leverage[j] - PetscSqr(DH2DenseNorm(DH2Rows(Q, j, 1)))), 0.005);
 }
