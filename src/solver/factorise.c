@@ -9,6 +9,16 @@ static const double finest_tolerance = 1e-7;
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
 static const double tuned_size = 50000;
 
+/* The first tolerance, and what a solve may leave of a random vector. A preconditioner's give about ten iterations. */
+static const struct {
+  double tolerance, defect;
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.09, 0.3}, [DH2_FOR_LU] = {0.03, 0.05}};
+
+double DH2FirstTolerance(DH2FactorPurpose purpose)
+{
+  return aim[purpose].tolerance;
+}
+
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x)
 {
   const int n = (int)factor->layout->n;
@@ -161,9 +171,10 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double first, double defect, DH2Factor **factor)
+PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, DH2Factor **factor)
 {
-  DH2FactorProblem problem = {.monitor = settings->monitor, .tolerance = settings->rtol > 0 ? settings->rtol : first};
+  DH2FactorProblem problem = {.monitor = settings->monitor,
+                              .tolerance = settings->rtol > 0 ? settings->rtol : aim[purpose].tolerance};
   PetscBool congruent;
   Trial trial;
   Mat_DH2 *a;
@@ -180,7 +191,7 @@ PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double fir
   PetscCall(VecDuplicate(trial.x, &trial.y));
   PetscCall(DescribeMatrix(A, a, &problem));
   PetscErrorCode code = PrepareTrial(A, &trial, &problem);
-  if (!code) code = Tighten(&problem, &trial, settings->rtol > 0, defect, factor);
+  if (!code) code = Tighten(&problem, &trial, settings->rtol > 0, aim[purpose].defect, factor);
   PetscCall(DH2ReaderDestroy(&problem.entries));
   PetscCall(DH2LeavesDestroy(&problem.leaves));
   PetscCall(VecDestroy(&trial.x));

@@ -1,9 +1,6 @@
 /* PCDH2. */
 #include "solver/solver.h"
 
-/* The first tolerance, and what a solve may leave of a random vector. Together they give about ten iterations. */
-static const double default_tolerance = 0.09, allowed_defect = 0.3;
-
 static PetscErrorCode GetImplementation(PC pc, PC_DH2 **data)
 {
   PetscFunctionBegin;
@@ -36,7 +33,7 @@ static PetscErrorCode FactoriseOperator(PC pc, PC_DH2 *data)
   PetscCall(MatGetType(A, &type));
   PetscCheck(a, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
              "-pc_type dh2 needs a matrix of type dh2, not %s", type);
-  PetscCall(DH2Factorise(A, &data->settings, default_tolerance, allowed_defect, &data->factor));
+  PetscCall(DH2Factorise(A, &data->settings, DH2_FOR_PRECONDITIONER, &data->factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -108,7 +105,9 @@ PetscErrorCode PCDH2GetRtol(PC pc, PetscReal *rtol)
 
   PetscFunctionBegin;
   PetscCall(GetImplementation(pc, &data));
-  *rtol = data->settings.rtol > 0 ? data->settings.rtol : data->factor ? data->factor->tolerance : default_tolerance;
+  *rtol = data->settings.rtol > 0 ? data->settings.rtol
+          : data->factor          ? data->factor->tolerance
+                                  : DH2FirstTolerance(DH2_FOR_PRECONDITIONER);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -3,9 +3,15 @@
    It does not change when the columns are scaled, and its twin for A^T does not when the rows are. */
 #include "solver/solver.h"
 
+typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
+
 /* A compressed matrix counts as singular if rtol times the cancellation exceeds this, since its own errors then make up
    the solution. A shifted matrix or a sum is often meant to be nearly singular, so it only has the second limit. */
 static const double compressed_limit = 10, rounding_limit = 1e13;
+
+/* If GMRES stalls on the trial, the matrix is factorised again, so often and with this times the tolerance. */
+enum { TIGHTENINGS = 2 };
+static const double tightening = 0.02;
 
 /* A right-hand side, its solution, and two more of that layout. */
 typedef struct {
@@ -64,7 +70,7 @@ static PetscErrorCode FindSolvability(DH2Direct *direct, double limit, const Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found)
+static PetscErrorCode TrySolves(DH2Direct *direct, DH2Solvability *found)
 {
   double limit = rounding_limit;
   Vec *vector;
@@ -84,5 +90,23 @@ PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found)
   PetscCall(VecDestroyVecs(3, &vector));
   PetscCall(VecDestroy(&like));
   PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* If the refinement stalls, the factorisation is too loose, or the matrix is singular. */
+PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular)
+{
+  DH2FactorSettings settings = direct->settings;
+  DH2Solvability found = DH2_STALLS;
+
+  PetscFunctionBegin;
+  for (int attempt = 0; found == DH2_STALLS && attempt <= TIGHTENINGS; attempt++) {
+    PetscCall(DH2Factorise(A, &settings, DH2_FOR_LU, &direct->factor));
+    if (direct->factor->singular) break;
+    if (!direct->ksp) DH2CallQuietly(DH2CreateRefinement(direct));
+    PetscCall(TrySolves(direct, &found));
+    settings.rtol = tightening * direct->factor->tolerance;
+  }
+  *singular = found != DH2_SOLVABLE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

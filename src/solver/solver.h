@@ -35,9 +35,15 @@ typedef struct {
 
 extern PetscLogEvent DH2_Factorise, DH2_Solve;
 
-/* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol it starts from the tolerance `first`,
-   and tightens it until a solve leaves at most `defect` of a random vector's error. Collective. */
-PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, double first, double defect, DH2Factor **factor);
+/* A preconditioner serves a few solves, and LU many. */
+typedef enum { DH2_FOR_PRECONDITIONER, DH2_FOR_LU } DH2FactorPurpose;
+
+/* The tolerance at which a factorisation starts if the settings have none. */
+double DH2FirstTolerance(DH2FactorPurpose purpose);
+
+/* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol, it tightens the tolerance until a
+   solve for a random vector is good enough for the purpose. Collective. */
+PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, DH2Factor **factor);
 
 /* Solves for a Vec, or for the columns of a dense matrix. */
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x);
@@ -73,23 +79,31 @@ typedef struct {
 } DH2Direct;
 
 PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info);
+PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer);
+PetscErrorCode MatGetInfoFactor_DH2(Mat F, MatInfoType type, MatInfo *info);
+PetscErrorCode DH2DirectClear(DH2Direct *direct);
+
+/* The implementation of F, or an error if that cannot solve. */
+PetscErrorCode DH2GetFactorised(Mat F, DH2Direct **direct);
+
+/* ---- refine.c ---- */
+
 PetscErrorCode MatSolve_DH2(Mat F, Vec b, Vec x);
 PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x);
 PetscErrorCode MatMatSolve_DH2(Mat F, Mat B, Mat X);
 PetscErrorCode MatMatSolveTranspose_DH2(Mat F, Mat B, Mat X);
-PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer);
-PetscErrorCode MatGetInfoFactor_DH2(Mat F, MatInfoType type, MatInfo *info);
-PetscErrorCode DH2DirectClear(DH2Direct *direct);
+
+/* Creates direct->ksp. */
+PetscErrorCode DH2CreateRefinement(DH2Direct *direct);
 
 /* Improves x until the residual is within direct->rtol, if it can. */
 PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged);
 
 /* ---- singular.c ---- */
 
-typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
-
-/* What solves for a random right-hand side show. Collective. */
-PetscErrorCode DH2TrySolves(DH2Direct *direct, DH2Solvability *found);
+/* Factorises the caller's matrix A, which has the progress callback that direct->A lacks, and solves for a random
+   right-hand side. Collective. */
+PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular);
 
 /* ---- types.c ---- */
 
