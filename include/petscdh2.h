@@ -209,6 +209,13 @@ typedef enum { MAT_DH2_VERIFICATION_NONE, MAT_DH2_VERIFICATION_SAMPLED, MAT_DH2_
 DH2_EXTERN PetscErrorCode MatDH2SetRtol(Mat A, PetscReal rtol);
 DH2_EXTERN PetscErrorCode MatDH2GetRtol(Mat A, PetscReal *rtol);
 
+/* -mat_dh2_equilibrate: whether the promise holds also with the rows and columns evened out, and a few huge entries
+   loosen nothing else. Solutions need that.
+
+   equilibrate - false may store less of a matrix that only multiplies, and whose small lines do not matter */
+DH2_EXTERN PetscErrorCode MatDH2SetEquilibrate(Mat A, PetscBool equilibrate);
+DH2_EXTERN PetscErrorCode MatDH2GetEquilibrate(Mat A, PetscBool *equilibrate);
+
 /* -mat_dh2_verification: which exact entries a sampled assembly is compared with. What fails is repaired or rebuilt,
    so the assembly ends with a matrix that has passed, or with an error. No check of less than all entries can find
    one altered entry.

@@ -45,6 +45,8 @@ static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op,
   PetscFunctionBegin;
   PetscCall(DH2OperatorCreateMat(op, DH2InnerPrefix(scattering, "field_", prefix), &F));
   PetscCall(MatDH2SetRtol(F, rtol));
+  /* The row of a point in a plane of antisymmetry is rounding errors, which must stay small. */
+  PetscCall(MatDH2SetEquilibrate(F, PETSC_FALSE));
   PetscCall(DH2OperatorAssemble(F));
   PetscCall(MatMatMult(F, densities, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
   PetscCall(MatGetOwnershipRange(product, &first, &last));

@@ -71,6 +71,7 @@ static void Keep(DH2Worker *w, int item, void *ctx)
   job->borrows_partition = true;
   Lend(w, &job->partition, &shared->partition);
   for (int e = 0; e < DH2MatrixSides(A); e++) {
+    if (job->unit[e]) shared->unit[e] = Duplicate(w, job->unit[e], A->side[e]->n * sizeof *job->unit[e]);
     shared->basis[e] = DH2New(w, DH2Blob, A->side[e]->nodes + 1);
     for (int i = 0; i < A->side[e]->nodes; i++)
       if (A->basis[e][i].data) shared->basis[e][i] = DH2BlobCopy(w, A->basis[e][i].data, A->basis[e][i].bytes);
@@ -93,6 +94,7 @@ void DH2SharedBasesClear(DH2SharedBases *shared)
       free(shared->skeleton[e][i].data);
     }
     free(shared->basis[e]);
+    free(shared->unit[e]);
     free(shared->skeleton[e]);
   }
   DH2PartitionDestroy(&shared->partition);

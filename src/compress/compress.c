@@ -21,19 +21,19 @@ static PetscErrorCode Judge(DH2Job *job, Outcome *outcome)
   const bool verify =
       DH2Verifies(problem) && (problem->compression == MAT_DH2_COMPRESSION_SAMPLED || problem->rebuilds);
   const double start = MPI_Wtime();
-  double norm = 0;
+  DH2Norms norms;
   bool passed = true;
 
   PetscFunctionBegin;
   *outcome = PASSED;
   if (!verify && !job->asymmetry) PetscFunctionReturn(PETSC_SUCCESS);
   if (!job->matrix->plan) PetscCall(DH2PlanCreate(&job->team, job->matrix));
-  PetscCall(DH2MeasureNorm(job, &norm));
-  PetscCall(CheckSymmetry(job, true, norm, outcome));
+  PetscCall(DH2MeasureNorms(job, &norms));
+  PetscCall(CheckSymmetry(job, true, norms.evened, outcome));
   if (verify && *outcome == PASSED) {
-    PetscCall(DH2Verify(job, &norm, &passed));
+    PetscCall(DH2Verify(job, &norms, &passed));
     *outcome = passed ? PASSED : INACCURATE;
-    PetscCall(CheckSymmetry(job, false, norm, outcome));
+    PetscCall(CheckSymmetry(job, false, norms.evened, outcome));
   }
   job->effort.seconds[DH2_VERIFICATION] = MPI_Wtime() - start;
   PetscCall(DH2JobReport(job, "verification"));
@@ -46,19 +46,25 @@ static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem, Outcome 
 
   PetscFunctionBegin;
   PetscCall(DH2JobStart(job, problem));
+  *outcome = INACCURATE;
+  if (job->misfit) PetscFunctionReturn(PETSC_SUCCESS);
   if (!problem->old) PetscCall(DH2CheckMemoryOfMatrix(job));
   /* Stored entries are sampled on one rank only, which has fetched all lines the first time. */
   for (int e = 0; stored->prepare && !problem->rebuilds && e < DH2MatrixSides(job->matrix); e++)
     PetscCall(stored->prepare(stored->ctx, &job->team, e, job->matrix->side[e]));
+  if (stored->read) PetscCall(DH2SurveyLines(job));
   if (problem->old) PetscCall(DH2Recompress(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_FULL) PetscCall(DH2CompressFull(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_SAMPLED) PetscCall(DH2CompressSampled(job));
   else PetscCall(DH2Interpolate(job));
   /* An interpolant is recompressed, and needs no product. */
-  if (problem->old || problem->compression != MAT_DH2_COMPRESSION_INTERPOLATION)
-    PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  const bool interpolant = !problem->old && problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
+  if (!interpolant) PetscCall(DH2PlanCreate(&job->team, job->matrix));
   PetscCall(Judge(job, outcome));
-  if (*outcome == PASSED && job->band.count) PetscCall(DH2KeepBases(job));
+  if (*outcome != PASSED) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!interpolant) PetscCall(DH2MeasureNoise(job));
+  if (job->band.count) PetscCall(DH2KeepBases(job));
+  DH2HandOverUnits(job);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -121,6 +127,7 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
              problem->rtol, verdict->error);
   const bool shared = problem->band.shared;
   problem->band = (DH2BandUse){0};
+  problem->isolated |= verdict->isolated;
   if (outcome == ASYMMETRIC) problem->symmetric = problem->source.hermitian = false;
   else if (!shared && problem->rebuilds++) {
     problem->compression = MAT_DH2_COMPRESSION_FULL;
@@ -141,6 +148,7 @@ PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Eff
   DH2Problem attempt = *problem;
   Outcome outcome;
   int rebuilds = 0;
+  bool hidden = false;
 
   PetscFunctionBegin;
   *effort = (DH2Effort){0};
@@ -148,10 +156,12 @@ PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Eff
   attempt.promise = problem->threshold > 0 || (interpolation && problem->order) ? 0 : problem->rtol;
   for (;; rebuilds++) {
     PetscCall((interpolation ? InterpolateAndRecompress : RunJob)(&attempt, matrix, effort, &outcome));
+    hidden |= effort->verdict.hidden;
     if (outcome == PASSED) break;
     PetscCall(Escalate(&attempt, outcome, &effort->verdict));
   }
   effort->verdict.rebuilds = rebuilds;
+  effort->verdict.hidden = hidden;
   effort->verdict.full = attempt.compression != problem->compression;
   effort->verdict.asymmetric = attempt.symmetric != problem->symmetric;
   PetscFunctionReturn(PETSC_SUCCESS);

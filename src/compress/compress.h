@@ -31,7 +31,7 @@ typedef struct {
   MatDH2Verification verification;
   double rtol, threshold, memory_limit;
   PetscInt order;
-  bool symmetric, monitor;
+  bool symmetric, equilibrate, monitor;
   bool tolerant; /* even a gross asymmetry is no error, for the verification or the caller measures it */
   DH2Source source;
   DH2Points points[2];
@@ -43,6 +43,7 @@ typedef struct {
   /* DH2Compress() sets the rest. */
   double promise;     /* the caller's rtol, or 0 if a threshold or an order stands in its place */
   int rebuilds;       /* constructions before this one that have failed the verification */
+  bool isolated;      /* one of those had an isolated error */
   double done, share; /* of the progress, before and in one job */
 } DH2Problem;
 
@@ -69,6 +70,8 @@ typedef struct {
   double error;              /* found in the final matrix, relative to its norm */
   int corrections;           /* blocks of two leaves that were read whole */
   int rebuilds;
+  bool isolated;   /* one entry alone was wrong, so every entry was checked */
+  bool hidden;     /* a check of every entry has found errors that samples and odd lines had missed */
   bool full;       /* the sampled compression gave way to the full one */
   bool asymmetric; /* the matrix was declared symmetric but is not, so it is stored whole */
 } DH2Verdict;
@@ -78,6 +81,9 @@ typedef struct {
   double entries, seconds[DH2_PARTS];
   DH2Verdict verdict;
 } DH2Effort;
+
+/* The verification checks every entry of a matrix that stores at most so many. Tests lower it. */
+extern double DH2MostCheckedEntries;
 
 /* Collective. Leaves *matrix as it is on an error. */
 PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Effort *effort);

@@ -12,6 +12,7 @@ typedef struct {
   int leaf[2];
   bool wrong, isolated; /* isolated: one entry holds most of the error */
   PetscInt worst[2];
+  double largest; /* the error there */
 } Pair;
 
 typedef DH2_PETSC_ARRAY(Pair) Pairs;
@@ -97,7 +98,7 @@ static PetscErrorCode Descend(Search *search)
 
   PetscFunctionBegin;
   for (;;) {
-    double work[2] = {0}; /* tiles, and the entries that their samples may read */
+    double work[2] = {0}; /* tiles, and the entries that their samples may read anew */
     search->parts.count = 0;
     for (int i = 0; i < search->tiles.count; i++) {
       const DH2Tile *tile = &search->tiles.item[i];
@@ -105,7 +106,7 @@ static PetscErrorCode Descend(Search *search)
       if (!IsTwoLeaves(v, tile)) PetscCall(DH2SplitTile(v, *tile, &search->parts));
     }
     work[0] = search->parts.count;
-    work[1] = work[0] * DH2_TILE_SEARCH * DH2_TILE_SEARCH;
+    work[1] = v->whole ? 0 : work[0] * DH2_TILE_SEARCH * DH2_TILE_SEARCH;
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, 2, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
     search->tiles.count = 0;
     v->budget -= work[1];
@@ -137,8 +138,18 @@ static DH2Dense ReadPair(DH2Worker *w, const DH2Job *job, const Pair *pair)
 static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
 {
   int at[2];
-  pair->isolated = DH2DenseLargest(E, at) > DH2_ISOLATED * DH2DenseNorm(E);
+  pair->largest = DH2DenseLargest(E, at);
+  pair->isolated = pair->largest > DH2_ISOLATED * DH2DenseNorm(E);
   for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
+}
+
+/* A bound on what the caller's units make of an error in the pair, beside what they make of the matrix. */
+static double Magnification(const DH2Verifier *v, const Pair *pair)
+{
+  const DH2Job *job = v->job;
+  if (!job->unit[0] || !(v->norms.plain > 0)) return 1;
+  const double largest = job->scale[0][pair->leaf[0]].largest_unit * job->scale[1][pair->leaf[1]].largest_unit;
+  return PetscMax(largest * v->norms.evened / v->norms.plain, 1);
 }
 
 static void CorrectPair(DH2Worker *w, int item, void *ctx)
@@ -149,14 +160,13 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   Pair *pair = &search->found.item[item];
   DH2Tile tile = TileOf(v->job, pair);
   const DH2Dense E = ReadPair(w, v->job, pair);
-  tile.norm = DH2SpectralNorm(w, E);
   if (v->job->asymmetry) DH2CompareMirror(w, v->job, window.side[0].position[0], window.side[1].position[0], E);
-  DH2AddEntries(w, v->excerpt, window, -1, DH2_STORED_ACCURACY * v->job->problem->rtol, E);
+  DH2CompareTile(w, v, window, NULL, E, &tile);
   const double limit = v->margin * DH2Allowance(v, &tile);
-  pair->wrong = DH2SpectralNorm(w, E) > limit;
+  pair->wrong = tile.error > limit;
   if (!pair->wrong) return;
   NoteWorst(v->job, E, pair);
-  DH2StoreBlock(w, v->job, search->first_block + item, E, false, DH2_CORRECTION_ROUNDING * limit);
+  DH2StoreBlock(w, v->job, search->first_block + item, E, false, DH2_CORRECTION_ROUNDING * limit / Magnification(v, pair));
 }
 
 /* The matrix gets an empty block for each pair. */
@@ -238,6 +248,8 @@ static PetscErrorCode CorrectShared(Search *search)
   search->found.count = wrong;
   PetscCall(Share(search));
   v->corrections += search->shared.count;
+  for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
+    v->isolated |= pair->isolated && DH2MattersAlone(v, pair->largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -331,7 +343,7 @@ static PetscErrorCode RunSearch(Search *search)
   PetscFunctionBegin;
   PetscCall(StartSearch(search));
   do {
-    PetscCall(Spread(search));
+    if (!search->v->whole) PetscCall(Spread(search)); /* else the tiles have shown all errors */
     PetscCall(Descend(search));
     PetscCall(Share(search));
     PetscCall(CorrectShared(search));

@@ -44,9 +44,10 @@ static double EstimateNorm(DH2Worker *w, const DH2Job *job, const DH2Source *sou
   double weight[2][DH2_NORM_MOST_LINES];
   for (int e = 0; e < 2; e++)
     for (int k = 0; k < q; k++) point[e][k] = DH2PointAt(job, e, t[e], DH2Random(&seed) * t[e]->size, &weight[e][k]);
-  const DH2Dense H = DH2DenseNew(w, q, q);
+  DH2Dense H = DH2DenseNew(w, q, q);
   DH2ReadPoints(w, source, 0, point[0], point[1], H);
   DH2DenseScale(w, H, weight[0], weight[1]);
+  if (source == job->source) H = DH2WithoutHuge(w, job, H);
   const double norm = DH2DenseNorm(H),
                least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
   if (norm < 1e-290) return 0;

@@ -23,8 +23,9 @@ static void MeasureBlock(DH2Worker *w, int block, void *ctx)
   for (int leaf = DH2LeafAt(lines, PetscMax(side->begin, t->begin));
        leaf < lines->leaves && lines->node[leaf].begin < end; leaf++) {
     const size_t mark = w->used;
-    const DH2Strip strip = DH2StripRead(w, &side->reader, &lines->node[leaf], 1, &s);
+    DH2Strip strip = DH2StripRead(w, &side->reader, &lines->node[leaf], 1, &s);
     if (full->job->asymmetry) DH2CompareMirror(w, full->job, lines->node[leaf].begin, s->begin, strip.A);
+    strip.A = DH2WithoutHuge(w, full->job, strip.A);
     if (sparse) *norm = PetscMax(*norm, DH2SpectralNorm(w, strip.A));
     else {
       const DH2Dense A = DH2StripStack(w, (DH2Strip){best, strip.position}, strip).A, v = DH2DenseTranspose(w, best);
@@ -152,9 +153,8 @@ static PetscErrorCode RunPasses(DH2Full *full)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, Prepare, full));
-  PetscCall(DH2BuildDiagonal(job));
   PetscCall(DH2JobRun(job, DH2_ROW_BASIS, progress.norms, near, blocks, MeasureBlock, full));
-  PetscCall(DH2ShareNorms(job));
+  PetscCall(DH2WeighBlocks(job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   for (int e = 0; e < sides; e++) PetscCall(DH2FullBasis(full, e, progress.bases / sides));
   PetscCall(DH2JobRun(job, DH2_COUPLING, 0, near, job->team.ranks > 1 ? blocks : near, SendTerm, full));

@@ -9,34 +9,18 @@
 enum { LINES = 2 * DH2_SURVEY_LINES };
 
 /* The search on one side after the other. size[k n + p] belongs to line[k] and position p of the n on that side.
-   DH2SeparateHeavyLines() frees the arrays. */
+   DH2SeparateHeavyLines() frees the sizes. */
 typedef struct {
   DH2Job *job;
   int side;             /* of the heavy lines that are looked for */
   PetscInt line[LINES]; /* of the other side, which are read whole; lines is their number */
   int lines;
-  double *oddness[2]; /* of each position: the size of its diagonal entry, and of the rest of its column in its leaf */
   double *size;       /* of each entry on those lines, by position */
 } Survey;
 
 static bool IsMyLeaf(const DH2Job *job, const DH2Tree *tree, int cluster)
 {
   return tree->cluster[cluster].child < 0 && cluster % job->team.ranks == job->team.rank;
-}
-
-static void ReadDiagonalBlock(DH2Worker *w, int cluster, void *ctx)
-{
-  const Survey *survey = ctx;
-  const DH2Tree *tree = survey->job->partition.tree[0];
-  const DH2Cluster *t = &tree->cluster[cluster];
-  if (!IsMyLeaf(survey->job, tree, cluster)) return;
-  const DH2Dense B = DH2DenseNew(w, (int)t->size, (int)t->size);
-  DH2ReadEntries(w, survey->job->source, 0, tree->index + t->begin, tree->index + t->begin, B);
-  for (int j = 0; j < B.n; j++) {
-    survey->oddness[0][t->begin + j] = cabs(DH2Column(B, j)[j]);
-    DH2Column(B, j)[j] = 0;
-    survey->oddness[1][t->begin + j] = DH2DenseNorm(DH2Columns(B, j, 1));
-  }
 }
 
 /* If both sides are masked, a random line is zero. A line that is not may have an unusual diagonal entry, or a
@@ -50,16 +34,7 @@ static void ChooseLines(DH2Worker *w, int item, void *ctx)
   (void)item;
   for (survey->lines = 0; survey->lines < DH2_SURVEY_LINES; survey->lines++)
     survey->line[survey->lines] = tree->index[(PetscInt)((survey->lines + DH2Random(&seed)) * n / DH2_SURVEY_LINES)];
-  for (int kind = 0; survey->job->partition.shared && kind < 2; kind++) {
-    double *odd = memcpy(DH2Scratch(w, double, n), survey->oddness[kind], n * sizeof *odd), mean = 0;
-    for (PetscInt p = 0; p < n; p++) mean += odd[p] / n;
-    for (int k = 0; k < DH2_SURVEY_LINES / 2; k++) {
-      PetscInt best = 0;
-      for (PetscInt p = 0; p < n; p++) best = fabs(odd[p] - mean) > fabs(odd[best] - mean) ? p : best;
-      survey->line[survey->lines++] = tree->index[best];
-      odd[best] = mean;
-    }
-  }
+  survey->lines += DH2ListOddLines(w, survey->job, !survey->side, DH2_SURVEY_LINES, survey->line + survey->lines);
 }
 
 static void ReadLines(DH2Worker *w, int cluster, void *ctx)
@@ -115,7 +90,7 @@ static PetscErrorCode SurveySide(Survey *survey)
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, size, (int)n, MPI_DOUBLE, MPI_MAX, job->team.comm));
     for (PetscInt p = 0; p < n; p++) largest = PetscMax(largest, size[p]);
     for (PetscInt p = 0; largest > 0 && p < n; p++) sum += PetscSqr(size[p] / largest);
-    job->least_norm = PetscMax(job->least_norm, largest * sqrt(sum));
+    DH2NoteLine(job, largest * sqrt(sum));
   }
   PetscCall(DH2TeamRun(&job->team, 0, tree->clusters, JudgeLeaf, survey));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,10 +123,6 @@ static PetscErrorCode RunSurvey(Survey *survey)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, AllocateMarks, partition));
-  if (partition->shared) PetscCall(DH2TeamRun(&job->team, 0, partition->tree[0]->clusters, ReadDiagonalBlock, survey));
-  for (int kind = 0; kind < 2; kind++)
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, survey->oddness[kind], (int)partition->tree[0]->points.n, MPI_DOUBLE,
-                               MPI_MAX, job->team.comm));
   for (survey->side = 0; survey->side < DH2Sides(partition); survey->side++) PetscCall(SurveySide(survey));
   PetscCall(DH2TeamRun(&job->team, 0, partition->shared ? 1 : 2, RebuildTree, partition));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -164,10 +135,9 @@ PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved)
 
   PetscFunctionBegin;
   if (PetscMin(rows, columns) <= job->problem->rules.leaf_size) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscCalloc3(rows, &survey.oddness[0], rows, &survey.oddness[1], (size_t)LINES * PetscMax(rows, columns),
-                         &survey.size));
+  PetscCall(PetscMalloc1((size_t)LINES * PetscMax(rows, columns), &survey.size));
   const PetscErrorCode code = RunSurvey(&survey);
-  PetscCall(PetscFree3(survey.oddness[0], survey.oddness[1], survey.size));
+  PetscCall(PetscFree(survey.size));
   PetscCall(code);
   *moved = HasHeavyLines(job->partition.tree[0]) || HasHeavyLines(job->partition.tree[1]);
   PetscFunctionReturn(PETSC_SUCCESS);

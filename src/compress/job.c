@@ -30,7 +30,6 @@ static PetscErrorCode FollowValues(DH2Job *job)
   bool moved = false;
 
   PetscFunctionBegin;
-  PetscCall(DH2CheckMemoryOfBlocks(job));
   if (cheap) PetscCall(DH2SeparateHeavyLines(job, &moved));
   if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
   const int near = partition->close.count, far = partition->far.count;
@@ -41,17 +40,19 @@ static PetscErrorCode FollowValues(DH2Job *job)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sampling a kernel lets its values shape the partition. */
 static PetscErrorCode BuildPartition(DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
-  const bool by_values =
-      problem->compression == MAT_DH2_COMPRESSION_SAMPLED && problem->promise > 0 && !job->source->stored.read;
+  const bool kernel = !job->source->stored.read;
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, BuildTrees, &job->partition));
   PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
-  if (by_values) PetscCall(FollowValues(job));
+  PetscCall(DH2CheckMemoryOfBlocks(job));
+  if (kernel) PetscCall(DH2SurveyLines(job));
+  /* Sampling a kernel lets its values shape the partition. */
+  if (kernel && problem->compression == MAT_DH2_COMPRESSION_SAMPLED && problem->promise > 0)
+    PetscCall(FollowValues(job));
   PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -79,6 +80,7 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
   A->block = DH2New(w, DH2Block, count);
   job->number = DH2New(w, int, count);
   job->norm = DH2New(w, double, partition->blocks);
+  job->leaf = DH2New(w, DH2LeafScale, A->side[0]->leaves);
   if (A->symmetric && DH2Verifies(job->problem) && !job->source->stored.read)
     job->asymmetry = DH2New(w, double, A->side[0]->n);
   job->loose = DH2New(w, DH2Blob *, count + nodes);
@@ -94,7 +96,7 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   const int owning_side = problem->old ? problem->old->owning_side : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
-  *job = (DH2Job){.problem = problem, .source = &problem->source, .band = problem->band};
+  *job = (DH2Job){.problem = problem, .source = &job->evened, .evened = problem->source, .band = problem->band};
   job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .owning_side = owning_side};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
   PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, owning_side, &job->matrix));
@@ -103,8 +105,13 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
   job->team.progress = problem->progress;
   job->team.progress_ctx = problem->progress_ctx;
   job->team.done = problem->done;
-  if (DH2ReusesBases(job)) PetscCall(DH2TeamRunOnce(&job->team, DH2BorrowPartition, job));
-  else PetscCall(problem->old ? DH2InheritPartition(job) : BuildPartition(job));
+  if (DH2ReusesBases(job)) {
+    PetscCall(DH2TeamRunOnce(&job->team, DH2BorrowPartition, job));
+    PetscCall(DH2SurveyLines(job));
+  } else if (problem->old) {
+    PetscCall(DH2InheritPartition(job));
+    PetscCall(DH2TeamRunOnce(&job->team, DH2InheritUnits, job));
+  } else PetscCall(BuildPartition(job));
   PetscCall(DH2TeamRunOnce(&job->team, OutlineMatrix, job));
   job->budget = DH2ChooseBudget(job);
   if (problem->monitor && problem->old) PetscCall(PetscPrintf(job->team.comm, "DH2: recompression\n"));
@@ -248,7 +255,11 @@ PetscErrorCode DH2JobDestroy(DH2Job *job)
     DH2Side *side = &job->partition.graphs[e].side;
     if (job->matrix && job->matrix->sides[e].node == side->node) *side = (DH2Side){0};
     free(job->scale[e]);
+    free(job->oddness[e]);
   }
+  if (job->unit[1] != job->unit[0]) free(job->unit[1]);
+  free(job->unit[0]);
+  free(job->leaf);
   free(job->loose);
   free(job->old_block);
   free(job->number);

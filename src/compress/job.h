@@ -18,17 +18,32 @@ typedef struct {
   double tightness;     /* 1 up to four digits, then more: a larger skeleton amplifies its errors */
 } DH2Budget;
 
-/* For each node: the smallest norm of a block at one of its leaves, and the most blocks in one of its lines. */
+/* What the blocks and the units say about the lines of a node. */
 typedef struct {
-  double norm;
-  int blocks, near_blocks;
+  double norm;                /* of a leaf: the largest of a block that has just its lines */
+  double floor;               /* the least of a leaf's norm times its exactness */
+  int blocks, near_blocks;    /* the most in one line; those of a leaf */
+  double units, largest_unit; /* the first is the sum of their squares */
 } DH2Scale;
 
-/* One attempt at one matrix, from DH2JobStart() to DH2JobDestroy(). It borrows the problem and its source, holds a
-   reference to the matrix, and owns the rest. Blocks have a number in the partition, and a local one in the matrix. */
+/* For a leaf whose rows and columns meet in a diagonal block. */
+typedef struct {
+  double far;        /* the largest norm of its part of a far block */
+  double exactness;  /* the factor, at most 1, on the tolerances of its near blocks */
+  double plain_norm; /* of the diagonal block in the caller's units; 0 if the job has no others */
+} DH2LeafScale;
+
+/* One attempt at one matrix, from DH2JobStart() to DH2JobDestroy(). It borrows the problem, holds a reference to
+   the matrix, and owns the rest. Blocks have a number in the partition, and a local one in the matrix.
+
+   The job reads and builds the evened-out matrix. That gets its units only when it is handed over. */
 typedef struct {
   const DH2Problem *problem;
-  const DH2Source *source;
+  const DH2Source *source; /* points to `evened` */
+  DH2Source evened;        /* the problem's source, with the units */
+  double *unit[2];         /* as in DH2Matrix */
+  float *oddness[2];       /* of each index: how unlike its neighbours it is; NULL without a survey */
+  bool misfit;             /* the units of the band's bases do not suit this matrix */
   DH2Team team;
   DH2Exchange exchange;
   DH2Partition partition;
@@ -39,8 +54,10 @@ typedef struct {
   int *number;       /* in the partition, of each of this rank's blocks */
   double *norm;      /* w_b of every block */
   double least_norm; /* the largest norm of a line that has been read, and so at most the matrix's */
+  double plain_norm; /* about the largest of a block in the caller's units, if the job has others */
   double *asymmetry; /* for each position: what this rank has seen of its row's sum of |A - A^T|; NULL if unchecked */
   DH2Scale *scale[2];
+  DH2LeafScale *leaf;
   DH2Block *old_block; /* of a recompression: what each of this rank's blocks was */
   DH2Blob **loose;     /* blobs that are not yet in the matrix's memory */
   int loose_count;
@@ -50,6 +67,12 @@ typedef struct {
 static inline bool DH2JobOwns(const DH2Job *job, int side, int node)
 {
   return DH2Owns(job->matrix, side, node);
+}
+
+/* Notes the norm of a line that has been read. */
+static inline void DH2NoteLine(DH2Job *job, double norm)
+{
+  job->least_norm = PetscMax(job->least_norm, PetscMin(norm, job->matrix->ceiling));
 }
 
 /* ---- job.c ---- */
@@ -81,6 +104,20 @@ PetscErrorCode DH2JobDestroy(DH2Job *job);
 /* Gives the holes in the heap back to the system. The matrix grows by slabs, which are too large to fill them. */
 void DH2ReturnFreeMemory(void);
 
+/* ---- survey.c, units.c, odd.c: what the values say about the lines ---- */
+
+/* Sets the units, the ceiling and the oddness. It needs the trees; and for stored entries, the nodes. */
+PetscErrorCode DH2SurveyLines(DH2Job *job);
+
+/* A task of a recompression, in place of the survey. */
+DH2TaskFn DH2InheritUnits;
+
+/* Turns the finished matrix into that of the caller's units. Not collective. */
+void DH2HandOverUnits(DH2Job *job);
+
+/* Lists the caller's indices of up to `most` odd lines, and returns their number. */
+int DH2ListOddLines(DH2Worker *w, const DH2Job *job, int side, int most, PetscInt line[]);
+
 /* ---- heavy.c, probe.c, leaves.c: what the values say about the trees, and about the blocks ---- */
 
 PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);
@@ -89,10 +126,20 @@ PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
 /* Doubles the leaves, and finds the blocks again, if that costs no storage. */
 PetscErrorCode DH2JoinLeaves(DH2Job *job);
 
-/* ---- norm.c, symmetry.c, verify.c: the finished matrix ---- */
+/* ---- norm.c, audit.c, symmetry.c, verify.c: the finished matrix ---- */
 
-/* A lower bound of its spectral norm. */
-PetscErrorCode DH2MeasureNorm(DH2Job *job, double *norm);
+/* Lower bounds of its spectral norm: evened out and without huge entries; and in the caller's units. */
+typedef struct {
+  double evened, plain;
+} DH2Norms;
+
+PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms);
+
+/* Sets its noise. */
+PetscErrorCode DH2MeasureNoise(DH2Job *job);
+
+/* About the largest error of an entry in up to `most` odd lines of each side. */
+PetscErrorCode DH2AuditOddLines(DH2Job *job, int most, double *largest);
 
 /* Adds to job->asymmetry for the block that starts at these positions: its G - G^T, or its exact entries G. */
 void DH2AddAsymmetry(const DH2Job *job, PetscInt row, PetscInt column, DH2Dense difference);
@@ -101,8 +148,8 @@ void DH2CompareMirror(DH2Worker *w, const DH2Job *job, PetscInt row, PetscInt co
 /* The largest row sum of |A - A^T| that the blocks have shown, and perhaps a few whole rows. */
 PetscErrorCode DH2MeasureAsymmetry(DH2Job *job, bool with_rows, double *asymmetry);
 
-/* Compares the matrix with exact entries, and corrects it where that pays. That may change its norm. */
-PetscErrorCode DH2Verify(DH2Job *job, double *norm, bool *passed);
+/* Compares the matrix with exact entries, and corrects it where that pays. That may change its norms. */
+PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed);
 
 /* ---- inherit.c ---- */
 
@@ -139,12 +186,18 @@ static inline double DH2Tightness(double rtol)
 
 DH2Budget DH2ChooseBudget(const DH2Job *job);
 
-/* Stores the diagonal blocks, whose norms set the scale, and runs a task that puts the norm of one of this rank's far
-   blocks into job->norm. Then DH2ShareNorms(). */
+/* Runs a task that puts the norm of one of this rank's far blocks into job->norm. Then DH2WeighBlocks(). */
 PetscErrorCode DH2MeasureBlocks(DH2Job *job, DH2TaskFn *task, void *ctx, double share);
 
-/* Given each block's norm on some rank, shares them, and raises those of negligible far blocks to a floor. */
-PetscErrorCode DH2ShareNorms(DH2Job *job);
+/* Given each far block's norm on some rank, stores the diagonal blocks, whose norms set the scale, and turns all norms
+   into the weights w_b. */
+PetscErrorCode DH2WeighBlocks(DH2Job *job);
+
+/* A itself, or a copy in which entries above the ceiling have the size of a usual line. */
+DH2Dense DH2WithoutHuge(DH2Worker *w, const DH2Job *job, DH2Dense A);
+
+/* The units of the lines from a position on, in scratch. */
+double *DH2UnitsFrom(DH2Worker *w, const DH2Job *job, int side, PetscInt position, int count);
 
 /* w_b for a near block of this norm. */
 double DH2NearNorm(const DH2Job *job, int block, double norm);
@@ -184,7 +237,7 @@ void DH2StoreBlock(DH2Worker *w, DH2Job *job, int local, DH2Dense B, bool lower,
 
 /* ---- nearfield.c ---- */
 
-/* Stores the blocks on the diagonal, whose norms set the scale of the others; and, after DH2ShareNorms(), those. */
+/* Stores the blocks on the diagonal, whose norms set the scale of the others; and, after DH2WeighBlocks(), those. */
 PetscErrorCode DH2BuildDiagonal(DH2Job *job);
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share);
 

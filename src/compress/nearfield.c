@@ -47,6 +47,38 @@ static bool OnDiagonal(const DH2Job *job, int local)
   return job->partition.shared && block->end[0] == block->end[1];
 }
 
+/* Where an operator has two orders at one place, as the electric field equation has loops and charges, the small one
+   lives in what cancels between neighbouring entries. An error then counts against the small singular values of the
+   diagonal block B, and not against its norm. Returns the factor that this puts on the tolerance. */
+static double JudgeExactness(DH2Worker *w, const DH2Job *job, DH2Dense B, double norm, double far)
+{
+  const double least = PetscMax(DH2_BESIDE_FAR * far, DH2_MOST_EXACT * norm);
+  if (!(job->problem->promise > 0) || least >= norm) return 1;
+  B.m = B.n = PetscMin(B.m, DH2_JUDGED_INDICES);
+  const int pivots = (int)(DH2_SMALL_PIVOTS * (B.m - 1)) + 1;
+  const DH2RowFactor f = DH2RoughLQ(w, B, least / DH2_HARMLESS_CONDITION, pivots);
+  const double small = f.L.n < pivots ? 0 : cabs(DH2Column(f.L, pivots - 1)[f.pivot[pivots - 1]]);
+  return PetscClipInterval(DH2_HARMLESS_CONDITION * small, least, norm) / norm;
+}
+
+/* Fills in the leaf's scale and the block's norm, and returns its w_b. */
+static double MeasureDiagonalBlock(DH2Worker *w, DH2Job *job, int local, PetscInt begin, DH2Dense B)
+{
+  DH2LeafScale *leaf = &job->leaf[job->matrix->block[local].end[0]];
+  const DH2Dense usual = DH2WithoutHuge(w, job, B);
+  const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, usual);
+  leaf->exactness = JudgeExactness(w, job, usual, norm, leaf->far);
+  if (!job->unit[0]) return leaf->exactness * norm;
+  const DH2Dense plain = DH2DenseClone(w, usual);
+  const double *unit[2] = {DH2UnitsFrom(w, job, 0, begin, B.m), DH2UnitsFrom(w, job, 1, begin, B.n)};
+  double largest[2] = {0};
+  for (int k = 0; k < 2 * B.m; k++) largest[k % 2] = PetscMax(largest[k % 2], unit[k % 2][k / 2]);
+  DH2DenseScale(w, plain, unit[0], unit[1]);
+  leaf->plain_norm = DH2SpectralNorm(w, plain);
+  /* Rounding leaves each entry a small part of the block's error, but the largest units may meet in one. */
+  return PetscMin(leaf->exactness * norm, sqrt(B.m) * leaf->plain_norm / largest[0] / largest[1]);
+}
+
 static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
 {
   const Nearfield *near = ctx;
@@ -54,8 +86,12 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
   if (!OnDiagonal(job, local)) return;
   const DH2Dense B = ReadBlock(w, job, local);
   const PetscInt begin = DH2BlockNode(&job->partition, job->number[local], 0)->begin;
-  for (int j = 0; near->diagonal && j < B.n; j++) DH2Column(B, j)[j] += near->diagonal[begin - near->begin + j];
-  const double norm = job->norm[job->number[local]] = DH2SpectralNorm(w, B);
+  const PetscInt *index = job->matrix->side[0]->index + begin;
+  for (int j = 0; near->diagonal && j < B.n; j++)
+    DH2Column(B, j)[j] += near->diagonal[begin - near->begin + j] * DH2InverseUnit(job->source, 0, index[j]) *
+                          DH2InverseUnit(job->source, 1, index[j]);
+  const double weight = MeasureDiagonalBlock(w, job, local, begin, B);
+  const double gross = DH2_GROSS_ASYMMETRY / sqrt(B.n) * PetscMax(job->norm[job->number[local]], DH2BestKernels()->largest(B));
   if (job->asymmetry) {
     const DH2Dense difference = DH2DenseTranspose(w, B);
     if (job->matrix->hermitian) DH2DenseConjugate(difference);
@@ -69,15 +105,15 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
     }
     for (int i = 0; job->matrix->symmetric && i < j; i++) {
       const PetscScalar mirror = job->matrix->hermitian ? conj(DH2Column(B, i)[j]) : DH2Column(B, i)[j];
-      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > DH2_GROSS_ASYMMETRY * norm / sqrt(B.n))
+      if (!job->problem->tolerant && cabs(DH2Column(B, j)[i] - mirror) > gross)
         DH2Fail(w, PETSC_ERR_ARG_WRONG,
                 "The matrix is declared symmetric, but entry (%" PetscInt_FMT ", %" PetscInt_FMT
                 ") differs from its mirror image",
-                job->matrix->side[0]->index[begin + i], job->matrix->side[0]->index[begin + j]);
+                index[i], index[j]);
       DH2Column(B, j)[i] = 0;
     }
   }
-  DH2StoreBlock(w, job, local, B, job->matrix->symmetric, job->budget.near * norm);
+  DH2StoreBlock(w, job, local, B, job->matrix->symmetric, job->budget.near * weight);
 }
 
 static void AllocateDiagonal(DH2Worker *w, int item, void *ctx)
@@ -138,7 +174,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
     DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
                      DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
   DH2StoreBlock(w, job, local, B, false,
-                job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, B)));
+                job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, DH2WithoutHuge(w, job, B))));
 }
 
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)

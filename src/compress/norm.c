@@ -1,11 +1,40 @@
-/* The norm that errors are compared with. It is a lower bound, so a poor one can only make the verification stricter.
+/* The norms that errors are compared with. They are lower bounds, so poor ones can only make the verification stricter.
  */
+#include "base/quantile.h"
 #include "base/random.h"
 #include "compress/job.h"
+#include "compress/tuning.h"
 
 /* The power method stops once a product raises the bound by less than this factor. */
 static const double settled = 1.1;
 enum { LEAST_PRODUCTS = 3, MOST_PRODUCTS = 12 };
+
+/* The power method for diag(weight[0]) A diag(weight[1]). Its arrays have this rank's rows and columns. */
+typedef struct {
+  const DH2Matrix *A;
+  DH2Dense x[2];
+  double *weight[2];
+} Power;
+
+static void SetRandom(const Power *power)
+{
+  for (int i = 0; i < power->x[1].m; i++) {
+    uint64_t seed = DH2Hash(power->A->layout[1]->rstart + i);
+    /* With a little of the constant vector, which often is the largest. */
+    power->x[1].a[i] = 0.12 + cexp(2 * PETSC_PI * PETSC_i * DH2Random(&seed));
+  }
+}
+
+static PetscErrorCode Multiply(const Power *power, int to)
+{
+  const DH2Dense x = power->x[!to], y = power->x[to];
+
+  PetscFunctionBegin;
+  for (int i = 0; i < x.m; i++) x.a[i] *= power->weight[!to][i];
+  PetscCall(DH2MatrixApply(power->A, &(DH2Operands){DH2BestKernels(), to, 1, x.m, y.m, x.a, y.a, NULL}));
+  for (int i = 0; i < y.m; i++) y.a[i] *= power->weight[to][i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 /* Replaces x by conj(x) / ||x||. */
 static PetscErrorCode Normalise(MPI_Comm comm, DH2Dense x, double *norm)
@@ -21,29 +50,72 @@ static PetscErrorCode Normalise(MPI_Comm comm, DH2Dense x, double *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MeasureNorm(DH2Job *job, double *norm)
+/* Goes on from x[0], the product with a random vector. */
+static PetscErrorCode Iterate(const Power *power, double *norm)
 {
-  const DH2Matrix *A = job->matrix;
-  DH2Dense x[2];
   double before = 0;
 
   PetscFunctionBegin;
-  for (int e = 0; e < 2; e++) x[e] = (DH2Dense){(int)A->layout[e]->n, 1, (int)A->layout[e]->n, NULL};
-  PetscCall(PetscMalloc2(x[0].m + 1, &x[0].a, x[1].m + 1, &x[1].a));
-  for (int i = 0; i < x[1].m; i++) {
-    uint64_t seed = DH2Hash(A->layout[1]->rstart + i);
-    const double real = DH2Random(&seed) - 0.45; /* with a little of the constant vector, which often is the largest */
-    x[1].a[i] = PetscCMPLX(real, DH2Random(&seed) - 0.5);
-  }
-  PetscCall(Normalise(A->comm, x[1], norm));
-  for (int step = 0; step < MOST_PRODUCTS; step++) {
-    if (step >= LEAST_PRODUCTS && *norm <= settled * before) break;
-    const int to = step % 2;
+  PetscCall(Normalise(power->A->comm, power->x[0], norm));
+  *norm = 0;
+  for (int step = 1; step < MOST_PRODUCTS && (step < LEAST_PRODUCTS || *norm > settled * before); step++) {
     before = *norm;
-    PetscCall(DH2MatrixApply(A, &(DH2Operands){DH2BestKernels(), to, 1, x[!to].m, x[to].m, x[!to].a, x[to].a, NULL}));
-    PetscCall(Normalise(A->comm, x[to], norm));
+    PetscCall(Multiply(power, step % 2));
+    PetscCall(Normalise(power->A->comm, power->x[step % 2], norm));
   }
-  PetscCall(PetscFree2(x[0].a, x[1].a));
-  if (!job->source->farfield) *norm = PetscMax(*norm, job->least_norm);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The product with a random vector has about the norms of the rows. Those that hold huge entries get the weight 0. */
+static PetscErrorCode LeaveOutHugeRows(const Power *power)
+{
+  const DH2Dense y = power->x[0];
+  DH2Histogram *sizes;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&sizes));
+  for (int i = 0; i < y.m; i++) DH2HistogramAdd(sizes, cabs(y.a[i]));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sizes->count, DH2_BINS, MPI_INT, MPI_SUM, power->A->comm));
+  const double huge = PetscMax(DH2_HUGE_LINE * DH2Quantile(sizes, 0.5), power->A->ceiling);
+  for (int i = 0; i < y.m; i++) y.a[i] *= power->weight[0][i] = cabs(y.a[i]) <= huge;
+  PetscCall(PetscFree(sizes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static void SetWeights(const Power *power, double *const unit[2])
+{
+  for (int e = 0; e < 2; e++)
+    for (int i = 0; i < power->x[e].m; i++) power->weight[e][i] = unit ? unit[e][power->A->layout[e]->rstart + i] : 1;
+}
+
+static PetscErrorCode MeasureBoth(const DH2Job *job, const Power *power, DH2Norms *norms)
+{
+  PetscFunctionBegin;
+  SetWeights(power, NULL);
+  SetRandom(power);
+  PetscCall(Multiply(power, 0));
+  PetscCall(LeaveOutHugeRows(power));
+  PetscCall(Iterate(power, &norms->evened));
+  if (!job->source->farfield) norms->evened = PetscMax(norms->evened, job->least_norm);
+  norms->plain = norms->evened;
+  if (!job->unit[0]) PetscFunctionReturn(PETSC_SUCCESS);
+  SetWeights(power, job->unit);
+  SetRandom(power);
+  PetscCall(Multiply(power, 0));
+  PetscCall(Iterate(power, &norms->plain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms)
+{
+  Power power = {.A = job->matrix};
+  const int m = (int)power.A->layout[0]->n, n = (int)power.A->layout[1]->n;
+
+  PetscFunctionBegin;
+  power.x[0] = (DH2Dense){m, 1, m, NULL};
+  power.x[1] = (DH2Dense){n, 1, n, NULL};
+  PetscCall(PetscMalloc4(m + 1, &power.x[0].a, n + 1, &power.x[1].a, m + 1, &power.weight[0], n + 1, &power.weight[1]));
+  PetscCall(MeasureBoth(job, &power, norms));
+  PetscCall(PetscFree4(power.x[0].a, power.x[1].a, power.weight[0], power.weight[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -217,7 +217,7 @@ static PetscErrorCode FindPeaks(Probe *probe, int count)
   PetscCall(DH2TeamRun(&job->team, 0, count, FindPeak, probe));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->peak, count, MPI_DOUBLE, MPI_MAX, job->team.comm));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->line_norm, count, MPI_DOUBLE, MPI_MAX, job->team.comm));
-  for (int b = 0; b < count; b++) job->least_norm = PetscMax(job->least_norm, probe->line_norm[b]);
+  for (int b = 0; b < count; b++) DH2NoteLine(job, probe->line_norm[b]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -297,7 +297,7 @@ static void ReadDiagonal(DH2Worker *w, int item, void *ctx)
   (void)item;
   for (PetscInt i = 0; job->partition.shared && i < n; i += n / DH2_SCALE_ENTRIES + 1) {
     DH2ReadEntries(w, job->source, 0, &i, &i, entry);
-    job->least_norm = PetscMax(job->least_norm, cabs(*entry.a));
+    DH2NoteLine(job, cabs(*entry.a));
   }
 }
 

@@ -16,8 +16,9 @@ typedef struct {
 } Candidates;
 
 /* The distinct quadrature points of a leaf, and its weights as a matrix. */
-static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Quadrature *rule, int size, const PetscInt index[])
+static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Source *source, int side, int size, const PetscInt index[])
 {
+  const DH2Quadrature *rule = &source->quadrature[side];
   size_t total = 0;
   for (int i = 0; i < size; i++) total += rule->start[index[i] + 1] - rule->start[index[i]];
   PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
@@ -28,7 +29,7 @@ static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Quadrature *rule, int s
   for (int i = 0; i < size; i++)
     for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {
       const PetscInt *found = bsearch(&rule->point[p], point, count, sizeof *point, DH2CompareIndices);
-      DH2Column(leaf.P, (int)(found - point))[i] += rule->weight[p];
+      DH2Column(leaf.P, (int)(found - point))[i] += rule->weight[p] * DH2InverseUnit(source, side, index[i]);
     }
   return leaf;
 }
@@ -40,7 +41,7 @@ static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int 
   Candidates c = {.identity = !child && !job->source->farfield};
   for (int k = 0; child && k < 2; k++) c.part[k] = child[k];
   if (c.identity) c.part[0] = (DH2Skeleton){index, DH2DenseIdentity(w, (int)t->span)};
-  else if (!child) c.part[0] = LeafQuadrature(w, &job->source->quadrature[side], (int)t->span, index);
+  else if (!child) c.part[0] = LeafQuadrature(w, job->source, side, (int)t->span, index);
   c.rows = c.part[0].P.m + c.part[1].P.m;
   c.point = DH2Scratch(w, PetscInt, c.part[0].P.n + c.part[1].P.n);
   c.scale = DH2Scratch(w, double, c.part[0].P.n + c.part[1].P.n);

@@ -43,6 +43,14 @@ static void Call(DH2Worker *w, const DH2Source *source, bool farfield, const Pet
             Fault(out.a[i]));
 }
 
+static double *InverseUnits(DH2Worker *w, const DH2Source *source, int side, int count, const PetscInt index[])
+{
+  double *inverse = DH2Scratch(w, double, count);
+  for (int i = 0; i < count; i++) inverse[i] = DH2InverseUnit(source, side, index[i]);
+  return inverse;
+}
+
+/* The units of a farfield kernel's points go with their weights. */
 static void Read(DH2Worker *w, const DH2Source *source, bool farfield, int side, const PetscInt lines[],
                  const PetscInt others[], DH2Dense out)
 {
@@ -57,6 +65,8 @@ static void Read(DH2Worker *w, const DH2Source *source, bool farfield, int side,
     DH2DenseTransposeInto(block, out);
   }
   if (side && source->hermitian) DH2DenseConjugate(out);
+  if (source->unit[0] && !farfield)
+    DH2DenseScale(w, out, InverseUnits(w, source, side, out.m, lines), InverseUnits(w, source, !side, out.n, others));
   DH2Release(w, mark);
 }
 
@@ -80,6 +90,7 @@ PetscInt DH2PointOfIndex(const DH2Source *source, int side, PetscInt index, doub
   const PetscInt first = rule->start[index], count = rule->start[index + 1] - first;
   *weight = 0;
   for (PetscInt p = first; p < first + count; p++) *weight += signs ? rule->weight[p] : fabs(rule->weight[p]);
+  *weight *= DH2InverseUnit(source, side, index);
   return rule->point[count ? first + PetscMin((PetscInt)(where * count), count - 1) : 0];
 }
 
@@ -128,7 +139,7 @@ MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int 
     CALL_BACK(source, code, source->functionals((MatDH2Side)side, *count, point, f, source->point_ctx));
   if (code) DH2Fail(w, code, "The functionals' callback returned error %d on rank %d", (int)code, w->team->rank);
   for (int p = 0; p < *count; p++) {
-    const double weight = rule->start ? rule->weight[rule->start[index] + p] : 1;
+    const double weight = DH2InverseUnit(source, side, index) * (rule->start ? rule->weight[rule->start[index] + p] : 1);
     double sum = cabs(f[p].value *= weight);
     for (int d = 0; d < 3; d++) {
       if (d >= source->sdim) f[p].x[d] = f[p].gradient[d] = 0;

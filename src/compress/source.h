@@ -33,8 +33,14 @@ typedef struct {
   MatDH2FunctionalFn *functionals;
   void *kernel_ctx, *farfield_ctx, *point_ctx;
   DH2Quadrature quadrature[2];
-  DH2Stored stored; /* in place of the kernel */
+  DH2Stored stored;      /* in place of the kernel */
+  const double *unit[2]; /* NULL; or all that is read of a row or a column is divided by its unit */
 } DH2Source;
+
+static inline double DH2InverseUnit(const DH2Source *source, int side, PetscInt index)
+{
+  return source->unit[side] ? 1 / source->unit[side][index] : 1;
+}
 
 /* out(i, j) is the entry where lines[i] of this side meets others[j]; out must be contiguous. */
 void DH2ReadEntries(DH2Worker *w, const DH2Source *source, int side, const PetscInt lines[], const PetscInt others[],

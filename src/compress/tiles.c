@@ -89,15 +89,62 @@ static void DrawWindow(DH2Worker *w, int item, void *ctx)
   }
 }
 
+/* The weights of a side's lines in the caller's units. A line with a large unit cannot stand for many like it, if the
+   cluster has not that many. */
+static double *PlainWeights(DH2Worker *w, const DH2Verifier *v, const DH2Tile *tile, int side, DH2Selection lines,
+                            const double weight[])
+{
+  const DH2Cluster *t = DH2TileCluster(v, tile, side);
+  const double *unit = DH2UnitsFrom(w, v->job, side, t->begin, (int)t->size);
+  double *plain = DH2Scratch(w, double, lines.count), all = 0, sampled = 0;
+  for (PetscInt p = 0; p < t->size; p++) all += unit[p] * unit[p];
+  for (int k = 0; k < lines.count; k++) {
+    plain[k] = unit[lines.position[k] - t->begin] * (weight ? weight[k] : 1);
+    sampled += plain[k] * plain[k];
+  }
+  for (int k = 0; sampled > all && k < lines.count; k++) plain[k] *= sqrt(all / sampled);
+  return plain;
+}
+
+/* The findings for weights that may be NULL. */
+static void Measure(DH2Worker *w, DH2Window window, const double *const weight[2], DH2Dense E, DH2Dense G, DH2Tile *tile)
+{
+  int at[2];
+  if (weight[0]) {
+    DH2DenseScale(w, E = DH2DenseClone(w, E), weight[0], weight[1]);
+    DH2DenseScale(w, G = DH2DenseClone(w, G), weight[0], weight[1]);
+  }
+  DH2DenseLargest(E, at);
+  for (int e = 0; e < 2; e++) tile->worst[e] = window.side[e].position[at[e]];
+  tile->error = DH2SpectralNorm(w, E);
+  tile->norm = DH2SpectralNorm(w, G);
+}
+
+void DH2CompareTile(DH2Worker *w, const DH2Verifier *v, DH2Window window, const double weight[], DH2Dense E,
+                    DH2Tile *tile)
+{
+  const DH2Job *job = v->job;
+  const double *of_side[2] = {weight, weight ? weight + E.m : NULL};
+  const DH2Dense G = DH2DenseClone(w, E), usual = DH2WithoutHuge(w, job, G);
+  /* Beside a huge entry, the rounding errors of single precision would show. */
+  DH2AddEntries(w, v->excerpt, window, -1, usual.a == G.a ? DH2_STORED_ACCURACY * job->problem->rtol : 0, E);
+  Measure(w, window, of_side, E, usual, tile);
+  if (!job->unit[0] || !(v->norms.plain > 0)) return;
+  DH2Tile plain = *tile;
+  for (int e = 0; e < 2; e++) of_side[e] = PlainWeights(w, v, tile, e, window.side[e], of_side[e]);
+  Measure(w, window, of_side, E, usual, &plain);
+  plain.error *= v->norms.evened / v->norms.plain;
+  plain.norm *= v->norms.evened / v->norms.plain;
+  if (plain.error / DH2Allowance(v, &plain) > tile->error / DH2Allowance(v, tile)) *tile = plain;
+}
+
 static void SampleTile(DH2Worker *w, int item, void *ctx)
 {
   const Batch *batch = ctx;
   const DH2Job *job = batch->v->job;
   const DH2Window window = batch->window[item];
-  const double *weight = batch->weight[item];
   DH2Tile *tile = &batch->tile[item];
   PetscInt *index[2];
-  int at[2];
   for (int e = 0; e < 2; e++) {
     index[e] = DH2Scratch(w, PetscInt, window.side[e].count);
     for (int k = 0; k < window.side[e].count; k++)
@@ -109,14 +156,7 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
   const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
   DH2ReadEntries(w, job->source, mirrored, index[0], index[1], E);
   if (job->asymmetry && whole) DH2CompareMirror(w, job, window.side[0].position[0], window.side[1].position[0], E);
-  const DH2Dense G = DH2DenseClone(w, E);
-  DH2AddEntries(w, batch->v->excerpt, window, -1, DH2_STORED_ACCURACY * job->problem->rtol, E);
-  DH2DenseLargest(E, at);
-  for (int e = 0; e < 2; e++) tile->worst[e] = window.side[e].position[at[e]];
-  DH2DenseScale(w, E, weight, weight + E.m);
-  DH2DenseScale(w, G, weight, weight + G.m);
-  tile->error = DH2SpectralNorm(w, E);
-  tile->norm = DH2SpectralNorm(w, G);
+  DH2CompareTile(w, batch->v, window, whole ? NULL : batch->weight[item], E, tile);
 }
 
 PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share)
@@ -124,7 +164,7 @@ PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling s
   int batches = tiles->count / BATCH + 1;
 
   PetscFunctionBegin;
-  sampling.whole |= v->density >= 1;
+  sampling.whole |= v->whole;
   v->seed = DH2Hash(v->seed + 1);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
   for (int64_t b = 0; b < batches; b++) {
@@ -147,7 +187,7 @@ double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile)
     area *= (tile->pinned[e] ? 1.0 : DH2TileCluster(v, tile, e)->size) / v->job->matrix->side[e]->n;
   const double share = PetscMax(sqrt(sqrt(area)), DH2_LEAST_SHARE);
   return v->job->problem->rtol *
-         PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norm / 2), DH2_SHARED_ALLOWANCE * share * v->norm);
+         PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norms.evened / 2), DH2_SHARED_ALLOWANCE * share * v->norms.evened);
 }
 
 PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts)

@@ -124,9 +124,46 @@ static const double DH2_BAND_OVER_MATRIX = 1.7;
 /* The forecast is made if the memory is below this times the estimate from geometry, which is a third to a tenth. */
 static const double DH2_FORECAST_NEEDED = 30;
 
+/* ---- The survey (survey.c, units.c, odd.c). Set so that no uniform mesh gets units, and that scales which are drawn
+   from twelve orders of magnitude keep the promise. ---- */
+
+/* A line's sketch has the entries with a cluster of at most this size, or with a leaf; and so many of each level above. */
+enum { DH2_SKETCH_NEAR = 64, DH2_SKETCH_FAR = 2 };
+/* The usual line, and the usual unit, are this quantile. So three lines in four may have a penalty. */
+static const double DH2_USUAL_LINE = 0.25;
+/* An entry above this times the usual line's norm loosens no tolerance. */
+static const double DH2_CEILING = 4;
+/* Lines need no units if their sizes are within this factor, but for a share at either end; and within the second
+   factor with those. Larger ones eat the margin of the promise. */
+static const double DH2_EVEN_SPREAD = 3, DH2_FEW_LINES = 0.02, DH2_EVEN_SPREAD_OF_ALL = 12;
+/* In the units of shared bases, which were rounded, the spreads may be this much wider. */
+static const double DH2_BAND_SPREAD = 3;
+/* A line of a rectangular matrix is taken for rounding errors below this share of the largest. */
+static const double DH2_VOID_LINE = 2e-14;
+/* A peak counts with this share of the usual bulk, which counts as at least the second share of the usual peak. */
+static const double DH2_PEAK_SHARE = 0.3, DH2_LEAST_BULK = 1e-3;
+/* The iteration ends when its steps are within this factor, or after so many sweeps. */
+static const double DH2_SETTLED = 1.15;
+enum { DH2_MOST_SWEEPS = 40 };
+/* Units stay within this factor of 1. Their exponents are rounded away from the median's from this fraction below. */
+static const double DH2_UNIT_RANGE = 1e60, DH2_UNIT_ROUNDING = 0.25;
+/* A line is odd if it is this many median deviations from its leaf's median. The logarithm of its near entries' norm has
+   to differ by the second number too, since that is smaller at the leaf's rim. */
+static const double DH2_ODD = 6, DH2_ODD_NEARFIELD = 0.7;
+
+/* ---- Cancellation in the nearfield (nearfield.c). Set on the electric field equation at low frequency. ---- */
+
+/* A leaf's small singular values are judged from so many of its indices, at this quantile of their pivots. */
+enum { DH2_JUDGED_INDICES = 64 };
+static const double DH2_SMALL_PIVOTS = 0.9;
+/* Near blocks are exact relative to this times those, if that is below their norm. Smaller values store more. */
+static const double DH2_HARMLESS_CONDITION = 30;
+/* They gain nothing by being more exact than this times the leaf's far blocks, or than this share of their norm. */
+static const double DH2_BESIDE_FAR = 0.25, DH2_MOST_EXACT = 1e-4;
+
 /* ---- Heavy lines (heavy.c). Set so that the rough kernels' masks are found, and nothing on the smooth ones. ---- */
 
-/* Random lines that are read on each side, and as many again that look unusual. More find fainter patterns. */
+/* Random lines that are read on each side, and up to as many again that are odd. More find fainter patterns. */
 enum { DH2_SURVEY_LINES = 6 };
 /* The usual entry of a leaf is this quantile of its entries on a line. A leaf with more heavy lines hides them. */
 static const double DH2_HEAVY_QUANTILE = 0.7;
@@ -199,8 +236,14 @@ static const double DH2_VERIFIED_SHARE = 0.05;
 static const double DH2_CONFIRMED_SHARE = 0.05;
 /* The rounding errors of the entries that it takes from the stored form, over rtol. */
 static const double DH2_STORED_ACCURACY = 0.01;
-/* It may always compare this many entries of a kernel, and so all of a small matrix. */
-static const double DH2_FREE_ENTRIES = 5e5;
+/* The random columns that measure the noise. More vary less. */
+enum { DH2_NOISE_LINES = 24 };
+/* Odd lines are read whole, the oddest first, up to this share of what the construction read, or up to so many. */
+static const double DH2_ODD_SHARE = 0.1, DH2_FREE_ODD_LINES = 64;
+/* One entry's error counts as isolated from this times rtol times the matrix's norm on. */
+static const double DH2_ISOLATED_ERROR = 0.2;
+/* The norm leaves out lines above the ceiling that exceed the median one by this factor. */
+static const double DH2_HUGE_LINE = 12;
 /* The most rows and columns of all its samples, for each index; and those that it may always have. Each costs some
    microseconds. On the sphere they keep the verification near a tenth of the set-up. */
 static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;

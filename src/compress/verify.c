@@ -4,6 +4,8 @@
 #include "compress/tuning.h"
 #include "stored/plan.h"
 
+double DH2MostCheckedEntries = 1e7;
+
 /* Shares of the progress. */
 static const double first_round_progress = 0.05;
 
@@ -54,7 +56,7 @@ static PetscErrorCode AddUp(const DH2Verifier *v, const DH2Tiles *tiles, double 
     const DH2Tile *tile = &tiles->item[i / 2];
     const DH2Cluster *t = DH2TileCluster(v, tile, i % 2);
     double *own = change + (i % 2 && !A->symmetric ? A->side[0]->leaves : 0);
-    const double relative = tile->error < v->norm ? tile->error / v->norm : tile->error > 0;
+    const double relative = tile->error < v->norms.evened ? tile->error / v->norms.evened : tile->error > 0;
     own[DH2LeafAt(A->side[i % 2], t->begin)] += relative * relative;
     own[DH2LeafAt(A->side[i % 2], t->begin + t->size - 1) + 1] -= relative * relative;
   }
@@ -100,15 +102,16 @@ static PetscErrorCode AreFew(const DH2Verifier *v, const DH2Tiles *tiles, bool *
 
 /* Samples the tiles, and keeps those that fail. A small sample that happens to meet a tile's worst entries overrates
    its error, so the first failures of a kernel that has seemed smooth are measured exactly. */
-static PetscErrorCode Judge(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
+static PetscErrorCode JudgeSamples(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
 {
   bool few = false;
 
   PetscFunctionBegin;
+  PetscCall(ListFarBlocks(v, tiles));
   PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.least = DH2_TILE_LEAST, .edges = v->edges}, progress));
   PetscCall(AddUp(v, tiles, &v->job->effort.verdict.error));
   PetscCall(Sift(v, tiles, passed));
-  if (!*passed && !v->rough && v->density < 1) PetscCall(AreFew(v, tiles, &few));
+  if (!*passed && !v->rough) PetscCall(AreFew(v, tiles, &few));
   if (!few) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.whole = true}, 0));
   PetscCall(Sift(v, tiles, passed));
@@ -139,8 +142,6 @@ static void ChooseDensity(DH2Verifier *v, double area)
   const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * v->built / area),
                by_lines = more * PetscMax(DH2_VERIFIED_LINES * indices, DH2_FREE_LINES) / lines;
   v->density = PetscMin(PetscMin(by_entries, by_lines), DH2_DENSEST);
-  if (!v->job->source->farfield) v->density = PetscMax(v->density, sqrt(DH2_FREE_ENTRIES / area));
-  if (v->density > DH2_DENSEST) v->density = 1;
   v->edges = v->rough || by_entries <= by_lines;
 }
 
@@ -149,15 +150,97 @@ static PetscErrorCode Replan(DH2Verifier *v)
   PetscFunctionBegin;
   PetscCall(DH2PlanDestroy(v->job->matrix));
   PetscCall(DH2PlanCreate(&v->job->team, v->job->matrix));
-  PetscCall(DH2MeasureNorm(v->job, &v->norm));
+  PetscCall(DH2MeasureNorms(v->job, &v->norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
+static PetscErrorCode AuditOddLines(DH2Verifier *v)
+{
+  const DH2Matrix *A = v->job->matrix;
+  const double n = (double)PetscMax(A->side[0]->n, A->side[1]->n);
+  double largest;
+
+  PetscFunctionBegin;
+  PetscCall(DH2AuditOddLines(v->job, (int)PetscMax(DH2_ODD_SHARE * v->built / n, DH2_FREE_ODD_LINES), &largest));
+  v->isolated |= DH2MattersAlone(v, largest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Rounds of samples and corrections. They end early once an isolated error has shown that samples will not do. */
+static PetscErrorCode CheckSamples(DH2Verifier *v, double area, DH2Tiles *tiles, bool *passed)
+{
+  DH2Job *job = v->job;
+
+  PetscFunctionBegin;
+  for (int round = 0; !*passed && !v->isolated && round <= DH2_CORRECTION_ROUNDS; round++) {
+    const int before = v->corrections;
+    if (round) PetscCall(DH2Correct(v, tiles, false));
+    const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
+    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) PetscFunctionReturn(PETSC_SUCCESS);
+    if (v->corrections > before) PetscCall(Replan(v));
+    if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
+    ChooseDensity(v, area);
+    PetscCall(JudgeSamples(v, tiles, round ? 0 : first_round_progress, passed));
+    v->rough |= !*passed;
+  }
+  if (*passed && !v->isolated) PetscCall(AuditOddLines(v));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether samples and odd lines pass the matrix as it is, as they might a larger one with the same faults. */
+static PetscErrorCode FindIfHidden(DH2Verifier *v, double area)
+{
+  DH2Verdict *verdict = &v->job->effort.verdict;
+  DH2Tiles tiles = {0};
+
+  PetscFunctionBegin;
+  v->whole = false;
+  ChooseDensity(v, area);
+  PetscErrorCode code = JudgeSamples(v, &tiles, 0, &verdict->hidden);
+  if (!code && verdict->hidden) code = AuditOddLines(v);
+  verdict->hidden &= !v->isolated;
+  v->whole = true;
+  PetscCall(PetscFree(tiles.item));
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Compares every entry once, and then again those of the tiles that have been corrected. `good` collects the others. */
+static PetscErrorCode CheckWhole(DH2Verifier *v, double area, DH2Tiles *good, DH2Tiles *open, DH2Tiles *failed,
+                                 bool *passed)
+{
+  DH2Job *job = v->job;
+
+  PetscFunctionBegin;
+  v->whole = job->effort.verdict.exhaustive = true;
+  PetscCall(ListFarBlocks(v, open));
+  PetscCall(CutSmall(v, open));
+  for (int round = 0;; round++) {
+    const int before = v->corrections;
+    PetscCall(DH2SampleTiles(v, open, (DH2TileSampling){.whole = true}, round || v->isolated ? 0 : first_round_progress));
+    for (const DH2Tile *tile = open->item; tile < open->item + open->count; tile++)
+      if (tile->error <= DH2Allowance(v, tile)) DH2_PETSC_APPEND(good, *tile);
+    PetscCall(Sift(v, open, passed));
+    if (*passed || round == DH2_CORRECTION_ROUNDS) break;
+    if (!round && !v->isolated && job->problem->verification != MAT_DH2_VERIFICATION_ALL) PetscCall(FindIfHidden(v, area));
+    for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(failed, open->item[i]);
+    PetscCall(DH2Correct(v, failed, false));
+    const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
+    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
+    if (v->corrections > before) PetscCall(Replan(v));
+    if (round || v->corrections == before) v->margin /= 2;
+  }
+  for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(good, open->item[i]);
+  PetscCall(AddUp(v, good, &job->effort.verdict.error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunChecks(DH2Verifier *v, DH2Tiles tiles[3], bool *passed)
 {
   DH2Job *job = v->job;
   const DH2Problem *problem = job->problem;
   const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
+  const bool whole = problem->verification == MAT_DH2_VERIFICATION_ALL || area * EntryCost(job) <= DH2MostCheckedEntries;
 
   PetscFunctionBegin;
   v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->band.shared->entries : 0)) / EntryCost(job);
@@ -165,35 +248,28 @@ static PetscErrorCode RunRounds(DH2Verifier *v, DH2Tiles *tiles, bool *passed)
   v->budget = problem->compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
   if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
   v->budget = PetscMax(v->budget, v->built);
-  for (int round = 0; round <= DH2_CORRECTION_ROUNDS; round++) {
-    const int before = v->corrections;
-    if (round || job->partition.rough.count) PetscCall(DH2Correct(v, tiles, !round));
-    const bool bloated = round && v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
-    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
-    if (v->corrections > before) PetscCall(Replan(v));
-    if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
-    ChooseDensity(v, area);
-    PetscCall(ListFarBlocks(v, tiles));
-    PetscCall(Judge(v, tiles, round ? 0 : first_round_progress, passed));
-    if (*passed && v->density < 1 && problem->verification == MAT_DH2_VERIFICATION_ALL) {
-      v->density = 1;
-      PetscCall(ListFarBlocks(v, tiles));
-      PetscCall(CutSmall(v, tiles));
-      PetscCall(Judge(v, tiles, 0, passed));
-    }
-    job->effort.verdict.exhaustive = v->density >= 1;
-    if (v->density >= 1) v->density = 0; /* the search for the errors needs no more than its least samples */
-    if (*passed) break;
-    v->rough = true;
-  }
+  if (job->partition.rough.count) PetscCall(DH2Correct(v, &tiles[0], true));
+  if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (v->corrections) PetscCall(Replan(v));
+  if (!whole) PetscCall(CheckSamples(v, area, &tiles[0], passed));
+  if (!whole && !v->isolated) PetscFunctionReturn(PETSC_SUCCESS);
+  *passed = false;
+  if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!whole && problem->monitor) PetscCall(PetscPrintf(job->team.comm, "DH2: an isolated entry is wrong; checking every entry\n"));
+  tiles[0].count = 0;
+  PetscCall(CheckWhole(v, area, &tiles[0], &tiles[1], &tiles[2], passed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2Verify(DH2Job *job, double *norm, bool *passed)
+PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed)
 {
-  DH2Verifier v = {.job = job, .norm = *norm, .margin = DH2_CORRECTION_MARGIN, .seed = job->problem->rebuilds};
+  DH2Verifier v = {.job = job,
+                   .norms = *norms,
+                   .margin = DH2_CORRECTION_MARGIN,
+                   .seed = job->problem->rebuilds,
+                   .isolated = job->problem->isolated};
   DH2Verdict *verdict = &job->effort.verdict;
-  DH2Tiles tiles = {0};
+  DH2Tiles tiles[3] = {{0}};
 
   PetscFunctionBegin;
   *passed = job->partition.near == job->partition.blocks;
@@ -203,12 +279,13 @@ PetscErrorCode DH2Verify(DH2Job *job, double *norm, bool *passed)
   v.rough = job->partition.rough.count || job->problem->rebuilds;
   PetscCall(PetscCalloc2(job->matrix->side[0]->n, &v.followed[0], job->matrix->side[1]->n, &v.followed[1]));
   PetscErrorCode code = DH2ExcerptCreate(job->matrix, 0, NULL, &v.excerpt);
-  if (!code) code = RunRounds(&v, &tiles, passed);
+  if (!code) code = RunChecks(&v, tiles, passed);
   PetscCall(DH2ExcerptDestroy(&v.excerpt));
   PetscCall(PetscFree2(v.followed[0], v.followed[1]));
-  PetscCall(PetscFree(tiles.item));
+  for (int k = 0; k < 3; k++) PetscCall(PetscFree(tiles[k].item));
   PetscCall(code);
   verdict->corrections = v.corrections;
-  *norm = v.norm;
+  verdict->isolated = v.isolated;
+  *norms = v.norms;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "compress/job.h"
+#include "compress/tuning.h"
 #include "stored/excerpt.h"
 
 /* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
@@ -27,7 +28,7 @@
 typedef struct {
   int cluster[2];
   bool pinned[2];     /* the tile is only the row, or the column, at worst[] */
-  double error, norm; /* estimates of the spectral norms of E and G */
+  double error, norm; /* estimates of the spectral norms of E and G; see DH2CompareTile() */
   PetscInt worst[2];  /* the positions of the largest error in the sample */
 } DH2Tile;
 
@@ -37,13 +38,15 @@ typedef DH2_PETSC_ARRAY(DH2Tile) DH2Tiles;
 typedef struct {
   DH2Job *job;
   DH2Excerpt *excerpt;
-  double norm;    /* of the matrix, from below */
+  DH2Norms norms; /* of the matrix */
   double density; /* the share of a tile's rows, and of its columns, that a sample has */
   double margin;  /* the share of its allowance above which a part is corrected */
   double built;   /* what the construction has cost, in entries */
   double budget;  /* entries that corrections may still read */
   uint64_t seed;  /* changes with every set of samples */
   bool rough;     /* probing or a sample has found something */
+  bool whole;     /* every entry is compared */
+  bool isolated;  /* an isolated error has been seen */
   bool edges;     /* its samples can afford the edges; see DH2TileSampling */
   int corrections;
   bool *followed[2]; /* the positions whose whole line has been searched */
@@ -53,6 +56,12 @@ typedef struct {
 static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Tile *tile, int side)
 {
   return &v->job->partition.tree[side]->cluster[tile->cluster[side]];
+}
+
+/* Whether one entry with this error comes near breaking the promise. */
+static inline bool DH2MattersAlone(const DH2Verifier *v, double error)
+{
+  return error > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
 }
 
 /* ---- tiles.c ---- */
@@ -66,6 +75,12 @@ typedef struct {
 
 /* Fills in the findings of this rank's tiles. Collective. */
 PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share);
+
+/* Turns the exact entries G of a window of the tile into their errors E, and fills in the tile's findings. Each line
+   stands for weight^2 of them; NULL is all ones. The findings are those of the evened-out matrix or, if they are worse,
+   those in the caller's units, scaled to the same norm of the matrix. */
+void DH2CompareTile(DH2Worker *w, const DH2Verifier *v, DH2Window window, const double weight[], DH2Dense E,
+                    DH2Tile *tile);
 
 /* The error that a tile may have. */
 double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile);

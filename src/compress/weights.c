@@ -31,6 +31,46 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
                      .near = DH2_NEAR_SHARE * rtol};
 }
 
+DH2Dense DH2WithoutHuge(DH2Worker *w, const DH2Job *job, DH2Dense A)
+{
+  const double ceiling = job->matrix->ceiling;
+  if (DH2BestKernels()->largest(A) <= ceiling) return A;
+  const DH2Dense B = DH2DenseClone(w, A);
+  for (PetscScalar *b = B.a; b < DH2Column(B, B.n); b++)
+    if (fabs(creal(*b)) > ceiling || fabs(cimag(*b)) > ceiling) *b *= ceiling / DH2_CEILING / cabs(*b);
+  return B;
+}
+
+double *DH2UnitsFrom(DH2Worker *w, const DH2Job *job, int side, PetscInt position, int count)
+{
+  double *unit = DH2Scratch(w, double, count);
+  for (int i = 0; i < count; i++) unit[i] = job->unit[side][job->matrix->side[side]->index[position + i]];
+  return unit;
+}
+
+/* Hands the norms of the far blocks down to the leaves, each of which has a part by its size. */
+static void MeasureFarAtLeaves(DH2Worker *w, int item, void *ctx)
+{
+  DH2Job *job = ctx;
+  const DH2Partition *partition = &job->partition;
+  (void)item;
+  for (int e = 0; partition->shared && e < 2; e++) {
+    const DH2Side *side = &partition->graph[e]->side;
+    double *far = DH2Zeros(w, double, side->nodes);
+    for (int b = partition->near; b < partition->blocks; b++)
+      far[partition->block[b].end[e]] = PetscMax(far[partition->block[b].end[e]], job->norm[b]);
+    for (const DH2Node *t = side->node + side->nodes; t-- > side->node + side->leaves;)
+      for (const int *child = t->child; child < t->child + 2 && *child >= 0; child++)
+        far[*child] = PetscMax(far[*child], far[t - side->node] * sqrt((double)side->node[*child].span / t->span));
+    for (int i = 0; i < side->leaves; i++) job->leaf[i].far = PetscMax(job->leaf[i].far, far[i]);
+  }
+}
+
+static double Exactness(const DH2Job *job, int leaf)
+{
+  return job->partition.shared && job->leaf[leaf].exactness > 0 ? job->leaf[leaf].exactness : 1;
+}
+
 static const DH2Scale *ScaleOfEnd(const DH2Job *job, int block, int e)
 {
   return &job->scale[e][job->partition.block[block].end[e]];
@@ -52,12 +92,49 @@ static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
       if (first == last) scale[first].norm = PetscMax(scale[first].norm, job->norm[b]);
       scale[first].near_blocks += b < partition->near;
     }
-  for (int i = 0; i < nodes->leaves; i++) scale[i].blocks = change[i] + (i ? scale[i - 1].blocks : 0);
+  for (int i = 0; i < nodes->leaves; i++) {
+    scale[i].blocks = change[i] + (i ? scale[i - 1].blocks : 0);
+    scale[i].floor = scale[i].norm * Exactness(job, i);
+    for (PetscInt p = 0; job->unit[side] && p < nodes->node[i].span; p++) {
+      const double unit = job->unit[side][nodes->index[nodes->node[i].begin + p]];
+      scale[i].units += unit * unit;
+      scale[i].largest_unit = PetscMax(scale[i].largest_unit, unit);
+    }
+  }
   for (int i = nodes->leaves; i < nodes->nodes; i++) {
     const int *child = nodes->node[i].child;
     const DH2Scale *a = &scale[child[0]], *b = &scale[child[child[1] >= 0]];
-    scale[i] = (DH2Scale){PetscMin(a->norm, b->norm), PetscMax(a->blocks, b->blocks), 0};
+    scale[i] = (DH2Scale){.floor = PetscMin(a->floor, b->floor),
+                          .blocks = PetscMax(a->blocks, b->blocks),
+                          .units = a->units + (a == b ? 0 : b->units),
+                          .largest_unit = PetscMax(a->largest_unit, b->largest_unit)};
   }
+}
+
+/* What the units make of a block's entries: the product of their root mean squares on its two sides. */
+static double MeanUnit(const DH2Job *job, int block)
+{
+  double mean = 1;
+  for (int e = 0; e < 2; e++) mean *= sqrt(ScaleOfEnd(job, block, e)->units / DH2BlockNode(&job->partition, block, e)->span);
+  return mean;
+}
+
+/* The w_b that keeps the promise in the caller's units too, for a block of this norm. Errors gather on a few lines,
+   which may have the largest units, so they grow by more than the entries do. */
+static double PlainWeight(const DH2Job *job, int block, double norm)
+{
+  if (!job->unit[0]) return INFINITY;
+  const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
+  const double mean = MeanUnit(job, block), share = 1 / sqrt((double)t->blocks * s->blocks);
+  return PetscMax(norm * mean, share * job->plain_norm) / sqrt(mean * t->largest_unit * s->largest_unit);
+}
+
+static void MeasurePlainNorm(DH2Job *job)
+{
+  const DH2Partition *partition = &job->partition;
+  for (int i = 0; i < job->matrix->side[0]->leaves; i++) job->plain_norm = PetscMax(job->plain_norm, job->leaf[i].plain_norm);
+  for (int b = partition->near; b < partition->blocks; b++)
+    job->plain_norm = PetscMax(job->plain_norm, job->norm[b] * MeanUnit(job, b));
 }
 
 /* Relative accuracy is wasted on a block that has decayed, or is rounding noise. So a block may always spend an equal
@@ -70,23 +147,32 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
   double largest = 0;
   (void)item;
   for (int e = 0; e < 2; e++) MeasureScales(w, job, e);
+  if (job->unit[0]) MeasurePlainNorm(job);
   for (int b = 0; b < partition->blocks; b++) largest = PetscMax(largest, job->norm[b]);
   for (int b = partition->near; b < partition->blocks; b++) {
     const DH2Scale *t = ScaleOfEnd(job, b, 0), *s = ScaleOfEnd(job, b, 1);
     const double share = 1 / sqrt((double)t->blocks * s->blocks);
     const double noise = largest > 0 ? largest * PetscMin(share, rounding / job->budget.basis) : norm_if_all_vanish;
-    job->norm[b] =
-        PetscMax(PetscMax(job->norm[b], least_invertible), PetscMax(share * sqrt(t->norm) * sqrt(s->norm), noise));
+    const double floor = share * sqrt(t->floor) * sqrt(s->floor);
+    job->norm[b] = PetscMin(PetscMax(job->norm[b], floor), PlainWeight(job, b, job->norm[b]));
+    job->norm[b] = PetscMax(job->norm[b], PetscMax(noise, least_invertible));
     /* The largest blocks decide the spectral error, so they get a tighter share than the rest. */
     if (job->problem->threshold == 0 && largest > 0)
       job->norm[b] /= 1 + DH2_LARGEST_BLOCKS * PetscMin(job->norm[b] / largest, 1);
   }
 }
 
-PetscErrorCode DH2ShareNorms(DH2Job *job)
+PetscErrorCode DH2WeighBlocks(DH2Job *job)
 {
+  const int near = job->partition.near, numbers = job->matrix->side[0]->leaves * (int)(sizeof *job->leaf / sizeof(double));
+  MPI_Comm comm = job->team.comm;
+
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->norm, job->partition.blocks, MPI_DOUBLE, MPI_MAX, job->team.comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->norm + near, job->partition.blocks - near, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCall(DH2TeamRunOnce(&job->team, MeasureFarAtLeaves, job));
+  PetscCall(DH2BuildDiagonal(job));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->norm, near, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, job->leaf, numbers, MPI_DOUBLE, MPI_MAX, comm));
   PetscCall(DH2TeamRunOnce(&job->team, RaiseFloors, job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -94,9 +180,8 @@ PetscErrorCode DH2ShareNorms(DH2Job *job)
 PetscErrorCode DH2MeasureBlocks(DH2Job *job, DH2TaskFn *task, void *ctx, double share)
 {
   PetscFunctionBegin;
-  PetscCall(DH2BuildDiagonal(job));
   PetscCall(DH2JobRun(job, DH2_COUPLING, share, DH2FirstBlock(job, 1), job->matrix->blocks, task, ctx));
-  PetscCall(DH2ShareNorms(job));
+  PetscCall(DH2WeighBlocks(job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -104,7 +189,9 @@ double DH2NearNorm(const DH2Job *job, int block, double norm)
 {
   const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
   /* The errors of near blocks are independent, so it is their squares that share the scale. */
-  return PetscMax(norm, sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks)));
+  const double floor = sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks));
+  const int *end = job->partition.block[block].end;
+  return PetscMin(PetscMax(norm, floor) * sqrt(Exactness(job, end[0]) * Exactness(job, end[1])), PlainWeight(job, block, norm));
 }
 
 double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent)

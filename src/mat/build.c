@@ -28,6 +28,7 @@ static PetscErrorCode Describe(Mat A, const DH2Settings *s, bool transposed, int
                           .threshold = s->threshold,
                           .memory_limit = s->memory_limit,
                           .order = s->order,
+                          .equilibrate = s->equilibrate,
                           .monitor = s->monitor,
                           .progress = a->progress,
                           .progress_ctx = a->progress_ctx};
@@ -159,7 +160,7 @@ PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claim
   const DH2Settings s = accuracy == DH2_FINER_ACCURACY ? FinerSettings(a) : a->settings;
   if (s.compression == MAT_DH2_COMPRESSION_INTERPOLATION) PetscCall(RefuseInterpolation(comm, "full"));
   claimed = claimed & DH2_DEFINITE ? DH2_SYMMETRIC | DH2_HERMITIAN : claimed;
-  PetscCall(DH2FindFalseClaims(E, claimed, s.threshold > 0 ? s.threshold : s.rtol, &refuted));
+  PetscCall(DH2FindFalseClaims(E, claimed, s.threshold > 0 ? s.threshold : s.rtol, s.equilibrate, &refuted));
   PetscCall(Describe(A, &s, false, claimed & ~refuted, &problem, &record));
   problem.tolerant = true;
   /* Sampling reads anywhere, but each rank has only its own lines of stored entries. */

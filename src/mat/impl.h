@@ -14,7 +14,7 @@ typedef struct {
   MatDH2Splitting splitting;
   MatDH2Verification verification;
   MatDH2SIMD simd;
-  PetscBool levelwise, use_symmetry, threadsafe, monitor, check, frozen;
+  PetscBool levelwise, use_symmetry, equilibrate, threadsafe, monitor, check, frozen;
   PetscReal memory_limit;
   uint64_t chosen; /* a bit for each setting that the user has given, in the order of options.c */
 } DH2Settings;
@@ -273,8 +273,9 @@ PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept);
 
 /* ---- symmetry.c ---- */
 
-/* Those of the claimed symmetries from which B is too far to be stored by half at this tolerance. Collective. */
-PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, int *refuted);
+/* Those of the claimed symmetries from which B is too far to be stored by half at this tolerance: as it is, and if
+   asked also evened out. Collective. */
+PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, bool evened, int *refuted);
 PetscErrorCode MatIsSymmetric_DH2(Mat A, PetscReal tolerance, PetscBool *symmetric);
 PetscErrorCode MatIsHermitian_DH2(Mat A, PetscReal tolerance, PetscBool *hermitian);
 

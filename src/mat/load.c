@@ -193,7 +193,7 @@ static PetscErrorCode ReadSparsePart(SumLoader *loader)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReadVersion2(SumLoader *loader, const PetscLayout wanted[2])
+static PetscErrorCode ReadSum(SumLoader *loader, const PetscLayout wanted[2])
 {
   const int64_t most = PetscClipInterval(loader->records.remaining, MOST_EMPTY_LINES, INT_MAX);
   DH2FileSum head;
@@ -219,7 +219,7 @@ static PetscErrorCode LoadSum(Mat A, const DH2MatFile *file, int kept, SumLoader
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(A, &wanted[0], &wanted[1]));
   PetscCall(DH2RecordsStartReading(file->viewer, file->remaining, &loader->records));
-  PetscCall((loader->records.version == DH2_FILE_OF_MATRIX ? ReadVersion1 : ReadVersion2)(loader, wanted));
+  PetscCall((loader->records.version == DH2_FILE_OF_MATRIX ? ReadVersion1 : ReadSum)(loader, wanted));
   PetscCall(DH2SumIsSymmetric(loader->sum, &symmetric));
   PetscCall(DH2AdoptLayouts(A, loader->sum->layout));
   PetscCall(DH2SetSum(A, &loader->sum, kept));

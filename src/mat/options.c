@@ -6,7 +6,7 @@
 const DH2Settings DH2Defaults = {.rtol = 1e-4,
                                  .verification = MAT_DH2_VERIFICATION_SAMPLED,
                                  .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
-                                 .use_symmetry = PETSC_TRUE};
+                                 .use_symmetry = PETSC_TRUE, .equilibrate = PETSC_TRUE};
 
 const char *const DH2Compressions[] = {
     "auto", "full", "sampled", "interpolation", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
@@ -37,6 +37,7 @@ enum { SHAPES = 1, OF_KERNEL = 2 };
   DO(Splitting, MatDH2Splitting, splitting, SHAPES)                                                                    \
   DO(Levelwise, PetscBool, levelwise, SHAPES)                                                                          \
   DO(UseSymmetry, PetscBool, use_symmetry, SHAPES)                                                                     \
+  DO(Equilibrate, PetscBool, equilibrate, SHAPES) \
   DO(Wavenumber, PetscReal, wavenumber, SHAPES | OF_KERNEL)                                                            \
   DO(KernelThreadSafe, PetscBool, threadsafe, OF_KERNEL)                                                               \
   DO(SIMD, MatDH2SIMD, simd, 0)                                                                                        \
@@ -214,6 +215,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscCall(OPTION(Bool, "kernel_threadsafe", "KernelThreadSafe", threadsafe, "Let all threads call the kernel"));
   PetscCall(
       OPTION(Bool, "use_symmetry", "UseSymmetry", use_symmetry, "Store half of a matrix that is declared symmetric"));
+  PetscCall(OPTION(Bool, "equilibrate", "Equilibrate", equilibrate, "Keep rtol also with rows and columns evened out"));
   PetscCall(CHOICE("admissibility", "Admissibility", admissibilities, admissibility, "Condition for far blocks"));
   PetscCall(OPEN_OPTION(Real, "eta1", "Eta1", eta1, "Directions lie about eta1 / (kappa diam) apart"));
   PetscCall(OPEN_OPTION(Real, "eta2", "Eta2", eta2, "Far blocks have diam <= eta2 dist"));

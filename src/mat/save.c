@@ -1,4 +1,4 @@
-/* MatView() on a binary viewer. What version 1 of the format can hold is written in it, for older releases to read. */
+/* MatView() on a binary viewer. */
 #include "mat/impl.h"
 #include "stored/file.h"
 
@@ -17,48 +17,6 @@ PetscErrorCode DH2CheckBinaryViewer(Mat A, PetscViewer viewer)
   PetscCheck(same == MPI_IDENT || same == MPI_CONGRUENT, PETSC_COMM_SELF, PETSC_ERR_ARG_NOTSAMECOMM,
              "The viewer and the matrix must have the same ranks");
   PetscFunctionReturn(PetscViewerSetUp(viewer));
-}
-
-/* Whether the sum is one scaled and shifted matrix. `entries` are this rank's of the sparse part. */
-static PetscErrorCode FitsVersion1(const DH2Sum *sum, const DH2EntryList *entries, bool *fits)
-{
-  const DH2Term *term = sum->term;
-  PetscBool congruent;
-
-  PetscFunctionBegin;
-  PetscCall(PetscLayoutCompare(sum->layout[0], sum->layout[1], &congruent));
-  *fits = sum->terms == 1 && !term->transposed && !term->conjugated && !term->selection[0] &&
-          !term->compressed->matrix->hermitian && (congruent || !sum->sparse);
-  for (size_t k = 0; k < entries->count; k++) *fits = *fits && entries->entry[k].row == entries->entry[k].column;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, fits, 1, MPI_C_BOOL, MPI_LAND, sum->layout[0]->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static DH2Extras ExtrasOf(const DH2Compressed *compressed, PetscScalar scale)
-{
-  return (DH2Extras){scale, compressed->record.rtol, compressed->record.wavenumber, {NULL}};
-}
-
-static PetscErrorCode SaveVersion1(const DH2Sum *sum, const DH2EntryList *shifts, DH2Records *records)
-{
-  const DH2Term *term = sum->term;
-  DH2Extras extras = ExtrasOf(term->compressed, term->scale);
-  const PetscScalar *whole[2] = {NULL, NULL};
-
-  PetscFunctionBegin;
-  if (sum->sparse) PetscCall(PetscCalloc1(sum->layout[0]->n, &extras.vector[DH2_SHIFT]));
-  for (size_t k = 0; sum->sparse && k < shifts->count; k++)
-    extras.vector[DH2_SHIFT][shifts->entry[k].row - sum->layout[0]->rstart] = shifts->entry[k].value;
-  for (int e = 0; e < 2; e++) {
-    if (term->scaling[e]) PetscCall(VecGetArrayRead(term->scaling[e], &whole[e]));
-    if (whole[e]) extras.vector[e] = (PetscScalar *)whole[e] + sum->layout[e]->rstart;
-  }
-  const PetscErrorCode code = DH2MatrixSave(term->compressed->matrix, &extras, records);
-  for (int e = 0; e < 2; e++)
-    if (term->scaling[e]) PetscCall(VecRestoreArrayRead(term->scaling[e], &whole[e]));
-  PetscCall(PetscFree(extras.vector[DH2_SHIFT]));
-  PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode SaveSelection(IS selection, PetscInt count, DH2Records *records)
@@ -98,12 +56,12 @@ static PetscErrorCode SaveTerm(const DH2Sum *sum, int number, DH2Records *record
                       term->selection[0] != NULL,
                       {term->scaling[0] != NULL, term->scaling[1] != NULL},
                       {creal(term->scale), cimag(term->scale)}};
-  const DH2Extras extras = ExtrasOf(term->compressed, 1);
+  const DH2Record *record = &term->compressed->record;
 
   PetscFunctionBegin;
   for (int i = 0; sum->term[i].compressed != term->compressed; i++) head.matrix += DH2IsFirstUse(sum, i);
   PetscCall(DH2RecordWrite(records, &head, sizeof head));
-  if (DH2IsFirstUse(sum, number)) PetscCall(DH2MatrixSave(term->compressed->matrix, &extras, records));
+  if (DH2IsFirstUse(sum, number)) PetscCall(DH2MatrixSave(term->compressed->matrix, record->rtol, record->wavenumber, records));
   for (int e = 0; e < 2; e++) {
     if (term->selection[e]) PetscCall(SaveSelection(term->selection[e], DH2TermLayout(sum, term, e)->N, records));
     if (term->scaling[e]) PetscCall(SaveScaling(term->scaling[e], DH2TermLayout(sum, term, e)->N, records));
@@ -134,7 +92,7 @@ static PetscErrorCode SaveEntries(const DH2EntryList *entries, DH2FileEntry buff
   PetscFunctionReturn(DH2RecordWrite(records, NULL, 0));
 }
 
-static PetscErrorCode SaveVersion2(const DH2Sum *sum, const DH2EntryList *entries, DH2Records *records)
+static PetscErrorCode SaveSum(const DH2Sum *sum, const DH2EntryList *entries, DH2Records *records)
 {
   const DH2FileSum head = {{sum->layout[0]->N, sum->layout[1]->N}, sum->terms, sum->sparse != NULL};
   DH2FileEntry *buffer;
@@ -154,16 +112,14 @@ PetscErrorCode DH2Save(Mat A, PetscViewer viewer)
 {
   DH2EntryList entries = {0};
   DH2Records records;
-  bool fits = false;
   Mat_DH2 *a;
 
   PetscFunctionBegin;
   PetscCall(DH2GetAssembled(A, &a));
   PetscCall(DH2CheckBinaryViewer(A, viewer));
   if (a->sum->sparse) PetscCall(DH2EntryListAppendRows(&entries, 1, a->sum->sparse));
-  PetscCall(FitsVersion1(a->sum, &entries, &fits));
-  PetscErrorCode code = DH2RecordsStartWriting(viewer, fits ? DH2_FILE_OF_MATRIX : DH2_FILE_OF_SUM, &records);
-  if (!code) code = (fits ? SaveVersion1 : SaveVersion2)(a->sum, &entries, &records);
+  PetscErrorCode code = DH2RecordsStartWriting(viewer, &records);
+  if (!code) code = SaveSum(a->sum, &entries, &records);
   DH2EntryListClear(&entries);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);

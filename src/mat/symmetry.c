@@ -5,6 +5,9 @@
    which they put below a quarter of its value once in 10,000 times at the worst. */
 enum { POWER_STEPS = 6, PROBES = 4 };
 
+/* Each step of evening out halves the logarithm of the spread of the rows. */
+enum { EVENING_STEPS = 6, EVENING_PROBES = 2 };
+
 /* Storing half of B errs by at most |B - mirror image|_F / sqrt(2). That norm may be this share of rtol |B|_2. */
 static const double asymmetry_share = 0.25;
 
@@ -75,9 +78,63 @@ static PetscErrorCode ProbeAsymmetry(Mat B, bool hermitian, PetscReal *asymmetry
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, int *refuted)
+static PetscErrorCode AddFalseClaims(Mat B, int claimed, PetscReal rtol, int *refuted)
 {
   PetscReal norm = 0, asymmetry = 0, size = 0;
+
+  PetscFunctionBegin;
+  PetscCall(BoundSpectralNorm(B, &norm));
+  for (int claim = DH2_SYMMETRIC; claim <= DH2_HERMITIAN; claim *= 2) {
+    if (!(claimed & claim)) continue;
+    PetscCall(ProbeAsymmetry(B, claim == DH2_HERMITIAN, &asymmetry, &size));
+    if (!(asymmetry <= asymmetry_share * rtol * norm + rounding * size)) *refuted |= claim;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* One step of Ruiz's iteration, which scales both sides alike. Products with random vectors give the rows' norms. */
+static PetscErrorCode EvenOutOnce(Mat S, int seed, Vec x, Vec y, Vec factor)
+{
+  PetscScalar *f;
+  PetscInt n;
+
+  PetscFunctionBegin;
+  PetscCall(VecZeroEntries(factor));
+  for (int probe = 0; probe < EVENING_PROBES; probe++) {
+    PetscCall(DH2SetRandomPhases(x, EVENING_PROBES * seed + probe));
+    PetscCall(MatMult(S, x, y));
+    PetscCall(VecAbs(y));
+    PetscCall(VecAXPY(factor, 1, y));
+  }
+  PetscCall(VecGetLocalSize(factor, &n));
+  PetscCall(VecGetArray(factor, &f));
+  for (PetscInt i = 0; i < n; i++) f[i] = isnormal(creal(f[i])) ? 1 / sqrt(creal(f[i])) : 1;
+  PetscCall(VecRestoreArray(factor, &f));
+  PetscCall(MatDiagonalScale(S, factor, factor));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The claim has to hold for B with its lines evened out too, or the asymmetry of a small field would go unseen. */
+static PetscErrorCode AddFalseClaimsEvened(Mat B, int claimed, PetscReal rtol, int *refuted)
+{
+  Vec x, y, factor;
+  Mat S;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateComposite(PetscObjectComm((PetscObject)B), 1, &B, &S));
+  PetscCall(MatCreateVecs(B, &x, &y));
+  PetscCall(VecDuplicate(y, &factor));
+  for (int step = 0; step < EVENING_STEPS; step++) PetscCall(EvenOutOnce(S, step + 5, x, y, factor));
+  PetscCall(AddFalseClaims(S, claimed, rtol, refuted));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&factor));
+  PetscCall(MatDestroy(&S));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, bool evened, int *refuted)
+{
   PetscBool congruent;
 
   PetscFunctionBegin;
@@ -85,12 +142,8 @@ PetscErrorCode DH2FindFalseClaims(Mat B, int claimed, PetscReal rtol, int *refut
   PetscCall(MatHasCongruentLayouts(B, &congruent));
   if (!claimed || !congruent)
     PetscFunctionReturn(PETSC_SUCCESS); /* with different layouts, it is stored whole anyway */
-  PetscCall(BoundSpectralNorm(B, &norm));
-  for (int claim = DH2_SYMMETRIC; claim <= DH2_HERMITIAN; claim *= 2) {
-    if (!(claimed & claim)) continue;
-    PetscCall(ProbeAsymmetry(B, claim == DH2_HERMITIAN, &asymmetry, &size));
-    if (!(asymmetry <= asymmetry_share * rtol * norm + rounding * size)) *refuted |= claim;
-  }
+  PetscCall(AddFalseClaims(B, claimed, rtol, refuted));
+  if (evened && *refuted != claimed) DH2CallQuietly(AddFalseClaimsEvened(B, claimed & ~*refuted, rtol, refuted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

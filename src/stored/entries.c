@@ -146,11 +146,29 @@ static void AddDiagonal(const DH2Excerpt *excerpt, DH2Window window, double fact
   }
 }
 
+/* Adds the blocks, in the matrix's units, and the diagonal. */
+static void AddAll(DH2Worker *w, Sum sum)
+{
+  const DH2Matrix *A = sum.excerpt->A;
+  const DH2Dense out = sum.out;
+  const size_t mark = w->used;
+  if (A->unit[0]) sum.out = DH2DenseZeros(w, out.m, out.n);
+  DH2ForBlocksIn(w, sum.excerpt, sum.window, AddBlock, &sum);
+  if (A->unit[0]) {
+    double *unit[2] = {DH2Scratch(w, double, out.m), DH2Scratch(w, double, out.n)};
+    for (int e = 0; e < 2; e++)
+      for (int k = 0; k < sum.window.side[e].count; k++) unit[e][k] = DH2UnitAt(A, e, sum.window.side[e].position[k]);
+    DH2DenseScale(w, sum.out, unit[0], unit[1]);
+    DH2DenseAdd(1, sum.out, out);
+  }
+  if (A->diagonal) AddDiagonal(sum.excerpt, sum.window, sum.factor, out);
+  DH2Release(w, mark);
+}
+
 void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
                    DH2Dense out)
 {
-  DH2ForBlocksIn(w, excerpt, window, AddBlock, &(Sum){excerpt, window, factor, accuracy, out, {NULL, NULL}});
-  if (excerpt->A->diagonal) AddDiagonal(excerpt, window, factor, out);
+  AddAll(w, (Sum){excerpt, window, factor, accuracy, out, {NULL, NULL}});
 }
 
 /* DH2AddEntries() for lines that are scattered. */
@@ -160,8 +178,7 @@ static void AddScatteredEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Wind
   Sum sum = {excerpt, window, 1, accuracy, out, {NULL, NULL}};
   for (int e = 0; e < 2; e++) sum.expanded[e] = DH2Zeros(w, DH2Dense, excerpt->A->side[e]->nodes);
   DH2ForBlocksIn(w, excerpt, window, ExpandEnds, &sum);
-  DH2ForBlocksIn(w, excerpt, window, AddBlock, &sum);
-  if (excerpt->A->diagonal) AddDiagonal(excerpt, window, 1, out);
+  AddAll(w, sum);
 }
 
 /* One of the caller's submatrices, with its rows and columns sorted by position, in tiles. */

@@ -1,5 +1,4 @@
-/* The file format of a stored matrix (version 1), and of a sum of them (version 2). docs/file-format.md describes
-   it. */
+/* The file format: a sum of stored matrices, or in version 1 a single one. docs/file-format.md describes it. */
 #pragma once
 
 #include <petscviewer.h>
@@ -7,12 +6,12 @@
 #include "io/matfile.h"
 #include "stored/matrix.h"
 
-enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_VERSION = DH2_FILE_OF_SUM };
+enum { DH2_FILE_OF_MATRIX = 1, DH2_FILE_OF_SUM = 2, DH2_FILE_WITH_UNITS = 3, DH2_FILE_VERSION = DH2_FILE_WITH_UNITS };
 
 enum { DH2_LEFT, DH2_RIGHT, DH2_SHIFT, DH2_DIAGONAL, DH2_VECTORS };
 
 /* What a file holds beside the stored matrix M: its matrix is scale diag(left) M diag(right) + diag(shift). The arrays
-   are in the caller's layout, or NULL. */
+   are in the caller's layout, or NULL. Only version 1 has a scale and vectors. */
 typedef struct {
   PetscScalar scale;
   double rtol, wavenumber;
@@ -26,6 +25,12 @@ typedef struct {
   int64_t vectors; /* a bit for each that the file has */
   double scale[2], rtol, wavenumber;
 } DH2FileHeader;
+
+/* The record after that, from version 3 on. If there are units, a record of them follows for each side. */
+typedef struct {
+  int64_t units;
+  double ceiling, noise;
+} DH2FileScales;
 
 /* A DH2Node, with integers of 64 bits. */
 typedef struct {
@@ -75,12 +80,12 @@ static inline size_t DH2Padded(size_t bytes)
 }
 
 /* These write or read the magic and the version. All of the following are collective. */
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, uint64_t version, DH2Records *records);
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records);
 PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records);
 PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes);
 PetscErrorCode DH2RecordRead(DH2Records *records);
 
-PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, DH2Records *records);
+PetscErrorCode DH2MatrixSave(const DH2Matrix *A, double rtol, double wavenumber, DH2Records *records);
 
 /* New layouts for a file's sizes, which follow the wanted ones as far as those are decided, and must agree with
    them. */

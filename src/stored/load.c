@@ -7,6 +7,8 @@ typedef struct {
   DH2Records *records;
   DH2Team team;
   DH2FileHeader header;
+  DH2FileScales scales;
+  double *unit[2];
   DH2Side sides[2];
   PetscLayout layout[2];
   DH2Matrix *A;
@@ -44,6 +46,27 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
           "a count is out of range");
   Require(w, loader, h->rtol >= 0 && h->rtol < 1 && h->wavenumber >= 0 && isfinite(h->wavenumber),
           "its tolerance or its wave number is out of range");
+}
+
+static void TakeScales(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  DH2FileScales *s = &loader->scales;
+  (void)item;
+  Require(w, loader, loader->records->bytes == sizeof *s, "its scales have the wrong size");
+  memcpy(s, loader->records->data, sizeof *s);
+  Require(w, loader, Within(s->units, 0, 1) && s->ceiling > 0 && isfinite(s->noise), "a scale is out of range");
+}
+
+static void TakeUnits(DH2Worker *w, int item, void *ctx)
+{
+  Loader *loader = ctx;
+  const int64_t n = loader->header.size[loader->side];
+  const double *unit = loader->records->data;
+  (void)item;
+  Require(w, loader, loader->records->bytes == n * sizeof *unit, "a list of units has the wrong size");
+  for (int64_t i = 0; i < n; i++) Require(w, loader, unit[i] >= 1e-150 && unit[i] <= 1, "a unit is out of range");
+  loader->unit[loader->side] = memcpy(DH2New(w, double, n), unit, n * sizeof *unit);
 }
 
 static void TakeIndex(DH2Worker *w, int item, void *ctx)
@@ -129,10 +152,13 @@ static void AllocateMatrix(DH2Worker *w, int item, void *ctx)
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     A->sides[e] = loader->sides[e];
     loader->sides[e] = (DH2Side){0};
+    A->unit[e] = loader->unit[e];
+    loader->unit[e] = NULL;
     A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
     loader->bases += A->sides[e].nodes - A->sides[e].leaves;
   }
   A->basis[1] = A->basis[!A->symmetric];
+  A->unit[1] = A->unit[!A->symmetric];
   A->clusters = (int)loader->header.clusters, A->near_blocks = (int)loader->header.near_blocks,
   A->far_blocks = (int)loader->header.far_blocks;
   for (int v = 0; v < DH2_VECTORS; v++) {
@@ -287,13 +313,18 @@ static PetscErrorCode LoadParts(Loader *loader, const PetscLayout wanted[2])
   PetscFunctionBegin;
   PetscCall(DH2TeamCreate(wanted[0]->comm, &loader->team));
   PetscCall(Take(loader, TakeHeader));
-  for (loader->side = 0; loader->side < (h->symmetric ? 1 : 2); loader->side++) {
+  const int sides = h->symmetric ? 1 : 2;
+  if (loader->records->version >= DH2_FILE_WITH_UNITS) PetscCall(Take(loader, TakeScales));
+  for (loader->side = 0; loader->scales.units && loader->side < sides; loader->side++) PetscCall(Take(loader, TakeUnits));
+  for (loader->side = 0; loader->side < sides; loader->side++) {
     PetscCall(Take(loader, TakeIndex));
     PetscCall(Take(loader, TakeNodes));
   }
   PetscCall(CreateLayouts(loader, wanted));
   PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->owning_side, &loader->A));
   loader->A->hermitian = h->symmetric == 2;
+  loader->A->ceiling = loader->scales.ceiling;
+  loader->A->noise = loader->scales.noise;
   PetscCall(DH2TeamRunOnce(&loader->team, AllocateMatrix, loader));
   do PetscCall(Take(loader, TakeItems));
   while (loader->records->bytes);
@@ -306,13 +337,14 @@ static PetscErrorCode LoadParts(Loader *loader, const PetscLayout wanted[2])
 
 PetscErrorCode DH2MatrixLoad(DH2Records *records, const PetscLayout wanted[2], DH2Matrix **A, DH2Extras *extras)
 {
-  Loader loader = {.records = records, .extras = extras};
+  Loader loader = {.records = records, .extras = extras, .scales = {.ceiling = INFINITY, .noise = -1}};
 
   PetscFunctionBegin;
   const PetscErrorCode code = LoadParts(&loader, wanted);
   for (int e = 0; e < 2; e++) {
     free(loader.sides[e].index);
     free(loader.sides[e].node);
+    free(loader.unit[e]);
   }
   DH2TeamDestroy(&loader.team);
   for (int e = 0; e < 2; e++) PetscCall(PetscLayoutDestroy(&loader.layout[e]));

@@ -16,6 +16,8 @@ PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symme
   PetscCall(PetscNew(&A));
   *matrix = A;
   A->references = 1;
+  A->ceiling = INFINITY;
+  A->noise = -1;
   A->symmetric = symmetric;
   A->owning_side = owning_side;
   A->side[0] = &A->sides[0];
@@ -40,6 +42,7 @@ PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix)
     free(A->sides[e].index);
     free(A->sides[e].node);
     free(A->basis[e]);
+    free(A->unit[e]);
   }
   while (A->slabs) {
     struct DH2Slab *next = A->slabs->next;
@@ -110,6 +113,7 @@ DH2Usage DH2MatrixUsage(const DH2Matrix *A)
   for (const struct DH2Slab *slab = A->slabs; slab; slab = slab->next) usage.total += (double)slab->bytes;
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     const DH2Side *side = A->side[e];
+    if (A->unit[e]) usage.total += (double)(side->n * sizeof *A->unit[e]);
     usage.total += (double)(side->n * sizeof *side->index + side->nodes * (sizeof *side->node + sizeof(DH2Blob)));
     for (int i = side->leaves; i < side->nodes; i++) {
       const DH2Node *node = &side->node[i];

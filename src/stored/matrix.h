@@ -1,6 +1,6 @@
 /* The stored matrix, the same for every construction:
 
-     A = diag(diagonal) + sum over blocks of  V_end[0] B W_end[1]^T,
+     A = diag(diagonal) + diag(unit[0]) (sum over blocks of  V_end[0] B W_end[1]^T) diag(unit[1]),
 
    where V and W are the nested bases of the two sides (the identity for a leaf node). A symmetric matrix has one side,
    and each of its blocks also stands for its transpose. A Hermitian one is stored like a symmetric one, but W is the
@@ -34,7 +34,8 @@ typedef struct {
 
 typedef struct DH2Plan DH2Plan;
 
-/* It is shared by counted references, and owns all its members. side[1] is side[0] if it is symmetric. */
+/* It is shared by counted references, and owns all its members. side[1] is side[0], and unit[1] is unit[0], if it
+   is symmetric. */
 typedef struct {
   MPI_Comm comm;
   int rank, ranks, references;
@@ -46,6 +47,10 @@ typedef struct {
   int blocks;
   PetscLayout layout[2]; /* the caller's */
   PetscScalar *diagonal; /* in the caller's layout; NULL if it is part of the blocks */
+  double *unit[2];       /* powers of two up to 1, for all of the caller's indices; both NULL for ones */
+  /* In the evened-out matrix, which is A without the units: the size above which an entry is no measure for others, and
+     the root mean square of the norms of its error's columns. Unknown, they are infinite and negative. */
+  double ceiling, noise;
   struct DH2Slab *slabs; /* the memory of the blobs */
   DH2Plan *plan;
   double flops;                          /* of one product on this rank */
@@ -60,6 +65,11 @@ static inline int DH2MatrixSides(const DH2Matrix *A)
 static inline bool DH2Owns(const DH2Matrix *A, int side, int node)
 {
   return DH2Owner(&A->side[side]->node[node], A->ranks) == A->rank;
+}
+
+static inline double DH2UnitAt(const DH2Matrix *A, int side, PetscInt position)
+{
+  return A->unit[side] ? A->unit[side][A->side[side]->index[position]] : 1;
 }
 
 static inline int DH2BlockSize(const DH2Matrix *A, const DH2Block *block, int end)

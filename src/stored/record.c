@@ -58,12 +58,12 @@ static PetscErrorCode StartRecords(PetscViewer viewer, DH2Records *records)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, uint64_t version, DH2Records *records)
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records)
 {
   PetscFunctionBegin;
   PetscCall(StartRecords(viewer, records));
   PetscCall(WriteBytes(records, DH2_MAGIC, 8));
-  PetscCall(WriteBytes(records, &version, 8));
+  PetscCall(WriteBytes(records, &(uint64_t){DH2_FILE_VERSION}, 8));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -16,7 +16,7 @@ static void Append(Item list[], size_t *count, Item item)
 }
 
 /* With `item` NULL it only counts. */
-static size_t ListItems(const DH2Matrix *A, const DH2Extras *extras, Item *item)
+static size_t ListItems(const DH2Matrix *A, Item *item)
 {
   size_t count = 0;
   for (int e = 0; e < DH2MatrixSides(A); e++)
@@ -26,15 +26,9 @@ static size_t ListItems(const DH2Matrix *A, const DH2Extras *extras, Item *item)
   for (const DH2Block *b = A->block; b < A->block + A->blocks; b++)
     Append(item, &count,
            (Item){{DH2_ITEM_BLOCK, {b->end[0], b->end[1], b->rank}, (int64_t)b->blob.bytes}, b->blob.data});
-  for (int v = 0; v < DH2_VECTORS; v++) {
-    const PetscScalar *vector = v == DH2_DIAGONAL ? A->diagonal : extras->vector[v];
-    PetscLayout layout = A->layout[v == DH2_RIGHT];
-    for (int64_t i = 0; vector && i < layout->n; i += VECTOR_PIECE)
-      Append(item, &count,
-             (Item){{DH2_ITEM_VECTOR,
-                     {v, layout->rstart + i, 0},
-                     (int64_t)(PetscMin(VECTOR_PIECE, layout->n - i) * sizeof *vector)},
-                    vector + i});
+  for (int64_t i = 0; A->diagonal && i < A->layout[0]->n; i += VECTOR_PIECE) {
+    const int64_t bytes = (int64_t)(PetscMin(VECTOR_PIECE, A->layout[0]->n - i) * sizeof *A->diagonal);
+    Append(item, &count, (Item){{DH2_ITEM_VECTOR, {DH2_DIAGONAL, A->layout[0]->rstart + i, 0}, bytes}, A->diagonal + i});
   }
   return count;
 }
@@ -73,7 +67,7 @@ static PetscErrorCode WriteItems(const DH2Matrix *A, const Item *next, const Ite
   PetscFunctionReturn(DH2RecordWrite(records, NULL, 0));
 }
 
-static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras, void *buffer, DH2Records *records)
+static PetscErrorCode WriteStructure(const DH2Matrix *A, double rtol, double wavenumber, void *buffer, DH2Records *records)
 {
   DH2FileHeader header = {{A->side[0]->n, A->side[1]->n},
                           A->symmetric + A->hermitian,
@@ -83,14 +77,16 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras
                           A->near_blocks,
                           A->far_blocks,
                           (int64_t)(A->diagonal != NULL) << DH2_DIAGONAL,
-                          {creal(extras->scale), cimag(extras->scale)},
-                          extras->rtol,
-                          extras->wavenumber};
+                          {1, 0},
+                          rtol,
+                          wavenumber};
 
   PetscFunctionBegin;
-  for (int v = 0; v < DH2_DIAGONAL; v++) header.vectors |= (extras->vector[v] != NULL) << v;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &header.vectors, 1, MPI_INT64_T, MPI_BOR, A->comm));
   PetscCall(DH2RecordWrite(records, &header, sizeof header));
+  PetscCall(DH2RecordWrite(records, &(DH2FileScales){A->unit[0] != NULL, A->ceiling, A->noise}, sizeof(DH2FileScales)));
+  for (int e = 0; A->unit[0] && e < DH2MatrixSides(A); e++)
+    PetscCall(DH2RecordWrite(records, A->unit[e], A->side[e]->n * sizeof *A->unit[e]));
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     const DH2Side *side = A->side[e];
     for (PetscInt p = 0; p < side->n; p++) ((int64_t *)buffer)[p] = side->index[p];
@@ -105,23 +101,23 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, const DH2Extras *extras
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MatrixSave(const DH2Matrix *A, const DH2Extras *extras, DH2Records *records)
+PetscErrorCode DH2MatrixSave(const DH2Matrix *A, double rtol, double wavenumber, DH2Records *records)
 {
-  const size_t count = ListItems(A, extras, NULL);
+  const size_t count = ListItems(A, NULL);
   uint64_t room = 0;
   char *buffer;
   Item *item;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(count + 1, &item));
-  ListItems(A, extras, item);
+  ListItems(A, item);
   for (size_t i = 0, before = 0; i < count; before += ItemBytes(&item[i++]))
     room = PetscMax(room, PetscMin(before, RECORD_BYTES) + ItemBytes(&item[i]));
   for (int e = 0; e < 2; e++)
     room = PetscMax(room, A->side[e]->n * sizeof(int64_t) + A->side[e]->nodes * sizeof(DH2FileNode));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &room, 1, MPI_UINT64_T, MPI_MAX, A->comm));
   PetscCall(PetscMalloc1(room + 8, &buffer));
-  PetscErrorCode code = WriteStructure(A, extras, buffer, records);
+  PetscErrorCode code = WriteStructure(A, rtol, wavenumber, buffer, records);
   if (!code) code = WriteItems(A, item, item + count, buffer, records);
   PetscCall(PetscFree(buffer));
   PetscCall(PetscFree(item));

@@ -52,9 +52,10 @@ static void GatherLeaves(const Sweep *s, int list, int thread)
     Clear(s, to, 0, DH2Groups(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += 2 * s->width) {
       const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
+      const double unit = DH2UnitAt(s->A, s->from, p);
       for (int k = 0; k < s->vectors; k++) {
-        to[k] = creal(from[k * ld]);
-        to[s->width + k] = cimag(from[k * ld]);
+        to[k] = unit * creal(from[k * ld]);
+        to[s->width + k] = unit * cimag(from[k * ld]);
       }
     }
     if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Groups(leaf->size));
@@ -76,7 +77,8 @@ static void ScatterLeaves(const Sweep *s, int list, int thread)
     if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Groups(leaf->size));
     for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
       PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
-      for (int k = 0; k < s->vectors; k++) to[k * ld] = PetscCMPLX(from[k], from[s->width + k]);
+      const double unit = DH2UnitAt(s->A, s->to, p);
+      for (int k = 0; k < s->vectors; k++) to[k * ld] = unit * PetscCMPLX(from[k], from[s->width + k]);
     }
   }
 }
