@@ -166,7 +166,8 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   pair->wrong = tile.error > limit;
   if (!pair->wrong) return;
   NoteWorst(v->job, E, pair);
-  DH2StoreBlock(w, v->job, search->first_block + item, E, false, DH2_CORRECTION_ROUNDING * limit / Magnification(v, pair));
+  DH2StoreBlock(w, v->job, search->first_block + item, E, false,
+                DH2_CORRECTION_ROUNDING * limit / Magnification(v, pair));
 }
 
 /* The matrix gets an empty block for each pair. */

@@ -15,7 +15,7 @@ typedef struct {
   int side;             /* of the heavy lines that are looked for */
   PetscInt line[LINES]; /* of the other side, which are read whole; lines is their number */
   int lines;
-  double *size;       /* of each entry on those lines, by position */
+  double *size; /* of each entry on those lines, by position */
 } Survey;
 
 static bool IsMyLeaf(const DH2Job *job, const DH2Tree *tree, int cluster)

@@ -91,7 +91,8 @@ static void DiagonalBlock(DH2Worker *w, int local, void *ctx)
     DH2Column(B, j)[j] += near->diagonal[begin - near->begin + j] * DH2InverseUnit(job->source, 0, index[j]) *
                           DH2InverseUnit(job->source, 1, index[j]);
   const double weight = MeasureDiagonalBlock(w, job, local, begin, B);
-  const double gross = DH2_GROSS_ASYMMETRY / sqrt(B.n) * PetscMax(job->norm[job->number[local]], DH2BestKernels()->largest(B));
+  const double gross =
+      DH2_GROSS_ASYMMETRY / sqrt(B.n) * PetscMax(job->norm[job->number[local]], DH2BestKernels()->largest(B));
   if (job->asymmetry) {
     const DH2Dense difference = DH2DenseTranspose(w, B);
     if (job->matrix->hermitian) DH2DenseConjugate(difference);

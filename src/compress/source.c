@@ -139,7 +139,8 @@ MatDH2Functional *DH2ReadFunctionals(DH2Worker *w, const DH2Source *source, int 
     CALL_BACK(source, code, source->functionals((MatDH2Side)side, *count, point, f, source->point_ctx));
   if (code) DH2Fail(w, code, "The functionals' callback returned error %d on rank %d", (int)code, w->team->rank);
   for (int p = 0; p < *count; p++) {
-    const double weight = DH2InverseUnit(source, side, index) * (rule->start ? rule->weight[rule->start[index] + p] : 1);
+    const double weight =
+        DH2InverseUnit(source, side, index) * (rule->start ? rule->weight[rule->start[index] + p] : 1);
     double sum = cabs(f[p].value *= weight);
     for (int d = 0; d < 3; d++) {
       if (d >= source->sdim) f[p].x[d] = f[p].gradient[d] = 0;

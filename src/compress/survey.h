@@ -1,6 +1,6 @@
 /* A first look at every line of the matrix, before anything is built: its entries with the nearest lines of the other
-   side, and a few that stand for the rest. It finds the units that even the matrix out, the ceiling above which an entry
-   is no measure for others, and the lines that are unlike their neighbours. */
+   side, and a few that stand for the rest. It finds the units that even the matrix out, the ceiling above which an
+   entry is no measure for others, and the lines that are unlike their neighbours. */
 #pragma once
 
 #include "compress/job.h"

@@ -107,7 +107,8 @@ static double *PlainWeights(DH2Worker *w, const DH2Verifier *v, const DH2Tile *t
 }
 
 /* The findings for weights that may be NULL. */
-static void Measure(DH2Worker *w, DH2Window window, const double *const weight[2], DH2Dense E, DH2Dense G, DH2Tile *tile)
+static void Measure(DH2Worker *w, DH2Window window, const double *const weight[2], DH2Dense E, DH2Dense G,
+                    DH2Tile *tile)
 {
   int at[2];
   if (weight[0]) {
@@ -186,8 +187,8 @@ double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile)
   for (int e = 0; e < 2; e++)
     area *= (tile->pinned[e] ? 1.0 : DH2TileCluster(v, tile, e)->size) / v->job->matrix->side[e]->n;
   const double share = PetscMax(sqrt(sqrt(area)), DH2_LEAST_SHARE);
-  return v->job->problem->rtol *
-         PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norms.evened / 2), DH2_SHARED_ALLOWANCE * share * v->norms.evened);
+  return v->job->problem->rtol * PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norms.evened / 2),
+                                          DH2_SHARED_ALLOWANCE * share * v->norms.evened);
 }
 
 PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts)

@@ -127,7 +127,8 @@ static const double DH2_FORECAST_NEEDED = 30;
 /* ---- The survey (survey.c, units.c, odd.c). Set so that no uniform mesh gets units, and that scales which are drawn
    from twelve orders of magnitude keep the promise. ---- */
 
-/* A line's sketch has the entries with a cluster of at most this size, or with a leaf; and so many of each level above. */
+/* A line's sketch has the entries with a cluster of at most this size, or with a leaf; and so many of each level above.
+ */
 enum { DH2_SKETCH_NEAR = 64, DH2_SKETCH_FAR = 2 };
 /* The usual line, and the usual unit, are this quantile. So three lines in four may have a penalty. */
 static const double DH2_USUAL_LINE = 0.25;
@@ -147,8 +148,8 @@ static const double DH2_SETTLED = 1.15;
 enum { DH2_MOST_SWEEPS = 40 };
 /* Units stay within this factor of 1. Their exponents are rounded away from the median's from this fraction below. */
 static const double DH2_UNIT_RANGE = 1e60, DH2_UNIT_ROUNDING = 0.25;
-/* A line is odd if it is this many median deviations from its leaf's median. The logarithm of its near entries' norm has
-   to differ by the second number too, since that is smaller at the leaf's rim. */
+/* A line is odd if it is this many median deviations from its leaf's median. The logarithm of its near entries' norm
+   has to differ by the second number too, since that is smaller at the leaf's rim. */
 static const double DH2_ODD = 6, DH2_ODD_NEARFIELD = 0.7;
 
 /* ---- Cancellation in the nearfield (nearfield.c). Set on the electric field equation at low frequency. ---- */

@@ -1,5 +1,5 @@
-/* The units of the rows and columns. A block is compressed relative to its norm, which its largest lines decide. So where
-   lines differ in size, the construction works on A(i, j) / (unit[0][i] unit[1][j]), whose lines are alike.
+/* The units of the rows and columns. A block is compressed relative to its norm, which its largest lines decide. So
+   where lines differ in size, the construction works on A(i, j) / (unit[0][i] unit[1][j]), whose lines are alike.
 
    The units come from Ruiz's iteration on the sketches. It evens out the bulk of each line rather than its peak: a
    penalty on the diagonal says nothing about the entries that are compressed, and a diagonal that dominates would leave
@@ -38,7 +38,8 @@ typedef struct {
   double size;        /* that the lines are brought to */
 } Evening;
 
-/* A square matrix with a line of rounding errors would be singular, so there even the faintest line is taken for real. */
+/* A square matrix with a line of rounding errors would be singular, so there even the faintest line is taken for real.
+ */
 static void FindVoidLines(DH2Worker *w, Evening *evening, int side)
 {
   const DH2Survey *survey = evening->survey;
@@ -128,7 +129,8 @@ static void SetCeiling(DH2Worker *w, int item, void *ctx)
   double usual = 0;
   (void)item;
   for (int e = 0; e < DH2Sides(&survey->job->partition); e++)
-    usual = fmax(usual, QUANTILE(w, survey, e, DH2_USUAL_LINE, evening->void_line[e][i] ? 0 : NormOf(survey->line[e][i])));
+    usual =
+        fmax(usual, QUANTILE(w, survey, e, DH2_USUAL_LINE, evening->void_line[e][i] ? 0 : NormOf(survey->line[e][i])));
   if (usual > 0) survey->job->matrix->ceiling = DH2_CEILING * usual;
 }
 

@@ -217,12 +217,14 @@ static PetscErrorCode CheckWhole(DH2Verifier *v, double area, DH2Tiles *good, DH
   PetscCall(CutSmall(v, open));
   for (int round = 0;; round++) {
     const int before = v->corrections;
-    PetscCall(DH2SampleTiles(v, open, (DH2TileSampling){.whole = true}, round || v->isolated ? 0 : first_round_progress));
+    PetscCall(
+        DH2SampleTiles(v, open, (DH2TileSampling){.whole = true}, round || v->isolated ? 0 : first_round_progress));
     for (const DH2Tile *tile = open->item; tile < open->item + open->count; tile++)
       if (tile->error <= DH2Allowance(v, tile)) DH2_PETSC_APPEND(good, *tile);
     PetscCall(Sift(v, open, passed));
     if (*passed || round == DH2_CORRECTION_ROUNDS) break;
-    if (!round && !v->isolated && job->problem->verification != MAT_DH2_VERIFICATION_ALL) PetscCall(FindIfHidden(v, area));
+    if (!round && !v->isolated && job->problem->verification != MAT_DH2_VERIFICATION_ALL)
+      PetscCall(FindIfHidden(v, area));
     for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(failed, open->item[i]);
     PetscCall(DH2Correct(v, failed, false));
     const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
@@ -240,7 +242,8 @@ static PetscErrorCode RunChecks(DH2Verifier *v, DH2Tiles tiles[3], bool *passed)
   DH2Job *job = v->job;
   const DH2Problem *problem = job->problem;
   const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
-  const bool whole = problem->verification == MAT_DH2_VERIFICATION_ALL || area * EntryCost(job) <= DH2MostCheckedEntries;
+  const bool whole =
+      problem->verification == MAT_DH2_VERIFICATION_ALL || area * EntryCost(job) <= DH2MostCheckedEntries;
 
   PetscFunctionBegin;
   v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->band.shared->entries : 0)) / EntryCost(job);
@@ -255,7 +258,8 @@ static PetscErrorCode RunChecks(DH2Verifier *v, DH2Tiles tiles[3], bool *passed)
   if (!whole && !v->isolated) PetscFunctionReturn(PETSC_SUCCESS);
   *passed = false;
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!whole && problem->monitor) PetscCall(PetscPrintf(job->team.comm, "DH2: an isolated entry is wrong; checking every entry\n"));
+  if (!whole && problem->monitor)
+    PetscCall(PetscPrintf(job->team.comm, "DH2: an isolated entry is wrong; checking every entry\n"));
   tiles[0].count = 0;
   PetscCall(CheckWhole(v, area, &tiles[0], &tiles[1], &tiles[2], passed));
   PetscFunctionReturn(PETSC_SUCCESS);

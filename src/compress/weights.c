@@ -115,7 +115,8 @@ static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
 static double MeanUnit(const DH2Job *job, int block)
 {
   double mean = 1;
-  for (int e = 0; e < 2; e++) mean *= sqrt(ScaleOfEnd(job, block, e)->units / DH2BlockNode(&job->partition, block, e)->span);
+  for (int e = 0; e < 2; e++)
+    mean *= sqrt(ScaleOfEnd(job, block, e)->units / DH2BlockNode(&job->partition, block, e)->span);
   return mean;
 }
 
@@ -132,7 +133,8 @@ static double PlainWeight(const DH2Job *job, int block, double norm)
 static void MeasurePlainNorm(DH2Job *job)
 {
   const DH2Partition *partition = &job->partition;
-  for (int i = 0; i < job->matrix->side[0]->leaves; i++) job->plain_norm = PetscMax(job->plain_norm, job->leaf[i].plain_norm);
+  for (int i = 0; i < job->matrix->side[0]->leaves; i++)
+    job->plain_norm = PetscMax(job->plain_norm, job->leaf[i].plain_norm);
   for (int b = partition->near; b < partition->blocks; b++)
     job->plain_norm = PetscMax(job->plain_norm, job->norm[b] * MeanUnit(job, b));
 }
@@ -164,7 +166,8 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
 
 PetscErrorCode DH2WeighBlocks(DH2Job *job)
 {
-  const int near = job->partition.near, numbers = job->matrix->side[0]->leaves * (int)(sizeof *job->leaf / sizeof(double));
+  const int near = job->partition.near,
+            numbers = job->matrix->side[0]->leaves * (int)(sizeof *job->leaf / sizeof(double));
   MPI_Comm comm = job->team.comm;
 
   PetscFunctionBegin;
@@ -191,7 +194,8 @@ double DH2NearNorm(const DH2Job *job, int block, double norm)
   /* The errors of near blocks are independent, so it is their squares that share the scale. */
   const double floor = sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks));
   const int *end = job->partition.block[block].end;
-  return PetscMin(PetscMax(norm, floor) * sqrt(Exactness(job, end[0]) * Exactness(job, end[1])), PlainWeight(job, block, norm));
+  return PetscMin(PetscMax(norm, floor) * sqrt(Exactness(job, end[0]) * Exactness(job, end[1])),
+                  PlainWeight(job, block, norm));
 }
 
 double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent)

@@ -67,7 +67,8 @@ static PetscErrorCode Sign(const Mat_DH2 *a, const PetscInt size[2], bool symmet
   const DH2Rules rules = DH2RulesOf(s);
   const char *file = a->geometry.file;
   const double blocks[] = {rules.leaf_size, rules.splitting, rules.levelwise, rules.eta1, rules.eta2, rules.eta3};
-  const double form[] = {s->rtol, s->precision, s->use_symmetry, s->equilibrate, a->declared, a->source.transposed, !source->farfield};
+  const double form[] = {s->rtol,     s->precision,         s->use_symmetry,  s->equilibrate,
+                         a->declared, a->source.transposed, !source->farfield};
   signature->hash = DH2HashBytes(DH2HashBytes(0, blocks, sizeof blocks), form, sizeof form);
   signature->hash = DH2HashBytes(signature->hash, file, file ? strlen(file) : 0);
   for (int e = 0; e < 2; e++) {

@@ -6,7 +6,8 @@
 const DH2Settings DH2Defaults = {.rtol = 1e-4,
                                  .verification = MAT_DH2_VERIFICATION_SAMPLED,
                                  .admissibility = MAT_DH2_ADMISSIBILITY_PARABOLIC,
-                                 .use_symmetry = PETSC_TRUE, .equilibrate = PETSC_TRUE};
+                                 .use_symmetry = PETSC_TRUE,
+                                 .equilibrate = PETSC_TRUE};
 
 const char *const DH2Compressions[] = {
     "auto", "full", "sampled", "interpolation", "MatDH2Compression", "MAT_DH2_COMPRESSION_", NULL};
@@ -37,7 +38,7 @@ enum { SHAPES = 1, OF_KERNEL = 2 };
   DO(Splitting, MatDH2Splitting, splitting, SHAPES)                                                                    \
   DO(Levelwise, PetscBool, levelwise, SHAPES)                                                                          \
   DO(UseSymmetry, PetscBool, use_symmetry, SHAPES)                                                                     \
-  DO(Equilibrate, PetscBool, equilibrate, SHAPES) \
+  DO(Equilibrate, PetscBool, equilibrate, SHAPES)                                                                      \
   DO(Wavenumber, PetscReal, wavenumber, SHAPES | OF_KERNEL)                                                            \
   DO(KernelThreadSafe, PetscBool, threadsafe, OF_KERNEL)                                                               \
   DO(SIMD, MatDH2SIMD, simd, 0)                                                                                        \

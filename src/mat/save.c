@@ -61,7 +61,8 @@ static PetscErrorCode SaveTerm(const DH2Sum *sum, int number, DH2Records *record
   PetscFunctionBegin;
   for (int i = 0; sum->term[i].compressed != term->compressed; i++) head.matrix += DH2IsFirstUse(sum, i);
   PetscCall(DH2RecordWrite(records, &head, sizeof head));
-  if (DH2IsFirstUse(sum, number)) PetscCall(DH2MatrixSave(term->compressed->matrix, record->rtol, record->wavenumber, records));
+  if (DH2IsFirstUse(sum, number))
+    PetscCall(DH2MatrixSave(term->compressed->matrix, record->rtol, record->wavenumber, records));
   for (int e = 0; e < 2; e++) {
     if (term->selection[e]) PetscCall(SaveSelection(term->selection[e], DH2TermLayout(sum, term, e)->N, records));
     if (term->scaling[e]) PetscCall(SaveScaling(term->scaling[e], DH2TermLayout(sum, term, e)->N, records));

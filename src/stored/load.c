@@ -315,7 +315,8 @@ static PetscErrorCode LoadParts(Loader *loader, const PetscLayout wanted[2])
   PetscCall(Take(loader, TakeHeader));
   const int sides = h->symmetric ? 1 : 2;
   if (loader->records->version >= DH2_FILE_WITH_UNITS) PetscCall(Take(loader, TakeScales));
-  for (loader->side = 0; loader->scales.units && loader->side < sides; loader->side++) PetscCall(Take(loader, TakeUnits));
+  for (loader->side = 0; loader->scales.units && loader->side < sides; loader->side++)
+    PetscCall(Take(loader, TakeUnits));
   for (loader->side = 0; loader->side < sides; loader->side++) {
     PetscCall(Take(loader, TakeIndex));
     PetscCall(Take(loader, TakeNodes));

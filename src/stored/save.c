@@ -28,7 +28,8 @@ static size_t ListItems(const DH2Matrix *A, Item *item)
            (Item){{DH2_ITEM_BLOCK, {b->end[0], b->end[1], b->rank}, (int64_t)b->blob.bytes}, b->blob.data});
   for (int64_t i = 0; A->diagonal && i < A->layout[0]->n; i += VECTOR_PIECE) {
     const int64_t bytes = (int64_t)(PetscMin(VECTOR_PIECE, A->layout[0]->n - i) * sizeof *A->diagonal);
-    Append(item, &count, (Item){{DH2_ITEM_VECTOR, {DH2_DIAGONAL, A->layout[0]->rstart + i, 0}, bytes}, A->diagonal + i});
+    Append(item, &count,
+           (Item){{DH2_ITEM_VECTOR, {DH2_DIAGONAL, A->layout[0]->rstart + i, 0}, bytes}, A->diagonal + i});
   }
   return count;
 }
@@ -67,7 +68,8 @@ static PetscErrorCode WriteItems(const DH2Matrix *A, const Item *next, const Ite
   PetscFunctionReturn(DH2RecordWrite(records, NULL, 0));
 }
 
-static PetscErrorCode WriteStructure(const DH2Matrix *A, double rtol, double wavenumber, void *buffer, DH2Records *records)
+static PetscErrorCode WriteStructure(const DH2Matrix *A, double rtol, double wavenumber, void *buffer,
+                                     DH2Records *records)
 {
   DH2FileHeader header = {{A->side[0]->n, A->side[1]->n},
                           A->symmetric + A->hermitian,
