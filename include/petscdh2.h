@@ -413,7 +413,9 @@ typedef enum {
   MAT_DH2_VERIFIED_ERROR,       /* the relative error that the verification found at its end; negative without one */
   MAT_DH2_VERIFICATION_SECONDS, /* a part of the set-up's, with the corrections */
   MAT_DH2_CORRECTED_BLOCKS,     /* blocks of two leaves that failed the verification, and were read whole */
-  MAT_DH2_REBUILDS              /* how often the whole matrix failed it, and was built again */
+  MAT_DH2_REBUILDS,             /* how often the whole matrix failed it, and was built again */
+  MAT_DH2_HIDDEN_ERRORS, /* 1 if only its check of every entry found some errors, which a larger matrix could hide */
+  MAT_DH2_RTOL           /* the promise, which a solver may have tightened; negative without one */
 } MatDH2Statistic;
 
 /* Gets one figure, over all ranks. Collective.
@@ -441,7 +443,7 @@ DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *a
 #define PCDH2 "dh2"
 
 /* The solver behind -pc_type lu, -pc_type cholesky and MatGetFactor(). A solve has a relative residual of a hundredth
-   of the matrix's rtol. A matrix that is singular within the accuracy of its entries gives
+   of the matrix's rtol. A matrix that is singular, or too coarse for PCDH2SetAccuracy(), gives
    MAT_FACTOR_NUMERIC_ZEROPIVOT. */
 #define MATSOLVERDH2 "dh2"
 
@@ -462,6 +464,40 @@ DH2_EXTERN PetscErrorCode PCDH2GetMonitor(PC pc, PetscBool *monitor);
 
    bytes - output: the sum over all ranks */
 DH2_EXTERN PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes);
+
+/* ---- The error of a solution ----
+   It is relative to the solution of the system with the exact entries. docs/solvers.md has the rules.
+
+   pc  - a preconditioner of any type
+   ksp - a solver whose operator is a square dh2 matrix. It is set up, if it is not yet */
+
+/* -pc_dh2_accuracy: what the compression may do to a solution. Logically collective. The set-up of dh2, lu and
+   cholesky estimates that. If it is more, and the matrix's rtol has been left open, the matrix is read again more
+   finely from its kernel or source, with its algebra kept. If that cannot be done and it is ten times more, the set-up
+   fails.
+
+   accuracy - a relative error below 1, or 0 for no estimate. The default is 0.01; but 0 in SLEPc's solvers, and if the
+              operator has a null space or is not the preconditioner's matrix */
+DH2_EXTERN PetscErrorCode PCDH2SetAccuracy(PC pc, PetscReal accuracy);
+DH2_EXTERN PetscErrorCode PCDH2GetAccuracy(PC pc, PetscReal *accuracy);
+
+/* Gets what that set-up has found, as -ksp_view shows it. Not collective.
+
+   error - output: the estimate for a usual solution, with the unknowns evened out; negative if there is none. May be
+   NULL rtol  - output: the matrix's rtol that the accuracy needs, or 0 if it needs no other. May be NULL */
+DH2_EXTERN PetscErrorCode PCDH2GetErrorEstimate(PC pc, PetscReal *error, PetscReal *rtol);
+
+/* Does the same for any other preconditioner, at the price of a loose solve or a few. Collective. For a matrix that
+   is too coarse, it raises PETSC_ERR_CONV_FAILED with the rtol that is needed; also with dh2, lu and cholesky. */
+DH2_EXTERN PetscErrorCode KSPDH2EnsureAccuracy(KSP ksp);
+
+/* Estimates the error of one solution, wherever that comes from. Collective. It takes four or five loose solves with
+   the preconditioner, calls no kernel, and leaves the results of the KSP's last solve as they are.
+
+   b     - the right-hand side, or NULL to leave out the error of the iteration
+   x     - the solution
+   error - output: its relative error in the 2-norm; infinite if that may exceed 1, or if those solves fail */
+DH2_EXTERN PetscErrorCode KSPDH2EstimateError(KSP ksp, Vec b, Vec x, PetscReal *error);
 
 /* ---- Threads ---- */
 

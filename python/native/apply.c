@@ -9,8 +9,8 @@ static PetscErrorCode CheckFactors(KSP ksp)
   PetscFunctionBegin;
   PetscCall(KSPGetPC(ksp, &pc));
   PetscCall(PCGetFailedReason(pc, &reason));
-  PetscCheck(!reason, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT,
-             "The matrix is singular, within the accuracy of its entries");
+  if (reason) PetscCall(KSPDH2EnsureAccuracy(ksp));
+  PetscCheck(!reason, PETSC_COMM_SELF, PETSC_ERR_MAT_LU_ZRPVT, "The matrix is singular");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -20,7 +20,7 @@ PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp)
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetFromOptions(*ksp));
-  PetscCall(KSPSetUp(*ksp));
+  PetscCall(KSPDH2EnsureAccuracy(*ksp));
   PetscCall(CheckFactors(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -97,6 +97,32 @@ PetscErrorCode BindingDiagonal(Mat A, void *diagonal)
   PetscErrorCode code = MatGetDiagonal(A, v);
   if (!code) code = GatherWhole(v, diagonal);
   PetscCall(VecDestroy(&v));
+  PetscFunctionReturn(code);
+}
+
+PetscErrorCode BindingUsualError(KSP ksp, double *error)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCDH2GetErrorEstimate(pc, error, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingErrorOf(KSP ksp, const void *b, const void *x, double *error)
+{
+  Vec right, solution;
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(MatCreateVecs(A, &solution, &right));
+  PetscCall(TakePart(x, solution));
+  if (b) PetscCall(TakePart(b, right));
+  const PetscErrorCode code = KSPDH2EstimateError(ksp, b ? right : NULL, solution, error);
+  PetscCall(VecDestroy(&right));
+  PetscCall(VecDestroy(&solution));
   PetscFunctionReturn(code);
 }
 

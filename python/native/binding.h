@@ -25,7 +25,7 @@ PetscErrorCode BindingEnd(void);
 const char *BindingMessage(void);
 const char *BindingUnreadOption(void);
 
-/* "value", "memory", "file", "solver" or "other". */
+/* "value", "memory", "file", "solver", "accuracy" or "other". */
 const char *BindingKindOfError(PetscErrorCode code);
 
 /* PETSc's own copy of a communicator, which then lives to the end. */
@@ -79,6 +79,10 @@ PetscErrorCode BindingDiagonal(Mat A, void *diagonal);
 /* A solver for A that has read the options, and is set up. */
 PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp);
 PetscErrorCode BindingSolverBytes(KSP ksp, double *bytes);
+
+/* The estimated error of a usual solution, negative if there is none; and that of x, for a right-hand side or NULL. */
+PetscErrorCode BindingUsualError(KSP ksp, double *error);
+PetscErrorCode BindingErrorOf(KSP ksp, const void *b, const void *x, double *error);
 
 /* y = A x, or the solution of A y = x if there is a solver; likewise for the transpose. y starts as zero. */
 PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y);

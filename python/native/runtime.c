@@ -88,6 +88,7 @@ const char *BindingKindOfError(PetscErrorCode code)
   case PETSC_ERR_FILE_WRITE: return "file";
   case PETSC_ERR_NOT_CONVERGED:
   case PETSC_ERR_MAT_LU_ZRPVT: return "solver";
+  case PETSC_ERR_CONV_FAILED: return "accuracy";
   default: return "other";
   }
 }

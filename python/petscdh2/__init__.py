@@ -7,7 +7,7 @@ solution = petscdh2.scatter("hull.msh", frequency=900, bc="hard", plane_wave=(1,
 f = solution.far_field(directions)
 """
 
-from ._library import DH2Warning, Error, index_type
+from ._library import AccuracyError, DH2Warning, Error, index_type
 from ._matrix import Matrix, load, matrix
 from ._plots import plot_cut
 from ._scatter import Mesh, Solution, scatter
@@ -16,6 +16,7 @@ from ._sources import CompiledKernel, jit, kernel_signature
 from ._sweep import sweep
 
 __all__ = [
+    "AccuracyError",
     "CompiledKernel",
     "DH2Warning",
     "Error",

@@ -45,6 +45,10 @@ class Error(RuntimeError):
     """A failure of the library that is no fault of an argument."""
 
 
+class AccuracyError(np.linalg.LinAlgError):
+    """The matrix is too coarse for its solutions, and cannot be read again. The message names the rtol that it needs."""
+
+
 class DH2Warning(UserWarning):
     """A doubt about an input or a result."""
 
@@ -62,6 +66,7 @@ _EXCEPTIONS: dict[str, type[Exception]] = {
     "memory": MemoryError,
     "file": OSError,
     "solver": np.linalg.LinAlgError,
+    "accuracy": AccuracyError,
     "other": Error,
 }
 

@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from . import _petsc4py
-from ._library import Error, call, ffi, locked, pointer, warn
+from ._library import AccuracyError, Error, call, ffi, locked, pointer, warn
 from ._objects import Communicator, Handle
 from ._progress import Progress
 from ._solvers import Complex, Inverse, Operator
@@ -23,10 +23,13 @@ from ._sources import Kernel, Source, as_numbers
 # In the order of MatDH2Statistic, under the names of the commands' reports.
 _STATISTICS = """max_rank clusters near_blocks far_blocks bytes nearfield_bytes coupling_bytes basis_bytes
     entries_evaluated setup_seconds nearfield_seconds row_basis_seconds column_basis_seconds coupling_seconds
-    spectral_error verified_error verification_seconds corrected_blocks rebuilds""".split()
+    spectral_error verified_error verification_seconds corrected_blocks rebuilds hidden_errors rtol""".split()
 
 # The relative residual that a solve by iteration aims for, and the most that is accepted of a singular matrix.
 _KRYLOV_RTOL, _SINGULAR_RTOL = 1e-8, 1e-6
+
+_DIRECT: dict[str, object] = {"ksp_type": "preonly", "pc_type": "lu"}
+_UNCHECKED: dict[str, object] = {"pc_dh2_accuracy": 0}
 
 
 def _describe(handle: Handle) -> tuple[tuple[int, int], bool, bool]:
@@ -47,6 +50,7 @@ class Matrix(Operator):
         self._progress, self._source = progress, source
         self._factors: Inverse | None = None
         self._singular = False
+        self._is_sum = False  # or shifted, and so perhaps meant to be nearly singular
 
     def __repr__(self) -> str:
         return f"<{self.shape[0]}x{self.shape[1]} petscdh2.Matrix>"
@@ -57,10 +61,13 @@ class Matrix(Operator):
         """Solves A x = b, for a vector or for each column of an array.
 
         By default the matrix is factorised once, and the relative residual is a hundredth of the matrix's rtol. A
-        matrix that is singular within that accuracy gives a `LinAlgWarning`, or a `LinAlgError` if nothing solves it.
+        singular matrix gives a `LinAlgWarning`, or a `LinAlgError` if nothing solves it.
 
         With `rtol` or PETSc's options, such as `pc_type="none"` or `ksp_monitor=True`, each call runs GMRES to that
         relative residual, by default with a new `preconditioner`.
+
+        If the compression would change the solution by over 1%, the matrix is read again more finely, unless it has
+        been given an rtol. If that cannot be done and the change is over 10%, this raises `AccuracyError`.
         """
         given = as_numbers("the right-hand side", b)
         if given.ndim not in (1, 2) or len(given) != self.shape[0]:
@@ -73,11 +80,18 @@ class Matrix(Operator):
             if (residual := self._residual(x, given)) > 10 * aim:
                 warn(f"the true relative residual is {residual:.1e}", scipy.linalg.LinAlgWarning)
             return x
-        if not self._singular:
-            with contextlib.suppress(np.linalg.LinAlgError):
-                self.factor()
-            self._singular = self._factors is None
-        return self._solve_singular(given) if self._factors is None else self._factors.solve(given)
+        try:
+            factors = None if self._singular else self._accurate_factors()
+        except AccuracyError:
+            raise
+        except np.linalg.LinAlgError:
+            factors, self._singular = None, True
+        return self._solve_singular(given) if factors is None else factors.solve(given)
+
+    def _accurate_factors(self) -> Inverse:
+        if self._factors is None:
+            self._factors = Inverse(self, _DIRECT, self._progress)
+        return self._factors
 
     def _iteration(self, rtol: float, options: Mapping[str, object]) -> Inverse:
         method = {} if "ksp_type" in options else {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
@@ -90,25 +104,46 @@ class Matrix(Operator):
         return float(np.max(np.linalg.norm(self._apply(x) - b, axis=0) / np.where(sizes, sizes, 1), initial=0))
 
     def _solve_singular(self, b: NDArray[Any]) -> Complex:
-        doubt = "the matrix is singular within the accuracy of its entries"
         for preconditioner in ("none", "dh2"):
             with contextlib.suppress(np.linalg.LinAlgError):
-                x = self._iteration(_SINGULAR_RTOL / 2, {"pc_type": preconditioner, "ksp_max_it": 100}).solve(b)
+                options = {"pc_type": preconditioner, "ksp_max_it": 100, **_UNCHECKED}
+                x = self._iteration(_SINGULAR_RTOL / 2, options).solve(b)
                 if self._residual(x, b) <= _SINGULAR_RTOL:
-                    advice = "so the solution may be far from the true one; build it with a tighter rtol"
-                    warn(f"{doubt}, {advice}", scipy.linalg.LinAlgWarning)
+                    warn("the matrix is singular, so this solution is one of many", scipy.linalg.LinAlgWarning)
                     return x
-        raise np.linalg.LinAlgError(f"{doubt}, and an iteration found no solution")
+        raise np.linalg.LinAlgError("the matrix is singular, and an iteration found no solution")
 
     def factor(self) -> Inverse:
-        """The factorisation that `solve` uses, made at the first call. A singular matrix gives `LinAlgError`."""
-        if self._factors is None:
-            self._factors = Inverse(self, {"ksp_type": "preonly", "pc_type": "lu"}, self._progress)
-        return self._factors
+        """The factorisation that `solve` uses, made at the first call. A singular matrix gives `LinAlgError`.
+
+        Where `solve` raises `AccuracyError`, a shifted matrix or a sum only warns, for the sake of shift-and-invert.
+        """
+        try:
+            return self._accurate_factors()
+        except AccuracyError as refusal:
+            if not self._is_sum:
+                raise
+            warn(str(refusal), scipy.linalg.LinAlgWarning)
+        return Inverse(self, _DIRECT | _UNCHECKED, self._progress)
 
     def preconditioner(self, rtol: float | None = None) -> Inverse:
         """An approximate inverse, as `M` for SciPy's solvers. By default its `rtol` suits about ten iterations."""
-        return Inverse(self, {"ksp_type": "preonly", "pc_type": "dh2", "pc_dh2_rtol": rtol}, self._progress)
+        options = {"ksp_type": "preonly", "pc_type": "dh2", "pc_dh2_rtol": rtol, **_UNCHECKED}
+        return Inverse(self, options, self._progress)
+
+    def solution_error(self, x: ArrayLike, b: ArrayLike | None = None, **options: object) -> float:
+        """Estimates the relative error of a solution x from any solver, without calling the kernel.
+
+        It is what the compression has caused, and with the right-hand side `b` also what the iteration has left. It
+        is infinite if it may exceed 1. It takes a few loose solves: with the factorisation, or a new `preconditioner`,
+        or with PETSc's options such as `pc_type="none"`.
+        """
+        vectors = [None if v is None else np.require(as_numbers("a vector", v), complex, ["C", "A"]) for v in (x, b)]
+        if vectors[0] is None or any(v.shape != self.shape[:1] or not np.isfinite(v).all() for v in vectors if v is not None):
+            raise ValueError(f"x and b must be finite, and have the shape {self.shape[:1]}")
+        inverse = None if options else self._factors
+        inverse = inverse or Inverse(self, {"pc_type": "dh2", **_UNCHECKED, **options}, self._progress)
+        return inverse._error_of(vectors[0], vectors[1])
 
     # ---- Accuracy and size ----
 
@@ -131,7 +166,7 @@ class Matrix(Operator):
         return self
 
     def release_source(self) -> None:
-        """Lets go of the kernel or the array, for this matrix and its copies. Only `error` needs them."""
+        """Lets go of the kernel or the array, for this matrix and its copies. Only `error` and a finer reading need them."""
         with locked():
             if self._source:
                 self._source.release()
@@ -143,7 +178,7 @@ class Matrix(Operator):
         for number, key in enumerate(_STATISTICS):
             call("MatDH2GetStatistic", self._matrix.value, number, value)
             if value[0] >= 0:
-                found[key] = value[0] if key.endswith(("seconds", "error")) else int(value[0])
+                found[key] = value[0] if key.endswith(("seconds", "error", "rtol")) else int(value[0])
         return {"n": self.shape[0], "kib_per_unknown": found["bytes"] / 1024 / self.shape[0], **found}
 
     @property
@@ -209,7 +244,12 @@ class Matrix(Operator):
         partner = ffi.NULL if other is None else self._partner(other).value
         handle = Handle(self._matrix.comm)
         call("BindingCombine", pointer(factors), self._matrix.value, pointer(factors[1:]), partner, handle.address)
-        return Matrix(handle, self._progress, self._source if other is None else None)
+        return self._derived(handle, self._source if other is None else None, other is not None)
+
+    def _derived(self, handle: Handle, source: Source | None, is_sum: bool = False) -> Matrix:
+        result = Matrix(handle, self._progress, source)
+        result._is_sum = self._is_sum or is_sum
+        return result
 
     def copy(self) -> Matrix:
         """A matrix that shares the compressed data, and does not follow later changes of this one."""
@@ -235,6 +275,7 @@ class Matrix(Operator):
         if not np.isfinite(values).all():
             raise ValueError("the added entries are not finite")
         result = self.copy()
+        result._is_sum = True
         arguments = len(values), pointer(i, "int64_t"), pointer(j, "int64_t"), pointer(values)
         call("BindingAddEntries", result._matrix.value, *arguments, progress=self._progress)
         return result
@@ -273,7 +314,7 @@ class Matrix(Operator):
     def _transpose(self, conjugate: bool = False) -> Matrix:
         handle = Handle(self._matrix.comm)
         call("BindingTranspose", self._matrix.value, conjugate, handle.address)
-        return Matrix(handle, self._progress, self._source)
+        return self._derived(handle, self._source)
 
     def _adjoint(self) -> Matrix:
         return self._transpose(conjugate=True)
@@ -346,7 +387,7 @@ class Unassembled:
         col_points: ArrayLike | None,
         *,
         wavenumber: complex,
-        rtol: float,
+        rtol: float | None,
         symmetric: bool,
         hermitian: bool,
         block_size: int,
@@ -371,7 +412,7 @@ class Unassembled:
             raise ValueError(f"a matrix of shape {tuple(shape.size)} cannot be symmetric or Hermitian")
         settings = {
             "wavenumber": abs(complex(wavenumber).real),
-            "rtol": _real("rtol", rtol),
+            "rtol": None if rtol is None else _real("rtol", rtol),
             "kernel_threadsafe": bool(source.struct.compiled or source.shape)
             if threadsafe is None
             else bool(threadsafe),
@@ -393,7 +434,13 @@ class Unassembled:
             if claimed and not kept:
                 warn(f"the matrix is not {name} within rtol, so that claim was not used")
                 break
-        return Matrix(self.handle, progress, self._source)
+        result = Matrix(self.handle, progress, self._source)
+        if result.statistics["hidden_errors"]:
+            warn(
+                "only the check of every entry found some isolated ones, which a larger matrix could hide; "
+                'add them exactly, as in `A + sparse`, or give verification="all"'
+            )
+        return result
 
 
 def matrix(
@@ -402,7 +449,7 @@ def matrix(
     col_points: ArrayLike | None = None,
     *,
     wavenumber: complex = 0.0,
-    rtol: float = 1e-4,
+    rtol: float | None = None,
     symmetric: bool = False,
     hermitian: bool = False,
     block_size: int = 1,
@@ -422,7 +469,7 @@ def matrix(
         points: The place of each row, in shape (count, 1 to 3). An array may do without.
         col_points: The places of the columns, if they differ.
         wavenumber: How fast the entries oscillate with the distance. Only its real part counts.
-        rtol: The relative error in the spectral norm.
+        rtol: The relative error in the spectral norm. Left open, it is 1e-4, and `solve` tightens it where needed.
         symmetric: Declares that the matrix is its transpose, which halves time and memory. The claim is checked.
         hermitian: The same for the conjugate transpose.
         block_size: The number of consecutive unknowns that belong to one point, which is repeated for each.

@@ -75,6 +75,20 @@ class Inverse(Operator):
         return self._rmatvec(b) if trans == "H" else self._apply(b, trans == "T")
 
     @property
+    def estimated_error(self) -> float | None:
+        """The relative error that the compression causes in a usual solution; None for a preconditioner."""
+        assert self._solver
+        value = ffi.new("double *")
+        call("BindingUsualError", self._solver.value, value)
+        return float(value[0]) if value[0] >= 0 else None
+
+    def _error_of(self, x: Complex, b: Complex | None) -> float:
+        assert self._solver
+        value = ffi.new("double *")
+        call("BindingErrorOf", self._solver.value, ffi.NULL if b is None else pointer(b), pointer(x), value)
+        return float(value[0])
+
+    @property
     def nbytes(self) -> int:
         """The memory of the factors, over all ranks."""
         assert self._solver

@@ -47,3 +47,6 @@ typedef PetscErrorCodeFn DH2OperationFn;
 /* MatConjugate() wrongly does nothing to a matrix that is flagged Hermitian. Some of these releases may be free of
    it. */
 #define DH2_CONJUGATE_SKIPS_HERMITIAN PETSC_VERSION_LT(3, 26, 0)
+
+/* A KSP whose preconditioner has failed once spoils the first residual of all later solves. */
+#define DH2_KSP_REMEMBERS_FAILURE PETSC_VERSION_LT(3, 19, 0)

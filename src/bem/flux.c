@@ -236,6 +236,7 @@ PetscErrorCode DH2FluxPrepare(DH2Flux flux, DH2Solver *solver)
   if (iterative && flux->count > flux->regions) {
     solver->term = ShiftConstants;
     solver->term_ctx = flux;
+    PetscCall(PCDH2SetAccuracy(solver->pc, 0)); /* the matrix alone is nearly singular, and the term mends that */
   }
   PetscCall(FindModes(flux, solver, iterative ? DH2_MAX_STACK : 1));
   PetscCall(FactorConstraints(flux));

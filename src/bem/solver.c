@@ -85,6 +85,8 @@ static PetscErrorCode Factorise(DH2Solver *solver)
   PetscFunctionBegin;
   solver->may_factorise = PETSC_FALSE;
   PetscCall(PCSetType(solver->pc, PCDH2));
+  /* Which preconditioner is the faster one must not decide about the matrix. */
+  PetscCall(PCDH2SetAccuracy(solver->pc, 0));
   /* Many waves repay a closer factorisation. */
   if (solver->waves_left > 4 * DH2_MAX_STACK) PetscCall(PCDH2SetRtol(solver->pc, 0.02));
   PetscCall(PCSetFromOptions(solver->pc));

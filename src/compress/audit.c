@@ -77,9 +77,9 @@ static PetscErrorCode AddOldColumns(Audit *audit, PetscScalar own[])
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(rows->n + 1, &y));
-  for (PetscInt j = 0; old->unit[1] && j < columns->n; j++) audit->x[j] /= old->unit[1][columns->rstart + j];
+  for (PetscInt j = 0; j < columns->n; j++) audit->x[j] /= DH2UnitOf(old, 1, columns->rstart + j);
   PetscCall(Multiply(old, audit, y));
-  for (PetscInt i = 0; i < rows->n; i++) own[i] -= y[i] / (old->unit[0] ? old->unit[0][rows->rstart + i] : 1);
+  for (PetscInt i = 0; i < rows->n; i++) own[i] -= y[i] / DH2UnitOf(old, 0, rows->rstart + i);
   PetscCall(PetscFree(y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -162,6 +162,7 @@ PetscErrorCode DH2Compress(const DH2Problem *problem, DH2Matrix **matrix, DH2Eff
   }
   effort->verdict.rebuilds = rebuilds;
   effort->verdict.hidden = hidden;
+  if (hidden && problem->monitor) PetscCall(PetscPrintf(problem->layout[0]->comm, "DH2: %s\n", DH2_HIDDEN_ADVICE));
   effort->verdict.full = attempt.compression != problem->compression;
   effort->verdict.asymmetric = attempt.symmetric != problem->symmetric;
   PetscFunctionReturn(PETSC_SUCCESS);

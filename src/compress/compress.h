@@ -82,6 +82,11 @@ typedef struct {
   DH2Verdict verdict;
 } DH2Effort;
 
+/* What the user is told of a verdict with `hidden`. */
+#define DH2_HIDDEN_ADVICE                                                                                              \
+  "only the check of every entry found some isolated ones, which a larger matrix could hide. Add them exactly, with "  \
+  "MatSetValues() after the assembly, or give -mat_dh2_verification all"
+
 /* The verification checks every entry of a matrix that stores at most so many. Tests lower it. */
 extern double DH2MostCheckedEntries;
 

@@ -34,7 +34,7 @@ module petscdh2
       MAT_DH2_NEARFIELD_BYTES, MAT_DH2_COUPLING_BYTES, MAT_DH2_BASIS_BYTES, MAT_DH2_ENTRIES_EVALUATED, &
       MAT_DH2_SETUP_SECONDS, MAT_DH2_NEARFIELD_SECONDS, MAT_DH2_ROW_BASIS_SECONDS, MAT_DH2_COLUMN_BASIS_SECONDS, &
       MAT_DH2_COUPLING_SECONDS, MAT_DH2_CHECKED_ERROR, MAT_DH2_VERIFIED_ERROR, MAT_DH2_VERIFICATION_SECONDS, &
-      MAT_DH2_CORRECTED_BLOCKS, MAT_DH2_REBUILDS
+      MAT_DH2_CORRECTED_BLOCKS, MAT_DH2_REBUILDS, MAT_DH2_HIDDEN_ERRORS, MAT_DH2_RTOL
   end enum
 
   ! The forms that several calls share.
@@ -92,11 +92,11 @@ module petscdh2
   procedure(DH2IntCall) :: MatDH2SetOrder, MatDH2GetOrder, MatDH2SetLeafSize, MatDH2GetLeafSize
   procedure(DH2BoolCall) :: MatDH2SetLevelwise, MatDH2GetLevelwise, MatDH2SetUseSymmetry, MatDH2GetUseSymmetry, &
     MatDH2SetKernelThreadSafe, MatDH2GetKernelThreadSafe, MatDH2SetMonitor, MatDH2GetMonitor, MatDH2SetCheck, &
-    MatDH2GetCheck, MatDH2SetFrozen, MatDH2GetFrozen
+    MatDH2GetCheck, MatDH2SetFrozen, MatDH2GetFrozen, MatDH2SetEquilibrate, MatDH2GetEquilibrate
   procedure(DH2EnumCall) :: MatDH2SetCompression, MatDH2GetCompression, MatDH2SetVerification, &
     MatDH2GetVerification, MatDH2SetPrecision, MatDH2GetPrecision, MatDH2SetAdmissibility, MatDH2GetAdmissibility, &
     MatDH2SetSplitting, MatDH2GetSplitting, MatDH2SetSIMD, MatDH2GetSIMD
-  procedure(DH2PCRealCall) :: PCDH2SetRtol, PCDH2GetRtol, PCDH2GetBytes
+  procedure(DH2PCRealCall) :: PCDH2SetRtol, PCDH2GetRtol, PCDH2GetBytes, PCDH2SetAccuracy, PCDH2GetAccuracy
   procedure(DH2PCBoolCall) :: PCDH2SetMonitor, PCDH2GetMonitor
 
   interface
@@ -160,6 +160,24 @@ module petscdh2
       import
       Mat :: A, reference
       PetscReal :: absolute, relative
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine PCDH2GetErrorEstimate(pc, error, rtol, ierr)
+      import
+      PC :: pc
+      PetscReal :: error, rtol
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine KSPDH2EnsureAccuracy(ksp, ierr)
+      import
+      KSP :: ksp
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine KSPDH2EstimateError(ksp, b, x, error, ierr)
+      import
+      KSP :: ksp
+      Vec :: b, x
+      PetscReal :: error
       PetscErrorCode :: ierr
     end subroutine
   end interface

@@ -167,6 +167,22 @@ STUB(pcdh2getbytes, PC *pc, PetscLogDouble *bytes)
   *ierr = PCDH2GetBytes(*pc, bytes);
 }
 
+STUB(pcdh2geterrorestimate, PC *pc, PetscReal *error, PetscReal *rtol)
+{
+  *ierr = PCDH2GetErrorEstimate(*pc, error, rtol);
+}
+
+STUB(kspdh2ensureaccuracy, KSP *ksp)
+{
+  *ierr = KSPDH2EnsureAccuracy(*ksp);
+}
+
+/* PETSC_NULL_VEC holds a null pointer. */
+STUB(kspdh2estimateerror, KSP *ksp, Vec *b, Vec *x, PetscReal *error)
+{
+  *ierr = KSPDH2EstimateError(*ksp, *b, *x, error);
+}
+
 /* ---- Settings ---- */
 
 // NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types
@@ -192,6 +208,7 @@ ACCESSORS(Mat, mat, Order, order, PetscInt)
 ACCESSORS(Mat, mat, LeafSize, leafsize, PetscInt)
 ACCESSORS(Mat, mat, Levelwise, levelwise, PetscBool)
 ACCESSORS(Mat, mat, UseSymmetry, usesymmetry, PetscBool)
+ACCESSORS(Mat, mat, Equilibrate, equilibrate, PetscBool)
 ACCESSORS(Mat, mat, KernelThreadSafe, kernelthreadsafe, PetscBool)
 ACCESSORS(Mat, mat, Monitor, monitor, PetscBool)
 ACCESSORS(Mat, mat, Check, check, PetscBool)
@@ -203,4 +220,5 @@ ACCESSORS(Mat, mat, Admissibility, admissibility, MatDH2Admissibility)
 ACCESSORS(Mat, mat, Splitting, splitting, MatDH2Splitting)
 ACCESSORS(Mat, mat, SIMD, simd, MatDH2SIMD)
 ACCESSORS(PC, pc, Rtol, rtol, PetscReal)
+ACCESSORS(PC, pc, Accuracy, accuracy, PetscReal)
 ACCESSORS(PC, pc, Monitor, monitor, PetscBool)

@@ -69,13 +69,13 @@ static PetscErrorCode SetExplicit(Mat A, Mat E, DH2Accuracy accuracy, int kept)
   /* The entries were approximate already, so the promise is the earlier one. */
   for (int i = 0; accuracy == DH2_FINER_ACCURACY && i < a->sum->terms; i++)
     term.compressed->record.rtol = PetscMax(term.compressed->record.rtol, a->sum->term[i].compressed->record.rtol);
+  if (accuracy == DH2_FINER_ACCURACY) PetscCall(DH2InheritNoise(a->sum, term.compressed->matrix));
   PetscCall(DH2SetCompressed(A, &term, keep ? E : NULL, kept));
   if (a->settings.check) PetscCall(DH2Check(A, E));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A reference to B, or a copy in a form that the compression reads. */
-static PetscErrorCode CreateReadable(Mat B, Mat *E)
+PetscErrorCode DH2CreateReadable(Mat B, Mat *E)
 {
   Mat_DH2 *b;
 
@@ -93,7 +93,7 @@ PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept)
   Mat E;
 
   PetscFunctionBegin;
-  PetscCall(CreateReadable(B, &E));
+  PetscCall(DH2CreateReadable(B, &E));
   const PetscErrorCode code = SetExplicit(A, E, DH2_SET_ACCURACY, kept);
   PetscCall(MatDestroy(&E));
   PetscCall(code);
@@ -161,20 +161,9 @@ static PetscErrorCode ApplyValues(Mat A, Mat_DH2 *a, const PetscLayout layout[2]
 /* New settings for the same entries, if those are still there. The algebra stays. */
 static PetscErrorCode CompressAgain(Mat A, Mat_DH2 *a)
 {
-  DH2Compressed *compressed;
-  Mat E;
-
   PetscFunctionBegin;
-  if (DH2SumAsSparse(a->sum)) PetscFunctionReturn(DH2SetEntries(A, A, DH2_BY_ASSEMBLY));
-  if (!a->source.matrix || !a->source.first_term) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(CreateReadable(a->source.matrix, &E));
-  const PetscErrorCode code = DH2CompressExplicit(A, E, DH2_SET_ACCURACY, a->declared, &compressed);
-  PetscCall(MatDestroy(&E));
-  PetscCall(code);
-  PetscCall(DH2SumReplaceCompressed(a->sum, a->sum->term[0].compressed, &compressed));
-  a->state = DH2_STATE_CURRENT;
-  PetscCall(DH2RecordChange(A, DH2_BY_ASSEMBLY));
-  if (a->settings.check && DH2SumIsPlain(a->sum)) PetscCall(DH2Check(A, a->source.matrix));
+  if (DH2SumAsSparse(a->sum)) PetscCall(DH2SetEntries(A, A, DH2_BY_ASSEMBLY));
+  else if (a->source.matrix && a->source.first_term) PetscCall(DH2SourceReadFirstTerm(A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -227,7 +216,9 @@ static PetscErrorCode Assemble(Mat A, Mat_DH2 *a, const PetscLayout layout[2])
   if (a->staging.used) PetscCall(DH2StagingInspect(&a->staging, layout, &staged));
   PetscCall(IsFrozen(A, a, &frozen));
   if (!staged.covering) PetscCall(MustReadSource(a, frozen, &read));
-  if (read) PetscCall(DH2SourceRead(A));
+  /* The user of a nest has done the algebra on its blocks once, and will not do it again. */
+  const bool keep = DH2WhoAssembles() == DH2_BY_NEST && a->source.first_term && !DH2SumIsPlain(a->sum);
+  if (read) PetscCall(keep ? DH2SourceReadFirstTerm(A) : DH2SourceRead(A));
   const bool outdated = a->sum && a->state == DH2_STATE_OUTDATED && !frozen;
   if (outdated && !staged.covering && !(a->staging.used && DH2SumAsSparse(a->sum))) PetscCall(CompressAgain(A, a));
   if (a->staging.used) PetscCall(ApplyValues(A, a, layout, staged));
@@ -248,7 +239,7 @@ PetscErrorCode MatAssemblyEnd_DH2(Mat A, MatAssemblyType type)
   if (type == MAT_FLUSH_ASSEMBLY) PetscFunctionReturn(PETSC_SUCCESS);
   /* The operator so far serves the assembly, and serves on if that fails. */
   if (a->sum) PetscCall(DH2MarkAssembled(A));
-  if (a->sum && DH2InsideNestDuplicate()) PetscFunctionReturn(PETSC_SUCCESS);
+  if (a->sum && DH2WhoAssembles() == DH2_BY_NEST_DUPLICATE) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode code = Assemble(A, a, layout);
   DH2StagingClear(&a->staging);
   PetscCall(code);

@@ -153,7 +153,7 @@ PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claim
   int ranks, refuted = 0;
   DH2Problem problem;
   DH2Record record;
-  Mat_DH2 *a;
+  Mat_DH2 *a, *e;
 
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
@@ -167,6 +167,8 @@ PetscErrorCode DH2CompressExplicit(Mat A, Mat E, DH2Accuracy accuracy, int claim
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   if (ranks > 1 || s.compression == MAT_DH2_COMPRESSION_AUTO) problem.compression = MAT_DH2_COMPRESSION_FULL;
   DH2CallQuietly(RunCompression(A, E, false, &problem, &matrix, &record));
+  PetscCall(DH2Find(E, &e));
+  if (e) PetscCall(DH2InheritNoise(e->sum, matrix));
   record.refuted |= refuted;
   record.effort.verdict.asymmetric |= claimed && refuted == claimed;
   PetscCall(DH2CompressedCreate(matrix, &record, NULL, compressed));

@@ -14,28 +14,29 @@ static const double checksum_slack = 4;
 /* What stands in for the tolerance of a matrix without a promise. */
 static const double unpromised_rtol = 1e-2;
 
+/* The noise over rtol ||M||, at the upper end of what matrices of some thousand unknowns have. */
+static const double usual_noise = 0.03;
+
 PetscScalar DH2RandomPhase(int seed, PetscInt i)
 {
   uint64_t state = DH2Hash((uint64_t)seed << 40 ^ (uint64_t)i);
   return cexp(2 * PETSC_PI * PETSC_i * DH2Random(&state));
 }
 
-/* y = M x or M^T x. Returns the norm of y. */
-static PetscErrorCode MultiplyStored(const DH2Matrix *M, bool transposed, const PetscScalar x[], PetscScalar y[],
-                                     double *norm)
+static PetscErrorCode MultiplyStored(const DH2Matrix *M, bool transposed, const PetscScalar x[], PetscScalar y[])
 {
   const PetscInt n = M->layout[!transposed]->n, m = M->layout[transposed]->n;
+  return DH2MatrixApply(M, &(DH2Operands){DH2FindKernels(MAT_DH2_SIMD_AUTO), transposed, 1, n, m, x, y, NULL});
+}
+
+/* The norm of a vector that is laid out like one side of M. */
+static PetscErrorCode NormOnSide(const DH2Matrix *M, int side, PetscScalar y[], double *norm)
+{
+  const int m = (int)M->layout[side]->n;
+  const double own = m ? DH2DenseNorm((DH2Dense){m, 1, m, y}) : 0;
   double largest;
 
   PetscFunctionBegin;
-  PetscCall(DH2MatrixApply(M, &(DH2Operands){.kernels = DH2FindKernels(MAT_DH2_SIMD_AUTO),
-                                             .transposed = transposed,
-                                             .vectors = 1,
-                                             .ldx = n,
-                                             .ldy = m,
-                                             .x = x,
-                                             .y = y}));
-  const double own = m ? DH2DenseNorm((DH2Dense){(int)m, 1, (int)m, y}) : 0;
   PetscCallMPI(MPI_Allreduce(&own, &largest, 1, MPI_DOUBLE, MPI_MAX, M->comm));
   *norm = largest > 0 ? PetscSqr(own / largest) : 0;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, norm, 1, MPI_DOUBLE, MPI_SUM, M->comm));
@@ -43,24 +44,68 @@ static PetscErrorCode MultiplyStored(const DH2Matrix *M, bool transposed, const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A second product, with M^H, turns the checksums into an estimate of ||M||. */
+/* Makes a new array of this rank's part of M r, for the fixed random r. A second product, with M^H, turns that into an
+   estimate of ||M||. */
+static PetscErrorCode MultiplyRandom(const DH2Matrix *M, PetscScalar **product, double *norm)
+{
+  PetscLayout rows = M->layout[0], columns = M->layout[1];
+  PetscScalar *x, *y;
+  double length = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(rows->n, product));
+  PetscCall(PetscMalloc2(columns->n, &x, rows->n, &y));
+  for (PetscInt j = 0; j < columns->n; j++) x[j] = DH2RandomPhase(0, columns->rstart + j);
+  PetscCall(MultiplyStored(M, false, x, *product));
+  PetscCall(NormOnSide(M, 0, *product, &length));
+  for (PetscInt i = 0; i < rows->n; i++) y[i] = length > 0 ? conj((*product)[i]) / length : 0;
+  PetscCall(MultiplyStored(M, true, y, x));
+  PetscCall(NormOnSide(M, 1, x, norm));
+  PetscCall(PetscFree2(x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode KeepKernel(DH2Compressed *c, const DH2RowKernel *kernel)
 {
-  PetscLayout rows = c->matrix->layout[0], columns = c->matrix->layout[1];
-  PetscScalar *x, *y;
-  double length = 0, norm = 0;
+  double norm = 0;
 
   PetscFunctionBegin;
   c->kernel = *kernel;
   PetscCall(PetscObjectReference(kernel->owner));
-  PetscCall(PetscMalloc1(rows->n, &c->checksum));
-  PetscCall(PetscMalloc2(columns->n, &x, rows->n, &y));
-  for (PetscInt j = 0; j < columns->n; j++) x[j] = DH2RandomPhase(0, columns->rstart + j);
-  PetscCall(MultiplyStored(c->matrix, false, x, c->checksum, &length));
-  for (PetscInt i = 0; i < rows->n; i++) y[i] = length > 0 ? conj(c->checksum[i]) / length : 0;
-  PetscCall(MultiplyStored(c->matrix, true, y, x, &norm));
-  PetscCall(PetscFree2(x, y));
+  PetscCall(MultiplyRandom(c->matrix, &c->checksum, &norm));
   c->tolerance = checksum_slack * (c->record.rtol > 0 ? c->record.rtol : unpromised_rtol + c->record.lost) * norm;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CompressedNoise(const DH2Compressed *c, double *noise)
+{
+  PetscScalar *product;
+
+  PetscFunctionBegin;
+  *noise = c->matrix->noise;
+  if (*noise >= 0) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MultiplyRandom(c->matrix, &product, noise));
+  PetscCall(PetscFree(product));
+  *noise *= usual_noise * PetscMax(c->record.rtol, c->record.lost);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CompressedDistance(const DH2Compressed *first, const DH2Compressed *second, double *distance)
+{
+  const DH2Matrix *M = first->matrix;
+  PetscLayout rows = M->layout[0], columns = M->layout[1];
+  PetscScalar *x, *y[2];
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc3(columns->n, &x, rows->n, &y[0], rows->n, &y[1]));
+  for (PetscInt j = columns->rstart; j < columns->rend; j++)
+    x[j - columns->rstart] = DH2RandomPhase(0, j) / DH2UnitOf(M, 1, j);
+  PetscCall(MultiplyStored(M, false, x, y[0]));
+  PetscCall(MultiplyStored(second->matrix, false, x, y[1]));
+  for (PetscInt i = 0; i < rows->n; i++) y[0][i] = (y[0][i] - y[1][i]) / DH2UnitOf(M, 0, rows->rstart + i);
+  PetscCall(NormOnSide(M, 0, y[0], distance));
+  *distance /= sqrt((double)columns->N);
+  PetscCall(PetscFree3(x, y[0], y[1]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -91,6 +136,7 @@ PetscErrorCode DH2CompressedRelease(DH2Compressed **compressed)
   *compressed = NULL;
   if (!c || --c->references) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2ExcerptDestroy(&c->whole));
+  PetscCall(MatDestroy(&c->recipe));
   PetscCall(DH2MatrixRelease(&c->matrix));
   PetscCall(PetscObjectDereference(c->kernel.owner));
   PetscCall(PetscFree(c->checksum));

@@ -29,6 +29,7 @@ typedef struct {
   int references;
   DH2Matrix *matrix; /* M */
   DH2Record record;
+  Mat recipe; /* with which a solver can have M read more finely, or NULL; see recipe.c */
 
   /* MatGetRow() is not collective, so a rank needs a way to M's entries of its own. It has an excerpt of all of M if M
      is small, or if there is one rank. Otherwise it asks the kernel, and trusts row i only while
@@ -46,6 +47,12 @@ extern double DH2MostCopiedEntries;
 PetscErrorCode DH2CompressedCreate(DH2Matrix *matrix, const DH2Record *record, const DH2RowKernel *kernel,
                                    DH2Compressed **compressed);
 PetscErrorCode DH2CompressedRelease(DH2Compressed **compressed);
+
+/* M's noise, as in DH2Matrix. For a file that lacks it, that is a guess from the promise. Collective. */
+PetscErrorCode DH2CompressedNoise(const DH2Compressed *compressed, double *noise);
+
+/* The difference of two compressions of the same size, measured like the first one's noise. Collective. */
+PetscErrorCode DH2CompressedDistance(const DH2Compressed *first, const DH2Compressed *second, double *distance);
 
 /* What this rank keeps beside M, to give rows alone. */
 double DH2CompressedRowBytes(const DH2Compressed *compressed);

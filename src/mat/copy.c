@@ -1,7 +1,7 @@
 /* Duplicates, copies and transposes, which share the compressed data. */
 #include "mat/impl.h"
 
-static PetscErrorCode CreateWithSettings(Mat A, const PetscLayout layout[2], Mat *B)
+PetscErrorCode DH2CreateWithSettings(Mat A, const PetscLayout layout[2], Mat *B)
 {
   Mat_DH2 *a, *b;
 
@@ -18,7 +18,7 @@ static PetscErrorCode CreateWithSettings(Mat A, const PetscLayout layout[2], Mat
 PetscErrorCode DH2CreateFromSum(Mat A, DH2Sum **sum, Mat *B)
 {
   PetscFunctionBegin;
-  PetscCall(CreateWithSettings(A, (*sum)->layout, B));
+  PetscCall(DH2CreateWithSettings(A, (*sum)->layout, B));
   PetscCall(DH2SetSum(*B, sum, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -61,6 +61,7 @@ static PetscErrorCode CopyOperator(Mat A, bool transposed, Mat B)
   }
   if (kernel) {
     b->source = a->source;
+    PetscCall(DH2RecipeKeep(&b->source, a->source.recipe));
     b->source.transposed ^= transposed;
     b->state = a->state;
   }
@@ -105,7 +106,7 @@ PetscErrorCode MatDuplicate_DH2(Mat A, MatDuplicateOption option, Mat *B)
   PetscFunctionBegin;
   PetscCall(DH2Get(A, &a));
   PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
-  PetscCall(CreateWithSettings(A, layout, B));
+  PetscCall(DH2CreateWithSettings(A, layout, B));
   PetscCall(ComposeOwner(A, *B));
   if (option == MAT_COPY_VALUES) PetscFunctionReturn(CopyOperator(A, false, *B));
   PetscCall(DH2Get(*B, &b));
@@ -144,7 +145,7 @@ PetscErrorCode MatTranspose_DH2(Mat A, MatReuse reuse, Mat *B)
   PetscFunctionBegin;
   if (reuse == MAT_INPLACE_MATRIX) PetscFunctionReturn(TransposeInPlace(A));
   PetscCall(MatGetLayouts(A, &layout[1], &layout[0]));
-  if (reuse == MAT_INITIAL_MATRIX) PetscCall(CreateWithSettings(A, layout, B));
+  if (reuse == MAT_INITIAL_MATRIX) PetscCall(DH2CreateWithSettings(A, layout, B));
   PetscCall(DH2CheckCopyLayouts(A, true, *B));
   PetscCall(DH2Find(*B, &b));
   if (b) PetscFunctionReturn(CopyOperator(A, true, *B));

@@ -45,6 +45,7 @@ typedef struct {
   Mat matrix;                  /* referenced; for an array, a dense matrix that wraps it */
   uint64_t version;            /* at the last reading: the matrix's state, or a checksum of this rank's array */
   bool first_term;             /* the sum's first term is the compression of what was read then */
+  Mat recipe;                  /* of that compression, while it can still be read; see DH2RecipeKeep() */
 } DH2EntrySource;
 
 typedef enum {
@@ -130,6 +131,12 @@ static inline void DH2Outdate(Mat_DH2 *a)
   if (a->state == DH2_STATE_CURRENT) a->state = DH2_STATE_OUTDATED;
 }
 
+/* The user of a frozen matrix need not keep its kernel's context, unless that has an owner. */
+static inline bool DH2MayHaveFreedContext(const Mat_DH2 *a)
+{
+  return a->source.kind == DH2_SOURCE_KERNEL && a->settings.frozen && !a->owner;
+}
+
 /* ---- shell.c ---- */
 
 PetscErrorCode MatCreate_DH2(Mat A);
@@ -181,15 +188,18 @@ PetscErrorCode DH2AdaptBlockJacobi(void);
 
 /* ---- nest.c ---- */
 
-/* Lets DH2InsideNestDuplicate() know whether the caller is MatDuplicate() of a MATNEST. */
+/* Who is assembling: the user; or a MATNEST, in its own assembly or at the end of its MatDuplicate(). */
+typedef enum { DH2_BY_USER, DH2_BY_NEST, DH2_BY_NEST_DUPLICATE } DH2Assembler;
+
 PetscErrorCode DH2AdaptNest(void);
-bool DH2InsideNestDuplicate(void);
+DH2Assembler DH2WhoAssembles(void);
 
 /* ---- options.c ---- */
 
 extern const DH2Settings DH2Defaults;
 extern const DH2Method DH2SettingMethods[];
 DH2Rules DH2RulesOf(const DH2Settings *settings);
+bool DH2RtolIsOpen(const DH2Settings *settings);
 PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject);
 
 /* Copies the settings that the user has not chosen in `to`; and, if asked, those that describe a kernel. */
@@ -226,11 +236,27 @@ PetscErrorCode DH2SourceHasChanged(const DH2EntrySource *source, bool *changed);
 /* Makes A the compression of its source, and so undoes its algebra. An error leaves A as it was. Collective. */
 PetscErrorCode DH2SourceRead(Mat A);
 
+/* Reads the source into the first term, and keeps the algebra. An error leaves A as it was. Collective. */
+PetscErrorCode DH2SourceReadFirstTerm(Mat A);
+
 /* A matrix that has been read is kept only as long as somebody else keeps it. */
 PetscErrorCode DH2SourceDropIfUnused(Mat_DH2 *a);
 
 /* A's entries without the errors of their compression, if some matrix still has them; else NULL. */
 Mat DH2ExactEntries(const Mat_DH2 *a);
+
+/* ---- recipe.c ---- */
+
+/* Notes how A's source has just been compressed, if a solver may ask for that again. Collective. */
+PetscErrorCode DH2RecipeCreate(Mat A, DH2Compressed *compressed);
+
+/* A source keeps a recipe, which may be NULL, for as long as the user has to keep what that reads. */
+PetscErrorCode DH2RecipeKeep(DH2EntrySource *source, Mat recipe);
+PetscErrorCode DH2RecipeLetGo(DH2EntrySource *source);
+
+/* Reads one term of A again with a tighter rtol, if the user has left that open and the entries can still be had. The
+   algebra stays, and so does the object state: it is the same matrix. Collective. */
+PetscErrorCode DH2ReadFiner(Mat A, int term, double rtol, bool *done);
 
 /* ---- preallocate.c ---- */
 
@@ -267,6 +293,9 @@ PetscErrorCode DH2SetSum(Mat A, DH2Sum **sum, int kept);
 /* Makes the term A's whole operator, and takes over the caller's reference to its compressed matrix. `exact` is the AIJ
    matrix that the term was compressed from, if A is to keep that too; else NULL. */
 PetscErrorCode DH2SetCompressed(Mat A, DH2Term *term, Mat exact, int kept);
+
+/* A reference to B, or a copy in a form that the compression reads. */
+PetscErrorCode DH2CreateReadable(Mat B, Mat *E);
 
 /* Makes A the compression of the entries of any matrix B. An error leaves A as it was. */
 PetscErrorCode DH2SetEntries(Mat A, Mat B, int kept);
@@ -355,6 +384,9 @@ PetscErrorCode MatTranspose_DH2(Mat A, MatReuse reuse, Mat *B);
 
 /* An error unless B has the layouts of A, or of its transpose. */
 PetscErrorCode DH2CheckCopyLayouts(Mat A, bool transposed, Mat B);
+
+/* A new matrix with A's settings, and nothing else. */
+PetscErrorCode DH2CreateWithSettings(Mat A, const PetscLayout layout[2], Mat *B);
 
 /* A new matrix with A's settings, for a sum that it takes over. It has no source and no geometry. */
 PetscErrorCode DH2CreateFromSum(Mat A, DH2Sum **sum, Mat *B);

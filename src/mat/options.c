@@ -65,6 +65,11 @@ static bool IsChosen(const DH2Settings *s, int number)
   return s->chosen >> number & 1;
 }
 
+bool DH2RtolIsOpen(const DH2Settings *settings)
+{
+  return !IsChosen(settings, SETTING_rtol);
+}
+
 /* The block structure's defaults are those that measure best; see docs/performance.md. Polynomials need smaller and
    more distant boxes than the algebraic bases do, and those of a fixed order need the paper's. */
 static DH2Settings WithDefaults(DH2Settings s)
@@ -129,6 +134,7 @@ static PetscErrorCode Accept(Mat A, Mat_DH2 *a, const DH2Settings *s)
     if (setting[k].role & SHAPES && memcmp(FieldOf(&before, k), FieldOf(&after, k), setting[k].bytes) != 0)
       DH2Outdate(a);
   a->settings = *s;
+  if (DH2MayHaveFreedContext(a)) PetscCall(DH2RecipeLetGo(&a->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

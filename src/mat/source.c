@@ -5,6 +5,7 @@
 PetscErrorCode DH2SourceClear(DH2EntrySource *source)
 {
   PetscFunctionBegin;
+  PetscCall(DH2RecipeLetGo(source));
   PetscCall(MatDestroy(&source->matrix));
   *source = (DH2EntrySource){0};
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -58,6 +59,15 @@ PetscErrorCode DH2SourceHasChanged(const DH2EntrySource *source, bool *changed)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode NoteReading(Mat A, Mat_DH2 *a)
+{
+  PetscFunctionBegin;
+  PetscCall(GetVersion(&a->source, &a->source.version));
+  a->source.first_term = true;
+  PetscCall(DH2RecipeCreate(A, a->sum->term[0].compressed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2SourceRead(Mat A)
 {
   Mat_DH2 *a;
@@ -77,8 +87,32 @@ PetscErrorCode DH2SourceRead(Mat A)
     PetscCall(MatDestroy(&B));
     PetscCall(code);
   }
-  PetscCall(GetVersion(&a->source, &a->source.version));
-  a->source.first_term = true;
+  PetscCall(NoteReading(A, a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SourceReadFirstTerm(Mat A)
+{
+  DH2Compressed *compressed;
+  Mat E = NULL;
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Get(A, &a));
+  if (a->source.matrix) PetscCall(DH2CreateReadable(a->source.matrix, &E));
+  const PetscErrorCode code =
+      E ? DH2CompressExplicit(A, E, DH2_SET_ACCURACY, a->declared, &compressed) : DH2CompressKernel(A, &compressed);
+  PetscCall(MatDestroy(&E));
+  PetscCall(code);
+  const int refuted = compressed->record.refuted;
+  a->declared &= ~refuted;
+  PetscCall(MatDestroy(&a->sum->exact));
+  PetscCall(DH2SumReplaceCompressed(a->sum, a->sum->term[0].compressed, &compressed));
+  a->state = DH2_STATE_CURRENT;
+  PetscCall(NoteReading(A, a));
+  PetscCall(DH2RecordChange(A, DH2_BY_ASSEMBLY));
+  PetscCall(DH2Refute(A, refuted));
+  if (a->settings.check && DH2SumIsPlain(a->sum)) PetscCall(DH2Check(A, a->source.matrix));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -143,6 +177,7 @@ static PetscErrorCode MatDH2SetQuadrature_DH2(Mat A, MatDH2Side side, const Pets
              "An array of the quadrature is NULL");
   a->source.callbacks.quadrature[side] = (DH2Quadrature){start, point, weight, reach};
   DH2Outdate(a);
+  PetscCall(DH2RecipeLetGo(&a->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -155,6 +190,7 @@ static PetscErrorCode MatDH2SetFarfieldKernel_DH2(Mat A, MatDH2KernelFn *kernel,
   a->source.callbacks.farfield = kernel;
   a->source.callbacks.farfield_ctx = ctx;
   DH2Outdate(a);
+  PetscCall(DH2RecipeLetGo(&a->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -169,6 +205,7 @@ static PetscErrorCode MatDH2SetPointKernel_DH2(Mat A, MatDH2PointKernelFn *kerne
   a->source.callbacks.functionals = functionals;
   a->source.callbacks.point_ctx = ctx;
   DH2Outdate(a);
+  PetscCall(DH2RecipeLetGo(&a->source));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

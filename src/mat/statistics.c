@@ -71,6 +71,7 @@ static PetscErrorCode GetUsage(const Mat_DH2 *a, DH2Usage *usage)
   for (int i = 0; i < a->sum->terms; i++) PetscCall(AddUsageOfTerm(a->sum, i, usage));
   PetscCall(AddBytesOfMatrix(a->sum->sparse, &usage->total));
   PetscCall(AddBytesOfMatrix(a->sum->exact, &usage->total));
+  PetscCall(AddBytesOfMatrix(a->sum->inserted, &usage->total));
   if (a->sum->sparse) PetscCall(MatGetInfo(a->sum->sparse, MAT_LOCAL, &sparse));
   usage->numbers += sparse.nz_used;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -135,7 +136,9 @@ PetscErrorCode MatDH2GetStatistic(Mat A, MatDH2Statistic which, PetscLogDouble *
                             [MAT_DH2_VERIFIED_ERROR] = verdict->verified ? verdict->error : -1,
                             [MAT_DH2_VERIFICATION_SECONDS] = seconds[DH2_VERIFICATION],
                             [MAT_DH2_CORRECTED_BLOCKS] = verdict->corrections,
-                            [MAT_DH2_REBUILDS] = verdict->rebuilds};
+                            [MAT_DH2_REBUILDS] = verdict->rebuilds,
+                            [MAT_DH2_HIDDEN_ERRORS] = verdict->hidden,
+                            [MAT_DH2_RTOL] = record.rtol > 0 ? record.rtol : -1};
   PetscCheck((size_t)which < sizeof figures / sizeof *figures, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "There is no statistic %d", (int)which);
   const bool additive = which >= MAT_DH2_BYTES && which <= MAT_DH2_ENTRIES_EVALUATED;

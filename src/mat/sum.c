@@ -30,6 +30,7 @@ static PetscErrorCode KeepExactOnly(DH2Sum *sum)
 {
   PetscFunctionBegin;
   PetscCall(MatDestroy(&sum->sparse));
+  PetscCall(MatDestroy(&sum->inserted));
   sum->sparse = sum->exact;
   sum->exact = NULL;
   while (sum->terms) PetscCall(RemoveTerm(sum, sum->terms - 1));
@@ -52,6 +53,7 @@ PetscErrorCode DH2SumDestroy(DH2Sum **sum)
   PetscCall(PetscFree((*sum)->term));
   PetscCall(MatDestroy(&(*sum)->sparse));
   PetscCall(MatDestroy(&(*sum)->exact));
+  PetscCall(MatDestroy(&(*sum)->inserted));
   for (int e = 0; e < 2; e++) PetscCall(PetscLayoutDestroy(&(*sum)->layout[e]));
   PetscCall(PetscFree(*sum));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -112,11 +114,35 @@ PetscErrorCode DH2SumAddTerm(DH2Sum *sum, const DH2Term *term)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Lists the terms' entries where values have been inserted. DH2SumUpdate() takes the list. */
+static PetscErrorCode ListCoveredEntries(const DH2Sum *sum, DH2EntryList *list)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2EntryListAppendRows(list, 0, sum->inserted));
+  for (size_t k = 0; k < list->count; k++) list->entry[k].replaces = true;
+  PetscCall(DH2SumSubtractTerms(sum, list));
+  for (size_t k = 0; k < list->count; k++) list->entry[k].value *= -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sparse part takes up what those entries have changed by. The list is used up. */
+static PetscErrorCode CoverAgain(DH2Sum *sum, DH2EntryList *list)
+{
+  PetscFunctionBegin;
+  PetscCall(DH2SumSubtractTerms(sum, list));
+  for (size_t k = 0; k < list->count; k++) list->entry[k].replaces = false;
+  PetscCall(DH2SparseUpdate(sum->layout, list, &sum->sparse));
+  DH2EntryListClear(list);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2SumReplaceCompressed(DH2Sum *sum, const DH2Compressed *old, DH2Compressed **compressed)
 {
+  DH2EntryList covered = {0};
   bool held = false;
 
   PetscFunctionBegin;
+  if (sum->inserted) PetscCall(ListCoveredEntries(sum, &covered));
   for (DH2Term *term = sum->term; term < sum->term + sum->terms; term++) {
     if (term->compressed != old) continue;
     PetscCall(DH2CompressedRelease(&term->compressed));
@@ -125,6 +151,18 @@ PetscErrorCode DH2SumReplaceCompressed(DH2Sum *sum, const DH2Compressed *old, DH
     held = held || term->rows;
   }
   if (held) PetscCall(DH2SumKeepRows(sum, true));
+  if (sum->inserted) PetscCall(CoverAgain(sum, &covered));
+  PetscCall(DH2CompressedRelease(compressed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SumRenewFromExact(DH2Sum *sum, DH2Compressed **compressed)
+{
+  PetscFunctionBegin;
+  PetscCall(KeepExactOnly(sum));
+  PetscCall(AppendTerm(sum, &(DH2Term){.compressed = *compressed, .scale = 1}));
+  sum->exact = sum->sparse;
+  sum->sparse = NULL;
   PetscCall(DH2CompressedRelease(compressed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -136,6 +174,24 @@ PetscErrorCode DH2SumDuplicate(const DH2Sum *sum, DH2Sum **copy)
   for (int i = 0; i < sum->terms; i++) PetscCall(AppendTerm(*copy, &sum->term[i]));
   if (sum->sparse) PetscCall(DH2SparseCopy(sum->layout, sum->sparse, &(*copy)->sparse));
   if (sum->exact) PetscCall(DH2SparseCopy(sum->layout, sum->exact, &(*copy)->exact));
+  PetscCall(PetscObjectReference((PetscObject)sum->inserted));
+  (*copy)->inserted = sum->inserted;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Adds the places of a combined list to sum->inserted: all of them, or those that it replaces. */
+static PetscErrorCode MarkInserted(DH2Sum *sum, const DH2EntryList *list, bool all)
+{
+  DH2EntryList places = {0};
+
+  PetscFunctionBegin;
+  for (size_t k = 0; k < list->count; k++)
+    if (all || list->entry[k].replaces)
+      PetscCall(DH2EntryListAppend(&places, list->entry[k].row, list->entry[k].column, 1, true));
+  bool any = places.count;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_C_BOOL, MPI_LOR, sum->layout[0]->comm));
+  if (any) PetscCall(DH2SparseUpdate(sum->layout, &places, &sum->inserted));
+  DH2EntryListClear(&places);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,6 +200,7 @@ PetscErrorCode DH2SumUpdate(DH2Sum *sum, DH2EntryList *list)
   PetscFunctionBegin;
   DH2EntryListCombine(list);
   if (sum->exact) PetscCall(DH2SparseUpdate(sum->layout, list, &sum->exact));
+  if (sum->terms) PetscCall(MarkInserted(sum, list, false));
   PetscCall(DH2SumSubtractTerms(sum, list));
   PetscCall(DH2SparseUpdate(sum->layout, list, &sum->sparse));
   DH2EntryListClear(list);
@@ -162,6 +219,8 @@ PetscErrorCode DH2SumAddSparse(DH2Sum *sum, PetscScalar factor, Mat X)
 
 PetscErrorCode DH2SumAdd(DH2Sum *sum, PetscScalar factor, const DH2Sum *X)
 {
+  DH2EntryList inserted = {0};
+
   PetscFunctionBegin;
   if (DH2SumAsSparse(X)) PetscFunctionReturn(DH2SumAddSparse(sum, factor, DH2SumAsSparse(X)));
   for (int i = 0; i < X->terms; i++) {
@@ -170,6 +229,9 @@ PetscErrorCode DH2SumAdd(DH2Sum *sum, PetscScalar factor, const DH2Sum *X)
     PetscCall(DH2SumAddTerm(sum, &term));
   }
   if (X->sparse) PetscCall(DH2SumAddSparse(sum, factor, X->sparse));
+  if (X->inserted) PetscCall(DH2EntryListAppendRows(&inserted, 1, X->inserted));
+  if (X->inserted) PetscCall(MarkInserted(sum, &inserted, true));
+  DH2EntryListClear(&inserted);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -254,6 +316,7 @@ PetscErrorCode DH2SumTranspose(DH2Sum *sum)
   for (int i = 0; i < sum->terms; i++) sum->term[i].transposed = !sum->term[i].transposed;
   PetscCall(TransposeSparse(&sum->sparse));
   PetscCall(TransposeSparse(&sum->exact));
+  PetscCall(TransposeSparse(&sum->inserted));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -309,6 +372,7 @@ PetscErrorCode DH2SumSelect(const DH2Sum *sum, const PetscLayout layout[2], cons
   PetscFunctionBegin;
   PetscCall(DH2SumCreate(layout, selected));
   if (sparse) PetscCall(SelectSparse(sparse, layout, index, &(*selected)->sparse));
+  if (!exact && sum->inserted) PetscCall(SelectSparse(sum->inserted, layout, index, &(*selected)->inserted));
   for (int i = 0; !exact && i < sum->terms; i++) {
     PetscCall(AppendTerm(*selected, &sum->term[i]));
     DH2Term *term = &(*selected)->term[i];

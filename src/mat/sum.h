@@ -32,8 +32,10 @@ typedef struct {
   PetscLayout layout[2];
   DH2Term *term;
   int terms;
-  Mat sparse; /* AIJ, or NULL for zero */
-  Mat exact;  /* AIJ: if the terms came from sparse matrices, A without the errors of their compression; else NULL */
+  Mat sparse;   /* AIJ, or NULL for zero */
+  Mat exact;    /* AIJ: if the terms came from sparse matrices, A without the errors of their compression; else NULL */
+  Mat inserted; /* AIJ, or NULL: its pattern is where `sparse` makes up the terms' entries to values that were inserted
+                 */
 } DH2Sum;
 
 /* All of A as an AIJ matrix, or NULL if A is dense by nature. Entries come from there if they can. */
@@ -79,8 +81,12 @@ PetscErrorCode DH2SumDestroy(DH2Sum **sum);
 /* A += a copy of the term, which may lack its scatters. If there is `exact`, it takes the place of the terms so far. */
 PetscErrorCode DH2SumAddTerm(DH2Sum *sum, const DH2Term *term);
 
-/* Puts another compression of the same entries in every term that has the old one, and takes it over. */
+/* Puts another compression of the same entries in every term that has the old one, and takes it over. Inserted values
+   stay as they are. */
 PetscErrorCode DH2SumReplaceCompressed(DH2Sum *sum, const DH2Compressed *old, DH2Compressed **compressed);
+
+/* Makes a compression of sum->exact the whole operator, and takes it over. */
+PetscErrorCode DH2SumRenewFromExact(DH2Sum *sum, DH2Compressed **compressed);
 
 /* A += factor X. */
 PetscErrorCode DH2SumAdd(DH2Sum *sum, PetscScalar factor, const DH2Sum *X);
@@ -128,6 +134,15 @@ void DH2TermAddTile(const DH2TermArrays *arrays, const DH2Submatrix *tile, const
 /* An excerpt of M for this rank's submatrices of A. It makes none if term->compressed->whole serves. */
 PetscErrorCode DH2TermCreateExcerpt(const DH2Term *term, PetscInt count, const DH2Submatrix parts[],
                                     DH2Excerpt **excerpt);
+
+/* ---- noise.c ---- */
+
+/* The compression's error in entry (i, j) of a term is like a random number of the size size[0][i] size[1][j]. The
+   vectors are laid out like the sum's sides. */
+PetscErrorCode DH2TermNoise(const DH2Sum *sum, int term, const Vec size[2]);
+
+/* Adds the errors of a sum to the noise of a matrix that has been compressed from its entries. */
+PetscErrorCode DH2InheritNoise(const DH2Sum *sum, DH2Matrix *M);
 
 /* ---- sum_product.c ---- */
 

@@ -45,6 +45,7 @@ static PetscErrorCode ViewVerdict(const DH2Verdict *verdict, PetscViewer viewer)
     PetscCall(PetscViewerASCIIPrintf(
         viewer, "verification: error %.1e found on %s entries; %d blocks corrected, %d rebuilds\n", verdict->error,
         verdict->exhaustive ? "all" : "sampled", verdict->corrections, verdict->rebuilds));
+  if (verdict->hidden) PetscCall(PetscViewerASCIIPrintf(viewer, "verification: %s\n", DH2_HIDDEN_ADVICE));
   if (verdict->asymmetric)
     PetscCall(PetscViewerASCIIPrintf(viewer, "symmetry: declared, but not true within rtol, so not used\n"));
   PetscFunctionReturn(PETSC_SUCCESS);

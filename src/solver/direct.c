@@ -10,6 +10,7 @@ PetscErrorCode DH2DirectClear(DH2Direct *direct)
   PetscCall(KSPDestroy(&direct->ksp));
   PetscCall(DH2FactorDestroy(&direct->factor));
   PetscCall(MatDestroy(&direct->A));
+  direct->solution = (DH2SolutionError){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -43,17 +44,35 @@ static PetscErrorCode ReadOptions(Mat F, DH2FactorSettings *settings)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FactoriseDuplicate(Mat F, Mat A, DH2Direct *direct)
+/* The duplicate must not pass for a matrix whose user keeps the kernel's context. */
+static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 {
+  DH2Direct *direct = ctx;
   bool singular = false;
+  Mat_DH2 *duplicate;
+
+  PetscFunctionBegin;
+  PetscCall(KSPDestroy(&direct->ksp));
+  PetscCall(MatDestroy(&direct->A));
+  PetscCall(ToleranceOf(inverse->A, &direct->rtol));
+  direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
+  DH2CallQuietly(MatDuplicate(inverse->A, MAT_COPY_VALUES, &direct->A));
+  PetscCall(DH2Get(direct->A, &duplicate));
+  PetscCall(DH2DropSource(duplicate));
+  PetscCall(DH2FactoriseUntilSolvable(inverse->A, direct, &singular));
+  direct->factor->singular = singular;
+  inverse->factor = direct->factor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FactoriseAccurately(Mat F, Mat A, DH2Direct *direct)
+{
+  double wanted = 0;
 
   PetscFunctionBegin;
   PetscCall(ReadOptions(F, &direct->settings));
-  PetscCall(ToleranceOf(A, &direct->rtol));
-  direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
-  DH2CallQuietly(MatDuplicate(A, MAT_COPY_VALUES, &direct->A));
-  PetscCall(DH2FactoriseUntilSolvable(A, direct, &singular));
-  direct->factor->singular = singular;
+  PetscCall(DH2WantedOfFactor(F, &wanted));
+  PetscCall(DH2InvertAccurately(A, wanted, FactoriseDuplicate, direct, &direct->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,13 +84,13 @@ PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info)
   PetscFunctionBegin;
   (void)info;
   PetscCall(DH2DirectClear(direct));
-  const PetscErrorCode code = FactoriseDuplicate(F, A, direct);
+  const PetscErrorCode code = FactoriseAccurately(F, A, direct);
   if (code) {
     PetscCall(DH2DirectClear(direct));
     PetscCall(DH2OutdateFactorsOf(A));
   }
   PetscCall(code);
-  PetscCall(DH2SetFactorError(F, A, direct->factor->singular));
+  PetscCall(DH2SetFactorError(F, A, direct->factor && direct->factor->singular, &direct->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -79,10 +98,11 @@ PetscErrorCode DH2GetFactorised(Mat F, DH2Direct **direct)
 {
   PetscFunctionBegin;
   *direct = DH2DirectOf(F);
+  PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)F), &(*direct)->solution));
   PetscCheck((*direct)->factor, PetscObjectComm((PetscObject)F), PETSC_ERR_ARG_WRONGSTATE,
              "There is no factorisation; MatLUFactorNumeric() or MatCholeskyFactorNumeric() has to succeed first");
   PetscCheck(!(*direct)->factor->singular, PetscObjectComm((PetscObject)F), PETSC_ERR_MAT_LU_ZRPVT,
-             "The dh2 matrix is singular, within the accuracy of its entries");
+             "The dh2 matrix is singular");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -93,9 +113,9 @@ PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii) PetscCall(DH2ViewSolutionError(&direct->solution, viewer));
   if (!ascii || !direct->factor) PetscFunctionReturn(PETSC_SUCCESS);
-  if (direct->factor->singular)
-    PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is singular, within the accuracy of its entries\n"));
+  if (direct->factor->singular) PetscCall(PetscViewerASCIIPrintf(viewer, "the matrix is singular\n"));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "solves are refined to a relative residual of %g\n", direct->rtol));
   PetscCall(DH2FactorView(direct->factor, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,13 +16,30 @@ static PetscErrorCode GetFactor(PC pc, DH2Factor **factor)
   PetscFunctionBegin;
   PetscCall(GetImplementation(pc, &data));
   *factor = data->factor;
+  PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)pc), &data->solution));
   PetscCheck(*factor, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
              "There is no factorisation to reuse, because the last set-up of -pc_type dh2 has failed");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode Invert(DH2Inverse *inverse, void *ctx)
+{
+  PC_DH2 *data = ctx;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Factorise(inverse->A, &data->settings, DH2_FOR_PRECONDITIONER, &data->factor));
+  inverse->factor = data->factor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static bool IsSingular(const PC_DH2 *data)
+{
+  return data->factor && data->factor->singular;
+}
+
 static PetscErrorCode FactoriseOperator(PC pc, PC_DH2 *data)
 {
+  PetscReal wanted;
   Mat_DH2 *a;
   MatType type;
   Mat A;
@@ -33,7 +50,8 @@ static PetscErrorCode FactoriseOperator(PC pc, PC_DH2 *data)
   PetscCall(MatGetType(A, &type));
   PetscCheck(a, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
              "-pc_type dh2 needs a matrix of type dh2, not %s", type);
-  PetscCall(DH2Factorise(A, &data->settings, DH2_FOR_PRECONDITIONER, &data->factor));
+  PetscCall(PCDH2GetAccuracy(pc, &wanted));
+  PetscCall(DH2InvertAccurately(A, wanted, Invert, data, &data->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -44,23 +62,27 @@ PetscErrorCode PCSetUp_DH2(PC pc)
 
   PetscFunctionBegin;
   PetscCall(GetImplementation(pc, &data));
+  PetscCall(PCReset_DH2(pc));
   const PetscErrorCode code = FactoriseOperator(pc, data);
   if (code) {
     DH2OutdatePreconditioner(pc);
-    PetscCall(DH2FactorDestroy(&data->factor));
+    PetscCall(PCReset_DH2(pc));
   }
   PetscCall(code);
-  PetscCall(DH2SetZeroPivot(pc, data->factor->singular));
+  PetscCall(DH2SetZeroPivot(pc, IsSingular(data), &data->solution));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ApplyFactor(PC pc, bool transposed, Vec b, Vec x)
 {
   DH2Factor *factor;
+  PC_DH2 *data;
 
   PetscFunctionBegin;
+  PetscCall(GetImplementation(pc, &data));
+  if (IsSingular(data) || data->solution.failed) PetscFunctionReturn(VecSet(x, INFINITY));
   PetscCall(GetFactor(pc, &factor));
-  PetscCall(factor->singular ? VecSet(x, INFINITY) : DH2SolveVec(factor, transposed, b, x));
+  PetscCall(DH2SolveVec(factor, transposed, b, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -144,6 +166,8 @@ PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes)
 
 PetscErrorCode PCSetFromOptions_DH2(PC pc, DH2OptionItems PetscOptionsObject)
 {
+  PetscReal accuracy;
+  PetscBool given;
   PC_DH2 *data;
 
   PetscFunctionBegin;
@@ -154,6 +178,11 @@ PetscErrorCode PCSetFromOptions_DH2(PC pc, DH2OptionItems PetscOptionsObject)
                              &s.rtol, NULL));
   PetscCall(PetscOptionsBool("-pc_dh2_monitor", "Print the progress of the factorisation", "PCDH2SetMonitor", s.monitor,
                              &s.monitor, NULL));
+  PetscCall(PCDH2GetAccuracy(pc, &accuracy));
+  PetscCall(PetscOptionsReal("-pc_dh2_accuracy",
+                             "Error of a solution above which the matrix is read again; 0 for no estimate",
+                             "PCDH2SetAccuracy", accuracy, &accuracy, &given));
+  if (given) PetscCall(PCDH2SetAccuracy(pc, accuracy));
   PetscCall(PCDH2SetRtol(pc, s.rtol));
   PetscCall(PCDH2SetMonitor(pc, s.monitor));
   PetscOptionsHeadEnd();
@@ -168,6 +197,7 @@ PetscErrorCode PCView_DH2(PC pc, PetscViewer viewer)
   PetscFunctionBegin;
   PetscCall(GetImplementation(pc, &data));
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (ascii) PetscCall(DH2ViewSolutionError(&data->solution, viewer));
   if (ascii && data->factor) PetscCall(DH2FactorView(data->factor, viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -178,6 +208,8 @@ PetscErrorCode PCReset_DH2(PC pc)
 
   PetscFunctionBegin;
   PetscCall(DH2FindPreconditioner(pc, &data));
-  if (data) PetscCall(DH2FactorDestroy(&data->factor));
+  if (!data) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2FactorDestroy(&data->factor));
+  data->solution = (DH2SolutionError){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }

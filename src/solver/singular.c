@@ -5,9 +5,8 @@
 
 typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
 
-/* A compressed matrix counts as singular if rtol times the cancellation exceeds this, since its own errors then make up
-   the solution. A shifted matrix or a sum is often meant to be nearly singular, so it only has the second limit. */
-static const double compressed_limit = 10, rounding_limit = 1e13;
+/* Beyond this cancellation, rounding errors make up the solution. What the compression does to it is accuracy.c's. */
+static const double rounding_limit = 1e13;
 
 /* If GMRES stalls on the trial, the matrix is factorised again, so often and with this times the tolerance. */
 enum { TIGHTENINGS = 2 };
@@ -72,21 +71,16 @@ static PetscErrorCode FindSolvability(DH2Direct *direct, double limit, const Vec
 
 static PetscErrorCode TrySolves(DH2Direct *direct, DH2Solvability *found)
 {
-  double limit = rounding_limit;
   Vec *vector;
-  Mat_DH2 *a;
   Vec like;
 
   PetscFunctionBegin;
   *found = DH2_SOLVABLE;
   if (!direct->factor->layout->N) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2GetAssembled(direct->A, &a));
-  const DH2Sum *sum = a->sum;
-  if (sum->terms == 1 && !sum->sparse && !sum->exact && sum->term->compressed->record.rtol > 0)
-    limit = PetscMin(limit, compressed_limit / sum->term->compressed->record.rtol);
   PetscCall(MatCreateVecs(direct->A, &like, NULL));
   PetscCall(VecDuplicateVecs(like, 3, &vector));
-  const PetscErrorCode code = FindSolvability(direct, limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
+  const PetscErrorCode code =
+      FindSolvability(direct, rounding_limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
   PetscCall(VecDestroyVecs(3, &vector));
   PetscCall(VecDestroy(&like));
   PetscCall(code);

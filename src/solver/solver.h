@@ -1,8 +1,7 @@
 /* The factorisation behind PETSc's interfaces: PCDH2, and LU and Cholesky. */
 #pragma once
 
-#include "factor/factor.h"
-#include "mat/impl.h"
+#include "solver/accuracy.h"
 
 /* ---- reader.c ---- */
 
@@ -55,6 +54,7 @@ PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X);
 typedef struct {
   DH2FactorSettings settings;
   DH2Factor *factor;
+  DH2SolutionError solution;
 } PC_DH2;
 
 PetscErrorCode PCSetUp_DH2(PC pc);
@@ -73,6 +73,7 @@ typedef struct {
   Mat A; /* a duplicate of the matrix as it was, which shares its data */
   DH2FactorSettings settings;
   DH2Factor *factor;
+  DH2SolutionError solution;
   KSP ksp;         /* refines a solve */
   bool transposed; /* the solve that the KSP is at */
   PetscReal rtol;  /* of a solve's residual */
@@ -113,9 +114,15 @@ PetscErrorCode DH2RegisterSolvers(void);
 PetscErrorCode DH2FindPreconditioner(PC pc, PC_DH2 **data);
 DH2Direct *DH2DirectOf(Mat F);
 
-/* These record the outcome of a factorisation of A, and raise an error for a singular one if the caller wants that. */
-PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular);
-PetscErrorCode DH2SetZeroPivot(PC pc, bool failed);
+/* That of a PCLU or PCCHOLESKY with such a factor; else NULL. */
+PetscErrorCode DH2FindDirect(PC pc, DH2Direct **direct);
+
+/* The PCLU or PCCHOLESKY that is being set up, or NULL. */
+PC DH2FactorisingPC(void);
+
+/* These record the outcome of a factorisation of A, and raise an error for a failure if the caller wants that. */
+PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular, const DH2SolutionError *solution);
+PetscErrorCode DH2SetZeroPivot(PC pc, bool singular, const DH2SolutionError *solution);
 
 /* Makes the next solve set the preconditioner up again. */
 void DH2OutdatePreconditioner(PC pc);

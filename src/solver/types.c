@@ -1,4 +1,5 @@
 /* The preconditioner and the factor as PETSc's types. Their tables of operations need PETSc's private headers. */
+#include <petsc/private/kspimpl.h>
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
@@ -19,14 +20,27 @@ void DH2OutdatePreconditioner(PC pc)
   pc->matstate = -1;
 }
 
-PetscErrorCode DH2SetZeroPivot(PC pc, bool failed)
+PetscErrorCode DH2SetZeroPivot(PC pc, bool singular, const DH2SolutionError *solution)
 {
   PetscFunctionBegin;
-  PetscCheck(!failed || !pc->erroriffailure, PetscObjectComm((PetscObject)pc), PETSC_ERR_MAT_LU_ZRPVT,
-             "The dh2 matrix is singular");
-  pc->failedreason = failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR;
+  pc->failedreason = singular || solution->failed ? PC_FACTOR_NUMERIC_ZEROPIVOT : PC_NOERROR;
+  if (!pc->erroriffailure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)pc), solution));
+  PetscCheck(!singular, PetscObjectComm((PetscObject)pc), PETSC_ERR_MAT_LU_ZRPVT, "The dh2 matrix is singular");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+#if DH2_KSP_REMEMBERS_FAILURE
+/* It takes the place of the user's function from PCSetPreSolve(), so it calls that. */
+static PetscErrorCode ForgetFailure(PC pc, KSP ksp, Vec b, Vec x)
+{
+  (void)b, (void)x;
+  if (!pc->failedreason && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
+  return pc->presolve ? pc->presolve(pc, ksp) : PETSC_SUCCESS;
+}
+#else
+#define ForgetFailure NULL
+#endif
 
 static PetscErrorCode DestroyPreconditioner(PC pc)
 {
@@ -44,6 +58,7 @@ static PetscErrorCode CreatePreconditioner(PC pc)
   PetscCall(PetscNew(&data));
   pc->data = data;
   pc->ops->setup = PCSetUp_DH2;
+  pc->ops->presolve = ForgetFailure;
   pc->ops->apply = PCApply_DH2;
   pc->ops->applytranspose = PCApplyTranspose_DH2;
   pc->ops->matapply = PCMatApply_DH2;
@@ -66,14 +81,14 @@ PetscErrorCode DH2OutdateFactorsOf(Mat A)
   return PetscObjectStateIncrease((PetscObject)A);
 }
 
-PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular)
+PetscErrorCode DH2SetFactorError(Mat F, Mat A, bool singular, const DH2SolutionError *solution)
 {
   PetscFunctionBegin;
   F->assembled = PETSC_TRUE;
-  F->factorerrortype = singular ? MAT_FACTOR_NUMERIC_ZEROPIVOT : MAT_FACTOR_NOERROR;
-  PetscCheck(!singular || !A->erroriffailure, PetscObjectComm((PetscObject)F), PETSC_ERR_MAT_LU_ZRPVT,
-             "The dh2 matrix is singular, within the accuracy of its entries. If it is only ill conditioned, tighten "
-             "-mat_dh2_rtol");
+  F->factorerrortype = singular || solution->failed ? MAT_FACTOR_NUMERIC_ZEROPIVOT : MAT_FACTOR_NOERROR;
+  if (!A->erroriffailure) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)F), solution));
+  PetscCheck(!singular, PetscObjectComm((PetscObject)F), PETSC_ERR_MAT_LU_ZRPVT, "The dh2 matrix is singular");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -136,9 +151,74 @@ static PetscErrorCode GetFactor(Mat A, MatFactorType type, Mat *factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* ---- PCLU and PCCHOLESKY, which are registered again with their set-up wrapped ---- */
+
+static PetscErrorCode (*create_direct[2])(PC), (*set_up_direct[2])(PC);
+static PC factorising;
+
+PC DH2FactorisingPC(void)
+{
+  return factorising;
+}
+
+PetscErrorCode DH2FindDirect(PC pc, DH2Direct **direct)
+{
+  PetscBool factors;
+  Mat F = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &factors, PCLU, PCCHOLESKY, ""));
+  if (factors && pc->setupcalled) PetscCall(PCFactorGetMatrix(pc, &F));
+  *direct = F && F->ops->destroy == DestroyFactor ? F->data : NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A factorisation in place would save nothing, for its solves need the matrix. */
+static PetscErrorCode SetUpDirect(PC pc)
+{
+  PetscBool cholesky, ours;
+  PC outer = factorising;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &cholesky));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATDH2, &ours));
+  if (ours) {
+    PetscCall(PCFactorSetUseInPlace(pc, PETSC_FALSE));
+    pc->ops->presolve = ForgetFailure;
+  }
+  factorising = pc;
+  const PetscErrorCode code = set_up_direct[cholesky](pc);
+  factorising = outer;
+  PetscFunctionReturn(code);
+}
+
+static PetscErrorCode CreateDirect(PC pc, bool cholesky)
+{
+  PetscFunctionBegin;
+  PetscCall(create_direct[cholesky](pc));
+  set_up_direct[cholesky] = pc->ops->setup;
+  pc->ops->setup = SetUpDirect;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateLU(PC pc)
+{
+  return CreateDirect(pc, false);
+}
+
+static PetscErrorCode CreateCholesky(PC pc)
+{
+  return CreateDirect(pc, true);
+}
+
 PetscErrorCode DH2RegisterSolvers(void)
 {
   PetscFunctionBegin;
+  PetscCall(PCInitializePackage());
+  for (int k = 0; k < 2; k++) {
+    PetscCall(PetscFunctionListFind(PCList, k ? PCCHOLESKY : PCLU, &create_direct[k]));
+    PetscCall(PCRegister(k ? PCCHOLESKY : PCLU, k ? CreateCholesky : CreateLU));
+  }
   PetscCall(PCRegister(PCDH2, CreatePreconditioner));
   PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_LU, GetFactor));
   PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_CHOLESKY, GetFactor));

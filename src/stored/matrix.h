@@ -67,6 +67,12 @@ static inline bool DH2Owns(const DH2Matrix *A, int side, int node)
   return DH2Owner(&A->side[side]->node[node], A->ranks) == A->rank;
 }
 
+/* The unit of one of the caller's indices, and that at a position. */
+static inline double DH2UnitOf(const DH2Matrix *A, int side, PetscInt index)
+{
+  return A->unit[side] ? A->unit[side][index] : 1;
+}
+
 static inline double DH2UnitAt(const DH2Matrix *A, int side, PetscInt position)
 {
   return A->unit[side] ? A->unit[side][A->side[side]->index[position]] : 1;
