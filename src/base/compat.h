@@ -48,5 +48,5 @@ typedef PetscErrorCodeFn DH2OperationFn;
    it. */
 #define DH2_CONJUGATE_SKIPS_HERMITIAN PETSC_VERSION_LT(3, 26, 0)
 
-/* A KSP whose preconditioner has failed once spoils the first residual of all later solves. */
-#define DH2_KSP_REMEMBERS_FAILURE PETSC_VERSION_LT(3, 19, 0)
+/* PCSetPreSolve() exists. Its function is skipped for a type that has such a step of its own. */
+#define DH2_HAVE_SET_PRESOLVE PETSC_VERSION_LT(3, 24, 0)

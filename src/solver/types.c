@@ -30,17 +30,22 @@ PetscErrorCode DH2SetZeroPivot(PC pc, bool singular, const DH2SolutionError *sol
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-#if DH2_KSP_REMEMBERS_FAILURE
-/* It takes the place of the user's function from PCSetPreSolve(), so it calls that. */
-static PetscErrorCode ForgetFailure(PC pc, KSP ksp, Vec b, Vec x)
+/* After a change of the matrix, PETSc would set the preconditioner up at its first use. The iteration may have a
+   residual by then, which a finer reading would outdate. */
+static PetscErrorCode SetUpBeforeSolve(PC pc, KSP ksp, Vec b, Vec x)
 {
+  PetscFunctionBegin;
   (void)b, (void)x;
+  const PetscErrorCode code = PCSetUp(pc);
+  if (code) pc->presolvedone--; /* no PCPostSolve() will follow */
+  PetscCall(code);
+  /* PETSc 3.18 remembers a failure, and would spoil the first residual of all later solves. */
   if (!pc->failedreason && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
-  return pc->presolve ? pc->presolve(pc, ksp) : PETSC_SUCCESS;
-}
-#else
-#define ForgetFailure NULL
+#if DH2_HAVE_SET_PRESOLVE
+  if (pc->presolve) PetscCall(pc->presolve(pc, ksp));
 #endif
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode DestroyPreconditioner(PC pc)
 {
@@ -58,7 +63,7 @@ static PetscErrorCode CreatePreconditioner(PC pc)
   PetscCall(PetscNew(&data));
   pc->data = data;
   pc->ops->setup = PCSetUp_DH2;
-  pc->ops->presolve = ForgetFailure;
+  pc->ops->presolve = SetUpBeforeSolve;
   pc->ops->apply = PCApply_DH2;
   pc->ops->applytranspose = PCApplyTranspose_DH2;
   pc->ops->matapply = PCMatApply_DH2;
@@ -184,7 +189,7 @@ static PetscErrorCode SetUpDirect(PC pc)
   PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATDH2, &ours));
   if (ours) {
     PetscCall(PCFactorSetUseInPlace(pc, PETSC_FALSE));
-    pc->ops->presolve = ForgetFailure;
+    pc->ops->presolve = SetUpBeforeSolve;
   }
   factorising = pc;
   const PetscErrorCode code = set_up_direct[cholesky](pc);
