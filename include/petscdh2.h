@@ -325,6 +325,12 @@ DH2_EXTERN PetscErrorCode MatDH2GetKernelThreadSafe(Mat A, PetscBool *safe);
 DH2_EXTERN PetscErrorCode MatDH2SetSIMD(Mat A, MatDH2SIMD simd);
 DH2_EXTERN PetscErrorCode MatDH2GetSIMD(Mat A, MatDH2SIMD *simd);
 
+/* -mat_dh2_double_products: whether MatMatMult() and its kin always compute in double precision, as MatMult() does.
+
+   always - false lets them use single precision where that changes no column by more than a hundredth of rtol */
+DH2_EXTERN PetscErrorCode MatDH2SetDoubleProducts(Mat A, PetscBool always);
+DH2_EXTERN PetscErrorCode MatDH2GetDoubleProducts(Mat A, PetscBool *always);
+
 /* -mat_dh2_memory_limit: an assembly that would need more on one machine is refused.
 
    gib - the limit in GiB; 0 is what the machine has */

@@ -69,6 +69,8 @@ INLINE Vector Widened(Singles s, int half)
   return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(s, 1) : _mm256_castps256_ps128(s));
 }
 
+#include "dense/kernel_x86.h"
+
 #include "dense/kernel_table.h"
 
 const DH2Kernels DH2KernelsAVX2 = KERNEL_TABLE(MAT_DH2_SIMD_AVX2);

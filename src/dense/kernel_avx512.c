@@ -64,6 +64,8 @@ INLINE Vector Widened(Singles s, int half)
   return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(s, 1) : _mm512_castps512_ps256(s));
 }
 
+#include "dense/kernel_x86.h"
+
 #include "dense/kernel_table.h"
 
 const DH2Kernels DH2KernelsAVX512 = KERNEL_TABLE(MAT_DH2_SIMD_AVX512);

@@ -8,6 +8,11 @@ INLINE Vector Decode(const uint8_t *p, DH2Format format)
   return (Vector){DH2PackedNumber(p, format), DH2PackedNumber(p + DH2FormatBytes(format), format)};
 }
 
+INLINE void DecodeEight(const uint8_t *p, DH2Format format, float scale, float *to)
+{
+  UNROLLED(int i = 0; i < 8; i++) to[i] = scale * (float)DH2PackedNumber(p + i * DH2FormatBytes(format), format);
+}
+
 INLINE Vector Doubled(const double *p)
 {
   return (Vector){p[0], p[0]};

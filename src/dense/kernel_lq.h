@@ -193,5 +193,3 @@ static void NAMED(PivotedLQ)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor
 }
 
 #undef LANES
-#undef Real
-#undef NAMED

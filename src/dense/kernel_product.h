@@ -82,9 +82,8 @@ INLINE const uint8_t *ApplyPanels(const bool plain, const bool transposed, const
   return panel;
 }
 
-static const uint8_t *Apply(const DH2Packed *A, int width, const double *x, double *y, const double *u, double *v)
+static const uint8_t *Apply(const DH2Packed *A, const double *x, double *y, const double *u, double *v)
 {
-  (void)width;
   if (!u) return ApplyPanels(true, false, A, x, y, u, v);
   if (!x) return ApplyPanels(false, true, A, x, y, u, v);
   return ApplyPanels(true, true, A, x, y, u, v);
@@ -119,80 +118,4 @@ static const uint8_t *DecodePanel(const uint8_t *panel, DH2Dense A)
   for (int j = 0; j < A.n; j++)
     DecodeRun(format, panel + DH2_HEADER_BYTES + j * stride, 2 * A.m, scale, (double *)DH2Column(A, j));
   return panel + DH2PanelBytes(format, A.m, A.n);
-}
-
-enum { CHUNK = 64 };
-typedef double Chunk[DH2_PANEL][2 * CHUNK];
-
-/* y += a x for W of the vectors. */
-INLINE void WidePlain(Chunk a, int rows, size_t width, const double *x, double *y)
-{
-  Vector x_re[DH2_PANEL], x_im[DH2_PANEL];
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-    x_re[j] = Load(x + 2 * j * width);
-    x_im[j] = Load(x + (2 * j + 1) * width);
-  }
-  for (int i = 0; i < rows; i++, y += 2 * width) {
-    Vector re = Load(y), im = Load(y + width);
-    UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-      re += a[j][2 * i] * x_re[j];
-      im += a[j][2 * i] * x_im[j];
-      re -= a[j][2 * i + 1] * x_im[j];
-      im += a[j][2 * i + 1] * x_re[j];
-    }
-    Store(y, re);
-    Store(y + width, im);
-  }
-}
-
-/* v += a^T u for W of the vectors. */
-INLINE void WideTransposed(Chunk a, int rows, size_t width, const double *u, double *v)
-{
-  Vector re[DH2_PANEL], im[DH2_PANEL];
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-    re[j] = Load(v + 2 * j * width);
-    im[j] = Load(v + (2 * j + 1) * width);
-  }
-  for (int i = 0; i < rows; i++, u += 2 * width) {
-    const Vector u_re = Load(u), u_im = Load(u + width);
-    UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-      re[j] += a[j][2 * i] * u_re;
-      im[j] += a[j][2 * i] * u_im;
-      re[j] -= a[j][2 * i + 1] * u_im;
-      im[j] += a[j][2 * i + 1] * u_re;
-    }
-  }
-  UNROLLED(int j = 0; j < DH2_PANEL; j++) {
-    Store(v + 2 * j * width, re[j]);
-    Store(v + (2 * j + 1) * width, im[j]);
-  }
-}
-
-/* Decodes a few rows of a panel at a time, and uses them for all the vectors. */
-static const uint8_t *ApplyWide(const DH2Packed *A, int width, const double *x, double *y, const double *u, double *v)
-{
-  const uint8_t *panel = A->data;
-  const size_t step = (size_t)2 * width;
-  _Alignas(64) Chunk a;
-  for (int j = 0; A->m && j < A->n; j += DH2_PANEL) {
-    double scale;
-    const DH2Format format = DH2PanelHeader(panel, &scale);
-    const int first = A->lower ? j : 0, rows = A->m - first, columns = PetscMin(DH2_PANEL, A->n - j);
-    const size_t entry = (size_t)2 * DH2FormatBytes(format);
-    for (int i = 0; i < rows; i += CHUNK) {
-      const int count = PetscMin(CHUNK, rows - i);
-      for (int k = 0; k < columns; k++)
-        DecodeRun(format, panel + DH2_HEADER_BYTES + ((size_t)k * rows + i) * entry, (2 * count + W - 1) / W * W, scale,
-                  a[k]);
-      for (int k = columns; k < DH2_PANEL; k++) memset(a[k], 0, count * sizeof(PetscScalar));
-      const uint8_t *ahead = panel + PREFETCH_BYTES + DH2_PANEL * entry * i;
-      for (size_t line = 0; line < DH2_PANEL * entry * count; line += 64) __builtin_prefetch(ahead + line, 0, 2);
-      for (int lane = 0; lane < width; lane += W) {
-        if (x) WidePlain(a, count, width, x + j * step + lane, y + (first + i) * step + lane);
-        if (u) WideTransposed(a, count, width, u + (first + i) * step + lane, v + j * step + lane);
-      }
-    }
-    panel += DH2PanelBytes(format, rows, columns);
-  }
-  return panel;
 }

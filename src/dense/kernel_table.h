@@ -9,14 +9,20 @@
 #define Real double
 #define NAMED(name) name##InDouble
 #include "dense/kernel_lq.h"
+#include "dense/kernel_wide.h"
+#undef Real
+#undef NAMED
 
 #define Real float
 #define NAMED(name) name##InSingle
 #include "dense/kernel_lq.h"
+#include "dense/kernel_wide.h"
+#undef Real
+#undef NAMED
 
 #define KERNEL_TABLE(instructions)                                                                                     \
   {                                                                                                                    \
-    .simd = (instructions), .apply = Apply, .apply_wide = ApplyWide, .decode = DecodePanel, .squares = Squares,        \
+    .simd = (instructions), .apply = Apply, .apply_wide = ApplyWideInDouble, .apply_wide_in_single = ApplyWideInSingle, .single_lanes = 2 * W, .decode = DecodePanel, .squares = Squares,        \
     .largest = Largest, .scale = Scale, .add = Add, .multiply = Multiply, .multiply_in_single = MultiplyInSingle,      \
     .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle                                                         \
   }

@@ -14,8 +14,12 @@ enum { DH2_SINGLE_PANEL = 160 };
 /* y += A x unless x is NULL, and v += A^T u unless u is NULL, in one pass over A. Returns the end of A's data.
    The vectors are padded to a multiple of four indices, with one more readable. The padding of u must be zero, that of
    x finite; that of y is overwritten with finite numbers, and that of v is left as it is. */
-typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, int width, const double *x, double *y, const double *u,
+typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, const double *x, double *y, const double *u,
                                   double *v);
+
+/* The same for `factor` times A and several vectors, which are doubles or floats. It touches no padding. */
+typedef const uint8_t *DH2ApplyWideFn(const DH2Packed *A, double factor, int width, const void *x, void *y,
+                                      const void *u, void *v);
 
 /* C = alpha A B + beta C, where B(k, j) is B[k step[0] + j step[1]], or its conjugate. */
 typedef struct {
@@ -29,7 +33,9 @@ typedef struct {
 /* The constant table of one instruction set. `apply` takes one vector, and `apply_wide` several. */
 typedef struct {
   MatDH2SIMD simd;
-  DH2ApplyFn *apply, *apply_wide;
+  DH2ApplyFn *apply;
+  DH2ApplyWideFn *apply_wide, *apply_wide_in_single;
+  int single_lanes; /* the width in single precision must be a multiple of this too */
   /* Decodes one panel into A, and returns its end. */
   const uint8_t *(*decode)(const uint8_t *panel, DH2Dense A);
   /* Passes over a whole matrix: the sum of |scale a_ij|^2; the largest real or imaginary part; a_ij *= row_i column_j,

@@ -136,11 +136,35 @@ void DH2AddTimesPacked(DH2Worker *w, double accuracy, char op, double alpha, DH2
   for (int i = 0; X.m <= FEW && i < X.m; i++) {
     PetscScalar *x = DH2Zeros(w, PetscScalar, X.n + PADDING), *y = DH2Zeros(w, PetscScalar, out.n + PADDING);
     for (int j = 0; j < X.n; j++) x[j] = DH2Column(X, j)[i];
-    if (op == 'N') DH2BestKernels()->apply(&A, 1, NULL, NULL, (double *)x, (double *)y);
-    else DH2BestKernels()->apply(&A, 1, (double *)x, (double *)y, NULL, NULL);
+    if (op == 'N') DH2BestKernels()->apply(&A, NULL, NULL, (double *)x, (double *)y);
+    else DH2BestKernels()->apply(&A, (double *)x, (double *)y, NULL, NULL);
     for (int j = 0; j < out.n; j++) DH2Column(out, j)[i] += alpha * y[j];
   }
   DH2Release(w, mark);
+}
+
+/* Only the headers of doubles and of zeros do not tell the size. */
+static double PanelSize(DH2Format format, double scale, const uint8_t *data, size_t numbers)
+{
+  double largest = 0;
+  for (size_t i = 0; i < numbers && (largest == 0 || format == DH2_AS_DOUBLE); i++)
+    largest = fmax(largest, fabs(DH2PackedNumber(data + i * DH2FormatBytes(format), format)));
+  if (largest == 0 || format == DH2_AS_DOUBLE) return scale * largest;
+  return format == DH2_AS_FLOAT ? scale : scale * LargestInteger(format);
+}
+
+void DH2MeasurePanels(DH2Packed A, DH2PanelSizes *sizes)
+{
+  for (int j = 0; A.m && j < A.n; j += DH2_PANEL) {
+    double scale;
+    const DH2Format format = DH2PanelHeader(A.data, &scale);
+    const int rows = A.m - (A.lower ? j : 0), columns = PetscMin(DH2_PANEL, A.n - j);
+    const double size = PanelSize(format, fabs(scale), A.data + DH2_HEADER_BYTES, (size_t)2 * rows * columns);
+    A.data += DH2PanelBytes(format, rows, columns);
+    if (size == 0) continue;
+    sizes->least = fmin(sizes->least, size);
+    sizes->most = fmax(sizes->most, size);
+  }
 }
 
 size_t DH2PackedBytes(DH2Packed A, size_t limit)

@@ -77,5 +77,13 @@ DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[]);
 /* out += alpha X op(A), with op 'N' or 'T', as by DH2RoughGemm(). */
 void DH2AddTimesPacked(DH2Worker *w, double accuracy, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out);
 
+/* Some A have panels of sizes between these. A size bounds a panel's entries, and panels of zeros do not count. */
+typedef struct {
+  double least, most;
+} DH2PanelSizes;
+
+/* Widens the sizes to hold those of A. */
+void DH2MeasurePanels(DH2Packed A, DH2PanelSizes *sizes);
+
 /* The number of bytes of A, or SIZE_MAX if it is malformed or longer than `limit`. */
 size_t DH2PackedBytes(DH2Packed A, size_t limit);

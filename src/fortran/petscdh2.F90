@@ -93,6 +93,7 @@ module petscdh2
   procedure(DH2BoolCall) :: MatDH2SetLevelwise, MatDH2GetLevelwise, MatDH2SetUseSymmetry, MatDH2GetUseSymmetry, &
     MatDH2SetKernelThreadSafe, MatDH2GetKernelThreadSafe, MatDH2SetMonitor, MatDH2GetMonitor, MatDH2SetCheck, &
     MatDH2GetCheck, MatDH2SetFrozen, MatDH2GetFrozen, MatDH2SetEquilibrate, MatDH2GetEquilibrate
+  procedure(DH2BoolCall) :: MatDH2SetDoubleProducts, MatDH2GetDoubleProducts
   procedure(DH2EnumCall) :: MatDH2SetCompression, MatDH2GetCompression, MatDH2SetVerification, &
     MatDH2GetVerification, MatDH2SetPrecision, MatDH2GetPrecision, MatDH2SetAdmissibility, MatDH2GetAdmissibility, &
     MatDH2SetSplitting, MatDH2GetSplitting, MatDH2SetSIMD, MatDH2GetSIMD

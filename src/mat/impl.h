@@ -14,6 +14,7 @@ typedef struct {
   MatDH2Splitting splitting;
   MatDH2Verification verification;
   MatDH2SIMD simd;
+  PetscBool double_products;
   PetscBool levelwise, use_symmetry, equilibrate, threadsafe, monitor, check, frozen;
   PetscReal memory_limit;
   uint64_t chosen; /* a bit for each setting that the user has given, in the order of options.c */
@@ -179,6 +180,9 @@ PetscErrorCode DH2AdoptLayouts(Mat A, const PetscLayout layout[2]);
 
 /* Sets the two phases of the product C. */
 void DH2SetProductPhases(Mat C, PetscErrorCode (*symbolic)(Mat), PetscErrorCode (*numeric)(Mat));
+
+/* Whether the product C was asked for by MatMatMult() or its kin, and not through MatProductCreate(). */
+bool DH2IsFromMatMatMult(Mat C);
 
 /* Exchanges A's layouts. */
 void DH2SwapLayouts(Mat A);
@@ -354,8 +358,14 @@ PetscErrorCode MatMultAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 PetscErrorCode MatMultTransposeAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 PetscErrorCode MatMultHermitianTransposeAdd_DH2(Mat A, Vec x, Vec z, Vec y);
 
-/* Y = A X or A^T X for dense X and Y. The work memory stays with Y. */
-PetscErrorCode DH2MultDense(Mat A, bool transposed, Mat X, Mat Y);
+/* ---- multiply_dense.c ---- */
+
+/* Y = A X or A^T X for dense X and Y. Unless it has to be `exact`, it is in single precision where that changes no
+   column by more than a hundredth of rtol. The work memory stays with Y. */
+PetscErrorCode DH2MultDense(Mat A, bool transposed, bool exact, Mat X, Mat Y);
+
+/* This rank's rows of a dense matrix, without the array. */
+PetscErrorCode DH2GetDenseShape(Mat X, DH2Dense *shape);
 
 /* ---- product.c ---- */
 

@@ -1,4 +1,4 @@
-/* Products with vectors and with dense blocks. */
+/* Products with a vector. */
 #include "mat/impl.h"
 
 /* y = B x, or z + B x, where the mode says what B is. */
@@ -45,33 +45,4 @@ PetscErrorCode MatMultTranspose_DH2(Mat A, Vec x, Vec y)
 PetscErrorCode MatMultHermitianTranspose_DH2(Mat A, Vec x, Vec y)
 {
   return MatMultHermitianTransposeAdd_DH2(A, x, NULL, y);
-}
-
-static PetscErrorCode FreeWork(void *argument)
-{
-  DH2Work *work = *(DH2Work **)DH2_CONTAINED(argument);
-
-  PetscFunctionBegin;
-  PetscCall(PetscFree(work->memory));
-  PetscCall(PetscFree(work));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2MultDense(Mat A, bool transposed, Mat X, Mat Y)
-{
-  DH2ProductMode mode = {.transposed = transposed};
-  Mat_DH2 *a;
-
-  PetscFunctionBegin;
-  PetscCall(DH2GetAssembled(A, &a));
-  PetscCall(DH2SourceDropIfUnused(a));
-  mode.kernels = DH2FindKernels(a->settings.simd);
-  PetscCall(DH2QueryMemory((PetscObject)Y, "DH2Work", &mode.work));
-  if (!mode.work) {
-    PetscCall(PetscNew(&mode.work));
-    PetscCall(DH2ComposeMemory((PetscObject)Y, "DH2Work", mode.work, FreeWork));
-  }
-  PetscCall(DH2SumMultiplyDense(a->sum, mode, X, Y));
-  PetscCall(DH2AssembleQuietly(Y));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -47,20 +47,20 @@ static PetscErrorCode CreateDenseFactor(Factor f, Mat *X)
 }
 
 /* C = left right, where `left` is a dh2 matrix. */
-static PetscErrorCode ApplyToFactor(Factor left, Factor right, Mat C)
+static PetscErrorCode ApplyToFactor(Factor left, Factor right, bool exact, Mat C)
 {
   Mat X;
 
   PetscFunctionBegin;
   PetscCall(CreateDenseFactor(right, &X));
-  const PetscErrorCode code = DH2MultDense(left.matrix, left.transposed, X, C);
+  const PetscErrorCode code = DH2MultDense(left.matrix, left.transposed, exact, X, C);
   PetscCall(MatDestroy(&X));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A new dense matrix C = left right, where `left` is a dh2 matrix. */
-static PetscErrorCode CreateProduct(Factor left, Factor right, Mat *C)
+static PetscErrorCode CreateProduct(Factor left, Factor right, bool exact, Mat *C)
 {
   PetscLayout layout[2];
 
@@ -68,7 +68,7 @@ static PetscErrorCode CreateProduct(Factor left, Factor right, Mat *C)
   PetscCall(GetFactorLayout(left, 0, &layout[0]));
   PetscCall(GetFactorLayout(right, 1, &layout[1]));
   PetscCall(DH2CreateDense(layout, C));
-  PetscCall(ApplyToFactor(left, right, *C));
+  PetscCall(ApplyToFactor(left, right, exact, *C));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -119,17 +119,17 @@ static PetscErrorCode CreateSparseProduct(const Factor factor[2], Mat A, Mat *Z)
 }
 
 /* For a triple product, or one whose dh2 matrix is on the right. */
-static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, Mat *Z)
+static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, bool exact, Mat *Z)
 {
   Mat Y;
 
   PetscFunctionBegin;
   if (A) {
-    PetscCall(CreateProduct((Factor){A, false}, factor[1], &Y));
+    PetscCall(CreateProduct((Factor){A, false}, factor[1], true, &Y));
     DH2CallQuietly((factor[0].transposed ? MatTransposeMatMult : MatMatMult)(factor[0].matrix, Y, MAT_INITIAL_MATRIX,
                                                                              PETSC_DEFAULT, Z));
   } else {
-    PetscCall(CreateProduct(TransposeOf(factor[1]), TransposeOf(factor[0]), &Y));
+    PetscCall(CreateProduct(TransposeOf(factor[1]), TransposeOf(factor[0]), exact, &Y));
     DH2CallQuietly(MatTranspose(Y, MAT_INITIAL_MATRIX, Z));
   }
   PetscCall(MatDestroy(&Y));
@@ -151,9 +151,11 @@ static PetscErrorCode ComputeProduct(Mat C)
   PetscCall(AreSparse(factor, A, &sparse));
   PetscCall(DH2IsDense(C, &dense));
   PetscCall(DH2Find(factor[0].matrix, &left));
-  if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], C));
+  /* Eigensolvers and block Krylov methods take the MatProduct interface, and have tolerances that are not rtol. */
+  const bool exact = !DH2IsFromMatMatMult(C);
+  if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], exact, C));
   if (sparse) PetscCall(CreateSparseProduct(factor, A, &Z));
-  else PetscCall(!A && left ? CreateProduct(factor[0], factor[1], &Z) : CreateDenseProduct(factor, A, &Z));
+  else PetscCall(!A && left ? CreateProduct(factor[0], factor[1], exact, &Z) : CreateDenseProduct(factor, A, exact, &Z));
   PetscCall(DH2AssembleQuietly(C));
   PetscCall(MatZeroEntries(C));
   DH2CallQuietly(MatAXPY(C, 1, Z, DIFFERENT_NONZERO_PATTERN));

@@ -158,6 +158,11 @@ void DH2SetProductPhases(Mat C, PetscErrorCode (*symbolic)(Mat), PetscErrorCode 
   C->ops->productnumeric = numeric;
 }
 
+bool DH2IsFromMatMatMult(Mat C)
+{
+  return C->product->api_user;
+}
+
 void DH2SwapLayouts(Mat A)
 {
   PetscLayout rows = A->rmap;

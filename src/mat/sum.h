@@ -155,14 +155,18 @@ typedef struct {
 /* y = B x or y += B x, where B is A, A^T if it is `transposed`, or A^H if it is `conjugated` too. */
 typedef struct {
   bool transposed, conjugated, adding;
+  bool single; /* the terms may multiply three or more vectors in single precision */
   const DH2Kernels *kernels;
   DH2Work *work;
 } DH2ProductMode;
 
 PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec y);
 
-/* Y = B X or Y += B X, for dense matrices. */
-PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X, Mat Y);
+/* Y = B X or Y += B X, for this rank's rows of some vectors. */
+PetscErrorCode DH2SumMultiplyBlock(const DH2Sum *sum, DH2ProductMode mode, DH2Dense X, DH2Dense Y);
+
+/* An error unless this rank has so many rows of x and of y. Not collective. */
+PetscErrorCode DH2SumCheckRows(const DH2Sum *sum, bool transposed, PetscInt x_rows, PetscInt y_rows);
 
 /* ---- sum_entries.c ---- */
 

@@ -97,14 +97,15 @@ static PetscErrorCode MultiplySelection(const DH2Term *term, DH2ProductMode mode
     PetscCall(PetscSFReduceEnd(spread, MPIU_SCALAR, VectorOf(s->scaled_x, k), VectorOf(s->spread_x, k), MPIU_SUM));
   }
   PetscCall(PetscLogEventBegin(DH2_Apply, 0, 0, 0, 0));
-  PetscCall(DH2MatrixApply(M, &(DH2Operands){.kernels = mode.kernels,
-                                             .transposed = mode.transposed,
-                                             .vectors = vectors,
-                                             .ldx = s->spread_x.ld,
-                                             .ldy = s->whole_y.ld,
-                                             .x = s->spread_x.value,
-                                             .y = s->whole_y.value,
-                                             .work = s->sweep}));
+  const DH2Operands operands = {.kernels = mode.kernels,
+                                .transposed = mode.transposed,
+                                .vectors = vectors,
+                                .ldx = s->spread_x.ld,
+                                .ldy = s->whole_y.ld,
+                                .x = s->spread_x.value,
+                                .y = s->whole_y.value,
+                                .work = s->sweep};
+  PetscCall((mode.single ? DH2MatrixApplyInSingle : DH2MatrixApply)(M, &operands));
   /* PETSc takes complex operations, and counts each as four real ones. A row's first product is added to nothing. */
   PetscCall(PetscLogFlops(PetscMax(M->flops / 4 - s->whole_y.rows, 0) * vectors));
   PetscCall(PetscLogEventEnd(DH2_Apply, 0, 0, 0, 0));
@@ -137,11 +138,18 @@ static PetscErrorCode MultiplyTerm(const DH2Sum *sum, const DH2Term *term, DH2Pr
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2SumCheckRows(const DH2Sum *sum, bool transposed, PetscInt x_rows, PetscInt y_rows)
+{
+  PetscFunctionBegin;
+  PetscCheck(x_rows == sum->layout[!transposed]->n && y_rows == sum->layout[transposed]->n, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_SIZ, "The vectors are not laid out like the dh2 matrix; see MatCreateVecs()");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode MultiplyTerms(const DH2Sum *sum, DH2ProductMode mode, Multivector x, Multivector y)
 {
   PetscFunctionBegin;
-  PetscCheck(x.rows == sum->layout[!mode.transposed]->n && y.rows == sum->layout[mode.transposed]->n, PETSC_COMM_SELF,
-             PETSC_ERR_ARG_SIZ, "The vectors are not laid out like the dh2 matrix; see MatCreateVecs()");
+  PetscCall(DH2SumCheckRows(sum, mode.transposed, x.rows, y.rows));
   for (const DH2Term *term = sum->term; x.vectors && term < sum->term + sum->terms; term++) {
     if (term->scale == 0) continue;
     PetscCall(MultiplyTerm(sum, term, mode, x, y));
@@ -176,35 +184,30 @@ PetscErrorCode DH2SumMultiply(const DH2Sum *sum, DH2ProductMode mode, Vec x, Vec
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode DescribeDense(Mat X, Multivector *block)
+static PetscErrorCode AddSparseProducts(Mat S, DH2ProductMode mode, Multivector from, Multivector to)
 {
+  Vec x, y;
+
   PetscFunctionBegin;
-  PetscCall(MatGetLocalSize(X, &block->rows, NULL));
-  PetscCall(MatGetSize(X, NULL, &block->vectors));
-  PetscCall(MatDenseGetLDA(X, &block->ld));
+  PetscCall(mode.transposed ? MatCreateVecs(S, &y, &x) : MatCreateVecs(S, &x, &y));
+  for (PetscInt k = 0; k < from.vectors; k++) {
+    PetscCall(VecPlaceArray(x, VectorOf(from, k)));
+    PetscCall(VecPlaceArray(y, VectorOf(to, k)));
+    PetscCall(AddSparseProduct(S, mode, x, y));
+    PetscCall(VecResetArray(x));
+    PetscCall(VecResetArray(y));
+  }
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2SumMultiplyDense(const DH2Sum *sum, DH2ProductMode mode, Mat X, Mat Y)
+PetscErrorCode DH2SumMultiplyBlock(const DH2Sum *sum, DH2ProductMode mode, DH2Dense X, DH2Dense Y)
 {
-  Multivector from, to;
+  const Multivector from = {X.a, X.m, X.n, X.ld}, to = {Y.a, Y.m, Y.n, Y.ld};
 
   PetscFunctionBegin;
-  PetscCall(DescribeDense(X, &from));
-  PetscCall(DescribeDense(Y, &to));
-  PetscCall(MatDenseGetArrayRead(X, (const PetscScalar **)&from.value));
-  PetscCall(MatDenseGetArray(Y, &to.value));
-  const PetscErrorCode code = MultiplyTerms(sum, mode, from, to);
-  PetscCall(MatDenseRestoreArray(Y, &to.value));
-  PetscCall(MatDenseRestoreArrayRead(X, (const PetscScalar **)&from.value));
-  PetscCall(code);
-  for (PetscInt k = 0; sum->sparse && k < from.vectors; k++) {
-    Vec x, y;
-    PetscCall(MatDenseGetColumnVecRead(X, k, &x));
-    PetscCall(MatDenseGetColumnVec(Y, k, &y));
-    PetscCall(AddSparseProduct(sum->sparse, mode, x, y));
-    PetscCall(MatDenseRestoreColumnVec(Y, k, &y));
-    PetscCall(MatDenseRestoreColumnVecRead(X, k, &x));
-  }
+  PetscCall(MultiplyTerms(sum, mode, from, to));
+  if (sum->sparse) PetscCall(AddSparseProducts(sum->sparse, mode, from, to));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -135,7 +135,7 @@ static PetscErrorCode RefineTogether(DH2Direct *direct, bool transposed, Mat B, 
   PetscCall(DH2SolveMat(direct->factor, transposed, B, X));
   for (;;) {
     const PetscReal before = worst;
-    PetscCall(DH2MultDense(direct->A, transposed, X, R));
+    PetscCall(DH2MultDense(direct->A, transposed, true, X, R));
     PetscCall(MatAXPY(R, -1, B, SAME_NONZERO_PATTERN));
     PetscCall(MatGetColumnNorms(R, NORM_2, residual));
     worst = 0;

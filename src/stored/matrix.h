@@ -129,3 +129,6 @@ typedef struct {
 } DH2Operands;
 
 PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands);
+
+/* The same, but three or more vectors go through the blocks in single precision, if those fit into floats. */
+PetscErrorCode DH2MatrixApplyInSingle(const DH2Matrix *A, const DH2Operands *operands);

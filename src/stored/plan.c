@@ -136,13 +136,21 @@ static PetscErrorCode CreateExchange(const Planner *planner, int e, const Ghosts
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static void AddGroupsOfFloats(void *from, void *to, int *groups, MPI_Datatype *group)
+{
+  int bytes = 0;
+  MPI_Type_size(*group, &bytes);
+  DH2AddFloats(from, to, (size_t)*groups * bytes / sizeof(float));
+}
+
 static PetscErrorCode CreateExchanges(const Planner *planner)
 {
   const DH2Matrix *A = planner->A;
 
   PetscFunctionBegin;
-  for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++) {
-    PetscCallMPI(MPI_Type_contiguous(8 * PetscMax(1, i * DH2_LANES), MPIU_REAL, &A->plan->group[i]));
+  PetscCallMPI(MPI_Op_create(AddGroupsOfFloats, true, &A->plan->add_floats));
+  for (int i = 0; i < DH2_GROUP_TYPES; i++) {
+    PetscCallMPI(MPI_Type_contiguous(PetscMax(8, i * DH2_GROUP_STEP), MPIU_REAL, &A->plan->group[i]));
     PetscCallMPI(MPI_Type_commit(&A->plan->group[i]));
   }
   for (int e = 0; e < DH2MatrixSides(A); e++) {
@@ -168,7 +176,8 @@ PetscErrorCode DH2PlanCreate(DH2Team *team, DH2Matrix *A)
   A->plan->side[0] = &A->plan->sides[0];
   A->plan->side[1] = &A->plan->sides[!A->symmetric];
   A->plan->distributed = A->ranks > 1;
-  for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++) A->plan->group[i] = MPI_DATATYPE_NULL;
+  for (int i = 0; i < DH2_GROUP_TYPES; i++) A->plan->group[i] = MPI_DATATYPE_NULL;
+  A->plan->add_floats = MPI_OP_NULL;
   PetscErrorCode code = DH2TeamRunOnce(team, LayOut, &planner);
   if (!code && A->ranks > 1) code = CreateExchanges(&planner);
   for (int e = 0; e < 2; e++) {
@@ -196,8 +205,9 @@ PetscErrorCode DH2PlanDestroy(DH2Matrix *A)
     void *const arrays[] = {side->transfer, side->transfer_start, side->children, side->merge, side->merge_start};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
   }
-  for (int i = 0; i <= DH2_MAX_WIDTH / DH2_LANES; i++)
+  for (int i = 0; i < DH2_GROUP_TYPES; i++)
     if (plan->group[i] != MPI_DATATYPE_NULL) PetscCallMPI(MPI_Type_free(&plan->group[i]));
+  if (plan->add_floats != MPI_OP_NULL) PetscCallMPI(MPI_Op_free(&plan->add_floats));
   free(plan->step);
   free(plan->step_start);
   free(plan->work);

@@ -48,6 +48,19 @@ typedef struct {
   PetscSF entries;     /* from the caller's layout to those positions; none on one rank */
 } DH2SidePlan;
 
+/* A group has 8 doubles for one vector, and otherwise a multiple of this many. */
+enum { DH2_GROUP_STEP = 4 * DH2_LANES, DH2_GROUP_TYPES = 8 * DH2_MAX_WIDTH / DH2_GROUP_STEP + 1 };
+
+/* What the stored numbers say about products in single precision. */
+typedef struct {
+  bool known;
+  bool fits_floats; /* no part of a block is so much smaller than the largest that it would underflow */
+  int exponent;     /* the largest entry of a block is about 2 to this power */
+} DH2EntryRange;
+
+/* Passes over the blocks. Collective. */
+PetscErrorCode DH2FindRange(const DH2Matrix *A, DH2EntryRange *range);
+
 /* The matrix owns it, and it owns its arrays. step_start is laid out like transfer_start, by phase and thread. */
 struct DH2Plan {
   int threads, most_rank; /* the largest rank of a block in low-rank form */
@@ -56,13 +69,27 @@ struct DH2Plan {
   DH2PlannedBlock *step;
   int *step_start;
   void *work; /* for one vector */
-  MPI_Datatype group[DH2_MAX_WIDTH / DH2_LANES + 1];
+  MPI_Datatype group[DH2_GROUP_TYPES]; /* by their doubles over DH2_GROUP_STEP */
+  MPI_Op add_floats; /* for groups that hold floats, which PetscSF cannot add */
+  DH2EntryRange range;
   size_t bytes;
 };
 
 static inline int DH2Groups(int size)
 {
   return (size + 3) / 4;
+}
+
+static inline void DH2AddFloats(const float from[], float to[], size_t count)
+{
+#pragma omp simd
+  for (size_t i = 0; i < count; i++) to[i] += from[i];
+}
+
+/* About the binary logarithm, but such that 2 to that power has a reciprocal. It is 0 for 0. */
+static inline int DH2ExponentOf(double size)
+{
+  return size > 0 ? PetscClipInterval(ilogb(size), -1000, 1000) : 0;
 }
 
 /* The parts of the work memory for a product of some width, in doubles. */

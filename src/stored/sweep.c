@@ -5,10 +5,11 @@
 typedef struct {
   const DH2Matrix *A;
   const DH2Plan *plan;
-  DH2ApplyFn *apply;
+  const DH2Kernels *kernels;
   int from, to;           /* the sides of x and y */
   bool plain, transposed; /* whether a pass over the blocks applies B, and B^T */
   int vectors, width;     /* width is 1, or the vectors rounded up to DH2_LANES */
+  bool single;            /* the work vectors hold floats, though they are addressed as doubles */
   size_t group;           /* its doubles */
   double *in, *out, *thread_work;
   size_t thread_doubles;
@@ -16,6 +17,9 @@ typedef struct {
   const PetscScalar *x;
   PetscScalar *y;
   PetscInt ldx, ldy;
+  /* Powers of two that bring floats into their range: for the blocks, for each x, and to undo both for each y. */
+  double block_factor, x_factor[DH2_MAX_WIDTH], y_factor[DH2_MAX_WIDTH];
+  double *largest; /* of each x */
 } Sweep;
 
 typedef void ThreadFn(const Sweep *s, int list, int thread);
@@ -33,12 +37,34 @@ static void Clear(const Sweep *s, double *vector, size_t at, size_t groups)
   memset(vector + at * s->group, 0, groups * s->group * sizeof *vector);
 }
 
-static void Conjugate(const Sweep *s, double *vector, size_t at, size_t groups)
+/* Number i of a work vector. */
+static inline double Get(const Sweep *s, const double *vector, size_t i)
 {
-  for (double *entry = vector + at * s->group; entry < vector + (at + groups) * s->group; entry += 2 * s->width)
-    for (int k = 0; k < s->width; k++) entry[s->width + k] = -entry[s->width + k];
+  return s->single ? ((const float *)vector)[i] : vector[i];
 }
 
+static inline void Put(const Sweep *s, double *vector, size_t i, double value)
+{
+  if (s->single) ((float *)vector)[i] = (float)value;
+  else vector[i] = value;
+}
+
+static void Conjugate(const Sweep *s, double *vector, size_t at, size_t groups)
+{
+  vector += at * s->group;
+  for (size_t i = s->width; i < 8 * groups * s->width; i += (size_t)2 * s->width)
+    for (int k = 0; k < s->width; k++) Put(s, vector, i + k, -Get(s, vector, i + k));
+}
+
+/* y += factor P x and v += factor P^T u, as by DH2ApplyFn. The factor is 1 in double precision. */
+static inline const uint8_t *Apply(const Sweep *s, const DH2Packed *P, double factor, const double *x, double *y,
+                                   const double *u, double *v)
+{
+  if (s->width == 1) return s->kernels->apply(P, x, y, u, v);
+  return (s->single ? s->kernels->apply_wide_in_single : s->kernels->apply_wide)(P, factor, s->width, x, y, u, v);
+}
+
+/* Also finds the largest part of each vector as it goes in, before its factor. */
 static void GatherLeaves(const Sweep *s, int list, int thread)
 {
   const DH2Side *side = s->A->side[s->from];
@@ -46,20 +72,26 @@ static void GatherLeaves(const Sweep *s, int list, int thread)
   const PetscScalar *x = s->staging ? s->staging : s->x;
   const size_t ld = s->staging ? plan->end - plan->begin : s->ldx,
                total = (size_t)target->groups + target->private_groups;
+  double largest[DH2_MAX_WIDTH] = {0};
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
     double *to = s->in + plan->transfer[i].at * s->group;
     Clear(s, to, 0, DH2Groups(leaf->size));
-    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += 2 * s->width) {
+    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += s->group / 4) {
       const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
       const double unit = DH2UnitAt(s->A, s->from, p);
       for (int k = 0; k < s->vectors; k++) {
-        to[k] = unit * creal(from[k * ld]);
-        to[s->width + k] = unit * cimag(from[k * ld]);
+        const PetscScalar entry = unit * from[k * ld];
+        const double size = PetscMax(fabs(creal(entry)), fabs(cimag(entry)));
+        largest[k] = size > largest[k] ? size : largest[k];
+        Put(s, to, k, s->x_factor[k] * creal(entry));
+        Put(s, to, s->width + k, s->x_factor[k] * cimag(entry));
       }
     }
     if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Groups(leaf->size));
   }
+#pragma omp critical(dh2_largest)
+  for (int k = 0; k < s->vectors; k++) s->largest[k] = fmax(s->largest[k], largest[k]);
   const size_t first = total * thread / s->plan->threads;
   Clear(s, s->out, first, total * (thread + 1) / s->plan->threads - first);
 }
@@ -75,10 +107,11 @@ static void ScatterLeaves(const Sweep *s, int list, int thread)
     const DH2Node *leaf = &side->node[plan->transfer[i].node];
     const double *from = s->out + plan->transfer[i].at * s->group;
     if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Groups(leaf->size));
-    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += 2 * s->width) {
+    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += s->group / 4) {
       PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
       const double unit = DH2UnitAt(s->A, s->to, p);
-      for (int k = 0; k < s->vectors; k++) to[k * ld] = unit * PetscCMPLX(from[k], from[s->width + k]);
+      for (int k = 0; k < s->vectors; k++)
+        to[k * ld] = unit * s->y_factor[k] * PetscCMPLX(Get(s, from, k), Get(s, from, s->width + k));
     }
   }
 }
@@ -108,7 +141,7 @@ static inline __attribute__((always_inline)) void Transfer(const Sweep *s, int l
     for (int k = 0; k < 2 && t->child[k] >= 0; k++) {
       double *child = vector + transfer->child_at[k] * s->group;
       E.m = node[t->child[k]].size;
-      E.data = up ? s->apply(&E, s->width, NULL, NULL, child, pair) : s->apply(&E, s->width, pair, child, NULL, NULL);
+      E.data = up ? Apply(s, &E, 1, NULL, NULL, child, pair) : Apply(s, &E, 1, pair, child, NULL, NULL);
     }
   }
 }
@@ -139,15 +172,15 @@ static void Couple(const Sweep *s, int list, int thread)
     double *y = plain ? s->out + step->out[0] * s->group : NULL,
            *v = transposed ? s->out + step->out[1] * s->group : NULL;
     if (block->rank < 0) {
-      s->apply(&(DH2Packed){m, n, block->rank == DH2_LOWER, block->blob.data}, s->width, x, y, u, v);
+      Apply(s, &(DH2Packed){m, n, block->rank == DH2_LOWER, block->blob.data}, s->block_factor, x, y, u, v);
       continue;
     }
     const DH2Packed Y = {n, block->rank, false, block->blob.data};
     double *Yx = s->thread_work + thread * s->thread_doubles, *Xu = Yx + DH2Groups(block->rank) * s->group;
     Clear(s, Yx, 0, 2 * DH2Groups(block->rank));
-    const uint8_t *X = plain ? s->apply(&Y, s->width, NULL, NULL, x, Yx) : Y.data + DH2PackedBytes(Y, SIZE_MAX);
-    s->apply(&(DH2Packed){m, block->rank, false, X}, s->width, plain ? Yx : NULL, y, u, Xu);
-    if (transposed) s->apply(&Y, s->width, Xu, v, NULL, NULL);
+    const uint8_t *X = plain ? Apply(s, &Y, 1, NULL, NULL, x, Yx) : Y.data + DH2PackedBytes(Y, SIZE_MAX);
+    Apply(s, &(DH2Packed){m, block->rank, false, X}, s->block_factor, plain ? Yx : NULL, y, u, Xu);
+    if (transposed) Apply(s, &Y, 1, Xu, v, NULL, NULL);
   }
 }
 
@@ -159,8 +192,12 @@ static void Merge(const Sweep *s, int list, int thread)
        merge++) {
     double *to = s->out + merge->to * s->group;
     const double *from = s->out + merge->from * s->group;
+    const size_t doubles = merge->groups * s->group;
+    if (s->single) DH2AddFloats((const float *)from, (float *)to, 2 * doubles);
+    else {
 #pragma omp simd
-    for (size_t i = 0; i < merge->groups * s->group; i++) to[i] += from[i];
+      for (size_t i = 0; i < doubles; i++) to[i] += from[i];
+    }
   }
 }
 
@@ -199,7 +236,7 @@ static void RunSecondPass(const Sweep *first)
 /* Fills the ghosts of the input vector. The blocks that need none can run meanwhile. */
 static PetscErrorCode Fetch(const Sweep *s, const DH2Ghosts *exchange, bool run_local_blocks)
 {
-  MPI_Datatype group = s->plan->group[s->width / DH2_LANES];
+  MPI_Datatype group = s->plan->group[s->group / DH2_GROUP_STEP];
   double *ghosts = s->in + exchange->start * s->group;
 
   PetscFunctionBegin;
@@ -212,17 +249,46 @@ static PetscErrorCode Fetch(const Sweep *s, const DH2Ghosts *exchange, bool run_
 /* Adds the ghosts of the output vector to their owners. */
 static PetscErrorCode Return(const Sweep *s, const DH2Ghosts *exchange)
 {
-  MPI_Datatype group = s->plan->group[s->width / DH2_LANES];
+  MPI_Datatype group = s->plan->group[s->group / DH2_GROUP_STEP];
+  MPI_Op sum = s->single ? s->plan->add_floats : MPI_SUM;
   const double *ghosts = s->out + exchange->start * s->group;
 
   PetscFunctionBegin;
   if (!exchange->sf) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscSFReduceBegin(exchange->sf, group, ghosts, s->out, MPI_SUM));
-  PetscCall(PetscSFReduceEnd(exchange->sf, group, ghosts, s->out, MPI_SUM));
+  PetscCall(PetscSFReduceBegin(exchange->sf, group, ghosts, s->out, sum));
+  PetscCall(PetscSFReduceEnd(exchange->sf, group, ghosts, s->out, sum));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunSweeps(const Sweep *s)
+/* Fills the leaves of the input vector. Floats take a second pass, with factors, unless all x have a moderate size. */
+static PetscErrorCode Gather(Sweep *s)
+{
+  enum { MODERATE_EXPONENT = 20 };
+  const int of_blocks = s->single ? s->plan->range.exponent : 0;
+  bool again = false;
+
+  PetscFunctionBegin;
+  s->block_factor = ldexp(1, -of_blocks);
+  for (int k = 0; k < s->vectors; k++) {
+    s->x_factor[k] = 1;
+    s->y_factor[k] = ldexp(1, of_blocks);
+    s->largest[k] = 0;
+  }
+  RunThreads(s, 0, GatherLeaves);
+  if (!s->single) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, s->largest, s->vectors, MPI_DOUBLE, MPI_MAX, s->A->comm));
+  for (int k = 0; k < s->vectors; k++) {
+    const int exponent = DH2ExponentOf(s->largest[k]);
+    if (abs(exponent) <= MODERATE_EXPONENT) continue;
+    s->x_factor[k] = ldexp(1, -exponent);
+    s->y_factor[k] = ldexp(1, exponent + of_blocks);
+    again = true;
+  }
+  if (again) RunThreads(s, 0, GatherLeaves);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunSweeps(Sweep *s)
 {
   const DH2SidePlan *from = s->plan->side[s->from], *to = s->plan->side[s->to];
 
@@ -232,7 +298,7 @@ static PetscErrorCode RunSweeps(const Sweep *s)
     PetscCall(PetscSFBcastBegin(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
     PetscCall(PetscSFBcastEnd(from->entries, MPIU_SCALAR, s->x + k * s->ldx, column, MPI_REPLACE));
   }
-  RunThreads(s, 0, GatherLeaves);
+  PetscCall(Gather(s));
   for (int stage = 1; stage < from->stages; stage++) {
     PetscCall(Fetch(s, &from->children[stage], false));
     RunThreads(s, stage, Forward);
@@ -255,24 +321,28 @@ static PetscErrorCode RunSweeps(const Sweep *s)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Two vectors are faster one by one than padded to DH2_LANES. */
-static int Width(PetscInt vectors)
+/* Two vectors are faster one by one than padded to DH2_LANES. A register of floats costs the same, full or not. */
+static int Width(PetscInt vectors, int lanes)
 {
-  return vectors <= 2 ? 1 : vectors <= DH2_LANES ? DH2_LANES : DH2_MAX_WIDTH;
+  return vectors <= 2 ? 1 : PetscMax(lanes, vectors <= DH2_LANES ? DH2_LANES : DH2_MAX_WIDTH);
 }
 
+/* Floats take no more, even in twice the width. */
 size_t DH2WorkBytes(const DH2Matrix *A, PetscInt vectors)
 {
-  return Width(vectors) == 1 ? 0 : DH2PlanWorkBytes(A->plan, Width(vectors));
+  return Width(vectors, 1) == 1 ? 0 : DH2PlanWorkBytes(A->plan, Width(vectors, 1));
 }
 
-PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
+static PetscErrorCode Multiply(const DH2Matrix *A, const DH2Operands *operands, bool single)
 {
   PetscScalar none; /* a rank without entries may have no array */
   const PetscScalar *x = operands->x ? operands->x : &none;
   PetscScalar *y = operands->y ? operands->y : &none;
+  double largest[DH2_MAX_WIDTH];
   Sweep s = {.A = A,
+ .largest = largest,
              .plan = A->plan,
+             .kernels = operands->kernels,
              .from = !operands->transposed,
              .to = operands->transposed,
              .plain = !A->hermitian && (A->symmetric || !operands->transposed),
@@ -282,11 +352,11 @@ PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
 
   PetscFunctionBegin;
   for (PetscInt done = 0; done < operands->vectors; done += s.vectors) {
-    s.width = Width(operands->vectors - done);
+    s.width = Width(operands->vectors - done, single ? s.kernels->single_lanes : 1);
     s.vectors = (int)PetscMin(s.width, operands->vectors - done);
-    s.group = (size_t)8 * s.width;
-    s.apply = s.width == 1 ? operands->kernels->apply : operands->kernels->apply_wide;
-    const DH2WorkSizes sizes = DH2PlanWork(A->plan, s.width);
+    s.single = single && s.width > 1;
+    s.group = (size_t)(s.single ? 4 : 8) * s.width;
+    const DH2WorkSizes sizes = DH2PlanWork(A->plan, s.single ? s.width / 2 : s.width);
     s.in = s.width == 1 ? A->plan->work : operands->work;
     s.out = s.in + sizes.in;
     s.thread_work = s.out + sizes.out;
@@ -296,5 +366,18 @@ PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
     s.y = y + (size_t)done * s.ldy;
     PetscCall(RunSweeps(&s));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MatrixApply(const DH2Matrix *A, const DH2Operands *operands)
+{
+  return Multiply(A, operands, false);
+}
+
+PetscErrorCode DH2MatrixApplyInSingle(const DH2Matrix *A, const DH2Operands *operands)
+{
+  PetscFunctionBegin;
+  if (!A->plan->range.known) PetscCall(DH2FindRange(A, &A->plan->range));
+  PetscCall(Multiply(A, operands, A->plan->range.fits_floats));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -53,28 +53,55 @@ static double ProductError(DH2Dense A, bool transposed, DH2Dense X, DH2Dense Y, 
   return error;
 }
 
+/* Floats go through the kernel in place of the doubles, which get their results. */
+static const uint8_t *ApplyInSingle(DH2Worker *w, const DH2Kernels *kernels, const DH2Packed *A, int width,
+                                    double *const vector[4])
+{
+  const int count[] = {2 * width * A->n, 2 * width * A->m, 2 * width * A->m, 2 * width * A->n};
+  float *narrow[4];
+  for (int k = 0; k < 4; k++) {
+    narrow[k] = vector[k] ? DH2Scratch(w, float, count[k]) : NULL;
+    for (int i = 0; vector[k] && i < count[k]; i++) narrow[k][i] = (float)(k % 2 ? vector[k][i] : 4 * vector[k][i]);
+  }
+  const uint8_t *end = kernels->apply_wide_in_single(A, 0.25, width, narrow[0], narrow[1], narrow[2], narrow[3]);
+  for (int k = 1; k < 4; k += 2)
+    for (int i = 0; i < count[k]; i++) vector[k][i] = narrow[k][i];
+  return end;
+}
+
+static void CheckProduct(DH2Worker *w, const DH2Kernels *kernels, DH2Packed packed, DH2Dense A, size_t bytes, int width,
+                         bool single)
+{
+  for (int mode = 1; mode < 4; mode++) {
+    const DH2Dense X = Random(w, A.n, width, 1), Y = Random(w, A.m, width, 1), U = Random(w, A.m, width, 1),
+                   V = Random(w, A.n, width, 1);
+    double *x = mode & 1 ? Spread(w, X) : NULL, *y = Spread(w, Y), *u = mode & 2 ? Spread(w, U) : NULL,
+           *v = Spread(w, V);
+    const uint8_t *end = single       ? ApplyInSingle(w, kernels, &packed, width, (double *[]){x, y, u, v})
+                         : width == 1 ? kernels->apply(&packed, x, y, u, v)
+                                      : kernels->apply_wide(&packed, 1, width, x, y, u, v);
+    const double allowed = single ? 1e-7 * sqrt(A.m * A.n * width) : 1e-13;
+    assert_ptr_equal(end, packed.data + bytes);
+    if (x) AT_MOST(ProductError(A, false, X, Y, y), allowed);
+    if (u) AT_MOST(ProductError(A, true, U, V, v), allowed);
+    for (int i = 2 * width * A.n; i < 2 * width * (A.n + 4); i++) assert_true(v[i] == 0);
+  }
+}
+
 static void CheckProducts(DH2Worker *w, const DH2Kernels *kernels, DH2Packed packed, DH2Dense A, size_t bytes)
 {
-  for (int width = 1; width <= DH2_MAX_WIDTH; width += width == 1 ? DH2_LANES - 1 : DH2_LANES)
-    for (int mode = 1; mode < 4; mode++) {
-      const DH2Dense X = Random(w, A.n, width, 1), Y = Random(w, A.m, width, 1), U = Random(w, A.m, width, 1),
-                     V = Random(w, A.n, width, 1);
-      double *y = Spread(w, Y), *v = Spread(w, V);
-      DH2ApplyFn *apply = width == 1 ? kernels->apply : kernels->apply_wide;
-      assert_ptr_equal(apply(&packed, width, mode & 1 ? Spread(w, X) : NULL, y, mode & 2 ? Spread(w, U) : NULL, v),
-                       packed.data + bytes);
-      if (mode & 1) AT_MOST(ProductError(A, false, X, Y, y), 1e-13);
-      if (mode & 2) AT_MOST(ProductError(A, true, U, V, v), 1e-13);
-      for (int i = 2 * width * A.n; i < 2 * width * (A.n + 4); i++) assert_true(v[i] == 0);
-    }
+  for (int width = 1; width <= DH2_MAX_WIDTH; width += width == 1 ? DH2_LANES - 1 : DH2_LANES) {
+    CheckProduct(w, kernels, packed, A, bytes, width, false);
+    if (width >= kernels->single_lanes) CheckProduct(w, kernels, packed, A, bytes, width, true);
+  }
 }
 
 TEST(every_kernel_applies_every_format)
 {
   static const double tolerances[] = {1e-18, 0.1, 1e-3, 1e-6, 1e-8, 1e-6}; /* by format */
-  static const int sizes[][2] = {{1, 1}, {3, 2}, {4, 4}, {7, 7}, {5, 13}, {18, 18}, {70, 9}};
+  static const int sizes[][2] = {{1, 1}, {3, 2}, {4, 4}, {7, 7}, {5, 13}, {18, 18}, {70, 9}, {101, 101}};
   for (int format = DH2_AS_DOUBLE; format <= DH2_AS_FLOAT; format++)
-    for (int i = 0; i < 14; i++) {
+    for (int i = 0; i < 16; i++) {
       DH2Worker *w = Worker();
       const int m = sizes[i / 2][0], n = sizes[i / 2][1];
       const bool lower = i % 2 && m == n && m > 1;
