@@ -23,6 +23,22 @@ INLINE Vector Decode(const uint8_t *p, DH2Format format)
   }
 }
 
+INLINE Singles DecodeSingles(const uint8_t *p, DH2Format format)
+{
+  switch (format) {
+  case DH2_AS_INT8: return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_loadl_epi64((const __m128i *)p)));
+  case DH2_AS_INT16: return _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)p)));
+  case DH2_AS_INT24: {
+    /* Four numbers go to each 128-bit lane, then each to the top of its 32 bits, and down again with its sign. */
+    const __m256i lanes = _mm256_loadu2_m128i((const __m128i *)(p + 12), (const __m128i *)p);
+    const __m256i bytes = _mm256_broadcastsi128_si256(_mm_setr_epi32(0x02010000, 0x05040300, 0x08070600, 0x0b0a0900));
+    return _mm256_cvtepi32_ps(_mm256_srai_epi32(_mm256_shuffle_epi8(lanes, bytes), 8));
+  }
+  case DH2_AS_INT32: return _mm256_cvtepi32_ps(_mm256_loadu_si256((const __m256i *)p));
+  default: return _mm256_loadu_ps((const float *)p);
+  }
+}
+
 INLINE Vector Doubled(const double *p)
 {
   return _mm256_movedup_pd(Load(p));
@@ -68,8 +84,6 @@ INLINE Vector Widened(Singles s, int half)
 {
   return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(s, 1) : _mm256_castps256_ps128(s));
 }
-
-#include "dense/kernel_x86.h"
 
 #include "dense/kernel_table.h"
 

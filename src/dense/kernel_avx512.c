@@ -22,6 +22,23 @@ INLINE Vector Decode(const uint8_t *p, DH2Format format)
   }
 }
 
+INLINE Singles DecodeSingles(const uint8_t *p, DH2Format format)
+{
+  switch (format) {
+  case DH2_AS_INT8: return _mm512_cvtepi32_ps(_mm512_cvtepi8_epi32(_mm_loadu_si128((const __m128i *)p)));
+  case DH2_AS_INT16: return _mm512_cvtepi32_ps(_mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *)p)));
+  case DH2_AS_INT24: {
+    /* Four numbers go to each 128-bit lane, and then as above. */
+    const __m512i words = _mm512_setr_epi32(0, 1, 2, 0, 3, 4, 5, 0, 6, 7, 8, 0, 9, 10, 11, 0);
+    const __m512i bytes = _mm512_broadcast_i32x4(_mm_setr_epi32(0x02010000, 0x05040300, 0x08070600, 0x0b0a0900));
+    const __m512i lanes = _mm512_permutexvar_epi32(words, _mm512_loadu_si512(p));
+    return _mm512_cvtepi32_ps(_mm512_srai_epi32(_mm512_shuffle_epi8(lanes, bytes), 8));
+  }
+  case DH2_AS_INT32: return _mm512_cvtepi32_ps(_mm512_loadu_si512(p));
+  default: return _mm512_loadu_ps((const float *)p);
+  }
+}
+
 INLINE Vector Doubled(const double *p)
 {
   return _mm512_movedup_pd(Load(p));
@@ -63,8 +80,6 @@ INLINE Vector Widened(Singles s, int half)
 {
   return _mm512_cvtps_pd(half ? _mm512_extractf32x8_ps(s, 1) : _mm512_castps512_ps256(s));
 }
-
-#include "dense/kernel_x86.h"
 
 #include "dense/kernel_table.h"
 

@@ -8,9 +8,11 @@ INLINE Vector Decode(const uint8_t *p, DH2Format format)
   return (Vector){DH2PackedNumber(p, format), DH2PackedNumber(p + DH2FormatBytes(format), format)};
 }
 
-INLINE void DecodeEight(const uint8_t *p, DH2Format format, float scale, float *to)
+INLINE Singles DecodeSingles(const uint8_t *p, DH2Format format)
 {
-  UNROLLED(int i = 0; i < 8; i++) to[i] = scale * (float)DH2PackedNumber(p + i * DH2FormatBytes(format), format);
+  Singles numbers = {0};
+  UNROLLED(int i = 0; i < 2 * W; i++) numbers[i] = (float)DH2PackedNumber(p + i * DH2FormatBytes(format), format);
+  return numbers;
 }
 
 INLINE Vector Doubled(const double *p)

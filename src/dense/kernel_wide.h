@@ -1,14 +1,14 @@
 /* A packed matrix times several vectors. A piece of the matrix is decoded into the first cache, and then multiplied
    with the sums in registers. It is included once for each precision, after kernel_lq.h and with the same macros.
-   Beside the primitives of kernel_product.h it needs DecodeEight(p, format, scale, to), which stores eight numbers
-   of any format but double as scaled floats. */
+   Beside the primitives of kernel_product.h it needs DecodeSingles(p, format), 2 W stored numbers of any format
+   but double as floats. */
 
 #define LANES ((int)(8 * W / sizeof(Real)))
 
 /* A piece takes about 20 KiB. Its columns have room for what decoding writes beyond their ends. */
 #define PIECE_ROWS ((int)(384 / sizeof(Real)))
 #define PIECE_COLUMNS 24
-#define PIECE_LD (2 * PIECE_ROWS + 8)
+#define PIECE_LD (2 * PIECE_ROWS + LANES)
 
 /* The sums of a tile fill the registers. */
 #define TILE_ROWS (W == 8 ? 4 : 3)
@@ -26,7 +26,7 @@ INLINE void NAMED(DecodeColumns)(const DH2Format format, const uint8_t *from, si
       for (int i = 0; i < 2 * rows; i += W) Store(to + i, scale * Decode(from + i * bytes, format));
     else if (format == DH2_AS_DOUBLE) Narrow((const double *)from, 2 * rows, scale, to);
     else
-      for (int i = 0; i < 2 * rows; i += 8) DecodeEight(from + i * bytes, format, narrow_scale, (float *)to + i);
+      for (int i = 0; i < 2 * rows; i += 2 * W) Store(to + i, (Vector)(narrow_scale * DecodeSingles(from + i * bytes, format)));
   }
 }
 
@@ -96,8 +96,8 @@ INLINE void NAMED(ApplyPiece)(const bool transposed, const Real *piece, int rows
   NAMED(Tile) t = {piece, in, out, {transposed ? PIECE_LD : 2, transposed ? 2 : PIECE_LD}, width, depth};
   while (rows > 0) {
     const int count = rows >= TILE_ROWS && rows != TILE_ROWS + 1 ? TILE_ROWS : PetscMin(rows, 2);
-    UNROLLED(int line = 0; line < 4; line++) __builtin_prefetch(*ahead + 64 * line, 0, 2);
-    *ahead += 256;
+    for (int k = 0; k < depth; k += 4, *ahead += 64) __builtin_prefetch(*ahead, 0, 2);
+    for (size_t i = 0; i < 2 * TILE_ROWS * sizeof(Real) * width; i += 64) __builtin_prefetch((char *)t.out + i, 1, 3);
     for (int lane = 0; lane < width; lane += LANES) {
       if (count == TILE_ROWS) NAMED(ApplyTile)(TILE_ROWS, t, lane);
       else if (count == 2) NAMED(ApplyTile)(2, t, lane);

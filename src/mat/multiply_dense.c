@@ -19,7 +19,7 @@ static PetscErrorCode FreeHistory(void *argument)
   History *history = *(History **)DH2_CONTAINED(argument);
 
   PetscFunctionBegin;
-  PetscCall(PetscFree(history->work.memory));
+  DH2WorkClear(&history->work);
   PetscCall(PetscFree(history));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -141,7 +141,7 @@ static PetscErrorCode Measure(const Mat_DH2 *a, bool transposed, DH2Rounding *r)
   PetscCall(PetscMalloc4((size_t)n * vectors + 1, &p.X.a, (size_t)m * vectors + 1, &p.Y.a, m + 1, &p.error.a, n, &p.modulus));
   const PetscErrorCode code = MeasureWith(a->sum, mode, &p, r);
   PetscCall(PetscFree4(p.X.a, p.Y.a, p.error.a, p.modulus));
-  PetscCall(PetscFree(work.memory));
+  DH2WorkClear(&work);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

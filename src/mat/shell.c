@@ -294,7 +294,7 @@ static PetscErrorCode FreeImplementation(void *argument)
   PetscCall(PetscObjectDereference(a->owner));
   DH2StagingClear(&a->staging);
   PetscCall(MatDestroy(&a->block));
-  PetscCall(PetscFree(a->work.memory));
+  DH2WorkClear(&a->work);
   PetscCall(PetscFree2(a->row_index, a->row_value));
   PetscCall(PetscFree(a));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -146,11 +146,17 @@ PetscErrorCode DH2InheritNoise(const DH2Sum *sum, DH2Matrix *M);
 
 /* ---- sum_product.c ---- */
 
-/* Memory that products keep between calls. Starts zeroed; its holder frees `memory` with PetscFree(). */
+/* Memory that products keep between calls. Starts zeroed. */
 typedef struct {
   char *memory;
   size_t bytes;
 } DH2Work;
+
+static inline void DH2WorkClear(DH2Work *work)
+{
+  free(work->memory);
+  *work = (DH2Work){0};
+}
 
 /* y = B x or y += B x, where B is A, A^T if it is `transposed`, or A^H if it is `conjugated` too. */
 typedef struct {

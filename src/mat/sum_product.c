@@ -60,18 +60,18 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Mult
   const bool needed[] = {mode.conjugated || term->scaling[!mode.transposed], selected, selected, mode.adding};
   const PetscInt rows[] = {x.rows, M->layout[!mode.transposed]->n, M->layout[mode.transposed]->n, y.rows};
   const size_t line = 64, sweep = (DH2WorkBytes(M, x.vectors) + line - 1) / line * line;
-  size_t bytes = line + sweep;
+  size_t bytes = sweep;
   Multivector block[4];
 
   PetscFunctionBegin;
   for (int s = 0; s < 4; s++) bytes += needed[s] ? (size_t)rows[s] * x.vectors * sizeof(PetscScalar) : 0;
-  if (bytes > PetscMax(mode.work->bytes, line)) {
-    PetscCall(PetscFree(mode.work->memory));
-    mode.work->bytes = 0;
-    PetscCall(PetscCalloc1(bytes, &mode.work->memory));
+  if (bytes > mode.work->bytes) {
+    DH2WorkClear(mode.work);
+    mode.work->memory = DH2AllocateStream(bytes);
+    PetscCheck(mode.work->memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in", bytes);
     mode.work->bytes = bytes;
   }
-  char *next = mode.work->memory ? mode.work->memory + (-(uintptr_t)mode.work->memory & (line - 1)) : NULL;
+  char *next = mode.work->memory;
   steps->sweep = sweep ? next : NULL;
   for (size_t s = 0, used = sweep; s < 4; s++) {
     block[s] = (Multivector){next ? (PetscScalar *)(next + used) : NULL, rows[s], x.vectors, rows[s]};

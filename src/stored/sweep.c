@@ -64,31 +64,74 @@ static inline const uint8_t *Apply(const Sweep *s, const DH2Packed *P, double fa
   return (s->single ? s->kernels->apply_wide_in_single : s->kernels->apply_wide)(P, factor, s->width, x, y, u, v);
 }
 
-/* Also finds the largest part of each vector as it goes in, before its factor. */
+/* Some positions of a leaf: their rows in the caller's or the staged vectors, and their units. The vectors are copied
+   one after the other, because their distance is often a power of two, and then they would evict each other. */
+enum { RUN = 64 };
+typedef struct {
+  int count;
+  PetscInt row[RUN];
+  double unit[RUN];
+} Run;
+
+static void FindRun(const Sweep *s, int side, const DH2Node *leaf, PetscInt done, Run *run)
+{
+  run->count = (int)PetscMin(RUN, leaf->span - done);
+  for (int i = 0; i < run->count; i++) {
+    const PetscInt p = leaf->begin + done + i;
+    run->row[i] = s->staging ? p - s->plan->side[side]->begin : s->A->side[side]->index[p];
+    run->unit[i] = DH2UnitAt(s->A, side, p);
+  }
+}
+
+/* Also raises `largest` to the largest part of each vector, before its factor. */
+static void GatherRun(const Sweep *s, const Run *run, double *to, double largest[])
+{
+  const DH2SidePlan *plan = s->plan->side[s->from];
+  const size_t ld = s->staging ? plan->end - plan->begin : s->ldx, width = s->width;
+  for (int k = 0; k < s->vectors; k++) {
+    const PetscScalar *x = (s->staging ? s->staging : s->x) + k * ld;
+    const double factor = s->x_factor[k];
+    PetscScalar entry[RUN];
+    double most = largest[k];
+    for (int i = 0; i < run->count; i++) entry[i] = x[run->row[i]];
+    for (int i = 0; i < run->count; i++) {
+      const double re = run->unit[i] * creal(entry[i]), im = run->unit[i] * cimag(entry[i]);
+      most = PetscMax(most, PetscMax(fabs(re), fabs(im)));
+      Put(s, to, 2 * i * width + k, factor * re);
+      Put(s, to, (2 * i + 1) * width + k, factor * im);
+    }
+    largest[k] = most;
+  }
+}
+
+static void ScatterRun(const Sweep *s, const Run *run, const double *from)
+{
+  const DH2SidePlan *plan = s->plan->side[s->to];
+  const size_t ld = s->staging ? plan->end - plan->begin : s->ldy, width = s->width;
+  for (int k = 0; k < s->vectors; k++) {
+    PetscScalar *y = (s->staging ? s->staging : s->y) + k * ld;
+    const double factor = s->y_factor[k];
+    for (int i = 0; i < run->count; i++)
+      y[run->row[i]] =
+          run->unit[i] * (factor * PetscCMPLX(Get(s, from, 2 * i * width + k), Get(s, from, (2 * i + 1) * width + k)));
+  }
+}
+
 static void GatherLeaves(const Sweep *s, int list, int thread)
 {
-  const DH2Side *side = s->A->side[s->from];
   const DH2SidePlan *plan = s->plan->side[s->from], *target = s->plan->side[s->to];
-  const PetscScalar *x = s->staging ? s->staging : s->x;
-  const size_t ld = s->staging ? plan->end - plan->begin : s->ldx,
-               total = (size_t)target->groups + target->private_groups;
+  const size_t total = (size_t)target->groups + target->private_groups;
   double largest[DH2_MAX_WIDTH] = {0};
+  Run run;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
-    const DH2Node *leaf = &side->node[plan->transfer[i].node];
+    const DH2Node *leaf = &s->A->side[s->from]->node[plan->transfer[i].node];
     double *to = s->in + plan->transfer[i].at * s->group;
     Clear(s, to, 0, DH2Groups(leaf->size));
-    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, to += s->group / 4) {
-      const PetscScalar *from = x + (s->staging ? p - plan->begin : side->index[p]);
-      const double unit = DH2UnitAt(s->A, s->from, p);
-      for (int k = 0; k < s->vectors; k++) {
-        const PetscScalar entry = unit * from[k * ld];
-        const double size = PetscMax(fabs(creal(entry)), fabs(cimag(entry)));
-        largest[k] = size > largest[k] ? size : largest[k];
-        Put(s, to, k, s->x_factor[k] * creal(entry));
-        Put(s, to, s->width + k, s->x_factor[k] * cimag(entry));
-      }
+    for (PetscInt done = 0; done < leaf->span; done += RUN) {
+      FindRun(s, s->from, leaf, done, &run);
+      GatherRun(s, &run, to + done / 4 * s->group, largest);
     }
-    if (s->A->hermitian && s->to == 0) Conjugate(s, s->in, plan->transfer[i].at, DH2Groups(leaf->size));
+    if (s->A->hermitian && s->to == 0) Conjugate(s, to, 0, DH2Groups(leaf->size));
   }
 #pragma omp critical(dh2_largest)
   for (int k = 0; k < s->vectors; k++) s->largest[k] = fmax(s->largest[k], largest[k]);
@@ -98,20 +141,16 @@ static void GatherLeaves(const Sweep *s, int list, int thread)
 
 static void ScatterLeaves(const Sweep *s, int list, int thread)
 {
-  const DH2Side *side = s->A->side[s->to];
   const DH2SidePlan *plan = s->plan->side[s->to];
-  PetscScalar *y = s->staging ? s->staging : s->y;
-  const size_t ld = s->staging ? plan->end - plan->begin : s->ldy;
+  Run run;
   (void)thread;
   for (int i = plan->transfer_start[list]; i < plan->transfer_start[list + 1]; i++) {
-    const DH2Node *leaf = &side->node[plan->transfer[i].node];
-    const double *from = s->out + plan->transfer[i].at * s->group;
-    if (s->A->hermitian && s->to == 1) Conjugate(s, s->out, plan->transfer[i].at, DH2Groups(leaf->size));
-    for (PetscInt p = leaf->begin; p < leaf->begin + leaf->span; p++, from += s->group / 4) {
-      PetscScalar *to = y + (s->staging ? p - plan->begin : side->index[p]);
-      const double unit = DH2UnitAt(s->A, s->to, p);
-      for (int k = 0; k < s->vectors; k++)
-        to[k * ld] = unit * s->y_factor[k] * PetscCMPLX(Get(s, from, k), Get(s, from, s->width + k));
+    const DH2Node *leaf = &s->A->side[s->to]->node[plan->transfer[i].node];
+    double *from = s->out + plan->transfer[i].at * s->group;
+    if (s->A->hermitian && s->to == 1) Conjugate(s, from, 0, DH2Groups(leaf->size));
+    for (PetscInt done = 0; done < leaf->span; done += RUN) {
+      FindRun(s, s->to, leaf, done, &run);
+      ScatterRun(s, &run, from + done / 4 * s->group);
     }
   }
 }
