@@ -20,3 +20,8 @@ INLINE void Store(void *p, Vector v)
 {
   *(Unaligned *)p = v;
 }
+
+INLINE void Prefetch(const void *p, size_t bytes)
+{
+  for (size_t i = 0; i < bytes; i += 64) __builtin_prefetch((const char *)p + i);
+}

@@ -5,9 +5,9 @@
 
 #define LANES ((int)(8 * W / sizeof(Real)))
 
-/* A piece takes about 20 KiB. Its columns have room for what decoding writes beyond their ends. */
-#define PIECE_ROWS ((int)(384 / sizeof(Real)))
-#define PIECE_COLUMNS 24
+/* A piece takes about 18 KiB. Its columns have room for what decoding writes beyond their ends. */
+#define PIECE_ROWS ((int)(256 / sizeof(Real)))
+#define PIECE_COLUMNS 32
 #define PIECE_LD (2 * PIECE_ROWS + LANES)
 
 /* The sums of a tile fill the registers. */
@@ -97,7 +97,7 @@ INLINE void NAMED(ApplyPiece)(const bool transposed, const Real *piece, int rows
   while (rows > 0) {
     const int count = rows >= TILE_ROWS && rows != TILE_ROWS + 1 ? TILE_ROWS : PetscMin(rows, 2);
     for (int k = 0; k < depth; k += 4, *ahead += 64) __builtin_prefetch(*ahead, 0, 2);
-    for (size_t i = 0; i < 2 * TILE_ROWS * sizeof(Real) * width; i += 64) __builtin_prefetch((char *)t.out + i, 1, 3);
+    Prefetch(t.out, sizeof(Real) * 2 * TILE_ROWS * width);
     for (int lane = 0; lane < width; lane += LANES) {
       if (count == TILE_ROWS) NAMED(ApplyTile)(TILE_ROWS, t, lane);
       else if (count == 2) NAMED(ApplyTile)(2, t, lane);
@@ -120,6 +120,8 @@ static const uint8_t *NAMED(ApplyWide)(const DH2Packed *A, double factor, int wi
     const uint8_t *ahead = NULL;
     for (int i = A->lower ? j : 0; i < A->m; i += PIECE_ROWS) {
       const int rows = PetscMin(PIECE_ROWS, A->m - i);
+      if (x) Prefetch((const Real *)x + j * step, columns * step * sizeof(Real));
+      if (u && !j) Prefetch((const Real *)u + i * step, rows * step * sizeof(Real));
       next = NAMED(DecodePiece)(A, panels, factor, i, i + rows, j, columns, piece);
       if (!ahead) ahead = next;
       if (x) NAMED(ApplyPiece)(false, piece, rows, columns, width, (const Real *)x + j * step, (Real *)y + i * step, &ahead);
