@@ -16,6 +16,7 @@ static const double settled_spread = 30;
 
 static double LocalNorm(const double weight[], const PetscScalar x[], int n)
 {
+  if (!weight) return DH2DenseNorm((DH2Dense){n, 1, n, (PetscScalar *)x});
   double sum = 0, largest = 0;
 #pragma omp simd reduction(+ : sum)
   for (int i = 0; i < n; i++) sum += DH2Abs2(weight[i] * x[i]);
@@ -104,6 +105,7 @@ static PetscErrorCode MeasureRound(const DH2Sum *sum, DH2ProductMode mode, const
   FillRandom(columns, p->modulus, DH2Columns(p->X, 0, 1));
   PetscCall(DH2WeightedNorms(rows->comm, r->column, DH2Columns(p->X, 0, 1), &size));
   r->single = isfinite(error / size) ? margin * fmax(error / size, least_rounding) : INFINITY;
+  r->exact = 0x1p-29 * fmin(r->single, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -15,15 +15,12 @@
 typedef struct {
   double *weight; /* about the reciprocals of the norms of the rows, once the columns are evened out; 0 for zeros */
   double *column; /* about the norms of the columns of diag(weight) B */
-  double single;          /* the unit in single precision */
+  double single, exact; /* the units in single and in double precision */
   PetscObjectState state; /* of the matrix when it was measured */
 } DH2Rounding;
-
-/* The unit in double precision. */
-#define DH2_DOUBLE_ROUNDING 2e-15
 
 /* The matrix keeps the result until it changes. Measuring takes as long as about ten products. Collective. */
 PetscErrorCode DH2GetRounding(Mat A, bool transposed, const DH2Rounding **rounding);
 
-/* norm[k] = |weight X(:, k)| over the rows of all ranks, without overflow or underflow. Collective. */
+/* norm[k] = |weight X(:, k)| over the rows of all ranks, without overflow or underflow. NULL weighs 1. Collective. */
 PetscErrorCode DH2WeightedNorms(MPI_Comm comm, const double weight[], DH2Dense X, double norm[]);

@@ -2,12 +2,11 @@
 #include "solver/solver.h"
 
 /* A solve's residual over the matrix's rtol, and the least that it aims for. */
-static const double residual_share = 0.01, least_residual = 1e-13;
+static const double residual_share = 0.01, least_residual = 1e-15;
 
 PetscErrorCode DH2DirectClear(DH2Direct *direct)
 {
   PetscFunctionBegin;
-  PetscCall(KSPDestroy(&direct->ksp));
   PetscCall(DH2FactorDestroy(&direct->factor));
   PetscCall(MatDestroy(&direct->A));
   direct->solution = (DH2SolutionError){0};
@@ -52,7 +51,6 @@ static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
   Mat_DH2 *duplicate;
 
   PetscFunctionBegin;
-  PetscCall(KSPDestroy(&direct->ksp));
   PetscCall(MatDestroy(&direct->A));
   PetscCall(ToleranceOf(inverse->A, &direct->rtol));
   direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);

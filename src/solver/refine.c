@@ -1,110 +1,63 @@
 /* The solves of LU and Cholesky: a few steps of GMRES with the factorisation. That is several times cheaper than a
    factorisation as accurate as the matrix. */
+#include "solver/krylov.h"
 #include "solver/solver.h"
 
-/* The steps of one run of GMRES, and the runs of one solve. */
-enum { MOST_ITERATIONS = 60, MOST_RUNS = 3 };
+/* The most steps of a trial, and of a solve. */
+enum { TRIAL_STEPS = 60, MOST_STEPS = 180 };
 
-static PetscErrorCode MultiplyInner(Mat shell, Vec x, Vec y)
+static DH2Krylov KrylovOf(const DH2Direct *direct, bool transposed, int most_steps)
 {
-  const DH2Direct *direct;
-
-  PetscFunctionBegin;
-  PetscCall(MatShellGetContext(shell, &direct));
-  PetscCall((direct->transposed ? MatMultTranspose : MatMult)(direct->A, x, y));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return (DH2Krylov){direct->A, direct->factor, transposed, direct->rtol, most_steps};
 }
 
-static PetscErrorCode PreconditionInner(PC pc, Vec b, Vec x)
+static PetscErrorCode SolveVector(const DH2Krylov *krylov, Vec b, Vec x, DH2Outcome *outcome)
 {
-  const DH2Direct *direct;
+  PetscInt rows[2];
 
   PetscFunctionBegin;
-  PetscCall(PCShellGetContext(pc, &direct));
-  PetscCall(DH2SolveVec(direct->factor, direct->transposed, b, x));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2CreateRefinement(DH2Direct *direct)
-{
-  const PetscLayout layout = direct->factor->layout;
-  Mat shell;
-  PC pc;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateShell(layout->comm, layout->n, layout->n, layout->N, layout->N, direct, &shell));
-  PetscCall(MatShellSetOperation(shell, MATOP_MULT, DH2_OPERATION(MultiplyInner)));
-  PetscCall(KSPCreate(layout->comm, &direct->ksp));
-  PetscCall(KSPSetOperators(direct->ksp, shell, shell));
-  PetscCall(MatDestroy(&shell));
-  PetscCall(KSPSetType(direct->ksp, KSPFGMRES));
-  PetscCall(KSPGMRESSetRestart(direct->ksp, MOST_ITERATIONS));
-  PetscCall(KSPGMRESSetCGSRefinementType(direct->ksp, KSP_GMRES_CGS_REFINE_IFNEEDED));
-  PetscCall(KSPSetTolerances(direct->ksp, direct->rtol, 0, PETSC_MAX_REAL, MOST_ITERATIONS));
-  PetscCall(KSPSetInitialGuessNonzero(direct->ksp, PETSC_TRUE));
-  PetscCall(KSPGetPC(direct->ksp, &pc));
-  PetscCall(PCSetType(pc, PCSHELL));
-  PetscCall(PCShellSetContext(pc, direct));
-  PetscCall(PCShellSetApply(pc, PreconditionInner));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecGetLocalSize(b, &rows[0]));
+  PetscCall(VecGetLocalSize(x, &rows[1]));
+  DH2Dense B = {(int)rows[0], 1, (int)rows[0], NULL}, X = {(int)rows[1], 1, (int)rows[1], NULL};
+  PetscCall(VecGetArrayRead(b, (const PetscScalar **)&B.a));
+  PetscCall(VecGetArrayWrite(x, &X.a));
+  const PetscErrorCode code = DH2SolveInGroups(krylov, B, X, outcome);
+  PetscCall(VecRestoreArrayWrite(x, &X.a));
+  PetscCall(VecRestoreArrayRead(b, (const PetscScalar **)&B.a));
+  PetscFunctionReturn(code);
 }
 
 PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged)
 {
-  KSPConvergedReason reason;
+  const DH2Krylov krylov = KrylovOf(direct, transposed, TRIAL_STEPS);
+  DH2Outcome outcome = {0};
 
   PetscFunctionBegin;
-  direct->transposed = transposed;
-  DH2CallQuietly(KSPSolve(direct->ksp, b, x));
-  PetscCall(KSPGetConvergedReason(direct->ksp, &reason));
-  *converged = reason > 0;
+  PetscCall(SolveVector(&krylov, b, x, &outcome));
+  *converged = outcome.converged;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RefineOrFail(DH2Direct *direct, bool transposed, Vec b, Vec x)
+static PetscErrorCode CheckOutcome(const DH2Direct *direct, DH2Outcome outcome)
 {
-  bool converged = false;
-
   PetscFunctionBegin;
-  for (int attempt = 0; !converged && attempt < MOST_RUNS; attempt++)
-    PetscCall(DH2Refine(direct, transposed, b, x, &converged));
-  PetscCheck(converged, direct->factor->team.comm, PETSC_ERR_NOT_CONVERGED,
+  PetscCheck(outcome.converged, direct->factor->team.comm, PETSC_ERR_NOT_CONVERGED,
              "The dh2 solve did not reach a relative residual of %g; the right-hand side is not finite, or "
              "-pc_dh2_rtol has to be tighter",
              direct->rtol);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Improves x, for a copy of b whose largest entry is 1, so that its squares neither vanish nor overflow. No norm is
-   taken of b itself: once it has one, a Vec that is new from VecCreateMPIWithArray() gives 0 for the others. */
-static PetscErrorCode RefineAtAnyScale(DH2Direct *direct, bool transposed, Vec b, Vec x)
-{
-  PetscReal largest;
-  Vec scaled;
-
-  PetscFunctionBegin;
-  PetscCall(VecDuplicate(b, &scaled));
-  PetscCall(VecZeroEntries(scaled));
-  PetscCall(VecAXPY(scaled, 1, b));
-  PetscCall(VecNorm(scaled, NORM_INFINITY, &largest));
-  if (!isnormal(largest)) largest = 1;
-  PetscCall(VecScale(scaled, 1 / largest));
-  PetscCall(VecScale(x, 1 / largest));
-  const PetscErrorCode code = RefineOrFail(direct, transposed, scaled, x);
-  PetscCall(VecDestroy(&scaled));
-  PetscCall(code);
-  PetscCall(VecScale(x, largest));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
 {
+  DH2Outcome outcome = {0};
   DH2Direct *direct;
 
   PetscFunctionBegin;
   PetscCall(DH2GetFactorised(F, &direct));
-  PetscCall(VecZeroEntries(x));
-  PetscCall(RefineAtAnyScale(direct, transposed, b, x));
+  const DH2Krylov krylov = KrylovOf(direct, transposed, MOST_STEPS);
+  PetscCall(SolveVector(&krylov, b, x, &outcome));
+  PetscCall(CheckOutcome(direct, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -118,75 +71,37 @@ PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x)
   return SolveOne(F, true, b, x);
 }
 
-/* Plain refinement of all columns together, for as long as each step gains a factor of 3. It leaves the norms of the
-   columns' residuals over those of B. */
-static PetscErrorCode RefineTogether(DH2Direct *direct, bool transposed, Mat B, Mat X, PetscReal residual[])
+PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome)
 {
-  PetscReal *size, worst = INFINITY;
-  PetscInt width;
-  Mat R, step;
+  bool dense[2];
+  DH2Dense b, x;
 
   PetscFunctionBegin;
-  PetscCall(MatGetSize(B, NULL, &width));
-  PetscCall(PetscMalloc1(width, &size));
-  PetscCall(MatGetColumnNorms(B, NORM_2, size));
-  PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &R));
-  PetscCall(MatDuplicate(B, MAT_DO_NOT_COPY_VALUES, &step));
-  PetscCall(DH2SolveMat(direct->factor, transposed, B, X));
-  for (;;) {
-    const PetscReal before = worst;
-    PetscCall(DH2MultDense(direct->A, transposed, true, X, R));
-    PetscCall(MatAXPY(R, -1, B, SAME_NONZERO_PATTERN));
-    PetscCall(MatGetColumnNorms(R, NORM_2, residual));
-    worst = 0;
-    for (PetscInt k = 0; k < width; k++) {
-      residual[k] /= size[k] > 0 ? size[k] : 1;
-      worst = fmax(worst, residual[k]);
-    }
-    if (worst <= direct->rtol || !(3 * worst < before)) break;
-    PetscCall(DH2SolveMat(direct->factor, transposed, R, step));
-    PetscCall(MatAXPY(X, -1, step, SAME_NONZERO_PATTERN));
-  }
-  PetscCall(MatDestroy(&R));
-  PetscCall(MatDestroy(&step));
-  PetscCall(PetscFree(size));
+  for (int k = 0; k < 2; k++) PetscCall(DH2IsDense(k ? X : B, &dense[k]));
+  PetscCheck(dense[0] && dense[1], PetscObjectComm((PetscObject)krylov->A), PETSC_ERR_ARG_WRONG,
+             "The right-hand sides and the solutions must be dense matrices");
+  PetscCall(DH2GetDenseShape(B, &b));
+  PetscCall(DH2GetDenseShape(X, &x));
+  PetscCall(MatDenseGetArrayRead(B, (const PetscScalar **)&b.a));
+  PetscCall(MatDenseGetArrayWrite(X, &x.a));
+  const PetscErrorCode code = DH2SolveInGroups(krylov, b, x, outcome);
+  PetscCall(MatDenseRestoreArrayWrite(X, &x.a));
+  PetscCall(MatDenseRestoreArrayRead(B, (const PetscScalar **)&b.a));
+  PetscCall(code);
+  PetscCall(DH2AssembleQuietly(X));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether RefineTogether() can measure the residual of a column with this largest entry. */
-static bool HasOrdinarySize(PetscReal largest)
-{
-  return largest == 0 || (largest > 1e-100 && largest < 1e100);
 }
 
 static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
 {
-  PetscErrorCode code = PETSC_SUCCESS;
+  DH2Outcome outcome = {0};
   DH2Direct *direct;
-  PetscReal *residual, *largest;
-  bool dense[2];
-  PetscInt width;
-  Vec b, x;
 
   PetscFunctionBegin;
   PetscCall(DH2GetFactorised(F, &direct));
-  for (int k = 0; k < 2; k++) PetscCall(DH2IsDense(k ? X : B, &dense[k]));
-  PetscCheck(dense[0] && dense[1], PetscObjectComm((PetscObject)F), PETSC_ERR_ARG_WRONG,
-             "The right-hand sides and the solutions must be dense matrices");
-  PetscCall(MatGetSize(B, NULL, &width));
-  PetscCall(PetscCalloc2(width, &residual, width, &largest));
-  PetscCall(MatGetColumnNorms(B, NORM_INFINITY, largest));
-  DH2CallQuietly(RefineTogether(direct, transposed, B, X, residual));
-  for (PetscInt k = 0; !code && k < width; k++) {
-    if (residual[k] <= direct->rtol && HasOrdinarySize(largest[k])) continue;
-    PetscCall(MatDenseGetColumnVecRead(B, k, &b));
-    PetscCall(MatDenseGetColumnVec(X, k, &x));
-    code = RefineAtAnyScale(direct, transposed, b, x);
-    PetscCall(MatDenseRestoreColumnVec(X, k, &x));
-    PetscCall(MatDenseRestoreColumnVecRead(B, k, &b));
-  }
-  PetscCall(PetscFree2(residual, largest));
-  PetscCall(code);
+  const DH2Krylov krylov = KrylovOf(direct, transposed, MOST_STEPS);
+  PetscCall(DH2SolveColumns(&krylov, B, X, &outcome));
+  PetscCall(CheckOutcome(direct, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

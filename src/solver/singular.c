@@ -97,7 +97,6 @@ PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singula
   for (int attempt = 0; found == DH2_STALLS && attempt <= TIGHTENINGS; attempt++) {
     PetscCall(DH2Factorise(A, &settings, DH2_FOR_LU, &direct->factor));
     if (direct->factor->singular) break;
-    if (!direct->ksp) DH2CallQuietly(DH2CreateRefinement(direct));
     PetscCall(TrySolves(direct, &found));
     settings.rtol = tightening * direct->factor->tolerance;
   }

@@ -74,9 +74,7 @@ typedef struct {
   DH2FactorSettings settings;
   DH2Factor *factor;
   DH2SolutionError solution;
-  KSP ksp;         /* refines a solve */
-  bool transposed; /* the solve that the KSP is at */
-  PetscReal rtol;  /* of a solve's residual */
+  PetscReal rtol; /* of a solve's residual */
 } DH2Direct;
 
 PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info);
@@ -94,10 +92,7 @@ PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x);
 PetscErrorCode MatMatSolve_DH2(Mat F, Mat B, Mat X);
 PetscErrorCode MatMatSolveTranspose_DH2(Mat F, Mat B, Mat X);
 
-/* Creates direct->ksp. */
-PetscErrorCode DH2CreateRefinement(DH2Direct *direct);
-
-/* Improves x until the residual is within direct->rtol, if it can. */
+/* Tries a solve, in a few steps. It converges if the residual is within direct->rtol, or due to rounding. */
 PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged);
 
 /* ---- singular.c ---- */
