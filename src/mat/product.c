@@ -137,9 +137,10 @@ static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, bool exa
 }
 
 static PetscErrorCode SetUpProduct(Mat C);
+static PetscErrorCode ComputeAsAsked(Mat C);
 
 /* C keeps its type, even if a factor has turned sparse or dense since it was made. */
-static PetscErrorCode ComputeProduct(Mat C)
+static PetscErrorCode ComputeProduct(Mat C, bool exact)
 {
   bool sparse = false, dense = false;
   Factor factor[2];
@@ -151,8 +152,6 @@ static PetscErrorCode ComputeProduct(Mat C)
   PetscCall(AreSparse(factor, A, &sparse));
   PetscCall(DH2IsDense(C, &dense));
   PetscCall(DH2Find(factor[0].matrix, &left));
-  /* Eigensolvers and block Krylov methods take the MatProduct interface, and have tolerances that are not rtol. */
-  const bool exact = !DH2IsFromMatMatMult(C);
   if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], exact, C));
   if (sparse) PetscCall(CreateSparseProduct(factor, A, &Z));
   else PetscCall(!A && left ? CreateProduct(factor[0], factor[1], exact, &Z) : CreateDenseProduct(factor, A, exact, &Z));
@@ -160,8 +159,21 @@ static PetscErrorCode ComputeProduct(Mat C)
   PetscCall(MatZeroEntries(C));
   DH2CallQuietly(MatAXPY(C, 1, Z, DIFFERENT_NONZERO_PATTERN));
   PetscCall(MatDestroy(&Z));
-  DH2SetProductPhases(C, SetUpProduct, ComputeProduct); /* a new pattern may have reset them */
+  DH2SetProductPhases(C, SetUpProduct, ComputeAsAsked); /* a new pattern may have reset them */
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Eigensolvers and block Krylov methods have tolerances that are not rtol, so they must get double precision. They take
+   the MatProduct interface, or they call MatMatMult() once for each result that they provide. */
+static PetscErrorCode ComputeAsAsked(Mat C)
+{
+  return ComputeProduct(C, !DH2IsFromMatMatMult(C));
+}
+
+static PetscErrorCode ComputeIntoProvided(Mat C)
+{
+  DH2SetProductPhases(C, SetUpProduct, ComputeAsAsked);
+  return ComputeProduct(C, true);
 }
 
 static PetscErrorCode SetUpProduct(Mat C)
@@ -179,7 +191,7 @@ static PetscErrorCode SetUpProduct(Mat C)
   PetscCall(AreSparse(factor, A, &sparse));
   if (!dense) PetscCall(MatSetType(C, sparse ? MATAIJ : MATDENSE));
   PetscCall(MatSetUp(C));
-  DH2SetProductPhases(C, SetUpProduct, ComputeProduct);
+  DH2SetProductPhases(C, SetUpProduct, dense ? ComputeIntoProvided : ComputeAsAsked);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -54,7 +54,8 @@ static double StoredBytes(Mat A)
          Statistic(A, MAT_DH2_BASIS_BYTES);
 }
 
-/* Products of all three kinds, block products and entries must agree with each other to rounding. */
+/* Products of all three kinds, block products and entries must agree with each other to rounding, which in single
+   precision is a hundredth of rtol. */
 static void CheckOperator(Mat A, Mat D, double rtol)
 {
   PetscInt m;
@@ -63,9 +64,13 @@ static void CheckOperator(Mat A, Mat D, double rtol)
   OK(MatConvert(A, MATDENSE, MAT_INITIAL_MATRIX, &E) || MatGetLocalSize(A, &m, NULL));
   AT_MOST(ProductDistance(A, E), 1e-13);
   OK(MatCreateDense(PETSC_COMM_WORLD, m, PETSC_DECIDE, PETSC_DETERMINE, 21, NULL, &X) || MatSetRandom(X, NULL));
-  for (int k = 0; k < 2; k++) OK(MatTransposeMatMult(k ? E : A, X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y[k]));
-  AT_MOST(ProductDistance(Y[0], Y[1]), 1e-13);
-  OK(MatDestroy(&E) || MatDestroy(&X) || MatDestroy(&Y[0]) || MatDestroy(&Y[1]));
+  OK(MatTransposeMatMult(E, X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y[1]));
+  for (int doubles = 0; doubles < 2; doubles++) {
+    OK(MatDH2SetDoubleProducts(A, doubles) || MatTransposeMatMult(A, X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y[0]));
+    AT_MOST(ProductDistance(Y[0], Y[1]), doubles ? 1e-13 : rtol / 100);
+    OK(MatDestroy(&Y[0]));
+  }
+  OK(MatDestroy(&E) || MatDestroy(&X) || MatDestroy(&Y[1]));
 }
 
 TEST(a_kernel_takes_half_and_needs_no_repair)

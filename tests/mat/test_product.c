@@ -6,8 +6,9 @@
 
 static const char small_leaves[] = "-mat_dh2_leaf_size 12 -mat_dh2_eta1 6";
 
-static void CheckBlockProducts(Mat A, PetscInt vectors)
+static void CheckBlockProductsIn(Mat A, PetscInt vectors, bool doubles)
 {
+  OK(MatDH2SetDoubleProducts(A, doubles));
   for (int transposed = 0; transposed < 2; transposed++) {
     PetscInt local[2], global[2];
     Mat X, Y;
@@ -24,10 +25,16 @@ static void CheckBlockProducts(Mat A, PetscInt vectors)
       OK(MatGetColumnVector(X, x, k));
       OK(MatGetColumnVector(Y, y, k));
       OK((transposed ? MatMultTranspose : MatMult)(A, x, z));
-      AT_MOST(Distance(y, z), 1e-13);
+      AT_MOST(Distance(y, z), doubles ? 1e-13 : 1e-4 / 100);
     }
     OK(VecDestroy(&x) || VecDestroy(&y) || VecDestroy(&z) || MatDestroy(&X) || MatDestroy(&Y));
   }
+}
+
+/* Single precision may err by a hundredth of rtol. */
+static void CheckBlockProducts(Mat A, PetscInt vectors)
+{
+  for (int doubles = 0; doubles < 2; doubles++) CheckBlockProductsIn(A, vectors, doubles);
 }
 
 TEST(every_construction_matches_the_dense_matrix)
