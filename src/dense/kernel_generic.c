@@ -8,6 +8,13 @@ INLINE Vector Decode(const uint8_t *p, DH2Format format)
   return (Vector){DH2PackedNumber(p, format), DH2PackedNumber(p + DH2FormatBytes(format), format)};
 }
 
+INLINE Singles DecodeSingles(const uint8_t *p, DH2Format format)
+{
+  Singles numbers = {0};
+  UNROLLED(int i = 0; i < 2 * W; i++) numbers[i] = (float)DH2PackedNumber(p + i * DH2FormatBytes(format), format);
+  return numbers;
+}
+
 INLINE Vector Doubled(const double *p)
 {
   return (Vector){p[0], p[0]};
