@@ -9,6 +9,15 @@ PetscBLASInt *DH2FactorLU(DH2Worker *w, DH2Dense A)
   return pivot;
 }
 
+void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X)
+{
+  const char *half = upper ? "U" : "L", *unit = upper ? "N" : "U";
+  if (!X.m || !X.n) return;
+  if (X.m == 1) ztrsv_(half, transposed ? "N" : "T", unit, INT(X.n), LU.a, LD(LU), X.a, LD(X), 1, 1, 1);
+  else
+    ztrsm_("R", half, transposed ? "T" : "N", unit, INT(X.m), INT(X.n), &(Z){1}, LU.a, LD(LU), X.a, LD(X), 1, 1, 1, 1);
+}
+
 void DH2RaisePivots(DH2Dense LU, double least)
 {
   for (int i = 0; i < LU.m; i++) {

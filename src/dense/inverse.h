@@ -6,6 +6,9 @@
 /* P A = L U. Returns the pivots, in scratch. A pivot may be zero. */
 PetscBLASInt *DH2FactorLU(DH2Worker *w, DH2Dense A);
 
+/* X = X T^-1 or X T^-T, where T is U, or else L. */
+void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X);
+
 /* Makes the modulus of every pivot at least `least`. */
 void DH2RaisePivots(DH2Dense LU, double least);
 

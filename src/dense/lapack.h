@@ -9,6 +9,9 @@ typedef PetscScalar Z;
 void zgemm_(const char *, const char *, Int, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int,
             size_t, size_t);
 void zgemv_(const char *, Int, Int, const Z *, const Z *, Int, const Z *, Int, const Z *, Z *, Int, size_t);
+void ztrsm_(const char *, const char *, const char *, const char *, Int, Int, const Z *, const Z *, Int, Z *, Int,
+            size_t, size_t, size_t, size_t);
+void ztrsv_(const char *, const char *, const char *, Int, const Z *, Int, Z *, Int, size_t, size_t, size_t);
 void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
 void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);

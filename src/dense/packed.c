@@ -89,6 +89,15 @@ size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double toleran
   return bytes;
 }
 
+uint8_t *DH2PackNew(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes)
+{
+  const size_t size = DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL), readable_behind = 64;
+  uint8_t *data = DH2New(w, uint8_t, size + readable_behind);
+  DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, data);
+  __atomic_fetch_add(bytes, size + readable_behind, __ATOMIC_RELAXED);
+  return data;
+}
+
 const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A)
 {
   const DH2Kernels *kernels = DH2BestKernels();

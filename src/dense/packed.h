@@ -68,6 +68,9 @@ static inline size_t DH2PackedBound(int m, int n)
 size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double tolerance, const double weight[],
                uint8_t *out);
 
+/* The same in the fewest bytes, into new memory for free(). Threads may share the count, to which it adds. */
+uint8_t *DH2PackNew(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes);
+
 /* Fills A, and returns the end of the data. */
 const uint8_t *DH2Unpack(const uint8_t *data, bool lower, DH2Dense A);
 

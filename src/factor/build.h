@@ -81,13 +81,7 @@ void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int number, int first
 /* Finds the skeleton, eliminates the rest, packs the step, and fills in its part of builder->next. */
 void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int number);
 
-/* Packs A, for free(), and adds to the bytes. */
-uint8_t *DH2PackFactor(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes);
-
 /* ---- top.c ---- */
 
 /* Collective. */
-PetscErrorCode DH2InvertTop(DH2Builder *builder);
-
-/* The ranks that hold the top. */
-int DH2TopRanks(const DH2Team *team);
+PetscErrorCode DH2FactoriseTop(DH2Builder *builder);

@@ -19,15 +19,6 @@ typedef struct {
   DH2Dense T, ss, sr, rs, rr;
 } Blocks;
 
-uint8_t *DH2PackFactor(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes)
-{
-  const size_t size = DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL), readable_behind = 64;
-  uint8_t *data = DH2New(w, uint8_t, size + readable_behind);
-  DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, data);
-  __atomic_fetch_add(bytes, size + readable_behind, __ATOMIC_RELAXED);
-  return data;
-}
-
 static void Reorder(Split *split)
 {
   int next = 0;
@@ -149,7 +140,7 @@ static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Sp
     free(step->part[DH2_STEP_INTERPOLATION]);
     step->part[DH2_STEP_INTERPOLATION] = NULL;
     step->bytes = 0;
-    step->part[DH2_STEP_INTERPOLATION] = DH2PackFactor(
+    step->part[DH2_STEP_INTERPOLATION] = DH2PackNew(
         w, T, false, DH2_FACTOR_ROUNDING * builder->problem->tolerance / PetscMax(split->norm, 1), &step->bytes);
     DH2Unpack(step->part[DH2_STEP_INTERPOLATION], false, T);
     const Blocks X = Transform(w, D, T, builder->factor->symmetric,
@@ -170,16 +161,16 @@ static void PackRest(DH2Worker *w, DH2Step *step, Blocks X, bool symmetric, doub
   const DH2Dense right = DH2RoughProduct(w, accuracy, "NN", X.rr, X.rs);
   DH2RoughGemm(w, accuracy, "NN", -1, X.sr, right, 1, X.ss);
   if (symmetric) Symmetrise(X.ss);
-  step->part[DH2_STEP_RIGHT] = DH2PackFactor(w, right, false, tolerance, &step->bytes);
+  step->part[DH2_STEP_RIGHT] = DH2PackNew(w, right, false, tolerance, &step->bytes);
   DH2Release(w, mark);
   if (!symmetric)
-    step->part[DH2_STEP_LEFT] = DH2PackFactor(w, DH2DenseTranspose(w, DH2RoughProduct(w, accuracy, "NN", X.sr, X.rr)),
-                                              false, tolerance, &step->bytes);
+    step->part[DH2_STEP_LEFT] = DH2PackNew(w, DH2DenseTranspose(w, DH2RoughProduct(w, accuracy, "NN", X.sr, X.rr)),
+                                           false, tolerance, &step->bytes);
   for (int j = 0; symmetric && j < X.rr.n; j++) {
     memset(DH2Column(X.rr, j), 0, j * sizeof(PetscScalar));
     DH2Column(X.rr, j)[j] /= 2;
   }
-  step->part[DH2_STEP_INVERSE] = DH2PackFactor(w, X.rr, symmetric, tolerance, &step->bytes);
+  step->part[DH2_STEP_INVERSE] = DH2PackNew(w, X.rr, symmetric, tolerance, &step->bytes);
   DH2Release(w, mark);
 }
 

@@ -303,8 +303,10 @@ static PetscErrorCode EliminateAll(DH2Builder *builder)
   char name[64];
 
   PetscFunctionBegin;
-  PetscCall(DH2TeamRunOnce(&factor->team, DH2PlanRounds, builder));
-  PetscCall(CheckMemory(builder, ModelBytes(builder), "the factorisation"));
+  if (factor->tolerance > 0) {
+    PetscCall(DH2TeamRunOnce(&factor->team, DH2PlanRounds, builder));
+    PetscCall(CheckMemory(builder, ModelBytes(builder), "the factorisation"));
+  }
   PetscCall(DH2TeamRunOnce(&factor->team, ActivateAll, builder));
   for (int r = 0; r < factor->rounds; r++) {
     /* Each round takes about half as long again as the one before. */
@@ -317,13 +319,13 @@ static PetscErrorCode EliminateAll(DH2Builder *builder)
     PetscCall(RunRound(builder, &factor->round[r], share, EliminateSteps));
   }
   PetscCall(DH2PlaceTop(builder));
-  const int holders = DH2TopRanks(&factor->team);
+  const int holders = DH2LURanks(&factor->team);
   snprintf(name, sizeof name, "the dense top of %d unknowns", factor->top.size);
   PetscCall(CheckMemory(
       builder,
-      factor->team.rank < holders ? 2.0 * factor->top.size * factor->top.size * sizeof(PetscScalar) / holders : 0,
+      factor->team.rank < holders ? 1.0 * factor->top.size * factor->top.size * sizeof(PetscScalar) / holders : 0,
       name));
-  PetscCall(DH2InvertTop(builder));
+  PetscCall(DH2FactoriseTop(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -370,11 +372,10 @@ PetscErrorCode DH2FactorDestroy(DH2Factor **holder)
     free(step->order);
   }
   for (int r = 0; r < factor->rounds; r++) PetscCall(PetscSFDestroy(&factor->round[r].gather));
-  for (int strip = 0; factor->top.strip && strip * DH2_STRIP < factor->top.size; strip++)
-    free(factor->top.strip[strip]);
-  void *const arrays[] = {factor->step, factor->round, factor->top.strip, factor->top.scale[0], factor->top.scale[1]};
-  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
-  PetscCall(PetscSFDestroy(&factor->top.gather));
+  DH2LUClear(&factor->top);
+  free(factor->step);
+  free(factor->round);
+  PetscCall(PetscSFDestroy(&factor->top_gather));
   PetscCall(PetscLayoutDestroy(&factor->layout));
   DH2TeamDestroy(&factor->team);
   PetscCall(PetscCommDestroy(&factor->comm));

@@ -12,7 +12,7 @@
 
 #include <petscsf.h>
 
-#include "dense/dense.h"
+#include "factor/lu.h"
 #include "stored/entries.h"
 
 /* The entries of the matrix. `read` is for tasks, and serves any part of the submatrices of the last `prepare`. */
@@ -39,7 +39,7 @@ typedef struct {
   DH2EntryReader entries;
   bool symmetric, monitor;
   bool singular;       /* is known already, so the factorisation stays empty */
-  double tolerance;    /* of the skeletons, in the scaled matrix */
+  double tolerance;    /* of the skeletons, in the scaled matrix; 0 for dense LU, which has no rounds */
   double scale;        /* about the norm of a row, for rows that are zero in their leaf */
   double memory_limit; /* in GiB, or 0 for the machine's */
   double bytes_in_use; /* by the matrix on this rank */
@@ -78,20 +78,6 @@ typedef struct {
   PetscSF gather;   /* to that part, from the caller's layout or from the skeletons of earlier rounds */
 } DH2Round;
 
-/* The columns of a strip of the top. */
-enum { DH2_STRIP = 64 };
-
-/* The inverse of diag(scale[0]) S diag(scale[1]), where S is the size x size Schur complement that the last round
-   leaves. Its strips are dealt to the first `ranks` ranks in turn. A strip of a symmetric matrix starts at its diagonal
-   block, which it holds halved. */
-typedef struct {
-  int size, ranks;
-  double *scale[2];
-  uint8_t **strip; /* NULL for those of other ranks */
-  size_t bytes;
-  PetscSF gather; /* all of the top's indices, to every rank */
-} DH2Top;
-
 /* F^-1 = D_0 ... D_last S^-1 U_last ... U_0, where U_r applies the steps of round r to a right-hand side, D_r
    substitutes back through them, and S is the top. It owns or references all its members. */
 typedef struct {
@@ -104,8 +90,9 @@ typedef struct {
   DH2Round *round;
   int steps, rounds;
   PetscInt slots; /* of this rank's work vector, without the top */
-  DH2Top top;
-  PetscScalar *work; /* kept between solves, for work_width vectors */
+  DH2LU top;
+  PetscSF top_gather; /* all of the top's indices, to every rank */
+  PetscScalar *work;  /* kept between solves, for work_width vectors */
   int work_width;
 } DH2Factor;
 

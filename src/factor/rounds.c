@@ -78,6 +78,19 @@ static void PointAtSkeleton(const DH2Step *step, PetscSFNode source[])
   for (int i = 0; i < step->rank; i++) source[i] = (PetscSFNode){step->owner, step->slot + i};
 }
 
+/* Where the caller's vectors have the positions from `first` on. */
+static PetscErrorCode PointAtCaller(const DH2Builder *builder, PetscInt first, int count, PetscSFNode source[])
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < count; i++) {
+    PetscMPIInt owner;
+    PetscCall(PetscLayoutFindOwnerIndex(builder->factor->layout, builder->problem->leaves.index[first + i], &owner,
+                                        &source[i].index));
+    source[i].rank = owner;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* It takes over the sources. */
 static PetscErrorCode CreateGather(MPI_Comm comm, PetscInt roots, PetscInt count, PetscSFNode source[], PetscSF *gather)
 {
@@ -121,12 +134,7 @@ PetscErrorCode DH2PlaceRound(DH2Builder *builder, int number)
     PetscSFNode *own = source + (step->slot - round->slot[0]);
     for (int k = 0; number && k < 2; own += factor->step[step->child[k++]].rank)
       PointAtSkeleton(&factor->step[step->child[k]], own);
-    for (int i = 0; !number && i < step->size; i++) {
-      PetscMPIInt owner;
-      PetscCall(PetscLayoutFindOwnerIndex(factor->layout, leaves->index[leaves->start[step->leaf[0]] + i], &owner,
-                                          &own[i].index));
-      own[i].rank = owner;
-    }
+    if (!number) PetscCall(PointAtCaller(builder, leaves->start[step->leaf[0]], step->size, own));
   }
   PetscCall(CreateGather(factor->team.comm, number ? round->slot[0] : factor->layout->n,
                          round->slot[1] - round->slot[0], source, &round->gather));
@@ -143,6 +151,8 @@ PetscErrorCode DH2PlaceTop(DH2Builder *builder)
   PetscCall(PetscMalloc1(factor->top.size, &source));
   for (const DH2Step *step = factor->step; step < factor->step + factor->steps; step++)
     if (step->parent < 0 && step->rank) PointAtSkeleton(step, source + builder->before[step->leaf[0]]);
-  PetscCall(CreateGather(factor->team.comm, factor->slots, factor->top.size, source, &factor->top.gather));
+  if (!factor->rounds) PetscCall(PointAtCaller(builder, 0, factor->top.size, source));
+  PetscCall(CreateGather(factor->team.comm, factor->rounds ? factor->slots : factor->layout->n, factor->top.size,
+                         source, &factor->top_gather));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

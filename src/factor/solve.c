@@ -73,26 +73,6 @@ static void StepDown(DH2Worker *w, int number, void *ctx)
   for (int i = 0; i < x.n; i++) ScaleIndex(x, i, scale[i], slots, step->order[i]);
 }
 
-/* Replaces the top's right-hand side by this rank's part of its solution. */
-static void ApplyTop(DH2Worker *w, int item, void *ctx)
-{
-  const Sweep *sweep = ctx;
-  const DH2Top *top = &sweep->factor->top;
-  const bool symmetric = sweep->factor->symmetric;
-  const DH2Dense x = SlotsOf(sweep, sweep->factor->slots, top->size), b = DH2DenseClone(w, x);
-  (void)item;
-  DH2DenseScaleColumns(b, top->scale[sweep->transposed]);
-  DH2DenseClear(x);
-  for (int first = 0; first < top->size; first += DH2_STRIP) {
-    const int row = symmetric ? first : 0;
-    const DH2Packed P = {top->size - row, PetscMin(DH2_STRIP, top->size - first), false, top->strip[first / DH2_STRIP]};
-    if (!P.data) continue;
-    if (symmetric || !sweep->transposed) AddProduct(w, P, false, 1, DH2Columns(b, first, P.n), DH2Columns(x, row, P.m));
-    if (symmetric || sweep->transposed) AddProduct(w, P, true, 1, DH2Columns(b, row, P.m), DH2Columns(x, first, P.n));
-  }
-  DH2DenseScaleColumns(x, top->scale[!sweep->transposed]);
-}
-
 static PetscErrorCode Move(const Sweep *sweep, PetscSF gather, bool up, PetscScalar below[], PetscScalar above[])
 {
   PetscFunctionBegin;
@@ -118,11 +98,11 @@ static PetscErrorCode RunSweep(Sweep *sweep, PetscScalar own[])
     PetscCall(DH2TeamRun(&factor->team, round->first, round->end, StepUp, sweep));
   }
   if (factor->top.size) {
-    PetscCall(Move(sweep, factor->top.gather, true, factor->work, top));
-    PetscCall(DH2TeamRunOnce(&factor->team, ApplyTop, sweep));
-    PetscCallMPI(
-        MPI_Allreduce(MPI_IN_PLACE, top, 2 * factor->top.size * sweep->width, MPI_DOUBLE, MPI_SUM, factor->team.comm));
-    PetscCall(Move(sweep, factor->top.gather, false, factor->work, top));
+    PetscScalar *below = factor->rounds ? factor->work : own;
+    PetscCall(Move(sweep, factor->top_gather, true, below, top));
+    PetscCall(
+        DH2LUSolve(&factor->team, &factor->top, sweep->transposed, SlotsOf(sweep, factor->slots, factor->top.size)));
+    PetscCall(Move(sweep, factor->top_gather, false, below, top));
   }
   for (int r = factor->rounds - 1; r >= 0; r--) {
     const DH2Round *round = &factor->round[r];

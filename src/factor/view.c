@@ -4,8 +4,7 @@
 double DH2FactorBytes(const DH2Factor *factor)
 {
   const double slots = (double)factor->slots + factor->top.size;
-  double bytes =
-      (double)factor->top.bytes + 2.0 * factor->top.size * sizeof(double) + (double)factor->steps * sizeof(DH2Step);
+  double bytes = (double)factor->top.bytes + (double)factor->steps * sizeof(DH2Step);
   for (int s = 0; s < factor->steps; s++) bytes += (double)factor->step[s].bytes;
   return bytes + slots * (sizeof(PetscSFNode) + 2 * sizeof(PetscInt)) +
          (slots + factor->layout->n) * factor->work_width * sizeof(PetscScalar);
@@ -37,11 +36,14 @@ PetscErrorCode DH2FactorView(const DH2Factor *factor, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 2, MPI_DOUBLE, MPI_SUM, factor->team.comm));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "%s skeletonisation at the tolerance %g\n",
-                                   factor->symmetric ? "symmetric" : "general", factor->tolerance));
+  if (!factor->rounds) PetscCall(PetscViewerASCIIPrintf(viewer, "dense LU\n"));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "%s skeletonisation at the tolerance %g\n",
+                                     factor->symmetric ? "symmetric" : "general", factor->tolerance));
   PetscCall(PetscViewerASCIIPrintf(viewer, "bytes: %.0f (%.3f KiB per unknown)\n", bytes[0],
                                    bytes[0] / 1024 / PetscMax(factor->layout->N, 1)));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "  level  clusters  mean size  rank (mean, most)        bytes\n"));
+  if (factor->rounds)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  level  clusters  mean size  rank (mean, most)        bytes\n"));
   for (int r = 0; r < factor->rounds; r++) PetscCall(ViewRound(factor, r, viewer));
   PetscCall(PetscViewerASCIIPrintf(viewer, "dense top: %d unknowns, %.0f bytes, on %d of %d MPI ranks\n",
                                    factor->top.size, bytes[1], factor->top.ranks, factor->team.ranks));

@@ -3,6 +3,8 @@
 
 PetscLogEvent DH2_Factorise, DH2_Solve;
 
+PetscInt DH2LargestDenseFactor = 1000;
+
 /* The skeletons come from Gram matrices, which resolve no more than this. */
 static const double finest_tolerance = 1e-7;
 
@@ -84,7 +86,7 @@ static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, doubl
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A nearly dense factorisation costs hardly more at the finest tolerance. */
+/* A nearly dense factorisation costs no less than dense LU. */
 static bool IsNearlyDense(const DH2Factor *factor)
 {
   int largest = factor->top.size;
@@ -100,7 +102,7 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, boo
     double defect = 0;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
-    if (problem->singular || (fixed && !problem->monitor)) PetscFunctionReturn(PETSC_SUCCESS);
+    if (problem->singular || !problem->tolerance || (fixed && !problem->monitor)) PetscFunctionReturn(PETSC_SUCCESS);
     /* A loose factorisation may have cut the only links of some indices. */
     if ((*factor)->singular) defect = 1;
     else PetscCall(MeasureDefect(*factor, trial, &defect));
@@ -111,7 +113,7 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, boo
     if (fixed || defect <= allowed || problem->tolerance <= finest_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
     /* The defect falls with the tolerance; but one near 1 does not say how far off it is. */
     problem->tolerance *= defect > 0.7 ? 0.05 : PetscMin(0.5 * allowed / defect, 0.3);
-    problem->tolerance = PetscMax(IsNearlyDense(*factor) ? 0 : problem->tolerance, finest_tolerance);
+    problem->tolerance = IsNearlyDense(*factor) ? 0 : PetscMax(problem->tolerance, finest_tolerance);
   }
 }
 
@@ -186,6 +188,7 @@ PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorP
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   problem.layout = a->sum->layout[0];
   if (!(settings->rtol > 0)) problem.tolerance /= pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
+  if (settings->dense || (!(settings->rtol > 0) && problem.layout->N <= DH2LargestDenseFactor)) problem.tolerance = 0;
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
   PetscCall(MatCreateVecs(A, &trial.x, &trial.b));
   PetscCall(VecDuplicate(trial.x, &trial.y));

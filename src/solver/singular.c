@@ -13,6 +13,9 @@ static const double compressed_limit = 10, rounding_limit = 1e13;
 enum { TIGHTENINGS = 2 };
 static const double tightening = 0.02;
 
+/* Up to this size the last of those is dense LU. */
+enum { LARGEST_LAST_RESORT = 10000 };
+
 /* A right-hand side, its solution, and two more of that layout. */
 typedef struct {
   Vec b, x, work, product;
@@ -102,10 +105,14 @@ PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singula
   PetscFunctionBegin;
   for (int attempt = 0; found == DH2_STALLS && attempt <= TIGHTENINGS; attempt++) {
     PetscCall(DH2Factorise(A, &settings, DH2_FOR_LU, &direct->factor));
-    if (direct->factor->singular) break;
-    if (!direct->ksp) DH2CallQuietly(DH2CreateRefinement(direct));
-    PetscCall(TrySolves(direct, &found));
+    if (!direct->factor->singular) {
+      if (!direct->ksp) DH2CallQuietly(DH2CreateRefinement(direct));
+      PetscCall(TrySolves(direct, &found));
+    }
+    if (!direct->factor->rounds) break;
     settings.rtol = tightening * direct->factor->tolerance;
+    settings.dense =
+        direct->factor->layout->N <= LARGEST_LAST_RESORT && (attempt == TIGHTENINGS - 1 || settings.rtol < 1e-7);
   }
   *singular = found != DH2_SOLVABLE;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -31,7 +31,11 @@ PetscErrorCode DH2LeavesDestroy(DH2Leaves *leaves);
 typedef struct {
   PetscReal rtol; /* or 0, to tighten a default until the factorisation works */
   PetscBool monitor;
+  bool dense; /* dense LU, whatever the size */
 } DH2FactorSettings;
+
+/* Without a given rtol, a matrix up to this size gets dense LU. Tests lower it. */
+extern PetscInt DH2LargestDenseFactor;
 
 extern PetscLogEvent DH2_Factorise, DH2_Solve;
 

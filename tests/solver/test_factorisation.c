@@ -3,6 +3,7 @@
 #include <slepceps.h>
 
 #include "mat/compressed.h"
+#include "solver/solver.h"
 #include "support/problems.h"
 #include "support/scratch.h"
 
@@ -220,6 +221,36 @@ TEST(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix)
   }
 }
 
+/* The distance of a solution from the x whose product was the right-hand side, in the units of x's entries. */
+static double SolutionError(KSP ksp, Mat A, bool transposed, Vec unit)
+{
+  Vec x = RandomVector(A, 1), b = RandomVector(A, 0), y = RandomVector(A, 0);
+  KSPConvergedReason reason;
+  OK(VecPointwiseDivide(y, x, unit) || (transposed ? MatMultTranspose : MatMult)(A, y, b));
+  OK((transposed ? KSPSolveTranspose : KSPSolve)(ksp, b, y) || KSPGetConvergedReason(ksp, &reason));
+  assert_true(reason > 0);
+  OK(VecPointwiseMult(y, y, unit));
+  const double error = Distance(y, x);
+  OK(VecDestroy(&x) || VecDestroy(&b) || VecDestroy(&y));
+  return error;
+}
+
+TEST(dense_lu_does_not_depend_on_units)
+{
+  Problem p = ProblemCreate(SPHERE, WEIGHTED, 300, 0);
+  Mat A = ProblemCompress(&p, small_leaves);
+  Vec unit[2] = {RandomVector(A, 0), RandomVector(A, 1)};
+  KSP ksp = CreateSolver(A, KSPPREONLY, PCDH2);
+  for (int e = 0; e < 2; e++) OK(VecScale(unit[e], 28) || VecExp(unit[e]));
+  OK(MatDiagonalScale(A, unit[0], unit[1]));
+  DH2LargestDenseFactor = 300;
+  for (int transposed = 0; transposed < 2; transposed++)
+    AT_MOST(SolutionError(ksp, A, transposed, unit[!transposed]), 1e-11);
+  DH2LargestDenseFactor = 20;
+  OK(KSPDestroy(&ksp) || MatDestroy(&A) || VecDestroy(&unit[0]) || VecDestroy(&unit[1]));
+  ProblemDestroy(&p);
+}
+
 /* The squares of such entries vanish or overflow. A Vec that is new around an array has no state for its norms. */
 TEST(lu_solves_for_a_right_hand_side_of_any_size)
 {
@@ -386,6 +417,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(tiny_matrices),
       cmocka_unit_test(the_preconditioner_has_its_transpose_its_block_form_and_its_tolerance),
       cmocka_unit_test(lu_and_cholesky_solve_to_the_tolerance_of_the_matrix),
+      cmocka_unit_test(dense_lu_does_not_depend_on_units),
       cmocka_unit_test(lu_solves_for_a_right_hand_side_of_any_size),
       cmocka_unit_test(a_singular_matrix_is_a_factor_error),
       cmocka_unit_test(the_matrix_s_progress_callback_follows_every_factorisation),
@@ -394,5 +426,6 @@ int main(int argc, char **argv)
       cmocka_unit_test(bad_input_is_named),
       cmocka_unit_test(a_failed_set_up_is_tried_again)};
   DH2MostCopiedEntries = 300 * 300; /* so that ranks have to fetch the entries of all but the smallest matrices */
+  DH2LargestDenseFactor = 20;
   return RUN_TESTS(argc, argv, tests);
 }
