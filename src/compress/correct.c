@@ -27,6 +27,7 @@ typedef struct {
   PetscInt *identity;    /* position p at p */
   DH2Window *window;     /* of each found pair, while they are read */
   int first_block;       /* the place in the matrix of the first one's correction */
+  int lonely;            /* the corrected pairs in which one entry alone mattered */
   bool around_rough;     /* the suspects are the neighbours of what probing has made near, and not of errors */
 } Search;
 
@@ -250,7 +251,7 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscCall(Share(search));
   v->corrections += search->shared.count;
   for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
-    v->isolated |= pair->isolated && DH2MattersAlone(v, pair->largest);
+    search->lonely += pair->isolated && DH2MattersAlone(v, pair->largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -355,10 +356,13 @@ static PetscErrorCode RunSearch(Search *search)
 PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
 {
   Search search = {.v = v, .tiles = *failed, .around_rough = around_rough};
+  const int before = v->corrections;
 
   PetscFunctionBegin;
   *failed = (DH2Tiles){0};
   const PetscErrorCode code = RunSearch(&search);
+  /* A few such pairs among many are the fringe of a singularity or an edge, which the search has followed. */
+  v->isolated |= !around_rough && search.lonely > DH2_LONELY_SHARE * (v->corrections - before);
   void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
                     search.found.item, search.shared.item, search.identity};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));
