@@ -475,7 +475,7 @@ DH2_EXTERN PetscErrorCode PCDH2GetBytes(PC pc, PetscLogDouble *bytes);
    It is relative to the solution of the system with the exact entries. docs/solvers.md has the rules.
 
    pc  - a preconditioner of any type
-   ksp - a solver whose operator is a square dh2 matrix. It is set up, if it is not yet */
+   ksp - a solver whose operator is a square dh2 matrix. Its preconditioner is set up, if it is not yet */
 
 /* -pc_dh2_accuracy: what the compression may do to a solution. Logically collective. The set-up of dh2, lu and
    cholesky estimates that. If it is more, and the matrix's rtol has been left open, the matrix is read again more

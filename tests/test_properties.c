@@ -5,6 +5,7 @@
 
 #include "compress/sums.h"
 #include "support/scratch.h"
+#include "support/systems.h"
 
 typedef struct {
   uint64_t state;
@@ -268,15 +269,6 @@ static double RunCase(int seed, bool smooth, int rank, int ranks, const MPI_Comm
   free(difference);
   ProblemDestroy(&c.problem);
   return error;
-}
-
-static void ChooseSeeds(int last, int seeds[2])
-{
-  const char *range = getenv("SEEDS");
-  seeds[0] = 1;
-  seeds[1] = last;
-  if (range && sscanf(range, "%d-%d", &seeds[0], &seeds[1]) == 1) seeds[1] = seeds[0];
-  assert_true(seeds[0] <= seeds[1]);
 }
 
 TEST(random_matrices_keep_the_promise_are_linear_have_their_adjoint_and_survive_a_file)

@@ -20,6 +20,7 @@ PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp)
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(KSPSetUp(*ksp));
   PetscCall(KSPDH2EnsureAccuracy(*ksp));
   PetscCall(CheckFactors(*ksp));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -187,18 +187,20 @@ static PetscErrorCode CheckSamples(DH2Verifier *v, double area, DH2Tiles *tiles,
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Whether samples and odd lines pass the matrix as it is, as they might a larger one with the same faults. */
-static PetscErrorCode FindIfHidden(DH2Verifier *v, double area)
+/* What the check of a larger matrix would see of the errors that this one has: whether samples pass it, and whether
+   odd lines show an isolated error. */
+static PetscErrorCode TryAsIfLarger(DH2Verifier *v, double area, bool *passed, bool *traced)
 {
-  DH2Verdict *verdict = &v->job->effort.verdict;
+  const bool isolated = v->isolated;
   DH2Tiles tiles = {0};
 
   PetscFunctionBegin;
-  v->whole = false;
+  v->whole = v->isolated = false;
   ChooseDensity(v, area);
-  PetscErrorCode code = JudgeSamples(v, &tiles, 0, &verdict->hidden);
-  if (!code && verdict->hidden) code = AuditOddLines(v);
-  verdict->hidden &= !v->isolated;
+  PetscErrorCode code = JudgeSamples(v, &tiles, 0, passed);
+  if (!code) code = AuditOddLines(v);
+  *traced = v->isolated;
+  v->isolated |= isolated;
   v->whole = true;
   PetscCall(PetscFree(tiles.item));
   PetscCall(code);
@@ -223,10 +225,13 @@ static PetscErrorCode CheckWhole(DH2Verifier *v, double area, DH2Tiles *good, DH
       if (tile->error <= DH2Allowance(v, tile)) DH2_PETSC_APPEND(good, *tile);
     PetscCall(Sift(v, open, passed));
     if (*passed || round == DH2_CORRECTION_ROUNDS) break;
-    if (!round && !v->isolated && job->problem->verification != MAT_DH2_VERIFICATION_ALL)
-      PetscCall(FindIfHidden(v, area));
+    bool unseen = false, traced = true;
+    if (!round && job->problem->verification != MAT_DH2_VERIFICATION_ALL)
+      PetscCall(TryAsIfLarger(v, area, &unseen, &traced));
     for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(failed, open->item[i]);
     PetscCall(DH2Correct(v, failed, false));
+    /* A sample meets an isolated entry only by luck. */
+    job->effort.verdict.hidden |= !traced && (unseen || v->isolated);
     const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
     if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
     if (v->corrections > before) PetscCall(Replan(v));

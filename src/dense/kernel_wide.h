@@ -26,7 +26,8 @@ INLINE void NAMED(DecodeColumns)(const DH2Format format, const uint8_t *from, si
       for (int i = 0; i < 2 * rows; i += W) Store(to + i, scale * Decode(from + i * bytes, format));
     else if (format == DH2_AS_DOUBLE) Narrow((const double *)from, 2 * rows, scale, to);
     else
-      for (int i = 0; i < 2 * rows; i += 2 * W) Store(to + i, (Vector)(narrow_scale * DecodeSingles(from + i * bytes, format)));
+      for (int i = 0; i < 2 * rows; i += 2 * W)
+        Store(to + i, (Vector)(narrow_scale * DecodeSingles(from + i * bytes, format)));
   }
 }
 
@@ -45,7 +46,8 @@ static const uint8_t *NAMED(DecodePiece)(const DH2Packed *A, const uint8_t *pane
     for (int c = 0; start > first && c < columns; c++) memset(to + c * PIECE_LD, 0, 2 * sizeof(Real) * (start - first));
 #define CASE(f)                                                                                                        \
   case f:                                                                                                              \
-    NAMED(DecodeColumns)(f, from, (A->m - top) * entry, end - start, columns, factor * scale, to + 2 * (start - first)); \
+    NAMED(DecodeColumns)                                                                                               \
+    (f, from, (A->m - top) * entry, end - start, columns, factor * scale, to + 2 * (start - first));                   \
     break
     switch (format) {
       CASE(DH2_AS_INT8);
@@ -75,7 +77,8 @@ INLINE void NAMED(ApplyTile)(const int rows, NAMED(Tile) t, int lane)
 {
   NAMED(Lanes) by_re[2 * TILE_ROWS] = {0}, by_im[2 * TILE_ROWS] = {0};
   const Real *in = t.in + lane;
-  _Pragma("GCC unroll 2") for (int k = 0; k < t.depth; k++, t.a += t.step[1], in += 2 * t.width) {
+  _Pragma("GCC unroll 2") for (int k = 0; k < t.depth; k++, t.a += t.step[1], in += 2 * t.width)
+  {
     const NAMED(Lanes) re = *(const NAMED(Loose) *)in, im = *(const NAMED(Loose) *)(in + t.width);
     UNROLLED(int i = 0; i < 2 * rows; i++) {
       const Real a = t.a[i / 2 * t.step[0] + i % 2];
@@ -124,8 +127,10 @@ static const uint8_t *NAMED(ApplyWide)(const DH2Packed *A, double factor, int wi
       if (u && !j) Prefetch((const Real *)u + i * step, rows * step * sizeof(Real));
       next = NAMED(DecodePiece)(A, panels, factor, i, i + rows, j, columns, piece);
       if (!ahead) ahead = next;
-      if (x) NAMED(ApplyPiece)(false, piece, rows, columns, width, (const Real *)x + j * step, (Real *)y + i * step, &ahead);
-      if (u) NAMED(ApplyPiece)(true, piece, columns, rows, width, (const Real *)u + i * step, (Real *)v + j * step, &ahead);
+      if (x)
+        NAMED(ApplyPiece)(false, piece, rows, columns, width, (const Real *)x + j * step, (Real *)y + i * step, &ahead);
+      if (u)
+        NAMED(ApplyPiece)(true, piece, columns, rows, width, (const Real *)u + i * step, (Real *)v + j * step, &ahead);
     }
   }
   return next;

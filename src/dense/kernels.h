@@ -14,8 +14,7 @@ enum { DH2_SINGLE_PANEL = 160 };
 /* y += A x unless x is NULL, and v += A^T u unless u is NULL, in one pass over A. Returns the end of A's data.
    The vectors are padded to a multiple of four indices, with one more readable. The padding of u must be zero, that of
    x finite; that of y is overwritten with finite numbers, and that of v is left as it is. */
-typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, const double *x, double *y, const double *u,
-                                  double *v);
+typedef const uint8_t *DH2ApplyFn(const DH2Packed *A, const double *x, double *y, const double *u, double *v);
 
 /* The same for `factor` times A and several vectors, which are doubles or floats. It touches no padding. */
 typedef const uint8_t *DH2ApplyWideFn(const DH2Packed *A, double factor, int width, const void *x, void *y,

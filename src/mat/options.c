@@ -42,7 +42,7 @@ enum { SHAPES = 1, OF_KERNEL = 2 };
   DO(Wavenumber, PetscReal, wavenumber, SHAPES | OF_KERNEL)                                                            \
   DO(KernelThreadSafe, PetscBool, threadsafe, OF_KERNEL)                                                               \
   DO(SIMD, MatDH2SIMD, simd, 0)                                                                                        \
-  DO(DoubleProducts, PetscBool, double_products, 0) \
+  DO(DoubleProducts, PetscBool, double_products, 0)                                                                    \
   DO(Monitor, PetscBool, monitor, 0)                                                                                   \
   DO(Check, PetscBool, check, 0)                                                                                       \
   DO(Frozen, PetscBool, frozen, 0)
@@ -235,7 +235,8 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
       OPTION(Bool, "levelwise", "Levelwise", levelwise, "The paper's blocks, boxes and directions, level by level"));
   PetscCall(OPTION(Real, "threshold", "Threshold", threshold, "The paper's cut for singular values, in place of rtol"));
   PetscCall(CHOICE("simd", "SIMD", DH2SIMDs, simd, "Instruction set of the product"));
-  PetscCall(OPTION(Bool, "double_products", "DoubleProducts", double_products, "Multiply many vectors in double precision"));
+  PetscCall(
+      OPTION(Bool, "double_products", "DoubleProducts", double_products, "Multiply many vectors in double precision"));
   PetscCall(OPTION(Real, "memory_limit", "MemoryLimit", memory_limit, "GiB on one machine; 0 for all that it has"));
   PetscCall(OPTION(Bool, "monitor", "Monitor", monitor, "Print the progress of the assembly"));
   PetscCall(OPTION(Bool, "check", "Check", check, "Measure the spectral error after the assembly"));

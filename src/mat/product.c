@@ -154,7 +154,8 @@ static PetscErrorCode ComputeProduct(Mat C, bool exact)
   PetscCall(DH2Find(factor[0].matrix, &left));
   if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], exact, C));
   if (sparse) PetscCall(CreateSparseProduct(factor, A, &Z));
-  else PetscCall(!A && left ? CreateProduct(factor[0], factor[1], exact, &Z) : CreateDenseProduct(factor, A, exact, &Z));
+  else
+    PetscCall(!A && left ? CreateProduct(factor[0], factor[1], exact, &Z) : CreateDenseProduct(factor, A, exact, &Z));
   PetscCall(DH2AssembleQuietly(C));
   PetscCall(MatZeroEntries(C));
   DH2CallQuietly(MatAXPY(C, 1, Z, DIFFERENT_NONZERO_PATTERN));

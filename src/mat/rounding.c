@@ -140,7 +140,8 @@ static PetscErrorCode Measure(const Mat_DH2 *a, bool transposed, DH2Rounding *r)
   PetscFunctionBegin;
   PetscCall(PetscFree2(r->weight, r->column));
   PetscCall(PetscMalloc2(m + 1, &r->weight, n, &r->column));
-  PetscCall(PetscMalloc4((size_t)n * vectors + 1, &p.X.a, (size_t)m * vectors + 1, &p.Y.a, m + 1, &p.error.a, n, &p.modulus));
+  PetscCall(
+      PetscMalloc4((size_t)n * vectors + 1, &p.X.a, (size_t)m * vectors + 1, &p.Y.a, m + 1, &p.error.a, n, &p.modulus));
   const PetscErrorCode code = MeasureWith(a->sum, mode, &p, r);
   PetscCall(PetscFree4(p.X.a, p.Y.a, p.error.a, p.modulus));
   DH2WorkClear(&work);

@@ -15,7 +15,7 @@
 typedef struct {
   double *weight; /* about the reciprocals of the norms of the rows, once the columns are evened out; 0 for zeros */
   double *column; /* about the norms of the columns of diag(weight) B */
-  double single, exact; /* the units in single and in double precision */
+  double single, exact;   /* the units in single and in double precision */
   PetscObjectState state; /* of the matrix when it was measured */
 } DH2Rounding;
 

@@ -68,7 +68,8 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Mult
   if (bytes > mode.work->bytes) {
     DH2WorkClear(mode.work);
     mode.work->memory = DH2AllocateStream(bytes);
-    PetscCheck(mode.work->memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in", bytes);
+    PetscCheck(mode.work->memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in",
+               bytes);
     mode.work->bytes = bytes;
   }
   char *next = mode.work->memory;

@@ -254,7 +254,8 @@ PetscErrorCode PCDH2GetErrorEstimate(PC pc, PetscReal *error, PetscReal *rtol)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Sets the KSP up. A factorisation serves without the refinement that LU puts around it. */
+/* Sets the preconditioner up; KSPSetUp() would forget how the last solve has ended. A factorisation serves without the
+ * refinement that LU puts around it. */
 static PetscErrorCode GetInverse(KSP ksp, DH2Inverse *inverse, const DH2SolutionError **found)
 {
   PetscBool congruent;
@@ -267,9 +268,9 @@ static PetscErrorCode GetInverse(KSP ksp, DH2Inverse *inverse, const DH2Solution
   PetscCall(MatHasCongruentLayouts(inverse->A, &congruent));
   PetscCheck(congruent, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_SIZ,
              "The error of a solution needs a square matrix, with the same layout for its rows and its columns");
-  PetscCall(KSPSetUp(ksp));
-  PetscCall(KSPSetUpOnBlocks(ksp));
   PetscCall(KSPGetPC(ksp, &inverse->pc));
+  PetscCall(PCSetUp(inverse->pc));
+  PetscCall(PCSetUpOnBlocks(inverse->pc));
   PetscCall(FindRecord(inverse->pc, found, &inverse->factor));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -138,8 +138,8 @@ static double Excess(const Iteration *it)
   return excess;
 }
 
-/* Puts P behind the directions in Z. If the residuals have hardly changed, they would give the same directions again, so
-   then P is the end of Q, as in Arnoldi's method. */
+/* Puts P behind the directions in Z. If the residuals have hardly changed, they would give the same directions again,
+   so then P is the end of Q, as in Arnoldi's method. */
 static PetscErrorCode ChooseDirections(Iteration *it, DH2Dense *P)
 {
   PetscScalar unused[DH2_MAX_WIDTH * DH2_MAX_WIDTH];
@@ -170,7 +170,8 @@ static PetscErrorCode MultiplyDirections(const Iteration *it, DH2Dense Z, DH2Den
   PetscCall(DH2WeightedNorms(it->team->comm, it->rounding->column, Z, error));
   for (int j = 0; j < Z.n; j++) terms = hypot(terms, fmax(error[j], 1) / sqrt(Z.n));
   mode.single = Z.n > 2 && it->rounding->single * terms * Excess(it) <= share_of_step;
-  for (int j = 0; j < Z.n; j++) error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
+  for (int j = 0; j < Z.n; j++)
+    error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
   PetscCall(DH2SumMultiplyBlock(it->sum, mode, Z, Q));
   ScaleRows(it->rounding->weight, Q, Q);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -209,8 +210,8 @@ static PetscErrorCode Step(Iteration *it)
   PetscCall(MultiplyDirections(it, Z, DH2Columns(it->Q, old, Z.n), error));
   /* A direction that adds little, and less than its rounding, is dropped. */
   for (int j = 0; j < Z.n; j++) least[j] = fmin(error[j], 0.01);
-  PetscCall(DH2TallOrthonormalise(it->team, DH2Columns(it->Q, 0, old + Z.n), old, least, DH2Columns(it->T, old, Z.n), kept,
-                                  &it->last));
+  PetscCall(DH2TallOrthonormalise(it->team, DH2Columns(it->Q, 0, old + Z.n), old, least, DH2Columns(it->T, old, Z.n),
+                                  kept, &it->last));
   for (int j = 0; j < it->last; j++) {
     if (kept[j] > j) DH2DenseCopy(DH2Columns(Z, kept[j], 1), DH2Columns(Z, j, 1));
     it->error[it->directions++] = error[kept[j]];
@@ -331,7 +332,8 @@ PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2Work *work, bool has_guess, 
   PetscCall(DH2GetAssembled(krylov->A, &a));
   PetscCall(DH2GetRounding(krylov->A, krylov->transposed, &it.rounding));
   it.sum = a->sum;
-  it.mode = (DH2ProductMode){.transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = work};
+  it.mode =
+      (DH2ProductMode){.transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = work};
   PetscErrorCode code = Allocate(&it);
   if (!code) code = FindRowSizes(&it);
   if (!code) code = Iterate(&it, has_guess);

@@ -1,7 +1,7 @@
 /* Many right-hand sides, in groups that share each pass over the matrix and the factors.
 
-   Those of a sweep depend on each other: a body of a few wavelengths tells only some dozen plane waves apart. So the most
-   independent ones go first, and their solutions combine to first guesses for the others. Both come from a random
+   Those of a sweep depend on each other: a body of a few wavelengths tells only some dozen plane waves apart. So the
+   most independent ones go first, and their solutions combine to first guesses for the others. Both come from a random
    sketch of the right-hand sides, on which the accuracy does not depend. */
 #include "base/random.h"
 #include "dense/factor.h"

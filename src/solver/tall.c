@@ -48,7 +48,8 @@ static void UpdateShare(DH2Worker *w, int share, void *ctx)
   const Product *p = ctx;
   const int end = ShareStart(w, p->A.m, share + 1);
   for (int i = ShareStart(w, p->A.m, share); i < end; i += PIECE)
-    DH2Gemm("NN", p->sign, DH2Rows(p->A, i, PetscMin(PIECE, end - i)), p->C, 1, DH2Rows(p->B, i, PetscMin(PIECE, end - i)));
+    DH2Gemm("NN", p->sign, DH2Rows(p->A, i, PetscMin(PIECE, end - i)), p->C, 1,
+            DH2Rows(p->B, i, PetscMin(PIECE, end - i)));
 }
 
 PetscErrorCode DH2TallUpdate(DH2Team *team, double sign, DH2Dense A, DH2Dense C, DH2Dense B)

@@ -39,7 +39,7 @@ static PetscErrorCode SetUpBeforeSolve(PC pc, KSP ksp, Vec b, Vec x)
   const PetscErrorCode code = PCSetUp(pc);
   if (code) pc->presolvedone--; /* no PCPostSolve() will follow */
   PetscCall(code);
-  /* PETSc 3.18 remembers a failure, and would spoil the first residual of all later solves. */
+  /* KSPSetUpOnBlocks() has just reported the failure of the set-up before, which would spoil the first residual. */
   if (!pc->failedreason && ksp->reason == KSP_DIVERGED_PC_FAILED) ksp->reason = KSP_CONVERGED_ITERATING;
 #if DH2_HAVE_SET_PRESOLVE
   if (pc->presolve) PetscCall(pc->presolve(pc, ksp));

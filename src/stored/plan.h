@@ -68,9 +68,9 @@ struct DH2Plan {
   DH2SidePlan sides[2], *side[2];
   DH2PlannedBlock *step;
   int *step_start;
-  void *work; /* for one vector */
+  void *work;                          /* for one vector */
   MPI_Datatype group[DH2_GROUP_TYPES]; /* by their doubles over DH2_GROUP_STEP */
-  MPI_Op add_floats; /* for groups that hold floats, which PetscSF cannot add */
+  MPI_Op add_floats;                   /* for groups that hold floats, which PetscSF cannot add */
   DH2EntryRange range;
   size_t bytes;
 };

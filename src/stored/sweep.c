@@ -379,7 +379,7 @@ static PetscErrorCode Multiply(const DH2Matrix *A, const DH2Operands *operands, 
   PetscScalar *y = operands->y ? operands->y : &none;
   double largest[DH2_MAX_WIDTH];
   Sweep s = {.A = A,
- .largest = largest,
+             .largest = largest,
              .plan = A->plan,
              .kernels = operands->kernels,
              .from = !operands->transposed,

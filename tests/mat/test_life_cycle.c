@@ -44,7 +44,7 @@ static bool StoresHalf(Mat A)
   return DH2FirstCompressed(a)->matrix->symmetric;
 }
 
-TEST(only_the_users_assembly_of_a_nest_undoes_shifts_and_freezing_prevents_it)
+TEST(a_nest_keeps_the_algebra_of_its_blocks_and_their_own_assembly_undoes_it)
 {
   Mat A, D, nest, copy, block;
   Start(HELMHOLTZ, 200, &A, &D);
@@ -55,7 +55,11 @@ TEST(only_the_users_assembly_of_a_nest_undoes_shifts_and_freezing_prevents_it)
   OK(MatDH2SetFrozen(A, PETSC_TRUE) || Assemble(nest));
   AT_MOST(ProductDistance(A, D), 1e-8);
   AT_MOST(calls, 0);
-  OK(MatDH2SetFrozen(A, PETSC_FALSE) || Assemble(nest) || MatShift(D, -7));
+  /* The nest reads a changed context too: the block is now 3 (2 K + 7). */
+  problem.factor = 2;
+  OK(MatDH2SetFrozen(A, PETSC_FALSE) || MatScale(A, 3) || Assemble(nest) || MatScale(D, 6) || MatShift(D, -21));
+  AT_MOST(ProductDistance(A, D), 1e-8);
+  OK(Assemble(A) || MatShift(D, -21) || MatScale(D, 1.0 / 3));
   AT_MOST(ProductDistance(A, D), 1e-8);
   OK(MatDestroy(&nest) || MatDestroy(&copy));
   Finish(&A, &D);
@@ -348,7 +352,7 @@ TEST(an_owner_that_is_composed_on_the_matrix_is_composed_on_its_duplicates)
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {
-      cmocka_unit_test(only_the_users_assembly_of_a_nest_undoes_shifts_and_freezing_prevents_it),
+      cmocka_unit_test(a_nest_keeps_the_algebra_of_its_blocks_and_their_own_assembly_undoes_it),
       cmocka_unit_test(dropping_small_entries_keeps_the_shift),
       cmocka_unit_test(transposes_submatrices_and_sums_share_the_data_and_call_no_kernel),
       cmocka_unit_test(products_of_a_sparse_matrix_stay_sparse),

@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "stored/file.h"
-#include "support/problems.h"
 #include "support/seal.h"
+#include "support/systems.h"
 
 static char path[64];
 
@@ -152,6 +152,20 @@ TEST(version_2_files_load)
   ProblemDestroy(&p);
 }
 
+/* And this one, whose rows and columns have units. It has that System with leaves of 8, to 1e-5. */
+static const char version3[] = "tests/stored/version3-units.dh2";
+
+TEST(version_3_files_load)
+{
+  System s = {ProblemCreate(CURVE, HELMHOLTZ, 48, 0), .orders = 8};
+  Mat A;
+  OK(Load(PETSC_COMM_WORLD, version3, NULL, false, &A));
+  Mat D = SystemDense(&s, A);
+  AT_MOST(EvenedError(&s, A, D), 1e-5);
+  OK(MatDestroy(&A) || MatDestroy(&D));
+  ProblemDestroy(&s.problem);
+}
+
 static size_t ReadWhole(const char name[], unsigned char *bytes, size_t room)
 {
   FILE *file = fopen(name, "rb");
@@ -194,8 +208,8 @@ static void CutAndCorrupt(const char name[])
     FAILS_WITH("is corrupt", LoadBytes(bytes, count));
     bytes[at] ^= 4;
   }
-  bytes[8] = 3;
-  FAILS_WITH("format version 3, which is newer", LoadBytes(bytes, count));
+  bytes[8] = 4;
+  FAILS_WITH("format version 4, which is newer", LoadBytes(bytes, count));
   bytes[0] = 'X';
   FAILS_WITH("neither a dh2 matrix nor a PETSc matrix", LoadBytes(bytes, count));
   RemovePath();
@@ -205,6 +219,7 @@ TEST(cut_off_corrupt_and_newer_files_are_refused)
 {
   CutAndCorrupt(version1[0]);
   CutAndCorrupt(version2);
+  CutAndCorrupt(version3);
 }
 
 static void WriteNonsense(const char name[], size_t stride)
@@ -231,6 +246,7 @@ TEST(nonsense_with_right_checksums_is_refused_or_harmless)
 {
   WriteNonsense(version1[0], 12);
   WriteNonsense(version2, TestSize(1, 6, 30));
+  WriteNonsense(version3, TestSize(1, 4, 30));
 }
 
 TEST(counts_beyond_the_file_are_refused_before_they_are_used)
@@ -362,6 +378,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(ordinary_petsc_files_are_compressed),
                                      cmocka_unit_test(version_1_files_load),
                                      cmocka_unit_test(version_2_files_load),
+                                     cmocka_unit_test(version_3_files_load),
                                      cmocka_unit_test(cut_off_corrupt_and_newer_files_are_refused),
                                      cmocka_unit_test(nonsense_with_right_checksums_is_refused_or_harmless),
                                      cmocka_unit_test(counts_beyond_the_file_are_refused_before_they_are_used),

@@ -51,7 +51,7 @@ Problem ProblemCreate(Shape shape, Kernel kernel, PetscInt rows, PetscInt column
   uint64_t seed = 1;
   /* About five points to a wavelength on the surfaces. */
   p.spacing = (shape == GRADED ? 1e-4 : 3) / sqrt(rows + 1);
-  p.wavenumber = kernel == LAPLACE ? 0 : 0.3 * sqrt(rows);
+  p.wavenumber = kernel == LAPLACE || kernel == GAUSS ? 0 : 0.3 * sqrt(rows);
   for (int e = 0; e < (columns ? 2 : 1); e++) {
     p.x[e] = p.x[1] = calloc(3 * p.size[e] + 3, sizeof(PetscReal));
     assert_non_null(p.x[e]);
@@ -78,7 +78,7 @@ void ProblemRoughen(Problem *p, RoughKind kind)
 
 bool ProblemIsSymmetric(const Problem *p)
 {
-  return p->kernel < DIPOLE && p->rough.kind < HEAVY && p->x[0] == p->x[1];
+  return (p->kernel < DIPOLE || p->kernel == GAUSS) && p->rough.kind < HEAVY && p->x[0] == p->x[1];
 }
 
 void ProblemDestroy(Problem *problem)
@@ -100,6 +100,7 @@ static PetscScalar SmoothEntry(const void *ctx, PetscInt i, PetscInt j, const do
   switch (p->kernel) {
   case DAMPED: return wave * exp(-0.5 * k * r) / soft;
   case WAVE: return wave;
+  case GAUSS: return exp(-2 * square);
   /* Between two sets of points the identity would be isolated far entries, which sampling does not promise to find. */
   case DIPOLE: return wave * PetscCMPLX(1, -k * r) * (along / (soft * soft * soft)) + (i == j && p->x[0] == p->x[1]);
   case WEIGHTED: return wave / soft * PetscCMPLX(1 + i % 7, 1) * (0.1 + j % 5);

@@ -30,7 +30,8 @@ typedef enum {
   WAVE,     /* exp(i k r), which does not decay */
   DIPOLE,   /* a double layer with a direction of its own for each column */
   WEIGHTED, /* rows and columns scaled by different, uneven factors */
-  KERNELS
+  KERNELS,
+  GAUSS /* a covariance, which is singular to rounding; symmetric */
 } Kernel;
 
 typedef struct {

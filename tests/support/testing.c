@@ -2,6 +2,8 @@
 
 #include <slepcsys.h>
 
+#include "compress/compress.h"
+
 static char last_error[2048], last_place[256];
 const char *test_context;
 
@@ -56,6 +58,7 @@ int TestRun(int argc, char **argv, const struct CMUnitTest tests[], size_t count
   PetscMPIInt rank;
   if (argc > 1 && argv[1][0] != '-') cmocka_set_test_filter(argv[1]);
   if (SlepcInitialize(&argc, &argv, NULL, NULL) || PetscPushErrorHandler(RecordError, NULL)) return 1;
+  DH2MostCheckedEntries = 0; /* small matrices are verified as large ones are */
   MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
   if (rank && !freopen("/dev/null", "w", stdout)) return 1;
   const int failures = _cmocka_run_group_tests(argv[0], tests, count, NULL, NULL);
