@@ -10,9 +10,9 @@
 /* Two leaf nodes, and what reading them whole has found. */
 typedef struct {
   int leaf[2];
-  bool wrong, isolated; /* isolated: one entry holds most of the error */
+  bool wrong;
   PetscInt worst[2];
-  double largest; /* the error there */
+  double largest, dominance; /* the error there, and that over the Frobenius norm of all */
 } Pair;
 
 typedef DH2_PETSC_ARRAY(Pair) Pairs;
@@ -140,7 +140,7 @@ static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
 {
   int at[2];
   pair->largest = DH2DenseLargest(E, at);
-  pair->isolated = pair->largest > DH2_ISOLATED * DH2DenseNorm(E);
+  pair->dominance = pair->largest > 0 ? pair->largest / DH2DenseNorm(E) : 0;
   for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
 }
 
@@ -251,7 +251,7 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscCall(Share(search));
   v->corrections += search->shared.count;
   for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
-    search->lonely += pair->isolated && DH2MattersAlone(v, pair->largest);
+    search->lonely += pair->dominance > DH2_LONELY && DH2MattersAlone(v, pair->largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -280,7 +280,7 @@ static PetscErrorCode FollowLine(Search *search, const Pair *pair, int side)
   DH2Tile line = {.worst = {pair->worst[0], pair->worst[1]}};
 
   PetscFunctionBegin;
-  if (!pair->isolated || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
+  if (pair->dominance <= DH2_ISOLATED || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
   *followed = line.pinned[side] = true;
   line.cluster[side] = TileOf(job, pair).cluster[side];
   if (v->lines++ % job->team.ranks == job->team.rank) DH2_PETSC_APPEND(&search->tiles, line);
@@ -361,8 +361,9 @@ PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
   PetscFunctionBegin;
   *failed = (DH2Tiles){0};
   const PetscErrorCode code = RunSearch(&search);
-  /* A few such pairs among many are the fringe of a singularity or an edge, which the search has followed. */
-  v->isolated |= !around_rough && search.lonely > DH2_LONELY_SHARE * (v->corrections - before);
+  /* Where probing has found a singularity or an edge, a few such pairs among many are its fringe. */
+  const double fringe = v->job->partition.rough.count ? DH2_FRINGE_SHARE * (v->corrections - before) : 0;
+  v->isolated |= !around_rough && search.lonely > fringe;
   void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
                     search.found.item, search.shared.item, search.identity};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));
