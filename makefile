@@ -143,7 +143,7 @@ uninstall:
 	  $(addprefix lib/libpetscdh2.,so so.$(SOVERSION) so.$(VERSION)) lib/pkgconfig/petscdh2.pc,'$(TO)/$(file)')
 	[ ! -d '$(TO)/share/petscdh2' ] || rmdir --ignore-fail-on-non-empty '$(TO)/share/petscdh2'
 
-DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore LICENSE README.md benchmarks configure debian-packages.txt docs examples \
+DISTRIBUTED = .ci .clang-format .clang-tidy .gitignore CHANGELOG.md LICENSE README.md benchmarks configure debian-packages.txt docs examples \
   include makefile petsc-options petscdh2.pc.in pyproject.toml python src tests
 
 dist:

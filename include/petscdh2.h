@@ -45,7 +45,7 @@ DH2_EXTERN PetscErrorCode DH2InitializePackage(void);
    wavenumber             - steers the directions only; for a complex one, give the real part
    kernel                 - computes the entries
    ctx                    - is passed to the kernel. It stays the caller's, and must live as long as the matrix or a
-                            duplicate may be assembled, checked or asked for rows
+                            duplicate may be assembled, checked, asked for rows or, while its rtol is open, factorised
    A                      - output: the matrix, which the caller destroys */
 DH2_EXTERN PetscErrorCode MatCreateDH2FromKernel(MPI_Comm comm, PetscInt m, PetscInt n, PetscInt M, PetscInt N,
                                                  PetscInt sdim, const PetscReal row_coords[],
@@ -65,7 +65,7 @@ DH2_EXTERN PetscErrorCode MatCreateDH2FromMat(Mat B, PetscInt sdim, const PetscR
 
 /* Sets the kernel of a matrix made by MatCreate() and MatSetType(), for its next assembly. Collective; the getter is
    not. An assembly reads a kernel anew, and undoes shifts, scalings and sums, unless it has values from
-   MatSetValues() to apply, or the matrix is frozen.
+   MatSetValues() to apply, or the matrix is frozen. The assembly of a MATNEST around it undoes nothing.
 
    A           - the matrix
    kernel, ctx - as for MatCreateDH2FromKernel(). A NULL kernel leaves the matrix without one. The getter's results
@@ -203,7 +203,8 @@ typedef enum { MAT_DH2_SIMD_AUTO, MAT_DH2_SIMD_AVX512, MAT_DH2_SIMD_AVX2, MAT_DH
 typedef enum { MAT_DH2_VERIFICATION_NONE, MAT_DH2_VERIFICATION_SAMPLED, MAT_DH2_VERIFICATION_ALL } MatDH2Verification;
 
 /* -mat_dh2_rtol: the tolerance. The promise of an assembly is that the spectral error is at most rtol times the
-   spectral norm.
+   spectral norm. Until it is set, it is 1e-4, and a solver may read the matrix again more finely; see
+   PCDH2SetAccuracy().
 
    rtol - above 0 and below 1 */
 DH2_EXTERN PetscErrorCode MatDH2SetRtol(Mat A, PetscReal rtol);
@@ -220,7 +221,8 @@ DH2_EXTERN PetscErrorCode MatDH2GetEquilibrate(Mat A, PetscBool *equilibrate);
    so the assembly ends with a matrix that has passed, or with an error. No check of less than all entries can find
    one altered entry.
 
-   verification - SAMPLED takes a sample of every far block, and can miss isolated entries and a small patch in a
+   verification - SAMPLED compares up to 1e7 entries whole. Beyond that it takes a sample of every far block and the
+                  lines that are unlike their neighbours, and can miss other isolated entries and a small patch in a
                   large block. ALL compares every entry, in quadratic time. NONE compares nothing */
 DH2_EXTERN PetscErrorCode MatDH2SetVerification(Mat A, MatDH2Verification verification);
 DH2_EXTERN PetscErrorCode MatDH2GetVerification(Mat A, MatDH2Verification *verification);
@@ -349,11 +351,11 @@ DH2_EXTERN PetscErrorCode MatDH2GetMonitor(Mat A, PetscBool *monitor);
 DH2_EXTERN PetscErrorCode MatDH2SetCheck(Mat A, PetscBool check);
 DH2_EXTERN PetscErrorCode MatDH2GetCheck(Mat A, PetscBool *check);
 
-/* -mat_dh2_frozen: protects a matrix from further assemblies, such as those of a MATNEST around it. Values from
-   MatSetValues() and a new kernel still take effect.
+/* -mat_dh2_frozen: saves a matrix further readings, such as those of a MATNEST around it. Values from MatSetValues()
+   and a new kernel still take effect.
 
    frozen - whether an assembly leaves a kernel or a source matrix alone once it has been read, and so keeps shifts,
-            scalings and sums */
+            scalings and sums. Solvers then call the kernel only if its context has an owner */
 DH2_EXTERN PetscErrorCode MatDH2SetFrozen(Mat A, PetscBool frozen);
 DH2_EXTERN PetscErrorCode MatDH2GetFrozen(Mat A, PetscBool *frozen);
 

@@ -67,7 +67,7 @@ PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource 
   if (shape->symmetric) PetscCall(MatSetOption(*A, MAT_SYMMETRIC, PETSC_TRUE));
   if (shape->hermitian) PetscCall(MatSetOption(*A, MAT_HERMITIAN, PETSC_TRUE));
   PetscCall(MatSetFromOptions(*A));
-  /* An assembly by petsc4py, or of a nest around the matrix, then keeps it as it is. */
+  /* An assembly by petsc4py then keeps it as it is, and that of a nest around it reads nothing. */
   PetscCall(MatDH2SetFrozen(*A, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
