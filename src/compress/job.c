@@ -53,6 +53,8 @@ static PetscErrorCode BuildPartition(DH2Job *job)
   /* Sampling a kernel lets its values shape the partition. */
   if (kernel && problem->compression == MAT_DH2_COMPRESSION_SAMPLED && problem->promise > 0)
     PetscCall(FollowValues(job));
+  /* The band's other matrices are surveyed on the final trees, and compared with this one. */
+  if (job->band.count) PetscCall(DH2SurveyLines(job));
   PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

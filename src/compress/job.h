@@ -43,6 +43,7 @@ typedef struct {
   DH2Source evened;        /* the problem's source, with the units */
   double *unit[2];         /* as in DH2Matrix */
   float *oddness[2];       /* of each index: how unlike its neighbours it is; NULL without a survey */
+  double unevenness;       /* of the lines in those units; up to 1 counts as even */
   bool misfit;             /* the units of the band's bases do not suit this matrix */
   DH2Team team;
   DH2Exchange exchange;

@@ -1,9 +1,13 @@
 /* The grids of the interpolation. Without a given order, each pair and axis gets as many nodes as the kernel needs: it
    is expanded in Chebyshev polynomials along lines of the box, as seen from the corners of the farfield's boxes. */
 #include "compress/interpolation.h"
+#include "compress/tuning.h"
 #include "tree/direction.h"
 
 enum { TERMS = 48, PROBES = 9, MOST_INHERITED = 48 };
+
+/* The norm of Chebyshev coefficients that are rounding errors alone, over the size of the kernel. */
+static const double rounding_tail = 5e-14;
 
 void DH2PairWave(const DH2Interpolation *in, int side, int node, double wave[3])
 {
@@ -176,9 +180,12 @@ static void ServeBlock(DH2Worker *w, const DH2Interpolation *in, const DH2Extent
     for (int m = count[d]; m <= DH2_MAX_ORDER; count[d] = ++m) {
       /* The slope of T_m reaches m^2 at the faces of the box, where all the points may lie, and its coefficient goes
          like the m-th power of the distance. */
-      const double amplified =
-          (1 + m * m * t->slope[d] / (t->box.half[d] * own)) * (1 + m * DH2Slope(s) / (gap * other));
-      if (weight * amplified * DH2DenseNorm(DH2Columns(a, m, TERMS - m)) <= in->job->budget.interpolation) break;
+      const double slope = 1 + m * m * t->slope[d] / (t->box.half[d] * own),
+                   power = 1 + m * DH2Slope(s) / (gap * other);
+      const double tail = DH2DenseNorm(DH2Columns(a, m, TERMS - m));
+      /* Rounding errors have no such powers, and further nodes would only amplify them. */
+      const double amplified = tail <= rounding_tail * size ? slope / DH2_FINER : slope * power;
+      if (weight * amplified * tail <= in->job->budget.interpolation) break;
     }
   }
 }

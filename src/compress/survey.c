@@ -4,6 +4,7 @@
 #include <float.h>
 
 #include "base/random.h"
+#include "compress/band.h"
 #include "compress/tuning.h"
 
 static uint32_t UpperHalf(double x)
@@ -162,7 +163,7 @@ static void Allocate(DH2Worker *w, int item, void *ctx)
     survey->sketch[e] = DH2New(w, DH2Sketch, tree->clusters);
     survey->line[e] = DH2New(w, DH2LineSize, tree->points.n);
     survey->unit[e] = DH2New(w, double, tree->points.n);
-    job->oddness[e] = DH2New(w, float, tree->points.n);
+    if (!job->oddness[e]) job->oddness[e] = DH2New(w, float, tree->points.n);
     for (PetscInt i = 0; i < tree->points.n; i++) survey->unit[e][i] = 1;
   }
 }
@@ -187,7 +188,7 @@ static PetscErrorCode RunSurvey(DH2Survey *survey)
 
 PetscErrorCode DH2SurveyLines(DH2Job *job)
 {
-  DH2Survey survey = {.job = job};
+  DH2Survey survey = {.job = job, .has_units = DH2ReusesBases(job) || job->oddness[0]};
 
   PetscFunctionBegin;
   if (!(job->problem->promise > 0) || !job->problem->points[0].n || !job->problem->points[1].n)

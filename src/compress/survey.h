@@ -25,6 +25,7 @@ typedef struct {
    sketches are the same on every rank, and go by the caller's indices. */
 typedef struct {
   DH2Job *job;
+  bool has_units;       /* they have been chosen before: for the band, or by an earlier survey */
   int side;             /* that the tasks are at */
   DH2Sketch *sketch[2]; /* of each cluster; empty unless it is one of this rank's leaves */
   DH2LineSize *line[2];

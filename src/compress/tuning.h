@@ -137,8 +137,8 @@ static const double DH2_CEILING = 4;
 /* Lines need no units if their sizes are within this factor, but for a share at either end; and within the second
    factor with those. Larger ones eat the margin of the promise. */
 static const double DH2_EVEN_SPREAD = 3, DH2_FEW_LINES = 0.02, DH2_EVEN_SPREAD_OF_ALL = 12;
-/* In the units of shared bases, which were rounded, the spreads may be this much wider. */
-static const double DH2_BAND_SPREAD = 3;
+/* In the units of shared bases, the spreads may be this much wider than those of the matrix that has built them. */
+static const double DH2_BAND_SPREAD = 1.4;
 /* A line of a rectangular matrix is taken for rounding errors below this share of the largest. */
 static const double DH2_VOID_LINE = 2e-14;
 /* A peak counts with this share of the usual bulk, which counts as at least the second share of the usual peak. */

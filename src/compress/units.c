@@ -33,7 +33,7 @@ static double NormOf(DH2LineSize line)
 /* The iteration, as a context of tasks. */
 typedef struct {
   DH2Survey *survey;
-  bool even, settled;
+  bool settled;
   bool *void_line[2]; /* zero, or rounding errors alone; for free() */
   double size;        /* that the lines are brought to */
 } Evening;
@@ -50,8 +50,8 @@ static void FindVoidLines(DH2Worker *w, Evening *evening, int side)
   for (PetscInt i = 0; i < Lines(survey, side); i++) evening->void_line[side][i] = NormOf(line[i]) <= noise * largest;
 }
 
-/* Peaks above the usual size are left to the ceiling. */
-static bool IsEven(DH2Worker *w, const Evening *evening, int side, double slack)
+/* The spread of the lines' sizes, over what is allowed. Peaks above the usual size are left to the ceiling. */
+static double Unevenness(DH2Worker *w, const Evening *evening, int side)
 {
   const DH2Survey *survey = evening->survey;
   const DH2LineSize *line = survey->line[side];
@@ -60,20 +60,21 @@ static bool IsEven(DH2Worker *w, const Evening *evening, int side, double slack)
   DH2Histogram *sizes = DH2Zeros(w, DH2Histogram, 1);
   for (PetscInt i = 0; i < Lines(survey, side); i++)
     if (!is_void[i]) DH2HistogramAdd(sizes, PetscMax(line[i].rest, PetscMin(line[i].peak, usual)));
-  return DH2Quantile(sizes, 1 - DH2_FEW_LINES) <= slack * DH2_EVEN_SPREAD * DH2Quantile(sizes, DH2_FEW_LINES) &&
-         DH2Quantile(sizes, 1) <= slack * DH2_EVEN_SPREAD_OF_ALL * DH2Quantile(sizes, 0);
+  if (usual == 0) return 0;
+  return fmax(DH2Quantile(sizes, 1 - DH2_FEW_LINES) / DH2Quantile(sizes, DH2_FEW_LINES) / DH2_EVEN_SPREAD,
+              DH2Quantile(sizes, 1) / DH2Quantile(sizes, 0) / DH2_EVEN_SPREAD_OF_ALL);
 }
 
 static void Inspect(DH2Worker *w, int item, void *ctx)
 {
   Evening *evening = ctx;
   const DH2Survey *survey = evening->survey;
-  const double slack = DH2ReusesBases(survey->job) ? DH2_BAND_SPREAD : 1;
+  DH2Job *job = survey->job;
   (void)item;
-  evening->even = true;
-  for (int e = 0; e < DH2Sides(&survey->job->partition); e++) {
+  job->unevenness = 0;
+  for (int e = 0; e < DH2Sides(&job->partition); e++) {
     FindVoidLines(w, evening, e);
-    evening->even = evening->even && IsEven(w, evening, e, slack);
+    job->unevenness = fmax(job->unevenness, Unevenness(w, evening, e));
   }
   evening->size = QUANTILE(w, survey, 0, 0.5, NormOf(survey->line[0][i]));
 }
@@ -159,11 +160,16 @@ static void AdoptSurveyedUnits(DH2Worker *w, int item, void *ctx)
   AdoptUnits(w, survey->job, survey->unit);
 }
 
-static void TakeBandUnits(DH2Worker *w, int item, void *ctx)
+static double *const *GivenUnits(const DH2Job *job)
+{
+  return DH2ReusesBases(job) ? job->band.shared->unit : job->unit;
+}
+
+static void TakeGivenUnits(DH2Worker *w, int item, void *ctx)
 {
   DH2Survey *survey = ((Evening *)ctx)->survey;
   (void)item;
-  CopyUnits(w, survey->job, survey->job->band.shared->unit, survey->unit);
+  CopyUnits(w, survey->job, GivenUnits(survey->job), survey->unit);
 }
 
 void DH2InheritUnits(DH2Worker *w, int item, void *ctx)
@@ -174,20 +180,19 @@ void DH2InheritUnits(DH2Worker *w, int item, void *ctx)
   AdoptUnits(w, job, job->problem->old->unit);
 }
 
-/* Shared bases serve only in the units that they were built in. */
-static PetscErrorCode FollowBand(Evening *evening)
+/* Shared bases serve only in the units that they were built in, and only while those even the lines out as well. */
+static PetscErrorCode KeepUnits(Evening *evening)
 {
   DH2Job *job = evening->survey->job;
-  const bool has_units = job->band.shared->unit[0];
 
   PetscFunctionBegin;
-  if (has_units) {
-    PetscCall(DH2TeamRunOnce(&job->team, TakeBandUnits, evening));
+  if (GivenUnits(job)[0]) {
+    PetscCall(DH2TeamRunOnce(&job->team, TakeGivenUnits, evening));
     PetscCall(DH2TeamRunOnce(&job->team, AdoptSurveyedUnits, evening));
     PetscCall(DH2MeasureLines(evening->survey));
   }
   PetscCall(DH2TeamRunOnce(&job->team, Inspect, evening));
-  job->misfit = !evening->even;
+  job->misfit = DH2ReusesBases(job) && job->unevenness > fmax(DH2_BAND_SPREAD * job->band.shared->unevenness, 1);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -197,7 +202,7 @@ static PetscErrorCode EvenOut(Evening *evening)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(team, Inspect, evening));
-  if (evening->even) PetscFunctionReturn(PETSC_SUCCESS);
+  if (evening->survey->job->unevenness <= 1) PetscFunctionReturn(PETSC_SUCCESS);
   for (int sweep = 1; !evening->settled && sweep <= DH2_MOST_SWEEPS; sweep++) {
     PetscCall(DH2TeamRunOnce(team, Sweep, evening));
     if (evening->settled || sweep == DH2_MOST_SWEEPS) PetscCall(DH2TeamRunOnce(team, RoundUnits, evening));
@@ -212,7 +217,7 @@ PetscErrorCode DH2ChooseUnits(DH2Survey *survey)
   Evening evening = {.survey = survey};
 
   PetscFunctionBegin;
-  PetscErrorCode code = (DH2ReusesBases(survey->job) ? FollowBand : EvenOut)(&evening);
+  PetscErrorCode code = (survey->has_units ? KeepUnits : EvenOut)(&evening);
   if (!code) code = DH2TeamRunOnce(&survey->job->team, SetCeiling, &evening);
   for (int e = 0; e < 2; e++) free(evening.void_line[e]);
   PetscCall(code);

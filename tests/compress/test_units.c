@@ -67,7 +67,8 @@ TEST(shared_bases_serve_only_matrices_in_their_units)
   System s[3];
   Mat A[3];
   for (int k = 0; k < 3; k++) {
-    s[k] = (System){ProblemCreate(SPHERE, HELMHOLTZ, TestSize(400, 700, 2000), 0), .orders = 10, .seed = k / 2};
+    s[k] = (System){ProblemCreate(SPHERE, HELMHOLTZ, TestSize(400, 700, 2000), 0), .orders = k < 2 ? 10 : 10.7,
+                    .fields = 2, .symmetric = true};
     s[k].problem.wavenumber += 0.2 * k;
     A[k] = SystemMatrix(&s[k], "-mat_dh2_leaf_size 16");
   }

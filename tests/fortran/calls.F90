@@ -55,6 +55,9 @@ program main
   PetscErrorCode :: ierr
   Mat :: A, dense
   PC :: pc
+  KSP :: ksp
+  Vec :: u
+  PetscReal :: usual, needed
 
   PetscCallA(PetscInitialize(ierr))
   indices = [(i, i=0, n)]
@@ -108,6 +111,18 @@ program main
   PetscCallA(PCDH2GetRtol(pc, value, ierr))
   PetscCallA(PCDH2GetBytes(pc, bytes(1), ierr))
   if (value /= 0.02d0 .or. bytes(1) < n) error stop 3
+
+  PetscCallA(PCDH2SetAccuracy(pc, 0.5d0, ierr))
+  PetscCallA(KSPCreate(PETSC_COMM_SELF, ksp, ierr))
+  PetscCallA(KSPSetPC(ksp, pc, ierr))
+  PetscCallA(KSPDH2EnsureAccuracy(ksp, ierr))
+  PetscCallA(PCDH2GetErrorEstimate(pc, usual, needed, ierr))
+  PetscCallA(MatCreateVecs(A, u, PETSC_NULL_VEC, ierr))
+  PetscCallA(VecSet(u, (1d0, 0d0), ierr))
+  PetscCallA(KSPDH2EstimateError(ksp, PETSC_NULL_VEC, u, value, ierr))
+  if (needed /= 0 .or. usual <= 0 .or. value < usual/2 .or. value > 2*usual) error stop 5
+  PetscCallA(VecDestroy(u, ierr))
+  PetscCallA(KSPDestroy(ksp, ierr))
 
   PetscCallA(MatDH2SetKernel(A, Entries, failing, ierr))
   PetscCallA(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY, ierr))

@@ -145,12 +145,52 @@ def test_preconditioner_serves_scipy(A):
 def test_singular_matrices():
     x = np.linspace(0, 2, 130)
     smooth = petscdh2.matrix(lambda i, j: np.exp(-((x[i, None] - x[j]) ** 2)), x, rtol=1e-8)
-    with pytest.raises(np.linalg.LinAlgError, match="singular"):
-        smooth.factor()
-    with pytest.raises(np.linalg.LinAlgError, match="singular"):
-        (0 * smooth).solve(x)
+    for attempt in (smooth.factor, lambda: smooth.solve(smooth @ x), lambda: (0 * smooth).solve(x)):
+        with pytest.raises(np.linalg.LinAlgError, match="singular"):
+            attempt()
+    exact = np.diag(x) + np.outer(x, x)  # its first row is zero
     with pytest.warns(scipy.linalg.LinAlgWarning, match="singular"):
-        assert distance(smooth @ smooth.solve(smooth @ x), smooth @ x) < 1e-6
+        assert distance(exact @ petscdh2.matrix(exact, rtol=1e-9).solve(exact @ x), exact @ x) < 2e-6
+
+
+def covariance(**keywords):
+    x = np.random.default_rng(1).random((N, 2))
+    exact = np.exp(-np.sum((x[:, None] - x) ** 2, axis=2) / 0.1)
+    return petscdh2.matrix(lambda i, j: exact[np.ix_(i, j)], x, symmetric=True, leaf_size=16, **keywords), exact
+
+
+@pytest.mark.parametrize("options", [{}, {"rtol": 1e-8}, {"pc_type": "none", "ksp_gmres_restart": 400}])
+def test_a_solve_reads_a_coarse_matrix_again(options):
+    G, exact = covariance()
+    A, b = (G + G.T).shifted(1e-3), vectors(N)
+    del G
+    x, right = A.solve(b, **options), np.linalg.solve(2 * exact + 1e-3 * np.eye(N), b)
+    assert distance(x, right) < 0.01 and A.statistics["rtol"] < 1e-4
+    assert distance(x, right) / 2 < A.solution_error(x) < 0.01
+    assert 0.4 < A.solution_error(1.5 * x, b) < 0.6
+    assert 0 < A.factor().estimated_error < 0.01 and A.preconditioner().estimated_error is None
+
+
+def test_a_solve_that_cannot_read_again_names_the_rtol():
+    given, released = covariance(rtol=1e-4)[0], covariance()[0]
+    released.release_source()
+    for G in (given, released):
+        A = G.shifted(1e-5)
+        with pytest.warns(scipy.linalg.LinAlgWarning, match="it needs rtol 1e-"):
+            assert A.factor().estimated_error is None
+        for options in ({}, {"pc_type": "none"}):
+            with pytest.raises(petscdh2.AccuracyError, match="it needs rtol 1e-"):
+                A.solve(vectors(N), **options)
+    with pytest.raises(ValueError, match="shape"):
+        given.solution_error(vectors(N + 1))
+
+
+def test_isolated_entries_that_a_larger_matrix_could_hide_give_a_warning():
+    exact = DENSE.copy()
+    exact[17, 305] += 0.1
+    with pytest.warns(petscdh2.DH2Warning, match=r"A \+ sparse"):
+        A = petscdh2.matrix(lambda i, j: exact[np.ix_(i, j)], POINTS, wavenumber=WAVENUMBER, leaf_size=16)
+    assert distance(A.toarray(), exact) < 1e-4
 
 
 def test_algebra_is_exact_and_can_be_solved(A):
