@@ -70,7 +70,6 @@ static void Keep(DH2Worker *w, int item, void *ctx)
   (void)item;
   job->borrows_partition = true;
   Lend(w, &job->partition, &shared->partition);
-  shared->unevenness = job->unevenness;
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     if (job->unit[e]) shared->unit[e] = Duplicate(w, job->unit[e], A->side[e]->n * sizeof *job->unit[e]);
     shared->basis[e] = DH2New(w, DH2Blob, A->side[e]->nodes + 1);
@@ -96,6 +95,7 @@ void DH2SharedBasesClear(DH2SharedBases *shared)
     }
     free(shared->basis[e]);
     free(shared->unit[e]);
+    free(shared->line[e]);
     free(shared->skeleton[e]);
   }
   DH2PartitionDestroy(&shared->partition);

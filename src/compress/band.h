@@ -13,7 +13,7 @@ struct DH2SharedBases {
   DH2Blob *basis[2];      /* of each node that this rank owns, as in DH2Matrix */
   DH2Blob *skeleton[2];   /* of each node with a block on this rank, as DH2RunStages() packs it */
   double *unit[2];        /* as in DH2Matrix, but NULL for the second side of a symmetric matrix */
-  double unevenness;      /* as in the job that has built them */
+  double *line[2];        /* the sizes of the lines of the matrix that has built them, in those units */
   double entries;         /* that this rank has read for the bases */
 };
 

@@ -2,7 +2,7 @@
 #include "compress/band.h"
 #include "compress/tuning.h"
 
-typedef enum { PASSED, INACCURATE, ASYMMETRIC } Outcome;
+typedef enum { PASSED, INACCURATE, ASYMMETRIC, MAGNIFIED } Outcome;
 
 static PetscErrorCode CheckSymmetry(DH2Job *job, bool with_rows, double norm, Outcome *outcome)
 {
@@ -12,6 +12,13 @@ static PetscErrorCode CheckSymmetry(DH2Job *job, bool with_rows, double norm, Ou
   if (job->asymmetry) PetscCall(DH2MeasureAsymmetry(job, with_rows, &asymmetry));
   if (asymmetry > DH2_ASYMMETRY * job->problem->promise * norm) *outcome = ASYMMETRIC;
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The survey sees only a part of each line. If that is faint and the rest is not, the line's unit makes the rest huge. */
+static bool IsMagnified(const DH2Job *job, const DH2Norms *norms)
+{
+  const double limit = fmax(DH2_MOST_MAGNIFIED, job->problem->promise / DH2_ROUNDING_OF_HUGE);
+  return job->unit[0] && !(fmax(norms->with_huge, norms->evened) <= limit * norms->plain);
 }
 
 /* Sampled matrices are verified, and those that take the place of one. The others have only their symmetry checked. */
@@ -26,14 +33,17 @@ static PetscErrorCode Judge(DH2Job *job, Outcome *outcome)
 
   PetscFunctionBegin;
   *outcome = PASSED;
-  if (!verify && !job->asymmetry) PetscFunctionReturn(PETSC_SUCCESS);
+  const bool new_units = job->unit[0] && !problem->old;
+  if (!verify && !job->asymmetry && !new_units) PetscFunctionReturn(PETSC_SUCCESS);
   if (!job->matrix->plan) PetscCall(DH2PlanCreate(&job->team, job->matrix));
   PetscCall(DH2MeasureNorms(job, &norms));
-  PetscCall(CheckSymmetry(job, true, norms.evened, outcome));
+  if (IsMagnified(job, &norms)) *outcome = MAGNIFIED;
+  else PetscCall(CheckSymmetry(job, true, norms.evened, outcome));
   if (verify && *outcome == PASSED) {
     PetscCall(DH2Verify(job, &norms, &passed));
     *outcome = passed ? PASSED : INACCURATE;
     PetscCall(CheckSymmetry(job, false, norms.evened, outcome));
+    if (IsMagnified(job, &norms) || (!passed && new_units && problem->compression == MAT_DH2_COMPRESSION_FULL)) *outcome = MAGNIFIED;
   }
   job->effort.seconds[DH2_VERIFICATION] = MPI_Wtime() - start;
   PetscCall(DH2JobReport(job, "verification"));
@@ -50,16 +60,17 @@ static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem, Outcome 
   if (job->misfit) PetscFunctionReturn(PETSC_SUCCESS);
   if (!problem->old) PetscCall(DH2CheckMemoryOfMatrix(job));
   /* Stored entries are sampled on one rank only, which has fetched all lines the first time. */
-  for (int e = 0; stored->prepare && !problem->rebuilds && e < DH2MatrixSides(job->matrix); e++)
+  for (int e = 0; stored->prepare && !problem->repeated && e < DH2MatrixSides(job->matrix); e++)
     PetscCall(stored->prepare(stored->ctx, &job->team, e, job->matrix->side[e]));
   if (stored->read) PetscCall(DH2SurveyLines(job));
+  if (problem->old && job->unit[0]) PetscCall(DH2MeasurePlainNorm(problem->old, &job->plain_norm));
   if (problem->old) PetscCall(DH2Recompress(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_FULL) PetscCall(DH2CompressFull(job));
   else if (problem->compression == MAT_DH2_COMPRESSION_SAMPLED) PetscCall(DH2CompressSampled(job));
   else PetscCall(DH2Interpolate(job));
-  /* An interpolant is recompressed, and needs no product. */
+  /* An interpolant is recompressed, and needs a product only for its units. */
   const bool interpolant = !problem->old && problem->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
-  if (!interpolant) PetscCall(DH2PlanCreate(&job->team, job->matrix));
+  if (!interpolant || job->unit[0]) PetscCall(DH2PlanCreate(&job->team, job->matrix));
   PetscCall(Judge(job, outcome));
   if (*outcome != PASSED) PetscFunctionReturn(PETSC_SUCCESS);
   if (!interpolant) PetscCall(DH2MeasureNoise(job));
@@ -121,14 +132,16 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
   MPI_Comm comm = problem->layout[0]->comm;
 
   PetscFunctionBegin;
-  PetscCheck(outcome == ASYMMETRIC || problem->compression != MAT_DH2_COMPRESSION_FULL, comm, PETSC_ERR_NOT_CONVERGED,
+  PetscCheck(outcome != INACCURATE || problem->compression != MAT_DH2_COMPRESSION_FULL, comm, PETSC_ERR_NOT_CONVERGED,
              "The matrix misses -mat_dh2_rtol %g even when built from all entries, with an error of about %.1e. Either "
              "the kernel gives other values each time it is called, or the tolerance is below the rounding errors",
              problem->rtol, verdict->error);
   const bool shared = problem->band.shared;
   problem->band = (DH2BandUse){0};
+  problem->repeated = true;
   problem->isolated |= verdict->isolated;
   if (outcome == ASYMMETRIC) problem->symmetric = problem->source.hermitian = false;
+  else if (outcome == MAGNIFIED) problem->equilibrate = shared; /* units of its own may serve */
   else if (!shared && problem->rebuilds++) {
     problem->compression = MAT_DH2_COMPRESSION_FULL;
     problem->source.farfield = NULL;
@@ -137,6 +150,7 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
     PetscCall(PetscPrintf(comm, "DH2: %s\n",
                           outcome == ASYMMETRIC   ? "the matrix is not symmetric within rtol; storing it whole"
                           : shared                ? "the verification failed; building again, with bases of its own"
+                          : outcome == MAGNIFIED ? "the lines cannot be evened out; building again, without units"
                           : problem->rebuilds < 2 ? "the verification failed; building again, with more care"
                                                   : "the verification failed; building again, from all entries"));
   PetscFunctionReturn(PETSC_SUCCESS);

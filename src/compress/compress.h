@@ -43,6 +43,7 @@ typedef struct {
   /* DH2Compress() sets the rest. */
   double promise;     /* the caller's rtol, or 0 if a threshold or an order stands in its place */
   int rebuilds;       /* constructions before this one that have failed the verification */
+  bool repeated;      /* there has been a construction before, whatever has ended it */
   bool isolated;      /* one of those had an isolated error */
   double done, share; /* of the progress, before and in one job */
 } DH2Problem;

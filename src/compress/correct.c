@@ -27,7 +27,6 @@ typedef struct {
   PetscInt *identity;    /* position p at p */
   DH2Window *window;     /* of each found pair, while they are read */
   int first_block;       /* the place in the matrix of the first one's correction */
-  int lonely;            /* the corrected pairs in which one entry alone mattered */
   bool around_rough;     /* the suspects are the neighbours of what probing has made near, and not of errors */
 } Search;
 
@@ -251,7 +250,7 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscCall(Share(search));
   v->corrections += search->shared.count;
   for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
-    search->lonely += pair->dominance > DH2_LONELY && DH2MattersAlone(v, pair->largest);
+    v->lonely += pair->dominance > DH2_LONELY && DH2MattersAlone(v, pair->largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -360,10 +359,11 @@ PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
 
   PetscFunctionBegin;
   *failed = (DH2Tiles){0};
+  v->lonely = 0;
   const PetscErrorCode code = RunSearch(&search);
   /* Where probing has found a singularity or an edge, a few such pairs among many are its fringe. */
   const double fringe = v->job->partition.rough.count ? DH2_FRINGE_SHARE * (v->corrections - before) : 0;
-  v->isolated |= !around_rough && search.lonely > fringe;
+  v->isolated |= !around_rough && v->lonely > fringe;
   void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
                     search.found.item, search.shared.item, search.identity};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));

@@ -73,7 +73,7 @@ static double NumbersOfBlock(DH2Worker *w, const DH2Job *job, int block)
   if (block < partition->near) {
     DH2ReadEntries(w, job->source, 0, partition->tree[0]->index + DH2BlockNode(partition, block, 0)->begin,
                    partition->tree[1]->index + DH2BlockNode(partition, block, 1)->begin, H);
-    tolerance = job->budget.near * DH2NearNorm(job, block, DH2SpectralNorm(w, H));
+    tolerance = job->budget.near * DH2NearNorm(w, job, block, H);
   } else {
     DH2ReadPoints(w, job->source, 0, p[0].point, p[1].point, H);
     DH2DenseScale(w, H, p[0].weight, p[1].weight);

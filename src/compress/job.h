@@ -23,7 +23,7 @@ typedef struct {
   double norm;                /* of a leaf: the largest of a block that has just its lines */
   double floor;               /* the least of a leaf's norm times its exactness */
   int blocks, near_blocks;    /* the most in one line; those of a leaf */
-  double units, largest_unit; /* the first is the sum of their squares */
+  double units, least_unit, largest_unit; /* the first is the sum of their squares */
 } DH2Scale;
 
 /* For a leaf whose rows and columns meet in a diagonal block. */
@@ -43,7 +43,6 @@ typedef struct {
   DH2Source evened;        /* the problem's source, with the units */
   double *unit[2];         /* as in DH2Matrix */
   float *oddness[2];       /* of each index: how unlike its neighbours it is; NULL without a survey */
-  double unevenness;       /* of the lines in those units; up to 1 counts as even */
   bool misfit;             /* the units of the band's bases do not suit this matrix */
   DH2Team team;
   DH2Exchange exchange;
@@ -55,7 +54,7 @@ typedef struct {
   int *number;       /* in the partition, of each of this rank's blocks */
   double *norm;      /* w_b of every block */
   double least_norm; /* the largest norm of a line that has been read, and so at most the matrix's */
-  double plain_norm; /* about the largest of a block in the caller's units, if the job has others */
+  double plain_norm; /* a lower bound of its norm in the caller's units, if the job has others */
   double *asymmetry; /* for each position: what this rank has seen of its row's sum of |A - A^T|; NULL if unchecked */
   DH2Scale *scale[2];
   DH2LeafScale *leaf;
@@ -129,12 +128,17 @@ PetscErrorCode DH2JoinLeaves(DH2Job *job);
 
 /* ---- norm.c, audit.c, symmetry.c, verify.c: the finished matrix ---- */
 
-/* Lower bounds of its spectral norm: evened out and without huge entries; and in the caller's units. */
+/* Lower bounds of its spectral norm. The first is evened out and without huge entries; the second in the caller's
+   units. */
 typedef struct {
   double evened, plain;
+  double with_huge; /* evened out, and without the diagonal that is kept apart */
 } DH2Norms;
 
 PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms);
+
+/* The norm of a finished matrix, with its units. */
+PetscErrorCode DH2MeasurePlainNorm(const DH2Matrix *A, double *norm);
 
 /* Sets its noise. */
 PetscErrorCode DH2MeasureNoise(DH2Job *job);
@@ -200,8 +204,8 @@ DH2Dense DH2WithoutHuge(DH2Worker *w, const DH2Job *job, DH2Dense A);
 /* The units of the lines from a position on, in scratch. */
 double *DH2UnitsFrom(DH2Worker *w, const DH2Job *job, int side, PetscInt position, int count);
 
-/* w_b for a near block of this norm. */
-double DH2NearNorm(const DH2Job *job, int block, double norm);
+/* w_b for a near block with these entries. */
+double DH2NearNorm(DH2Worker *w, const DH2Job *job, int block, DH2Dense B);
 
 /* One of the blocks that a pair's basis has to serve: its own, or an ancestor's. */
 typedef struct {

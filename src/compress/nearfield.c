@@ -175,7 +175,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
     DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
                      DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
   DH2StoreBlock(w, job, local, B, false,
-                job->budget.near * DH2NearNorm(job, job->number[local], DH2SpectralNorm(w, DH2WithoutHuge(w, job, B))));
+                job->budget.near * DH2NearNorm(w, job, job->number[local], B));
 }
 
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)

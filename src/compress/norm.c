@@ -66,6 +66,19 @@ static PetscErrorCode Iterate(const Power *power, double *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The largest entry of the product with a random vector, but for what the diagonal has added. */
+static PetscErrorCode MeasureLargestRow(const Power *power, double *largest)
+{
+  const PetscScalar *diagonal = power->A->diagonal;
+
+  PetscFunctionBegin;
+  *largest = 0;
+  for (int i = 0; i < power->x[0].m; i++)
+    *largest = fmax(*largest, cabs(power->x[0].a[i] - (diagonal ? diagonal[i] * power->x[1].a[i] : 0)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 1, MPI_DOUBLE, MPI_MAX, power->A->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The product with a random vector has about the norms of the rows. Those that hold huge entries get the weight 0. */
 static PetscErrorCode LeaveOutHugeRows(const Power *power)
 {
@@ -88,34 +101,63 @@ static void SetWeights(const Power *power, double *const unit[2])
     for (int i = 0; i < power->x[e].m; i++) power->weight[e][i] = unit ? unit[e][power->A->layout[e]->rstart + i] : 1;
 }
 
-static PetscErrorCode MeasureBoth(const DH2Job *job, const Power *power, DH2Norms *norms)
+static PetscErrorCode MeasureWeighted(const Power *power, double *const unit[2], double *norm)
+{
+  PetscFunctionBegin;
+  SetWeights(power, unit);
+  SetRandom(power);
+  PetscCall(Multiply(power, 0));
+  PetscCall(Iterate(power, norm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeasureAll(const DH2Job *job, const Power *power, DH2Norms *norms)
 {
   PetscFunctionBegin;
   SetWeights(power, NULL);
   SetRandom(power);
   PetscCall(Multiply(power, 0));
+  PetscCall(MeasureLargestRow(power, &norms->with_huge));
   PetscCall(LeaveOutHugeRows(power));
   PetscCall(Iterate(power, &norms->evened));
   if (!job->source->farfield) norms->evened = PetscMax(norms->evened, job->least_norm);
+  /* Nothing is more exact than the rounding errors of the huge entries. */
+  norms->evened = fmax(norms->evened, norms->with_huge * fmin(DH2_ROUNDING_OF_HUGE / job->problem->rtol, 1));
   norms->plain = norms->evened;
-  if (!job->unit[0]) PetscFunctionReturn(PETSC_SUCCESS);
-  SetWeights(power, job->unit);
-  SetRandom(power);
-  PetscCall(Multiply(power, 0));
-  PetscCall(Iterate(power, &norms->plain));
+  if (job->unit[0]) PetscCall(MeasureWeighted(power, job->unit, &norms->plain));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreatePower(const DH2Matrix *A, Power *power)
+{
+  const int m = (int)A->layout[0]->n, n = (int)A->layout[1]->n;
+  *power = (Power){A, {{m, 1, m, NULL}, {n, 1, n, NULL}}, {NULL}};
+  return PetscMalloc4(m + 1, &power->x[0].a, n + 1, &power->x[1].a, m + 1, &power->weight[0], n + 1, &power->weight[1]);
+}
+
+static PetscErrorCode DestroyPower(Power *power)
+{
+  return PetscFree4(power->x[0].a, power->x[1].a, power->weight[0], power->weight[1]);
 }
 
 PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms)
 {
-  Power power = {.A = job->matrix};
-  const int m = (int)power.A->layout[0]->n, n = (int)power.A->layout[1]->n;
+  Power power;
 
   PetscFunctionBegin;
-  power.x[0] = (DH2Dense){m, 1, m, NULL};
-  power.x[1] = (DH2Dense){n, 1, n, NULL};
-  PetscCall(PetscMalloc4(m + 1, &power.x[0].a, n + 1, &power.x[1].a, m + 1, &power.weight[0], n + 1, &power.weight[1]));
-  PetscCall(MeasureBoth(job, &power, norms));
-  PetscCall(PetscFree4(power.x[0].a, power.x[1].a, power.weight[0], power.weight[1]));
+  PetscCall(CreatePower(job->matrix, &power));
+  PetscCall(MeasureAll(job, &power, norms));
+  PetscCall(DestroyPower(&power));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MeasurePlainNorm(const DH2Matrix *A, double *norm)
+{
+  Power power;
+
+  PetscFunctionBegin;
+  PetscCall(CreatePower(A, &power));
+  PetscCall(MeasureWeighted(&power, NULL, norm));
+  PetscCall(DestroyPower(&power));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -79,8 +79,8 @@ static DH2Dense ReadSketch(DH2Worker *w, const DH2Survey *survey, int side, int 
   const double *weight = ChooseOthers(w, job, side, t, sketch);
   const DH2Dense G = DH2DenseNew(w, (int)t->size, sketch->others), near = DH2Columns(G, 0, sketch->near);
   if (known) DH2DenseCopy(*known, near);
-  else DH2ReadEntries(w, job->source, side, index, sketch->other, near);
-  DH2ReadEntries(w, job->source, side, index, sketch->other + near.n, DH2Columns(G, near.n, G.n - near.n));
+  else DH2ReadEntries(w, &job->problem->source, side, index, sketch->other, near);
+  DH2ReadEntries(w, &job->problem->source, side, index, sketch->other + near.n, DH2Columns(G, near.n, G.n - near.n));
   sketch->scale = PetscMax(DH2BestKernels()->largest(G), DBL_MIN);
   sketch->square = DH2Resize(w, NULL, (size_t)G.m * G.n * sizeof *sketch->square);
   const double inverse = 1 / sketch->scale;
@@ -180,6 +180,9 @@ static PetscErrorCode RunSurvey(DH2Survey *survey)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, survey->diagonal, 2 * (int)partition->tree[0]->points.n, MPI_DOUBLE, MPI_SUM,
                              job->team.comm));
   PetscCall(DH2MeasureLines(survey));
+  for (int e = 0; e < DH2Sides(partition); e++)
+    for (PetscInt i = 0; i < partition->tree[e]->points.n; i++)
+      job->plain_norm = fmax(job->plain_norm, hypot(survey->line[e][i].near, e ? 0 : cabs(survey->diagonal[i])));
   if (job->problem->equilibrate) PetscCall(DH2ChooseUnits(survey));
   for (survey->side = 0; survey->side < DH2Sides(partition); survey->side++)
     PetscCall(DH2TeamRun(&job->team, 0, partition->tree[survey->side]->clusters, DH2CompareNeighbours, survey));

@@ -134,11 +134,12 @@ enum { DH2_SKETCH_NEAR = 64, DH2_SKETCH_FAR = 2 };
 static const double DH2_USUAL_LINE = 0.25;
 /* An entry above this times the usual line's norm loosens no tolerance. */
 static const double DH2_CEILING = 4;
-/* Lines need no units if their sizes are within this factor, but for a share at either end; and within the second
-   factor with those. Larger ones eat the margin of the promise. */
-static const double DH2_EVEN_SPREAD = 3, DH2_FEW_LINES = 0.02, DH2_EVEN_SPREAD_OF_ALL = 12;
-/* In the units of shared bases, the spreads may be this much wider than those of the matrix that has built them. */
-static const double DH2_BAND_SPREAD = 1.4;
+/* Lines need no units if their sizes are within this factor. Larger ones eat the margin of the promise. */
+static const double DH2_EVEN_SPREAD = 3;
+/* A matrix takes a band's units if its lines, over the first matrix's, are within this one. */
+static const double DH2_BAND_SPREAD = 1.8;
+/* In both, this share of the lines at either end may lie further out, by the second number in all. */
+static const double DH2_FEW_LINES = 0.02, DH2_SPREAD_OF_FEW = 4;
 /* A line of a rectangular matrix is taken for rounding errors below this share of the largest. */
 static const double DH2_VOID_LINE = 2e-14;
 /* A peak counts with this share of the usual bulk, which counts as at least the second share of the usual peak. */
@@ -148,6 +149,10 @@ static const double DH2_SETTLED = 1.15;
 enum { DH2_MOST_SWEEPS = 40 };
 /* Units stay within this factor of 1. Their exponents are rounded away from the median's from this fraction below. */
 static const double DH2_UNIT_RANGE = 1e60, DH2_UNIT_ROUNDING = 0.25;
+/* The rounding errors around a huge entry, over its size and with a margin. */
+static const double DH2_ROUNDING_OF_HUGE = 1e-13;
+/* Units are given up if they make entries this many times the matrix's own norm, and those errors then exceed rtol. */
+static const double DH2_MOST_MAGNIFIED = 1e3;
 /* A line is odd if it is this many median deviations from its leaf's median. The logarithm of its near entries' norm
    has to differ by the second number too, since that is smaller at the leaf's rim. */
 static const double DH2_ODD = 6, DH2_ODD_NEARFIELD = 0.7;

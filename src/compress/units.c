@@ -4,6 +4,8 @@
    The units come from Ruiz's iteration on the sketches. It evens out the bulk of each line rather than its peak: a
    penalty on the diagonal says nothing about the entries that are compressed, and a diagonal that dominates would leave
    open how a unit is split between a row and its column. */
+#include <float.h>
+
 #include "base/quantile.h"
 #include "compress/band.h"
 #include "compress/survey.h"
@@ -33,7 +35,7 @@ static double NormOf(DH2LineSize line)
 /* The iteration, as a context of tasks. */
 typedef struct {
   DH2Survey *survey;
-  bool settled;
+  bool even, settled;
   bool *void_line[2]; /* zero, or rounding errors alone; for free() */
   double size;        /* that the lines are brought to */
 } Evening;
@@ -50,8 +52,15 @@ static void FindVoidLines(DH2Worker *w, Evening *evening, int side)
   for (PetscInt i = 0; i < Lines(survey, side); i++) evening->void_line[side][i] = NormOf(line[i]) <= noise * largest;
 }
 
-/* The spread of the lines' sizes, over what is allowed. Peaks above the usual size are left to the ceiling. */
-static double Unevenness(DH2Worker *w, const Evening *evening, int side)
+/* Whether the numbers are within this factor, but for a few at either end. */
+static bool AreAlike(const DH2Histogram *numbers, double spread)
+{
+  return DH2Quantile(numbers, 1 - DH2_FEW_LINES) <= spread * DH2Quantile(numbers, DH2_FEW_LINES) &&
+         DH2Quantile(numbers, 1) <= DH2_SPREAD_OF_FEW * spread * DH2Quantile(numbers, 0);
+}
+
+/* Peaks above the usual size are left to the ceiling. */
+static bool IsEven(DH2Worker *w, const Evening *evening, int side)
 {
   const DH2Survey *survey = evening->survey;
   const DH2LineSize *line = survey->line[side];
@@ -60,27 +69,25 @@ static double Unevenness(DH2Worker *w, const Evening *evening, int side)
   DH2Histogram *sizes = DH2Zeros(w, DH2Histogram, 1);
   for (PetscInt i = 0; i < Lines(survey, side); i++)
     if (!is_void[i]) DH2HistogramAdd(sizes, PetscMax(line[i].rest, PetscMin(line[i].peak, usual)));
-  if (usual == 0) return 0;
-  return fmax(DH2Quantile(sizes, 1 - DH2_FEW_LINES) / DH2Quantile(sizes, DH2_FEW_LINES) / DH2_EVEN_SPREAD,
-              DH2Quantile(sizes, 1) / DH2Quantile(sizes, 0) / DH2_EVEN_SPREAD_OF_ALL);
+  return AreAlike(sizes, DH2_EVEN_SPREAD);
 }
 
 static void Inspect(DH2Worker *w, int item, void *ctx)
 {
   Evening *evening = ctx;
   const DH2Survey *survey = evening->survey;
-  DH2Job *job = survey->job;
   (void)item;
-  job->unevenness = 0;
-  for (int e = 0; e < DH2Sides(&job->partition); e++) {
+  evening->even = true;
+  for (int e = 0; e < DH2Sides(&survey->job->partition); e++) {
     FindVoidLines(w, evening, e);
-    job->unevenness = fmax(job->unevenness, Unevenness(w, evening, e));
+    evening->even = evening->even && IsEven(w, evening, e);
   }
   evening->size = QUANTILE(w, survey, 0, 0.5, NormOf(survey->line[0][i]));
 }
 
 /* A line whose bulk is faint beside its peak may be an outlier of a kernel that decays, or rounding errors beside a
-   diagonal. So the peak keeps it from being magnified beyond the usual unit. */
+   diagonal. So the peak keeps it from being magnified beyond the usual unit. That unit follows the usual peak, for a
+   sparse matrix has little else. */
 static void Sweep(DH2Worker *w, int item, void *ctx)
 {
   Evening *evening = ctx;
@@ -94,9 +101,11 @@ static void Sweep(DH2Worker *w, int item, void *ctx)
     const double usual = QUANTILE(w, survey, e, DH2_USUAL_LINE, is_void[i] ? 0 : unit[i]);
     const double bulk = QUANTILE(w, survey, e, 0.5, is_void[i] ? 0 : line[i].rest / line[i].peak);
     const double peak_share = bulk > 0 ? DH2_PEAK_SHARE * PetscClipInterval(bulk, DH2_LEAST_BULK, 1) : 1;
+    const double usual_peak = peak_share * QUANTILE(w, survey, e, DH2_USUAL_LINE, is_void[i] ? 0 : line[i].peak);
+    const double most = usual * fmax(usual_peak / evening->size, 1);
     DH2Histogram *steps = DH2Zeros(w, DH2Histogram, 1);
     for (PetscInt i = 0; i < Lines(survey, e); i++) {
-      const double guard = PetscMin(peak_share * line[i].peak / evening->size, usual / unit[i]);
+      const double guard = PetscMin(peak_share * line[i].peak / evening->size, most / unit[i]);
       const double step = is_void[i] ? 0 : sqrt(PetscMax(line[i].rest / evening->size, guard));
       DH2HistogramAdd(steps, step);
       if (usual > 0) unit[i] = PetscClipInterval(step > 0 ? step * unit[i] : usual, 1 / DH2_UNIT_RANGE, DH2_UNIT_RANGE);
@@ -180,7 +189,27 @@ void DH2InheritUnits(DH2Worker *w, int item, void *ctx)
   AdoptUnits(w, job, job->problem->old->unit);
 }
 
-/* Shared bases serve only in the units that they were built in, and only while those even the lines out as well. */
+/* Shared bases serve only in the units that they were built in. Those suit a matrix whose lines are in proportion to the
+   first one's. */
+static void CompareWithBand(DH2Worker *w, int item, void *ctx)
+{
+  const Evening *evening = ctx;
+  const DH2Survey *survey = evening->survey;
+  DH2Job *job = survey->job;
+  (void)item;
+  for (int e = 0; e < DH2Sides(&job->partition); e++) {
+    double **first = &job->band.shared->line[e];
+    DH2Histogram *ratios = DH2Zeros(w, DH2Histogram, 1);
+    if (!*first) *first = DH2New(w, double, Lines(survey, e));
+    for (PetscInt i = 0; i < Lines(survey, e); i++) {
+      const double size = fmax(survey->line[e][i].rest, DH2_LEAST_BULK * survey->line[e][i].peak);
+      if (!DH2ReusesBases(job)) (*first)[i] = size;
+      else if (!evening->void_line[e][i]) DH2HistogramAdd(ratios, size / fmax((*first)[i], DBL_EPSILON * size));
+    }
+    job->misfit |= !AreAlike(ratios, DH2_BAND_SPREAD);
+  }
+}
+
 static PetscErrorCode KeepUnits(Evening *evening)
 {
   DH2Job *job = evening->survey->job;
@@ -192,7 +221,7 @@ static PetscErrorCode KeepUnits(Evening *evening)
     PetscCall(DH2MeasureLines(evening->survey));
   }
   PetscCall(DH2TeamRunOnce(&job->team, Inspect, evening));
-  job->misfit = DH2ReusesBases(job) && job->unevenness > fmax(DH2_BAND_SPREAD * job->band.shared->unevenness, 1);
+  PetscCall(DH2TeamRunOnce(&job->team, CompareWithBand, evening));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -202,7 +231,7 @@ static PetscErrorCode EvenOut(Evening *evening)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(team, Inspect, evening));
-  if (evening->survey->job->unevenness <= 1) PetscFunctionReturn(PETSC_SUCCESS);
+  if (evening->even) PetscFunctionReturn(PETSC_SUCCESS);
   for (int sweep = 1; !evening->settled && sweep <= DH2_MOST_SWEEPS; sweep++) {
     PetscCall(DH2TeamRunOnce(team, Sweep, evening));
     if (evening->settled || sweep == DH2_MOST_SWEEPS) PetscCall(DH2TeamRunOnce(team, RoundUnits, evening));

@@ -231,7 +231,7 @@ static PetscErrorCode CheckWhole(DH2Verifier *v, double area, DH2Tiles *good, DH
     for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(failed, open->item[i]);
     PetscCall(DH2Correct(v, failed, false));
     /* A sample meets an isolated entry only by luck. */
-    job->effort.verdict.hidden |= !traced && (unseen || v->isolated);
+    job->effort.verdict.hidden |= !traced && (unseen || v->lonely);
     const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
     if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
     if (v->corrections > before) PetscCall(Replan(v));

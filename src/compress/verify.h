@@ -49,6 +49,7 @@ typedef struct {
   bool isolated;  /* an isolated error has been seen */
   bool edges;     /* its samples can afford the edges; see DH2TileSampling */
   int corrections;
+  int lonely; /* of the last search's corrections, those in which one entry alone mattered */
   bool *followed[2]; /* the positions whose whole line has been searched */
   int lines;         /* their number */
 } DH2Verifier;

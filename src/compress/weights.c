@@ -98,6 +98,7 @@ static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
     for (PetscInt p = 0; job->unit[side] && p < nodes->node[i].span; p++) {
       const double unit = job->unit[side][nodes->index[nodes->node[i].begin + p]];
       scale[i].units += unit * unit;
+      scale[i].least_unit = p ? PetscMin(scale[i].least_unit, unit) : unit;
       scale[i].largest_unit = PetscMax(scale[i].largest_unit, unit);
     }
   }
@@ -107,6 +108,7 @@ static void MeasureScales(DH2Worker *w, DH2Job *job, int side)
     scale[i] = (DH2Scale){.floor = PetscMin(a->floor, b->floor),
                           .blocks = PetscMax(a->blocks, b->blocks),
                           .units = a->units + (a == b ? 0 : b->units),
+                          .least_unit = PetscMin(a->least_unit, b->least_unit),
                           .largest_unit = PetscMax(a->largest_unit, b->largest_unit)};
   }
 }
@@ -120,23 +122,34 @@ static double MeanUnit(const DH2Job *job, int block)
   return mean;
 }
 
-/* The w_b that keeps the promise in the caller's units too, for a block of this norm. Errors gather on a few lines,
-   which may have the largest units, so they grow by more than the entries do. */
-static double PlainWeight(const DH2Job *job, int block, double norm)
+static double LeastPlainNorm(const DH2Job *job, int block)
+{
+  return job->norm[block] * ScaleOfEnd(job, block, 0)->least_unit * ScaleOfEnd(job, block, 1)->least_unit;
+}
+
+/* The w_b that keeps the promise in the caller's units too. A block's error may gather on the lines with the largest
+   units, so it is held to lower bounds of the block's norm or its share of the matrix's. Where the verification follows,
+   estimates do, and it is taken to gather only half-way. */
+static double PlainWeight(const DH2Job *job, int block, double largest_block)
 {
   if (!job->unit[0]) return INFINITY;
   const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
-  const double mean = MeanUnit(job, block), share = 1 / sqrt((double)t->blocks * s->blocks);
-  return PetscMax(norm * mean, share * job->plain_norm) / sqrt(mean * t->largest_unit * s->largest_unit);
+  const double share = 1 / sqrt((double)t->blocks * s->blocks), units = t->largest_unit * s->largest_unit;
+  const bool verified = job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->problem->old && DH2Verifies(job->problem);
+  if (!verified) return fmax(LeastPlainNorm(job, block), share * job->plain_norm) / units;
+  const double mean = MeanUnit(job, block);
+  return PetscMax(job->norm[block] * mean, share * largest_block) / sqrt(mean * units);
 }
 
-static void MeasurePlainNorm(DH2Job *job)
+/* Raises job->plain_norm to what the blocks show. Returns about the largest of any block, in the same units. */
+static double MeasurePlainNorms(DH2Job *job)
 {
   const DH2Partition *partition = &job->partition;
-  for (int i = 0; i < job->matrix->side[0]->leaves; i++)
-    job->plain_norm = PetscMax(job->plain_norm, job->leaf[i].plain_norm);
-  for (int b = partition->near; b < partition->blocks; b++)
-    job->plain_norm = PetscMax(job->plain_norm, job->norm[b] * MeanUnit(job, b));
+  for (int i = 0; i < job->matrix->side[0]->leaves; i++) job->plain_norm = fmax(job->plain_norm, job->leaf[i].plain_norm);
+  for (int b = partition->near; b < partition->blocks; b++) job->plain_norm = fmax(job->plain_norm, LeastPlainNorm(job, b));
+  double largest = job->plain_norm;
+  for (int b = partition->near; b < partition->blocks; b++) largest = fmax(largest, job->norm[b] * MeanUnit(job, b));
+  return largest;
 }
 
 /* Relative accuracy is wasted on a block that has decayed, or is rounding noise. So a block may always spend an equal
@@ -149,14 +162,14 @@ static void RaiseFloors(DH2Worker *w, int item, void *ctx)
   double largest = 0;
   (void)item;
   for (int e = 0; e < 2; e++) MeasureScales(w, job, e);
-  if (job->unit[0]) MeasurePlainNorm(job);
+  const double largest_plain = job->unit[0] ? MeasurePlainNorms(job) : 0;
   for (int b = 0; b < partition->blocks; b++) largest = PetscMax(largest, job->norm[b]);
   for (int b = partition->near; b < partition->blocks; b++) {
     const DH2Scale *t = ScaleOfEnd(job, b, 0), *s = ScaleOfEnd(job, b, 1);
     const double share = 1 / sqrt((double)t->blocks * s->blocks);
     const double noise = largest > 0 ? largest * PetscMin(share, rounding / job->budget.basis) : norm_if_all_vanish;
     const double floor = share * sqrt(t->floor) * sqrt(s->floor);
-    job->norm[b] = PetscMin(PetscMax(job->norm[b], floor), PlainWeight(job, b, job->norm[b]));
+    job->norm[b] = PetscMin(PetscMax(job->norm[b], floor), PlainWeight(job, b, largest_plain));
     job->norm[b] = PetscMax(job->norm[b], PetscMax(noise, least_invertible));
     /* The largest blocks decide the spectral error, so they get a tighter share than the rest. */
     if (job->problem->threshold == 0 && largest > 0)
@@ -188,14 +201,27 @@ PetscErrorCode DH2MeasureBlocks(DH2Job *job, DH2TaskFn *task, void *ctx, double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-double DH2NearNorm(const DH2Job *job, int block, double norm)
+/* No verification sees a near block, so its error is taken to meet the largest units on both sides. */
+static double PlainNearWeight(DH2Worker *w, const DH2Job *job, int block, DH2Dense B)
+{
+  if (!job->unit[0]) return INFINITY;
+  const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
+  const DH2Dense plain = DH2DenseClone(w, B);
+  DH2DenseScale(w, plain, DH2UnitsFrom(w, job, 0, DH2BlockNode(&job->partition, block, 0)->begin, B.m),
+                DH2UnitsFrom(w, job, 1, DH2BlockNode(&job->partition, block, 1)->begin, B.n));
+  const double share = 1 / sqrt(sqrt((double)t->near_blocks * s->near_blocks));
+  return PetscMax(DH2SpectralNorm(w, plain), share * job->plain_norm) / t->largest_unit / s->largest_unit;
+}
+
+double DH2NearNorm(DH2Worker *w, const DH2Job *job, int block, DH2Dense B)
 {
   const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
+  const DH2Dense usual = DH2WithoutHuge(w, job, B);
   /* The errors of near blocks are independent, so it is their squares that share the scale. */
   const double floor = sqrt(t->norm / sqrt(t->near_blocks)) * sqrt(s->norm / sqrt(s->near_blocks));
   const int *end = job->partition.block[block].end;
-  return PetscMin(PetscMax(norm, floor) * sqrt(Exactness(job, end[0]) * Exactness(job, end[1])),
-                  PlainWeight(job, block, norm));
+  const double exactness = sqrt(Exactness(job, end[0]) * Exactness(job, end[1]));
+  return fmin(fmax(DH2SpectralNorm(w, usual), floor) * exactness, PlainNearWeight(w, job, block, usual));
 }
 
 double DH2Growth(const DH2Job *job, const DH2Node *child, const DH2Node *parent)
