@@ -299,12 +299,13 @@ static PetscErrorCode CompareWithNoise(Estimator *e, double share[])
   PetscFunctionBegin;
   PetscCall(MatMult(e->inverse.A, e->x, e->b));
   for (int t = 0; t < e->sum->terms; t++) {
-    double noise = 0, product = 0;
+    double noise = 0, product = 0, rows = 0;
     PetscCall(SetRows(e, e->left[t]));
     PetscCall(WeightedNorm(e, e->right[t], e->x, &noise));
     PetscCall(VecReciprocal(e->rows));
     PetscCall(WeightedNorm(e, e->rows, e->b, &product));
-    noise *= sqrt((double)e->sum->layout[0]->N);
+    PetscCall(WeightedNorm(e, e->rows, e->left[t], &rows)); /* the root of the number of those with errors */
+    noise *= rows;
     share[t] = fmin(share[t], noise > 0 && isnormal(product) ? noise / product : 0);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
