@@ -1,7 +1,7 @@
 /* Reading a compressed matrix again, more finely. Its recipe is a dh2 matrix that is never assembled, with the
    settings, the geometry and the kernel as they were. The recipe goes wherever the compressed data goes: into copies,
    sums and submatrices. */
-#include "mat/impl.h"
+#include "mat/flatten.h"
 
 /* Below this, the rounding errors of a kernel's own entries would be compressed. */
 static const double finest_rtol = 1e-12, finest_single_rtol = 1e-6;
@@ -196,9 +196,12 @@ PetscErrorCode DH2ReadFiner(Mat A, int term, double rtol, bool *done)
 {
   DH2Compressed *finer = NULL;
   Mat_DH2 *a, *r;
+  Mat nest;
 
   PetscFunctionBegin;
   *done = false;
+  PetscCall(DH2FindNest(A, &nest));
+  if (nest) PetscFunctionReturn(DH2ReadNestFiner(A, term, rtol, done));
   PetscCall(DH2GetAssembled(A, &a));
   const DH2Compressed *old = a->sum->term[term].compressed;
   r = a;

@@ -1,4 +1,5 @@
 /* LU and Cholesky: the life of a factor from MatGetFactor(). Both have the same factorisation. */
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 /* A solve's residual over the matrix's rtol, and the least that it aims for. */
@@ -66,11 +67,15 @@ static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 static PetscErrorCode FactoriseAccurately(Mat F, Mat A, DH2Direct *direct)
 {
   double wanted = 0;
+  Mat flat;
 
   PetscFunctionBegin;
   PetscCall(ReadOptions(F, &direct->settings));
   PetscCall(DH2WantedOfFactor(F, &wanted));
-  PetscCall(DH2InvertAccurately(A, wanted, FactoriseDuplicate, direct, &direct->solution));
+  PetscCall(DH2Flatten(A, &flat));
+  const PetscErrorCode code = DH2InvertAccurately(flat, wanted, FactoriseDuplicate, direct, &direct->solution);
+  PetscCall(MatDestroy(&flat));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,5 +1,7 @@
 /* The tree of a factorisation is that of the matrix's rows, and serves its columns too. Two leaves are near each other
    if a near block or a sparse entry lies between them. */
+#include "mat/flatten.h"
+#include "solver/ordering.h"
 #include "solver/solver.h"
 
 /* The leaves of a matrix that has no tree. */
@@ -18,12 +20,14 @@ typedef struct {
 PetscErrorCode DH2GetStructure(Mat A, DH2Structure *structure)
 {
   Mat_DH2 *a;
+  Mat nest;
 
   PetscFunctionBegin;
   PetscCall(DH2GetAssembled(A, &a));
-  structure->tree = a->sum->terms ? DH2FirstCompressed(a)->matrix->side[a->sum->term->transposed] : NULL;
+  PetscCall(DH2FindNest(A, &nest));
+  structure->tree = a->sum->terms && !nest ? DH2FirstCompressed(a)->matrix->side[a->sum->term->transposed] : NULL;
   PetscCall(DH2SumIsSymmetric(a->sum, &structure->symmetric));
-  PetscCall(DH2SumGetPositions(a->sum, 0, &structure->position));
+  PetscCall(nest ? DH2OrderByGraph(a->sum, &structure->position) : DH2SumGetPositions(a->sum, 0, &structure->position));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

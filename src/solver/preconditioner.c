@@ -1,4 +1,5 @@
 /* PCDH2. */
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 static PetscErrorCode GetImplementation(PC pc, PC_DH2 **data)
@@ -40,18 +41,19 @@ static bool IsSingular(const PC_DH2 *data)
 static PetscErrorCode FactoriseOperator(PC pc, PC_DH2 *data)
 {
   PetscReal wanted;
-  Mat_DH2 *a;
   MatType type;
-  Mat A;
+  Mat A, flat;
 
   PetscFunctionBegin;
   PetscCall(PCGetOperators(pc, NULL, &A));
-  PetscCall(DH2Find(A, &a));
-  PetscCall(MatGetType(A, &type));
-  PetscCheck(a, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
-             "-pc_type dh2 needs a matrix of type dh2, not %s", type);
   PetscCall(PCDH2GetAccuracy(pc, &wanted));
-  PetscCall(DH2InvertAccurately(A, wanted, Invert, data, &data->solution));
+  PetscCall(MatGetType(A, &type));
+  PetscCall(DH2Flatten(A, &flat));
+  PetscCheck(flat, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+             "-pc_type dh2 needs a matrix of type dh2 or nest, not %s", type);
+  const PetscErrorCode code = DH2InvertAccurately(flat, wanted, Invert, data, &data->solution);
+  PetscCall(MatDestroy(&flat));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

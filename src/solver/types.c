@@ -3,6 +3,7 @@
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 /* ---- PCDH2 ---- */
@@ -181,13 +182,18 @@ PetscErrorCode DH2FindDirect(PC pc, DH2Direct **direct)
 /* A factorisation in place would save nothing, for its solves need the matrix. */
 static PetscErrorCode SetUpDirect(PC pc)
 {
-  PetscBool cholesky, ours;
+  PetscBool cholesky;
+  MatSolverType chosen;
+  bool ours = false;
   PC outer = factorising;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &cholesky));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATDH2, &ours));
+  PetscCall(DH2HasCompressedBlock(pc->pmat, &ours));
   if (ours) {
+    /* Another package may have been registered for nests before. */
+    PetscCall(PCFactorGetMatSolverType(pc, &chosen));
+    if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERDH2));
     PetscCall(PCFactorSetUseInPlace(pc, PETSC_FALSE));
     pc->ops->presolve = SetUpBeforeSolve;
   }
@@ -225,8 +231,10 @@ PetscErrorCode DH2RegisterSolvers(void)
     PetscCall(PCRegister(k ? PCCHOLESKY : PCLU, k ? CreateCholesky : CreateLU));
   }
   PetscCall(PCRegister(PCDH2, CreatePreconditioner));
-  PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_LU, GetFactor));
-  PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_CHOLESKY, GetFactor));
+  for (int nest = 0; nest < 2; nest++) {
+    PetscCall(MatSolverTypeRegister(MATSOLVERDH2, nest ? MATNEST : MATDH2, MAT_FACTOR_LU, GetFactor));
+    PetscCall(MatSolverTypeRegister(MATSOLVERDH2, nest ? MATNEST : MATDH2, MAT_FACTOR_CHOLESKY, GetFactor));
+  }
   PetscCall(PetscLogEventRegister("DH2Factorise", MAT_CLASSID, &DH2_Factorise));
   PetscCall(PetscLogEventRegister("DH2Solve", MAT_CLASSID, &DH2_Solve));
   PetscFunctionReturn(PETSC_SUCCESS);
