@@ -152,26 +152,56 @@ static PetscErrorCode ApplyToEach(Application *w, const PetscScalar x[], PetscSc
 
 /* ---- A block of vectors, which share each pass over the matrix ---- */
 
+/* PETSc 3.18 has no transposed KSPMatSolve(), but LU's factor has one. Most Krylov methods would tell only of the last
+   column. */
+static PetscErrorCode SolvesBlocks(KSP ksp, bool transposed, bool *blocks)
+{
+  PetscBool once, gmres, lu, approximate;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &gmres, KSPGMRES, KSPFGMRES, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)pc, &lu, PCLU, PCCHOLESKY, ""));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCDH2, &approximate));
+  *blocks = transposed ? once && lu : once || (gmres && approximate);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveAll(Application *w)
+{
+  Mat factors;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(MatDuplicate(w->X, MAT_DO_NOT_COPY_VALUES, &w->Y));
+  if (!w->transposed) {
+    PetscCall(KSPMatSolve(w->ksp, w->X, w->Y));
+    PetscFunctionReturn(CheckConvergence(w->ksp));
+  }
+  PetscCall(KSPGetPC(w->ksp, &pc));
+  PetscCall(PCSetUp(pc));
+  PetscCall(CheckFactors(w->ksp));
+  PetscCall(PCFactorGetMatrix(pc, &factors));
+  PetscCall(MatMatSolveTranspose(factors, w->X, w->Y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* X is this rank's rows of the caller's array, which nothing here changes. */
 static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscScalar y[])
 {
-  PetscInt local;
+  PetscInt first, end;
   Vec column;
 
   PetscFunctionBegin;
-  PetscCall(VecGetLocalSize(w->x, &local));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)w->A), local, PETSC_DECIDE, w->x_size, w->width, NULL, &w->X));
-  for (PetscInt k = 0; k < w->width; k++) {
-    PetscCall(MatDenseGetColumnVecWrite(w->X, k, &column));
-    PetscCall(TakePart(x + (size_t)k * w->x_size, column));
-    PetscCall(MatDenseRestoreColumnVecWrite(w->X, k, &column));
-  }
+  PetscCall(VecGetOwnershipRange(w->x, &first, &end));
+  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)w->A), end - first, PETSC_DECIDE, w->x_size, w->width,
+                           (PetscScalar *)x + first, &w->X));
+  PetscCall(MatDenseSetLDA(w->X, w->x_size));
   PetscCall(BindingAssemble(w->X));
-  if (w->ksp) {
-    PetscCall(MatDuplicate(w->X, MAT_DO_NOT_COPY_VALUES, &w->Y));
-    PetscCall(KSPMatSolve(w->ksp, w->X, w->Y));
-    PetscCall(CheckConvergence(w->ksp));
-  } else
-    PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
+  if (w->ksp) PetscCall(SolveAll(w));
+  else PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
   for (PetscInt k = 0; k < w->width; k++) {
     PetscCall(MatDenseGetColumnVecRead(w->Y, k, &column));
     PetscCall(GatherWhole(column, y + (size_t)k * w->y_size));
@@ -183,16 +213,15 @@ static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscSca
 PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y)
 {
   Application w = {.A = A, .ksp = ksp, .transposed = transposed};
-  PetscBool direct = PETSC_FALSE;
+  bool blocks = true;
 
   PetscFunctionBegin;
   PetscCall(PetscIntCast(width, &w.width));
   PetscCall(transposed ? MatCreateVecs(A, &w.y, &w.x) : MatCreateVecs(A, &w.x, &w.y));
   PetscCall(VecGetSize(w.x, &w.x_size));
   PetscCall(VecGetSize(w.y, &w.y_size));
-  /* PETSc 3.18 has no transposed solve for a block, and a Krylov method would tell only of the last column. */
-  if (ksp && !transposed) PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &direct));
-  const PetscErrorCode code = (width > 1 && (!ksp || direct) ? ApplyToAll : ApplyToEach)(&w, x, y);
+  if (ksp) PetscCall(SolvesBlocks(ksp, transposed, &blocks));
+  const PetscErrorCode code = (width > 1 && blocks ? ApplyToAll : ApplyToEach)(&w, x, y);
   PetscCall(MatDestroy(&w.X));
   PetscCall(MatDestroy(&w.Y));
   PetscCall(VecDestroy(&w.x));

@@ -266,6 +266,20 @@ PetscErrorCode DH2StackNorms(const DH2Solver *solver, PetscInt width, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Single precision errs by a hundredth of the matrix's rtol, and so would spoil a solve to less than that rtol. */
+static PetscErrorCode SolveInPrecision(DH2Solver *solver, PetscReal rtol, PetscInt width, Vec b, Vec x)
+{
+  PetscBool doubles = PETSC_TRUE;
+  PetscReal of_matrix = 0;
+  PetscFunctionBegin;
+  if (solver->compressed) PetscCall(MatDH2GetRtol(solver->matrix, &of_matrix));
+  if (rtol < of_matrix) PetscCall(MatDH2GetDoubleProducts(solver->matrix, &doubles));
+  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_TRUE));
+  const PetscErrorCode status = SolvePatiently(solver, width, b, x);
+  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_FALSE));
+  PetscFunctionReturn(status);
+}
+
 /* Solves for right-hand sides of norm 1 or 0, and leaves the residual in b. */
 static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x)
 {
@@ -282,7 +296,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   }
   /* Idle BLAS threads would spin on the cores that the compressed product needs. */
   const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
-  PetscErrorCode status = SolvePatiently(solver, width, b, x);
+  PetscErrorCode status = SolveInPrecision(solver, rtol, width, b, x);
   if (solver->compressed) DH2SetBlasThreads(blas_threads);
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));

@@ -105,6 +105,10 @@ PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool 
    right-hand side. Collective. */
 PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular);
 
+/* ---- together.c ---- */
+
+PetscErrorCode KSPMatSolve_DH2(KSP ksp, Mat B, Mat X);
+
 /* ---- types.c ---- */
 
 PetscErrorCode DH2RegisterSolvers(void);
@@ -128,3 +132,10 @@ void DH2OutdatePreconditioner(PC pc);
 
 /* Makes a PCLU or PCCHOLESKY of A factorise again. A factor can reach them only through the state of A. */
 PetscErrorCode DH2OutdateFactorsOf(Mat A);
+
+/* Whether a KSP only iterates from zero to its tolerance, with no monitor, scaling or other function of the user's. */
+bool DH2IsPlainSolve(KSP ksp);
+
+/* These record the outcome of a solve that the KSP's own method has not done. */
+void DH2SetReason(KSP ksp, KSPConvergedReason reason);
+void DH2SetIterations(KSP ksp, int iterations, double residual);

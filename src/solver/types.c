@@ -222,11 +222,65 @@ static PetscErrorCode CreateCholesky(PC pc)
   return CreateDirect(pc, true);
 }
 
+/* ---- KSPGMRES and KSPFGMRES, which are registered again to get a KSPMatSolve() with PCDH2 ---- */
+
+static PetscErrorCode (*create_gmres[2])(KSP), (*set_up_gmres[2])(KSP);
+
+bool DH2IsPlainSolve(KSP ksp)
+{
+  return ksp->guess_zero && !ksp->guess && !ksp->guess_knoll && !ksp->dscale && !ksp->numbermonitors && !ksp->presolve && !ksp->postsolve &&
+         ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE;
+}
+
+void DH2SetReason(KSP ksp, KSPConvergedReason reason)
+{
+  ksp->reason = reason;
+}
+
+void DH2SetIterations(KSP ksp, int iterations, double residual)
+{
+  ksp->its = iterations;
+  ksp->totalits += iterations;
+  ksp->rnorm = residual;
+}
+
+static PetscErrorCode SetUpGMRES(KSP ksp)
+{
+  PetscBool flexible;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPFGMRES, &flexible));
+  if (ksp->pc && ksp->pc->ops->setup == PCSetUp_DH2) ksp->ops->matsolve = KSPMatSolve_DH2;
+  PetscFunctionReturn(set_up_gmres[flexible](ksp));
+}
+
+static PetscErrorCode CreateEitherGMRES(KSP ksp, bool flexible)
+{
+  PetscFunctionBegin;
+  PetscCall(create_gmres[flexible](ksp));
+  set_up_gmres[flexible] = ksp->ops->setup;
+  ksp->ops->setup = SetUpGMRES;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateGMRES(KSP ksp)
+{
+  return CreateEitherGMRES(ksp, false);
+}
+
+static PetscErrorCode CreateFGMRES(KSP ksp)
+{
+  return CreateEitherGMRES(ksp, true);
+}
+
 PetscErrorCode DH2RegisterSolvers(void)
 {
   PetscFunctionBegin;
   PetscCall(PCInitializePackage());
+  PetscCall(KSPInitializePackage());
   for (int k = 0; k < 2; k++) {
+    PetscCall(PetscFunctionListFind(KSPList, k ? KSPFGMRES : KSPGMRES, &create_gmres[k]));
+    PetscCall(KSPRegister(k ? KSPFGMRES : KSPGMRES, k ? CreateFGMRES : CreateGMRES));
     PetscCall(PetscFunctionListFind(PCList, k ? PCCHOLESKY : PCLU, &create_direct[k]));
     PetscCall(PCRegister(k ? PCCHOLESKY : PCLU, k ? CreateCholesky : CreateLU));
   }

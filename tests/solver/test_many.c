@@ -153,11 +153,36 @@ TEST(zeros_copies_and_extreme_sizes_may_share_a_block)
   ProblemDestroy(&p);
 }
 
+TEST(gmres_with_the_preconditioner_takes_the_vectors_together)
+{
+  Problem p = ProblemCreate(SPHERE, WEIGHTED, 400, 0);
+  Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 24"), B = RandomBlock(A, 0, 9);
+  KSP ksp = CreateSolver(A, "-ksp_type gmres -pc_type dh2 -ksp_rtol 1e-10");
+  KSPConvergedReason reason;
+  PetscInt steps, total;
+  for (int shifted = 0; shifted < 2; shifted++) {
+    Mat X = Solution(ksp, false, B);
+    AT_MOST(Residual(A, false, X, B, NULL), 1e-10);
+    OK(KSPGetIterationNumber(ksp, &steps) || KSPGetTotalIterations(ksp, &total));
+    assert_true(shifted || (steps > 0 && total == steps));
+    OK(MatDestroy(&X) || MatShift(A, 30));
+  }
+  /* The last column needs no iteration, but the others fail. */
+  ScaleColumn(B, 8, 0);
+  OK(KSPSetTolerances(ksp, 1e-10, 0, 1e10, 1));
+  Mat X = Solution(ksp, false, B);
+  OK(KSPGetConvergedReason(ksp, &reason));
+  assert_int_equal(reason, KSP_DIVERGED_ITS);
+  OK(KSPDestroy(&ksp) || MatDestroy(&A) || MatDestroy(&B) || MatDestroy(&X));
+  ProblemDestroy(&p);
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(the_units_of_rows_and_columns_do_not_matter),
                                      cmocka_unit_test(an_ill_conditioned_matrix_is_solved_as_by_dense_lu),
                                      cmocka_unit_test(waves_that_depend_on_each_other_take_fewer_products),
-                                     cmocka_unit_test(zeros_copies_and_extreme_sizes_may_share_a_block)};
+                                     cmocka_unit_test(gmres_with_the_preconditioner_takes_the_vectors_together),
+cmocka_unit_test(zeros_copies_and_extreme_sizes_may_share_a_block)};
   return RUN_TESTS(argc, argv, tests);
 }
