@@ -44,6 +44,7 @@ typedef struct {
   int directions, steps;
   int last;                       /* the directions of the last step */
   bool stalls;                    /* that step has gained next to nothing */
+  bool drifted; /* rounding has ended a cycle, so the coefficients are too large for single precision */
   double error[BLOCK_DIRECTIONS]; /* the rounding of each direction's product */
   Column column[DH2_MAX_WIDTH];
 } Iteration;
@@ -169,9 +170,8 @@ static PetscErrorCode MultiplyDirections(const Iteration *it, DH2Dense Z, DH2Den
   PetscFunctionBegin;
   PetscCall(DH2WeightedNorms(it->team->comm, it->rounding->column, Z, error));
   for (int j = 0; j < Z.n; j++) terms = hypot(terms, fmax(error[j], 1) / sqrt(Z.n));
-  mode.single = Z.n > 2 && it->rounding->single * terms * Excess(it) <= share_of_step;
-  for (int j = 0; j < Z.n; j++)
-    error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
+  mode.single = Z.n > 2 && !it->drifted && it->rounding->single * terms * Excess(it) <= share_of_step;
+  for (int j = 0; j < Z.n; j++) error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
   PetscCall(DH2SumMultiplyBlock(it->sum, mode, Z, Q));
   ScaleRows(it->rounding->weight, Q, Q);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -251,21 +251,23 @@ static bool AllDone(const Iteration *it)
 }
 
 /* Judges the true residuals in R, and says whether another cycle is worth while. One with several vectors is short, so
-   it has to gain more. */
+   it has to gain more, and its lack of progress proves nothing about rounding. */
 static PetscErrorCode StartCycle(Iteration *it, bool *promising)
 {
-  const double least_gain = it->R.n > 1 ? 3 : 1.01;
+  const bool alone = it->R.n == 1;
+  const double least_gain = alone ? 1.01 : 3;
 
   PetscFunctionBegin;
   ScaleRows(it->rounding->weight, it->R, it->R);
   PetscCall(MeasureResiduals(it));
   *promising = false;
   for (Column *c = it->column; c < it->column + it->R.n; c++) {
-    const bool stuck = !(2 * c->residual < c->before) || it->steps >= it->krylov->most_steps;
+    const bool stuck = alone && (!(2 * c->residual < c->before) || it->steps >= it->krylov->most_steps);
     const double floor = stuck ? floor_margin * c->floor : c->floor;
     c->done = c->done || (isfinite(c->residual + floor) && c->residual <= fmax(c->aim, floor));
     *promising = *promising || (!c->done && least_gain * c->residual < c->before);
     c->before = c->residual;
+    it->drifted = it->drifted || c->drift > c->aim;
     c->drift = 0;
   }
   *promising = *promising && it->steps < it->krylov->most_steps;
