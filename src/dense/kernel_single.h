@@ -100,3 +100,28 @@ static void MultiplyInSingle(const DH2Factors *factors, const double scale[2], f
       }
     }
 }
+
+static void Split(DH2Dense X, double scale, int width, float *to)
+{
+  for (int j = 0; j < X.n; j++, to += 2 * width) {
+    const double *x = (const double *)DH2Column(X, j);
+    if (X.m < width) memset(to, 0, 2 * sizeof *to * width);
+#pragma omp simd
+    for (int i = 0; i < X.m; i++) {
+      to[i] = (float)(scale * x[2 * i]);
+      to[width + i] = (float)(scale * x[2 * i + 1]);
+    }
+  }
+}
+
+static void AddSplit(const float *from, double scale, int width, DH2Dense X)
+{
+  for (int j = 0; j < X.n; j++, from += 2 * width) {
+    double *x = (double *)DH2Column(X, j);
+#pragma omp simd
+    for (int i = 0; i < X.m; i++) {
+      x[2 * i] += scale * from[i];
+      x[2 * i + 1] += scale * from[width + i];
+    }
+  }
+}

@@ -35,6 +35,9 @@ typedef struct {
   DH2ApplyFn *apply;
   DH2ApplyWideFn *apply_wide, *apply_wide_in_single;
   int single_lanes; /* the width in single precision must be a multiple of this too */
+  /* Between the rows of X and as many vectors of floats in such a width: to = scale X, and X += scale from. */
+  void (*split)(DH2Dense X, double scale, int width, float *to);
+  void (*add_split)(const float *from, double scale, int width, DH2Dense X);
   /* Decodes one panel into A, and returns its end. */
   const uint8_t *(*decode)(const uint8_t *panel, DH2Dense A);
   /* Passes over a whole matrix: the sum of |scale a_ij|^2; the largest real or imaginary part; a_ij *= row_i column_j,

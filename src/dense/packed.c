@@ -135,12 +135,35 @@ DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
   return B;
 }
 
+/* DH2AddTimesPacked() by the product's kernel in single precision, unless the numbers are too large or small for that. */
+static bool AddInSingle(DH2Worker *w, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out)
+{
+  const DH2Kernels *kernels = DH2BestKernels();
+  const int width = (X.m + kernels->single_lanes - 1) / kernels->single_lanes * kernels->single_lanes;
+  const double largest = kernels->largest(X);
+  DH2PanelSizes sizes = {.least = INFINITY};
+  DH2MeasurePanels(A, &sizes);
+  if (!(largest > 1e-100 && largest < 1e100 && sizes.most > 1e-100 && sizes.most < 1e100)) return false;
+  /* Both factors reach about 2^40, so that small products seldom underflow. */
+  const double scale[] = {ldexp(1, 40 - ilogb(largest)), ldexp(1, 40 - ilogb(sizes.most))};
+  float *x = DH2Scratch(w, float, 2 * width * X.n), *y = DH2Zeros(w, float, 2 * width * out.n);
+  kernels->split(X, scale[0], width, x);
+  if (op == 'N') kernels->apply_wide_in_single(&A, scale[1], width, NULL, NULL, x, y);
+  else kernels->apply_wide_in_single(&A, scale[1], width, x, y, NULL, NULL);
+  kernels->add_split(y, alpha / scale[0] / scale[1], width, out);
+  return true;
+}
+
 void DH2AddTimesPacked(DH2Worker *w, double accuracy, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out)
 {
   /* So few rows do not pay for unpacking A. The kernel of the product reads and writes a little beyond its vectors. */
   enum { FEW = 4, PADDING = 2 * DH2_PANEL };
   const size_t mark = w->used;
   if (!A.m || !A.n) return;
+  if (X.m > 2 && X.m <= 2 * DH2_MAX_WIDTH && accuracy >= DH2_SINGLE_ACCURACY && AddInSingle(w, op, alpha, X, A, out)) {
+    DH2Release(w, mark);
+    return;
+  }
   if (X.m > FEW) DH2RoughGemm(w, accuracy, op == 'N' ? "NN" : "NT", alpha, X, Unpacked(w, A), 1, out);
   for (int i = 0; X.m <= FEW && i < X.m; i++) {
     PetscScalar *x = DH2Zeros(w, PetscScalar, X.n + PADDING), *y = DH2Zeros(w, PetscScalar, out.n + PADDING);

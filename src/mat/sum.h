@@ -158,6 +158,16 @@ static inline void DH2WorkClear(DH2Work *work)
   *work = (DH2Work){0};
 }
 
+/* Makes room for so many bytes, and may lose the contents. Returns false if there is no memory. */
+static inline bool DH2WorkReserve(DH2Work *work, size_t bytes)
+{
+  if (bytes <= work->bytes) return true;
+  DH2WorkClear(work);
+  work->memory = DH2AllocateStream(bytes);
+  if (work->memory) work->bytes = bytes;
+  return work->memory;
+}
+
 /* y = B x or y += B x, where B is A, A^T if it is `transposed`, or A^H if it is `conjugated` too. */
 typedef struct {
   bool transposed, conjugated, adding;

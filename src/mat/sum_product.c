@@ -65,13 +65,7 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Mult
 
   PetscFunctionBegin;
   for (int s = 0; s < 4; s++) bytes += needed[s] ? (size_t)rows[s] * x.vectors * sizeof(PetscScalar) : 0;
-  if (bytes > mode.work->bytes) {
-    DH2WorkClear(mode.work);
-    mode.work->memory = DH2AllocateStream(bytes);
-    PetscCheck(mode.work->memory, PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in",
-               bytes);
-    mode.work->bytes = bytes;
-  }
+  PetscCheck(DH2WorkReserve(mode.work, bytes), PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in", bytes);
   char *next = mode.work->memory;
   steps->sweep = sweep ? next : NULL;
   for (size_t s = 0, used = sweep; s < 4; s++) {

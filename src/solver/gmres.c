@@ -15,8 +15,8 @@
 /* The most directions in a cycle: for one vector, and for several. */
 enum { DIRECTIONS = 60, BLOCK_DIRECTIONS = 8 * DH2_MAX_WIDTH };
 
-/* The share of a residual's aim that one step in single precision may add to the drift. */
-static const double share_of_step = 0.2;
+/* The share of a residual's aim that single precision may take up. */
+static const double share_of_drift = 0.7;
 
 /* A residual that no longer falls is due to rounding if it is within this factor of a product's error. */
 static const double floor_margin = 30;
@@ -28,7 +28,7 @@ typedef struct {
   double residual;     /* the norm of its column of R */
   double aim;          /* for that, so that the plain norm is small enough too */
   double drift, floor; /* the rounding errors in R, and those that any product with its x has */
-  double before;       /* its residual when the cycle began */
+  double before, first_drift; /* its residual and its drift when the cycle began */
   bool done;
 } Column;
 
@@ -109,34 +109,59 @@ static PetscErrorCode MeasureResiduals(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindTrueResiduals(Iteration *it)
+/* Whether a product may be in single precision, if it adds terms[k] times the unit of rounding to each drift. */
+static bool AllowsSingle(const Iteration *it, int vectors, const double terms[])
+{
+  for (int k = 0; k < it->R.n; k++) {
+    const Column *c = &it->column[k];
+    if (!c->done && !(hypot(c->drift, it->rounding->single * terms[k]) <= share_of_drift * c->aim)) return false;
+  }
+  return vectors > 2 && !it->drifted;
+}
+
+/* R = W (B - A X). Only a first guess may be multiplied in single precision. */
+static PetscErrorCode FindResiduals(Iteration *it)
 {
   const DH2Dense product = DH2Columns(it->Q, 0, it->X.n);
+  DH2ProductMode mode = it->mode;
   double terms[DH2_MAX_WIDTH];
 
   PetscFunctionBegin;
-  PetscCall(DH2SumMultiplyBlock(it->sum, it->mode, it->X, product));
+  PetscCall(DH2WeightedNorms(it->team->comm, it->rounding->column, it->X, terms));
+  for (int k = 0; k < it->X.n; k++) terms[k] = fmax(terms[k], 1);
+  mode.single = !it->steps && AllowsSingle(it, it->X.n, terms);
+  for (int k = 0; k < it->X.n; k++) {
+    Column *c = &it->column[k];
+    it->drifted = it->drifted || c->drift > c->aim;
+    c->drift = c->first_drift = mode.single ? it->rounding->single * terms[k] : 0;
+    c->floor = it->rounding->exact * terms[k];
+  }
+  PetscCall(DH2SumMultiplyBlock(it->sum, mode, it->X, product));
   DH2DenseCopy(it->B, it->R);
   ScaleColumns(it, false, it->R);
   DH2DenseAdd(-1, product, it->R);
-  PetscCall(DH2WeightedNorms(it->team->comm, it->rounding->column, it->X, terms));
-  for (int k = 0; k < it->X.n; k++) it->column[k].floor = it->rounding->exact * terms[k];
+  ScaleRows(it->rounding->weight, it->R, it->R);
+  PetscCall(MeasureResiduals(it));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What a cycle makes of a residual: it leaves room for the drift, but gains nothing below that. */
+/* What a cycle makes of a residual: it leaves room for the drift, but gains nothing far below that. */
 static double Goal(const Column *c)
 {
-  return fmax(0.9 * c->aim, fmax(c->drift, 0.3 * c->floor));
+  const double room = PetscSqr(0.98 * c->aim) - PetscSqr(c->drift + c->floor);
+  return fmax(sqrt(fmax(room, 0)), fmax(0.7 * c->drift, 0.3 * c->floor));
 }
 
-/* The largest residual over its goal. */
-static double Excess(const Iteration *it)
+static bool IsOpen(const Column *c)
 {
-  double excess = 0;
-  for (const Column *c = it->column; c < it->column + it->R.n; c++)
-    if (!c->done) excess = fmax(excess, c->residual / Goal(c));
-  return excess;
+  return !c->done && c->residual > Goal(c);
+}
+
+static bool AnyOpen(const Iteration *it)
+{
+  for (int k = 0; k < it->R.n; k++)
+    if (IsOpen(&it->column[k])) return true;
+  return false;
 }
 
 /* Puts P behind the directions in Z. If the residuals have hardly changed, they would give the same directions again,
@@ -153,7 +178,7 @@ static PetscErrorCode ChooseDirections(Iteration *it, DH2Dense *P)
   if (it->stalls) PetscFunctionReturn(PETSC_SUCCESS);
   for (int k = 0; k < it->R.n; k++) {
     const Column *c = &it->column[k];
-    if (c->done || !(c->residual > Goal(c))) continue;
+    if (!IsOpen(c)) continue;
     least[P->n] = 0.3 * Goal(c);
     DH2DenseCopy(DH2Columns(it->R, k, 1), DH2Columns(*P, P->n++, 1));
   }
@@ -165,12 +190,13 @@ static PetscErrorCode ChooseDirections(Iteration *it, DH2Dense *P)
 static PetscErrorCode MultiplyDirections(const Iteration *it, DH2Dense Z, DH2Dense Q, double error[])
 {
   DH2ProductMode mode = it->mode;
-  double terms = 0;
+  double typical = 0, terms[DH2_MAX_WIDTH];
 
   PetscFunctionBegin;
   PetscCall(DH2WeightedNorms(it->team->comm, it->rounding->column, Z, error));
-  for (int j = 0; j < Z.n; j++) terms = hypot(terms, fmax(error[j], 1) / sqrt(Z.n));
-  mode.single = Z.n > 2 && !it->drifted && it->rounding->single * terms * Excess(it) <= share_of_step;
+  for (int j = 0; j < Z.n; j++) typical = hypot(typical, fmax(error[j], 1) / sqrt(Z.n));
+  for (int k = 0; k < it->R.n; k++) terms[k] = typical * it->column[k].residual;
+  mode.single = AllowsSingle(it, Z.n, terms);
   for (int j = 0; j < Z.n; j++) error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
   PetscCall(DH2SumMultiplyBlock(it->sum, mode, Z, Q));
   ScaleRows(it->rounding->weight, Q, Q);
@@ -182,7 +208,7 @@ static void FindCoefficients(Iteration *it)
 {
   for (int k = 0; k < it->R.n; k++) {
     PetscScalar *y = memcpy(DH2Column(it->Y, k), DH2Column(it->C, k), it->directions * sizeof *y);
-    double squares = 0;
+    double squares = PetscSqr(it->column[k].first_drift);
     for (int j = it->directions - 1; j >= 0; j--) {
       const PetscScalar *t = DH2Column(it->T, j);
       y[j] /= creal(t[j]);
@@ -233,7 +259,7 @@ static PetscErrorCode RunCycle(Iteration *it)
   it->directions = 0;
   it->stalls = false;
   do PetscCall(Step(it));
-  while (it->last && Excess(it) > 1 && it->directions + it->R.n <= it->Z.n && it->steps < it->krylov->most_steps);
+  while (it->last && AnyOpen(it) && it->directions + it->R.n <= it->Z.n && it->steps < it->krylov->most_steps);
   /* The others would only gain drift. */
   for (int k = 0; k < it->R.n; k++)
     if (it->column[k].done) DH2DenseClear(DH2Columns(it->Y, k, 1));
@@ -252,42 +278,36 @@ static bool AllDone(const Iteration *it)
 
 /* Judges the true residuals in R, and says whether another cycle is worth while. One with several vectors is short, so
    it has to gain more, and its lack of progress proves nothing about rounding. */
-static PetscErrorCode StartCycle(Iteration *it, bool *promising)
+static bool Judge(Iteration *it)
 {
   const bool alone = it->R.n == 1;
   const double least_gain = alone ? 1.01 : 3;
-
-  PetscFunctionBegin;
-  ScaleRows(it->rounding->weight, it->R, it->R);
-  PetscCall(MeasureResiduals(it));
-  *promising = false;
+  bool promising = false;
   for (Column *c = it->column; c < it->column + it->R.n; c++) {
     const bool stuck = alone && (!(2 * c->residual < c->before) || it->steps >= it->krylov->most_steps);
     const double floor = stuck ? floor_margin * c->floor : c->floor;
-    c->done = c->done || (isfinite(c->residual + floor) && c->residual <= fmax(c->aim, floor));
-    *promising = *promising || (!c->done && least_gain * c->residual < c->before);
+    c->done = c->done || (isfinite(c->residual + floor) && hypot(c->residual, c->drift) <= fmax(c->aim, floor));
+    promising = promising || (!c->done && least_gain * c->residual < c->before);
     c->before = c->residual;
-    it->drifted = it->drifted || c->drift > c->aim;
-    c->drift = 0;
   }
-  *promising = *promising && it->steps < it->krylov->most_steps;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return promising && it->steps < it->krylov->most_steps;
 }
 
 static PetscErrorCode Iterate(Iteration *it, bool has_guess)
 {
-  bool promising = false;
-
   PetscFunctionBegin;
   PetscCall(ChooseScales(it));
-  if (has_guess) ScaleColumns(it, false, it->X);
-  else DH2DenseClear(it->X);
+  ScaleRows(it->rounding->weight, it->R, it->R);
+  PetscCall(MeasureResiduals(it));
   for (int k = 0; k < it->R.n; k++) it->column[k].before = INFINITY;
-  do {
-    if (has_guess || it->steps) PetscCall(FindTrueResiduals(it));
-    PetscCall(StartCycle(it, &promising));
-    if (promising) PetscCall(RunCycle(it));
-  } while (promising && !AllDone(it));
+  if (has_guess) {
+    ScaleColumns(it, false, it->X);
+    PetscCall(FindResiduals(it));
+  } else DH2DenseClear(it->X);
+  while (Judge(it)) {
+    PetscCall(RunCycle(it));
+    if (!AllDone(it)) PetscCall(FindResiduals(it));
+  }
   ScaleColumns(it, true, it->X);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -306,16 +326,16 @@ static PetscErrorCode FindRowSizes(Iteration *it)
 }
 
 /* The long vectors lie in one array, whose pages are touched only as far as the directions reach. */
-static PetscErrorCode Allocate(Iteration *it)
+static PetscErrorCode Allocate(Iteration *it, DH2Work *vectors)
 {
   const int n = it->B.m, ld = n + 4, width = it->B.n;
   const int most = width > 1 ? PetscMin(BLOCK_DIRECTIONS, DIRECTIONS * width) : DIRECTIONS;
   const size_t bytes = sizeof(PetscScalar) * ld * (width + 2 * most + 1);
-  const DH2Dense all = {n, width + 2 * most, ld, DH2AllocateStream(bytes)};
 
   PetscFunctionBegin;
+  DH2CheckAll(DH2WorkReserve(vectors, bytes), it->team->comm, PETSC_ERR_MEM, "No memory for the %zu bytes that a solve works in", bytes);
+  const DH2Dense all = {n, width + 2 * most, ld, (PetscScalar *)vectors->memory};
   it->R = DH2Columns(all, 0, width);
-  DH2CheckAll(all.a, it->team->comm, PETSC_ERR_MEM, "No memory for the %zu bytes that a solve works in", bytes);
   it->Z = DH2Columns(all, width, most);
   it->Q = DH2Columns(all, width + most, most);
   it->T = (DH2Dense){most, most, most, NULL};
@@ -324,7 +344,7 @@ static PetscErrorCode Allocate(Iteration *it)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2Work *work, bool has_guess, DH2Dense B, DH2Dense X,
+PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_guess, DH2Dense B, DH2Dense X,
                         DH2Outcome *outcome)
 {
   Iteration it = {.krylov = krylov, .team = &krylov->factor->team, .B = B, .X = X};
@@ -334,12 +354,10 @@ PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2Work *work, bool has_guess, 
   PetscCall(DH2GetAssembled(krylov->A, &a));
   PetscCall(DH2GetRounding(krylov->A, krylov->transposed, &it.rounding));
   it.sum = a->sum;
-  it.mode =
-      (DH2ProductMode){.transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = work};
-  PetscErrorCode code = Allocate(&it);
+  it.mode = (DH2ProductMode){.transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = &work->product};
+  PetscErrorCode code = Allocate(&it, &work->vectors);
   if (!code) code = FindRowSizes(&it);
   if (!code) code = Iterate(&it, has_guess);
-  free(it.R.a);
   PetscCall(PetscFree4(it.row, it.T.a, it.C.a, it.Y.a));
   PetscCall(code);
   *outcome = (DH2Outcome){AllDone(&it), it.steps, 0};

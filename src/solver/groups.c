@@ -14,8 +14,8 @@ enum { GROUP = DH2_MAX_WIDTH, MOST_GROUPS = 16, MOST_VECTORS = GROUP * MOST_GROU
 /* The length of a sketch over the number of vectors. */
 enum { OVERSAMPLING = 3 };
 
-/* A guess costs a product in double precision, which pays if it leaves no more than this. */
-static const double useful_guess = 0.05;
+/* A guess costs a product, which pays if it leaves no more than this. */
+static const double useful_guess = 0.1;
 
 /* The order in which some vectors are solved. The same on all ranks. */
 typedef struct {
@@ -31,7 +31,7 @@ typedef struct {
   Order order;
   DH2Dense guess; /* X guess(:, k) is the guess for the k-th vector in the order */
   DH2Dense b, x;  /* of one group */
-  DH2Work work;
+  DH2KrylovWork work;
 } Batch;
 
 /* Each weighted row of B goes, with a random sign, into a random column of the sketch. */
@@ -107,7 +107,7 @@ static void Include(DH2Outcome part, DH2Outcome *all)
 }
 
 /* A vector on its own has longer cycles, and so gets further with a poor factorisation. */
-static PetscErrorCode SolveGroup(const DH2Krylov *krylov, DH2Work *work, bool has_guess, DH2Dense B, DH2Dense X,
+static PetscErrorCode SolveGroup(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_guess, DH2Dense B, DH2Dense X,
                                  DH2Outcome *outcome)
 {
   DH2Outcome together, alone;
@@ -179,7 +179,8 @@ PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X,
   if (!B.n || !layout->N) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode code =
       B.n <= GROUP ? SolveGroup(krylov, &batch.work, false, B, X, outcome) : SolveBatches(&batch, B, X, outcome);
-  DH2WorkClear(&batch.work);
+  DH2WorkClear(&batch.work.product);
+  DH2WorkClear(&batch.work.vectors);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

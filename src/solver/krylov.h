@@ -24,8 +24,13 @@ typedef struct {
 
 /* ---- gmres.c ---- */
 
+/* Memory that one call leaves for the next. It starts zeroed. */
+typedef struct {
+  DH2Work product, vectors;
+} DH2KrylovWork;
+
 /* Solves for at most DH2_MAX_WIDTH vectors together. X is a first guess, if there is one. Collective. */
-PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2Work *work, bool has_guess, DH2Dense B, DH2Dense X,
+PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_guess, DH2Dense B, DH2Dense X,
                         DH2Outcome *outcome);
 
 /* ---- groups.c ---- */

@@ -145,7 +145,10 @@ TEST(zeros_copies_and_extreme_sizes_may_share_a_block)
       Mat bad = RandomBlock(A, 0, 19);
       ScaleColumn(bad, 17, INFINITY);
       FAILS_WITH("not finite", KSPMatSolve(ksp, bad, X));
-      OK(MatDestroy(&bad));
+      Vec x = RandomVector(A, 1);
+      OK(VecSet(b, NAN));
+      FAILS_WITH("not finite", KSPSolve(ksp, b, x));
+      OK(MatDestroy(&bad) || VecDestroy(&x));
     }
     OK(KSPDestroy(&ksp) || MatDestroy(&X));
   }
