@@ -11,6 +11,7 @@ PetscErrorCode DH2DirectClear(DH2Direct *direct)
   PetscCall(DH2FactorDestroy(&direct->factor));
   PetscCall(MatDestroy(&direct->A));
   direct->solution = (DH2SolutionError){0};
+  direct->forgone = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

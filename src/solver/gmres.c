@@ -360,7 +360,7 @@ PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_g
   if (!code) code = Iterate(&it, has_guess);
   PetscCall(PetscFree4(it.row, it.T.a, it.C.a, it.Y.a));
   PetscCall(code);
-  *outcome = (DH2Outcome){AllDone(&it), it.steps, 0};
+  *outcome = (DH2Outcome){AllDone(&it), it.steps, 0, B.n == 1 ? it.steps : 0, B.n == 1 ? 0 : it.steps};
   for (int k = 0; k < B.n; k++)
     if (!(it.column[k].residual <= outcome->residual)) outcome->residual = it.column[k].residual;
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,7 +9,7 @@
 #include "solver/krylov.h"
 #include "solver/tall.h"
 
-enum { GROUP = DH2_MAX_WIDTH, MOST_GROUPS = 16, MOST_VECTORS = GROUP * MOST_GROUPS };
+enum { GROUP = DH2_MAX_WIDTH, MOST_GROUPS = DH2_BATCH / GROUP };
 
 /* The length of a sketch over the number of vectors. */
 enum { OVERSAMPLING = 3 };
@@ -19,14 +19,14 @@ static const double useful_guess = 0.1;
 
 /* The order in which some vectors are solved. The same on all ranks. */
 typedef struct {
-  int vector[MOST_VECTORS];
+  int vector[DH2_BATCH];
   bool has_guess[MOST_GROUPS];
 } Order;
 
 typedef struct {
   const DH2Krylov *krylov;
   DH2Dense B, X;
-  double norm[MOST_VECTORS]; /* of the weighted B; 0 keeps a vector of extreme size out of the guesses */
+  double norm[DH2_BATCH]; /* of the weighted B; 0 keeps a vector of extreme size out of the guesses */
   DH2Dense sketch;           /* a row for each vector */
   Order order;
   DH2Dense guess; /* X guess(:, k) is the guess for the k-th vector in the order */
@@ -99,13 +99,6 @@ static PetscErrorCode Arrange(Batch *batch)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void Include(DH2Outcome part, DH2Outcome *all)
-{
-  all->converged = all->converged && part.converged;
-  all->steps = PetscMax(all->steps, part.steps);
-  if (!(part.residual <= all->residual)) all->residual = part.residual;
-}
-
 /* A vector on its own has longer cycles, and so gets further with a poor factorisation. */
 static PetscErrorCode SolveGroup(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_guess, DH2Dense B, DH2Dense X,
                                  DH2Outcome *outcome)
@@ -117,22 +110,22 @@ static PetscErrorCode SolveGroup(const DH2Krylov *krylov, DH2KrylovWork *work, b
   DH2Krylov rest = *krylov;
   rest.most_steps -= together.steps;
   const bool settled = together.converged || B.n == 1 || rest.most_steps <= 0;
-  if (settled) Include(together, outcome);
+  if (settled) DH2IncludeOutcome(together, outcome);
+  else outcome->steps_together += together.steps;
   for (int k = 0; !settled && outcome->converged && k < B.n; k++) {
     PetscCall(DH2GMRES(&rest, work, true, DH2Columns(B, k, 1), DH2Columns(X, k, 1), &alone));
     alone.steps += together.steps;
-    Include(alone, outcome);
+    DH2IncludeOutcome(alone, outcome);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveBatch(Batch *batch, DH2Outcome *outcome)
+static PetscErrorCode SolveInOrder(Batch *batch, DH2Outcome *outcome)
 {
   const int count = batch->B.n;
 
   PetscFunctionBegin;
-  batch->sketch = (DH2Dense){count, OVERSAMPLING * count, count, batch->sketch.a};
-  batch->guess = (DH2Dense){count, count, count, batch->guess.a};
+  DH2DenseClear(batch->X);
   PetscCall(Arrange(batch));
   for (int first = 0; first < count && outcome->converged; first += GROUP) {
     const int width = PetscMin(GROUP, count - first), *vector = batch->order.vector + first;
@@ -148,21 +141,17 @@ static PetscErrorCode SolveBatch(Batch *batch, DH2Outcome *outcome)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveBatches(Batch *batch, DH2Dense B, DH2Dense X, DH2Outcome *outcome)
+static PetscErrorCode SolveBatch(Batch *batch, DH2Outcome *outcome)
 {
-  const int most = PetscMin(MOST_VECTORS, B.n);
-  PetscErrorCode code = PETSC_SUCCESS;
+  const int rows = batch->B.m, count = batch->B.n;
 
   PetscFunctionBegin;
-  batch->b = batch->x = (DH2Dense){B.m, GROUP, B.m, NULL};
-  PetscCall(PetscMalloc4(OVERSAMPLING * most * most, &batch->sketch.a, most * most, &batch->guess.a,
-                         (size_t)B.m * GROUP + 1, &batch->b.a, (size_t)B.m * GROUP + 1, &batch->x.a));
-  DH2DenseClear(X);
-  for (int first = 0; !code && first < B.n && outcome->converged; first += MOST_VECTORS) {
-    batch->B = DH2Columns(B, first, PetscMin(MOST_VECTORS, B.n - first));
-    batch->X = DH2Columns(X, first, batch->B.n);
-    code = SolveBatch(batch, outcome);
-  }
+  batch->sketch = (DH2Dense){count, OVERSAMPLING * count, count, NULL};
+  batch->guess = (DH2Dense){count, count, count, NULL};
+  batch->b = batch->x = (DH2Dense){rows, GROUP, rows, NULL};
+  PetscCall(PetscMalloc4(OVERSAMPLING * count * count, &batch->sketch.a, count * count, &batch->guess.a,
+                         (size_t)rows * GROUP + 1, &batch->b.a, (size_t)rows * GROUP + 1, &batch->x.a));
+  const PetscErrorCode code = SolveInOrder(batch, outcome);
   PetscCall(PetscFree4(batch->sketch.a, batch->guess.a, batch->b.a, batch->x.a));
   PetscFunctionReturn(code);
 }
@@ -170,7 +159,7 @@ static PetscErrorCode SolveBatches(Batch *batch, DH2Dense B, DH2Dense X, DH2Outc
 PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X, DH2Outcome *outcome)
 {
   const PetscLayout layout = krylov->factor->layout;
-  Batch batch = {.krylov = krylov};
+  Batch batch = {.krylov = krylov, .B = B, .X = X};
 
   PetscFunctionBegin;
   *outcome = (DH2Outcome){.converged = true};
@@ -178,7 +167,7 @@ PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X,
               "The vectors are not laid out like the dh2 matrix; see MatCreateVecs()");
   if (!B.n || !layout->N) PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode code =
-      B.n <= GROUP ? SolveGroup(krylov, &batch.work, false, B, X, outcome) : SolveBatches(&batch, B, X, outcome);
+      B.n <= GROUP ? SolveGroup(krylov, &batch.work, false, B, X, outcome) : SolveBatch(&batch, outcome);
   DH2WorkClear(&batch.work.product);
   DH2WorkClear(&batch.work.vectors);
   PetscCall(code);

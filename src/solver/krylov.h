@@ -15,12 +15,21 @@ typedef struct {
   int most_steps; /* for one vector */
 } DH2Krylov;
 
-/* The worst of all vectors. */
 typedef struct {
-  bool converged;
-  int steps;
-  double residual; /* relative */
+  bool converged;                  /* all vectors have */
+  int steps;                       /* the most that a vector has taken */
+  double residual;                 /* the largest, relative */
+  int steps_alone, steps_together; /* all that were taken, with one vector and with a group */
 } DH2Outcome;
+
+static inline void DH2IncludeOutcome(DH2Outcome part, DH2Outcome *all)
+{
+  all->converged = all->converged && part.converged;
+  all->steps = PetscMax(all->steps, part.steps);
+  if (!(part.residual <= all->residual)) all->residual = part.residual;
+  all->steps_alone += part.steps_alone;
+  all->steps_together += part.steps_together;
+}
 
 /* ---- gmres.c ---- */
 
@@ -35,10 +44,13 @@ PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_g
 
 /* ---- groups.c ---- */
 
-/* Solves for any number of vectors. Collective. */
+/* So many vectors can profit from each other's solutions. */
+enum { DH2_BATCH = 16 * DH2_MAX_WIDTH };
+
+/* Solves for at most DH2_BATCH vectors. Collective. */
 PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X, DH2Outcome *outcome);
 
 /* ---- refine.c ---- */
 
-/* The same for the columns of dense matrices. */
+/* Solves for any number of columns of dense matrices. Collective. */
 PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome);

@@ -58,6 +58,7 @@ static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
   const DH2Krylov krylov = KrylovOf(direct, transposed, MOST_STEPS);
   PetscCall(SolveVector(&krylov, b, x, &outcome));
   PetscCall(CheckOutcome(direct, outcome));
+  PetscCall(DH2TightenIfItPays(direct, outcome, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,7 +72,24 @@ PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x)
   return SolveOne(F, true, b, x);
 }
 
-PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome)
+/* If there is an LU, it may tighten its factors after each batch. */
+static PetscErrorCode SolveBatches(DH2Krylov krylov, DH2Direct *direct, DH2Dense B, DH2Dense X, DH2Outcome *outcome)
+{
+  PetscFunctionBegin;
+  *outcome = (DH2Outcome){.converged = true};
+  for (int first = 0; first < B.n && outcome->converged; first += DH2_BATCH) {
+    const int count = PetscMin(DH2_BATCH, B.n - first);
+    DH2Outcome batch = {0};
+    PetscCall(DH2SolveInGroups(&krylov, DH2Columns(B, first, count), DH2Columns(X, first, count), &batch));
+    DH2IncludeOutcome(batch, outcome);
+    if (!direct || !batch.converged) continue;
+    PetscCall(DH2TightenIfItPays(direct, batch, (double)(B.n - first - count) / count));
+    krylov.factor = direct->factor;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveDense(const DH2Krylov *krylov, DH2Direct *direct, Mat B, Mat X, DH2Outcome *outcome)
 {
   bool dense[2];
   DH2Dense b, x;
@@ -84,12 +102,17 @@ PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome
   PetscCall(DH2GetDenseShape(X, &x));
   PetscCall(MatDenseGetArrayRead(B, (const PetscScalar **)&b.a));
   PetscCall(MatDenseGetArrayWrite(X, &x.a));
-  const PetscErrorCode code = DH2SolveInGroups(krylov, b, x, outcome);
+  const PetscErrorCode code = SolveBatches(*krylov, direct, b, x, outcome);
   PetscCall(MatDenseRestoreArrayWrite(X, &x.a));
   PetscCall(MatDenseRestoreArrayRead(B, (const PetscScalar **)&b.a));
   PetscCall(code);
   PetscCall(DH2AssembleQuietly(X));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome)
+{
+  return SolveDense(krylov, NULL, B, X, outcome);
 }
 
 static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
@@ -100,7 +123,7 @@ static PetscErrorCode SolveMany(Mat F, bool transposed, Mat B, Mat X)
   PetscFunctionBegin;
   PetscCall(DH2GetFactorised(F, &direct));
   const DH2Krylov krylov = KrylovOf(direct, transposed, MOST_STEPS);
-  PetscCall(DH2SolveColumns(&krylov, B, X, &outcome));
+  PetscCall(SolveDense(&krylov, direct, B, X, &outcome));
   PetscCall(CheckOutcome(direct, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

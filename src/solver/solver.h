@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/accuracy.h"
+#include "solver/krylov.h"
 
 /* ---- reader.c ---- */
 
@@ -79,6 +80,7 @@ typedef struct {
   DH2Factor *factor;
   DH2SolutionError solution;
   PetscReal rtol; /* of a solve's residual */
+  double forgone; /* what tighter factors would have saved so far; see tighten.c */
 } DH2Direct;
 
 PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info);
@@ -104,6 +106,11 @@ PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool 
 /* Factorises the caller's matrix A, which has the progress callback that direct->A lacks, and solves for a random
    right-hand side. Collective. */
 PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular);
+
+/* ---- tighten.c ---- */
+
+/* Follows a solve. `more` times as many right-hand sides are known to come. It may replace direct->factor. Collective. */
+PetscErrorCode DH2TightenIfItPays(DH2Direct *direct, DH2Outcome last, double more);
 
 /* ---- together.c ---- */
 

@@ -1,5 +1,6 @@
 /* ranks: 1 3 */
 /* The refinement of LU, for one right-hand side and for many, against LAPACK and against MatMult(). */
+#include "solver/solver.h"
 #include "support/blocks.h"
 
 /* A given tolerance keeps a small matrix from dense LU. */
@@ -180,12 +181,40 @@ TEST(gmres_with_the_preconditioner_takes_the_vectors_together)
   ProblemDestroy(&p);
 }
 
+/* A loose factorisation takes so many steps that some hundred vectors repay a second one, and a few do not. */
+TEST(lu_tightens_its_factors_for_many_vectors)
+{
+  Problem p = ProblemCreate(FLAT, HELMHOLTZ, 400, 0);
+  Mat A = ProblemCompress(&p, "-mat_dh2_leaf_size 24 -mat_dh2_rtol 1e-10");
+  KSP ksp = CreateSolver(A, "-pc_dh2_rtol 0.3");
+  DH2Direct *direct;
+  double each[3];
+  PC pc;
+  OK(KSPGetPC(ksp, &pc) || DH2FindDirect(pc, &direct));
+  direct->settings.rtol = 0; /* as if that tolerance were the default */
+  const double first = direct->factor->tolerance;
+  for (int k = 0; k < 3; k++) {
+    const PetscInt count = k == 1 ? 300 : 16;
+    Mat B = RandomBlock(A, 0, count);
+    const double before = Products(A);
+    Mat X = Solution(ksp, false, B);
+    each[k] = (Products(A) - before) / count;
+    AT_MOST(Residual(A, false, X, B, NULL), 1e-12);
+    assert_true(k ? direct->factor->tolerance < first : direct->factor->tolerance == first);
+    OK(MatDestroy(&B) || MatDestroy(&X));
+  }
+  AT_MOST(each[2], 0.8 * each[0]);
+  OK(KSPDestroy(&ksp) || MatDestroy(&A));
+  ProblemDestroy(&p);
+}
+
 int main(int argc, char **argv)
 {
   const struct CMUnitTest tests[] = {cmocka_unit_test(the_units_of_rows_and_columns_do_not_matter),
                                      cmocka_unit_test(an_ill_conditioned_matrix_is_solved_as_by_dense_lu),
                                      cmocka_unit_test(waves_that_depend_on_each_other_take_fewer_products),
                                      cmocka_unit_test(gmres_with_the_preconditioner_takes_the_vectors_together),
+cmocka_unit_test(lu_tightens_its_factors_for_many_vectors),
 cmocka_unit_test(zeros_copies_and_extreme_sizes_may_share_a_block)};
   return RUN_TESTS(argc, argv, tests);
 }
