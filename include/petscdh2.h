@@ -447,7 +447,8 @@ DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *a
 
    pc - the preconditioner */
 
-/* -pc_type dh2: an approximate factorisation of any square dh2 matrix, for about ten Krylov iterations. */
+/* -pc_type dh2: an approximate factorisation of any square dh2 matrix, or of a MATNEST of dh2 and other blocks, for
+   about ten Krylov iterations. */
 #define PCDH2 "dh2"
 
 /* The solver behind -pc_type lu, -pc_type cholesky and MatGetFactor(). A solve has a relative residual of a hundredth

@@ -64,7 +64,26 @@ static PetscErrorCode PrepareSubmatrices(void *ctx, PetscInt count, const DH2Sub
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static void AddEntriesOfTerm(DH2Worker *w, const ReaderTerm *t, const DH2Submatrix *part, double accuracy)
+/* The lines of a submatrix that a term does not scale by zero, as it does those of the other blocks of a nest. `place`
+   gets where they are in the submatrix. */
+static DH2Submatrix LivePart(DH2Worker *w, const ReaderTerm *t, const DH2Submatrix *part, int *place[2])
+{
+  DH2Submatrix live = {0};
+  for (int side = 0; side < 2; side++) {
+    const PetscScalar *scaling = t->arrays.scaling[side ^ t->arrays.term->transposed];
+    PetscInt *index = DH2Scratch(w, PetscInt, part->count[side]);
+    place[side] = DH2Scratch(w, int, part->count[side]);
+    for (int k = 0; k < part->count[side]; k++) {
+      if (scaling && scaling[part->index[side][k]] == 0) continue;
+      place[side][live.count[side]] = k;
+      index[live.count[side]++] = part->index[side][k];
+    }
+    live.index[side] = index;
+  }
+  return live;
+}
+
+static void AddAllEntriesOfTerm(DH2Worker *w, const ReaderTerm *t, const DH2Submatrix *part, double accuracy)
 {
   DH2Submatrix stored = DH2TermStoredPart(&t->arrays, part, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
   const DH2Dense M = DH2DenseNew(w, (int)stored.count[0], (int)stored.count[1]);
@@ -72,6 +91,22 @@ static void AddEntriesOfTerm(DH2Worker *w, const ReaderTerm *t, const DH2Submatr
   stored.ld = M.ld;
   DH2ExcerptRead(w, ExcerptOf(t), &stored, accuracy);
   DH2TermAddTile(&t->arrays, &stored, (PetscInt[]){0, 0}, part);
+}
+
+static void AddEntriesOfTerm(DH2Worker *w, const ReaderTerm *t, const DH2Submatrix *part, double accuracy)
+{
+  int *place[2];
+  DH2Submatrix live = LivePart(w, t, part, place);
+  if (live.count[0] == part->count[0] && live.count[1] == part->count[1]) {
+    AddAllEntriesOfTerm(w, t, part, accuracy);
+    return;
+  }
+  const DH2Dense L = DH2DenseZeros(w, (int)live.count[0], (int)live.count[1]);
+  live.value = L.a;
+  live.ld = L.ld;
+  if (L.m && L.n) AddAllEntriesOfTerm(w, t, &live, accuracy);
+  for (int j = 0; j < L.n; j++)
+    for (int i = 0; i < L.m; i++) part->value[place[0][i] + (size_t)place[1][j] * part->ld] += DH2Column(L, j)[i];
 }
 
 /* out += the list's entries in the submatrix, whose columns must be distinct. */
