@@ -201,7 +201,8 @@ static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscSca
   PetscCall(MatDenseSetLDA(w->X, w->x_size));
   PetscCall(BindingAssemble(w->X));
   if (w->ksp) PetscCall(SolveAll(w));
-  else PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
+  else
+    PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
   for (PetscInt k = 0; k < w->width; k++) {
     PetscCall(MatDenseGetColumnVecRead(w->Y, k, &column));
     PetscCall(GatherWhole(column, y + (size_t)k * w->y_size));

@@ -22,7 +22,8 @@
 
 #define KERNEL_TABLE(instructions)                                                                                     \
   {                                                                                                                    \
-    .simd = (instructions), .apply = Apply, .apply_wide = ApplyWideInDouble, .apply_wide_in_single = ApplyWideInSingle, .single_lanes = 2 * W, .split = Split, .add_split = AddSplit, .decode = DecodePanel, .squares = Squares,        \
-    .largest = Largest, .scale = Scale, .add = Add, .multiply = Multiply, .multiply_in_single = MultiplyInSingle,      \
-    .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle                                                         \
+    .simd = (instructions), .apply = Apply, .apply_wide = ApplyWideInDouble,                                           \
+    .apply_wide_in_single = ApplyWideInSingle, .single_lanes = 2 * W, .split = Split, .add_split = AddSplit,           \
+    .decode = DecodePanel, .squares = Squares, .largest = Largest, .scale = Scale, .add = Add, .multiply = Multiply,   \
+    .multiply_in_single = MultiplyInSingle, .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle                 \
   }

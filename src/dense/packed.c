@@ -135,7 +135,8 @@ DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
   return B;
 }
 
-/* DH2AddTimesPacked() by the product's kernel in single precision, unless the numbers are too large or small for that. */
+/* DH2AddTimesPacked() by the product's kernel in single precision, unless the numbers are too large or small for that.
+ */
 static bool AddInSingle(DH2Worker *w, char op, double alpha, DH2Dense X, DH2Packed A, DH2Dense out)
 {
   const DH2Kernels *kernels = DH2BestKernels();

@@ -23,7 +23,8 @@ static double LocalNorm(const double weight[], const PetscScalar x[], int n)
     for (int i = 0; i < n; i++) sum += DH2Abs2(weight[i] * x[i]);
   } else sum = DH2BestKernels()->squares((DH2Dense){n, 1, n, (PetscScalar *)x}, 1);
   if (isnan(sum) || (sum > 1e-280 && sum < 1e280)) return sqrt(sum);
-  for (int i = 0; i < n; i++) largest = fmax(largest, (weight ? weight[i] : 1) * fmax(fabs(creal(x[i])), fabs(cimag(x[i]))));
+  for (int i = 0; i < n; i++)
+    largest = fmax(largest, (weight ? weight[i] : 1) * fmax(fabs(creal(x[i])), fabs(cimag(x[i]))));
   if (largest == 0 || isinf(largest)) return largest;
   sum = 0;
   for (int i = 0; i < n; i++) sum += DH2Abs2((weight ? weight[i] : 1) * x[i] / largest);

@@ -65,7 +65,8 @@ static PetscErrorCode LayOutSteps(const DH2Term *term, DH2ProductMode mode, Mult
 
   PetscFunctionBegin;
   for (int s = 0; s < 4; s++) bytes += needed[s] ? (size_t)rows[s] * x.vectors * sizeof(PetscScalar) : 0;
-  PetscCheck(DH2WorkReserve(mode.work, bytes), PETSC_COMM_SELF, PETSC_ERR_MEM, "No memory for the %zu bytes that a product works in", bytes);
+  PetscCheck(DH2WorkReserve(mode.work, bytes), PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "No memory for the %zu bytes that a product works in", bytes);
   char *next = mode.work->memory;
   steps->sweep = sweep ? next : NULL;
   for (size_t s = 0, used = sweep; s < 4; s++) {

@@ -23,11 +23,11 @@ static const double floor_margin = 30;
 
 /* One right-hand side. The norms are weighted, unless they are called plain. */
 typedef struct {
-  double scale[2];     /* their product scales it */
-  double plain;        /* its plain norm, once it is scaled */
-  double residual;     /* the norm of its column of R */
-  double aim;          /* for that, so that the plain norm is small enough too */
-  double drift, floor; /* the rounding errors in R, and those that any product with its x has */
+  double scale[2];            /* their product scales it */
+  double plain;               /* its plain norm, once it is scaled */
+  double residual;            /* the norm of its column of R */
+  double aim;                 /* for that, so that the plain norm is small enough too */
+  double drift, floor;        /* the rounding errors in R, and those that any product with its x has */
   double before, first_drift; /* its residual and its drift when the cycle began */
   bool done;
 } Column;
@@ -42,8 +42,8 @@ typedef struct {
   DH2Dense B, X, R;
   DH2Dense Z, Q, T, C, Y; /* with room for all directions; Y = T^-1 C */
   int directions, steps;
-  int last;                       /* the directions of the last step */
-  bool stalls;                    /* that step has gained next to nothing */
+  int last;     /* the directions of the last step */
+  bool stalls;  /* that step has gained next to nothing */
   bool drifted; /* rounding has ended a cycle, so the coefficients are too large for single precision */
   double error[BLOCK_DIRECTIONS]; /* the rounding of each direction's product */
   Column column[DH2_MAX_WIDTH];
@@ -197,7 +197,8 @@ static PetscErrorCode MultiplyDirections(const Iteration *it, DH2Dense Z, DH2Den
   for (int j = 0; j < Z.n; j++) typical = hypot(typical, fmax(error[j], 1) / sqrt(Z.n));
   for (int k = 0; k < it->R.n; k++) terms[k] = typical * it->column[k].residual;
   mode.single = AllowsSingle(it, Z.n, terms);
-  for (int j = 0; j < Z.n; j++) error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
+  for (int j = 0; j < Z.n; j++)
+    error[j] = fmax(error[j], 1) * (mode.single ? it->rounding->single : it->rounding->exact);
   PetscCall(DH2SumMultiplyBlock(it->sum, mode, Z, Q));
   ScaleRows(it->rounding->weight, Q, Q);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -333,7 +334,8 @@ static PetscErrorCode Allocate(Iteration *it, DH2Work *vectors)
   const size_t bytes = sizeof(PetscScalar) * ld * (width + 2 * most + 1);
 
   PetscFunctionBegin;
-  DH2CheckAll(DH2WorkReserve(vectors, bytes), it->team->comm, PETSC_ERR_MEM, "No memory for the %zu bytes that a solve works in", bytes);
+  DH2CheckAll(DH2WorkReserve(vectors, bytes), it->team->comm, PETSC_ERR_MEM,
+              "No memory for the %zu bytes that a solve works in", bytes);
   const DH2Dense all = {n, width + 2 * most, ld, (PetscScalar *)vectors->memory};
   it->R = DH2Columns(all, 0, width);
   it->Z = DH2Columns(all, width, most);
@@ -354,7 +356,8 @@ PetscErrorCode DH2GMRES(const DH2Krylov *krylov, DH2KrylovWork *work, bool has_g
   PetscCall(DH2GetAssembled(krylov->A, &a));
   PetscCall(DH2GetRounding(krylov->A, krylov->transposed, &it.rounding));
   it.sum = a->sum;
-  it.mode = (DH2ProductMode){.transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = &work->product};
+  it.mode = (DH2ProductMode){
+      .transposed = krylov->transposed, .kernels = DH2FindKernels(a->settings.simd), .work = &work->product};
   PetscErrorCode code = Allocate(&it, &work->vectors);
   if (!code) code = FindRowSizes(&it);
   if (!code) code = Iterate(&it, has_guess);

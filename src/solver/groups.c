@@ -27,7 +27,7 @@ typedef struct {
   const DH2Krylov *krylov;
   DH2Dense B, X;
   double norm[DH2_BATCH]; /* of the weighted B; 0 keeps a vector of extreme size out of the guesses */
-  DH2Dense sketch;           /* a row for each vector */
+  DH2Dense sketch;        /* a row for each vector */
   Order order;
   DH2Dense guess; /* X guess(:, k) is the guess for the k-th vector in the order */
   DH2Dense b, x;  /* of one group */

@@ -1,8 +1,8 @@
 /* Recursive bisection of a graph, the same on every rank.
 
    The graph has a vertex for each unknown, and one for each leaf of each term. Sparse entries join unknowns, with the
-   length 1. A leaf is joined to its unknowns and to the leaves near it, with the lengths that a patch of a surface would
-   have. A set is cut in half by the difference of the distances from two vertices that are far apart. */
+   length 1. A leaf is joined to its unknowns and to the leaves near it, with the lengths that a patch of a surface
+   would have. A set is cut in half by the difference of the distances from two vertices that are far apart. */
 #include "solver/ordering.h"
 
 #include "base/search.h"
@@ -177,8 +177,8 @@ static void Reach(Search *s, int vertex, double edge)
   Push(s, (Keyed){edge + 2 * s->graph->radius[vertex], vertex});
 }
 
-/* Finds the distances in a set from one of its unknowns, and returns the farthest. Parts that no path reaches follow one
-   after the other. */
+/* Finds the distances in a set from one of its unknowns, and returns the farthest. Parts that no path reaches follow
+   one after the other. */
 static int FindDistances(Search *s, const Keyed set[], int count, int source)
 {
   const Graph *g = s->graph;
@@ -227,8 +227,8 @@ PetscErrorCode DH2OrderByGraph(const DH2Sum *sum, PetscInt **position)
 
   PetscFunctionBegin;
   PetscCall(CreateGraph(sum, &graph));
-  PetscCall(PetscCalloc4(graph.vertices, &search.open, graph.vertices, &search.distance, graph.vertices, &search.heap, n,
-                         &order));
+  PetscCall(PetscCalloc4(graph.vertices, &search.open, graph.vertices, &search.distance, graph.vertices, &search.heap,
+                         n, &order));
   for (int i = 0; i < n; i++) order[i].vertex = i;
   for (int depth = 0; n >> depth > SMALLEST_SET; depth++)
     for (int64_t k = 0; k < 1 << depth; k++)

@@ -109,7 +109,8 @@ PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singula
 
 /* ---- tighten.c ---- */
 
-/* Follows a solve. `more` times as many right-hand sides are known to come. It may replace direct->factor. Collective. */
+/* Follows a solve. `more` times as many right-hand sides are known to come. It may replace direct->factor. Collective.
+ */
 PetscErrorCode DH2TightenIfItPays(DH2Direct *direct, DH2Outcome last, double more);
 
 /* ---- together.c ---- */

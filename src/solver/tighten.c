@@ -1,7 +1,7 @@
 /* Whether LU should factorise again, more tightly, because that would save more steps than it costs.
 
-   Costs are counted and not timed. Their unit is a product of one vector with a matrix of 1 KiB for each unknown. What a
-   tighter factorisation would have saved adds up from solve to solve, so waiting costs at most one factorisation. */
+   Costs are counted and not timed. Their unit is a product of one vector with a matrix of 1 KiB for each unknown. What
+   a tighter factorisation would have saved adds up from solve to solve, so waiting costs at most one factorisation. */
 #include "solver/solver.h"
 
 /* The factor by which the tolerance falls, and with it what each step leaves of a residual. The factors grow with the

@@ -228,8 +228,8 @@ static PetscErrorCode (*create_gmres[2])(KSP), (*set_up_gmres[2])(KSP);
 
 bool DH2IsPlainSolve(KSP ksp)
 {
-  return ksp->guess_zero && !ksp->guess && !ksp->guess_knoll && !ksp->dscale && !ksp->numbermonitors && !ksp->presolve && !ksp->postsolve &&
-         ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE;
+  return ksp->guess_zero && !ksp->guess && !ksp->guess_knoll && !ksp->dscale && !ksp->numbermonitors &&
+         !ksp->presolve && !ksp->postsolve && ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE;
 }
 
 void DH2SetReason(KSP ksp, KSPConvergedReason reason)

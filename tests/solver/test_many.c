@@ -53,7 +53,8 @@ static Mat PlaneWaves(Mat A, const Problem *p, PetscInt count)
   for (PetscInt k = 0; k < count; k++)
     for (PetscInt i = first; i < end; i++) {
       const double *x = p->x[0] + p->sdim * i, angle = PETSC_PI * k / count;
-      b[i - first + (size_t)k * (end - first)] = cexp(PETSC_i * p->wavenumber * (x[0] * cos(angle) + x[1] * sin(angle)));
+      b[i - first + (size_t)k * (end - first)] =
+          cexp(PETSC_i * p->wavenumber * (x[0] * cos(angle) + x[1] * sin(angle)));
     }
   OK(MatDenseRestoreArray(B, &b));
   return B;
@@ -214,7 +215,7 @@ int main(int argc, char **argv)
                                      cmocka_unit_test(an_ill_conditioned_matrix_is_solved_as_by_dense_lu),
                                      cmocka_unit_test(waves_that_depend_on_each_other_take_fewer_products),
                                      cmocka_unit_test(gmres_with_the_preconditioner_takes_the_vectors_together),
-cmocka_unit_test(lu_tightens_its_factors_for_many_vectors),
-cmocka_unit_test(zeros_copies_and_extreme_sizes_may_share_a_block)};
+                                     cmocka_unit_test(lu_tightens_its_factors_for_many_vectors),
+                                     cmocka_unit_test(zeros_copies_and_extreme_sizes_may_share_a_block)};
   return RUN_TESTS(argc, argv, tests);
 }

@@ -48,7 +48,8 @@ static Mat Differences(const Model *m, int rows, int columns, Mat V)
   PetscInt local[] = {PETSC_DECIDE, 0}, first, end;
   Mat K;
   OK(MatGetLocalSize(V, &local[1], NULL));
-  OK(MatCreateAIJ(PETSC_COMM_WORLD, local[rows], local[columns], m->count[rows], m->count[columns], 7, NULL, 7, NULL, &K));
+  OK(MatCreateAIJ(PETSC_COMM_WORLD, local[rows], local[columns], m->count[rows], m->count[columns], 7, NULL, 7, NULL,
+                  &K));
   OK(MatGetOwnershipRange(K, &first, &end));
   for (PetscInt i = 0; i < all; i++) {
     const PetscInt row = rows ? ~m->number[i] : m->number[i];
@@ -98,9 +99,15 @@ static Mat Coupled(Model *m, bool exact, const char options[])
 {
   Mat V = Layer(&m->single, exact, options), D = Layer(&m->damped, exact, options);
   OK(MatScale(V, m->side) || MatScale(D, -1) || MatShift(D, 0.5));
-  Mat block[] = {Differences(m, 0, 0, V), Differences(m, 0, 1, V), NULL,
-                 Differences(m, 1, 0, V), Differences(m, 1, 1, V), Identity(V, -1),
-                 NULL, D, V};
+  Mat block[] = {Differences(m, 0, 0, V),
+                 Differences(m, 0, 1, V),
+                 NULL,
+                 Differences(m, 1, 0, V),
+                 Differences(m, 1, 1, V),
+                 Identity(V, -1),
+                 NULL,
+                 D,
+                 V};
   return Nest(3, 3, block);
 }
 
@@ -145,7 +152,8 @@ static const char by_lu[] = "-ksp_type preonly -pc_type lu -pc_dh2_rtol 0.03",
 TEST(finite_and_boundary_elements_are_solved_together)
 {
   Model m = ModelCreate(TestSize(7, 8, 14));
-  Mat A = Coupled(&m, false, "-mat_dh2_leaf_size 24 -mat_dh2_rtol 1e-7"), exact = Coupled(&m, true, ""), D = DenseOf(exact);
+  Mat A = Coupled(&m, false, "-mat_dh2_leaf_size 24 -mat_dh2_rtol 1e-7"), exact = Coupled(&m, true, ""),
+      D = DenseOf(exact);
   for (int direct = 0; direct < 2; direct++) {
     KSP ksp = CreateSolver(A, direct ? by_lu : by_gmres);
     AT_MOST(SolutionError(ksp, D), 1e-5);
@@ -189,7 +197,8 @@ TEST(blocks_may_be_nests_transposes_dense_or_missing)
   for (int k = 0; k < 3; k++) ProblemDestroy(&p[k]);
 }
 
-/* In [V, 100 I; V', 100.01 I], where V' is another compression of V, the first unknowns see only 1e-4 V and the errors. */
+/* In [V, 100 I; V', 100.01 I], where V' is another compression of V, the first unknowns see only 1e-4 V and the errors.
+ */
 static Mat Cancelling(Problem *p, bool exact)
 {
   Mat V = Layer(p, exact, "-mat_dh2_leaf_size 24");
@@ -198,8 +207,8 @@ static Mat Cancelling(Problem *p, bool exact)
 
 TEST(blocks_are_read_again_if_the_solution_needs_it)
 {
-  static const char *const options[] = {"-ksp_type preonly -pc_type lu -pc_dh2_accuracy 0", "-ksp_type preonly -pc_type lu",
-                                        "-pc_type dh2 -ksp_rtol 1e-8"};
+  static const char *const options[] = {"-ksp_type preonly -pc_type lu -pc_dh2_accuracy 0",
+                                        "-ksp_type preonly -pc_type lu", "-pc_type dh2 -ksp_rtol 1e-8"};
   Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 250, 0);
   Mat exact = Cancelling(&p, true), D = DenseOf(exact);
   for (int k = 0; k < 3; k++) {
