@@ -19,15 +19,15 @@ INLINE void NAMED(DecodeColumns)(const DH2Format format, const uint8_t *from, si
                                  double scale, Real *to)
 {
   const size_t bytes = DH2FormatBytes(format);
-  /* A panel of zeros has a scale of any size. */
-  const float narrow_scale = (float)PetscMin(scale, 0x1p100);
+  const bool wide = _Generic(*to, double : true, default : false);
   for (int j = 0; j < columns; j++, from += stride, to += PIECE_LD) {
-    if (sizeof(Real) == sizeof(double))
+    if (wide)
       for (int i = 0; i < 2 * rows; i += W) Store(to + i, scale * Decode(from + i * bytes, format));
     else if (format == DH2_AS_DOUBLE) Narrow((const double *)from, 2 * rows, scale, to);
-    else
-      for (int i = 0; i < 2 * rows; i += 2 * W)
-        Store(to + i, (Vector)(narrow_scale * DecodeSingles(from + i * bytes, format)));
+    else {
+      const float narrow = (float)PetscMin(scale, 0x1p100); /* a panel of zeros has a scale of any size */
+      for (int i = 0; i < 2 * rows; i += 2 * W) Store(to + i, (Vector)(narrow * DecodeSingles(from + i * bytes, format)));
+    }
   }
 }
 

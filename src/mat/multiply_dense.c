@@ -42,8 +42,7 @@ static double Allowance(const Mat_DH2 *a)
   return share_of_rtol * rtol;
 }
 
-/* Whether X has no more entries than columns. A product with it reads entries of the matrix, and must keep them whole.
- */
+/* Whether X has no more entries than columns. A product with it reads the matrix's entries, with all their digits. */
 static PetscErrorCode PicksColumns(MPI_Comm comm, DH2Dense X, bool *picks)
 {
   int64_t entries = 0;

@@ -7,8 +7,8 @@
 /* Few unknowns may round less by chance than other vectors would. */
 static const double least_rounding = 1e-7;
 
-/* Vectors that are not random have rounded up to 1.3 times as much. */
-static const double margin = 1.5;
+/* Vectors that are not random have rounded up to 1.7 times as much. */
+static const double margin = 2;
 
 /* The most rounds that even out rows and columns. They end once no column changes by this factor more than another. */
 enum { MOST_ROUNDS = 12 };

@@ -8,7 +8,6 @@
    The products round, so R drifts away from the true residuals. Late directions have small coefficients, and so their
    products may be in single precision. If the drift could matter, the next cycle starts from the true residuals. */
 #include "mat/rounding.h"
-#include "solver/krylov.h"
 #include "solver/solver.h"
 #include "solver/tall.h"
 

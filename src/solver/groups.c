@@ -48,7 +48,7 @@ static PetscErrorCode Sketch(Batch *batch)
   PetscCall(DH2WeightedNorms(layout->comm, rounding->weight, B, batch->norm));
   PetscCall(PetscMalloc2(B.m, &factor, B.m, &offset));
   for (int i = 0; i < B.m; i++) {
-    const uint64_t draw = DH2Hash((uint64_t)(layout->rstart + i));
+    const uint64_t draw = DH2Hash((uint64_t)layout->rstart + i);
     factor[i] = draw & 1 ? rounding->weight[i] : -rounding->weight[i];
     offset[i] = draw / 2 % S.n * S.ld;
   }

@@ -83,7 +83,7 @@ Mat DenseSolution(Mat D, bool transposed, Mat B)
 
 double UnitOf(int side, PetscInt index)
 {
-  uint64_t seed = DH2Hash((uint64_t)(2 * index + side));
+  uint64_t seed = DH2Hash(2 * (uint64_t)index + side);
   return pow(1e12, DH2Random(&seed) - 0.5);
 }
 
