@@ -26,7 +26,8 @@ INLINE void NAMED(DecodeColumns)(const DH2Format format, const uint8_t *from, si
     else if (format == DH2_AS_DOUBLE) Narrow((const double *)from, 2 * rows, scale, to);
     else {
       const float narrow = (float)PetscMin(scale, 0x1p100); /* a panel of zeros has a scale of any size */
-      for (int i = 0; i < 2 * rows; i += 2 * W) Store(to + i, (Vector)(narrow * DecodeSingles(from + i * bytes, format)));
+      for (int i = 0; i < 2 * rows; i += 2 * W)
+        Store(to + i, (Vector)(narrow * DecodeSingles(from + i * bytes, format)));
     }
   }
 }

@@ -50,7 +50,7 @@ enum { DH2_BATCH = 16 * DH2_MAX_WIDTH };
 /* Solves for at most DH2_BATCH vectors. Collective. */
 PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X, DH2Outcome *outcome);
 
-/* ---- refine.c ---- */
+/* ---- refine.c, which cuts any number of vectors into batches ---- */
 
-/* Solves for any number of columns of dense matrices. Collective. */
+/* The same for the columns of dense matrices. */
 PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome);
