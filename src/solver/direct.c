@@ -1,4 +1,5 @@
 /* LU and Cholesky: the life of a factor from MatGetFactor(). Both have the same factorisation. */
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 /* A solve's residual over the matrix's rtol, and the least that it aims for. */
@@ -10,6 +11,7 @@ PetscErrorCode DH2DirectClear(DH2Direct *direct)
   PetscCall(DH2FactorDestroy(&direct->factor));
   PetscCall(MatDestroy(&direct->A));
   direct->solution = (DH2SolutionError){0};
+  direct->forgone = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -66,11 +68,15 @@ static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 static PetscErrorCode FactoriseAccurately(Mat F, Mat A, DH2Direct *direct)
 {
   double wanted = 0;
+  Mat flat;
 
   PetscFunctionBegin;
   PetscCall(ReadOptions(F, &direct->settings));
   PetscCall(DH2WantedOfFactor(F, &wanted));
-  PetscCall(DH2InvertAccurately(A, wanted, FactoriseDuplicate, direct, &direct->solution));
+  PetscCall(DH2Flatten(A, &flat));
+  const PetscErrorCode code = DH2InvertAccurately(flat, wanted, FactoriseDuplicate, direct, &direct->solution);
+  PetscCall(MatDestroy(&flat));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/accuracy.h"
+#include "solver/krylov.h"
 
 /* ---- reader.c ---- */
 
@@ -79,6 +80,7 @@ typedef struct {
   DH2Factor *factor;
   DH2SolutionError solution;
   PetscReal rtol; /* of a solve's residual */
+  double forgone; /* what tighter factors would have saved so far; see tighten.c */
 } DH2Direct;
 
 PetscErrorCode MatFactorNumeric_DH2(Mat F, Mat A, const MatFactorInfo *info);
@@ -105,6 +107,16 @@ PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool 
    right-hand side. Collective. */
 PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular);
 
+/* ---- tighten.c ---- */
+
+/* Follows a solve. `more` times as many right-hand sides are known to come. It may replace direct->factor. Collective.
+ */
+PetscErrorCode DH2TightenIfItPays(DH2Direct *direct, DH2Outcome last, double more);
+
+/* ---- together.c ---- */
+
+PetscErrorCode KSPMatSolve_DH2(KSP ksp, Mat B, Mat X);
+
 /* ---- types.c ---- */
 
 PetscErrorCode DH2RegisterSolvers(void);
@@ -128,3 +140,10 @@ void DH2OutdatePreconditioner(PC pc);
 
 /* Makes a PCLU or PCCHOLESKY of A factorise again. A factor can reach them only through the state of A. */
 PetscErrorCode DH2OutdateFactorsOf(Mat A);
+
+/* Whether a KSP only iterates from zero to its tolerance, with no monitor, scaling or other function of the user's. */
+bool DH2IsPlainSolve(KSP ksp);
+
+/* These record the outcome of a solve that the KSP's own method has not done. */
+void DH2SetReason(KSP ksp, KSPConvergedReason reason);
+void DH2SetIterations(KSP ksp, int iterations, double residual);

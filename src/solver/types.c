@@ -3,6 +3,7 @@
 #include <petsc/private/matimpl.h>
 #include <petsc/private/pcimpl.h>
 
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 /* ---- PCDH2 ---- */
@@ -181,13 +182,18 @@ PetscErrorCode DH2FindDirect(PC pc, DH2Direct **direct)
 /* A factorisation in place would save nothing, for its solves need the matrix. */
 static PetscErrorCode SetUpDirect(PC pc)
 {
-  PetscBool cholesky, ours;
+  PetscBool cholesky;
+  MatSolverType chosen;
+  bool ours = false;
   PC outer = factorising;
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCCHOLESKY, &cholesky));
-  PetscCall(PetscObjectTypeCompare((PetscObject)pc->pmat, MATDH2, &ours));
+  PetscCall(DH2HasCompressedBlock(pc->pmat, &ours));
   if (ours) {
+    /* Another package may have been registered for nests before. */
+    PetscCall(PCFactorGetMatSolverType(pc, &chosen));
+    if (!chosen) PetscCall(PCFactorSetMatSolverType(pc, MATSOLVERDH2));
     PetscCall(PCFactorSetUseInPlace(pc, PETSC_FALSE));
     pc->ops->presolve = SetUpBeforeSolve;
   }
@@ -216,17 +222,73 @@ static PetscErrorCode CreateCholesky(PC pc)
   return CreateDirect(pc, true);
 }
 
+/* ---- KSPGMRES and KSPFGMRES, which are registered again to get a KSPMatSolve() with PCDH2 ---- */
+
+static PetscErrorCode (*create_gmres[2])(KSP), (*set_up_gmres[2])(KSP);
+
+bool DH2IsPlainSolve(KSP ksp)
+{
+  return ksp->guess_zero && !ksp->guess && !ksp->guess_knoll && !ksp->dscale && !ksp->numbermonitors &&
+         !ksp->presolve && !ksp->postsolve && ksp->converged == KSPConvergedDefault && ksp->normtype != KSP_NORM_NONE;
+}
+
+void DH2SetReason(KSP ksp, KSPConvergedReason reason)
+{
+  ksp->reason = reason;
+}
+
+void DH2SetIterations(KSP ksp, int iterations, double residual)
+{
+  ksp->its = iterations;
+  ksp->totalits += iterations;
+  ksp->rnorm = residual;
+}
+
+static PetscErrorCode SetUpGMRES(KSP ksp)
+{
+  PetscBool flexible;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPFGMRES, &flexible));
+  if (ksp->pc && ksp->pc->ops->setup == PCSetUp_DH2) ksp->ops->matsolve = KSPMatSolve_DH2;
+  PetscFunctionReturn(set_up_gmres[flexible](ksp));
+}
+
+static PetscErrorCode CreateEitherGMRES(KSP ksp, bool flexible)
+{
+  PetscFunctionBegin;
+  PetscCall(create_gmres[flexible](ksp));
+  set_up_gmres[flexible] = ksp->ops->setup;
+  ksp->ops->setup = SetUpGMRES;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateGMRES(KSP ksp)
+{
+  return CreateEitherGMRES(ksp, false);
+}
+
+static PetscErrorCode CreateFGMRES(KSP ksp)
+{
+  return CreateEitherGMRES(ksp, true);
+}
+
 PetscErrorCode DH2RegisterSolvers(void)
 {
   PetscFunctionBegin;
   PetscCall(PCInitializePackage());
+  PetscCall(KSPInitializePackage());
   for (int k = 0; k < 2; k++) {
+    PetscCall(PetscFunctionListFind(KSPList, k ? KSPFGMRES : KSPGMRES, &create_gmres[k]));
+    PetscCall(KSPRegister(k ? KSPFGMRES : KSPGMRES, k ? CreateFGMRES : CreateGMRES));
     PetscCall(PetscFunctionListFind(PCList, k ? PCCHOLESKY : PCLU, &create_direct[k]));
     PetscCall(PCRegister(k ? PCCHOLESKY : PCLU, k ? CreateCholesky : CreateLU));
   }
   PetscCall(PCRegister(PCDH2, CreatePreconditioner));
-  PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_LU, GetFactor));
-  PetscCall(MatSolverTypeRegister(MATSOLVERDH2, MATDH2, MAT_FACTOR_CHOLESKY, GetFactor));
+  for (int nest = 0; nest < 2; nest++) {
+    PetscCall(MatSolverTypeRegister(MATSOLVERDH2, nest ? MATNEST : MATDH2, MAT_FACTOR_LU, GetFactor));
+    PetscCall(MatSolverTypeRegister(MATSOLVERDH2, nest ? MATNEST : MATDH2, MAT_FACTOR_CHOLESKY, GetFactor));
+  }
   PetscCall(PetscLogEventRegister("DH2Factorise", MAT_CLASSID, &DH2_Factorise));
   PetscCall(PetscLogEventRegister("DH2Solve", MAT_CLASSID, &DH2_Solve));
   PetscFunctionReturn(PETSC_SUCCESS);
