@@ -236,6 +236,25 @@ void DH2Orthonormalise(DH2Worker *w, DH2Dense A)
   zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
 }
 
+DH2Dense DH2UnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A)
+{
+  const DH2Dense U = DH2DenseIdentity(w, A.m);
+  const size_t mark = w->used;
+  const DH2Dense T = DH2DenseZeros(w, A.n, A.n);
+  PetscBLASInt info;
+  if (!A.n) return U;
+  /* U = I - V T V^H */
+  zgeqrt_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), T.a, LD(T), DH2DenseNew(w, A.n, A.n).a, &info);
+  const DH2Dense V = DH2DenseClone(w, A);
+  for (int j = 0; j < A.n; j++) {
+    memset(DH2Column(V, j), 0, j * sizeof *V.a);
+    DH2Column(V, j)[j] = 1;
+  }
+  DH2RoughGemm(w, accuracy, "NC", -1, DH2RoughProduct(w, accuracy, "NN", V, T), V, 1, U);
+  DH2Release(w, mark);
+  return U;
+}
+
 double *DH2Eigenvectors(DH2Worker *w, DH2Dense C)
 {
   double *value = DH2Scratch(w, double, C.n);

@@ -17,9 +17,6 @@ void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
 void zheev_(const char *, const char *, Int, Z *, Int, double *, Z *, Int, double *, PetscBLASInt *, size_t, size_t);
 void zgetrf_(Int, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *);
-void zgetri_(Int, Z *, Int, Int, Z *, Int, PetscBLASInt *);
-void zpstrf_(const char *, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *, const double *, double *, PetscBLASInt *,
-             size_t);
 
 #define INT(value) (&(PetscBLASInt){value})
 #define LD(A) INT(PetscMax((A).ld, 1))

@@ -118,6 +118,9 @@ static DH2Dense Unpacked(DH2Worker *w, DH2Packed A)
 
 DH2Dense DH2UnpackRows(DH2Worker *w, DH2Packed A, int count, const int row[])
 {
+  bool all = count == A.m;
+  for (int i = 0; all && i < count; i++) all = row[i] == i;
+  if (all) return Unpacked(w, A);
   if (6 * count > A.m) return DH2DensePickRows(w, Unpacked(w, A), count, row);
   const DH2Dense B = DH2DenseNew(w, count, A.n);
   for (int first = 0; count && first < A.n; first += DH2_PANEL) {

@@ -1,85 +1,129 @@
-/* A factorisation while it is built. */
+/* A factorisation while it is built.
+
+   A round starts from clusters that cover the matrix, and leaves larger ones, its groups. A group is a step of the
+   round, whose members are its two children; or a cluster that waits, and is its own member. A cluster is named by the
+   number of its step, and its unknowns are that step's coarse functions. The one member of a leaf's step is named
+   ~step, and has the leaf's scaled rows and columns for unknowns. */
 #pragma once
 
 #include "base/exchange.h"
 #include "factor/factor.h"
 #include "factor/tuning.h"
 
-/* An index that has not been eliminated. The scaled matrix is diag(scale[0]) A diag(scale[1]). */
-typedef struct {
-  PetscInt position;
-  double scale[2];
-} DH2Active;
-
-/* What a step's owner holds until the parent has taken its Schur complement. All of it is for free(). */
-typedef struct {
-  PetscInt *index;   /* the caller's, of its active indices */
-  int samples;       /* active indices outside the cluster that stand for all of those */
-  PetscInt *sample;  /* the caller's indices */
-  double *weight[2]; /* of each, as a row and as a column: its scale, times the root of how many it stands for */
-  DH2Dense gram;     /* of the scaled sample: the lower triangle of H H^H, where H has a row for each active index */
-  DH2Dense schur;    /* B_ss after the elimination, unscaled */
-} DH2Pending;
-
-/* The state of DH2FactorCreate(), which frees its arrays. Positions are those of problem->leaves. */
+/* The state of DH2FactorCreate(), which frees its arrays. While it lasts, every rank has the scales and the coarse
+   functions of all steps. */
 typedef struct {
   const DH2FactorProblem *problem;
   DH2Factor *factor;
-  DH2Pending *pending; /* of each step */
-  DH2Active *active;   /* by position; the same on all ranks */
-  PetscInt *before;    /* for each leaf, and for the end: the number of active indices before it */
-  double (*next)[2];   /* for each active index: its scales after this round, or zeros if it is eliminated */
-  DH2Exchange exchange;
+  int planned_rounds, planned_steps;
+  double condition; /* about the largest of a leaf's scaled diagonal block */
+
+  int *group, groups; /* of the present round, by position */
+  DH2Lists near;      /* for each group: the places in that list of those near it, itself included */
+  bool has_far;       /* some are not near each other */
+
+  /* The packed blocks between the members of near groups, under the keys (row, column), on the owners of both groups.
+     A symmetric matrix has those with row >= column. The leaves' round has none. */
+  DH2Exchange blocks;
+  DH2Dense *far;     /* for each step and side: the matrix times far_width random vectors, transposed; for free() */
+  int far_width;     /* of the present round */
+  DH2Exchange steps; /* what the round's steps tell all ranks */
+  int *offset;       /* of each cluster that is left, in the top */
 } DH2Builder;
 
-static inline const DH2Active *DH2ActiveOf(const DH2Builder *builder, const DH2Step *step)
+static inline const DH2Step *DH2StepOf(const DH2Builder *builder, int cluster)
 {
-  return builder->active + builder->before[step->leaf[0]];
+  return &builder->factor->step[cluster < 0 ? ~cluster : cluster];
 }
 
-static inline void DH2ReadForFactor(DH2Worker *w, const DH2Builder *builder, const PetscInt rows[],
-                                    const PetscInt columns[], DH2Dense out)
+static inline int DH2Unknowns(const DH2Builder *builder, int cluster)
 {
-  const DH2EntryReader *entries = &builder->problem->entries;
-  entries->read(w, entries->ctx, rows, columns, DH2_ENTRY_ACCURACY * builder->problem->tolerance, out);
+  return cluster < 0 ? DH2StepOf(builder, cluster)->size : DH2StepOf(builder, cluster)->rank;
 }
 
-/* Writes the rows' and the columns' scales of some active indices, in scratch. */
-static inline void DH2ScalesOf(DH2Worker *w, const DH2Active active[], int count, double *scale[2])
+/* Some clusters side by side. */
+typedef struct {
+  int count, cluster[2];
+} DH2Members;
+
+static inline DH2Members DH2PartsOf(const DH2Builder *builder, int step)
 {
+  const int *child = builder->factor->step[step].child;
+  return child[0] < 0 ? (DH2Members){1, {~step}} : (DH2Members){2, {child[0], child[1]}};
+}
+
+/* The members that a group had in a round. */
+static inline DH2Members DH2MembersOf(const DH2Builder *builder, int round, int group)
+{
+  return group >= builder->factor->round[round].first ? DH2PartsOf(builder, group) : (DH2Members){1, {group}};
+}
+
+/* The submatrix between two clusters' leaves. */
+static inline DH2Submatrix DH2SubmatrixOf(const DH2Builder *builder, int rows, int columns)
+{
+  const DH2Leaves *leaves = &builder->problem->leaves;
+  DH2Submatrix part = {0};
   for (int e = 0; e < 2; e++) {
-    scale[e] = DH2Scratch(w, double, count);
-    for (int i = 0; i < count; i++) scale[e][i] = active[i].scale[e];
+    const int *leaf = DH2StepOf(builder, e ? columns : rows)->leaf;
+    part.count[e] = leaves->start[leaf[1]] - leaves->start[leaf[0]];
+    part.index[e] = leaves->index + leaves->start[leaf[0]];
   }
+  return part;
 }
 
 /* ---- rounds.c ---- */
 
-/* Makes the factor's steps and rounds from the leaves. A task, for the builder. */
+/* Plans the steps and rounds of the whole tree. A task, for the builder. */
 DH2TaskFn DH2PlanRounds;
 
-/* Sets the sizes and slots of a round's steps, and makes its PetscSF; or the top's. Collective. */
-PetscErrorCode DH2PlaceRound(DH2Builder *builder, int number);
+/* Adds the next round to the factor, with the sizes and slots of its steps and its PetscSF; or the top. Collective. */
+PetscErrorCode DH2PlaceRound(DH2Builder *builder);
 PetscErrorCode DH2PlaceTop(DH2Builder *builder);
+
+/* ---- groups.c ---- */
+
+/* Finds the groups of the factor's last round, and which are near each other. A task, for the builder. */
+DH2TaskFn DH2FindGroups;
+
+/* The place of a group in their list. */
+int DH2PlaceOfGroup(const DH2Builder *builder, int group);
+
+/* ---- project.c ---- */
+
+/* The matrix between the unknowns of two clusters, from prepared entries. On side 1 it is that of A^T. */
+void DH2Project(DH2Worker *w, const DH2Builder *builder, int side, int rows, int columns, DH2Dense out);
+
+/* ---- blocks.c ---- */
+
+/* Replaces builder->blocks by those of the factor's last round; or by all blocks of the top, on the ranks that have
+   their strips. Collective. */
+PetscErrorCode DH2MakeBlocks(DH2Builder *builder, bool top, double share);
+
+/* Like DH2Project(), for the clusters of builder->blocks. */
+void DH2GetBlock(DH2Worker *w, const DH2Builder *builder, int side, DH2Members rows, DH2Members columns, DH2Dense out);
+
+/* ---- sketch.c ---- */
+
+/* Fills in builder->far for the factor's last round. Collective. */
+PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder);
+
+/* A few columns with about the range and the singular values of a step's rows outside its diagonal block. */
+DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance);
 
 /* ---- balance.c ---- */
 
-/* Changes the scales of a diagonal block's rows and columns, so that those of the scaled block's inverse have norms of
-   about 1. D is overwritten. */
+/* Scales a leaf's diagonal block so that its rows and columns have norms of about 1, and multiplies scale[] by that. */
 void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]);
-
-/* ---- outside.c ---- */
-
-/* Chooses a step's sample. */
-void DH2SampleOutside(DH2Worker *w, const DH2Builder *builder, int number);
-
-/* Adds the samples [first, end) to its Gram matrix. */
-void DH2AddToGram(DH2Worker *w, const DH2Builder *builder, int number, int first, int end);
 
 /* ---- eliminate.c ---- */
 
-/* Finds the skeleton, eliminates the rest, packs the step, and fills in its part of builder->next. */
-void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int number);
+/* The work on a step, which ends with messages in builder->steps. The first gives a leaf its scales, and for the time
+   being as many coarse functions as it has unknowns, so that its neighbours see it in the right norm. */
+void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step);
+void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int step);
+
+/* Delivers those messages, and puts them into the steps. Collective. */
+PetscErrorCode DH2ShareSteps(DH2Builder *builder);
 
 /* ---- top.c ---- */
 

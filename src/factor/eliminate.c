@@ -1,91 +1,60 @@
-/* One step: the skeleton of a cluster, and the elimination of the rest. factor.h has the notation. */
-#include "dense/inverse.h"
-#include "dense/packed.h"
+/* One step: the coarse and the fine functions of a cluster. factor.h has the notation. */
+#include <float.h>
+
+#include "dense/factor.h"
+#include "dense/normalise.h"
 #include "factor/build.h"
-#include "factor/tuning.h"
 
-/* The active indices in two parts. A skeleton index that came late, to avoid a small pivot, has no say in T. */
+/* The second key of a step's messages. Those of side 1 follow their twins. */
+enum { SUMMARY, COARSE, SCALE = COARSE + 2 };
+
 typedef struct {
-  int size, rank;
-  int *order;  /* the skeleton, rising, and then the rest */
-  DH2Dense T;  /* for the first choice: by the pivots of the Gram matrix */
-  int *pivot;  /* of each active index: its place among those pivots */
-  bool *stays; /* of each active index: whether it is in the skeleton */
-  double norm; /* of the sample, about */
-} Split;
+  int rank;
+  double condition;
+} Summary;
 
-/* The blocks after the interpolation, in the order of the split. They overwrite the diagonal block. */
-typedef struct {
-  DH2Dense T, ss, sr, rs, rr;
-} Blocks;
-
-static void Reorder(Split *split)
+static void TellAll(DH2Worker *w, DH2Builder *builder, int step, int key, const void *data, size_t bytes)
 {
-  int next = 0;
-  for (int rest = 0; rest < 2; rest++) {
-    if (rest) split->rank = next;
-    for (int i = 0; i < split->size; i++)
-      if (split->stays[i] != rest) split->order[next++] = i;
+  for (int rank = 0; rank < w->team->ranks; rank++) DH2ExchangeSend(w, &builder->steps, rank, step, key, data, bytes);
+}
+
+static void TellCoarse(DH2Worker *w, DH2Builder *builder, int step, int side, DH2Dense C, double tolerance)
+{
+  size_t bytes = 0;
+  uint8_t *packed = DH2PackNew(w, C, false, tolerance, &bytes);
+  TellAll(w, builder, step, COARSE + side, packed, bytes);
+  free(packed);
+}
+
+static void Receive(DH2Worker *w, int item, void *ctx)
+{
+  DH2Builder *builder = ctx;
+  const DH2Exchange *steps = &builder->steps;
+  (void)item;
+  for (const DH2Message *message = steps->message; message < steps->message + steps->messages; message++) {
+    DH2Step *step = &builder->factor->step[message->key[0]];
+    const int key = message->key[1];
+    const Summary *summary = message->data;
+    if (key == SUMMARY) {
+      step->rank = summary->rank;
+      builder->condition = PetscMax(builder->condition, summary->condition);
+      continue;
+    }
+    void **array = key < SCALE ? (void **)&step->coarse[key - COARSE] : (void **)&step->scale[key - SCALE];
+    *array = memcpy(DH2Resize(w, *array, message->bytes), message->data, message->bytes);
   }
 }
 
-/* Overwrites the Gram matrix. */
-static Split FindSkeleton(DH2Worker *w, DH2Dense gram, double tolerance)
+PetscErrorCode DH2ShareSteps(DH2Builder *builder)
 {
-  const int m = gram.m;
-  Split split = {
-      .size = m, .order = DH2Scratch(w, int, m), .pivot = DH2Scratch(w, int, m), .stays = DH2Zeros(w, bool, m)};
-  for (int i = 0; i < m; i++) DH2Column(gram, i)[i] += DH2_RIDGE * tolerance * tolerance;
-  const int rank = DH2PivotedCholesky(w, gram, (1 + DH2_RIDGE) * tolerance * tolerance, split.order);
-  const DH2Dense L = DH2Columns(gram, 0, rank);
-  split.norm = rank ? DH2DenseNorm(DH2Columns(L, 0, 1)) : 0;
-  split.T = DH2DenseClone(w, DH2Rows(L, rank, m - rank));
-  DH2SolveRight(DH2Rows(L, 0, rank), split.T);
-  for (int k = 0; k < m; k++) {
-    split.pivot[split.order[k]] = k;
-    split.stays[split.order[k]] = k < rank;
-  }
-  Reorder(&split);
-  return split;
+  PetscFunctionBegin;
+  PetscCall(DH2ExchangeDeliver(&builder->factor->team, &builder->steps));
+  PetscCall(DH2TeamRunOnce(&builder->factor->team, Receive, builder));
+  DH2ExchangeClear(&builder->steps);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A leaf's entries; or the children's Schur complements, and the entries between them. */
-static DH2Dense DiagonalBlock(DH2Worker *w, const DH2Builder *builder, int number, const Split *split)
-{
-  const DH2Step *step = &builder->factor->step[number];
-  const PetscInt *index = builder->pending[number].index;
-  const DH2Dense ordered = DH2DenseNew(w, step->size, step->size);
-  const size_t mark = w->used;
-  const DH2Dense D = DH2DenseNew(w, step->size, step->size);
-  if (step->child[0] < 0) DH2ReadForFactor(w, builder, index, index, D);
-  else {
-    const int first = builder->factor->step[step->child[0]].rank, second = step->size - first;
-    const DH2Dense left = DH2Columns(D, 0, first), right = DH2Columns(D, first, second);
-    DH2DenseCopy(builder->pending[step->child[0]].schur, DH2Rows(left, 0, first));
-    DH2DenseCopy(builder->pending[step->child[1]].schur, DH2Rows(right, first, second));
-    DH2ReadForFactor(w, builder, index + first, index, DH2Rows(left, first, second));
-    if (builder->factor->symmetric) DH2DenseTransposeInto(DH2Rows(left, first, second), DH2Rows(right, 0, first));
-    else DH2ReadForFactor(w, builder, index, index + first, DH2Rows(right, 0, first));
-  }
-  for (int j = 0; j < D.n; j++)
-    for (int i = 0; i < D.m; i++) DH2Column(ordered, j)[i] = DH2Column(D, split->order[j])[split->order[i]];
-  DH2Release(w, mark);
-  return ordered;
-}
-
-/* T in the order of the split. */
-static DH2Dense Interpolation(DH2Worker *w, const Split *split)
-{
-  const DH2Dense T = DH2DenseZeros(w, split->size - split->rank, split->rank);
-  for (int j = 0; j < T.n; j++) {
-    const int column = split->pivot[split->order[j]];
-    for (int i = 0; column < split->T.n && i < T.m; i++)
-      DH2Column(T, j)[i] = DH2Column(split->T, column)[split->pivot[split->order[T.n + i]] - split->T.n];
-  }
-  return T;
-}
-
-/* Each level would magnify the antisymmetric part that rounding leaves. */
+/* Rounding leaves an antisymmetric part, which each round would magnify. */
 static void Symmetrise(DH2Dense A)
 {
   for (int j = 0; j < A.n; j++)
@@ -93,126 +62,163 @@ static void Symmetrise(DH2Dense A)
       DH2Column(A, j)[i] = DH2Column(A, i)[j] = (DH2Column(A, j)[i] + DH2Column(A, i)[j]) / 2;
 }
 
-static Blocks Transform(DH2Worker *w, DH2Dense D, DH2Dense T, bool symmetric, double accuracy)
+/* Orthonormal functions of one side that are about D's singular vectors, falling, and the norms of their products with
+   D. Those of a null space come last, with the norm 0. */
+static DH2Dense SingularVectors(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D, double **value)
 {
-  const DH2Dense s = DH2Columns(D, 0, T.n), r = DH2Columns(D, T.n, T.m);
-  const Blocks X = {T, DH2Rows(s, 0, T.n), DH2Rows(r, 0, T.n), DH2Rows(s, T.n, T.m), DH2Rows(r, T.n, T.m)};
-  DH2RoughGemm(w, accuracy, "NN", -1, T, DH2Rows(D, 0, T.n), 1, DH2Rows(D, T.n, T.m));
-  DH2RoughGemm(w, accuracy, "NT", -1, X.rs, T, 1, X.rr);
-  if (symmetric) Symmetrise(X.rr);
-  if (symmetric) DH2DenseTransposeInto(X.rs, X.sr);
-  else DH2RoughGemm(w, accuracy, "NT", -1, X.ss, T, 1, X.sr);
-  return X;
+  const double noise = PetscMax(PetscMin(factor->accuracy, 1e-6), 4 * DBL_EPSILON) * DH2DenseNorm(D);
+  const DH2RowFactor f = DH2RoughLQ(w, side || factor->symmetric ? D : DH2DenseTranspose(w, D), noise, INT_MAX);
+  *value = DH2Zeros(w, double, D.m);
+  for (int j = 0; j < f.L.n; j++) (*value)[j] = DH2DenseNorm(DH2Columns(f.L, j, 1));
+  /* Gram-Schmidt's method loses the orthogonality of the last ones. */
+  const bool whole = f.L.n == D.m && (!D.m || pow((*value)[D.m - 1] / (*value)[0], 1.5) * DH2DenseNorm(D) > 10 * noise);
+  const DH2Dense Q = whole ? f.Q : DH2UnitaryFactor(w, factor->accuracy, f.Q);
+  DH2DenseConjugate(Q);
+  return Q;
 }
 
-/* Moves up to `most` indices with the largest columns of X_rr^-1 into the skeleton, if those are too large. */
-static bool DelayPivots(DH2Worker *w, DH2Dense inverse, int most, Split *split)
+/* The functions of one side in which D is about unitary. A null space keeps its scale. */
+static DH2Dense ScaleByBlock(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D)
 {
-  double *size = DH2DenseColumnNorms(w, inverse);
-  int moved = 0;
-  for (int j = 0; j < inverse.n; j++) size[j] = isnan(size[j]) ? INFINITY : size[j];
-  for (; moved < most && moved < inverse.n; moved++) {
-    int worst = 0;
-    for (int j = 0; j < inverse.n; j++) worst = size[j] > size[worst] ? j : worst;
-    if (size[worst] <= DH2_LARGEST_GROWTH) break;
-    split->stays[split->order[split->rank + worst]] = true;
-    size[worst] = 0;
+  double *value;
+  const DH2Dense S = SingularVectors(w, factor, side, D, &value);
+  for (int j = 0; j < D.m; j++) value[j] = value[j] > 0 ? 1 / sqrt(value[j]) : 1;
+  DH2DenseScaleColumns(S, value);
+  return S;
+}
+
+void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
+{
+  const DH2EntryReader *entries = &builder->problem->entries;
+  const DH2Submatrix part = DH2SubmatrixOf(builder, step, step);
+  const int m = (int)part.count[0];
+  const DH2Dense D = DH2DenseNew(w, m, m);
+  double *scale[2] = {DH2Scratch(w, double, m), DH2Scratch(w, double, m)};
+  Summary summary = {m, 1};
+  entries->read(w, entries->ctx, part.index[0], part.index[1], 0, D);
+  for (int i = 0; i < m; i++) scale[0][i] = scale[1][i] = 1 / sqrt(builder->problem->scale);
+  DH2DenseScale(w, D, scale[0], scale[1]);
+  DH2Balance(w, D, builder->factor->symmetric, scale);
+  for (int e = 0; e < DH2FactorSides(builder->factor); e++) {
+    const DH2Dense S = ScaleByBlock(w, builder->factor, e, D);
+    const double *norm = DH2DenseColumnNorms(w, S);
+    for (int i = 0; i < m; i++) summary.condition = PetscMax(summary.condition, norm[i] * norm[i]);
+    TellCoarse(w, builder, step, e, S, 0.1);
+    TellAll(w, builder, step, SCALE + e, scale[e], m * sizeof(double));
   }
-  Reorder(split);
-  return moved > 0;
+  TellAll(w, builder, step, SUMMARY, &summary, sizeof summary);
 }
 
-/* Returns the blocks with X_rr inverted. The step gets its scales and its T, which is used as it was rounded. */
-static Blocks InvertRest(DH2Worker *w, const DH2Builder *builder, int number, Split *split, double *norm)
+/* A unitary matrix whose first columns span the step's scaled rows outside its cluster, with the most important first.
+   It raises *rank to the number that the tolerance needs. */
+static DH2Dense OrderDirections(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S, int *rank)
 {
-  DH2Step *step = &builder->factor->step[number];
-  const DH2Active *active = DH2ActiveOf(builder, step);
+  const DH2Factor *factor = builder->factor;
+  const DH2Dense U = DH2DenseNew(w, S.m, S.m);
   const size_t mark = w->used;
-  /* The rest couples to the others through the skeleton alone. So if it has more small pivots than the skeleton has
-     indices, the whole matrix is nearly singular, and to delay them would only make the top dense. */
-  const int largest_rank = 2 * split->rank + DH2_SPARE_DELAYS;
-  for (int most = 1;; most *= 4) {
-    const DH2Dense D = DiagonalBlock(w, builder, number, split), T = Interpolation(w, split);
-    for (int e = 0; e < 2; e++)
-      for (int i = 0; i < step->size; i++) step->scale[e][i] = active[split->order[i]].scale[e];
-    DH2DenseScale(w, D, step->scale[0], step->scale[1]);
-    *norm = DH2DenseNorm(D) / sqrt(D.m);
-    free(step->part[DH2_STEP_INTERPOLATION]);
-    step->part[DH2_STEP_INTERPOLATION] = NULL;
-    step->bytes = 0;
-    step->part[DH2_STEP_INTERPOLATION] = DH2PackNew(
-        w, T, false, DH2_FACTOR_ROUNDING * builder->problem->tolerance / PetscMax(split->norm, 1), &step->bytes);
-    DH2Unpack(step->part[DH2_STEP_INTERPOLATION], false, T);
-    const Blocks X = Transform(w, D, T, builder->factor->symmetric,
-                               DH2_FACTOR_ROUNDING * builder->problem->tolerance / PetscMax(*norm, 1));
-    const PetscBLASInt *pivot = DH2FactorLU(w, X.rr);
-    DH2RaisePivots(X.rr, 1e-3 / DH2_LARGEST_GROWTH);
-    DH2InvertLU(w, X.rr, pivot);
-    if (!DelayPivots(w, X.rr, PetscMin(most, largest_rank - split->rank), split)) return X;
+  const double *growth = DH2DenseColumnNorms(w, S);
+  double largest = 1;
+  for (int j = 0; j < S.n; j++) largest = PetscMax(largest, growth[j]);
+  const DH2Dense H = DH2RoughProduct(w, factor->accuracy, "NN", DH2DenseTranspose(w, S),
+                                     DH2SketchOutside(w, builder, side, step, TUNE("RT", 0.5) * factor->tolerance / largest));
+  DH2Dense L = H;
+  const int mode = TUNE("MODE", 3);
+  if (mode == 0) {
+    DH2DenseCopy(DH2UnitaryFactor(w, factor->accuracy, L), U);
+    for (int j = *rank; j < L.n; j++)
+      if (cabs(DH2Column(L, j)[j]) > factor->tolerance) *rank = j + 1;
+  } else if (mode == 1 || mode == 3) {
+    const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, L), DH2_LQ_SHARE * factor->tolerance, INT_MAX);
+    const double *norm = DH2DenseColumnNorms(w, f.L);
+    for (int j = *rank; j < f.L.n; j++)
+      if (norm[j] > factor->tolerance) *rank = j + 1;
+    DH2Dense Y = f.Q;
+    if (mode == 3) { DH2DenseConjugate(f.L); Y = DH2Product(w, "NN", L, f.L); }
+    DH2DenseCopy(DH2UnitaryFactor(w, factor->accuracy, Y), U);
+  } else {
+    DH2Gram(1, H, 0, U);
+    const double *v = DH2Eigenvectors(w, U);
+    for (int j = *rank; j < U.n; j++)
+      if (sqrt(v[j]) > factor->tolerance) *rank = j + 1;
+  }
+  DH2Release(w, mark);
+  return U;
+}
+
+/* Reverses the order of the columns, and conjugates them: so the first of a unitary matrix's meet nothing outside. */
+static void TurnRound(DH2Dense U)
+{
+  for (int j = 0; j < U.n / 2; j++)
+    for (int i = 0; i < U.m; i++) {
+      const PetscScalar kept = DH2Column(U, j)[i];
+      DH2Column(U, j)[i] = DH2Column(U, U.n - 1 - j)[i];
+      DH2Column(U, U.n - 1 - j)[i] = kept;
+    }
+  DH2DenseConjugate(U);
+}
+
+/* The matrix between the functions of both sides. */
+static void Pair(DH2Worker *w, DH2Dense D, DH2Pairing *pairing)
+{
+  const size_t mark = w->used;
+  const DH2Dense product = DH2RoughProduct(w, pairing->accuracy, "NN", D, pairing->basis[!pairing->symmetric]);
+  DH2RoughGemm(w, pairing->accuracy, "NN", 1, DH2DenseTranspose(w, pairing->basis[0]), product, 0, pairing->X);
+  if (pairing->symmetric) Symmetrise(pairing->X);
+  DH2Release(w, mark);
+}
+
+/* Of the first `count` functions, those on which X is nearly singular go to the end. Returns how many are left. */
+static int DelaySingular(DH2Worker *w, const DH2Factor *factor, DH2Dense D, DH2Pairing *pairing, int count)
+{
+  const size_t mark = w->used;
+  DH2Dense Q[2];
+  int good = count;
+  for (int e = 0; e < DH2FactorSides(factor); e++) {
+    double *value;
+    Q[e] = SingularVectors(w, factor, e, DH2Rows(DH2Columns(pairing->X, 0, count), 0, count), &value);
+    while (good && value[good - 1] < DH2_LEAST_FINE_PIVOT) good--;
+  }
+  for (int e = 0; good < count && e < DH2FactorSides(factor); e++) {
+    const DH2Dense candidates = DH2Columns(pairing->basis[e], 0, count);
+    DH2DenseCopy(DH2RoughProduct(w, factor->accuracy, "NN", candidates, Q[e]), candidates);
+  }
+  if (good < count) Pair(w, D, pairing);
+  DH2Release(w, mark);
+  return good;
+}
+
+void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
+{
+  const DH2Factor *factor = builder->factor;
+  DH2Step *step = &factor->step[number];
+  const DH2Members parts = DH2PartsOf(builder, number);
+  const int m = step->size;
+  const DH2Dense D = DH2DenseNew(w, m, m);
+  DH2Pairing pairing = {.X = DH2DenseNew(w, m, m), .symmetric = factor->symmetric, .accuracy = factor->accuracy};
+  Summary summary = {0, 1};
+  DH2GetBlock(w, builder, 0, parts, parts, D);
+  for (int e = 0; e < DH2FactorSides(factor); e++) {
+    pairing.basis[e] = DH2DenseNew(w, m, m);
+    const size_t mark = w->used;
+    const DH2Dense S = parts.count > 1 ? ScaleByBlock(w, factor, e, D) : DH2DenseNew(w, m, m);
+    if (parts.count == 1) DH2Unpack(step->coarse[e], false, S);
+    const DH2Dense U = OrderDirections(w, builder, e, number, S, &summary.rank);
+    TurnRound(U);
+    DH2RoughGemm(w, factor->accuracy, "NN", 1, S, U, 0, pairing.basis[e]);
     DH2Release(w, mark);
   }
-}
-
-/* Overwrites X.ss by the Schur complement. */
-static void PackRest(DH2Worker *w, DH2Step *step, Blocks X, bool symmetric, double tolerance)
-{
-  const size_t mark = w->used;
-  const double accuracy = tolerance * sqrt(X.rr.m) / PetscMax(DH2DenseNorm(X.rr), sqrt(X.rr.m + 1));
-  const DH2Dense right = DH2RoughProduct(w, accuracy, "NN", X.rr, X.rs);
-  DH2RoughGemm(w, accuracy, "NN", -1, X.sr, right, 1, X.ss);
-  if (symmetric) Symmetrise(X.ss);
-  step->part[DH2_STEP_RIGHT] = DH2PackNew(w, right, false, tolerance, &step->bytes);
-  DH2Release(w, mark);
-  if (!symmetric)
-    step->part[DH2_STEP_LEFT] = DH2PackNew(w, DH2DenseTranspose(w, DH2RoughProduct(w, accuracy, "NN", X.sr, X.rr)),
-                                           false, tolerance, &step->bytes);
-  for (int j = 0; symmetric && j < X.rr.n; j++) {
-    memset(DH2Column(X.rr, j), 0, j * sizeof(PetscScalar));
-    DH2Column(X.rr, j)[j] /= 2;
+  Pair(w, D, &pairing);
+  DH2Normalise(w, &pairing, DelaySingular(w, factor, D, &pairing, m - summary.rank), 1e-3 * DH2_LEAST_FINE_PIVOT);
+  const int fine = pairing.done;
+  if (getenv("DELAY")) printf("m %d k %d delayed %d\n", m, summary.rank, m - fine - summary.rank);
+  summary.rank = m - fine;
+  for (int e = 0; e < DH2FactorSides(factor); e++) {
+    const DH2Dense C = DH2Columns(pairing.basis[e], fine, summary.rank);
+    TellCoarse(w, builder, number, e, C, DH2_COARSE_ROUNDING * factor->tolerance / sqrt(builder->condition));
+    step->fine[e] =
+        DH2PackNew(w, DH2Columns(pairing.basis[e], 0, fine), false, DH2_FINE_ROUNDING * factor->tolerance, &step->bytes);
+    free(builder->far[2 * number + e].a);
+    builder->far[2 * number + e].a = NULL;
   }
-  step->part[DH2_STEP_INVERSE] = DH2PackNew(w, X.rr, symmetric, tolerance, &step->bytes);
-  DH2Release(w, mark);
-}
-
-/* Keeps the Schur complement for the parent, and finds the skeleton's next scales. An error in a skeleton index spreads
-   to those that it stands for, so its scale grows at least by the norm of its column of T. Without that, the errors of
-   the upper levels swamp a large problem. */
-static void KeepForParent(DH2Worker *w, const DH2Builder *builder, int number, DH2Dense T, DH2Dense schur)
-{
-  const DH2Step *step = &builder->factor->step[number];
-  double *scale[2], *inverse[2];
-  for (int e = 0; e < 2; e++) {
-    scale[e] = memcpy(DH2Scratch(w, double, step->rank), step->scale[e], step->rank * sizeof(double));
-    inverse[e] = DH2Scratch(w, double, step->rank);
-    for (int i = 0; i < step->rank; i++) inverse[e][i] = 1 / scale[e][i];
-  }
-  DH2DenseScale(w, schur, inverse[0], inverse[1]);
-  builder->pending[number].schur =
-      (DH2Dense){schur.m, schur.n, schur.m, DH2New(w, PetscScalar, (size_t)schur.m * schur.n)};
-  DH2DenseCopy(schur, builder->pending[number].schur);
-  DH2Balance(w, schur, builder->factor->symmetric, scale);
-  const double *spread = DH2DenseColumnNorms(w, T);
-  for (int i = 0; i < step->rank; i++)
-    for (int e = 0; e < 2; e++)
-      builder->next[builder->before[step->leaf[0]] + step->order[i]][e] =
-          PetscMax(scale[e][i], step->scale[e][i] * hypot(1, spread[i]));
-}
-
-void DH2Eliminate(DH2Worker *w, const DH2Builder *builder, int number)
-{
-  DH2Step *step = &builder->factor->step[number];
-  DH2Pending *pending = &builder->pending[number];
-  const double tolerance = builder->problem->tolerance;
-  double norm;
-  if (!step->size) return;
-  Split split = FindSkeleton(w, pending->gram, tolerance);
-  free(pending->gram.a);
-  pending->gram.a = NULL;
-  for (int e = 0; e < 2; e++) step->scale[e] = DH2New(w, double, step->size);
-  const Blocks X = InvertRest(w, builder, number, &split, &norm);
-  step->rank = split.rank;
-  step->order = memcpy(DH2New(w, int, step->size), split.order, step->size * sizeof(int));
-  step->bytes += step->size * (sizeof(int) + 2 * sizeof(double));
-  PackRest(w, step, X, builder->factor->symmetric, DH2_FACTOR_ROUNDING * tolerance / PetscMax(norm, 1));
-  KeepForParent(w, builder, number, X.T, X.ss);
+  TellAll(w, builder, number, SUMMARY, &summary, sizeof summary);
 }

@@ -1,25 +1,29 @@
-/* An approximate factorisation of a square matrix, by recursive skeletonisation with weak admissibility.
+/* An approximate factorisation of a square matrix, by a change of basis in each cluster, from the leaves up.
 
-   A cluster's active indices I split into a skeleton s and a rest r. In a scaled matrix B, the rest's rows and columns
-   outside the cluster are about T times the skeleton's. Subtracting that on both sides leaves
+   A cluster's unknowns have the diagonal block D. New test functions [C_0 N_0] and trial functions [C_1 N_1] are chosen
+   so that
 
-       [ B_ss  X_sr ]
-       [ X_rs  X_rr ],   where r meets nothing outside,
+       [C_0 N_0]^T D [C_1 N_1] is about the identity,
 
-   and r is eliminated. That changes B_ss alone, so blocks between clusters stay entries of the matrix. A parent's
-   active indices are its children's skeletons. What is left at the top is inverted. docs/solvers.md has more. */
+   and so that the fine functions N meet nearly nothing outside the cluster. What they do meet is dropped, which
+   eliminates them. The coarse functions C are the unknowns of the parent, with the exact matrix C_0^T A C_1 between
+   them. What is left at the top gets dense LU. A symmetric matrix has one set of functions. docs/solvers.md has more. */
 #pragma once
 
 #include <petscsf.h>
 
+#include "dense/packed.h"
 #include "factor/lu.h"
 #include "stored/entries.h"
 
-/* The entries of the matrix. `read` is for tasks, and serves any part of the submatrices of the last `prepare`. */
+/* The entries of the matrix. The readers are for tasks, and serve any part of the submatrices of the last `prepare`.
+   `read_factors` is like DH2ExcerptReadFactors(). */
 typedef struct {
   PetscErrorCode (*prepare)(void *ctx, PetscInt count, const DH2Submatrix parts[]); /* collective */
   void (*read)(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
                DH2Dense out);
+  bool (*read_factors)(DH2Worker *w, const void *ctx, const DH2Submatrix *part, double accuracy, int most,
+                       DH2Dense factor[2]);
   void *ctx;
 } DH2EntryReader;
 
@@ -37,9 +41,13 @@ typedef struct {
   PetscLayout layout;
   DH2Leaves leaves;
   DH2EntryReader entries;
+  /* Y = A X or A^T X, for this rank's rows. The accuracy is as for DH2RoughGemm(). Collective. */
+  PetscErrorCode (*multiply)(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y);
+  void *multiply_ctx;
   bool symmetric, monitor;
   bool singular;       /* is known already, so the factorisation stays empty */
-  double tolerance;    /* of the skeletons, in the scaled matrix; 0 for dense LU, which has no rounds */
+  double tolerance;    /* of what is dropped; 0 for dense LU, which has no rounds */
+  bool adapts;         /* the tolerance falls if the leaves are ill conditioned */
   double scale;        /* about the norm of a row, for rows that are zero in their leaf */
   double memory_limit; /* in GiB, or 0 for the machine's */
   double bytes_in_use; /* by the matrix on this rank */
@@ -47,27 +55,17 @@ typedef struct {
   void *progress_ctx;
 } DH2FactorProblem;
 
-/* The packed parts of a step, each with a row for each index of the rest. The first three have a column for each index
-   of the skeleton. A symmetric matrix has LEFT = RIGHT, and stores only the lower half of the inverse. */
-typedef enum {
-  DH2_STEP_INTERPOLATION, /* T */
-  DH2_STEP_RIGHT,         /* X_rr^-1 X_rs */
-  DH2_STEP_LEFT,          /* (X_sr X_rr^-1)^T */
-  DH2_STEP_INVERSE,       /* X_rr^-1 */
-  DH2_STEP_PARTS
-} DH2StepPart;
-
-/* One cluster's elimination. Every rank knows the numbers; the arrays belong to the owner. */
+/* One cluster's change of basis. Every rank knows the numbers; the arrays belong to the owner. The steps of the leaves
+   come first, in their order. Arrays of two have only their first item if the matrix is symmetric. */
 typedef struct {
   int leaf[2];  /* the first of its leaves, and the end */
   int child[2]; /* -1 for a leaf */
-  int parent;   /* -1 for a cluster whose skeleton goes to the top */
+  int parent;   /* -1 for the root */
   int owner;
-  int size, rank;   /* the numbers of its active indices, and of those in its skeleton */
-  PetscInt slot;    /* where its active indices lie in its owner's work vector */
-  int *order;       /* the active indices of the skeleton, rising, and then those of the rest */
-  double *scale[2]; /* of rows and columns, in that order */
-  uint8_t *part[DH2_STEP_PARTS];
+  int size, rank;   /* the numbers of its unknowns, and of its coarse functions */
+  PetscInt slot;    /* where its unknowns lie in its owner's work vector */
+  double *scale[2]; /* of a leaf: its unknowns are its rows and columns times these */
+  uint8_t *coarse[2], *fine[2]; /* C and N, packed, with a row for each unknown */
   size_t bytes;
 } DH2Step;
 
@@ -75,26 +73,42 @@ typedef struct {
 typedef struct {
   int first, end;
   PetscInt slot[2]; /* this rank's part of the work vector: its first slot, and the end */
-  PetscSF gather;   /* to that part, from the caller's layout or from the skeletons of earlier rounds */
+  PetscSF gather;   /* to that part, from the caller's layout or from the coarse functions of earlier rounds */
 } DH2Round;
 
-/* F^-1 = D_0 ... D_last S^-1 U_last ... U_0, where U_r applies the steps of round r to a right-hand side, D_r
-   substitutes back through them, and S is the top. It owns or references all its members. */
+/* F^-1 = W_1 diag(I, S^-1) W_0^T, where W has the fine functions of all steps and then the top's unknowns, and S is the
+   top. It owns or references all its members. */
 typedef struct {
   MPI_Comm comm;
   DH2Team team;
   PetscLayout layout;
   bool symmetric, singular; /* singular: known beforehand, or by a zero pivot at the top; it cannot solve */
   double tolerance;
-  DH2Step *step; /* by round, and then by position */
+  double accuracy; /* that its sums need, as for DH2RoughGemm() */
+  DH2Step *step;   /* by round, and then by position. The rounds that were not run have none */
   DH2Round *round;
   int steps, rounds;
   PetscInt slots; /* of this rank's work vector, without the top */
   DH2LU top;
   PetscSF top_gather; /* all of the top's indices, to every rank */
-  PetscScalar *work;  /* kept between solves, for work_width vectors */
-  int work_width;
+  PetscScalar *work;  /* kept between solves */
+  size_t work_size;
 } DH2Factor;
+
+static inline int DH2FactorSides(const DH2Factor *factor)
+{
+  return factor->symmetric ? 1 : 2;
+}
+
+static inline DH2Packed DH2CoarseOf(const DH2Factor *factor, const DH2Step *step, int side)
+{
+  return (DH2Packed){step->size, step->rank, false, step->coarse[side && !factor->symmetric]};
+}
+
+static inline DH2Packed DH2FineOf(const DH2Factor *factor, const DH2Step *step, int side)
+{
+  return (DH2Packed){step->size, step->size - step->rank, false, step->fine[side && !factor->symmetric]};
+}
 
 /* All of these are collective, except the last. */
 PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **result);

@@ -51,6 +51,6 @@ DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu);
 PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double tolerance, DH2LU *lu);
 
 /* x = S^-1 x or S^-T x for each row x of X, which is contiguous and the same on all ranks. Collective. */
-PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, DH2Dense X);
+PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, double accuracy, DH2Dense X);
 
 void DH2LUClear(DH2LU *lu);

@@ -11,6 +11,7 @@
 typedef struct {
   const DH2LU *lu;
   bool transposed, upper;
+  double accuracy;
   DH2Dense X;
   int first, end;
 } Substitution;
@@ -37,9 +38,9 @@ static void Substitute(DH2Worker *w, int item, void *ctx)
         s->upper ? DH2Columns(s->X, 0, first) : DH2Columns(s->X, first + own.n, s->X.n - first - own.n);
     const DH2Packed P = {beside.n, own.n, false, s->upper ? strip->above : strip->below};
     if (!strip->diagonal) continue;
-    if (s->transposed) DH2AddTimesPacked(w, 0, 'N', -1, beside, P, own);
+    if (s->transposed) DH2AddTimesPacked(w, s->accuracy, 'N', -1, beside, P, own);
     DH2SolveTriangle((DH2Dense){own.n, own.n, own.n, strip->diagonal}, s->upper, !s->transposed, own);
-    if (!s->transposed) DH2AddTimesPacked(w, 0, 'T', -1, own, P, beside);
+    if (!s->transposed) DH2AddTimesPacked(w, s->accuracy, 'T', -1, own, P, beside);
   }
 }
 
@@ -76,14 +77,14 @@ static void ExchangeRows(const DH2LU *lu, bool backwards, DH2Dense X)
   }
 }
 
-PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, DH2Dense X)
+PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, double accuracy, DH2Dense X)
 {
   PetscFunctionBegin;
   DH2DenseScaleColumns(X, lu->scale[transposed]);
   if (!transposed) ExchangeRows(lu, false, X);
   if (!transposed && team->rank) DH2DenseClear(X);
   for (int second = 0; second < 2; second++)
-    PetscCall(SolveWithTriangle(team, (Substitution){lu, transposed, second != transposed, X, 0, 0}));
+    PetscCall(SolveWithTriangle(team, (Substitution){lu, transposed, second != transposed, accuracy, X, 0, 0}));
   if (transposed) ExchangeRows(lu, true, X);
   else PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, X.a, 2 * X.m * X.n, MPI_DOUBLE, MPI_SUM, team->comm));
   DH2DenseScaleColumns(X, lu->scale[!transposed]);

@@ -29,36 +29,29 @@ static int JoinLeaves(DH2Worker *w, const DH2Leaves *leaves, Cluster cluster[])
   return count;
 }
 
-/* The height up to which clusters are eliminated. After it, no more clusters are left than the top takes. */
-static int LastHeight(DH2Worker *w, const Cluster cluster[], int count, int leaves, int ranks)
-{
-  int *of_height = DH2Zeros(w, int, cluster[count - 1].height + 2), height = 0;
-  for (int c = 0; c < count; c++) of_height[cluster[c].height]++;
-  for (int left = leaves; left > PetscClipInterval(ranks, 2, DH2_TOP_CLUSTERS);) left -= of_height[++height];
-  return height;
-}
-
 void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
 {
   DH2Builder *builder = ctx;
   DH2Factor *factor = builder->factor;
   const DH2Leaves *leaves = &builder->problem->leaves;
   Cluster *cluster = DH2Scratch(w, Cluster, 2 * leaves->leaves);
-  const int count = JoinLeaves(w, leaves, cluster),
-            rounds = 1 + LastHeight(w, cluster, count, leaves->leaves, w->team->ranks);
+  const int count = JoinLeaves(w, leaves, cluster), rounds = 1 + cluster[count - 1].height;
   int *height = DH2Scratch(w, int, count), *number = DH2Scratch(w, int, count);
   const DH2Lists by_height = {DH2Scratch(w, int, rounds + 2), DH2Scratch(w, int, count)};
   (void)item;
-  for (int c = 0; c < count; c++) height[c] = cluster[c].height < rounds ? cluster[c].height : -1;
+  for (int c = 0; c < count; c++) height[c] = cluster[c].height;
   DH2Group(rounds, count, height, by_height);
   factor->round = DH2New(w, DH2Round, rounds);
-  factor->step = DH2New(w, DH2Step, by_height.start[rounds]);
-  builder->pending = DH2New(w, DH2Pending, by_height.start[rounds]);
-  factor->rounds = rounds;
-  factor->steps = by_height.start[rounds];
+  factor->step = DH2New(w, DH2Step, count);
+  builder->far = DH2New(w, DH2Dense, 2 * count);
+  builder->group = DH2New(w, int, leaves->leaves);
+  builder->offset = DH2New(w, int, count);
+  builder->near.start = DH2New(w, int, leaves->leaves + 1);
+  builder->planned_rounds = rounds;
+  builder->planned_steps = count;
   for (int r = 0; r < rounds; r++)
     factor->round[r] = (DH2Round){.first = by_height.start[r], .end = by_height.start[r + 1]};
-  for (int s = 0; s < factor->steps; s++) {
+  for (int s = 0; s < count; s++) {
     const Cluster *t = &cluster[by_height.item[s]];
     const double middle = ((double)leaves->start[t->leaf[0]] + leaves->start[t->leaf[1]]) / 2;
     DH2Step *step = &factor->step[s];
@@ -72,8 +65,8 @@ void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
   }
 }
 
-/* A skeleton lies at the start of its step's slots. */
-static void PointAtSkeleton(const DH2Step *step, PetscSFNode source[])
+/* The coarse functions lie at the start of their step's slots. */
+static void PointAtCoarse(const DH2Step *step, PetscSFNode source[])
 {
   for (int i = 0; i < step->rank; i++) source[i] = (PetscSFNode){step->owner, step->slot + i};
 }
@@ -108,8 +101,9 @@ static PetscErrorCode AssignSlots(DH2Builder *builder, DH2Round *round)
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(factor->team.ranks, &used));
   for (DH2Step *step = factor->step; step < factor->step + round->end; step++) {
-    if (step >= factor->step + round->first)
-      step->size = (int)(builder->before[step->leaf[1]] - builder->before[step->leaf[0]]);
+    const PetscInt *start = builder->problem->leaves.start;
+    step->size = step->child[0] < 0 ? (int)(start[step->leaf[1]] - start[step->leaf[0]])
+                                    : factor->step[step->child[0]].rank + factor->step[step->child[1]].rank;
     step->slot = used[step->owner];
     used[step->owner] += step->size;
   }
@@ -119,21 +113,23 @@ static PetscErrorCode AssignSlots(DH2Builder *builder, DH2Round *round)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2PlaceRound(DH2Builder *builder, int number)
+PetscErrorCode DH2PlaceRound(DH2Builder *builder)
 {
-  const DH2Factor *factor = builder->factor;
+  DH2Factor *factor = builder->factor;
+  const int number = factor->rounds++;
   const DH2Leaves *leaves = &builder->problem->leaves;
   DH2Round *round = &factor->round[number];
   PetscSFNode *source;
 
   PetscFunctionBegin;
+  factor->steps = round->end;
   PetscCall(AssignSlots(builder, round));
   PetscCall(PetscMalloc1(round->slot[1] - round->slot[0], &source));
   for (const DH2Step *step = factor->step + round->first; step < factor->step + round->end; step++) {
     if (step->owner != factor->team.rank || !step->size) continue;
     PetscSFNode *own = source + (step->slot - round->slot[0]);
     for (int k = 0; number && k < 2; own += factor->step[step->child[k++]].rank)
-      PointAtSkeleton(&factor->step[step->child[k]], own);
+      PointAtCoarse(&factor->step[step->child[k]], own);
     if (!number) PetscCall(PointAtCaller(builder, leaves->start[step->leaf[0]], step->size, own));
   }
   PetscCall(CreateGather(factor->team.comm, number ? round->slot[0] : factor->layout->n,
@@ -147,10 +143,14 @@ PetscErrorCode DH2PlaceTop(DH2Builder *builder)
   PetscSFNode *source;
 
   PetscFunctionBegin;
-  factor->top.size = (int)builder->before[builder->problem->leaves.leaves];
-  PetscCall(PetscMalloc1(factor->top.size, &source));
-  for (const DH2Step *step = factor->step; step < factor->step + factor->steps; step++)
-    if (step->parent < 0 && step->rank) PointAtSkeleton(step, source + builder->before[step->leaf[0]]);
+  factor->top.size = factor->rounds ? 0 : (int)factor->layout->N;
+  for (int g = 0; g < builder->groups; g++) {
+    builder->offset[builder->group[g]] = factor->top.size;
+    factor->top.size += factor->step[builder->group[g]].rank;
+  }
+  PetscCall(PetscMalloc1(factor->top.size + 1, &source));
+  for (int g = 0; g < builder->groups; g++)
+    PointAtCoarse(&factor->step[builder->group[g]], source + builder->offset[builder->group[g]]);
   if (!factor->rounds) PetscCall(PointAtCaller(builder, 0, factor->top.size, source));
   PetscCall(CreateGather(factor->team.comm, factor->rounds ? factor->slots : factor->layout->n, factor->top.size,
                          source, &factor->top_gather));

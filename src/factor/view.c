@@ -7,7 +7,7 @@ double DH2FactorBytes(const DH2Factor *factor)
   double bytes = (double)factor->top.bytes + (double)factor->steps * sizeof(DH2Step);
   for (int s = 0; s < factor->steps; s++) bytes += (double)factor->step[s].bytes;
   return bytes + slots * (sizeof(PetscSFNode) + 2 * sizeof(PetscInt)) +
-         (slots + factor->layout->n) * factor->work_width * sizeof(PetscScalar);
+         (double)factor->work_size * sizeof(PetscScalar);
 }
 
 static PetscErrorCode ViewRound(const DH2Factor *factor, int number, PetscViewer viewer)
@@ -38,7 +38,7 @@ PetscErrorCode DH2FactorView(const DH2Factor *factor, PetscViewer viewer)
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 2, MPI_DOUBLE, MPI_SUM, factor->team.comm));
   if (!factor->rounds) PetscCall(PetscViewerASCIIPrintf(viewer, "dense LU\n"));
   else
-    PetscCall(PetscViewerASCIIPrintf(viewer, "%s skeletonisation at the tolerance %g\n",
+    PetscCall(PetscViewerASCIIPrintf(viewer, "%s factorisation at the tolerance %g\n",
                                      factor->symmetric ? "symmetric" : "general", factor->tolerance));
   PetscCall(PetscViewerASCIIPrintf(viewer, "bytes: %.0f (%.3f KiB per unknown)\n", bytes[0],
                                    bytes[0] / 1024 / PetscMax(factor->layout->N, 1)));

@@ -47,7 +47,6 @@ static PetscErrorCode ReadOptions(Mat F, DH2FactorSettings *settings)
 static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 {
   DH2Direct *direct = ctx;
-  bool singular = false;
   Mat_DH2 *duplicate;
 
   PetscFunctionBegin;
@@ -57,8 +56,7 @@ static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
   DH2CallQuietly(MatDuplicate(inverse->A, MAT_COPY_VALUES, &direct->A));
   PetscCall(DH2Get(direct->A, &duplicate));
   PetscCall(DH2DropSource(duplicate));
-  PetscCall(DH2FactoriseUntilSolvable(inverse->A, direct, &singular));
-  direct->factor->singular = singular;
+  PetscCall(DH2FactoriseUntilSolvable(inverse->A, direct));
   inverse->factor = direct->factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

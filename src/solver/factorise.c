@@ -5,16 +5,24 @@ PetscLogEvent DH2_Factorise, DH2_Solve;
 
 PetscInt DH2LargestDenseFactor = 1000;
 
-/* The skeletons come from Gram matrices, which resolve no more than this. */
-static const double finest_tolerance = 1e-7;
-
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
 static const double tuned_size = 50000;
 
-/* The first tolerance, and what a solve may leave of a random vector. A preconditioner's give about ten iterations. */
+/* The first tolerance; the steps in which GMRES has to pass the trial; and the tolerance below which it gives up. */
 static const struct {
-  double tolerance, defect;
-} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.09, 0.3}, [DH2_FOR_LU] = {0.03, 0.05}};
+  double tolerance;
+  int steps;
+  double finest;
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.09, 12, 1e-4}, [DH2_FOR_LU] = {0.05, 60, 1e-10}};
+
+/* The relative residual of a preconditioner's trial. */
+static const double trial_residual = 1e-2;
+
+/* The first retry has this times the tolerance, and each further one the square of the factor before. */
+static const double tightening = 0.3;
+
+/* Up to this size, LU ends its attempts with dense LU. */
+enum { LARGEST_LAST_RESORT = 10000 };
 
 double DH2FirstTolerance(DH2FactorPurpose purpose)
 {
@@ -63,94 +71,81 @@ PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A random x, b = A x, and work space. An entry of x is small if its column is large, so that all count alike in b. */
+/* The context of the factorisation's products. */
 typedef struct {
-  Vec x, b, y;
-} Trial;
+  const DH2Sum *sum;
+  DH2ProductMode mode;
+} Multiplier;
 
-/* The mean relative error of the entries of F^-1 b. Beyond 1 they count as 1, since a Krylov method gets over a few bad
-   ones. */
-static PetscErrorCode MeasureDefect(DH2Factor *factor, const Trial *trial, double *defect)
+static PetscErrorCode Multiply(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y)
 {
-  const PetscScalar *error;
-
-  PetscFunctionBegin;
-  *defect = 0;
-  PetscCall(DH2SolveVec(factor, false, trial->b, trial->y));
-  PetscCall(VecAXPY(trial->y, -1, trial->x));
-  PetscCall(VecPointwiseDivide(trial->y, trial->y, trial->x));
-  PetscCall(VecGetArrayRead(trial->y, &error));
-  for (PetscInt i = 0; i < factor->layout->n; i++) *defect += fmin(cabs(error[i]), 1) / factor->layout->N;
-  PetscCall(VecRestoreArrayRead(trial->y, &error));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, defect, 1, MPI_DOUBLE, MPI_SUM, factor->team.comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  Multiplier *multiplier = ctx;
+  multiplier->mode.transposed = transposed;
+  multiplier->mode.single = accuracy >= DH2_SINGLE_ACCURACY;
+  return DH2SumMultiplyBlock(multiplier->sum, multiplier->mode, X, Y);
 }
 
-/* A nearly dense factorisation costs no less than dense LU. */
-static bool IsNearlyDense(const DH2Factor *factor)
-{
-  int largest = factor->top.size;
-  for (int s = 0; s < factor->steps; s++) largest = PetscMax(largest, factor->step[s].size);
-  return largest > factor->layout->N / 2;
-}
-
-static PetscErrorCode Tighten(DH2FactorProblem *problem, const Trial *trial, bool fixed, double allowed,
+/* Factorises until GMRES passes the trial, or the matrix is found to be singular. */
+static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2FactorPurpose purpose,
                               DH2Factor **factor)
 {
+  const bool lu = purpose == DH2_FOR_LU, fixed = !lu && !problem->adapts;
+  const PetscInt n = problem->layout->N;
+
   PetscFunctionBegin;
-  for (;;) {
-    double defect = 0;
+  for (double step = tightening;; step *= step) {
+    DH2Solvability found = DH2_STALLS;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
-    if (problem->singular || !problem->tolerance || (fixed && !problem->monitor)) PetscFunctionReturn(PETSC_SUCCESS);
-    /* A loose factorisation may have cut the only links of some indices. */
-    if ((*factor)->singular) defect = 1;
-    else PetscCall(MeasureDefect(*factor, trial, &defect));
-    if (problem->monitor)
-      PetscCall(PetscPrintf(problem->layout->comm,
-                            "DH2: at the tolerance %.1e, a solve leaves %.1e of a random vector\n", problem->tolerance,
-                            defect));
-    if (fixed || defect <= allowed || problem->tolerance <= finest_tolerance) PetscFunctionReturn(PETSC_SUCCESS);
-    /* The defect falls with the tolerance; but one near 1 does not say how far off it is. */
-    problem->tolerance *= defect > 0.7 ? 0.05 : PetscMin(0.5 * allowed / defect, 0.3);
-    problem->tolerance = IsNearlyDense(*factor) ? 0 : PetscMax(problem->tolerance, finest_tolerance);
+    if (problem->singular || (!lu && (fixed || !problem->tolerance))) break;
+    trial->factor = *factor;
+    /* A zero pivot proves nothing yet: a loose factorisation may have cut the only links of some unknowns. */
+    if (!(*factor)->singular) PetscCall(DH2TryFactor(trial, &found));
+    if (problem->monitor && found == DH2_STALLS)
+      PetscCall(PetscPrintf(problem->layout->comm, "DH2: GMRES stalls at the tolerance %.1e\n", (*factor)->tolerance));
+    if (lu) (*factor)->singular = found != DH2_SOLVABLE;
+    if (found != DH2_STALLS || !problem->tolerance) break;
+    problem->adapts = false;
+    problem->tolerance = step * (*factor)->tolerance;
+    /* A top of a third of the matrix would grow to most of it. */
+    if (3 * (PetscInt64)(*factor)->top.size > n) problem->tolerance = 0;
+    else if (problem->tolerance < aim[purpose].finest) {
+      if (!lu || n > LARGEST_LAST_RESORT) break;
+      problem->tolerance = 0;
+    }
   }
-}
-
-/* Leaves about the norms of the rows, or of the columns, in trial->b. */
-static PetscErrorCode MeasureLines(Mat A, bool columns, const Trial *trial, bool *has_zero)
-{
-  enum { PRODUCTS = 3 };
-  PetscReal least;
-
-  PetscFunctionBegin;
-  PetscCall(VecZeroEntries(trial->b));
-  for (int k = 0; k < PRODUCTS; k++) {
-    PetscCall(DH2SetRandomPhases(trial->x, 5 + k));
-    PetscCall((columns ? MatMultTranspose : MatMult)(A, trial->x, trial->y));
-    PetscCall(VecAbs(trial->y));
-    PetscCall(VecAXPY(trial->b, 1.0 / PRODUCTS, trial->y));
-  }
-  PetscCall(VecMin(trial->b, NULL, &least));
-  *has_zero = *has_zero || least == 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* A line of zeros makes the matrix singular. The factorisation would find that only after it has kept every such line
    for its dense top. */
-static PetscErrorCode PrepareTrial(Mat A, const Trial *trial, DH2FactorProblem *problem)
+static PetscErrorCode MeasureLines(Mat A, DH2FactorProblem *problem)
 {
+  enum { PRODUCTS = 2 };
+  Vec x, y, norm;
+
   PetscFunctionBegin;
-  PetscCall(MeasureLines(A, false, trial, &problem->singular));
-  PetscCall(VecNorm(trial->b, NORM_1, &problem->scale));
+  PetscCall(MatCreateVecs(A, &x, &y));
+  PetscCall(VecDuplicate(y, &norm));
+  for (int side = 0; side < (problem->symmetric ? 1 : 2); side++) {
+    PetscReal least;
+    PetscCall(VecZeroEntries(norm));
+    for (int k = 0; k < PRODUCTS; k++) {
+      PetscCall(DH2SetRandomPhases(x, 5 + k));
+      PetscCall((side ? MatMultTranspose : MatMult)(A, x, y));
+      PetscCall(VecAbs(y));
+      PetscCall(VecAXPY(norm, 1.0 / PRODUCTS, y));
+    }
+    PetscCall(VecMin(norm, NULL, &least));
+    problem->singular = problem->singular || least == 0;
+  }
+  PetscCall(VecNorm(norm, NORM_1, &problem->scale));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscCall(VecDestroy(&norm));
   PetscCheck(isfinite(problem->scale), problem->layout->comm, PETSC_ERR_FP,
              "The matrix has entries that are not finite");
   problem->scale = problem->scale > 0 ? problem->scale / problem->layout->N : 1;
-  if (!problem->symmetric) PetscCall(MeasureLines(A, true, trial, &problem->singular));
-  if (problem->singular) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2SetRandomPhases(trial->x, 1));
-  PetscCall(VecPointwiseDivide(trial->x, trial->x, trial->b));
-  PetscCall(MatMult(A, trial->x, trial->b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -173,12 +168,13 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, DH2Factor **factor)
+static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, double residual,
+                                DH2Factor **factor)
 {
-  DH2FactorProblem problem = {.monitor = settings->monitor,
-                              .tolerance = settings->rtol > 0 ? settings->rtol : aim[purpose].tolerance};
+  DH2FactorProblem problem = {.monitor = settings->monitor, .adapts = !(settings->rtol > 0), .tolerance = settings->rtol};
+  DH2Krylov trial = {.A = A, .rtol = residual, .most_steps = aim[purpose].steps};
+  DH2Work work = {0};
   PetscBool congruent;
-  Trial trial;
   Mat_DH2 *a;
 
   PetscFunctionBegin;
@@ -187,20 +183,28 @@ PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorP
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   problem.layout = a->sum->layout[0];
-  if (!(settings->rtol > 0)) problem.tolerance /= pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
-  if (settings->dense || (!(settings->rtol > 0) && problem.layout->N <= DH2LargestDenseFactor)) problem.tolerance = 0;
+  problem.multiply = Multiply;
+  problem.multiply_ctx = &(Multiplier){a->sum, {.kernels = DH2FindKernels(a->settings.simd), .work = &work}};
+  if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
+    problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
-  PetscCall(MatCreateVecs(A, &trial.x, &trial.b));
-  PetscCall(VecDuplicate(trial.x, &trial.y));
   PetscCall(DescribeMatrix(A, a, &problem));
-  PetscErrorCode code = PrepareTrial(A, &trial, &problem);
-  if (!code) code = Tighten(&problem, &trial, settings->rtol > 0, aim[purpose].defect, factor);
+  PetscErrorCode code = MeasureLines(A, &problem);
+  if (!code) code = Tighten(&problem, &trial, purpose, factor);
+  DH2WorkClear(&work);
   PetscCall(DH2ReaderDestroy(&problem.entries));
   PetscCall(DH2LeavesDestroy(&problem.leaves));
-  PetscCall(VecDestroy(&trial.x));
-  PetscCall(VecDestroy(&trial.b));
-  PetscCall(VecDestroy(&trial.y));
   PetscCall(PetscLogEventEnd(DH2_Factorise, A, 0, 0, 0));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor)
+{
+  return Factorise(A, settings, DH2_FOR_PRECONDITIONER, trial_residual, factor);
+}
+
+PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct)
+{
+  return Factorise(A, &direct->settings, DH2_FOR_LU, direct->rtol, &direct->factor);
 }

@@ -35,5 +35,6 @@ PetscErrorCode DH2SolveInGroups(const DH2Krylov *krylov, DH2Dense B, DH2Dense X,
 
 /* ---- refine.c ---- */
 
-/* The same for the columns of dense matrices. */
+/* The same for a Vec, and for the columns of dense matrices. */
+PetscErrorCode DH2SolveVector(const DH2Krylov *krylov, Vec b, Vec x, DH2Outcome *outcome);
 PetscErrorCode DH2SolveColumns(const DH2Krylov *krylov, Mat B, Mat X, DH2Outcome *outcome);

@@ -27,7 +27,7 @@ static PetscErrorCode Invert(DH2Inverse *inverse, void *ctx)
   PC_DH2 *data = ctx;
 
   PetscFunctionBegin;
-  PetscCall(DH2Factorise(inverse->A, &data->settings, DH2_FOR_PRECONDITIONER, &data->factor));
+  PetscCall(DH2FactoriseForPreconditioner(inverse->A, &data->settings, &data->factor));
   inverse->factor = data->factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

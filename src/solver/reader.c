@@ -113,6 +113,51 @@ static void ReadEntriesOfSum(DH2Worker *w, const void *ctx, const PetscInt rows[
   DH2Release(w, mark);
 }
 
+static bool HasSparseEntries(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix *part)
+{
+  PetscInt *column = memcpy(DH2Scratch(w, PetscInt, part->count[1]), part->index[1], part->count[1] * sizeof *column);
+  qsort(column, part->count[1], sizeof *column, DH2CompareIndices);
+  for (const PetscInt *row = part->index[0]; row < part->index[0] + part->count[0]; row++)
+    for (size_t k = DH2_FIRST(l, (size_t)0, list->count, list->entry[l].row >= *row);
+         k < list->count && list->entry[k].row == *row; k++)
+      if (bsearch(&list->entry[k].column, column, part->count[1], sizeof *column, DH2CompareIndices)) return true;
+  return false;
+}
+
+/* Copies a factor of the stored matrix, on its side e, with the term's algebra. `index` has the sum's indices. */
+static void CopyFactorOfTerm(const DH2TermArrays *arrays, int e, const PetscInt index[], DH2Dense from, DH2Dense to)
+{
+  const PetscScalar scale = e ? arrays->term->scale : 1;
+  for (int j = 0; j < from.n; j++)
+    for (int i = 0; i < from.m; i++)
+      DH2Column(to, j)[i] = DH2Column(from, j)[i] * (arrays->scaling[e] ? scale * arrays->scaling[e][index[i]] : scale);
+  if (arrays->term->conjugated) DH2DenseConjugate(to);
+}
+
+static bool ReadFactorsOfSum(DH2Worker *w, const void *ctx, const DH2Submatrix *part, double accuracy, int most,
+                             DH2Dense factor[2])
+{
+  const TaskReader *reader = ctx;
+  DH2Dense(*own)[2] = DH2ScratchBytes(w, reader->terms * sizeof *own);
+  int rank = 0;
+  if (DH2SumIsPlain(reader->sum)) return DH2ExcerptReadFactors(w, ExcerptOf(reader->term), part, accuracy, most, factor);
+  if (reader->entries.count && HasSparseEntries(w, &reader->entries, part)) return false;
+  for (int i = 0; i < reader->terms; rank += own[i++][0].n) {
+    const DH2Submatrix stored =
+        DH2TermStoredPart(&reader->term[i].arrays, part, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
+    if (!DH2ExcerptReadFactors(w, ExcerptOf(&reader->term[i]), &stored, accuracy, most - rank, own[i])) return false;
+  }
+  for (int side = 0; side < 2; side++) {
+    factor[side] = DH2DenseNew(w, (int)part->count[side], rank);
+    for (int i = 0, first = 0; i < reader->terms; first += own[i++][0].n) {
+      const DH2TermArrays *arrays = &reader->term[i].arrays;
+      const int e = side ^ arrays->term->transposed;
+      CopyFactorOfTerm(arrays, e, part->index[side], own[i][e], DH2Columns(factor[side], first, own[i][e].n));
+    }
+  }
+  return true;
+}
+
 PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
 {
   TaskReader *reader;
@@ -123,7 +168,7 @@ PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
   *reader = (TaskReader){.sum = sum, .terms = sum->terms, .sparse = sum->sparse};
   PetscCall(PetscCalloc1(sum->terms + 1, &reader->term));
   for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &reader->term[i].arrays));
-  *entries = (DH2EntryReader){PrepareSubmatrices, ReadEntriesOfSum, reader};
+  *entries = (DH2EntryReader){PrepareSubmatrices, ReadEntriesOfSum, ReadFactorsOfSum, reader};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

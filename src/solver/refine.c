@@ -3,15 +3,15 @@
 #include "solver/krylov.h"
 #include "solver/solver.h"
 
-/* The most steps of a trial, and of a solve. */
-enum { TRIAL_STEPS = 60, MOST_STEPS = 180 };
+/* The most steps of a solve. */
+enum { MOST_STEPS = 180 };
 
 static DH2Krylov KrylovOf(const DH2Direct *direct, bool transposed, int most_steps)
 {
   return (DH2Krylov){direct->A, direct->factor, transposed, direct->rtol, most_steps};
 }
 
-static PetscErrorCode SolveVector(const DH2Krylov *krylov, Vec b, Vec x, DH2Outcome *outcome)
+PetscErrorCode DH2SolveVector(const DH2Krylov *krylov, Vec b, Vec x, DH2Outcome *outcome)
 {
   PetscInt rows[2];
 
@@ -25,17 +25,6 @@ static PetscErrorCode SolveVector(const DH2Krylov *krylov, Vec b, Vec x, DH2Outc
   PetscCall(VecRestoreArrayWrite(x, &X.a));
   PetscCall(VecRestoreArrayRead(b, (const PetscScalar **)&B.a));
   PetscFunctionReturn(code);
-}
-
-PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged)
-{
-  const DH2Krylov krylov = KrylovOf(direct, transposed, TRIAL_STEPS);
-  DH2Outcome outcome = {0};
-
-  PetscFunctionBegin;
-  PetscCall(SolveVector(&krylov, b, x, &outcome));
-  *converged = outcome.converged;
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode CheckOutcome(const DH2Direct *direct, DH2Outcome outcome)
@@ -56,7 +45,7 @@ static PetscErrorCode SolveOne(Mat F, bool transposed, Vec b, Vec x)
   PetscFunctionBegin;
   PetscCall(DH2GetFactorised(F, &direct));
   const DH2Krylov krylov = KrylovOf(direct, transposed, MOST_STEPS);
-  PetscCall(SolveVector(&krylov, b, x, &outcome));
+  PetscCall(DH2SolveVector(&krylov, b, x, &outcome));
   PetscCall(CheckOutcome(direct, outcome));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,110 +1,100 @@
-/* Whether a matrix is singular. An approximate factorisation has no zero pivot to show it, so this solves for a random
-   right-hand side, and asks how much cancels in A x. The measure is |A (x z)| / |A x|, where z has random phases.
-   It does not change when the columns are scaled, and its twin for A^T does not when the rows are. */
+/* Whether a factorisation solves, and whether its matrix is singular. An approximate factorisation has no zero pivot to
+   show that. The proof is a vector x that A cancels to rounding, by the measure |A (x z)| / |A x|, where z has random
+   phases. That does not change when the columns are scaled, and its twin for A^T does not when the rows are. */
 #include "solver/solver.h"
-
-typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
 
 /* Beyond this cancellation, rounding errors make up the solution. What the compression does to it is accuracy.c's. */
 static const double rounding_limit = 1e13;
 
-/* If GMRES stalls on the trial, the matrix is factorised again, so often and with this times the tolerance. */
-enum { TIGHTENINGS = 2 };
-static const double tightening = 0.02;
-
-/* Up to this size the last of those is dense LU. */
-enum { LARGEST_LAST_RESORT = 10000 };
+/* The most steps of GMRES in each search for a null vector, and the searches. */
+enum { NULL_STEPS = 60, NULL_SEARCHES = 2 };
 
 /* A right-hand side, its solution, and two more of that layout. */
 typedef struct {
   Vec b, x, work, product;
 } Vectors;
 
-static PetscErrorCode MultiplyScrambled(Mat A, bool transposed, int seed, const Vectors *v, Vec y)
+static PetscErrorCode Multiply(const DH2Krylov *krylov, Vec x, Vec y)
 {
+  return (krylov->transposed ? MatMultTranspose : MatMult)(krylov->A, x, y);
+}
+
+/* That of v->x. */
+static PetscErrorCode MeasureCancellation(const DH2Krylov *krylov, const Vectors *v, double *cancellation)
+{
+  PetscReal plain, scrambled;
+
   PetscFunctionBegin;
-  PetscCall(DH2SetRandomPhases(v->work, seed));
+  PetscCall(Multiply(krylov, v->x, v->product));
+  PetscCall(VecNorm(v->product, NORM_2, &plain));
+  PetscCall(DH2SetRandomPhases(v->work, 4));
   PetscCall(VecPointwiseMult(v->work, v->work, v->x));
-  PetscCall((transposed ? MatMultTranspose : MatMult)(A, v->work, y));
+  PetscCall(Multiply(krylov, v->work, v->product));
+  PetscCall(VecNorm(v->product, NORM_2, &scrambled));
+  *cancellation = scrambled > 0 ? scrambled / plain : 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Solves for v->b. The cancellation is negative if that fails. */
-static PetscErrorCode MeasureCancellation(DH2Direct *direct, bool transposed, const Vectors *v, double *cancellation)
+/* GMRES stalls on a singular matrix too, unless the right-hand side is a product. So it solves A y = A x, which leaves
+   x - y in the null space. The solution that stalled is a good start. */
+static PetscErrorCode SeekNullVector(DH2Krylov krylov, const Vectors *v, double *cancellation)
 {
-  PetscReal size, scrambled, residual;
-  bool converged = false;
+  DH2Outcome outcome = {.converged = true};
 
   PetscFunctionBegin;
-  PetscCall(VecNorm(v->b, NORM_2, &size));
-  PetscCall(VecZeroEntries(v->x));
-  PetscCall(DH2Refine(direct, transposed, v->b, v->x, &converged));
-  PetscCall((transposed ? MatMultTranspose : MatMult)(direct->A, v->x, v->product));
-  PetscCall(VecAXPY(v->product, -1, v->b));
-  PetscCall(VecNorm(v->product, NORM_2, &residual));
-  PetscCall(MultiplyScrambled(direct->A, transposed, 4, v, v->product));
-  PetscCall(VecNorm(v->product, NORM_2, &scrambled));
-  *cancellation = scrambled / size;
-  /* Rounding sets a floor under the true residual. */
-  if (!converged || !(residual <= PetscMax(10 * direct->rtol * size, 1e-13 * scrambled))) *cancellation = -1;
+  krylov.most_steps = NULL_STEPS;
+  krylov.rtol = 1e-3 / rounding_limit;
+  PetscCall(MeasureCancellation(&krylov, v, cancellation));
+  for (int k = 0; k < NULL_SEARCHES && *cancellation <= rounding_limit; k++) {
+    const double before = *cancellation;
+    PetscCall(Multiply(&krylov, v->x, v->b));
+    PetscCall(DH2SolveVector(&krylov, v->b, v->work, &outcome));
+    PetscCall(VecAXPY(v->x, -1, v->work));
+    PetscCall(MeasureCancellation(&krylov, v, cancellation));
+    if (!(*cancellation > 1e3 * before)) break;
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindSolvability(DH2Direct *direct, double limit, const Vectors *v, DH2Solvability *found)
+static PetscErrorCode FindSolvability(DH2Krylov krylov, const Vectors *v, DH2Solvability *found)
 {
+  DH2Outcome outcome = {0};
   double cancellation = 0;
 
   PetscFunctionBegin;
-  /* A right-hand side with the sizes of the rows. It would hide a row of zeros, but DH2Factorise() sees those. */
+  /* A right-hand side with the sizes of the rows. It would hide a row of zeros, but factorise.c sees those. */
   PetscCall(DH2SetRandomPhases(v->x, 2));
-  PetscCall(MatMult(direct->A, v->x, v->b));
+  PetscCall(MatMult(krylov.A, v->x, v->b));
   PetscCall(DH2SetRandomPhases(v->work, 3));
   PetscCall(VecPointwiseMult(v->b, v->b, v->work));
-  PetscCall(MeasureCancellation(direct, false, v, &cancellation));
+  PetscCall(DH2SolveVector(&krylov, v->b, v->x, &outcome));
+  PetscCall(outcome.converged ? MeasureCancellation(&krylov, v, &cancellation) : SeekNullVector(krylov, v, &cancellation));
   /* A random vector has 1 / sqrt(n) of its norm in the worst direction. The solution has most of it. */
-  const bool suspect = cancellation * sqrt((double)direct->factor->layout->N) > limit;
-  if (suspect) {
+  if (outcome.converged && cancellation <= rounding_limit &&
+      cancellation * sqrt((double)krylov.factor->layout->N) > rounding_limit) {
+    krylov.transposed = true;
     PetscCall(VecCopy(v->x, v->b));
     PetscCall(VecConjugate(v->b));
-    PetscCall(MeasureCancellation(direct, true, v, &cancellation));
+    PetscCall(DH2SolveVector(&krylov, v->b, v->x, &outcome));
+    PetscCall(MeasureCancellation(&krylov, v, &cancellation));
   }
-  *found = cancellation < 0 ? DH2_STALLS : suspect && cancellation > limit ? DH2_SINGULAR : DH2_SOLVABLE;
+  *found = cancellation > rounding_limit ? DH2_SINGULAR : outcome.converged ? DH2_SOLVABLE : DH2_STALLS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode TrySolves(DH2Direct *direct, DH2Solvability *found)
+PetscErrorCode DH2TryFactor(const DH2Krylov *trial, DH2Solvability *found)
 {
   Vec *vector;
   Vec like;
 
   PetscFunctionBegin;
   *found = DH2_SOLVABLE;
-  if (!direct->factor->layout->N) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(MatCreateVecs(direct->A, &like, NULL));
+  if (!trial->factor->layout->N) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(trial->A, &like, NULL));
   PetscCall(VecDuplicateVecs(like, 3, &vector));
-  const PetscErrorCode code =
-      FindSolvability(direct, rounding_limit, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
+  const PetscErrorCode code = FindSolvability(*trial, &(Vectors){like, vector[0], vector[1], vector[2]}, found);
   PetscCall(VecDestroyVecs(3, &vector));
   PetscCall(VecDestroy(&like));
   PetscCall(code);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* If the refinement stalls, the factorisation is too loose, or the matrix is singular. */
-PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular)
-{
-  DH2FactorSettings settings = direct->settings;
-  DH2Solvability found = DH2_STALLS;
-
-  PetscFunctionBegin;
-  for (int attempt = 0; found == DH2_STALLS && attempt <= TIGHTENINGS; attempt++) {
-    PetscCall(DH2Factorise(A, &settings, DH2_FOR_LU, &direct->factor));
-    if (!direct->factor->singular) PetscCall(TrySolves(direct, &found));
-    if (!direct->factor->rounds) break;
-    settings.rtol = tightening * direct->factor->tolerance;
-    settings.dense =
-        direct->factor->layout->N <= LARGEST_LAST_RESORT && (attempt == TIGHTENINGS - 1 || settings.rtol < 1e-7);
-  }
-  *singular = found != DH2_SOLVABLE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/accuracy.h"
+#include "solver/krylov.h"
 
 /* ---- reader.c ---- */
 
@@ -30,7 +31,6 @@ PetscErrorCode DH2LeavesDestroy(DH2Leaves *leaves);
 typedef struct {
   PetscReal rtol; /* or 0, to tighten a default until the factorisation works */
   PetscBool monitor;
-  bool dense; /* dense LU, whatever the size */
 } DH2FactorSettings;
 
 /* Without a given rtol, a matrix up to this size gets dense LU. Tests lower it. */
@@ -44,9 +44,9 @@ typedef enum { DH2_FOR_PRECONDITIONER, DH2_FOR_LU } DH2FactorPurpose;
 /* The tolerance at which a factorisation starts if the settings have none. */
 double DH2FirstTolerance(DH2FactorPurpose purpose);
 
-/* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol, it tightens the tolerance until a
-   solve for a random vector is good enough for the purpose. Collective. */
-PetscErrorCode DH2Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, DH2Factor **factor);
+/* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol, it tightens the tolerance until GMRES
+   converges well for a random vector. Collective. */
+PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor);
 
 /* Solves for a Vec, or for the columns of a dense matrix. */
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x);
@@ -86,6 +86,10 @@ PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer);
 PetscErrorCode MatGetInfoFactor_DH2(Mat F, MatInfoType type, MatInfo *info);
 PetscErrorCode DH2DirectClear(DH2Direct *direct);
 
+/* In factorise.c. Factorises the caller's matrix A, which has the progress callback that direct->A lacks, until solves
+   reach direct->rtol. Otherwise the factor is marked as singular. Collective. */
+PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct);
+
 /* The implementation of F, or an error if that cannot solve. */
 PetscErrorCode DH2GetFactorised(Mat F, DH2Direct **direct);
 
@@ -96,14 +100,12 @@ PetscErrorCode MatSolveTranspose_DH2(Mat F, Vec b, Vec x);
 PetscErrorCode MatMatSolve_DH2(Mat F, Mat B, Mat X);
 PetscErrorCode MatMatSolveTranspose_DH2(Mat F, Mat B, Mat X);
 
-/* Tries a solve, in a few steps. It converges if the residual is within direct->rtol, or due to rounding. */
-PetscErrorCode DH2Refine(DH2Direct *direct, bool transposed, Vec b, Vec x, bool *converged);
-
 /* ---- singular.c ---- */
 
-/* Factorises the caller's matrix A, which has the progress callback that direct->A lacks, and solves for a random
-   right-hand side. Collective. */
-PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct, bool *singular);
+typedef enum { DH2_SOLVABLE, DH2_STALLS, DH2_SINGULAR } DH2Solvability;
+
+/* Solves for a random right-hand side. Collective. */
+PetscErrorCode DH2TryFactor(const DH2Krylov *trial, DH2Solvability *found);
 
 /* ---- types.c ---- */
 
