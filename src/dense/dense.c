@@ -58,6 +58,9 @@ DH2Dense DH2DenseTranspose(DH2Worker *w, DH2Dense A)
 
 DH2Dense DH2DensePickRows(DH2Worker *w, DH2Dense A, int count, const int row[])
 {
+  bool consecutive = count > 0;
+  for (int i = 1; consecutive && i < count; i++) consecutive = row[i] == row[0] + i;
+  if (consecutive) return DH2DenseClone(w, DH2Rows(A, row[0], count));
   const DH2Dense B = DH2DenseNew(w, count, A.n);
   for (int j = 0; j < A.n; j++)
     for (int i = 0; i < count; i++) DH2Column(B, j)[i] = DH2Column(A, j)[row[i]];

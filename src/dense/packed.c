@@ -91,10 +91,10 @@ size_t DH2Pack(DH2Dense A, bool lower, MatDH2Precision precision, double toleran
 
 uint8_t *DH2PackNew(DH2Worker *w, DH2Dense A, bool lower, double tolerance, size_t *bytes)
 {
-  const size_t size = DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL), readable_behind = 64;
-  uint8_t *data = DH2New(w, uint8_t, size + readable_behind);
+  const size_t size = DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL);
+  uint8_t *data = DH2New(w, uint8_t, size + DH2_READABLE);
   DH2Pack(A, lower, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, data);
-  __atomic_fetch_add(bytes, size + readable_behind, __ATOMIC_RELAXED);
+  __atomic_fetch_add(bytes, size + DH2_READABLE, __ATOMIC_RELAXED);
   return data;
 }
 

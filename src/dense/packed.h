@@ -12,7 +12,7 @@
 /* An integer format's value is its number of bytes. */
 typedef enum { DH2_AS_DOUBLE, DH2_AS_INT8, DH2_AS_INT16, DH2_AS_INT24, DH2_AS_INT32, DH2_AS_FLOAT } DH2Format;
 
-enum { DH2_PANEL = 4, DH2_HEADER_BYTES = 4 };
+enum { DH2_PANEL = 4, DH2_HEADER_BYTES = 4, DH2_READABLE = 64 };
 
 /* A view of the panels of an m x n matrix. The data do not say their shape, and belong to someone else. */
 typedef struct {

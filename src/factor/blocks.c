@@ -6,9 +6,6 @@
 /* On several ranks the entries are read in this many pieces, so that the copies of other ranks' data stay small. */
 enum { PIECES = 6 };
 
-/* What the kernels may read behind a packed matrix. */
-enum { READABLE = 64 };
-
 /* A block to make, between the rows of cluster[0] and the columns of cluster[1]. */
 typedef struct {
   int cluster[2];
@@ -136,14 +133,14 @@ static void MakeBlock(DH2Worker *w, int number, void *ctx)
   DH2Dense M = DH2DenseNew(w, DH2Unknowns(builder, pair->cluster[0]), DH2Unknowns(builder, pair->cluster[1]));
   if (WereNear(job, pair)) M = FromMembers(w, job, pair);
   else DH2Project(w, builder, 0, pair->cluster[0], pair->cluster[1], M);
-  uint8_t *data = DH2Scratch(w, uint8_t, DH2PackedBound(M.m, M.n) + READABLE);
+  uint8_t *data = DH2Scratch(w, uint8_t, DH2PackedBound(M.m, M.n) + DH2_READABLE);
   const size_t bytes = DH2Pack(M, false, MAT_DH2_PRECISION_ADAPTIVE, builder->factor->accuracy, NULL, data);
   bool *receives = DH2Zeros(w, bool, w->team->ranks);
-  memset(data + bytes, 0, READABLE);
+  memset(data + bytes, 0, DH2_READABLE);
   for (int e = job->top && !builder->factor->symmetric; e < 2; e++) MarkReceivers(job, pair->cluster[e], receives);
   for (int rank = 0; rank < w->team->ranks; rank++)
     if (receives[rank])
-      DH2ExchangeSend(w, &builder->blocks, rank, pair->cluster[0], pair->cluster[1], data, bytes + READABLE);
+      DH2ExchangeSend(w, &builder->blocks, rank, pair->cluster[0], pair->cluster[1], data, bytes + DH2_READABLE);
 }
 
 static PetscErrorCode MakeAll(BlockJob *job, double share)

@@ -25,6 +25,7 @@ typedef struct {
   /* The packed blocks between the members of near groups, under the keys (row, column), on the owners of both groups.
      A symmetric matrix has those with row >= column. The leaves' round has none. */
   DH2Exchange blocks;
+  struct DH2RaisedBasis **raised; /* for each step and side: a list of those that this rank has needed */
   DH2Dense *far;     /* for each step and side: the matrix times far_width random vectors, transposed; for free() */
   int far_width;     /* of the present round */
   DH2Exchange steps; /* what the round's steps tell all ranks */
@@ -92,6 +93,12 @@ int DH2PlaceOfGroup(const DH2Builder *builder, int group);
 
 /* The matrix between the unknowns of two clusters, from prepared entries. On side 1 it is that of A^T. */
 void DH2Project(DH2Worker *w, const DH2Builder *builder, int side, int rows, int columns, DH2Dense out);
+
+/* The same as factor[0]^T factor[1], in scratch. Returns false if the matrix has no such factors there. */
+bool DH2ProjectFactors(DH2Worker *w, const DH2Builder *builder, int side, int rows, int columns, DH2Dense factor[2]);
+
+/* Frees builder->raised. */
+void DH2ForgetBases(DH2Builder *builder);
 
 /* ---- blocks.c ---- */
 

@@ -94,6 +94,8 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   PetscCall(DH2MultiplyForSketches(builder));
   Tick("far");
   PetscCall(RunSteps(builder, Eliminate, share / 2));
+  /* The leaves have other coarse functions now. */
+  if (factor->rounds == 1) DH2ForgetBases(builder);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -223,6 +225,7 @@ static void ClearStep(DH2Step *step)
 static void ClearBuilder(DH2Builder *builder)
 {
   DH2Factor *factor = builder->factor;
+  DH2ForgetBases(builder);
   for (int s = 0; s < factor->steps; s++) {
     DH2Step *step = &factor->step[s];
     if (step->owner != factor->team.rank) ClearStep(step);
@@ -232,7 +235,7 @@ static void ClearBuilder(DH2Builder *builder)
       free(builder->far[2 * s + e].a);
     }
   }
-  void *const arrays[] = {builder->group, builder->near.start, builder->near.item, builder->far, builder->offset};
+  void *const arrays[] = {builder->group, builder->near.start, builder->near.item, builder->raised, builder->far, builder->offset};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
   DH2ExchangeClear(&builder->blocks);
   DH2ExchangeClear(&builder->steps);

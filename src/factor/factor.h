@@ -14,16 +14,19 @@
 
 #include "dense/packed.h"
 #include "factor/lu.h"
-#include "stored/entries.h"
+#include "stored/factors.h"
 
 /* The entries of the matrix. The readers are for tasks, and serve any part of the submatrices of the last `prepare`.
-   `read_factors` is like DH2ExcerptReadFactors(). */
+   The last three are those of stored/factors.h, but a list returns its length, or -1. */
 typedef struct {
   PetscErrorCode (*prepare)(void *ctx, PetscInt count, const DH2Submatrix parts[]); /* collective */
   void (*read)(DH2Worker *w, const void *ctx, const PetscInt rows[], const PetscInt columns[], double accuracy,
                DH2Dense out);
-  bool (*read_factors)(DH2Worker *w, const void *ctx, const DH2Submatrix *part, double accuracy, int most,
-                       DH2Dense factor[2]);
+  int (*list_blocks)(DH2Worker *w, const void *ctx, const DH2Submatrix *part, int most, DH2FactoredBlock block[]);
+  bool (*descend)(DH2Worker *w, const void *ctx, double accuracy, int count, const PetscInt index[],
+                  DH2BlockFactor *factor);
+  DH2Dense (*expand)(DH2Worker *w, const void *ctx, double accuracy, int count, const PetscInt index[],
+                     DH2BlockFactor factor);
   void *ctx;
 } DH2EntryReader;
 

@@ -4,7 +4,7 @@
 #include <float.h>
 
 #include "base/threads.h"
-#include "dense/inverse.h"
+#include "dense/pivoted.h"
 #include "dense/packed.h"
 
 /* They come with a PETSc that was built with ScaLAPACK, and are NULL otherwise. */
@@ -20,12 +20,17 @@ WEAK void pzgetrf_(Int, Int, PetscScalar *, Int, Int, Int, PetscBLASInt *, Petsc
 static const double settled = 2;
 enum { MOST_SWEEPS = 8 };
 
+/* The columns that one rank eliminates together, and those of a task. */
+enum { PANEL = 144 };
+
 /* The state of DH2LUFactorise(). */
 typedef struct {
   DH2LU *lu;
   DH2Dense *own;
   double *row_sum;  /* of the scaled moduli in this rank's strips */
   double tolerance; /* of the packed entries */
+  double accuracy;  /* of the products */
+  int first;        /* column of the present panel */
 } Elimination;
 
 int DH2LURanks(const DH2Team *team)
@@ -102,15 +107,40 @@ static void ScaleStrip(DH2Worker *w, int strip, void *ctx)
     DH2DenseScale(w, DH2StripOf(lu, *job->own, strip), lu->scale[0], lu->scale[1] + strip * DH2_STRIP);
 }
 
-/* The one task that runs may use all threads, through LAPACK's own. */
-static void FactoriseHere(DH2Worker *w, int item, void *ctx)
+static void FactorisePanel(DH2Worker *w, int item, void *ctx)
 {
   const Elimination *job = ctx;
+  const DH2Dense A = *job->own;
+  const int first = job->first, width = PetscMin(PANEL, A.n - first);
   (void)item;
-  if (!job->own->n) return;
-  const int before = DH2SetBlasThreads(w->team->threads);
-  memcpy(job->lu->pivot, DH2FactorLU(w, *job->own), job->lu->size * sizeof *job->lu->pivot);
-  DH2SetBlasThreads(before);
+  DH2FactorLU(w, job->accuracy, DH2Rows(DH2Columns(A, first, width), first, A.m - first), job->lu->pivot + first);
+}
+
+/* Carries the panel's row exchanges and eliminations to the columns of another panel. */
+static void UpdatePanel(DH2Worker *w, int number, void *ctx)
+{
+  const Elimination *job = ctx;
+  const int first = job->first;
+  const DH2Dense A = DH2Rows(*job->own, first, job->own->m - first);
+  const DH2Dense L = DH2Columns(A, first, PetscMin(PANEL, A.n - first));
+  const DH2Dense B = DH2Columns(A, number * PANEL, PetscMin(PANEL, A.n - number * PANEL));
+  if (number * PANEL < first) DH2ExchangeRows(B, L.n, job->lu->pivot + first);
+  else if (number * PANEL > first) DH2EliminateWith(w, job->accuracy, L, job->lu->pivot + first, B);
+}
+
+/* On the first rank. The products of dense/ can work in single precision, which LAPACK's would not. */
+static PetscErrorCode FactoriseHere(DH2Team *team, Elimination *job)
+{
+  const int size = job->lu->size, panels = job->own->n ? (size + PANEL - 1) / PANEL : 0;
+
+  PetscFunctionBegin;
+  for (job->first = 0; job->first < size; job->first += PANEL) {
+    PetscCall(DH2TeamRun(team, 0, panels > 0, FactorisePanel, job));
+    team->share = (1 - team->done) * (1 - pow(1 - fmin(1, (double)PANEL / (size - job->first)), 3));
+    PetscCall(DH2TeamRun(team, 0, panels, UpdatePanel, job));
+  }
+  for (int i = 0; i < size; i++) job->lu->pivot[i] += i / PANEL * PANEL + 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FactoriseDistributed(const DH2Team *team, const Elimination *job)
@@ -171,9 +201,9 @@ static void PackStrips(DH2Worker *w, int item, void *ctx)
   }
 }
 
-PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double tolerance, DH2LU *lu)
+PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double accuracy, double tolerance, DH2LU *lu)
 {
-  Elimination job = {.lu = lu, .own = own};
+  Elimination job = {.lu = lu, .own = own, .accuracy = accuracy};
   double ratio = 0;
 
   PetscFunctionBegin;
@@ -183,7 +213,7 @@ PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double tolerance, DH
   PetscCall(PetscFree(job.row_sum));
   PetscCall(code);
   PetscCall(DH2TeamRun(team, 0, DH2Strips(lu), ScaleStrip, &job));
-  PetscCall(lu->ranks > 1 ? FactoriseDistributed(team, &job) : DH2TeamRunOnce(team, FactoriseHere, &job));
+  PetscCall(lu->ranks > 1 ? FactoriseDistributed(team, &job) : FactoriseHere(team, &job));
   PetscCallMPI(MPI_Bcast(lu->pivot, lu->size * (int)sizeof *lu->pivot, MPI_BYTE, 0, team->comm));
   PetscCall(ComparePivots(team, &job, &ratio));
   lu->singular = !(ratio > 0);

@@ -47,8 +47,8 @@ int DH2LURanks(const DH2Team *team);
 DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu);
 
 /* Factorises the strips in `own`, and gives their memory back as it packs them. The rounding changes a solution by
-   about `tolerance`, which may be 0. Collective. */
-PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double tolerance, DH2LU *lu);
+   about `tolerance`, which may be 0. The accuracy is as for DH2RoughGemm(). Collective. */
+PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double accuracy, double tolerance, DH2LU *lu);
 
 /* x = S^-1 x or S^-T x for each row x of X, which is contiguous and the same on all ranks. Collective. */
 PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, double accuracy, DH2Dense X);

@@ -3,7 +3,7 @@
    A plain solve spreads each strip's solution over the rows beside it. Then X is the sum of the ranks' arrays, and a
    strip's owner first collects its part. A transposed solve collects from those rows instead. Then all ranks have all
    of X, and the owner tells them its part. */
-#include "dense/inverse.h"
+#include "dense/pivoted.h"
 #include "dense/packed.h"
 #include "factor/lu.h"
 

@@ -2,6 +2,9 @@
    rank between them, or until they are leaves. What is read there goes up through the steps. */
 #include "factor/build.h"
 
+/* Clusters are split if the blocks between them have more than this rank together. */
+enum { MOST_RANK = 1024 };
+
 static const double *ScaleOf(const DH2Builder *builder, int side, int leaf)
 {
   return DH2StepOf(builder, leaf)->scale[side && !builder->factor->symmetric];
@@ -15,43 +18,95 @@ static void TimesCoarse(DH2Worker *w, const DH2Builder *builder, int side, int s
   DH2AddTimesPacked(w, factor->accuracy, 'N', 1, X, DH2CoarseOf(factor, &factor->step[step], side), out);
 }
 
-/* Turns X, with a row for each of a cluster's indices, into `out`, with a column for each of its unknowns. */
-static void Raise(DH2Worker *w, const DH2Builder *builder, int side, int cluster, DH2Dense X, DH2Dense out)
+/* ---- Factors ---- */
+
+/* A basis of the stored matrix times a step's coarse functions, with a column for each of those. */
+struct DH2RaisedBasis {
+  struct DH2RaisedBasis *next;
+  int term, node;
+  uint8_t packed[];
+};
+
+void DH2ForgetBases(DH2Builder *builder)
 {
+  for (int k = 0; k < 2 * builder->factor->steps; k++)
+    for (struct DH2RaisedBasis *basis; (basis = builder->raised[k]); free(basis)) builder->raised[k] = basis->next;
+}
+
+static void Raise(DH2Worker *w, const DH2Builder *builder, int side, int cluster, DH2BlockFactor factor, DH2Dense out);
+
+static void RaiseThroughParts(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2BlockFactor factor,
+                              DH2Dense out)
+{
+  const DH2Members parts = DH2PartsOf(builder, step);
+  const DH2Dense below = DH2DenseNew(w, out.m, DH2StepOf(builder, step)->size);
+  for (int k = 0, first = 0; k < parts.count; first += DH2Unknowns(builder, parts.cluster[k++]))
+    Raise(w, builder, side, parts.cluster[k], factor, DH2Columns(below, first, DH2Unknowns(builder, parts.cluster[k])));
+  TimesCoarse(w, builder, side, step, below, out);
+}
+
+/* It is made when it is first needed. Two threads may both do that, with the same result. */
+static const uint8_t *RaisedBasis(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2BlockFactor factor)
+{
+  struct DH2RaisedBasis **list = &builder->raised[2 * step + (side && !builder->factor->symmetric)], *basis;
+  for (basis = __atomic_load_n(list, __ATOMIC_ACQUIRE); basis; basis = basis->next)
+    if (basis->term == factor.term && basis->node == factor.node) return basis->packed;
+  const DH2Dense V = DH2DenseNew(w, factor.C.m, DH2Unknowns(builder, step));
+  factor.C = DH2DenseIdentity(w, V.m);
+  RaiseThroughParts(w, builder, side, step, factor, V);
+  const double tolerance = builder->factor->accuracy * DH2DenseNorm(V) / sqrt(V.m);
+  basis = DH2NewBytes(w, sizeof *basis + DH2Pack(V, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL) + DH2_READABLE);
+  DH2Pack(V, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, basis->packed);
+  basis->term = factor.term;
+  basis->node = factor.node;
+#pragma omp critical(DH2RaisedBasis)
+  {
+    basis->next = *list;
+    __atomic_store_n(list, basis, __ATOMIC_RELEASE);
+  }
+  return basis->packed;
+}
+
+/* The transpose of a factor, with a column for each of a cluster's unknowns. */
+static void Raise(DH2Worker *w, const DH2Builder *builder, int side, int cluster, DH2BlockFactor factor, DH2Dense out)
+{
+  const DH2EntryReader *entries = &builder->problem->entries;
+  const DH2Submatrix own = DH2SubmatrixOf(builder, cluster, cluster);
+  const double accuracy = builder->factor->accuracy;
   const size_t mark = w->used;
-  if (cluster < 0) {
-    DH2DenseTransposeInto(X, out);
+  if (!out.n || !entries->descend(w, entries->ctx, accuracy, (int)own.count[0], own.index[0], &factor))
+    DH2DenseClear(out);
+  else if (cluster < 0) {
+    DH2DenseTransposeInto(entries->expand(w, entries->ctx, accuracy, out.n, own.index[0], factor), out);
     DH2DenseScaleColumns(out, ScaleOf(builder, side, cluster));
-    return;
-  }
-  const DH2Members parts = DH2PartsOf(builder, cluster);
-  const DH2Dense below = DH2DenseNew(w, X.n, DH2StepOf(builder, cluster)->size);
-  for (int k = 0, row = 0, column = 0; k < parts.count; k++) {
-    const int part = parts.cluster[k], span = (int)DH2SubmatrixOf(builder, part, part).count[0];
-    Raise(w, builder, side, part, DH2Rows(X, row, span), DH2Columns(below, column, DH2Unknowns(builder, part)));
-    row += span;
-    column += DH2Unknowns(builder, part);
-  }
-  TimesCoarse(w, builder, side, cluster, below, out);
+  } else if (factor.nested) {
+    const DH2Packed V = {factor.C.m, out.n, false, RaisedBasis(w, builder, side, cluster, factor)};
+    DH2DenseClear(out);
+    DH2AddTimesPacked(w, accuracy, 'N', 1, DH2DenseTranspose(w, factor.C), V, out);
+  } else RaiseThroughParts(w, builder, side, cluster, factor, out);
   DH2Release(w, mark);
 }
 
-static bool ProjectFactors(DH2Worker *w, const DH2Builder *builder, int side, const int cluster[2], DH2Dense out)
+bool DH2ProjectFactors(DH2Worker *w, const DH2Builder *builder, int side, int rows, int columns, DH2Dense factor[2])
 {
   const DH2EntryReader *entries = &builder->problem->entries;
+  const int cluster[2] = {rows, columns};
   const DH2Submatrix part = DH2SubmatrixOf(builder, cluster[side], cluster[!side]);
-  const double accuracy = builder->factor->accuracy;
-  DH2Dense factor[2], raised[2];
-  if (DH2StepOf(builder, cluster[0]) == DH2StepOf(builder, cluster[1])) return false;
-  if (!entries->read_factors(w, entries->ctx, &part, accuracy, (int)PetscMin(part.count[0], part.count[1]) - 1, factor))
-    return false;
-  for (int e = 0; e < 2; e++) {
-    raised[e] = DH2DenseNew(w, factor[0].n, DH2Unknowns(builder, cluster[e]));
-    if (raised[e].m) Raise(w, builder, e ^ side, cluster[e], factor[e ^ side], raised[e]);
+  const int most = (int)PetscMin(PetscMin(part.count[0], part.count[1]) - 1, MOST_RANK);
+  if (most < 0 || DH2StepOf(builder, rows) == DH2StepOf(builder, columns)) return false;
+  DH2FactoredBlock *block = DH2Scratch(w, DH2FactoredBlock, most);
+  const int count = entries->list_blocks(w, entries->ctx, &part, most, block);
+  int rank = 0;
+  for (int k = 0; k < count; k++) rank += block[k].factor[0].C.n;
+  for (int e = 0; count >= 0 && e < 2; e++) {
+    factor[e] = DH2DenseNew(w, rank, DH2Unknowns(builder, cluster[e]));
+    for (int k = 0, first = 0; k < count; first += block[k++].factor[0].C.n)
+      Raise(w, builder, e ^ side, cluster[e], block[k].factor[e ^ side], DH2Rows(factor[e], first, block[k].factor[0].C.n));
   }
-  DH2RoughGemm(w, accuracy, "NN", 1, DH2DenseTranspose(w, raised[0]), raised[1], 0, out);
-  return true;
+  return count >= 0;
 }
+
+/* ---- Blocks ---- */
 
 static void ProjectLeaves(DH2Worker *w, const DH2Builder *builder, int side, const int cluster[2], DH2Dense out)
 {
@@ -95,7 +150,11 @@ void DH2Project(DH2Worker *w, const DH2Builder *builder, int side, int rows, int
 {
   const size_t mark = w->used;
   const int cluster[2] = {rows, columns};
-  if (out.m && out.n && !ProjectFactors(w, builder, side, cluster, out)) {
+  DH2Dense factor[2];
+  if (!out.m || !out.n) return;
+  if (DH2ProjectFactors(w, builder, side, rows, columns, factor))
+    DH2RoughGemm(w, builder->factor->accuracy, "NN", 1, DH2DenseTranspose(w, factor[0]), factor[1], 0, out);
+  else {
     const double altitude[2] = {Altitude(builder, rows), Altitude(builder, columns)};
     DH2Release(w, mark);
     if (altitude[0] > altitude[1]) {

@@ -43,6 +43,7 @@ void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
   DH2Group(rounds, count, height, by_height);
   factor->round = DH2New(w, DH2Round, rounds);
   factor->step = DH2New(w, DH2Step, count);
+  builder->raised = DH2New(w, struct DH2RaisedBasis *, 2 * count);
   builder->far = DH2New(w, DH2Dense, 2 * count);
   builder->group = DH2New(w, int, leaves->leaves);
   builder->offset = DH2New(w, int, count);

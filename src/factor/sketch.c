@@ -93,41 +93,74 @@ PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* far -= B times the random unknowns of the cluster that has its columns. */
-static void SubtractNear(DH2Worker *w, const DH2Builder *builder, int cluster, DH2Dense B, DH2Dense far)
+/* The state of DH2SketchOutside(). */
+typedef struct {
+  const DH2Builder *builder;
+  int side, step;
+  DH2Range range;
+  double accuracy; /* that the range's Gram matrix needs */
+  DH2Dense far;    /* the product with the random vectors, with a column for each */
+} Sketch;
+
+static DH2Dense RandomUnknowns(DH2Worker *w, const DH2Builder *builder, int cluster)
 {
-  const DH2Dense X = DH2DenseNew(w, far.n, B.n);
+  const DH2Dense X = DH2DenseNew(w, builder->far_width, DH2Unknowns(builder, cluster));
   for (int first = 0; first < X.m; first += PRODUCT_WIDTH)
     DH2FillWithSigns(SeedOf(cluster, first), DH2Rows(X, first, PRODUCT_WIDTH));
-  DH2RoughGemm(w, builder->factor->accuracy, "NT", -1, B, X, 1, far);
+  return X;
 }
 
-static void AddToRange(DH2Worker *w, DH2Range *range, double accuracy, DH2Dense B)
+static void AddColumns(DH2Worker *w, Sketch *sketch, DH2Dense B)
 {
-  if (range->form == DH2_RANGE_GRAM) DH2RoughGram(w, accuracy, 1, B, 1, range->C);
-  else DH2RangeAdd(w, range, B);
+  if (sketch->range.form == DH2_RANGE_GRAM) DH2RoughGram(w, sketch->accuracy, 1, B, 1, sketch->range.C);
+  else DH2RangeAdd(w, &sketch->range, B);
+}
+
+/* Moves the block with a near cluster from the products to the range. The step's own block is only taken out. */
+static void TakeBlock(DH2Worker *w, Sketch *sketch, int cluster, bool own)
+{
+  const DH2Builder *builder = sketch->builder;
+  const DH2Dense B = DH2DenseNew(w, sketch->far.m, DH2Unknowns(builder, cluster));
+  DH2GetBlock(w, builder, sketch->side, DH2PartsOf(builder, sketch->step), (DH2Members){1, {cluster}}, B);
+  DH2RoughGemm(w, builder->factor->accuracy, "NT", -1, B, RandomUnknowns(w, builder, cluster), 1, sketch->far);
+  if (!own) AddColumns(w, sketch, B);
+}
+
+/* The same for a block X Y between leaves, if it has such factors. With Y = L Q^T, the columns of X L have its range. */
+static bool TakeFactors(DH2Worker *w, Sketch *sketch, int leaf)
+{
+  const double accuracy = sketch->builder->factor->accuracy;
+  DH2Dense factor[2];
+  if (!DH2ProjectFactors(w, sketch->builder, sketch->side, ~sketch->step, leaf, factor)) return false;
+  const DH2Dense X = DH2DenseTranspose(w, factor[0]), Y = factor[1];
+  const DH2Dense drawn = DH2RoughProduct(w, accuracy, "NT", Y, RandomUnknowns(w, sketch->builder, leaf));
+  DH2RoughGemm(w, accuracy, "NN", -1, X, drawn, 1, sketch->far);
+  /* Columns of norm 1 put all sizes into Y. */
+  double *norm = DH2DenseColumnNorms(w, X);
+  DH2DenseScale(w, Y, norm, NULL);
+  for (int j = 0; j < X.n; j++) norm[j] = norm[j] > 0 ? 1 / norm[j] : 0;
+  DH2DenseScaleColumns(X, norm);
+  const DH2Dense L = DH2RoughLQ(w, Y, TUNE("FT", 0.2) * sketch->range.tolerance, INT_MAX).L;
+  if (L.n) AddColumns(w, sketch, DH2RoughProduct(w, accuracy, "NN", X, L));
+  return true;
 }
 
 DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance)
 {
-  const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step);
-  const DH2Dense far = DH2DenseNew(w, m, builder->far_width);
-  const double accuracy = PetscMin(builder->factor->accuracy, TUNE("GA", 0.01) * tolerance * tolerance);
-  DH2Range range = DH2RangeCreate(w, m);
+  const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step), width = builder->far_width;
+  Sketch sketch = {builder, side, step, DH2RangeCreate(w, m), .far = DH2DenseNew(w, m, width),
+                   .accuracy = PetscMin(builder->factor->accuracy, TUNE("GA", 0.01) * tolerance * tolerance)};
   const size_t mark = w->used;
-  DH2RangeChoose(&range, tolerance, sqrt(m));
-  if (far.n) DH2DenseTransposeInto(builder->far[2 * step + side], far);
+  DH2RangeChoose(&sketch.range, tolerance, sqrt(m));
+  if (width) DH2DenseTransposeInto(builder->far[2 * step + side], sketch.far);
   for (int k = builder->near.start[place]; k < builder->near.start[place + 1]; k++) {
     const int group = builder->group[builder->near.item[k]];
     const DH2Members members = SeenAs(builder, group);
-    for (int l = 0; l < members.count && (far.n || group != step); l++, DH2Release(w, mark)) {
-      const DH2Dense B = DH2DenseNew(w, m, DH2Unknowns(builder, members.cluster[l]));
-      DH2GetBlock(w, builder, side, DH2PartsOf(builder, step), (DH2Members){1, {members.cluster[l]}}, B);
-      if (far.n) SubtractNear(w, builder, members.cluster[l], B, far);
-      if (group != step) AddToRange(w, &range, accuracy, B);
-    }
+    for (int l = 0; l < members.count && (width || group != step); l++, DH2Release(w, mark))
+      if (builder->factor->rounds > 1 || !TakeFactors(w, &sketch, group))
+        TakeBlock(w, &sketch, members.cluster[l], group == step);
   }
-  for (int j = 0; j < far.n; j++) DH2DenseScaleColumns(DH2Columns(far, j, 1), &(double){1 / sqrt(far.n)});
-  if (far.n) AddToRange(w, &range, accuracy, far);
-  return DH2RangeFactor(w, &range);
+  for (int j = 0; j < width; j++) DH2DenseScaleColumns(DH2Columns(sketch.far, j, 1), &(double){1 / sqrt(width)});
+  if (width) AddColumns(w, &sketch, sketch.far);
+  return DH2RangeFactor(w, &sketch.range);
 }

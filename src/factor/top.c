@@ -81,6 +81,7 @@ static PetscErrorCode FillTop(Inversion *inversion)
 
   PetscFunctionBegin;
   if (builder->groups) PetscCall(DH2MakeBlocks(builder, true, (1 - team->done) / 2));
+  DH2ForgetBases(builder);
   PetscCall(DH2TeamRunOnce(team, StartTop, inversion));
   PetscCall(builder->groups ? DH2TeamRun(team, 0, builder->groups, UnpackColumns, inversion) : ReadMatrix(inversion));
   PetscCall(entries->prepare(entries->ctx, 0, NULL));
@@ -95,7 +96,7 @@ PetscErrorCode DH2FactoriseTop(DH2Builder *builder)
 
   PetscFunctionBegin;
   PetscErrorCode code = FillTop(&inversion);
-  if (!code) code = DH2LUFactorise(&factor->team, &inversion.own, DH2_FINE_ROUNDING * factor->tolerance, &factor->top);
+  if (!code) code = DH2LUFactorise(&factor->team, &inversion.own, factor->accuracy, DH2_FINE_ROUNDING * factor->tolerance, &factor->top);
   factor->singular = factor->top.singular;
   free(inversion.own.a);
   PetscCall(code);

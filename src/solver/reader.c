@@ -124,38 +124,61 @@ static bool HasSparseEntries(DH2Worker *w, const DH2EntryList *list, const DH2Su
   return false;
 }
 
-/* Copies a factor of the stored matrix, on its side e, with the term's algebra. `index` has the sum's indices. */
-static void CopyFactorOfTerm(const DH2TermArrays *arrays, int e, const PetscInt index[], DH2Dense from, DH2Dense to)
-{
-  const PetscScalar scale = e ? arrays->term->scale : 1;
-  for (int j = 0; j < from.n; j++)
-    for (int i = 0; i < from.m; i++)
-      DH2Column(to, j)[i] = DH2Column(from, j)[i] * (arrays->scaling[e] ? scale * arrays->scaling[e][index[i]] : scale);
-  if (arrays->term->conjugated) DH2DenseConjugate(to);
-}
-
-static bool ReadFactorsOfSum(DH2Worker *w, const void *ctx, const DH2Submatrix *part, double accuracy, int most,
-                             DH2Dense factor[2])
+/* A term's own scale goes into C. Its scalings and its conjugation count as part of the basis. */
+static int ListBlocksOfSum(DH2Worker *w, const void *ctx, const DH2Submatrix *part, int most, DH2FactoredBlock block[])
 {
   const TaskReader *reader = ctx;
-  DH2Dense(*own)[2] = DH2ScratchBytes(w, reader->terms * sizeof *own);
-  int rank = 0;
-  if (DH2SumIsPlain(reader->sum)) return DH2ExcerptReadFactors(w, ExcerptOf(reader->term), part, accuracy, most, factor);
-  if (reader->entries.count && HasSparseEntries(w, &reader->entries, part)) return false;
-  for (int i = 0; i < reader->terms; rank += own[i++][0].n) {
+  int count = 0;
+  if (reader->entries.count && HasSparseEntries(w, &reader->entries, part)) return -1;
+  for (int i = 0, k = 0; i < reader->terms; i++) {
+    const DH2Term *term = reader->term[i].arrays.term;
     const DH2Submatrix stored =
         DH2TermStoredPart(&reader->term[i].arrays, part, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
-    if (!DH2ExcerptReadFactors(w, ExcerptOf(&reader->term[i]), &stored, accuracy, most - rank, own[i])) return false;
-  }
-  for (int side = 0; side < 2; side++) {
-    factor[side] = DH2DenseNew(w, (int)part->count[side], rank);
-    for (int i = 0, first = 0; i < reader->terms; first += own[i++][0].n) {
-      const DH2TermArrays *arrays = &reader->term[i].arrays;
-      const int e = side ^ arrays->term->transposed;
-      CopyFactorOfTerm(arrays, e, part->index[side], own[i][e], DH2Columns(factor[side], first, own[i][e].n));
+    if (!DH2ExcerptListBlocks(w, ExcerptOf(&reader->term[i]), &stored, &most, &count, block)) return -1;
+    for (; k < count; k++) {
+      const DH2FactoredBlock own = block[k];
+      const DH2Dense C = own.factor[0].C;
+      for (size_t l = 0; term->scale != 1 && l < (size_t)C.m * C.n; l++) C.a[l] *= term->scale;
+      for (int e = 0; e < 2; e++) {
+        if (term->conjugated) DH2DenseConjugate(own.factor[e].C);
+        block[k].factor[e ^ term->transposed] = own.factor[e];
+        block[k].factor[e ^ term->transposed].term = i;
+      }
     }
   }
-  return true;
+  return count;
+}
+
+/* Conjugates a copy of C if the factor's term is conjugated, and returns the stored matrix's indices. */
+static const PetscInt *EnterTerm(DH2Worker *w, const ReaderTerm *t, int count, const PetscInt index[],
+                                 DH2BlockFactor *factor)
+{
+  const PetscInt *selection = t->arrays.selection[factor->side];
+  PetscInt *stored = DH2Scratch(w, PetscInt, selection ? count : 0);
+  if (t->arrays.term->conjugated) DH2DenseConjugate(factor->C = DH2DenseClone(w, factor->C));
+  for (int k = 0; selection && k < count; k++) stored[k] = selection[index[k]];
+  return selection ? stored : index;
+}
+
+static bool DescendInSum(DH2Worker *w, const void *ctx, double accuracy, int count, const PetscInt index[],
+                         DH2BlockFactor *factor)
+{
+  const ReaderTerm *t = &((const TaskReader *)ctx)->term[factor->term];
+  const bool reaches = DH2ExcerptDescend(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, factor), factor);
+  if (t->arrays.term->conjugated) DH2DenseConjugate(factor->C);
+  return reaches;
+}
+
+static DH2Dense ExpandInSum(DH2Worker *w, const void *ctx, double accuracy, int count, const PetscInt index[],
+                            DH2BlockFactor factor)
+{
+  const ReaderTerm *t = &((const TaskReader *)ctx)->term[factor.term];
+  const PetscScalar *scaling = t->arrays.scaling[factor.side];
+  const DH2Dense rows = DH2ExcerptExpand(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, &factor), &factor);
+  for (int j = 0; scaling && j < rows.n; j++)
+    for (int k = 0; k < count; k++) DH2Column(rows, j)[k] *= scaling[index[k]];
+  if (t->arrays.term->conjugated) DH2DenseConjugate(rows);
+  return rows;
 }
 
 PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
@@ -168,7 +191,7 @@ PetscErrorCode DH2ReaderCreate(const DH2Sum *sum, DH2EntryReader *entries)
   *reader = (TaskReader){.sum = sum, .terms = sum->terms, .sparse = sum->sparse};
   PetscCall(PetscCalloc1(sum->terms + 1, &reader->term));
   for (int i = 0; i < sum->terms; i++) PetscCall(DH2TermGetArrays(&sum->term[i], &reader->term[i].arrays));
-  *entries = (DH2EntryReader){PrepareSubmatrices, ReadEntriesOfSum, ReadFactorsOfSum, reader};
+  *entries = (DH2EntryReader){PrepareSubmatrices, ReadEntriesOfSum, ListBlocksOfSum, DescendInSum, ExpandInSum, reader};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -165,6 +165,12 @@ static void AddAll(DH2Worker *w, Sum sum)
   DH2Release(w, mark);
 }
 
+DH2Dense DH2NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, double accuracy, int side, int node, DH2Selection s,
+                      DH2Dense C)
+{
+  return NodeTimes(w, &(Sum){.excerpt = excerpt, .accuracy = accuracy}, side, node, s, C);
+}
+
 void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
                    DH2Dense out)
 {
@@ -247,97 +253,6 @@ void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix 
   SortInto(w, &tiling);
   FillTile(w, 0, &tiling);
   DH2Release(w, mark);
-}
-
-/* The factors of a window. Its blocks are counted first, and then fill in their columns. */
-typedef struct {
-  Sum sum;
-  int rank;
-  double largest; /* the most entries that one block has in the window */
-  DH2Dense factor[2];
-} Factors;
-
-static int RankOf(const DH2Matrix *A, const DH2Block *block)
-{
-  return block->rank >= 0 ? block->rank : PetscMin(DH2BlockSize(A, block, 0), DH2BlockSize(A, block, 1));
-}
-
-static void CountFactors(DH2Worker *w, int number, int row_end, DH2Window part, void *ctx)
-{
-  Factors *f = ctx;
-  (void)w, (void)row_end;
-  f->rank += RankOf(f->sum.excerpt->A, &f->sum.excerpt->block[number]);
-  f->largest = PetscMax(f->largest, (double)part.side[0].count * part.side[1].count);
-}
-
-static void AppendFactors(DH2Worker *w, int number, int row_end, DH2Window part, void *ctx)
-{
-  Factors *f = ctx;
-  const DH2Matrix *A = f->sum.excerpt->A;
-  const DH2Block *block = &f->sum.excerpt->block[number];
-  const size_t mark = w->used;
-  const int rank = RankOf(A, block);
-  DH2Dense stored[2];
-  if (block->rank >= 0) DH2UnpackFactors(w, A, block, stored);
-  else {
-    const DH2Dense B = DH2UnpackBlock(w, A, block);
-    const bool wide = B.n > B.m;
-    stored[wide] = wide ? DH2DenseTranspose(w, B) : B;
-    stored[!wide] = DH2DenseIdentity(w, rank);
-  }
-  for (int e = 0; e < 2; e++) {
-    if (row_end && A->hermitian) DH2DenseConjugate(stored[e != row_end]);
-    const DH2Dense lines = NodeTimes(w, &f->sum, e, block->end[e != row_end], part.side[e], stored[e != row_end]);
-    const int first = (int)(part.side[e].position - f->sum.window.side[e].position);
-    DH2DenseCopy(lines, DH2Rows(DH2Columns(f->factor[e], f->rank, rank), first, lines.m));
-  }
-  f->rank += rank;
-  DH2Release(w, mark);
-}
-
-static bool MeetsDiagonal(const DH2Excerpt *excerpt, DH2Window window)
-{
-  for (int i = 0; excerpt->A->diagonal && i < window.side[0].count; i++) {
-    const PetscInt index = excerpt->A->side[0]->index[window.side[0].position[i]];
-    if (DH2SelectionIn(window.side[1], &(DH2Node){.begin = excerpt->position[1][index], .span = 1}).count) return true;
-  }
-  return false;
-}
-
-/* Gives the rows of a factor the matrix's units and the caller's order. */
-static void FinishFactor(DH2Worker *w, const Tiling *tiling, int e, DH2Dense F)
-{
-  const DH2Matrix *A = tiling->excerpt->A;
-  const size_t mark = w->used;
-  double *unit = DH2Scratch(w, double, F.m);
-  int *row = DH2Scratch(w, int, F.m);
-  bool sorted = true;
-  for (int k = 0; k < F.m; k++) {
-    unit[k] = DH2UnitAt(A, e, tiling->position[e][k]);
-    row[tiling->slot[e][k]] = k;
-    sorted = sorted && tiling->slot[e][k] == k;
-  }
-  if (A->unit[0]) DH2DenseScale(w, F, unit, NULL);
-  if (!sorted) DH2DenseCopy(DH2DensePickRows(w, F, F.m, row), F);
-  DH2Release(w, mark);
-}
-
-bool DH2ExcerptReadFactors(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, double accuracy, int most,
-                           DH2Dense factor[2])
-{
-  const double much = 0.4; /* of the submatrix */
-  Tiling tiling = {.excerpt = excerpt, .part = part, .scattered = true};
-  SortInto(w, &tiling);
-  const DH2Window window = {{{(int)part->count[0], tiling.position[0]}, {(int)part->count[1], tiling.position[1]}}};
-  Factors f = {.sum = {.excerpt = excerpt, .window = window, .accuracy = accuracy}};
-  DH2ForBlocksIn(w, excerpt, window, CountFactors, &f);
-  if (f.rank > most || (f.rank && f.largest < much * part->count[0] * part->count[1])) return false;
-  if (MeetsDiagonal(excerpt, window)) return false;
-  for (int e = 0; e < 2; e++) factor[e] = f.factor[e] = DH2DenseZeros(w, window.side[e].count, f.rank);
-  f.rank = 0;
-  DH2ForBlocksIn(w, excerpt, window, AppendFactors, &f);
-  for (int e = 0; e < 2; e++) FinishFactor(w, &tiling, e, factor[e]);
-  return true;
 }
 
 PetscErrorCode DH2ExcerptGetEntries(const DH2Excerpt *excerpt, const DH2Submatrix *part)

@@ -29,10 +29,5 @@ PetscErrorCode DH2ExcerptGetEntries(const DH2Excerpt *excerpt, const DH2Submatri
    blocks. Each block may be wrong by `accuracy` times its norm. */
 void DH2ExcerptRead(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, double accuracy);
 
-/* A submatrix as factor[0] factor[1]^T, in scratch, if one stored block makes up much of it, and all its blocks have
-   at most this rank together. Otherwise it returns false, and smaller parts may have such factors. */
-bool DH2ExcerptReadFactors(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, double accuracy, int most,
-                           DH2Dense factor[2]);
-
 /* Fills in the values of this rank's submatrices. Collective. */
 PetscErrorCode DH2MatrixGetEntries(DH2Matrix *A, PetscInt count, const DH2Submatrix parts[]);

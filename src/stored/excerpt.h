@@ -61,3 +61,7 @@ void DH2ForBlocksIn(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, D
 /* out += factor times the entries in a window that the excerpt serves, with the accuracy of DH2ExcerptRead(). */
 void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
                    DH2Dense out);
+
+/* In scratch: V(s, :) C, for the basis V of a node that holds the selection. That of a leaf node is the identity. */
+DH2Dense DH2NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, double accuracy, int side, int node, DH2Selection s,
+                      DH2Dense C);

@@ -1,0 +1,16 @@
+/* LU with partial pivoting, in place. An accuracy is as for DH2RoughGemm(). */
+#pragma once
+
+#include "dense/dense.h"
+
+/* P A = L U for a tall or square A. Row i was exchanged with row pivot[i]. A pivot may be zero. */
+void DH2FactorLU(DH2Worker *w, double accuracy, DH2Dense A, PetscBLASInt pivot[]);
+
+/* A = P A, for so many pivots. */
+void DH2ExchangeRows(DH2Dense A, int count, const PetscBLASInt pivot[]);
+
+/* Does to further columns what the factorisation has done to its own. */
+void DH2EliminateWith(DH2Worker *w, double accuracy, DH2Dense LU, const PetscBLASInt pivot[], DH2Dense B);
+
+/* X = X T^-1 or X T^-T, where T is U, or else L. */
+void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X);
