@@ -239,23 +239,27 @@ void DH2Orthonormalise(DH2Worker *w, DH2Dense A)
   zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
 }
 
-DH2Dense DH2UnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A)
+void DH2TimesUnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A, DH2Dense B)
 {
-  const DH2Dense U = DH2DenseIdentity(w, A.m);
+  enum { BLOCK = 48 };
   const size_t mark = w->used;
-  const DH2Dense T = DH2DenseZeros(w, A.n, A.n);
-  PetscBLASInt info;
-  if (!A.n) return U;
-  /* U = I - V T V^H */
-  zgeqrt_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), T.a, LD(T), DH2DenseNew(w, A.n, A.n).a, &info);
-  const DH2Dense V = DH2DenseClone(w, A);
-  for (int j = 0; j < A.n; j++) {
-    memset(DH2Column(V, j), 0, j * sizeof *V.a);
-    DH2Column(V, j)[j] = 1;
+  for (int first = 0; first < A.n; first += BLOCK, DH2Release(w, mark)) {
+    const int width = PetscMin(BLOCK, A.n - first), rows = A.m - first;
+    const DH2Dense V = DH2Rows(DH2Columns(A, first, width), first, rows), T = DH2DenseZeros(w, width, width);
+    const DH2Dense rest = DH2Rows(DH2Columns(A, first + width, A.n - first - width), first, rows);
+    const DH2Dense part = DH2Columns(B, first, rows);
+    PetscBLASInt info;
+    /* These reflections are I - V T V^H. */
+    zgeqrt_(INT(rows), INT(width), INT(width), V.a, LD(V), T.a, LD(T), DH2DenseNew(w, width, width).a, &info);
+    for (int j = 0; j < width; j++) {
+      memset(DH2Column(V, j), 0, j * sizeof *V.a);
+      DH2Column(V, j)[j] = 1;
+    }
+    const DH2Dense VT = DH2RoughProduct(w, accuracy, "NN", V, T), adjoint = DH2DenseTranspose(w, VT);
+    DH2DenseConjugate(adjoint);
+    DH2RoughGemm(w, accuracy, "NN", -1, V, DH2RoughProduct(w, accuracy, "NN", adjoint, rest), 1, rest);
+    DH2RoughGemm(w, accuracy, "NC", -1, DH2RoughProduct(w, accuracy, "NN", part, VT), V, 1, part);
   }
-  DH2RoughGemm(w, accuracy, "NC", -1, DH2RoughProduct(w, accuracy, "NN", V, T), V, 1, U);
-  DH2Release(w, mark);
-  return U;
 }
 
 double *DH2Eigenvectors(DH2Worker *w, DH2Dense C)

@@ -82,8 +82,8 @@ DH2Dense DH2TriangularFactor(DH2Worker *w, DH2Dense A);
 /* Overwrites the tall A by an orthonormal basis of its range, keeping the order of the columns. */
 void DH2Orthonormalise(DH2Worker *w, DH2Dense A);
 
-/* The unitary factor of the QR factorisation of a tall A, which is square. A's upper triangle is overwritten by R. */
-DH2Dense DH2UnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A);
+/* B = B U, where the square U is the unitary factor of the QR factorisation of the tall A. A is overwritten. */
+void DH2TimesUnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A, DH2Dense B);
 
 /* Overwrites the Hermitian C, given by its lower triangle, by its eigenvectors. Returns the eigenvalues, falling. */
 double *DH2Eigenvectors(DH2Worker *w, DH2Dense C);

@@ -16,6 +16,14 @@ typedef struct {
   Vector (*copy)[TILE_VECTORS]; /* of that part of A, aligned and contiguous */
 } Band;
 
+/* The columns of a large matrix lie too far apart for the processor to fetch them ahead by itself. */
+INLINE void PrefetchColumns(const PetscScalar *a, size_t ld, const int rows, const int columns)
+{
+  UNROLLED(int c = 0; c < columns; c++) {
+    UNROLLED(int i = 0; i < rows + 3; i += 4) __builtin_prefetch(a + c * ld + i, 0, 2);
+  }
+}
+
 /* The first tile of a band reads A and makes the copy, and the others read that. */
 INLINE void MultiplyTile(const int vectors, const int columns, const bool copied, const DH2Factors *t, Band band, int j,
                          DH2Dense C)
@@ -52,8 +60,12 @@ INLINE void MultiplyBand(const int vectors, const DH2Factors *t, Band band, int 
 {
   if (j + TILE_COLUMNS <= stop) {
     MultiplyTile(vectors, TILE_COLUMNS, false, t, band, j, C);
-    for (j += TILE_COLUMNS; j + TILE_COLUMNS <= stop; j += TILE_COLUMNS)
+    j += TILE_COLUMNS;
+    for (int k = band.first; j + TILE_COLUMNS <= stop; j += TILE_COLUMNS, k += TILE_COLUMNS) {
+      PrefetchColumns(DH2Column(C, j) + band.row, C.ld, vectors * W / 2, TILE_COLUMNS);
+      if (k < band.end) PrefetchColumns(DH2Column(t->A, k) + band.row + vectors * W / 2, t->A.ld, vectors * W / 2, TILE_COLUMNS);
       MultiplyTile(vectors, TILE_COLUMNS, true, t, band, j, C);
+    }
   }
   for (; j < stop; j++) MultiplyTile(vectors, 1, false, t, band, j, C);
 }

@@ -62,7 +62,11 @@ INLINE void SingleBand(const int vectors, SingleFactors t, DH2Dense A, double sc
     if (A.m == vectors * W) Narrow(column, 2 * vectors * W, scale, band[k]);
     else Narrow(column, 2 * A.m, scale, band[k]);
   }
-  for (; j + TILE_COLUMNS <= C.n; j += TILE_COLUMNS) SingleTile(vectors, TILE_COLUMNS, &t, j, C);
+  for (; j + TILE_COLUMNS <= C.n; j += TILE_COLUMNS) {
+    PrefetchColumns(DH2Column(C, j), C.ld, vectors * W, TILE_COLUMNS);
+    if (j < A.n) PrefetchColumns(DH2Column(A, j) + A.m, A.ld, vectors * W, TILE_COLUMNS);
+    SingleTile(vectors, TILE_COLUMNS, &t, j, C);
+  }
   for (; j < C.n; j++) SingleTile(vectors, 1, &t, j, C);
 }
 

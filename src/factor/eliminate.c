@@ -72,7 +72,8 @@ static DH2Dense SingularVectors(DH2Worker *w, const DH2Factor *factor, int side,
   for (int j = 0; j < f.L.n; j++) (*value)[j] = DH2DenseNorm(DH2Columns(f.L, j, 1));
   /* Gram-Schmidt's method loses the orthogonality of the last ones. */
   const bool whole = f.L.n == D.m && (!D.m || pow((*value)[D.m - 1] / (*value)[0], 1.5) * DH2DenseNorm(D) > 10 * noise);
-  const DH2Dense Q = whole ? f.Q : DH2UnitaryFactor(w, factor->accuracy, f.Q);
+  const DH2Dense Q = whole ? f.Q : DH2DenseIdentity(w, D.m);
+  if (!whole) DH2TimesUnitaryFactor(w, factor->accuracy, f.Q, Q);
   DH2DenseConjugate(Q);
   return Q;
 }
@@ -109,55 +110,40 @@ void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
   TellAll(w, builder, step, SUMMARY, &summary, sizeof summary);
 }
 
-/* A unitary matrix whose first columns span the step's scaled rows outside its cluster, with the most important first.
-   It raises *rank to the number that the tolerance needs. */
-static DH2Dense OrderDirections(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S, int *rank)
+/* The step's rows outside its cluster, in the scaled functions S, with their columns compressed. */
+static DH2Dense ScaledOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S)
 {
-  const DH2Factor *factor = builder->factor;
-  const DH2Dense U = DH2DenseNew(w, S.m, S.m);
-  const size_t mark = w->used;
   const double *growth = DH2DenseColumnNorms(w, S);
   double largest = 1;
   for (int j = 0; j < S.n; j++) largest = PetscMax(largest, growth[j]);
-  const DH2Dense H = DH2RoughProduct(w, factor->accuracy, "NN", DH2DenseTranspose(w, S),
-                                     DH2SketchOutside(w, builder, side, step, TUNE("RT", 0.5) * factor->tolerance / largest));
-  DH2Dense L = H;
-  const int mode = TUNE("MODE", 3);
-  if (mode == 0) {
-    DH2DenseCopy(DH2UnitaryFactor(w, factor->accuracy, L), U);
-    for (int j = *rank; j < L.n; j++)
-      if (cabs(DH2Column(L, j)[j]) > factor->tolerance) *rank = j + 1;
-  } else if (mode == 1 || mode == 3) {
-    const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, L), DH2_LQ_SHARE * factor->tolerance, INT_MAX);
-    const double *norm = DH2DenseColumnNorms(w, f.L);
-    for (int j = *rank; j < f.L.n; j++)
-      if (norm[j] > factor->tolerance) *rank = j + 1;
-    DH2Dense Y = f.Q;
-    if (mode == 3) { DH2DenseConjugate(f.L); Y = DH2Product(w, "NN", L, f.L); }
-    DH2DenseCopy(DH2UnitaryFactor(w, factor->accuracy, Y), U);
-  } else {
-    DH2Gram(1, H, 0, U);
-    const double *v = DH2Eigenvectors(w, U);
-    for (int j = *rank; j < U.n; j++)
-      if (sqrt(v[j]) > factor->tolerance) *rank = j + 1;
-  }
-  DH2Release(w, mark);
-  return U;
+  const DH2Dense H = DH2SketchOutside(w, builder, side, step, TUNE("RT", 1) * builder->factor->tolerance / largest);
+  return DH2RoughProduct(w, builder->factor->accuracy, "NN", DH2DenseTranspose(w, S), H);
 }
 
-/* Reverses the order of the columns, and conjugates them: so the first of a unitary matrix's meet nothing outside. */
-static void TurnRound(DH2Dense U)
+/* Turns the scaled functions S so that those which meet the most outside come first. Returns how many meet more than
+   the tolerance. With H^T = L Q^T, the columns of Q are near H's singular vectors, and those of H H^H Q much nearer.
+   The difference decides if a few functions of neighbouring clusters nearly cancel. */
+static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S)
 {
-  for (int j = 0; j < U.n / 2; j++)
-    for (int i = 0; i < U.m; i++) {
-      const PetscScalar kept = DH2Column(U, j)[i];
-      DH2Column(U, j)[i] = DH2Column(U, U.n - 1 - j)[i];
-      DH2Column(U, U.n - 1 - j)[i] = kept;
-    }
-  DH2DenseConjugate(U);
+  const DH2Factor *factor = builder->factor;
+  const size_t mark = w->used;
+  const DH2Dense H = ScaledOutside(w, builder, side, step, S);
+  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_LQ_SHARE * factor->tolerance, INT_MAX);
+  const double *value = DH2DenseColumnNorms(w, f.L);
+  int rank = f.L.n;
+  while (rank && value[rank - 1] <= factor->tolerance) rank--;
+  /* The other side may need more. */
+  const DH2Dense L = DH2Columns(f.L, 0, factor->symmetric ? rank : f.L.n);
+  DH2DenseConjugate(L);
+  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, 0.01 * PetscSqr(factor->tolerance)), "NN", H, L);
+  /* A function x meets the outside by x^T H. */
+  DH2DenseConjugate(Y);
+  DH2TimesUnitaryFactor(w, factor->accuracy, Y, S);
+  DH2Release(w, mark);
+  return rank;
 }
 
-/* The matrix between the functions of both sides. */
+/* The matrix between the candidates for fine functions, which it holds as its bases. */
 static void Pair(DH2Worker *w, DH2Dense D, DH2Pairing *pairing)
 {
   const size_t mark = w->used;
@@ -167,24 +153,50 @@ static void Pair(DH2Worker *w, DH2Dense D, DH2Pairing *pairing)
   DH2Release(w, mark);
 }
 
-/* Of the first `count` functions, those on which X is nearly singular go to the end. Returns how many are left. */
-static int DelaySingular(DH2Worker *w, const DH2Factor *factor, DH2Dense D, DH2Pairing *pairing, int count)
+/* Turns the candidates so that those on which X is nearly singular come last. Returns the number of the others. */
+static int DelaySingular(DH2Worker *w, const DH2Factor *factor, DH2Dense D, DH2Pairing *pairing)
 {
   const size_t mark = w->used;
   DH2Dense Q[2];
-  int good = count;
+  int good = pairing->X.m;
   for (int e = 0; e < DH2FactorSides(factor); e++) {
     double *value;
-    Q[e] = SingularVectors(w, factor, e, DH2Rows(DH2Columns(pairing->X, 0, count), 0, count), &value);
+    Q[e] = SingularVectors(w, factor, e, pairing->X, &value);
     while (good && value[good - 1] < DH2_LEAST_FINE_PIVOT) good--;
   }
-  for (int e = 0; good < count && e < DH2FactorSides(factor); e++) {
-    const DH2Dense candidates = DH2Columns(pairing->basis[e], 0, count);
-    DH2DenseCopy(DH2RoughProduct(w, factor->accuracy, "NN", candidates, Q[e]), candidates);
-  }
-  if (good < count) Pair(w, D, pairing);
+  for (int e = 0; good < pairing->X.m && e < DH2FactorSides(factor); e++)
+    DH2DenseCopy(DH2RoughProduct(w, factor->accuracy, "NN", pairing->basis[e], Q[e]), pairing->basis[e]);
+  if (good < pairing->X.m) Pair(w, D, pairing);
   DH2Release(w, mark);
   return good;
+}
+
+/* Makes fine functions of those behind the first `rank`, as far as they have good pivots. The coarse functions then
+   stand first, and their number is returned. */
+static int ChooseFine(DH2Worker *w, const DH2Factor *factor, DH2Dense D, const DH2Dense basis[2], int rank)
+{
+  const int count = D.m - rank;
+  DH2Pairing pairing = {.X = DH2DenseNew(w, count, count), .symmetric = factor->symmetric, .accuracy = factor->accuracy};
+  for (int e = 0; e < DH2FactorSides(factor); e++) pairing.basis[e] = DH2DenseClone(w, DH2Columns(basis[e], rank, count));
+  Pair(w, D, &pairing);
+  DH2Normalise(w, &pairing, DelaySingular(w, factor, D, &pairing), 1e-3 * DH2_LEAST_FINE_PIVOT);
+  const int fine = pairing.done, delayed = count - fine;
+  for (int e = 0; e < DH2FactorSides(factor); e++) {
+    DH2DenseCopy(DH2Columns(pairing.basis[e], fine, delayed), DH2Columns(basis[e], rank, delayed));
+    DH2DenseCopy(DH2Columns(pairing.basis[e], 0, fine), DH2Columns(basis[e], rank + delayed, fine));
+  }
+  return rank + delayed;
+}
+
+/* Subtracts fine functions from the coarse ones of one side, until these do not meet the fine ones of the other. */
+static void Decouple(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D, const DH2Dense basis[2], int rank)
+{
+  const size_t mark = w->used;
+  const DH2Dense C = DH2Columns(basis[side], 0, rank), N = DH2Columns(basis[side], rank, D.m - rank);
+  const DH2Dense other = DH2DenseTranspose(w, DH2Columns(basis[!side && !factor->symmetric], rank, N.n));
+  const DH2Dense product = DH2RoughProduct(w, factor->accuracy, side ? "NN" : "NT", other, D);
+  DH2RoughGemm(w, factor->accuracy, "NN", -1, N, DH2RoughProduct(w, factor->accuracy, "NN", product, C), 1, C);
+  DH2Release(w, mark);
 }
 
 void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
@@ -194,31 +206,27 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
   const DH2Members parts = DH2PartsOf(builder, number);
   const int m = step->size;
   const DH2Dense D = DH2DenseNew(w, m, m);
-  DH2Pairing pairing = {.X = DH2DenseNew(w, m, m), .symmetric = factor->symmetric, .accuracy = factor->accuracy};
+  DH2Dense basis[2];
   Summary summary = {0, 1};
   DH2GetBlock(w, builder, 0, parts, parts, D);
   for (int e = 0; e < DH2FactorSides(factor); e++) {
-    pairing.basis[e] = DH2DenseNew(w, m, m);
+    basis[e] = DH2DenseNew(w, m, m);
     const size_t mark = w->used;
-    const DH2Dense S = parts.count > 1 ? ScaleByBlock(w, factor, e, D) : DH2DenseNew(w, m, m);
-    if (parts.count == 1) DH2Unpack(step->coarse[e], false, S);
-    const DH2Dense U = OrderDirections(w, builder, e, number, S, &summary.rank);
-    TurnRound(U);
-    DH2RoughGemm(w, factor->accuracy, "NN", 1, S, U, 0, pairing.basis[e]);
+    if (parts.count == 1) DH2Unpack(step->coarse[e], false, basis[e]);
+    else DH2DenseCopy(ScaleByBlock(w, factor, e, D), basis[e]);
     DH2Release(w, mark);
-  }
-  Pair(w, D, &pairing);
-  DH2Normalise(w, &pairing, DelaySingular(w, factor, D, &pairing, m - summary.rank), 1e-3 * DH2_LEAST_FINE_PIVOT);
-  const int fine = pairing.done;
-  if (getenv("DELAY")) printf("m %d k %d delayed %d\n", m, summary.rank, m - fine - summary.rank);
-  summary.rank = m - fine;
-  for (int e = 0; e < DH2FactorSides(factor); e++) {
-    const DH2Dense C = DH2Columns(pairing.basis[e], fine, summary.rank);
-    TellCoarse(w, builder, number, e, C, DH2_COARSE_ROUNDING * factor->tolerance / sqrt(builder->condition));
-    step->fine[e] =
-        DH2PackNew(w, DH2Columns(pairing.basis[e], 0, fine), false, DH2_FINE_ROUNDING * factor->tolerance, &step->bytes);
+    const int rank = OrderFunctions(w, builder, e, number, basis[e]);
+    summary.rank = PetscMax(summary.rank, rank);
     free(builder->far[2 * number + e].a);
     builder->far[2 * number + e].a = NULL;
+  }
+  const int rank = summary.rank = ChooseFine(w, factor, D, basis, summary.rank);
+  for (int e = 0; e < DH2FactorSides(factor); e++) {
+    Decouple(w, factor, e, D, basis, rank);
+    TellCoarse(w, builder, number, e, DH2Columns(basis[e], 0, rank),
+               DH2_COARSE_ROUNDING * factor->tolerance / sqrt(builder->condition));
+    step->fine[e] =
+        DH2PackNew(w, DH2Columns(basis[e], rank, m - rank), false, DH2_FINE_ROUNDING * factor->tolerance, &step->bytes);
   }
   TellAll(w, builder, number, SUMMARY, &summary, sizeof summary);
 }

@@ -78,8 +78,8 @@ PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder)
 
   PetscFunctionBegin;
   for (int s = round->first; s < round->end; s++) size += (double)factor->step[s].size / (round->end - round->first);
-  const double wanted = round->first ? PetscMax(DH2_FAR_SHARE * size / 2, DH2_FAR_LEAST) : DH2_FAR_LEAST;
-  builder->far_width = builder->has_far ? PRODUCT_WIDTH * (int)lround(wanted / PRODUCT_WIDTH) : 0;
+  const double products = PetscMax(size / DH2_SIZE_PER_PRODUCT, 1) * sqrt(PetscMax(DH2_FAR_TOLERANCE / factor->tolerance, 1));
+  builder->far_width = builder->has_far ? PRODUCT_WIDTH * (int)PetscMin(products, 1 + size / PRODUCT_WIDTH) : 0;
   PetscCall(DH2SweepStart(&probe.sweep));
   for (int side = 0; side < DH2FactorSides(factor); side++)
     for (probe.first = 0; !code && probe.first < builder->far_width; probe.first += PRODUCT_WIDTH) {
