@@ -4,6 +4,7 @@
 #   peers      the point kernel on one core, beside hmat-oss, MATDENSE, FMM3D and the read bandwidth
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
+#   maxwell    the electric field integral equation, beside hmat-oss's LDL^T and dense LU
 #   release    the set-up and whole solves, beside the commit RELEASE of this repository
 #   avx2       the same for HEAD, with AVX-512 switched off in both
 #   million    a million unknowns on two threads, beside RELEASE, and how the work grows. It needs 11 GiB, and is no default
@@ -12,6 +13,7 @@
 #   acoustics  a whole solve, beside bempp-cl
 #   python     the set-up from Python, with a C, a numba and a NumPy kernel
 # SIZE is the M of the largest problem, which has 8 M^2 unknowns. The rows of a table run TURNS times, in turns.
+# SEEDS lists the point sets of the largest systems in "solvers".
 # CASES may name a file with more solves for "release": on each line a name, a colon, and options of dh2-scatter.
 # shellcheck disable=SC2317 # the parts and rows are called by name
 set -euo pipefail
@@ -66,7 +68,7 @@ single_row() {
 ratios() {
   local title=$1 rows=$(($# - 1))
   shift
-  ((turn < TURNS)) || echo "| **$title** |$(cd "$scratch/rows" && paste "$@" | awk -v rows=$rows '{
+  ((turn < TURNS)) || echo "| **$title** |$(cd "$scratch/rows" && paste -- "$@" | awk -v rows=$rows '{
     width = NF / rows
     for (i = 1; i <= width; i++) {
       best = $(i + width)
@@ -159,15 +161,43 @@ duct_rows() {
 }
 
 large_rows() {
-  local shape
+  local shape seed
   hard_header "n = $((8 * SIZE * SIZE))"
-  for shape in duct sleeves; do single_row $shape "$BUILD/benchmarks/hard" -shape $shape -size "$SIZE"; done
+  for shape in duct sleeves; do
+    for seed in ${SEEDS:-0}; do
+      single_row "$shape, seed $seed" "$BUILD/benchmarks/hard" -shape $shape -size "$SIZE" -seed "$seed"
+    done
+  done
 }
 
 solvers() {
   in_turns duct_rows
   in_turns large_rows
   benchmarks/cavity.sh
+}
+
+# efie_rows TITLE REFERENCE OPTIONS...: the reference is "dense", or the rtol of a tight dh2 matrix.
+efie_rows() {
+  local reference=$2 run=("$BUILD/benchmarks/maxwell" "${@:3}" -reference "$scratch/$1.current")
+  ((turn < TURNS)) || printf '\n%s\n\n%s\n%s\n' "$1" \
+    '| | set-up, s | factorisation, s | solve, s | 64 waves, s | iterations | error |' '|---|--:|--:|--:|--:|--:|--:|'
+  if [[ $reference == dense ]]; then
+    row "dense LU" "${run[@]}" -method dense -waves 64
+  elif ((turn == 1)); then
+    "${run[@]}" -method lu -mat_dh2_rtol "$reference" >/dev/null
+  fi
+  row "-pc_type dh2" "${run[@]}" -method dh2
+  row lu "${run[@]}" -method lu -waves 64
+  row hmat-oss "${run[@]}" -method hmat -waves 64
+  ratios "hmat-oss over lu" lu hmat-oss
+  [[ $reference != dense ]] || ratios "dense LU over lu" lu "dense LU"
+}
+
+maxwell() {
+  in_turns efie_rows "Sphere graded by 200, ka = 5, n = 9408" dense -size 28 -grading 200 -wavenumber 5
+  in_turns efie_rows "Sphere, ka = 0.3, n = 4800" dense -size 20 -wavenumber 0.3
+  in_turns efie_rows "Sphere, ka = 0.3, n = 2028" dense -size 13 -wavenumber 0.3
+  in_turns efie_rows "Cavity, n = 30520" 1e-7 -shape cavity -size 28
 }
 
 # whole_solve BUILD OPTIONS...: the CPU seconds of dh2-scatter; and of its last step, KiB / n, peak KiB / n and the error.
@@ -275,10 +305,10 @@ python() {
   echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
 }
 
-(($#)) || set -- dense peers scaling solvers release avx2 sweeps model acoustics python
+(($#)) || set -- dense peers scaling solvers maxwell release avx2 sweeps model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | release | avx2 | million | sweeps | model | acoustics | python) "$part" ;;
+  dense | peers | scaling | solvers | maxwell | release | avx2 | million | sweeps | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

@@ -7,6 +7,7 @@ static const char help[] =
     "the\n"
     "peak KiB / n of the largest rank.\n"
     "  -shape duct|sleeves -size M   8 M^2 points at the wave number M / 2\n"
+    "  -seed S                       turns the points by S radians, which gives other clusters\n"
     "  -hmat_rtol TOL                hmat-oss's LDL^T in place of -pc_type dh2; its assembly counts too\n"
     "  -matrix FILE                  loads the matrix if the file exists, and saves it there if not\n\n";
 
@@ -19,7 +20,7 @@ static const char help[] =
 #include "points.h"
 
 /* A duct that is closed at one end; or two sleeves, one inside the other. The points lie on a spiral. */
-static PetscErrorCode PlacePoints(const char *shape, PetscInt M, Points *p)
+static PetscErrorCode PlacePoints(const char *shape, PetscInt M, PetscInt seed, Points *p)
 {
   const bool duct = !strcmp(shape, "duct");
 
@@ -28,7 +29,7 @@ static PetscErrorCode PlacePoints(const char *shape, PetscInt M, Points *p)
   *p = (Points){.n = 8 * M * M, .wavenumber = M / 2.0};
   PetscCall(PetscMalloc1(p->n, &p->x));
   for (PetscInt i = 0; i < p->n; i++) {
-    const double u = (i + 0.5) / p->n, angle = 2 * M_PI * fmod(0.618034 * i, 1);
+    const double u = (i + 0.5) / p->n, angle = 2 * M_PI * fmod(0.618034 * i, 1) + seed;
     const double radius = duct ? fmin(2 * sqrt(u), 0.5) : u < 0.4 ? 0.4 : 0.6;
     p->x[i][0] = radius * cos(angle);
     p->x[i][1] = radius * sin(angle);
@@ -172,13 +173,14 @@ static PetscErrorCode Measure(Points *p)
 int main(int argc, char **argv)
 {
   char shape[32] = "duct";
-  PetscInt M = 64;
+  PetscInt M = 64, seed = 0;
   Points p;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, help));
   PetscCall(PetscOptionsGetString(NULL, NULL, "-shape", shape, sizeof shape, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-size", &M, NULL));
-  PetscCall(PlacePoints(shape, M, &p));
+  PetscCall(PetscOptionsGetInt(NULL, NULL, "-seed", &seed, NULL));
+  PetscCall(PlacePoints(shape, M, seed, &p));
   PetscCall(Measure(&p));
   PetscCall(PetscFree(p.x));
   PetscCall(PetscFinalize());

@@ -147,6 +147,23 @@ static PetscErrorCode Solve(PC pc, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SolveBlock(PC pc, Mat B, Mat X)
+{
+  PetscScalar *entry;
+  PetscInt columns;
+  Peer *peer;
+
+  PetscFunctionBegin;
+  PetscCall(PCShellGetContext(pc, &peer));
+  PetscCall(MatCopy(B, X, SAME_NONZERO_PATTERN));
+  PetscCall(MatGetSize(X, NULL, &columns));
+  PetscCall(MatDenseGetArray(X, &entry));
+  PetscCheck(!peer->hmat.solve_systems(peer->matrix, entry, (int)columns), PETSC_COMM_SELF, PETSC_ERR_LIB,
+             "hmat's solve failed");
+  PetscCall(MatDenseRestoreArray(X, &entry));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PeerFactorise(const PeerProblem *problem, PC pc, double *bytes)
 {
   hmat_factorization_context_t how;
@@ -167,6 +184,7 @@ PetscErrorCode PeerFactorise(const PeerProblem *problem, PC pc, double *bytes)
   PetscCall(PCSetType(pc, PCSHELL));
   PetscCall(PCShellSetContext(pc, peer));
   PetscCall(PCShellSetApply(pc, Solve));
+  PetscCall(PCShellSetMatApply(pc, SolveBlock));
   PetscCall(PetscObjectCompose((PetscObject)pc, "hmat", (PetscObject)A));
   PetscFunctionReturn(MatDestroy(&A));
 }

@@ -78,8 +78,9 @@ PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder)
 
   PetscFunctionBegin;
   for (int s = round->first; s < round->end; s++) size += (double)factor->step[s].size / (round->end - round->first);
-  const double products = PetscMax(size / DH2_SIZE_PER_PRODUCT, 1) * sqrt(PetscMax(DH2_FAR_TOLERANCE / factor->tolerance, 1));
-  builder->far_width = builder->has_far ? PRODUCT_WIDTH * (int)PetscMin(products, 1 + size / PRODUCT_WIDTH) : 0;
+  const double usual = PetscMax(TUNE("FW", 0.012) * pow(size, 1.5), PRODUCT_WIDTH);
+  const double wanted = PetscMin(usual * sqrt(PetscMax(DH2_FAR_TOLERANCE / factor->tolerance, 1)), size);
+  builder->far_width = builder->has_far ? PRODUCT_WIDTH * (int)PetscMax(wanted / PRODUCT_WIDTH + 0.5, 1) : 0;
   PetscCall(DH2SweepStart(&probe.sweep));
   for (int side = 0; side < DH2FactorSides(factor); side++)
     for (probe.first = 0; !code && probe.first < builder->far_width; probe.first += PRODUCT_WIDTH) {
