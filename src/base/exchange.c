@@ -66,8 +66,17 @@ static int CompareMessages(const void *left, const void *right)
 static void MakeRoom(DH2Worker *w, int item, void *ctx)
 {
   Delivery *delivery = ctx;
+  DH2Exchange *exchange = delivery->exchange;
+  const size_t bytes = (delivery->total + 1) * UNIT;
   (void)item;
-  delivery->exchange->received = DH2New(w, char, (delivery->total + 1) * UNIT);
+  if (w->team->ranks > 1 || !exchange->buffer) {
+    exchange->received = DH2New(w, char, bytes);
+    return;
+  }
+  /* A single rank keeps what it has sent. */
+  exchange->received = DH2Resize(w, exchange->buffer->data, bytes);
+  exchange->buffer->data = NULL;
+  memset(exchange->received + bytes - UNIT, 0, UNIT);
 }
 
 static void SortMessages(DH2Worker *w, int item, void *ctx)
@@ -138,7 +147,7 @@ PetscErrorCode DH2ExchangeDeliver(DH2Team *team, DH2Exchange *exchange)
   PetscCallMPI(MPI_Alltoall(delivery.units, 1, MPI_INT, delivery.units + team->ranks, 1, MPI_INT, team->comm));
   for (int r = 0; r < team->ranks; r++) delivery.total += delivery.units[team->ranks + r];
   PetscCall(DH2TeamRunOnce(team, MakeRoom, &delivery));
-  PetscCall(Transmit(team, &delivery));
+  if (team->ranks > 1) PetscCall(Transmit(team, &delivery));
   PetscCall(PetscFree(delivery.units));
   DropBuffers(exchange);
   PetscCall(DH2TeamRunOnce(team, SortMessages, &delivery));

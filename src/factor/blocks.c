@@ -125,6 +125,14 @@ static void MarkReceivers(const BlockJob *job, int cluster, bool receives[])
     receives[strip % DH2LURanks(&factor->team)] = true;
 }
 
+/* Each round magnifies the errors of the blocks, so those near the top may have larger ones. */
+static double RoundingOf(const DH2Builder *builder, const Pair *pair)
+{
+  const DH2Submatrix part = DH2SubmatrixOf(builder, pair->cluster[0], pair->cluster[1]);
+  const double share = (double)PetscMin(part.count[0], part.count[1]) / builder->factor->layout->N;
+  return builder->factor->accuracy * PetscClipInterval(share / DH2_LOW_CLUSTER, 1, DH2_HIGH_ROUNDING);
+}
+
 static void MakeBlock(DH2Worker *w, int number, void *ctx)
 {
   const BlockJob *job = ctx;
@@ -134,7 +142,7 @@ static void MakeBlock(DH2Worker *w, int number, void *ctx)
   if (WereNear(job, pair)) M = FromMembers(w, job, pair);
   else DH2Project(w, builder, 0, pair->cluster[0], pair->cluster[1], M);
   uint8_t *data = DH2Scratch(w, uint8_t, DH2PackedBound(M.m, M.n) + DH2_READABLE);
-  const size_t bytes = DH2Pack(M, false, MAT_DH2_PRECISION_ADAPTIVE, builder->factor->accuracy, NULL, data);
+  const size_t bytes = DH2Pack(M, false, MAT_DH2_PRECISION_ADAPTIVE, RoundingOf(builder, pair), NULL, data);
   bool *receives = DH2Zeros(w, bool, w->team->ranks);
   memset(data + bytes, 0, DH2_READABLE);
   for (int e = job->top && !builder->factor->symmetric; e < 2; e++) MarkReceivers(job, pair->cluster[e], receives);

@@ -10,6 +10,18 @@
 #include "factor/factor.h"
 #include "factor/tuning.h"
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
+/* Gives the system the pages that many small arrays have left free. */
+static inline void DH2TrimHeap(void)
+{
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 /* The state of DH2FactorCreate(), which frees its arrays. While it lasts, every rank has the scales and the coarse
    functions of all steps. */
 typedef struct {
@@ -26,7 +38,7 @@ typedef struct {
      A symmetric matrix has those with row >= column. The leaves' round has none. */
   DH2Exchange blocks;
   struct DH2RaisedBasis **raised; /* for each step and side: a list of those that this rank has needed */
-  DH2Dense *far;     /* for each step and side: the matrix times far_width random vectors, transposed; for free() */
+  DH2Dense *far;     /* for each step and side: the matrix times far_width random vectors; for free() */
   int far_width;     /* of the present round */
   DH2Exchange steps; /* what the round's steps tell all ranks */
   int *offset;       /* of each cluster that is left, in the top */
@@ -40,6 +52,11 @@ static inline const DH2Step *DH2StepOf(const DH2Builder *builder, int cluster)
 static inline int DH2Unknowns(const DH2Builder *builder, int cluster)
 {
   return cluster < 0 ? DH2StepOf(builder, cluster)->size : DH2StepOf(builder, cluster)->rank;
+}
+
+static inline bool DH2IsEliminated(const DH2Step *step)
+{
+  return step->fine[0];
 }
 
 /* Some clusters side by side. */
@@ -111,11 +128,12 @@ void DH2GetBlock(DH2Worker *w, const DH2Builder *builder, int side, DH2Members r
 
 /* ---- sketch.c ---- */
 
-/* Fills in builder->far for the factor's last round. Collective. */
-PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder);
+/* Widens builder->far to a multiple of DH2_PRODUCT_WIDTH, for the last round's steps that are still to do. Collective. */
+PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder, int width);
 
-/* A few columns with about the range and the singular values of a step's rows outside its diagonal block. */
-DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance);
+/* A few columns with the left singular vectors and values of a step's rows outside its diagonal block, to a tolerance.
+   Some random sums of the far columns are left out of that, and fill `test`. */
+DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance, DH2Dense test);
 
 /* ---- balance.c ---- */
 
@@ -125,7 +143,8 @@ void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]
 /* ---- eliminate.c ---- */
 
 /* The work on a step, which ends with messages in builder->steps. The first gives a leaf its scales, and for the time
-   being as many coarse functions as it has unknowns, so that its neighbours see it in the right norm. */
+   being as many coarse functions as it has unknowns, so that its neighbours see it in the right norm. The second does
+   nothing if the step needs more random vectors. */
 void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step);
 void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int step);
 

@@ -111,23 +111,26 @@ void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
 }
 
 /* The step's rows outside its cluster, in the scaled functions S, with their columns compressed. */
-static DH2Dense ScaledOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S)
+static DH2Dense ScaledOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S, DH2Dense test)
 {
   const double *growth = DH2DenseColumnNorms(w, S);
   double largest = 1;
   for (int j = 0; j < S.n; j++) largest = PetscMax(largest, growth[j]);
-  const DH2Dense H = DH2SketchOutside(w, builder, side, step, TUNE("RT", 1) * builder->factor->tolerance / largest);
+  const DH2Dense H = DH2SketchOutside(w, builder, side, step, builder->factor->tolerance / largest, test);
   return DH2RoughProduct(w, builder->factor->accuracy, "NN", DH2DenseTranspose(w, S), H);
 }
 
 /* Turns the scaled functions S so that those which meet the most outside come first. Returns how many meet more than
-   the tolerance. With H^T = L Q^T, the columns of Q are near H's singular vectors, and those of H H^H Q much nearer.
+   the tolerance, or -1 if the others meet too much of the test vectors.
+
+   With H^T = L Q^T, the columns of Q are near H's singular vectors, and those of H H^H Q much nearer.
    The difference decides if a few functions of neighbouring clusters nearly cancel. */
 static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S)
 {
   const DH2Factor *factor = builder->factor;
   const size_t mark = w->used;
-  const DH2Dense H = ScaledOutside(w, builder, side, step, S);
+  const DH2Dense test = DH2DenseNew(w, S.m, builder->far_width ? DH2_TEST_VECTORS : 0);
+  const DH2Dense H = ScaledOutside(w, builder, side, step, S, test);
   const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_LQ_SHARE * factor->tolerance, INT_MAX);
   const double *value = DH2DenseColumnNorms(w, f.L);
   int rank = f.L.n;
@@ -139,8 +142,11 @@ static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int
   /* A function x meets the outside by x^T H. */
   DH2DenseConjugate(Y);
   DH2TimesUnitaryFactor(w, factor->accuracy, Y, S);
+  const double missed = DH2DenseNorm(DH2Product(w, "NN", DH2DenseTranspose(w, test), DH2Columns(S, rank, S.n - rank)));
+  const double allowed = TUNE("TH", 1) * test.n * PetscSqr(factor->tolerance) * (4 + rank / 4.0);
+  if (getenv("MISS") && step % 8 == 0) printf("%.1f ", missed * missed / allowed);
   DH2Release(w, mark);
-  return rank;
+  return missed * missed > allowed && builder->far_width < 2 * S.m ? -1 : rank;
 }
 
 /* The matrix between the candidates for fine functions, which it holds as its bases. */
@@ -205,6 +211,7 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
   DH2Step *step = &factor->step[number];
   const DH2Members parts = DH2PartsOf(builder, number);
   const int m = step->size;
+  if (DH2IsEliminated(step)) return;
   const DH2Dense D = DH2DenseNew(w, m, m);
   DH2Dense basis[2];
   Summary summary = {0, 1};
@@ -216,9 +223,8 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
     else DH2DenseCopy(ScaleByBlock(w, factor, e, D), basis[e]);
     DH2Release(w, mark);
     const int rank = OrderFunctions(w, builder, e, number, basis[e]);
+    if (rank < 0) return;
     summary.rank = PetscMax(summary.rank, rank);
-    free(builder->far[2 * number + e].a);
-    builder->far[2 * number + e].a = NULL;
   }
   const int rank = summary.rank = ChooseFine(w, factor, D, basis, summary.rank);
   for (int e = 0; e < DH2FactorSides(factor); e++) {
@@ -227,6 +233,8 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
                DH2_COARSE_ROUNDING * factor->tolerance / sqrt(builder->condition));
     step->fine[e] =
         DH2PackNew(w, DH2Columns(basis[e], rank, m - rank), false, DH2_FINE_ROUNDING * factor->tolerance, &step->bytes);
+    free(builder->far[2 * number + e].a);
+    builder->far[2 * number + e].a = NULL;
   }
   TellAll(w, builder, number, SUMMARY, &summary, sizeof summary);
 }

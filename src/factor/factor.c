@@ -3,10 +3,6 @@
 #include "io/memory.h"
 #include <time.h>
 
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
-
 /* On several ranks the leaves are read in this many pieces, so that the copies of other ranks' data stay small. */
 enum { PIECES = 6 };
 
@@ -71,7 +67,40 @@ static PetscErrorCode RunSteps(DH2Builder *builder, DH2TaskFn *task, double shar
     team->share = share / pieces;
     PetscCall(DH2TeamRun(team, first, end, task, builder));
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The round starts with as many random vectors as the last needed, and takes more until they serve all its steps. */
+static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
+{
+  const DH2Factor *factor = builder->factor;
+  int width = builder->has_far ? PetscMax(builder->far_width, DH2_PRODUCT_WIDTH) : 0, own[2];
+
+  PetscFunctionBegin;
+  FindOwnSteps(factor, own);
+  builder->far_width = 0;
+  for (int left = 1; left; width += DH2_PRODUCT_WIDTH * (1 + width / DH2_PRODUCT_WIDTH / 3), share = 1e-9) {
+    if (width) PetscCall(DH2MultiplyForSketches(builder, width));
+    Tick("far");
+    PetscCall(RunSteps(builder, Eliminate, share));
+    left = 0;
+    for (int s = own[0]; s < own[1]; s++) left += !DH2IsEliminated(&factor->step[s]);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &left, 1, MPI_INT, MPI_SUM, factor->team.comm));
+    if (getenv("TICK")) printf("[%d: %d left] ", width, left);
+    Tick("e");
+  }
   PetscCall(DH2ShareSteps(builder));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* That of the products, once there are no more. */
+static PetscErrorCode ReleaseWork(DH2Builder *builder)
+{
+  PetscFunctionBegin;
+  builder->problem->release(builder->problem->multiply_ctx);
+  builder->factor->work_size = 0;
+  PetscCall(PetscFree(builder->factor->work));
+  DH2TrimHeap();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -82,18 +111,18 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   PetscFunctionBegin;
   Tick("s");
   PetscCall(DH2TeamRunOnce(&factor->team, DH2FindGroups, builder));
+  if (!builder->has_far) PetscCall(ReleaseWork(builder));
   if (factor->rounds > 1) PetscCall(DH2MakeBlocks(builder, false, share / 2));
   else {
     PetscCall(RunSteps(builder, ScaleLeaf, share / 2));
+    PetscCall(DH2ShareSteps(builder));
     if (builder->problem->adapts)
       factor->tolerance *= PetscClipInterval(pow(builder->condition / DH2_BENIGN_CONDITION, -DH2_CONDITION_POWER), DH2_LEAST_ADAPTATION, 1);
     factor->accuracy = DH2_SUM_ACCURACY * factor->tolerance / builder->condition;
     if (getenv("TICK")) printf("condition %g accuracy %g\n", builder->condition, factor->accuracy);
   }
   Tick("blocks");
-  PetscCall(DH2MultiplyForSketches(builder));
-  Tick("far");
-  PetscCall(RunSteps(builder, Eliminate, share / 2));
+  PetscCall(EliminateSteps(builder, share / 2));
   /* The leaves have other coarse functions now. */
   if (factor->rounds == 1) DH2ForgetBases(builder);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -190,6 +219,7 @@ static PetscErrorCode RunRounds(DH2Builder *builder)
     PetscCall(CheckMemory(builder, RoundBytes(builder), name));
     PetscCall(RunRound(builder, (1 - top_progress) / builder->planned_rounds));
   } while (NextRoundPays(builder));
+  PetscCall(ReleaseWork(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -239,9 +269,7 @@ static void ClearBuilder(DH2Builder *builder)
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
   DH2ExchangeClear(&builder->blocks);
   DH2ExchangeClear(&builder->steps);
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
+  DH2TrimHeap();
 }
 
 PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **result)

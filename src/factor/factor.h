@@ -46,6 +46,7 @@ typedef struct {
   DH2EntryReader entries;
   /* Y = A X or A^T X, for this rank's rows. The accuracy is as for DH2RoughGemm(). Collective. */
   PetscErrorCode (*multiply)(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y);
+  void (*release)(void *ctx); /* frees the memory that products keep */
   void *multiply_ctx;
   bool symmetric, monitor;
   bool singular;       /* is known already, so the factorisation stays empty */

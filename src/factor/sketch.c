@@ -4,9 +4,6 @@
 #include "factor/build.h"
 #include "factor/sweep.h"
 
-/* The vectors of one product. */
-enum { PRODUCT_WIDTH = 16 };
-
 /* A cluster's unknowns in the random vectors from `first` on. */
 static uint64_t SeedOf(int cluster, int first)
 {
@@ -46,11 +43,11 @@ static void KeepProduct(DH2Worker *w, int number, void *ctx)
   const DH2Step *step = DH2StepOf(builder, number);
   const int side = probe->sweep.transposed, width = builder->far_width;
   DH2Dense *far = &builder->far[2 * number + side];
-  if (step->owner != w->team->rank) return;
-  if (!far->a) *far = (DH2Dense){width, step->size, width, DH2New(w, PetscScalar, (size_t)width * step->size)};
-  const DH2Dense rows = DH2Rows(*far, probe->first, PRODUCT_WIDTH);
-  DH2DenseCopy(DH2SlotsOf(&probe->sweep, step), rows);
-  if (step->scale[side]) DH2DenseScaleColumns(rows, step->scale[side]);
+  if (step->owner != w->team->rank || DH2IsEliminated(step)) return;
+  *far = (DH2Dense){step->size, width, step->size, DH2Resize(w, far->a, sizeof *far->a * width * step->size)};
+  const DH2Dense slots = DH2SlotsOf(&probe->sweep, step);
+  if (step->scale[side]) DH2DenseScaleColumns(slots, step->scale[side]);
+  DH2DenseTransposeInto(slots, DH2Columns(*far, probe->first, DH2_PRODUCT_WIDTH));
 }
 
 static PetscErrorCode RunProbe(Probe *probe)
@@ -68,28 +65,22 @@ static PetscErrorCode RunProbe(Probe *probe)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder)
+PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder, int width)
 {
   DH2Factor *factor = builder->factor;
-  const DH2Round *round = &factor->round[factor->rounds - 1];
-  Probe probe = {builder, {.factor = factor, .coarse_only = true, .accuracy = factor->accuracy, .width = PRODUCT_WIDTH}, 0};
+  const int before = builder->far_width;
+  Probe probe = {builder, {.factor = factor, .coarse_only = true, .accuracy = factor->accuracy, .width = DH2_PRODUCT_WIDTH}, 0};
   PetscErrorCode code = PETSC_SUCCESS;
-  double size = 0;
 
   PetscFunctionBegin;
-  for (int s = round->first; s < round->end; s++) size += (double)factor->step[s].size / (round->end - round->first);
-  const double usual = PetscMax(TUNE("FW", 0.012) * pow(size, 1.5), PRODUCT_WIDTH);
-  const double wanted = PetscMin(usual * sqrt(PetscMax(DH2_FAR_TOLERANCE / factor->tolerance, 1)), size);
-  builder->far_width = builder->has_far ? PRODUCT_WIDTH * (int)PetscMax(wanted / PRODUCT_WIDTH + 0.5, 1) : 0;
+  builder->far_width = width;
   PetscCall(DH2SweepStart(&probe.sweep));
   for (int side = 0; side < DH2FactorSides(factor); side++)
-    for (probe.first = 0; !code && probe.first < builder->far_width; probe.first += PRODUCT_WIDTH) {
+    for (probe.first = before; !code && probe.first < width; probe.first += DH2_PRODUCT_WIDTH) {
       probe.sweep.transposed = side;
       code = RunProbe(&probe);
     }
   PetscCall(DH2SweepEnd(&probe.sweep));
-  PetscCall(PetscFree(factor->work));
-  factor->work_size = 0;
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -106,8 +97,8 @@ typedef struct {
 static DH2Dense RandomUnknowns(DH2Worker *w, const DH2Builder *builder, int cluster)
 {
   const DH2Dense X = DH2DenseNew(w, builder->far_width, DH2Unknowns(builder, cluster));
-  for (int first = 0; first < X.m; first += PRODUCT_WIDTH)
-    DH2FillWithSigns(SeedOf(cluster, first), DH2Rows(X, first, PRODUCT_WIDTH));
+  for (int first = 0; first < X.m; first += DH2_PRODUCT_WIDTH)
+    DH2FillWithSigns(SeedOf(cluster, first), DH2Rows(X, first, DH2_PRODUCT_WIDTH));
   return X;
 }
 
@@ -146,14 +137,14 @@ static bool TakeFactors(DH2Worker *w, Sketch *sketch, int leaf)
   return true;
 }
 
-DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance)
+DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance, DH2Dense test)
 {
   const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step), width = builder->far_width;
   Sketch sketch = {builder, side, step, DH2RangeCreate(w, m), .far = DH2DenseNew(w, m, width),
                    .accuracy = PetscMin(builder->factor->accuracy, TUNE("GA", 0.01) * tolerance * tolerance)};
   const size_t mark = w->used;
   DH2RangeChoose(&sketch.range, tolerance, sqrt(m));
-  if (width) DH2DenseTransposeInto(builder->far[2 * step + side], sketch.far);
+  if (width) DH2DenseCopy(builder->far[2 * step + side], sketch.far);
   for (int k = builder->near.start[place]; k < builder->near.start[place + 1]; k++) {
     const int group = builder->group[builder->near.item[k]];
     const DH2Members members = SeenAs(builder, group);
@@ -161,7 +152,9 @@ DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int
       if (builder->factor->rounds > 1 || !TakeFactors(w, &sketch, group))
         TakeBlock(w, &sketch, members.cluster[l], group == step);
   }
-  for (int j = 0; j < width; j++) DH2DenseScaleColumns(DH2Columns(sketch.far, j, 1), &(double){1 / sqrt(width)});
-  if (width) AddColumns(w, &sketch, sketch.far);
+  const DH2Dense used = DH2Columns(sketch.far, test.n, width - test.n);
+  DH2DenseCopy(DH2Columns(sketch.far, 0, test.n), test);
+  for (int j = 0; j < used.n; j++) DH2DenseScaleColumns(DH2Columns(used, j, 1), &(double){1 / sqrt(used.n)});
+  if (used.n) AddColumns(w, &sketch, used);
   return DH2RangeFactor(w, &sketch.range);
 }

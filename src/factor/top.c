@@ -82,10 +82,12 @@ static PetscErrorCode FillTop(Inversion *inversion)
   PetscFunctionBegin;
   if (builder->groups) PetscCall(DH2MakeBlocks(builder, true, (1 - team->done) / 2));
   DH2ForgetBases(builder);
+  DH2TrimHeap();
   PetscCall(DH2TeamRunOnce(team, StartTop, inversion));
   PetscCall(builder->groups ? DH2TeamRun(team, 0, builder->groups, UnpackColumns, inversion) : ReadMatrix(inversion));
   PetscCall(entries->prepare(entries->ctx, 0, NULL));
   DH2ExchangeClear(&builder->blocks);
+  DH2TrimHeap();
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -13,7 +13,7 @@ static const struct {
   double tolerance;
   int steps;
   double finest;
-} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.09, 25, 1e-4}, [DH2_FOR_LU] = {0.05, 60, 1e-10}};
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.05, 60, 1e-10}};
 
 /* The relative residual of a preconditioner's trial. */
 static const double trial_residual = 1e-2;
@@ -83,6 +83,11 @@ static PetscErrorCode Multiply(void *ctx, bool transposed, double accuracy, DH2D
   multiplier->mode.transposed = transposed;
   multiplier->mode.single = accuracy >= DH2_SINGLE_ACCURACY;
   return DH2SumMultiplyBlock(multiplier->sum, multiplier->mode, X, Y);
+}
+
+static void ReleaseWork(void *multiplier)
+{
+  DH2WorkClear(((Multiplier *)multiplier)->mode.work);
 }
 
 /* Factorises until GMRES passes the trial, or the matrix is found to be singular. */
@@ -184,6 +189,7 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   problem.layout = a->sum->layout[0];
   problem.multiply = Multiply;
+  problem.release = ReleaseWork;
   problem.multiply_ctx = &(Multiplier){a->sum, {.kernels = DH2FindKernels(a->settings.simd), .work = &work}};
   if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
