@@ -3,9 +3,6 @@
 #include "base/random.h"
 #include "factor/build.h"
 
-/* On several ranks the entries are read in this many pieces, so that the copies of other ranks' data stay small. */
-enum { PIECES = 6 };
-
 /* A block to make, between the rows of cluster[0] and the columns of cluster[1]. */
 typedef struct {
   int cluster[2];
@@ -156,7 +153,7 @@ static PetscErrorCode MakeAll(BlockJob *job, double share)
   DH2Builder *builder = job->builder;
   DH2Team *team = &builder->factor->team;
   const DH2EntryReader *entries = &builder->problem->entries;
-  const int pieces = team->ranks > 1 ? PIECES : 1;
+  const int pieces = team->ranks > 1 ? DH2_PIECES : 1;
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(team, ListPairs, job));

@@ -104,7 +104,7 @@ void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
     const DH2Dense S = ScaleByBlock(w, builder->factor, e, D);
     const double *norm = DH2DenseColumnNorms(w, S);
     for (int i = 0; i < m; i++) summary.condition = PetscMax(summary.condition, norm[i] * norm[i]);
-    TellCoarse(w, builder, step, e, S, 0.1);
+    TellCoarse(w, builder, step, e, S, DH2_NORM_ROUNDING);
     TellAll(w, builder, step, SCALE + e, scale[e], m * sizeof(double));
   }
   TellAll(w, builder, step, SUMMARY, &summary, sizeof summary);
@@ -131,20 +131,19 @@ static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int
   const size_t mark = w->used;
   const DH2Dense test = DH2DenseNew(w, S.m, builder->far_width ? DH2_TEST_VECTORS : 0);
   const DH2Dense H = ScaledOutside(w, builder, side, step, S, test);
-  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_LQ_SHARE * factor->tolerance, INT_MAX);
+  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_TAIL * factor->tolerance, INT_MAX);
   const double *value = DH2DenseColumnNorms(w, f.L);
   int rank = f.L.n;
   while (rank && value[rank - 1] <= factor->tolerance) rank--;
   /* The other side may need more. */
   const DH2Dense L = DH2Columns(f.L, 0, factor->symmetric ? rank : f.L.n);
   DH2DenseConjugate(L);
-  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, 0.01 * PetscSqr(factor->tolerance)), "NN", H, L);
+  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, DH2_GRAM_ACCURACY * PetscSqr(factor->tolerance)), "NN", H, L);
   /* A function x meets the outside by x^T H. */
   DH2DenseConjugate(Y);
   DH2TimesUnitaryFactor(w, factor->accuracy, Y, S);
   const double missed = DH2DenseNorm(DH2Product(w, "NN", DH2DenseTranspose(w, test), DH2Columns(S, rank, S.n - rank)));
-  const double allowed = TUNE("TH", 1) * test.n * PetscSqr(factor->tolerance) * (4 + rank / 4.0);
-  if (getenv("MISS") && step % 8 == 0) printf("%.1f ", missed * missed / allowed);
+  const double allowed = test.n * PetscSqr(factor->tolerance) * (DH2_FEW_MISSED + DH2_SHARE_MISSED * rank);
   DH2Release(w, mark);
   return missed * missed > allowed && builder->far_width < 2 * S.m ? -1 : rank;
 }

@@ -1,15 +1,10 @@
 /* The course of a factorisation: round by round, for as long as a round saves more than it costs. */
 #include "factor/build.h"
 #include "io/memory.h"
-#include <time.h>
-
-/* On several ranks the leaves are read in this many pieces, so that the copies of other ranks' data stay small. */
-enum { PIECES = 6 };
 
 /* The top's share of the progress. */
 static const double top_progress = 0.15;
 
-static void Tick(const char *what) { static double t; double n = (double)clock() / CLOCKS_PER_SEC; if (getenv("TICK")) printf("%s %.3f%s", what, n - t, *what == 's' ? "\n" : "  "); t = n; }
 
 /* ---- Rounds ---- */
 
@@ -56,7 +51,7 @@ static PetscErrorCode RunSteps(DH2Builder *builder, DH2TaskFn *task, double shar
 {
   DH2Team *team = &builder->factor->team;
   const bool leaves = builder->factor->rounds == 1;
-  const int pieces = leaves && team->ranks > 1 ? PIECES : 1;
+  const int pieces = leaves && team->ranks > 1 ? DH2_PIECES : 1;
   int own[2];
 
   PetscFunctionBegin;
@@ -81,13 +76,10 @@ static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
   builder->far_width = 0;
   for (int left = 1; left; width += DH2_PRODUCT_WIDTH * (1 + width / DH2_PRODUCT_WIDTH / 3), share = 1e-9) {
     if (width) PetscCall(DH2MultiplyForSketches(builder, width));
-    Tick("far");
     PetscCall(RunSteps(builder, Eliminate, share));
     left = 0;
     for (int s = own[0]; s < own[1]; s++) left += !DH2IsEliminated(&factor->step[s]);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &left, 1, MPI_INT, MPI_SUM, factor->team.comm));
-    if (getenv("TICK")) printf("[%d: %d left] ", width, left);
-    Tick("e");
   }
   PetscCall(DH2ShareSteps(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -109,7 +101,6 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   DH2Factor *factor = builder->factor;
 
   PetscFunctionBegin;
-  Tick("s");
   PetscCall(DH2TeamRunOnce(&factor->team, DH2FindGroups, builder));
   if (!builder->has_far) PetscCall(ReleaseWork(builder));
   if (factor->rounds > 1) PetscCall(DH2MakeBlocks(builder, false, share / 2));
@@ -119,9 +110,7 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
     if (builder->problem->adapts)
       factor->tolerance *= PetscClipInterval(pow(builder->condition / DH2_BENIGN_CONDITION, -DH2_CONDITION_POWER), DH2_LEAST_ADAPTATION, 1);
     factor->accuracy = DH2_SUM_ACCURACY * factor->tolerance / builder->condition;
-    if (getenv("TICK")) printf("condition %g accuracy %g\n", builder->condition, factor->accuracy);
   }
-  Tick("blocks");
   PetscCall(EliminateSteps(builder, share / 2));
   /* The leaves have other coarse functions now. */
   if (factor->rounds == 1) DH2ForgetBases(builder);
@@ -153,7 +142,7 @@ static bool NextRoundPays(const DH2Builder *builder)
     taken += m;
     cost += DH2_STEP_COST * DH2FactorSides(factor) * m * m * m;
   }
-  const double left = UnknownsLeft(factor), kept = PetscMin(rank / PetscMax(size, 1), 0.9);
+  const double left = UnknownsLeft(factor), kept = PetscMin(rank / PetscMax(size, 1), DH2_HOPELESS);
   return cost < 8.0 / 3 * (pow(left, 3) - pow(left - (1 - kept) * taken, 3));
 }
 
@@ -231,13 +220,11 @@ static PetscErrorCode EliminateAll(DH2Builder *builder)
 
   PetscFunctionBegin;
   if (factor->tolerance > 0) PetscCall(RunRounds(builder));
-  Tick("s");
   PetscCall(DH2PlaceTop(builder));
   snprintf(name, sizeof name, "the dense top of %d unknowns", factor->top.size);
   const double entries = factor->team.rank < holders ? 1.0 * factor->top.size * factor->top.size / holders : 0;
   PetscCall(CheckMemory(builder, (factor->rounds ? 1.5 : 1) * entries * sizeof(PetscScalar), name));
   PetscCall(DH2FactoriseTop(builder));
-  Tick("s top");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -281,6 +268,7 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   DH2Factor *factor = builder.factor;
   factor->symmetric = problem->symmetric;
   factor->tolerance = problem->tolerance;
+  factor->solve_accuracy = problem->solve_accuracy;
   PetscCall(PetscLayoutReference(problem->layout, &factor->layout));
   PetscCall(PetscCommDuplicate(problem->layout->comm, &factor->comm, NULL));
   PetscCall(DH2TeamCreate(factor->comm, &factor->team));

@@ -52,6 +52,7 @@ typedef struct {
   bool singular;       /* is known already, so the factorisation stays empty */
   double tolerance;    /* of what is dropped; 0 for dense LU, which has no rounds */
   bool adapts;         /* the tolerance falls if the leaves are ill conditioned */
+  double solve_accuracy; /* what the rounding may do to a solve for many vectors */
   double scale;        /* about the norm of a row, for rows that are zero in their leaf */
   double memory_limit; /* in GiB, or 0 for the machine's */
   double bytes_in_use; /* by the matrix on this rank */
@@ -89,6 +90,7 @@ typedef struct {
   bool symmetric, singular; /* singular: known beforehand, or by a zero pivot at the top; it cannot solve */
   double tolerance;
   double accuracy; /* that its sums need, as for DH2RoughGemm() */
+  double solve_accuracy;
   DH2Step *step;   /* by round, and then by position. The rounds that were not run have none */
   DH2Round *round;
   int steps, rounds;

@@ -132,7 +132,7 @@ static bool TakeFactors(DH2Worker *w, Sketch *sketch, int leaf)
   DH2DenseScale(w, Y, norm, NULL);
   for (int j = 0; j < X.n; j++) norm[j] = norm[j] > 0 ? 1 / norm[j] : 0;
   DH2DenseScaleColumns(X, norm);
-  const DH2Dense L = DH2RoughLQ(w, Y, TUNE("FT", 0.2) * sketch->range.tolerance, INT_MAX).L;
+  const DH2Dense L = DH2RoughLQ(w, Y, DH2_BLOCK_TAIL * sketch->range.tolerance, INT_MAX).L;
   if (L.n) AddColumns(w, sketch, DH2RoughProduct(w, accuracy, "NN", X, L));
   return true;
 }
@@ -141,7 +141,7 @@ DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int
 {
   const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step), width = builder->far_width;
   Sketch sketch = {builder, side, step, DH2RangeCreate(w, m), .far = DH2DenseNew(w, m, width),
-                   .accuracy = PetscMin(builder->factor->accuracy, TUNE("GA", 0.01) * tolerance * tolerance)};
+                   .accuracy = PetscMin(builder->factor->accuracy, DH2_GRAM_ACCURACY * tolerance * tolerance)};
   const size_t mark = w->used;
   DH2RangeChoose(&sketch.range, tolerance, sqrt(m));
   if (width) DH2DenseCopy(builder->far[2 * step + side], sketch.far);

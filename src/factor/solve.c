@@ -19,6 +19,7 @@ PetscErrorCode DH2FactorSolve(DH2Factor *factor, bool transposed, DH2Dense B, DH
   PetscFunctionBegin;
   for (int first = 0; first < B.n; first += MOST_VECTORS) {
     DH2Sweep sweep = {.factor = factor, .transposed = transposed, .width = PetscMin(MOST_VECTORS, B.n - first)};
+    sweep.accuracy = PetscMin(factor->accuracy, factor->solve_accuracy);
     PetscCall(DH2SweepStart(&sweep));
     DH2DenseTransposeInto(DH2Columns(B, first, sweep.width), sweep.own);
     const PetscErrorCode code = SolveOwn(&sweep);

@@ -1,21 +1,57 @@
+/* The tuning numbers of the factorisation. They were set on the duct, the sleeves and the electric field integral
+   equations of `make bench`, for the least time of factorisation and solve together. */
 #pragma once
-#include <stdlib.h>
-#define TUNE(name, value) (getenv(name) ? atof(getenv(name)) : (value))
-#define DH2_SUM_ACCURACY TUNE("ACC", 1e-3)
-#define DH2_COARSE_ROUNDING TUNE("RC", 0.02)
-#define DH2_FINE_ROUNDING TUNE("RF", 0.6)
-#define DH2_SKETCH_WIDTH TUNE("SW", 1.5)
-#define DH2_LEAST_FINE_PIVOT TUNE("FP", 0.2)
-#define DH2_LEAST_COARSE_PIVOT TUNE("CP", 0.01)
-#define DH2_LQ_SHARE TUNE("LQ", 1.5)
-#define DH2_FAR_SHARE TUNE("FAR", 0.25)
-#define DH2_FAR_LEAST TUNE("FARL", 16)
-#define DH2_ALL_NEAR TUNE("AN", 8)
-#define DH2_STEP_COST TUNE("SC", 30)
+
+/* ---- The tolerance, and the errors beside it ---- */
+
+/* What is dropped matters more where the diagonal blocks are ill conditioned. So beyond a benign condition number of
+   the leaves, a tolerance that adapts falls with this power of it, but at most by this factor. */
+static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_LEAST_ADAPTATION = 0.25;
+
+/* The rounding errors of all sums, over the tolerance, and times that condition number. */
+static const double DH2_SUM_ACCURACY = 1e-3;
+
+/* The blocks of clusters with more than this share of the matrix are rounded more in proportion, up to this factor. */
+static const double DH2_LOW_CLUSTER = 2e-3, DH2_HIGH_ROUNDING = 15;
+
+/* What packing may add to the fine functions and the top, over the tolerance; and to the coarse functions, times the
+   root of the condition number too. Smaller values store more. A leaf's first functions serve only as a norm. */
+static const double DH2_FINE_ROUNDING = 0.6, DH2_COARSE_ROUNDING = 0.02, DH2_NORM_ROUNDING = 0.1;
+
+/* ---- A step ---- */
+
+/* Sweeps that even out the norms of a leaf's rows and columns. Each halves the logarithm of their spread. */
 enum { DH2_BALANCING_SWEEPS = 4 };
-static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_LEAST_ADAPTATION = 0.28;
-#define DH2_SIZE_PER_PRODUCT TUNE("SPP", 200)
-#define DH2_FAR_TOLERANCE 0.03
+
+/* The Frobenius norms that may be cut off, over the tolerance: before the coarse functions are counted, and from one
+   block between leaves. */
+static const double DH2_TAIL = 1.5, DH2_BLOCK_TAIL = 0.2;
+
+/* The rounding errors of a Gram matrix, over the square of the tolerance. */
+static const double DH2_GRAM_ACCURACY = 0.01;
+
+/* A function stays coarse if the scaled diagonal block is smaller than this on it. Its inverse would magnify what is
+   dropped. */
+static const double DH2_LEAST_FINE_PIVOT = 0.25;
+
+/* The random vectors of one product, and those of a round that only test whether the others are enough. */
 enum { DH2_PRODUCT_WIDTH = 16, DH2_TEST_VECTORS = 3 };
-#define DH2_LOW_CLUSTER 2e-3
-#define DH2_HIGH_ROUNDING TUNE("HR", 15)
+
+/* They are, if the fine functions meet a test vector no more than so many singular values at the tolerance would: a
+   few, and a share of the rank. */
+static const double DH2_FEW_MISSED = 4, DH2_SHARE_MISSED = 0.25;
+
+/* ---- The rounds ---- */
+
+/* Up to so many groups count as near each other, which saves the products. */
+enum { DH2_ALL_NEAR = 8 };
+
+/* The flops of a step over the cube of its size, for each side, less what it saves in making the top. */
+static const double DH2_STEP_COST = 40;
+
+/* A round that keeps more than this share of its unknowns has found next to nothing to eliminate. */
+static const double DH2_HOPELESS = 0.9;
+
+/* On several ranks the entries of a round are read in this many pieces, so that the copies of other ranks' data stay
+   small. */
+enum { DH2_PIECES = 6 };

@@ -13,8 +13,7 @@ PetscErrorCode DH2DirectClear(DH2Direct *direct)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tightest promise of a term, or the matrix's setting. */
-static PetscErrorCode ToleranceOf(Mat A, PetscReal *rtol)
+PetscErrorCode DH2ToleranceOf(Mat A, PetscReal *rtol)
 {
   Mat_DH2 *a;
 
@@ -51,7 +50,7 @@ static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&direct->A));
-  PetscCall(ToleranceOf(inverse->A, &direct->rtol));
+  PetscCall(DH2ToleranceOf(inverse->A, &direct->rtol));
   direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
   DH2CallQuietly(MatDuplicate(inverse->A, MAT_COPY_VALUES, &direct->A));
   PetscCall(DH2Get(direct->A, &duplicate));

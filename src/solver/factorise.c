@@ -18,6 +18,9 @@ static const struct {
 /* The relative residual of a preconditioner's trial. */
 static const double trial_residual = 1e-2;
 
+/* The accuracy of the products in a solve, over the matrix's rtol. Their errors add up to a few times that. */
+static const double solve_rounding = 0.002;
+
 /* The first retry has this times the tolerance, and each further one the square of the factor before. */
 static const double tightening = 0.3;
 
@@ -161,6 +164,8 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
 
   PetscFunctionBegin;
   PetscCall(MatGetInfo(A, MAT_LOCAL, &info));
+  PetscCall(DH2ToleranceOf(A, &problem->solve_accuracy));
+  problem->solve_accuracy *= solve_rounding;
   problem->bytes_in_use = info.memory;
   problem->memory_limit = a->settings.memory_limit;
   problem->progress = a->progress;

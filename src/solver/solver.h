@@ -86,6 +86,9 @@ PetscErrorCode MatViewFactor_DH2(Mat F, PetscViewer viewer);
 PetscErrorCode MatGetInfoFactor_DH2(Mat F, MatInfoType type, MatInfo *info);
 PetscErrorCode DH2DirectClear(DH2Direct *direct);
 
+/* The tightest promise of a term, or the matrix's setting. */
+PetscErrorCode DH2ToleranceOf(Mat A, PetscReal *rtol);
+
 /* In factorise.c. Factorises the caller's matrix A, which has the progress callback that direct->A lacks, until solves
    reach direct->rtol. Otherwise the factor is marked as singular. Collective. */
 PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct);
