@@ -28,6 +28,8 @@ typedef struct {
   const DH2FactorProblem *problem;
   DH2Factor *factor;
   int planned_rounds, planned_steps;
+  double flops;     /* about what the rounds have spent */
+  bool abandoned;   /* dense LU of the matrix is faster than going on */
   double condition; /* about the largest of a leaf's scaled diagonal block */
 
   int *group, groups; /* of the present round, by position */

@@ -65,6 +65,38 @@ static PetscErrorCode RunSteps(DH2Builder *builder, DH2TaskFn *task, double shar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The unknowns that the rounds so far have left. */
+static double UnknownsLeft(const DH2Factor *factor, int rounds)
+{
+  double left = (double)factor->layout->N;
+  for (int s = 0; rounds && s < factor->round[rounds - 1].end; s++) left -= factor->step[s].size - factor->step[s].rank;
+  return left;
+}
+
+static double DenseFlops(double size)
+{
+  return 8.0 / 3 * size * size * size;
+}
+
+static double StepFlops(const DH2Factor *factor, double size)
+{
+  return DH2_STEP_COST * DH2FactorSides(factor) * (factor->accuracy < DH2_SINGLE_ACCURACY ? 3 : 1) * size * size * size;
+}
+
+/* Counts the flops of a try at so many steps of the last round. The rounds may always spend a share of those of dense
+   LU, and beyond that what they have saved of them. */
+static bool MayGoOn(DH2Builder *builder, int steps, int width)
+{
+  const DH2Factor *factor = builder->factor;
+  const DH2Round *round = &factor->round[factor->rounds - 1];
+  const double dense = DenseFlops((double)factor->layout->N);
+  for (int s = round->first; s < round->end; s++)
+    builder->flops += StepFlops(factor, factor->step[s].size) * steps / (round->end - round->first);
+  builder->flops += (width - builder->far_width) * DH2FactorSides(factor) * builder->problem->product_flops;
+  return !builder->problem->may_be_dense ||
+         builder->flops + DenseFlops(UnknownsLeft(factor, factor->rounds - 1)) <= (1 + DH2_GAMBLE) * dense;
+}
+
 /* The round starts with as many random vectors as the last needed, and takes more until they serve all its steps. */
 static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
 {
@@ -74,7 +106,9 @@ static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
   PetscFunctionBegin;
   FindOwnSteps(factor, own);
   builder->far_width = 0;
-  for (int left = 1; left; width += DH2_PRODUCT_WIDTH * (1 + width / DH2_PRODUCT_WIDTH / 3), share = 1e-9) {
+  for (int left = factor->steps - factor->round[factor->rounds - 1].first; left; width += DH2_PRODUCT_WIDTH * (1 + width / DH2_PRODUCT_WIDTH / 3), share = 1e-9) {
+    builder->abandoned = !MayGoOn(builder, left, width);
+    if (builder->abandoned) PetscFunctionReturn(PETSC_SUCCESS);
     if (width) PetscCall(DH2MultiplyForSketches(builder, width));
     PetscCall(RunSteps(builder, Eliminate, share));
     left = 0;
@@ -117,14 +151,6 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The unknowns that the rounds so far have left. */
-static double UnknownsLeft(const DH2Factor *factor)
-{
-  double left = (double)factor->layout->N;
-  for (int s = 0; s < factor->steps; s++) left -= factor->step[s].size - factor->step[s].rank;
-  return left;
-}
-
 /* The next round is taken to keep the same share of its unknowns as the last. It has to save the top more flops than
    it costs. */
 static bool NextRoundPays(const DH2Builder *builder)
@@ -140,10 +166,10 @@ static bool NextRoundPays(const DH2Builder *builder)
   for (const DH2Step *step = factor->step + next->first; step < factor->step + next->end; step++) {
     const double m = factor->step[step->child[0]].rank + factor->step[step->child[1]].rank;
     taken += m;
-    cost += DH2_STEP_COST * DH2FactorSides(factor) * m * m * m;
+    cost += StepFlops(factor, m);
   }
-  const double left = UnknownsLeft(factor), kept = PetscMin(rank / PetscMax(size, 1), DH2_HOPELESS);
-  return cost < 8.0 / 3 * (pow(left, 3) - pow(left - (1 - kept) * taken, 3));
+  const double left = UnknownsLeft(factor, factor->rounds), kept = PetscMin(rank / PetscMax(size, 1), DH2_HOPELESS);
+  return cost < DenseFlops(left) - DenseFlops(left - (1 - kept) * taken);
 }
 
 /* ---- Memory ---- */
@@ -203,11 +229,12 @@ static PetscErrorCode RunRounds(DH2Builder *builder)
   PetscCall(DH2TeamRunOnce(&factor->team, DH2PlanRounds, builder));
   PetscCall(CheckMemory(builder, ModelBytes(builder), "the factorisation"));
   do {
-    snprintf(name, sizeof name, "level %d, with %.0f unknowns left,", factor->rounds, UnknownsLeft(factor));
+    snprintf(name, sizeof name, "level %d, with %.0f unknowns left,", factor->rounds, UnknownsLeft(factor, factor->rounds));
     PetscCall(DH2PlaceRound(builder));
     PetscCall(CheckMemory(builder, RoundBytes(builder), name));
     PetscCall(RunRound(builder, (1 - top_progress) / builder->planned_rounds));
-  } while (NextRoundPays(builder));
+  } while (!builder->abandoned && NextRoundPays(builder));
+  if (builder->problem->may_be_dense && UnknownsLeft(factor, factor->rounds) > DH2_HOPELESS * (double)factor->layout->N) builder->abandoned = true;
   PetscCall(ReleaseWork(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -220,6 +247,7 @@ static PetscErrorCode EliminateAll(DH2Builder *builder)
 
   PetscFunctionBegin;
   if (factor->tolerance > 0) PetscCall(RunRounds(builder));
+  if (builder->abandoned) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2PlaceTop(builder));
   snprintf(name, sizeof name, "the dense top of %d unknowns", factor->top.size);
   const double entries = factor->team.rank < holders ? 1.0 * factor->top.size * factor->top.size / holders : 0;
@@ -279,8 +307,13 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   const PetscErrorCode code = factor->singular ? PETSC_SUCCESS : EliminateAll(&builder);
   ClearBuilder(&builder);
   factor->team.progress = NULL;
-  if (code) PetscCall(DH2FactorDestroy(&factor));
+  if (code || builder.abandoned) PetscCall(DH2FactorDestroy(&factor));
   PetscCall(code);
+  if (builder.abandoned) {
+    DH2FactorProblem dense = *problem;
+    dense.tolerance = 0;
+    PetscCall(DH2FactorCreate(&dense, &factor));
+  }
   *result = factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

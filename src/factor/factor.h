@@ -52,6 +52,8 @@ typedef struct {
   bool singular;       /* is known already, so the factorisation stays empty */
   double tolerance;    /* of what is dropped; 0 for dense LU, which has no rounds */
   bool adapts;         /* the tolerance falls if the leaves are ill conditioned */
+  bool may_be_dense;     /* dense LU takes over if that is faster */
+  double product_flops;  /* for one vector */
   double solve_accuracy; /* what the rounding may do to a solve for many vectors */
   double scale;        /* about the norm of a row, for rows that are zero in their leaf */
   double memory_limit; /* in GiB, or 0 for the machine's */

@@ -49,7 +49,10 @@ enum { DH2_ALL_NEAR = 8 };
 /* The flops of a step over the cube of its size, for each side, less what it saves in making the top. */
 static const double DH2_STEP_COST = 40;
 
-/* A round that keeps more than this share of its unknowns has found next to nothing to eliminate. */
+/* The share of dense LU's flops that the rounds may spend without having saved any. */
+static const double DH2_GAMBLE = 0.2;
+
+/* Rounds that keep more than this share of their unknowns have found next to nothing to eliminate. */
 static const double DH2_HOPELESS = 0.9;
 
 /* On several ranks the entries of a round are read in this many pieces, so that the copies of other ranks' data stay

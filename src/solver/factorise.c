@@ -3,7 +3,7 @@
 
 PetscLogEvent DH2_Factorise, DH2_Solve;
 
-PetscInt DH2LargestDenseFactor = 1000;
+PetscInt DH2LargestDenseFactor = 1500;
 
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
 static const double tuned_size = 50000;
@@ -105,14 +105,14 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2Fa
     DH2Solvability found = DH2_STALLS;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
-    if (problem->singular || (!lu && (fixed || !problem->tolerance))) break;
+    if (problem->singular || (!lu && (fixed || !(*factor)->rounds))) break;
     trial->factor = *factor;
     /* A zero pivot proves nothing yet: a loose factorisation may have cut the only links of some unknowns. */
     if (!(*factor)->singular) PetscCall(DH2TryFactor(trial, &found));
     if (problem->monitor && found == DH2_STALLS)
       PetscCall(PetscPrintf(problem->layout->comm, "DH2: GMRES stalls at the tolerance %.1e\n", (*factor)->tolerance));
     if (lu) (*factor)->singular = found != DH2_SOLVABLE;
-    if (found != DH2_STALLS || !problem->tolerance) break;
+    if (found != DH2_STALLS || !(*factor)->rounds) break;
     problem->adapts = false;
     problem->tolerance = step * (*factor)->tolerance;
     /* A top of a third of the matrix would grow to most of it. */
@@ -167,11 +167,13 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   PetscCall(DH2ToleranceOf(A, &problem->solve_accuracy));
   problem->solve_accuracy *= solve_rounding;
   problem->bytes_in_use = info.memory;
+  PetscCall(MatGetInfo(A, MAT_GLOBAL_SUM, &info));
   problem->memory_limit = a->settings.memory_limit;
   problem->progress = a->progress;
   problem->progress_ctx = a->progress_ctx;
   PetscCall(DH2GetStructure(A, &structure));
   problem->symmetric = structure.symmetric;
+  problem->product_flops = (problem->symmetric ? 16 : 8) * info.nz_used;
   PetscCall(DH2LeavesCreate(a->sum, &structure, &problem->leaves));
   PetscCall(PetscFree(structure.position));
   PetscCall(DH2ReaderCreate(a->sum, &problem->entries));
@@ -196,6 +198,7 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   problem.multiply = Multiply;
   problem.release = ReleaseWork;
   problem.multiply_ctx = &(Multiplier){a->sum, {.kernels = DH2FindKernels(a->settings.simd), .work = &work}};
+  problem.may_be_dense = problem.adapts && DH2LargestDenseFactor > 0;
   if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));

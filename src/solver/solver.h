@@ -33,7 +33,8 @@ typedef struct {
   PetscBool monitor;
 } DH2FactorSettings;
 
-/* Without a given rtol, a matrix up to this size gets dense LU. Tests lower it. */
+/* Without a given rtol, a matrix gets dense LU up to this size, and beyond it where that is faster. Tests set it to 0,
+   which stops both. */
 extern PetscInt DH2LargestDenseFactor;
 
 extern PetscLogEvent DH2_Factorise, DH2_Solve;

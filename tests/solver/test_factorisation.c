@@ -246,7 +246,7 @@ TEST(dense_lu_does_not_depend_on_units)
   DH2LargestDenseFactor = 300;
   for (int transposed = 0; transposed < 2; transposed++)
     AT_MOST(SolutionError(ksp, A, transposed, unit[!transposed]), 1e-11);
-  DH2LargestDenseFactor = 20;
+  DH2LargestDenseFactor = 0;
   OK(KSPDestroy(&ksp) || MatDestroy(&A) || VecDestroy(&unit[0]) || VecDestroy(&unit[1]));
   ProblemDestroy(&p);
 }
@@ -426,6 +426,6 @@ int main(int argc, char **argv)
       cmocka_unit_test(bad_input_is_named),
       cmocka_unit_test(a_failed_set_up_is_tried_again)};
   DH2MostCopiedEntries = 300 * 300; /* so that ranks have to fetch the entries of all but the smallest matrices */
-  DH2LargestDenseFactor = 20;
+  DH2LargestDenseFactor = 0;
   return RUN_TESTS(argc, argv, tests);
 }
