@@ -110,21 +110,13 @@ void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
   TellAll(w, builder, step, SUMMARY, &summary, sizeof summary);
 }
 
-/* What is cut off before the fine functions are chosen tilts them by its square. Where functions of neighbouring clusters
-   nearly cancel, that is magnified by the root of the condition number. */
-static double TailOf(const DH2Builder *builder)
-{
-  const double tolerance = builder->factor->tolerance;
-  return PetscMin(tolerance, sqrt((getenv("TL") ? atof(getenv("TL")) : 0.1) * tolerance / sqrt(builder->condition)));
-}
-
 /* The step's rows outside its cluster, in the scaled functions S, with their columns compressed. */
 static DH2Dense ScaledOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, DH2Dense S, DH2Dense test)
 {
   const double *growth = DH2DenseColumnNorms(w, S);
   double largest = 1;
   for (int j = 0; j < S.n; j++) largest = PetscMax(largest, growth[j]);
-  const DH2Dense H = DH2SketchOutside(w, builder, side, step, TailOf(builder) / largest, test);
+  const DH2Dense H = DH2SketchOutside(w, builder, side, step, builder->factor->tolerance / largest, test);
   return DH2RoughProduct(w, builder->factor->accuracy, "NN", DH2DenseTranspose(w, S), H);
 }
 
@@ -139,14 +131,14 @@ static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int
   const size_t mark = w->used;
   const DH2Dense test = DH2DenseNew(w, S.m, builder->far_width ? DH2_TEST_VECTORS : 0);
   const DH2Dense H = ScaledOutside(w, builder, side, step, S, test);
-  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_TAIL * TailOf(builder), INT_MAX);
+  const DH2RowFactor f = DH2RoughLQ(w, DH2DenseTranspose(w, H), DH2_TAIL * factor->tolerance, INT_MAX);
   const double *value = DH2DenseColumnNorms(w, f.L);
   int rank = f.L.n;
   while (rank && value[rank - 1] <= factor->tolerance) rank--;
   /* The other side may need more. */
   const DH2Dense L = DH2Columns(f.L, 0, factor->symmetric ? rank : f.L.n);
   DH2DenseConjugate(L);
-  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, DH2_GRAM_ACCURACY * PetscSqr(TailOf(builder))), "NN", H, L);
+  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, DH2_GRAM_ACCURACY * PetscSqr(factor->tolerance)), "NN", H, L);
   /* A function x meets the outside by x^T H. */
   DH2DenseConjugate(Y);
   DH2TimesUnitaryFactor(w, factor->accuracy, Y, S);

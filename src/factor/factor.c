@@ -80,7 +80,8 @@ static double DenseFlops(double size)
 
 static double StepFlops(const DH2Factor *factor, double size)
 {
-  return DH2_STEP_COST * DH2FactorSides(factor) * (factor->accuracy < DH2_SINGLE_ACCURACY ? 3 : 1) * size * size * size;
+  const double effort = factor->accuracy >= DH2_SINGLE_ACCURACY ? 1 : factor->accuracy > DH2_EXTREME_ACCURACY ? 2 : 6;
+  return DH2_STEP_COST * DH2FactorSides(factor) * effort * size * size * size;
 }
 
 /* Counts the flops of a try at so many steps of the last round. The rounds may always spend a share of those of dense
@@ -123,11 +124,17 @@ static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
 static PetscErrorCode ReleaseWork(DH2Builder *builder)
 {
   PetscFunctionBegin;
-  builder->problem->release(builder->problem->multiply_ctx);
+  builder->problem->product.release(builder->problem->product.ctx);
   builder->factor->work_size = 0;
   PetscCall(PetscFree(builder->factor->work));
   DH2TrimHeap();
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static double Adaptation(double condition)
+{
+  const double mild = PetscClipInterval(pow(condition / DH2_BENIGN_CONDITION, -DH2_CONDITION_POWER), DH2_MILD_ADAPTATION, 1);
+  return PetscMin(mild, DH2_MILD_ADAPTATION * sqrt(DH2_SEVERE_CONDITION / condition));
 }
 
 static PetscErrorCode RunRound(DH2Builder *builder, double share)
@@ -141,8 +148,7 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   else {
     PetscCall(RunSteps(builder, ScaleLeaf, share / 2));
     PetscCall(DH2ShareSteps(builder));
-    if (builder->problem->adapts)
-      factor->tolerance *= PetscClipInterval(pow(builder->condition / DH2_BENIGN_CONDITION, -DH2_CONDITION_POWER), DH2_LEAST_ADAPTATION, 1);
+    if (builder->problem->adapts) factor->tolerance *= Adaptation(builder->condition);
     factor->accuracy = DH2_SUM_ACCURACY * factor->tolerance / builder->condition;
   }
   PetscCall(EliminateSteps(builder, share / 2));

@@ -30,6 +30,14 @@ typedef struct {
   void *ctx;
 } DH2EntryReader;
 
+/* Products with the matrix. */
+typedef struct {
+  /* Y = A X or A^T X, for this rank's rows. The accuracy is as for DH2RoughGemm(). Collective. */
+  PetscErrorCode (*multiply)(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y);
+  void (*release)(void *ctx); /* frees the memory that products keep */
+  void *ctx;
+} DH2Multiplier;
+
 /* The leaves of a binary tree over the indices; the same on all ranks. */
 typedef struct {
   PetscInt *index; /* the caller's index at each position */
@@ -44,10 +52,7 @@ typedef struct {
   PetscLayout layout;
   DH2Leaves leaves;
   DH2EntryReader entries;
-  /* Y = A X or A^T X, for this rank's rows. The accuracy is as for DH2RoughGemm(). Collective. */
-  PetscErrorCode (*multiply)(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y);
-  void (*release)(void *ctx); /* frees the memory that products keep */
-  void *multiply_ctx;
+  DH2Multiplier product;
   bool symmetric, monitor;
   bool singular;       /* is known already, so the factorisation stays empty */
   double tolerance;    /* of what is dropped; 0 for dense LU, which has no rounds */
@@ -124,6 +129,15 @@ PetscErrorCode DH2FactorDestroy(DH2Factor **holder);
 
 /* X = F^-1 B or F^-T B, for this rank's rows of some vectors in the caller's layout. They may be the same array. */
 PetscErrorCode DH2FactorSolve(DH2Factor *factor, bool transposed, DH2Dense B, DH2Dense X);
+
+/* log |det A| and det A / |det A|, with an estimate of the error of log det A. That is infinite if the factorisation is too
+   loose to tell, and falls in proportion to its tolerance. */
+typedef struct {
+  double log_modulus, error;
+  PetscScalar phase;
+} DH2Determinant;
+
+PetscErrorCode DH2FactorGetDeterminant(DH2Factor *factor, const DH2Multiplier *product, DH2Determinant *determinant);
 
 /* Ranks by level, and bytes. */
 PetscErrorCode DH2FactorView(const DH2Factor *factor, PetscViewer viewer);

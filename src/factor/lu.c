@@ -68,7 +68,7 @@ static void SumLines(DH2Worker *w, int item, void *ctx)
     for (int i = 0; i < lu->size; i++)
       sum += modulus[i] = row_scale[i] * (fabs(column[2 * i]) + fabs(column[2 * i + 1]));
     const double scale = isnormal(sum) ? 1 / sum : 1;
-    lu->scale[1][(k / DH2_STRIP * lu->ranks + w->team->rank) * DH2_STRIP + k % DH2_STRIP] = scale;
+    lu->scale[1][DH2ColumnOf(lu, w->team->rank, k)] = scale;
 #pragma omp simd
     for (int i = 0; i < lu->size; i++) row_sum[i] += scale * modulus[i];
   }
@@ -221,6 +221,18 @@ PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double accuracy, dou
   job.tolerance = 0.01 * ratio * tolerance;
   if (!lu->singular) PetscCall(DH2TeamRunOnce(team, PackStrips, &job));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscScalar DH2LULogDeterminant(const DH2Team *team, const DH2LU *lu)
+{
+  PetscScalar sum = 0;
+  for (int i = 0; i < lu->size; i++) {
+    const int strip = i / DH2_STRIP;
+    if (strip % lu->ranks != team->rank) continue;
+    const PetscScalar pivot = lu->strip[strip].diagonal[(size_t)(i % DH2_STRIP) * (DH2StripWidth(lu, strip) + 1)];
+    sum += clog(lu->pivot[i] == i + 1 ? pivot : -pivot) - log(lu->scale[0][i]) - log(lu->scale[1][i]);
+  }
+  return sum;
 }
 
 void DH2LUClear(DH2LU *lu)

@@ -34,6 +34,12 @@ static inline int DH2StripWidth(const DH2LU *lu, int strip)
   return PetscMin(DH2_STRIP, lu->size - strip * DH2_STRIP);
 }
 
+/* The matrix's column that is number k in a rank's strips. */
+static inline int DH2ColumnOf(const DH2LU *lu, int rank, int k)
+{
+  return (k / DH2_STRIP * lu->ranks + rank) * DH2_STRIP + k % DH2_STRIP;
+}
+
 /* A strip within `own`, which has this rank's strips side by side. */
 static inline DH2Dense DH2StripOf(const DH2LU *lu, DH2Dense own, int strip)
 {
@@ -52,5 +58,8 @@ PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double accuracy, dou
 
 /* x = S^-1 x or S^-T x for each row x of X, which is contiguous and the same on all ranks. Collective. */
 PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, double accuracy, DH2Dense X);
+
+/* This rank's share of log det S, for a regular S. */
+PetscScalar DH2LULogDeterminant(const DH2Team *team, const DH2LU *lu);
 
 void DH2LUClear(DH2LU *lu);

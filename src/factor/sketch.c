@@ -1,6 +1,6 @@
-/* What a step meets outside its cluster. The blocks with near groups are at hand, and their columns are added up at
-   random. All others come from products of the whole matrix with random unknowns, less the part of the near groups. */
-#include "base/random.h"
+/* What a step meets outside its cluster. The blocks with near groups are at hand. All others come from products of the
+   whole matrix with random unknowns, less the part of the near groups. */
+#include "dense/factor.h"
 #include "factor/build.h"
 #include "factor/sweep.h"
 
@@ -59,7 +59,7 @@ static PetscErrorCode RunProbe(Probe *probe)
   PetscFunctionBegin;
   PetscCall(DH2TeamRun(&factor->team, 0, builder->groups, DrawUnknowns, probe));
   PetscCall(DH2SweepDown(&probe->sweep, PetscMax(round, 1)));
-  PetscCall(DH2SweepMultiply(&probe->sweep, builder->problem));
+  PetscCall(DH2SweepMultiply(&probe->sweep, &builder->problem->product));
   PetscCall(DH2SweepUp(&probe->sweep, round));
   PetscCall(DH2TeamRun(&factor->team, factor->round[round].first, factor->round[round].end, KeepProduct, probe));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -92,7 +92,10 @@ typedef struct {
   DH2Range range;
   double accuracy; /* that the range's Gram matrix needs */
   DH2Dense far;    /* the product with the random vectors, with a column for each */
+  DH2Dense waiting; /* columns for a range that keeps no Gram matrix, with room for WAITING times its rows */
 } Sketch;
+
+enum { WAITING = 4 };
 
 static DH2Dense RandomUnknowns(DH2Worker *w, const DH2Builder *builder, int cluster)
 {
@@ -102,10 +105,24 @@ static DH2Dense RandomUnknowns(DH2Worker *w, const DH2Builder *builder, int clus
   return X;
 }
 
+static void AddWaiting(DH2Worker *w, Sketch *sketch)
+{
+  if (sketch->waiting.n) DH2RangeAdd(w, &sketch->range, sketch->waiting);
+  sketch->waiting.n = 0;
+}
+
 static void AddColumns(DH2Worker *w, Sketch *sketch, DH2Dense B)
 {
   if (sketch->range.form == DH2_RANGE_GRAM) DH2RoughGram(w, sketch->accuracy, 1, B, 1, sketch->range.C);
-  else DH2RangeAdd(w, &sketch->range, B);
+  else {
+    /* QR gains from many columns at once. */
+    if (sketch->waiting.n + B.n > WAITING * B.m) AddWaiting(w, sketch);
+    if (B.n > WAITING * B.m) DH2RangeAdd(w, &sketch->range, B);
+    else {
+      DH2DenseCopy(B, DH2Columns(sketch->waiting, sketch->waiting.n, B.n));
+      sketch->waiting.n += B.n;
+    }
+  }
 }
 
 /* Moves the block with a near cluster from the products to the range. The step's own block is only taken out. */
@@ -142,8 +159,9 @@ DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int
   const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step), width = builder->far_width;
   Sketch sketch = {builder, side, step, DH2RangeCreate(w, m), .far = DH2DenseNew(w, m, width),
                    .accuracy = PetscMin(builder->factor->accuracy, DH2_GRAM_ACCURACY * tolerance * tolerance)};
-  const size_t mark = w->used;
   DH2RangeChoose(&sketch.range, tolerance, sqrt(m));
+  if (sketch.range.form != DH2_RANGE_GRAM) sketch.waiting = DH2Columns(DH2DenseNew(w, m, WAITING * m), 0, 0);
+  const size_t mark = w->used;
   if (width) DH2DenseCopy(builder->far[2 * step + side], sketch.far);
   for (int k = builder->near.start[place]; k < builder->near.start[place + 1]; k++) {
     const int group = builder->group[builder->near.item[k]];
@@ -156,5 +174,6 @@ DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int
   DH2DenseCopy(DH2Columns(sketch.far, 0, test.n), test);
   for (int j = 0; j < used.n; j++) DH2DenseScaleColumns(DH2Columns(used, j, 1), &(double){1 / sqrt(used.n)});
   if (used.n) AddColumns(w, &sketch, used);
+  AddWaiting(w, &sketch);
   return DH2RangeFactor(w, &sketch.range);
 }

@@ -127,7 +127,7 @@ PetscErrorCode DH2SweepScatterTop(DH2Sweep *sweep)
   return Move(sweep, sweep->factor->rounds, false);
 }
 
-PetscErrorCode DH2SweepMultiply(DH2Sweep *sweep, const DH2FactorProblem *problem)
+PetscErrorCode DH2SweepMultiply(DH2Sweep *sweep, const DH2Multiplier *product)
 {
   const DH2Dense own = sweep->own;
   DH2Dense X = {own.n, own.m, own.n, NULL}, Y = X;
@@ -136,7 +136,7 @@ PetscErrorCode DH2SweepMultiply(DH2Sweep *sweep, const DH2FactorProblem *problem
   PetscCall(PetscMalloc1((size_t)own.m * own.n + 1, &X.a));
   DH2DenseTransposeInto(own, X);
   Y.a = own.a;
-  const PetscErrorCode code = problem->multiply(problem->multiply_ctx, sweep->transposed, sweep->accuracy, X, Y);
+  const PetscErrorCode code = product->multiply(product->ctx, sweep->transposed, sweep->accuracy, X, Y);
   DH2DenseCopy(Y, X);
   DH2DenseTransposeInto(X, own);
   PetscCall(PetscFree(X.a));

@@ -32,7 +32,7 @@ PetscErrorCode DH2SweepDown(DH2Sweep *sweep, int rounds);
 /* Solves with the top; hands its unknowns to their steps; own = A own or A^T own. Collective. */
 PetscErrorCode DH2SweepSolveTop(DH2Sweep *sweep);
 PetscErrorCode DH2SweepScatterTop(DH2Sweep *sweep);
-PetscErrorCode DH2SweepMultiply(DH2Sweep *sweep, const DH2FactorProblem *problem);
+PetscErrorCode DH2SweepMultiply(DH2Sweep *sweep, const DH2Multiplier *product);
 
 /* Fills X with random numbers of modulus 1, which depend on the seed alone. */
 void DH2FillWithSigns(uint64_t seed, DH2Dense X);

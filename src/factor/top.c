@@ -1,11 +1,12 @@
 /* What the rounds have left, as a dense matrix. Without rounds, that is the whole matrix. */
 #include "factor/build.h"
 
-/* The state of DH2FactoriseTop(), which frees `own`. */
+/* The state of DH2FactoriseTop(), which frees its arrays. */
 typedef struct {
   DH2Builder *builder;
   DH2LU *top;
   DH2Dense own; /* this rank's strips, side by side */
+  PetscInt *columns; /* their caller's indices, if there are no rounds */
 } Inversion;
 
 static void StartTop(DH2Worker *w, int item, void *ctx)
@@ -13,39 +14,45 @@ static void StartTop(DH2Worker *w, int item, void *ctx)
   Inversion *inversion = ctx;
   (void)item;
   inversion->own = DH2LUStart(w, inversion->top->size, inversion->top);
+  inversion->columns = DH2New(w, PetscInt, inversion->own.n);
+  for (int k = 0; k < inversion->own.n; k++)
+    inversion->columns[k] = inversion->builder->problem->leaves.index[DH2ColumnOf(inversion->top, w->team->rank, k)];
 }
 
-static void ReadStrip(DH2Worker *w, int strip, void *ctx)
+/* Wide panels share the work on the bases of the stored matrix. */
+enum { PANEL = 1024 };
+
+static DH2Submatrix PanelOf(const Inversion *inversion, int panel)
+{
+  const int first = PetscMin(panel * PANEL, inversion->own.n);
+  return (DH2Submatrix){{inversion->own.m, PetscMin(PANEL, inversion->own.n - first)},
+                        {inversion->builder->problem->leaves.index, inversion->columns + first}, NULL, 0};
+}
+
+static void ReadPanel(DH2Worker *w, int panel, void *ctx)
 {
   const Inversion *inversion = ctx;
-  const DH2FactorProblem *problem = inversion->builder->problem;
-  const PetscInt *index = problem->leaves.index;
-  if (strip % inversion->top->ranks == w->team->rank)
-    problem->entries.read(w, problem->entries.ctx, index, index + strip * DH2_STRIP, 0,
-                          DH2StripOf(inversion->top, inversion->own, strip));
+  const DH2EntryReader *entries = &inversion->builder->problem->entries;
+  const DH2Submatrix part = PanelOf(inversion, panel);
+  if (part.count[1])
+    entries->read(w, entries->ctx, part.index[0], part.index[1], 0,
+                  DH2Columns(inversion->own, panel * PANEL, (int)part.count[1]));
 }
 
-/* A few strips for each thread at a time, so that the copies of other ranks' data stay small. */
+/* Several ranks take one panel at a time, so that the copies of other ranks' data stay small. */
 static PetscErrorCode ReadMatrix(Inversion *inversion)
 {
-  DH2Builder *builder = inversion->builder;
-  DH2Team *team = &builder->factor->team;
-  const DH2EntryReader *entries = &builder->problem->entries;
-  const PetscInt *index = builder->problem->leaves.index;
-  const int strips = DH2Strips(inversion->top), together = team->ranks > 1 ? 2 * DH2LURanks(team) : strips;
+  DH2Team *team = &inversion->builder->factor->team;
+  const DH2EntryReader *entries = &inversion->builder->problem->entries;
+  const int most_columns = (DH2Strips(inversion->top) + inversion->top->ranks - 1) / inversion->top->ranks * DH2_STRIP;
+  const int panels = (most_columns + PANEL - 1) / PANEL, together = team->ranks > 1 ? 1 : panels;
 
   PetscFunctionBegin;
-  for (int first = 0; first < strips; first += together) {
-    const int end = PetscMin(first + together, strips);
-    DH2Submatrix part[2];
-    int parts = 0;
-    for (int strip = first; team->ranks > 1 && strip < end; strip++)
-      if (strip % inversion->top->ranks == team->rank)
-        part[parts++] = (DH2Submatrix){
-            {inversion->top->size, DH2StripWidth(inversion->top, strip)}, {index, index + strip * DH2_STRIP}, NULL, 0};
-    PetscCall(entries->prepare(entries->ctx, parts, part));
-    team->share = (1 - team->done) * (end - first) / (strips - first) / 2;
-    PetscCall(DH2TeamRun(team, first, end, ReadStrip, inversion));
+  for (int first = 0; first < panels; first += together) {
+    const DH2Submatrix part = PanelOf(inversion, first);
+    PetscCall(entries->prepare(entries->ctx, part.count[1] > 0, &part));
+    team->share = 0.2 * together / panels;
+    PetscCall(DH2TeamRun(team, first, first + together, ReadPanel, inversion));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -101,6 +108,7 @@ PetscErrorCode DH2FactoriseTop(DH2Builder *builder)
   if (!code) code = DH2LUFactorise(&factor->team, &inversion.own, factor->accuracy, DH2_FINE_ROUNDING * factor->tolerance, &factor->top);
   factor->singular = factor->top.singular;
   free(inversion.own.a);
+  free(inversion.columns);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

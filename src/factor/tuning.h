@@ -5,8 +5,9 @@
 /* ---- The tolerance, and the errors beside it ---- */
 
 /* What is dropped matters more where the diagonal blocks are ill conditioned. So beyond a benign condition number of
-   the leaves, a tolerance that adapts falls with this power of it, but at most by this factor. */
-static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_LEAST_ADAPTATION = 0.25;
+   the leaves, a tolerance that adapts falls with this power of it, but at most by this factor. Beyond a
+   severe one it falls like the root. */
+static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_MILD_ADAPTATION = 0.25, DH2_SEVERE_CONDITION = 1e6;
 
 /* The rounding errors of all sums, over the tolerance, and times that condition number. */
 static const double DH2_SUM_ACCURACY = 1e-3;
@@ -48,6 +49,10 @@ enum { DH2_ALL_NEAR = 8 };
 
 /* The flops of a step over the cube of its size, for each side, less what it saves in making the top. */
 static const double DH2_STEP_COST = 40;
+
+/* A step takes twice as long in double precision. Below about this accuracy it needs QR for a Gram matrix, which takes
+   three times as long again. */
+static const double DH2_EXTREME_ACCURACY = 1e-13;
 
 /* The share of dense LU's flops that the rounds may spend without having saved any. */
 static const double DH2_GAMBLE = 0.2;

@@ -5,6 +5,9 @@ PetscLogEvent DH2_Factorise, DH2_Solve;
 
 PetscInt DH2LargestDenseFactor = 1500;
 
+/* A matrix gets dense LU if its product has more than this share of the flops of a dense one. */
+static const double incompressible = 0.6;
+
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
 static const double tuned_size = 50000;
 
@@ -74,23 +77,36 @@ PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The context of the factorisation's products. */
+/* The context of a DH2Multiplier. */
 typedef struct {
-  const DH2Sum *sum;
-  DH2ProductMode mode;
-} Multiplier;
+  const Mat_DH2 *a;
+  DH2Work work;
+} Products;
 
 static PetscErrorCode Multiply(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y)
 {
-  Multiplier *multiplier = ctx;
-  multiplier->mode.transposed = transposed;
-  multiplier->mode.single = accuracy >= DH2_SINGLE_ACCURACY;
-  return DH2SumMultiplyBlock(multiplier->sum, multiplier->mode, X, Y);
+  Products *products = ctx;
+  const DH2ProductMode mode = {.transposed = transposed, .single = accuracy >= DH2_SINGLE_ACCURACY,
+                               .kernels = DH2FindKernels(products->a->settings.simd), .work = &products->work};
+  return DH2SumMultiplyBlock(products->a->sum, mode, X, Y);
 }
 
-static void ReleaseWork(void *multiplier)
+static void ReleaseWork(void *products)
 {
-  DH2WorkClear(((Multiplier *)multiplier)->mode.work);
+  DH2WorkClear(&((Products *)products)->work);
+}
+
+PetscErrorCode DH2GetDeterminant(Mat A, DH2Factor *factor, DH2Determinant *determinant)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2GetAssembled(A, &a));
+  Products products = {.a = a};
+  const PetscErrorCode code = DH2FactorGetDeterminant(factor, &(DH2Multiplier){Multiply, ReleaseWork, &products}, determinant);
+  ReleaseWork(&products);
+  PetscCall(code);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Factorises until GMRES passes the trial, or the matrix is found to be singular. */
@@ -185,7 +201,6 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
 {
   DH2FactorProblem problem = {.monitor = settings->monitor, .adapts = !(settings->rtol > 0), .tolerance = settings->rtol};
   DH2Krylov trial = {.A = A, .rtol = residual, .most_steps = aim[purpose].steps};
-  DH2Work work = {0};
   PetscBool congruent;
   Mat_DH2 *a;
 
@@ -195,17 +210,18 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   problem.layout = a->sum->layout[0];
-  problem.multiply = Multiply;
-  problem.release = ReleaseWork;
-  problem.multiply_ctx = &(Multiplier){a->sum, {.kernels = DH2FindKernels(a->settings.simd), .work = &work}};
+  Products products = {.a = a};
+  problem.product = (DH2Multiplier){Multiply, ReleaseWork, &products};
   problem.may_be_dense = problem.adapts && DH2LargestDenseFactor > 0;
   if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
   PetscCall(DescribeMatrix(A, a, &problem));
+  if (problem.may_be_dense && problem.product_flops > incompressible * 8 * PetscSqr((double)problem.layout->N))
+    problem.tolerance = 0;
   PetscErrorCode code = MeasureLines(A, &problem);
   if (!code) code = Tighten(&problem, &trial, purpose, factor);
-  DH2WorkClear(&work);
+  ReleaseWork(&products);
   PetscCall(DH2ReaderDestroy(&problem.entries));
   PetscCall(DH2LeavesDestroy(&problem.leaves));
   PetscCall(PetscLogEventEnd(DH2_Factorise, A, 0, 0, 0));

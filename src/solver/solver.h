@@ -49,6 +49,9 @@ double DH2FirstTolerance(DH2FactorPurpose purpose);
    converges well for a random vector. Collective. */
 PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor);
 
+/* That of the stored matrix A, from a factorisation of it. Collective. */
+PetscErrorCode DH2GetDeterminant(Mat A, DH2Factor *factor, DH2Determinant *determinant);
+
 /* Solves for a Vec, or for the columns of a dense matrix. */
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x);
 PetscErrorCode DH2SolveMat(DH2Factor *factor, bool transposed, Mat B, Mat X);
