@@ -1,9 +1,14 @@
-/* The determinant of A from its factorisation. With the notation of factor.h,
+/* The determinant of A from its factorisation. With the notation of factor.h, and in blocks for the fine functions and
+   the top, let
 
-     det A = det S det(I + E) / (det W_0 det W_1),   where   I + E = diag(I, S^-1) W_0^T A W_1.
+     diag(I, S^-1) W_0^T A W_1 = I + [E_ff E_ft; E_tf E_tt].
 
-   The determinants of W are those of the steps, since both sides have their unknowns in the same order. E is small, so
-   log det(I + E) = trace(E - E^2 / 2 + E^3 / 3 - ...), and that is the mean of z^H (...) z over random vectors z. */
+   E_tt is due to rounding alone. So with the Schur complement I + E, where E = E_ff - E_ft E_tf,
+
+     log det A = log det S - log det W_0 - log det W_1 + trace(E_tt) + trace(E - E^2 / 2 + E^3 / 3 - ...).
+
+   The determinants of W are those of the steps, since both sides have their unknowns in the same order. A trace is the
+   mean of z^H (...) z over random vectors z. */
 #include <float.h>
 
 #include "dense/pivoted.h"
@@ -18,8 +23,9 @@ static const double deviations = 3;
 /* The state of DH2FactorGetDeterminant(). */
 typedef struct {
   DH2Sweep sweep;
+  const DH2Multiplier *product;
   PetscScalar *of_step;      /* log det W_0 + log det W_1 */
-  DH2Dense z, power;         /* the vectors and E^k times them, on this rank's fine functions and then the top */
+  DH2Dense z, power;         /* the vectors and E^k times them, on this rank's fine functions */
   PetscScalar trace[PROBES]; /* the series so far, for each vector */
 } Series;
 
@@ -41,81 +47,113 @@ static void FindStepDeterminant(DH2Worker *w, int number, void *ctx)
   }
 }
 
-/* A step's fine functions in the sweep, if they are this rank's. The step after the last is the top. */
-static DH2Dense PartOf(const DH2Sweep *sweep, int number)
+/* A step's fine functions in the sweep, if they are this rank's. */
+static DH2Dense FineOf(const DH2Sweep *sweep, int number)
 {
-  const DH2Factor *factor = sweep->factor;
-  if (number == factor->steps) return sweep->top;
-  const DH2Step *step = &factor->step[number];
-  if (step->owner != factor->team.rank) return DH2Columns(sweep->top, 0, 0);
+  const DH2Step *step = &sweep->factor->step[number];
+  if (step->owner != sweep->factor->team.rank) return DH2Columns(sweep->top, 0, 0);
   return DH2Columns(DH2SlotsOf(sweep, step), step->rank, step->size - step->rank);
 }
 
-/* power = E power. */
-static PetscErrorCode MultiplyByError(Series *series, const DH2Multiplier *product)
+/* Multiplies the sweep's fine functions and top by diag(I, S^-1) W_0^T A W_1, after it has cleared one of the two. */
+static PetscErrorCode MultiplyPart(Series *series, bool fine)
 {
   DH2Sweep *sweep = &series->sweep;
   const DH2Factor *factor = sweep->factor;
 
   PetscFunctionBegin;
-  for (int s = 0, first = 0; s <= factor->steps; first += PartOf(sweep, s++).n)
-    DH2DenseCopy(DH2Columns(series->power, first, PartOf(sweep, s).n), PartOf(sweep, s));
+  if (fine) DH2DenseClear(sweep->top);
+  for (int s = 0; !fine && s < factor->steps; s++) DH2DenseClear(FineOf(sweep, s));
   PetscCall(DH2SweepScatterTop(sweep));
   PetscCall(DH2SweepDown(sweep, factor->rounds));
-  PetscCall(DH2SweepMultiply(sweep, product));
+  PetscCall(DH2SweepMultiply(sweep, series->product));
   PetscCall(DH2SweepUp(sweep, factor->rounds));
   PetscCall(DH2SweepSolveTop(sweep));
-  for (int s = 0, first = 0; s <= factor->steps; first += PartOf(sweep, s++).n) {
-    const DH2Dense part = PartOf(sweep, s), power = DH2Columns(series->power, first, part.n);
-    DH2DenseAdd(-1, power, part);
-    DH2DenseCopy(part, power);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* power = E power. */
+static PetscErrorCode MultiplyByError(Series *series)
+{
+  const DH2Sweep *sweep = &series->sweep;
+  const int steps = sweep->factor->steps;
+
+  PetscFunctionBegin;
+  for (int s = 0, first = 0; s < steps; first += FineOf(sweep, s++).n)
+    DH2DenseCopy(DH2Columns(series->power, first, FineOf(sweep, s).n), FineOf(sweep, s));
+  DH2DenseAdd(-2, series->power, series->power);
+  for (int fine = 1; fine >= 0; fine--) {
+    PetscCall(MultiplyPart(series, fine));
+    for (int s = 0, first = 0; s < steps; first += FineOf(sweep, s++).n)
+      DH2DenseAdd(fine ? 1 : -1, FineOf(sweep, s), DH2Columns(series->power, first, FineOf(sweep, s).n));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Adds term k of the series, and gives the root mean square of the norms of the powers. Every rank has all of the top. */
-static PetscErrorCode AddTerm(Series *series, int k, double *norm)
+/* Adds `factor` times z^H y to each vector's trace, and gives the root mean square of the norms of y. */
+static PetscErrorCode AddTerm(Series *series, MPI_Comm comm, double factor, DH2Dense z, DH2Dense y, double *norm)
 {
-  const DH2Team *team = &series->sweep.factor->team;
-  const int counted = series->z.n - (team->rank ? series->sweep.top.n : 0);
   PetscScalar sum[PROBES + 1] = {0};
 
   PetscFunctionBegin;
-  for (int j = 0; j < counted; j++)
-    for (int v = 0; v < PROBES; v++) sum[v] += conj(DH2Column(series->z, j)[v]) * DH2Column(series->power, j)[v];
-  sum[PROBES] = PetscSqr(DH2DenseNorm(DH2Columns(series->power, 0, counted)));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 2 * (PROBES + 1), MPI_DOUBLE, MPI_SUM, team->comm));
-  for (int v = 0; v < PROBES; v++) series->trace[v] += (k % 2 ? 1.0 : -1.0) / k * sum[v];
+  for (int j = 0; j < z.n; j++)
+    for (int v = 0; v < PROBES; v++) sum[v] += conj(DH2Column(z, j)[v]) * DH2Column(y, j)[v];
+  sum[PROBES] = PetscSqr(DH2DenseNorm(y));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 2 * (PROBES + 1), MPI_DOUBLE, MPI_SUM, comm));
+  for (int v = 0; v < PROBES; v++) series->trace[v] += factor * sum[v];
   *norm = sqrt(creal(sum[PROBES]) / PROBES);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* log det(I + E). The series ends when its terms are small beside the scatter of the vectors. */
-static PetscErrorCode SumSeries(Series *series, const DH2Multiplier *product, PetscScalar *mean, double *error)
+/* Adds the trace of E_tt, which every rank has. It gives about the Frobenius norm of that. */
+static PetscErrorCode AddTop(Series *series, double *norm)
 {
-  const DH2Sweep *sweep = &series->sweep;
-  double before = INFINITY, norm = 0;
+  const DH2Dense top = series->sweep.top, z = DH2Columns(series->z, 0, top.n);
 
   PetscFunctionBegin;
-  for (int s = 0, first = 0; s <= sweep->factor->steps; first += PartOf(sweep, s++).n)
-    DH2FillWithSigns(s, DH2Columns(series->z, first, PartOf(sweep, s).n));
-  DH2DenseCopy(series->z, series->power);
-  *error = INFINITY;
-  for (int k = 1; k <= MOST_TERMS && isinf(*error) && isfinite(norm); k++, before = norm) {
-    double variance = 0;
-    PetscCall(MultiplyByError(series, product));
-    PetscCall(AddTerm(series, k, &norm));
-    *mean = 0;
-    for (int v = 0; v < PROBES; v++) *mean += series->trace[v] / PROBES;
-    for (int v = 0; v < PROBES; v++) variance += DH2Abs2(series->trace[v] - *mean) / (PROBES - 1) / PROBES;
-    /* The trace of a later power is at most the product of two of these norms. */
-    const double rest = norm < before ? norm * fmax(norm, 1) / (1 - norm / before) : INFINITY;
-    if (k > 1 && (norm == 0 || rest <= sqrt(variance))) *error = deviations * sqrt(variance) + (norm > 0 ? rest : 0);
-  }
+  DH2FillWithSigns(UINT32_MAX, z);
+  DH2DenseCopy(z, top);
+  PetscCall(MultiplyPart(series, false));
+  DH2DenseAdd(-1, z, top);
+  PetscCall(AddTerm(series, PETSC_COMM_SELF, 1, z, top, norm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FindDeterminant(Series *series, const DH2Multiplier *product, DH2Determinant *determinant)
+/* Returns the standard deviation of the mean of the traces. */
+static double Average(const Series *series, PetscScalar *mean)
+{
+  double variance = 0;
+  *mean = 0;
+  for (int v = 0; v < PROBES; v++) *mean += series->trace[v] / PROBES;
+  for (int v = 0; v < PROBES; v++) variance += DH2Abs2(series->trace[v] - *mean) / (PROBES - 1) / PROBES;
+  return sqrt(variance);
+}
+
+/* The series ends when its rest is small beside the scatter of the vectors. */
+static PetscErrorCode SumTraces(Series *series, PetscScalar *mean, double *error)
+{
+  const DH2Sweep *sweep = &series->sweep;
+  double top = 0, first_norm = 0, norm = 0, rest = sweep->factor->steps ? INFINITY : 0;
+
+  PetscFunctionBegin;
+  PetscCall(AddTop(series, &top));
+  for (int s = 0, first = 0; s < sweep->factor->steps; first += FineOf(sweep, s++).n)
+    DH2FillWithSigns(s, DH2Columns(series->z, first, FineOf(sweep, s).n));
+  DH2DenseCopy(series->z, series->power);
+  for (int k = 1; k <= MOST_TERMS && rest > Average(series, mean); k++) {
+    const double before = norm;
+    PetscCall(MultiplyByError(series));
+    PetscCall(AddTerm(series, sweep->factor->team.comm, (k % 2 ? 1.0 : -1.0) / k, series->z, series->power, &norm));
+    if (k == 1) first_norm = norm;
+    /* The trace of a product is at most the product of the Frobenius norms. */
+    rest = norm == 0 ? 0 : norm < before ? first_norm * norm / (k + 1) / (1 - norm / before) : INFINITY;
+  }
+  *error = deviations * Average(series, mean) + rest + top * (top + first_norm);
+  if (isnan(*error)) *error = INFINITY;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindDeterminant(Series *series, DH2Determinant *determinant)
 {
   DH2Factor *factor = series->sweep.factor;
   PetscScalar logarithm = DH2LULogDeterminant(&factor->team, &factor->top), correction = 0;
@@ -124,7 +162,7 @@ static PetscErrorCode FindDeterminant(Series *series, const DH2Multiplier *produ
   PetscCall(DH2TeamRun(&factor->team, 0, factor->steps, FindStepDeterminant, series));
   for (int s = 0; s < factor->steps; s++) logarithm -= series->of_step[s];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &logarithm, 2, MPI_DOUBLE, MPI_SUM, factor->team.comm));
-  PetscCall(SumSeries(series, product, &correction, &determinant->error));
+  PetscCall(SumTraces(series, &correction, &determinant->error));
   if (isfinite(determinant->error)) logarithm += correction;
   determinant->log_modulus = creal(logarithm);
   determinant->phase = cexp(I * cimag(logarithm));
@@ -135,17 +173,17 @@ static PetscErrorCode FindDeterminant(Series *series, const DH2Multiplier *produ
 
 PetscErrorCode DH2FactorGetDeterminant(DH2Factor *factor, const DH2Multiplier *product, DH2Determinant *determinant)
 {
-  Series series = {.sweep = {.factor = factor, .width = PROBES}, .z = {PROBES, 0, PROBES, NULL}};
+  Series series = {.sweep = {.factor = factor, .width = PROBES}, .product = product, .z = {PROBES, 0, PROBES, NULL}};
 
   PetscFunctionBegin;
   *determinant = (DH2Determinant){.log_modulus = -INFINITY};
   if (factor->singular) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2SweepStart(&series.sweep));
-  for (int s = 0; s <= factor->steps; s++) series.z.n += PartOf(&series.sweep, s).n;
+  for (int s = 0; s < factor->steps; s++) series.z.n += FineOf(&series.sweep, s).n;
   series.power = series.z;
-  const size_t entries = (size_t)PROBES * series.z.n + 1;
+  const size_t entries = (size_t)PROBES * PetscMax(series.z.n, factor->top.size) + 1;
   PetscCall(PetscCalloc3(factor->steps + 1, &series.of_step, entries, &series.z.a, entries, &series.power.a));
-  const PetscErrorCode code = FindDeterminant(&series, product, determinant);
+  const PetscErrorCode code = FindDeterminant(&series, determinant);
   PetscCall(PetscFree3(series.of_step, series.z.a, series.power.a));
   PetscCall(DH2SweepEnd(&series.sweep));
   PetscCall(code);

@@ -134,7 +134,7 @@ static PetscErrorCode ReleaseWork(DH2Builder *builder)
 static double Adaptation(double condition)
 {
   const double mild = PetscClipInterval(pow(condition / DH2_BENIGN_CONDITION, -DH2_CONDITION_POWER), DH2_MILD_ADAPTATION, 1);
-  return PetscMin(mild, DH2_MILD_ADAPTATION * sqrt(DH2_SEVERE_CONDITION / condition));
+  return PetscMin(mild, DH2_MILD_ADAPTATION * pow(condition / DH2_SEVERE_CONDITION, -DH2_SEVERE_POWER));
 }
 
 static PetscErrorCode RunRound(DH2Builder *builder, double share)
@@ -165,6 +165,7 @@ static bool NextRoundPays(const DH2Builder *builder)
   const DH2Round *last = &factor->round[factor->rounds - 1], *next = last + 1;
   double size = 0, rank = 0, taken = 0, cost = 0;
   if (factor->rounds >= builder->planned_rounds - 1) return false;
+  if (builder->problem->all_rounds) return true;
   for (const DH2Step *step = factor->step + last->first; step < factor->step + last->end; step++) {
     size += step->size;
     rank += step->rank;

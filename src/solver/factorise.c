@@ -212,7 +212,8 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   problem.layout = a->sum->layout[0];
   Products products = {.a = a};
   problem.product = (DH2Multiplier){Multiply, ReleaseWork, &products};
-  problem.may_be_dense = problem.adapts && DH2LargestDenseFactor > 0;
+  problem.all_rounds = !DH2LargestDenseFactor;
+  problem.may_be_dense = problem.adapts && !problem.all_rounds;
   if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));

@@ -34,7 +34,7 @@ typedef struct {
 } DH2FactorSettings;
 
 /* Without a given rtol, a matrix gets dense LU up to this size, and beyond it where that is faster. Tests set it to 0,
-   which stops both. */
+   which stops both, and keeps the top as small as that of a large matrix is beside it. */
 extern PetscInt DH2LargestDenseFactor;
 
 extern PetscLogEvent DH2_Factorise, DH2_Solve;
