@@ -58,6 +58,9 @@ DH2Dense DH2DenseTranspose(DH2Worker *w, DH2Dense A)
 
 DH2Dense DH2DensePickRows(DH2Worker *w, DH2Dense A, int count, const int row[])
 {
+  bool consecutive = count > 0;
+  for (int i = 1; consecutive && i < count; i++) consecutive = row[i] == row[0] + i;
+  if (consecutive) return DH2DenseClone(w, DH2Rows(A, row[0], count));
   const DH2Dense B = DH2DenseNew(w, count, A.n);
   for (int j = 0; j < A.n; j++)
     for (int i = 0; i < count; i++) DH2Column(B, j)[i] = DH2Column(A, j)[row[i]];
@@ -234,6 +237,29 @@ void DH2Orthonormalise(DH2Worker *w, DH2Dense A)
   if (!A.n) return;
   zgeqrf_(INT(A.m), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
   zungqr_(INT(A.m), INT(A.n), INT(A.n), A.a, LD(A), tau, work, INT(WORK_COLUMNS * A.n), &info);
+}
+
+void DH2TimesUnitaryFactor(DH2Worker *w, double accuracy, DH2Dense A, DH2Dense B)
+{
+  enum { BLOCK = 48 };
+  const size_t mark = w->used;
+  for (int first = 0; first < A.n; first += BLOCK, DH2Release(w, mark)) {
+    const int width = PetscMin(BLOCK, A.n - first), rows = A.m - first;
+    const DH2Dense V = DH2Rows(DH2Columns(A, first, width), first, rows), T = DH2DenseZeros(w, width, width);
+    const DH2Dense rest = DH2Rows(DH2Columns(A, first + width, A.n - first - width), first, rows);
+    const DH2Dense part = DH2Columns(B, first, rows);
+    PetscBLASInt info;
+    /* These reflections are I - V T V^H. */
+    zgeqrt_(INT(rows), INT(width), INT(width), V.a, LD(V), T.a, LD(T), DH2DenseNew(w, width, width).a, &info);
+    for (int j = 0; j < width; j++) {
+      memset(DH2Column(V, j), 0, j * sizeof *V.a);
+      DH2Column(V, j)[j] = 1;
+    }
+    const DH2Dense VT = DH2RoughProduct(w, accuracy, "NN", V, T), adjoint = DH2DenseTranspose(w, VT);
+    DH2DenseConjugate(adjoint);
+    DH2RoughGemm(w, accuracy, "NN", -1, V, DH2RoughProduct(w, accuracy, "NN", adjoint, rest), 1, rest);
+    DH2RoughGemm(w, accuracy, "NC", -1, DH2RoughProduct(w, accuracy, "NN", part, VT), V, 1, part);
+  }
 }
 
 double *DH2Eigenvectors(DH2Worker *w, DH2Dense C)

@@ -34,6 +34,12 @@ static inline int DH2StripWidth(const DH2LU *lu, int strip)
   return PetscMin(DH2_STRIP, lu->size - strip * DH2_STRIP);
 }
 
+/* The matrix's column that is number k in a rank's strips. */
+static inline int DH2ColumnOf(const DH2LU *lu, int rank, int k)
+{
+  return (k / DH2_STRIP * lu->ranks + rank) * DH2_STRIP + k % DH2_STRIP;
+}
+
 /* A strip within `own`, which has this rank's strips side by side. */
 static inline DH2Dense DH2StripOf(const DH2LU *lu, DH2Dense own, int strip)
 {
@@ -47,10 +53,13 @@ int DH2LURanks(const DH2Team *team);
 DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu);
 
 /* Factorises the strips in `own`, and gives their memory back as it packs them. The rounding changes a solution by
-   about `tolerance`, which may be 0. Collective. */
-PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double tolerance, DH2LU *lu);
+   about `tolerance`, which may be 0. The accuracy is as for DH2RoughGemm(). Collective. */
+PetscErrorCode DH2LUFactorise(DH2Team *team, DH2Dense *own, double accuracy, double tolerance, DH2LU *lu);
 
 /* x = S^-1 x or S^-T x for each row x of X, which is contiguous and the same on all ranks. Collective. */
-PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, DH2Dense X);
+PetscErrorCode DH2LUSolve(DH2Team *team, const DH2LU *lu, bool transposed, double accuracy, DH2Dense X);
+
+/* This rank's share of log det S, for a regular S. */
+PetscScalar DH2LULogDeterminant(const DH2Team *team, const DH2LU *lu);
 
 void DH2LUClear(DH2LU *lu);

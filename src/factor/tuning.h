@@ -1,40 +1,65 @@
-/* The tuning numbers of the factorisation. They were set on the open duct and the two sleeves of `make bench`, for the
-   least time of factorisation and solve together. */
+/* The tuning numbers of the factorisation. They were set on the duct, the sleeves and the electric field integral
+   equations of `make bench`, for the least time of factorisation and solve together. */
 #pragma once
 
-/* The columns of a sample beyond the first shell, over the cluster's active indices, and in addition. More cost time in
-   proportion; fewer cost iterations. */
-static const double DH2_FAR_SAMPLE = 2.5, DH2_EXTRA_SAMPLES = 16;
+/* ---- The tolerance, and the errors beside it ---- */
 
-/* The columns around a small cluster span nearly all of those behind them, whose entries are the costly ones. So a
-   leaf's sample ends with this shell at the tolerance DH2_REACH_TOLERANCE. It reaches further for each doubling of the
-   cluster, and for each further digit. Its last shell counts this much for each one that is left out. */
-static const double DH2_REACH = 1, DH2_REACH_TOLERANCE = 0.1, DH2_REACH_PER_DOUBLING = 0.8, DH2_REACH_PER_DIGIT = 2;
-static const double DH2_SHELL_LEFT_OUT = 4;
+/* What is dropped matters more where the diagonal blocks are ill conditioned. So beyond a benign condition number of
+   the leaves, a tolerance that adapts falls with this power of it, but at most by this factor. Beyond a
+   severe one it falls with another power. */
+static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_MILD_ADAPTATION = 0.25, DH2_SEVERE_CONDITION = 1e6, DH2_SEVERE_POWER = 0.7;
 
-/* The least squares problems for T have this multiple of the tolerance's square as a ridge. That keeps T small. Without
-   it, the scaled diagonal blocks of the upper levels grow until a large problem fails. */
-static const double DH2_RIDGE = 0.7;
+/* The rounding errors of all sums, over the tolerance, and times that condition number. */
+static const double DH2_SUM_ACCURACY = 1e-3;
 
-/* The rounding errors of the matrix's entries, over the tolerance. The upper levels magnify them some thousand
-   times. */
-static const double DH2_ENTRY_ACCURACY = 2e-5;
+/* The blocks of clusters with more than this share of the matrix are rounded more in proportion, up to this factor. */
+static const double DH2_LOW_CLUSTER = 2e-3, DH2_HIGH_ROUNDING = 15;
 
-/* The scales ignore the few smallest pivots of a block: those below this share of the median. */
-static const double DH2_SMALL_PIVOT = 0.3;
-/* Sweeps that even out the norms of rows and columns. Each halves the logarithm of their spread. */
+/* What packing may add to the fine functions and the top, over the tolerance; and to the coarse functions, times the
+   root of the condition number too. Smaller values store more. A leaf's first functions serve only as a norm. */
+static const double DH2_FINE_ROUNDING = 0.6, DH2_COARSE_ROUNDING = 0.02, DH2_NORM_ROUNDING = 0.1;
+
+/* ---- A step ---- */
+
+/* Sweeps that even out the norms of a leaf's rows and columns. Each halves the logarithm of their spread. */
 enum { DH2_BALANCING_SWEEPS = 4 };
 
-/* An index stays active if its row of the scaled X_rr^-1 would be larger than this. */
-static const double DH2_LARGEST_GROWTH = 1e4;
-/* So many may stay beyond the number that the skeleton has. */
-enum { DH2_SPARE_DELAYS = 8 };
+/* The Frobenius norms that may be cut off, over the tolerance: before the coarse functions are counted, and from one
+   block between leaves. */
+static const double DH2_TAIL = 1.5, DH2_BLOCK_TAIL = 0.2;
 
-/* What rounding a step's part may add, over the tolerance. Smaller values store more. */
-static const double DH2_FACTOR_ROUNDING = 0.04;
+/* The rounding errors of a Gram matrix, over the square of the tolerance. */
+static const double DH2_GRAM_ACCURACY = 0.01;
 
-/* The most clusters that go to the top together. With more, its dense inverse costs more than idle ranks do. */
-enum { DH2_TOP_CLUSTERS = 4 };
+/* A function stays coarse if the scaled diagonal block is smaller than this on it. Its inverse would magnify what is
+   dropped. */
+static const double DH2_LEAST_FINE_PIVOT = 0.25;
 
-/* A rank takes steps together until their Gram matrices have this many entries. */
-static const double DH2_BATCH_ENTRIES = 1 << 20;
+/* The random vectors of one product, and those of a round that only test whether the others are enough. */
+enum { DH2_PRODUCT_WIDTH = 16, DH2_TEST_VECTORS = 3 };
+
+/* They are, if the fine functions meet a test vector no more than so many singular values at the tolerance would: a
+   few, and a share of the rank. */
+static const double DH2_FEW_MISSED = 4, DH2_SHARE_MISSED = 0.25;
+
+/* ---- The rounds ---- */
+
+/* Up to so many groups count as near each other, which saves the products. */
+enum { DH2_ALL_NEAR = 8 };
+
+/* The flops of a step over the cube of its size, for each side, less what it saves in making the top. */
+static const double DH2_STEP_COST = 40;
+
+/* A step takes twice as long in double precision. Below about this accuracy it needs QR for a Gram matrix, which takes
+   three times as long again. */
+static const double DH2_EXTREME_ACCURACY = 1e-13;
+
+/* The share of dense LU's flops that the rounds may spend without having saved any. */
+static const double DH2_GAMBLE = 0.2;
+
+/* Rounds that keep more than this share of their unknowns have found next to nothing to eliminate. */
+static const double DH2_HOPELESS = 0.9;
+
+/* On several ranks the entries of a round are read in this many pieces, so that the copies of other ranks' data stay
+   small. */
+enum { DH2_PIECES = 6 };

@@ -15,8 +15,7 @@ PetscErrorCode DH2DirectClear(DH2Direct *direct)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The tightest promise of a term, or the matrix's setting. */
-static PetscErrorCode ToleranceOf(Mat A, PetscReal *rtol)
+PetscErrorCode DH2ToleranceOf(Mat A, PetscReal *rtol)
 {
   Mat_DH2 *a;
 
@@ -49,18 +48,16 @@ static PetscErrorCode ReadOptions(Mat F, DH2FactorSettings *settings)
 static PetscErrorCode FactoriseDuplicate(DH2Inverse *inverse, void *ctx)
 {
   DH2Direct *direct = ctx;
-  bool singular = false;
   Mat_DH2 *duplicate;
 
   PetscFunctionBegin;
   PetscCall(MatDestroy(&direct->A));
-  PetscCall(ToleranceOf(inverse->A, &direct->rtol));
+  PetscCall(DH2ToleranceOf(inverse->A, &direct->rtol));
   direct->rtol = PetscMax(residual_share * direct->rtol, least_residual);
   DH2CallQuietly(MatDuplicate(inverse->A, MAT_COPY_VALUES, &direct->A));
   PetscCall(DH2Get(direct->A, &duplicate));
   PetscCall(DH2DropSource(duplicate));
-  PetscCall(DH2FactoriseUntilSolvable(inverse->A, direct, &singular));
-  direct->factor->singular = singular;
+  PetscCall(DH2FactoriseUntilSolvable(inverse->A, direct));
   inverse->factor = direct->factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

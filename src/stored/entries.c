@@ -165,6 +165,12 @@ static void AddAll(DH2Worker *w, Sum sum)
   DH2Release(w, mark);
 }
 
+DH2Dense DH2NodeTimes(DH2Worker *w, const DH2Excerpt *excerpt, double accuracy, int side, int node, DH2Selection s,
+                      DH2Dense C)
+{
+  return NodeTimes(w, &(Sum){.excerpt = excerpt, .accuracy = accuracy}, side, node, s, C);
+}
+
 void DH2AddEntries(DH2Worker *w, const DH2Excerpt *excerpt, DH2Window window, double factor, double accuracy,
                    DH2Dense out)
 {
