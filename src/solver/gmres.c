@@ -14,8 +14,8 @@
 /* The most directions in a cycle: for one vector, and for several. */
 enum { DIRECTIONS = 60, BLOCK_DIRECTIONS = 8 * DH2_MAX_WIDTH };
 
-/* The share of a residual's aim that single precision may take up. */
-static const double share_of_drift = 0.7;
+/* The share of a residual's aim that single precision may take up, and what one product may always add. */
+static const double share_of_drift = 0.7, negligible = 0.2;
 
 /* A residual that no longer falls is due to rounding if it is within this factor of a product's error. */
 static const double floor_margin = 30;
@@ -113,7 +113,8 @@ static bool AllowsSingle(const Iteration *it, int vectors, const double terms[])
 {
   for (int k = 0; k < it->R.n; k++) {
     const Column *c = &it->column[k];
-    if (!c->done && !(hypot(c->drift, it->rounding->single * terms[k]) <= share_of_drift * c->aim)) return false;
+    const double more = it->rounding->single * terms[k];
+    if (!c->done && !(hypot(c->drift, more) <= share_of_drift * c->aim || more <= negligible * c->aim)) return false;
   }
   return vectors > 2 && !it->drifted;
 }

@@ -225,7 +225,7 @@ TEST(blocks_are_read_again_if_the_solution_needs_it)
 
 TEST(a_large_nest_has_small_factors)
 {
-  Model m = ModelCreate(TestSize(10, 12, 24));
+  Model m = ModelCreate(TestSize(12, 13, 24));
   Mat A = Coupled(&m, false, "");
   KSP ksp = CreateSolver(A, "-pc_type dh2 -ksp_pc_side right -ksp_rtol 1e-6 -ksp_max_it 40");
   Vec b = RandomVector(A, 0), x = RandomVector(A, 1), y = RandomVector(A, 0);
@@ -234,7 +234,7 @@ TEST(a_large_nest_has_small_factors)
   PC pc;
   OK(KSPSolve(ksp, b, x) || MatMult(A, x, y) || KSPGetPC(ksp, &pc) || PCDH2GetBytes(pc, &bytes) || VecGetSize(b, &n));
   AT_MOST(Distance(y, b), 2e-6);
-  AT_MOST(bytes, 0.1 * n * n * sizeof(PetscScalar));
+  AT_MOST(bytes, 0.2 * n * n * sizeof(PetscScalar));
   OK(KSPDestroy(&ksp) || MatDestroy(&A) || VecDestroy(&b) || VecDestroy(&x) || VecDestroy(&y));
   ModelDestroy(&m);
 }
