@@ -117,12 +117,16 @@ static PetscErrorCode RunAudit(Audit *audit, double *noise, double *largest)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Errors may gather in one column, which only the rows meet. */
 PetscErrorCode DH2MeasureNoise(DH2Job *job)
 {
-  double noise, largest;
+  const DH2Matrix *A = job->matrix;
+  double noise, by_rows = 0, largest;
 
   PetscFunctionBegin;
   PetscCall(RunAudit(&(Audit){.job = job, .side = 1}, &noise, &largest));
+  if (HasEntries(job) && !A->symmetric) PetscCall(RunAudit(&(Audit){.job = job, .side = 0}, &by_rows, &largest));
+  noise = fmax(noise, by_rows * sqrt((double)A->side[0]->n / PetscMax(A->side[1]->n, 1)));
   if (HasEntries(job)) job->matrix->noise = noise;
   else job->matrix->noise = job->problem->old->noise < 0 ? -1 : hypot(job->problem->old->noise, noise);
   PetscFunctionReturn(PETSC_SUCCESS);

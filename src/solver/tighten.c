@@ -30,14 +30,13 @@ static PetscErrorCode MeasureSizes(const DH2Direct *direct, double *matrix, doub
 static PetscErrorCode FactoriseAgain(DH2Direct *direct)
 {
   DH2Direct tighter = {.A = direct->A, .settings = direct->settings, .rtol = direct->rtol};
-  bool singular = false;
 
   PetscFunctionBegin;
   tighter.settings.rtol = tightening * direct->factor->tolerance;
   PetscCall(PetscPushErrorHandler(PetscReturnErrorHandler, NULL));
-  const PetscErrorCode code = DH2FactoriseUntilSolvable(direct->A, &tighter, &singular);
+  const PetscErrorCode code = DH2FactoriseUntilSolvable(direct->A, &tighter);
   PetscCall(PetscPopErrorHandler());
-  const bool failed = code || singular;
+  const bool failed = code || tighter.factor->singular;
   direct->forgone = failed ? -INFINITY : 0;
   PetscCall(DH2FactorDestroy(failed ? &tighter.factor : &direct->factor));
   if (!failed) direct->factor = tighter.factor;
