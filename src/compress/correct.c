@@ -10,9 +10,9 @@
 /* Two leaf nodes, and what reading them whole has found. */
 typedef struct {
   int leaf[2];
-  bool wrong;
+  bool wrong, isolated; /* isolated: one entry holds most of the error */
   PetscInt worst[2];
-  double largest, dominance; /* the error there, and that over the Frobenius norm of all */
+  double largest; /* the error there */
 } Pair;
 
 typedef DH2_PETSC_ARRAY(Pair) Pairs;
@@ -139,7 +139,7 @@ static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
 {
   int at[2];
   pair->largest = DH2DenseLargest(E, at);
-  pair->dominance = pair->largest > 0 ? pair->largest / DH2DenseNorm(E) : 0;
+  pair->isolated = pair->largest > DH2_ISOLATED * DH2DenseNorm(E);
   for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
 }
 
@@ -250,7 +250,7 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscCall(Share(search));
   v->corrections += search->shared.count;
   for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
-    v->lonely += pair->dominance > DH2_LONELY && DH2MattersAlone(v, pair->largest);
+    v->lonely += pair->isolated && pair->largest > v->job->problem->rtol * v->norms.evened;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -279,7 +279,7 @@ static PetscErrorCode FollowLine(Search *search, const Pair *pair, int side)
   DH2Tile line = {.worst = {pair->worst[0], pair->worst[1]}};
 
   PetscFunctionBegin;
-  if (pair->dominance <= DH2_ISOLATED || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!pair->isolated || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
   *followed = line.pinned[side] = true;
   line.cluster[side] = TileOf(job, pair).cluster[side];
   if (v->lines++ % job->team.ranks == job->team.rank) DH2_PETSC_APPEND(&search->tiles, line);

@@ -246,11 +246,10 @@ static const double DH2_STORED_ACCURACY = 0.01;
 enum { DH2_NOISE_LINES = 24 };
 /* Odd lines are read whole, the oddest first, up to this share of what the construction read, or up to so many. */
 static const double DH2_ODD_SHARE = 0.1, DH2_FREE_ODD_LINES = 64;
-/* One entry's error counts as isolated from this times rtol times the matrix's norm on. */
+/* An odd line calls for a check of every entry if one entry's error is this times rtol times the matrix's norm. */
 static const double DH2_ISOLATED_ERROR = 0.2;
-/* It calls for a check of every entry if it has this share of its pair's error. In a rough kernel, more than the second
-   share of the corrected pairs must have one. */
-static const double DH2_LONELY = 0.9, DH2_FRINGE_SHARE = 0.3;
+/* So does a corrected pair in which one entry broke the promise; in a rough kernel, more than this share of them. */
+static const double DH2_FRINGE_SHARE = 0.3;
 /* The norm leaves out lines above the ceiling that exceed the median one by this factor. */
 static const double DH2_HUGE_LINE = 12;
 /* The most rows and columns of all its samples, for each index; and those that it may always have. Each costs some

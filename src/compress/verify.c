@@ -162,7 +162,7 @@ static PetscErrorCode AuditOddLines(DH2Verifier *v)
 
   PetscFunctionBegin;
   PetscCall(DH2AuditOddLines(v->job, (int)PetscMax(DH2_ODD_SHARE * v->built / n, DH2_FREE_ODD_LINES), &largest));
-  v->isolated |= DH2MattersAlone(v, largest);
+  v->isolated |= largest > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "compress/job.h"
-#include "compress/tuning.h"
 #include "stored/excerpt.h"
 
 /* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
@@ -49,7 +48,7 @@ typedef struct {
   bool isolated;  /* an isolated error has been seen */
   bool edges;     /* its samples can afford the edges; see DH2TileSampling */
   int corrections;
-  int lonely; /* of the last search's corrections, those in which one entry alone mattered */
+  int lonely; /* of the last search's corrections, those in which one entry broke the promise */
   bool *followed[2]; /* the positions whose whole line has been searched */
   int lines;         /* their number */
 } DH2Verifier;
@@ -57,12 +56,6 @@ typedef struct {
 static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Tile *tile, int side)
 {
   return &v->job->partition.tree[side]->cluster[tile->cluster[side]];
-}
-
-/* Whether one entry with this error comes near breaking the promise. */
-static inline bool DH2MattersAlone(const DH2Verifier *v, double error)
-{
-  return error > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
 }
 
 /* ---- tiles.c ---- */

@@ -62,6 +62,30 @@ TEST(quadratures_and_the_interpolation_keep_it_too)
   }
 }
 
+/* Lines with a few entries, or with none nearby, give the survey little to go by. */
+static bool IsInPattern(int pattern, PetscInt i, PetscInt j)
+{
+  const bool in[] = {i <= j, i == j || !j, i == j || !i || !j, (i * 7 + j * 13) % 97 == 0, i < 60 || j < 60, i + j == 119};
+  return in[pattern];
+}
+
+TEST(no_pattern_of_zeros_breaks_the_plain_promise)
+{
+  for (int i = 0; i < 12; i++) {
+    System s = {ProblemCreate(FLAT, i % 4 ? DAMPED : GAUSS, 120, i % 3 ? 0 : 70), .orders = i < 6 ? 0 : 12, .seed = i};
+    Mat A = SystemMatrix(&s, "-mat_dh2_leaf_size 8 -mat_dh2_rtol 1e-9"), D = SystemDense(&s, A);
+    PetscInt first, end;
+    OK(MatGetOwnershipRange(D, &first, &end) || MatSetOption(A, MAT_SYMMETRIC, PETSC_FALSE));
+    for (PetscInt row = first; row < end; row++)
+      for (PetscInt j = 0; j < s.problem.size[1]; j++)
+        if (!IsInPattern(i % 6, row, j)) OK(MatSetValue(D, row, j, 0, INSERT_VALUES));
+    OK(Assemble(D) || MatConvert(D, MATDH2, MAT_REUSE_MATRIX, &A));
+    AT_MOST(SpectralError(A, D), 1e-9);
+    OK(MatDestroy(&D));
+    Finish(&s, &A);
+  }
+}
+
 TEST(shared_bases_serve_only_matrices_in_their_units)
 {
   System s[3];
@@ -186,6 +210,7 @@ int main(int argc, char **argv)
   const struct CMUnitTest tests[] = {
       cmocka_unit_test(every_construction_keeps_the_promise_in_any_units),
       cmocka_unit_test(quadratures_and_the_interpolation_keep_it_too),
+      cmocka_unit_test(no_pattern_of_zeros_breaks_the_plain_promise),
       cmocka_unit_test(shared_bases_serve_only_matrices_in_their_units),
       cmocka_unit_test(huge_entries_loosen_nothing_else),
       cmocka_unit_test(the_evening_out_can_be_switched_off),

@@ -282,6 +282,15 @@ TEST(a_matrix_that_is_made_of_a_compressed_one_inherits_its_errors)
   Finish(&A, &D);
 }
 
+TEST(a_matrix_without_errors_has_none_in_its_solutions)
+{
+  Mat A, D;
+  Start("", &A, &D);
+  OK(MatZeroEntries(D) || MatShift(D, 3) || MatConvert(D, MATDH2, MAT_REUSE_MATRIX, &A));
+  AT_MOST(ErrorWith(PCLU, A, D), 1e-8);
+  Finish(&A, &D);
+}
+
 TEST(a_solver_works_again_once_a_singular_matrix_is_mended)
 {
   for (int k = 0; k < 2; k++) {
@@ -330,6 +339,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(a_solver_that_is_used_again_reads_before_it_iterates),
       cmocka_unit_test(plain_gmres_gets_an_estimate_and_can_have_the_matrix_read_again),
       cmocka_unit_test(a_matrix_that_is_made_of_a_compressed_one_inherits_its_errors),
+      cmocka_unit_test(a_matrix_without_errors_has_none_in_its_solutions),
       cmocka_unit_test(a_solver_works_again_once_a_singular_matrix_is_mended),
       cmocka_unit_test(a_factorisation_in_place_solves_and_leaves_the_matrix)};
   DH2LargestDenseFactor = 0;
