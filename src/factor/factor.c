@@ -157,7 +157,7 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The next round is taken to keep the same share of its unknowns as the last. It has to save the top more flops than
+/* The next round is taken to keep no larger share of its unknowns than the last, or than is usual. It has to save the top more flops than
    it costs. */
 static bool NextRoundPays(const DH2Builder *builder)
 {
@@ -175,7 +175,7 @@ static bool NextRoundPays(const DH2Builder *builder)
     taken += m;
     cost += StepFlops(factor, m);
   }
-  const double left = UnknownsLeft(factor, factor->rounds), kept = PetscMin(rank / PetscMax(size, 1), DH2_HOPELESS);
+  const double left = UnknownsLeft(factor, factor->rounds), kept = PetscMin(rank / PetscMax(size, 1), DH2_EXPECTED_SHARE);
   return cost < DenseFlops(left) - DenseFlops(left - (1 - kept) * taken);
 }
 

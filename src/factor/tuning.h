@@ -57,6 +57,9 @@ static const double DH2_EXTREME_ACCURACY = 1e-13;
 /* The share of dense LU's flops that the rounds may spend without having saved any. */
 static const double DH2_GAMBLE = 0.2;
 
+/* The share of its unknowns that a round usually keeps at most. */
+static const double DH2_EXPECTED_SHARE = 0.8;
+
 /* Rounds that keep more than this share of their unknowns have found next to nothing to eliminate. */
 static const double DH2_HOPELESS = 0.9;
 

@@ -10,6 +10,10 @@ enum { PLAIN_LEAF = 64 };
 /* A leaf of another tree is linked through so many of its indices. */
 enum { PROBES = 4 };
 
+/* Clusters of up to so many points may have a far block between them although they touch. If that leaves fewer links
+   than this for each leaf, those blocks link too. */
+enum { SMALL_CLUSTER = 100, FEW_LINKS = 4 };
+
 /* Pairs of near leaves. Leaves a and b make the link a 2^32 + b, which sorts by a but need not fit a PetscInt. */
 typedef struct {
   int64_t *link;
@@ -109,7 +113,13 @@ static PetscErrorCode ProbeLeaves(const DH2Term *term, int e, PetscInt n, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode LinkNearBlocks(const DH2Term *term, PetscInt n, Links *links)
+static bool IsLinked(const DH2Node *node, bool small_far)
+{
+  return small_far ? node->stage == 1 || (node->stage && node->span <= SMALL_CLUSTER) : !node->stage;
+}
+
+/* Through its near blocks, or else through its far blocks between small clusters. */
+static PetscErrorCode LinkBlocks(const DH2Term *term, PetscInt n, bool small_far, Links *links)
 {
   const DH2Matrix *M = term->compressed->matrix;
   PetscInt *probe[2];
@@ -117,10 +127,15 @@ static PetscErrorCode LinkNearBlocks(const DH2Term *term, PetscInt n, Links *lin
   PetscFunctionBegin;
   for (int e = 0; e < 2; e++) PetscCall(ProbeLeaves(term, e, n, &probe[e]));
   for (const DH2Block *block = M->block; block < M->block + M->blocks; block++) {
-    if (block->end[0] >= M->side[0]->leaves || block->end[1] >= M->side[1]->leaves || !block->blob.bytes) continue;
-    for (int k = 0; k < PROBES * PROBES; k++)
-      PetscCall(
-          Link(links, probe[0][PROBES * block->end[0] + k / PROBES], probe[1][PROBES * block->end[1] + k % PROBES]));
+    int first[2], end[2];
+    for (int e = 0; e < 2; e++) {
+      const DH2Node *node = &M->side[e]->node[block->end[e]];
+      first[e] = end[e] = PROBES * DH2LeafAt(M->side[e], node->begin);
+      if (block->blob.bytes && IsLinked(node, small_far))
+        end[e] = PROBES * (DH2LeafAt(M->side[e], node->begin + node->span - 1) + 1);
+    }
+    for (int i = first[0]; i < end[0]; i++)
+      for (int j = first[1]; j < end[1]; j++) PetscCall(Link(links, probe[0][i], probe[1][j]));
   }
   for (int e = 0; e < 2; e++) PetscCall(PetscFree(probe[e]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -158,7 +173,7 @@ static PetscErrorCode ShareLinks(PetscLayout layout, Links *links)
   PetscCall(PetscFree2(count, first));
   PetscCall(PetscFree(links->link));
   links->link = all;
-  links->count = total;
+  links->count = links->capacity = total;
   SortDistinct(links);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -173,10 +188,14 @@ PetscErrorCode DH2LeavesCreate(const DH2Sum *sum, const DH2Structure *structure,
   PetscCall(PetscMalloc1(n + 1, &links.leaf_of));
   for (int i = 0; i < leaves->leaves; i++)
     for (PetscInt p = leaves->start[i]; p < leaves->start[i + 1]; p++) links.leaf_of[leaves->index[p]] = i;
-  for (int i = 0; i < sum->terms; i++) PetscCall(LinkNearBlocks(&sum->term[i], n, &links));
+  for (int i = 0; i < sum->terms; i++) PetscCall(LinkBlocks(&sum->term[i], n, false, &links));
   if (sum->sparse) PetscCall(LinkSparseEntries(sum->sparse, &links));
   if (sum->exact) PetscCall(LinkSparseEntries(sum->exact, &links));
   PetscCall(ShareLinks(sum->layout[0], &links));
+  if (links.count < (size_t)FEW_LINKS * leaves->leaves) {
+    for (int i = 0; i < sum->terms; i++) PetscCall(LinkBlocks(&sum->term[i], n, true, &links));
+    PetscCall(ShareLinks(sum->layout[0], &links));
+  }
   PetscCall(PetscMalloc2(leaves->leaves + 1, &leaves->near.start, links.count + 1, &leaves->near.item));
   for (int i = 0; i <= leaves->leaves; i++)
     leaves->near.start[i] = DH2_FIRST(k, 0, (int)links.count, links.link[k] >> 32 >= i);

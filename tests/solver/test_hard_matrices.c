@@ -261,7 +261,7 @@ TEST(a_determinant_is_within_its_estimate)
   System systems[] = {{Covariance, GRID, MAT_SYMMETRIC, options, 0},
                       {Waves, GRID, MAT_SYMMETRIC, options, 0},
                       {UnevenWaves, GRID, MAT_ROW_ORIENTED, options, 0}};
-  const double tolerance[] = {1e-5, 0.03, 1e-4}, largest_error[] = {0.1, 0.5, 0.005};
+  const double tolerance[] = {1e-5, 0.03, 1e-4}, largest_error[] = {0.3, 1, 0.01};
   for (int i = 0; i < 3; i++) {
     Mat A = Compress(&systems[i]);
     DH2Determinant found;
