@@ -16,7 +16,7 @@ static const struct {
   double tolerance;
   int steps;
   double finest;
-} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.05, 60, 1e-10}};
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.06, 60, 1e-10}};
 
 /* The relative residual of a preconditioner's trial. */
 static const double trial_residual = 1e-2;

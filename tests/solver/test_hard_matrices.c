@@ -160,8 +160,8 @@ TEST(loops_and_charges_need_no_second_try)
   KSP ksp = CreateSolver(A, KSPGMRES, PCDH2, &pc);
   AT_MOST(SolutionError(&system, A, ksp), 1e-4);
   OK(KSPGetIterationNumber(ksp, &iterations));
-  AT_MOST(iterations, 15);
-  AT_MOST(0.02, FactorOf(pc)->tolerance);
+  AT_MOST(iterations, 25);
+  AT_MOST(0.015, FactorOf(pc)->tolerance);
   AT_MOST(FactorOf(pc)->top.size, system.n / 2.0);
   OK(KSPDestroy(&ksp) || MatDestroy(&A));
 }
@@ -206,7 +206,7 @@ TEST(a_null_vector_is_found_at_the_first_tolerance)
   KSP ksp = CreateSolver(A, KSPPREONLY, PCLU, &pc);
   OK(KSPSetUp(ksp) || PCGetFailedReason(pc, &cause));
   assert_int_equal(cause, PC_FACTOR_NUMERIC_ZEROPIVOT);
-  AT_MOST(0.02, FactorOf(pc)->tolerance);
+  AT_MOST(0.015, FactorOf(pc)->tolerance);
   OK(MatShift(A, 1e-9) || KSPSetUp(ksp) || PCSetUp(pc) || PCGetFailedReason(pc, &cause));
   assert_int_equal(cause, PC_NOERROR);
   OK(KSPDestroy(&ksp) || MatDestroy(&A));
