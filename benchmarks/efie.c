@@ -48,8 +48,8 @@ static PetscErrorCode CreateGradedSphere(PetscInt m, double grading, DH2Mesh *me
   PetscFunctionReturn(PetscFree(x));
 }
 
-/* A grid of 7 m x 7 m squares is folded into the box: its middle is the lid, its four arms are the walls, and its corners
-   are left out. The mesh joins the vertices that meet. */
+/* A grid of 7 m x 7 m squares is folded into the box: its middle is the lid, its four arms are the walls, and its
+   corners are left out. The mesh joins the vertices that meet. */
 static PetscErrorCode CreateCavity(PetscInt m, DH2Mesh *mesh)
 {
   const PetscInt side = 7 * m + 1;

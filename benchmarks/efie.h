@@ -29,7 +29,8 @@ typedef struct {
 } Efie;
 
 /* A "sphere" of radius 1 with 12 m^2 unknowns, whose triangles shrink by `grading` towards a pole; or a "cavity" of
-   1 x 1 x 3 that is open at one end, with about 39 m^2. A wave number of 0 gives ten edges to a wavelength. One rank. */
+   1 x 1 x 3 that is open at one end, with about 39 m^2. A wave number of 0 gives ten edges to a wavelength. One rank.
+ */
 PetscErrorCode EfieCreate(const char *shape, PetscInt m, double grading, double wavenumber, Efie *efie);
 PetscErrorCode EfieDestroy(Efie *efie);
 MatDH2KernelFn EfieKernel;

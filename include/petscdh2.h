@@ -458,8 +458,8 @@ DH2_EXTERN PetscErrorCode MatDH2EstimateError(Mat A, Mat reference, PetscReal *a
 
 /* -pc_dh2_rtol: the tolerance of the factorisation. The getter gives the one in use.
 
-   rtol - about the relative error of its blocks, below 1. The default, 0, starts loose and tightens it until a trial
-          solve works */
+   rtol - about the relative error of its blocks, below 1. The default, 0, chooses one from the matrix, and tightens it
+          if a trial solve stalls */
 DH2_EXTERN PetscErrorCode PCDH2SetRtol(PC pc, PetscReal rtol);
 DH2_EXTERN PetscErrorCode PCDH2GetRtol(PC pc, PetscReal *rtol);
 

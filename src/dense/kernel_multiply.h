@@ -63,7 +63,8 @@ INLINE void MultiplyBand(const int vectors, const DH2Factors *t, Band band, int 
     j += TILE_COLUMNS;
     for (int k = band.first; j + TILE_COLUMNS <= stop; j += TILE_COLUMNS, k += TILE_COLUMNS) {
       PrefetchColumns(DH2Column(C, j) + band.row, C.ld, vectors * W / 2, TILE_COLUMNS);
-      if (k < band.end) PrefetchColumns(DH2Column(t->A, k) + band.row + vectors * W / 2, t->A.ld, vectors * W / 2, TILE_COLUMNS);
+      if (k < band.end)
+        PrefetchColumns(DH2Column(t->A, k) + band.row + vectors * W / 2, t->A.ld, vectors * W / 2, TILE_COLUMNS);
       MultiplyTile(vectors, TILE_COLUMNS, true, t, band, j, C);
     }
   }

@@ -1,5 +1,5 @@
 /* The blocks between near clusters, which go up from round to round. Those of clusters that were near before come from
-   the blocks of their members. The others are projected, so no part of the matrix is read twice above the leaves. */
+   the blocks of their members. The others are projected, so above the leaves no block of the matrix is read twice. */
 #include "base/random.h"
 #include "factor/build.h"
 
@@ -60,7 +60,8 @@ static void AddPair(DH2Worker *w, BlockJob *job, int rows, int columns)
   const DH2Builder *builder = job->builder;
   const int maker = DH2Hash((uint64_t)rows << 32 | (uint64_t)columns) % 2 ? rows : columns;
   if (DH2StepOf(builder, maker)->owner != w->team->rank || (builder->factor->symmetric && rows < columns)) return;
-  if (!(job->pairs & (job->pairs - 1))) job->pair = DH2Resize(w, job->pair, (2 * (size_t)job->pairs + 1) * sizeof(Pair));
+  if (!(job->pairs & (job->pairs - 1)))
+    job->pair = DH2Resize(w, job->pair, (2 * (size_t)job->pairs + 1) * sizeof(Pair));
   job->pair[job->pairs++] = (Pair){{rows, columns}};
 }
 

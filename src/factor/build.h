@@ -40,10 +40,10 @@ typedef struct {
      A symmetric matrix has those with row >= column. The leaves' round has none. */
   DH2Exchange blocks;
   struct DH2RaisedBasis **raised; /* for each step and side: a list of those that this rank has needed */
-  DH2Dense *far;     /* for each step and side: the matrix times far_width random vectors; for free() */
-  int far_width;     /* of the present round */
-  DH2Exchange steps; /* what the round's steps tell all ranks */
-  int *offset;       /* of each cluster that is left, in the top */
+  DH2Dense *far;                  /* for each step and side: the matrix times far_width random vectors; for free() */
+  int far_width;                  /* of the present round */
+  DH2Exchange steps;              /* what the round's steps tell all ranks */
+  int *offset;                    /* of each cluster that is left, in the top */
 } DH2Builder;
 
 static inline const DH2Step *DH2StepOf(const DH2Builder *builder, int cluster)
@@ -100,6 +100,26 @@ DH2TaskFn DH2PlanRounds;
 PetscErrorCode DH2PlaceRound(DH2Builder *builder);
 PetscErrorCode DH2PlaceTop(DH2Builder *builder);
 
+/* This rank's steps of the last round, which are consecutive: the first, and the end. */
+void DH2FindOwnSteps(const DH2Factor *factor, int own[2]);
+
+/* ---- cost.c ---- */
+
+/* After so many rounds. */
+double DH2UnknownsLeft(const DH2Factor *factor, int rounds);
+
+/* Counts the flops of a try at so many steps of the last round, with so many random vectors. The rounds may always
+   spend a share of the flops of dense LU, and beyond that what they have saved of them. */
+bool DH2MayGoOn(DH2Builder *builder, int steps, int width);
+
+/* Whether it saves the top more flops than it costs. */
+bool DH2NextRoundPays(const DH2Builder *builder);
+
+/* An error if the whole factorisation, its last round or its top would not fit. Collective. */
+PetscErrorCode DH2CheckMemoryOfAll(const DH2Builder *builder);
+PetscErrorCode DH2CheckMemoryOfRound(const DH2Builder *builder);
+PetscErrorCode DH2CheckMemoryOfTop(const DH2Builder *builder);
+
 /* ---- groups.c ---- */
 
 /* Finds the groups of the factor's last round, and which are near each other. A task, for the builder. */
@@ -130,7 +150,8 @@ void DH2GetBlock(DH2Worker *w, const DH2Builder *builder, int side, DH2Members r
 
 /* ---- sketch.c ---- */
 
-/* Widens builder->far to a multiple of DH2_PRODUCT_WIDTH, for the last round's steps that are still to do. Collective. */
+/* Widens builder->far to a multiple of DH2_PRODUCT_WIDTH, for the last round's steps that are still to do. Collective.
+ */
 PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder, int width);
 
 /* A few columns with the left singular vectors and values of a step's rows outside its diagonal block, to a tolerance.

@@ -42,7 +42,8 @@ static void FindStepDeterminant(DH2Worker *w, int number, void *ctx)
     DH2FactorLU(w, 0, W, pivot);
     for (int i = 0; i < W.m; i++) {
       const PetscScalar entry = pivot[i] == i ? DH2Column(W, i)[i] : -DH2Column(W, i)[i];
-      series->of_step[number] += (factor->symmetric ? 2 : 1) * (clog(entry) + (step->scale[e] ? log(step->scale[e][i]) : 0));
+      series->of_step[number] +=
+          (factor->symmetric ? 2 : 1) * (clog(entry) + (step->scale[e] ? log(step->scale[e][i]) : 0));
     }
   }
 }

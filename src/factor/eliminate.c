@@ -138,7 +138,8 @@ static int OrderFunctions(DH2Worker *w, const DH2Builder *builder, int side, int
   /* The other side may need more. */
   const DH2Dense L = DH2Columns(f.L, 0, factor->symmetric ? rank : f.L.n);
   DH2DenseConjugate(L);
-  const DH2Dense Y = DH2RoughProduct(w, PetscMin(factor->accuracy, DH2_GRAM_ACCURACY * PetscSqr(factor->tolerance)), "NN", H, L);
+  const DH2Dense Y =
+      DH2RoughProduct(w, PetscMin(factor->accuracy, DH2_GRAM_ACCURACY * PetscSqr(factor->tolerance)), "NN", H, L);
   /* A function x meets the outside by x^T H. */
   DH2DenseConjugate(Y);
   DH2TimesUnitaryFactor(w, factor->accuracy, Y, S);
@@ -181,8 +182,10 @@ static int DelaySingular(DH2Worker *w, const DH2Factor *factor, DH2Dense D, DH2P
 static int ChooseFine(DH2Worker *w, const DH2Factor *factor, DH2Dense D, const DH2Dense basis[2], int rank)
 {
   const int count = D.m - rank;
-  DH2Pairing pairing = {.X = DH2DenseNew(w, count, count), .symmetric = factor->symmetric, .accuracy = factor->accuracy};
-  for (int e = 0; e < DH2FactorSides(factor); e++) pairing.basis[e] = DH2DenseClone(w, DH2Columns(basis[e], rank, count));
+  DH2Pairing pairing = {
+      .X = DH2DenseNew(w, count, count), .symmetric = factor->symmetric, .accuracy = factor->accuracy};
+  for (int e = 0; e < DH2FactorSides(factor); e++)
+    pairing.basis[e] = DH2DenseClone(w, DH2Columns(basis[e], rank, count));
   Pair(w, D, &pairing);
   DH2Normalise(w, &pairing, DelaySingular(w, factor, D, &pairing), 1e-3 * DH2_LEAST_FINE_PIVOT);
   const int fine = pairing.done, delayed = count - fine;

@@ -7,7 +7,8 @@
 
    and so that the fine functions N meet nearly nothing outside the cluster. What they do meet is dropped, which
    eliminates them. The coarse functions C are the unknowns of the parent, with the exact matrix C_0^T A C_1 between
-   them. What is left at the top gets dense LU. A symmetric matrix has one set of functions. docs/solvers.md has more. */
+   them. What is left at the top gets dense LU. A symmetric matrix has one set of functions. docs/solvers.md has more.
+ */
 #pragma once
 
 #include <petscsf.h>
@@ -54,16 +55,16 @@ typedef struct {
   DH2EntryReader entries;
   DH2Multiplier product;
   bool symmetric, monitor;
-  bool singular;       /* is known already, so the factorisation stays empty */
-  double tolerance;    /* of what is dropped; 0 for dense LU, which has no rounds */
-  bool adapts;         /* the tolerance falls if the leaves are ill conditioned */
+  bool singular;         /* is known already, so the factorisation stays empty */
+  double tolerance;      /* of what is dropped; 0 for dense LU, which has no rounds */
+  bool adapts;           /* the tolerance falls if the leaves are ill conditioned */
   bool may_be_dense;     /* dense LU takes over if that is faster */
   bool all_rounds;       /* they go on even where the top would be faster; for tests */
   double product_flops;  /* for one vector */
   double solve_accuracy; /* what the rounding may do to a solve for many vectors */
-  double scale;        /* about the norm of a row, for rows that are zero in their leaf */
-  double memory_limit; /* in GiB, or 0 for the machine's */
-  double bytes_in_use; /* by the matrix on this rank */
+  double scale;          /* about the norm of a row, for rows that are zero in their leaf */
+  double memory_limit;   /* in GiB, or 0 for the machine's */
+  double bytes_in_use;   /* by the matrix on this rank */
   MatDH2ProgressFn *progress;
   void *progress_ctx;
 } DH2FactorProblem;
@@ -75,9 +76,9 @@ typedef struct {
   int child[2]; /* -1 for a leaf */
   int parent;   /* -1 for the root */
   int owner;
-  int size, rank;   /* the numbers of its unknowns, and of its coarse functions */
-  PetscInt slot;    /* where its unknowns lie in its owner's work vector */
-  double *scale[2]; /* of a leaf: its unknowns are its rows and columns times these */
+  int size, rank;               /* the numbers of its unknowns, and of its coarse functions */
+  PetscInt slot;                /* where its unknowns lie in its owner's work vector */
+  double *scale[2];             /* of a leaf: its unknowns are its rows and columns times these */
   uint8_t *coarse[2], *fine[2]; /* C and N, packed, with a row for each unknown */
   size_t bytes;
 } DH2Step;
@@ -99,7 +100,7 @@ typedef struct {
   double tolerance;
   double accuracy; /* that its sums need, as for DH2RoughGemm() */
   double solve_accuracy;
-  DH2Step *step;   /* by round, and then by position. The rounds that were not run have none */
+  DH2Step *step; /* by round, and then by position. The rounds that were not run have none */
   DH2Round *round;
   int steps, rounds;
   PetscInt slots; /* of this rank's work vector, without the top */
@@ -131,8 +132,8 @@ PetscErrorCode DH2FactorDestroy(DH2Factor **holder);
 /* X = F^-1 B or F^-T B, for this rank's rows of some vectors in the caller's layout. They may be the same array. */
 PetscErrorCode DH2FactorSolve(DH2Factor *factor, bool transposed, DH2Dense B, DH2Dense X);
 
-/* log |det A| and det A / |det A|, with an estimate of the error of log det A. That is infinite if the factorisation is too
-   loose to tell, and falls in proportion to its tolerance. */
+/* log |det A| and det A / |det A|, with an estimate of the error of log det A. That is infinite if the factorisation is
+   too loose to tell, and falls in proportion to its tolerance. */
 typedef struct {
   double log_modulus, error;
   PetscScalar phase;

@@ -4,8 +4,8 @@
 #include <float.h>
 
 #include "base/threads.h"
-#include "dense/pivoted.h"
 #include "dense/packed.h"
+#include "dense/pivoted.h"
 
 /* They come with a PETSc that was built with ScaLAPACK, and are NULL otherwise. */
 typedef const PetscBLASInt *Int;

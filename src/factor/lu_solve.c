@@ -3,8 +3,8 @@
    A plain solve spreads each strip's solution over the rows beside it. Then X is the sum of the ranks' arrays, and a
    strip's owner first collects its part. A transposed solve collects from those rows instead. Then all ranks have all
    of X, and the owner tells them its part. */
-#include "dense/pivoted.h"
 #include "dense/packed.h"
+#include "dense/pivoted.h"
 #include "factor/lu.h"
 
 /* A solve with one triangle, through the strips first <= k < end in the order of that solve. */

@@ -55,7 +55,8 @@ static const uint8_t *RaisedBasis(DH2Worker *w, const DH2Builder *builder, int s
   factor.C = DH2DenseIdentity(w, V.m);
   RaiseThroughParts(w, builder, side, step, factor, V);
   const double tolerance = builder->factor->accuracy * DH2DenseNorm(V) / sqrt(V.m);
-  basis = DH2NewBytes(w, sizeof *basis + DH2Pack(V, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL) + DH2_READABLE);
+  basis = DH2NewBytes(w, sizeof *basis + DH2Pack(V, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, NULL) +
+                             DH2_READABLE);
   DH2Pack(V, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, NULL, basis->packed);
   basis->term = factor.term;
   basis->node = factor.node;
@@ -101,7 +102,8 @@ bool DH2ProjectFactors(DH2Worker *w, const DH2Builder *builder, int side, int ro
   for (int e = 0; count >= 0 && e < 2; e++) {
     factor[e] = DH2DenseNew(w, rank, DH2Unknowns(builder, cluster[e]));
     for (int k = 0, first = 0; k < count; first += block[k++].factor[0].C.n)
-      Raise(w, builder, e ^ side, cluster[e], block[k].factor[e ^ side], DH2Rows(factor[e], first, block[k].factor[0].C.n));
+      Raise(w, builder, e ^ side, cluster[e], block[k].factor[e ^ side],
+            DH2Rows(factor[e], first, block[k].factor[0].C.n));
   }
   return count >= 0;
 }

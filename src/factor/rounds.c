@@ -157,3 +157,10 @@ PetscErrorCode DH2PlaceTop(DH2Builder *builder)
                          source, &factor->top_gather));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+void DH2FindOwnSteps(const DH2Factor *factor, int own[2])
+{
+  const DH2Round *round = &factor->round[factor->rounds - 1];
+  for (int k = 0; k < 2; k++)
+    own[k] = DH2_FIRST(s, round->first, round->end, factor->step[s].owner >= factor->team.rank + k);
+}

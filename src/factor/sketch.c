@@ -69,7 +69,8 @@ PetscErrorCode DH2MultiplyForSketches(DH2Builder *builder, int width)
 {
   DH2Factor *factor = builder->factor;
   const int before = builder->far_width;
-  Probe probe = {builder, {.factor = factor, .coarse_only = true, .accuracy = factor->accuracy, .width = DH2_PRODUCT_WIDTH}, 0};
+  Probe probe = {
+      builder, {.factor = factor, .coarse_only = true, .accuracy = factor->accuracy, .width = DH2_PRODUCT_WIDTH}, 0};
   PetscErrorCode code = PETSC_SUCCESS;
 
   PetscFunctionBegin;
@@ -90,8 +91,8 @@ typedef struct {
   const DH2Builder *builder;
   int side, step;
   DH2Range range;
-  double accuracy; /* that the range's Gram matrix needs */
-  DH2Dense far;    /* the product with the random vectors, with a column for each */
+  double accuracy;  /* that the range's Gram matrix needs */
+  DH2Dense far;     /* the product with the random vectors, with a column for each */
   DH2Dense waiting; /* columns for a range that keeps no Gram matrix, with room for WAITING times its rows */
 } Sketch;
 
@@ -135,7 +136,8 @@ static void TakeBlock(DH2Worker *w, Sketch *sketch, int cluster, bool own)
   if (!own) AddColumns(w, sketch, B);
 }
 
-/* The same for a block X Y between leaves, if it has such factors. With Y = L Q^T, the columns of X L have its range. */
+/* The same for a block X Y between leaves, if it has such factors. With Y = L Q^T, the columns of X L have its range.
+ */
 static bool TakeFactors(DH2Worker *w, Sketch *sketch, int leaf)
 {
   const double accuracy = sketch->builder->factor->accuracy;
@@ -157,7 +159,11 @@ static bool TakeFactors(DH2Worker *w, Sketch *sketch, int leaf)
 DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int step, double tolerance, DH2Dense test)
 {
   const int m = DH2StepOf(builder, step)->size, place = DH2PlaceOfGroup(builder, step), width = builder->far_width;
-  Sketch sketch = {builder, side, step, DH2RangeCreate(w, m), .far = DH2DenseNew(w, m, width),
+  Sketch sketch = {builder,
+                   side,
+                   step,
+                   DH2RangeCreate(w, m),
+                   .far = DH2DenseNew(w, m, width),
                    .accuracy = PetscMin(builder->factor->accuracy, DH2_GRAM_ACCURACY * tolerance * tolerance)};
   DH2RangeChoose(&sketch.range, tolerance, sqrt(m));
   if (sketch.range.form != DH2_RANGE_GRAM) sketch.waiting = DH2Columns(DH2DenseNew(w, m, WAITING * m), 0, 0);

@@ -7,9 +7,9 @@
 typedef struct {
   DH2Factor *factor;
   bool transposed;
-  bool coarse_only; /* the fine functions are left out */
-  double accuracy;  /* as for DH2RoughGemm() */
-  int width;        /* the number of vectors */
+  bool coarse_only;  /* the fine functions are left out */
+  double accuracy;   /* as for DH2RoughGemm() */
+  int width;         /* the number of vectors */
   MPI_Datatype unit; /* the entries of one unknown */
   DH2Dense own, top; /* this rank's part of the caller's layout; all of the top */
 } DH2Sweep;

@@ -5,7 +5,7 @@
 typedef struct {
   DH2Builder *builder;
   DH2LU *top;
-  DH2Dense own; /* this rank's strips, side by side */
+  DH2Dense own;      /* this rank's strips, side by side */
   PetscInt *columns; /* their caller's indices, if there are no rounds */
 } Inversion;
 
@@ -26,7 +26,9 @@ static DH2Submatrix PanelOf(const Inversion *inversion, int panel)
 {
   const int first = PetscMin(panel * PANEL, inversion->own.n);
   return (DH2Submatrix){{inversion->own.m, PetscMin(PANEL, inversion->own.n - first)},
-                        {inversion->builder->problem->leaves.index, inversion->columns + first}, NULL, 0};
+                        {inversion->builder->problem->leaves.index, inversion->columns + first},
+                        NULL,
+                        0};
 }
 
 static void ReadPanel(DH2Worker *w, int panel, void *ctx)
@@ -105,7 +107,9 @@ PetscErrorCode DH2FactoriseTop(DH2Builder *builder)
 
   PetscFunctionBegin;
   PetscErrorCode code = FillTop(&inversion);
-  if (!code) code = DH2LUFactorise(&factor->team, &inversion.own, factor->accuracy, DH2_FINE_ROUNDING * factor->tolerance, &factor->top);
+  if (!code)
+    code = DH2LUFactorise(&factor->team, &inversion.own, factor->accuracy, DH2_FINE_ROUNDING * factor->tolerance,
+                          &factor->top);
   factor->singular = factor->top.singular;
   free(inversion.own.a);
   free(inversion.columns);

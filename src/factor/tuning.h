@@ -7,7 +7,8 @@
 /* What is dropped matters more where the diagonal blocks are ill conditioned. So beyond a benign condition number of
    the leaves, a tolerance that adapts falls with this power of it, but at most by this factor. Beyond a
    severe one it falls with another power. */
-static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_MILD_ADAPTATION = 0.18, DH2_SEVERE_CONDITION = 1e6, DH2_SEVERE_POWER = 0.7;
+static const double DH2_BENIGN_CONDITION = 4, DH2_CONDITION_POWER = 0.2, DH2_MILD_ADAPTATION = 0.18,
+                    DH2_SEVERE_CONDITION = 1e6, DH2_SEVERE_POWER = 0.7;
 
 /* The rounding errors of all sums, over the tolerance, and times that condition number. */
 static const double DH2_SUM_ACCURACY = 1e-3;

@@ -6,8 +6,7 @@ double DH2FactorBytes(const DH2Factor *factor)
   const double slots = (double)factor->slots + factor->top.size;
   double bytes = (double)factor->top.bytes + (double)factor->steps * sizeof(DH2Step);
   for (int s = 0; s < factor->steps; s++) bytes += (double)factor->step[s].bytes;
-  return bytes + slots * (sizeof(PetscSFNode) + 2 * sizeof(PetscInt)) +
-         (double)factor->work_size * sizeof(PetscScalar);
+  return bytes + slots * (sizeof(PetscSFNode) + 2 * sizeof(PetscInt)) + (double)factor->work_size * sizeof(PetscScalar);
 }
 
 static PetscErrorCode ViewRound(const DH2Factor *factor, int number, PetscViewer viewer)

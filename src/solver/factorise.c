@@ -86,8 +86,10 @@ typedef struct {
 static PetscErrorCode Multiply(void *ctx, bool transposed, double accuracy, DH2Dense X, DH2Dense Y)
 {
   Products *products = ctx;
-  const DH2ProductMode mode = {.transposed = transposed, .single = accuracy >= DH2_SINGLE_ACCURACY,
-                               .kernels = DH2FindKernels(products->a->settings.simd), .work = &products->work};
+  const DH2ProductMode mode = {.transposed = transposed,
+                               .single = accuracy >= DH2_SINGLE_ACCURACY,
+                               .kernels = DH2FindKernels(products->a->settings.simd),
+                               .work = &products->work};
   return DH2SumMultiplyBlock(products->a->sum, mode, X, Y);
 }
 
@@ -103,17 +105,17 @@ PetscErrorCode DH2GetDeterminant(Mat A, DH2Factor *factor, DH2Determinant *deter
   PetscFunctionBegin;
   PetscCall(DH2GetAssembled(A, &a));
   Products products = {.a = a};
-  const PetscErrorCode code = DH2FactorGetDeterminant(factor, &(DH2Multiplier){Multiply, ReleaseWork, &products}, determinant);
+  const PetscErrorCode code =
+      DH2FactorGetDeterminant(factor, &(DH2Multiplier){Multiply, ReleaseWork, &products}, determinant);
   ReleaseWork(&products);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Factorises until GMRES passes the trial, or the matrix is found to be singular. */
-static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2FactorPurpose purpose,
-                              DH2Factor **factor)
+static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2FactorPurpose purpose, DH2Factor **factor)
 {
-  const bool lu = purpose == DH2_FOR_LU, fixed = !lu && !problem->adapts;
+  const bool lu = purpose == DH2_FOR_LU, fixed = !problem->adapts;
   const PetscInt n = problem->layout->N;
 
   PetscFunctionBegin;
@@ -199,7 +201,8 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
 static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, double residual,
                                 DH2Factor **factor)
 {
-  DH2FactorProblem problem = {.monitor = settings->monitor, .adapts = !(settings->rtol > 0), .tolerance = settings->rtol};
+  DH2FactorProblem problem = {
+      .monitor = settings->monitor, .adapts = !(settings->rtol > 0), .tolerance = settings->rtol};
   DH2Krylov trial = {.A = A, .rtol = residual, .most_steps = aim[purpose].steps};
   PetscBool congruent;
   Mat_DH2 *a;

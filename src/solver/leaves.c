@@ -1,5 +1,5 @@
 /* The tree of a factorisation is that of the matrix's rows, and serves its columns too. Two leaves are near each other
-   if a near block or a sparse entry lies between them. */
+   if a near block or a sparse entry lies between them; or, where those are few, a small far block. */
 #include "mat/flatten.h"
 #include "solver/ordering.h"
 #include "solver/solver.h"

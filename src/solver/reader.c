@@ -199,7 +199,8 @@ static bool DescendInSum(DH2Worker *w, const void *ctx, double accuracy, int cou
                          DH2BlockFactor *factor)
 {
   const ReaderTerm *t = &((const TaskReader *)ctx)->term[factor->term];
-  const bool reaches = DH2ExcerptDescend(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, factor), factor);
+  const bool reaches =
+      DH2ExcerptDescend(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, factor), factor);
   if (t->arrays.term->conjugated) DH2DenseConjugate(factor->C);
   return reaches;
 }
@@ -209,7 +210,8 @@ static DH2Dense ExpandInSum(DH2Worker *w, const void *ctx, double accuracy, int 
 {
   const ReaderTerm *t = &((const TaskReader *)ctx)->term[factor.term];
   const PetscScalar *scaling = t->arrays.scaling[factor.side];
-  const DH2Dense rows = DH2ExcerptExpand(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, &factor), &factor);
+  const DH2Dense rows =
+      DH2ExcerptExpand(w, ExcerptOf(t), accuracy, count, EnterTerm(w, t, count, index, &factor), &factor);
   for (int j = 0; scaling && j < rows.n; j++)
     for (int k = 0; k < count; k++) DH2Column(rows, j)[k] *= scaling[index[k]];
   if (t->arrays.term->conjugated) DH2DenseConjugate(rows);

@@ -68,7 +68,8 @@ static PetscErrorCode FindSolvability(DH2Krylov krylov, const Vectors *v, DH2Sol
   PetscCall(DH2SetRandomPhases(v->work, 3));
   PetscCall(VecPointwiseMult(v->b, v->b, v->work));
   PetscCall(DH2SolveVector(&krylov, v->b, v->x, &outcome));
-  PetscCall(outcome.converged ? MeasureCancellation(&krylov, v, &cancellation) : SeekNullVector(krylov, v, &cancellation));
+  PetscCall(outcome.converged ? MeasureCancellation(&krylov, v, &cancellation)
+                              : SeekNullVector(krylov, v, &cancellation));
   /* A random vector has 1 / sqrt(n) of its norm in the worst direction. The solution has most of it. */
   if (outcome.converged && cancellation <= rounding_limit &&
       cancellation * sqrt((double)krylov.factor->layout->N) > rounding_limit) {

@@ -17,8 +17,8 @@ typedef struct {
   DH2BlockFactor factor[2];
 } DH2FactoredBlock;
 
-/* Appends the blocks whose sum is a submatrix to a list with room for `most`, and lowers that by their ranks. It returns
-   false if those are too high, or if no block makes up much of the submatrix. Smaller parts may do better. */
+/* Appends the blocks whose sum is a submatrix to a list with room for `most`, and lowers that by their ranks. It
+   returns false if those are too high, or if no block makes up much of the submatrix. Smaller parts may do better. */
 bool DH2ExcerptListBlocks(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Submatrix *part, int *most, int *count,
                           DH2FactoredBlock block[]);
 

@@ -38,7 +38,8 @@ static Mat Compress(System *system)
   static PetscReal x[2][2 * GRID][2];
   PetscInt m = PETSC_DECIDE, end;
   Mat A;
-  OK(PetscSplitOwnership(PETSC_COMM_WORLD, &m, &system->n) || MPI_Scan(&m, &end, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
+  OK(PetscSplitOwnership(PETSC_COMM_WORLD, &m, &system->n) ||
+     MPI_Scan(&m, &end, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
   for (int i = 0; i < system->n; i++)
     for (int e = 0; e < 2; e++) {
       const int row = i % GRID / SIDE;
@@ -279,13 +280,14 @@ TEST(a_determinant_is_within_its_estimate)
 
 int main(int argc, char **argv)
 {
-  const struct CMUnitTest tests[] = {cmocka_unit_test(loops_and_charges_need_no_second_try),
-                                     cmocka_unit_test(a_covariance_with_a_tiny_nugget),
-                                     cmocka_unit_test(any_tolerance_and_any_structure),
-                                     cmocka_unit_test(a_null_vector_is_found_at_the_first_tolerance),
-                                     cmocka_unit_test(an_incompressible_matrix_gets_dense_lu),
-                                     cmocka_unit_test(single_precision_changes_a_block_solve_by_under_a_hundredth_of_rtol),
-                                     cmocka_unit_test(a_determinant_is_within_its_estimate)};
+  const struct CMUnitTest tests[] = {
+      cmocka_unit_test(loops_and_charges_need_no_second_try),
+      cmocka_unit_test(a_covariance_with_a_tiny_nugget),
+      cmocka_unit_test(any_tolerance_and_any_structure),
+      cmocka_unit_test(a_null_vector_is_found_at_the_first_tolerance),
+      cmocka_unit_test(an_incompressible_matrix_gets_dense_lu),
+      cmocka_unit_test(single_precision_changes_a_block_solve_by_under_a_hundredth_of_rtol),
+      cmocka_unit_test(a_determinant_is_within_its_estimate)};
   DH2MostCopiedEntries = 0; /* so that ranks have to fetch their entries */
   DH2LargestDenseFactor = 0;
   return RUN_TESTS(argc, argv, tests);
