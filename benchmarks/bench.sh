@@ -176,21 +176,21 @@ solvers() {
   benchmarks/cavity.sh
 }
 
-# efie_rows TITLE REFERENCE OPTIONS...: the reference is "dense", or the rtol of a tight dh2 matrix.
+# efie_rows TITLE RIGHT OPTIONS...: the right current is that of "dense" LU, or of a dh2 matrix with this rtol.
 efie_rows() {
-  local reference=$2 run=("$BUILD/benchmarks/maxwell" "${@:3}" -reference "$scratch/$1.current")
+  local right=$2 run=("$BUILD/benchmarks/maxwell" "${@:3}" -reference "$scratch/$1.current")
   ((turn < TURNS)) || printf '\n%s\n\n%s\n%s\n' "$1" \
     '| | set-up, s | factorisation, s | solve, s | 64 waves, s | iterations | error |' '|---|--:|--:|--:|--:|--:|--:|'
-  if [[ $reference == dense ]]; then
+  if [[ $right == dense ]]; then
     row "dense LU" "${run[@]}" -method dense -waves 64
   elif ((turn == 1)); then
-    "${run[@]}" -method lu -mat_dh2_rtol "$reference" >/dev/null
+    "${run[@]}" -method lu -mat_dh2_rtol "$right" >/dev/null
   fi
   row "-pc_type dh2" "${run[@]}" -method dh2
   row lu "${run[@]}" -method lu -waves 64
   row hmat-oss "${run[@]}" -method hmat -waves 64
   ratios "hmat-oss over lu" lu hmat-oss
-  [[ $reference != dense ]] || ratios "dense LU over lu" lu "dense LU"
+  [[ $right != dense ]] || ratios "dense LU over lu" lu "dense LU"
 }
 
 maxwell() {

@@ -169,7 +169,7 @@ void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]
    being as many coarse functions as it has unknowns, so that its neighbours see it in the right norm. The second does
    nothing if the step needs more random vectors. */
 void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step);
-void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int step);
+void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number);
 
 /* Delivers those messages, and puts them into the steps. Collective. */
 PetscErrorCode DH2ShareSteps(DH2Builder *builder);

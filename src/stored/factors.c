@@ -5,7 +5,7 @@
 /* The share of a submatrix that its largest block must have. */
 static const double much = 0.4;
 
-/* The positions of some indices, rising. slot[k], unless that is NULL, gets where position k is in the list. */
+/* The positions of some indices, rising. slot[k] gets where position k is in the list. */
 static DH2Selection Select(DH2Worker *w, const DH2Excerpt *excerpt, int side, int count, const PetscInt index[],
                            int slot[])
 {
@@ -18,7 +18,7 @@ static DH2Selection Select(DH2Worker *w, const DH2Excerpt *excerpt, int side, in
   }
   if (!sorted) qsort(pair, count, sizeof *pair, DH2CompareIndices);
   for (int k = 0; k < count; k++) position[k] = pair[k][0];
-  for (int k = 0; slot && k < count; k++) slot[k] = (int)pair[k][1];
+  for (int k = 0; k < count; k++) slot[k] = (int)pair[k][1];
   return (DH2Selection){count, position};
 }
 
@@ -80,7 +80,8 @@ bool DH2ExcerptListBlocks(DH2Worker *w, const DH2Excerpt *excerpt, const DH2Subm
 {
   Listing listing = {.excerpt = excerpt, .next = block + *count};
   DH2Window window;
-  for (int e = 0; e < 2; e++) window.side[e] = Select(w, excerpt, e, (int)part->count[e], part->index[e], NULL);
+  for (int e = 0; e < 2; e++)
+    window.side[e] = Select(w, excerpt, e, (int)part->count[e], part->index[e], DH2Scratch(w, int, part->count[e]));
   DH2ForBlocksIn(w, excerpt, window, CountBlock, &listing);
   if (listing.rank > *most || (listing.rank && listing.largest < much * part->count[0] * part->count[1])) return false;
   if (MeetsDiagonal(excerpt, part, window.side[1])) return false;
