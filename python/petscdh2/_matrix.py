@@ -101,7 +101,9 @@ class Matrix(Operator):
     def _residual(self, x: Complex, b: NDArray[Any]) -> float:
         """The largest relative residual of any column. A Krylov method only estimates it."""
         sizes = np.linalg.norm(b, axis=0)
-        return float(np.max(np.linalg.norm(self._apply(x) - b, axis=0) / np.where(sizes, sizes, 1), initial=0))
+        # Many columns together might be multiplied in single precision.
+        product = np.apply_along_axis(self._apply, 0, x) if x.size else x
+        return float(np.max(np.linalg.norm(product - b, axis=0) / np.where(sizes, sizes, 1), initial=0))
 
     def _solve_singular(self, b: NDArray[Any]) -> Complex:
         for preconditioner in ("none", "dh2"):

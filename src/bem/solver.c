@@ -266,20 +266,6 @@ PetscErrorCode DH2StackNorms(const DH2Solver *solver, PetscInt width, const Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Single precision errs by a hundredth of the matrix's rtol, and so would spoil a solve to less than that rtol. */
-static PetscErrorCode SolveInPrecision(DH2Solver *solver, PetscReal rtol, PetscInt width, Vec b, Vec x)
-{
-  PetscBool doubles = PETSC_TRUE;
-  PetscReal of_matrix = 0;
-  PetscFunctionBegin;
-  if (solver->compressed) PetscCall(MatDH2GetRtol(solver->matrix, &of_matrix));
-  if (rtol < of_matrix) PetscCall(MatDH2GetDoubleProducts(solver->matrix, &doubles));
-  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_TRUE));
-  const PetscErrorCode status = SolvePatiently(solver, width, b, x);
-  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_FALSE));
-  PetscFunctionReturn(status);
-}
-
 /* Solves for right-hand sides of norm 1 or 0, and leaves the residual in b. */
 static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x)
 {
@@ -296,7 +282,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   }
   /* Idle BLAS threads would spin on the cores that the compressed product needs. */
   const int blas_threads = solver->compressed ? DH2SetBlasThreads(1) : 0;
-  PetscErrorCode status = SolveInPrecision(solver, rtol, width, b, x);
+  PetscErrorCode status = SolvePatiently(solver, width, b, x);
   if (solver->compressed) DH2SetBlasThreads(blas_threads);
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
@@ -305,6 +291,21 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   if (width == 1 && solver->term) PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Single precision errs by a hundredth of the matrix's rtol, and so would spoil a solve to less than that rtol. */
+static PetscErrorCode SolveInPrecision(DH2Solver *solver, PetscInt width, Vec b, Vec x)
+{
+  PetscBool doubles = PETSC_TRUE;
+  PetscReal rtol, of_matrix = 0;
+  PetscFunctionBegin;
+  PetscCall(KSPGetTolerances(solver->ksp, &rtol, NULL, NULL, NULL));
+  if (solver->compressed) PetscCall(MatDH2GetRtol(solver->matrix, &of_matrix));
+  if (rtol < of_matrix) PetscCall(MatDH2GetDoubleProducts(solver->matrix, &doubles));
+  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_TRUE));
+  const PetscErrorCode status = SolveStack(solver, width, b, x);
+  if (!doubles) PetscCall(MatDH2SetDoubleProducts(solver->matrix, PETSC_FALSE));
+  PetscFunctionReturn(status);
 }
 
 PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
@@ -323,7 +324,7 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscCall(VecDuplicate(b, &x));
   PetscCall(DH2StackNorms(solver, width, vectors, norms));
   for (PetscInt i = 0; i < local * width; i++) vectors[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
-  const PetscErrorCode status = SolveStack(solver, width, b, x);
+  const PetscErrorCode status = SolveInPrecision(solver, width, b, x);
   if (status) {
     PetscCall(VecDestroy(&b));
     PetscCall(VecDestroy(&x));

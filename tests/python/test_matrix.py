@@ -132,6 +132,15 @@ def test_solves(A):
         A.solve(b, pc_type="none", ksp_max_it=2)
 
 
+@pytest.mark.filterwarnings("error")
+def test_many_columns_in_single_precision_do_not_limit_a_solve():
+    B = petscdh2.matrix(DENSE, POINTS)
+    stored, b = B.toarray(), vectors(N, 20)
+    assert 1e-10 < distance(B @ b, stored @ b) < 1e-6
+    assert distance(stored @ B.solve(b, rtol=1e-11), b) < 1e-11
+    assert distance(stored.T @ B.factor().solve(b, "T"), b) < 1e-6
+
+
 def test_preconditioner_serves_scipy(A):
     hard, b, counts = A.shifted(-1.002), vectors(N), []
     for M in [None, hard.preconditioner()]:
