@@ -167,8 +167,10 @@ static int ListBlocksOfSum(DH2Worker *w, const void *ctx, const DH2Submatrix *pa
   if (reader->entries.count && HasSparseEntries(w, &reader->entries, part)) return -1;
   for (int i = 0, k = 0; i < reader->terms; i++) {
     const DH2Term *term = reader->term[i].arrays.term;
+    const DH2Submatrix live = LivePart(w, &reader->term[i], part, (int *[2]){NULL, NULL});
+    if (!live.count[0] || !live.count[1]) continue;
     const DH2Submatrix stored =
-        DH2TermStoredPart(&reader->term[i].arrays, part, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
+        DH2TermStoredPart(&reader->term[i].arrays, &live, DH2Scratch(w, PetscInt, part->count[0] + part->count[1]));
     if (!DH2ExcerptListBlocks(w, ExcerptOf(&reader->term[i]), &stored, &most, &count, block)) return -1;
     for (; k < count; k++) {
       const DH2FactoredBlock own = block[k];
