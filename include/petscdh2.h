@@ -492,8 +492,8 @@ DH2_EXTERN PetscErrorCode PCDH2GetAccuracy(PC pc, PetscReal *accuracy);
 
 /* Gets what that set-up has found, as -ksp_view shows it. Not collective.
 
-   error - output: the estimate for a usual solution, with the unknowns evened out; negative if there is none. May be
-   NULL rtol  - output: the matrix's rtol that the accuracy needs, or 0 if it needs no other. May be NULL */
+   error - output, or NULL: the estimate for a usual solution, with the unknowns evened out; negative if there is none
+   rtol  - output, or NULL: the matrix's rtol that the accuracy needs, or 0 if it needs no other */
 DH2_EXTERN PetscErrorCode PCDH2GetErrorEstimate(PC pc, PetscReal *error, PetscReal *rtol);
 
 /* Does the same for any other preconditioner, at the price of a loose solve or a few. Collective. For a matrix that
@@ -507,6 +507,27 @@ DH2_EXTERN PetscErrorCode KSPDH2EnsureAccuracy(KSP ksp);
    x     - the solution
    error - output: its relative error in the 2-norm; infinite if that may exceed 1, or if those solves fail */
 DH2_EXTERN PetscErrorCode KSPDH2EstimateError(KSP ksp, Vec b, Vec x, PetscReal *error);
+
+/* Gets the logarithm of the determinant of the preconditioner's matrix, with -pc_type dh2, lu or cholesky. Collective.
+
+   atol      - the error that is good enough, or PETSC_DEFAULT for 0.01. A tighter factorisation is made for the
+               purpose, until its share of the error is below that or below the compression's share
+   logarithm - output: log |det A| + i arg det A; the real part is minus infinity if the matrix is singular
+   error     - output, or NULL: an estimate of its absolute error, with what the compression has caused */
+DH2_EXTERN PetscErrorCode PCDH2GetLogDeterminant(PC pc, PetscReal atol, PetscScalar *logarithm, PetscReal *error);
+
+/* Writes the factorisation of -pc_type dh2, lu or cholesky, without its matrix. Collective. MatView() can write that to
+   the same viewer; call it after PCSetUp(), which may read the matrix more finely.
+
+   viewer - a binary viewer */
+DH2_EXTERN PetscErrorCode PCDH2Save(PC pc, PetscViewer viewer);
+
+/* Sets a preconditioner up with a saved factorisation, on any number of ranks. Collective. It must have its matrix. If
+   its type is not dh2, lu or cholesky, it gets the type and the accuracy of the one that was saved. A factorisation
+   that does not solve with the matrix is refused.
+
+   viewer - a binary viewer */
+DH2_EXTERN PetscErrorCode PCDH2Load(PC pc, PetscViewer viewer);
 
 /* ---- Threads ---- */
 

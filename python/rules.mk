@@ -26,7 +26,7 @@ $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION): $(LIBRARY)
 $(NATIVE)/bin/%: $(BUILD)/bin/%
 	$(copy)
 
-$(NATIVE)/lib/libpetscdh2_python.so: $(call objects,$(addprefix python/native/,runtime.c matrix.c apply.c)) \
+$(NATIVE)/lib/libpetscdh2_python.so: $(call objects,$(addprefix python/native/,runtime.c matrix.c apply.c files.c)) \
   $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION)
 	$(call show,LINK,$@)$(LINK) -shared -Wl,-z,nodelete $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 

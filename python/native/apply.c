@@ -43,6 +43,16 @@ PetscErrorCode BindingSolverBytes(KSP ksp, double *bytes)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode BindingLogDeterminant(KSP ksp, double atol, void *logarithm, double *error)
+{
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PCDH2GetLogDeterminant(pc, atol, logarithm, error));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CheckConvergence(KSP ksp)
 {
   KSPConvergedReason reason;

@@ -65,8 +65,9 @@ PetscErrorCode BindingAssemble(Mat A);
 PetscErrorCode BindingIsShared(PetscObject object, int *shared);
 PetscErrorCode BindingDescribe(Mat A, int64_t *size, int *symmetric, int *hermitian);
 
-PetscErrorCode BindingSave(Mat A, const char *path);
-PetscErrorCode BindingLoad(int comm, const char *path, Mat *A);
+/* With a solver, or NULL. Loading makes one if the file has a factorisation. */
+PetscErrorCode BindingSave(Mat A, KSP ksp, const char *path);
+PetscErrorCode BindingLoad(int comm, const char *path, Mat *A, KSP *ksp);
 
 /* *B = factor A + other_factor other, where `other` may be NULL. Factors point to one complex number. */
 PetscErrorCode BindingCombine(const void *factor, Mat A, const void *other_factor, Mat other, Mat *B);
@@ -79,6 +80,7 @@ PetscErrorCode BindingDiagonal(Mat A, void *diagonal);
 /* A solver for A that has read the options, and is set up. */
 PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp);
 PetscErrorCode BindingSolverBytes(KSP ksp, double *bytes);
+PetscErrorCode BindingLogDeterminant(KSP ksp, double atol, void *logarithm, double *error);
 
 /* The estimated error of a usual solution, negative if there is none; and that of x, for a right-hand side or NULL. */
 PetscErrorCode BindingUsualError(KSP ksp, double *error);

@@ -111,38 +111,6 @@ PetscErrorCode BindingDescribe(Mat A, int64_t *size, int *symmetric, int *hermit
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* ---- Files ---- */
-
-static PetscErrorCode UseFile(Mat A, const char *path, PetscFileMode mode)
-{
-  PetscViewer viewer;
-
-  PetscFunctionBegin;
-  PetscCall(PetscViewerCreate(PetscObjectComm((PetscObject)A), &viewer));
-  PetscCall(PetscViewerSetType(viewer, PETSCVIEWERBINARY));
-  PetscCall(PetscViewerBinarySetSkipInfo(viewer, PETSC_TRUE));
-  PetscCall(PetscViewerFileSetMode(viewer, mode));
-  PetscErrorCode code = PetscViewerFileSetName(viewer, path);
-  if (!code) code = mode == FILE_MODE_READ ? MatLoad(A, viewer) : MatView(A, viewer);
-  PetscCall(PetscViewerDestroy(&viewer));
-  PetscFunctionReturn(code);
-}
-
-PetscErrorCode BindingSave(Mat A, const char *path)
-{
-  return UseFile(A, path, FILE_MODE_WRITE);
-}
-
-PetscErrorCode BindingLoad(int comm, const char *path, Mat *A)
-{
-  PetscFunctionBegin;
-  PetscCall(MatCreate(MPI_Comm_f2c(comm), A));
-  PetscCall(MatSetType(*A, MATDH2));
-  PetscCall(MatSetFromOptions(*A));
-  PetscCall(UseFile(*A, path, FILE_MODE_READ));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* ---- Algebra ---- */
 
 PetscErrorCode BindingCombine(const void *factor, Mat A, const void *other_factor, Mat other, Mat *B)

@@ -14,6 +14,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from . import _petsc4py
+from ._files import on_first_rank
 from ._library import AccuracyError, Error, call, ffi, locked, pointer, warn
 from ._objects import Communicator, Handle
 from ._progress import Progress
@@ -90,13 +91,13 @@ class Matrix(Operator):
 
     def _accurate_factors(self) -> Inverse:
         if self._factors is None:
-            self._factors = Inverse(self, _DIRECT, self._progress)
+            self._factors = Inverse._create(self, _DIRECT, self._progress)
         return self._factors
 
     def _iteration(self, rtol: float, options: Mapping[str, object]) -> Inverse:
         method = {} if "ksp_type" in options else {"ksp_type": "fgmres", "ksp_gmres_restart": 100}
         limits = {} if options.get("ksp_type") == "preonly" else {"ksp_rtol": rtol, "ksp_atol": 0, "ksp_max_it": 1000}
-        return Inverse(self, {"pc_type": "dh2", **method, **limits, **options}, self._progress)
+        return Inverse._create(self, {"pc_type": "dh2", **method, **limits, **options}, self._progress)
 
     def _residual(self, x: Complex, b: NDArray[Any]) -> float:
         """The largest relative residual of any column. A Krylov method only estimates it."""
@@ -126,12 +127,12 @@ class Matrix(Operator):
             if not self._is_sum:
                 raise
             warn(str(refusal), scipy.linalg.LinAlgWarning)
-        return Inverse(self, _DIRECT | _UNCHECKED, self._progress)
+        return Inverse._create(self, _DIRECT | _UNCHECKED, self._progress)
 
     def preconditioner(self, rtol: float | None = None) -> Inverse:
         """An approximate inverse, as `M` for SciPy's solvers. By default its `rtol` suits about ten iterations."""
         options = {"ksp_type": "preonly", "pc_type": "dh2", "pc_dh2_rtol": rtol, **_UNCHECKED}
-        return Inverse(self, options, self._progress)
+        return Inverse._create(self, options, self._progress)
 
     def solution_error(self, x: ArrayLike, b: ArrayLike | None = None, **options: object) -> float:
         """Estimates the relative error of a solution x from any solver, without calling the kernel.
@@ -141,10 +142,12 @@ class Matrix(Operator):
         or with PETSc's options such as `pc_type="none"`.
         """
         vectors = [None if v is None else np.require(as_numbers("a vector", v), complex, ["C", "A"]) for v in (x, b)]
-        if vectors[0] is None or any(v.shape != self.shape[:1] or not np.isfinite(v).all() for v in vectors if v is not None):
+        if vectors[0] is None or any(
+            v.shape != self.shape[:1] or not np.isfinite(v).all() for v in vectors if v is not None
+        ):
             raise ValueError(f"x and b must be finite, and have the shape {self.shape[:1]}")
         inverse = None if options else self._factors
-        inverse = inverse or Inverse(self, {"pc_type": "dh2", **_UNCHECKED, **options}, self._progress)
+        inverse = inverse or Inverse._create(self, {"pc_type": "dh2", **_UNCHECKED, **options}, self._progress)
         return inverse._error_of(vectors[0], vectors[1])
 
     # ---- Accuracy and size ----
@@ -189,23 +192,6 @@ class Matrix(Operator):
         return int(self.statistics["bytes"])
 
     # ---- Other forms ----
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes the matrix for `load` or PETSc's MatLoad(). An earlier file stays until the new one is whole."""
-        comm, target = self._matrix.comm, os.path.realpath(path)
-        if os.fspath(path).endswith(".gz"):
-            raise ValueError(f"PETSc would take {path} for a gzip file, and could not load it; choose another name")
-        if os.path.exists(target) and not (os.path.isfile(target) or os.path.isdir(target)):
-            call("BindingSave", self._matrix.value, os.fsencode(path))  # a device or a pipe
-            return
-        draft = f"{target}.{os.getpid()}.part"
-        try:
-            _on_first_rank(comm, _touch, draft, os.fspath(path))
-            call("BindingSave", self._matrix.value, os.fsencode(draft))
-            _on_first_rank(comm, os.replace, draft, target)
-        finally:
-            with contextlib.suppress(OSError):
-                os.unlink(draft)
 
     @property
     def mat(self) -> Any:
@@ -320,25 +306,6 @@ class Matrix(Operator):
 
     def _adjoint(self) -> Matrix:
         return self._transpose(conjugate=True)
-
-
-def _touch(draft: str, path: str) -> None:
-    try:
-        open(draft, "wb").close()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
-
-
-def _on_first_rank(comm: Communicator, action: Any, *paths: str) -> None:
-    """Does something to files, and fails on all ranks if that fails."""
-    done = False
-    try:
-        if comm.rank == 0:
-            action(*paths)
-        done = True
-    finally:
-        if not comm.agree([done])[0] and done:
-            raise Error(f"rank 0 could not use {paths[-1]}")
 
 
 def _real(name: str, value: object) -> float:
@@ -498,14 +465,17 @@ def matrix(
     return pending.assemble(progress)
 
 
-def load(path: str | os.PathLike[str], *, comm: object = None, progress: Progress = None, **options: object) -> Matrix:
-    """Reads a saved matrix, on any number of ranks. An ordinary PETSc matrix is compressed, with the `options`.
+def load(path: str | os.PathLike[str], *, comm: object = None, progress: Progress = None, **options: object) -> Any:
+    """Reads a saved `Matrix` or `Inverse`, on any number of ranks.
 
-    The keywords are those of `matrix`.
+    An ordinary PETSc matrix is compressed, with the `options`. The keywords are those of `matrix`.
     """
     name = os.fspath(path)
     handle = Handle(Communicator.of(comm))
     progress = False if handle.comm.rank else progress
-    _on_first_rank(handle.comm, lambda file: open(file, "rb").close(), name)
-    _configure("BindingLoad", handle.comm.number, os.fsencode(name), handle.address, options=options, progress=progress)
-    return Matrix(handle, progress)
+    on_first_rank(handle.comm, lambda file: open(file, "rb").close(), name)
+    solver = Handle(handle.comm)
+    arguments = handle.comm.number, os.fsencode(name), handle.address, solver.address
+    _configure("BindingLoad", *arguments, options=options, progress=progress)
+    loaded = Matrix(handle, progress)
+    return loaded if solver.value == ffi.NULL else Inverse(loaded, solver)

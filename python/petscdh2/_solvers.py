@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from . import _files
 from ._library import call, ffi, pointer
 from ._objects import Handle
 from ._progress import Progress
@@ -47,8 +49,26 @@ class Operator(LinearOperator):
 
     _matmat, _rmatmat = _matvec, _rmatvec
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the matrix for `load` or PETSc's MatLoad(), and after it the factorisation of an `Inverse`.
+
+        An earlier file stays until the new one is whole.
+        """
+        _files.save(self._matrix, self._solver, path)
+
     def __reduce__(self) -> Any:
         raise TypeError(f"a {type(self).__name__} cannot be pickled; use save() and petscdh2.load()")
+
+
+class _SignAndLogarithm(NamedTuple):
+    sign: complex
+    logabsdet: float
+
+
+class LogDeterminant(_SignAndLogarithm):
+    """The pair `sign, logabsdet`. Its `error` estimates the absolute error of each."""
+
+    error: float
 
 
 class Inverse(Operator):
@@ -57,22 +77,43 @@ class Inverse(Operator):
     It comes from `Matrix.factor` or `Matrix.preconditioner`. If the matrix changes, the next solve factorises it again.
     """
 
-    def __init__(self, matrix: Operator, options: Mapping[str, object], progress: Progress) -> None:
+    def __init__(self, matrix: Operator, solver: Handle) -> None:
+        super().__init__(matrix.shape, matrix._matrix, solver)
+
+    @classmethod
+    def _create(cls, matrix: Operator, options: Mapping[str, object], progress: Progress) -> Inverse:
         if matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"only a square matrix can be solved with, not one of shape {matrix.shape}")
         solver = Handle(matrix._matrix.comm)
-        super().__init__(matrix.shape, matrix._matrix, solver)
-        self._options = options
         if unread := call(
-            "BindingCreateSolver", self._matrix.value, solver.address, options=options, progress=progress
+            "BindingCreateSolver", matrix._matrix.value, solver.address, options=options, progress=progress
         ):
             raise TypeError(f"the solver has no option '{unread}'")
+        inverse = cls(matrix, solver)
+        inverse._options = options
+        return inverse
 
     def solve(self, b: ArrayLike, trans: str = "N") -> Complex:
         """Solves for a vector, or for each column of an array. `trans` is "N", or "T" or "H" for the transposes."""
         if trans not in ("N", "T", "H"):
             raise ValueError(f'trans must be "N", "T" or "H", not {trans!r}')
         return self._rmatvec(b) if trans == "H" else self._apply(b, trans == "T")
+
+    def slogdet(self, atol: float = 0.01) -> LogDeterminant:
+        """The sign and the logarithm of the modulus of the matrix's determinant, as from `numpy.linalg.slogdet`.
+
+        A tighter factorisation is made for the purpose, until its share of the result's `error` is below `atol` or
+        below the compression's share.
+        """
+        if not atol >= 0:
+            raise ValueError(f"atol must not be negative, and is {atol}")
+        assert self._solver
+        logarithm, error = np.zeros(1, complex), ffi.new("double *")
+        call("BindingLogDeterminant", self._solver.value, atol, pointer(logarithm), error, options=self._options)
+        modulus, angle = float(logarithm.real[0]), float(logarithm.imag[0])
+        result = LogDeterminant(complex(np.exp(1j * angle)) if np.isfinite(modulus) else 0j, modulus)
+        result.error = float(error[0])
+        return result
 
     @property
     def estimated_error(self) -> float | None:

@@ -14,7 +14,8 @@ static PetscErrorCode CheckSymmetry(DH2Job *job, bool with_rows, double norm, Ou
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The survey sees only a part of each line. If that is faint and the rest is not, the line's unit makes the rest huge. */
+/* The survey sees only a part of each line. If that is faint and the rest is not, the line's unit makes the rest huge.
+ */
 static bool IsMagnified(const DH2Job *job, const DH2Norms *norms)
 {
   const double limit = fmax(DH2_MOST_MAGNIFIED, job->problem->promise / DH2_ROUNDING_OF_HUGE);
@@ -43,7 +44,8 @@ static PetscErrorCode Judge(DH2Job *job, Outcome *outcome)
     PetscCall(DH2Verify(job, &norms, &passed));
     *outcome = passed ? PASSED : INACCURATE;
     PetscCall(CheckSymmetry(job, false, norms.evened, outcome));
-    if (IsMagnified(job, &norms) || (!passed && new_units && problem->compression == MAT_DH2_COMPRESSION_FULL)) *outcome = MAGNIFIED;
+    if (IsMagnified(job, &norms) || (!passed && new_units && problem->compression == MAT_DH2_COMPRESSION_FULL))
+      *outcome = MAGNIFIED;
   }
   job->effort.seconds[DH2_VERIFICATION] = MPI_Wtime() - start;
   PetscCall(DH2JobReport(job, "verification"));
@@ -150,7 +152,7 @@ static PetscErrorCode Escalate(DH2Problem *problem, Outcome outcome, const DH2Ve
     PetscCall(PetscPrintf(comm, "DH2: %s\n",
                           outcome == ASYMMETRIC   ? "the matrix is not symmetric within rtol; storing it whole"
                           : shared                ? "the verification failed; building again, with bases of its own"
-                          : outcome == MAGNIFIED ? "the lines cannot be evened out; building again, without units"
+                          : outcome == MAGNIFIED  ? "the lines cannot be evened out; building again, without units"
                           : problem->rebuilds < 2 ? "the verification failed; building again, with more care"
                                                   : "the verification failed; building again, from all entries"));
   PetscFunctionReturn(PETSC_SUCCESS);

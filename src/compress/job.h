@@ -20,9 +20,9 @@ typedef struct {
 
 /* What the blocks and the units say about the lines of a node. */
 typedef struct {
-  double norm;                /* of a leaf: the largest of a block that has just its lines */
-  double floor;               /* the least of a leaf's norm times its exactness */
-  int blocks, near_blocks;    /* the most in one line; those of a leaf */
+  double norm;                            /* of a leaf: the largest of a block that has just its lines */
+  double floor;                           /* the least of a leaf's norm times its exactness */
+  int blocks, near_blocks;                /* the most in one line; those of a leaf */
   double units, least_unit, largest_unit; /* the first is the sum of their squares */
 } DH2Scale;
 

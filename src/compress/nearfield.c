@@ -174,8 +174,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
   if (job->asymmetry && (!job->source->farfield || job->problem->verification == MAT_DH2_VERIFICATION_ALL))
     DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
                      DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
-  DH2StoreBlock(w, job, local, B, false,
-                job->budget.near * DH2NearNorm(w, job, job->number[local], B));
+  DH2StoreBlock(w, job, local, B, false, job->budget.near * DH2NearNorm(w, job, job->number[local], B));
 }
 
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)

@@ -189,8 +189,8 @@ void DH2InheritUnits(DH2Worker *w, int item, void *ctx)
   AdoptUnits(w, job, job->problem->old->unit);
 }
 
-/* Shared bases serve only in the units that they were built in. Those suit a matrix whose lines are in proportion to the
-   first one's. */
+/* Shared bases serve only in the units that they were built in. Those suit a matrix whose lines are in proportion to
+   the first one's. */
 static void CompareWithBand(DH2Worker *w, int item, void *ctx)
 {
   const Evening *evening = ctx;

@@ -48,7 +48,7 @@ typedef struct {
   bool isolated;  /* an isolated error has been seen */
   bool edges;     /* its samples can afford the edges; see DH2TileSampling */
   int corrections;
-  int lonely; /* of the last search's corrections, those in which one entry broke the promise */
+  int lonely;        /* of the last search's corrections, those in which one entry broke the promise */
   bool *followed[2]; /* the positions whose whole line has been searched */
   int lines;         /* their number */
 } DH2Verifier;

@@ -128,14 +128,15 @@ static double LeastPlainNorm(const DH2Job *job, int block)
 }
 
 /* The w_b that keeps the promise in the caller's units too. A block's error may gather on the lines with the largest
-   units, so it is held to lower bounds of the block's norm or its share of the matrix's. Where the verification follows,
-   estimates do, and it is taken to gather only half-way. */
+   units, so it is held to lower bounds of the block's norm or its share of the matrix's. Where the verification
+   follows, estimates do, and it is taken to gather only half-way. */
 static double PlainWeight(const DH2Job *job, int block, double largest_block)
 {
   if (!job->unit[0]) return INFINITY;
   const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
   const double share = 1 / sqrt((double)t->blocks * s->blocks), units = t->largest_unit * s->largest_unit;
-  const bool verified = job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->problem->old && DH2Verifies(job->problem);
+  const bool verified =
+      job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->problem->old && DH2Verifies(job->problem);
   if (!verified) return fmax(LeastPlainNorm(job, block), share * job->plain_norm) / units;
   const double mean = MeanUnit(job, block);
   return PetscMax(job->norm[block] * mean, share * largest_block) / sqrt(mean * units);
@@ -145,8 +146,10 @@ static double PlainWeight(const DH2Job *job, int block, double largest_block)
 static double MeasurePlainNorms(DH2Job *job)
 {
   const DH2Partition *partition = &job->partition;
-  for (int i = 0; i < job->matrix->side[0]->leaves; i++) job->plain_norm = fmax(job->plain_norm, job->leaf[i].plain_norm);
-  for (int b = partition->near; b < partition->blocks; b++) job->plain_norm = fmax(job->plain_norm, LeastPlainNorm(job, b));
+  for (int i = 0; i < job->matrix->side[0]->leaves; i++)
+    job->plain_norm = fmax(job->plain_norm, job->leaf[i].plain_norm);
+  for (int b = partition->near; b < partition->blocks; b++)
+    job->plain_norm = fmax(job->plain_norm, LeastPlainNorm(job, b));
   double largest = job->plain_norm;
   for (int b = partition->near; b < partition->blocks; b++) largest = fmax(largest, job->norm[b] * MeanUnit(job, b));
   return largest;

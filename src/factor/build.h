@@ -91,7 +91,15 @@ static inline DH2Submatrix DH2SubmatrixOf(const DH2Builder *builder, int rows, i
   return part;
 }
 
+/* ---- factor.c ---- */
+
+/* A factorisation with nothing in it. Collective. */
+PetscErrorCode DH2FactorStart(PetscLayout layout, DH2Factor **factor);
+
 /* ---- rounds.c ---- */
+
+/* The rank that owns a step with these leaves. */
+int DH2OwnerOfLeaves(const DH2Leaves *leaves, const int leaf[2], const DH2Team *team);
 
 /* Plans the steps and rounds of the whole tree. A task, for the builder. */
 DH2TaskFn DH2PlanRounds;
@@ -121,6 +129,9 @@ PetscErrorCode DH2CheckMemoryOfRound(const DH2Builder *builder);
 PetscErrorCode DH2CheckMemoryOfTop(const DH2Builder *builder);
 
 /* ---- groups.c ---- */
+
+/* Lists each leaf's highest ancestor so far. Returns the place of each leaf's group, as scratch. */
+const int *DH2ListGroups(DH2Worker *w, DH2Builder *builder);
 
 /* Finds the groups of the factor's last round, and which are near each other. A task, for the builder. */
 DH2TaskFn DH2FindGroups;

@@ -187,19 +187,26 @@ static void ClearBuilder(DH2Builder *builder)
   DH2TrimHeap();
 }
 
+PetscErrorCode DH2FactorStart(PetscLayout layout, DH2Factor **factor)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscNew(factor));
+  PetscCall(PetscLayoutReference(layout, &(*factor)->layout));
+  PetscCall(PetscCommDuplicate(layout->comm, &(*factor)->comm, NULL));
+  PetscCall(DH2TeamCreate((*factor)->comm, &(*factor)->team));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **result)
 {
   DH2Builder builder = {.problem = problem, .condition = 1};
 
   PetscFunctionBegin;
-  PetscCall(PetscNew(&builder.factor));
+  PetscCall(DH2FactorStart(problem->layout, &builder.factor));
   DH2Factor *factor = builder.factor;
   factor->symmetric = problem->symmetric;
   factor->tolerance = problem->tolerance;
   factor->solve_accuracy = problem->solve_accuracy;
-  PetscCall(PetscLayoutReference(problem->layout, &factor->layout));
-  PetscCall(PetscCommDuplicate(problem->layout->comm, &factor->comm, NULL));
-  PetscCall(DH2TeamCreate(factor->comm, &factor->team));
   factor->team.progress = problem->progress;
   factor->team.progress_ctx = problem->progress_ctx;
   factor->team.phase = "factorisation";

@@ -7,8 +7,7 @@ int DH2PlaceOfGroup(const DH2Builder *builder, int group)
   return DH2_FIRST(g, 0, builder->groups, step[builder->group[g]].leaf[0] >= step[group].leaf[0]);
 }
 
-/* Each leaf's highest ancestor so far. Returns the place of each leaf's group. */
-static const int *ListGroups(DH2Worker *w, DH2Builder *builder)
+const int *DH2ListGroups(DH2Worker *w, DH2Builder *builder)
 {
   const DH2Factor *factor = builder->factor;
   int *place = DH2Scratch(w, int, builder->problem->leaves.leaves);
@@ -27,7 +26,7 @@ void DH2FindGroups(DH2Worker *w, int item, void *ctx)
 {
   DH2Builder *builder = ctx;
   const DH2Lists *links = &builder->problem->leaves.near;
-  const int *place = ListGroups(w, builder), groups = builder->groups;
+  const int *place = DH2ListGroups(w, builder), groups = builder->groups;
   const bool all = groups <= DH2_ALL_NEAR;
   const size_t most = all ? groups * groups : groups + links->start[builder->problem->leaves.leaves];
   int *near = builder->near.item = DH2Resize(w, builder->near.item, most * sizeof *near), count = 0;

@@ -38,14 +38,19 @@ int DH2LURanks(const DH2Team *team)
   return pzgetrf_ && Csys2blacs_handle ? team->ranks : 1;
 }
 
-DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu)
+void DH2LUAllocate(DH2Worker *w, int size, DH2LU *lu)
 {
-  int columns = 0;
   *lu = (DH2LU){.size = size, .ranks = DH2LURanks(w->team)};
   lu->strip = DH2New(w, DH2Strip, DH2Strips(lu));
   lu->pivot = DH2New(w, PetscBLASInt, size + DH2_STRIP);
   for (int e = 0; e < 2; e++) lu->scale[e] = DH2New(w, double, size);
   lu->bytes = size * (sizeof *lu->pivot + 2 * sizeof(double));
+}
+
+DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu)
+{
+  int columns = 0;
+  DH2LUAllocate(w, size, lu);
   for (int strip = w->team->rank; w->team->rank < lu->ranks && strip < DH2Strips(lu); strip += lu->ranks)
     columns += DH2StripWidth(lu, strip);
   /* LAPACK may read a little behind its arrays. */

@@ -49,6 +49,9 @@ static inline DH2Dense DH2StripOf(const DH2LU *lu, DH2Dense own, int strip)
 /* The ranks that would hold strips. */
 int DH2LURanks(const DH2Team *team);
 
+/* Makes all arrays but the strips' data. */
+void DH2LUAllocate(DH2Worker *w, int size, DH2LU *lu);
+
 /* Starts the LU of a matrix of this size. Returns room for this rank's strips, for free(). */
 DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu);
 

@@ -29,6 +29,12 @@ static int JoinLeaves(DH2Worker *w, const DH2Leaves *leaves, Cluster cluster[])
   return count;
 }
 
+int DH2OwnerOfLeaves(const DH2Leaves *leaves, const int leaf[2], const DH2Team *team)
+{
+  const double middle = ((double)leaves->start[leaf[0]] + leaves->start[leaf[1]]) / 2;
+  return (int)(middle / (leaves->start[leaves->leaves] + 1) * team->ranks);
+}
+
 void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
 {
   DH2Builder *builder = ctx;
@@ -54,11 +60,10 @@ void DH2PlanRounds(DH2Worker *w, int item, void *ctx)
     factor->round[r] = (DH2Round){.first = by_height.start[r], .end = by_height.start[r + 1]};
   for (int s = 0; s < count; s++) {
     const Cluster *t = &cluster[by_height.item[s]];
-    const double middle = ((double)leaves->start[t->leaf[0]] + leaves->start[t->leaf[1]]) / 2;
     DH2Step *step = &factor->step[s];
     number[by_height.item[s]] = s;
     *step = (DH2Step){.leaf = {t->leaf[0], t->leaf[1]}, .child = {-1, -1}, .parent = -1};
-    step->owner = (int)(middle / (leaves->start[leaves->leaves] + 1) * w->team->ranks);
+    step->owner = DH2OwnerOfLeaves(leaves, t->leaf, w->team);
     for (int k = 0; t->height && k < 2; k++) {
       step->child[k] = number[t->child[k]];
       factor->step[step->child[k]].parent = s;

@@ -169,6 +169,25 @@ module petscdh2
       PetscReal :: error, rtol
       PetscErrorCode :: ierr
     end subroutine
+    subroutine PCDH2GetLogDeterminant(pc, atol, logarithm, error, ierr)
+      import
+      PC :: pc
+      PetscReal :: atol, error
+      PetscScalar :: logarithm
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine PCDH2Save(pc, viewer, ierr)
+      import
+      PC :: pc
+      PetscViewer :: viewer
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine PCDH2Load(pc, viewer, ierr)
+      import
+      PC :: pc
+      PetscViewer :: viewer
+      PetscErrorCode :: ierr
+    end subroutine
     subroutine KSPDH2EnsureAccuracy(ksp, ierr)
       import
       KSP :: ksp

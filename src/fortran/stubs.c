@@ -172,6 +172,21 @@ STUB(pcdh2geterrorestimate, PC *pc, PetscReal *error, PetscReal *rtol)
   *ierr = PCDH2GetErrorEstimate(*pc, error, rtol);
 }
 
+STUB(pcdh2getlogdeterminant, PC *pc, const PetscReal *atol, PetscScalar *logarithm, PetscReal *error)
+{
+  *ierr = PCDH2GetLogDeterminant(*pc, *atol, logarithm, error);
+}
+
+STUB(pcdh2save, PC *pc, PetscViewer *viewer)
+{
+  *ierr = PCDH2Save(*pc, *viewer);
+}
+
+STUB(pcdh2load, PC *pc, PetscViewer *viewer)
+{
+  *ierr = PCDH2Load(*pc, *viewer);
+}
+
 STUB(kspdh2ensureaccuracy, KSP *ksp)
 {
   *ierr = KSPDH2EnsureAccuracy(*ksp);

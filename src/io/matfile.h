@@ -5,8 +5,9 @@
 #include <petscmat.h>
 #include <stdbool.h>
 
-/* The first eight bytes of a saved dh2 matrix, which stored/file.h describes. */
+/* The first eight bytes of a saved dh2 matrix, which stored/file.h describes, and of a saved factorisation. */
 #define DH2_MAGIC "PETSCDH2"
+#define DH2_FACTOR_MAGIC "PETSCDLU"
 
 /* What comes next in a binary viewer. */
 typedef struct {

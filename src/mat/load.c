@@ -218,7 +218,7 @@ static PetscErrorCode LoadSum(Mat A, const DH2MatFile *file, int kept, SumLoader
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(A, &wanted[0], &wanted[1]));
-  PetscCall(DH2RecordsStartReading(file->viewer, file->remaining, &loader->records));
+  PetscCall(DH2RecordsStartReading(file->viewer, DH2_MATRIX_FILE, file->remaining, &loader->records));
   PetscCall((loader->records.version == DH2_FILE_OF_MATRIX ? ReadVersion1 : ReadSum)(loader, wanted));
   PetscCall(DH2SumIsSymmetric(loader->sum, &symmetric));
   PetscCall(DH2AdoptLayouts(A, loader->sum->layout));

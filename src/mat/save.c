@@ -119,7 +119,7 @@ PetscErrorCode DH2Save(Mat A, PetscViewer viewer)
   PetscCall(DH2GetAssembled(A, &a));
   PetscCall(DH2CheckBinaryViewer(A, viewer));
   if (a->sum->sparse) PetscCall(DH2EntryListAppendRows(&entries, 1, a->sum->sparse));
-  PetscErrorCode code = DH2RecordsStartWriting(viewer, &records);
+  PetscErrorCode code = DH2RecordsStartWriting(viewer, DH2_MATRIX_FILE, &records);
   if (!code) code = SaveSum(a->sum, &entries, &records);
   DH2EntryListClear(&entries);
   PetscCall(code);

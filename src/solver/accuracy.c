@@ -241,6 +241,22 @@ static PetscErrorCode FindRecord(PC pc, const DH2SolutionError **found, DH2Facto
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2GetFactorOfPC(PC pc, DH2Inverse *inverse)
+{
+  const DH2SolutionError *found;
+
+  PetscFunctionBegin;
+  PetscCheck(pc, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The preconditioner is NULL");
+  *inverse = (DH2Inverse){.pc = pc};
+  PetscCall(PCSetUp(pc));
+  PetscCall(PCGetOperators(pc, NULL, &inverse->A));
+  PetscCall(FindRecord(pc, &found, &inverse->factor));
+  if (found) PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)pc), found));
+  PetscCheck(inverse->factor, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
+             "The preconditioner has no factorisation of a dh2 matrix; its type must be dh2, lu or cholesky");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode PCDH2GetErrorEstimate(PC pc, PetscReal *error, PetscReal *rtol)
 {
   const DH2SolutionError *found;

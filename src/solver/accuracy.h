@@ -51,5 +51,9 @@ PetscErrorCode DH2InvertAccurately(Mat A, double wanted, DH2InvertFn *invert, vo
 PetscErrorCode DH2RefuseIfInaccurate(MPI_Comm comm, const DH2SolutionError *found);
 PetscErrorCode DH2ViewSolutionError(const DH2SolutionError *found, PetscViewer viewer);
 
+/* Sets up a PCDH2, PCLU or PCCHOLESKY, and gives its matrix, which may be a nest, with the factorisation. It is an
+   error if there is none. Collective. */
+PetscErrorCode DH2GetFactorOfPC(PC pc, DH2Inverse *inverse);
+
 /* The accuracy that a factor from MatGetFactor() wants. */
 PetscErrorCode DH2WantedOfFactor(Mat F, double *wanted);

@@ -5,6 +5,8 @@ PetscLogEvent DH2_Factorise, DH2_Solve;
 
 PetscInt DH2LargestDenseFactor = 1500;
 
+DH2Factor *DH2OfferedFactor;
+
 /* A matrix gets dense LU if its product has more than this share of the flops of a dense one. */
 static const double incompressible = 0.6;
 
@@ -198,6 +200,22 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Its user may have chosen a loose tolerance, so a preconditioner has as many steps as LU. */
+static PetscErrorCode TakeOffer(Mat A, double residual, DH2Factor **factor)
+{
+  const DH2Krylov trial = {.A = A, .factor = DH2OfferedFactor, .rtol = residual, .most_steps = aim[DH2_FOR_LU].steps};
+  DH2Solvability found = DH2_STALLS;
+
+  PetscFunctionBegin;
+  PetscCall(DH2TryFactor(&trial, &found));
+  PetscCheck(found == DH2_SOLVABLE, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_INCOMP,
+             "The loaded factorisation does not solve with this matrix; load the matrix that was saved with it");
+  PetscCall(DH2FactorDestroy(factor));
+  *factor = DH2OfferedFactor;
+  DH2OfferedFactor = NULL;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, double residual,
                                 DH2Factor **factor)
 {
@@ -212,6 +230,7 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   PetscCall(MatHasCongruentLayouts(A, &congruent));
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
+  if (DH2OfferedFactor) PetscFunctionReturn(TakeOffer(A, residual, factor));
   problem.layout = a->sum->layout[0];
   Products products = {.a = a};
   problem.product = (DH2Multiplier){Multiply, ReleaseWork, &products};

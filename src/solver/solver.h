@@ -37,6 +37,9 @@ typedef struct {
    which stops both, and keeps the top as small as that of a large matrix is beside it. */
 extern PetscInt DH2LargestDenseFactor;
 
+/* One from a file, while PCDH2Load() sets a preconditioner up. The next factorisation takes it over, if it serves. */
+extern DH2Factor *DH2OfferedFactor;
+
 extern PetscLogEvent DH2_Factorise, DH2_Solve;
 
 /* A preconditioner serves a few solves, and LU many. */

@@ -63,6 +63,14 @@ typedef struct {
   double value[2];
 } DH2FileEntry;
 
+/* What a file starts with, what it holds, and its present version. */
+typedef struct {
+  const char *magic, *content;
+  uint64_t version;
+} DH2FileKind;
+
+static const DH2FileKind DH2_MATRIX_FILE = {DH2_MAGIC, "matrix", DH2_FILE_VERSION};
+
 /* A sequence of records, each with a checksum that continues the one before. Rank 0 writes, and all ranks read. */
 typedef struct {
   PetscViewer viewer;
@@ -80,8 +88,8 @@ static inline size_t DH2Padded(size_t bytes)
 }
 
 /* These write or read the magic and the version. All of the following are collective. */
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records);
-PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records);
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2FileKind kind, DH2Records *records);
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2FileKind kind, int64_t remaining, DH2Records *records);
 PetscErrorCode DH2RecordWrite(DH2Records *records, const void *data, size_t bytes);
 PetscErrorCode DH2RecordRead(DH2Records *records);
 

@@ -58,16 +58,16 @@ static PetscErrorCode StartRecords(PetscViewer viewer, DH2Records *records)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2Records *records)
+PetscErrorCode DH2RecordsStartWriting(PetscViewer viewer, DH2FileKind kind, DH2Records *records)
 {
   PetscFunctionBegin;
   PetscCall(StartRecords(viewer, records));
-  PetscCall(WriteBytes(records, DH2_MAGIC, 8));
-  PetscCall(WriteBytes(records, &(uint64_t){DH2_FILE_VERSION}, 8));
+  PetscCall(WriteBytes(records, kind.magic, 8));
+  PetscCall(WriteBytes(records, &kind.version, 8));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2Records *records)
+PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, DH2FileKind kind, int64_t remaining, DH2Records *records)
 {
   uint64_t word[2] = {0};
 
@@ -75,11 +75,11 @@ PetscErrorCode DH2RecordsStartReading(PetscViewer viewer, int64_t remaining, DH2
   PetscCall(StartRecords(viewer, records));
   records->remaining = remaining;
   PetscCall(ReadBytes(records, word, sizeof word));
-  PetscCheck(!memcmp(word, DH2_MAGIC, 8) && word[1], records->comm, PETSC_ERR_FILE_UNEXPECTED,
-             "%s is corrupt, or holds no dh2 matrix here", records->name);
-  PetscCheck(word[1] <= DH2_FILE_VERSION, records->comm, PETSC_ERR_FILE_UNEXPECTED,
+  PetscCheck(!memcmp(word, kind.magic, 8) && word[1], records->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is corrupt, or holds no dh2 %s here", records->name, kind.content);
+  PetscCheck(word[1] <= kind.version, records->comm, PETSC_ERR_FILE_UNEXPECTED,
              "%s has format version %llu, which is newer than this library's %d; update petscdh2", records->name,
-             (unsigned long long)word[1], DH2_FILE_VERSION);
+             (unsigned long long)word[1], (int)kind.version);
   records->version = word[1];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

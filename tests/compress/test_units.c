@@ -65,7 +65,8 @@ TEST(quadratures_and_the_interpolation_keep_it_too)
 /* Lines with a few entries, or with none nearby, give the survey little to go by. */
 static bool IsInPattern(int pattern, PetscInt i, PetscInt j)
 {
-  const bool in[] = {i <= j, i == j || !j, i == j || !i || !j, (i * 7 + j * 13) % 97 == 0, i < 60 || j < 60, i + j == 119};
+  const bool in[] = {i <= j,           i == j || !j, i == j || !i || !j, (i * 7 + j * 13) % 97 == 0,
+                     i < 60 || j < 60, i + j == 119};
   return in[pattern];
 }
 

@@ -124,6 +124,14 @@ program main
   PetscCallA(VecDestroy(u, ierr))
   PetscCallA(KSPDestroy(ksp, ierr))
 
+  block
+    PetscScalar :: logarithm(2)
+    PetscCallA(PCDH2GetLogDeterminant(pc, PETSC_DEFAULT_REAL, logarithm(1), usual, ierr))
+    PetscCallA(MatScale(A, (2d0, 0d0), ierr))
+    PetscCallA(PCDH2GetLogDeterminant(pc, PETSC_DEFAULT_REAL, logarithm(2), value, ierr))
+    if (abs(real(logarithm(2) - logarithm(1)) - n*log(2d0)) > usual + value .or. value > 1) error stop 6
+  end block
+
   PetscCallA(MatDH2SetKernel(A, Entries, failing, ierr))
   PetscCallA(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY, ierr))
   call MatAssemblyEnd(A, MAT_FINAL_ASSEMBLY, ierr)

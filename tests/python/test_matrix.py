@@ -112,13 +112,39 @@ def test_a_slightly_wrong_claim_is_a_warning():
     assert distance(B.toarray(), exact) < 1e-7
 
 
+def test_the_determinant_is_numpys(A):
+    sign, logarithm = np.linalg.slogdet(DENSE)
+    for inverse in A.factor(), A.preconditioner(rtol=0.1):
+        found = inverse.slogdet(atol=1e-3)
+        found_sign, found_logarithm = found
+        assert np.hypot(abs(found_sign - sign), found_logarithm - logarithm) < found.error < 2e-3
+    with pytest.raises(ValueError, match="atol"):
+        A.factor().slogdet(atol=-1)
+
+
+def test_a_saved_inverse_is_loaded_with_its_matrix(A, tmp_path):
+    b = vectors(N, 3)
+    for inverse in A.factor(), A.preconditioner(rtol=0.05):
+        inverse.save(tmp_path / "a.lu")
+        loaded = petscdh2.load(tmp_path / "a.lu")
+        assert isinstance(loaded, petscdh2.Inverse) and loaded.estimated_error == pytest.approx(inverse.estimated_error)
+        assert distance(loaded.solve(b, "H"), inverse.solve(b, "H")) < 1e-12
+    whole = (tmp_path / "a.lu").read_bytes()
+    A.save(tmp_path / "a.dh2")
+    for length in len(whole) - 1, (tmp_path / "a.dh2").stat().st_size + 3:
+        (tmp_path / "a.lu").write_bytes(whole[:length])
+        with pytest.raises((petscdh2.Error, OSError, ValueError), match="cut off"):
+            petscdh2.load(tmp_path / "a.lu")
+
+
 def test_solves(A):
     b = vectors(N, 3)
     assert distance(A.solve(b), np.linalg.solve(DENSE, b)) < 1e-6
     assert distance(A.solve(b[:, 0]), np.linalg.solve(DENSE, b[:, 0])) < 1e-6
     assert not A.solve(np.zeros(N)).any()
     F = A.factor()
-    assert F is A.factor() and 0 < F.nbytes < DENSE.nbytes
+    assert F is A.factor() and F.nbytes > DENSE.nbytes  # so small a matrix gets dense LU
+    assert 0 < A.preconditioner(rtol=0.1).nbytes < DENSE.nbytes
     for trans, exact in [("T", DENSE.T), ("H", DENSE.conj().T)]:
         assert distance(F.solve(b, trans), np.linalg.solve(exact, b)) < 1e-6
     assert distance(F.H @ b, np.linalg.solve(DENSE.conj().T, b)) < 1e-6
