@@ -16,6 +16,7 @@ void zgeqrf_(Int, Int, Z *, Int, Z *, Z *, Int, PetscBLASInt *);
 void zgeqrt_(Int, Int, Int, Z *, Int, Z *, Int, Z *, PetscBLASInt *);
 void zungqr_(Int, Int, Int, Z *, Int, const Z *, Z *, Int, PetscBLASInt *);
 void zheev_(const char *, const char *, Int, Z *, Int, double *, Z *, Int, double *, PetscBLASInt *, size_t, size_t);
+void zhetrf_(const char *, Int, Z *, Int, PetscBLASInt *, Z *, Int, PetscBLASInt *, size_t);
 void zgetrf_(Int, Int, Z *, Int, PetscBLASInt *, PetscBLASInt *);
 
 #define INT(value) (&(PetscBLASInt){value})

@@ -75,3 +75,14 @@ void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X)
   else
     ztrsm_("R", half, transposed ? "T" : "N", unit, INT(X.m), INT(X.n), &(Z){1}, LU.a, LD(LU), X.a, LD(X), 1, 1, 1, 1);
 }
+
+/* Each 2 x 2 pivot has one eigenvalue of each sign. */
+int DH2CountNegative(DH2Worker *w, DH2Dense A)
+{
+  PetscBLASInt *pivot = DH2Scratch(w, PetscBLASInt, A.n), info;
+  const int room = WORK_COLUMNS * (A.n + 1);
+  int negative = 0;
+  zhetrf_("L", INT(A.n), A.a, LD(A), pivot, DH2Scratch(w, PetscScalar, room + A.n), INT(room), &info, 1);
+  for (int i = 0; i < A.n; i += pivot[i] < 0 ? 2 : 1) negative += pivot[i] < 0 || creal(DH2Column(A, i)[i]) < 0;
+  return negative;
+}

@@ -14,3 +14,6 @@ void DH2EliminateWith(DH2Worker *w, double accuracy, DH2Dense LU, const PetscBLA
 
 /* X = X T^-1 or X T^-T, where T is U, or else L. */
 void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X);
+
+/* The number of negative eigenvalues of the Hermitian A, by Bunch and Kaufman's factorisation, which overwrites it. */
+int DH2CountNegative(DH2Worker *w, DH2Dense A);

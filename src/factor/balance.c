@@ -34,3 +34,13 @@ void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]
     DH2DenseScale(w, D, step[0], step[!symmetric]);
   }
 }
+
+void DH2Symmetrise(DH2Dense A, bool hermitian)
+{
+  for (int j = 0; j < A.n; j++)
+    for (int i = j; i < A.m; i++) {
+      PetscScalar *lower = &DH2Column(A, j)[i], *upper = &DH2Column(A, i)[j];
+      *lower = (*lower + (hermitian ? conj(*upper) : *upper)) / 2;
+      *upper = hermitian ? conj(*lower) : *lower;
+    }
+}

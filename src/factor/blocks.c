@@ -120,7 +120,7 @@ static void MarkReceivers(const BlockJob *job, int cluster, bool receives[])
   const int first = builder->offset[cluster];
   if (!job->top) receives[(step->parent < factor->steps ? &factor->step[step->parent] : step)->owner] = true;
   for (int strip = first / DH2_STRIP; job->top && strip * DH2_STRIP < first + step->rank; strip++)
-    receives[strip % DH2LURanks(&factor->team)] = true;
+    receives[strip % factor->top.ranks] = true;
 }
 
 /* Each round magnifies the errors of the blocks, so those near the top may have larger ones. */

@@ -174,6 +174,9 @@ DH2Dense DH2SketchOutside(DH2Worker *w, const DH2Builder *builder, int side, int
 /* Scales a leaf's diagonal block so that its rows and columns have norms of about 1, and multiplies scale[] by that. */
 void DH2Balance(DH2Worker *w, DH2Dense D, bool symmetric, double *const scale[2]);
 
+/* Rounding leaves a skew part, which each round would magnify. */
+void DH2Symmetrise(DH2Dense A, bool hermitian);
+
 /* ---- eliminate.c ---- */
 
 /* The work on a step, which ends with messages in builder->steps. The first gives a leaf its scales, and for the time

@@ -115,13 +115,13 @@ PetscErrorCode DH2CheckMemoryOfRound(const DH2Builder *builder)
   return CheckMemory(builder, RoundBytes(builder), name);
 }
 
-/* After rounds, its packed blocks lie beside it for a while. */
+/* After rounds, its packed blocks lie beside it for a while; and so does the copy that gives an inertia. */
 PetscErrorCode DH2CheckMemoryOfTop(const DH2Builder *builder)
 {
   const DH2Factor *factor = builder->factor;
-  const int holders = DH2LURanks(&factor->team);
+  const int holders = factor->top.ranks;
   const double entries = factor->team.rank < holders ? PetscSqr((double)factor->top.size) / holders : 0;
   char name[64];
   snprintf(name, sizeof name, "the dense top of %d unknowns", factor->top.size);
-  return CheckMemory(builder, (factor->rounds ? 1.5 : 1) * entries * sizeof(PetscScalar), name);
+  return CheckMemory(builder, (factor->hermitian ? 2 : factor->rounds ? 1.5 : 1) * entries * sizeof(PetscScalar), name);
 }

@@ -54,14 +54,6 @@ PetscErrorCode DH2ShareSteps(DH2Builder *builder)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rounding leaves an antisymmetric part, which each round would magnify. */
-static void Symmetrise(DH2Dense A)
-{
-  for (int j = 0; j < A.n; j++)
-    for (int i = j + 1; i < A.m; i++)
-      DH2Column(A, j)[i] = DH2Column(A, i)[j] = (DH2Column(A, j)[i] + DH2Column(A, i)[j]) / 2;
-}
-
 /* Orthonormal functions of one side that are about D's singular vectors, falling, and the norms of their products with
    D. Those of a null space come last, with the norm 0. */
 static DH2Dense SingularVectors(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D, double **value)
@@ -99,7 +91,8 @@ void DH2ScaleLeaf(DH2Worker *w, DH2Builder *builder, int step)
   entries->read(w, entries->ctx, part.index[0], part.index[1], 0, D);
   for (int i = 0; i < m; i++) scale[0][i] = scale[1][i] = 1 / sqrt(builder->problem->scale);
   DH2DenseScale(w, D, scale[0], scale[1]);
-  DH2Balance(w, D, builder->factor->symmetric, scale);
+  if (builder->factor->hermitian) scale[1] = scale[0];
+  DH2Balance(w, D, builder->factor->symmetric || builder->factor->hermitian, scale);
   for (int e = 0; e < DH2FactorSides(builder->factor); e++) {
     const DH2Dense S = ScaleByBlock(w, builder->factor, e, D);
     const double *norm = DH2DenseColumnNorms(w, S);
@@ -155,7 +148,7 @@ static void Pair(DH2Worker *w, DH2Dense D, DH2Pairing *pairing)
   const size_t mark = w->used;
   const DH2Dense product = DH2RoughProduct(w, pairing->accuracy, "NN", D, pairing->basis[!pairing->symmetric]);
   DH2RoughGemm(w, pairing->accuracy, "NN", 1, DH2DenseTranspose(w, pairing->basis[0]), product, 0, pairing->X);
-  if (pairing->symmetric) Symmetrise(pairing->X);
+  if (pairing->symmetric) DH2Symmetrise(pairing->X, false);
   DH2Release(w, mark);
 }
 
@@ -196,6 +189,33 @@ static int ChooseFine(DH2Worker *w, const DH2Factor *factor, DH2Dense D, const D
   return rank + delayed;
 }
 
+/* The same for a Hermitian D, from the trial functions alone. The fine ones are eigenvectors of the candidates' matrix,
+   and the test functions have the signs of its eigenvalues. */
+static int ChooseHermitianFine(DH2Worker *w, DH2Factor *factor, DH2Dense D, const DH2Dense basis[2], int rank)
+{
+  const DH2Dense candidates = DH2Columns(basis[1], rank, D.m - rank);
+  const DH2Dense X = DH2Product(w, "CN", candidates, DH2Product(w, "NN", D, candidates));
+  const double *value = DH2Eigenvectors(w, X);
+  const DH2Dense turned = DH2Product(w, "NN", candidates, X);
+  double *scale = DH2Scratch(w, double, D.m), *sign = DH2Scratch(w, double, D.m);
+  int end = D.m;
+  for (int j = 0; j < D.m; j++) scale[j] = sign[j] = 1;
+  for (int j = 0; j < X.n; j++) {
+    const bool fine = fabs(value[j]) >= DH2_LEAST_FINE_PIVOT;
+    const int place = fine ? --end : rank++;
+    DH2DenseCopy(DH2Columns(turned, j, 1), DH2Columns(basis[1], place, 1));
+    if (!fine) continue;
+    scale[place] = 1 / sqrt(fabs(value[j]));
+    sign[place] = copysign(1, value[j]);
+    if (value[j] < 0) __atomic_fetch_add(&factor->negative, 1, __ATOMIC_RELAXED);
+  }
+  DH2DenseScaleColumns(basis[1], scale);
+  DH2DenseCopy(basis[1], basis[0]);
+  DH2DenseConjugate(basis[0]);
+  DH2DenseScaleColumns(basis[0], sign);
+  return rank;
+}
+
 /* Subtracts fine functions from the coarse ones of one side, until these do not meet the fine ones of the other. */
 static void Decouple(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D, const DH2Dense basis[2], int rank)
 {
@@ -220,6 +240,7 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
   DH2GetBlock(w, builder, 0, parts, parts, D);
   for (int e = 0; e < DH2FactorSides(factor); e++) {
     basis[e] = DH2DenseNew(w, m, m);
+    if (factor->hermitian && !e) continue;
     const size_t mark = w->used;
     if (parts.count == 1) DH2Unpack(step->coarse[e], false, basis[e]);
     else DH2DenseCopy(ScaleByBlock(w, factor, e, D), basis[e]);
@@ -228,9 +249,14 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
     if (rank < 0) return;
     summary.rank = PetscMax(summary.rank, rank);
   }
-  const int rank = summary.rank = ChooseFine(w, factor, D, basis, summary.rank);
+  const int rank = summary.rank = factor->hermitian ? ChooseHermitianFine(w, builder->factor, D, basis, summary.rank)
+                                                    : ChooseFine(w, factor, D, basis, summary.rank);
   for (int e = 0; e < DH2FactorSides(factor); e++) {
-    Decouple(w, factor, e, D, basis, rank);
+    if (!factor->hermitian || !e) Decouple(w, factor, e, D, basis, rank);
+    else {
+      DH2DenseCopy(DH2Columns(basis[0], 0, rank), DH2Columns(basis[1], 0, rank));
+      DH2DenseConjugate(DH2Columns(basis[1], 0, rank));
+    }
     TellCoarse(w, builder, number, e, DH2Columns(basis[e], 0, rank),
                DH2_COARSE_ROUNDING * factor->tolerance / sqrt(builder->condition));
     step->fine[e] =

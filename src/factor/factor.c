@@ -194,6 +194,7 @@ PetscErrorCode DH2FactorStart(PetscLayout layout, DH2Factor **factor)
   PetscCall(PetscLayoutReference(layout, &(*factor)->layout));
   PetscCall(PetscCommDuplicate(layout->comm, &(*factor)->comm, NULL));
   PetscCall(DH2TeamCreate((*factor)->comm, &(*factor)->team));
+  (*factor)->top.ranks = DH2LURanks(&(*factor)->team);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -205,6 +206,8 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   PetscCall(DH2FactorStart(problem->layout, &builder.factor));
   DH2Factor *factor = builder.factor;
   factor->symmetric = problem->symmetric;
+  factor->hermitian = problem->hermitian;
+  if (factor->hermitian) factor->top.ranks = 1; /* ScaLAPACK has no Hermitian indefinite factorisation */
   factor->tolerance = problem->tolerance;
   factor->solve_accuracy = problem->solve_accuracy;
   factor->team.progress = problem->progress;

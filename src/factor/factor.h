@@ -8,7 +8,8 @@
    and so that the fine functions N meet nearly nothing outside the cluster. What they do meet is dropped, which
    eliminates them. The coarse functions C are the unknowns of the parent, with the exact matrix C_0^T A C_1 between
    them. What is left at the top gets dense LU. A symmetric matrix has one set of functions. docs/solvers.md has more.
- */
+
+   A Hermitian factorisation has C_0 = conj(C_1) and N_0 = conj(N_1) J, for a diagonal J of signs. */
 #pragma once
 
 #include <petscsf.h>
@@ -55,6 +56,7 @@ typedef struct {
   DH2EntryReader entries;
   DH2Multiplier product;
   bool symmetric, monitor;
+  bool hermitian;        /* the factorisation is to be that, and not symmetric */
   bool singular;         /* is known already, so the factorisation stays empty */
   double tolerance;      /* of what is dropped; 0 for dense LU, which has no rounds */
   bool adapts;           /* the tolerance falls if the leaves are ill conditioned */
@@ -97,6 +99,8 @@ typedef struct {
   DH2Team team;
   PetscLayout layout;
   bool symmetric, singular; /* singular: known beforehand, or by a zero pivot at the top; it cannot solve */
+  bool hermitian;
+  int negative; /* if it is Hermitian: this rank's share of its negative eigenvalues */
   double tolerance;
   double accuracy; /* that its sums need, as for DH2RoughGemm() */
   double solve_accuracy;

@@ -271,7 +271,7 @@ static void TakePivots(DH2Worker *w, int item, void *ctx)
   const int64_t *given = Payload(w, loader, top->size, sizeof *given);
   (void)item;
   Require(w, loader, top->size == loader->header.top, "its top does not fit its steps");
-  DH2LUAllocate(w, top->size, top);
+  DH2LUAllocate(w, top);
   for (int i = 0; i < top->size; i++) {
     Require(w, loader, i <= given[i] && given[i] < top->size, "a pivot is out of range");
     top->pivot[i] = (PetscBLASInt)given[i] + 1;

@@ -38,19 +38,20 @@ int DH2LURanks(const DH2Team *team)
   return pzgetrf_ && Csys2blacs_handle ? team->ranks : 1;
 }
 
-void DH2LUAllocate(DH2Worker *w, int size, DH2LU *lu)
+void DH2LUAllocate(DH2Worker *w, DH2LU *lu)
 {
-  *lu = (DH2LU){.size = size, .ranks = DH2LURanks(w->team)};
+  const int size = lu->size;
   lu->strip = DH2New(w, DH2Strip, DH2Strips(lu));
   lu->pivot = DH2New(w, PetscBLASInt, size + DH2_STRIP);
   for (int e = 0; e < 2; e++) lu->scale[e] = DH2New(w, double, size);
   lu->bytes = size * (sizeof *lu->pivot + 2 * sizeof(double));
 }
 
-DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu)
+DH2Dense DH2LUStart(DH2Worker *w, DH2LU *lu)
 {
+  const int size = lu->size;
   int columns = 0;
-  DH2LUAllocate(w, size, lu);
+  DH2LUAllocate(w, lu);
   for (int strip = w->team->rank; w->team->rank < lu->ranks && strip < DH2Strips(lu); strip += lu->ranks)
     columns += DH2StripWidth(lu, strip);
   /* LAPACK may read a little behind its arrays. */

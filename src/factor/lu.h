@@ -46,14 +46,14 @@ static inline DH2Dense DH2StripOf(const DH2LU *lu, DH2Dense own, int strip)
   return DH2Columns(own, strip / lu->ranks * DH2_STRIP, DH2StripWidth(lu, strip));
 }
 
-/* The ranks that would hold strips. */
+/* The ranks that can hold strips. */
 int DH2LURanks(const DH2Team *team);
 
-/* Makes all arrays but the strips' data. */
-void DH2LUAllocate(DH2Worker *w, int size, DH2LU *lu);
+/* Makes all arrays but the strips' data, for the size and the ranks that it has. */
+void DH2LUAllocate(DH2Worker *w, DH2LU *lu);
 
-/* Starts the LU of a matrix of this size. Returns room for this rank's strips, for free(). */
-DH2Dense DH2LUStart(DH2Worker *w, int size, DH2LU *lu);
+/* Does that, and returns room for this rank's strips, for free(). */
+DH2Dense DH2LUStart(DH2Worker *w, DH2LU *lu);
 
 /* Factorises the strips in `own`, and gives their memory back as it packs them. The rounding changes a solution by
    about `tolerance`, which may be 0. The accuracy is as for DH2RoughGemm(). Collective. */

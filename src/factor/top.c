@@ -1,4 +1,5 @@
 /* What the rounds have left, as a dense matrix. Without rounds, that is the whole matrix. */
+#include "dense/pivoted.h"
 #include "factor/build.h"
 
 /* The state of DH2FactoriseTop(), which frees its arrays. */
@@ -13,7 +14,7 @@ static void StartTop(DH2Worker *w, int item, void *ctx)
 {
   Inversion *inversion = ctx;
   (void)item;
-  inversion->own = DH2LUStart(w, inversion->top->size, inversion->top);
+  inversion->own = DH2LUStart(w, inversion->top);
   inversion->columns = DH2New(w, PetscInt, inversion->own.n);
   for (int k = 0; k < inversion->own.n; k++)
     inversion->columns[k] = inversion->builder->problem->leaves.index[DH2ColumnOf(inversion->top, w->team->rank, k)];
@@ -100,6 +101,21 @@ static PetscErrorCode FillTop(Inversion *inversion)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The first rank has the whole top. Rounding has left it not quite Hermitian. */
+static void CountNegative(DH2Worker *w, int item, void *ctx)
+{
+  const Inversion *inversion = ctx;
+  const DH2Dense S = inversion->own;
+  (void)item;
+  if (!S.n) return;
+  DH2Symmetrise(S, true);
+  const DH2Dense copy = DH2DenseClone(w, S);
+  double *scale = DH2Scratch(w, double, S.n);
+  for (int i = 0; i < S.n; i++) scale[i] = 1;
+  DH2Balance(w, copy, true, (double *[]){scale, scale});
+  inversion->builder->factor->negative += DH2CountNegative(w, copy);
+}
+
 PetscErrorCode DH2FactoriseTop(DH2Builder *builder)
 {
   DH2Factor *factor = builder->factor;
@@ -107,9 +123,12 @@ PetscErrorCode DH2FactoriseTop(DH2Builder *builder)
 
   PetscFunctionBegin;
   PetscErrorCode code = FillTop(&inversion);
-  if (!code)
-    code = DH2LUFactorise(&factor->team, &inversion.own, factor->accuracy, DH2_FINE_ROUNDING * factor->tolerance,
-                          &factor->top);
+  /* The LU of a Hermitian top has to be as exact as the count. */
+  const double rough = factor->hermitian ? 0 : 1;
+  if (!code && factor->hermitian) code = DH2TeamRunOnce(&factor->team, CountNegative, &inversion);
+  if (!code && (factor->rounds || !factor->hermitian))
+    code = DH2LUFactorise(&factor->team, &inversion.own, rough * factor->accuracy,
+                          rough * DH2_FINE_ROUNDING * factor->tolerance, &factor->top);
   factor->singular = factor->top.singular;
   free(inversion.own.a);
   free(inversion.columns);

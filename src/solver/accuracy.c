@@ -1,4 +1,5 @@
 /* What a solver does about the error of its solutions: it has the matrix read more finely, or it fails. */
+#include "mat/flatten.h"
 #include "solver/solver.h"
 
 static const double default_accuracy = 0.01;
@@ -271,23 +272,28 @@ PetscErrorCode PCDH2GetErrorEstimate(PC pc, PetscReal *error, PetscReal *rtol)
 }
 
 /* Sets the preconditioner up; KSPSetUp() would forget how the last solve has ended. A factorisation serves without the
- * refinement that LU puts around it. */
-static PetscErrorCode GetInverse(KSP ksp, DH2Inverse *inverse, const DH2SolutionError **found)
+   refinement that LU puts around it. The caller destroys inverse->A, since a nest is flattened. */
+static PetscErrorCode GetInverse(KSP ksp, DH2Inverse *inverse, const DH2SolutionError **found, PCFailedReason *failed)
 {
   PetscBool congruent;
+  bool compressed = false;
   Mat_DH2 *a;
+  Mat A;
 
   PetscFunctionBegin;
   PetscCheck(ksp, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "The KSP is NULL");
-  PetscCall(KSPGetOperators(ksp, &inverse->A, NULL));
-  PetscCall(DH2GetAssembled(inverse->A, &a));
-  PetscCall(MatHasCongruentLayouts(inverse->A, &congruent));
+  PetscCall(KSPGetOperators(ksp, &A, NULL));
+  PetscCall(DH2HasCompressedBlock(A, &compressed));
+  if (!compressed) PetscCall(DH2Get(A, &a)); /* for its message */
+  PetscCall(MatHasCongruentLayouts(A, &congruent));
   PetscCheck(congruent, PetscObjectComm((PetscObject)ksp), PETSC_ERR_ARG_SIZ,
              "The error of a solution needs a square matrix, with the same layout for its rows and its columns");
   PetscCall(KSPGetPC(ksp, &inverse->pc));
   PetscCall(PCSetUp(inverse->pc));
   PetscCall(PCSetUpOnBlocks(inverse->pc));
+  PetscCall(PCGetFailedReason(inverse->pc, failed));
   PetscCall(FindRecord(inverse->pc, found, &inverse->factor));
+  PetscCall(DH2Flatten(A, &inverse->A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -299,11 +305,12 @@ PetscErrorCode KSPDH2EstimateError(KSP ksp, Vec b, Vec x, PetscReal *error)
   PetscInt size;
 
   PetscFunctionBegin;
-  PetscCall(GetInverse(ksp, &inverse, &found));
-  PetscCall(PCGetFailedReason(inverse.pc, &failed));
+  PetscCall(GetInverse(ksp, &inverse, &found, &failed));
   PetscCall(MatGetSize(inverse.A, &size, NULL));
   *error = failed ? INFINITY : 0;
-  if (!failed && size) PetscCall(DH2EstimateErrorOf(inverse, b, x, error));
+  const PetscErrorCode code = !failed && size ? DH2EstimateErrorOf(inverse, b, x, error) : PETSC_SUCCESS;
+  PetscCall(MatDestroy(&inverse.A));
+  PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -323,12 +330,11 @@ PetscErrorCode KSPDH2EnsureAccuracy(KSP ksp)
   double wanted = 0;
 
   PetscFunctionBegin;
-  PetscCall(GetInverse(ksp, &inverse, &found));
-  PetscCall(PCGetFailedReason(inverse.pc, &failed));
-  if (!found && !failed) {
-    PetscCall(PCDH2GetAccuracy(inverse.pc, &wanted));
-    PetscCall(DH2InvertAccurately(inverse.A, wanted, KeepInverse, &inverse, &own));
-  }
+  PetscCall(GetInverse(ksp, &inverse, &found, &failed));
+  PetscErrorCode code = PCDH2GetAccuracy(inverse.pc, &wanted);
+  if (!code && !found && !failed) code = DH2InvertAccurately(inverse.A, wanted, KeepInverse, &inverse, &own);
+  PetscCall(MatDestroy(&inverse.A));
+  PetscCall(code);
   PetscCall(DH2RefuseIfInaccurate(PetscObjectComm((PetscObject)ksp), found ? found : &own));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -18,7 +18,7 @@ static const struct {
   double tolerance;
   int steps;
   double finest;
-} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.06, 60, 1e-10}};
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.06, 60, 1e-10}, [DH2_FOR_INERTIA] = {0, 0, 0}};
 
 /* The relative residual of a preconditioner's trial. */
 static const double trial_residual = 1e-2;
@@ -192,8 +192,8 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   problem->progress = a->progress;
   problem->progress_ctx = a->progress_ctx;
   PetscCall(DH2GetStructure(A, &structure));
-  problem->symmetric = structure.symmetric;
-  problem->product_flops = (problem->symmetric ? 16 : 8) * info.nz_used;
+  problem->symmetric = structure.symmetric && !problem->hermitian;
+  problem->product_flops = (structure.symmetric ? 16 : 8) * info.nz_used;
   PetscCall(DH2LeavesCreate(a->sum, &structure, &problem->leaves));
   PetscCall(PetscFree(structure.position));
   PetscCall(DH2ReaderCreate(a->sum, &problem->entries));
@@ -219,8 +219,10 @@ static PetscErrorCode TakeOffer(Mat A, double residual, DH2Factor **factor)
 static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, double residual,
                                 DH2Factor **factor)
 {
-  DH2FactorProblem problem = {
-      .monitor = settings->monitor, .adapts = !(settings->rtol > 0), .tolerance = settings->rtol};
+  DH2FactorProblem problem = {.monitor = settings->monitor,
+                              .hermitian = purpose == DH2_FOR_INERTIA,
+                              .adapts = purpose != DH2_FOR_INERTIA && !(settings->rtol > 0),
+                              .tolerance = settings->rtol};
   DH2Krylov trial = {.A = A, .rtol = residual, .most_steps = aim[purpose].steps};
   PetscBool congruent;
   Mat_DH2 *a;
@@ -235,7 +237,7 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   Products products = {.a = a};
   problem.product = (DH2Multiplier){Multiply, ReleaseWork, &products};
   problem.all_rounds = !DH2LargestDenseFactor;
-  problem.may_be_dense = problem.adapts && !problem.all_rounds;
+  problem.may_be_dense = (problem.adapts || problem.hermitian) && !problem.all_rounds;
   if (problem.adapts && problem.layout->N > DH2LargestDenseFactor)
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
@@ -255,6 +257,11 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
 PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor)
 {
   return Factorise(A, settings, DH2_FOR_PRECONDITIONER, trial_residual, factor);
+}
+
+PetscErrorCode DH2FactoriseHermitian(Mat A, double tolerance, DH2Factor **factor)
+{
+  return Factorise(A, &(DH2FactorSettings){.rtol = tolerance}, DH2_FOR_INERTIA, 0, factor);
 }
 
 PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct)

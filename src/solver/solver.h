@@ -43,7 +43,7 @@ extern DH2Factor *DH2OfferedFactor;
 extern PetscLogEvent DH2_Factorise, DH2_Solve;
 
 /* A preconditioner serves a few solves, and LU many. */
-typedef enum { DH2_FOR_PRECONDITIONER, DH2_FOR_LU } DH2FactorPurpose;
+typedef enum { DH2_FOR_PRECONDITIONER, DH2_FOR_LU, DH2_FOR_INERTIA } DH2FactorPurpose;
 
 /* The tolerance at which a factorisation starts if the settings have none. */
 double DH2FirstTolerance(DH2FactorPurpose purpose);
@@ -51,6 +51,10 @@ double DH2FirstTolerance(DH2FactorPurpose purpose);
 /* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol, it tightens the tolerance until GMRES
    converges well for a random vector. Collective. */
 PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor);
+
+/* Replaces *factor by a Hermitian factorisation at this tolerance, which is not tried. One without rounds, as for the
+   tolerance 0, has its count of negative eigenvalues but cannot solve. Collective. */
+PetscErrorCode DH2FactoriseHermitian(Mat A, double tolerance, DH2Factor **factor);
 
 /* That of the stored matrix A, from a factorisation of it. Collective. */
 PetscErrorCode DH2GetDeterminant(Mat A, DH2Factor *factor, DH2Determinant *determinant);
@@ -103,6 +107,10 @@ PetscErrorCode DH2FactoriseUntilSolvable(Mat A, DH2Direct *direct);
 
 /* The implementation of F, or an error if that cannot solve. */
 PetscErrorCode DH2GetFactorised(Mat F, DH2Direct **direct);
+
+/* ---- inertia.c ---- */
+
+PetscErrorCode MatGetInertia_DH2(Mat F, PetscInt *negative, PetscInt *zero, PetscInt *positive);
 
 /* ---- refine.c ---- */
 

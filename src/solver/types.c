@@ -147,6 +147,7 @@ static PetscErrorCode GetFactor(Mat A, MatFactorType type, Mat *factor)
   F->ops->solvetranspose = MatSolveTranspose_DH2;
   F->ops->matsolve = MatMatSolve_DH2;
   F->ops->matsolvetranspose = MatMatSolveTranspose_DH2;
+  F->ops->getinertia = MatGetInertia_DH2;
   F->ops->view = MatViewFactor_DH2;
   F->ops->getinfo = MatGetInfoFactor_DH2;
   F->ops->destroy = DestroyFactor;

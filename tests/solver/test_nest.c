@@ -223,6 +223,23 @@ TEST(blocks_are_read_again_if_the_solution_needs_it)
   ProblemDestroy(&p);
 }
 
+TEST(plain_gmres_on_a_nest_knows_its_error)
+{
+  Problem p = ProblemCreate(SPHERE, HELMHOLTZ, 250, 0);
+  Mat exact = Cancelling(&p, true), D = DenseOf(exact), A = Cancelling(&p, false);
+  KSP ksp = CreateSolver(A, "-pc_type lu -ksp_type preonly -pc_dh2_accuracy 0");
+  Vec b = RandomVector(A, 0), x = RandomVector(A, 1);
+  PetscReal estimate;
+  OK(KSPSolve(ksp, b, x) || KSPDH2EstimateError(ksp, b, x, &estimate));
+  AT_MOST(SolutionError(ksp, D), 3 * estimate);
+  OK(KSPDestroy(&ksp));
+  ksp = CreateSolver(A, "-pc_type none -ksp_gmres_restart 500 -ksp_gmres_modifiedgramschmidt -ksp_rtol 1e-8");
+  OK(KSPDH2EnsureAccuracy(ksp));
+  AT_MOST(SolutionError(ksp, D), 1e-2);
+  OK(KSPDestroy(&ksp) || VecDestroy(&b) || VecDestroy(&x) || MatDestroy(&A) || MatDestroy(&exact) || MatDestroy(&D));
+  ProblemDestroy(&p);
+}
+
 TEST(a_large_nest_has_small_factors)
 {
   Model m = ModelCreate(TestSize(12, 13, 24));
@@ -244,6 +261,7 @@ int main(int argc, char **argv)
   const struct CMUnitTest tests[] = {cmocka_unit_test(finite_and_boundary_elements_are_solved_together),
                                      cmocka_unit_test(blocks_may_be_nests_transposes_dense_or_missing),
                                      cmocka_unit_test(blocks_are_read_again_if_the_solution_needs_it),
+                                     cmocka_unit_test(plain_gmres_on_a_nest_knows_its_error),
                                      cmocka_unit_test(a_large_nest_has_small_factors)};
   return RUN_TESTS(argc, argv, tests);
 }
