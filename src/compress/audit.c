@@ -31,7 +31,8 @@ static void ChooseLines(DH2Worker *w, int item, void *ctx)
   const DH2Matrix *A = audit->job->matrix;
   const DH2Side *side = A->side[audit->side];
   const PetscLayout layout = A->layout[audit->side];
-  const int random = (int)(HasEntries(audit->job) ? PetscMin(DH2_NOISE_LINES, side->n) : side->n);
+  const int wanted = DH2_NOISE_LINES / DH2MatrixSides(audit->job->matrix);
+  const int random = (int)(HasEntries(audit->job) ? PetscMin(wanted, side->n) : side->n);
   uint64_t seed = side->n;
   (void)item;
   audit->line = DH2New(w, PetscInt, audit->most_odd ? audit->most_odd : random);

@@ -242,8 +242,8 @@ static const double DH2_VERIFIED_SHARE = 0.05;
 static const double DH2_CONFIRMED_SHARE = 0.05;
 /* The rounding errors of the entries that it takes from the stored form, over rtol. */
 static const double DH2_STORED_ACCURACY = 0.01;
-/* The random lines of each side that measure the noise. More vary less. */
-enum { DH2_NOISE_LINES = 24 };
+/* The random lines that measure the noise; half are rows, unless the matrix is symmetric. More vary less. */
+enum { DH2_NOISE_LINES = 32 };
 /* Odd lines are read whole, the oddest first, up to this share of what the construction read, or up to so many. */
 static const double DH2_ODD_SHARE = 0.1, DH2_FREE_ODD_LINES = 64;
 /* An odd line calls for a check of every entry if one entry's error is this times rtol times the matrix's norm. */

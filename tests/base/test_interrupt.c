@@ -48,6 +48,7 @@ static PetscErrorCode Factorise(Mat A)
   PC pc;
   PetscCall(PCCreate(PETSC_COMM_WORLD, &pc));
   PetscCall(PCSetType(pc, PCDH2));
+  PetscCall(PCDH2SetRtol(pc, 0.01)); /* or so small a matrix would get dense LU, which has few tasks */
   PetscCall(PCSetOperators(pc, A, A));
   const PetscErrorCode code = PCSetUp(pc);
   PetscCall(PCDestroy(&pc));
