@@ -508,6 +508,8 @@ DH2_EXTERN PetscErrorCode KSPDH2EnsureAccuracy(KSP ksp);
    error - output: its relative error in the 2-norm; infinite if that may exceed 1, or if those solves fail */
 DH2_EXTERN PetscErrorCode KSPDH2EstimateError(KSP ksp, Vec b, Vec x, PetscReal *error);
 
+/* ---- Determinants and saved factorisations ---- */
+
 /* Gets the logarithm of the determinant of the preconditioner's matrix, with -pc_type dh2, lu or cholesky. Collective.
 
    atol      - the error that is good enough, or PETSC_DEFAULT for 0.01. A tighter factorisation is made for the

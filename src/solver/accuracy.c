@@ -106,15 +106,15 @@ PetscErrorCode DH2InvertAccurately(Mat A, double wanted, DH2InvertFn *invert, vo
 
 /* ---- Telling the user ---- */
 
+/* The error of a singular matrix's entries makes it regular. So an estimate near 1 stays there for any rtol. */
 static void Describe(const DH2SolutionError *found, char text[], size_t size)
 {
+  const bool unbounded = found->error >= 1;
   char advice[128];
   if (!found->needed) snprintf(advice, sizeof advice, "it needs a tolerance -mat_dh2_rtol, and was built without one");
   else if (found->needed < least_rtol) snprintf(advice, sizeof advice, "no -mat_dh2_rtol is tight enough");
-  else
-    snprintf(advice, sizeof advice, "it needs -mat_dh2_rtol %.0e%s", found->needed,
-             isinf(found->error) ? " or less" : "");
-  if (isinf(found->error)) snprintf(text, size, "is singular within the accuracy of its entries; %s", advice);
+  else snprintf(advice, sizeof advice, "it needs -mat_dh2_rtol %.0e%s", found->needed, unbounded ? " or less" : "");
+  if (unbounded) snprintf(text, size, "is singular within the accuracy of its entries; %s", advice);
   else snprintf(text, size, "is so coarse that solutions err by about %.2g; %s", found->error, advice);
 }
 

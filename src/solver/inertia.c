@@ -1,14 +1,15 @@
 /* MatGetInertia(). A Hermitian factorisation F shows its own inertia. The matrices between F and A are all regular if
    the eigenvalues of I - F^-1 A lie within the unit circle, and then A has the same. */
+#include "mat/rounding.h"
 #include "solver/solver.h"
 
 /* Each factorisation has this times the tolerance of the one before; the first follows that of the solves. */
 static const double tightening = 0.2, finest = 1e-11;
 
-/* So many powers of I - F^-1 A have to shrink a random vector this much. An eigenvalue outside the circle would keep
-   its share of the vector, which is about 1 / sqrt(n). */
+/* So many powers of I - F^-1 A have to shrink a vector of random phases to this norm. An eigenvalue outside the circle
+   would keep its share of the vector, which is about 1. */
 enum { MOST_POWERS = 40 };
-static const double shrinking = 1e-3;
+static const double shrinking = 1e-3, hopeless = 1e9;
 
 /* The most that A may differ from its adjoint, over its rtol. */
 static const double skew_margin = 100;
@@ -35,22 +36,28 @@ static PetscErrorCode CheckHermitian(Mat A, const Vectors *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The first power takes the vector to the units of the unknowns. */
+/* Each unknown is measured by the size of its column, so that no units can hide an eigenvector. */
 static PetscErrorCode Contracts(Mat A, DH2Factor *factor, const Vectors *v, bool *contracts)
 {
-  PetscReal first = 0, norm = 0;
+  DH2Dense x = {(int)factor->layout->n, 1, (int)factor->layout->n, NULL};
+  const DH2Rounding *sizes;
+  double norm = 1;
 
   PetscFunctionBegin;
-  *contracts = false;
+  PetscCall(DH2GetRounding(A, false, &sizes));
   PetscCall(DH2SetRandomPhases(v->x, 2));
-  for (int power = 0; power < MOST_POWERS && !*contracts && norm <= first / shrinking; power++) {
+  PetscCall(VecGetArray(v->x, &x.a));
+  for (int i = 0; i < x.m; i++) x.a[i] /= sizes->column[i];
+  PetscCall(VecRestoreArray(v->x, &x.a));
+  for (int power = 0; power < MOST_POWERS && norm > shrinking && norm < hopeless; power++) {
     PetscCall(MatMult(A, v->x, v->product));
     PetscCall(DH2SolveVec(factor, false, v->product, v->correction));
     PetscCall(VecAXPY(v->x, -1, v->correction));
-    PetscCall(VecNorm(v->x, NORM_2, &norm));
-    if (!power) first = norm;
-    *contracts = norm <= shrinking * first / sqrt((double)factor->layout->N);
+    PetscCall(VecGetArrayRead(v->x, (const PetscScalar **)&x.a));
+    PetscCall(DH2WeightedNorms(factor->comm, sizes->column, x, &norm));
+    PetscCall(VecRestoreArrayRead(v->x, (const PetscScalar **)&x.a));
   }
+  *contracts = norm <= shrinking;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -23,7 +23,7 @@ static PetscErrorCode Entries(PetscInt sdim, PetscInt m, PetscInt n, const Petsc
   for (PetscInt k = 0; k < m * n; k++) {
     const PetscInt i = rows[k % m], j = cols[k / m];
     const double across = x[i][0] - x[j][0], r = hypot(across, x[i][1] - x[j][1]);
-    const double unit = pow(10, a->orders * (double)(i % 3 + j % 3) / 4);
+    const double unit = pow(10, a->orders * ((x[i][0] < 2) + (x[j][0] < 2)) / 2);
     block[k] = unit * (cos(9 * r) * exp(-2 * r) * cexp(I * a->twist * across) - (i == j ? a->shift : 0));
   }
   return PETSC_SUCCESS;
