@@ -217,7 +217,7 @@ static PetscErrorCode Assemble(Mat A, Mat_DH2 *a, const PetscLayout layout[2])
   PetscCall(IsFrozen(A, a, &frozen));
   if (!staged.covering) PetscCall(MustReadSource(a, frozen, &read));
   /* The user of a nest has done the algebra on its blocks once, and will not do it again. */
-  const bool keep = DH2WhoAssembles() == DH2_BY_NEST && a->source.first_term && !DH2SumIsPlain(a->sum);
+  const bool keep = DH2WhoAssembles() == DH2_BY_NEST && a->source.first_term && a->sum && !DH2SumIsPlain(a->sum);
   if (read) PetscCall(keep ? DH2SourceReadFirstTerm(A) : DH2SourceRead(A));
   const bool outdated = a->sum && a->state == DH2_STATE_OUTDATED && !frozen;
   if (outdated && !staged.covering && !(a->staging.used && DH2SumAsSparse(a->sum))) PetscCall(CompressAgain(A, a));

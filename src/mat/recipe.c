@@ -22,7 +22,10 @@ typedef struct {
 
 static PetscErrorCode GetLease(Mat recipe, Lease **lease)
 {
-  return DH2QueryMemory((PetscObject)recipe, "DH2Lease", lease);
+  PetscFunctionBegin;
+  PetscCall(DH2QueryMemory((PetscObject)recipe, "DH2Lease", lease));
+  PetscCheck(*lease, PETSC_COMM_SELF, PETSC_ERR_PLIB, "A recipe has no lease");
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode FreeLease(void *argument)

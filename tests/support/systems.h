@@ -11,12 +11,12 @@ typedef struct {
   double orders;  /* the units are spread evenly over so many orders of magnitude */
   int fields;     /* if not 0, the lines have only so many different units, in turn */
   bool symmetric; /* the columns have the units of the rows */
-  int seed;
   PetscScalar diagonal;
   double penalty; /* on every 50th diagonal entry */
-  int links;      /* each adds `strength` to two entries between distant points */
   double strength;
+  int links;      /* each adds `strength` to two entries between distant points */
   bool springs; /* and takes it from their diagonal entries */
+  int seed;
   long calls;
 } System;
 
