@@ -512,6 +512,7 @@ DH2_EXTERN PetscErrorCode KSPDH2EstimateError(KSP ksp, Vec b, Vec x, PetscReal *
 
 /* Gets the logarithm of the determinant of the preconditioner's matrix, with -pc_type dh2, lu or cholesky. Collective.
 
+   pc        - the preconditioner, with its matrix
    atol      - the error that is good enough, or PETSC_DEFAULT for 0.01. A tighter factorisation is made for the
                purpose, until its share of the error is below that or below the compression's share
    logarithm - output: log |det A| + i arg det A; the real part is minus infinity if the matrix is singular
@@ -521,6 +522,7 @@ DH2_EXTERN PetscErrorCode PCDH2GetLogDeterminant(PC pc, PetscReal atol, PetscSca
 /* Writes the factorisation of -pc_type dh2, lu or cholesky, without its matrix. Collective. MatView() can write that to
    the same viewer; call it after PCSetUp(), which may read the matrix more finely.
 
+   pc     - the preconditioner, with its matrix
    viewer - a binary viewer */
 DH2_EXTERN PetscErrorCode PCDH2Save(PC pc, PetscViewer viewer);
 
@@ -528,6 +530,7 @@ DH2_EXTERN PetscErrorCode PCDH2Save(PC pc, PetscViewer viewer);
    its type is not dh2, lu or cholesky, it gets the type and the accuracy of the one that was saved. A factorisation
    that does not solve with the matrix is refused.
 
+   pc     - the preconditioner
    viewer - a binary viewer */
 DH2_EXTERN PetscErrorCode PCDH2Load(PC pc, PetscViewer viewer);
 

@@ -76,6 +76,28 @@ void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X)
     ztrsm_("R", half, transposed ? "T" : "N", unit, INT(X.m), INT(X.n), &(Z){1}, LU.a, LD(LU), X.a, LD(X), 1, 1, 1, 1);
 }
 
+DH2Dense DH2Invert(DH2Worker *w, double accuracy, DH2Dense A)
+{
+  PetscBLASInt *pivot = DH2Scratch(w, PetscBLASInt, A.n);
+  const DH2Dense P = DH2DenseIdentity(w, A.n);
+  DH2FactorLU(w, accuracy, A, pivot);
+  DH2ExchangeRows(P, A.n, pivot);
+  const DH2Dense X = DH2DenseTranspose(w, P);
+  SolveUnitLower(w, accuracy, A, X);
+  DH2SolveTriangle(A, true, true, X);
+  DH2DenseTransposeInto(X, P);
+  return P;
+}
+
+PetscScalar DH2LogDeterminant(DH2Worker *w, DH2Dense A)
+{
+  PetscBLASInt *pivot = DH2Scratch(w, PetscBLASInt, A.n);
+  PetscScalar sum = 0;
+  DH2FactorLU(w, 0, A, pivot);
+  for (int i = 0; i < A.n; i++) sum += clog(pivot[i] == i ? DH2Column(A, i)[i] : -DH2Column(A, i)[i]);
+  return sum;
+}
+
 /* Each 2 x 2 pivot has one eigenvalue of each sign. */
 int DH2CountNegative(DH2Worker *w, DH2Dense A)
 {

@@ -15,5 +15,11 @@ void DH2EliminateWith(DH2Worker *w, double accuracy, DH2Dense LU, const PetscBLA
 /* X = X T^-1 or X T^-T, where T is U, or else L. */
 void DH2SolveTriangle(DH2Dense LU, bool upper, bool transposed, DH2Dense X);
 
+/* The inverse of A, which is overwritten. It is not finite if a pivot is zero. */
+DH2Dense DH2Invert(DH2Worker *w, double accuracy, DH2Dense A);
+
+/* log det A, which is overwritten. */
+PetscScalar DH2LogDeterminant(DH2Worker *w, DH2Dense A);
+
 /* The number of negative eigenvalues of the Hermitian A, by Bunch and Kaufman's factorisation, which overwrites it. */
 int DH2CountNegative(DH2Worker *w, DH2Dense A);

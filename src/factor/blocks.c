@@ -82,20 +82,20 @@ static void ListPairs(DH2Worker *w, int item, void *ctx)
   job->part = DH2New(w, DH2Submatrix, job->pairs);
 }
 
-static bool WereNear(const BlockJob *job, const Pair *pair)
+/* `round` is that whose groups are the pair's clusters. */
+static bool WereNear(const DH2Builder *builder, int round, const Pair *pair)
 {
-  return job->before && FindBlock(job->builder, DH2MembersOf(job->builder, job->before, pair->cluster[0]).cluster[0],
-                                  DH2MembersOf(job->builder, job->before, pair->cluster[1]).cluster[0]);
+  return round && FindBlock(builder, DH2MembersOf(builder, round, pair->cluster[0]).cluster[0],
+                            DH2MembersOf(builder, round, pair->cluster[1]).cluster[0]);
 }
 
-static DH2Dense FromMembers(DH2Worker *w, const BlockJob *job, const Pair *pair)
+static DH2Dense FromMembers(DH2Worker *w, const DH2Builder *builder, int round, const Pair *pair)
 {
-  const DH2Builder *builder = job->builder;
   const DH2Factor *factor = builder->factor;
   DH2Members members[2];
   int size[2];
   for (int e = 0; e < 2; e++) {
-    members[e] = DH2MembersOf(builder, job->before, pair->cluster[e]);
+    members[e] = DH2MembersOf(builder, round, pair->cluster[e]);
     size[e] = members[e].count > 1 ? factor->step[pair->cluster[e]].size : factor->step[pair->cluster[e]].rank;
   }
   DH2Dense M = DH2DenseNew(w, size[0], size[1]);
@@ -110,6 +110,19 @@ static DH2Dense FromMembers(DH2Worker *w, const BlockJob *job, const Pair *pair)
     M = DH2DenseTranspose(w, M);
   }
   return M;
+}
+
+static DH2Dense BlockOf(DH2Worker *w, const DH2Builder *builder, int round, const Pair *pair)
+{
+  if (WereNear(builder, round, pair)) return FromMembers(w, builder, round, pair);
+  const DH2Dense M = DH2DenseNew(w, DH2Unknowns(builder, pair->cluster[0]), DH2Unknowns(builder, pair->cluster[1]));
+  DH2Project(w, builder, 0, pair->cluster[0], pair->cluster[1], M);
+  return M;
+}
+
+DH2Dense DH2BlockOfGroups(DH2Worker *w, const DH2Builder *builder, int rows, int columns)
+{
+  return BlockOf(w, builder, builder->factor->rounds - 1, &(Pair){{builder->group[rows], builder->group[columns]}});
 }
 
 static void MarkReceivers(const BlockJob *job, int cluster, bool receives[])
@@ -136,9 +149,7 @@ static void MakeBlock(DH2Worker *w, int number, void *ctx)
   const BlockJob *job = ctx;
   DH2Builder *builder = job->builder;
   const Pair *pair = &job->pair[number];
-  DH2Dense M = DH2DenseNew(w, DH2Unknowns(builder, pair->cluster[0]), DH2Unknowns(builder, pair->cluster[1]));
-  if (WereNear(job, pair)) M = FromMembers(w, job, pair);
-  else DH2Project(w, builder, 0, pair->cluster[0], pair->cluster[1], M);
+  const DH2Dense M = BlockOf(w, builder, job->before, pair);
   uint8_t *data = DH2Scratch(w, uint8_t, DH2PackedBound(M.m, M.n) + DH2_READABLE);
   const size_t bytes = DH2Pack(M, false, MAT_DH2_PRECISION_ADAPTIVE, RoundingOf(builder, pair), NULL, data);
   bool *receives = DH2Zeros(w, bool, w->team->ranks);
@@ -162,7 +173,8 @@ static PetscErrorCode MakeAll(BlockJob *job, double share)
     const int first = (int)(job->pairs * piece / pieces), end = (int)(job->pairs * (piece + 1) / pieces);
     int parts = 0;
     for (const Pair *pair = job->pair + first; pair < job->pair + end; pair++)
-      if (!WereNear(job, pair)) job->part[parts++] = DH2SubmatrixOf(builder, pair->cluster[0], pair->cluster[1]);
+      if (!WereNear(builder, job->before, pair))
+        job->part[parts++] = DH2SubmatrixOf(builder, pair->cluster[0], pair->cluster[1]);
     PetscCall(entries->prepare(entries->ctx, parts, job->part));
     team->share = share / pieces;
     PetscCall(DH2TeamRun(team, first, end, MakeBlock, job));

@@ -28,9 +28,11 @@ typedef struct {
   const DH2FactorProblem *problem;
   DH2Factor *factor;
   int planned_rounds, planned_steps;
-  double flops;     /* about what the rounds have spent */
-  bool abandoned;   /* dense LU of the matrix is faster than going on */
-  double condition; /* about the largest of a leaf's scaled diagonal block */
+  double flops;   /* about what the rounds have spent */
+  bool abandoned; /* dense LU of the matrix is faster than going on */
+  /* About the largest condition number of a scaled diagonal block: among the leaves, and in the last round. Above the
+     leaves, each block's few worst functions do not count, since one resonance harms nothing. */
+  double condition, last_condition;
 
   int *group, groups; /* of the present round, by position */
   DH2Lists near;      /* for each group: the places in that list of those near it, itself included */
@@ -123,10 +125,14 @@ bool DH2MayGoOn(DH2Builder *builder, int steps, int width);
 /* Whether it saves the top more flops than it costs. */
 bool DH2NextRoundPays(const DH2Builder *builder);
 
+/* Whether the rounds should end with a top in blocks. */
+bool DH2BlockTopPays(const DH2Builder *builder);
+
 /* An error if the whole factorisation, its last round or its top would not fit. Collective. */
 PetscErrorCode DH2CheckMemoryOfAll(const DH2Builder *builder);
 PetscErrorCode DH2CheckMemoryOfRound(const DH2Builder *builder);
 PetscErrorCode DH2CheckMemoryOfTop(const DH2Builder *builder);
+PetscErrorCode DH2CheckMemoryOfBlockTop(const DH2Builder *builder);
 
 /* ---- groups.c ---- */
 
@@ -138,6 +144,9 @@ DH2TaskFn DH2FindGroups;
 
 /* The place of a group in their list. */
 int DH2PlaceOfGroup(const DH2Builder *builder, int group);
+
+/* For two places. */
+bool DH2AreNear(const DH2Builder *builder, int g, int h);
 
 /* ---- project.c ---- */
 
@@ -155,6 +164,10 @@ void DH2ForgetBases(DH2Builder *builder);
 /* Replaces builder->blocks by those of the factor's last round; or by all blocks of the top, on the ranks that have
    their strips. Collective. */
 PetscErrorCode DH2MakeBlocks(DH2Builder *builder, bool top, double share);
+
+/* The matrix between two of the last round's groups, by their places, in scratch. For near groups it must be called on
+   the owner of one of them, and for others their entries must be prepared. */
+DH2Dense DH2BlockOfGroups(DH2Worker *w, const DH2Builder *builder, int rows, int columns);
 
 /* Like DH2Project(), for the clusters of builder->blocks. */
 void DH2GetBlock(DH2Worker *w, const DH2Builder *builder, int side, DH2Members rows, DH2Members columns, DH2Dense out);
@@ -192,3 +205,12 @@ PetscErrorCode DH2ShareSteps(DH2Builder *builder);
 
 /* Collective. */
 PetscErrorCode DH2FactoriseTop(DH2Builder *builder);
+
+/* ---- block_top.c ---- */
+
+/* Gives factor->block_top the last round's groups, with nothing in them. A task, for the builder. */
+DH2TaskFn DH2StartBlockTop;
+
+/* It leaves factor->block_top empty if a pivot is nearly singular or the ranks are high. Then the rounds can go on.
+   Collective. */
+PetscErrorCode DH2FactoriseTopInBlocks(DH2Builder *builder);

@@ -56,6 +56,16 @@ bool DH2NextRoundPays(const DH2Builder *builder)
   return cost < DenseFlops(left) - DenseFlops(left - (1 - kept) * taken);
 }
 
+bool DH2BlockTopPays(const DH2Builder *builder)
+{
+  const DH2Factor *factor = builder->factor;
+  const double left = DH2UnknownsLeft(factor, factor->rounds), clusters = builder->groups;
+  if (factor->hermitian || factor->tolerance < DH2_FINEST_FOR_BLOCKS || builder->last_condition > DH2_BLOCK_CONDITION)
+    return false;
+  if (builder->problem->all_rounds) return clusters <= DH2_BLOCKS_IN_TESTS;
+  return left >= DH2_BLOCK_SHAPE * clusters * clusters && clusters >= DH2_FEWEST_BLOCKS && left >= DH2_LEAST_BLOCK_TOP;
+}
+
 /* ---- Memory ---- */
 
 /* `need` is on this rank, beside what the factor has already. */
@@ -124,4 +134,14 @@ PetscErrorCode DH2CheckMemoryOfTop(const DH2Builder *builder)
   char name[64];
   snprintf(name, sizeof name, "the dense top of %d unknowns", factor->top.size);
   return CheckMemory(builder, (factor->hermitian ? 2 : factor->rounds ? 1.5 : 1) * entries * sizeof(PetscScalar), name);
+}
+
+/* The ranks of a row of blocks add up to about four times its height, and a packed entry has about four bytes. */
+PetscErrorCode DH2CheckMemoryOfBlockTop(const DH2Builder *builder)
+{
+  const DH2Factor *factor = builder->factor;
+  const double left = DH2UnknownsLeft(factor, factor->rounds), size = left / builder->groups;
+  char name[64];
+  snprintf(name, sizeof name, "the top of %.0f unknowns in blocks", left);
+  return CheckMemory(builder, (8 + 16 * DH2FactorSides(factor)) * left * size, name);
 }

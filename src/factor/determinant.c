@@ -3,7 +3,8 @@
 
      diag(I, S^-1) W_0^T A W_1 = I + [E_ff E_ft; E_tf E_tt].
 
-   E_tt is due to rounding alone. So with the Schur complement I + E, where E = E_ff - E_ft E_tf,
+   E_tt is due to rounding, and to what a top in blocks cuts off. So with the Schur complement I + E, where E = E_ff -
+   E_ft E_tf,
 
      log det A = log det S - log det W_0 - log det W_1 + trace(E_tt) + trace(E - E^2 / 2 + E^3 / 3 - ...).
 
@@ -35,17 +36,25 @@ static void FindStepDeterminant(DH2Worker *w, int number, void *ctx)
   const DH2Factor *factor = series->sweep.factor;
   const DH2Step *step = &factor->step[number];
   const DH2Dense W = DH2DenseNew(w, step->size, step->size);
-  PetscBLASInt *pivot = DH2Scratch(w, PetscBLASInt, W.m);
   for (int e = 0; step->owner == w->team->rank && e < DH2FactorSides(factor); e++) {
     DH2Unpack(step->coarse[e], false, DH2Columns(W, 0, step->rank));
     DH2Unpack(step->fine[e], false, DH2Columns(W, step->rank, W.n - step->rank));
-    DH2FactorLU(w, 0, W, pivot);
-    for (int i = 0; i < W.m; i++) {
-      const PetscScalar entry = pivot[i] == i ? DH2Column(W, i)[i] : -DH2Column(W, i)[i];
-      series->of_step[number] +=
-          (factor->symmetric ? 2 : 1) * (clog(entry) + (step->scale[e] ? log(step->scale[e][i]) : 0));
-    }
+    PetscScalar logarithm = DH2LogDeterminant(w, W);
+    for (int i = 0; step->scale[e] && i < W.m; i++) logarithm += log(step->scale[e][i]);
+    series->of_step[number] += (factor->symmetric ? 2 : 1) * logarithm;
   }
+}
+
+/* The pivots of a top in blocks count as further steps, since their inverses are stored. */
+static void FindPivotDeterminant(DH2Worker *w, int j, void *ctx)
+{
+  const Series *series = ctx;
+  const DH2Factor *factor = series->sweep.factor;
+  const DH2Packed inverse = DH2InverseOf(&factor->block_top, j);
+  const DH2Dense W = DH2DenseNew(w, inverse.m, inverse.n);
+  if (!inverse.data) return;
+  DH2Unpack(inverse.data, false, W);
+  series->of_step[factor->steps + j] = DH2LogDeterminant(w, W);
 }
 
 /* A step's fine functions in the sweep, if they are this rank's. */
@@ -157,11 +166,13 @@ static PetscErrorCode SumTraces(Series *series, PetscScalar *mean, double *error
 static PetscErrorCode FindDeterminant(Series *series, DH2Determinant *determinant)
 {
   DH2Factor *factor = series->sweep.factor;
-  PetscScalar logarithm = DH2LULogDeterminant(&factor->team, &factor->top), correction = 0;
+  const int pivots = factor->block_top.count;
+  PetscScalar logarithm = pivots ? 0 : DH2LULogDeterminant(&factor->team, &factor->top), correction = 0;
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRun(&factor->team, 0, factor->steps, FindStepDeterminant, series));
-  for (int s = 0; s < factor->steps; s++) logarithm -= series->of_step[s];
+  PetscCall(DH2TeamRun(&factor->team, 0, pivots, FindPivotDeterminant, series));
+  for (int s = 0; s < factor->steps + pivots; s++) logarithm -= series->of_step[s];
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &logarithm, 2, MPI_DOUBLE, MPI_SUM, factor->team.comm));
   PetscCall(SumTraces(series, &correction, &determinant->error));
   if (isfinite(determinant->error)) logarithm += correction;
@@ -183,7 +194,8 @@ PetscErrorCode DH2FactorGetDeterminant(DH2Factor *factor, const DH2Multiplier *p
   for (int s = 0; s < factor->steps; s++) series.z.n += FineOf(&series.sweep, s).n;
   series.power = series.z;
   const size_t entries = (size_t)PROBES * PetscMax(series.z.n, factor->top.size) + 1;
-  PetscCall(PetscCalloc3(factor->steps + 1, &series.of_step, entries, &series.z.a, entries, &series.power.a));
+  PetscCall(PetscCalloc3(factor->steps + factor->block_top.count + 1, &series.of_step, entries, &series.z.a, entries,
+                         &series.power.a));
   const PetscErrorCode code = FindDeterminant(&series, determinant);
   PetscCall(PetscFree3(series.of_step, series.z.a, series.power.a));
   PetscCall(DH2SweepEnd(&series.sweep));

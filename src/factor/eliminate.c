@@ -31,13 +31,14 @@ static void Receive(DH2Worker *w, int item, void *ctx)
   DH2Builder *builder = ctx;
   const DH2Exchange *steps = &builder->steps;
   (void)item;
+  builder->last_condition = 1;
   for (const DH2Message *message = steps->message; message < steps->message + steps->messages; message++) {
     DH2Step *step = &builder->factor->step[message->key[0]];
     const int key = message->key[1];
     const Summary *summary = message->data;
     if (key == SUMMARY) {
       step->rank = summary->rank;
-      builder->condition = PetscMax(builder->condition, summary->condition);
+      builder->last_condition = PetscMax(builder->last_condition, summary->condition);
       continue;
     }
     void **array = key < SCALE ? (void **)&step->coarse[key - COARSE] : (void **)&step->scale[key - SCALE];
@@ -227,6 +228,12 @@ static void Decouple(DH2Worker *w, const DH2Factor *factor, int side, DH2Dense D
   DH2Release(w, mark);
 }
 
+/* From the functions of ScaleByBlock(), without the worst few. */
+static double TypicalCondition(DH2Dense S)
+{
+  return S.n ? PetscSqr(DH2DenseNorm(DH2Columns(S, S.n - 1 - S.n / 32, 1))) : 1;
+}
+
 void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
 {
   const DH2Factor *factor = builder->factor;
@@ -244,6 +251,7 @@ void DH2Eliminate(DH2Worker *w, DH2Builder *builder, int number)
     const size_t mark = w->used;
     if (parts.count == 1) DH2Unpack(step->coarse[e], false, basis[e]);
     else DH2DenseCopy(ScaleByBlock(w, factor, e, D), basis[e]);
+    summary.condition = PetscMax(summary.condition, TypicalCondition(basis[e]));
     DH2Release(w, mark);
     const int rank = OrderFunctions(w, builder, e, number, basis[e]);
     if (rank < 0) return;

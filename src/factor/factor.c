@@ -82,7 +82,7 @@ static PetscErrorCode EliminateSteps(DH2Builder *builder, double share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* That of the products, once there are no more. */
+/* That of the products, once there are no more, or before the blocks grow large. */
 static PetscErrorCode ReleaseWork(DH2Builder *builder)
 {
   PetscFunctionBegin;
@@ -107,11 +107,12 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&factor->team, DH2FindGroups, builder));
-  if (!builder->has_far) PetscCall(ReleaseWork(builder));
+  if (!builder->has_far || factor->rounds > 2) PetscCall(ReleaseWork(builder));
   if (factor->rounds > 1) PetscCall(DH2MakeBlocks(builder, false, share / 2));
   else {
     PetscCall(RunSteps(builder, ScaleLeaf, share / 2));
     PetscCall(DH2ShareSteps(builder));
+    builder->condition = builder->last_condition;
     if (builder->problem->adapts) factor->tolerance *= Adaptation(builder->condition);
     factor->accuracy = DH2_SUM_ACCURACY * factor->tolerance / builder->condition;
   }
@@ -126,6 +127,7 @@ static PetscErrorCode RunRound(DH2Builder *builder, double share)
 static PetscErrorCode RunRounds(DH2Builder *builder)
 {
   DH2Factor *factor = builder->factor;
+  bool tried_blocks = false;
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&factor->team, DH2PlanRounds, builder));
@@ -134,6 +136,12 @@ static PetscErrorCode RunRounds(DH2Builder *builder)
     PetscCall(DH2PlaceRound(builder));
     PetscCall(DH2CheckMemoryOfRound(builder));
     PetscCall(RunRound(builder, (1 - top_progress) / builder->planned_rounds));
+    if (builder->abandoned || tried_blocks || !DH2BlockTopPays(builder)) continue;
+    tried_blocks = true;
+    PetscCall(ReleaseWork(builder));
+    PetscCall(DH2CheckMemoryOfBlockTop(builder));
+    PetscCall(DH2FactoriseTopInBlocks(builder));
+    if (factor->block_top.count) PetscFunctionReturn(PETSC_SUCCESS);
   } while (!builder->abandoned && DH2NextRoundPays(builder));
   if (builder->problem->may_be_dense &&
       DH2UnknownsLeft(factor, factor->rounds) > DH2_HOPELESS * (double)factor->layout->N)
@@ -150,6 +158,7 @@ static PetscErrorCode EliminateAll(DH2Builder *builder)
   if (factor->tolerance > 0) PetscCall(RunRounds(builder));
   if (builder->abandoned) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2PlaceTop(builder));
+  if (factor->block_top.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2CheckMemoryOfTop(builder));
   PetscCall(DH2FactoriseTop(builder));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -237,6 +246,7 @@ PetscErrorCode DH2FactorDestroy(DH2Factor **holder)
   for (int s = 0; s < factor->steps; s++) ClearStep(&factor->step[s]);
   for (int r = 0; r < factor->rounds; r++) PetscCall(PetscSFDestroy(&factor->round[r].gather));
   DH2LUClear(&factor->top);
+  DH2BlockLUClear(&factor->block_top);
   free(factor->step);
   free(factor->round);
   PetscCall(PetscSFDestroy(&factor->top_gather));

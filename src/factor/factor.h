@@ -7,7 +7,8 @@
 
    and so that the fine functions N meet nearly nothing outside the cluster. What they do meet is dropped, which
    eliminates them. The coarse functions C are the unknowns of the parent, with the exact matrix C_0^T A C_1 between
-   them. What is left at the top gets dense LU. A symmetric matrix has one set of functions. docs/solvers.md has more.
+   them. What is left at the top gets LU, dense or in blocks of low rank. A symmetric matrix has one set of functions.
+   docs/solvers.md has more.
 
    A Hermitian factorisation has C_0 = conj(C_1) and N_0 = conj(N_1) J, for a diagonal J of signs. */
 #pragma once
@@ -15,6 +16,7 @@
 #include <petscsf.h>
 
 #include "dense/packed.h"
+#include "factor/block_lu.h"
 #include "factor/lu.h"
 #include "stored/factors.h"
 
@@ -109,8 +111,9 @@ typedef struct {
   int steps, rounds;
   PetscInt slots; /* of this rank's work vector, without the top */
   DH2LU top;
-  PetscSF top_gather; /* all of the top's indices, to every rank */
-  PetscScalar *work;  /* kept between solves */
+  DH2BlockLU block_top; /* if this has clusters, `top` has only the size and the bytes */
+  PetscSF top_gather;   /* all of the top's indices, to every rank */
+  PetscScalar *work;    /* kept between solves */
   size_t work_size;
 } DH2Factor;
 

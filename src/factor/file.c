@@ -1,12 +1,12 @@
-/* Writes and reads a factorisation: first its structure, and then a record for each part, which is a step or a strip of
-   the top. Every rank reads every record, so they all find the same faults. */
+/* Writes and reads a factorisation: first its structure, and then a record for each part, which is a step or a strip or
+   pivot of the top. Every rank reads every record, so they all find the same faults. */
 #include "factor/file.h"
 
 #include "factor/build.h"
 
 /* The records of the structure, as they lie in memory. */
 typedef struct {
-  int64_t size, symmetric, rounds, steps, top;
+  int64_t size, symmetric, rounds, steps, top, in_blocks;
   double tolerance, accuracy, solve_accuracy;
 } Header;
 
@@ -33,7 +33,7 @@ typedef struct {
 
 static int CountParts(const DH2Factor *factor)
 {
-  return factor->steps + DH2Strips(&factor->top);
+  return factor->steps + (factor->block_top.count ? factor->block_top.count : DH2Strips(&factor->top));
 }
 
 static Part PartOfStep(const DH2Factor *factor, DH2Step *step)
@@ -48,9 +48,22 @@ static Part PartOfStep(const DH2Factor *factor, DH2Step *step)
   return part;
 }
 
+static Part PartOfPivot(const DH2Factor *factor, int j)
+{
+  const DH2BlockLU *lu = &factor->block_top;
+  DH2Pivot *pivot = &lu->pivot[j];
+  Part part = {j % factor->team.ranks, 1, {{(void **)&pivot->inverse, true, pivot->size, pivot->size, 0}}};
+  for (int e = 0; e < lu->sides; e++) {
+    part.array[part.arrays++] = (Array){(void **)&pivot->earlier[e], true, pivot->size, DH2EarlierOf(lu, e, j, j).n, 0};
+    part.array[part.arrays++] = (Array){(void **)&pivot->later[e], true, pivot->size, DH2LaterOf(lu, e, j).n, 0};
+  }
+  return part;
+}
+
 static Part PartOf(const DH2Factor *factor, int number)
 {
   if (number < factor->steps) return PartOfStep(factor, &factor->step[number]);
+  if (factor->block_top.count) return PartOfPivot(factor, number - factor->steps);
   const DH2LU *top = &factor->top;
   const int k = number - factor->steps, first = k * DH2_STRIP, width = DH2StripWidth(top, k);
   return (Part){k % top->ranks,
@@ -121,8 +134,9 @@ static PetscErrorCode FindIndices(const DH2Factor *factor, int64_t index[])
 static PetscErrorCode WriteStructure(const DH2Factor *factor, FileStep steps[], int64_t wide[], DH2Records *records)
 {
   const DH2LU *top = &factor->top;
-  const Header header = {factor->layout->N, factor->symmetric, factor->rounds,   factor->steps,
-                         top->size,         factor->tolerance, factor->accuracy, factor->solve_accuracy};
+  const DH2BlockLU *blocks = &factor->block_top;
+  const Header header = {factor->layout->N, factor->symmetric, factor->rounds,   factor->steps,         top->size,
+                         blocks->count > 0, factor->tolerance, factor->accuracy, factor->solve_accuracy};
 
   PetscFunctionBegin;
   PetscCall(DH2RecordWrite(records, &header, sizeof header));
@@ -134,6 +148,13 @@ static PetscErrorCode WriteStructure(const DH2Factor *factor, FileStep steps[], 
   PetscCall(DH2RecordWrite(records, steps, factor->steps * sizeof *steps));
   PetscCall(FindIndices(factor, wide));
   PetscCall(DH2RecordWrite(records, wide, factor->layout->N * sizeof *wide));
+  for (int e = 0; e < blocks->sides; e++) {
+    int count = 0;
+    for (int j = 0; j < blocks->count; j++)
+      for (int i = j + 1; i < blocks->count; i++) wide[count++] = DH2BlockRank(blocks, e, j, i);
+    PetscCall(DH2RecordWrite(records, wide, count * sizeof *wide));
+  }
+  if (blocks->count) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < top->size; i++) wide[i] = top->pivot[i] - 1;
   PetscCall(DH2RecordWrite(records, wide, top->size * sizeof *wide));
   for (int e = 0; e < 2; e++) PetscCall(DH2RecordWrite(records, top->scale[e], top->size * sizeof(double)));
@@ -148,7 +169,7 @@ PetscErrorCode DH2FactorSave(const DH2Factor *factor, DH2Records *records)
 
   PetscFunctionBegin;
   PetscCall(PetscCommGetNewTag(factor->comm, &tag));
-  PetscCall(PetscCalloc2(factor->steps + 1, &steps, factor->layout->N + 1, &wide));
+  PetscCall(PetscCalloc2(factor->steps + 1, &steps, factor->layout->N + PetscSqr(factor->block_top.count) + 1, &wide));
   const PetscErrorCode code = WriteStructure(factor, steps, wide, records);
   PetscCall(PetscFree2(steps, wide));
   PetscCall(code);
@@ -188,7 +209,9 @@ static void TakeHeader(DH2Worker *w, int item, void *ctx)
             loader->records->name, (long long)h.size, (long long)factor->layout->N);
   Require(w, loader, 0 <= h.rounds && h.rounds <= h.steps && h.steps < INT_MAX / 2 && 0 <= h.top && h.top <= h.size,
           "a count is out of range");
-  Require(w, loader, !(h.symmetric & ~1) && h.tolerance >= 0 && h.accuracy >= 0 && h.solve_accuracy >= 0,
+  Require(w, loader,
+          !((h.symmetric | h.in_blocks) & ~1) && h.in_blocks <= h.rounds && h.tolerance >= 0 && h.accuracy >= 0 &&
+              h.solve_accuracy >= 0,
           "a setting is out of range");
   factor->symmetric = h.symmetric;
   factor->tolerance = h.tolerance;
@@ -270,12 +293,28 @@ static void TakePivots(DH2Worker *w, int item, void *ctx)
   DH2LU *top = &loader->builder.factor->top;
   const int64_t *given = Payload(w, loader, top->size, sizeof *given);
   (void)item;
-  Require(w, loader, top->size == loader->header.top, "its top does not fit its steps");
   DH2LUAllocate(w, top);
   for (int i = 0; i < top->size; i++) {
     Require(w, loader, i <= given[i] && given[i] < top->size, "a pivot is out of range");
     top->pivot[i] = (PetscBLASInt)given[i] + 1;
   }
+}
+
+/* Only a record of the right size may have the table made. */
+static void TakeRanks(DH2Worker *w, int side, void *ctx)
+{
+  Loader *loader = ctx;
+  const DH2BlockLU *lu = &loader->builder.factor->block_top;
+  const int64_t count = loader->builder.groups, *given = Payload(w, loader, count * (count - 1) / 2, sizeof *given);
+  Require(w, loader, count * count < INT_MAX, "its top has too many blocks");
+  if (!side) DH2StartBlockTop(w, 0, &loader->builder);
+  for (int j = 0, *start = lu->start[side]; j < count; j++)
+    for (int i = 0; i < count; i++, start++) {
+      const int64_t rank = i > j ? *given++ : 0;
+      Require(w, loader, 0 <= rank && rank < lu->pivot[i].size + DH2_PANEL && *start + rank < INT_MAX / 4,
+              "a block's rank is out of range");
+      start[1] = *start + (int)rank;
+    }
 }
 
 static void TakeScales(DH2Worker *w, int side, void *ctx)
@@ -324,8 +363,14 @@ static PetscErrorCode ReadAll(Loader *loader)
   while (builder->factor->rounds < loader->header.rounds) PetscCall(DH2PlaceRound(builder));
   PetscCall(DH2TeamRunOnce(&builder->factor->team, ListGroups, builder));
   PetscCall(DH2PlaceTop(builder));
-  PetscCall(ReadRecord(loader, TakePivots, 0));
-  for (int side = 0; side < 2; side++) PetscCall(ReadRecord(loader, TakeScales, side));
+  PetscCheck(builder->factor->top.size == loader->header.top, builder->factor->comm, PETSC_ERR_FILE_UNEXPECTED,
+             "%s is corrupt: its top does not fit its steps", loader->records->name);
+  if (loader->header.in_blocks)
+    for (int side = 0; side < DH2FactorSides(builder->factor); side++) PetscCall(ReadRecord(loader, TakeRanks, side));
+  else {
+    PetscCall(ReadRecord(loader, TakePivots, 0));
+    for (int side = 0; side < 2; side++) PetscCall(ReadRecord(loader, TakeScales, side));
+  }
   for (int number = 0; number < CountParts(builder->factor); number++) PetscCall(ReadRecord(loader, TakePart, number));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

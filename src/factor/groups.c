@@ -7,6 +7,13 @@ int DH2PlaceOfGroup(const DH2Builder *builder, int group)
   return DH2_FIRST(g, 0, builder->groups, step[builder->group[g]].leaf[0] >= step[group].leaf[0]);
 }
 
+bool DH2AreNear(const DH2Builder *builder, int g, int h)
+{
+  for (int k = builder->near.start[g]; k < builder->near.start[g + 1]; k++)
+    if (builder->near.item[k] == h) return true;
+  return false;
+}
+
 const int *DH2ListGroups(DH2Worker *w, DH2Builder *builder)
 {
   const DH2Factor *factor = builder->factor;

@@ -17,8 +17,8 @@ void DH2FillWithSigns(uint64_t seed, DH2Dense X)
 PetscErrorCode DH2SweepStart(DH2Sweep *sweep)
 {
   DH2Factor *factor = sweep->factor;
-  const int width = sweep->width, own = (int)factor->layout->n;
-  const size_t size = ((size_t)factor->slots + factor->top.size + own + 1) * width;
+  const int width = sweep->width, own = (int)factor->layout->n, room = (int)DH2BlockLURoom(&factor->block_top);
+  const size_t size = ((size_t)factor->slots + factor->top.size + own + room + 1) * width;
 
   PetscFunctionBegin;
   if (size > factor->work_size) {
@@ -29,6 +29,7 @@ PetscErrorCode DH2SweepStart(DH2Sweep *sweep)
   }
   sweep->top = (DH2Dense){width, factor->top.size, width, factor->work + (size_t)factor->slots * width};
   sweep->own = (DH2Dense){width, own, width, DH2Column(sweep->top, sweep->top.n)};
+  sweep->room = (DH2Dense){width, room, width, DH2Column(sweep->own, own)};
   sweep->unit = MPIU_SCALAR;
   if (width > 1) PetscCallMPI(MPI_Type_contiguous(width, MPIU_SCALAR, &sweep->unit));
   if (width > 1) PetscCallMPI(MPI_Type_commit(&sweep->unit));
@@ -118,6 +119,9 @@ PetscErrorCode DH2SweepDown(DH2Sweep *sweep, int rounds)
 PetscErrorCode DH2SweepSolveTop(DH2Sweep *sweep)
 {
   DH2Factor *factor = sweep->factor;
+  if (factor->block_top.count)
+    return DH2BlockLUSolve(&factor->team, &factor->block_top, sweep->transposed, sweep->accuracy, sweep->room,
+                           sweep->top);
   return sweep->top.n ? DH2LUSolve(&factor->team, &factor->top, sweep->transposed, sweep->accuracy, sweep->top)
                       : PETSC_SUCCESS;
 }

@@ -12,6 +12,7 @@ typedef struct {
   int width;         /* the number of vectors */
   MPI_Datatype unit; /* the entries of one unknown */
   DH2Dense own, top; /* this rank's part of the caller's layout; all of the top */
+  DH2Dense room;     /* for the solve of a top in blocks */
 } DH2Sweep;
 
 /* Gives a sweep the members behind its width. None of these survive the next start on that factor. */

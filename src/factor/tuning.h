@@ -67,3 +67,22 @@ static const double DH2_HOPELESS = 0.9;
 /* On several ranks the entries of a round are read in this many pieces, so that the copies of other ranks' data stay
    small. */
 enum { DH2_PIECES = 6 };
+
+/* ---- A top in blocks ---- */
+
+/* It is taken once the clusters have this times as many unknowns as there are clusters; if there are so many clusters
+   and unknowns left. Tests take it from so few clusters on. */
+static const double DH2_BLOCK_SHAPE = 2;
+enum { DH2_FEWEST_BLOCKS = 12, DH2_LEAST_BLOCK_TOP = 1500, DH2_BLOCKS_IN_TESTS = 20 };
+
+/* What it cuts off acts to first order. So the last round may have at most this condition number; and below this
+   tolerance the ranks are too high. */
+static const double DH2_BLOCK_CONDITION = 20, DH2_FINEST_FOR_BLOCKS = 3e-3;
+
+/* It is given up for a larger condition number of a pivot, or if an early row's ranks are a larger share of its size.
+ */
+static const double DH2_MOST_GROWTH = 1e5, DH2_MOST_BLOCK_RANK = 0.3;
+
+/* What is cut off a row of blocks, and the rounding of a pivot, over the tolerance. Over what is cut off a block: what
+   is cut off all its updates, and the rounding of its factors. */
+static const double DH2_BLOCK_CUT = 0.5, DH2_INVERSE_ROUNDING = 0.2, DH2_CORE_CUT = 0.5, DH2_FACTOR_ROUNDING = 0.3;

@@ -32,6 +32,7 @@ static PetscErrorCode ViewRound(const DH2Factor *factor, int number, PetscViewer
 PetscErrorCode DH2FactorView(const DH2Factor *factor, PetscViewer viewer)
 {
   double bytes[2] = {DH2FactorBytes(factor), (double)factor->top.bytes};
+  const DH2BlockLU *blocks = &factor->block_top;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 2, MPI_DOUBLE, MPI_SUM, factor->team.comm));
@@ -44,7 +45,13 @@ PetscErrorCode DH2FactorView(const DH2Factor *factor, PetscViewer viewer)
   if (factor->rounds)
     PetscCall(PetscViewerASCIIPrintf(viewer, "  level  clusters  mean size  rank (mean, most)        bytes\n"));
   for (int r = 0; r < factor->rounds; r++) PetscCall(ViewRound(factor, r, viewer));
-  PetscCall(PetscViewerASCIIPrintf(viewer, "dense top: %d unknowns, %.0f bytes, on %d of %d MPI ranks\n",
-                                   factor->top.size, bytes[1], factor->top.ranks, factor->team.ranks));
+  if (blocks->count)
+    PetscCall(PetscViewerASCIIPrintf(
+        viewer, "top in blocks: %d unknowns, %d clusters, mean rank %.1f, %.0f bytes\n", factor->top.size,
+        blocks->count,
+        2.0 * DH2BlockStart(blocks, 0, blocks->count, 0) / PetscMax(blocks->count * (blocks->count - 1), 1), bytes[1]));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "dense top: %d unknowns, %.0f bytes, on %d of %d MPI ranks\n",
+                                     factor->top.size, bytes[1], factor->top.ranks, factor->team.ranks));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -13,12 +13,13 @@ static const double incompressible = 0.6;
 /* Each level adds errors, so beyond this size the first tolerance falls like the fourth root of the size. */
 static const double tuned_size = 50000;
 
-/* The first tolerance; the steps in which GMRES has to pass the trial; and the tolerance below which it gives up. */
+/* The first tolerance; the steps in which GMRES has to gain a digit in the trial; and the tolerance below which it
+ * gives up. */
 static const struct {
   double tolerance;
   int steps;
   double finest;
-} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 25, 1e-4}, [DH2_FOR_LU] = {0.06, 60, 1e-10}, [DH2_FOR_INERTIA] = {0, 0, 0}};
+} aim[] = {[DH2_FOR_PRECONDITIONER] = {0.1, 12, 1e-4}, [DH2_FOR_LU] = {0.06, 10, 1e-10}, [DH2_FOR_INERTIA] = {0, 0, 0}};
 
 /* The relative residual of a preconditioner's trial. */
 static const double trial_residual = 1e-2;
@@ -32,9 +33,18 @@ static const double tightening = 0.3;
 /* Up to this size, LU ends its attempts with dense LU. */
 enum { LARGEST_LAST_RESORT = 10000 };
 
+/* The steps in which a loaded factorisation has to pass the trial. Its user may have chosen a loose tolerance. */
+enum { OFFER_STEPS = 125 };
+
 double DH2FirstTolerance(DH2FactorPurpose purpose)
 {
   return aim[purpose].tolerance;
+}
+
+static DH2Krylov TrialOf(Mat A, DH2Factor *factor, DH2FactorPurpose purpose, double residual)
+{
+  const double digits = residual > 0 ? PetscClipInterval(-log10(residual), 2, 12) : 0;
+  return (DH2Krylov){.A = A, .factor = factor, .rtol = residual, .most_steps = 1 + (int)(aim[purpose].steps * digits)};
 }
 
 PetscErrorCode DH2SolveVec(DH2Factor *factor, bool transposed, Vec b, Vec x)
@@ -200,10 +210,9 @@ static PetscErrorCode DescribeMatrix(Mat A, const Mat_DH2 *a, DH2FactorProblem *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Its user may have chosen a loose tolerance, so a preconditioner has as many steps as LU. */
 static PetscErrorCode TakeOffer(Mat A, double residual, DH2Factor **factor)
 {
-  const DH2Krylov trial = {.A = A, .factor = DH2OfferedFactor, .rtol = residual, .most_steps = aim[DH2_FOR_LU].steps};
+  const DH2Krylov trial = {.A = A, .factor = DH2OfferedFactor, .rtol = residual, .most_steps = OFFER_STEPS};
   DH2Solvability found = DH2_STALLS;
 
   PetscFunctionBegin;
@@ -216,6 +225,20 @@ static PetscErrorCode TakeOffer(Mat A, double residual, DH2Factor **factor)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* What a finer reading changes is mostly far below what the factorisation of the coarser one has dropped. */
+static PetscErrorCode StillServes(const DH2Krylov *trial, bool *serves)
+{
+  DH2Solvability found = DH2_STALLS;
+  PetscReal rtol;
+
+  PetscFunctionBegin;
+  PetscCall(DH2ToleranceOf(trial->A, &rtol));
+  trial->factor->solve_accuracy = solve_rounding * rtol;
+  if (trial->factor->rounds && !trial->factor->singular) PetscCall(DH2TryFactor(trial, &found));
+  *serves = found == DH2_SOLVABLE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2FactorPurpose purpose, double residual,
                                 DH2Factor **factor)
 {
@@ -223,7 +246,8 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
                               .hermitian = purpose == DH2_FOR_INERTIA,
                               .adapts = purpose != DH2_FOR_INERTIA && !(settings->rtol > 0),
                               .tolerance = settings->rtol};
-  DH2Krylov trial = {.A = A, .rtol = residual, .most_steps = aim[purpose].steps};
+  DH2Krylov trial = TrialOf(A, *factor, purpose, residual);
+  bool serves = false;
   PetscBool congruent;
   Mat_DH2 *a;
 
@@ -233,6 +257,8 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
   PetscCheck(congruent, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
              "Only a square dh2 matrix can be factorised, with the same layout for its rows and its columns");
   if (DH2OfferedFactor) PetscFunctionReturn(TakeOffer(A, residual, factor));
+  if (*factor && problem.adapts) PetscCall(StillServes(&trial, &serves));
+  if (serves) PetscFunctionReturn(PETSC_SUCCESS);
   problem.layout = a->sum->layout[0];
   Products products = {.a = a};
   problem.product = (DH2Multiplier){Multiply, ReleaseWork, &products};

@@ -49,7 +49,7 @@ typedef enum { DH2_FOR_PRECONDITIONER, DH2_FOR_LU, DH2_FOR_INERTIA } DH2FactorPu
 double DH2FirstTolerance(DH2FactorPurpose purpose);
 
 /* Replaces *factor by a factorisation of the dh2 matrix A. Without a given rtol, it tightens the tolerance until GMRES
-   converges well for a random vector. Collective. */
+   converges well for a random vector; and the old one stays if it does that. Collective. */
 PetscErrorCode DH2FactoriseForPreconditioner(Mat A, const DH2FactorSettings *settings, DH2Factor **factor);
 
 /* Replaces *factor by a Hermitian factorisation at this tolerance, which is not tried. One without rounds, as for the

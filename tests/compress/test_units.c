@@ -182,8 +182,8 @@ static PetscErrorCode LoopKernel(PetscInt sdim, PetscInt M, PetscInt N, const Pe
     const PetscInt point[] = {i / 2, j / 2};
     const PetscReal *x = p->x[0] + sdim * 2 * point[0], *y = p->x[0] + sdim * 2 * point[1];
     const double r = hypot(hypot(x[0] - y[0], x[1] - y[1]), 0.3 * p->spacing), q = p->spacing / r;
-    block[k] =
-        q * q * q * q * q * (1 + 0.3 * sin(point[0])) * (1 + 0.3 * sin(point[1])) * (i % 2 ? 0.6 : 0.8) * (j % 2 ? 0.6 : 0.8);
+    block[k] = q * q * q * q * q * (1 + 0.3 * sin(point[0])) * (1 + 0.3 * sin(point[1])) * (i % 2 ? 0.6 : 0.8) *
+               (j % 2 ? 0.6 : 0.8);
     if (i == j) block[k] += 0.05;
   }
   return 0;

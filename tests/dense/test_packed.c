@@ -140,14 +140,15 @@ TEST(every_set_up_kernel_agrees_with_plain_loops)
       DH2Worker *w = Worker();
       const DH2Dense A = DH2Rows(Random(w, m + m % 2, 5, 1), 0, m), B = DH2DenseClone(w, A);
       const double *row = (double *)Random(w, m, 1, 1).a, *column = (double *)Random(w, 5, 1, 1).a;
-      double squares = 0, largest = 0;
+      long double squares = 0;
+      double largest = 0;
       for (int i = 0; i < 10 * m; i++) {
         double *b = (double *)B.a + i;
-        squares += 4 * *b * *b;
+        squares += 4.0L * *b * *b;
         largest = fmax(largest, fabs(*b));
         *b *= row[i % (2 * m)] * column[i / (2 * m)];
       }
-      AT_MOST(fabs(kernels->squares(A, 2) - squares), 1e-13);
+      AT_MOST(fabs(kernels->squares(A, 2) - (double)squares), 1e-13);
       assert_true(kernels->largest(A) == largest);
       kernels->scale(A, row, column);
       AT_MOST(Difference(A, B), 1e-15);

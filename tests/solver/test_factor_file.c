@@ -46,12 +46,13 @@ static double ErrorOfSolve(PC pc, Mat D)
 TEST(a_loaded_preconditioner_is_the_saved_one)
 {
   const char *name = ScratchText("factors", "");
-  for (int k = 0; k < 3; k++) {
+  const double tolerance[] = {0.02, 0.02, 0, 1e-3}; /* two tops in blocks, dense LU, and a dense top */
+  for (int k = 0; k < 4; k++) {
     System s = {.problem = ProblemCreate(k ? CURVE : OUTLIERS, k ? DIPOLE : HELMHOLTZ, 300, 0), .diagonal = 30};
     Mat A = SystemMatrix(&s, "-mat_dh2_leaf_size 16");
     PC saved = CreatePreconditioner(A, PCDH2), loaded = CreatePreconditioner(A, NULL);
     DH2LargestDenseFactor = k == 2 ? 300 : 0;
-    OK(Assemble(A) || PCDH2SetRtol(saved, k == 2 ? 0 : 0.02) || UseFile(saved, name, FILE_MODE_WRITE));
+    OK(Assemble(A) || PCDH2SetRtol(saved, tolerance[k]) || UseFile(saved, name, FILE_MODE_WRITE));
     DH2LargestDenseFactor = 0;
     OK(UseFile(loaded, name, FILE_MODE_READ));
     for (int transposed = 0; transposed < 2; transposed++) AT_MOST(Apart(saved, loaded, A, transposed), 1e-13);
@@ -60,8 +61,8 @@ TEST(a_loaded_preconditioner_is_the_saved_one)
   }
 }
 
-/* Two ranks have written this file, with lu. */
-static const char version1[] = "stored/version1.lu";
+/* Two ranks have written these files, with lu. They differ in their tops. */
+static const char *const version1[] = {"stored/version1-blocks.lu", "stored/version1-dense.lu"};
 
 static System StoredSystem(void)
 {
@@ -85,18 +86,20 @@ static PetscErrorCode LoadBytes(Mat A, const void *bytes, size_t count)
 
 TEST(version_1_solves_and_follows_its_matrix)
 {
-  System s = StoredSystem();
-  Mat A = Compress(&s), D = SystemDense(&s, A);
-  PC pc = CreatePreconditioner(A, NULL);
-  size_t count;
-  char *bytes = TestFile(version1, &count);
-  OK(UseFile(pc, ScratchBytes("factors", bytes, count), FILE_MODE_READ));
-  AT_MOST(ErrorOfSolve(pc, D), 1e-7);
-  OK(MatShift(A, 100 * I) || MatShift(D, 100 * I) || PCSetUp(pc));
-  AT_MOST(ErrorOfSolve(pc, D), 1e-7);
-  free(bytes);
-  OK(PCDestroy(&pc) || MatDestroy(&A) || MatDestroy(&D));
-  ProblemDestroy(&s.problem);
+  for (int k = 0; k < 2; k++) {
+    System s = StoredSystem();
+    Mat A = Compress(&s), D = SystemDense(&s, A);
+    PC pc = CreatePreconditioner(A, NULL);
+    size_t count;
+    char *bytes = TestFile(version1[k], &count);
+    OK(UseFile(pc, ScratchBytes("factors", bytes, count), FILE_MODE_READ));
+    AT_MOST(ErrorOfSolve(pc, D), 1e-7);
+    OK(MatShift(A, 100 * I) || MatShift(D, 100 * I) || PCSetUp(pc));
+    AT_MOST(ErrorOfSolve(pc, D), 1e-7);
+    free(bytes);
+    OK(PCDestroy(&pc) || MatDestroy(&A) || MatDestroy(&D));
+    ProblemDestroy(&s.problem);
+  }
 }
 
 TEST(a_factorisation_of_another_matrix_is_refused)
@@ -104,7 +107,7 @@ TEST(a_factorisation_of_another_matrix_is_refused)
   System other[] = {{.problem = ProblemCreate(CURVE, DIPOLE, 101, 0)},
                     {.problem = ProblemCreate(SPHERE, HELMHOLTZ, 100, 0), .orders = 6}};
   size_t count;
-  char *bytes = TestFile(version1, &count);
+  char *bytes = TestFile(version1[0], &count);
   for (int k = 0; k < 2; k++) {
     Mat A = Compress(&other[k]);
     PC jacobi = CreatePreconditioner(A, PCJACOBI);
@@ -116,12 +119,12 @@ TEST(a_factorisation_of_another_matrix_is_refused)
   free(bytes);
 }
 
-TEST(broken_files_are_refused_and_nonsense_is_harmless)
+static void BreakFile(const char name[])
 {
   System s = StoredSystem();
   Mat A = Compress(&s);
   size_t count;
-  uint64_t *word = (uint64_t *)TestFile(version1, &count);
+  uint64_t *word = (uint64_t *)TestFile(name, &count);
   enum { STEPS = 2, PERMUTATION }; /* the numbers of these records; a changed real in another may do no harm */
   int refused = 0, tried = 0;
   for (size_t length = count - 1; length; length /= 2) FAILS_WITH("is cut off", LoadBytes(A, word, length));
@@ -148,6 +151,11 @@ TEST(broken_files_are_refused_and_nonsense_is_harmless)
   free(word);
   OK(MatDestroy(&A));
   ProblemDestroy(&s.problem);
+}
+
+TEST(broken_files_are_refused_and_nonsense_is_harmless)
+{
+  for (int k = 0; k < 2; k++) BreakFile(version1[k]);
 }
 
 static double CholeskyLogDeterminant(System *s)

@@ -137,6 +137,12 @@ static PetscScalar FarTies(PetscInt i, PetscInt j)
   return Waves(i, j) + 20 * exp(-PetscSqr(Apart(i, GRID - 1 - j) / 0.12));
 }
 
+/* The first unknown meets only distant ones, so the first diagonal block of any size is singular. */
+static PetscScalar Stranger(PetscInt i, PetscInt j)
+{
+  return i && j ? Waves(i, j) : Apart(i, j) > 1.2 ? 30 : 0;
+}
+
 /* Constants are in its null space. */
 static PetscScalar GraphLaplacian(PetscInt i, PetscInt j)
 {
@@ -196,6 +202,42 @@ TEST(any_tolerance_and_any_structure)
     AT_MOST(FactorOf(pc)->top.size, GRID - 1);
     OK(KSPDestroy(&ksp) || MatDestroy(&A));
   }
+}
+
+TEST(a_top_in_blocks_meets_its_tolerance_or_gives_way)
+{
+  const char *options = "-mat_dh2_leaf_size 9 -mat_dh2_rtol 1e-8";
+  const double tolerance = 4e-3;
+  System systems[] = {{Waves, GRID, MAT_SYMMETRIC, options, 0},
+                      {UnevenWaves, GRID, MAT_ROW_ORIENTED, options, 0.02},
+                      {FarTies, GRID, MAT_SYMMETRIC, options, 0},
+                      {Stranger, GRID, MAT_SYMMETRIC, options, 0}};
+  for (int i = 0; i < 4; i++) {
+    Mat A = Compress(&systems[i]);
+    Vec x = RandomVector(A, 0), b = RandomVector(A, 0), y = RandomVector(A, 0);
+    PC pc;
+    KSP ksp = CreateSolver(A, KSPPREONLY, PCDH2, &pc);
+    OK(PCDH2SetRtol(pc, tolerance));
+    AT_MOST(SolutionError(&systems[i], A, ksp), 10 * tolerance);
+    OK(MatMultTranspose(A, x, b) || PCApplyTranspose(pc, b, y));
+    AT_MOST(Distance(y, x), 10 * tolerance);
+    assert_int_equal(FactorOf(pc)->block_top.count > 0, systems[i].entry != Stranger);
+    OK(KSPDestroy(&ksp) || MatDestroy(&A) || VecDestroy(&x) || VecDestroy(&b) || VecDestroy(&y));
+  }
+}
+
+TEST(a_factorisation_stays_for_a_finer_reading_if_it_serves)
+{
+  System systems[] = {{Waves, GRID, MAT_SYMMETRIC, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-3", 0},
+                      {Waves, GRID, MAT_SYMMETRIC, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-8", 0},
+                      {Covariance, GRID, MAT_SYMMETRIC, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-13", 0}};
+  DH2Factor *factor = NULL;
+  for (int i = 0; i < 3; i++) {
+    Mat A = Compress(&systems[i]);
+    OK(DH2FactoriseForPreconditioner(A, &(DH2FactorSettings){.rtol = i ? 0 : 0.0123}, &factor) || MatDestroy(&A));
+    assert_int_equal(factor->tolerance == 0.0123, i < 2);
+  }
+  OK(DH2FactorDestroy(&factor));
 }
 
 TEST(a_null_vector_is_found_at_the_first_tolerance)
@@ -284,6 +326,8 @@ int main(int argc, char **argv)
       cmocka_unit_test(loops_and_charges_need_no_second_try),
       cmocka_unit_test(a_covariance_with_a_tiny_nugget),
       cmocka_unit_test(any_tolerance_and_any_structure),
+      cmocka_unit_test(a_top_in_blocks_meets_its_tolerance_or_gives_way),
+      cmocka_unit_test(a_factorisation_stays_for_a_finer_reading_if_it_serves),
       cmocka_unit_test(a_null_vector_is_found_at_the_first_tolerance),
       cmocka_unit_test(an_incompressible_matrix_gets_dense_lu),
       cmocka_unit_test(single_precision_changes_a_block_solve_by_under_a_hundredth_of_rtol),

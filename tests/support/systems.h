@@ -14,7 +14,7 @@ typedef struct {
   PetscScalar diagonal;
   double penalty; /* on every 50th diagonal entry */
   double strength;
-  int links;      /* each adds `strength` to two entries between distant points */
+  int links;    /* each adds `strength` to two entries between distant points */
   bool springs; /* and takes it from their diagonal entries */
   int seed;
   long calls;
