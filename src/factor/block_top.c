@@ -6,7 +6,7 @@
 #include "factor/build.h"
 
 /* The second key of a row's messages; the first is the block's column. Those of side 1 follow their twins. */
-enum { RANK, LATER = RANK + 2, EARLIER = LATER + 2, INVERSE = EARLIER + 2 };
+enum { RANK, LATER = RANK + 2, EARLIER = LATER + 2, INVERSE = EARLIER + 2, WEAKNESS = INVERSE + 2 };
 
 /* The state of DH2FactoriseTopInBlocks(), which frees its arrays. */
 typedef struct {
@@ -18,6 +18,8 @@ typedef struct {
   DH2Dense X[2];  /* for each side: the X_row of all k, which are those of the other side */
   DH2Submatrix *part;
   DH2Exchange made;
+  int weak;        /* pivots so far */
+  double weakness; /* their mean, which magnifies what is cut off */
   bool failed;
 } Elimination;
 
@@ -32,7 +34,7 @@ static double ToleranceOf(const Elimination *job, int i)
 {
   const DH2BlockLU *lu = job->lu;
   const double size = sqrt((double)lu->pivot[job->row].size * lu->pivot[i].size);
-  return DH2_BLOCK_CUT * job->builder->factor->tolerance * sqrt(size / lu->count);
+  return DH2_BLOCK_CUT * job->builder->factor->tolerance * sqrt(size / lu->count) / job->weakness;
 }
 
 /* Near clusters have the blocks of their members only on their owners. */
@@ -131,14 +133,16 @@ static void TellPacked(DH2Worker *w, Elimination *job, int i, int key, DH2Dense 
   TellAll(w, job, i, key, data, DH2Pack(A, false, MAT_DH2_PRECISION_ADAPTIVE, tolerance, weight, data));
 }
 
-/* It tells nothing if the rounding errors of later updates would be too large. */
+/* It tells no inverse if the rounding errors of later updates would be too large. */
 static void TellInverse(DH2Worker *w, Elimination *job, DH2Dense D)
 {
   const DH2Factor *factor = job->builder->factor;
   const double norm = DH2SpectralNorm(w, D);
   if (factor->symmetric) DH2Symmetrise(D, false);
   const DH2Dense inverse = DH2Invert(w, factor->accuracy, D);
-  if (DH2DenseNorm(inverse) * norm <= DH2_MOST_GROWTH)
+  const double size = DH2DenseNorm(inverse);
+  TellAll(w, job, job->row, WEAKNESS, &(double){size / sqrt(PetscMax(D.n, 1))}, sizeof(double));
+  if (size * norm <= DH2_MOST_GROWTH)
     TellPacked(w, job, job->row, INVERSE, inverse, DH2_INVERSE_ROUNDING * factor->tolerance / norm, NULL);
 }
 
@@ -183,6 +187,12 @@ static void Append(DH2Worker *w, uint8_t **array, size_t used, const DH2Message 
   memset(*array + used + message->bytes, 0, DH2_READABLE);
 }
 
+static void CountWeakness(Elimination *job, double weakness)
+{
+  job->weak += weakness > DH2_WEAK_PIVOT;
+  job->weakness += (PetscClipInterval(weakness, 1, DH2_WEAK_PIVOT) - job->weakness) / (job->row + 1);
+}
+
 static void ReceiveRow(DH2Worker *w, int item, void *ctx)
 {
   Elimination *job = ctx;
@@ -193,6 +203,7 @@ static void ReceiveRow(DH2Worker *w, int item, void *ctx)
   for (const DH2Message *message = job->made.message; message < job->made.message + job->made.messages; message++) {
     const int i = message->key[0], e = message->key[1] % 2, key = message->key[1] - e;
     if (key == RANK) lu->start[e][job->row * lu->count + i + 1] = *(const int *)message->data;
+    else if (key == WEAKNESS) CountWeakness(job, *(const double *)message->data);
     else if (key == INVERSE) Append(w, &own->inverse, 0, message);
     else if (key == EARLIER)
       Append(w, &lu->pivot[i].earlier[e], DH2PackedBytes(DH2EarlierOf(lu, e, job->row, i), SIZE_MAX), message);
@@ -205,7 +216,7 @@ static void ReceiveRow(DH2Worker *w, int item, void *ctx)
     for (int at = job->row * lu->count; at < (job->row + 1) * lu->count; at++) lu->start[e][at + 1] += lu->start[e][at];
   const int behind = lu->pivot[lu->count - 1].first + lu->pivot[lu->count - 1].size - own->first;
   const bool dense = 4 * job->row < lu->count && DH2LaterOf(lu, 0, job->row).n > DH2_MOST_BLOCK_RANK * behind;
-  job->failed = !own->inverse || (dense && !job->builder->problem->all_rounds);
+  job->failed = !own->inverse || job->weak > DH2_MOST_WEAK || (dense && !job->builder->problem->all_rounds);
 }
 
 static PetscErrorCode EliminateRow(Elimination *job, double share)
@@ -274,7 +285,7 @@ static size_t LeaveToOwners(const DH2Team *team, const DH2BlockLU *lu)
 
 PetscErrorCode DH2FactoriseTopInBlocks(DH2Builder *builder)
 {
-  Elimination job = {.builder = builder, .lu = &builder->factor->block_top};
+  Elimination job = {.builder = builder, .lu = &builder->factor->block_top, .weakness = 1};
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc2(2 * builder->groups, &job.core, 2 * builder->groups, &job.part));

@@ -211,6 +211,6 @@ PetscErrorCode DH2FactoriseTop(DH2Builder *builder);
 /* Gives factor->block_top the last round's groups, with nothing in them. A task, for the builder. */
 DH2TaskFn DH2StartBlockTop;
 
-/* It leaves factor->block_top empty if a pivot is nearly singular or the ranks are high. Then the rounds can go on.
+/* It leaves factor->block_top empty if the pivots are weak or the ranks are high. Then the rounds can go on.
    Collective. */
 PetscErrorCode DH2FactoriseTopInBlocks(DH2Builder *builder);

@@ -60,7 +60,8 @@ bool DH2BlockTopPays(const DH2Builder *builder)
 {
   const DH2Factor *factor = builder->factor;
   const double left = DH2UnknownsLeft(factor, factor->rounds), clusters = builder->groups;
-  if (factor->hermitian || factor->tolerance < DH2_FINEST_FOR_BLOCKS || builder->last_condition > DH2_BLOCK_CONDITION)
+  if (builder->problem->dense_top || factor->tolerance < DH2_FINEST_FOR_BLOCKS ||
+      builder->last_condition > DH2_BLOCK_CONDITION)
     return false;
   if (builder->problem->all_rounds) return clusters <= DH2_BLOCKS_IN_TESTS;
   return left >= DH2_BLOCK_SHAPE * clusters * clusters && clusters >= DH2_FEWEST_BLOCKS && left >= DH2_LEAST_BLOCK_TOP;

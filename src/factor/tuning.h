@@ -83,6 +83,11 @@ static const double DH2_BLOCK_CONDITION = 20, DH2_FINEST_FOR_BLOCKS = 3e-3;
  */
 static const double DH2_MOST_GROWTH = 1e5, DH2_MOST_BLOCK_RANK = 0.3;
 
+/* A pivot's weakness is the root mean square of its inverse's singular values: 1 to 2 for waves, and 6 to 30 for
+   covariances. A few pivots may be weaker than this, by resonance. With more, it is given up too. */
+static const double DH2_WEAK_PIVOT = 3;
+enum { DH2_MOST_WEAK = 2 };
+
 /* What is cut off a row of blocks, and the rounding of a pivot, over the tolerance. Over what is cut off a block: what
    is cut off all its updates, and the rounding of its factors. */
-static const double DH2_BLOCK_CUT = 0.5, DH2_INVERSE_ROUNDING = 0.2, DH2_CORE_CUT = 0.5, DH2_FACTOR_ROUNDING = 0.3;
+static const double DH2_BLOCK_CUT = 0.6, DH2_INVERSE_ROUNDING = 0.2, DH2_CORE_CUT = 0.5, DH2_FACTOR_ROUNDING = 0.3;

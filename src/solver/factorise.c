@@ -131,7 +131,7 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2Fa
   const PetscInt n = problem->layout->N;
 
   PetscFunctionBegin;
-  for (double step = tightening;; step *= step) {
+  for (double step = tightening;;) {
     DH2Solvability found = DH2_STALLS;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
@@ -143,8 +143,12 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2Fa
       PetscCall(PetscPrintf(problem->layout->comm, "DH2: GMRES stalls at the tolerance %.1e\n", (*factor)->tolerance));
     if (lu) (*factor)->singular = found != DH2_SOLVABLE;
     if (found != DH2_STALLS || !(*factor)->rounds) break;
+    /* A dense top cuts nothing off, so that is tried first. */
+    problem->dense_top = true;
+    if ((*factor)->block_top.count) continue;
     problem->adapts = false;
     problem->tolerance = step * (*factor)->tolerance;
+    step *= step;
     /* A top of a third of the matrix would grow to most of it. */
     if (3 * (PetscInt64)(*factor)->top.size > n) problem->tolerance = 0;
     else if (problem->tolerance < aim[purpose].finest) {
@@ -244,6 +248,7 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
 {
   DH2FactorProblem problem = {.monitor = settings->monitor,
                               .hermitian = purpose == DH2_FOR_INERTIA,
+                              .dense_top = purpose == DH2_FOR_INERTIA,
                               .adapts = purpose != DH2_FOR_INERTIA && !(settings->rtol > 0),
                               .tolerance = settings->rtol};
   DH2Krylov trial = TrialOf(A, *factor, purpose, residual);
