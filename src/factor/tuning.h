@@ -90,4 +90,4 @@ enum { DH2_MOST_WEAK = 2 };
 
 /* What is cut off a row of blocks, and the rounding of a pivot, over the tolerance. Over what is cut off a block: what
    is cut off all its updates, and the rounding of its factors. */
-static const double DH2_BLOCK_CUT = 0.6, DH2_INVERSE_ROUNDING = 0.2, DH2_CORE_CUT = 0.5, DH2_FACTOR_ROUNDING = 0.3;
+static const double DH2_BLOCK_CUT = 0.25, DH2_INVERSE_ROUNDING = 0.2, DH2_CORE_CUT = 0.7, DH2_FACTOR_ROUNDING = 0.3;
