@@ -218,6 +218,7 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   factor->hermitian = problem->hermitian;
   if (factor->hermitian) factor->top.ranks = 1; /* ScaLAPACK has no Hermitian indefinite factorisation */
   factor->tolerance = problem->tolerance;
+  factor->accuracy = problem->may_be_rough && !problem->tolerance ? DH2_SINGLE_ACCURACY : 0;
   factor->solve_accuracy = problem->solve_accuracy;
   factor->team.progress = problem->progress;
   factor->team.progress_ctx = problem->progress_ctx;
@@ -231,6 +232,7 @@ PetscErrorCode DH2FactorCreate(const DH2FactorProblem *problem, DH2Factor **resu
   if (builder.abandoned) {
     DH2FactorProblem dense = *problem;
     dense.tolerance = 0;
+    dense.may_be_rough = problem->may_be_rough && builder.condition < DH2_ROUGH_CONDITION;
     PetscCall(DH2FactorCreate(&dense, &factor));
   }
   *result = factor;

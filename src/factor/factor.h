@@ -63,6 +63,7 @@ typedef struct {
   double tolerance;      /* of what is dropped; 0 for dense LU, which has no rounds */
   bool adapts;           /* the tolerance falls if the leaves are ill conditioned */
   bool may_be_dense;     /* dense LU takes over if that is faster */
+  bool may_be_rough;     /* dense LU may work in single precision, if the matrix seems to allow that */
   bool dense_top;        /* the top may not be in blocks */
   bool all_rounds;       /* they go on even where the top would be faster; for tests */
   double product_flops;  /* for one vector */

@@ -64,6 +64,9 @@ static const double DH2_EXPECTED_SHARE = 0.8;
 /* Rounds that keep more than this share of their unknowns have found next to nothing to eliminate. */
 static const double DH2_HOPELESS = 0.9;
 
+/* Dense LU needs double precision beyond this condition number of the leaves. */
+static const double DH2_ROUGH_CONDITION = 1e4;
+
 /* On several ranks the entries of a round are read in this many pieces, so that the copies of other ranks' data stay
    small. */
 enum { DH2_PIECES = 6 };

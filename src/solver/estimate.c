@@ -8,12 +8,14 @@
 /* On smooth solutions, the true error has been up to three times that of white noise. */
 static const double safety = 2;
 
-/* One draw of z can be ten times too low, but next to never thirty. Several are drawn where that matters. */
+/* One draw of z can be ten times too low. Several are drawn from this share of what is wanted on. A result of many
+   times rtol may come from a single direction, with which an error can also be in step; then the share is squared. */
 enum { DRAWS = 4 };
-static const double least_draw = 0.1;
+static const double least_draw = 0.1, magnified = 30;
 
-/* A random vector has 1 / sqrt(n) of its norm in the worst direction, so its solve has to leave less than that. */
-static const double residual_share = 0.3;
+/* A random vector has c / sqrt(n) of its norm in the worst direction, where c is below this once in 2500 draws. Its
+   solve has to leave less than that, or the direction would go unseen. */
+static const double residual_share = 0.02;
 enum { RESTART = 100, MOST_WITH_FACTOR = 100, MOST_WITH_OTHER = 2000 };
 
 /* A glance looks at so many groups of neighbours, of this size. */
@@ -191,8 +193,10 @@ static PetscErrorCode SolveForNoise(Estimator *e, Vec size)
 static PetscErrorCode DrawShares(Estimator *e, double wanted, double gain[], double share[])
 {
   const int terms = e->sum->terms;
+  PetscReal rtol;
 
   PetscFunctionBegin;
+  PetscCall(DH2ToleranceOf(e->inverse.A, &rtol));
   for (int draw = 1; draw <= DRAWS; draw++) {
     double total = 0, norm = 0;
     for (int t = 0; t < terms; t++) {
@@ -208,7 +212,8 @@ static PetscErrorCode DrawShares(Estimator *e, double wanted, double gain[], dou
       share[t] = isnan(square) ? 1 : safety * sqrt(square / draw);
       total = hypot(total, share[t]);
     }
-    if (total < least_draw * wanted || total >= 1 || !e->converged) break;
+    const double harmless = wanted * (total > magnified * rtol ? PetscSqr(least_draw) : least_draw);
+    if (total < harmless || total >= 1 || !e->converged) break;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

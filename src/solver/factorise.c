@@ -27,6 +27,9 @@ static const double trial_residual = 1e-2;
 /* The accuracy of the products in a solve, over the matrix's rtol. Their errors add up to a few times that. */
 static const double solve_rounding = 0.002;
 
+/* A matrix with a tighter rtol is likely to be too ill conditioned for dense LU in single precision. */
+static const double rough_rtol = 1e-9;
+
 /* The first retry has this times the tolerance, and each further one the square of the factor before. */
 static const double tightening = 0.3;
 
@@ -135,16 +138,18 @@ static PetscErrorCode Tighten(DH2FactorProblem *problem, DH2Krylov *trial, DH2Fa
     DH2Solvability found = DH2_STALLS;
     PetscCall(DH2FactorDestroy(factor));
     PetscCall(DH2FactorCreate(problem, factor));
-    if (problem->singular || (!lu && (fixed || !(*factor)->rounds))) break;
+    const bool exact = !(*factor)->rounds && !(*factor)->accuracy;
+    if (problem->singular || (!lu && (fixed || exact))) break;
     trial->factor = *factor;
     /* A zero pivot proves nothing yet: a loose factorisation may have cut the only links of some unknowns. */
     if (!(*factor)->singular) PetscCall(DH2TryFactor(trial, &found));
     if (problem->monitor && found == DH2_STALLS)
       PetscCall(PetscPrintf(problem->layout->comm, "DH2: GMRES stalls at the tolerance %.1e\n", (*factor)->tolerance));
     if (lu) (*factor)->singular = found != DH2_SOLVABLE;
-    if (found != DH2_STALLS || !(*factor)->rounds) break;
+    if (found != DH2_STALLS || exact) break;
     /* A dense top cuts nothing off, so that is tried first. */
     problem->dense_top = true;
+    problem->may_be_rough = false;
     if ((*factor)->block_top.count) continue;
     problem->adapts = false;
     problem->tolerance = step * (*factor)->tolerance;
@@ -273,6 +278,8 @@ static PetscErrorCode Factorise(Mat A, const DH2FactorSettings *settings, DH2Fac
     problem.tolerance = aim[purpose].tolerance / pow(PetscMax(1, problem.layout->N / tuned_size), 0.25);
   PetscCall(PetscLogEventBegin(DH2_Factorise, A, 0, 0, 0));
   PetscCall(DescribeMatrix(A, a, &problem));
+  problem.may_be_rough =
+      problem.tolerance > 0 && problem.adapts && problem.solve_accuracy >= solve_rounding * rough_rtol;
   if (problem.may_be_dense && problem.product_flops > incompressible * 8 * PetscSqr((double)problem.layout->N))
     problem.tolerance = 0;
   PetscErrorCode code = MeasureLines(A, &problem);

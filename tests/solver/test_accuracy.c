@@ -282,6 +282,22 @@ TEST(a_matrix_that_is_made_of_a_compressed_one_inherits_its_errors)
   Finish(&A, &D);
 }
 
+/* The rows sum to nearly zero. A loose factorisation lacks that one direction, and a random vector may hardly have it.
+ */
+TEST(a_single_nearly_null_vector_is_never_missed)
+{
+  System s = {.problem = ProblemCreate(SPHERE, LAPLACE, 300, 0)};
+  for (int seed = 0; seed < TestSize(2, 30, 300); seed++) {
+    Mat A = SystemMatrix(&s, "-mat_dh2_leaf_size 16"), D = SystemDense(&s, A);
+    Vec x = RandomVector(A, 0), sums = RandomVector(A, 0);
+    OK(Assemble(A) || VecSet(x, -1 - 1e-8) || MatMult(D, x, sums) || DH2SetRandomPhases(x, seed));
+    for (int k = 0; k < 2; k++) OK(MatDiagonalSet(k ? D : A, sums, ADD_VALUES) || MatDiagonalScale(k ? D : A, x, NULL));
+    AT_MOST(ErrorWith(PCLU, A, D), 0.02);
+    OK(VecDestroy(&x) || VecDestroy(&sums) || MatDestroy(&A) || MatDestroy(&D));
+  }
+  ProblemDestroy(&s.problem);
+}
+
 TEST(a_matrix_without_errors_has_none_in_its_solutions)
 {
   Mat A, D;
@@ -339,6 +355,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(a_solver_that_is_used_again_reads_before_it_iterates),
       cmocka_unit_test(plain_gmres_gets_an_estimate_and_can_have_the_matrix_read_again),
       cmocka_unit_test(a_matrix_that_is_made_of_a_compressed_one_inherits_its_errors),
+      cmocka_unit_test(a_single_nearly_null_vector_is_never_missed),
       cmocka_unit_test(a_matrix_without_errors_has_none_in_its_solutions),
       cmocka_unit_test(a_solver_works_again_once_a_singular_matrix_is_mended),
       cmocka_unit_test(a_factorisation_in_place_solves_and_leaves_the_matrix)};

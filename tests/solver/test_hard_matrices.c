@@ -257,15 +257,19 @@ TEST(a_null_vector_is_found_at_the_first_tolerance)
 
 TEST(an_incompressible_matrix_gets_dense_lu)
 {
-  System system = {Noise, 300, MAT_ROW_ORIENTED, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-10", 0};
-  Mat A = Compress(&system);
-  PC pc;
-  KSP ksp = CreateSolver(A, KSPPREONLY, PCDH2, &pc);
-  DH2LargestDenseFactor = 1;
-  AT_MOST(SolutionError(&system, A, ksp), 1e-7);
-  DH2LargestDenseFactor = 0;
-  assert_int_equal(FactorOf(pc)->rounds, 0);
-  OK(KSPDestroy(&ksp) || MatDestroy(&A));
+  System systems[] = {{Noise, 300, MAT_ROW_ORIENTED, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-10", 0},
+                      {Noise, 300, MAT_ROW_ORIENTED, "-mat_dh2_leaf_size 36 -mat_dh2_rtol 1e-8", 0}};
+  for (int i = 0; i < 2; i++) {
+    Mat A = Compress(&systems[i]);
+    PC pc;
+    KSP ksp = CreateSolver(A, KSPPREONLY, i ? PCLU : PCDH2, &pc);
+    DH2LargestDenseFactor = 1;
+    AT_MOST(SolutionError(&systems[i], A, ksp), i ? 1e-6 : 1e-7);
+    DH2LargestDenseFactor = 0;
+    assert_int_equal(FactorOf(pc)->rounds, 0);
+    assert_int_equal(FactorOf(pc)->accuracy > 0, i); /* in single precision */
+    OK(KSPDestroy(&ksp) || MatDestroy(&A));
+  }
 }
 
 TEST(single_precision_changes_a_block_solve_by_under_a_hundredth_of_rtol)
