@@ -176,7 +176,8 @@ solvers() {
   benchmarks/cavity.sh
 }
 
-# efie_rows TITLE RIGHT OPTIONS...: the right current is that of "dense" LU, or of a dh2 matrix with this rtol.
+# efie_rows TITLE RIGHT OPTIONS...: the right current is that of "dense" LU, or of a dh2 matrix with this rtol. If
+# `finer` is set, both libraries also run at that tolerance.
 efie_rows() {
   local right=$2 run=("$BUILD/benchmarks/maxwell" "${@:3}" -reference "$scratch/$1.current")
   ((turn < TURNS)) || printf '\n%s\n\n%s\n%s\n' "$1" \
@@ -191,10 +192,14 @@ efie_rows() {
   row hmat-oss "${run[@]}" -method hmat -waves 64
   ratios "hmat-oss over lu" lu hmat-oss
   [[ $right != dense ]] || ratios "dense LU over lu" lu "dense LU"
+  [[ -n ${finer:-} ]] || return 0
+  row "lu at $finer" "${run[@]}" -method lu -waves 64 -mat_dh2_rtol "$finer"
+  row "hmat-oss at $finer" "${run[@]}" -method hmat -waves 64 -hmat_rtol "$finer"
+  ratios "hmat-oss over lu, at $finer" "lu at $finer" "hmat-oss at $finer"
 }
 
 maxwell() {
-  in_turns efie_rows "Sphere graded by 200, ka = 5, n = 9408" dense -size 28 -grading 200 -wavenumber 5
+  finer=1e-7 in_turns efie_rows "Sphere graded by 200, ka = 5, n = 9408" dense -size 28 -grading 200 -wavenumber 5
   in_turns efie_rows "Sphere, ka = 0.3, n = 4800" dense -size 20 -wavenumber 0.3
   in_turns efie_rows "Sphere, ka = 0.3, n = 2028" dense -size 13 -wavenumber 0.3
   in_turns efie_rows "Cavity, n = 30520" 1e-7 -shape cavity -size 28
