@@ -180,7 +180,7 @@ def test_preconditioner_serves_scipy(A):
 def test_singular_matrices():
     x = np.linspace(0, 2, 130)
     smooth = petscdh2.matrix(lambda i, j: np.exp(-((x[i, None] - x[j]) ** 2)), x, rtol=1e-8)
-    for attempt in (smooth.factor, lambda: smooth.solve(smooth @ x), lambda: (0 * smooth).solve(x)):
+    for attempt in (smooth.factor, lambda: smooth.solve(np.cos(40 * x * x)), lambda: (0 * smooth).solve(x)):
         with pytest.raises(np.linalg.LinAlgError, match="singular"):
             attempt()
     exact = np.diag(x) + np.outer(x, x)  # its first row is zero
