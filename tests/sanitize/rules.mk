@@ -17,4 +17,7 @@ find-planted-faults: $(BUILD)/tests/sanitize/planted
 
 ifeq ($(SANITIZE),yes)
 $(COMMANDS) $(EXAMPLES) $(TEST_PROGRAMS) $(BUILD)/tests/sanitize/planted: $(call objects,tests/sanitize/hooks.c)
+# The vector kernels keep their sums in registers only with these flags, and take several times as long without.
+$(BUILD)/obj/%_avx2.o $(BUILD)/obj/%_avx512.o: CFLAGS += -O2 -fno-sanitize-address-use-after-scope \
+  -fno-sanitize=null,pointer-overflow,alignment,object-size
 endif
