@@ -46,7 +46,7 @@ class Error(RuntimeError):
 
 
 class AccuracyError(np.linalg.LinAlgError):
-    """The matrix is too coarse for its solutions, and cannot be read again. The message names the rtol that it needs."""
+    """The matrix is too coarse for its solutions, and cannot be read again. The message names the rtol needed."""
 
 
 class DH2Warning(UserWarning):

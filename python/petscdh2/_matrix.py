@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _petsc4py
 from ._files import on_first_rank
-from ._library import AccuracyError, Error, call, ffi, locked, pointer, warn
+from ._library import AccuracyError, call, ffi, locked, pointer, warn
 from ._objects import Communicator, Handle
 from ._progress import Progress
 from ._solvers import Complex, Inverse, Operator
@@ -171,7 +171,7 @@ class Matrix(Operator):
         return self
 
     def release_source(self) -> None:
-        """Lets go of the kernel or the array, for this matrix and its copies. Only `error` and a finer reading need them."""
+        """Lets go of the kernel or array, also for the copies. Only `error` and a finer reading need it."""
         with locked():
             if self._source:
                 self._source.release()
