@@ -189,7 +189,8 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetFluid(DH2Scattering scattering, PetscR
 /* -bc: the boundary condition. A screen must end up all soft or nowhere soft. A triangle in a rigid plane is part
    of an infinite baffle, and may have any condition.
 
-   condition - replaces the earlier one */
+   condition - replaces the earlier one, but where groups overlap not that of a smaller group. In a room, each surface
+               needs one */
 DH2_EXTERN PetscErrorCode DH2ScatteringSetCondition(DH2Scattering scattering, PetscInt group, DH2Condition condition);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetCondition(DH2Scattering scattering, PetscInt triangle,
                                                     DH2Condition *condition);
@@ -228,11 +229,11 @@ DH2_EXTERN PetscErrorCode DH2ScatteringSetVelocities(DH2Scattering scattering, D
                                                      const PetscReal points[], const PetscScalar velocities[]);
 DH2_EXTERN PetscErrorCode DH2ScatteringGetVelocities(DH2Scattering scattering, PetscScalar velocities[]);
 
-/* -velocities: the same from a table. It may leave out whole groups. Its numbers are those of the mesh before any
-   refinement.
+/* -velocities: the same from a table. It may leave out whole groups. Its numbers are those of the mesh as it was
+   given, before any repair or refinement.
 
-   path - a table with the columns re and im; triangle, vertex, or x, y and z; and perhaps frequency. Only rank 0
-          reads it */
+   path - a table with the columns re and im; element, node, triangle, vertex, or x, y and z; and perhaps frequency.
+          Only rank 0 reads it */
 DH2_EXTERN PetscErrorCode DH2ScatteringLoadVelocities(DH2Scattering scattering, const char path[]);
 
 /* ---- The solve ----

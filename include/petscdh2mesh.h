@@ -58,6 +58,13 @@ DH2_EXTERN PetscErrorCode DH2MeshRefine(DH2Mesh mesh, PetscReal max_edge, DH2Mes
    refined - output: the new mesh, which the caller destroys */
 DH2_EXTERN PetscErrorCode DH2MeshRefineRims(DH2Mesh mesh, DH2Mesh *refined);
 
+/* -weld_tolerance: repairs the mesh anew from what was given. Do it before refining or using the mesh.
+
+   tolerance - rims are joined if they miss each other by up to this length, and by under 0.4 of their edges. With 0,
+   only rounding is made up for. PETSC_DEFAULT also joins what can only be the seams of a CAD model */
+DH2_EXTERN PetscErrorCode DH2MeshSetWeldTolerance(DH2Mesh mesh, PetscReal tolerance);
+DH2_EXTERN PetscErrorCode DH2MeshGetWeldTolerance(DH2Mesh mesh, PetscReal *tolerance);
+
 /* Multiplies the coordinates and the planes' positions. Logically collective. Do it before building on the mesh.
 
    factor - above 0 */
@@ -95,7 +102,7 @@ DH2_EXTERN PetscErrorCode DH2MeshGetPlane(DH2Mesh mesh, PetscInt axis, DH2PlaneT
 DH2_EXTERN PetscErrorCode DH2MeshSetInterior(DH2Mesh mesh, PetscBool interior);
 DH2_EXTERN PetscErrorCode DH2MeshGetInterior(DH2Mesh mesh, PetscBool *interior);
 
-/* Reads those three options and -dh2_mesh_view. No mesh reads options unless this is called. */
+/* Reads those three options, -weld_tolerance and -dh2_mesh_view. No mesh reads options unless this is called. */
 DH2_EXTERN PetscErrorCode DH2MeshSetFromOptions(DH2Mesh mesh);
 
 /* The prefix of the mesh's options, which its spaces and their operators take too.
@@ -131,8 +138,14 @@ DH2_EXTERN PetscErrorCode DH2MeshGetTriangles(DH2Mesh mesh, PetscInt *ntriangles
 
 /* The physical groups.
 
-   groups - output: that of each triangle; 0 where the source gives none */
+   groups - output: that of each triangle, and the smallest if it is in several; 0 where the source gives none */
 DH2_EXTERN PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[]);
+
+/* Whether a triangle is in a group, which need not be its smallest.
+
+   triangle, group - their numbers
+   is              - output */
+DH2_EXTERN PetscErrorCode DH2MeshIsInGroup(DH2Mesh mesh, PetscInt triangle, PetscInt group, PetscBool *is);
 
 /* A group's name as the file gives it.
 

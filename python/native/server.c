@@ -52,33 +52,22 @@ static PetscErrorCode ReleaseSolver(DH2Scattering scattering, Mat A)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The next step writes its report under the same name. */
-static PetscErrorCode MoveReportAside(int step)
+static PetscErrorCode KeepStep(Solution *solution, const Report *report)
 {
-  char path[2][PETSC_MAX_PATH_LEN];
-
-  PetscFunctionBegin;
-  snprintf(path[0], sizeof path[0], "%s/report.json", getenv("DH2_EXCHANGE"));
-  snprintf(path[1], sizeof path[1], "%s/report-%d.json", getenv("DH2_EXCHANGE"), step);
-  PetscCheck(!rename(path[0], path[1]), PETSC_COMM_SELF, PETSC_ERR_FILE_OPEN, "%s is missing", path[0]);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode KeepStep(Solution *solution)
-{
-  KeptStep kept = {solution->mesh, solution->scattering, solution->study->nwaves, NULL, solution->densities};
-  char name[64];
+  KeptStep kept = {solution->mesh, solution->scattering, solution->study->nwaves, NULL, solution->leading};
+  char name[64], path[PETSC_MAX_PATH_LEN];
 
   PetscFunctionBegin;
   PetscCall(ReleaseSolver(solution->scattering, solution->matrix));
   solution->scattering = NULL;
-  solution->densities = NULL;
+  solution->leading = NULL;
   PetscCall(PetscMalloc1(kept.nwaves, &kept.waves));
   PetscCall(PetscArraycpy(kept.waves, solution->study->waves, kept.nwaves));
-  if (!PetscGlobalRank) PetscCall(MoveReportAside(nsteps));
+  snprintf(path, sizeof path, "%s/report-%d.json", getenv("DH2_EXCHANGE"), nsteps);
+  PetscCall(ReportWrite(report, path));
   PetscCall(PetscRealloc((nsteps + 1) * sizeof *steps, &steps));
   steps[nsteps++] = kept;
-  StepName(solution, name);
+  StepName(solution->model, solution->step, name);
   PetscCall(Announce("step %" PetscInt_FMT " %.17g %.17g %s\n", kept.nwaves, creal(solution->wavenumber),
                      cimag(solution->wavenumber), name));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -3,6 +3,8 @@
 #include <omp.h>
 #include <sched.h>
 #include <stdint.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
 
 #include <petscdh2.h>
 
@@ -11,6 +13,8 @@
 extern void openblas_set_num_threads(int) __attribute__((weak));
 extern int openblas_get_num_threads(void) __attribute__((weak));
 extern int openblas_get_parallel(void) __attribute__((weak));
+extern void *blas_memory_alloc(int) __attribute__((weak));
+extern void blas_memory_free(void *) __attribute__((weak));
 enum { OPENBLAS_SERIAL, OPENBLAS_PTHREADS };
 
 int DH2SetBlasThreads(int threads)
@@ -57,6 +61,36 @@ static PetscErrorCode ShareOfCores(MPI_Comm comm, int *share)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static bool IsLimited(int resource)
+{
+  struct rlimit limit;
+  return !getrlimit(resource, &limit) && limit.rlim_cur != RLIM_INFINITY;
+}
+
+/* OpenBLAS maps a buffer for each thread that calls it, and keeps it. If `ulimit -v` leaves no room, it tries for ever.
+   So the buffers are taken before the work, each after a trial. Returns for how many threads there are some. */
+static int ReserveBlasBuffers(int threads)
+{
+  enum { MOST = 48, BYTES = 129 << 20 };
+  static int reserved;
+  void *buffers[MOST];
+  int count = 0;
+  if (!blas_memory_alloc || !blas_memory_free || reserved >= PetscMin(threads, MOST)) return threads;
+  if (!IsLimited(RLIMIT_AS) && !IsLimited(RLIMIT_DATA)) return threads;
+  for (; count < PetscMin(threads, MOST); count++) {
+    /* A further thread must leave as much again for the work. */
+    const size_t bytes = (size_t)(count ? 3 : 1) * BYTES;
+    void *trial =
+        count < reserved ? NULL : mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (trial == MAP_FAILED) break;
+    if (trial) munmap(trial, bytes);
+    buffers[count] = blas_memory_alloc(0);
+  }
+  reserved = count;
+  while (count--) blas_memory_free(buffers[count]);
+  return reserved < PetscMin(threads, MOST) ? reserved : threads;
+}
+
 /* Under which a communicator remembers its share. */
 static int key = MPI_KEYVAL_INVALID;
 
@@ -83,6 +117,9 @@ PetscErrorCode DH2GetThreadCount(MPI_Comm comm, int *threads)
     PetscCall(ShareOfCores(comm, &share));
     PetscCallMPI(MPI_Comm_set_attr(comm, key, (void *)(intptr_t)share)); // NOLINT(performance-no-int-to-ptr)
   }
-  *threads = getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : PetscMin(share, omp_get_max_threads());
+  *threads =
+      ReserveBlasBuffers(getenv("OMP_NUM_THREADS") ? omp_get_max_threads() : PetscMin(share, omp_get_max_threads()));
+  PetscCheck(*threads, PETSC_COMM_SELF, PETSC_ERR_SYS,
+             "Out of memory: OpenBLAS needs 128 MiB for each thread; raise `ulimit -v`, or set OPENBLAS_NUM_THREADS=1");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,19 +37,33 @@ static PetscErrorCode CheckFluid(MPI_Comm comm, PetscScalar sound_speed, PetscRe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static bool InGroup(DH2Mesh mesh, PetscInt group, PetscInt t)
+static bool IsSelected(DH2Mesh mesh, const DH2Selection *selection, PetscInt t)
 {
-  return group == DH2_ALL_GROUPS || mesh->groups[t] == group;
+  for (PetscInt g = 0; g < selection->count; g++)
+    if (DH2MeshInGroup(mesh, t, selection->groups[g])) return true;
+  return false;
 }
 
-static PetscErrorCode CheckGroup(DH2Scattering scattering, PetscInt group)
+DH2Selection DH2Select(DH2Mesh mesh, PetscInt count, PetscInt groups[])
 {
-  PetscInt t = 0;
+  DH2Selection selection = {*groups == DH2_ALL_GROUPS ? 0 : count, groups, 0};
+  for (PetscInt t = 0; t < mesh->ntriangles; t++) selection.size += IsSelected(mesh, &selection, t);
+  return selection;
+}
+
+bool DH2Reaches(DH2Mesh mesh, const DH2Selection *selection, PetscInt t, const DH2Boundary *boundary)
+{
+  const bool outranked = mesh->overlaps[t] && boundary->scope && boundary->scope < selection->size;
+  return !selection->count || (!outranked && IsSelected(mesh, selection, t));
+}
+
+static PetscErrorCode SelectGroup(DH2Scattering scattering, PetscInt *group, DH2Selection *selection)
+{
   PetscFunctionBegin;
   PetscCall(DH2CheckConditionsAreOpen(scattering));
-  while (t < scattering->mesh->ntriangles && !InGroup(scattering->mesh, group, t)) t++;
-  PetscCheck(t < scattering->mesh->ntriangles, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "no triangle is in group %" PetscInt_FMT, group);
+  *selection = DH2Select(scattering->mesh, 1, group);
+  PetscCheck(selection->size || !selection->count, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "no triangle is in group %" PetscInt_FMT, *group);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -64,15 +78,17 @@ static PetscErrorCode CheckTriangle(DH2Scattering scattering, PetscInt triangle)
 
 PetscErrorCode DH2ScatteringSetCondition(DH2Scattering scattering, PetscInt group, DH2Condition condition)
 {
+  DH2Selection selection = {0};
   PetscFunctionBegin;
-  PetscCall(CheckGroup(scattering, group));
+  PetscCall(SelectGroup(scattering, &group, &selection));
   PetscCheck((unsigned)condition.type <= DH2_CONDITION_FLUID && !PetscIsInfOrNanScalar(condition.value),
              scattering->comm, PETSC_ERR_ARG_OUTOFRANGE, "the condition has no valid type, or its value is not finite");
   if (condition.type == DH2_CONDITION_IMPEDANCE) PetscCall(DH2CheckImpedance(scattering->comm, condition.impedance));
   for (PetscInt t = 0; t < scattering->mesh->ntriangles; t++) {
-    if (!InGroup(scattering->mesh, group, t)) continue;
+    if (!DH2Reaches(scattering->mesh, &selection, t, &scattering->boundaries[t])) continue;
     scattering->boundaries[t].condition = condition;
     scattering->boundaries[t].chosen = true;
+    scattering->boundaries[t].scope = selection.size;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -107,13 +123,17 @@ PetscErrorCode DH2ScatteringGetFluid(DH2Scattering scattering, PetscReal *sound_
 PetscErrorCode DH2ScatteringSetInnerFluid(DH2Scattering scattering, PetscInt group, PetscScalar sound_speed,
                                           PetscReal density)
 {
+  DH2Selection selection = {0};
   PetscFunctionBegin;
-  PetscCall(CheckGroup(scattering, group));
+  PetscCall(SelectGroup(scattering, &group, &selection));
   PetscCall(CheckFluid(scattering->comm, sound_speed, density));
   for (PetscInt t = 0; t < scattering->mesh->ntriangles; t++)
-    if (InGroup(scattering->mesh, group, t))
-      scattering->boundaries[t] = (DH2Boundary){
-          .condition.type = DH2_CONDITION_FLUID, .chosen = true, .sound_speed = sound_speed, .density = density};
+    if (DH2Reaches(scattering->mesh, &selection, t, &scattering->boundaries[t]))
+      scattering->boundaries[t] = (DH2Boundary){.condition.type = DH2_CONDITION_FLUID,
+                                                .chosen = true,
+                                                .scope = selection.size,
+                                                .sound_speed = sound_speed,
+                                                .density = density};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -132,8 +152,9 @@ PetscErrorCode DH2ScatteringGetInnerFluid(DH2Scattering scattering, PetscInt tri
 PetscErrorCode DH2ScatteringLoadImpedance(DH2Scattering scattering, PetscInt group, const char path[])
 {
   PetscScalar impedance = 0;
+  DH2Selection selection = {0};
   PetscFunctionBegin;
-  PetscCall(CheckGroup(scattering, group));
+  PetscCall(SelectGroup(scattering, &group, &selection));
   PetscCall(DH2ReadImpedance(scattering, path, &impedance));
   PetscCall(DH2ScatteringSetCondition(scattering, group, (DH2Condition){DH2_CONDITION_IMPEDANCE, 0, impedance}));
   PetscFunctionReturn(PETSC_SUCCESS);

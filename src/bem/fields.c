@@ -195,6 +195,7 @@ static PetscErrorCode SetField(Field *field, const PetscReal points[])
   const DH2Formulation *form = &field->scattering->form;
   DH2Point *room;
   PetscFunctionBegin;
+  for (PetscInt i = 0; i < field->count; i++) PetscCall(DH2CheckPoint(form, ((const DH2Point *)points)[i]));
   for (size_t k = 0; k < (size_t)field->count * field->nwaves; k++) field->values[k] = PetscCMPLX(NAN, NAN);
   PetscCall(PetscMalloc2(field->count, &field->locations, field->count, &room));
   PetscErrorCode status = DH2LocatePoints(&form->regions, field->count, (const DH2Point *)points, field->locations);

@@ -16,6 +16,7 @@
 typedef struct {
   DH2Condition condition;
   bool chosen;             /* the condition is no mere default */
+  PetscInt scope;          /* the size of the group that it was last given for; 0 for all surfaces */
   PetscScalar velocity[3]; /* at its corners, into the fluid */
   PetscScalar sound_speed; /* these two are of the fluid behind it, for DH2_CONDITION_FLUID; 0 until they are set */
   PetscReal density;

@@ -21,13 +21,29 @@ static const struct {
 
 static const char *const condition_names[] = {"soft", "hard", "impedance", "fluid"};
 
+/* One value of an option, and the triangles that it is for. */
+typedef struct {
+  Property property;
+  PetscScalar value;
+  DH2Selection selection; /* it owns the groups */
+  const char *option;
+} Item;
+
+/* What the items of the latest size have done to a triangle. */
+typedef struct {
+  const Item *last;
+  bool typed;        /* one has named its type */
+  const Item *rival; /* one that another has contradicted, unless a smaller group has settled that */
+} Applied;
+
 /* The options' texts, [for groups][property], which belong to PETSc's database; and a copy of the problem's boundaries
    that they are applied to. */
 typedef struct {
   DH2Scattering scattering;
   const char *texts[2][PROPERTIES], *velocities; /* NULL if not given */
-  DH2Boundary *boundaries;                       /* the result */
-  bool *typed;                                   /* for each triangle: an option of this kind has named its type */
+  DH2_ARRAY(Item) items;
+  DH2Boundary *boundaries; /* the result */
+  Applied *applied;
 } Options;
 
 /* The text of an option, which may be of any length. */
@@ -104,57 +120,71 @@ static bool Apply(Property property, PetscScalar value, bool *typed, DH2Boundary
   return can_move || property != VELOCITY;
 }
 
-static PetscErrorCode ApplyToGroup(const Options *options, const char name[], Property property, PetscScalar value,
-                                   PetscInt group)
+static PetscErrorCode ApplyItem(const Options *options, const Item *item)
 {
   DH2Mesh mesh = options->scattering->mesh;
   PetscFunctionBegin;
   for (PetscInt t = 0; t < mesh->ntriangles; t++) {
     DH2Boundary *boundary = &options->boundaries[t];
-    if (group != DH2_ALL_GROUPS && mesh->groups[t] != group) continue;
-    PetscCheck(Apply(property, value, &options->typed[t], boundary), mesh->comm, PETSC_ERR_USER_INPUT,
-               "%s: a %s surface takes no velocity", name, condition_names[boundary->condition.type]);
+    Applied *applied = &options->applied[t];
+    if (!DH2Reaches(mesh, &item->selection, t, boundary)) continue;
+    const bool same_size = applied->last && applied->last->selection.size == item->selection.size;
+    applied->typed = applied->typed && same_size;
+    if (same_size && applied->last->property == item->property && applied->last->value != item->value)
+      applied->rival = item;
+    else if (applied->rival && applied->rival->property == item->property &&
+             applied->rival->selection.size > item->selection.size)
+      applied->rival = NULL;
+    applied->last = item;
+    boundary->scope = item->selection.size;
+    PetscCheck(Apply(item->property, item->value, &applied->typed, boundary), mesh->comm, PETSC_ERR_USER_INPUT,
+               "%s: a %s surface takes no velocity", item->option, condition_names[boundary->condition.type]);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* One GROUP=VALUE. */
-static PetscErrorCode ApplyItem(const Options *options, const char name[], Property property, char item[])
+/* The text is a value, or for a group GROUP=VALUE. */
+static PetscErrorCode AddItem(Options *options, int by_groups, Property property, const char text[])
 {
   DH2Scattering scattering = options->scattering;
-  PetscErrorCode status = PETSC_SUCCESS;
-  char *text = strrchr(item, '=');
-  PetscInt count, *groups;
-  PetscScalar value = 0;
+  const char *option = properties[property].name[by_groups], *sign = by_groups ? strrchr(text, '=') : NULL;
+  DH2Fault fault = {0};
+  char name[256];
   PetscFunctionBegin;
-  PetscCheck(text, scattering->comm, PETSC_ERR_USER_INPUT, "%s: \"%s\" is not of the form GROUP=VALUE", name, item);
-  *text++ = 0;
-  PetscCall(ParseValue(scattering, name, text, property, &value));
-  PetscCall(DH2MeshFindGroups(scattering->mesh, item, &count, &groups));
-  for (PetscInt g = 0; g < count && !status; g++) status = ApplyToGroup(options, name, property, value, groups[g]);
-  PetscCall(PetscFree(groups));
+  PetscCheck(sign || !by_groups, scattering->comm, PETSC_ERR_USER_INPUT, "%s: \"%s\" is not of the form GROUP=VALUE",
+             option, text);
+  PetscCheck(DH2_APPEND(&fault, options->items, (Item){property, .option = option}), PETSC_COMM_SELF, fault.code, "%s",
+             fault.message);
+  Item *item = &options->items.at[options->items.n - 1];
+  PetscCall(ParseValue(scattering, option, sign ? sign + 1 : text, property, &item->value));
+  if (!sign) PetscFunctionReturn(PETSC_SUCCESS);
+  snprintf(name, sizeof name, "%.*s", (int)(sign - text), text);
+  PetscCall(DH2MeshFindGroups(scattering->mesh, name, &item->selection.count, &item->selection.groups));
+  item->selection = DH2Select(scattering->mesh, item->selection.count, item->selection.groups);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AddItems(Options *options, Property property)
+{
+  PetscErrorCode status = PETSC_SUCCESS;
+  char **texts;
+  int count;
+  PetscFunctionBegin;
+  if (options->texts[0][property]) PetscCall(AddItem(options, 0, property, options->texts[0][property]));
+  if (!options->texts[1][property]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscStrToArray(options->texts[1][property], ',', &count, &texts));
+  for (int k = 0; k < count && !status; k++) status = AddItem(options, 1, property, texts[k]);
+  PetscCall(PetscStrToArrayDestroy(count, texts));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ApplyOption(const Options *options, int by_groups, Property property)
+/* First all surfaces, and then the groups from the largest down, so that the smallest has the last word. */
+static int CompareItems(const void *first, const void *second)
 {
-  const char *name = properties[property].name[by_groups], *text = options->texts[by_groups][property];
-  PetscErrorCode status = PETSC_SUCCESS;
-  PetscScalar value = 0;
-  char **items;
-  int count;
-  PetscFunctionBegin;
-  if (!by_groups) {
-    PetscCall(ParseValue(options->scattering, name, text, property, &value));
-    PetscCall(ApplyToGroup(options, name, property, value, DH2_ALL_GROUPS));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(PetscStrToArray(text, ',', &count, &items));
-  for (int k = 0; k < count && !status; k++) status = ApplyItem(options, name, property, items[k]);
-  PetscCall(PetscStrToArrayDestroy(count, items));
-  PetscCall(status);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const Item *a = first, *b = second;
+  if (a->selection.size == b->selection.size) return (int)a->property - (int)b->property;
+  return !a->selection.size || (b->selection.size && a->selection.size > b->selection.size) ? -1 : 1;
 }
 
 static bool IsGiven(const Options *options, Property property)
@@ -162,7 +192,7 @@ static bool IsGiven(const Options *options, Property property)
   return options->texts[0][property] || options->texts[1][property];
 }
 
-static PetscErrorCode ApplyConditions(const Options *options)
+static PetscErrorCode ApplyConditions(Options *options)
 {
   DH2Mesh mesh = options->scattering->mesh;
   bool used[DH2_CONDITION_FLUID + 1] = {false};
@@ -170,11 +200,14 @@ static PetscErrorCode ApplyConditions(const Options *options)
   /* What does not vibrate of a loudspeaker is rigid. */
   for (PetscInt t = 0; t < mesh->ntriangles && (IsGiven(options, VELOCITY) || options->velocities); t++)
     if (!options->boundaries[t].chosen) options->boundaries[t].condition.type = DH2_CONDITION_HARD;
-  for (int by_groups = 0; by_groups < 2; by_groups++) {
-    PetscCall(PetscArrayzero(options->typed, mesh->ntriangles));
-    for (Property p = TYPE; p < PROPERTIES; p++)
-      if (options->texts[by_groups][p]) PetscCall(ApplyOption(options, by_groups, p));
-  }
+  for (Property p = TYPE; p < PROPERTIES; p++) PetscCall(AddItems(options, p));
+  if (options->items.at) qsort(options->items.at, options->items.n, sizeof(Item), CompareItems);
+  for (int64_t k = 0; k < options->items.n; k++) PetscCall(ApplyItem(options, &options->items.at[k]));
+  for (const Applied *a = options->applied; a < options->applied + mesh->ntriangles; a++)
+    PetscCheck(!a->rival, mesh->comm, PETSC_ERR_USER_INPUT,
+               "%s: group %" PetscInt_FMT
+               " shares triangles with one that gets another value, and neither is the smaller",
+               a->rival->option, *a->rival->selection.groups);
   for (PetscInt t = 0; t < mesh->ntriangles; t++) used[options->boundaries[t].condition.type] = true;
   PetscCheck(used[DH2_CONDITION_IMPEDANCE] || !IsGiven(options, IMPEDANCE), mesh->comm, PETSC_ERR_USER_INPUT,
              "an impedance is given, but no surface has that condition");
@@ -189,11 +222,13 @@ static PetscErrorCode ReadConditions(Options *options)
   DH2Scattering scattering = options->scattering;
   const PetscInt n = scattering->mesh->ntriangles;
   PetscFunctionBegin;
-  PetscCall(PetscMalloc2(n, &options->boundaries, n, &options->typed));
+  PetscCall(PetscCalloc2(n, &options->boundaries, n, &options->applied));
   PetscCall(PetscArraycpy(options->boundaries, scattering->boundaries, n));
   const PetscErrorCode status = ApplyConditions(options);
   if (!status) PetscCall(PetscArraycpy(scattering->boundaries, options->boundaries, n));
-  PetscCall(PetscFree2(options->boundaries, options->typed));
+  for (int64_t k = 0; k < options->items.n; k++) PetscCall(PetscFree(options->items.at[k].selection.groups));
+  free(options->items.at);
+  PetscCall(PetscFree2(options->boundaries, options->applied));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

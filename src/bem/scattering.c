@@ -106,12 +106,26 @@ PetscErrorCode DH2ScatteringView(DH2Scattering scattering, PetscViewer viewer)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Nobody expects the walls of a room to be soft unasked. */
+static PetscErrorCode CheckWalls(DH2Scattering scattering)
+{
+  DH2Mesh mesh = scattering->mesh;
+  PetscFunctionBegin;
+  for (PetscInt t = 0; t < mesh->ntriangles && mesh->interior; t++)
+    PetscCheck(scattering->boundaries[t].chosen || scattering->boundaries[t].condition.type != DH2_CONDITION_SOFT,
+               mesh->comm, PETSC_ERR_USER_INPUT,
+               "group %" PetscInt_FMT " of the room has no condition; give -bc, such as -bc hard for rigid walls",
+               mesh->groups[t]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* After a failure the conditions may be changed, and it may be tried again. */
 static PetscErrorCode CreateMatrix(DH2Scattering scattering)
 {
   const char *prefix = ((PetscObject)scattering)->prefix;
   DH2Operator *op;
   PetscFunctionBegin;
+  PetscCall(CheckWalls(scattering));
   PetscCall(DH2FormulationDestroy(&scattering->form));
   PetscCall(DH2Formulate(scattering->mesh, prefix, scattering->outer, scattering->boundaries, &scattering->form));
   PetscCall(DH2FormulationOperator(&scattering->form, &op));

@@ -37,6 +37,18 @@ struct _n_DH2Scattering {
 /* Fails once the conditions are fixed. */
 PetscErrorCode DH2CheckConditionsAreOpen(DH2Scattering scattering);
 
+/* Triangles that are named together: those of some groups, or all. Their `size` is then their number, or 0. */
+typedef struct {
+  PetscInt count, *groups, size;
+} DH2Selection;
+
+/* Borrows the groups. DH2_ALL_GROUPS selects all triangles. */
+DH2Selection DH2Select(DH2Mesh mesh, PetscInt count, PetscInt groups[]);
+
+/* Whether a condition for the selection reaches triangle t. Where groups overlap, it leaves that of a smaller one
+ * alone. */
+bool DH2Reaches(DH2Mesh mesh, const DH2Selection *selection, PetscInt t, const DH2Boundary *boundary);
+
 /* In Hz. */
 static inline double DH2ScatteringFrequency(DH2Scattering scattering)
 {

@@ -1,154 +1,76 @@
 /* Velocities from arrays and tables, and impedances from tables. Rank 0 does the work, and shares the result. */
 #include "bem/scattering.h"
 
-#include "base/search.h"
-#include "io/readings.h"
-#include "mesh/transfer.h"
+#include "mesh/numbered.h"
 
 /* Two frequencies are the same within this share: files round them. */
 #define SAME_FREQUENCY 1e-5
 
-/* ---- Numbered velocities ---- */
+/* The impedance of a wall whose admittance is 0. */
+#define RIGID 1e30
 
-/* A table's velocities by the number of a vertex or a triangle. Both arrays have `count` items, and FromNumbers() frees
-   them. */
-typedef struct {
-  bool by_vertices;
-  const char *noun;
-  int64_t count; /* that the mesh has */
-  PetscScalar *values;
-  bool *given;
-} Numbered;
+/* One row of a table of values. */
+typedef double Row[DH2_LINE + 1];
 
-static void SetCorners(const DH2Surface *surface, const Numbered *numbered, DH2CornerValues corners[])
+static bool FromPoints(const DH2Table *table, const DH2Surface *mesh, DH2CornerValues result[])
 {
-  for (int64_t t = 0; t < surface->triangles.n; t++) {
-    corners[t].given = true;
-    for (int k = 0; k < 3; k++) {
-      const int64_t i = numbered->by_vertices ? surface->triangles.at[t].v[k] : t;
-      corners[t].given = corners[t].given && numbered->given[i];
-      corners[t].at[k] = numbered->values[i];
-    }
-  }
-}
-
-/* Keeps the values of whole groups. *stray is a number that is given and in none of them, or -1. */
-static bool KeepWholeGroups(const DH2Surface *surface, DH2Fault *fault, Numbered *numbered, DH2CornerValues corners[],
-                            int64_t *stray)
-{
-  PetscInt *partial;
-  size_t count = 0;
-  DH2_TRY(DH2_ALLOCATE(fault, partial, surface->triangles.n));
-  for (int64_t t = 0; t < surface->triangles.n; t++)
-    if (!corners[t].given) partial[count++] = surface->triangles.at[t].group;
-  qsort(partial, count, sizeof *partial, DH2CompareIndices);
-  for (int64_t t = 0; t < surface->triangles.n; t++) {
-    corners[t].given = !bsearch(&surface->triangles.at[t].group, partial, count, sizeof *partial, DH2CompareIndices);
-    for (int k = 0; k < 3 && corners[t].given; k++)
-      numbered->given[numbered->by_vertices ? surface->triangles.at[t].v[k] : t] = false;
-  }
-  free(partial);
-  *stray = -1;
-  for (int64_t i = numbered->count - 1; i >= 0; i--)
-    if (numbered->given[i]) *stray = i;
-  return true;
-}
-
-/* With numbers that start at `base`. */
-static bool PlaceRows(const DH2Surface *surface, const char path[], const DH2Readings *table, int base, DH2Fault *fault,
-                      Numbered *numbered, DH2CornerValues corners[])
-{
-  int64_t stray;
-  memset(numbered->given, 0, numbered->count * sizeof(bool));
-  for (const DH2Reading *row = table->rows.at; row < table->rows.at + table->rows.n; row++) {
-    const double number = row->value[numbered->by_vertices ? DH2_COLUMN_VERTEX : DH2_COLUMN_TRIANGLE],
-                 i = number - base;
-    if (i != floor(i) || i < 0 || i >= (double)numbered->count)
-      return DH2_FAIL(fault, PETSC_ERR_USER_INPUT,
-                      "%.400s, line %lld: the velocities do not fit the mesh, which has no %s %.10g; its numbers run "
-                      "from 0 to %lld",
-                      path, (long long)row->line, numbered->noun, number, (long long)numbered->count - 1);
-    if (numbered->given[(int64_t)i])
-      return DH2_FAIL(fault, PETSC_ERR_USER_INPUT, "%.400s, line %lld: %s %.10g has a velocity already", path,
-                      (long long)row->line, numbered->noun, number);
-    numbered->given[(int64_t)i] = true;
-    numbered->values[(int64_t)i] = DH2ReadingValue(row);
-  }
-  SetCorners(surface, numbered, corners);
-  DH2_TRY(KeepWholeGroups(surface, fault, numbered, corners, &stray));
-  return stray < 0 ||
-         DH2_FAIL(fault, PETSC_ERR_USER_INPUT,
-                  "%.400s: the velocities do not fit the mesh: they are for %lld of its %lld %s, and %s %lld is in a "
-                  "group that has them only in part; list whole groups, with 0 for what is at rest",
-                  path, (long long)table->rows.n, (long long)numbered->count,
-                  numbered->by_vertices ? "vertices" : "triangles", numbered->noun, (long long)stray + base);
-}
-
-/* Numbers start at 0; or at 1, if only then they make up whole groups. */
-static bool FromNumbers(const DH2Surface *original, const DH2Readings *table, const DH2Surface *mesh,
-                        DH2CornerValues result[])
-{
-  const bool by_vertices = !table->has[DH2_COLUMN_TRIANGLE];
-  Numbered numbered = {by_vertices, by_vertices ? "vertex" : "triangle",
-                       by_vertices ? original->vertices.n : original->triangles.n, NULL, NULL};
-  DH2CornerValues *corners = NULL;
-  DH2Fault from_zero = {0}, from_one = {0};
-  bool ok = DH2_ALLOCATE(mesh->fault, numbered.values, numbered.count) &&
-            DH2_ALLOCATE(mesh->fault, numbered.given, numbered.count) &&
-            DH2_ALLOCATE(mesh->fault, corners, original->triangles.n);
-  if (ok && !PlaceRows(original, mesh->source, table, 0, &from_zero, &numbered, corners) &&
-      !PlaceRows(original, mesh->source, table, 1, &from_one, &numbered, corners))
-    ok = DH2_FAIL(mesh->fault, from_zero.code, "%s", from_zero.message);
-  ok = ok && DH2TransferFromSurface(original, corners, mesh, result);
-  free(numbered.values);
-  free(numbered.given);
-  free(corners);
-  return ok;
-}
-
-/* ---- Tables ---- */
-
-static bool FromPoints(const DH2Readings *table, const DH2Surface *mesh, DH2CornerValues result[])
-{
+  const int64_t count = table->values.n / table->columns;
+  const Row *rows = (const Row *)table->values.at;
   DH2Point *points = NULL;
   PetscScalar *values = NULL;
-  bool ok = DH2_ALLOCATE(mesh->fault, points, table->rows.n) && DH2_ALLOCATE(mesh->fault, values, table->rows.n);
-  for (int64_t k = 0; ok && k < table->rows.n; k++) {
-    memcpy(points[k].x, table->rows.at[k].value + DH2_COLUMN_X, sizeof points[k].x);
-    values[k] = DH2ReadingValue(&table->rows.at[k]);
+  bool ok = DH2_ALLOCATE(mesh->fault, points, count) && DH2_ALLOCATE(mesh->fault, values, count);
+  for (int64_t k = 0; ok && k < count; k++) {
+    memcpy(points[k].x, rows[k] + DH2_X, sizeof points[k].x);
+    values[k] = DH2RowValue(rows[k]);
   }
-  ok = ok && DH2TransferFromPoints(table->rows.n, points, values, mesh, result);
+  ok = ok && DH2TransferFromPoints(count, points, values, mesh, result);
   free(points);
   free(values);
   return ok;
 }
 
 /* Phases turn too fast for velocities to be interpolated. */
-static bool KeepFrequency(const DH2Surface *mesh, double frequency, DH2Readings *table)
+static bool KeepFrequency(const DH2Surface *mesh, double frequency, DH2Table *table)
 {
+  Row *rows = (Row *)table->values.at;
+  const int64_t count = table->values.n / table->columns;
   double nearest = INFINITY;
   int64_t kept = 0;
-  for (int64_t k = 0; k < table->rows.n; k++) {
-    const double own = table->rows.at[k].value[DH2_COLUMN_FREQUENCY];
-    if (fabs(own - frequency) < fabs(nearest - frequency)) nearest = own;
-  }
+  for (int64_t k = 0; k < count; k++)
+    if (fabs(rows[k][DH2_FREQUENCY] - frequency) < fabs(nearest - frequency)) nearest = rows[k][DH2_FREQUENCY];
   if (fabs(nearest - frequency) > SAME_FREQUENCY * frequency)
     return DH2_REFUSE(mesh, -1, -1, "there are no velocities for %.8g Hz; the nearest frequency is %.8g", frequency,
                       nearest);
-  for (int64_t k = 0; k < table->rows.n; k++)
-    if (table->rows.at[k].value[DH2_COLUMN_FREQUENCY] == nearest) table->rows.at[kept++] = table->rows.at[k];
-  table->rows.n = kept;
+  for (int64_t k = 0; k < count; k++)
+    if (rows[k][DH2_FREQUENCY] == nearest) memmove(rows[kept++], rows[k], sizeof *rows);
+  table->values.n = kept * table->columns;
   return true;
 }
 
-static bool FromTable(DH2Scattering scattering, DH2Readings *table, const DH2Surface *mesh, DH2CornerValues result[])
+/* With the time factor exp(-i omega t). */
+static bool MakeVelocities(const DH2Surface *mesh, PetscScalar omega, DH2Table *table)
 {
+  if (table->quantity == DH2_AS_ASKED) return true;
+  if (omega == 0) return DH2_REFUSE(mesh, -1, -1, "displacements and accelerations need a frequency above 0");
+  for (double *row = table->values.at; row < table->values.at + table->values.n; row += table->columns) {
+    const PetscScalar velocity =
+        DH2RowValue(row) * (table->quantity == DH2_DISPLACEMENTS ? -PETSC_i * omega : PETSC_i / omega);
+    row[DH2_RE] = creal(velocity);
+    row[DH2_IM] = cimag(velocity);
+  }
+  return true;
+}
+
+static bool FromTable(DH2Scattering scattering, DH2Table *table, const DH2Surface *mesh, DH2CornerValues result[])
+{
+  const DH2Surface *given = scattering->mesh->given, *original = scattering->mesh->original;
   const bool *has = table->has;
-  if (has[DH2_COLUMN_FREQUENCY]) DH2_TRY(KeepFrequency(mesh, DH2ScatteringFrequency(scattering), table));
-  if (has[DH2_COLUMN_X] && has[DH2_COLUMN_Y] && has[DH2_COLUMN_Z]) return FromPoints(table, mesh, result);
-  if (has[DH2_COLUMN_TRIANGLE] == has[DH2_COLUMN_VERTEX])
-    return DH2_REFUSE(mesh, -1, -1, "the header needs either the column triangle, or vertex, or x, y and z");
-  return FromNumbers(scattering->mesh->original ? scattering->mesh->original : mesh, table, mesh, result);
+  if (has[DH2_FREQUENCY]) DH2_TRY(KeepFrequency(mesh, DH2ScatteringFrequency(scattering), table));
+  DH2_TRY(MakeVelocities(mesh, scattering->outer.wavenumber * scattering->outer.sound_speed, table));
+  if (has[DH2_X] && has[DH2_Y] && has[DH2_Z]) return FromPoints(table, mesh, result);
+  if (has[DH2_TRIANGLE_PLACE] + has[DH2_VERTEX_PLACE] + has[DH2_ELEMENT_NUMBER] + has[DH2_NODE_NUMBER] != 1)
+    return DH2_REFUSE(mesh, -1, -1, "the header needs either x, y and z, or one of element, node, triangle and vertex");
+  return DH2TransferFromNumbers(given ? given : original ? original : mesh, table, mesh, result);
 }
 
 /* What rank 0 works on. */
@@ -189,15 +111,14 @@ static PetscErrorCode End(DH2Scattering scattering, Work *work)
 
 PetscErrorCode DH2ScatteringLoadVelocities(DH2Scattering scattering, const char path[])
 {
-  DH2Readings table = {.is_velocity = true};
+  DH2Table table = {.use = DH2_TABLE_VELOCITIES};
   Work work;
   PetscFunctionBegin;
   PetscCall(DH2CheckConditionsAreOpen(scattering));
   PetscCheck(path, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the path is NULL");
   PetscCall(Begin(scattering, path, &work));
-  if (work.is_root && DH2ReadingsLoad(path, &work.fault, &table))
-    FromTable(scattering, &table, &work.mesh, work.corners);
-  free(table.rows.at);
+  if (work.is_root && DH2TableLoad(path, &work.fault, &table)) FromTable(scattering, &table, &work.mesh, work.corners);
+  free(table.values.at);
   PetscCall(End(scattering, &work));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -245,48 +166,49 @@ PetscErrorCode DH2ScatteringGetVelocities(DH2Scattering scattering, PetscScalar 
 
 static int CompareFrequencies(const void *a, const void *b)
 {
-  const double x = ((const DH2Reading *)a)->value[DH2_COLUMN_FREQUENCY],
-               y = ((const DH2Reading *)b)->value[DH2_COLUMN_FREQUENCY];
+  const double x = ((const double *)a)[DH2_FREQUENCY], y = ((const double *)b)[DH2_FREQUENCY];
   return (x > y) - (x < y);
 }
 
-static bool Interpolate(const char path[], DH2Readings *table, double frequency, DH2Fault *fault,
-                        PetscScalar *impedance)
+/* The table's own quantity is interpolated, and then converted. */
+static bool Interpolate(const char path[], DH2Table *table, double frequency, DH2Fault *fault, PetscScalar *impedance)
 {
-  const DH2Reading *first = table->rows.at, *last = first + table->rows.n - 1, *below = first;
-  if (!table->has[DH2_COLUMN_FREQUENCY])
+  Row *rows = (Row *)table->values.at;
+  const int64_t last = table->values.n / table->columns - 1;
+  int64_t below = 0;
+  if (!table->has[DH2_FREQUENCY])
     return DH2_FAIL(fault, PETSC_ERR_USER_INPUT, "%.400s: a table of impedances needs the column frequency", path);
-  qsort(table->rows.at, table->rows.n, sizeof *first, CompareFrequencies);
-  for (const DH2Reading *row = first; row <= last; row++) {
-    if (row > first && !CompareFrequencies(row - 1, row))
+  qsort(rows, last + 1, sizeof *rows, CompareFrequencies);
+  for (int64_t k = 1; k <= last; k++) {
+    if (!CompareFrequencies(rows[k - 1], rows[k]))
       return DH2_FAIL(fault, PETSC_ERR_USER_INPUT, "%.400s: the frequency %.8g has two rows", path,
-                      row->value[DH2_COLUMN_FREQUENCY]);
-    if (row->value[DH2_COLUMN_FREQUENCY] <= frequency) below = row;
+                      rows[k][DH2_FREQUENCY]);
+    if (rows[k][DH2_FREQUENCY] <= frequency) below = k;
   }
-  const double lowest = first->value[DH2_COLUMN_FREQUENCY], highest = last->value[DH2_COLUMN_FREQUENCY];
+  const double lowest = rows[0][DH2_FREQUENCY], highest = rows[last][DH2_FREQUENCY], from = rows[below][DH2_FREQUENCY];
   if (frequency < lowest * (1 - SAME_FREQUENCY) || frequency > highest * (1 + SAME_FREQUENCY))
     return DH2_FAIL(fault, PETSC_ERR_USER_INPUT,
                     "%.400s: there is no impedance for %.8g Hz; the table reaches from %.8g to %.8g", path, frequency,
                     lowest, highest);
-  *impedance = DH2ReadingValue(below);
-  if (below == last || frequency < lowest) return true;
-  const double share = (frequency - below->value[DH2_COLUMN_FREQUENCY]) /
-                       (below[1].value[DH2_COLUMN_FREQUENCY] - below->value[DH2_COLUMN_FREQUENCY]);
-  *impedance += share * (DH2ReadingValue(below + 1) - *impedance);
+  PetscScalar value = DH2RowValue(rows[below]);
+  if (below < last && frequency > from)
+    value += (frequency - from) / (rows[below + 1][DH2_FREQUENCY] - from) * (DH2RowValue(rows[below + 1]) - value);
+  if (table->quantity == DH2_REFLECTIONS) value = (1 - value) / (1 + value);
+  *impedance = table->quantity == DH2_AS_ASKED ? value : value == 0 ? RIGID : 1 / value;
   return true;
 }
 
 PetscErrorCode DH2ReadImpedance(DH2Scattering scattering, const char path[], PetscScalar *impedance)
 {
-  DH2Readings table = {0};
+  DH2Table table = {.use = DH2_TABLE_IMPEDANCES};
   DH2Fault fault = {0};
   PetscMPIInt rank;
   PetscFunctionBegin;
   PetscCheck(path, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL, "the path is NULL");
   PetscCallMPI(MPI_Comm_rank(scattering->comm, &rank));
-  if (!rank && DH2ReadingsLoad(path, &fault, &table))
+  if (!rank && DH2TableLoad(path, &fault, &table))
     Interpolate(path, &table, DH2ScatteringFrequency(scattering), &fault, impedance);
-  free(table.rows.at);
+  free(table.values.at);
   PetscCall(DH2FaultRaise(scattering->comm, &fault));
   PetscCall(DH2Broadcast(scattering->comm, impedance, sizeof *impedance));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -9,6 +9,9 @@
 /* A fluid body has no background if the factor that matches it to the wave is beyond the exponential of this. */
 #define LARGEST_EXPONENT 300
 
+/* Rounding changes a phase of this size by 1e-4. */
+#define LARGEST_PHASE 1e12
+
 PetscErrorCode DH2UnitVector(MPI_Comm comm, const PetscReal vector[3], DH2Point *unit)
 {
   const double length = hypot(hypot(vector[0], vector[1]), vector[2]);
@@ -16,6 +19,17 @@ PetscErrorCode DH2UnitVector(MPI_Comm comm, const PetscReal vector[3], DH2Point 
   PetscCheck(length > 0 && length < INFINITY, comm, PETSC_ERR_ARG_OUTOFRANGE, "%g,%g,%g is no direction", vector[0],
              vector[1], vector[2]);
   for (int k = 0; k < 3; k++) unit->x[k] = vector[k] / length;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2CheckPoint(const DH2Formulation *form, DH2Point x)
+{
+  const double farthest = fmin(DH2_MAX_COORDINATE, LARGEST_PHASE / cabs(form->fluids[0].wavenumber));
+  PetscFunctionBegin;
+  PetscCheck(fabs(x.x[0]) <= farthest && fabs(x.x[1]) <= farthest && fabs(x.x[2]) <= farthest, form->regions.mesh->comm,
+             PETSC_ERR_ARG_OUTOFRANGE,
+             "the point %g,%g,%g is not finite, or beyond the limit of %.2g, where rounding spoils the wave's phase",
+             x.x[0], x.x[1], x.x[2], farthest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -57,7 +71,7 @@ static PetscErrorCode Prepare(const DH2Formulation *form, PetscInt count, const 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
     PetscCall(CheckWave(mesh, &waves[k], &incidents[k]));
-    if (waves[k].type == DH2_WAVE_POINT) points[sources++] = VectorOf(&waves[k]);
+    if (waves[k].type == DH2_WAVE_POINT) PetscCall(DH2CheckPoint(form, points[sources++] = VectorOf(&waves[k])));
   }
   PetscCall(DH2LocatePoints(&form->regions, sources, points, locations));
   for (PetscInt k = 0; k < count; k++) {

@@ -25,6 +25,9 @@ PetscScalar DH2Background(const DH2Formulation *form, const DH2Incident *inciden
 /* The incident field at such a point of a fluid. That of a source in a fluid body ends at the body's surface. */
 PetscScalar DH2IncidentField(const DH2Formulation *form, const DH2Incident *incident, PetscInt fluid, DH2Point x);
 
+/* Fails if a source or a point of a field is too far away. */
+PetscErrorCode DH2CheckPoint(const DH2Formulation *form, DH2Point x);
+
 /* Subtracts the tested traces of the backgrounds from up to DH2_MAX_STACK local vectors. flux may be NULL. */
 PetscErrorCode DH2SubtractBackgrounds(const DH2Formulation *form, DH2Flux flux, PetscInt count,
                                       const DH2Incident incidents[], PetscScalar rhs[]);

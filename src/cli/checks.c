@@ -1,10 +1,11 @@
 #include "cli/checks.h"
 
-#include "io/output.h"
+#include "base/random.h"
+#include "cli/inputs.h"
 #include <ctype.h>
-#include <sys/stat.h>
 
 static const Command *current;
+static uint64_t options_hash;
 
 /* The command's own options, one after the other, and then NULL. */
 static const Option *OwnOption(int k)
@@ -142,39 +143,45 @@ PetscErrorCode WarnOfUnreadOptions(void)
 
 /* ---- Files ---- */
 
-static PetscBool SameFile(const char a[], const char b[])
+/* All options are still unread, but for those of PETSc's start. */
+static PetscErrorCode SurveyOptions(void)
 {
-  struct stat first, second;
-  if (!strncmp(a, "/dev/", 5)) return PETSC_FALSE;
-  if (stat(a, &first) || stat(b, &second)) return !strcmp(a, b);
-  return first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
-
-static PetscErrorCode CheckOutput(const Option *output)
-{
-  const char *path, *other;
+  char **names, **values;
+  PetscInt count;
   const Option *o;
   PetscFunctionBegin;
-  PetscCall(OptionText(output->name, &path));
-  if (!path) PetscFunctionReturn(PETSC_SUCCESS);
-  for (int i = 0; (o = OwnOption(i)); i++) {
-    if (o == output || !StartsWithAny(o->value, "OUT. IN. FILE Z|IN.")) continue;
-    PetscCall(OptionText(o->name, &other));
-    Require(!other || !SameFile(path, other), "%s and %s both name %s", output->name, o->name, path);
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
+  for (PetscInt k = 0; k < count; k++) {
+    const char *value = values[k] ? values[k] : "";
+    for (int i = 0; *value && (o = OwnOption(i)); i++)
+      if (!strcasecmp(names[k], o->name + 1)) NoteInputs(o->name, o->value, value);
+    if (*value && strcasestr(names[k], "dh2_coordinates")) NoteInputs(names[k], "IN.csv", value);
+    if (!StartsWithAny(names[k], "resume progress"))
+      options_hash += DH2HashBytes(DH2HashBytes(0, names[k], strlen(names[k])), value, strlen(value));
   }
-  PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, path));
+  PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+uint64_t HashOptions(void)
+{
+  return options_hash;
 }
 
 PetscErrorCode CheckCommandLine(const Command *command, int argc, char **argv)
 {
   const Option *o;
+  const char *path;
   PetscFunctionBegin;
   current = command;
   PetscCall(CheckStrayWords(argc, argv));
+  PetscCall(SurveyOptions());
   PetscCall(CheckUnread(AT_THE_START));
   PetscCall(WarnOfRepeats(argc, argv));
-  for (int i = 0; (o = OwnOption(i)); i++)
-    if (StartsWithAny(o->value, "OUT.")) PetscCall(CheckOutput(o));
+  for (int i = 0; (o = OwnOption(i)); i++) {
+    if (!StartsWithAny(o->value, "OUT.")) continue;
+    PetscCall(OptionText(o->name, &path));
+    if (path) PetscCall(CheckOutput(o->name, path));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,3 +8,6 @@ PetscErrorCode CheckCommandLine(const Command *command, int argc, char **argv);
 
 /* At the end, for the options of objects that are made during the work. */
 PetscErrorCode WarnOfUnreadOptions(void);
+
+/* A checksum of the options that decide the results, in whatever order they were given. */
+uint64_t HashOptions(void);

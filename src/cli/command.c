@@ -1,6 +1,7 @@
 #include "cli/command.h"
 
 #include "cli/checks.h"
+#include "cli/inputs.h"
 #include "cli/progress.h"
 #include "cli/view.h"
 #include "io/output.h"
@@ -8,6 +9,7 @@
 #include <dlfcn.h>
 #include <signal.h>
 #include <slepcsys.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -57,12 +59,13 @@ static int Fail(MPI_Comm failures)
     if (!everyone) usleep(10000);
   }
   if (!everyone || !rank) PrintFailure();
-  DH2OutputRemoveTemporaries();
+  DH2OutputUndoAll();
   const bool silent = ranks > 1 && SilenceAbort();
   if (!everyone || (silent && !rank)) MPI_Abort(MPI_COMM_WORLD, 1);
   if (silent) sleep(60); /* until the abort arrives; mpiexec can crash if it meets a rank in MPI_Finalize() */
   MPI_Finalize();
-  return 1;
+  fflush(NULL);
+  _exit(1); /* exit() would wait for the threads of OpenBLAS, which never end if they have got no memory */
 }
 
 static PetscErrorCode PrintHelp(void)
@@ -117,6 +120,7 @@ static PetscErrorCode RunCommand(int argc, char **argv)
 {
   const PetscBool help =
       argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"));
+  NoteOptionFiles(argc, argv);
   for (int k = 2; k < argc; k++)
     if (!strcmp(argv[k - 1], "-options_file")) argv[k] = PlainOptionsFile(argv[k]);
   PetscCall(Initialize(help ? 1 : argc, argv));
@@ -124,9 +128,12 @@ static PetscErrorCode RunCommand(int argc, char **argv)
   else {
     PetscCall(CheckCommandLine(current, argc, argv));
     PetscCall(PrepareViewers());
+    PetscCall(DH2GetThreadCount(PETSC_COMM_WORLD, &(int){0})); /* which makes sure of the threads' memory */
     PetscCall(current->run());
     PetscCall(WarnOfUnreadOptions());
     if (current->finish) PetscCall(current->finish());
+    PetscCheck(!fflush(stdout) && !ferror(stdout), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
+               "Cannot write to standard output");
   }
   return SlepcFinalize();
 }
@@ -142,11 +149,22 @@ static void IsolateIfAlone(void)
   setenv("OMPI_MCA_orte_create_session_dirs", "0", 0);
 }
 
+/* Without this much address space, MPI or OpenBLAS would fail in ways that hang. */
+static void RequireRoomToStart(void)
+{
+  const size_t bytes = (size_t)160 << 20;
+  void *trial = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (trial != MAP_FAILED && !munmap(trial, bytes)) return;
+  fprintf(stderr, "%s: Out of memory at the start; raise `ulimit -v`, or set OPENBLAS_NUM_THREADS=1\n", current->name);
+  _exit(1);
+}
+
 int CommandMain(int argc, char **argv, const Command *command)
 {
   MPI_Comm failures;
   int provided;
   current = command;
+  RequireRoomToStart();
   IsolateIfAlone();
   if (MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided) || MPI_Comm_dup(MPI_COMM_WORLD, &failures))
     return 1;

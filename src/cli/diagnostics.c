@@ -142,13 +142,72 @@ PetscErrorCode WarnOfStudy(const Model *model, const Study *study)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ReportCorrection(const Solution *solution, Report *report)
+/* ---- After the solves ---- */
+
+/* Smaller batches bound the memory. */
+static PetscErrorCode TallyEnergy(const Solution *solution, Tally *tally)
+{
+  enum { BATCH = 128 };
+  DH2Energy energy[BATCH];
+  Mat some;
+  PetscFunctionBegin;
+  for (PetscInt start = 0; start < solution->nwaves; start += BATCH) {
+    const PetscInt count = PetscMin(BATCH, solution->nwaves - start), first = solution->first + start;
+    PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, start, start + count, &some));
+    PetscCall(DH2ScatteringGetEnergy(solution->scattering, some, solution->waves + start, energy));
+    PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
+    if (!first) {
+      tally->first = energy[0];
+      tally->defect = energy[0].defect;
+    }
+    for (PetscInt k = 0; k < count; k++)
+      if (energy[k].defect > tally->defect) {
+        tally->worst = first + k;
+        tally->defect = energy[k].defect;
+      }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode TallyBatch(const Solution *solution, Tally *tally)
+{
+  PetscInt iterations, corrections;
+  PetscReal residual;
+  PetscFunctionBegin;
+  PetscCall(DH2ScatteringGetConvergence(solution->scattering, &iterations, &residual));
+  PetscCall(DH2ScatteringGetSensitivity(solution->scattering, NULL, &corrections, NULL));
+  tally->iterations = PetscMax(tally->iterations, iterations);
+  tally->corrections = PetscMax(tally->corrections, corrections);
+  tally->residual = fmax(tally->residual, residual);
+  if (solution->study->checks_energy) PetscCall(TallyEnergy(solution, tally));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReportSolve(const Solution *solution, const Tally *tally, Report *report)
+{
+  const PetscInt nwaves = solution->study->nwaves;
+  PCType type;
+  PC pc;
+  PetscFunctionBegin;
+  PetscCall(DH2ScatteringGetPreconditioner(solution->scattering, &pc));
+  PetscCall(PCGetType(pc, &type));
+  PetscCall(Say("solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT
+                " iterations, residual %.1e, %.2f s, preconditioner %s\n",
+                nwaves, nwaves > 1 ? "s" : "", tally->iterations, tally->residual, tally->seconds, type));
+  ReportAdd(report, "factorised", !strcmp(type, PCDH2) || !strcmp(type, PCLU) || !strcmp(type, PCCHOLESKY));
+  ReportAdd(report, "waves", nwaves);
+  ReportAdd(report, "iterations", tally->iterations);
+  ReportAdd(report, "residual", tally->residual);
+  ReportAdd(report, "solve_seconds", tally->seconds);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ReportCorrection(const Solution *solution, PetscInt steps, Report *report)
 {
   PetscReal sensitivity;
   PetscBool omitted;
-  PetscInt steps;
   PetscFunctionBegin;
-  PetscCall(DH2ScatteringGetSensitivity(solution->scattering, &sensitivity, &steps, &omitted));
+  PetscCall(DH2ScatteringGetSensitivity(solution->scattering, &sensitivity, NULL, &omitted));
   if (sensitivity > 0) ReportAdd(report, "sensitivity", sensitivity);
   ReportAdd(report, "correction_steps", steps);
   if (steps) PetscCall(Say("         sensitivity %.2g, corrected in %" PetscInt_FMT " steps\n", sensitivity, steps));
@@ -160,41 +219,12 @@ static PetscErrorCode ReportCorrection(const Solution *solution, Report *report)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The balance of the first wave, and the wave with the largest defect. Batches bound the memory. */
-static PetscErrorCode GetEnergy(const Solution *solution, DH2Energy *first, PetscInt *worst, double *defect)
-{
-  enum { BATCH = 128 };
-  const Study *study = solution->study;
-  DH2Energy energy[BATCH];
-  Mat some;
-  PetscFunctionBegin;
-  for (PetscInt start = 0; start < study->nwaves; start += BATCH) {
-    const PetscInt count = PetscMin(BATCH, study->nwaves - start);
-    PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, start, start + count, &some));
-    PetscCall(DH2ScatteringGetEnergy(solution->scattering, some, study->waves + start, energy));
-    PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
-    if (!start) {
-      *first = energy[0];
-      *defect = energy[0].defect;
-    }
-    for (PetscInt k = 0; k < count; k++)
-      if (energy[k].defect > *defect) {
-        *worst = start + k;
-        *defect = energy[k].defect;
-      }
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode ReportEnergy(const Solution *solution, Report *report, double *watts)
+static PetscErrorCode ReportEnergy(const Solution *solution, const Tally *tally, Report *report, double *watts)
 {
   const double omega = creal(solution->wavenumber) * solution->model->sound_speed;
-  DH2Energy first = {0};
-  PetscInt worst = 0;
-  double defect = 0;
+  const double defect = tally->defect;
   PetscReal density;
   PetscFunctionBegin;
-  PetscCall(GetEnergy(solution, &first, &worst, &defect));
   if (isnan(defect)) {
     PetscCall(Say("energy   not checked: %s\n", omega == 0 ? "no wave travels"
                                                 : cimag(solution->wavenumber) != 0
@@ -205,20 +235,21 @@ static PetscErrorCode ReportEnergy(const Solution *solution, Report *report, dou
   ReportAdd(report, "energy_defect", defect);
   PetscCall(Say("energy   defect %.1e\n", defect));
   PetscCall(DH2ScatteringGetFluid(solution->scattering, NULL, &density));
-  *watts = (solution->model->interior ? first.supplied : first.scattered) / (2 * density * omega);
+  *watts = (solution->model->interior ? tally->first.supplied : tally->first.scattered) / (2 * density * omega);
   if (defect > LARGE_DEFECT)
     PetscCall(Warn("wave %" PetscInt_FMT
                    " misses the energy balance by %.0f%% at wave number %g, so its field is in doubt; "
                    "refine the mesh, above all at openings, edges and sources, or tighten -mat_dh2_rtol\n",
-                   worst, 100 * defect, creal(solution->wavenumber)));
+                   tally->worst, 100 * defect, creal(solution->wavenumber)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode CheckSolution(const Solution *solution, Report *report, double *watts)
+PetscErrorCode CheckSolution(const Solution *solution, const Tally *tally, Report *report, double *watts)
 {
   PetscFunctionBegin;
   *watts = NAN;
-  PetscCall(ReportCorrection(solution, report));
-  if (solution->study->checks_energy) PetscCall(ReportEnergy(solution, report, watts));
+  PetscCall(ReportSolve(solution, tally, report));
+  PetscCall(ReportCorrection(solution, tally->corrections, report));
+  if (solution->study->checks_energy) PetscCall(ReportEnergy(solution, tally, report, watts));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -97,9 +97,9 @@ PetscErrorCode ReportExactError(const Solution *solution, Report *report)
   PetscCall(ExactFarField(solution, &source, exact));
   if (!source) PetscFunctionReturn(PETSC_SUCCESS);
   for (int i = 0; i < DIRECTIONS; i++) directions[i] = Direction(i);
-  PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, 0, 1, &first));
+  PetscCall(MatDenseGetSubMatrix(solution->leading, PETSC_DECIDE, PETSC_DECIDE, 0, 1, &first));
   PetscCall(DH2ScatteringGetFarField(solution->scattering, first, DIRECTIONS, directions->x, computed));
-  PetscCall(MatDenseRestoreSubMatrix(solution->densities, &first));
+  PetscCall(MatDenseRestoreSubMatrix(solution->leading, &first));
   for (int i = 0; i < DIRECTIONS; i++) {
     difference = hypot(difference, cabs(computed[i] - exact[i]));
     norm = hypot(norm, cabs(exact[i]));

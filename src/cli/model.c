@@ -7,6 +7,7 @@ const Option model_options[] = {
     {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"},
     {"-sphere", "M", "the unit sphere of 8 M^2 triangles, in place of a file"},
     {"-mesh_scale", "S", "a factor on the coordinates, such as 0.001 for millimetres"},
+    {"-weld_tolerance", "L", "joins rims that miss each other by up to this length, after -mesh_scale"},
     {"-wavenumber", "K", "real or complex, as in 2.5+1i"},
     {"-frequency", "HZ", "in place of -wavenumber, for a mesh in metres"},
     {"-sound_speed", "C", "in m/s (343)"},
@@ -61,7 +62,7 @@ static const struct {
                 {DH2_NOTE_UNJOINED,
                  "a rim runs along another surface without shared nodes, so the open body is a separate thin screen, "
                  "and sound passes the gap as if it were an element wide; if the two should be joined or closed, "
-                 "mesh them together, and else refine the mesh down to the gap's width"},
+                 "give -weld_tolerance or mesh them together, and else refine the mesh down to the gap's width"},
                 {DH2_NOTE_CROSSING,
                  "a screen cuts through another surface without shared nodes, and sound leaks there; mesh the two "
                  "together, as with BooleanFragments in Gmsh"},
@@ -127,7 +128,8 @@ static PetscErrorCode DescribeDomain(const Model *model)
 
 static PetscErrorCode ReadMesh(PetscBool solving, Model *model)
 {
-  PetscReal cuts = 0;
+  PetscReal cuts = 0, weld = 0;
+  PetscBool welds;
   const char *path;
   PetscFunctionBegin;
   PetscCall(OptionText("-mesh", &path));
@@ -140,6 +142,9 @@ static PetscErrorCode ReadMesh(PetscBool solving, Model *model)
   if (model->sphere) PetscCall(DH2MeshCreateSphere(PETSC_COMM_WORLD, (PetscInt)cuts, &model->mesh));
   if (path) PetscCall(DH2MeshLoad(PETSC_COMM_WORLD, path, &model->mesh));
   if (model->mesh && model->scale > 0) PetscCall(DH2MeshScale(model->mesh, model->scale));
+  PetscCall(PetscOptionsGetReal(NULL, NULL, "-weld_tolerance", &weld, &welds));
+  Require(weld >= 0, "-weld_tolerance must not be negative");
+  if (model->mesh && welds) PetscCall(DH2MeshSetWeldTolerance(model->mesh, weld));
   if (model->mesh && solving) PetscCall(ReadDomain(model));
   if (model->mesh) PetscCall(DescribeMesh(model->mesh));
   PetscCall(DescribeDomain(model));

@@ -1,6 +1,5 @@
 /* A polar plot of the far field in decibels, as SVG. */
 #include "cli/results.h"
-#include "io/output.h"
 
 enum { CURVES = 6, RINGS = 5, DECIBELS_A_RING = 10, RADIUS = 200, CENTRE_X = 270, CENTRE_Y = 290 };
 
@@ -84,15 +83,17 @@ static PetscErrorCode LargestOffPlane(const Solution *solution, int curves, doub
   PetscScalar values[COUNT * CURVES];
   Mat some;
   PetscFunctionBegin;
-  PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
+  PetscCall(MatDenseGetSubMatrix(solution->leading, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
   PetscCall(DH2ScatteringGetFarField(solution->scattering, some, COUNT, directions, values));
-  PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
+  PetscCall(MatDenseRestoreSubMatrix(solution->leading, &some));
   *largest = Largest(COUNT * curves, values);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *monostatic, const Solution *solution)
+PetscErrorCode WritePolarSVG(const char path[], const Results *results, const Solution *solution)
 {
+  const Cut *cut = &results->cut;
+  const PetscScalar *monostatic = results->monostatic;
   const int curves = monostatic ? 1 : (int)PetscMin(CURVES, solution->study->nwaves);
   const double given = creal(solution->model->given[solution->step]);
   Points circle = {0};
@@ -104,13 +105,13 @@ PetscErrorCode WritePolarSVG(const char path[], const Cut *cut, const Points *mo
   Mat some;
   PetscFunctionBegin;
   if (!monostatic) PetscCall(CutCircle(cut, 1440, &circle));
-  const PetscInt count = monostatic ? monostatic->count : circle.count;
+  const PetscInt count = monostatic ? results->directions.count : circle.count;
   PetscCall(PetscMalloc1(count * curves, &values));
-  if (monostatic) PetscCall(GetMonostatic(solution, monostatic, values));
+  if (monostatic) PetscCall(PetscArraycpy(values, monostatic, count));
   else {
-    PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
+    PetscCall(MatDenseGetSubMatrix(solution->leading, PETSC_DECIDE, PETSC_DECIDE, 0, curves, &some));
     PetscCall(DH2ScatteringGetFarField(solution->scattering, some, count, circle.xyz, values));
-    PetscCall(MatDenseRestoreSubMatrix(solution->densities, &some));
+    PetscCall(MatDenseRestoreSubMatrix(solution->leading, &some));
   }
   snprintf(title, sizeof title, solution->model->by_frequency ? "%s at %g Hz" : "%s at wave number %g",
            monostatic ? "Monostatic target strength" : "Far field", given);

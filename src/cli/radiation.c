@@ -11,7 +11,7 @@ PetscErrorCode GetRadiation(const Solution *solution, PetscInt wave, PetscInt *n
   Mat density;
   PetscFunctionBegin;
   PetscCall(MatDenseGetSubMatrix(solution->densities, PETSC_DECIDE, PETSC_DECIDE, wave, wave + 1, &density));
-  PetscCall(DH2ScatteringGetRadiation(solution->scattering, density, solution->study->waves[wave], ngroups, groups));
+  PetscCall(DH2ScatteringGetRadiation(solution->scattering, density, solution->waves[wave], ngroups, groups));
   PetscCall(MatDenseRestoreSubMatrix(solution->densities, &density));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -141,8 +141,6 @@ PetscErrorCode ReportFinish(Report *report, const char path[])
 {
   double peak = PeakBytes();
   int ranks, threads;
-  DH2Output output;
-  FILE *file;
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &peak, 1, MPI_DOUBLE, MPI_MAX, PETSC_COMM_WORLD));
   PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &ranks));
@@ -152,7 +150,15 @@ PetscErrorCode ReportFinish(Report *report, const char path[])
   ReportAdd(report, "threads", threads);
   PetscCall(Say("memory   peak %.0f MiB a rank; %d rank%s of %d thread%s\n", peak / 0x1p20, ranks, ranks > 1 ? "s" : "",
                 threads, threads > 1 ? "s" : ""));
-  if (!path) PetscFunctionReturn(PETSC_SUCCESS);
+  if (path) PetscCall(ReportWrite(report, path));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode ReportWrite(const Report *report, const char path[])
+{
+  DH2Output output;
+  FILE *file;
+  PetscFunctionBegin;
   PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
   for (int k = 0; file && k < report->count; k++) {
     const double value = report->item[k].value;

@@ -22,3 +22,4 @@ PetscErrorCode ReportMatrix(Report *report, Mat A, double seconds);
 
 /* Adds and prints the peak memory, and writes a flat JSON object if there is a path. */
 PetscErrorCode ReportFinish(Report *report, const char path[]);
+PetscErrorCode ReportWrite(const Report *report, const char path[]);

@@ -1,5 +1,6 @@
 #include "cli/results.h"
 
+#include "cli/inputs.h"
 #include "cli/progress.h"
 
 PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions)
@@ -55,12 +56,37 @@ PetscErrorCode ResultsRead(Results *results)
   Require(!results->directions.count || !results->polar || !results->table[TABLE_MONOSTATIC],
           "a monostatic -polar plot goes round the plane of -cut, and takes no -directions");
   if (!results->directions.count) PetscCall(CutCircle(&results->cut, 360, &results->directions));
+  if (results->table[TABLE_MONOSTATIC]) PetscCall(PetscMalloc1(results->directions.count, &results->monostatic));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+void StepName(const Model *model, PetscInt step, char name[64])
+{
+  const PetscScalar given = model->given[step];
+  if (cimag(given) == 0) snprintf(name, 64, "%.12g", creal(given));
+  else snprintf(name, 64, "%.12g%+.12gi", creal(given), cimag(given));
+}
+
+/* In a sweep, the picture a.vtu of the step at 250 Hz is a-250.vtu. */
+static const char *StepPath(const Model *model, PetscInt step, const char path[], char buffer[PETSC_MAX_PATH_LEN])
+{
+  const char *dot = strrchr(path, '.'), *end = dot && !strchr(dot, '/') ? dot : path + strlen(path);
+  char name[64];
+  if (model->steps == 1 || !strncmp(path, "/dev/std", 8) || !strcmp(path, "/dev/null")) return path;
+  StepName(model, step, name);
+  snprintf(buffer, PETSC_MAX_PATH_LEN, "%.*s-%s%s", (int)(end - path), path, name, end);
+  return buffer;
 }
 
 PetscErrorCode ResultsCheck(const Results *results, const Model *model, const Study *study)
 {
+  const char *const pictures[][2] = {
+      {"-polar", results->polar}, {"-vtk", results->surface}, {"-vtk_cut", results->plane}};
+  char path[PETSC_MAX_PATH_LEN];
   PetscFunctionBegin;
+  for (int k = 0; k < 3; k++)
+    for (PetscInt step = 0; step < model->steps && pictures[k][1]; step++)
+      PetscCall(CheckIsNoInput(pictures[k][0], StepPath(model, step, pictures[k][1], path)));
   Require(!model->interior || !(results->table[TABLE_FAR_FIELD] || results->table[TABLE_MONOSTATIC] || results->polar),
           "an interior problem has no far field; use -field, -surface or -vtk_cut");
   Require(!results->table[TABLE_RADIATION] || study->radiates, "-radiation needs a velocity");
@@ -70,28 +96,26 @@ PetscErrorCode ResultsCheck(const Results *results, const Model *model, const St
 PetscErrorCode ResultsDestroy(Results *results)
 {
   PetscFunctionBegin;
-  for (int k = 0; k < TABLES; k++) free(results->rows[k].text);
+  PetscCall(PetscFree(results->monostatic));
   PetscCall(PetscFree(results->directions.xyz));
   PetscCall(PetscFree(results->points.xyz));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-void StepName(const Solution *solution, char name[64])
+PetscErrorCode ResultsChooseBatch(const Results *results, const Solution *solution, PetscInt *size)
 {
-  const PetscScalar given = solution->model->given[solution->step];
-  if (cimag(given) == 0) snprintf(name, 64, "%.12g", creal(given));
-  else snprintf(name, 64, "%.12g%+.12gi", creal(given), cimag(given));
-}
-
-/* In a sweep, the picture a.vtu of the step at 250 Hz is a-250.vtu. */
-static const char *StepPath(const Solution *solution, const char path[], char buffer[PETSC_MAX_PATH_LEN])
-{
-  const char *dot = strrchr(path, '.'), *end = dot && !strchr(dot, '/') ? dot : path + strlen(path);
-  char step[64];
-  if (solution->model->steps == 1 || !strncmp(path, "/dev/std", 8) || !strcmp(path, "/dev/null")) return path;
-  StepName(solution, step);
-  snprintf(buffer, PETSC_MAX_PATH_LEN, "%.*s-%s%s", (int)(end - path), path, step, end);
-  return buffer;
+  enum { FEWEST = 8, STACK = 16, MOST = 4096 };
+  PetscInt n, side = 0;
+  PetscFunctionBegin;
+  PetscCall(DH2MeshGetTriangles(solution->mesh, &n, NULL));
+  if (results->plane) PetscCall(CountCutPoints(&results->cut, solution, &side, &(double){0}));
+  /* Complex numbers for each wave, with the copies that their evaluation makes. */
+  const double numbers = (results->table[TABLE_SURFACE] || results->surface ? 8.0 : 3.0) * n +
+                         3.0 * results->points.count +
+                         (results->table[TABLE_FAR_FIELD] ? 2.0 * results->directions.count : 0) + 4.0 * side * side;
+  *size = (PetscInt)PetscClipInterval(fmax(128 * 0x1p20, 4096.0 * n) / (numbers * sizeof(PetscScalar)), FEWEST, MOST);
+  if (*size > STACK) *size -= *size % STACK;
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode GetSurface(Solution *solution)
@@ -99,27 +123,31 @@ static PetscErrorCode GetSurface(Solution *solution)
   PetscInt n;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetTriangles(solution->mesh, &n, NULL));
-  const size_t size = (size_t)n * solution->study->nwaves;
+  const size_t size = (size_t)n * solution->nwaves;
   PetscCall(PetscMalloc2(size, &solution->pressure, size, &solution->velocity));
-  PetscCall(DH2ScatteringGetSurface(solution->scattering, solution->densities, solution->study->waves,
-                                    solution->pressure, solution->velocity));
+  PetscCall(DH2ScatteringGetSurface(solution->scattering, solution->densities, solution->waves, solution->pressure,
+                                    solution->velocity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode ResultsWrite(Results *results, Solution *solution)
 {
-  const Points *monostatic = results->table[TABLE_MONOSTATIC] ? &results->directions : NULL;
+  const Model *model = solution->model;
   char path[PETSC_MAX_PATH_LEN];
   PetscFunctionBegin;
   for (TableKind kind = 0; kind < TABLES; kind++) {
     if (kind == TABLE_SURFACE && (results->table[kind] || results->surface)) PetscCall(GetSurface(solution));
-    ProgressClear();
+    if (IsLastBatch(solution)) ProgressClear();
     if (results->table[kind]) PetscCall(WriteTable(results, kind, solution));
   }
-  if (results->polar)
-    PetscCall(WritePolarSVG(StepPath(solution, results->polar, path), &results->cut, monostatic, solution));
-  if (results->surface) PetscCall(WriteSurfaceVTU(StepPath(solution, results->surface, path), solution));
-  if (results->plane) PetscCall(WritePlaneVTU(StepPath(solution, results->plane, path), &results->cut, solution));
+  if (results->polar && IsLastBatch(solution))
+    PetscCall(WritePolarSVG(StepPath(model, solution->step, results->polar, path), results, solution));
+  if (results->surface)
+    PetscCall(
+        WriteSurfaceVTU(StepPath(model, solution->step, results->surface, path), &results->open_surface, solution));
+  if (results->plane)
+    PetscCall(WritePlaneVTU(StepPath(model, solution->step, results->plane, path), &results->open_plane, &results->cut,
+                            solution));
   PetscCall(PetscFree2(solution->pressure, solution->velocity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

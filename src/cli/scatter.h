@@ -6,8 +6,8 @@
 /* What a program adds to the command. Each function is collective, and may be NULL. */
 typedef struct {
   PetscErrorCode (*before_assembly)(void); /* of each step, once its input has passed all checks */
-  PetscErrorCode (*after_step)(
-      Solution *solution);        /* may take over what the solution owns, and leave NULL in its place */
+  /* May take over what the solution owns, and leave NULL in its place. */
+  PetscErrorCode (*after_step)(Solution *solution, const Report *report);
   PetscErrorCode (*finish)(void); /* as in Command */
 } ScatterHooks;
 

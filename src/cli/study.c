@@ -14,7 +14,7 @@ static PetscErrorCode ReadPoints(const char path[], PetscBool directions, Points
   const DH2TableUse use = directions           ? DH2_TABLE_DIRECTIONS
                           : frequency || scale ? DH2_TABLE_METRES
                                                : DH2_TABLE_OWN_UNIT;
-  PetscCall(DH2TableReadAs(PETSC_COMM_WORLD, path, use, &columns, &points->count, &points->xyz, &notes));
+  PetscCall(DH2TableRead(PETSC_COMM_WORLD, path, use, &columns, &points->count, &points->xyz, &notes));
   for (int k = 0; k < notes.nwarnings; k++) PetscCall(Warn("%s\n", notes.warnings[k]));
   if (notes.angles) PetscCall(Say("table    %s: angles, with the azimuth from x towards y, and z upwards\n", path));
   if (*notes.unit && use == DH2_TABLE_METRES)

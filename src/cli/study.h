@@ -27,5 +27,8 @@ typedef struct {
 PetscErrorCode StudyRead(Model *model, const Points *monostatic, Study *study);
 PetscErrorCode StudyDestroy(Study *study);
 
+/* Prints the condition of each group. */
+PetscErrorCode DescribeSurfaces(const Model *model, const Study *study);
+
 /* A problem with the conditions of the options. */
 PetscErrorCode CreateProblem(DH2Mesh mesh, PetscScalar wavenumber, DH2Scattering *scattering);

@@ -21,16 +21,31 @@ static PetscInt CountNeighbours(const Model *model, PetscInt first, double sprea
   return end - first;
 }
 
-PetscErrorCode BandTakeProblem(Band *band, const Model *model, PetscInt step, DH2Mesh mesh, DH2Scattering *problem)
+static PetscErrorCode CountBand(const Band *band, const Model *model, PetscInt first, PetscInt *count)
 {
   double extent;
   PetscFunctionBegin;
+  PetscCall(ModelGetExtent(model, &extent));
+  /* With refinement, each step has a mesh of its own. */
+  *count = model->refinement > 0 ? 1 : CountNeighbours(model, first, band->width / (extent * model->slowness));
+  if (*count < FEWEST_IN_BAND) *count = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BandFindStart(const Band *band, const Model *model, PetscInt step, PetscInt *first)
+{
+  PetscInt count = 0;
+  PetscFunctionBegin;
+  for (*first = 0; *first + count <= step;) PetscCall(CountBand(band, model, *first += count, &count));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BandTakeProblem(Band *band, const Model *model, PetscInt step, DH2Mesh mesh, DH2Scattering *problem)
+{
+  PetscFunctionBegin;
   if (step >= band->first + band->count) {
-    PetscCall(ModelGetExtent(model, &extent));
     band->first = step;
-    /* With refinement, each step has a mesh of its own. */
-    band->count = model->refinement > 0 ? 1 : CountNeighbours(model, step, band->width / (extent * model->slowness));
-    if (band->count < FEWEST_IN_BAND) band->count = 1;
+    PetscCall(CountBand(band, model, step, &band->count));
     for (PetscInt k = 0; k < band->count; k++)
       PetscCall(CreateProblem(mesh, ModelWavenumber(model, step + k), &band->problem[k]));
     if (band->count > 1) PetscCall(DH2ScatteringShareBases(band->count, band->problem));

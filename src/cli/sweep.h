@@ -16,5 +16,8 @@ typedef struct {
 
 PetscErrorCode BandRead(Band *band);
 
+/* The first step of the band that a step is in. */
+PetscErrorCode BandFindStart(const Band *band, const Model *model, PetscInt step, PetscInt *first);
+
 /* The problem of a step on its mesh, for the caller to destroy. The steps must be taken in order. */
 PetscErrorCode BandTakeProblem(Band *band, const Model *model, PetscInt step, DH2Mesh mesh, DH2Scattering *problem);

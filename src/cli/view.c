@@ -1,5 +1,6 @@
 #include "cli/view.h"
 
+#include "cli/inputs.h"
 #include "io/output.h"
 
 /* PETSc would apply -mat_view to every matrix of a job, and each would replace the file of the last. */
@@ -7,37 +8,55 @@
 
 /* The value of an option, TYPE:FILE:FORMAT:MODE or draw:image:FILE. */
 typedef struct {
-  PetscBool given;
   char text[PETSC_MAX_PATH_LEN], path[PETSC_MAX_PATH_LEN]; /* the path is empty unless it plainly names a file */
   int start, end;                                          /* of the path in the text */
 } Viewer;
 
-static PetscErrorCode ReadViewer(const char name[], Viewer *v)
+static void ParseViewer(const char text[], Viewer *v)
 {
   static const char *const types[] = {":", "ascii:", "binary:", "draw:image:"};
-  PetscFunctionBegin;
   *v = (Viewer){0};
-  PetscCall(PetscOptionsGetString(NULL, NULL, name, v->text, sizeof v->text, &v->given));
+  snprintf(v->text, sizeof v->text, "%s", text ? text : "");
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(types); k++)
     if (!strncmp(v->text, types[k], strlen(types[k]))) v->start = (int)strlen(types[k]);
   if (v->start) v->end = v->start + (int)strcspn(v->text + v->start, ":");
   memcpy(v->path, v->text + v->start, v->end - v->start);
   /* PETSc expands variables. */
   if (!strcmp(v->path, "stdout") || !strcmp(v->path, "stderr") || strchr(v->path, '$')) *v->path = 0;
+}
+
+static PetscErrorCode ReadViewer(const char name[], Viewer *v, PetscBool *given)
+{
+  const char *text = NULL;
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsFindPair(NULL, NULL, name, &text, given));
+  ParseViewer(*given ? text : NULL, v);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode PrepareViewers(void)
 {
   static const char *const names[] = {"-ksp_view", "-log_view", "-mat_view"};
+  char **unread, **values, name[PETSC_MAX_OPTION_NAME];
+  PetscBool given;
+  PetscInt count;
   Viewer v;
   PetscFunctionBegin;
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(names); k++) {
-    PetscCall(ReadViewer(names[k], &v));
-    if (*v.path) PetscCall(DH2OutputCheck(PETSC_COMM_WORLD, v.path));
+    PetscCall(ReadViewer(names[k], &v, &given));
+    if (*v.path) PetscCall(CheckIsNoInput(names[k], v.path));
+    if (*v.path) PetscCall(k == 2 ? CheckOutput(names[k], v.path) : DH2OutputCheck(PETSC_COMM_WORLD, v.path));
   }
-  if (v.given) PetscCall(PetscOptionsSetValue(NULL, KEPT, v.text));
+  if (given) PetscCall(PetscOptionsSetValue(NULL, KEPT, v.text));
   PetscCall(PetscOptionsClearValue(NULL, "-mat_view"));
+  /* Monitors and the views of other objects. */
+  PetscCall(PetscOptionsLeftGet(NULL, &count, &unread, &values));
+  for (PetscInt k = 0; k < count; k++) {
+    ParseViewer(values[k], &v);
+    snprintf(name, sizeof name, "-%s", unread[k]);
+    if (*v.path) PetscCall(CheckIsNoInput(name, v.path));
+  }
+  PetscCall(PetscOptionsLeftRestore(NULL, &count, &unread, &values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -48,14 +67,39 @@ static PetscBool NeedsItsOwnName(const Viewer *v)
   return *v->text == 'd' || (dot && !strcmp(dot, ".gz")) || strstr(v->text + v->end, "append");
 }
 
+/* PETSc's text viewer overlooks a failed write, so it gets a stream that is checked at the commit. */
+static PetscErrorCode ViewAsText(Mat A, const Viewer *v)
+{
+  const char *rest = v->text + v->end + (v->text[v->end] == ':');
+  PetscEnum format = (PetscEnum)PETSC_VIEWER_DEFAULT;
+  PetscBool known = PETSC_TRUE;
+  PetscViewer viewer;
+  DH2Output output;
+  char name[64];
+  FILE *file;
+  PetscFunctionBegin;
+  snprintf(name, sizeof name, "%.*s", (int)strcspn(rest, ":"), rest);
+  if (*name) PetscCall(PetscEnumFind(PetscViewerFormats, name, &format, &known));
+  Require(known, "-mat_view: \"%s\" is none of PETSc's formats", name);
+  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, v->path, &output, &file));
+  PetscCall(PetscViewerASCIIOpenWithFILE(PETSC_COMM_WORLD, file ? file : PETSC_STDOUT, &viewer));
+  PetscCall(PetscViewerPushFormat(viewer, (PetscViewerFormat)format));
+  PetscCall(MatView(A, viewer));
+  PetscCall(PetscViewerDestroy(&viewer));
+  PetscCall(DH2OutputCommit(&output));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode ViewMatrix(Mat A)
 {
   char temporary[PATH_MAX], text[PATH_MAX + PETSC_MAX_PATH_LEN];
   DH2Output output;
+  PetscBool given;
   Viewer v;
   PetscFunctionBegin;
-  PetscCall(ReadViewer(KEPT, &v));
+  PetscCall(ReadViewer(KEPT, &v, &given));
   if (!*v.path || NeedsItsOwnName(&v)) PetscFunctionReturn(MatViewFromOptions(A, NULL, KEPT));
+  if (*v.text != 'b') PetscFunctionReturn(ViewAsText(A, &v));
   PetscCall(DH2OutputReserve(PETSC_COMM_WORLD, v.path, &output, temporary));
   snprintf(text, sizeof text, "%.*s%s%s", v.start, v.text, temporary, v.text + v.end);
   PetscCall(PetscOptionsSetValue(NULL, KEPT, text));

@@ -1,6 +1,5 @@
 /* VTK's XML format for unstructured grids, as text. */
 #include "cli/results.h"
-#include "io/output.h"
 
 /* Cell i has the points cells[corners i + k], and point p the coordinates xyz[3 p + k]. The arrays are borrowed. */
 typedef struct {
@@ -40,21 +39,39 @@ static void BeginFile(FILE *file, const Grid *grid)
   fputs("</DataArray>\n</Cells>\n", file);
 }
 
-static void EndFile(FILE *file)
+/* `data` is CellData or PointData. */
+static PetscErrorCode BeginBatch(const char path[], const Grid *grid, const char data[], const Solution *solution,
+                                 OpenFile *open)
 {
-  fputs("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n", file);
+  PetscFunctionBegin;
+  if (solution->first) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &open->output, &open->file));
+  if (open->file) BeginFile(open->file, grid);
+  if (open->file) fprintf(open->file, "<%s>\n", data);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode EndBatch(const char data[], const Solution *solution, OpenFile *open)
+{
+  PetscFunctionBegin;
+  if (!IsLastBatch(solution)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (open->file) fprintf(open->file, "</%s>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n", data);
+  PetscCall(DH2OutputCommit(&open->output));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Three arrays for each wave: NAME_re, NAME_im and NAME_abs, with the wave's number behind if there are several.
    What is not finite becomes 0, since VTK reads no "nan". */
-static void WriteField(FILE *file, const char name[], PetscInt count, PetscInt nwaves, const PetscScalar values[])
+static void WriteField(FILE *file, const char name[], PetscInt count, const Solution *solution,
+                       const PetscScalar values[])
 {
   static const char *const parts[] = {"re", "im", "abs"};
-  for (PetscInt wave = 0; wave < nwaves; wave++)
+  for (PetscInt wave = 0; wave < solution->nwaves; wave++)
     for (int part = 0; part < 3; part++) {
       char label[64];
       const int length = snprintf(label, sizeof label, "%s_%s", name, parts[part]);
-      if (nwaves > 1) snprintf(label + length, sizeof label - length, "_%" PetscInt_FMT, wave);
+      if (solution->study->nwaves > 1)
+        snprintf(label + length, sizeof label - length, "_%" PetscInt_FMT, solution->first + wave);
       BeginArray(file, "Float64", label, 1);
       for (const PetscScalar *z = values + (size_t)wave * count; z < values + (size_t)(wave + 1) * count; z++)
         fprintf(file, "%.6g\n",
@@ -69,18 +86,16 @@ static void WriteField(FILE *file, const char name[], PetscInt count, PetscInt n
 static PetscErrorCode GetPressure(const Solution *solution, DH2PressurePart part, const Points *at,
                                   PetscScalar values[])
 {
-  return DH2ScatteringGetPressure(solution->scattering, solution->densities, solution->study->waves, part, at->count,
-                                  at->xyz, values);
+  return DH2ScatteringGetPressure(solution->scattering, solution->densities, solution->waves, part, at->count, at->xyz,
+                                  values);
 }
 
-PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution)
+PetscErrorCode WriteSurfaceVTU(const char path[], OpenFile *open, const Solution *solution)
 {
-  const PetscInt nwaves = solution->study->nwaves, *groups;
+  const PetscInt nwaves = solution->nwaves, *groups;
   PetscScalar *field, *density;
   Grid grid = {.corners = 3};
-  DH2Output output;
   Points centroids;
-  FILE *file;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetVertices(solution->mesh, &grid.npoints, &grid.xyz));
   PetscCall(DH2MeshGetTriangles(solution->mesh, &grid.ncells, &grid.cells));
@@ -92,36 +107,40 @@ PetscErrorCode WriteSurfaceVTU(const char path[], const Solution *solution)
   PetscCall(GetPressure(solution, DH2_PRESSURE_INCIDENT, &centroids, field));
   for (size_t k = 0; k < n * nwaves; k++) field[k] = solution->pressure[k] - field[k];
   PetscCall(DH2ScatteringGetDensity(solution->scattering, solution->densities, density));
-  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
-  if (file) {
-    BeginFile(file, &grid);
-    fputs("<CellData>\n", file);
-    WriteField(file, "scattered", grid.ncells, nwaves, field);
-    WriteField(file, "total", grid.ncells, nwaves, solution->pressure);
-    WriteField(file, "velocity", grid.ncells, nwaves, solution->velocity);
-    WriteField(file, "density", grid.ncells, nwaves, density);
-    WriteIntegers(file, "group", n, groups);
-    fputs("</CellData>\n", file);
-    EndFile(file);
+  PetscCall(BeginBatch(path, &grid, "CellData", solution, open));
+  if (open->file) {
+    WriteField(open->file, "scattered", grid.ncells, solution, field);
+    WriteField(open->file, "total", grid.ncells, solution, solution->pressure);
+    WriteField(open->file, "velocity", grid.ncells, solution, solution->velocity);
+    WriteField(open->file, "density", grid.ncells, solution, density);
+    if (IsLastBatch(solution)) WriteIntegers(open->file, "group", n, groups);
   }
-  PetscCall(DH2OutputCommit(&output));
+  PetscCall(EndBatch("CellData", solution, open));
   PetscCall(PetscFree3(centroids.xyz, field, density));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A square of side x side points round the mesh, twelve to a wavelength as far as the limits allow. */
+/* Twelve to a wavelength, as far as the limits allow. */
+PetscErrorCode CountCutPoints(const Cut *cut, const Solution *solution, PetscInt *side, double *width)
+{
+  double extent;
+  PetscFunctionBegin;
+  PetscCall(ModelGetExtent(solution->model, &extent));
+  *width = cut->width > 0 ? cut->width : solution->model->interior ? extent : 3 * extent;
+  *side = (PetscInt)PetscClipInterval(12 * *width * cabs(solution->wavenumber) / (2 * PETSC_PI), 200, 1500);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A square of side x side points round the mesh. */
 static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscInt *side, Points *points)
 {
   DH2MeshInfo info;
-  double centre[3], extent = 0;
+  double centre[3], width = 0;
   PetscFunctionBegin;
   PetscCall(DH2MeshGetInfo(solution->mesh, &info));
-  for (int k = 0; k < 3; k++) {
+  for (int k = 0; k < 3; k++)
     centre[k] = k == cut->axis && !isnan(cut->offset) ? cut->offset : (info.lower[k] + info.upper[k]) / 2;
-    extent = fmax(extent, info.upper[k] - info.lower[k]);
-  }
-  const double width = cut->width > 0 ? cut->width : solution->model->interior ? extent : 3 * extent;
-  *side = (PetscInt)PetscClipInterval(12 * width * cabs(solution->wavenumber) / (2 * PETSC_PI), 200, 1500);
+  PetscCall(CountCutPoints(cut, solution, side, &width));
   points->count = *side * *side;
   PetscCall(PetscMalloc1(3 * points->count, &points->xyz));
   for (PetscInt i = 0; i < points->count; i++) {
@@ -134,16 +153,14 @@ static PetscErrorCode CutPoints(const Cut *cut, const Solution *solution, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *solution)
+PetscErrorCode WritePlaneVTU(const char path[], OpenFile *open, const Cut *cut, const Solution *solution)
 {
   PetscInt side = 0, *cells, ncells = 0;
   PetscScalar *field, *total;
-  DH2Output output;
   Points points;
-  FILE *file;
   PetscFunctionBegin;
   PetscCall(CutPoints(cut, solution, &side, &points));
-  const size_t size = (size_t)points.count * solution->study->nwaves;
+  const size_t size = (size_t)points.count * solution->nwaves;
   PetscCall(PetscMalloc3(size, &field, size, &total, 4 * points.count, &cells));
   PetscCall(GetPressure(solution, DH2_PRESSURE_SCATTERED, &points, field));
   PetscCall(GetPressure(solution, DH2_PRESSURE_INCIDENT, &points, total));
@@ -155,21 +172,15 @@ PetscErrorCode WritePlaneVTU(const char path[], const Cut *cut, const Solution *
     PetscCall(PetscArraycpy(cells + 4 * ncells, corner, 4));
     ncells++;
   }
-  if (!ncells)
+  if (!ncells && !solution->first)
     PetscCall(
         Warn("%s is empty, because the whole cut lies inside a body; widen it with -cut_width, or move it with -cut\n",
              path));
 
-  PetscCall(DH2OutputOpen(PETSC_COMM_WORLD, path, &output, &file));
-  if (file) {
-    BeginFile(file, &(Grid){points.count, ncells, 4, points.xyz, cells});
-    fputs("<PointData>\n", file);
-    WriteField(file, "scattered", points.count, solution->study->nwaves, field);
-    WriteField(file, "total", points.count, solution->study->nwaves, total);
-    fputs("</PointData>\n", file);
-    EndFile(file);
-  }
-  PetscCall(DH2OutputCommit(&output));
+  PetscCall(BeginBatch(path, &(Grid){points.count, ncells, 4, points.xyz, cells}, "PointData", solution, open));
+  if (open->file) WriteField(open->file, "scattered", points.count, solution, field);
+  if (open->file) WriteField(open->file, "total", points.count, solution, total);
+  PetscCall(EndBatch("PointData", solution, open));
   PetscCall(PetscFree3(field, total, cells));
   PetscCall(PetscFree(points.xyz));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -11,6 +11,9 @@
 /* The most vertices, faces or table rows. Three times as many still fit a 32-bit index. */
 #define DH2_MAX_COUNT 100000000
 
+/* Coordinates stay below this, and a mesh's extent above its inverse, so that their sixth powers are finite. */
+#define DH2_MAX_COORDINATE 1e30
+
 /* The first error of some work. Starts zeroed. */
 typedef struct {
   PetscErrorCode code; /* 0 while all is well */

@@ -1,4 +1,5 @@
 #include "io/fields.h"
+#include "io/names.h"
 
 static DH2Span Unquote(DH2Span field)
 {
@@ -37,7 +38,7 @@ static bool ContinuesName(DH2Span name, DH2Span word)
 {
   if (DH2SpanEmpty(name) || DH2SpanEmpty(word) || DH2IsValue(word) || DH2IsValue(name) || DH2IsUnit(name)) return false;
   if (*word.begin == '[' || *word.begin == '(') return *name.begin != '[' && *name.begin != '(';
-  if (!DH2IsAxisName(name) && !DH2SphericalOfName(name)) return false;
+  if (DH2ColumnOfName(name, false) == DH2_NO_COLUMN) return false;
   return *word.begin == '/' || name.end[-1] == '/' || DH2IsUnit(word);
 }
 
@@ -52,44 +53,40 @@ void DH2SplitFields(DH2Span line, char separator, DH2Fields *fields)
       n--;
       continue;
     }
-    if (n < DH2_MAX_FIELDS) fields->field[n] = field;
+    fields->field[n] = field;
     if (!DH2SpanEmpty(field)) fields->count = n + 1;
   }
 }
 
-int DH2CountFields(const DH2Fields *fields, bool (*test)(DH2Span))
+char DH2SplitBest(DH2Span line, DH2Sought sought, DH2Fields *fields)
 {
-  int count = 0;
-  for (int i = 0; i < PetscMin(fields->count, DH2_MAX_FIELDS); i++) count += test(fields->field[i]);
-  return count;
-}
-
-static bool IsFilled(DH2Span field)
-{
-  return !DH2SpanEmpty(field);
-}
-
-char DH2SplitBest(DH2Span line, bool (*test)(DH2Span), DH2Fields *fields)
-{
+  DH2TableColumn columns[DH2_MAX_FIELDS + 1];
   int best_score = INT_MIN;
   char best = 0;
   for (const char *separator = ",;\t "; *separator; separator++) {
     DH2SplitFields(line, *separator, fields);
-    const int score = 2 * DH2_MAX_FIELDS * DH2CountFields(fields, test) - DH2CountFields(fields, IsFilled);
-    if (score > best_score) {
-      best_score = score;
-      best = *separator;
-    }
+    int score =
+        sought ? DH2ColumnsOfNames(fields, sought == DH2_SEEK_NAMES_OF_VALUES, columns) : DH2CountValues(fields);
+    score *= 2 * DH2_MAX_FIELDS;
+    for (int i = 0; i < fields->count; i++) score -= !DH2SpanEmpty(fields->field[i]);
+    if (score > best_score) best = *separator;
+    best_score = PetscMax(best_score, score);
   }
   DH2SplitFields(line, best, fields);
   return best;
 }
 
+int DH2CountValues(const DH2Fields *fields)
+{
+  int count = 0;
+  for (int i = 0; i < fields->count; i++) count += DH2IsValue(fields->field[i]);
+  return count;
+}
+
 bool DH2IsValue(DH2Span field)
 {
-  double value;
   if (DH2SpanStarts(field, "#")) return !DH2IsComment(field);
-  return DH2ParseReal(field, &value) || DH2SpanIs(field, "n/a") || DH2SpanIs(field, "na") || DH2SpanIs(field, "null");
+  return DH2ParseReal(field, &(double){0}) || DH2IsAmong(field, "n/a na null ");
 }
 
 DH2Span DH2WholeLine(const DH2Scanner *s)
@@ -97,9 +94,4 @@ DH2Span DH2WholeLine(const DH2Scanner *s)
   DH2Span line = s->rest;
   while (line.begin > s->data && (line.begin[-1] == '\t' || line.begin[-1] == ' ')) line.begin--;
   return line;
-}
-
-bool DH2IsTableComment(DH2Span line)
-{
-  return DH2IsComment(line) || DH2SpanStarts(line, "%");
 }

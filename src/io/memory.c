@@ -1,26 +1,38 @@
 #include "io/memory.h"
 
 #include <sys/resource.h>
-#include <unistd.h>
-#ifdef __linux__
 #include <sys/sysinfo.h>
-#endif
+#include <unistd.h>
+
+double DH2ControlGroupLimit(const char membership[], const char mount[])
+{
+  static const char *const names[2][2] = {{"memory.max", "memory.high"}, {"memory.limit_in_bytes"}};
+  char line[PATH_MAX], path[2 * PATH_MAX], number[32];
+  double bytes = INFINITY;
+  FILE *groups = fopen(membership, "r");
+  while (groups && fgets(line, sizeof line, groups)) {
+    char *first = strstr(line, ":memory:"), *group = strchr(line, '/'); /* only version 1 names its controllers */
+    if (!group || (!first && strncmp(line, "0::", 3) != 0)) continue;
+    for (char *end = group + strcspn(group, "\n"); end; end = strrchr(group, '/')) {
+      *end = 0;
+      for (int k = 0; k < (first ? 1 : 2); k++) {
+        snprintf(path, sizeof path, "%s%s%s/%s", mount, first ? "/memory" : "", group, names[first != NULL][k]);
+        FILE *file = fopen(path, "r");
+        if (file && fgets(number, sizeof number, file) && *number != 'm') bytes = fmin(bytes, strtod(number, NULL));
+        if (file) fclose(file);
+      }
+    }
+  }
+  if (groups) fclose(groups);
+  return bytes;
+}
 
 static double MachineBytes(int ranks)
 {
-  static const char *const limits[] = {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"};
-  double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
   struct rlimit limit;
-  for (int i = 0; i < 2; i++) {
-    FILE *file = fopen(limits[i], "r");
-    char line[32];
-    if (file && fgets(line, sizeof line, file) && strtod(line, NULL) > 0) bytes = fmin(bytes, strtod(line, NULL));
-    if (file) fclose(file);
-  }
-#ifdef __linux__
   struct sysinfo info;
-  if (!sysinfo(&info)) bytes += (double)info.totalswap * info.mem_unit;
-#endif
+  double bytes = DH2ControlGroupLimit("/proc/self/cgroup", "/sys/fs/cgroup");
+  if (!sysinfo(&info)) bytes = fmin(bytes, ((double)info.totalram + (double)info.totalswap) * info.mem_unit);
   if (!getrlimit(RLIMIT_AS, &limit) && limit.rlim_cur != RLIM_INFINITY)
     bytes = fmin(bytes, (double)limit.rlim_cur * ranks);
   return bytes > 0 ? bytes : INFINITY;

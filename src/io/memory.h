@@ -1,5 +1,5 @@
-/* How much memory the system grants: that of the machine with its swap space, within the limits of a container and of
-   `ulimit -v`. */
+/* How much memory the system grants: that of the machine with its swap space, within the limits of a container, a job
+   and `ulimit -v`. */
 #pragma once
 
 #include "base/compat.h"
@@ -7,6 +7,9 @@
 /* For the ranks on the caller's machine together: what they can have, their number, and the sum of their *need.
    Collective. */
 PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need);
+
+/* The least limit of the control groups that a file like /proc/self/cgroup lists, and of those above them. */
+double DH2ControlGroupLimit(const char membership[], const char mount[]);
 
 /* What this process holds, without the files and libraries that it shares. 0 if the system does not tell. */
 double DH2HeldBytes(void);

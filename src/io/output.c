@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio_ext.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -15,6 +16,7 @@ struct DH2Output {
   char path[PATH_MAX];      /* as the user gave it */
   char target[PATH_MAX];    /* with links followed */
   char temporary[PATH_MAX]; /* empty if the target is written directly */
+  off_t kept;               /* the bytes of a file that is being extended, or else 0 */
 };
 
 /* ---- Cleaning up when the process ends early ---- */
@@ -25,10 +27,16 @@ enum { NIGNORED = 2, NSIGNALS = sizeof signals / sizeof *signals };
 static struct sigaction earlier[NSIGNALS];
 static struct DH2Output *volatile open_outputs;
 
-void DH2OutputRemoveTemporaries(void)
+static void Undo(DH2Output output)
 {
-  for (DH2Output output = open_outputs; output; output = output->next)
-    if (*output->temporary) unlink(output->temporary);
+  if (*output->temporary) unlink(output->temporary);
+  if (output->kept && output->file) __fpurge(output->file);
+  if (output->kept && truncate(output->path, output->kept)) output->kept = 0;
+}
+
+void DH2OutputUndoAll(void)
+{
+  for (DH2Output output = open_outputs; output; output = output->next) Undo(output);
 }
 
 static void RestoreSignals(void)
@@ -38,7 +46,7 @@ static void RestoreSignals(void)
 
 static void OnSignal(int number)
 {
-  DH2OutputRemoveTemporaries();
+  DH2OutputUndoAll();
   RestoreSignals();
   raise(number);
 }
@@ -46,7 +54,7 @@ static void OnSignal(int number)
 static void Track(DH2Output output)
 {
   static bool registered;
-  if (!registered) registered = !atexit(DH2OutputRemoveTemporaries);
+  if (!registered) registered = !atexit(DH2OutputUndoAll);
   for (int i = 0; i < NSIGNALS && !open_outputs; i++) {
     const struct sigaction action = {.sa_handler = i < NIGNORED ? SIG_IGN : OnSignal};
     sigaction(signals[i], NULL, &earlier[i]);
@@ -106,7 +114,10 @@ static bool OpenTemporary(DH2Output output, const struct stat *existing)
     if (!output->file && errno != EEXIST) return false;
   }
   strcpy(output->temporary, path);
-  if (existing) fchmod(fileno(output->file), existing->st_mode & 0777);
+  /* In another group than the earlier file's, the group's permissions would be for other people. */
+  if (existing)
+    fchmod(fileno(output->file),
+           existing->st_mode & (fchown(fileno(output->file), -1, existing->st_gid) ? 0707 : 0777));
   return true;
 }
 
@@ -120,11 +131,12 @@ static bool IsOpenAs(const struct stat *status, FILE *stream)
 static bool Open(DH2Output output, bool trial)
 {
   struct stat status;
-  if (stat(output->path, &status)) return errno == ENOENT && OpenTemporary(output, NULL);
+  if (stat(output->path, &status)) return errno == ENOENT && !output->kept && OpenTemporary(output, NULL);
   if (S_ISDIR(status.st_mode)) return FailWith(EISDIR);
   output->file = IsOpenAs(&status, stdout) ? stdout : IsOpenAs(&status, stderr) ? stderr : NULL;
   if (output->file) return true;
   if (access(output->path, W_OK)) return false;
+  if (output->kept) return !truncate(output->path, output->kept) && (output->file = fopen(output->path, "ae"));
   if (S_ISREG(status.st_mode)) return OpenTemporary(output, &status);
   return trial || (output->file = fopen(output->path, "we"));
 }
@@ -143,10 +155,11 @@ static bool Commit(DH2Output output)
   if (failed) fputc('\n', output->file);
   if (fflush(output->file)) return false;
   if (failed) return FailWith(EIO);
-  if (*output->temporary && fsync(fileno(output->file)) && errno != EINVAL) return false;
+  if (!DH2OutputIsDirect(output) && fsync(fileno(output->file)) && errno != EINVAL) return false;
   DH2_TRY(Close(output));
   if (*output->temporary && rename(output->temporary, output->target)) return false;
   *output->temporary = 0;
+  output->kept = 0;
   return true;
 }
 
@@ -155,14 +168,14 @@ static bool Commit(DH2Output output)
 void DH2OutputDiscard(DH2Output *output)
 {
   if (!*output) return;
+  Undo(*output);
   Close(*output);
-  if (*(*output)->temporary) unlink((*output)->temporary);
   Forget(*output);
   free(*output);
   *output = NULL;
 }
 
-static PetscErrorCode StartOutput(MPI_Comm comm, const char path[], bool trial, DH2Output *output)
+static PetscErrorCode StartOutput(MPI_Comm comm, const char path[], bool trial, off_t kept, DH2Output *output)
 {
   DH2Fault fault = {0};
   PetscMPIInt rank;
@@ -175,6 +188,7 @@ static PetscErrorCode StartOutput(MPI_Comm comm, const char path[], bool trial, 
   PetscCheck(DH2_ALLOCATE(&fault, *output, 1), PETSC_COMM_SELF, fault.code, "%s", fault.message);
   (*output)->comm = comm;
   strcpy((*output)->path, path);
+  (*output)->kept = rank ? 0 : kept;
   if (!rank) Track(*output);
   if (!rank && !Open(*output, trial))
     DH2FaultSet(&fault, PETSC_ERR_FILE_OPEN, "Cannot write %.800s: %s", path, strerror(errno));
@@ -186,18 +200,14 @@ static PetscErrorCode StartOutput(MPI_Comm comm, const char path[], bool trial, 
 
 PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[])
 {
-  DH2Output output;
-
-  PetscFunctionBegin;
-  PetscCall(StartOutput(comm, path, true, &output));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return StartOutput(comm, path, true, 0, &(DH2Output){NULL});
 }
 
-PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file)
+PetscErrorCode DH2OutputExtend(MPI_Comm comm, const char path[], int64_t kept, DH2Output *output, FILE **file)
 {
   PetscFunctionBegin;
   *file = NULL;
-  PetscCall(StartOutput(comm, path, false, output));
+  PetscCall(StartOutput(comm, path, false, kept, output));
   *file = (*output)->file;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -205,7 +215,7 @@ PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output
 PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX])
 {
   PetscFunctionBegin;
-  PetscCall(StartOutput(comm, path, false, output));
+  PetscCall(StartOutput(comm, path, false, 0, output));
   strcpy(name, DH2OutputIsDirect(*output) ? path : (*output)->temporary);
   PetscCall(DH2Broadcast(comm, name, PATH_MAX));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -213,7 +223,7 @@ PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *out
 
 PetscBool DH2OutputIsDirect(DH2Output output)
 {
-  return *output->temporary ? PETSC_FALSE : PETSC_TRUE;
+  return *output->temporary || output->kept ? PETSC_FALSE : PETSC_TRUE;
 }
 
 PetscErrorCode DH2OutputCommit(DH2Output *output)

@@ -14,7 +14,10 @@ typedef struct DH2Output *DH2Output;
 PetscErrorCode DH2OutputCheck(MPI_Comm comm, const char path[]);
 
 /* Collective. *file is a stream on rank 0 and NULL elsewhere. Writes to it need no checks: the commit finds errors. */
-PetscErrorCode DH2OutputOpen(MPI_Comm comm, const char path[], DH2Output *output, FILE **file);
+#define DH2OutputOpen(comm, path, output, file) DH2OutputExtend(comm, path, 0, output, file)
+
+/* The same, but the text follows the file's first `kept` bytes, in place. Without a commit it is cut off again. */
+PetscErrorCode DH2OutputExtend(MPI_Comm comm, const char path[], int64_t kept, DH2Output *output, FILE **file);
 
 /* The same for a writer that opens the file itself, under the name given back. Collective. */
 PetscErrorCode DH2OutputReserve(MPI_Comm comm, const char path[], DH2Output *output, char name[PATH_MAX]);
@@ -30,4 +33,4 @@ PetscBool DH2OutputIsDirect(DH2Output output);
 void DH2OutputDiscard(DH2Output *output);
 
 /* For an end of the process that skips the exit handlers, as MPI_Abort() does. */
-void DH2OutputRemoveTemporaries(void);
+void DH2OutputUndoAll(void);

@@ -2,25 +2,31 @@
    either understood or named in a message. */
 #pragma once
 
-#include "io/fields.h"
 #include "io/table.h"
 
-/* How the rows are to be read. A row gives up to three numbers: x, y and z, or azimuth, elevation and radius. */
+/* A table while it is read. It borrows what it points to. */
 typedef struct {
+  DH2Scanner *s;
+  DH2Table *table;
+  bool of_values;   /* and not of points */
+  DH2Fields fields; /* of the current line */
   char separator;
-  int width;     /* the number of fields in the header, or else in the first row */
-  int column[3]; /* the field that holds each number, or -1 */
-  DH2Unit unit[3];
-  bool has_header;
-  bool spherical, from_pole; /* the second number is then the elevation, or the colatitude */
-} DH2Layout;
+  int width;                /* the number of fields in the header, or else in the first row */
+  int64_t header_line;      /* 0 if there is none */
+  int field[DH2_NO_COLUMN]; /* that holds each column that is read, or -1 */
+  DH2Unit unit[DH2_NO_COLUMN];
+  bool names_quantity; /* the header says what re and im are */
+} DH2TableReader;
+
+#define DH2_FOR_EACH_COLUMN(c, reader)                                                                                 \
+  for (DH2TableColumn c = DH2_X; (c) < DH2_NO_COLUMN; (c)++)                                                           \
+    if ((reader)->field[c] >= 0)
 
 /* Reads from the start of the file, and stops at the first row. It sets table->columns if that is 0. */
-bool DH2ReadPreamble(DH2Scanner *s, DH2Table *table, DH2Layout *layout);
+bool DH2ReadPreamble(DH2TableReader *r);
 
-/* Fails if the current line, a comment among the rows, is the header of other columns, and warns if it states another
-   unit. */
-bool DH2CheckLaterComment(DH2Scanner *s, DH2Table *table, const DH2Layout *layout);
+/* Fails or warns if the current line, a comment among the rows, names other columns or another unit. */
+bool DH2CheckLaterComment(DH2TableReader *r);
 
-/* The name of number k, for messages. */
-const char *DH2LayoutName(const DH2Layout *layout, int k);
+/* Adds "path, line N: "text" remark" to the table's warnings, if there is room. */
+void DH2TableWarn(const DH2TableReader *r, DH2Span text, const char remark[]);

@@ -68,39 +68,16 @@ void DH2ScanFault(DH2Scanner *s, const char format[], ...)
 
 /* ---- Encodings ---- */
 
-static uint32_t CodeUnit(const char *bytes, int width, bool big_endian)
+static bool Transcode(DH2Scanner *s, const char encoding[])
 {
-  uint32_t unit = 0;
-  for (int i = 0; i < width; i++) unit = unit << 8 | (unsigned char)bytes[big_endian ? i : width - 1 - i];
-  return unit;
-}
-
-/* By a byte-order mark, or else by two ASCII characters. */
-static bool IsEncoded(const DH2Scanner *s, int width, bool big_endian)
-{
-  if (s->end - s->data >= width && CodeUnit(s->data, width, big_endian) == 0xfeff) return true;
-  return s->end - s->data >= 2 * width && CodeUnit(s->data, width, big_endian) - 1 < 127 &&
-         CodeUnit(s->data + width, width, big_endian) - 1 < 127;
-}
-
-static bool Transcode(DH2Scanner *s, int width, bool big_endian)
-{
-  const size_t size = s->end - s->data;
+  DH2Span bytes = {s->data, s->end};
+  size_t room = (s->end - s->data) / 2 * 3;
   char *text;
-  if (size % width) return DH2_SCAN_FAIL(s, "the UTF-%d text is cut off within a character", 8 * width);
-  DH2_TRY(DH2_ALLOCATE(s->fault, text, size / 2 * 3 + 1));
-  char *out = text;
-  for (const char *in = s->data; in < s->end; in += width) {
-    uint32_t c = CodeUnit(in, width, big_endian);
-    const uint32_t low = width == 2 && in + 2 < s->end ? CodeUnit(in + 2, 2, big_endian) - 0xdc00 : 0x400;
-    if (c - 0xd800 < 0x400 && low < 0x400) {
-      c = 0x10000 + ((c - 0xd800) << 10) + low;
-      in += 2;
-    }
-    out = DH2EncodeUTF8(c > 0x10ffff ? 0xfffd : c, out);
-  }
-  SetData(s, text, out - text);
-  return true;
+  DH2_TRY(DH2_ALLOCATE(s->fault, text, room + 1));
+  char *end = text;
+  const bool valid = DH2Decode(encoding, &bytes, &end, &room);
+  SetData(s, text, end - text);
+  return valid || DH2_SCAN_FAIL(s, "the %s text is damaged, or cut off within a character", encoding);
 }
 
 bool DH2ScanDecode(DH2Scanner *s)
@@ -112,9 +89,16 @@ bool DH2ScanDecode(DH2Scanner *s)
       {"version https://git-lfs", "a Git LFS pointer; fetch the real one with `git lfs pull`"}};
   for (size_t i = 0; i < sizeof others / sizeof *others; i++)
     if (!strncmp(s->data, others[i][0], strlen(others[i][0]))) return DH2_SCAN_FAIL(s, "the file is %s", others[i][1]);
-  for (int width = 4; width >= 2; width -= 2)
-    for (int big_endian = 0; big_endian < 2; big_endian++)
-      if (IsEncoded(s, width, big_endian)) return Transcode(s, width, big_endian);
+  /* A wide encoding starts with its byte-order mark, or has the zero bytes of ASCII characters where these have a 0. */
+  static const char *const wide[][3] = {{"UTF-32LE", "\xff\xfe\0\0", "x000x000"},
+                                        {"UTF-32BE", "\0\0\xfe\xff", "000x000x"},
+                                        {"UTF-16LE", "\xff\xfe", "x0x0"},
+                                        {"UTF-16BE", "\xfe\xff", "0x0x"}};
+  char zeros[9] = "";
+  for (int i = 0; i < 8 && s->data + i < s->end; i++) zeros[i] = s->data[i] ? 'x' : '0';
+  for (int i = 0; i < 4 && s->end - s->data >= 4; i++)
+    if (!memcmp(s->data, wide[i][1], strlen(wide[i][2]) / 2) || !strncmp(zeros, wide[i][2], strlen(wide[i][2])))
+      return Transcode(s, wide[i][0]);
   return true;
 }
 
@@ -124,8 +108,7 @@ bool DH2IsComment(DH2Span text)
 {
   /* A spreadsheet writes these into a cell whose formula failed. */
   static const char *const errors[] = {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"};
-  if (DH2SpanEmpty(text)) return false;
-  if (*text.begin != '#') return DH2SpanStarts(text, "```") || DH2SpanStarts(text, "//");
+  if (!DH2SpanStarts(text, "#")) return DH2SpanStarts(text, "```") || DH2SpanStarts(text, "//");
   for (size_t i = 0; i < sizeof errors / sizeof *errors; i++)
     if (DH2SpanStarts(text, errors[i])) return false;
   return true;
@@ -182,62 +165,44 @@ static bool NeedWord(DH2Scanner *s, const char what[], DH2Span *word)
   return s->next == s->end ? CutOff(s, what) : DH2_SCAN_FAIL(s, "the line ends where %s should follow", what);
 }
 
-static bool Unexpected(DH2Scanner *s, const char what[], DH2Span word)
-{
-  return DH2_SCAN_FAIL(s, "expected %s, found \"%.*s\"", what, DH2_QUOTE(word));
-}
-
 /* ---- Values ---- */
-
-static int Bytes(DH2Storage storage)
-{
-  return (int)storage & 15;
-}
 
 static bool ReadBinary(DH2Scanner *s, DH2Storage storage, const char what[], double *value)
 {
-  const int size = Bytes(storage);
-  union {
-    uint64_t bits;
-    double real;
-  } wide = {0};
+  const int size = (int)storage & DH2_BYTES;
+  uint64_t bits = 0;
+  float narrow;
   if (s->end - s->next < size) return CutOff(s, what);
-  for (int i = 0; i < size; i++) wide.bits = wide.bits << 8 | (unsigned char)s->next[s->big_endian ? i : size - 1 - i];
+  for (int i = 0; i < size; i++) bits = bits << 8 | (unsigned char)s->next[s->big_endian ? i : size - 1 - i];
   s->next += size;
-  const union {
-    uint32_t bits;
-    float real;
-  } narrow = {(uint32_t)wide.bits};
-  if (storage & DH2_FLOAT) *value = size == 8 ? wide.real : narrow.real;
-  else if (storage & DH2_SIGNED) *value = (double)((int64_t)(wide.bits << (64 - 8 * size)) >> (64 - 8 * size));
-  else *value = (double)wide.bits;
+  memcpy(&narrow, &(uint32_t){(uint32_t)bits}, sizeof narrow);
+  if (storage == DH2_FLOAT64) memcpy(value, &bits, sizeof bits);
+  else if (storage == DH2_FLOAT32) *value = narrow;
+  else *value = storage & DH2_SIGNED ? (double)((int64_t)(bits << (64 - 8 * size)) >> (64 - 8 * size)) : (double)bits;
   return true;
+}
+
+static bool ReadNumber(DH2Scanner *s, DH2Storage storage, const char what[], bool whole, double *value)
+{
+  DH2Span word;
+  if (s->binary && storage) return ReadBinary(s, storage, what, value);
+  DH2_TRY(NeedWord(s, what, &word));
+  return (DH2ParseReal(word, value) && !(whole && memchr(word.begin, ',', word.end - word.begin))) ||
+         DH2_SCAN_FAIL(s, "expected %s, found \"%.*s\"", what, DH2_QUOTE(word));
 }
 
 bool DH2ScanReal(DH2Scanner *s, DH2Storage storage, const char what[], double *value)
 {
-  DH2Span word;
-  if (s->binary && storage) {
-    DH2_TRY(ReadBinary(s, storage, what, value));
-  } else {
-    DH2_TRY(NeedWord(s, what, &word));
-    if (!DH2ParseReal(word, value)) return Unexpected(s, what, word);
-  }
+  DH2_TRY(ReadNumber(s, storage, what, false, value));
   return isfinite(*value) || DH2_SCAN_FAIL(s, "%s is %s", what, isnan(*value) ? "NaN" : "infinite");
 }
 
 bool DH2ScanInteger(DH2Scanner *s, DH2Storage storage, const char what[], int64_t least, int64_t most, int64_t *value)
 {
-  DH2Span word;
   double real;
-  if (s->binary && storage) {
-    DH2_TRY(ReadBinary(s, storage, what, &real));
-    if (!(fabs(real) < 0x1p53) || real != floor(real)) return DH2_SCAN_FAIL(s, "expected %s, found %g", what, real);
-    *value = (int64_t)real;
-  } else {
-    DH2_TRY(NeedWord(s, what, &word));
-    if (!DH2ParseInteger(word, value)) return Unexpected(s, what, word);
-  }
+  DH2_TRY(ReadNumber(s, storage, what, true, &real));
+  if (!(fabs(real) < 0x1p63) || real != floor(real)) return DH2_SCAN_FAIL(s, "expected %s, found \"%g\"", what, real);
+  *value = (int64_t)real;
   if (*value >= least && *value <= most) return true;
   return DH2_SCAN_FAIL(s, "%s is %lld, but must be at %s %lld", what, (long long)*value,
                        *value < least ? "least" : "most", (long long)(*value < least ? least : most));
@@ -246,12 +211,10 @@ bool DH2ScanInteger(DH2Scanner *s, DH2Storage storage, const char what[], int64_
 bool DH2ScanSkip(DH2Scanner *s, DH2Storage storage, const char what[], int64_t count)
 {
   DH2Span word;
-  if (s->binary && storage) {
-    if (count > (s->end - s->next) / Bytes(storage)) return CutOff(s, what);
-    s->next += count * Bytes(storage);
-  } else {
-    while (count-- > 0) DH2_TRY(NeedWord(s, what, &word));
-  }
+  const int size = s->binary ? (int)storage & DH2_BYTES : 0;
+  if (size && count > (s->end - s->next) / size) return CutOff(s, what);
+  s->next += count * size;
+  while (!size && count-- > 0) DH2_TRY(NeedWord(s, what, &word));
   return true;
 }
 

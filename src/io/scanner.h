@@ -52,6 +52,7 @@ bool DH2ScanRecord(DH2Scanner *s, const char what[]);
 /* How a value is stored in a binary file: its bytes, with flags. In text it makes no difference. */
 typedef enum {
   DH2_TEXT = 0, /* text even in a binary file */
+  DH2_BYTES = 15,
   DH2_SIGNED = 16,
   DH2_FLOAT = 32,
   DH2_UINT8 = 1,

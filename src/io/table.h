@@ -1,17 +1,23 @@
-/* Points from a CSV or blank-separated text file. docs/meshes.md lists what is accepted. */
+/* Tables of points, velocities and impedances as text. docs/meshes.md lists what is accepted. */
 #pragma once
 
-#include "io/scanner.h"
+#include "io/names.h"
 
 typedef enum {
-  DH2_TABLE_OWN_UNIT,  /* lengths stay in the unit of the first column that states one */
-  DH2_TABLE_METRES,    /* lengths that state a unit are converted */
-  DH2_TABLE_DIRECTIONS /* angles need no radius */
+  DH2_TABLE_OWN_UNIT,   /* points, whose lengths stay in the unit of the first column that states one */
+  DH2_TABLE_METRES,     /* points, whose lengths are converted if they state a unit */
+  DH2_TABLE_DIRECTIONS, /* points, whose angles need no radius */
+  DH2_TABLE_VELOCITIES, /* complex values, in metres and seconds */
+  DH2_TABLE_IMPEDANCES
 } DH2TableUse;
 
-enum { DH2_MAX_WARNINGS = 4 };
+/* What the header of a table of values says that they are. */
+typedef enum { DH2_AS_ASKED, DH2_DISPLACEMENTS, DH2_ACCELERATIONS, DH2_ADMITTANCES, DH2_REFLECTIONS } DH2Quantity;
 
-/* What the reader has to say of a table that it accepts. */
+/* A row of values has the columns up to the node's number, with 0 for those that the table lacks, and then its line. */
+enum { DH2_LINE = DH2_NODE_NUMBER + 1, DH2_MAX_WARNINGS = 4 };
+
+/* What the reader has to say of a table of points that it accepts. */
 typedef struct {
   char unit[41]; /* as written, if lengths have one other than the metre */
   bool angles;
@@ -19,25 +25,27 @@ typedef struct {
   char warnings[DH2_MAX_WARNINGS][600];
 } DH2TableNotes;
 
-/* Reads at least one row of finite numbers on rank 0, and gives them to every rank, row by row. Collective.
-   *columns is the number wanted (1 to 3), or PETSC_DETERMINE, which is replaced by the number found.
-   The caller frees *values with PetscFree(). */
-PetscErrorCode DH2TableReadAs(MPI_Comm comm, const char path[], DH2TableUse use, PetscInt *columns, PetscInt *rows,
-                              PetscReal *values[], DH2TableNotes *notes);
-
-/* DH2TableReadAs() in the table's own unit. Warnings go to -info. */
-PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], PetscInt *columns, PetscInt *rows, PetscReal *values[]);
-
-/* A table of points while it is read. Number k of row i is values.at[columns i + k]. */
+/* Number k of row i is values.at[columns i + k]. The caller sets the use, and for points the columns or 0. */
 typedef struct {
-  int columns; /* wanted, or 0 until found */
   DH2TableUse use;
+  int columns;
   DH2_ARRAY(double) values;
+  bool has[DH2_NO_COLUMN];
+  DH2Quantity quantity;
+  bool counts_from[2]; /* the header says that positions count from 0, or from 1 */
   DH2TableNotes notes;
 } DH2Table;
 
-/* The part of DH2TableReadAs() that runs on rank 0. The caller frees table->values.at, also after a failure. */
-bool DH2TableScan(DH2Scanner *s, DH2Table *table);
+static inline PetscScalar DH2RowValue(const double row[])
+{
+  return PetscCMPLX(row[DH2_RE], row[DH2_IM]);
+}
 
-/* Adds "path, line N: message" to the table's warnings, if there is room. */
-void DH2TableWarn(const DH2Scanner *s, DH2Table *table, const char format[], ...) __attribute__((format(printf, 3, 4)));
+/* Reads at least one row of finite numbers. The caller frees table->values.at, also after a failure. */
+bool DH2TableLoad(const char path[], DH2Fault *fault, DH2Table *table);
+
+/* Reads points on rank 0, and gives them to every rank. Collective. *columns is the number wanted (1 to 3), or
+   PETSC_DETERMINE, which is replaced by the number found. The caller frees *values with PetscFree(). Without notes,
+   warnings go to -info. */
+PetscErrorCode DH2TableRead(MPI_Comm comm, const char path[], DH2TableUse use, PetscInt *columns, PetscInt *rows,
+                            PetscReal *values[], DH2TableNotes *notes);

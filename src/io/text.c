@@ -1,19 +1,13 @@
 #include "io/text.h"
 
-static char Lower(char c)
-{
-  return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
-}
-
-static bool IsDigit(char c)
-{
-  return c >= '0' && c <= '9';
-}
+#include <errno.h>
+#include <iconv.h>
+#include <locale.h>
 
 bool DH2SpanStarts(DH2Span span, const char word[])
 {
   for (const char *c = span.begin; *word; c++, word++)
-    if (c == span.end || Lower(*c) != *word) return false;
+    if (c == span.end || (*c >= 'A' && *c <= 'Z' ? *c | 32 : *c) != *word) return false;
   return true;
 }
 
@@ -56,105 +50,49 @@ DH2Span DH2SpanWord(DH2Span *rest)
   return (DH2Span){begin, end};
 }
 
-/* Takes a sign off the front, and says whether it was a minus. */
-static bool TakeSign(DH2Span *span)
-{
-  const int minus = DH2SpanStarts(*span, "-") ? 1 : DH2SpanStarts(*span, "\xe2\x88\x92") ? 3 : 0;
-  span->begin += minus ? minus : DH2SpanStarts(*span, "+");
-  return minus;
-}
-
-static bool ParseDigits(DH2Span span, int64_t *value)
-{
-  const bool negative = TakeSign(&span);
-  if (DH2SpanEmpty(span) || span.end - span.begin > 18) return false;
-  int64_t sum = 0;
-  for (const char *c = span.begin; c < span.end; c++) {
-    if (!IsDigit(*c)) return false;
-    sum = 10 * sum + (*c - '0');
-  }
-  *value = negative ? -sum : sum;
-  return true;
-}
-
-/* The digits times 10^exponent, correctly rounded. strtod() sees no decimal mark, and so no locale. */
-static double Convert(char digits[], int count, int64_t exponent)
-{
-  static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
-                                  1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-  if (count <= 15 && llabs(exponent) <= 22) { /* one rounding of two exact numbers */
-    int64_t whole = 0;
-    for (int i = 0; i < count; i++) whole = 10 * whole + (digits[i] - '0');
-    return exponent < 0 ? whole / powers[-exponent] : whole * powers[exponent];
-  }
-  sprintf(digits + count, "e%lld", (long long)exponent);
-  return strtod(digits, NULL);
-}
-
 bool DH2ParseReal(DH2Span span, double *value)
 {
-  enum { MAX_DIGITS = 400 };
-  char digits[MAX_DIGITS + 24];
-  const double sign = TakeSign(&span) ? -1 : 1;
-  const char *c = span.begin, *mark = NULL;
-  int64_t exponent = 0;
-  int count = 0;
-
-  for (; c < span.end && count < MAX_DIGITS; c++) {
-    if (IsDigit(*c)) digits[count++] = *c;
-    else if (!mark && (*c == '.' || *c == ',')) mark = c;
-    else break;
+  char text[401], *out = text, *end; /* as C writes it */
+  if (DH2SpanEmpty(span) || span.end - span.begin >= (ptrdiff_t)sizeof text) return false;
+  if (*span.begin == ',' || span.end[-1] == ',') return false; /* that comma separates */
+  for (const char *c = span.begin; c < span.end; c++) {
+    const bool minus = DH2SpanStarts((DH2Span){c, span.end}, "\xe2\x88\x92");
+    *out++ = (char)(minus ? '-' : *c == ',' ? '.' : (*c | 32) == 'd' ? 'e' : *c);
+    c += minus ? 2 : 0;
   }
-  if (!count) {
-    *value = DH2SpanIs(span, "nan") ? NAN : sign * INFINITY;
-    return DH2SpanIs(span, "nan") || DH2SpanIs(span, "inf") || DH2SpanIs(span, "infinity");
-  }
-  if (mark && *mark == ',' && (mark == span.begin || mark + 1 == c)) return false; /* that comma separates */
-  if (c < span.end && !((Lower(*c) == 'e' || Lower(*c) == 'd') && ParseDigits((DH2Span){c + 1, span.end}, &exponent)))
-    return false;
-  *value = sign * Convert(digits, count, mark ? exponent - (c - mark - 1) : exponent);
-  return true;
+  *out = 0;
+  const locale_t plain = newlocale(LC_ALL_MASK, "C", NULL);
+  *value = strtod_l(text, &end, plain);
+  freelocale(plain);
+  return end == out && !strpbrk(text, "xX(");
 }
 
 bool DH2ParseInteger(DH2Span span, int64_t *value)
 {
   double real;
-  if (ParseDigits(span, value)) return true;
   if (memchr(span.begin, ',', span.end - span.begin) || !DH2ParseReal(span, &real)) return false;
   if (!(fabs(real) < 0x1p53) || real != floor(real)) return false;
   *value = (int64_t)real;
   return true;
 }
 
-/* Reads the character at *text, which is NUL-terminated, and steps over it. A byte that is no UTF-8 is Latin-1. */
-static uint32_t DecodeUTF8(const char **text)
+bool DH2Decode(const char encoding[], DH2Span *text, char **out, size_t *room)
 {
-  static const uint32_t least[] = {0, 0x80, 0x800, 0x10000};
-  const unsigned char *c = (const unsigned char *)(*text)++;
-  const int more = *c >= 0xf8 ? 0 : (*c >= 0xc0) + (*c >= 0xe0) + (*c >= 0xf0);
-  uint32_t character = *c & (0x3f >> more);
-  for (int i = 1; i <= more; i++) {
-    if ((c[i] & 0xc0) != 0x80) return *c;
-    character = character << 6 | (c[i] & 0x3f);
-  }
-  if (!more || character < least[more] || character > 0x10ffff || character >> 11 == 0xd800 >> 11) return *c;
-  *text += more;
-  return character;
-}
-
-char *DH2EncodeUTF8(uint32_t character, char *out)
-{
-  static const unsigned char lead[] = {0, 0xc0, 0xe0, 0xf0};
-  int more = (character >= 0x80) + (character >= 0x800) + (character >= 0x10000);
-  *out++ = (char)(lead[more] | character >> 6 * more);
-  while (more--) *out++ = (char)(0x80 | (character >> 6 * more & 0x3f));
-  return out;
+  size_t left = text->end - text->begin;
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if ((intptr_t)converter == -1) return false;
+  const bool valid = iconv(converter, (char **)&text->begin, &left, out, room) != (size_t)-1 || errno == E2BIG;
+  iconv_close(converter);
+  return valid;
 }
 
 void DH2SpanCopy(DH2Span span, char out[], size_t size)
 {
-  const char *last = out + size - 4;
-  for (const char *c = span.begin; c < span.end && out < last;) out = DH2EncodeUTF8(DecodeUTF8(&c), out);
+  size_t room = size - 1;
+  while (!DH2Decode("UTF-8", &span, &out, &room) && !DH2SpanEmpty(span)) {
+    span.begin++;
+    DH2Decode("ISO-8859-1", &(DH2Span){span.begin - 1, span.begin}, &out, &room);
+  }
   *out = 0;
 }
 

@@ -36,8 +36,8 @@ bool DH2ParseInteger(DH2Span span, int64_t *value);
 /* Whether the text of an option is a finite number such as 2.5, 2.5+1i or -j. */
 bool DH2ParseComplex(const char text[], PetscScalar *value);
 
-/* Writes up to 4 bytes, and returns their end. */
-char *DH2EncodeUTF8(uint32_t character, char *out);
+/* Turns text into UTF-8, and moves on in both. It stops where the room ends, or else fails at a damaged character. */
+bool DH2Decode(const char encoding[], DH2Span *text, char **out, size_t *room);
 
 /* Copies as much of a span as fits, as NUL-terminated, valid UTF-8. A byte that is no UTF-8 is taken as Latin-1. */
 void DH2SpanCopy(DH2Span span, char out[], size_t size);

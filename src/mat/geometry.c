@@ -224,7 +224,7 @@ static PetscErrorCode ReadCoordinates(Mat A, DH2Geometry *geometry)
 
   PetscFunctionBegin;
   PetscCall(MatGetLayouts(A, &layout[0], &layout[1]));
-  PetscCall(DH2TableRead(layout[0]->comm, geometry->file, &sdim, &count, &x));
+  PetscCall(DH2TableRead(layout[0]->comm, geometry->file, DH2_TABLE_OWN_UNIT, &sdim, &count, &x, NULL));
   const PetscInt M = layout[first]->N, N = layout[!first]->N;
   const bool fits = count == M + N || (count == M && M == N);
   if (fits)

@@ -192,6 +192,46 @@ PetscErrorCode DH2MeshGetInterior(DH2Mesh mesh, PetscBool *interior)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The groups and their lists stay the mesh's, and the triangles are those that were given. */
+static bool RepairAgain(DH2Mesh mesh, double weld, DH2Surface *surface)
+{
+  DH2_TRY(DH2SurfaceFromMesh(mesh, surface) && DH2SurfaceCopyGiven(mesh->given, surface));
+  surface->closed.n = 0;
+  surface->planes = (DH2Planes){0};
+  surface->interior = surface->dropped_walls = false;
+  return DH2SurfaceRepair(surface, surface->precision, weld);
+}
+
+PetscErrorCode DH2MeshSetWeldTolerance(DH2Mesh mesh, PetscReal tolerance)
+{
+  DH2Fault fault = {0};
+  DH2Surface surface = {.fault = &fault, .source = "the welded mesh"};
+  PetscFunctionBegin;
+  DH2CheckMesh(mesh);
+  PetscCheck((tolerance >= 0 && tolerance < INFINITY) || tolerance == (PetscReal)PETSC_DEFAULT, mesh->comm,
+             PETSC_ERR_ARG_OUTOFRANGE, "the weld tolerance is %g, but must be finite and not negative", tolerance);
+  if (tolerance < 0 ? mesh->weld < 0 : tolerance == mesh->weld) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(!mesh->users && !mesh->refined, mesh->comm, PETSC_ERR_ARG_WRONGSTATE,
+             "set the weld tolerance before the mesh is refined or used");
+  const DH2Planes planes = mesh->planes;
+  const bool interior = mesh->interior;
+  bool given = mesh->given;
+  if (given) RepairAgain(mesh, tolerance, &surface);
+  PetscCall(DH2Broadcast(mesh->comm, &given, sizeof given));
+  if (given) PetscCall(DH2SurfaceReplace(&surface, mesh));
+  mesh->weld = tolerance;
+  PetscCall(SetDomain(mesh, planes, interior));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2MeshGetWeldTolerance(DH2Mesh mesh, PetscReal *tolerance)
+{
+  PetscFunctionBegin;
+  DH2CheckMesh(mesh);
+  *tolerance = mesh->weld < 0 ? (PetscReal)PETSC_DEFAULT : mesh->weld;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A list such as x,z=0.5. *given is the set of the axes that the options have named so far. */
 static PetscErrorCode ParsePlanes(MPI_Comm comm, const char name[], const char text[], DH2PlaneType type, int *given,
                                   DH2Planes *planes)
@@ -222,7 +262,8 @@ static PetscErrorCode ParsePlanes(MPI_Comm comm, const char name[], const char t
 PetscErrorCode DH2MeshSetFromOptions(DH2Mesh mesh)
 {
   char rigid[256] = "", soft[256] = "";
-  PetscBool has_rigid = PETSC_FALSE, has_soft = PETSC_FALSE;
+  PetscBool has_rigid = PETSC_FALSE, has_soft = PETSC_FALSE, has_weld = PETSC_FALSE;
+  PetscReal weld = 0;
   int given = 0;
   PetscFunctionBegin;
   DH2CheckMesh(mesh);
@@ -235,7 +276,10 @@ PetscErrorCode DH2MeshSetFromOptions(DH2Mesh mesh)
                                &has_soft));
   PetscCall(
       PetscOptionsBool("-interior", "The fluid is inside the mesh", "DH2MeshSetInterior", interior, &interior, NULL));
+  PetscCall(PetscOptionsReal("-weld_tolerance", "Joins rims that miss each other by up to this length",
+                             "DH2MeshSetWeldTolerance", weld, &weld, &has_weld));
   PetscOptionsEnd();
+  if (has_weld) PetscCall(DH2MeshSetWeldTolerance(mesh, weld));
   if (has_rigid) PetscCall(ParsePlanes(mesh->comm, "-symmetry", rigid, DH2_PLANE_RIGID, &given, &planes));
   if (has_soft) PetscCall(ParsePlanes(mesh->comm, "-antisymmetry", soft, DH2_PLANE_SOFT, &given, &planes));
   PetscCall(SetDomain(mesh, planes, interior));

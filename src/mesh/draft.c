@@ -37,7 +37,8 @@ bool DH2DraftScanNewNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage)
   int64_t node, vertex;
   DH2_TRY(DH2ScanRecord(s, "a node") && DH2ScanInteger(s, storage, "a node number", 0, INT64_MAX, &node));
   DH2_TRY(DH2KeysAdd(s->fault, &draft->nodes, &node, &vertex));
-  return vertex == known || DH2_SCAN_FAIL(s, "node %lld is defined twice", (long long)node);
+  return vertex == known ? DH2_APPEND(s->fault, draft->surface.nodes, node)
+                         : DH2_SCAN_FAIL(s, "node %lld is defined twice", (long long)node);
 }
 
 bool DH2DraftScanNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage, PetscInt *vertex)
@@ -115,5 +116,5 @@ bool DH2DraftFinish(DH2Draft *draft, double precision)
   free(draft->cut.at);
   free(draft->corners.at);
   DH2SurfaceNote(&draft->surface, "split", draft->polygons, "polygon into triangles", "polygons into triangles");
-  return !draft->surface.fault->code && DH2SurfaceRepair(&draft->surface, precision);
+  return !draft->surface.fault->code && DH2SurfaceRepair(&draft->surface, precision, PETSC_DEFAULT);
 }

@@ -1,22 +1,20 @@
 /* Formats that are not read, and how to convert each. */
 #include "mesh/draft.h"
 
-typedef enum { UNKNOWN, NASTRAN, BARE_NASTRAN, ABAQUS, UNV, VTK, VTU, VTP, MED, COMSOL, CAD, FORMATS } Format;
+typedef enum { UNKNOWN, NASTRAN, ABAQUS, UNV, VTK, MED, COMSOL, CAD, FORMATS } Format;
+
+#define CONVERT "python3 -m petscdh2.convert"
 
 /* The command is `before` FILE `after` FILE.msh. */
 static const struct {
   const char *name, *extensions, *before, *after;
-} formats[FORMATS] = {
-    [NASTRAN] = {"a Nastran", ".bdf .nas .fem ", "meshio convert -i nastran -o gmsh22", ""},
-    [BARE_NASTRAN] = {"a Nastran", "", "gmsh", " -save -save_all -o"}, /* meshio needs the line BEGIN BULK */
-    [ABAQUS] = {"an Abaqus", ".inp ", "meshio convert -i abaqus -o gmsh22", ""},
-    [UNV] = {"a UNV", ".unv ", "gmsh", " -save -save_all -o"},
-    [VTK] = {"a VTK", ".vtk ", "meshio convert -i vtk -o gmsh22", ""},
-    [VTU] = {"a VTK", ".vtu ", "meshio convert -i vtu -o gmsh22", ""},
-    [VTP] = {"a VTK PolyData", ".vtp ", NULL, NULL},
-    [MED] = {"a MED", ".med .rmed .mmed ", "meshio convert -i med -o gmsh22", ""},
-    [COMSOL] = {"a COMSOL", ".mphtxt .mphbin .mph ", NULL, NULL},
-    [CAD] = {"a CAD", ".step .stp .iges .igs .brep .geo ", "gmsh", " -2 -o"}};
+} formats[FORMATS] = {[NASTRAN] = {"a Nastran", ".bdf .nas .fem ", CONVERT, ""},
+                      [ABAQUS] = {"an Abaqus", ".inp ", CONVERT, ""},
+                      [UNV] = {"a UNV", ".unv ", "gmsh", " -save -save_all -o"},
+                      [VTK] = {"a VTK", ".vtk .vtu .vtp .pvtu ", CONVERT, ""},
+                      [MED] = {"a MED", ".med .rmed .mmed ", CONVERT, ""},
+                      [COMSOL] = {"a COMSOL", ".mphtxt .mphbin .mph ", NULL, NULL},
+                      [CAD] = {"a CAD", ".step .stp .iges .igs .brep .geo ", "gmsh", " -2 -o"}};
 
 static bool Holds(const DH2Scanner *s, size_t within, const char text[])
 {
@@ -36,16 +34,15 @@ static Format FormatOfLines(DH2Scanner s)
   if (DH2SpanIs(s.rest, "-1")) return DH2ScanNextLine(&s) && DH2ParseInteger(s.rest, &dataset) ? UNV : UNKNOWN;
   do {
     if (IsCard(s.rest, "*node") || IsCard(s.rest, "*heading") || IsCard(s.rest, "*part")) return ABAQUS;
-    if (IsCard(s.rest, "begin bulk")) return NASTRAN;
-    if (IsCard(s.rest, "grid") || IsCard(s.rest, "ctria3") || IsCard(s.rest, "cquad4")) return BARE_NASTRAN;
+    if (IsCard(s.rest, "begin bulk") || IsCard(s.rest, "grid") || IsCard(s.rest, "ctria3") || IsCard(s.rest, "cquad4"))
+      return NASTRAN;
   } while (s.line < 1000 && DH2ScanNextLine(&s));
   return UNKNOWN;
 }
 
 static Format FormatOfContents(const DH2Scanner *s)
 {
-  if (Holds(s, 20, "# vtk DataFile")) return Holds(s, 400, "DATASET POLYDATA") ? VTP : VTK;
-  if (Holds(s, 400, "<VTKFile")) return Holds(s, 400, "\"PolyData\"") ? VTP : VTU;
+  if (Holds(s, 20, "# vtk DataFile") || Holds(s, 400, "<VTKFile")) return VTK;
   if (Holds(s, 4, "\x89HDF") && Holds(s, SIZE_MAX, "ENS_MAA")) return MED;
   if (Holds(s, 400, "# Major & minor version")) return COMSOL;
   return FormatOfLines(*s);
@@ -67,15 +64,9 @@ bool DH2RefuseForeign(DH2Scanner *s)
   if (!f) f = FormatOfName(s->path);
   if (!f) return true;
   if (f == COMSOL)
-    return DH2_SCAN_FAIL(s,
-                         "this is a COMSOL file, which neither gmsh nor meshio converts; in COMSOL, right-click Mesh, "
-                         "choose Export, and save it as STL");
+    return DH2_SCAN_FAIL(s, "this is a COMSOL file, which is not read; in COMSOL, right-click Mesh, "
+                            "choose Export, and save it as STL");
   const char *quote = strpbrk(s->path, " ()&;$") ? "'" : "";
-  if (f == VTP)
-    return DH2_SCAN_FAIL(s,
-                         "this is %s file; convert it with `python3 -c \"import pyvista; "
-                         "pyvista.read('%.150s').triangulate().save('%.150s.ply')\"`",
-                         formats[f].name, s->path, s->path);
   return DH2_SCAN_FAIL(s, "this is %s file; convert it with `%s %s%.150s%s%s %s%.150s.msh%s`", formats[f].name,
                        formats[f].before, quote, s->path, quote, formats[f].after, quote, s->path, quote);
 }

@@ -1,13 +1,8 @@
 /* Gmsh's MSH format, versions 2 and 4.1, as text or binary. */
 #include "mesh/gmsh.h"
+#include "mesh/groups.h"
 
-enum { MAX_GROUPS = 32 }; /* of one surface */
-
-/* The physical groups of one of the model's surfaces. */
-typedef struct {
-  int64_t n; /* 0 for a cut between the partitions of a volume, whose elements are left out */
-  PetscInt group[MAX_GROUPS];
-} Groups;
+enum { MAX_GROUPS = 1000 }; /* of one surface */
 
 /* The state of DH2ReadGmsh(), which frees its tables. */
 typedef struct {
@@ -16,9 +11,10 @@ typedef struct {
   DH2GmshElements elements;
   int version;     /* 2 or 4 */
   DH2Storage size; /* of counts, and of node and element numbers */
-  DH2Keys surfaces;
-  DH2_ARRAY(Groups) groups; /* for each of the surfaces */
-  DH2Span read[2];          /* the bytes of the last sections of nodes and of elements */
+  DH2Keys surfaces, links;
+  DH2_ARRAY(DH2Triangle)
+  models;          /* with the groups of each surface; a cut between the partitions of a volume is derived */
+  DH2Span read[2]; /* the bytes of the last sections of nodes and of elements */
 } GmshReader;
 
 static bool ReadInt(GmshReader *r, const char what[], int64_t least, int64_t most, int64_t *value)
@@ -87,13 +83,13 @@ static bool SkipList(GmshReader *r, const char items[])
 
 static bool ReadSurfaceGroups(GmshReader *r, int64_t tag, bool cut)
 {
-  Groups groups = {0};
-  int64_t number;
-  DH2_TRY(DH2ScanInteger(r->s, r->size, "the number of a surface's physical groups", 0, MAX_GROUPS, &groups.n));
-  for (int i = 0; i < groups.n; i++) DH2_TRY(ReadGroup(r, DH2_INT32, &groups.group[i]));
-  groups.n = cut ? 0 : PetscMax(groups.n, 1);
+  DH2Triangle model = {.derived = cut};
+  int64_t count, number;
+  DH2_TRY(DH2ScanInteger(r->s, r->size, "the number of a surface's physical groups", 0, MAX_GROUPS, &count));
+  for (PetscInt group; count--;)
+    DH2_TRY(ReadGroup(r, DH2_INT32, &group) && DH2JoinGroup(&r->draft->surface, &r->links, &model, group));
   DH2_TRY(DH2KeysAdd(r->s->fault, &r->surfaces, &tag, &number));
-  return number < r->groups.n || DH2_APPEND(r->s->fault, r->groups, groups);
+  return number < r->models.n || DH2_APPEND(r->s->fault, r->models, model);
 }
 
 static bool ReadEntity(GmshReader *r, int dimension, bool partitioned)
@@ -167,7 +163,7 @@ static bool ReadElements2(GmshReader *r)
     DH2_TRY(ReadElementNumber(r, &label));
     if (!s->binary) DH2_TRY(ReadElementType(r, &type) && ReadInt(r, "the number of tags", 0, INT32_MAX, &tags));
     if (tags) DH2_TRY(ReadGroup(r, DH2_INT32, &group) && DH2ScanSkip(s, DH2_INT32, "a tag", tags - 1));
-    DH2_TRY(DH2GmshScanElement(&r->elements, s, r->size, type, label, 1, &group));
+    DH2_TRY(DH2GmshScanElement(&r->elements, s, r->size, type, (DH2Triangle){.group = group, .label = label}));
   }
   return true;
 }
@@ -188,15 +184,12 @@ static bool ReadNodeBlock(GmshReader *r, int64_t dimension, int64_t entity, int6
 
 static bool ReadElementBlock(GmshReader *r, int64_t dimension, int64_t entity, int64_t *count)
 {
-  static const Groups none = {.n = 1};
   const int64_t surface = dimension == 2 ? DH2KeysFind(&r->surfaces, &entity) : -1;
-  const Groups *groups = surface >= 0 && r->groups.at ? &r->groups.at[surface] : &none;
+  DH2Triangle model = surface >= 0 && r->models.at ? r->models.at[surface] : (DH2Triangle){0};
   DH2GmshType type;
-  int64_t label;
   DH2_TRY(ReadElementType(r, &type) && DH2ScanCount(r->s, r->size, "elements", 4, count));
   for (int64_t i = 0; i < *count; i++)
-    DH2_TRY(ReadElementNumber(r, &label) &&
-            DH2GmshScanElement(&r->elements, r->s, r->size, type, label, (int)groups->n, groups->group));
+    DH2_TRY(ReadElementNumber(r, &model.label) && DH2GmshScanElement(&r->elements, r->s, r->size, type, model));
   return true;
 }
 
@@ -254,6 +247,7 @@ static bool ReadSection(GmshReader *r, DH2Span name)
   const char *start = s->next;
   s->rest.begin = s->rest.end;
   if ((nodes || elements) && IsRepeat(s, r->read[elements])) return SkipSection(s, name);
+  if (DH2SpanIs(name, "$positions")) r->draft->surface.positions = true; /* written by the Python package */
   if (DH2SpanIs(name, "$meshformat")) DH2_TRY(ReadFormat(r));
   else if (!r->version && (nodes || elements || DH2SpanIs(name, "$nod")))
     return DH2_SCAN_FAIL(s, "no $MeshFormat comes before %.*s; save the mesh as MSH 4.1 or 2.2", DH2_QUOTE(name));
@@ -290,11 +284,13 @@ static bool ReadSections(GmshReader *r)
 
 bool DH2ReadGmsh(DH2Scanner *s, DH2Draft *draft)
 {
-  GmshReader r = {.s = s, .draft = draft, .elements = {.draft = draft, .edges.width = 2}, .surfaces.width = 1};
+  GmshReader r = {
+      .s = s, .draft = draft, .elements = {.draft = draft, .edges.width = 2}, .surfaces.width = 1, .links.width = 2};
   const bool ok = ReadSections(&r);
   DH2KeysFree(&r.elements.edges);
   free(r.elements.middles.at);
   DH2KeysFree(&r.surfaces);
-  free(r.groups.at);
+  DH2KeysFree(&r.links);
+  free(r.models.at);
   return ok;
 }

@@ -29,9 +29,9 @@ typedef struct {
   int64_t curved, quadratic, all; /* counts of surface and volume elements */
 } DH2GmshElements;
 
-/* Reads an element's nodes. A surface element is added once for each of its groups; the repair keeps one. */
-bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage storage, DH2GmshType type, int64_t label,
-                        int ngroups, const PetscInt groups[]);
+/* Reads an element's nodes. It takes its label and its groups from the model, and is left out if that is derived. */
+bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage storage, DH2GmshType type,
+                        DH2Triangle model);
 
 /* Adds the boundary of the cells. If all elements are second-order simplices, it cuts each triangle into four. */
 bool DH2GmshFinishElements(DH2GmshElements *elements);

@@ -65,8 +65,8 @@ static bool KeepMiddles(DH2GmshElements *elements, int corners, int nodes, const
   return true;
 }
 
-bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage storage, DH2GmshType type, int64_t label,
-                        int ngroups, const PetscInt groups[])
+bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage storage, DH2GmshType type,
+                        DH2Triangle model)
 {
   const bool quadratic =
       (type.shape == DH2_TRIANGLE && type.nodes == 6) || (type.shape == DH2_TETRAHEDRON && type.nodes == 10);
@@ -74,15 +74,14 @@ bool DH2GmshScanElement(DH2GmshElements *elements, DH2Scanner *s, DH2Storage sto
   PetscInt v[10] = {0};
   for (int i = 0; i < used; i++) DH2_TRY(DH2DraftScanNode(elements->draft, s, storage, &v[i]));
   DH2_TRY(DH2ScanSkip(s, storage, "a node number", type.nodes - used));
-  if (!corners || !ngroups) return true;
+  DH2_TRY(DH2_APPEND(s->fault, elements->draft->surface.elements, model.label));
+  if (!corners || model.derived) return true;
   elements->all++;
   elements->curved += type.nodes > corners;
   elements->quadratic += quadratic;
   DH2_TRY(KeepMiddles(elements, corners, used, v));
-  if (type.shape >= DH2_TETRAHEDRON) return AddCell(elements->draft, type.shape, v, label);
-  for (int i = 0; i < ngroups; i++)
-    DH2_TRY(DH2DraftPolygon(elements->draft, corners, v, (DH2Triangle){.group = groups[i], .label = label}));
-  return true;
+  return type.shape >= DH2_TETRAHEDRON ? AddCell(elements->draft, type.shape, v, model.label)
+                                       : DH2DraftPolygon(elements->draft, corners, v, model);
 }
 
 static bool CutIntoFour(DH2GmshElements *elements, int64_t t)

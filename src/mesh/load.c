@@ -122,7 +122,7 @@ PetscErrorCode DH2MeshCreate(MPI_Comm comm, PetscInt nvertices, const PetscReal 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   if (!rank && CopyArrays(nvertices, coords, ntriangles, triangles, groups, &surface))
-    DH2SurfaceRepair(&surface, DH2_ARRAY_PRECISION);
+    DH2SurfaceRepair(&surface, DH2_ARRAY_PRECISION, PETSC_DEFAULT);
   PetscCall(DH2SurfacePublish(comm, &surface, mesh));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -25,8 +25,10 @@ PetscErrorCode DH2MeshScale(DH2Mesh mesh, PetscReal factor)
     for (PetscInt v = 0; v < mesh->nvertices; v++) mesh->vertices[v].x[k] *= factor;
     for (int64_t v = 0; mesh->original && v < mesh->original->vertices.n; v++)
       mesh->original->vertices.at[v].x[k] *= factor;
+    for (int64_t v = 0; mesh->given && v < mesh->given->vertices.n; v++) mesh->given->vertices.at[v].x[k] *= factor;
     mesh->planes.position[k] *= factor;
   }
+  mesh->weld *= factor;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -65,6 +67,17 @@ PetscErrorCode DH2MeshGetGroups(DH2Mesh mesh, const PetscInt *groups[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2MeshIsInGroup(DH2Mesh mesh, PetscInt triangle, PetscInt group, PetscBool *is)
+{
+  PetscFunctionBegin;
+  DH2CheckMesh(mesh);
+  CHECK_GIVEN(is);
+  PetscCheck(triangle >= 0 && triangle < mesh->ntriangles, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "The mesh has no triangle %" PetscInt_FMT, triangle);
+  *is = (PetscBool)DH2MeshInGroup(mesh, triangle, group);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode DH2MeshGetGroupName(DH2Mesh mesh, PetscInt group, const char *name[])
 {
   PetscFunctionBegin;
@@ -81,7 +94,10 @@ static int64_t NextGroup(DH2Mesh mesh, int64_t after)
 {
   int64_t next = INT64_MAX;
   for (PetscInt t = 0; t < mesh->ntriangles; t++)
-    if (mesh->groups[t] > after && mesh->groups[t] < next) next = mesh->groups[t];
+    for (DH2Membership in = {mesh->groups[t], mesh->overlaps[t]};; in = mesh->memberships[in.next - 1]) {
+      if (in.group > after && in.group < next) next = in.group;
+      if (!in.next) break;
+    }
   return next;
 }
 

@@ -34,7 +34,8 @@ static bool ReadElement(DH2Scanner *s, DH2Draft *draft)
   if (words != 7 && words != 8)
     return DH2_SCAN_FAIL(s, "%san element is its number, 3 or 4 nodes and 3 more numbers",
                          s->next == s->end ? "the file is cut off: " : "");
-  DH2_TRY(DH2ScanInteger(s, DH2_TEXT, "an element number", 0, INT64_MAX, &label));
+  DH2_TRY(DH2ScanInteger(s, DH2_TEXT, "an element number", 0, INT64_MAX, &label) &&
+          DH2_APPEND(s->fault, draft->surface.elements, label));
   for (int i = 0; i < words - 4; i++) DH2_TRY(DH2DraftScanNode(draft, s, DH2_TEXT, &v[i]));
   DH2_TRY(DH2ScanSkip(s, DH2_TEXT, "a type", 2) && DH2ScanInteger(s, DH2_TEXT, "a group", 0, INT32_MAX, &group));
   return DH2DraftPolygon(draft, words - 4, v, (DH2Triangle){.group = (PetscInt)group, .label = label});

@@ -5,18 +5,34 @@
 static const char *const namers[] = {"g", "usemtl", "o"};
 enum { NNAMERS = sizeof namers / sizeof *namers };
 
-static bool IsContinued(const DH2Scanner *s)
+/* A backslash continues a statement on the next line, unless it ends a comment or the Windows folder of "mtllib". The
+   lines are joined in place, and their ends move behind the statement, which keeps the numbers of later lines. */
+static void JoinLines(DH2Scanner s)
 {
-  return !DH2SpanEmpty(s->rest) && s->rest.end[-1] == '\\';
+  if (!memchr(s.next, '\\', s.end - s.next)) return;
+  while (DH2ScanNextLine(&s)) {
+    char *out = (char *)s.rest.begin;
+    int joined = 0;
+    for (bool more = !DH2SpanStarts(s.rest, "mtllib"); more; joined += more) {
+      DH2Scanner words = s;
+      DH2Span last = {0};
+      for (DH2Span word; !DH2SpanEmpty(word = DH2ScanWord(&words));) last = word;
+      more = last.end == s.rest.end && last.end[-1] == '\\' && s.next < s.end;
+      out = (char *)memmove(out, s.rest.begin, s.rest.end - s.rest.begin) + (s.rest.end - s.rest.begin);
+      if (more) out[-1] = ' ';
+      if (more) DH2ScanAnyLine(&s);
+    }
+    if (!joined) continue;
+    const ptrdiff_t ends = DH2ScanIsUnended(&s) ? 0 : joined + 1;
+    memset(out, ' ', s.next - out);
+    memset((char *)s.next - ends, '\n', ends);
+  }
 }
 
-/* Passes over what is left of a statement, which a backslash continues on the next line, and takes a keyword. */
 static bool NextStatement(DH2Scanner *s, DH2Span *keyword)
 {
-  while (IsContinued(s)) DH2ScanAnyLine(s);
   DH2_TRY(DH2ScanNextLine(s));
   *keyword = DH2ScanWord(s);
-  if (DH2SpanIs(*keyword, "mtllib")) s->rest.begin = s->rest.end; /* it may end in a Windows folder */
   return true;
 }
 
@@ -66,24 +82,13 @@ static bool ReadVertices(DH2Scanner s, DH2Draft *draft, const char **namer)
   return true;
 }
 
-static DH2Span NextCorner(DH2Scanner *s)
-{
-  while (DH2SpanIs(s->rest, "\\")) DH2ScanAnyLine(s);
-  DH2Span word = DH2ScanWord(s);
-  if (word.end - word.begin > 1 && word.end[-1] == '\\' && DH2SpanEmpty(s->rest)) {
-    s->rest = (DH2Span){word.end - 1, word.end};
-    word.end--;
-  }
-  return word;
-}
-
 /* A corner is "v", "v/vt", "v//vn" or "v/vt/vn". A negative v counts back from the `seen` vertices so far. */
 static bool ReadFace(DH2Scanner *s, DH2Draft *draft, int64_t seen, PetscInt group)
 {
   const DH2Triangle model = {.group = group, .label = s->line};
   PetscInt v[DH2_MAX_CORNERS];
   int n = 0;
-  for (DH2Span word; !DH2SpanEmpty(word = NextCorner(s));) {
+  for (DH2Span word; !DH2SpanEmpty(word = DH2ScanWord(s));) {
     const char *slash = memchr(word.begin, '/', word.end - word.begin);
     int64_t number;
     if (!DH2ParseInteger((DH2Span){word.begin, slash ? slash : word.end}, &number))
@@ -113,6 +118,7 @@ bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft)
   int64_t seen = 0;
   draft->surface.noun = "the face on line";
   draft->surface.uncounted = true;
+  JoinLines(*s);
   DH2_TRY(ReadVertices(*s, draft, &namer));
   for (DH2Span word; NextStatement(s, &word);) {
     seen += DH2SpanIs(word, "v");

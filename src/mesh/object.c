@@ -27,8 +27,8 @@ static PetscErrorCode FreeArrays(DH2Mesh mesh)
 {
   PetscFunctionBegin;
   PetscCall(PetscFree6(mesh->vertices, mesh->triangles, mesh->groups, mesh->bodies, mesh->closed, mesh->names));
-  if (mesh->original) DH2SurfaceFree(mesh->original);
-  free(mesh->original);
+  PetscCall(PetscFree2(mesh->overlaps, mesh->memberships));
+  DH2SurfaceFree(&(DH2Surface){.original = mesh->original, .given = mesh->given});
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -37,15 +37,17 @@ static void CopySurface(const DH2Surface *surface, DH2Mesh mesh)
   for (PetscInt v = 0; v < surface->vertices.n; v++) mesh->vertices[v] = surface->vertices.at[v];
   for (PetscInt b = 0; b < surface->closed.n; b++) mesh->closed[b] = surface->closed.at[b];
   for (PetscInt i = 0; i < surface->names.n; i++) mesh->names[i] = surface->names.at[i];
+  for (PetscInt i = 0; i < surface->memberships.n; i++) mesh->memberships[i] = surface->memberships.at[i];
   for (PetscInt t = 0; t < surface->triangles.n; t++) {
     const DH2Triangle *triangle = &surface->triangles.at[t];
     memcpy(&mesh->triangles[3 * t], triangle->v, sizeof triangle->v);
     mesh->groups[t] = triangle->group;
+    mesh->overlaps[t] = triangle->overlap;
     mesh->bodies[t] = triangle->body;
   }
 }
 
-/* Gives every rank's mesh the contents of rank 0's surface, whose original it takes over. */
+/* Gives every rank's mesh the contents of rank 0's surface, whose original and given ones it takes over. */
 static PetscErrorCode BroadcastSurface(DH2Surface *surface, DH2Mesh mesh)
 {
   DH2Surface first = *surface; /* for all but the arrays */
@@ -53,12 +55,15 @@ static PetscErrorCode BroadcastSurface(DH2Surface *surface, DH2Mesh mesh)
   PetscFunctionBegin;
   PetscCall(FreeArrays(mesh));
   mesh->original = surface->original;
-  surface->original = NULL;
+  mesh->given = surface->given;
+  surface->original = surface->given = NULL;
   PetscCall(DH2Broadcast(mesh->comm, &first, sizeof first));
   const PetscInt n = mesh->ntriangles = (PetscInt)first.triangles.n;
   mesh->nvertices = (PetscInt)first.vertices.n;
   mesh->nbodies = (PetscInt)first.closed.n;
   mesh->nnames = (PetscInt)first.names.n;
+  mesh->nmemberships = (PetscInt)first.memberships.n;
+  mesh->weld = first.weld;
   mesh->planes = first.planes;
   mesh->interior = first.interior;
   mesh->refined = first.refined;
@@ -67,11 +72,14 @@ static PetscErrorCode BroadcastSurface(DH2Surface *surface, DH2Mesh mesh)
   memcpy(mesh->note, first.note, sizeof mesh->note);
   PetscCall(PetscMalloc6(mesh->nvertices, &mesh->vertices, 3 * n, &mesh->triangles, n, &mesh->groups, n, &mesh->bodies,
                          mesh->nbodies, &mesh->closed, mesh->nnames, &mesh->names));
+  PetscCall(PetscMalloc2(n, &mesh->overlaps, mesh->nmemberships, &mesh->memberships));
   PetscCallMPI(MPI_Comm_rank(mesh->comm, &rank));
   if (!rank) CopySurface(surface, mesh);
   PetscCall(DH2Broadcast(mesh->comm, mesh->vertices, mesh->nvertices * sizeof *mesh->vertices));
   PetscCall(DH2Broadcast(mesh->comm, mesh->triangles, n * sizeof(PetscInt[3])));
   PetscCall(DH2Broadcast(mesh->comm, mesh->groups, n * sizeof *mesh->groups));
+  PetscCall(DH2Broadcast(mesh->comm, mesh->overlaps, n * sizeof *mesh->overlaps));
+  PetscCall(DH2Broadcast(mesh->comm, mesh->memberships, mesh->nmemberships * sizeof *mesh->memberships));
   PetscCall(DH2Broadcast(mesh->comm, mesh->bodies, n * sizeof *mesh->bodies));
   PetscCall(DH2Broadcast(mesh->comm, mesh->closed, mesh->nbodies * sizeof *mesh->closed));
   PetscCall(DH2Broadcast(mesh->comm, mesh->names, mesh->nnames * sizeof *mesh->names));

@@ -50,6 +50,7 @@ static bool FindCreases(Refiner *r)
     const bool crease =
         g == h || r->ring.at[g] != h || surface->triangles.at[g / 3].body != surface->triangles.at[h / 3].body ||
         surface->triangles.at[g / 3].group != surface->triangles.at[h / 3].group ||
+        surface->triangles.at[g / 3].overlap != surface->triangles.at[h / 3].overlap ||
         (g < h ? r->crease.at[g] : Angle(TriangleNormal(surface, g / 3), TriangleNormal(surface, h / 3)) > FLAT_ANGLE);
     DH2_TRY(DH2_APPEND(surface->fault, r->crease, crease) && (g > h || Remember(r, h)));
   }

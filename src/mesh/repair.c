@@ -1,6 +1,10 @@
 /* The order of the repair, and its simple steps. All of them keep the order of what they do not remove. */
 #include "mesh/repair.h"
-#include "mesh/keys.h"
+#include "mesh/groups.h"
+
+/* By default, rims are joined across this share of the extent, and of their edges. A mesh cannot resolve such a gap. */
+#define CAD_GAP 1e-3
+#define CAD_SHARE 0.03
 
 /* The state of a repair. The counts are for the note. Whoever makes it frees the rings and the roles. */
 typedef struct {
@@ -8,7 +12,7 @@ typedef struct {
   DH2Rings rings;
   DH2BodyRoles roles;
   double extent, rounding; /* the bounding box's diagonal, and the error of a coordinate in double precision */
-  int64_t welded, empty, repeated, regrouped;
+  int64_t welded, empty, repeated;
 } Repair;
 
 /* Removes the triangles of body -1, and returns their number. */
@@ -80,33 +84,16 @@ static void DropEmpty(Repair *r)
   r->empty += DropMarked(surface);
 }
 
-/* The groups and the distinct faces, numbered, to find the triangles that are there twice. */
+/* The distinct faces, numbered, to find the triangles that are there twice. */
 typedef struct {
-  DH2Keys groups, faces;
-  DH2_ARRAY(int64_t) size;  /* of each group */
+  DH2Keys faces, links;
   DH2_ARRAY(int64_t) first; /* the triangle that stands for each face */
 } Repeats;
 
-static bool CountGroups(const DH2Surface *surface, Repeats *repeats)
-{
-  for (int64_t t = 0, g; t < surface->triangles.n; t++) {
-    DH2_TRY(DH2KeysAdd(surface->fault, &repeats->groups, &(int64_t){surface->triangles.at[t].group}, &g));
-    if (g == repeats->size.n) DH2_TRY(DH2_APPEND(surface->fault, repeats->size, 0));
-    repeats->size.at[g]++;
-  }
-  return true;
-}
-
-static int64_t GroupSize(const Repeats *repeats, int64_t group)
-{
-  return group ? repeats->size.at[DH2KeysFind(&repeats->groups, &group)] : INT64_MAX;
-}
-
-/* A triangle in several groups stays in the smallest, which is "membrane" and not "everything". */
+/* A copy in another group is no mistake, but how some formats let groups overlap. */
 static bool MarkRepeats(Repair *r, Repeats *repeats)
 {
   DH2Surface *surface = r->surface;
-  DH2_TRY(CountGroups(surface, repeats));
   for (int64_t t = 0, key[3], face; t < surface->triangles.n; t++) {
     DH2Triangle *triangle = &surface->triangles.at[t];
     DH2_TRY(DH2KeysAdd(surface->fault, &repeats->faces, SortedKey(3, triangle->v, 3, key), &face));
@@ -116,8 +103,9 @@ static bool MarkRepeats(Repair *r, Repeats *repeats)
       continue;
     }
     DH2Triangle *first = &surface->triangles.at[repeats->first.at[face]];
-    if (!triangle->derived) ++*(triangle->group == first->group ? &r->repeated : &r->regrouped);
-    if (GroupSize(repeats, triangle->group) < GroupSize(repeats, first->group)) first->group = triangle->group;
+    r->repeated += !triangle->derived && triangle->group == first->group;
+    surface->given->triangles.at[triangle->origin].origin = first->origin;
+    DH2_TRY(DH2JoinGroupsOf(surface, &repeats->links, first, triangle));
   }
   return true;
 }
@@ -125,31 +113,57 @@ static bool MarkRepeats(Repair *r, Repeats *repeats)
 /* Drops empty and repeated triangles, and links the edges of the others. */
 static bool Tidy(Repair *r)
 {
-  Repeats repeats = {.groups.width = 1, .faces.width = 3};
+  Repeats repeats = {.faces.width = 3, .links.width = 2};
   DropEmpty(r);
   const bool ok = MarkRepeats(r, &repeats);
-  DH2KeysFree(&repeats.groups);
   DH2KeysFree(&repeats.faces);
-  free(repeats.size.at);
+  DH2KeysFree(&repeats.links);
   free(repeats.first.at);
   DropMarked(r->surface);
   if (!r->surface->triangles.n) return DH2_REFUSE(r->surface, -1, -1, "no face has any area");
   return ok && DH2SurfaceLinkEdges(r->surface, &r->rings);
 }
 
-static bool CloseSeams(Repair *r, double tolerance)
+static bool CloseGaps(Repair *r, DH2Gap gap, int64_t *stitched)
 {
   DH2Surface *surface = r->surface;
   const int64_t welded = r->welded;
-  DH2_TRY(DH2SurfaceWeldRims(surface, &r->rings, tolerance, &r->welded));
+  DH2_TRY(DH2SurfaceWeldRims(surface, &r->rings, gap, &r->welded));
   if (r->welded > welded) DH2_TRY(Tidy(r));
   const int64_t before = surface->triangles.n;
-  DH2_TRY(DH2SurfaceStitchRims(surface, &r->rings, tolerance));
-  const int64_t stitched = surface->triangles.n - before;
-  if (stitched) DH2_TRY(Tidy(r));
+  DH2_TRY(DH2SurfaceStitchRims(surface, &r->rings, gap));
+  *stitched += surface->triangles.n - before;
+  return surface->triangles.n == before || Tidy(r);
+}
+
+/* First those of rounding, so that only true rims are left for the wider search. */
+static bool CloseSeams(Repair *r)
+{
+  DH2Surface *surface = r->surface;
+  const DH2Gap rounding = {surface->precision * r->extent + 4 * r->rounding, 0.01, true};
+  const DH2Gap wide =
+      surface->weld < 0 ? (DH2Gap){CAD_GAP * r->extent, CAD_SHARE, false} : (DH2Gap){surface->weld, 0.4, true};
+  int64_t stitched = 0;
+  DH2_TRY(CloseGaps(r, rounding, &stitched));
+  const int64_t close = r->welded + stitched;
+  DH2_TRY(wide.width == 0 || CloseGaps(r, wide, &stitched));
   DH2SurfaceNote(surface, "welded", r->welded, "vertex", "vertices");
   DH2SurfaceNote(surface, "joined", stitched, "hanging vertex", "hanging vertices");
+  DH2SurfaceNote(surface, "closed gaps between rims at", r->welded + stitched - close, "of them", "of them");
   return true;
+}
+
+/* Tells the given surface which of its triangles are kept, and in which groups. */
+static void RecordKept(const DH2Surface *surface)
+{
+  DH2Triangle *given = surface->given->triangles.at;
+  for (const DH2Triangle *t = surface->triangles.at; t < surface->triangles.at + surface->triangles.n; t++) {
+    given[t->origin].origin = t->origin;
+    given[t->origin].group = t->group;
+    given[t->origin].overlap = t->overlap;
+  }
+  for (int64_t t = 0; t < surface->given->triangles.n; t++) /* a copy of a copy */
+    if (given[t].origin >= 0 && given[t].origin < t) given[t].origin = given[given[t].origin].origin;
 }
 
 /* Drops inner walls, and screens that stand in a solid. The other bodies close up their numbers. */
@@ -212,22 +226,28 @@ bool DH2SurfaceDropUnused(DH2Surface *surface)
   return Renumber(surface, NULL, &(int64_t){0});
 }
 
-static bool RunSteps(Repair *r, double precision)
+static bool RunSteps(Repair *r)
 {
   DH2Surface *surface = r->surface;
   if (!surface->triangles.n) return DH2_REFUSE(surface, -1, -1, "there are no faces");
-  DH2_TRY(MergeEqualVertices(r) && MeasureExtent(r) && Tidy(r) &&
-          CloseSeams(r, precision * r->extent + 4 * r->rounding));
+  DH2_TRY(DH2SurfaceKeepGiven(surface, surface));
+  for (PetscInt t = 0; t < surface->triangles.n; t++) {
+    surface->triangles.at[t].origin = t;
+    surface->given->triangles.at[t].origin = -1;
+  }
+  DH2_TRY(MergeEqualVertices(r) && MeasureExtent(r) && Tidy(r) && CloseSeams(r) && DH2ChooseSmallestGroups(surface));
+  RecordKept(surface);
   DH2SurfaceNote(surface, "dropped", r->empty, "empty triangle", "empty triangles");
   DH2SurfaceNote(surface, "dropped", r->repeated, "repeated triangle", "repeated triangles");
-  DH2SurfaceNote(surface, "kept the smaller group in", r->regrouped, "overlap", "overlaps");
   return FindBodies(r) && DH2SurfaceDropUnused(surface);
 }
 
-bool DH2SurfaceRepair(DH2Surface *surface, double precision)
+bool DH2SurfaceRepair(DH2Surface *surface, double precision, double weld)
 {
   Repair r = {.surface = surface};
-  const bool ok = RunSteps(&r, precision);
+  surface->precision = precision;
+  surface->weld = weld;
+  const bool ok = RunSteps(&r);
   free(r.rings.at);
   free(r.roles.at);
   return ok;

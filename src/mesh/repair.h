@@ -7,8 +7,9 @@
 #define DH2_FILE_PRECISION 2e-6
 #define DH2_ARRAY_PRECISION 1e-13
 
-/* Closes seams up to the precision times the surface's extent, and writes what it changed into the note. */
-bool DH2SurfaceRepair(DH2Surface *surface, double precision);
+/* Closes seams up to the precision times the surface's extent, and then as DH2MeshSetWeldTolerance() says. It keeps the
+   given surface, and writes what it changed into the note. */
+bool DH2SurfaceRepair(DH2Surface *surface, double precision, double weld);
 
 /* ---- Its parts ---- */
 
@@ -18,11 +19,17 @@ bool DH2SurfaceFindBodies(DH2Surface *surface, double extent);
 /* Removes the vertices that no triangle uses. */
 bool DH2SurfaceDropUnused(DH2Surface *surface);
 
-/* Makes triangles use one of several rim vertices that lie within the tolerance. Adds to *welded. */
-bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, double tolerance, int64_t *welded);
+/* What may lie between two rims that are joined. */
+typedef struct {
+  double width, share; /* at most; the share is of the rims' edges */
+  bool folds;          /* the two surfaces may lie on top of each other, as the layers of a thin plate do */
+} DH2Gap;
+
+/* Makes triangles use one of several rim vertices that lie within the gap. Adds to *welded. */
+bool DH2SurfaceWeldRims(DH2Surface *surface, const DH2Rings *rings, DH2Gap gap, int64_t *welded);
 
 /* Splits triangles where a rim vertex lies on their rim edge. */
-bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, double tolerance);
+bool DH2SurfaceStitchRims(DH2Surface *surface, const DH2Rings *rings, DH2Gap gap);
 
 /* What decides whether an open body is kept. */
 typedef struct {

@@ -58,7 +58,7 @@ static bool BuildSphere(PetscInt M, DH2Surface *surface)
 PetscErrorCode DH2MeshCreateSphere(MPI_Comm comm, PetscInt M, DH2Mesh *mesh)
 {
   DH2Fault fault = {0};
-  DH2Surface surface = {.fault = &fault};
+  DH2Surface surface = {.fault = &fault, .weld = -1};
   PetscMPIInt rank;
 
   PetscFunctionBegin;

@@ -51,14 +51,17 @@ bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface)
   for (PetscInt v = 0; v < mesh->nvertices; v++) DH2_TRY(DH2SurfaceAddVertex(surface, mesh->vertices[v]));
   for (PetscInt b = 0; b < mesh->nbodies; b++) DH2_TRY(DH2_APPEND(surface->fault, surface->closed, mesh->closed[b]));
   for (PetscInt i = 0; i < mesh->nnames; i++) DH2_TRY(DH2_APPEND(surface->fault, surface->names, mesh->names[i]));
+  for (PetscInt i = 0; i < mesh->nmemberships; i++)
+    DH2_TRY(DH2_APPEND(surface->fault, surface->memberships, mesh->memberships[i]));
   for (PetscInt t = 0; t < mesh->ntriangles; t++) {
     const PetscInt *v = &mesh->triangles[3 * t];
     DH2_TRY(DH2SurfaceAddTriangle(
         surface,
-        (DH2Triangle){.v = {v[0], v[1], v[2]}, .group = mesh->groups[t], .body = mesh->bodies[t], .label = t}));
+        (DH2Triangle){{v[0], v[1], v[2]}, mesh->groups[t], mesh->bodies[t], mesh->overlaps[t], t, .label = t}));
   }
   memcpy(surface->note, mesh->note, sizeof surface->note);
   surface->tidied = mesh->tidied;
+  surface->weld = mesh->weld;
   surface->planes = mesh->planes;
   surface->interior = mesh->interior;
   surface->refined = mesh->refined;
@@ -74,13 +77,33 @@ bool DH2SurfaceCopyTriangles(const DH2Surface *from, DH2Surface *to)
   return true;
 }
 
+bool DH2SurfaceCopyGiven(const DH2Surface *from, DH2Surface *to)
+{
+  to->noun = from->noun;
+  to->positions = from->positions;
+  to->precision = from->precision;
+  memcpy(to->note, from->note, sizeof to->note);
+  for (int64_t i = 0; i < from->nodes.n; i++) DH2_TRY(DH2_APPEND(to->fault, to->nodes, from->nodes.at[i]));
+  for (int64_t i = 0; i < from->elements.n; i++) DH2_TRY(DH2_APPEND(to->fault, to->elements, from->elements.at[i]));
+  return DH2SurfaceCopyTriangles(from, to);
+}
+
+bool DH2SurfaceKeepGiven(const DH2Surface *from, DH2Surface *surface)
+{
+  DH2_TRY(DH2_ALLOCATE(surface->fault, surface->given, 1));
+  surface->given->fault = surface->fault;
+  const bool ok = DH2SurfaceCopyGiven(from, surface->given);
+  surface->given->fault = NULL;
+  return ok;
+}
+
 bool DH2SurfaceKeepOriginal(DH2Mesh mesh, DH2Surface *surface)
 {
   DH2_TRY(DH2_ALLOCATE(surface->fault, surface->original, 1));
   surface->original->fault = surface->fault;
   const bool ok = DH2SurfaceCopyTriangles(mesh && mesh->original ? mesh->original : surface, surface->original);
   surface->original->fault = NULL;
-  return ok;
+  return ok && (!mesh || !mesh->given || DH2SurfaceKeepGiven(mesh->given, surface));
 }
 
 void DH2SurfaceFree(DH2Surface *surface)
@@ -89,6 +112,11 @@ void DH2SurfaceFree(DH2Surface *surface)
   free(surface->triangles.at);
   free(surface->closed.at);
   free(surface->names.at);
+  free(surface->memberships.at);
+  free(surface->nodes.at);
+  free(surface->elements.at);
   if (surface->original) DH2SurfaceFree(surface->original);
+  if (surface->given) DH2SurfaceFree(surface->given);
   free(surface->original);
+  free(surface->given);
 }

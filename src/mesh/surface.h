@@ -7,16 +7,20 @@
 #include "mesh/panel.h"
 #include "mesh/planes.h"
 
-/* Coordinates stay below this, and a mesh's extent above its inverse, so that their sixth powers are finite. */
-#define DH2_MAX_COORDINATE 1e30
-
 /* The vertices v run anticlockwise round the normal. */
 typedef struct {
   PetscInt v[3], group, body;
-  bool derived;  /* from a volume cell, so that the source chose no side for it and did not repeat it */
-  bool turned;   /* against the source */
-  int64_t label; /* what the source calls it, for messages */
+  PetscInt overlap; /* if it is in several groups, the first of its memberships, from 1; `group` is then the smallest */
+  PetscInt origin;  /* its position before the repair */
+  bool derived;     /* from a volume cell, so that the source chose no side for it and did not repeat it */
+  bool turned;      /* against the source */
+  int64_t label;    /* what the source calls it, for messages */
 } DH2Triangle;
+
+/* A link in a list of groups. Triangles in the same groups share their list. */
+typedef struct {
+  PetscInt group, next; /* counted from 1; 0 ends the list */
+} DH2Membership;
 
 /* The name of a group, in UTF-8. */
 typedef struct {
@@ -27,8 +31,8 @@ typedef struct {
 
 enum { DH2_NOTE_SIZE = 512 };
 
-/* A mesh that can still change. It owns its arrays and `original`, until DH2SurfaceFree(), and borrows the fault and
-   the strings. */
+/* A mesh that can still change. It owns its arrays, `original` and `given`, until DH2SurfaceFree(), and borrows the
+   fault and the strings. */
 typedef struct DH2Surface {
   DH2Fault *fault;
   const char *source; /* the file's name, or another start for messages */
@@ -37,6 +41,7 @@ typedef struct DH2Surface {
   DH2_ARRAY(DH2Triangle) triangles;
   DH2_ARRAY(PetscBool) closed; /* for each body */
   DH2_ARRAY(DH2GroupName) names;
+  DH2_ARRAY(DH2Membership) memberships;
   char note[DH2_NOTE_SIZE];
   size_t tidied; /* the length of the note before any bodies were looked for */
 
@@ -45,6 +50,16 @@ typedef struct DH2Surface {
   /* The vertices and triangles as they were numbered before walls were dropped, or NULL if they are these. */
   struct DH2Surface *original;
   bool refined, dropped_walls; /* since the original */
+
+  /* The surface before its repair, which tables refer to; NULL for the sphere. There the origin of a triangle is that
+     which the repair has kept for it: itself, an earlier copy, or -1. */
+  struct DH2Surface *given;
+  /* A file's own numbers: of each vertex, and of all elements, which are then the triangles' labels. If it has only
+     `positions` in their place, they count from 0. */
+  DH2_ARRAY(int64_t) nodes, elements;
+  bool positions;
+  double precision; /* of the coordinates, over the extent */
+  double weld;      /* the largest gap between rims that is closed; negative for the default */
 
   /* Signs that a file is cut off, where its counts cannot tell. */
   bool uncounted, unused; /* it states no number of faces; some vertex is in none */
@@ -57,16 +72,18 @@ struct _n_DH2Mesh {
   PETSCHEADER(int);
   MPI_Comm comm;
   PetscInt users; /* the spaces and problems that are built on it */
-  PetscInt nvertices, ntriangles, nbodies, nnames;
+  PetscInt nvertices, ntriangles, nbodies, nnames, nmemberships;
   DH2Point *vertices;
-  PetscInt *triangles, *groups, *bodies;
+  PetscInt *triangles, *groups, *overlaps, *bodies;
   PetscBool *closed;
   DH2GroupName *names;
+  DH2Membership *memberships;
+  double weld;
   char note[DH2_NOTE_SIZE];
   size_t tidied;
   DH2Planes planes;
   bool interior, refined, dropped_walls;
-  DH2Surface *original; /* on rank 0 */
+  DH2Surface *original, *given; /* on rank 0 */
 };
 
 extern PetscLogEvent DH2_MeshLoad, DH2_MeshRefine;
@@ -77,6 +94,17 @@ static inline DH2Panel DH2MeshPanel(DH2Mesh mesh, PetscInt t)
 {
   const PetscInt *v = mesh->triangles + 3 * (size_t)t;
   return MakePanel(mesh->vertices[v[0]], mesh->vertices[v[1]], mesh->vertices[v[2]]);
+}
+
+static inline bool DH2IsMember(const DH2Membership memberships[], PetscInt link, PetscInt group)
+{
+  while (link && memberships[link - 1].group != group) link = memberships[link - 1].next;
+  return link;
+}
+
+static inline bool DH2MeshInGroup(DH2Mesh mesh, PetscInt t, PetscInt group)
+{
+  return mesh->groups[t] == group || DH2IsMember(mesh->memberships, mesh->overlaps[t], group);
 }
 
 /* The plane that triangle t lies in, as a set. */
@@ -143,7 +171,13 @@ bool DH2SurfaceFromMesh(DH2Mesh mesh, DH2Surface *surface);
 /* Replaces the vertices and triangles of `to`. */
 bool DH2SurfaceCopyTriangles(const DH2Surface *from, DH2Surface *to);
 
-/* Sets surface->original to that of the mesh (which may be NULL), or else to the surface as it is now. */
+/* Copies what a surface had when it was read, but for its groups' names and lists: into `to`, or into a new
+   surface->given. */
+bool DH2SurfaceCopyGiven(const DH2Surface *from, DH2Surface *to);
+bool DH2SurfaceKeepGiven(const DH2Surface *from, DH2Surface *surface);
+
+/* Sets surface->original to that of the mesh (which may be NULL), or else to the surface as it is now. It takes the
+   mesh's `given` along. */
 bool DH2SurfaceKeepOriginal(DH2Mesh mesh, DH2Surface *surface);
 
 void DH2SurfaceFree(DH2Surface *surface);

@@ -64,7 +64,10 @@ TEST(the_velocities_of_a_source_inside_give_its_field)
   if (TestIsSmall()) return;
   AT_MOST(SourceError(refined, path), 0.01);
   AddBall(At(0, 0, 0), 1.2, 16, 0);
-  DH2Mesh ball = MeshOf(&soup);
+  DH2Mesh welded = MeshOf(&soup), ball;
+  OK(DH2MeshCreate(PETSC_COMM_WORLD, welded->nvertices, welded->vertices->x, welded->ntriangles, welded->triangles,
+                   NULL, &ball) ||
+     DH2MeshDestroy(&welded));
   AT_MOST(SourceError(ball, WriteVelocities(ball, BY_VERTICES)), 0.01);
 }
 
@@ -85,6 +88,11 @@ TEST(a_table_may_leave_out_groups_and_come_in_many_forms)
   static const char *const tables[] = {
       "triangle,re,im\n2,0.002,-0.001\n3,0.002,-0.001\n",
       "Scan 7\r\n\r\nElement;Re(v) [mm/s];Im(v) [mm/s]\r\n4;2,0;-1\r\n3;2;-1,0\r\n",
+      "triangle_from_1,re,im [mm/s]\n3,2,-1\n4,2,-1\n",
+      "triangle,disp_re [\u00b5m],disp_im "
+      "[\u00b5m]\n2,1.591549430919,3.183098861838\n3,1.591549430919,3.183098861838\n",
+      "triangle re [m/s^2] im [m/s^2]\n2 -.628318530718 -1.256637061436\n3 -.628318530718 -1.256637061436\n",
+      "triangle;Re(a);Im(a)\n2;-.628318530718;-1.256637061436\n3;-.628318530718;-1.256637061436\n",
       "triangle\tre\tim\n-\tmm/s\t[mm/s]\n2\t2\t-1\n3\t2\t-1\n",
       "# freq_kHz triangle real imag\n0.05 2 9 9\n0.1 2 2e-3 -1e-3\n0.1 3 2e-3 -1e-3\n0.05 3 9 9\n",
       "node,x [mm],y [m],z,v_re,v_im\n" ON_FACE("0,0") ON_FACE("1,0") ON_FACE("0,1") ON_FACE("1,1") ON_FACE(".5,.5")};
@@ -109,8 +117,16 @@ TEST(a_table_that_does_not_fit_is_refused)
       {"no header", "2,1,0\n3,1,0\n"},
       {"speaks of a unit", "# in mm/s\ntriangle,re,im\n2,1,0\n3,1,0\n"},
       {"needs either", "re,im\n1,0\n"},
-      {"could both be", "triangle,p_re,v_re,im\n2,1,1,0\n"},
-      {"unit of \"re [mm]\"", "triangle,re [mm],im [mm]\n2,1,0\n"},
+      {"several columns could be re", "triangle,p_re,v_re,im\n2,1,1,0\n"},
+      {"unit \"mm\" does not fit re", "triangle,re [mm],im [mm]\n2,1,0\n"},
+      {"does not fit re", "triangle,acc_re [m/s],acc_im [m/s]\n2,1,0\n"},
+      {"im has no unit", "triangle,re [mm/s],im\n2,1,0\n3,1,0\n"},
+      {"names another quantity", "triangle,pressure_re,pressure_im\n2,1,0\n3,1,0\n"},
+      {"names another quantity", "triangle,v_re,a_im\n2,1,0\n3,1,0\n"},
+      {"speaks of another quantity", "# displacements\ntriangle,re,im\n2,1,0\n3,1,0\n"},
+      {"column that is not read", "triangle,re,im,unit\n2,1,0,mm/s\n3,1,0,mm/s\n"},
+      {"a second header", "triangle,re,im\n2,1,0\n# triangle,im,re\n3,0,1\n"},
+      {"beyond the limit", "x,y,z,re,im\n1e31,0,0,1,0\n"},
       {"line 3: im is \"nan\"", "triangle,re,im\n2,1,0\n3,1,nan\n"}};
   PetscScalar v[12];
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(cases); k++) FAILS_WITH(cases[k][0], LoadOnCube(cases[k][1], v));
@@ -131,6 +147,14 @@ TEST(an_impedance_is_interpolated_over_frequency)
   OK(DH2ScatteringLoadImpedance(run.problem, 0, path) || DH2ScatteringGetCondition(run.problem, 5, &condition));
   assert_int_equal(condition.type, DH2_CONDITION_IMPEDANCE);
   AT_MOST(cabs(condition.impedance - (1.5 + 0.5 * I)), 1e-12);
+  static const char *const others[] = {"f [kHz],Re(Y),Im(Y)\n0.1,0.2,0\n0.2,0.2,-0.8\n",
+                                       "Hz,admittance_re,admittance_im\n150,0.2,-0.4\n",
+                                       "frequency;R_re;R_im\n150;0,5;0,5\n"};
+  for (int k = 0; k < 3; k++) {
+    OK(DH2ScatteringLoadImpedance(run.problem, 0, ScratchText("y.csv", others[k])) ||
+       DH2ScatteringGetCondition(run.problem, 5, &condition));
+    AT_MOST(cabs(condition.impedance - (1 + 2 * I)), 1e-12);
+  }
   OK(DH2ScatteringSetFluid(run.problem, 1500, 1000));
   FAILS_WITH("reaches from 100 to 300", DH2ScatteringLoadImpedance(run.problem, 0, path));
   Finish(&run);

@@ -22,7 +22,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
       if (data[at + 4] & (1 << k | 16)) REQUIRE(DH2SurfaceAddTriangle(&surface, face));
     }
   }
-  if (DH2SurfaceRepair(&surface, DH2_FILE_PRECISION)) CheckPromises(&surface);
+  if (DH2SurfaceRepair(&surface, DH2_FILE_PRECISION, PETSC_DEFAULT)) CheckPromises(&surface);
   DH2SurfaceFree(&surface);
   return 0;
 }

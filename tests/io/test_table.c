@@ -9,7 +9,7 @@ static void Expect(const char *path, PetscInt wanted, PetscInt columns, PetscInt
 {
   PetscInt found;
   PetscReal *values;
-  OK(DH2TableRead(PETSC_COMM_WORLD, path, &wanted, &found, &values));
+  OK(DH2TableRead(PETSC_COMM_WORLD, path, DH2_TABLE_OWN_UNIT, &wanted, &found, &values, NULL));
   assert_int_equal(wanted, columns);
   assert_int_equal(found, rows);
   assert_memory_equal(values, expected, columns * rows * sizeof *values);
@@ -83,6 +83,9 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
       {"1,2,3\n4,5\n", "line 2: the row \"4,5\" has no value for z"},
       {"1,2,3\n\n4,,6\n", "line 3: the row \"4,,6\" has no value for y"},
       {"1,2,3\n4,NaN,6\n", "line 2: y is \"NaN\""},
+      {"n;x;y;z\na;1.500,5;2,5;3.000,5\n", "line 2: x is \"1.500,5\""},
+      {"1,2,1e31\n", "line 1: z is 1e+31, beyond the limit of 1e+30"},
+      {"x [km],y [m],z [m]\n1,2,0x10\n", "line 2: z is \"0x10\""},
       {"1,2,1e999\n", "line 1: z is \"1e999\""},
       {"about 1,2,3\n4,5,6\n", "line 1: x is \"about 1\""},
       {"x,y,z\nn/a,n/a,n/a\n4,5,6\n", "line 2: x is \"n/a\""},
@@ -113,11 +116,12 @@ TEST(damaged_and_ambiguous_tables_are_refused_with_line_and_cause)
   PetscInt columns = 3, rows;
   PetscReal *values;
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
-    FAILS_WITH(cases[i][1],
-               DH2TableRead(PETSC_COMM_WORLD, ScratchText("bad.csv", cases[i][0]), &columns, &rows, &values));
+    FAILS_WITH(cases[i][1], DH2TableRead(PETSC_COMM_WORLD, ScratchText("bad.csv", cases[i][0]), DH2_TABLE_OWN_UNIT,
+                                         &columns, &rows, &values, NULL));
   FAILS_WITH("Cannot read none.csv: No such file",
-             DH2TableRead(PETSC_COMM_WORLD, "none.csv", &columns, &rows, &values));
-  FAILS_WITH("Cannot read .: Is a directory", DH2TableRead(PETSC_COMM_WORLD, ".", &columns, &rows, &values));
+             DH2TableRead(PETSC_COMM_WORLD, "none.csv", DH2_TABLE_OWN_UNIT, &columns, &rows, &values, NULL));
+  FAILS_WITH("Cannot read .: Is a directory",
+             DH2TableRead(PETSC_COMM_WORLD, ".", DH2_TABLE_OWN_UNIT, &columns, &rows, &values, NULL));
 }
 
 /* The table must give this one point first, and a warning with this text, or none. */
@@ -126,7 +130,7 @@ static void ExpectPoint(const char text[], DH2TableUse use, PetscInt rows, const
   PetscInt columns = 3, found;
   DH2TableNotes notes;
   PetscReal *values;
-  OK(DH2TableReadAs(PETSC_COMM_WORLD, ScratchText("one.csv", text), use, &columns, &found, &values, &notes));
+  OK(DH2TableRead(PETSC_COMM_WORLD, ScratchText("one.csv", text), use, &columns, &found, &values, &notes));
   if (warning ? !notes.nwarnings || !strstr(notes.warnings[0], warning) : notes.nwarnings)
     fail_msg("%s gives %d warnings: %s", text, notes.nwarnings, notes.warnings[0]);
   assert_int_equal(found, rows);
@@ -181,7 +185,7 @@ TEST(what_is_not_understood_is_named)
 {
   const char *const cases[][2] = {
       {"north,east,down\n0,1,2\n", "line 1: \"north,east,down\" is not understood as a header"},
-      {"x,y,z,unit\n0,1,2,mm\n", "the column \"unit\" is not read"},
+      {"x,y,z,unit\n0,1,2,mm\n", "\"unit\" is a column that is not read"},
       {"x,y,z\n0,1,2\n# all in mm\n", "line 3: \"# all in mm\" states a unit"},
       {"# spherical coordinates\n0 1 2\n", "not understood as a header"},
       {"# x1 x2 x3\n0 1 2\n", "not understood as a header"},
@@ -198,6 +202,20 @@ TEST(what_is_not_understood_is_named)
     ExpectPoint(cases[i][0], DH2_TABLE_METRES, 1, (double[]){0, 1, 2}, cases[i][1]);
   ExpectPoint("0,1,2\n3,4,5\n", DH2_TABLE_METRES, 2, (double[]){0, 1, 2}, "as pandas writes");
   ExpectPoint("# two microphones\n0,1,2.0\n#3,4,5\n6,7,8\n", DH2_TABLE_METRES, 2, (double[]){0, 1, 2}, NULL);
+}
+
+TEST(the_limits_on_columns_and_lines_hold)
+{
+  char text[4000] = "x,y,z";
+  PetscInt columns = 3, rows;
+  PetscReal *values;
+  for (int k = 0; k < 300; k++) strcat(text, ",a");
+  strcat(text, "\n1,2,3\n");
+  FAILS_WITH("more columns than the limit of 256", DH2TableRead(PETSC_COMM_WORLD, ScratchText("a.csv", text),
+                                                                DH2_TABLE_METRES, &columns, &rows, &values, NULL));
+  strcpy((char *)memset(text, '\n', 1000) + 1000, "z,y,x\n1,2,3\n");
+  FAILS_WITH("within the first 1000 lines", DH2TableRead(PETSC_COMM_WORLD, ScratchText("a.csv", text), DH2_TABLE_METRES,
+                                                         &columns, &rows, &values, NULL));
 }
 
 TEST(numbers_are_rounded_as_the_c_library_rounds_them)
@@ -223,6 +241,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(stated_units_are_converted),
       cmocka_unit_test(angles_with_clear_names_and_units_give_points),
       cmocka_unit_test(what_is_not_understood_is_named),
+      cmocka_unit_test(the_limits_on_columns_and_lines_hold),
       cmocka_unit_test(numbers_are_rounded_as_the_c_library_rounds_them),
   };
   return RUN_TESTS(argc, argv, tests);

@@ -85,7 +85,8 @@ static PetscErrorCode Measure(void (*write)(FILE *, Arrays), PetscInt M, double 
   fclose(file);
   const clock_t start = clock();
   if (!write) PetscCall(DH2MeshRefine(sphere, 2.4 / M, &mesh));
-  else if (write == WritePoints) PetscCall(DH2TableRead(PETSC_COMM_WORLD, "input", &columns, &rows, &points));
+  else if (write == WritePoints)
+    PetscCall(DH2TableRead(PETSC_COMM_WORLD, "input", DH2_TABLE_OWN_UNIT, &columns, &rows, &points, NULL));
   else PetscCall(DH2MeshLoad(PETSC_COMM_WORLD, "input", &mesh));
   *seconds = (double)(clock() - start) / CLOCKS_PER_SEC;
   if (mesh) PetscCall(DH2MeshGetTriangles(mesh, &rows, NULL));
