@@ -36,7 +36,7 @@ $(NATIVE)/bin/scatter-server: $(call objects,python/native/server.c $(COMMAND_SO
 	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 
 # One environment serves the tests and the linters. Debian 12's petsc4py is built for NumPy 1.
-TEST_PACKAGES = numpy scipy cffi meshio tqdm matplotlib h5py numba pytest \
+TEST_PACKAGES = numpy scipy cffi meshio tqdm matplotlib h5py vtk numba pytest \
   $(if $(and $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),$(findstring 3.18/,$(PETSC_PREFIX))),'numpy<2')
 PIP_INSTALL = $(VENV)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check
 

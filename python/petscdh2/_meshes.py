@@ -1,9 +1,7 @@
-"""Meshes that the library does not read itself: arrays, and all that meshio reads. They reach it as Gmsh files."""
+"""Meshes that the library does not read itself: arrays, and files of other formats. They reach it as Gmsh files."""
 
 from __future__ import annotations
 
-import contextlib
-import io
 import os
 import re
 from collections.abc import Mapping
@@ -13,80 +11,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _abaqus, _cells, _meshio, _nastran, _vtk
+from ._cells import Cells, Names
 from ._sources import as_numbers
 
-# The library reads these, and whatever meshio does not know.
+# The library reads these, and whatever no reader here knows.
 _OWN_FORMATS = {".msh", ".stl", ".obj", ".ply", ".off"}
 
 # The cell data that holds the groups in the usual formats, by preference.
 _GROUP_DATA = ("gmsh:physical", "nastran:ref", "medit:ref", "CellEntityIds", "group", "su2:tag", "netgen:index")
 
-# The group numbers that each name stands for. Named sets of cells may overlap, but groups cannot.
-Names = dict[str, list[int]]
+# Gmsh's types of second order, by shape and number of nodes. Of any other cell only the corners are written.
+_QUADRATIC = {
+    (_cells.TRIANGLE, 6): 9,
+    (_cells.QUAD, 8): 16,
+    (_cells.QUAD, 9): 10,
+    (_cells.TETRA, 10): 11,
+    (_cells.HEXAHEDRON, 20): 17,
+    (_cells.HEXAHEDRON, 27): 12,
+    (_cells.WEDGE, 15): 18,
+    (_cells.PYRAMID, 13): 19,
+}
 
 
-def _correct_abaqus(path: Path, mesh: Any) -> None:
-    """Refuses what meshio would misread in silence, and gives each *ELEMENT section the set that it names."""
-    text = re.sub(r"^\*\*.*\n", "", path.read_text(errors="replace"), flags=re.M)
-
-    def sections(pattern: str) -> list[str]:
-        return re.findall(rf"^\*{pattern}", text, re.M | re.I)
-
-    if len(sections(r"node *(?:,.*)?$")) > 1 or len(sections("instance")) > 1 or sections(r"instance.*\n *[-+.\d]"):
-        raise ValueError("meshio cannot place several parts or a moved one; write the input file without parts")
-    headers = sections(r"element *,.*")
-    if len(headers) != len(mesh.cells):
-        return
-    names = [found[1].strip() if (found := re.search(r"elset *=([^,]*)", line, re.I)) else None for line in headers]
-    for name in dict.fromkeys(filter(None, names)):
-        mesh.cell_sets[name] = [
-            np.arange(len(block) * (own == name)) for own, block in zip(names, mesh.cells, strict=True)
-        ]
-
-
-def _read(path: Path) -> Any:
-    """The meshio mesh in a file, or None if that is for the library to read."""
+def _read(path: Path) -> Cells | None:
+    """None if the file is for the library to read."""
     suffix = path.suffix.lower()
     if suffix in _OWN_FORMATS or not path.is_file():
         return None
-    import meshio
-
-    formats = meshio.extension_to_filetypes.get(suffix, [])
-    if not formats:
-        return None
-    if suffix == ".dat" and b"BEGIN BULK" in path.read_bytes():
-        formats = ["nastran"]
-    printed = io.StringIO()
     try:
-        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):
-            mesh = meshio.read(path, formats[0])
-        if formats[0] == "abaqus":
-            _correct_abaqus(path, mesh)
-    except ImportError as error:
-        raise ImportError(f"meshio needs the package {error.name} to read {path}") from None
-    except (Exception, SystemExit) as error:  # meshio prints some faults and exits
-        cause = printed.getvalue().strip() if isinstance(error, SystemExit) else str(error)
-        raise ValueError(f"{path} cannot be read as {formats[0]}: {cause or 'it has another format'}") from None
-    return mesh
+        if suffix in (".bdf", ".nas", ".fem", ".blk", ".pch") or (
+            suffix == ".dat" and re.search(rb"^ *(BEGIN +BULK|GRID[ *,])", path.read_bytes(), re.M | re.I)
+        ):
+            return _nastran.read(path)
+        return (_abaqus.read if suffix == ".inp" else _vtk.read if suffix in _vtk.SUFFIXES else _meshio.read)(path)
+    except ModuleNotFoundError as error:
+        package = str(error.name).replace("vtkmodules", "vtk")
+        raise ImportError(f"reading {path} needs the package {package}; install it with pip") from None
 
 
-def _from_arrays(points: object, faces: object) -> Any:
-    import meshio
-
+def _from_arrays(points: object, faces: object) -> Cells:
     cells = as_numbers("the faces", faces, "iuf")
     if cells.dtype.kind == "f":
         raise TypeError(f"the faces must be integers, not {cells.dtype}")
     if cells.ndim != 2 or cells.shape[1] not in (3, 4):
         raise ValueError(f"the faces must have the shape (count, 3) or (count, 4), not {cells.shape}")
-    vertices = as_numbers("the vertices", points, "iuf")
-    return meshio.Mesh(vertices, [("triangle" if cells.shape[1] == 3 else "quad", cells)])
-
-
-def _join(blocks: list[Any], mesh: Any) -> NDArray[Any]:
-    """One value for each cell, from an array for each block."""
-    if [np.size(block) for block in blocks] != [len(block) for block in mesh.cells]:
-        raise ValueError("the groups must give one number for each cell")
-    return np.concatenate([np.ravel(block) for block in blocks])
+    count, size = cells.shape
+    shapes = np.full(count, _cells.TRIANGLE if size == 3 else _cells.QUAD)
+    return Cells(as_numbers("the vertices", points, "iuf"), shapes, np.full(count, size), cells.ravel().astype(int))
 
 
 def _groups_of_sets(sets: Mapping[str, object], count: int) -> tuple[NDArray[Any], Names]:
@@ -103,98 +75,130 @@ def _groups_of_sets(sets: Mapping[str, object], count: int) -> tuple[NDArray[Any
     return numbers.ravel()[1:], names
 
 
-def _own_sets(mesh: Any) -> dict[str, NDArray[Any]]:
-    """The mesh's sets, with the cells numbered through all blocks."""
-    starts = np.cumsum([0] + [len(block) for block in mesh.cells])
-    sets = {}
-    for name, parts in mesh.cell_sets.items():
-        if not name.startswith("gmsh:") and not any(isinstance(part, list) and np.ndim(part[:1]) > 1 for part in parts):
-            cells = [
-                start + np.asarray(part, int) for start, part in zip(starts, parts, strict=False) if part is not None
-            ]
-            sets[name] = np.concatenate([np.empty(0, int), *cells])
-    return sets
-
-
-def _find_groups(mesh: Any, groups: object) -> tuple[NDArray[Any], Names]:
+def _find_groups(cells: Cells, groups: object) -> tuple[NDArray[Any], Names]:
     """The group of each cell, and the names."""
-    count, data = sum(len(block) for block in mesh.cells), mesh.cell_data
+    count, data = len(cells.shapes), cells.data
     if isinstance(groups, Mapping):
         return _groups_of_sets(groups, count)
     if isinstance(groups, str):
-        if groups not in data:
-            raise ValueError(f"the mesh has no cell data {groups!r}, only {list(data)}")
-        return _join(data[groups], mesh), {}
+        if groups not in data or data[groups].shape != (count,):
+            raise ValueError(f"the mesh has no cell data {groups!r} with one number for each cell, only {list(data)}")
+        return data[groups], {}
     if groups is not None:
         numbers = as_numbers("groups", groups, "biuf")
         if numbers.shape != (count,):
             raise ValueError(f"groups must have the shape ({count},), not {numbers.shape}")
         return numbers, {}
-    names: Names = {}
-    if "cell_tags" in data:  # MED's families, whose numbers are negative
-        for family, members in getattr(mesh, "cell_tags", {}).items():
-            for name in members:
-                names.setdefault(name, []).append(abs(int(family)))
-        return abs(_join(data["cell_tags"], mesh)), names
-    integers = [key for key in data if np.asarray(data[key][0]).dtype.kind in "iu" and np.ndim(data[key][0]) == 1]
+    if cells.groups is not None:
+        return cells.groups, cells.names
     known = [key for key in _GROUP_DATA if key in data]
-    if not known and (sets := _own_sets(mesh)):
-        return _groups_of_sets(sets, count)
-    if not known and len(integers) != 1:
-        return np.zeros(count, int), {}
-    if known[:1] == ["gmsh:physical"]:
-        names = {name: [int(tag[0])] for name, tag in mesh.field_data.items() if np.shape(tag) == (2,) and tag[1] == 2}
-    return _join(data[(known or integers)[0]], mesh), names
+    if not known and cells.sets:
+        return _groups_of_sets(cells.sets, count)
+    integers = [key for key in data if data[key].dtype.kind in "iu" and data[key].ndim == 1]
+    return data[(known or integers)[0]] if known or len(integers) == 1 else np.zeros(count, int), {}
 
 
-def _write_gmsh(mesh: Any, groups: object, target: Path) -> Names:
-    import meshio
+def _whole(what: str, numbers: NDArray[Any], least: int) -> NDArray[np.int32]:
+    if np.any(numbers != np.clip(np.round(numbers), least, 2**31 - 1)):
+        raise ValueError(f"{what} must be whole numbers of 32 bits")
+    return numbers.astype(np.int32)
 
-    points = as_numbers("the vertices", mesh.points, "iuf")
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise ValueError(f"the vertices must have the shape (count, 3), not {points.shape}")
-    if np.any(mesh.point_data.get("nastran:ref", 0)):
-        raise ValueError("meshio ignores the coordinate systems of Nastran's grid points; export them in the basic one")
-    if not any(len(block) for block in mesh.cells):
-        raise ValueError("the mesh has no cells")
-    numbers, names = _find_groups(mesh, groups)
-    if np.any(numbers != np.clip(np.round(numbers), -(2**31) + 1, 2**31 - 1)):
-        raise ValueError("group numbers must be whole numbers of 32 bits")
-    if len(np.unique(abs(numbers.astype(np.int64)))) < len(np.unique(numbers)):
-        raise ValueError("two group numbers differ only in their sign, which is dropped; give groups= other numbers")
-    cells, tags = [], []
-    parts = np.split(numbers.astype(np.int32), np.cumsum([len(block) for block in mesh.cells]))
-    for block, part in zip(mesh.cells, parts, strict=False):
-        if block.dim < 2 or not len(block):
-            continue
-        if block.type not in meshio.gmsh.meshio_to_gmsh_type:
-            raise ValueError(f"cells of the type {block.type} cannot be used; cut them into triangles")
-        if block.data.min() < 0 or block.data.max() >= len(points):
+
+class Converted:
+    """A mesh on its way to a Gmsh file.
+
+    Attributes:
+        names: The groups that each name stands for. These groups do not overlap.
+        files: Those that the mesh was read from.
+    """
+
+    def __init__(self, cells: Cells, groups: object) -> None:
+        self._cells, self.files = cells, cells.files
+        self._points = as_numbers("the vertices", cells.points, "iuf")
+        if self._points.ndim != 2 or self._points.shape[1] not in (2, 3):
+            raise ValueError(f"the vertices must have the shape (count, 3), not {self._points.shape}")
+        if not cells.shapes.any():
+            raise ValueError(f"{cells.files[0] if cells.files else 'the mesh'} has no cells with an area")
+        first, last = cells.nodes.min(), cells.nodes.max()
+        if first < 0 or last >= len(self._points):
+            raise ValueError(f"the cells use the vertices {first} to {last}, of 0 to {len(self._points) - 1}")
+        numbers, names = _find_groups(cells, groups)
+        self._groups = _whole("group numbers", numbers, -(2**31) + 1)
+        if len(np.unique(abs(self._groups))) < len(np.unique(self._groups)):
             raise ValueError(
-                f"the cells use the vertices {block.data.min()} to {block.data.max()}, of 0 to {len(points) - 1}"
+                "two group numbers differ only in their sign, which is dropped; give groups= other numbers"
             )
-        cells.append((block.type, block.data.astype(np.int32)))
-        tags.append(part)
-    plain = meshio.Mesh(points.astype(float), cells, cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags})
-    meshio.write(target, plain, "gmsh22", binary=True)
-    surfaces = [part for block, part in zip(mesh.cells, parts, strict=False) if block.dim == 2]
-    used = set(np.unique(np.concatenate([[], *surfaces])))
-    return {name: kept for name, members in names.items() if (kept := [group for group in members if group in used])}
+        self._faces = np.isin(cells.shapes, (_cells.TRIANGLE, _cells.QUAD))
+        used = set(np.unique(self._groups[self._faces]))
+        self.names = {name: kept for name, members in names.items() if (kept := [k for k in members if k in used])}
+        self._numbers: dict[str, int] = {}
+
+    def number(self, name: str) -> int:
+        """The one group of the file that a name stands for. If it spans several, it becomes a further one over them."""
+        alike = [known for known in self.names if known.casefold() == name.casefold()]
+        if name not in self.names and len(alike) != 1:
+            raise ValueError(f'the mesh has no group "{name}", only {", ".join(self.names)}')
+        name = name if name in self.names else alike[0]
+        if name not in self._numbers:
+            free = 1 + max([int(abs(self._groups).max()), *self._numbers.values()])
+            self._numbers[name] = self.names[name][0] if len(self.names[name]) == 1 else free
+        return self._numbers[name]
+
+    def _elements(self, point_numbers: NDArray[np.int32]) -> tuple[int, NDArray[np.int32]]:
+        """Their count, and for each its type, 1, 2, its number, its group twice, and its nodes. Copies come last."""
+        cells, chosen = self._cells, [np.flatnonzero(self._cells.shapes)]
+        groups = [self._groups[chosen[0]]]
+        for name, number in self._numbers.items():
+            if len(self.names[name]) > 1:
+                chosen.append(np.flatnonzero(self._faces & np.isin(self._groups, self.names[name])))
+                groups.append(np.full(len(chosen[-1]), number, np.int32))
+        cell, group = np.concatenate(chosen), np.concatenate(groups)
+        types = cells.shapes[cell].copy()
+        sizes = np.select([types == shape for shape in _cells.CORNERS], list(_cells.CORNERS.values()))
+        if np.any(cells.sizes[cell] < sizes):
+            raise ValueError("a cell has fewer nodes than its shape has corners")
+        for (shape, size), quadratic in _QUADRATIC.items():
+            own = (cells.shapes[cell] == shape) & (cells.sizes[cell] == size)
+            types[own], sizes[own] = quadratic, size
+        numbers = cell if cells.numbers is None else _whole("element numbers", cells.numbers, 0)[cell]
+        heads, starts = np.cumsum(6 + sizes) - 6 - sizes, (np.cumsum(cells.sizes) - cells.sizes)[cell]
+        words = np.empty(np.sum(6 + sizes), np.int32)
+        for k, column in enumerate([types, 1, 2, numbers, group, group]):
+            words[heads + k] = column
+        for k in range(sizes.max()):
+            own = sizes > k
+            node = np.where((types[own] == 11) & (k >= 8), 17 - k, k)  # Gmsh swaps a tetrahedron's last two middles
+            words[heads[own] + 6 + k] = point_numbers[cells.nodes[starts[own] + node]]
+        return len(cell), words
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As binary MSH 2.2, with the names that have been given a number."""
+        own = self._cells.point_numbers
+        nodes = np.zeros(len(self._points), [("number", "i4"), ("x", "f8", 3)])
+        nodes["number"] = np.arange(len(nodes)) if own is None else _whole("node numbers", own, 0)
+        nodes["x"][:, : self._points.shape[1]] = self._points
+        count, elements = self._elements(nodes["number"])
+        names = "".join(f'2 {number} "{" ".join(name.split())}"\n' for name, number in self._numbers.items())
+        with open(path, "wb") as file:
+            file.write(b"$MeshFormat\n2.2 1 8\n" + np.int32(1).tobytes() + b"\n$EndMeshFormat\n")
+            file.write(b"$Positions\n$EndPositions\n" * (own is None))
+            file.write(f"$PhysicalNames\n{len(self._numbers)}\n{names}$EndPhysicalNames\n".encode())
+            file.write(b"$Nodes\n%d\n%b\n$EndNodes\n" % (len(nodes), nodes.tobytes()))
+            file.write(b"$Elements\n%d\n%b\n$EndElements\n" % (count, elements.tobytes()))
 
 
-def prepare(mesh: Any, groups: object, target: Path) -> tuple[str, Names]:
-    """The path to give the command, which is `target` if the mesh had to be converted, and the names of its groups."""
+def convert(mesh: Any, groups: object) -> Converted | None:
+    """None for a file that the library reads."""
     if isinstance(mesh, str | os.PathLike):
-        path = os.fspath(mesh)
-        os.stat(path)
-        mesh = _read(Path(path))
-        if mesh is None and groups is not None:
-            raise ValueError(f"{path} brings its own groups; to give others, read it with meshio")
-        if mesh is None:
-            return os.path.join(os.curdir, path) if path.startswith("-") else path, {}
-    elif isinstance(mesh, tuple | list) and len(mesh) in (2, 3):
-        groups = mesh[2] if len(mesh) == 3 and groups is None else groups
-        mesh = _from_arrays(mesh[0], mesh[1])
-    elif not hasattr(mesh, "cell_sets"):
+        os.stat(mesh)
+        if (cells := _read(Path(mesh))) is None:
+            if groups is not None:
+                raise ValueError(f"{os.fspath(mesh)} brings its own groups; to give others, read it with meshio")
+            return None
+        cells.files = cells.files or [Path(mesh)]
+        return Converted(cells, groups)
+    if isinstance(mesh, tuple | list) and len(mesh) in (2, 3):
+        return Converted(_from_arrays(mesh[0], mesh[1]), mesh[2] if len(mesh) == 3 and groups is None else groups)
+    if not hasattr(mesh, "cell_sets"):
         raise TypeError(f"the mesh must be a path, (vertices, faces) or a meshio.Mesh, not {type(mesh).__name__}")
-    return str(target), _write_gmsh(mesh, groups, target)
+    return Converted(_meshio.from_mesh(mesh), groups)

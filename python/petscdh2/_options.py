@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._library import NATIVE, Error, given_options, option_text
-from ._meshes import Names
+from ._meshes import Converted
 from ._server import environment
 from ._sources import as_numbers
 
@@ -83,7 +83,7 @@ def read_table(path: str, steps: list[str]) -> list[Table]:
     return [_merge(dict(zip(header, part.astype(float).T, strict=True))) for part in parts]
 
 
-def _group_list(key: str, value: object, folder: Path, names: Names) -> str:
+def _group_list(key: str, value: object, folder: Path, converted: Converted | None) -> str:
     """GROUP=VALUE,... in which the names of a converted mesh are replaced by their numbers."""
     pairs: Iterable[tuple[object, object]]
     if isinstance(value, str) and all("=" in item for item in value.split(",")):
@@ -95,24 +95,26 @@ def _group_list(key: str, value: object, folder: Path, names: Names) -> str:
     items: list[str] = []
     for group, own in pairs:
         name = option_text(key, group)
-        if names and name not in names and not re.fullmatch(r"-?\d+", name):
-            raise ValueError(f'{key}: the mesh has no group "{name}", only {", ".join(names)}')
+        if converted and converted.names and (name in converted.names or not re.fullmatch(r"-?\d+", name)):
+            name = str(converted.number(name))
         is_table = isinstance(own, Mapping)
         text = write_table(key, own, folder / f"{key}-{len(items)}.csv") if is_table else option_text(key, own)
-        items += [f"{number}={text}" for number in names.get(name, [name])]
+        items.append(f"{name}={text}")
     return ",".join(items)
 
 
-def _value(key: str, value: object, folder: Path, names: Names) -> str:
+def _value(key: str, value: object, folder: Path, converted: Converted | None) -> str:
     form = forms().get(key, "")
     if form.startswith("GROUP="):
-        return _group_list(key, value, folder, names)
+        return _group_list(key, value, folder, converted)
     if isinstance(value, str | os.PathLike):
         if form.startswith("IN."):
             os.stat(value)
         return option_text(key, value)
     if key == "velocities" and not isinstance(value, Mapping):
-        raise TypeError('velocities must be a path, or a dict with "value" and one of "triangle", "vertex", "points"')
+        raise TypeError(
+            'velocities must be a path, or a dict with "value" and "triangle", "node", "points" or the like'
+        )
     if form.startswith("IN.") or (form.endswith("|IN.csv") and isinstance(value, Mapping)):
         return write_table(key, value, folder / f"{key}.csv")
     if form.startswith("OUT."):
@@ -128,7 +130,7 @@ def _value(key: str, value: object, folder: Path, names: Names) -> str:
     return option_text(key, value)
 
 
-def command_options(keywords: Mapping[str, object], folder: Path, names: Names) -> dict[str, str]:
+def command_options(keywords: Mapping[str, object], folder: Path, converted: Converted | None) -> dict[str, str]:
     """The text of each option. Arrays become files in the folder."""
     wanted = {
         key: value
@@ -136,4 +138,23 @@ def command_options(keywords: Mapping[str, object], folder: Path, names: Names) 
         if not (value is False and forms().get(key, "").startswith("OUT."))
         and not (isinstance(value, Mapping) and not value)
     }
-    return {key: _value(key, value, folder, names) for key, value in wanted.items()}
+    return {key: _value(key, value, folder, converted) for key, value in wanted.items()}
+
+
+def check_outputs(options: Mapping[str, str], inputs: list[Path]) -> None:
+    """The command does not see the files of a converted mesh, so it cannot keep them apart."""
+
+    def same(a: str | Path, b: str | Path) -> bool:
+        return os.path.isfile(a) and os.path.isfile(b) and os.path.samefile(a, b)
+
+    for key, text in options.items():
+        viewer = re.match(r"(?:ascii|binary|draw:image)?:([^:]+)", text)
+        path = Path(viewer[1] if viewer else text)
+        if not (viewer or forms().get(key, "").startswith("OUT.")) or not path.parent.is_dir():
+            continue
+        steps = re.escape(path.stem) + r"-[\d.][-+\d.ei]*" + re.escape(path.suffix)  # the pictures of a sweep
+        sweep = any(re.search("[,:]", options.get(name, "")) for name in ("frequency", "wavenumber"))
+        pictures = sweep and forms().get(key) in ("OUT.vtu", "OUT.svg")
+        written = [file for file in path.parent.iterdir() if re.fullmatch(steps, file.name)] if pictures else [path]
+        if any(same(file, read) for file in written for read in inputs):
+            raise ValueError(f"{key} would replace a file of the mesh; give another name than {text}")

@@ -6,7 +6,6 @@ import functools
 import json
 import numbers
 import os
-import shutil
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _meshes, _options, _plots
+from ._cells import Names
 from ._library import Error
 from ._progress import Progress, reporting
 from ._server import Server
@@ -44,7 +44,7 @@ class Solution:
         group_names: For a mesh from meshio or arrays, the numbers in `mesh.groups` that each name stands for.
     """
 
-    def __init__(self, server: Server, step: int, event: list[str], has_wave_axis: bool, names: _meshes.Names) -> None:
+    def __init__(self, server: Server, step: int, event: list[str], has_wave_axis: bool, names: Names) -> None:
         self._server, self._step = server, step
         self.waves = int(event[1])
         self._wave_axis = (self.waves,) if has_wave_axis or self.waves > 1 else ()
@@ -155,28 +155,32 @@ def _follow(server: Server, progress: Progress) -> list[list[str]]:
 
 
 def _solve(
-    server: Server, mesh: object, groups: object, keywords: Mapping[str, object], ranks: int, progress: Progress
+    server: Server, mesh: Any, groups: object, keywords: Mapping[str, object], ranks: int, progress: Progress
 ) -> list[Solution]:
-    converted = server.folder / "mesh.msh"
-    path, names = _meshes.prepare(mesh, groups, converted) if mesh is not None else (None, {})
-    options = _options.command_options({**keywords, "mesh": path}, server.folder, names)
+    converted = None if mesh is None else _meshes.convert(mesh, groups)
+    path = str(server.folder / "mesh.msh") if converted else None if mesh is None else os.fspath(mesh)
+    if path and path.startswith("-"):
+        path = os.path.join(os.curdir, path)
+    options = _options.command_options({**keywords, "mesh": path}, server.folder, converted)
+    if converted and path:
+        _options.check_outputs(options, converted.files)
+        converted.write(path)
     server.aliases = {text: key for key, text in options.items() if text.startswith(str(server.folder))}
-    report = options.get("report")
-    if report:
-        os.stat(os.path.dirname(report) or os.curdir)
-    options["report"] = str(server.folder / "report.json")
+    if "report" in options:
+        os.stat(os.path.dirname(options["report"]) or os.curdir)
     server.start([word for key, text in options.items() for word in (f"-{key}", text) if word], ranks)
 
     has_wave_axis = any(key in options for key in ("plane_waves", "point_sources", "monostatic"))
     events = _follow(server, progress)
-    solutions = [Solution(server, step, event, has_wave_axis, names) for step, event in enumerate(events)]
+    solutions = [
+        Solution(server, step, event, has_wave_axis, converted.names if converted else {})
+        for step, event in enumerate(events)
+    ]
     for key, text in options.items():
         if _options.forms().get(key) == "OUT.csv" and os.path.isfile(text) and not text.startswith("/dev/"):
             tables = _options.read_table(text, [event[4] for event in events])
             for solution, table in zip(solutions, tables, strict=False):
                 solution.tables[key] = table
-    if report:
-        shutil.copyfile(server.folder / f"report-{len(solutions) - 1}.json", report)
     return solutions
 
 
@@ -193,8 +197,8 @@ def scatter(
     """Solves a problem of acoustics as dh2-scatter does, with the same checks and warnings.
 
     Args:
-        mesh: The path of a file that the command or meshio reads; `(vertices, faces)`, with faces of three or four
-            vertices; or a `meshio.Mesh`. It may be left out for `sphere=M`.
+        mesh: The path of a file that the command reads, or of Nastran, Abaqus, VTK or meshio; `(vertices, faces)`,
+            with faces of three or four vertices; or a `meshio.Mesh`. It may be left out for `sphere=M`.
         groups: In place of the mesh's own: a number for each cell, the name of cell data that holds them, or a dict
             from names to cells.
         rtol: The matrix's relative error; short for `mat_dh2_rtol`.
@@ -213,6 +217,8 @@ def scatter(
         raise TypeError("groups needs a mesh")
     if "help" in options:
         raise TypeError("run `dh2-scatter -help` for the options")
+    if options.get("resume"):
+        raise TypeError("only the command dh2-scatter resumes a sweep")
     server = Server(verbose)
     try:
         solutions = _solve(server, mesh, groups, {"mat_dh2_rtol": rtol, **options}, ranks, progress)

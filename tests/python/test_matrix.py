@@ -399,3 +399,9 @@ def test_bad_operands(A):
         with pytest.raises(TypeError):
             wrong()
     assert distance(A @ vectors(N), DENSE @ vectors(N)) < 1e-6
+
+
+def test_saving_keeps_a_files_permissions(tmp_path):
+    (path := tmp_path / "a.dh2").touch(0o600)
+    petscdh2.matrix(np.eye(5)).save(path)
+    assert path.stat().st_mode & 0o777 == 0o600 and petscdh2.load(path).shape == (5, 5)

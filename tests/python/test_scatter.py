@@ -16,7 +16,6 @@ import pytest
 from scipy.special import eval_legendre, spherical_jn, spherical_yn
 
 import petscdh2
-from petscdh2 import _meshes
 from petscdh2._library import NATIVE
 from problems import ROOT, distance, helix, interrupt_after
 
@@ -194,45 +193,6 @@ def test_other_formats_keep_their_groups(speaker, name):
         folder / name, frequency=80, group_velocity={cap: 0.01 + 0.02j}, group_impedance=f"{base}=2"
     )
     assert distance(solution.far_field(DIRECTIONS), far_field) < 1e-8
-
-
-def test_overlapping_sets_of_arrays(tmp_path):
-    faces = np.array([[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]], np.uint8)
-    sets = {"low": [0, 1], "odd": np.array([False, True, False, True]), "none": []}
-    path, names = _meshes.prepare((np.eye(4, 3), faces), sets, tmp_path / "a.msh")
-    groups = meshio.read(path, "gmsh").cell_data["gmsh:physical"][0]
-    assert {name: np.flatnonzero(np.isin(groups, own)).tolist() for name, own in names.items()} == {
-        "low": [0, 1],
-        "odd": [1, 3],
-    }
-
-
-def test_given_groups_replace_those_of_a_solution_s_mesh(sphere, tmp_path):
-    upper = sphere.mesh.vertices[sphere.mesh.triangles, 2].mean(axis=1) > 0
-    for groups, expected in [(None, sphere.mesh.groups), (3 + upper, 3 + upper)]:
-        path, _ = _meshes.prepare(sphere.mesh, groups, tmp_path / "a.msh")
-        assert np.array_equal(meshio.read(path, "gmsh").cell_data["gmsh:physical"][0], expected)
-
-
-def test_what_meshio_would_misread(tmp_path):
-    nodes = "*Node\n1,0,0,0\n2,1,0,0\n3,0,1,0\n4,0,0,1\n"
-    elements = (
-        "*Element, type=S3\n1,1,2,3\n*Element, type=S3, elset=lid\n2,1,2,4\n*ELEMENT,TYPE=S3,ELSET=lid\n3,1,3,4\n"
-    )
-    (tmp_path / "a.inp").write_text(nodes + elements)
-    path, names = _meshes.prepare(tmp_path / "a.inp", None, tmp_path / "a.msh")
-    assert names == {"lid": [1]} and meshio.read(path, "gmsh").cell_data["gmsh:physical"][0].tolist() == [0, 1, 1]
-    cards = "BEGIN BULK\nGRID,1,5,0.,0.,0.\nGRID,2,5,1.,0.,0.\nGRID,3,5,0.,1.,0.\nCTRIA3,1,1,1,2,3\nENDDATA\n"
-    for name, text, cause in [
-        ("a.inp", 2 * (nodes + elements), "several parts"),
-        ("a.inp", f"{nodes}{elements}*Instance, name=a, part=b\n 0., 1., 0.\n*End Instance\n", "moved"),
-        ("a.bdf", cards, "coordinate systems"),
-        ("a.bdf", cards[11:], "BEGIN BULK"),
-        ("a.vtu", "text", "cannot be read as vtu"),
-    ]:
-        (tmp_path / name).write_text(text)
-        with pytest.raises(ValueError, match=cause):
-            petscdh2.scatter(tmp_path / name, wavenumber=1)
 
 
 def test_plots(sphere, speaker):
