@@ -125,9 +125,9 @@ static PetscErrorCode CreateMatrix(DH2Scattering scattering)
   const char *prefix = ((PetscObject)scattering)->prefix;
   DH2Operator *op;
   PetscFunctionBegin;
-  PetscCall(CheckWalls(scattering));
   PetscCall(DH2FormulationDestroy(&scattering->form));
   PetscCall(DH2Formulate(scattering->mesh, prefix, scattering->outer, scattering->boundaries, &scattering->form));
+  PetscCall(CheckWalls(scattering));
   PetscCall(DH2FormulationOperator(&scattering->form, &op));
   PetscCall(DH2OperatorCreateMat(op, prefix, &scattering->matrix));
   scattering->op = op;
