@@ -17,7 +17,7 @@ static void JoinLines(DH2Scanner s)
       DH2Scanner words = s;
       DH2Span last = {0};
       for (DH2Span word; !DH2SpanEmpty(word = DH2ScanWord(&words));) last = word;
-      more = last.end == s.rest.end && last.end[-1] == '\\' && s.next < s.end;
+      more = last.end && last.end == s.rest.end && last.end[-1] == '\\' && s.next < s.end;
       out = (char *)memmove(out, s.rest.begin, s.rest.end - s.rest.begin) + (s.rest.end - s.rest.begin);
       if (more) out[-1] = ' ';
       if (more) DH2ScanAnyLine(&s);
