@@ -27,7 +27,8 @@ _ELEMENTS = {
 
 # The name of every element starts with a C. These are no part of a wetted surface, or no elements.
 _WITHOUT_AREA = re.compile(
-    "C(BAR|BEAM|BEND|ROD|ONROD|TUBE|BUSH|ELAS|DAMP|MASS|ONM|GAP|VISC|WELD|FAST|SEAM|AERO|HBDY|ONV|ONTACT|REEP|LOAD|SET)"
+    "CBAR|CBEAM|CBEND|CROD|CONROD|CTUBE|CBUSH|CELAS|CDAMP|CMASS|CONM|CGAP|CVISC|CWELD|CFAST|CSEAM|CAERO|CHBDY|"
+    "CORD|CONV|CONTACT|CONTPRM|CREEP|CLOAD|CSET|CMSMETH|CDSMETH|CAMPBLL"
 )
 
 
@@ -161,9 +162,8 @@ def read(path: Path) -> Cells:
     files = [path]
     cards = _cards(path, files)
     for card in cards:
-        if card.name[0] == "C" and card.name not in _ELEMENTS and card.name[:4] != "CORD":
-            if not _WITHOUT_AREA.match(card.name):
-                raise card.place.fault(f"the element {card.name} cannot be used; export shells or solids")
+        if card.name[0] == "C" and card.name not in _ELEMENTS and not _WITHOUT_AREA.match(card.name):
+            raise card.place.fault(f"the element {card.name} cannot be used; export shells or solids")
     grid, used = _Grid(cards), [card for card in cards if card.name in _ELEMENTS]
     points = {number: grid.position(number, card) for number, card in grid.cards.items()}
     cells = _cells.from_elements(points, [_element(card) for card in used])
