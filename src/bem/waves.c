@@ -71,7 +71,9 @@ static PetscErrorCode Prepare(const DH2Formulation *form, PetscInt count, const 
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
     PetscCall(CheckWave(mesh, &waves[k], &incidents[k]));
-    if (waves[k].type == DH2_WAVE_POINT) PetscCall(DH2CheckPoint(form, points[sources++] = VectorOf(&waves[k])));
+    if (waves[k].type != DH2_WAVE_POINT) continue;
+    PetscCall(DH2CheckPoint(form, VectorOf(&waves[k])));
+    points[sources++] = VectorOf(&waves[k]);
   }
   PetscCall(DH2LocatePoints(&form->regions, sources, points, locations));
   for (PetscInt k = 0; k < count; k++) {

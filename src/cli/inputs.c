@@ -3,6 +3,7 @@
 #include "base/random.h"
 #include "io/output.h"
 #include "io/scanner.h"
+#include "mesh/numcalc.h"
 #include <dirent.h>
 #include <libgen.h>
 #include <sys/stat.h>
@@ -75,18 +76,13 @@ void NoteOptionFiles(int argc, char **argv)
   if (variable) NoteOptionWords((DH2Span){variable, variable + strlen(variable)}, 0);
 }
 
-static bool IsNumCalcFile(const char name[])
-{
-  return !strcasecmp(name, "Nodes.txt") || !strcasecmp(name, "Elements.txt");
-}
-
 static void NoteNumCalc(const char option[], const char folder[])
 {
   char path[PATH_MAX];
   DIR *entries = opendir(folder);
   for (const struct dirent *entry; entries && (entry = readdir(entries));) {
     snprintf(path, sizeof path, "%s/%s", folder, entry->d_name);
-    if (IsNumCalcFile(entry->d_name)) Add(&inputs, option, path);
+    if (DH2IsNumCalcFile(entry->d_name)) Add(&inputs, option, path);
     if (!strcasecmp(entry->d_name, "ObjectMeshes") || !strcasecmp(entry->d_name, "Reference"))
       NoteNumCalc(option, path);
   }
@@ -107,8 +103,7 @@ void NoteInputs(const char option[], const char form[], const char value[])
   else if (strstr(form, "IN.") ? *form != 'Z' || !DH2ParseComplex(value, &number) : !strcmp(form, "FILE")) {
     Add(&inputs, option, value);
     snprintf(path, sizeof path, "%s", value);
-    if (*form == 'F')
-      NoteNumCalc(option, IsNumCalcFile(strrchr(path, '/') ? strrchr(path, '/') + 1 : path) ? dirname(path) : path);
+    if (*form == 'F') NoteNumCalc(option, DH2IsNumCalcFile(path) ? dirname(path) : path);
   }
 }
 

@@ -79,7 +79,6 @@ bool DH2ReadOBJ(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadPLY(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadOFF(DH2Scanner *s, DH2Draft *draft);
 bool DH2ReadNumCalc(const char folder[], DH2Draft *draft);
-bool DH2IsNumCalcFile(const char name[]);
 
 /* Fails, with the command that converts it, if the file is of a known format that is not read. */
 bool DH2RefuseForeign(DH2Scanner *s);

@@ -3,8 +3,8 @@
 static bool Prepend(DH2Surface *surface, DH2Keys *links, PetscInt group, PetscInt *list)
 {
   int64_t link;
-  for (const DH2Membership *in; links->n < surface->memberships.n;) {
-    in = &surface->memberships.at[links->n];
+  while (links->n < surface->memberships.n) {
+    const DH2Membership *in = &surface->memberships.at[links->n];
     DH2_TRY(DH2KeysAdd(surface->fault, links, (int64_t[]){in->group, in->next}, &link));
   }
   DH2_TRY(DH2KeysAdd(surface->fault, links, (int64_t[]){group, *list}, &link));

@@ -1,5 +1,6 @@
 /* Meshes from files and from arrays. A file's format is told by its contents, and only failing that by its name. */
 #include "mesh/draft.h"
+#include "mesh/numcalc.h"
 #include "mesh/repair.h"
 
 #include <sys/stat.h>
@@ -57,7 +58,7 @@ static bool ReadPath(const char path[], DH2Draft *draft)
   const bool exists = path && !stat(path, &status);
   if (exists && S_ISDIR(status.st_mode)) return DH2ReadNumCalc(path, draft);
   const char *slash = exists ? strrchr(path, '/') : NULL;
-  if (exists && DH2IsNumCalcFile(slash ? slash + 1 : path)) {
+  if (exists && DH2IsNumCalcFile(path)) {
     char folder[PATH_MAX] = ".";
     if (slash) snprintf(folder, sizeof folder, "%.*s", (int)PetscMax(slash - path, 1), path);
     return DH2ReadNumCalc(folder, draft);

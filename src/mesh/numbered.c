@@ -189,12 +189,13 @@ static bool Place(const Placing *p, const DH2Surface *to, DH2CornerValues result
     *a = (Attempt){countings[a - attempts], .numbers.width = 1};
     if (!ListItems(p, a) || !PlaceRows(p, a) || !SetCorners(p, a) || !KeepWholeGroups(p, a)) continue;
     if (!fits) fits = a;
-    else if (Differ(p, fits->corners, a->corners) && a->counting.first != fits->counting.first)
+    if (a == fits || !Differ(p, fits->corners, a->corners)) continue;
+    if (a->counting.first != fits->counting.first)
       DH2SurfaceFault(to, -1, -1,
                       "the numbers fit the mesh if they count from 0, and also from 1; name the column "
                       "%s_from_0 or %s_from_1",
                       noun, noun);
-    else if (Differ(p, fits->corners, a->corners))
+    else
       DH2SurfaceFault(to, -1, -1,
                       "the numbers fit the mesh's polygons, and also their triangles; give a row for each polygon, in "
                       "a column named element");

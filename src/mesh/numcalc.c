@@ -3,11 +3,6 @@
 
 #include <dirent.h>
 
-bool DH2IsNumCalcFile(const char name[])
-{
-  return !strcasecmp(name, "Nodes.txt") || !strcasecmp(name, "Elements.txt");
-}
-
 /* Finds a name in any letter case. */
 static bool FindFile(const char folder[], const char name[], char path[PATH_MAX])
 {
