@@ -101,7 +101,8 @@ static PetscScalar *GatherEvened(Mat D, PetscInt *size, double **scales)
   const PetscScalar *own;
   PetscScalar *a;
   OK(MatGetSize(D, &n, NULL) || MatGetOwnershipRange(D, &first, &end) || MatDenseGetLDA(D, &ld));
-  OK(PetscCalloc1(n * n, &a) || PetscMalloc1(3 * n, scales) || MatDenseGetArrayRead(D, &own));
+  /* OpenBLAS's zgemv reads one stride past a vector. Within an SVD that is a row, so there is a spare column. */
+  OK(PetscCalloc1(n * (n + 1), &a) || PetscMalloc1(3 * n, scales) || MatDenseGetArrayRead(D, &own));
   for (PetscInt j = 0; j < n; j++)
     for (PetscInt i = first; i < end; i++) a[i + j * n] = own[i - first + j * ld];
   OK(MatDenseRestoreArrayRead(D, &own));
@@ -146,7 +147,7 @@ double EvenedCondition(Mat D)
   double *scale, *value, *real_work;
   PetscScalar *a = GatherEvened(D, &size, &scale), *work;
   PetscBLASInt n = (PetscBLASInt)size, room = 70 * n, info;
-  OK(PetscMalloc3(n, &value, 5 * n, &real_work, room, &work));
+  OK(PetscMalloc3(n, &value, 5 * n, &real_work, room + n, &work));
   LAPACKgesvd_("N", "N", &n, &n, a, &n, value, work, &n, work, &n, work, &room, real_work, &info);
   assert_int_equal(info, 0);
   const double condition = value[0] / value[n - 1];
