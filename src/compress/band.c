@@ -28,7 +28,7 @@ void DH2BorrowPartition(DH2Worker *w, int item, void *ctx)
   DH2Job *job = ctx;
   (void)item;
   job->borrows_partition = true;
-  Lend(w, &job->band.shared->partition, &job->partition);
+  Lend(w, &job->policy.band.shared->partition, &job->partition);
   for (int e = 0; e < 2; e++) {
     DH2Points *points = &job->partition.trees[e].points;
     const PetscInt block_size = points->block_size;
@@ -46,7 +46,7 @@ typedef struct {
 static void CopyBasis(DH2Worker *w, int node, void *ctx)
 {
   const Side *s = ctx;
-  const DH2Blob *blob = &s->job->band.shared->basis[s->side][node];
+  const DH2Blob *blob = &s->job->policy.band.shared->basis[s->side][node];
   if (blob->data) DH2StoreBlob(w, s->job, &s->job->matrix->basis[s->side][node], blob->data, blob->bytes);
 }
 
@@ -65,7 +65,7 @@ PetscErrorCode DH2CopyBases(DH2Job *job)
 static void Keep(DH2Worker *w, int item, void *ctx)
 {
   DH2Job *job = ctx;
-  DH2SharedBases *shared = job->band.shared;
+  DH2SharedBases *shared = job->policy.band.shared;
   const DH2Matrix *A = job->matrix;
   (void)item;
   job->borrows_partition = true;
@@ -82,7 +82,7 @@ PetscErrorCode DH2KeepBases(DH2Job *job)
 {
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, Keep, job));
-  job->band.shared->ready = true;
+  job->policy.band.shared->ready = true;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -21,7 +21,7 @@ void DH2SharedBasesClear(DH2SharedBases *shared);
 
 static inline bool DH2ReusesBases(const DH2Job *job)
 {
-  return job->band.shared && job->band.shared->ready;
+  return job->policy.band.shared && job->policy.band.shared->ready;
 }
 
 /* A task of the job: gives it the shared partition. */

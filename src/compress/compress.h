@@ -40,22 +40,11 @@ typedef struct {
   PetscLayout layout[2];
   MatDH2ProgressFn *progress;
   void *progress_ctx;
-  /* DH2Compress() sets the rest. */
-  double promise;     /* the caller's rtol, or 0 if a threshold or an order stands in its place */
-  int rebuilds;       /* constructions before this one that have failed the verification */
-  bool repeated;      /* there has been a construction before, whatever has ended it */
-  bool isolated;      /* one of those had an isolated error */
-  double done, share; /* of the progress, before and in one job */
 } DH2Problem;
 
 static inline double DH2Tolerance(const DH2Problem *problem)
 {
   return problem->threshold > 0 ? problem->threshold : problem->rtol;
-}
-
-static inline bool DH2Verifies(const DH2Problem *problem)
-{
-  return !problem->old && problem->promise > 0 && problem->verification != MAT_DH2_VERIFICATION_NONE;
 }
 
 typedef enum { DH2_NEARFIELD, DH2_ROW_BASIS, DH2_COLUMN_BASIS, DH2_COUPLING, DH2_VERIFICATION, DH2_PARTS } DH2Part;

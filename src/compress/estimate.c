@@ -83,7 +83,8 @@ void DH2BalanceKernels(DH2Worker *w, int item, void *ctx)
   /* A kernel may exceed the job's own up to the floors of the weights, as in I + c K with a small c. */
   const double least = FarSize(w, job, job->source), most = fmax(least, FarSize(w, job, NULL));
   (void)item;
-  for (DH2BandKernel *kernel = job->band.kernels; kernel < job->band.kernels + job->band.count; kernel++) {
+  for (DH2BandKernel *kernel = job->policy.band.kernels; kernel < job->policy.band.kernels + job->policy.band.count;
+       kernel++) {
     const double size = FarSize(w, job, &kernel->source);
     if (size > 0) kernel->scale = fmin(PetscClipInterval(kernel->scale * size, least, most) / size, 1e200);
   }

@@ -26,7 +26,7 @@ static void BuildNodes(DH2Worker *w, int item, void *partition)
 static PetscErrorCode FollowValues(DH2Job *job)
 {
   const DH2Partition *partition = &job->partition;
-  const bool cheap = !job->source->farfield;
+  const bool cheap = !job->traits.costly;
   bool moved = false;
 
   PetscFunctionBegin;
@@ -34,16 +34,14 @@ static PetscErrorCode FollowValues(DH2Job *job)
   if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
   const int near = partition->close.count, far = partition->far.count;
   PetscCall(DH2SplitRoughBlocks(job));
-  const bool smooth =
-      !moved && partition->close.count == near && partition->far.count == far && !job->problem->rebuilds;
+  const bool smooth = !moved && partition->close.count == near && partition->far.count == far && job->policy.trusting;
   if (cheap && smooth && partition->rules.may_join_leaves) PetscCall(DH2JoinLeaves(job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode BuildPartition(DH2Job *job)
 {
-  const DH2Problem *problem = job->problem;
-  const bool kernel = !job->source->stored.read;
+  const bool kernel = !job->traits.own_lines;
 
   PetscFunctionBegin;
   PetscCall(DH2TeamRunOnce(&job->team, BuildTrees, &job->partition));
@@ -51,10 +49,10 @@ static PetscErrorCode BuildPartition(DH2Job *job)
   PetscCall(DH2CheckMemoryOfBlocks(job));
   if (kernel) PetscCall(DH2SurveyLines(job));
   /* Sampling a kernel lets its values shape the partition. */
-  if (kernel && problem->compression == MAT_DH2_COMPRESSION_SAMPLED && problem->promise > 0)
+  if (kernel && job->policy.compression == MAT_DH2_COMPRESSION_SAMPLED && job->policy.promise > 0)
     PetscCall(FollowValues(job));
   /* The band's other matrices are surveyed on the final trees, and compared with this one. */
-  if (job->band.count) PetscCall(DH2SurveyLines(job));
+  if (job->policy.band.count) PetscCall(DH2SurveyLines(job));
   PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -83,7 +81,7 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
   job->number = DH2New(w, int, count);
   job->norm = DH2New(w, double, partition->blocks);
   job->leaf = DH2New(w, DH2LeafScale, A->side[0]->leaves);
-  if (A->symmetric && DH2Verifies(job->problem) && !job->source->stored.read)
+  if (A->symmetric && DH2Verifies(job->problem, &job->policy) && !job->traits.own_lines)
     job->asymmetry = DH2New(w, double, A->side[0]->n);
   job->loose = DH2New(w, DH2Blob *, count + nodes);
   for (int b = 0; b < partition->blocks; b++) {
@@ -93,20 +91,23 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
   }
 }
 
-PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem)
+PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem, const DH2Policy *policy)
 {
   const int owning_side = problem->old ? problem->old->owning_side : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
-  *job = (DH2Job){.problem = problem, .source = &job->evened, .evened = problem->source, .band = problem->band};
-  job->partition = (DH2Partition){.rules = problem->rules, .symmetric = problem->symmetric, .owning_side = owning_side};
+  *job = (DH2Job){.problem = problem, .policy = *policy, .source = &job->evened, .evened = problem->source};
+  job->evened.hermitian &= policy->symmetric;
+  if (policy->compression == MAT_DH2_COMPRESSION_FULL) job->evened.farfield = NULL;
+  job->traits = DH2TraitsOf(job->source, problem->points);
+  job->partition = (DH2Partition){.rules = problem->rules, .symmetric = policy->symmetric, .owning_side = owning_side};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];
-  PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], problem->symmetric, owning_side, &job->matrix));
-  job->matrix->hermitian = problem->old ? problem->old->hermitian : problem->source.hermitian;
+  PetscCall(DH2MatrixCreate(problem->layout[0], problem->layout[1], policy->symmetric, owning_side, &job->matrix));
+  job->matrix->hermitian = problem->old ? problem->old->hermitian : job->source->hermitian;
   PetscCall(DH2TeamCreate(job->matrix->comm, &job->team));
   job->team.progress = problem->progress;
   job->team.progress_ctx = problem->progress_ctx;
-  job->team.done = problem->done;
+  job->team.done = policy->done;
   if (DH2ReusesBases(job)) {
     PetscCall(DH2TeamRunOnce(&job->team, DH2BorrowPartition, job));
     PetscCall(DH2SurveyLines(job));
@@ -174,7 +175,7 @@ PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int
 
   PetscFunctionBegin;
   job->team.phase = names[part];
-  job->team.share = share * job->problem->share;
+  job->team.share = share * job->policy.share;
   PetscCall(DH2TeamRun(&job->team, first, end, task, ctx));
   PetscCall(DH2TeamRunOnce(&job->team, MakeRoom, &move));
   PetscCall(DH2TeamRun(&job->team, 0, job->team.threads, MovePart, &move));

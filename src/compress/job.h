@@ -8,6 +8,21 @@
 /* An interpolant is stored this much more finely than rtol, so that its rounding does not raise the final ranks. */
 enum { DH2_FINER = 16 };
 
+/* How one attempt goes about the problem. DH2Compress() chooses it, and a more careful one after each failure. */
+typedef struct {
+  MatDH2Compression compression;
+  DH2BandUse band;
+  double promise; /* the caller's rtol, or 0 if a threshold or an order stands in its place */
+  bool symmetric, equilibrate;
+  bool verified;      /* the result is compared with exact entries */
+  bool every_entry;   /* with all of them, since an attempt has met an isolated error */
+  bool trusting;      /* the kernel counts as smooth wherever a few entries say so */
+  bool prepared;      /* an attempt has fetched the stored lines */
+  double care;        /* thresholds are this much tighter, and samples this much larger */
+  uint64_t seed;      /* of all samples */
+  double done, share; /* of the progress, before and in this attempt */
+} DH2Policy;
+
 /* The shares of rtol. A block b has the norm w_b, or a floor if it is negligible. */
 typedef struct {
   double basis;         /* singular values of the weighted farfield that a basis may drop */
@@ -39,6 +54,8 @@ typedef struct {
    The job reads and builds the evened-out matrix. That gets its units only when it is handed over. */
 typedef struct {
   const DH2Problem *problem;
+  DH2Policy policy; /* it loses its band if the memory is too short for that */
+  DH2Traits traits;
   const DH2Source *source; /* points to `evened` */
   DH2Source evened;        /* the problem's source, with the units */
   double *unit[2];         /* as in DH2Matrix */
@@ -48,7 +65,6 @@ typedef struct {
   DH2Exchange exchange;
   DH2Partition partition;
   bool borrows_partition; /* all of it but the sides belongs to the band */
-  DH2BandUse band;        /* the problem's, unless the memory is too short for it */
   DH2Budget budget;
   DH2Matrix *matrix;
   int *number;       /* in the partition, of each of this rank's blocks */
@@ -69,6 +85,12 @@ static inline bool DH2JobOwns(const DH2Job *job, int side, int node)
   return DH2Owns(job->matrix, side, node);
 }
 
+/* Whether a claim of symmetry is checked. */
+static inline bool DH2Verifies(const DH2Problem *problem, const DH2Policy *policy)
+{
+  return !problem->old && policy->promise > 0 && problem->verification != MAT_DH2_VERIFICATION_NONE;
+}
+
 /* Notes the norm of a line that has been read. */
 static inline void DH2NoteLine(DH2Job *job, double norm)
 {
@@ -78,7 +100,7 @@ static inline void DH2NoteLine(DH2Job *job, double norm)
 /* ---- job.c ---- */
 
 /* Builds the partition, and a matrix without data. Collective, like all that returns an error code here. */
-PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem);
+PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem, const DH2Policy *policy);
 
 /* Runs tasks as the given share of the whole work, adds the time to a part, and moves their blobs into the matrix. */
 PetscErrorCode DH2JobRun(DH2Job *job, DH2Part part, double share, int first, int end, DH2TaskFn *task, void *ctx);

@@ -28,7 +28,7 @@ static double BytesOfNumber(const DH2Problem *problem)
 static double BlockBytes(const DH2Job *job, const DH2Cluster *t, const DH2Cluster *s, bool far)
 {
   const double rank = fmin(ModelRank(job, t), ModelRank(job, s));
-  const double whole = far ? rank * rank : (double)t->size * s->size / (job->problem->symmetric && t == s ? 2 : 1);
+  const double whole = far ? rank * rank : (double)t->size * s->size / (job->policy.symmetric && t == s ? 2 : 1);
   const double factorised = far ? DH2_MODEL_COUPLING * whole : fmin(whole, rank * (t->size + s->size));
   return sizeof(DH2Block) + BytesOfNumber(job->problem) * (job->problem->threshold > 0 ? whole : factorised);
 }
@@ -36,7 +36,7 @@ static double BlockBytes(const DH2Job *job, const DH2Cluster *t, const DH2Cluste
 static double IndexBytes(const DH2Job *job)
 {
   const DH2Points *points = job->problem->points;
-  const double indices = (double)points[0].n + (job->problem->symmetric ? 0 : points[1].n);
+  const double indices = (double)points[0].n + (job->policy.symmetric ? 0 : points[1].n);
   return indices * (sizeof *points->x + 2 * sizeof(PetscInt) + DH2_MODEL_VECTOR_BYTES / job->team.ranks);
 }
 
@@ -109,7 +109,7 @@ static const char *const matrix_remedy = "use more machines or fewer unknowns, a
 /* Stored entries can be read on one's own lines only. */
 static bool HasForecast(const DH2Job *job)
 {
-  return job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->source->stored.read;
+  return job->policy.compression == MAT_DH2_COMPRESSION_SAMPLED && !job->traits.own_lines;
 }
 
 PetscErrorCode DH2CheckMemoryOfMatrix(const DH2Job *job)
@@ -134,11 +134,11 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
     each = PetscMax(each, DH2_BYTES_AT_LEAST - DH2_BYTES_PER_DIGIT * log10(DH2Tolerance(problem)));
   const double bytes = DH2_PEAK_OVER_STORAGE * each * numbers + IndexBytes(job);
   PetscCall(Refuse(job, bytes, "The matrix", matrix_remedy, CLOSE));
-  if (!job->band.count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!job->policy.band.count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Weigh(job, DH2_BAND_OVER_MATRIX * bytes, &b));
   int short_of_memory = b.need > b.limit;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &short_of_memory, 1, MPI_INT, MPI_MAX, job->team.comm));
-  if (short_of_memory) job->band = (DH2BandUse){0};
+  if (short_of_memory) job->policy.band = (DH2BandUse){0};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

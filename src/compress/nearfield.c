@@ -32,7 +32,7 @@ static DH2Dense ReadBlock(DH2Worker *w, const DH2Job *job, int local)
 {
   const DH2Matrix *A = job->matrix;
   if (job->problem->old) return OldBlock(w, job->problem->old, &job->old_block[local]);
-  const int owning_side = job->source->stored.read ? A->owning_side : 0;
+  const int owning_side = job->traits.own_lines ? A->owning_side : 0;
   const DH2Node *t = &A->side[owning_side]->node[A->block[local].end[owning_side]],
                 *s = &A->side[!owning_side]->node[A->block[local].end[!owning_side]];
   const DH2Dense B = DH2DenseNew(w, t->size, s->size);
@@ -53,7 +53,7 @@ static bool OnDiagonal(const DH2Job *job, int local)
 static double JudgeExactness(DH2Worker *w, const DH2Job *job, DH2Dense B, double norm, double far)
 {
   const double least = PetscMax(DH2_BESIDE_FAR * far, DH2_MOST_EXACT * norm);
-  if (!(job->problem->promise > 0) || least >= norm) return 1;
+  if (!(job->policy.promise > 0) || least >= norm) return 1;
   B.m = B.n = PetscMin(B.m, DH2_JUDGED_INDICES);
   const int pivots = (int)(DH2_SMALL_PIVOTS * (B.m - 1)) + 1;
   const DH2RowFactor f = DH2RoughLQ(w, B, least / DH2_HARMLESS_CONDITION, pivots);
@@ -171,7 +171,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
   if (OnDiagonal(job, local)) return;
   const DH2Dense B = ReadBlock(w, job, local);
   /* With a farfield kernel the near entries are the costly ones, so only the exhaustive check reads them twice. */
-  if (job->asymmetry && (!job->source->farfield || job->problem->verification == MAT_DH2_VERIFICATION_ALL))
+  if (job->asymmetry && (!job->traits.costly || job->problem->verification == MAT_DH2_VERIFICATION_ALL))
     DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
                      DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
   DH2StoreBlock(w, job, local, B, false, job->budget.near * DH2NearNorm(w, job, job->number[local], B));

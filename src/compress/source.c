@@ -9,6 +9,21 @@
     else _Pragma("omp critical(DH2Kernel)")(code) = (call);                                                            \
   } while (0)
 
+DH2Traits DH2TraitsOf(const DH2Source *source, const DH2Points points[2])
+{
+  double cost = 1;
+  for (int e = 0; source->farfield && e < 2; e++) {
+    const PetscInt n = points[e].n, *start = source->quadrature[e].start;
+    cost *= fmax(1, (double)(start[n] - start[0]) / n);
+  }
+  return (DH2Traits){.entries = source->kernel || source->stored.read,
+                     .own_lines = source->stored.read,
+                     .sparse = source->stored.pattern,
+                     .points = source->farfield,
+                     .costly = cost > 1,
+                     .cost = cost};
+}
+
 /* The place in the contiguous A of an entry that is not finite, or -1. */
 static int64_t FindFault(DH2Dense A)
 {

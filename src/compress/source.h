@@ -37,6 +37,18 @@ typedef struct {
   const double *unit[2]; /* NULL; or all that is read of a row or a column is divided by its unit */
 } DH2Source;
 
+/* What a construction may ask of a source, and at what price. */
+typedef struct {
+  bool entries;   /* it has some; a recompression has only the old matrix */
+  bool own_lines; /* a rank can read only the lines of its own leaves, once it has prepared them */
+  bool sparse;    /* it knows where its entries are */
+  bool points;    /* its far entries are sums over quadrature points */
+  bool costly;    /* an entry costs many values of the farfield kernel, so whole lines are dear */
+  double cost;    /* how many */
+} DH2Traits;
+
+DH2Traits DH2TraitsOf(const DH2Source *source, const DH2Points points[2]);
+
 static inline double DH2InverseUnit(const DH2Source *source, int side, PetscInt index)
 {
   return source->unit[side] ? 1 / source->unit[side][index] : 1;

@@ -52,7 +52,7 @@ static void Release(const Stages *stages, int side, int node)
 {
   const DH2Job *job = stages->job;
   if (!stages->uses[side] || __atomic_sub_fetch(&stages->uses[side][node], 1, __ATOMIC_ACQ_REL)) return;
-  if (job->band.count && DH2ListLength(&job->partition.graph[side]->ends, node)) return;
+  if (job->policy.band.count && DH2ListLength(&job->partition.graph[side]->ends, node)) return;
   free(stages->skeleton[side][node].data);
   stages->skeleton[side][node].data = NULL;
 }
@@ -157,9 +157,9 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method)
   for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
   for (int e = 0; e < 2 && stages.uses[e]; e++) {
     const int nodes = stages.skeleton[e] ? job->matrix->side[e]->nodes : 0;
-    if (job->band.count) {
-      job->band.shared->skeleton[e] = stages.skeleton[e];
-      job->band.shared->nodes[e] = nodes;
+    if (job->policy.band.count) {
+      job->policy.band.shared->skeleton[e] = stages.skeleton[e];
+      job->policy.band.shared->nodes[e] = nodes;
     } else {
       for (int i = 0; i < nodes; i++) free(stages.skeleton[e][i].data); /* after a failure */
       free(stages.skeleton[e]);
@@ -172,7 +172,7 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method)
 
 PetscErrorCode DH2CoupleShared(DH2Job *job, const DH2StagedMethod *method)
 {
-  DH2Blob *const *skeleton = job->band.shared->skeleton;
+  DH2Blob *const *skeleton = job->policy.band.shared->skeleton;
   Stages stages = {.job = job, .method = method, .skeleton = {skeleton[0], skeleton[1]}};
 
   PetscFunctionBegin;

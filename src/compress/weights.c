@@ -18,8 +18,7 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
       const double leaves = (double)job->matrix->side[e]->node[i].span / leaf_size;
       if (leaves > ldexp(1, levels - 1)) levels++;
     }
-  const bool careful = problem->rebuilds && problem->compression == MAT_DH2_COMPRESSION_SAMPLED;
-  const double rtol = DH2Tolerance(problem) / (careful ? DH2_CAREFUL : 1);
+  const double rtol = DH2Tolerance(problem) / job->policy.care;
   const double basis = problem->threshold > 0 ? rtol : DH2_BASIS_SHARE * rtol / sqrt(levels + 1);
   const double tightness = DH2Tightness(rtol);
   return (DH2Budget){.basis = basis,
@@ -135,9 +134,7 @@ static double PlainWeight(const DH2Job *job, int block, double largest_block)
   if (!job->unit[0]) return INFINITY;
   const DH2Scale *t = ScaleOfEnd(job, block, 0), *s = ScaleOfEnd(job, block, 1);
   const double share = 1 / sqrt((double)t->blocks * s->blocks), units = t->largest_unit * s->largest_unit;
-  const bool verified =
-      job->problem->compression == MAT_DH2_COMPRESSION_SAMPLED && !job->problem->old && DH2Verifies(job->problem);
-  if (!verified) return fmax(LeastPlainNorm(job, block), share * job->plain_norm) / units;
+  if (!job->policy.verified) return fmax(LeastPlainNorm(job, block), share * job->plain_norm) / units;
   const double mean = MeanUnit(job, block);
   return PetscMax(job->norm[block] * mean, share * largest_block) / sqrt(mean * units);
 }

@@ -1,5 +1,5 @@
 /* The settings: defaults, checks, setters, getters and options. */
-#include "compress/grid.h"
+#include "compress/interpolation/grid.h"
 #include "dense/kernels.h"
 #include "mat/impl.h"
 

@@ -1,6 +1,6 @@
 /* The statements of the paper's sections 2 and 6, on the stored bases and blocks. tests/tree has those on the blocks.
  */
-#include "compress/grid.h"
+#include "compress/interpolation/grid.h"
 #include "mat/impl.h"
 #include "sums.h"
 

@@ -1,7 +1,7 @@
 /* The choice of a pair's skeleton among its candidates, from samples of its farfield. */
 #pragma once
 
-#include "compress/farfield.h"
+#include "compress/sampled/farfield.h"
 
 /* Let G be the weighted farfield on the candidates, with each row multiplied by its scale. Returns L and the pivots J
    for which G ~ L L(J, :)^-1 G(J, :) and G G^H ~ L L^H. The pair has `rows` coefficients to approximate. */

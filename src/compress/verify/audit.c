@@ -19,12 +19,7 @@ static PetscScalar Phase(PetscInt index)
   return cexp(2 * PETSC_PI * PETSC_i * DH2Random(&seed));
 }
 
-/* Without a source, the old matrix stands for the exact one, and a product gives all its lines for the price of one. */
-static bool HasEntries(const DH2Job *job)
-{
-  return job->source->kernel || job->source->stored.read;
-}
-
+/* Without entries, the old matrix stands for the exact one, and a product gives all its lines for the price of one. */
 static void ChooseLines(DH2Worker *w, int item, void *ctx)
 {
   Audit *audit = ctx;
@@ -32,7 +27,7 @@ static void ChooseLines(DH2Worker *w, int item, void *ctx)
   const DH2Side *side = A->side[audit->side];
   const PetscLayout layout = A->layout[audit->side];
   const int wanted = DH2_NOISE_LINES / DH2MatrixSides(audit->job->matrix);
-  const int random = (int)(HasEntries(audit->job) ? PetscMin(wanted, side->n) : side->n);
+  const int random = (int)(audit->job->traits.entries ? PetscMin(wanted, side->n) : side->n);
   uint64_t seed = side->n;
   (void)item;
   audit->line = DH2New(w, PetscInt, audit->most_odd ? audit->most_odd : random);
@@ -95,7 +90,8 @@ static PetscErrorCode SumLines(Audit *audit)
   if (!audit->lines) PetscFunctionReturn(PETSC_SUCCESS);
   PetscScalar *own = audit->sum + job->matrix->layout[!audit->side]->rstart;
   PetscCall(Multiply(job->matrix, audit, own));
-  PetscCall(HasEntries(job) ? DH2TeamRun(&job->team, 0, across->leaves, ReadAcross, audit) : AddOldColumns(audit, own));
+  PetscCall(job->traits.entries ? DH2TeamRun(&job->team, 0, across->leaves, ReadAcross, audit)
+                                : AddOldColumns(audit, own));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, audit->sum, 2 * (int)across->n, MPI_DOUBLE, MPI_SUM, job->team.comm));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -126,9 +122,9 @@ PetscErrorCode DH2MeasureNoise(DH2Job *job)
 
   PetscFunctionBegin;
   PetscCall(RunAudit(&(Audit){.job = job, .side = 1}, &noise, &largest));
-  if (HasEntries(job) && !A->symmetric) PetscCall(RunAudit(&(Audit){.job = job, .side = 0}, &by_rows, &largest));
+  if (job->traits.entries && !A->symmetric) PetscCall(RunAudit(&(Audit){.job = job, .side = 0}, &by_rows, &largest));
   noise = fmax(noise, by_rows * sqrt((double)A->side[0]->n / PetscMax(A->side[1]->n, 1)));
-  if (HasEntries(job)) job->matrix->noise = noise;
+  if (job->traits.entries) job->matrix->noise = noise;
   else job->matrix->noise = job->problem->old->noise < 0 ? -1 : hypot(job->problem->old->noise, noise);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

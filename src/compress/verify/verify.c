@@ -1,5 +1,5 @@
 /* The course of the verification: samples of all far blocks, the decision, corrections, and fresh samples. */
-#include "compress/verify.h"
+#include "compress/verify/verify.h"
 #include "compress/band.h"
 #include "compress/tuning.h"
 #include "stored/plan.h"
@@ -116,17 +116,6 @@ static PetscErrorCode JudgeSamples(DH2Verifier *v, DH2Tiles *tiles, double progr
   PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.whole = true}, 0));
   PetscCall(Sift(v, tiles, passed));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* What an entry costs in values of the farfield kernel, which are what the construction reads. */
-static double EntryCost(const DH2Job *job)
-{
-  double cost = 1;
-  for (int e = 0; job->source->farfield && e < 2; e++) {
-    const PetscInt n = job->matrix->side[e]->n, *start = job->source->quadrature[e].start;
-    cost *= PetscMax(1, (double)(start[n] - start[0]) / n);
-  }
-  return cost;
 }
 
 /* `area` is the number of entries that the matrix has. */
@@ -248,13 +237,13 @@ static PetscErrorCode RunChecks(DH2Verifier *v, DH2Tiles tiles[3], bool *passed)
   const DH2Problem *problem = job->problem;
   const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
   const bool whole =
-      problem->verification == MAT_DH2_VERIFICATION_ALL || area * EntryCost(job) <= DH2MostCheckedEntries;
+      problem->verification == MAT_DH2_VERIFICATION_ALL || area * job->traits.cost <= DH2MostCheckedEntries;
 
   PetscFunctionBegin;
-  v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->band.shared->entries : 0)) / EntryCost(job);
+  v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->policy.band.shared->entries : 0)) / job->traits.cost;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &v->built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
-  v->budget = problem->compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
-  if (!problem->rebuilds) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
+  v->budget = job->policy.compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
+  if (job->policy.trusting) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
   v->budget = PetscMax(v->budget, v->built);
   if (job->partition.rough.count) PetscCall(DH2Correct(v, &tiles[0], true));
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
@@ -275,8 +264,8 @@ PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed)
   DH2Verifier v = {.job = job,
                    .norms = *norms,
                    .margin = DH2_CORRECTION_MARGIN,
-                   .seed = job->problem->rebuilds,
-                   .isolated = job->problem->isolated};
+                   .seed = job->policy.seed,
+                   .isolated = job->policy.every_entry};
   DH2Verdict *verdict = &job->effort.verdict;
   DH2Tiles tiles[3] = {{0}};
 
@@ -285,7 +274,7 @@ PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed)
   verdict->verified = true;
   verdict->exhaustive = *passed;
   if (*passed) PetscFunctionReturn(PETSC_SUCCESS);
-  v.rough = job->partition.rough.count || job->problem->rebuilds;
+  v.rough = job->partition.rough.count || !job->policy.trusting;
   PetscCall(PetscCalloc2(job->matrix->side[0]->n, &v.followed[0], job->matrix->side[1]->n, &v.followed[1]));
   PetscErrorCode code = DH2ExcerptCreate(job->matrix, 0, NULL, &v.excerpt);
   if (!code) code = RunChecks(&v, tiles, passed);

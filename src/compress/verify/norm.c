@@ -120,7 +120,7 @@ static PetscErrorCode MeasureAll(const DH2Job *job, const Power *power, DH2Norms
   PetscCall(MeasureLargestRow(power, &norms->with_huge));
   PetscCall(LeaveOutHugeRows(power));
   PetscCall(Iterate(power, &norms->evened));
-  if (!job->source->farfield) norms->evened = PetscMax(norms->evened, job->least_norm);
+  if (!job->traits.points) norms->evened = PetscMax(norms->evened, job->least_norm);
   /* Nothing is more exact than the rounding errors of the huge entries. */
   norms->evened = fmax(norms->evened, norms->with_huge * fmin(DH2_ROUNDING_OF_HUGE / job->problem->rtol, 1));
   norms->plain = norms->evened;

@@ -1,4 +1,4 @@
-#include "compress/strip.h"
+#include "compress/full/strip.h"
 
 static PetscInt *SparsePositions(DH2Worker *w, const DH2StripReader *reader, const DH2Node *leaf, int count,
                                  const DH2Cluster *const other[], int *found)

@@ -2,7 +2,7 @@
    caller's kernel. So they share nothing with the samples that the bases came from. */
 #include "base/random.h"
 #include "compress/tuning.h"
-#include "compress/verify.h"
+#include "compress/verify/verify.h"
 #include "tree/extremes.h"
 
 /* The tiles whose samples exist at one time. */

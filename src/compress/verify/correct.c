@@ -5,7 +5,7 @@
    column of an error that stands alone, since a mask is not. All ranks keep the same lists of pairs. */
 #include "base/random.h"
 #include "compress/tuning.h"
-#include "compress/verify.h"
+#include "compress/verify/verify.h"
 
 /* Two leaf nodes, and what reading them whole has found. */
 typedef struct {

@@ -1,6 +1,6 @@
 /* The grids of the interpolation. Without a given order, each pair and axis gets as many nodes as the kernel needs: it
    is expanded in Chebyshev polynomials along lines of the box, as seen from the corners of the farfield's boxes. */
-#include "compress/interpolation.h"
+#include "compress/interpolation/interpolation.h"
 #include "compress/tuning.h"
 #include "tree/direction.h"
 

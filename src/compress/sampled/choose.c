@@ -1,7 +1,7 @@
 /* A sample needs many columns to meet the rare ones, but a factorisation needs only about twice the rank. So the
    columns are added up in groups, with random signs, and the sums are factorised. The same sums test the result:
    each is compared with the fit to all the others. */
-#include "compress/choose.h"
+#include "compress/sampled/choose.h"
 #include "compress/tuning.h"
 
 /* The matrix whose Gram matrix is weight H H^H + (1 - weight) L L^H. The columns of H come first. */
@@ -68,11 +68,11 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
   /* Tight tolerances reach further into the rims, and small samples are erratic. */
-  const double more = job->budget.tightness * (job->problem->rebuilds ? DH2_CAREFUL : 1);
+  const double more = job->budget.tightness * job->policy.care;
   const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
   const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
   double size = more * PetscMax(DH2_OVERSAMPLING * dimension, sampler.least) + sampler.extra, drawn = 0;
-  size *= 1 + DH2_BAND_COLUMNS * job->band.count;
+  size *= 1 + DH2_BAND_COLUMNS * job->policy.band.count;
   DH2RowFactor f = {0};
   for (int fitted = 0, groups = first_groups;; size = DH2_NEXT_SAMPLE * drawn) {
     const DH2Sample sample = DH2Draw(w, &sampler, size);

@@ -1,7 +1,7 @@
 /* The paper's directional interpolation (section 2): where each pair's grid lies, and how fine it is. */
 #pragma once
 
-#include "compress/grid.h"
+#include "compress/interpolation/grid.h"
 #include "compress/job.h"
 
 /* A cluster's functionals in summary. It holds nothing but doubles, and is zero for a cluster without pairs. */

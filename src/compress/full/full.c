@@ -1,5 +1,5 @@
 /* The passes of the full compression before and after the bases. A rank reads only the lines of its own leaves. */
-#include "compress/full.h"
+#include "compress/full/full.h"
 
 static bool Touches(const DH2FullSide *side, const DH2Node *node)
 {
@@ -16,7 +16,7 @@ static void MeasureBlock(DH2Worker *w, int block, void *ctx)
   const DH2Cluster *s = DH2BlockCluster(partition, block, !partition->owning_side);
   const DH2Side *lines = side->reader.lines;
   if (!Touches(side, t)) return;
-  const bool sparse = full->job->source->stored.pattern;
+  const bool sparse = full->job->traits.sparse;
   const DH2Dense best = DH2DenseZeros(w, 1, sparse ? 0 : (int)s->size); /* sigma v^H */
   const PetscInt end = PetscMin(side->end, t->begin + t->span);
   double *norm = &full->job->norm[block];
@@ -137,7 +137,7 @@ static void Prepare(DH2Worker *w, int item, void *ctx)
     side->exact = DH2New(w, PetscScalar *, A->side[e]->nodes);
     side->inherited = DH2NewBytes(w, A->side[e]->nodes * sizeof *side->inherited);
     side->arrivals = DH2New(w, int, A->side[e]->nodes);
-    if (!full->job->source->stored.pattern) continue;
+    if (!full->job->traits.sparse) continue;
     side->reader.position = DH2New(w, PetscInt, others->n);
     for (PetscInt p = 0; p < others->n; p++) side->reader.position[others->index[p]] = p;
   }

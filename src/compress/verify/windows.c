@@ -1,7 +1,7 @@
 /* Tasks that read entries of the stored matrix. On several ranks they need copies of other ranks' bases. So they run in
    groups that lie close together: each basis is then copied about once, and few copies exist at a time. */
 #include "compress/tuning.h"
-#include "compress/verify.h"
+#include "compress/verify/verify.h"
 
 /* The windows in the order of their positions on the side that does not decide a block's owner. */
 typedef struct {

@@ -1,8 +1,8 @@
 /* The paper's compression (section 6), which reads every entry: block norms, bases, projection. */
 #pragma once
 
+#include "compress/full/strip.h"
 #include "compress/job.h"
-#include "compress/strip.h"
 
 /* The bases of one side while they are built. The arrays have an item for each node, and DH2CompressFull() frees
    them. */

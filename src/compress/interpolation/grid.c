@@ -1,4 +1,4 @@
-#include "compress/grid.h"
+#include "compress/interpolation/grid.h"
 
 static PetscScalar Phase(double angle)
 {

@@ -1,6 +1,6 @@
 /* The paper's procedure `basis`. The threads take the leaves in order, and whoever finishes a pair's second child goes
    on with that pair, so only the R matrices along a few paths exist at a time. */
-#include "compress/full.h"
+#include "compress/full/full.h"
 
 static bool OnOneRank(const DH2Job *job, int side, const DH2Node *node)
 {

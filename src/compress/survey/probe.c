@@ -46,7 +46,7 @@ static FarBlock BlockOf(const Probe *probe, int item)
   return (FarBlock){probe->job,
                     probe->spot,
                     {&partition->tree[0]->cluster[end[0]], &partition->tree[1]->cluster[end[1]]},
-                    DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->problem->rebuilds};
+                    DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->policy.seed};
 }
 
 static PetscInt SizeOf(FarBlock block)
@@ -232,13 +232,12 @@ static PetscErrorCode WeighCost(const Probe *probe, bool *whole)
 {
   const DH2Job *job = probe->job;
   const DH2Problem *problem = job->problem;
-  const double area = (double)problem->points[0].n * problem->points[1].n / (1 + problem->symmetric);
+  const double area = (double)problem->points[0].n * problem->points[1].n / (1 + job->policy.symmetric);
   double read = DH2JobEntries(job) - probe->read_before;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &read, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
-  *whole =
-      read > DH2_COSTLY_PROBING * area && area > DH2_CHEAP_MATRIX && Across(problem) <= 1 && !job->source->farfield;
+  *whole = read > DH2_COSTLY_PROBING * area && area > DH2_CHEAP_MATRIX && Across(problem) <= 1 && !job->traits.costly;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -263,7 +262,7 @@ static PetscErrorCode RunPilot(Probe *probe, int count, bool *whole)
     if (probe->rough[b] && size > DH2_RANK_TEST_MOST) probe->tested_size = PetscMin(probe->tested_size, size / 2);
   }
   const double across = Across(problem), area = (double)problem->points[0].n * problem->points[1].n;
-  const bool costly = area > DH2_CHEAP_MATRIX && !probe->job->source->farfield;
+  const bool costly = area > DH2_CHEAP_MATRIX && !probe->job->traits.costly;
   *whole = across <= 1 &&
            failed >= PetscMax(DH2_ROUGH_PILOT * DH2_PILOT_BLOCKS * (costly ? across : 1), DH2_CHANCE_FAILURES + 1);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -316,9 +315,9 @@ static PetscErrorCode RunRounds(Probe *probe)
 
   PetscFunctionBegin;
   if (job->least_norm == 0) PetscCall(DH2TeamRunOnce(&job->team, ReadDiagonal, job));
-  if (job->source->farfield) PetscCall(DH2TeamRun(&job->team, 0, 2, FindSpots, probe));
+  if (job->traits.points) PetscCall(DH2TeamRun(&job->team, 0, 2, FindSpots, probe));
   probe->read_before = DH2JobEntries(job);
-  for (bool pilot = !job->problem->rebuilds; probe->first < job->partition.far.count; pilot = false) {
+  for (bool pilot = job->policy.trusting; probe->first < job->partition.far.count; pilot = false) {
     const int count = job->partition.far.count - probe->first;
     PetscCall(PetscCalloc3(count, &probe->peak, count, &probe->line_norm, count, &probe->rough));
     const PetscErrorCode code = ProbeRound(probe, count, pilot);

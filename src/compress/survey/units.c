@@ -8,7 +8,7 @@
 
 #include "base/quantile.h"
 #include "compress/band.h"
-#include "compress/survey.h"
+#include "compress/survey/survey.h"
 #include "compress/tuning.h"
 
 static PetscInt Lines(const DH2Survey *survey, int side)
@@ -158,7 +158,7 @@ static void AdoptUnits(DH2Worker *w, DH2Job *job, double *const unit[2])
   if (job->matrix->symmetric) job->unit[1] = job->unit[0];
   for (int e = 0; e < 2; e++) {
     job->evened.unit[e] = job->unit[e];
-    for (int k = 0; k < job->band.count; k++) job->band.kernels[k].source.unit[e] = job->unit[e];
+    for (int k = 0; k < job->policy.band.count; k++) job->policy.band.kernels[k].source.unit[e] = job->unit[e];
   }
 }
 
@@ -171,7 +171,7 @@ static void AdoptSurveyedUnits(DH2Worker *w, int item, void *ctx)
 
 static double *const *GivenUnits(const DH2Job *job)
 {
-  return DH2ReusesBases(job) ? job->band.shared->unit : job->unit;
+  return DH2ReusesBases(job) ? job->policy.band.shared->unit : job->unit;
 }
 
 static void TakeGivenUnits(DH2Worker *w, int item, void *ctx)
@@ -198,7 +198,7 @@ static void CompareWithBand(DH2Worker *w, int item, void *ctx)
   DH2Job *job = survey->job;
   (void)item;
   for (int e = 0; e < DH2Sides(&job->partition); e++) {
-    double **first = &job->band.shared->line[e];
+    double **first = &job->policy.band.shared->line[e];
     DH2Histogram *ratios = DH2Zeros(w, DH2Histogram, 1);
     if (!*first) *first = DH2New(w, double, Lines(survey, e));
     for (PetscInt i = 0; i < Lines(survey, e); i++) {

@@ -1,5 +1,5 @@
 /* Reading the sketches of the lines, and measuring them. */
-#include "compress/survey.h"
+#include "compress/survey/survey.h"
 
 #include <float.h>
 
@@ -26,7 +26,7 @@ static bool IsMine(const DH2Job *job, int side, int cluster)
 {
   const DH2Cluster *t = &job->partition.tree[side]->cluster[cluster];
   if (t->child >= 0 || !t->size) return false;
-  if (!job->source->stored.read) return cluster % job->team.ranks == job->team.rank;
+  if (!job->traits.own_lines) return cluster % job->team.ranks == job->team.rank;
   return DH2JobOwns(job, side, DH2LeafAt(job->matrix->side[side], t->begin));
 }
 
@@ -75,12 +75,14 @@ static DH2Dense ReadSketch(DH2Worker *w, const DH2Survey *survey, int side, int 
   const DH2Job *job = survey->job;
   const DH2Cluster *t = &job->partition.tree[side]->cluster[cluster];
   const PetscInt *index = job->partition.tree[side]->index + t->begin;
+  DH2Source plain = *job->source;
+  plain.unit[0] = plain.unit[1] = NULL;
   DH2Sketch *sketch = &survey->sketch[side][cluster];
   const double *weight = ChooseOthers(w, job, side, t, sketch);
   const DH2Dense G = DH2DenseNew(w, (int)t->size, sketch->others), near = DH2Columns(G, 0, sketch->near);
   if (known) DH2DenseCopy(*known, near);
-  else DH2ReadEntries(w, &job->problem->source, side, index, sketch->other, near);
-  DH2ReadEntries(w, &job->problem->source, side, index, sketch->other + near.n, DH2Columns(G, near.n, G.n - near.n));
+  else DH2ReadEntries(w, &plain, side, index, sketch->other, near);
+  DH2ReadEntries(w, &plain, side, index, sketch->other + near.n, DH2Columns(G, near.n, G.n - near.n));
   sketch->scale = PetscMax(DH2BestKernels()->largest(G), DBL_MIN);
   sketch->square = DH2Resize(w, NULL, (size_t)G.m * G.n * sizeof *sketch->square);
   const double inverse = 1 / sketch->scale;
@@ -96,7 +98,7 @@ static DH2Dense ReadSketch(DH2Worker *w, const DH2Survey *survey, int side, int 
 /* Whether the columns of a leaf have the near entries of its rows, so that one task reads both. */
 static bool ReadsBothSides(const DH2Job *job)
 {
-  return job->partition.shared && !job->partition.symmetric && !job->source->stored.read;
+  return job->partition.shared && !job->partition.symmetric && !job->traits.own_lines;
 }
 
 static void ReadLeaf(DH2Worker *w, int cluster, void *ctx)
@@ -183,7 +185,7 @@ static PetscErrorCode RunSurvey(DH2Survey *survey)
   for (int e = 0; e < DH2Sides(partition); e++)
     for (PetscInt i = 0; i < partition->tree[e]->points.n; i++)
       job->plain_norm = fmax(job->plain_norm, hypot(survey->line[e][i].near, e ? 0 : cabs(survey->diagonal[i])));
-  if (job->problem->equilibrate) PetscCall(DH2ChooseUnits(survey));
+  if (job->policy.equilibrate) PetscCall(DH2ChooseUnits(survey));
   for (survey->side = 0; survey->side < DH2Sides(partition); survey->side++)
     PetscCall(DH2TeamRun(&job->team, 0, partition->tree[survey->side]->clusters, DH2CompareNeighbours, survey));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -194,7 +196,7 @@ PetscErrorCode DH2SurveyLines(DH2Job *job)
   DH2Survey survey = {.job = job, .has_units = DH2ReusesBases(job) || job->oddness[0]};
 
   PetscFunctionBegin;
-  if (!(job->problem->promise > 0) || !job->problem->points[0].n || !job->problem->points[1].n)
+  if (!(job->policy.promise > 0) || !job->problem->points[0].n || !job->problem->points[1].n)
     PetscFunctionReturn(PETSC_SUCCESS);
   const PetscErrorCode code = RunSurvey(&survey);
   for (int e = 0; e < 2; e++) {

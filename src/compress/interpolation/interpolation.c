@@ -2,7 +2,7 @@
    coupling matrix goes straight into low-rank form, and a recompression then shrinks the bases.
 
    The paper's S, V and E differ from K and ours by the plane wave's value at each node, which cancels. */
-#include "compress/interpolation.h"
+#include "compress/interpolation/interpolation.h"
 
 #include "compress/estimate.h"
 #include "compress/stages.h"

@@ -1,6 +1,6 @@
 /* Lines that are unlike their neighbours. Isolated entries mostly leave such a trace: a spring changes two diagonal
    entries, and the row of a port or a constraint lacks the kernel's entries. Random samples would never meet those. */
-#include "compress/survey.h"
+#include "compress/survey/survey.h"
 #include "compress/tuning.h"
 
 static double Median(DH2Worker *w, int count, const double value[])

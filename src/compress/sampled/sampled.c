@@ -1,8 +1,8 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
 #include "compress/band.h"
-#include "compress/choose.h"
 #include "compress/estimate.h"
+#include "compress/sampled/choose.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
 
@@ -38,7 +38,7 @@ static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int 
 {
   const DH2Node *t = &job->matrix->side[side]->node[node];
   PetscInt *index = job->matrix->side[side]->index + t->begin;
-  Candidates c = {.identity = !child && !job->source->farfield};
+  Candidates c = {.identity = !child && !job->traits.points};
   for (int k = 0; child && k < 2; k++) c.part[k] = child[k];
   if (c.identity) c.part[0] = (DH2Skeleton){index, DH2DenseIdentity(w, (int)t->span)};
   else if (!child) c.part[0] = LeafQuadrature(w, job->source, side, (int)t->span, index);
@@ -91,7 +91,8 @@ static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const 
 {
   (void)local, (void)ctx;
   DH2ReadPoints(w, job->source, 0, end[0].point, end[1].point, K);
-  for (int j = 0; DH2ReusesBases(job) && j < K.n; j++) DH2DenseScaleColumns(DH2Columns(K, j, 1), &job->band.scale);
+  for (int j = 0; DH2ReusesBases(job) && j < K.n; j++)
+    DH2DenseScaleColumns(DH2Columns(K, j, 1), &job->policy.band.scale);
 }
 
 PetscErrorCode DH2CompressSampled(DH2Job *job)
@@ -104,13 +105,13 @@ PetscErrorCode DH2CompressSampled(DH2Job *job)
   PetscFunctionBegin;
   PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
   if (!DH2ReusesBases(job)) PetscCall(DH2CheckMemoryByForecast(job));
-  if (job->band.count) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceKernels, job));
+  if (job->policy.band.count) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceKernels, job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   const double before = DH2JobEntries(job);
   if (DH2ReusesBases(job)) {
     PetscCall(DH2CopyBases(job));
     PetscCall(DH2CoupleShared(job, &method));
   } else PetscCall(DH2RunStages(job, &method));
-  if (job->band.count) job->band.shared->entries = DH2JobEntries(job) - before;
+  if (job->policy.band.count) job->policy.band.shared->entries = DH2JobEntries(job) - before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,7 +1,7 @@
 /* The size of a sampled matrix before it is built, from the ranks of a few of its bases and blocks. */
 #include "base/random.h"
 #include "compress/estimate.h"
-#include "compress/farfield.h"
+#include "compress/sampled/farfield.h"
 #include "compress/tuning.h"
 
 /* Some of this rank's near blocks, far blocks, and pairs of either side. */

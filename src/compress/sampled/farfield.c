@@ -1,4 +1,4 @@
-#include "compress/farfield.h"
+#include "compress/sampled/farfield.h"
 
 #include <float.h>
 
@@ -74,14 +74,14 @@ DH2Sampler DH2SamplerCreate(DH2Worker *w, const DH2Job *job, int side, int node)
 {
   const DH2Partition *partition = &job->partition;
   DH2Sampler sampler = {.source = job->source,
-                        .band = job->band,
+                        .band = job->policy.band,
                         .side = side,
                         .smooth = !partition->rough.count,
                         .tree = partition->tree[!side],
-                        .unit = job->source->farfield ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
+                        .unit = job->traits.points ? 1 : (int)DH2BlockSizeOf(partition->tree[!side]),
                         .wavenumber = partition->rules.wavenumber,
                         .box = &DH2ClusterOf(partition->graph[side], node)->box,
-                        .seed = DH2Hash(2 * (uint64_t)node + side) + job->problem->rebuilds};
+                        .seed = DH2Hash(2 * (uint64_t)node + side) + job->policy.seed};
   const DH2Far *far = DH2Farfield(w, job, side, node, &sampler.blocks);
   double plain = 0, resolved = 0;
   sampler.capacity = 2 * sampler.blocks + 64;
