@@ -4,6 +4,7 @@
 #   peers      the point kernel on one core, beside hmat-oss, MATDENSE, FMM3D and the read bandwidth
 #   scaling    size, threads, ranks, blocks of vectors, and the Galerkin matrix
 #   solvers    first-kind systems on open surfaces, beside hmat-oss's LDL^T; and many waves on a cavity
+#   costly     the set-up for Galerkin entries of 36 Green's functions each, beside hmat-oss
 #   maxwell    the electric field integral equation, beside hmat-oss's LDL^T and dense LU
 #   release    the set-up and whole solves, beside the commit RELEASE of this repository
 #   avx2       the same for HEAD, with AVX-512 switched off in both
@@ -198,6 +199,27 @@ efie_rows() {
   ratios "hmat-oss over lu, at $finer" "lu at $finer" "hmat-oss at $finer"
 }
 
+costly_rows() {
+  local run=("$BUILD/benchmarks/costly") reference=()
+  if ((turn == TURNS)); then
+    printf '\n%s\n\n%s\n%s\n' "Galerkin matrix of the cavity, n = 30520, one core" \
+      "| | set-up, s | Green's functions / n | KiB / n | error |" '|---|--:|--:|--:|--:|'
+    "${run[@]}" -method quadrature -mat_dh2_rtol 2e-6 -save "$scratch/cavity.dh2" >/dev/null
+    reference=(-reference "$scratch/cavity.dh2" -dh2_error_eps_max_it 8)
+  fi
+  row entries "${run[@]}" "${reference[@]}" -method entries
+  row quadrature "${run[@]}" "${reference[@]}" -method quadrature
+  row "hmat-oss, leaf 200, eta 2" "${run[@]}" "${reference[@]}" -method hmat -hmat_leaf 200 -hmat_eta 2
+  row "hmat-oss, leaf 64, eta 10" "${run[@]}" "${reference[@]}" -method hmat -hmat_leaf 64 -hmat_eta 10
+  for ours in entries quadrature; do
+    ratios "better hmat-oss over $ours" $ours "hmat-oss, leaf 200, eta 2" "hmat-oss, leaf 64, eta 10"
+  done
+}
+
+costly() {
+  in_turns costly_rows
+}
+
 maxwell() {
   finer=1e-7 in_turns efie_rows "Sphere graded by 200, ka = 5, n = 9408" dense -size 28 -grading 200 -wavenumber 5
   in_turns efie_rows "Sphere, ka = 0.3, n = 4800" dense -size 20 -wavenumber 0.3
@@ -310,10 +332,10 @@ python() {
   echo "| C with vector sines, without Python | $("$measure" -size $((SIZE / 2)) | awk 'END { print $1 }') | | |"
 }
 
-(($#)) || set -- dense peers scaling solvers maxwell release avx2 sweeps model acoustics python
+(($#)) || set -- dense peers costly scaling solvers maxwell release avx2 sweeps model acoustics python
 for part; do
   case $part in
-  dense | peers | scaling | solvers | maxwell | release | avx2 | million | sweeps | model | acoustics | python) "$part" ;;
+  dense | peers | costly | scaling | solvers | maxwell | release | avx2 | million | sweeps | model | acoustics | python) "$part" ;;
   *) echo "bench.sh: there is no part '$part'" >&2 && exit 2 ;;
   esac
 done

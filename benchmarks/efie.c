@@ -192,6 +192,10 @@ static PetscErrorCode Discretise(DH2Mesh mesh, Efie *efie)
     efie->reach[t] = fmax(efie->reach[t], reach_in_edges * Distance(x + 3 * a, x + 3 * b));
     side[k] = (Side){(double)PetscMin(a, b) * vertices + PetscMax(a, b), k};
   }
+  efie->gauss = (Points){.n = 3 * count, .wavenumber = efie->centroids.wavenumber};
+  PetscCall(PetscMalloc1(3 * count, &efie->gauss.x));
+  for (PetscInt k = 0; k < 9 * count; k++)
+    efie->gauss.x[k / 3][k % 3] = (efie->centroids.x[k / 9][k % 3] + x[3 * vertex[k / 3] + k % 3]) / 2;
   qsort(side, 3 * (size_t)count, sizeof *side, DH2CompareReals);
   for (PetscInt k = 0; k + 1 < 3 * count; k++)
     if (side[k].key == side[k + 1].key) AddEdge(efie, triangle, side + k);
@@ -219,6 +223,7 @@ PetscErrorCode EfieDestroy(Efie *efie)
   PetscFunctionBegin;
   PetscCall(MatSeqAIJRestoreArrayRead(efie->correction, &efie->value));
   PetscCall(MatDestroy(&efie->correction));
+  PetscCall(PetscFree(efie->gauss.x));
   PetscFunctionReturn(PetscFree5(efie->centroids.x, efie->reach, efie->half, efie->x, efie->box));
 }
 

@@ -21,7 +21,7 @@ typedef struct {
   PetscInt n;
   Half (*half)[2];
   PetscReal (*x)[3], (*box)[6]; /* the middle of each edge; the bounds of its triangles */
-  Points centroids;
+  Points centroids, gauss;      /* the latter has one point towards each corner of each triangle */
   double *reach; /* of each triangle; G is corrected between those whose centroids are nearer than the sum */
   Mat correction;
   const PetscInt *start, *other;

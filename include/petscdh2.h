@@ -118,6 +118,26 @@ typedef enum { MAT_DH2_ROWS, MAT_DH2_COLUMNS } MatDH2Side;
 DH2_EXTERN PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
                                               const PetscReal weight[], const PetscReal reach[]);
 
+/* MatDH2SetQuadrature() for basis functions with several components, and with complex weights:
+
+     A(i, j) = sum over p, q of  K(point[p], point[q])  sum over c of  weight[p components + c] weight[q components +
+   c].
+
+   One value of K then serves all components. Nothing is conjugated, so a component that enters with a minus sign gets a
+   factor i in its weights. Both sides need the same number of components. Logically collective. The arrays cover all
+   rows (or columns) on every rank. They are not copied, and must live like the kernel's ctx.
+
+   A          - the matrix
+   side       - whether the arrays are those of the rows or of the columns
+   components - of each weight, 1 to 64
+   start      - index i has the terms start[i] <= p < start[i + 1]
+   point      - the number of the point of each term; basis functions may share points
+   weight     - the components of one term after the other
+   reach      - for each index, its share of the distance from which the sum holds */
+DH2_EXTERN PetscErrorCode MatDH2SetVectorQuadrature(Mat A, MatDH2Side side, PetscInt components, const PetscInt start[],
+                                                    const PetscInt point[], const PetscScalar weight[],
+                                                    const PetscReal reach[]);
+
 /* Sets K of MatDH2SetQuadrature(). Logically collective.
 
    A      - the matrix
@@ -320,6 +340,13 @@ DH2_EXTERN PetscErrorCode MatDH2GetCoordinatesFile(Mat A, const char *path[]);
    safe - whether all threads may call them at once. They must then call no PETSc function */
 DH2_EXTERN PetscErrorCode MatDH2SetKernelThreadSafe(Mat A, PetscBool safe);
 DH2_EXTERN PetscErrorCode MatDH2GetKernelThreadSafe(Mat A, PetscBool *safe);
+
+/* -mat_dh2_kernel_cheap: what the sampled compression economises on.
+
+   cheap - a far entry, or a value of the farfield kernel, takes only a few nanoseconds. The set-up then reads about
+           twice as many, and computes less. Default: false */
+DH2_EXTERN PetscErrorCode MatDH2SetKernelCheap(Mat A, PetscBool cheap);
+DH2_EXTERN PetscErrorCode MatDH2GetKernelCheap(Mat A, PetscBool *cheap);
 
 /* -mat_dh2_simd: the instruction set of the product. It takes effect at once.
 

@@ -20,7 +20,7 @@ mistakes_are_named() {
 
 a_changed_header_rebuilds_its_users() {
   env -u MAKEFLAGS make -C "$ROOT" --dry-run --what-if=src/tree/box.h BUILD="${BUILD#"$ROOT"/}" all >plan.txt
-  grep -q 'src/compress/farfield.c' plan.txt
+  grep -q 'src/compress/sampled/farfield.c' plan.txt
   [[ $(grep -c 'src/dense/packed.c' plan.txt) == 0 ]]
 }
 

@@ -60,6 +60,13 @@ typedef struct {
 
 /* An unassembled matrix that has read the options. The caller destroys *A and source->owner, also after an error. */
 PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource *source, Mat *A);
+
+/* Boxes for all rows and columns. They are copied. */
+PetscErrorCode BindingSetSupports(Mat A, int64_t sdim, const double *rows, const double *columns);
+
+/* The weights are real if there are 0 components. All is borrowed, like the matrix's source. */
+PetscErrorCode BindingSetQuadrature(Mat A, int side, int components, const void *start, const void *point,
+                                    const void *weight, const void *reach, BindingSource *far);
 PetscErrorCode BindingShareBases(int count, const Mat *matrices);
 PetscErrorCode BindingAssemble(Mat A);
 PetscErrorCode BindingIsShared(PetscObject object, int *shared);

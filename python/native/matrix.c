@@ -72,6 +72,27 @@ PetscErrorCode BindingCreate(int comm, const BindingShape *shape, BindingSource 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode BindingSetSupports(Mat A, int64_t sdim, const double *rows, const double *columns)
+{
+  PetscInt first[2];
+
+  PetscFunctionBegin;
+  PetscCall(MatGetOwnershipRange(A, &first[0], NULL));
+  PetscCall(MatGetOwnershipRangeColumn(A, &first[1], NULL));
+  PetscCall(MatDH2SetSupports(A, rows + 2 * sdim * first[0], columns + 2 * sdim * first[1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingSetQuadrature(Mat A, int side, int components, const void *start, const void *point,
+                                    const void *weight, const void *reach, BindingSource *far)
+{
+  PetscFunctionBegin;
+  if (components) PetscCall(MatDH2SetVectorQuadrature(A, (MatDH2Side)side, components, start, point, weight, reach));
+  else PetscCall(MatDH2SetQuadrature(A, (MatDH2Side)side, start, point, weight, reach));
+  PetscCall(MatDH2SetFarfieldKernel(A, Kernel, far));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BindingShareBases(int count, const Mat *matrices)
 {
   return MatDH2ShareBases(count, matrices);

@@ -7,6 +7,7 @@ solution = petscdh2.scatter("hull.msh", frequency=900, bc="hard", plane_wave=(1,
 f = solution.far_field(directions)
 """
 
+from ._functions import Quadrature
 from ._library import AccuracyError, DH2Warning, Error, index_type
 from ._matrix import Matrix, load, matrix
 from ._plots import plot_cut
@@ -23,6 +24,7 @@ __all__ = [
     "Inverse",
     "Matrix",
     "Mesh",
+    "Quadrature",
     "Solution",
     "index_type",
     "jit",

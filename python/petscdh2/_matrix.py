@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _petsc4py
 from ._files import on_first_rank
+from ._functions import Quadrature, set_quadrature, set_supports
 from ._library import AccuracyError, call, ffi, locked, pointer, warn
 from ._objects import Communicator, Handle
 from ._progress import Progress
@@ -360,12 +361,19 @@ class Unassembled:
         symmetric: bool,
         hermitian: bool,
         block_size: int,
+        supports: ArrayLike | None,
+        col_supports: ArrayLike | None,
+        quadrature: Quadrature | None,
+        col_quadrature: Quadrature | None,
+        far_kernel: Any,
         threadsafe: bool | None,
         context: object,
         comm: object,
         **options: object,
     ) -> None:
-        source = Source(kernel, context)
+        source, far = Source(kernel, context), None
+        if far_kernel is not None:
+            far = Source(*far_kernel) if isinstance(far_kernel, tuple) else Source(far_kernel, None)
         if points is None and col_points is not None:
             raise TypeError("col_points needs points")
         if not isinstance(wavenumber, numbers.Complex):
@@ -382,7 +390,7 @@ class Unassembled:
         settings = {
             "wavenumber": abs(complex(wavenumber).real),
             "rtol": None if rtol is None else _real("rtol", rtol),
-            "kernel_threadsafe": bool(source.struct.compiled or source.shape)
+            "kernel_threadsafe": source.is_threadsafe and (far or source).is_threadsafe
             if threadsafe is None
             else bool(threadsafe),
             "compression": "full" if source.shape else None,
@@ -391,6 +399,8 @@ class Unassembled:
         _configure(
             "BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options
         )
+        set_supports(handle, sides, supports, col_supports)
+        set_quadrature(handle, (shape.size[0], shape.size[1]), far, quadrature, col_quadrature)
         self.handle, self._source, self._claims = handle, source, (symmetric, hermitian)
 
     def assemble(self, progress: Progress) -> Matrix:
@@ -422,6 +432,11 @@ def matrix(
     symmetric: bool = False,
     hermitian: bool = False,
     block_size: int = 1,
+    supports: ArrayLike | None = None,
+    col_supports: ArrayLike | None = None,
+    quadrature: Quadrature | None = None,
+    col_quadrature: Quadrature | None = None,
+    far_kernel: Kernel | ArrayLike | Any = None,
     threadsafe: bool | None = None,
     context: object = None,
     comm: object = None,
@@ -442,6 +457,13 @@ def matrix(
         symmetric: Declares that the matrix is its transpose, which halves time and memory. The claim is checked.
         hermitian: The same for the conjugate transpose.
         block_size: The number of consecutive unknowns that belong to one point, which is repeated for each.
+        supports: For basis functions that are no points, the lower and the upper corner of a box around each, in shape
+            (count, 2, coordinates).
+        col_supports: Those of the columns, if they differ.
+        quadrature: A `Quadrature`, by which the far entries cost one value of `far_kernel` for each pair of points.
+        col_quadrature: That of the columns, if it differs.
+        far_kernel: The kernel between the quadrature's points, by their numbers, in any form that `kernel` may have; or
+            a pair of a C function and its context.
         threadsafe: Whether all threads may call the kernel at once. By default only a compiled one is called so.
         context: For the last argument of a C function: an array, or a structure or pointer of ctypes or cffi.
         comm: The ranks that share the matrix: "world" (the default), "self", or a communicator of mpi4py or petsc4py.
@@ -457,6 +479,11 @@ def matrix(
         symmetric=symmetric,
         hermitian=hermitian,
         block_size=block_size,
+        supports=supports,
+        col_supports=col_supports,
+        quadrature=quadrature,
+        col_quadrature=col_quadrature,
+        far_kernel=far_kernel,
         threadsafe=threadsafe,
         context=context,
         comm=comm,

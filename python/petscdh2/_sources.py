@@ -169,6 +169,8 @@ class Source:
         self.struct = ffi.new("BindingSource *")
         self.shape: tuple[int, ...] | None = None  # of an array
         self.kept: tuple[Any, ...] = (entries, context)
+        self.far: Source | None = None  # the kernel between quadrature points
+        self.borrowed: tuple[NDArray[Any], ...] = ()  # the arrays of the quadratures
         address = _address_of_function(entries)
         if address:
             self.struct.compiled = ffi.cast("void *", address)
@@ -195,7 +197,14 @@ class Source:
         self.struct.strides = array.strides
         self.struct.is_complex = array.dtype.kind == "c"
 
+    @property
+    def is_threadsafe(self) -> bool:
+        """Whether it runs without the interpreter."""
+        return bool(self.struct.compiled or self.shape)
+
     def release(self) -> None:
         """Lets go of the kernel or the array."""
         self.struct.array = self.struct.compiled = self.struct.interpreted = ffi.NULL
         self.kept = ()
+        if self.far:
+            self.far.release()

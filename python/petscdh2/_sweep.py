@@ -43,7 +43,8 @@ def sweep(
 
     Args:
         kernel_at: `kernel_at(k)` returns the kernel for that wave number, in any form that `matrix` takes; or a pair
-            of a C function and its context. Up to eight kernels are in use at once, so each must keep its own k.
+            of a C function and its context; or a dict of `kernel` and further keywords of `matrix`, such as
+            `far_kernel`. Up to eight kernels are in use at once, so each must keep its own k.
         wavenumbers: A list of them, best in rising or falling order.
         points: The place of each row.
         col_points: The places of the columns, if they differ.
@@ -65,8 +66,10 @@ def sweep(
 
     def create(k: complex) -> Unassembled:
         given = kernel_at(k)
-        kernel, own = (given[0], {"context": given[1]}) if isinstance(given, tuple) else (given, {})
-        return Unassembled(kernel, points, col_points, wavenumber=k, **(defaults | keywords | own))
+        if isinstance(given, tuple):
+            given = {"kernel": given[0], "context": given[1]}
+        own = given if isinstance(given, dict) else {"kernel": given}
+        return Unassembled(points=points, col_points=col_points, wavenumber=k, **(defaults | keywords | own))
 
     def matrices() -> Iterator[Matrix]:
         for band in _bands(steps.tolist(), band_width, extent):

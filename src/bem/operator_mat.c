@@ -24,6 +24,7 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt first
   PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
   if (!op->next) PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
+  PetscCall(MatDH2SetKernelCheap(A, PETSC_TRUE));
   double largest = creal(op->wavenumber);
   for (PetscInt k = 0; k < op->nmedia; k++) largest = fmax(largest, creal(op->media[k].wavenumber));
   PetscCall(MatDH2SetWavenumber(A, largest));

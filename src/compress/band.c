@@ -16,11 +16,7 @@ static void Lend(DH2Worker *w, const DH2Partition *from, DH2Partition *to)
     to->graphs[e].side.index = NULL;
     to->graphs[e].side.node = NULL;
   }
-  for (int e = 0; e < DH2Sides(from); e++) {
-    const DH2Side *side = &from->graphs[e].side;
-    to->graphs[e].side.index = Duplicate(w, side->index, side->n * sizeof *side->index);
-    to->graphs[e].side.node = Duplicate(w, side->node, side->nodes * sizeof *side->node);
-  }
+  for (int e = 0; e < DH2Graphs(from); e++) DH2CopySide(w, &from->graphs[e].side, &to->graphs[e].side);
 }
 
 void DH2BorrowPartition(DH2Worker *w, int item, void *ctx)
@@ -28,6 +24,7 @@ void DH2BorrowPartition(DH2Worker *w, int item, void *ctx)
   DH2Job *job = ctx;
   (void)item;
   job->borrows_partition = true;
+  job->smooth = job->policy.band.shared->smooth;
   Lend(w, &job->policy.band.shared->partition, &job->partition);
   for (int e = 0; e < 2; e++) {
     DH2Points *points = &job->partition.trees[e].points;
@@ -53,7 +50,7 @@ static void CopyBasis(DH2Worker *w, int node, void *ctx)
 PetscErrorCode DH2CopyBases(DH2Job *job)
 {
   PetscFunctionBegin;
-  for (int e = 0; e < DH2MatrixSides(job->matrix); e++) {
+  for (int e = 0; e < DH2Bases(job); e++) {
     const DH2Side *side = job->matrix->side[e];
     for (int stage = 1; stage < DH2Stages(side); stage++)
       PetscCall(DH2JobRun(job, DH2BasisPart(e), 0, DH2StageStart(side, stage), DH2StageStart(side, stage + 1),
@@ -69,9 +66,11 @@ static void Keep(DH2Worker *w, int item, void *ctx)
   const DH2Matrix *A = job->matrix;
   (void)item;
   job->borrows_partition = true;
+  shared->smooth = job->smooth;
   Lend(w, &job->partition, &shared->partition);
-  for (int e = 0; e < DH2MatrixSides(A); e++) {
-    if (job->unit[e]) shared->unit[e] = Duplicate(w, job->unit[e], A->side[e]->n * sizeof *job->unit[e]);
+  for (int e = 0; job->unit[0] && e < DH2MatrixSides(A); e++)
+    shared->unit[e] = Duplicate(w, job->unit[e], A->side[e]->n * sizeof *job->unit[e]);
+  for (int e = 0; e < DH2Bases(job); e++) {
     shared->basis[e] = DH2New(w, DH2Blob, A->side[e]->nodes + 1);
     for (int i = 0; i < A->side[e]->nodes; i++)
       if (A->basis[e][i].data) shared->basis[e][i] = DH2BlobCopy(w, A->basis[e][i].data, A->basis[e][i].bytes);

@@ -7,7 +7,7 @@
 
 /* It owns all its members. It is empty if zeroed. */
 struct DH2SharedBases {
-  bool ready;
+  bool ready, smooth;     /* the second as in DH2Job */
   DH2Partition partition; /* with the ranks of the pairs, but without points */
   int nodes[2];           /* the lengths of the next two arrays */
   DH2Blob *basis[2];      /* of each node that this rank owns, as in DH2Matrix */

@@ -68,13 +68,14 @@ static PetscErrorCode Construct(DH2Job *job, const DH2Problem *problem, const DH
   else if (policy->compression == MAT_DH2_COMPRESSION_FULL) PetscCall(DH2CompressFull(job));
   else if (policy->compression == MAT_DH2_COMPRESSION_SAMPLED) PetscCall(DH2CompressSampled(job));
   else PetscCall(DH2Interpolate(job));
+  DH2MatrixMirrorBasis(job->matrix);
   /* An interpolant is recompressed, and needs a product only for its units. */
   const bool interpolant = !problem->old && policy->compression == MAT_DH2_COMPRESSION_INTERPOLATION;
   if (!interpolant || job->unit[0]) PetscCall(DH2PlanCreate(&job->team, job->matrix));
   PetscCall(Judge(job, outcome));
   if (*outcome != PASSED) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!interpolant) PetscCall(DH2MeasureNoise(job));
-  if (job->policy.band.count) PetscCall(DH2KeepBases(job));
+  if (!interpolant && job->matrix->noise < 0) PetscCall(DH2MeasureNoise(job, &(double){0}));
+  if (job->source->members) PetscCall(DH2KeepBases(job));
   DH2HandOverUnits(job);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -8,19 +8,10 @@
 /* See band.h. */
 typedef struct DH2SharedBases DH2SharedBases;
 
-/* The far entries of a matrix in the band are `scale` times its kernel, summed by the problem's quadrature.
-   DH2BalanceKernels() then changes `scale` to the weight that the kernel has in the samples. */
+/* A construction's part in a band. It borrows the pointer, and is zero if there is no band. */
 typedef struct {
-  DH2Source source;
-  double scale;
-} DH2BandKernel;
-
-/* A construction's part in a band. It borrows the pointers, and is zero if there is no band. */
-typedef struct {
-  DH2SharedBases *shared; /* taken over if they are ready, else built */
-  int count;              /* of the kernels that are sampled to build them */
-  DH2BandKernel *kernels;
-  double scale; /* of the problem's quadrature, over the one that they were built with */
+  DH2SharedBases *shared; /* taken over if they are ready; else built, from a source that is the band */
+  double scale;           /* of the problem's quadrature, over the one that they were built with */
 } DH2BandUse;
 
 /* All that a construction is given. It borrows the pointers. */

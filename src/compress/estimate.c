@@ -1,12 +1,14 @@
 #include "compress/estimate.h"
 
 #include "base/random.h"
+#include "compress/far.h"
 #include "compress/tuning.h"
 
-PetscInt DH2PointAt(const DH2Job *job, int side, const DH2Cluster *t, double where, double *weight)
+PetscInt *DH2DrawIndices(DH2Worker *w, const DH2Tree *tree, const DH2Cluster *t, int count, uint64_t *seed)
 {
-  const PetscInt k = PetscMin((PetscInt)where, t->size - 1);
-  return DH2PointOfIndex(job->source, side, job->partition.tree[side]->index[t->begin + k], where - k, true, weight);
+  PetscInt *index = DH2Scratch(w, PetscInt, count);
+  for (int k = 0; k < count; k++) index[k] = tree->index[t->begin + (PetscInt)(DH2Random(seed) * t->size)];
+  return index;
 }
 
 /* ||G||_2^2 is at least ||G^H G||_F^2 / ||G||_F^2, and close to it both when one singular value dominates and when many
@@ -40,13 +42,8 @@ static double EstimateNorm(DH2Worker *w, const DH2Job *job, const DH2Source *sou
       1 + partition->rules.wavenumber * t[0]->box.diameter * t[1]->box.diameter / (4 * M_PI * sqrt(DH2Dot(z, z)));
   const int q = (int)PetscMin(DH2_NORM_LINES + DH2_NORM_LINES_PER_WAVE * fresnel, DH2_NORM_MOST_LINES);
   uint64_t seed = DH2Hash(block);
-  PetscInt point[2][DH2_NORM_MOST_LINES];
-  double weight[2][DH2_NORM_MOST_LINES];
-  for (int e = 0; e < 2; e++)
-    for (int k = 0; k < q; k++) point[e][k] = DH2PointAt(job, e, t[e], DH2Random(&seed) * t[e]->size, &weight[e][k]);
-  DH2Dense H = DH2DenseNew(w, q, q);
-  DH2ReadPoints(w, source, 0, point[0], point[1], H);
-  DH2DenseScale(w, H, weight[0], weight[1]);
+  const PetscInt *rows = DH2DrawIndices(w, partition->tree[0], t[0], q, &seed);
+  DH2Dense H = DH2EstimateEntries(w, source, 0, q, rows, q, DH2DrawIndices(w, partition->tree[1], t[1], q, &seed));
   if (source == job->source) H = DH2WithoutHuge(w, job, H);
   const double norm = DH2DenseNorm(H),
                least = 1 / PetscMin(4 * fresnel * fresnel, (double)PetscMin(t[0]->size, t[1]->size));
@@ -77,15 +74,16 @@ static double FarSize(DH2Worker *w, const DH2Job *job, const DH2Source *source)
   return size;
 }
 
-void DH2BalanceKernels(DH2Worker *w, int item, void *ctx)
+void DH2BalanceBand(DH2Worker *w, int item, void *ctx)
 {
   const DH2Job *job = ctx;
   /* A kernel may exceed the job's own up to the floors of the weights, as in I + c K with a small c. */
   const double least = FarSize(w, job, job->source), most = fmax(least, FarSize(w, job, NULL));
   (void)item;
-  for (DH2BandKernel *kernel = job->policy.band.kernels; kernel < job->policy.band.kernels + job->policy.band.count;
-       kernel++) {
-    const double size = FarSize(w, job, &kernel->source);
-    if (size > 0) kernel->scale = fmin(PetscClipInterval(kernel->scale * size, least, most) / size, 1e200);
+  for (int k = 0; k < job->source->members; k++) {
+    const DH2Source member = DH2MemberSource(job->source, k);
+    const double size = FarSize(w, job, &member);
+    double *scale = &job->source->member[k].scale;
+    if (size > 0) *scale = fmin(PetscClipInterval(*scale * size, least, most) / size, 1e200);
   }
 }

@@ -25,17 +25,16 @@ static void BuildNodes(DH2Worker *w, int item, void *partition)
 /* Whole lines and larger leaves are too costly where entries are quadratures. */
 static PetscErrorCode FollowValues(DH2Job *job)
 {
-  const DH2Partition *partition = &job->partition;
-  const bool cheap = !job->traits.costly;
   bool moved = false;
 
   PetscFunctionBegin;
-  if (cheap) PetscCall(DH2SeparateHeavyLines(job, &moved));
+  if (!job->traits.costly) PetscCall(DH2SeparateHeavyLines(job, &moved));
   if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
-  const int near = partition->close.count, far = partition->far.count;
+  const int far = job->partition.far.count, near = job->partition.close.count;
   PetscCall(DH2SplitRoughBlocks(job));
-  const bool smooth = !moved && partition->close.count == near && partition->far.count == far && job->policy.trusting;
-  if (cheap && smooth && partition->rules.may_join_leaves) PetscCall(DH2JoinLeaves(job));
+  job->smooth = !moved && !job->rough && job->policy.trusting;
+  if (job->smooth)
+    PetscCall(DH2ShapeByRanks(job, job->partition.far.count == far && job->partition.close.count == near));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,7 +51,7 @@ static PetscErrorCode BuildPartition(DH2Job *job)
   if (kernel && job->policy.compression == MAT_DH2_COMPRESSION_SAMPLED && job->policy.promise > 0)
     PetscCall(FollowValues(job));
   /* The band's other matrices are surveyed on the final trees, and compared with this one. */
-  if (job->policy.band.count) PetscCall(DH2SurveyLines(job));
+  if (job->source->members) PetscCall(DH2SurveyLines(job));
   PetscCall(DH2TeamRunOnce(&job->team, BuildNodes, &job->partition));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,8 +63,10 @@ static void OutlineMatrix(DH2Worker *w, int item, void *ctx)
   DH2Matrix *A = job->matrix;
   int nodes = 0;
   (void)item;
+  A->one_basis = partition->one_graph;
   for (int e = 0; e < DH2MatrixSides(A); e++) {
     A->sides[e] = partition->graph[e]->side;
+    if (e >= DH2Bases(job)) DH2CopySide(w, &partition->graph[e]->side, &A->sides[e]);
     A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
     nodes += A->sides[e].nodes;
   }
@@ -96,9 +97,11 @@ PetscErrorCode DH2JobStart(DH2Job *job, const DH2Problem *problem, const DH2Poli
   const int owning_side = problem->old ? problem->old->owning_side : problem->points[1].n / 4 > problem->points[0].n;
 
   PetscFunctionBegin;
-  *job = (DH2Job){.problem = problem, .policy = *policy, .source = &job->evened, .evened = problem->source};
+  *job =
+      (DH2Job){.problem = problem, .policy = *policy, .richness = 1, .source = &job->evened, .evened = problem->source};
   job->evened.hermitian &= policy->symmetric;
   if (policy->compression == MAT_DH2_COMPRESSION_FULL) job->evened.farfield = NULL;
+  if (!policy->band.shared) job->evened.members = 0;
   job->traits = DH2TraitsOf(job->source, problem->points);
   job->partition = (DH2Partition){.rules = problem->rules, .symmetric = policy->symmetric, .owning_side = owning_side};
   for (int e = 0; e < 2; e++) job->partition.trees[e].points = problem->points[e];

@@ -31,6 +31,7 @@ typedef struct {
   double far, near;     /* of a block's own data, over w_b */
   double interpolation; /* what the nodes along one axis may miss of the weighted farfield */
   double tightness;     /* 1 up to four digits, then more: a larger skeleton amplifies its errors */
+  double looseness;     /* 1 from four digits on, and less before: smaller samples then do */
 } DH2Budget;
 
 /* What the blocks and the units say about the lines of a node. */
@@ -60,6 +61,9 @@ typedef struct {
   DH2Source evened;        /* the problem's source, with the units */
   double *unit[2];         /* as in DH2Matrix */
   float *oddness[2];       /* of each index: how unlike its neighbours it is; NULL without a survey */
+  bool rough;              /* probing has found a singularity, or blocks of high rank */
+  bool smooth;             /* it has not, no line is heavy, and the policy trusts that */
+  double richness;         /* 1; or more if clusters have higher ranks than those of a scalar kernel on a surface */
   bool misfit;             /* the units of the band's bases do not suit this matrix */
   DH2Team team;
   DH2Exchange exchange;
@@ -72,6 +76,7 @@ typedef struct {
   double least_norm; /* the largest norm of a line that has been read, and so at most the matrix's */
   double plain_norm; /* a lower bound of its norm in the caller's units, if the job has others */
   double *asymmetry; /* for each position: what this rank has seen of its row's sum of |A - A^T|; NULL if unchecked */
+  bool compares_mirrors; /* the near blocks off the diagonal are read twice for that */
   DH2Scale *scale[2];
   DH2LeafScale *leaf;
   DH2Block *old_block; /* of a recompression: what each of this rank's blocks was */
@@ -85,10 +90,28 @@ static inline bool DH2JobOwns(const DH2Job *job, int side, int node)
   return DH2Owns(job->matrix, side, node);
 }
 
+/* The number of bases to build: 1 if rows and columns have the same. */
+static inline int DH2Bases(const DH2Job *job)
+{
+  return DH2Graphs(&job->partition);
+}
+
 /* Whether a claim of symmetry is checked. */
 static inline bool DH2Verifies(const DH2Problem *problem, const DH2Policy *policy)
 {
   return !problem->old && policy->promise > 0 && problem->verification != MAT_DH2_VERIFICATION_NONE;
+}
+
+/* The entries that the matrix stands for, less their mirror images. */
+static inline double DH2Area(const DH2Job *job)
+{
+  return (double)job->matrix->layout[0]->N * job->matrix->layout[1]->N / (1 + job->matrix->symmetric);
+}
+
+static inline bool DH2ChecksEveryEntry(const DH2Job *job)
+{
+  return job->policy.every_entry || job->problem->verification == MAT_DH2_VERIFICATION_ALL ||
+         DH2Area(job) * job->traits.cost <= DH2MostCheckedEntries;
 }
 
 /* Notes the norm of a line that has been read. */
@@ -145,8 +168,8 @@ int DH2ListOddLines(DH2Worker *w, const DH2Job *job, int side, int most, PetscIn
 PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);
 PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
 
-/* Doubles the leaves, and finds the blocks again, if that costs no storage. */
-PetscErrorCode DH2JoinLeaves(DH2Job *job);
+/* Doubles the leaves if that costs no storage, and gives rows and columns one basis if that saves some. */
+PetscErrorCode DH2ShapeByRanks(DH2Job *job, bool unsplit);
 
 /* ---- norm.c, audit.c, symmetry.c, verify.c: the finished matrix ---- */
 
@@ -162,8 +185,8 @@ PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms);
 /* The norm of a finished matrix, with its units. */
 PetscErrorCode DH2MeasurePlainNorm(const DH2Matrix *A, double *norm);
 
-/* Sets its noise. */
-PetscErrorCode DH2MeasureNoise(DH2Job *job);
+/* Sets its noise from random lines, and gives about the largest error of an entry in them. */
+PetscErrorCode DH2MeasureNoise(DH2Job *job, double *largest);
 
 /* About the largest error of an entry in up to `most` odd lines of each side. */
 PetscErrorCode DH2AuditOddLines(DH2Job *job, int most, double *largest);
@@ -171,6 +194,9 @@ PetscErrorCode DH2AuditOddLines(DH2Job *job, int most, double *largest);
 /* Adds to job->asymmetry for the block that starts at these positions: its G - G^T, or its exact entries G. */
 void DH2AddAsymmetry(const DH2Job *job, PetscInt row, PetscInt column, DH2Dense difference);
 void DH2CompareMirror(DH2Worker *w, const DH2Job *job, PetscInt row, PetscInt column, DH2Dense G);
+
+/* Sets job->compares_mirrors, once the diagonal blocks are built. */
+PetscErrorCode DH2DecideOnMirrors(DH2Job *job);
 
 /* The largest row sum of |A - A^T| that the blocks have shown, and perhaps a few whole rows. */
 PetscErrorCode DH2MeasureAsymmetry(DH2Job *job, bool with_rows, double *asymmetry);
@@ -233,6 +259,7 @@ double DH2NearNorm(DH2Worker *w, const DH2Job *job, int block, DH2Dense B);
 typedef struct {
   const DH2Cluster *other;
   double weight;  /* of its columns */
+  int side;       /* of the block, that the pair is on; 0 in a symmetric matrix */
   int block, via; /* via is the pair's parent that hands it down, or -1 */
 } DH2Far;
 

@@ -47,7 +47,7 @@ double DH2ModelBytes(const DH2Job *job)
   for (const int *b = job->number; b < job->number + job->matrix->blocks; b++)
     bytes +=
         BlockBytes(job, DH2BlockCluster(partition, *b, 0), DH2BlockCluster(partition, *b, 1), *b >= partition->near);
-  for (int e = 0; e < DH2Sides(partition); e++)
+  for (int e = 0; e < DH2Bases(job); e++)
     for (int i = job->matrix->side[e]->leaves; i < job->matrix->side[e]->nodes; i++)
       if (DH2JobOwns(job, e, i))
         bytes += DH2_MODEL_TRANSFER * BytesOfNumber(job->problem) *
@@ -134,11 +134,11 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
     each = PetscMax(each, DH2_BYTES_AT_LEAST - DH2_BYTES_PER_DIGIT * log10(DH2Tolerance(problem)));
   const double bytes = DH2_PEAK_OVER_STORAGE * each * numbers + IndexBytes(job);
   PetscCall(Refuse(job, bytes, "The matrix", matrix_remedy, CLOSE));
-  if (!job->policy.band.count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!job->source->members) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Weigh(job, DH2_BAND_OVER_MATRIX * bytes, &b));
   int short_of_memory = b.need > b.limit;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &short_of_memory, 1, MPI_INT, MPI_MAX, job->team.comm));
-  if (short_of_memory) job->policy.band = (DH2BandUse){0};
+  if (short_of_memory) job->policy.band.shared = NULL, job->evened.members = 0;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -170,8 +170,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
   DH2Job *job = ctx;
   if (OnDiagonal(job, local)) return;
   const DH2Dense B = ReadBlock(w, job, local);
-  /* With a farfield kernel the near entries are the costly ones, so only the exhaustive check reads them twice. */
-  if (job->asymmetry && (!job->traits.costly || job->problem->verification == MAT_DH2_VERIFICATION_ALL))
+  if (job->compares_mirrors)
     DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
                      DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
   DH2StoreBlock(w, job, local, B, false, job->budget.near * DH2NearNorm(w, job, job->number[local], B));
@@ -180,6 +179,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)
 {
   PetscFunctionBegin;
+  PetscCall(DH2DecideOnMirrors(job));
   PetscCall(DH2JobRunBatches(job, DH2_NEARFIELD, share, 0, DH2FirstBlock(job, 1), OtherBlock, job));
   PetscCall(DH2JobReport(job, "nearfield"));
   PetscFunctionReturn(PETSC_SUCCESS);

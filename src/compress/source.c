@@ -20,8 +20,21 @@ DH2Traits DH2TraitsOf(const DH2Source *source, const DH2Points points[2])
                      .own_lines = source->stored.read,
                      .sparse = source->stored.pattern,
                      .points = source->farfield,
+                     .vectors = source->farfield && source->quadrature[0].vector,
+                     .cheap = source->cheap || source->stored.read,
                      .costly = cost > 1,
                      .cost = cost};
+}
+
+DH2Source DH2MemberSource(const DH2Source *band, int member)
+{
+  const DH2Member *own = &band->member[member];
+  DH2Source source = *band;
+  source.kernel = own->kernel, source.kernel_ctx = own->kernel_ctx;
+  source.farfield = own->farfield, source.farfield_ctx = own->farfield_ctx;
+  source.threadsafe = own->threadsafe;
+  source.members = 0;
+  return source;
 }
 
 /* The place in the contiguous A of an entry that is not finite, or -1. */
@@ -95,18 +108,6 @@ void DH2ReadPoints(DH2Worker *w, const DH2Source *source, int side, const PetscI
                    DH2Dense out)
 {
   Read(w, source, source->farfield != NULL, side, lines, others, out);
-}
-
-PetscInt DH2PointOfIndex(const DH2Source *source, int side, PetscInt index, double where, bool signs, double *weight)
-{
-  const DH2Quadrature *rule = &source->quadrature[side];
-  *weight = 1;
-  if (!source->farfield) return index;
-  const PetscInt first = rule->start[index], count = rule->start[index + 1] - first;
-  *weight = 0;
-  for (PetscInt p = first; p < first + count; p++) *weight += signs ? rule->weight[p] : fabs(rule->weight[p]);
-  *weight *= DH2InverseUnit(source, side, index);
-  return rule->point[count ? first + PetscMin((PetscInt)(where * count), count - 1) : 0];
 }
 
 static const double *Narrow(DH2Worker *w, const double x[], int count, PetscInt sdim)

@@ -17,7 +17,7 @@ enum { SIZES = 3, SLACK = 64 };
 static DH2Blob Pack(DH2Worker *w, DH2NewSkeleton built)
 {
   const DH2Dense P = built.skeleton.P;
-  const PetscInt sizes[SIZES] = {P.m, P.n, built.skeleton.point ? P.n : 0};
+  const PetscInt sizes[SIZES] = {P.m, P.n, built.skeleton.points};
   const size_t header = sizeof sizes + sizes[2] * sizeof(PetscInt);
   uint8_t *data = memcpy(DH2Scratch(w, uint8_t, header + DH2PackedBound(P.m, P.n) + SLACK), sizes, sizeof sizes);
   if (built.skeleton.point) memcpy(data + sizeof sizes, built.skeleton.point, header - sizeof sizes);
@@ -30,7 +30,7 @@ static DH2Blob Pack(DH2Worker *w, DH2NewSkeleton built)
 static DH2Skeleton Unpack(DH2Worker *w, const DH2Blob *blob)
 {
   PetscInt *sizes = (PetscInt *)blob->data;
-  const DH2Skeleton skeleton = {sizes + SIZES, DH2DenseNew(w, (int)sizes[0], (int)sizes[1])};
+  const DH2Skeleton skeleton = {(int)sizes[2], sizes + SIZES, DH2DenseNew(w, (int)sizes[0], (int)sizes[1])};
   DH2Unpack((const uint8_t *)(skeleton.point + sizes[2]), false, skeleton.P);
   return skeleton;
 }
@@ -52,7 +52,7 @@ static void Release(const Stages *stages, int side, int node)
 {
   const DH2Job *job = stages->job;
   if (!stages->uses[side] || __atomic_sub_fetch(&stages->uses[side][node], 1, __ATOMIC_ACQ_REL)) return;
-  if (job->policy.band.count && DH2ListLength(&job->partition.graph[side]->ends, node)) return;
+  if (job->source->members && DH2ListLength(&job->partition.graph[side]->ends, node)) return;
   free(stages->skeleton[side][node].data);
   stages->skeleton[side][node].data = NULL;
 }
@@ -84,22 +84,33 @@ static void Receive(DH2Worker *w, int item, void *ctx)
   stages->uses[stages->side][message->key[0]] = message->key[1];
 }
 
+DH2Dense DH2Couple(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense X, const DH2Dense *Y)
+{
+  const char *last = job->matrix->hermitian ? "NC" : "NT";
+  const int m = X.m, n = Y ? Y->m : X.n;
+  const DH2Dense S = DH2DenseZeros(w, end[0].P.m, end[1].P.m);
+  /* The sums of absolute values of P K P^T have about this norm at most. The columns of Y have the norm 1 or so. */
+  const double gross = DH2DenseNorm(end[0].P) * DH2DenseNorm(end[1].P) * DH2DenseNorm(X) / sqrt(m * (double)n + 1);
+  const double accuracy = job->budget.far * job->norm[job->number[local]] / gross;
+  if (Y && job->matrix->hermitian) DH2DenseConjugate(*Y);
+  for (int c = 0; m && n && c < end[0].P.n / m; c++) {
+    const DH2Dense left = DH2RoughProduct(w, accuracy, "NN", DH2Columns(end[0].P, c * m, m), X);
+    const DH2Dense right = DH2Columns(end[1].P, c * n, n);
+    DH2RoughGemm(w, accuracy, last, 1, left, Y ? DH2RoughProduct(w, accuracy, "NN", right, *Y) : right, c > 0, S);
+  }
+  return S;
+}
+
 static void CoupleBlock(DH2Worker *w, int local, void *ctx)
 {
   const Stages *stages = ctx;
   DH2Job *job = stages->job;
   const int *node = job->matrix->block[local].end;
   const DH2Skeleton end[2] = {Unpack(w, &stages->skeleton[0][node[0]]),
-                              Unpack(w, &stages->skeleton[!job->matrix->symmetric][node[1]])};
-  const DH2Dense K = DH2DenseNew(w, end[0].P.n, end[1].P.n);
-  stages->method->core(w, job, local, end, K, stages->method->ctx);
-  /* The sums of absolute values of P K P^T have about this norm at most. */
-  const double gross = DH2DenseNorm(end[0].P) * DH2DenseNorm(end[1].P) * DH2DenseNorm(K) / sqrt(K.m * (double)K.n + 1);
-  const double tolerance = job->budget.far * job->norm[job->number[local]], accuracy = tolerance / gross;
-  const DH2Dense half = DH2RoughProduct(w, accuracy, "NN", end[0].P, K);
-  const DH2Dense S = DH2RoughProduct(w, accuracy, job->matrix->hermitian ? "NC" : "NT", half, end[1].P);
-  DH2StoreBlock(w, job, local, S, false, tolerance);
-  for (int e = 0; e < 2; e++) Release(stages, e && !job->matrix->symmetric, node[e]);
+                              Unpack(w, &stages->skeleton[DH2Bases(job) - 1][node[1]])};
+  const DH2Dense S = stages->method->couple(w, job, local, end, stages->method->ctx);
+  DH2StoreBlock(w, job, local, S, false, job->budget.far * job->norm[job->number[local]]);
+  for (int e = 0; e < 2; e++) Release(stages, e % DH2Bases(job), node[e]);
 }
 
 static void AllocateSkeletons(DH2Worker *w, int item, void *ctx)
@@ -107,7 +118,7 @@ static void AllocateSkeletons(DH2Worker *w, int item, void *ctx)
   Stages *stages = ctx;
   const DH2Matrix *A = stages->job->matrix;
   (void)item;
-  for (int e = 0; e < DH2MatrixSides(A); e++) {
+  for (int e = 0; e < DH2Bases(stages->job); e++) {
     stages->uses[e] = DH2New(w, int, A->side[e]->nodes);
     stages->skeleton[e] = DH2New(w, DH2Blob, A->side[e]->nodes);
   }
@@ -125,7 +136,7 @@ static bool NearsPeak(const DH2Matrix *A, int stage)
 static PetscErrorCode RunStage(Stages *stages, int stage, double share)
 {
   DH2Job *job = stages->job;
-  const int sides = DH2MatrixSides(job->matrix);
+  const int sides = DH2Bases(job);
   char name[32];
 
   PetscFunctionBegin;
@@ -157,7 +168,7 @@ PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method)
   for (int stage = 1; !code && stage < count; stage++) code = RunStage(&stages, stage, 1.0 / (count - 1));
   for (int e = 0; e < 2 && stages.uses[e]; e++) {
     const int nodes = stages.skeleton[e] ? job->matrix->side[e]->nodes : 0;
-    if (job->policy.band.count) {
+    if (job->source->members) {
       job->policy.band.shared->skeleton[e] = stages.skeleton[e];
       job->policy.band.shared->nodes[e] = nodes;
     } else {

@@ -3,15 +3,10 @@
    of a block is P_t K P_s^T. What K is depends on the construction. */
 #pragma once
 
+#include "compress/far.h"
 #include "compress/job.h"
 
-/* V^H G ~ P K. P has a row for each column of the basis V, and a column for each row of K. It lives for one task. */
-typedef struct {
-  PetscInt *point; /* of each column of P, or NULL */
-  DH2Dense P;
-} DH2Skeleton;
-
-/* A skeleton, and how coarsely it may be stored: see DH2Pack(). */
+/* The skeleton of a basis, and how coarsely it may be stored: see DH2Pack(). */
 typedef struct {
   DH2Skeleton skeleton;
   double tolerance;
@@ -22,11 +17,14 @@ typedef struct {
 typedef struct {
   /* Stores a pair's basis, given its children's skeletons (NULL in a leaf cluster), which it may overwrite. */
   DH2NewSkeleton (*build)(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2], void *ctx);
-  /* Fills in K for one of this rank's blocks. */
-  void (*core)(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx);
+  /* The coupling matrix of one of this rank's blocks, from DH2Couple(). */
+  DH2Dense (*couple)(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], void *ctx);
   void *ctx;
   double basis_share, coupling_share; /* of the whole work */
 } DH2StagedMethod;
+
+/* P_t K P_s^T, summed over the components, where K is X Y^T, or X if Y is NULL. It may overwrite Y. */
+DH2Dense DH2Couple(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense X, const DH2Dense *Y);
 
 /* Builds the bases and the far blocks. If the job builds a band's bases, it keeps the skeletons there. Collective. */
 PetscErrorCode DH2RunStages(DH2Job *job, const DH2StagedMethod *method);

@@ -10,6 +10,9 @@ static const double DH2_BASIS_SHARE = 1.3;
 /* Over the threshold of a basis: what a skeleton may lose, what rounding the basis may add, and what one axis's nodes
    may miss. */
 static const double DH2_SKELETON_SHARE = 0.5, DH2_ROUNDING_SHARE = 1.2, DH2_INTERPOLATION_SHARE = 0.25;
+/* What a skeleton may lose if probing has found the kernel smooth, and no units can gather the errors on a few
+   lines. */
+static const double DH2_SMOOTH_SKELETON_SHARE = 0.75;
 /* What factorising and rounding may add to a far block and to a near one, over its norm. */
 static const double DH2_FAR_SHARE = 0.45, DH2_NEAR_SHARE = 0.25;
 /* What rounding each of a block's two factors may add, over the block's tolerance. */
@@ -30,66 +33,51 @@ static const double DH2_SORTED_DOWN_TO = 0.2, DH2_SURELY_KEPT = 5;
 /* Factors cost a little more time for each number, so a block is factorised only into this share of its size. */
 static const double DH2_FACTORS_PAY = 0.9;
 
-/* ---- Samples of a farfield (farfield.c, choose.c). Larger samples cost time in proportion. Set on the sphere, the
-   torus, the cube, a plate and a spheroid, so that about one block in 2000 is beyond its allowance in the verification.
-   A quarter fewer columns triple that. ---- */
+/* ---- Samples of a farfield (sampled/). Larger samples cost time in proportion. Set on the sphere, the torus and the
+   cube, so that about one block in 1000 is beyond its allowance in the verification. A quarter fewer columns triple
+   that. ---- */
 
 /* Quadrature points count as candidates up to this many for each coefficient. */
 static const double DH2_POINTS_PER_ROW = 1.4;
-/* The columns of the first sample, over the candidates. */
-static const double DH2_OVERSAMPLING = 1.7;
-/* The columns that it has beyond those, for each block of a smooth kernel. They are dealt out by block, or the distant
-   ones among hundreds would get few and heavy columns. Taking them from the other shares would raise the error. */
-static const double DH2_COLUMNS_PER_BLOCK = 0.5;
-/* The fewest columns of the first sample: in all, and for each unit of solid angle. */
-static const double DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
-/* A sample's random columns are added up into so many sums for each candidate, and some more. Fewer fail the test more
-   often, and more cost flops; the time is flat from 45 to 80 more. */
-static const double DH2_SUMS_PER_CANDIDATE = 0.5, DH2_EXTRA_SUMS = 60;
-/* The second sample has this share of those sums, and more for each sum that has failed the test by itself. */
-static const double DH2_SECOND_SUMS = 0.4, DH2_SUMS_PER_FAILURE = 2;
-/* The sums that the corners of the blocks are added up into. */
-enum { DH2_CORNER_SUMS = 20 };
+/* The columns of the first sample: over the candidates; at least; and at least for each unit of solid angle. */
+static const double DH2_OVERSAMPLING = 1.7, DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
+/* Its growth for each member of a band. Without it, the ends of a band of eight often fail the verification. */
+static const double DH2_BAND_COLUMNS = 0.1;
+/* The share of a sample that is dealt out by block. The rest goes by solid angle. */
+static const double DH2_SHARE_BY_BLOCK = 0.4;
+/* The angle under which a piece may be seen. */
+static const double DH2_PIECE_ANGLE = 0.67;
+/* The shares of the draws that prefer a point near the pair's cluster, and one at the rim of its block. */
+static const double DH2_DRAWN_NEAREST = 0.2, DH2_DRAWN_OUTERMOST = 0.4;
+/* A piece or a farfield is read whole when samples would read this share of it. */
+static const double DH2_READ_WHOLE = 0.7;
+
 /* Over what a skeleton may lose: the aim of the fit, and what the test lets pass. A wider gap means a larger skeleton,
-   and fewer second samples. A slack of 1.25 costs a quarter more flops, and takes a sixth off the error. */
+   and fewer further samples. */
 static const double DH2_FITTED_SHARE = 0.45, DH2_MISSED_SLACK = 1.7;
 /* The fit aims up to this high if that lets it work in single precision. Higher aims fail the test again and again. */
 static const double DH2_FITTED_IN_SINGLE = 0.6;
 /* The test trusts 1 - leverage down to this, which leaves room for the rounding errors of single precision. */
 static const double DH2_LEAST_FREEDOM = 0.02;
-/* The share of a fit's bias that is taken out of its small singular values. All of it stores 1% more. */
-static const double DH2_SHRINKING_UNDONE = 0.6;
-/* A fitted direction is taken to have kept at least this share of its size. A lower one stores more where the rank
-   comes near the number of sums. */
-static const double DH2_LEAST_SHRUNK = 0.1;
-/* The size of a further sample, over that of all before it. */
-static const double DH2_NEXT_SAMPLE = 0.6;
-/* For each kernel of a band: the growth of the first sample, and of the squared weight of the band's two ends. Without
-   them, the ends of a band of eight often fail the verification and are built again. */
-static const double DH2_BAND_COLUMNS = 0.1, DH2_BAND_RIM = 0.25;
-/* After a failure, this share of the next sample goes to where the residual is. */
-static const double DH2_FOCUS = 0.7;
-/* A piece or a farfield is read whole when samples would read this share of it. */
-static const double DH2_READ_WHOLE = 0.7;
-/* The shares of a sample that are dealt out by block, by solid angle, and by the angle times the resolving power. */
-static const double DH2_SHARE_BY_BLOCK = 0.15, DH2_SHARE_BY_ANGLE = 0.45, DH2_SHARE_BY_RESOLUTION = 0.4;
-/* The resolving power grows by this much with kappa times the aperture. */
-static const double DH2_RESOLVING_POWER = 0.15;
-/* The largest diameter over distance of a piece: in general; if graded; of a leaf that is not cut into points. */
-static const double DH2_PIECE_ANGLE = 1, DH2_GRADED_PIECE_ANGLE = 0.1, DH2_LEAF_PIECE_ANGLE = 2;
-/* A cluster is graded if the spacings of its leaves differ by more than this factor. A lower one makes more pieces. */
-static const double DH2_GRADED = 2;
-/* A cluster counts as at least this share of its parent's diameter. */
-static const double DH2_OUTLIER_ROOM = 0.4;
-/* The shares of the draws that prefer a point near the pair's cluster, and one at the rim of its block. */
-static const double DH2_DRAWN_NEAREST = 0.2, DH2_DRAWN_OUTERMOST = 0.4;
-/* A block has its eight corners sampled from so many expected columns on, and else four. It is minor, and has none, if
-   it is inherited, expects fewer columns than this, and the blocks' corners would outnumber the sample. */
-static const double DH2_ALL_CORNERS_FROM = 30, DH2_MINOR_COLUMNS = 4;
-/* Nor has a block corners if the random columns are this share of it. */
-static const double DH2_CORNERS_NEEDLESS = 0.5;
-/* From so many times the sum of two radii on, the distance of the centres stands for that of the boxes. */
-static const double DH2_WELL_APART = 3;
+
+/* A sample that is read whole is added up into a sum for every second candidate, and so many more. Fewer fail the test
+   more often, and more cost flops; the time is flat from 45 to 80. */
+static const double DH2_EXTRA_SUMS = 60;
+/* The size of a further sample, over that of all before it; and its share that goes to where the residual is. */
+static const double DH2_NEXT_SAMPLE = 0.6, DH2_FOCUS = 0.7;
+
+/* The sample that columns are picked from, over one that is read whole. Nothing else tests its rims. */
+static const double DH2_PICKED_FROM = 1.15;
+/* The first picks, over those that take a third of the digits off the stand-in. Fewer need a second fit more often. */
+static const double DH2_PICKS_PER_THIRD = 2.3;
+/* The least picks, over the rank; and the largest share of them that may have a direction to themselves. */
+static const double DH2_SPARE_PICKS = 1.1, DH2_LONE_PICKS = 0.06;
+/* The norms of the interpolation's coefficients overrate a pick. This factor gives the storage of whole samples. */
+static const double DH2_PICK_WEIGHT = 0.72;
+/* The columns that test the picks. */
+enum { DH2_FRESH_COLUMNS = 6 };
+/* The lines of a panel of cross approximation. Fewer read a little less, in more calls. */
+enum { DH2_CROSS_PANEL = 6 };
 
 /* ---- The norms of far blocks (estimate.c). An error of a fifth in them changes the storage by about 1.5%. ---- */
 
@@ -184,46 +172,39 @@ static const double DH2_HEAVY_MAJORITY = 0.75;
 
 /* Entries below this times rtol times the matrix's scale are not worth a split. */
 static const double DH2_NEGLIGIBLE = 0.01;
-/* About so many diagonal entries give the matrix's scale if no whole line has been read. */
-enum { DH2_SCALE_ENTRIES = 16 };
 /* The search for a block's peak starts from the root of a cluster's size, over this, in random lines. More lines find
    narrower peaks. */
 enum { DH2_PEAK_THINNING = 3 };
-/* The search for the peak goes on while a step raises it by this factor, for at most so many steps. Each reads a row
-   and a column of the block. */
-static const double DH2_PEAK_GAIN = 1.5;
-enum { DH2_PEAK_STEPS = 4 };
 /* A block is split if less than this share of its heaviest row or column holds the weight. 1/r gives 0.05 and more. */
 static const double DH2_CONCENTRATED = 0.025;
 /* So many blocks, drawn by size, have their rank tested. One that fails brings the test to all of its size. */
 enum { DH2_PILOT_BLOCKS = 48 };
-/* The test of the rank fits a basis to this many columns at first, and doubles them until it has the most. */
-enum { DH2_RANK_TEST_FIRST = 24, DH2_RANK_TEST_MOST = 192 };
+/* The test of the rank fits a basis to an eighth of so many columns, and doubles them up to that number. */
+enum { DH2_RANK_TEST_MOST = 192 };
 /* The test of the rank takes no tolerance below this one, at which the most columns suffice for a smooth kernel. */
 static const double DH2_RANK_TEST_RTOL = 1e-4;
-/* The share of the rank test's tolerance that the fit aims at. A lower one costs flops, and fails less often by
-   chance. */
-static const double DH2_RANK_TEST_FIT = 0.5;
 /* Fresh columns may miss the fitted basis by this times rtol. Edges miss it by hundreds, smooth kernels by about
    one. */
 static const double DH2_RANK_TEST_SLACK = 6;
 
-/* Sampling a kernel whose pilot blocks fail this often reads some hundreds of leaves' worth of entries for each
-   unknown. So a matrix with no more leaves across than this is read whole, as near blocks. That stores up to twice as
-   much. A smaller matrix needs fewer failures in proportion, but more than chance gives. */
-static const double DH2_ROUGH_PILOT = 0.3;
-enum { DH2_WHOLE_LEAVES = 256, DH2_CHANCE_FAILURES = 2 };
-/* Sampling reads ten times what probing has, or more. So a matrix within DH2_WHOLE_LEAVES is also read whole once
-   probing has found a rough block and has read this share of it. */
-static const double DH2_COSTLY_PROBING = 0.13;
+/* Sampling a rough kernel reads some hundreds of leaves' worth of entries for each unknown, and ten times what probing
+   has. So a matrix with no more leaves across than this is read whole, as near blocks, once probing has read or split
+   that share of it. That stores up to twice as much. */
+enum { DH2_WHOLE_LEAVES = 256 };
+static const double DH2_COSTLY_PROBING = 0.1;
 /* In a matrix with fewer entries than this, the time matters less than the storage. */
 static const double DH2_CHEAP_MATRIX = 3e6;
 
-/* ---- Joining leaves (leaves.c). It takes a tenth off the set-up and the product. Set where the storage of the
-   Helmholtz and Laplace kernels on five surfaces stays within 1%, from rtol 1e-6 to 1e-2. ---- */
+/* ---- What the ranks of a few clusters decide (survey/ranks.c). Joined leaves take a tenth off the set-up and the
+   product. Set where the storage of the Helmholtz and Laplace kernels on five surfaces stays within 1%. ---- */
 
-/* The leaves that are measured, and the points that they see of each level. */
-enum { DH2_PILOT_LEAVES = 16, DH2_PILOT_POINTS = 32 };
+/* The clusters that are measured, and the columns that each sees. */
+enum { DH2_PILOT_CLUSTERS = 8, DH2_PILOT_COLUMNS = 256 };
+/* One basis serves rows and columns if their joint rank is below this times their own. Time and storage break even
+   near 1.25, but small clusters underrate the ratio. */
+static const double DH2_JOINT_RANK = 1.15;
+/* Beyond this rank of three leaves, the samples that columns are picked from grow with its square, up to twice. */
+static const double DH2_USUAL_RANK = 52;
 /* Points within this share of a leaf's diameter stand for its nearfield, and are left out. Nearer ones raise the rank,
    and so join more leaves. */
 static const double DH2_PILOT_GAP = 0.5;
@@ -237,9 +218,7 @@ static const double DH2_JOINED_FROM = 8192, DH2_JOINED_BELOW = 1e-3;
    one ends below rtol. ---- */
 
 /* The entries that the verification compares, over those that the construction has read. */
-static const double DH2_VERIFIED_SHARE = 0.05;
-/* Blocks that have failed are read whole, to be sure, if that is at most this share of what the construction read. */
-static const double DH2_CONFIRMED_SHARE = 0.05;
+static const double DH2_VERIFIED_SHARE = 0.08;
 /* The rounding errors of the entries that it takes from the stored form, over rtol. */
 static const double DH2_STORED_ACCURACY = 0.01;
 /* The random lines that measure the noise; half are rows, unless the matrix is symmetric. More vary less. */
@@ -248,7 +227,7 @@ enum { DH2_NOISE_LINES = 32 };
 static const double DH2_ODD_SHARE = 0.1, DH2_FREE_ODD_LINES = 64;
 /* An odd line calls for a check of every entry if one entry's error is this times rtol times the matrix's norm. */
 static const double DH2_ISOLATED_ERROR = 0.2;
-/* So does a corrected pair in which one entry broke the promise; in a rough kernel, more than this share of them. */
+/* So do corrected pairs in which one entry broke the promise, if they are more than this share of all. */
 static const double DH2_FRINGE_SHARE = 0.3;
 /* The norm leaves out lines above the ceiling that exceed the median one by this factor. */
 static const double DH2_HUGE_LINE = 12;
@@ -257,11 +236,9 @@ static const double DH2_HUGE_LINE = 12;
 static const double DH2_VERIFIED_LINES = 1, DH2_FREE_LINES = 70000;
 /* Once something has failed, the verification's entries and lines grow by this factor, until samples have this share of
    each block's rows and columns. */
-static const double DH2_VERIFIED_MORE = 8, DH2_DENSEST = 0.6;
+static const double DH2_VERIFIED_MORE = 4, DH2_DENSEST = 0.6;
 /* The random rows and columns of one sample. The largest sample takes 16 MiB. */
 enum { DH2_TILE_LEAST = 6, DH2_TILE_SEARCH = 16, DH2_TILE_MOST = 1024 };
-/* A sample with at least so many random lines has all eight corners, if it has edges; else four. */
-enum { DH2_TILE_CORNERS_FROM = 16 };
 /* A rank holds copies of the bases over at most this share of as many leaves as it has, or over so many leaves. Fewer
    take more rounds of messages. */
 static const double DH2_COPIED_SHARE = 0.25, DH2_COPIED_LEAVES = 32;
@@ -277,26 +254,16 @@ static const double DH2_LEAST_SHARE = 1.0 / 32;
 static const double DH2_EXCESS = 0.35;
 /* Corrections aim this far below the allowance, so that the next sample does not fail by chance. */
 static const double DH2_CORRECTION_MARGIN = 0.5;
-/* What rounding a correction may leave, over the error that it aims at. Less stores more. */
-static const double DH2_CORRECTION_ROUNDING = 0.25;
 /* The neighbours of a corrected leaf lie within this share of its diameter, and differ from it in diameter by at most
    this factor. More of either reads more pairs, and leaves less to the next round. */
 static const double DH2_NEIGHBOUR_GAP = 0.25, DH2_NEIGHBOUR_RATIO = 4;
-/* An error is isolated if one entry has this share of its pair's Frobenius norm. A lower one follows more lines. */
-static const double DH2_ISOLATED = 0.5;
-/* About so many of the near blocks that probing has made are read again, to see whether their entries are isolated. */
-enum { DH2_INSPECTED_PAIRS = 8 };
-/* If the neighbours of rough blocks have more entries than this, they are sifted by samples of so many random lines.
+/* If the neighbours of rough blocks have more entries than this, they are sifted by samples.
    Those with less than this share of their allowance are not read whole. */
 static const double DH2_SIFTED_ENTRIES = 1e8, DH2_EMPTY_PAIR = 0.003;
-enum { DH2_TILE_SIFTING = 6 };
-/* Whole rows and columns that are searched for the partners of isolated errors. Each costs n entries. */
-enum { DH2_FOLLOWED_LINES = 1024 };
 /* Rounds of corrections before the matrix is built again. */
 enum { DH2_CORRECTION_ROUNDS = 5 };
-/* The matrix is built again if corrections would read more than this share of it, or this multiple of what the
-   construction did. */
-static const double DH2_CORRECTED_SHARE = 0.3, DH2_CORRECTED_MULTIPLE = 4;
+/* The matrix is built again if corrections would read this multiple of what the construction did. */
+static const double DH2_CORRECTED_MULTIPLE = 2;
 /* With shared bases, a round may correct only this many pairs for each near block. More would spoil the storage. */
 static const double DH2_CORRECTED_IN_BAND = 0.03;
 /* The second construction has thresholds this much tighter, and samples this much larger. */

@@ -23,7 +23,9 @@ DH2Budget DH2ChooseBudget(const DH2Job *job)
   const double tightness = DH2Tightness(rtol);
   return (DH2Budget){.basis = basis,
                      .tightness = tightness,
-                     .skeleton = DH2_SKELETON_SHARE * basis / tightness,
+                     .looseness = job->unit[0] ? 1 : sqrt(PetscClipInterval(-log10(rtol) / 4, 0.25, 1)),
+                     .skeleton = (job->smooth && !job->unit[0] ? DH2_SMOOTH_SKELETON_SHARE : DH2_SKELETON_SHARE) *
+                                 basis / tightness,
                      .rounding = DH2_ROUNDING_SHARE * basis,
                      .interpolation = DH2_INTERPOLATION_SHARE * DH2_FINER * basis,
                      .far = DH2_FAR_SHARE * rtol,
@@ -237,7 +239,8 @@ static int Collect(const DH2Job *job, int side, int node, double growth, int via
   int count = DH2ListLength(&graph->ends, node);
   for (int i = 0; far && i < count; i++) {
     const int end = graph->ends.item[graph->ends.start[node] + i], block = end / 2;
-    far[i] = (DH2Far){DH2BlockCluster(&job->partition, block, !(end % 2)), growth / job->norm[block], block, via};
+    far[i] = (DH2Far){DH2BlockCluster(&job->partition, block, !(end % 2)), growth / job->norm[block],
+                      end % 2 && !job->partition.symmetric, block, via};
   }
   for (int i = graph->parents.start[node]; i < graph->parents.start[node + 1]; i++) {
     const int parent = graph->parents.item[i];

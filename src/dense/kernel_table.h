@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dense/kernel_multiply.h"
+#include "dense/kernel_pick.h"
 #include "dense/kernel_product.h"
 #include "dense/kernel_setup.h"
 #include "dense/kernel_single.h"
@@ -25,5 +26,6 @@
     .simd = (instructions), .apply = Apply, .apply_wide = ApplyWideInDouble,                                           \
     .apply_wide_in_single = ApplyWideInSingle, .single_lanes = 2 * W, .split = Split, .add_split = AddSplit,           \
     .decode = DecodePanel, .squares = Squares, .largest = Largest, .scale = Scale, .add = Add, .multiply = Multiply,   \
-    .multiply_in_single = MultiplyInSingle, .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle                 \
+    .multiply_in_single = MultiplyInSingle, .lq = PivotedLQInDouble, .lq_in_single = PivotedLQInSingle, .pick = Pick,  \
+    .weigh_picks = WeighPicks                                                                                          \
   }

@@ -3,6 +3,7 @@
 
 #include "dense/factor.h"
 #include "dense/packed.h"
+#include "dense/pick.h"
 
 /* Widths of a product: one vector, as complex numbers; or a multiple of DH2_LANES vectors, where each index holds all
    their real parts and then all their imaginary parts. */
@@ -54,6 +55,8 @@ typedef struct {
      The norms of what it leaves of each column go into `residual`, unless that is NULL. */
   void (*lq)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, double residual[]);
   void (*lq_in_single)(DH2Worker *w, DH2Dense A, double unit, DH2RowFactor *f, double residual[]);
+  DH2PickFn *pick;
+  DH2WeighPicksFn *weigh_picks;
 } DH2Kernels;
 
 extern const DH2Kernels DH2KernelsGeneric, DH2KernelsAVX2, DH2KernelsAVX512;

@@ -91,6 +91,7 @@ module petscdh2
     MatDH2GetWavenumber, MatDH2SetMemoryLimit, MatDH2GetMemoryLimit, MatDH2Recompress
   procedure(DH2IntCall) :: MatDH2SetOrder, MatDH2GetOrder, MatDH2SetLeafSize, MatDH2GetLeafSize
   procedure(DH2BoolCall) :: MatDH2SetLevelwise, MatDH2GetLevelwise, MatDH2SetUseSymmetry, MatDH2GetUseSymmetry, &
+    MatDH2SetKernelCheap, MatDH2GetKernelCheap, &
     MatDH2SetKernelThreadSafe, MatDH2GetKernelThreadSafe, MatDH2SetMonitor, MatDH2GetMonitor, MatDH2SetCheck, &
     MatDH2GetCheck, MatDH2SetFrozen, MatDH2GetFrozen, MatDH2SetEquilibrate, MatDH2GetEquilibrate
   procedure(DH2BoolCall) :: MatDH2SetDoubleProducts, MatDH2GetDoubleProducts
@@ -148,6 +149,16 @@ module petscdh2
       PetscEnum :: side
       PetscInt, target :: start(*), point(*)
       PetscReal, target :: weight(*), reach(*)
+      PetscErrorCode :: ierr
+    end subroutine
+    subroutine MatDH2SetVectorQuadrature(A, side, components, start, point, weight, reach, ierr)
+      import
+      Mat :: A
+      PetscEnum :: side
+      PetscInt :: components
+      PetscInt, target :: start(*), point(*)
+      PetscScalar, target :: weight(*)
+      PetscReal, target :: reach(*)
       PetscErrorCode :: ierr
     end subroutine
     subroutine MatDH2GetStatistic(A, which, value, ierr)

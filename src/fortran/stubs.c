@@ -139,6 +139,12 @@ STUB(matdh2setquadrature, Mat *A, const MatDH2Side *side, const PetscInt start[]
   *ierr = MatDH2SetQuadrature(*A, *side, start, point, weight, reach);
 }
 
+STUB(matdh2setvectorquadrature, Mat *A, const MatDH2Side *side, const PetscInt *components, const PetscInt start[],
+     const PetscInt point[], const PetscScalar weight[], const PetscReal reach[])
+{
+  *ierr = MatDH2SetVectorQuadrature(*A, *side, *components, start, point, weight, reach);
+}
+
 /* ---- The assembled matrix and its factorisation ---- */
 
 STUB(matdh2sharebases, const PetscInt *count, const Mat matrices[])
@@ -225,6 +231,7 @@ ACCESSORS(Mat, mat, Levelwise, levelwise, PetscBool)
 ACCESSORS(Mat, mat, UseSymmetry, usesymmetry, PetscBool)
 ACCESSORS(Mat, mat, Equilibrate, equilibrate, PetscBool)
 ACCESSORS(Mat, mat, KernelThreadSafe, kernelthreadsafe, PetscBool)
+ACCESSORS(Mat, mat, KernelCheap, kernelcheap, PetscBool)
 ACCESSORS(Mat, mat, DoubleProducts, doubleproducts, PetscBool)
 ACCESSORS(Mat, mat, Monitor, monitor, PetscBool)
 ACCESSORS(Mat, mat, Check, check, PetscBool)

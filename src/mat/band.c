@@ -3,7 +3,7 @@
 #include "base/random.h"
 #include "mat/impl.h"
 
-/* What matrices must have in common to share bases, as far as this rank knows it. Their quadratures' weights may differ
+/* What matrices must have in common to share bases, as far as this rank knows it. Their scalar weights may differ
    by a factor on each side. */
 typedef struct {
   uint64_t hash;   /* of all but the weights; 0 if the matrix can share nothing */
@@ -15,9 +15,9 @@ typedef struct {
 struct DH2Band {
   PetscInt size[2]; /* of the kernels */
   int slots, members;
-  Mat_DH2 **member;       /* NULL for one that has left */
-  int *fits;              /* for each slot: whether it fits the matrix that is being assembled */
-  DH2BandKernel *kernels; /* those of the members that do */
+  Mat_DH2 **member;   /* NULL for one that has left */
+  int *fits;          /* for each slot: whether it fits the matrix that is being assembled */
+  DH2Member *kernels; /* those of the members that do */
   DH2SharedBases shared;
   Signature signature; /* of the matrix that has built them */
 };
@@ -43,6 +43,11 @@ static void SignQuadrature(const DH2Quadrature *rule, PetscInt n, int side, Sign
   signature->hash = DH2HashBytes(signature->hash, rule->start, (n + 1) * sizeof *rule->start);
   signature->hash = DH2HashBytes(signature->hash, rule->point + first, terms * sizeof *rule->point);
   signature->hash = DH2HashBytes(signature->hash, rule->reach, n * sizeof *rule->reach);
+  if (rule->vector) {
+    const size_t each = rule->components;
+    signature->hash = DH2HashBytes(signature->hash, rule->vector + first * each, terms * each * sizeof *rule->vector);
+    return;
+  }
   for (PetscInt p = first; p < first + terms; p++) norm = hypot(norm, rule->weight[p]);
   for (PetscInt p = first; norm > 0 && p < first + terms; p++)
     signature->shape[side] += DH2Random(&seed) * rule->weight[p] / norm;
@@ -103,13 +108,17 @@ static PetscErrorCode ListKernels(struct DH2Band *band, DH2Problem *problem)
   for (int i = 0; i < band->slots; i++) {
     const Mat_DH2 *a = band->member[i];
     if (!band->fits[i]) continue;
-    band->kernels[count] = (DH2BandKernel){a->source.callbacks, band->kernels[i].scale};
-    DH2Source *source = &band->kernels[count++].source;
-    source->threadsafe = a->settings.threadsafe;
-    source->hermitian = problem->source.hermitian;
+    const DH2Source *own = &a->source.callbacks;
+    const double scale = band->kernels[i].scale;
+    band->kernels[count++] =
+        (DH2Member){own->kernel, own->farfield,         own->kernel_ctx, own->farfield_ctx, a->settings.threadsafe,
+                    scale,       a->settings.wavenumber};
     problem->rules.wavenumber = PetscMax(problem->rules.wavenumber, a->settings.wavenumber);
   }
-  if (count > 1) problem->band = (DH2BandUse){&band->shared, count, band->kernels, 1};
+  if (count < 2) PetscFunctionReturn(PETSC_SUCCESS);
+  problem->band = (DH2BandUse){&band->shared, 1};
+  problem->source.member = band->kernels;
+  problem->source.members = count;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

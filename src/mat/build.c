@@ -64,6 +64,7 @@ static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem
   *source = a->source.callbacks;
   source->hermitian = hermitian;
   source->threadsafe = a->settings.threadsafe;
+  source->cheap = a->settings.cheap;
   if (interpolation && !source->point_kernel) PetscCall(RefuseInterpolation(comm, "sampled"));
   if (problem->compression == MAT_DH2_COMPRESSION_AUTO) problem->compression = MAT_DH2_COMPRESSION_SAMPLED;
   if (problem->compression == MAT_DH2_COMPRESSION_FULL) source->farfield = NULL;
@@ -72,6 +73,10 @@ static PetscErrorCode DescribeKernel(MPI_Comm comm, const Mat_DH2 *a, DH2Problem
   PetscCheck(rule[0].start && rule[1].start, comm, PETSC_ERR_ARG_WRONGSTATE,
              "%s needs MatDH2SetQuadrature() for the rows and for the columns",
              source->farfield ? "A farfield kernel" : "A quadrature");
+  PetscCheck(rule[0].components == rule[1].components, comm, PETSC_ERR_ARG_INCOMP,
+             "The rows and the columns need quadratures of one kind, with the same number of components");
+  PetscCheck(!interpolation || !rule[0].vector, comm, PETSC_ERR_SUP,
+             "Interpolation takes no vector quadrature; use -mat_dh2_compression sampled");
   PetscCheck(!interpolation || source->functionals, comm, PETSC_ERR_ARG_WRONGSTATE,
              "With a quadrature, MatDH2SetPointKernel() needs the functionals of its points");
   for (int e = 0; e < 2; e++) problem->points[e] = (DH2Points){.reach = rule[e].reach, .start = rule[e].start};
@@ -94,7 +99,6 @@ static PetscErrorCode RunCompression(Mat A, Mat E, bool transposed, DH2Problem *
   if (!code && E)
     code =
         e ? DH2SumSourceCreate(e->sum, &problem->source.stored) : DH2StoredCreate(E, !dense, &problem->source.stored);
-  for (int k = 0; k < problem->band.count; k++) problem->band.kernels[k].source.sdim = problem->source.sdim;
   if (!code) code = DH2Compress(problem, matrix, &record->effort);
   PetscCall((e ? DH2SumSourceDestroy : DH2StoredDestroy)(&problem->source.stored));
   DH2FreePoints(problem);

@@ -73,6 +73,12 @@ PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const PetscInt start[
   DH2CallSetter(MatDH2SetQuadrature, A, side, start, point, weight, reach);
 }
 
+PetscErrorCode MatDH2SetVectorQuadrature(Mat A, MatDH2Side side, PetscInt components, const PetscInt start[],
+                                         const PetscInt point[], const PetscScalar weight[], const PetscReal reach[])
+{
+  DH2CallSetter(MatDH2SetVectorQuadrature, A, side, components, start, point, weight, reach);
+}
+
 PetscErrorCode MatDH2SetFarfieldKernel(Mat A, MatDH2KernelFn *kernel, void *ctx)
 {
   DH2CallSetter(MatDH2SetFarfieldKernel, A, kernel, ctx);

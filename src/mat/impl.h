@@ -15,7 +15,7 @@ typedef struct {
   MatDH2Verification verification;
   MatDH2SIMD simd;
   PetscBool double_products;
-  PetscBool levelwise, use_symmetry, equilibrate, threadsafe, monitor, check, frozen;
+  PetscBool levelwise, use_symmetry, equilibrate, threadsafe, cheap, monitor, check, frozen;
   PetscReal memory_limit;
   uint64_t chosen; /* a bit for each setting that the user has given, in the order of options.c */
 } DH2Settings;

@@ -41,6 +41,7 @@ enum { SHAPES = 1, OF_KERNEL = 2 };
   DO(Equilibrate, PetscBool, equilibrate, SHAPES)                                                                      \
   DO(Wavenumber, PetscReal, wavenumber, SHAPES | OF_KERNEL)                                                            \
   DO(KernelThreadSafe, PetscBool, threadsafe, OF_KERNEL)                                                               \
+  DO(KernelCheap, PetscBool, cheap, OF_KERNEL)                                                                         \
   DO(SIMD, MatDH2SIMD, simd, 0)                                                                                        \
   DO(DoubleProducts, PetscBool, double_products, 0)                                                                    \
   DO(Monitor, PetscBool, monitor, 0)                                                                                   \
@@ -221,6 +222,7 @@ PetscErrorCode MatSetFromOptions_DH2(Mat A, DH2OptionItems PetscOptionsObject)
   PetscCall(PetscOptionsString("-mat_dh2_coordinates", "Text file with a point for each index",
                                "MatDH2SetCoordinatesFile", path, path, sizeof path, &has_path));
   PetscCall(OPTION(Bool, "kernel_threadsafe", "KernelThreadSafe", threadsafe, "Let all threads call the kernel"));
+  PetscCall(OPTION(Bool, "kernel_cheap", "KernelCheap", cheap, "Read more entries, to compute less"));
   PetscCall(
       OPTION(Bool, "use_symmetry", "UseSymmetry", use_symmetry, "Store half of a matrix that is declared symmetric"));
   PetscCall(OPTION(Bool, "equilibrate", "Equilibrate", equilibrate, "Keep rtol also with rows and columns evened out"));

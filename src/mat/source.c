@@ -164,8 +164,7 @@ static PetscErrorCode MatDH2SetContextOwner_DH2(Mat A, PetscObject owner)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode MatDH2SetQuadrature_DH2(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
-                                              const PetscReal weight[], const PetscReal reach[])
+static PetscErrorCode SetQuadrature(Mat A, MatDH2Side side, DH2Quadrature rule)
 {
   Mat_DH2 *a;
 
@@ -173,11 +172,30 @@ static PetscErrorCode MatDH2SetQuadrature_DH2(Mat A, MatDH2Side side, const Pets
   PetscCall(DH2Get(A, &a));
   PetscCheck(side == MAT_DH2_ROWS || side == MAT_DH2_COLUMNS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
              "The side must be MAT_DH2_ROWS or MAT_DH2_COLUMNS, not %d", (int)side);
-  PetscCheck(start && point && weight && reach, PETSC_COMM_SELF, PETSC_ERR_ARG_NULL,
-             "An array of the quadrature is NULL");
-  a->source.callbacks.quadrature[side] = (DH2Quadrature){start, point, weight, reach};
+  PetscCheck(rule.start && rule.point && (rule.weight || rule.vector) && rule.reach, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_NULL, "An array of the quadrature is NULL");
+  a->source.callbacks.quadrature[side] = rule;
   DH2Outdate(a);
   PetscCall(DH2RecipeLetGo(&a->source));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatDH2SetQuadrature_DH2(Mat A, MatDH2Side side, const PetscInt start[], const PetscInt point[],
+                                              const PetscReal weight[], const PetscReal reach[])
+{
+  return SetQuadrature(A, side, (DH2Quadrature){start, point, weight, reach, NULL, 0});
+}
+
+static PetscErrorCode MatDH2SetVectorQuadrature_DH2(Mat A, MatDH2Side side, PetscInt components, const PetscInt start[],
+                                                    const PetscInt point[], const PetscScalar weight[],
+                                                    const PetscReal reach[])
+{
+  enum { MOST_COMPONENTS = 64 };
+
+  PetscFunctionBegin;
+  PetscCheck(components >= 1 && components <= MOST_COMPONENTS, PETSC_COMM_SELF, PETSC_ERR_ARG_OUTOFRANGE,
+             "A weight has 1 to %d components, not %" PetscInt_FMT, MOST_COMPONENTS, components);
+  PetscCall(SetQuadrature(A, side, (DH2Quadrature){start, point, NULL, reach, weight, (int)components}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -220,10 +238,7 @@ static PetscErrorCode MatDH2SetProgress_DH2(Mat A, MatDH2ProgressFn *progress, v
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-const DH2Method DH2SourceMethods[] = {DH2_METHOD(MatDH2SetKernel),
-                                      DH2_METHOD(MatDH2SetContextOwner),
-                                      DH2_METHOD(MatDH2SetQuadrature),
-                                      DH2_METHOD(MatDH2SetFarfieldKernel),
-                                      DH2_METHOD(MatDH2SetPointKernel),
-                                      DH2_METHOD(MatDH2SetProgress),
-                                      {NULL, NULL}};
+const DH2Method DH2SourceMethods[] = {DH2_METHOD(MatDH2SetKernel),         DH2_METHOD(MatDH2SetContextOwner),
+                                      DH2_METHOD(MatDH2SetQuadrature),     DH2_METHOD(MatDH2SetVectorQuadrature),
+                                      DH2_METHOD(MatDH2SetFarfieldKernel), DH2_METHOD(MatDH2SetPointKernel),
+                                      DH2_METHOD(MatDH2SetProgress),       {NULL, NULL}};

@@ -28,7 +28,7 @@ typedef struct {
 
 /* The record after that, from version 3 on. If there are units, a record of them follows for each side. */
 typedef struct {
-  int64_t units;
+  int32_t units, one_basis;
   double ceiling, noise;
 } DH2FileScales;
 

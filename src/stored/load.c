@@ -55,7 +55,10 @@ static void TakeScales(DH2Worker *w, int item, void *ctx)
   (void)item;
   Require(w, loader, loader->records->bytes == sizeof *s, "its scales have the wrong size");
   memcpy(s, loader->records->data, sizeof *s);
-  Require(w, loader, Within(s->units, 0, 1) && s->ceiling > 0 && isfinite(s->noise), "a scale is out of range");
+  Require(w, loader,
+          Within(s->units, 0, 1) && Within(s->one_basis, 0, !loader->header.symmetric) && s->ceiling > 0 &&
+              isfinite(s->noise),
+          "a scale is out of range");
 }
 
 static void TakeUnits(DH2Worker *w, int item, void *ctx)
@@ -155,8 +158,12 @@ static void AllocateMatrix(DH2Worker *w, int item, void *ctx)
     A->unit[e] = loader->unit[e];
     loader->unit[e] = NULL;
     A->basis[e] = DH2New(w, DH2Blob, A->sides[e].nodes);
-    loader->bases += A->sides[e].nodes - A->sides[e].leaves;
+    if (e < DH2MatrixBases(A)) loader->bases += A->sides[e].nodes - A->sides[e].leaves;
   }
+  Require(w, loader,
+          !A->one_basis || (A->sides[0].nodes == A->sides[1].nodes &&
+                            !memcmp(A->sides[0].node, A->sides[1].node, A->sides[0].nodes * sizeof(DH2Node))),
+          "one basis serves two sides that differ");
   A->basis[1] = A->basis[!A->symmetric];
   A->unit[1] = A->unit[!A->symmetric];
   A->clusters = (int)loader->header.clusters, A->near_blocks = (int)loader->header.near_blocks,
@@ -184,7 +191,7 @@ static bool CheckItem(DH2Worker *w, const Loader *loader, const DH2FileItem *ite
   const int64_t *key = item->key;
   if (item->kind == DH2_ITEM_BASIS) {
     Require(w, loader,
-            Within(key[0], 0, DH2MatrixSides(A) - 1) &&
+            Within(key[0], 0, DH2MatrixBases(A) - 1) &&
                 Within(key[1], A->side[key[0]]->leaves, A->side[key[0]]->nodes - 1),
             "a basis has no node");
     const DH2Side *side = A->side[key[0]];
@@ -324,11 +331,13 @@ static PetscErrorCode LoadParts(Loader *loader, const PetscLayout wanted[2])
   PetscCall(CreateLayouts(loader, wanted));
   PetscCall(DH2MatrixCreate(loader->layout[0], loader->layout[1], h->symmetric, (int)h->owning_side, &loader->A));
   loader->A->hermitian = h->symmetric == 2;
+  loader->A->one_basis = loader->scales.one_basis;
   loader->A->ceiling = loader->scales.ceiling;
   loader->A->noise = loader->scales.noise;
   PetscCall(DH2TeamRunOnce(&loader->team, AllocateMatrix, loader));
   do PetscCall(Take(loader, TakeItems));
   while (loader->records->bytes);
+  DH2MatrixMirrorBasis(loader->A);
   PetscCall(DH2PlanCreate(&loader->team, loader->A));
   loader->extras->scale = PetscCMPLX(h->scale[0], h->scale[1]);
   loader->extras->rtol = h->rtol;

@@ -57,6 +57,14 @@ PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+void DH2MatrixMirrorBasis(DH2Matrix *A)
+{
+  for (int i = 0; A->one_basis && i < A->side[0]->nodes; i++) {
+    A->side[1]->node[i] = A->side[0]->node[i];
+    A->basis[1][i] = A->basis[0][i];
+  }
+}
+
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes)
 {
   struct DH2Slab *slab = DH2AllocateStream(sizeof *slab + bytes);
@@ -117,7 +125,7 @@ DH2Usage DH2MatrixUsage(const DH2Matrix *A)
     usage.total += (double)(side->n * sizeof *side->index + side->nodes * (sizeof *side->node + sizeof(DH2Blob)));
     for (int i = side->leaves; i < side->nodes; i++) {
       const DH2Node *node = &side->node[i];
-      if (!DH2Owns(A, e, i)) continue;
+      if (!DH2Owns(A, e, i) || e >= DH2MatrixBases(A)) continue;
       usage.basis += (double)A->basis[e][i].bytes;
       usage.numbers += (double)node->size * DH2BasisRows(side, i);
     }

@@ -40,6 +40,7 @@ typedef struct {
   MPI_Comm comm;
   int rank, ranks, references;
   bool symmetric, hermitian; /* the first is set with the second, for half is stored */
+  bool one_basis;            /* it is not symmetric, but its sides have equal nodes, whose blobs share their data */
   int owning_side;           /* a block belongs to the owner of its node on this side */
   DH2Side sides[2], *side[2];
   DH2Blob *basis[2]; /* for each node, the rows of E that belong to each child, as one matrix a child */
@@ -60,6 +61,11 @@ typedef struct {
 static inline int DH2MatrixSides(const DH2Matrix *A)
 {
   return A->symmetric ? 1 : 2;
+}
+
+static inline int DH2MatrixBases(const DH2Matrix *A)
+{
+  return A->symmetric || A->one_basis ? 1 : 2;
 }
 
 static inline bool DH2Owns(const DH2Matrix *A, int side, int node)
@@ -87,6 +93,9 @@ static inline int DH2BlockSize(const DH2Matrix *A, const DH2Block *block, int en
 PetscErrorCode DH2MatrixCreate(PetscLayout rows, PetscLayout columns, bool symmetric, int owning_side,
                                DH2Matrix **matrix);
 PetscErrorCode DH2MatrixRelease(DH2Matrix **matrix);
+
+/* If it has one basis, gives the columns what has been stored for the rows. */
+void DH2MatrixMirrorBasis(DH2Matrix *A);
 
 /* Memory for blobs, which lasts as long as the matrix. One thread at a time. */
 uint8_t *DH2MatrixAllocate(DH2Worker *w, DH2Matrix *A, size_t bytes);

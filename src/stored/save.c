@@ -19,7 +19,7 @@ static void Append(Item list[], size_t *count, Item item)
 static size_t ListItems(const DH2Matrix *A, Item *item)
 {
   size_t count = 0;
-  for (int e = 0; e < DH2MatrixSides(A); e++)
+  for (int e = 0; e < DH2MatrixBases(A); e++)
     for (int i = A->side[e]->leaves; i < A->side[e]->nodes; i++)
       if (DH2Owns(A, e, i))
         Append(item, &count, (Item){{DH2_ITEM_BASIS, {e, i, 0}, (int64_t)A->basis[e][i].bytes}, A->basis[e][i].data});
@@ -86,7 +86,8 @@ static PetscErrorCode WriteStructure(const DH2Matrix *A, double rtol, double wav
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &header.vectors, 1, MPI_INT64_T, MPI_BOR, A->comm));
   PetscCall(DH2RecordWrite(records, &header, sizeof header));
-  PetscCall(DH2RecordWrite(records, &(DH2FileScales){A->unit[0] != NULL, A->ceiling, A->noise}, sizeof(DH2FileScales)));
+  PetscCall(DH2RecordWrite(records, &(DH2FileScales){A->unit[0] != NULL, A->one_basis, A->ceiling, A->noise},
+                           sizeof(DH2FileScales)));
   for (int e = 0; A->unit[0] && e < DH2MatrixSides(A); e++)
     PetscCall(DH2RecordWrite(records, A->unit[e], A->side[e]->n * sizeof *A->unit[e]));
   for (int e = 0; e < DH2MatrixSides(A); e++) {

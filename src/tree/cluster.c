@@ -230,12 +230,9 @@ static void SummariseLeaves(DH2Tree *tree)
 {
   for (DH2Cluster *t = tree->cluster + tree->clusters; t-- > tree->cluster;) {
     t->height = 0;
-    t->finest = t->coarsest = t->box.diameter / sqrt(t->size);
     if (t->child < 0) continue;
     const DH2Cluster *a = &tree->cluster[t->child], *b = a + 1;
     t->height = PetscMax(a->height, b->height) + 1;
-    t->finest = PetscMin(a->finest, b->finest);
-    t->coarsest = PetscMax(a->coarsest, b->coarsest);
   }
 }
 

@@ -31,13 +31,12 @@ typedef struct {
 /* The positions [begin, begin + size) of a tree. Clusters name each other by their places in its array. */
 typedef struct {
   PetscInt begin, size;
-  int parent, child;       /* the children are child and child + 1; -1 for none */
-  int level, height;       /* steps from the root, and to the farthest leaf */
-  DH2Box box;              /* around the supports */
-  double finest, coarsest; /* the least and the largest spacing of a leaf: its diameter over the root of its size */
-  PetscInt corner[8];      /* the positions of the points farthest towards the box's corners, longest sides first */
-  double reach;            /* the largest reach of one of its indices; 0 without a quadrature */
-  PetscInt points;         /* the most quadrature points of one of its indices; 0 without a quadrature */
+  int parent, child;  /* the children are child and child + 1; -1 for none */
+  int level, height;  /* steps from the root, and to the farthest leaf */
+  DH2Box box;         /* around the supports */
+  PetscInt corner[8]; /* the positions of the points farthest towards the box's corners, longest sides first */
+  double reach;       /* the largest reach of one of its indices; 0 without a quadrature */
+  PetscInt points;    /* the most quadrature points of one of its indices; 0 without a quadrature */
 } DH2Cluster;
 
 /* Every rank holds the whole tree, whose root is cluster[0]. It borrows the arrays of `points`, and owns the others. */

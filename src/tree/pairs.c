@@ -225,12 +225,13 @@ void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)
 {
   Pairs pairs[2] = {0};
   JoinBlocks(w, partition);
-  for (int e = 0; e < DH2Sides(partition); e++) {
+  partition->graph[1] = &partition->graphs[DH2Graphs(partition) - 1];
+  for (int e = 0; e < DH2Graphs(partition); e++) {
     ChooseResolutions(w, partition, partition->graph[e]);
     pairs[e] = CollectPairs(w, partition, partition->graph[e]);
     NumberNodes(w, partition->graph[e], &pairs[e]);
   }
-  if (partition->symmetric) pairs[1] = pairs[0];
+  if (DH2Graphs(partition) == 1) pairs[1] = pairs[0];
   for (int b = 0; b < partition->blocks; b++) {
     const DH2Link block = partition->block[b];
     for (int e = 0; e < 2; e++)
@@ -238,14 +239,21 @@ void DH2BuildNodes(DH2Worker *w, DH2Partition *partition)
                                        ? pairs[e].leaf[block.end[e]]
                                        : FindNode(&pairs[e], block.end[e], DirectionOfEnd(partition, block, e));
   }
-  for (int e = 0; e < DH2Sides(partition); e++) ChooseLoadKeys(w, partition, partition->graph[e]);
+  for (int e = 0; e < DH2Graphs(partition); e++) ChooseLoadKeys(w, partition, partition->graph[e]);
   DH2LinkNodes(w, partition);
+}
+
+void DH2CopySide(DH2Worker *w, const DH2Side *from, DH2Side *to)
+{
+  *to = (DH2Side){.n = from->n, .nodes = from->nodes, .leaves = from->leaves};
+  to->index = memcpy(DH2New(w, PetscInt, from->n), from->index, from->n * sizeof *from->index);
+  to->node = memcpy(DH2New(w, DH2Node, from->nodes), from->node, from->nodes * sizeof *from->node);
 }
 
 void DH2LinkNodes(DH2Worker *w, DH2Partition *partition)
 {
   SortBlocks(w, partition);
-  for (int e = 0; e < DH2Sides(partition); e++) {
+  for (int e = 0; e < DH2Graphs(partition); e++) {
     DH2Graph *graph = partition->graph[e];
     const int nodes = graph->side.nodes;
     int *child = DH2Scratch(w, int, 2 * nodes);

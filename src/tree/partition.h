@@ -35,6 +35,7 @@ typedef struct {
 typedef struct {
   DH2Rules rules;
   bool symmetric, shared; /* shared: rows and columns have the same leaves */
+  bool one_graph;         /* they have the same pairs too, though the matrix is not symmetric */
   int owning_side;        /* a block belongs to the owner of its node on this side */
   DH2Tree trees[2], *tree[2];
   DH2Graph graphs[2], *graph[2];
@@ -67,6 +68,14 @@ static inline int DH2Sides(const DH2Partition *partition)
 {
   return partition->symmetric ? 1 : 2;
 }
+
+static inline int DH2Graphs(const DH2Partition *partition)
+{
+  return partition->symmetric || partition->one_graph ? 1 : 2;
+}
+
+/* Gives `to` the nodes of `from`, in arrays for free(). */
+void DH2CopySide(DH2Worker *w, const DH2Side *from, DH2Side *to);
 
 static inline const DH2Cluster *DH2ClusterOf(const DH2Graph *graph, int node)
 {

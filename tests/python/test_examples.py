@@ -34,6 +34,11 @@ def test_the_example(capsys):
     assert capsys.readouterr().out.count("error") == 2
 
 
+def test_the_electromagnetic_example(capsys):
+    runpy.run_path(str(ROOT / "examples" / "10-efie.py"), run_name="__main__")
+    assert "radar cross-section" in capsys.readouterr().out
+
+
 def test_the_tutorial_quotes_its_program():
     program = (ROOT / "examples" / "09-tutorial.c").read_text()
     for block in code("c"):

@@ -67,17 +67,18 @@ static DH2NewSkeleton Orthogonalise(DH2Worker *w, DH2Job *job, int side, int nod
   DH2StoreBasis(w, job, side, node, &basis, child ? child[0].P.m : V.m);
   /* Derivatives are large differences of the kernel, and need more digits. */
   const double for_derivatives = 1e-4, margin = DH2Slope(DH2PairExtent(in, side, node)) > 0 ? for_derivatives : 1;
-  return (DH2NewSkeleton){{NULL, wide ? V : DH2Product(w, "CN", basis.Q, V)},
+  return (DH2NewSkeleton){{.P = wide ? V : DH2Product(w, "CN", basis.Q, V)},
                           margin * job->budget.skeleton * DH2DenseNorm(V) / sqrt(basis.Q.n),
                           NULL};
 }
 
-static void KernelOnGrids(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx)
+static DH2Dense CoupleGrids(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], void *ctx)
 {
   const int *node = job->matrix->block[local].end;
   const DH2Grid t = GridOf(ctx, 0, node[0]), s = GridOf(ctx, 1, node[1]);
-  (void)end;
+  const DH2Dense K = DH2DenseNew(w, t.size, s.size);
   DH2ReadPointKernel(w, job->source, 0, NodesOf(w, &t, zero)[0], NodesOf(w, &s, zero)[0], K);
+  return DH2Couple(w, job, local, end, K, NULL);
 }
 
 /* Each pair's rank is known beforehand. At the peak, the matrices P of two stages are held beside what is stored, and
@@ -126,7 +127,7 @@ static PetscErrorCode RunInterpolation(DH2Interpolation *in)
   snprintf(what, sizeof what, "Interpolation of order %d", in->order);
   PetscCall(DH2CheckMemory(job, in->bytes, what, "lower -mat_dh2_order or use -mat_dh2_compression sampled"));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
-  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Orthogonalise, KernelOnGrids, in, progress.bases, progress.coupling}));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Orthogonalise, CoupleGrids, in, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -58,15 +58,13 @@ static void CopyNodes(DH2Worker *w, int item, void *ctx)
   DH2Partition *partition = &job->partition;
   const DH2Matrix *old = job->problem->old;
   (void)item;
-  for (int e = 0; e < DH2Sides(partition); e++) {
-    const DH2Side *from = old->side[e];
+  partition->one_graph = old->one_basis;
+  for (int e = 0; e < DH2Graphs(partition); e++) {
     DH2Side *side = &partition->graphs[e].side;
-    *side = (DH2Side){.n = from->n, .nodes = from->nodes, .leaves = from->leaves};
-    side->index = memcpy(DH2New(w, PetscInt, from->n), from->index, from->n * sizeof *from->index);
-    side->node = memcpy(DH2New(w, DH2Node, from->nodes), from->node, from->nodes * sizeof *from->node);
+    DH2CopySide(w, old->side[e], side);
     for (int i = side->leaves; i < side->nodes; i++) side->node[i].size = 0;
   }
-  for (int e = 0; e < 2; e++) partition->graph[e] = &partition->graphs[partition->symmetric ? 0 : e];
+  for (int e = 0; e < 2; e++) partition->graph[e] = &partition->graphs[e % DH2Graphs(partition)];
   for (int b = 0; b < partition->blocks; b++) partition->near += !DH2BlockStage(partition, b);
   partition->shared = SameLeaves(old->side[0], old->side[1]);
   if (old->diagonal && !partition->shared)

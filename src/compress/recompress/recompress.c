@@ -119,14 +119,13 @@ static DH2NewSkeleton Truncate(DH2Worker *w, DH2Job *job, int side, int node, co
   for (int j = 0; j < V.n; j++) weight[j] += job->budget.skeleton;
   free(Z->a);
   Z->a = NULL;
-  return (DH2NewSkeleton){
-      {NULL, DH2Product(w, "CN", basis.Q, V)}, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
+  return (DH2NewSkeleton){{.P = DH2Product(w, "CN", basis.Q, V)}, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
 }
 
-static void OldCoupling(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K, void *ctx)
+static DH2Dense NewCoupling(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], void *ctx)
 {
-  (void)end, (void)ctx;
-  DH2DenseCopy(DH2UnpackBlock(w, job->problem->old, &job->old_block[local]), K);
+  (void)ctx;
+  return DH2Couple(w, job, local, end, DH2UnpackBlock(w, job->problem->old, &job->old_block[local]), NULL);
 }
 
 static void AllocateWeights(DH2Worker *w, int item, void *ctx)
@@ -134,7 +133,7 @@ static void AllocateWeights(DH2Worker *w, int item, void *ctx)
   Weights *weights = ctx;
   const DH2Matrix *A = weights->job->matrix;
   (void)item;
-  for (int e = 0; e < DH2MatrixSides(A); e++) weights->Z[e] = DH2New(w, DH2Dense, A->side[e]->nodes);
+  for (int e = 0; e < DH2Bases(weights->job); e++) weights->Z[e] = DH2New(w, DH2Dense, A->side[e]->nodes);
 }
 
 static PetscErrorCode WeighSide(Weights *weights, int side, double share)
@@ -157,7 +156,7 @@ static PetscErrorCode WeighSide(Weights *weights, int side, double share)
 static PetscErrorCode RunRecompression(Weights *weights)
 {
   DH2Job *job = weights->job;
-  const int sides = DH2MatrixSides(job->matrix);
+  const int sides = DH2Bases(job);
   const struct {
     double norms, nearfield, weights, bases, coupling;
   } progress = {0.04, 0.1, 0.3, 0.35, 0.2};
@@ -168,7 +167,7 @@ static PetscErrorCode RunRecompression(Weights *weights)
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   for (int e = 0; e < sides; e++) PetscCall(WeighSide(weights, e, progress.weights / sides));
   PetscCall(DH2JobReport(job, "weights"));
-  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Truncate, OldCoupling, weights, progress.bases, progress.coupling}));
+  PetscCall(DH2RunStages(job, &(DH2StagedMethod){Truncate, NewCoupling, weights, progress.bases, progress.coupling}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,8 +1,37 @@
-/* A sample needs many columns to meet the rare ones, but a factorisation needs only about twice the rank. So the
-   columns are added up in groups, with random signs, and the sums are factorised. The same sums test the result:
-   each is compared with the fit to all the others. */
+/* A smooth kernel is read on the columns that pick.c chooses, unless it is cheap. Otherwise whole samples are read. A
+   sample needs many columns to meet the rare ones, but a factorisation needs only about twice the rank. So the columns
+   are added up in groups, with random signs. The same sums test the result: each is compared with the fit to the
+   others. */
 #include "compress/sampled/choose.h"
-#include "compress/tuning.h"
+
+#include "base/random.h"
+
+/* The sums of a sample, of which the first are those of its random columns. */
+typedef struct {
+  DH2Dense H; /* H H^H still estimates G G^H */
+  int random;
+} Sums;
+
+/* Sum j has the random columns j, j + random, ... The corners get a few of their own, for they would fail the test. */
+static Sums ReadSums(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const DH2Rowset *rows, int random)
+{
+  const DH2Source *source = sampler->job->source;
+  random = sample->complete ? sample->random : PetscMin(random, sample->random);
+  const int corners = PetscMin(random / 6 + 1, sample->count - sample->random);
+  const DH2Dense H = DH2DenseZeros(w, DH2RowCount(rows), random + corners);
+  const size_t mark = w->used;
+  /* A few columns at a time are still in the cache when they are added. */
+  const DH2Dense buffer = DH2DenseNew(w, H.m, PetscMax(16, 8192 / (H.m + 1)) * PetscMax(source->members, 1));
+  for (int j = 0; j < sample->count; j++) {
+    const int k = j % buffer.n;
+    if (!k)
+      DH2ReadFar(w, source, rows, sample->column + j, DH2Columns(buffer, 0, PetscMin(buffer.n, sample->count - j)));
+    DH2DenseAdd(copysign(1, DH2Random(&sampler->seed) - 0.5), DH2Columns(buffer, k, 1),
+                DH2Columns(H, j < sample->random ? j % random : random + j % corners, 1));
+  }
+  DH2Release(w, mark);
+  return (Sums){H, random};
+}
 
 /* The matrix whose Gram matrix is weight H H^H + (1 - weight) L L^H. The columns of H come first. */
 static DH2Dense Join(DH2Worker *w, DH2Dense H, DH2Dense L, double weight)
@@ -14,84 +43,54 @@ static DH2Dense Join(DH2Worker *w, DH2Dense H, DH2Dense L, double weight)
   return G;
 }
 
-/* What the farfield has beyond the fit, as each random sum estimates it. A least-squares fit to the other columns would
-   leave residual / (1 - leverage) of a column. That counts for the part of the farfield that was not read. A column
-   with a leverage near 1 has a direction to itself, and the quotient is lost in rounding: it gets the value `far_off`.
- */
-static double *Missed(DH2Worker *w, const DH2Sums *sums, DH2ColumnFit fit, double weight, double far_off)
+/* What the farfield has beyond the fit, over `limit`: as the sum of each random column estimates it, and in all. That
+   counts for the part of the farfield that was not read. A sum that has a direction to itself misses by far. */
+static double Missed(DH2Worker *w, const DH2Sample *sample, int sums, DH2ColumnFit fit, double limit, double each[])
 {
-  double *missed = DH2Scratch(w, double, sums->random);
-  for (int j = 0; j < sums->random; j++) {
-    const double freedom = 1 - fit.leverage[j];
-    missed[j] = sqrt(sums->unseen[j] / weight) * (freedom > DH2_LEAST_FREEDOM ? fit.residual[j] / freedom : far_off);
+  double *square = DH2Zeros(w, double, sums), total = 0;
+  for (int j = 0; j < sample->random; j++) {
+    each[j] = sqrt(sample->origin[j].unseen) * (DH2IsAlone(fit, j % sums) ? 2 : DH2LeftOut(fit, j % sums) / limit);
+    square[j % sums] = fmax(square[j % sums], each[j] * each[j]);
   }
-  return missed;
+  for (int j = 0; j < sums; j++) total += square[j];
+  return sqrt(total);
 }
 
-static bool IsWithin(int count, const double x[], double norm)
-{
-  double sum = 0;
-  for (int j = 0; j < count; j++) sum += PetscSqr(x[j] / norm);
-  return sum <= 1;
-}
-
-/* The second sample is fitted together with the factor that the first gave, so it needs sums only for what is new. If
-   it fails too, much was new, and later samples have all their sums. */
-static int SecondSums(int first, int count, const double missed[], double limit)
-{
-  int failed = 0;
-  for (int j = 0; j < count; j++) failed += missed[j] > limit;
-  return PetscMin(first, (int)(DH2_SECOND_SUMS * first + DH2_SUMS_PER_FAILURE * failed));
-}
-
-/* The k-th direction that is fitted to n random columns looks smaller than it is, by a factor of up to 1 - k / n. */
-static void UndoShrinking(DH2Worker *w, DH2Dense L, const DH2Sums *sums, int n)
-{
-  double *factor = DH2Scratch(w, double, L.n), unseen = 0;
-  for (int j = 0; j < sums->random; j++) unseen += sums->unseen[j] / sums->H.n;
-  for (int k = 0; k < L.n; k++) {
-    const double shrunk = PetscMax(1 - (double)k / n, DH2_LEAST_SHRUNK);
-    factor[k] = sqrt(1 + DH2_SHRINKING_UNDONE * unseen * (1 / (shrunk * shrunk) - 1));
-  }
-  DH2DenseScaleColumns(L, factor);
-}
-
-/* The fit aims below what is allowed. It gives up a little of that for single precision, and stops at rounding errors.
- */
-static double Aim(double allowed, double norm)
+/* It gives up a little for single precision, and stops at rounding errors. */
+double DH2Aim(double allowed, double norm)
 {
   const double wanted = DH2_FITTED_SHARE * allowed, single = DH2_SINGLE_ACCURACY * norm;
   return single > wanted && single < DH2_FITTED_IN_SINGLE * allowed ? single : PetscMax(wanted, 1e-15 * norm);
 }
 
-DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Rowset *candidates, int rows)
+DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Rowset *rows, int coefficients)
 {
   DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
   /* Tight tolerances reach further into the rims, and small samples are erratic. */
-  const double more = job->budget.tightness * job->policy.care;
-  const double dimension = PetscMin(candidates->count, DH2_POINTS_PER_ROW * rows);
-  const int first_groups = (int)(more * DH2_EXTRA_SUMS + DH2_SUMS_PER_CANDIDATE * dimension);
-  double size = more * PetscMax(DH2_OVERSAMPLING * dimension, sampler.least) + sampler.extra, drawn = 0;
-  size *= 1 + DH2_BAND_COLUMNS * job->policy.band.count;
+  const double more = job->budget.tightness * job->budget.looseness * job->policy.care;
+  const double dimension = PetscMin(DH2RowCount(rows), DH2_POINTS_PER_ROW * coefficients);
+  double size =
+      more * fmax(DH2_OVERSAMPLING * dimension, sampler.least) * (1 + DH2_BAND_COLUMNS * job->source->members);
   DH2RowFactor f = {0};
-  for (int fitted = 0, groups = first_groups;; size = DH2_NEXT_SAMPLE * drawn) {
+  /* A leaf with many quadrature points has about the rank that its functions allow. */
+  const int least = dimension < DH2RowCount(rows) && !sampler.cluster->height ? (int)dimension : 0;
+  if (job->smooth && !job->traits.cheap &&
+      DH2FitPicks(w, &sampler, DH2_PICKED_FROM * job->richness * size, rows, least, &f))
+    return f;
+  for (int round = 0, drawn = (int)size;; round++, drawn += (int)(size = DH2_NEXT_SAMPLE * drawn)) {
+    /* A further sample is fitted together with the factor so far. The second needs sums only for what is new; if it
+       fails too, much was new. */
+    const double wanted = (more * DH2_EXTRA_SUMS + dimension / 2) / (job->smooth && round == 1 ? 2 : 1);
     const DH2Sample sample = DH2Draw(w, &sampler, size);
-    const DH2Sums sums = DH2ReadSums(w, &sample, candidates, groups, DH2_CORNER_SUMS, &sampler.seed);
-    drawn += size;
-    fitted += sums.H.n;
-    const double weight = sample.complete ? 1 : size / drawn;
+    const Sums sums = ReadSums(w, &sampler, &sample, rows, (int)wanted);
+    const double weight = sample.complete || !round ? 1 : size / drawn;
     const DH2Dense G = Join(w, sums.H, f.L, weight);
-    const double norm = DH2DenseNorm(G), tolerance = Aim(job->budget.skeleton, norm);
+    const double norm = DH2DenseNorm(G), tolerance = DH2Aim(job->budget.skeleton, norm);
+    const double limit = DH2_MISSED_SLACK * fmax(job->budget.skeleton, tolerance) * sqrt(weight);
+    double *missed = DH2Scratch(w, double, sample.random);
     DH2ColumnFit fit;
     f = DH2FitColumns(w, G, norm, tolerance, &fit);
-    if (sample.complete) return f;
-    const double limit = DH2_MISSED_SLACK * PetscMax(job->budget.skeleton, tolerance);
-    const double *missed = Missed(w, &sums, fit, weight, 2 * limit);
-    if (IsWithin(sums.random, missed, limit)) {
-      UndoShrinking(w, f.L, &sums, fitted);
-      return f;
-    }
-    groups = sampler.smooth && weight == 1 ? SecondSums(first_groups, sums.random, missed, limit) : first_groups;
-    DH2Focus(w, &sampler, &sample, sums.random, missed, tolerance);
+    if (sample.complete || Missed(w, &sample, sums.random, fit, limit, missed) <= 1) return f;
+    DH2Focus(w, &sampler, &sample, missed, tolerance / limit);
   }
 }

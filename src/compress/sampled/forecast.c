@@ -1,6 +1,5 @@
 /* The size of a sampled matrix before it is built, from the ranks of a few of its bases and blocks. */
 #include "base/random.h"
-#include "compress/estimate.h"
 #include "compress/sampled/farfield.h"
 #include "compress/tuning.h"
 
@@ -14,22 +13,15 @@ typedef struct {
   double numbers[KINDS * DH2_FORECAST_DRAWS]; /* that each draw stands for */
 } Forecast;
 
-/* Random points of a cluster, weighted to stand for all. */
-typedef struct {
-  int count;
-  PetscInt *point;
-  double *weight;
-} Points;
-
-static Points DrawPoints(DH2Worker *w, const DH2Job *job, int side, const DH2Cluster *t, int most, uint64_t *seed)
+/* Up to `most` random indices of a cluster. Each stands for *weight^2 of them. */
+static PetscInt *DrawLines(DH2Worker *w, const DH2Tree *tree, const DH2Cluster *t, int *most, double *weight,
+                           uint64_t *seed)
 {
-  const int count = (int)PetscMin(t->size, most);
-  const Points p = {count, DH2Scratch(w, PetscInt, count), DH2Scratch(w, double, count)};
-  for (int i = 0; i < count; i++) {
-    p.point[i] = DH2PointAt(job, side, t, (i + DH2Random(seed)) * t->size / count, &p.weight[i]);
-    p.weight[i] *= sqrt((double)t->size / count);
-  }
-  return p;
+  PetscInt *line = DH2Scratch(w, PetscInt, *most + DH2BlockSizeOf(tree));
+  *most = DH2DrawPositions(tree, t, *most, seed, line);
+  *weight = sqrt((double)t->size / *most);
+  for (int i = 0; i < *most; i++) line[i] = tree->index[line[i]];
+  return line;
 }
 
 /* The number of rows of a pair's coefficients; a leaf has one for each index. */
@@ -40,11 +32,17 @@ static int RankOfNode(DH2Worker *w, const DH2Job *job, int side, int node)
   const size_t mark = w->used;
   for (int size = DH2_FORECAST_POINTS;; size *= 2) {
     DH2Sampler sampler = DH2SamplerCreate(w, job, side, node);
-    const Points rows = DrawPoints(w, job, side, t, size, &sampler.seed);
     const DH2Sample sample = DH2Draw(w, &sampler, size);
-    const DH2Dense H =
-        DH2ReadSums(w, &sample, &(DH2Rowset){rows.count, rows.point, rows.weight}, size, size / 4, &sampler.seed).H;
-    const int rank = DH2RoughLQ(w, H, DH2_FORECAST_TOLERANCE * job->budget.basis, INT_MAX).L.n;
+    int m = size;
+    double weight;
+    const PetscInt *line = DrawLines(w, sampler.own, t, &m, &weight, &sampler.seed);
+    const DH2Dense H = DH2DenseNew(w, m, sample.count);
+    for (int j = 0; j < H.n; j++) {
+      const DH2FarColumn *column = &sample.column[j];
+      DH2DenseCopy(DH2EstimateEntries(w, job->source, column->side, m, line, 1, &column->index), DH2Columns(H, j, 1));
+      DH2DenseScaleColumns(DH2Columns(H, j, 1), &column->weight);
+    }
+    const int rank = DH2RoughLQ(w, H, DH2_FORECAST_TOLERANCE * job->budget.basis / weight, INT_MAX).L.n;
     DH2Release(w, mark);
     if (2 * rank < size || size >= 8 * DH2_FORECAST_POINTS) return rank;
   }
@@ -62,22 +60,22 @@ static double NumbersOfBlock(DH2Worker *w, const DH2Job *job, int block)
 {
   const DH2Partition *partition = &job->partition;
   const int *end = partition->block[block].end;
-  const double m = RankOfNode(w, job, 0, end[0]), n = RankOfNode(w, job, !partition->symmetric, end[1]);
+  const double m = RankOfNode(w, job, 0, end[0]), n = RankOfNode(w, job, DH2Bases(job) - 1, end[1]);
   if (block < partition->near && partition->shared && end[0] == end[1]) return m * n / (1 + partition->symmetric);
   uint64_t seed = DH2Hash(block);
-  Points p[2];
-  for (int e = 0; e < 2; e++)
-    p[e] = DrawPoints(w, job, e, DH2BlockCluster(partition, block, e), (int)(2 * PetscMax(m, n)) + 1, &seed);
-  const DH2Dense H = DH2DenseNew(w, p[0].count, p[1].count);
-  double tolerance = job->budget.far * job->norm[block];
-  if (block < partition->near) {
-    DH2ReadEntries(w, job->source, 0, partition->tree[0]->index + DH2BlockNode(partition, block, 0)->begin,
-                   partition->tree[1]->index + DH2BlockNode(partition, block, 1)->begin, H);
-    tolerance = job->budget.near * DH2NearNorm(w, job, block, H);
-  } else {
-    DH2ReadPoints(w, job->source, 0, p[0].point, p[1].point, H);
-    DH2DenseScale(w, H, p[0].weight, p[1].weight);
+  const PetscInt *line[2];
+  int count[2];
+  double weight[2];
+  for (int e = 0; e < 2; e++) {
+    count[e] = (int)(2 * PetscMax(m, n)) + 1;
+    line[e] = DrawLines(w, partition->tree[e], DH2BlockCluster(partition, block, e), &count[e], &weight[e], &seed);
   }
+  DH2Dense H = DH2DenseNew(w, count[0], count[1]);
+  double tolerance = job->budget.far * job->norm[block] / weight[0] / weight[1];
+  if (block < partition->near) {
+    DH2ReadEntries(w, job->source, 0, line[0], line[1], H);
+    tolerance = job->budget.near * DH2NearNorm(w, job, block, H);
+  } else H = DH2EstimateEntries(w, job->source, 0, H.m, line[0], H.n, line[1]);
   return PetscMin(m * n, DH2RoughLQ(w, H, tolerance, INT_MAX).L.n * (m + n));
 }
 
@@ -105,7 +103,7 @@ PetscErrorCode DH2ForecastNumbers(DH2Job *job, double *numbers)
   Forecast forecast = {job, .first[FAR] = DH2FirstBlock(job, 1), .end = {DH2FirstBlock(job, 1), A->blocks}};
 
   PetscFunctionBegin;
-  for (int e = 0; e < DH2MatrixSides(A); e++) {
+  for (int e = 0; e < DH2Bases(job); e++) {
     forecast.first[ROW_PAIRS + e] = A->side[e]->leaves;
     forecast.end[ROW_PAIRS + e] = A->side[e]->nodes;
   }

@@ -1,38 +1,28 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
 #include "compress/band.h"
+#include "compress/cross.h"
 #include "compress/estimate.h"
 #include "compress/sampled/choose.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
 
-/* The points that a pair chooses from. diag(part[0].P, part[1].P) takes them to its children's coefficients. */
+/* For each point of a skeleton, the norm of its columns of P. */
+static double *PointNorms(DH2Worker *w, DH2Skeleton s)
+{
+  double *norm = DH2DenseColumnNorms(w, s.P);
+  for (int j = s.points; j < s.P.n; j++) norm[j % s.points] = hypot(norm[j % s.points], norm[j]);
+  return norm;
+}
+
+/* The points that a pair chooses from. diag(part[0].P, part[1].P) takes them to its children's coefficients. The rows
+   of the farfield G carry the scales, and these P their inverses. */
 typedef struct {
   DH2Skeleton part[2];
   bool identity; /* a leaf whose indices are its points */
-  int count, rows;
-  PetscInt *point;
-  double *scale; /* the norm of each one's column of P */
+  int coefficients;
+  DH2Rowset rows;
 } Candidates;
-
-/* The distinct quadrature points of a leaf, and its weights as a matrix. */
-static DH2Skeleton LeafQuadrature(DH2Worker *w, const DH2Source *source, int side, int size, const PetscInt index[])
-{
-  const DH2Quadrature *rule = &source->quadrature[side];
-  size_t total = 0;
-  for (int i = 0; i < size; i++) total += rule->start[index[i] + 1] - rule->start[index[i]];
-  PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
-  for (int i = 0; i < size; i++)
-    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) *next++ = rule->point[p];
-  const int count = (int)DH2SortDistinct(total, point);
-  const DH2Skeleton leaf = {point, DH2DenseZeros(w, size, count)};
-  for (int i = 0; i < size; i++)
-    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {
-      const PetscInt *found = bsearch(&rule->point[p], point, count, sizeof *point, DH2CompareIndices);
-      DH2Column(leaf.P, (int)(found - point))[i] += rule->weight[p] * DH2InverseUnit(source, side, index[i]);
-    }
-  return leaf;
-}
 
 static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int node, const DH2Skeleton child[2])
 {
@@ -40,20 +30,49 @@ static Candidates FindCandidates(DH2Worker *w, const DH2Job *job, int side, int 
   PetscInt *index = job->matrix->side[side]->index + t->begin;
   Candidates c = {.identity = !child && !job->traits.points};
   for (int k = 0; child && k < 2; k++) c.part[k] = child[k];
-  if (c.identity) c.part[0] = (DH2Skeleton){index, DH2DenseIdentity(w, (int)t->span)};
-  else if (!child) c.part[0] = LeafQuadrature(w, job->source, side, (int)t->span, index);
-  c.rows = c.part[0].P.m + c.part[1].P.m;
-  c.point = DH2Scratch(w, PetscInt, c.part[0].P.n + c.part[1].P.n);
-  c.scale = DH2Scratch(w, double, c.part[0].P.n + c.part[1].P.n);
-  /* From here on the rows of G carry the scales, and P their inverses. */
-  for (int k = 0; k < 2; k++)
-    for (int j = 0; j < c.part[k].P.n; j++, c.count++) {
-      const DH2Dense column = DH2Columns(c.part[k].P, j, 1);
-      c.point[c.count] = c.part[k].point[j];
-      c.scale[c.count] = DH2DenseNorm(column);
-      if (c.scale[c.count] > 0) DH2DenseScaleColumns(column, &(double){1 / c.scale[c.count]});
+  if (c.identity) c.part[0] = (DH2Skeleton){(int)t->span, index, DH2DenseIdentity(w, (int)t->span)};
+  else if (!child) c.part[0] = DH2QuadratureOf(w, job->source, side, (int)t->span, index);
+  c.coefficients = c.part[0].P.m + c.part[1].P.m;
+  DH2Skeleton *all = &c.rows.skeleton;
+  double *scale = DH2Scratch(w, double, c.part[0].points + c.part[1].points);
+  all->point = DH2Scratch(w, PetscInt, c.part[0].points + c.part[1].points);
+  c.rows.scale = scale;
+  for (const DH2Skeleton *part = c.part; part < c.part + 2; part++) {
+    double *norm = PointNorms(w, *part);
+    for (int j = 0; j < part->points; j++, all->points++) {
+      all->point[all->points] = part->point[j];
+      scale[all->points] = norm[j];
+      norm[j] = norm[j] > 0 ? 1 / norm[j] : 0;
     }
+    for (int k = 0; part->points && k < DH2Components(job->source); k++)
+      DH2DenseScaleColumns(DH2Component(*part, k), norm);
+  }
   return c;
+}
+
+/* The candidates' P times L, for one component after the other. */
+static DH2Dense ToCoefficients(DH2Worker *w, const DH2Job *job, const Candidates *c, DH2Dense L)
+{
+  if (c->identity) return L;
+  const DH2Dense B = DH2DenseZeros(w, c->coefficients, DH2Components(job->source) * L.n);
+  const double accuracy = job->budget.skeleton / DH2DenseNorm(L);
+  for (int j = 0; j < B.n; j += L.n)
+    for (int k = 0; k < 2; k++) {
+      const DH2Skeleton part = c->part[k];
+      if (part.points)
+        DH2RoughGemm(w, accuracy, "NN", 1, DH2Component(part, j / L.n), DH2Rows(L, k * c->part[0].points, part.points),
+                     0, DH2Rows(DH2Columns(B, j, L.n), k * c->part[0].P.m, part.P.m));
+    }
+  return B;
+}
+
+/* Turns the P of a skeleton from a factor of L into one of the kernel at its points, by L top^-1 G(J, :) ~ G. */
+static void FromKernel(DH2Skeleton s, DH2Dense top, const double scale[])
+{
+  for (int k = 0; s.points && k < s.P.n / s.points; k++) {
+    DH2SolveRight(top, DH2Component(s, k));
+    DH2DenseScaleColumns(DH2Component(s, k), scale);
+  }
 }
 
 static DH2NewSkeleton BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int node, const DH2Skeleton child[2],
@@ -61,38 +80,50 @@ static DH2NewSkeleton BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int nod
 {
   (void)ctx;
   const Candidates c = FindCandidates(w, job, side, node, child);
-  const DH2RowFactor f = DH2ChooseRows(w, job, side, node, &(DH2Rowset){c.count, c.point, c.scale}, c.rows);
-  const DH2Dense L = f.L, top = DH2DensePickRows(w, L, L.n, f.pivot);
-  const DH2Dense B = c.identity ? L : DH2DenseNew(w, c.rows, L.n), P0 = c.part[0].P, P1 = c.part[1].P;
-  if (!c.identity) {
-    const double accuracy = job->budget.skeleton / DH2DenseNorm(L);
-    DH2RoughGemm(w, accuracy, "NN", 1, P0, DH2Rows(L, 0, P0.n), 0, DH2Rows(B, 0, P0.m));
-    DH2RoughGemm(w, accuracy, "NN", 1, P1, DH2Rows(L, P0.n, P1.n), 0, DH2Rows(B, P0.m, P1.m));
-  }
-  const DH2Basis basis = DH2Truncate(w, job, B);
-  DH2StoreBasis(w, job, side, node, &basis, P0.m);
-
-  /* P G ~ P L top^-1 G(J, :) ~ Q R top^-1 G(J, :). */
-  const int rank = basis.Q.n ? L.n : 0;
-  const DH2Skeleton skeleton = {DH2Scratch(w, PetscInt, rank), DH2Columns(basis.R, 0, rank)};
-  double *scale = DH2Scratch(w, double, rank), *weight = DH2Scratch(w, double, rank);
-  for (int j = 0; j < rank; j++) {
-    skeleton.point[j] = c.point[f.pivot[j]];
-    scale[j] = c.scale[f.pivot[j]];
+  const DH2RowFactor f = DH2ChooseRows(w, job, side, node, &c.rows, c.coefficients);
+  const DH2Dense top = DH2DensePickRows(w, f.L, f.L.n, f.pivot);
+  DH2Skeleton s = {top.n, DH2Scratch(w, PetscInt, top.n), ToCoefficients(w, job, &c, f.L)};
+  double *scale = DH2Scratch(w, double, s.points), *weight = DH2Scratch(w, double, s.P.n);
+  for (int j = 0; j < s.points; j++) {
+    s.point[j] = c.rows.skeleton.point[f.pivot[j]];
+    scale[j] = c.rows.scale[f.pivot[j]];
     weight[j] = DH2DenseNorm(DH2Columns(DH2Rows(top, j, 1), 0, j + 1)) / scale[j];
   }
-  DH2SolveRight(top, skeleton.P);
-  DH2DenseScaleColumns(skeleton.P, scale);
-  return (DH2NewSkeleton){skeleton, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
+  for (int j = s.points; j < s.P.n; j++) weight[j] = weight[j % s.points];
+  DH2Basis basis;
+  if (job->traits.vectors) {
+    /* The components of a column are not independent, so the basis needs a sample of whole columns. */
+    FromKernel(s, top, scale);
+    basis = DH2Truncate(w, job, DH2ChooseRows(w, job, side, node, &(DH2Rowset){s, NULL}, c.coefficients).L);
+    DH2Orthonormalise(w, basis.Q);
+    s.P = DH2Product(w, "CN", basis.Q, s.P);
+  } else {
+    basis = DH2Truncate(w, job, s.P);
+    s.P = basis.R;
+    FromKernel(s, top, scale);
+  }
+  DH2StoreBasis(w, job, side, node, &basis, c.part[0].P.m);
+  if (!s.P.m) s.points = s.P.n = 0;
+  return (DH2NewSkeleton){s, DH2_SKELETON_ROUNDING * job->budget.skeleton, weight};
 }
 
-static void KernelOnSkeletons(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], DH2Dense K,
-                              void *ctx)
+static DH2Dense CoupleSkeletons(DH2Worker *w, const DH2Job *job, int local, const DH2Skeleton end[2], void *ctx)
 {
-  (void)local, (void)ctx;
-  DH2ReadPoints(w, job->source, 0, end[0].point, end[1].point, K);
-  for (int j = 0; DH2ReusesBases(job) && j < K.n; j++)
-    DH2DenseScaleColumns(DH2Columns(K, j, 1), &job->policy.band.scale);
+  const double scale = DH2ReusesBases(job) ? job->policy.band.scale : 1;
+  const bool cross = job->smooth && !job->traits.cheap && PetscMin(end[0].points, end[1].points) >= 8 * DH2_CROSS_PANEL;
+  DH2Dense K[2];
+  (void)ctx;
+  if (cross) {
+    const DH2CrossBlock block = {job->source,
+                                 true,
+                                 {end[0].points, end[1].points},
+                                 {end[0].point, end[1].point},
+                                 {PointNorms(w, end[0]), PointNorms(w, end[1])}};
+    DH2Cross(w, &block, job->budget.far * job->norm[job->number[local]] / scale, K);
+  } else
+    DH2ReadPoints(w, job->source, 0, end[0].point, end[1].point, K[0] = DH2DenseNew(w, end[0].points, end[1].points));
+  for (int j = 0; scale != 1 && j < K[0].n; j++) DH2DenseScaleColumns(DH2Columns(K[0], j, 1), &scale);
+  return DH2Couple(w, job, local, end, K[0], cross ? &K[1] : NULL);
 }
 
 PetscErrorCode DH2CompressSampled(DH2Job *job)
@@ -100,18 +131,18 @@ PetscErrorCode DH2CompressSampled(DH2Job *job)
   const struct {
     double norms, nearfield, bases, coupling;
   } progress = {0.01, 0.1, 0.58, 0.25};
-  const DH2StagedMethod method = {BuildSkeleton, KernelOnSkeletons, NULL, progress.bases, progress.coupling};
+  const DH2StagedMethod method = {BuildSkeleton, CoupleSkeletons, NULL, progress.bases, progress.coupling};
 
   PetscFunctionBegin;
   PetscCall(DH2MeasureBlocks(job, DH2EstimateNorm, job, progress.norms));
   if (!DH2ReusesBases(job)) PetscCall(DH2CheckMemoryByForecast(job));
-  if (job->policy.band.count) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceKernels, job));
+  if (job->source->members) PetscCall(DH2TeamRunOnce(&job->team, DH2BalanceBand, job));
   PetscCall(DH2BuildNearfield(job, progress.nearfield));
   const double before = DH2JobEntries(job);
   if (DH2ReusesBases(job)) {
     PetscCall(DH2CopyBases(job));
     PetscCall(DH2CoupleShared(job, &method));
   } else PetscCall(DH2RunStages(job, &method));
-  if (job->policy.band.count) job->policy.band.shared->entries = DH2JobEntries(job) - before;
+  if (job->source->members) job->policy.band.shared->entries = DH2JobEntries(job) - before;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,35 +1,40 @@
 /* Admissibility by values. Geometry says which blocks should be smooth; a few entries of each say whether it is. A
-   block is rough, and is split, if its weight sits in a small part of it, or if a sample does not find its rank. Two
-   leaves that are rough become a near block, which is read whole. */
+   block is split if its weight sits in a small part of it, or if a sample does not find its rank. Two such leaves
+   become a near block, which is read whole.
+
+   A weight that sits at the closest points only shows a kernel that decays fast. All else makes the kernel rough. */
 #include "base/random.h"
+#include "compress/far.h"
 #include "compress/job.h"
 #include "compress/tuning.h"
 #include "tree/extremes.h"
 
-/* The quadrature point that stands for an index. Whole lines ask for it so often that it is looked up only once. */
-struct Spot {
-  PetscInt point;
-  double weight;
-};
+/* What a block has shown. */
+typedef struct {
+  double line;      /* the largest norm of a line that was read */
+  double peak;      /* the norm of the cross through its peak if that is concentrated, else 0 */
+  double rough;     /* 1 if that peak lies where no decay would put it */
+  double high_rank; /* 1 if it has failed the test of the rank */
+} Finding;
 
 /* The far blocks from `first` on, while they are probed. The ranks share the work, and then the findings. */
 typedef struct {
   DH2Job *job;
-  int first;
-  double *peak;         /* of each block: the norm of the cross through its peak if that is concentrated, else 0 */
-  double *line_norm;    /* of each block: the largest that was read */
-  bool *rough;          /* of each block */
+  int first, count;
+  Finding *finding;
+  bool *split;
   double pilot_rate;    /* a block's chance to have its rank tested, over its size */
   PetscInt tested_size; /* blocks from this size on have it tested anyway */
+  double waste;         /* the largest share of the matrix that a round has split, or that probing has read */
   double read_before;   /* this rank's entries when the probing began */
-  struct Spot *spot[2]; /* of each position; NULL without a farfield kernel. They are for free() */
 } Probe;
 
 /* A block under test. Its seed depends on its clusters, and not on the rank or the thread that probes it. */
 typedef struct {
   const DH2Job *job;
-  struct Spot *const *spot;
+  const DH2Tree *const *tree;
   const DH2Cluster *cluster[2];
+  PetscInt size; /* of the larger one */
   uint64_t seed;
 } FarBlock;
 
@@ -43,46 +48,27 @@ static FarBlock BlockOf(const Probe *probe, int item)
 {
   const DH2Partition *partition = &probe->job->partition;
   const int *end = partition->far.link[probe->first + item].end;
-  return (FarBlock){probe->job,
-                    probe->spot,
-                    {&partition->tree[0]->cluster[end[0]], &partition->tree[1]->cluster[end[1]]},
-                    DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->policy.seed};
+  const DH2Cluster *t = &partition->tree[0]->cluster[end[0]], *s = &partition->tree[1]->cluster[end[1]];
+  const uint64_t seed = DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->policy.seed;
+  return (FarBlock){probe->job, (const DH2Tree *const *)partition->tree, {t, s}, PetscMax(t->size, s->size), seed};
 }
 
-static PetscInt SizeOf(FarBlock block)
-{
-  return PetscMax(block.cluster[0]->size, block.cluster[1]->size);
-}
-
-/* The entries where lines[0] of this side meet lines[1]; with a farfield kernel, its value at one point of each. */
+/* About the entries where lines[0] of this side meet lines[1]. */
 static DH2Dense Read(DH2Worker *w, const FarBlock *block, int side, const Lines lines[2])
 {
-  const DH2Source *source = block->job->source;
-  const DH2Dense H = DH2DenseNew(w, lines[0].count, lines[1].count);
-  PetscInt *point[2];
-  double *weight[2];
+  PetscInt *index[2];
   for (int k = 0; k < 2; k++) {
-    const PetscInt *index = block->job->partition.tree[side != k]->index;
-    point[k] = DH2Scratch(w, PetscInt, lines[k].count);
-    weight[k] = DH2Scratch(w, double, lines[k].count);
-    const struct Spot *spot = block->spot[side != k];
-    for (int i = 0; i < lines[k].count; i++) {
-      const PetscInt position = lines[k].position[i];
-      point[k][i] = spot ? spot[position].point : index[position];
-      weight[k][i] = spot ? spot[position].weight : 1;
-    }
+    index[k] = DH2Scratch(w, PetscInt, lines[k].count);
+    for (int i = 0; i < lines[k].count; i++) index[k][i] = block->tree[side != k]->index[lines[k].position[i]];
   }
-  DH2ReadPoints(w, source, side, point[0], point[1], H);
-  if (source->farfield) DH2DenseScale(w, H, weight[0], weight[1]);
-  return H;
+  return DH2ReadLumped(w, block->job->source, side, lines[0].count, index[0], lines[1].count, index[1]);
 }
 
 /* About `count` positions, one group of a block size from each equal part of the cluster, with room for eight more. */
 static Lines DrawLines(DH2Worker *w, FarBlock *block, int side, PetscInt count)
 {
-  Lines lines = {0, DH2Scratch(w, PetscInt, count + DH2BlockSizeOf(block->job->partition.tree[side]) + 8)};
-  lines.count =
-      DH2DrawPositions(block->job->partition.tree[side], block->cluster[side], count, &block->seed, lines.position);
+  Lines lines = {0, DH2Scratch(w, PetscInt, count + DH2BlockSizeOf(block->tree[side]) + 8)};
+  lines.count = DH2DrawPositions(block->tree[side], block->cluster[side], count, &block->seed, lines.position);
   return lines;
 }
 
@@ -110,6 +96,13 @@ static double Climb(DH2Worker *w, const FarBlock *block, int side, const Lines l
   return norm;
 }
 
+static double Distance(const FarBlock *block, const PetscInt position[2])
+{
+  const double *x = block->tree[0]->x[position[0]], *y = block->tree[1]->x[position[1]];
+  const double z[3] = {x[0] - y[0], x[1] - y[1], x[2] - y[2]};
+  return sqrt(DH2Dot(z, z));
+}
+
 /* A random sample and the corners give a start. From there, whole rows and columns lead up to a peak. */
 static void FindPeak(DH2Worker *w, int item, void *ctx)
 {
@@ -129,22 +122,27 @@ static void FindPeak(DH2Worker *w, int item, void *ctx)
   /* A block that seems to be zero costs nothing else, so it can afford a closer look. */
   const bool blank = peak.size == 0;
   PetscInt closest[2];
-  if (blank) DH2ClosestPair((const DH2Tree *const *)block.job->partition.tree, block.cluster, closest);
+  if (blank) DH2ClosestPair(block.tree, block.cluster, closest);
   for (int e = 0; blank && e < 2; e++) {
     Climb(w, &block, e, (Lines[]){all[e], {8, (PetscInt *)block.cluster[!e]->corner}}, &peak);
     Climb(w, &block, e, (Lines[]){all[e], {1, &closest[!e]}}, &peak);
   }
-  double norm[2] = {0}, before = 0;
-  for (int step = 0; peak.size > DH2_PEAK_GAIN * before && step < DH2_PEAK_STEPS; step++) {
+  double norm[2] = {0};
+  for (double before = 0; peak.size > 2 * before;) {
     before = peak.size;
     for (int e = 0; e < 2; e++)
       norm[e] = Climb(w, &block, e, (Lines[]){all[e], {1, &(PetscInt){peak.position[!e]}}}, &peak);
   }
   if (peak.size == 0) return;
-  const double share =
-      PetscMin(PetscSqr(norm[0] / peak.size) / all[0].count, PetscSqr(norm[1] / peak.size) / all[1].count);
-  probe->line_norm[item] = PetscMax(norm[0], norm[1]);
-  probe->peak[item] = blank || share < DH2_CONCENTRATED ? PetscMax(norm[0] / peak.size * norm[1], peak.size) : 0;
+  Finding *finding = &probe->finding[item];
+  const double share[2] = {PetscSqr(norm[0] / peak.size) / all[0].count, PetscSqr(norm[1] / peak.size) / all[1].count};
+  finding->line = fmax(norm[0], norm[1]);
+  if (!blank && fmin(share[0], share[1]) >= DH2_CONCENTRATED) return;
+  if (!blank) DH2ClosestPair(block.tree, block.cluster, closest);
+  finding->peak = fmax(norm[0] / peak.size * norm[1], peak.size);
+  /* A few lines that stand out, as those across the edge of a double layer, make no singularity. */
+  const bool pointed = fmax(share[0], share[1]) < 2 * DH2_CONCENTRATED;
+  finding->rough = blank || (pointed && Distance(&block, peak.position) > 2 * Distance(&block, closest));
 }
 
 /* ---- Rank ---- */
@@ -161,179 +159,121 @@ static bool SampleSuffices(DH2Worker *w, FarBlock *block, int size)
   const double negligible = DH2_NEGLIGIBLE * job->least_norm * sqrt((double)fit.m * fit.n / area);
   const double tolerance = PetscMax(PetscMax(job->problem->rtol, DH2_RANK_TEST_RTOL) * DH2SpectralNorm(w, fit),
                                     job->problem->rtol * negligible);
-  const DH2Dense Q = DH2PivotedLQ(w, fit, DH2_RANK_TEST_FIT * tolerance, INT_MAX).Q, conjugate = DH2DenseClone(w, Q);
+  const DH2Dense Q = DH2PivotedLQ(w, fit, tolerance / 2, INT_MAX).Q, conjugate = DH2DenseClone(w, Q);
   DH2DenseConjugate(conjugate);
   DH2Gemm("NT", -1, DH2Product(w, "NN", fresh, conjugate), Q, 1, fresh);
   return DH2DenseNorm(fresh) <= DH2_RANK_TEST_SLACK * tolerance * sqrt((double)fresh.m / fit.m);
 }
 
+/* A small block fails at a modest rank, which says little about the kernel. */
+static bool IsLarge(FarBlock block)
+{
+  return block.size > PetscMin(3 * block.job->partition.rules.leaf_size, DH2_RANK_TEST_MOST);
+}
+
+/* The samples double until one suffices. */
 static void TestRank(DH2Worker *w, int item, void *ctx)
 {
   const Probe *probe = ctx;
-  if (item % w->team->ranks != w->team->rank || probe->rough[item] || probe->line_norm[item] == 0) return;
+  Finding *finding = &probe->finding[item];
   FarBlock block = BlockOf(probe, item);
-  const PetscInt size = SizeOf(block);
-  const bool pilot = DH2Random(&block.seed) < probe->pilot_rate * size;
-  if (size < 2 * DH2_RANK_TEST_FIRST || (!pilot && size < probe->tested_size)) return;
-  const int most = (int)PetscMin(DH2_RANK_TEST_MOST, size / 2);
-  for (int lines = DH2_RANK_TEST_FIRST;; lines *= 2) {
-    const size_t mark = w->used;
+  const bool pilot = IsLarge(block) && DH2Random(&block.seed) < probe->pilot_rate * block.size;
+  if (item % w->team->ranks != w->team->rank || probe->split[item] || finding->line == 0) return;
+  if (block.size < DH2_RANK_TEST_MOST / 4 || (!pilot && block.size < probe->tested_size)) return;
+  const int most = (int)PetscMin(DH2_RANK_TEST_MOST, block.size / 2);
+  const size_t mark = w->used;
+  for (int lines = DH2_RANK_TEST_MOST / 8; !finding->high_rank; lines *= 2, DH2Release(w, mark)) {
     const bool last = 1.5 * lines > most; /* the most is too close for a step of its own */
     if (SampleSuffices(w, &block, last ? most : lines)) return;
-    DH2Release(w, mark);
-    if (last) break;
+    finding->high_rank = last;
   }
-  probe->rough[item] = true;
-}
-
-static PetscErrorCode TestRanks(Probe *probe, int count)
-{
-  PetscFunctionBegin;
-  PetscCall(DH2TeamRun(&probe->job->team, 0, count, TestRank, probe));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->rough, count, MPI_C_BOOL, MPI_LOR, probe->job->team.comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* ---- The rounds ---- */
 
-static void SplitRough(DH2Worker *w, int item, void *ctx)
-{
-  Probe *probe = ctx;
-  (void)item;
-  probe->first = DH2SplitFarBlocks(w, &probe->job->partition, probe->first, probe->rough);
-}
-
-static void MakeAllNear(DH2Worker *w, int item, void *partition)
-{
-  (void)item;
-  DH2MakeAllNear(w, partition);
-}
-
-static PetscErrorCode FindPeaks(Probe *probe, int count)
+/* Runs a test on all blocks, and marks those to be split. */
+static PetscErrorCode RunTest(Probe *probe, DH2TaskFn *test)
 {
   DH2Job *job = probe->job;
+  const int numbers = probe->count * (int)(sizeof(Finding) / sizeof(double));
 
   PetscFunctionBegin;
-  PetscCall(DH2TeamRun(&job->team, 0, count, FindPeak, probe));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->peak, count, MPI_DOUBLE, MPI_MAX, job->team.comm));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->line_norm, count, MPI_DOUBLE, MPI_MAX, job->team.comm));
-  for (int b = 0; b < count; b++) DH2NoteLine(job, probe->line_norm[b]);
+  PetscCall(DH2TeamRun(&job->team, 0, probe->count, test, probe));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, probe->finding, numbers, MPI_DOUBLE, MPI_MAX, job->team.comm));
+  for (int b = 0; b < probe->count; b++) DH2NoteLine(job, probe->finding[b].line);
+  double read = DH2JobEntries(job) - probe->read_before, split = 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &read, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
+  for (int b = 0; b < probe->count; b++) {
+    const Finding *finding = &probe->finding[b];
+    const bool peaked = finding->peak > DH2_NEGLIGIBLE * job->problem->rtol * job->least_norm;
+    probe->split[b] = peaked || finding->high_rank;
+    job->rough |= (peaked && finding->rough) || finding->high_rank;
+    if (finding->high_rank) split += (double)BlockOf(probe, b).cluster[0]->size * BlockOf(probe, b).cluster[1]->size;
+  }
+  probe->waste = fmax(probe->waste, fmax(read, split) / DH2Area(job));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The matrix's size, over the largest that may be read whole. */
-static double Across(const DH2Problem *problem)
+/* The test of the rank is too costly for every block of a smooth kernel, so it runs on a few, drawn by size. One that
+   fails brings it to all of its size. */
+static PetscErrorCode RunPilot(Probe *probe)
 {
-  return (double)PetscMin(problem->points[0].n, problem->points[1].n) / DH2_WHOLE_LEAVES / problem->rules.leaf_size;
+  double sizes = 1;
+
+  PetscFunctionBegin;
+  for (int b = 0; b < probe->count; b++)
+    if (IsLarge(BlockOf(probe, b))) sizes += BlockOf(probe, b).size;
+  probe->pilot_rate = DH2_PILOT_BLOCKS / sizes;
+  PetscCall(RunTest(probe, TestRank));
+  probe->pilot_rate = 0;
+  for (int b = 0; b < probe->count; b++)
+    if (probe->finding[b].high_rank) probe->tested_size = PetscMin(probe->tested_size, BlockOf(probe, b).size / 2);
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the probing of a rough kernel has read so far foretells what sampling it would. */
-static PetscErrorCode WeighCost(const Probe *probe, bool *whole)
+/* Samples of a rough kernel read some hundreds of leaves' worth of entries for each unknown. So a matrix with no more
+   leaves across is read whole, as near blocks, unless it is so small that only the storage matters. */
+static bool IsReadWhole(const Probe *probe)
 {
   const DH2Job *job = probe->job;
-  const DH2Problem *problem = job->problem;
-  const double area = (double)problem->points[0].n * problem->points[1].n / (1 + job->policy.symmetric);
-  double read = DH2JobEntries(job) - probe->read_before;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &read, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
-  *whole = read > DH2_COSTLY_PROBING * area && area > DH2_CHEAP_MATRIX && Across(problem) <= 1 && !job->traits.costly;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const double m = job->problem->points[0].n, n = job->problem->points[1].n;
+  return job->rough && probe->waste > DH2_COSTLY_PROBING && !job->traits.costly && m * n > DH2_CHEAP_MATRIX &&
+         fmin(m, n) <= DH2_WHOLE_LEAVES * job->problem->rules.leaf_size;
 }
 
-/* The test of the rank is too costly for every block of a smooth kernel, so it runs on a pilot sample first. That says
-   which others need it, and whether sampling would cost more than reading the matrix whole. */
-static PetscErrorCode RunPilot(Probe *probe, int count, bool *whole)
-{
-  const DH2Problem *problem = probe->job->problem;
-  double sizes = 0;
-  int failed = 0;
-
-  PetscFunctionBegin;
-  for (int b = 0; b < count; b++) sizes += SizeOf(BlockOf(probe, b));
-  probe->pilot_rate = DH2_PILOT_BLOCKS / sizes;
-  probe->tested_size = PETSC_MAX_INT;
-  PetscCall(TestRanks(probe, count));
-  probe->pilot_rate = 0;
-  for (int b = 0; b < count; b++) {
-    const PetscInt size = SizeOf(BlockOf(probe, b));
-    failed += probe->rough[b];
-    /* A small block fails at a modest rank, which says little about the others. */
-    if (probe->rough[b] && size > DH2_RANK_TEST_MOST) probe->tested_size = PetscMin(probe->tested_size, size / 2);
-  }
-  const double across = Across(problem), area = (double)problem->points[0].n * problem->points[1].n;
-  const bool costly = area > DH2_CHEAP_MATRIX && !probe->job->traits.costly;
-  *whole = across <= 1 &&
-           failed >= PetscMax(DH2_ROUGH_PILOT * DH2_PILOT_BLOCKS * (costly ? across : 1), DH2_CHANCE_FAILURES + 1);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* After the pilot's round, all blocks are parts of rough ones, and have their rank tested. */
-static PetscErrorCode ProbeRound(Probe *probe, int count, bool pilot)
-{
-  DH2Job *job = probe->job;
-  bool whole = false;
-
-  PetscFunctionBegin;
-  PetscCall(FindPeaks(probe, count));
-  probe->tested_size = 0;
-  if (pilot) PetscCall(RunPilot(probe, count, &whole));
-  for (int b = 0; b < count; b++)
-    probe->rough[b] |= probe->peak[b] > DH2_NEGLIGIBLE * job->problem->rtol * job->least_norm;
-  if (!whole && (!pilot || memchr(probe->rough, true, count))) PetscCall(WeighCost(probe, &whole));
-  if (whole) PetscFunctionReturn(DH2TeamRunOnce(&job->team, MakeAllNear, &job->partition));
-  PetscCall(TestRanks(probe, count));
-  PetscCall(DH2TeamRunOnce(&job->team, SplitRough, probe));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Without whole lines from the search for heavy ones, some diagonal entries give the scale. */
-static void ReadDiagonal(DH2Worker *w, int item, void *ctx)
-{
-  DH2Job *job = ctx;
-  const PetscInt n = job->problem->points[0].n;
-  const DH2Dense entry = DH2DenseNew(w, 1, 1);
-  (void)item;
-  for (PetscInt i = 0; job->partition.shared && i < n; i += n / DH2_SCALE_ENTRIES + 1) {
-    DH2ReadEntries(w, job->source, 0, &i, &i, entry);
-    DH2NoteLine(job, cabs(*entry.a));
-  }
-}
-
-static void FindSpots(DH2Worker *w, int side, void *ctx)
+static void Split(DH2Worker *w, int item, void *ctx)
 {
   Probe *probe = ctx;
-  const DH2Tree *tree = probe->job->partition.tree[side];
-  struct Spot *spot = probe->spot[side] = DH2New(w, struct Spot, tree->points.n);
-  for (PetscInt p = 0; p < tree->points.n; p++)
-    spot[p].point = DH2PointOfIndex(probe->job->source, side, tree->index[p], 0, false, &spot[p].weight);
+  DH2Partition *partition = &probe->job->partition;
+  (void)item;
+  if (IsReadWhole(probe)) DH2MakeAllNear(w, partition);
+  else probe->first = DH2SplitFarBlocks(w, partition, probe->first, probe->split);
 }
 
-static PetscErrorCode RunRounds(Probe *probe)
+static PetscErrorCode ProbeRound(Probe *probe, bool pilot)
 {
   DH2Job *job = probe->job;
 
   PetscFunctionBegin;
-  if (job->least_norm == 0) PetscCall(DH2TeamRunOnce(&job->team, ReadDiagonal, job));
-  if (job->traits.points) PetscCall(DH2TeamRun(&job->team, 0, 2, FindSpots, probe));
-  probe->read_before = DH2JobEntries(job);
-  for (bool pilot = job->policy.trusting; probe->first < job->partition.far.count; pilot = false) {
-    const int count = job->partition.far.count - probe->first;
-    PetscCall(PetscCalloc3(count, &probe->peak, count, &probe->line_norm, count, &probe->rough));
-    const PetscErrorCode code = ProbeRound(probe, count, pilot);
-    PetscCall(PetscFree3(probe->peak, probe->line_norm, probe->rough));
-    PetscCall(code);
-  }
+  PetscCall(RunTest(probe, FindPeak));
+  probe->tested_size = pilot || (!job->rough && job->policy.trusting) ? PETSC_MAX_INT : 0;
+  if (pilot && !IsReadWhole(probe)) PetscCall(RunPilot(probe));
+  if (probe->tested_size < PETSC_MAX_INT && !IsReadWhole(probe)) PetscCall(RunTest(probe, TestRank));
+  PetscCall(DH2TeamRunOnce(&job->team, Split, probe));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2SplitRoughBlocks(DH2Job *job)
 {
-  Probe probe = {.job = job};
+  Probe probe = {.job = job, .read_before = DH2JobEntries(job)};
 
   PetscFunctionBegin;
-  const PetscErrorCode code = RunRounds(&probe);
-  for (int e = 0; e < 2; e++) free(probe.spot[e]);
-  PetscCall(code);
+  for (bool pilot = job->policy.trusting; probe.first < job->partition.far.count; pilot = false) {
+    probe.count = job->partition.far.count - probe.first;
+    PetscCall(PetscCalloc2(probe.count, &probe.finding, probe.count, &probe.split));
+    const PetscErrorCode code = ProbeRound(&probe, pilot);
+    PetscCall(PetscFree2(probe.finding, probe.split));
+    PetscCall(code);
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

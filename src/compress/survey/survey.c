@@ -186,6 +186,8 @@ static PetscErrorCode RunSurvey(DH2Survey *survey)
     for (PetscInt i = 0; i < partition->tree[e]->points.n; i++)
       job->plain_norm = fmax(job->plain_norm, hypot(survey->line[e][i].near, e ? 0 : cabs(survey->diagonal[i])));
   if (job->policy.equilibrate) PetscCall(DH2ChooseUnits(survey));
+  for (PetscInt i = 0; partition->shared && i < partition->tree[0]->points.n; i++)
+    DH2NoteLine(job, cabs(survey->diagonal[i]) * DH2InverseUnit(job->source, 0, i) * DH2InverseUnit(job->source, 1, i));
   for (survey->side = 0; survey->side < DH2Sides(partition); survey->side++)
     PetscCall(DH2TeamRun(&job->team, 0, partition->tree[survey->side]->clusters, DH2CompareNeighbours, survey));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -156,10 +156,7 @@ static void AdoptUnits(DH2Worker *w, DH2Job *job, double *const unit[2])
 {
   CopyUnits(w, job, unit, job->unit);
   if (job->matrix->symmetric) job->unit[1] = job->unit[0];
-  for (int e = 0; e < 2; e++) {
-    job->evened.unit[e] = job->unit[e];
-    for (int k = 0; k < job->policy.band.count; k++) job->policy.band.kernels[k].source.unit[e] = job->unit[e];
-  }
+  for (int e = 0; e < 2; e++) job->evened.unit[e] = job->unit[e];
 }
 
 static void AdoptSurveyedUnits(DH2Worker *w, int item, void *ctx)

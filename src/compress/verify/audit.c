@@ -115,14 +115,15 @@ static PetscErrorCode RunAudit(Audit *audit, double *noise, double *largest)
 }
 
 /* Errors may gather in one column, which only the rows meet. */
-PetscErrorCode DH2MeasureNoise(DH2Job *job)
+PetscErrorCode DH2MeasureNoise(DH2Job *job, double *largest)
 {
   const DH2Matrix *A = job->matrix;
-  double noise, by_rows = 0, largest;
+  double noise, by_rows = 0, in_rows = 0;
 
   PetscFunctionBegin;
-  PetscCall(RunAudit(&(Audit){.job = job, .side = 1}, &noise, &largest));
-  if (job->traits.entries && !A->symmetric) PetscCall(RunAudit(&(Audit){.job = job, .side = 0}, &by_rows, &largest));
+  PetscCall(RunAudit(&(Audit){.job = job, .side = 1}, &noise, largest));
+  if (job->traits.entries && !A->symmetric) PetscCall(RunAudit(&(Audit){.job = job, .side = 0}, &by_rows, &in_rows));
+  *largest = fmax(*largest, in_rows);
   noise = fmax(noise, by_rows * sqrt((double)A->side[0]->n / PetscMax(A->side[1]->n, 1)));
   if (job->traits.entries) job->matrix->noise = noise;
   else job->matrix->noise = job->problem->old->noise < 0 ? -1 : hypot(job->problem->old->noise, noise);

@@ -1,8 +1,8 @@
 /* Corrections. Where a pair of leaves has too large an error E, the matrix gets E as one more block.
 
-   A sample shows only a part of what is wrong, so the search goes three ways: down from each tile that has failed; on
-   to the neighbours of each corrected pair, since a singularity or an edge is connected; and along the row and the
-   column of an error that stands alone, since a mask is not. All ranks keep the same lists of pairs. */
+   A sample shows only a part of what is wrong, so the search goes two ways: down from each tile that has failed; and on
+   to the neighbours of each corrected pair, since a singularity or an edge is connected. All ranks keep the same lists
+   of pairs. */
 #include "base/random.h"
 #include "compress/tuning.h"
 #include "compress/verify/verify.h"
@@ -10,9 +10,7 @@
 /* Two leaf nodes, and what reading them whole has found. */
 typedef struct {
   int leaf[2];
-  bool wrong, isolated; /* isolated: one entry holds most of the error */
-  PetscInt worst[2];
-  double largest; /* the error there */
+  bool wrong, lonely; /* lonely: one entry holds most of the error, and breaks the promise by itself */
 } Pair;
 
 typedef DH2_PETSC_ARRAY(Pair) Pairs;
@@ -111,7 +109,7 @@ static PetscErrorCode Descend(Search *search)
     search->tiles.count = 0;
     v->budget -= work[1];
     if (work[0] == 0 || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
-    PetscCall(DH2SampleTiles(v, &search->parts, (DH2TileSampling){.least = DH2_TILE_SEARCH, .edges = v->edges}, 0));
+    PetscCall(DH2SampleTiles(v, &search->parts, DH2_SEARCH_SAMPLE, 0));
     for (int i = 0; i < search->parts.count; i++)
       if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
         DH2_PETSC_APPEND(&search->tiles, search->parts.item[i]);
@@ -124,23 +122,6 @@ static DH2Tile TileOf(const DH2Job *job, const Pair *pair)
 {
   return (DH2Tile){
       .cluster = {job->partition.graph[0]->cluster[pair->leaf[0]], job->partition.graph[1]->cluster[pair->leaf[1]]}};
-}
-
-static DH2Dense ReadPair(DH2Worker *w, const DH2Job *job, const Pair *pair)
-{
-  const DH2Side *const *side = (const DH2Side *const *)job->matrix->side;
-  const DH2Node *t = &side[0]->node[pair->leaf[0]], *s = &side[1]->node[pair->leaf[1]];
-  const DH2Dense G = DH2DenseNew(w, t->size, s->size);
-  DH2ReadEntries(w, job->source, 0, side[0]->index + t->begin, side[1]->index + s->begin, G);
-  return G;
-}
-
-static void NoteWorst(const DH2Job *job, DH2Dense E, Pair *pair)
-{
-  int at[2];
-  pair->largest = DH2DenseLargest(E, at);
-  pair->isolated = pair->largest > DH2_ISOLATED * DH2DenseNorm(E);
-  for (int e = 0; e < 2; e++) pair->worst[e] = job->matrix->side[e]->node[pair->leaf[e]].begin + at[e];
 }
 
 /* A bound on what the caller's units make of an error in the pair, beside what they make of the matrix. */
@@ -159,15 +140,17 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   const DH2Window window = search->window[item];
   Pair *pair = &search->found.item[item];
   DH2Tile tile = TileOf(v->job, pair);
-  const DH2Dense E = ReadPair(w, v->job, pair);
+  const DH2Side *const *side = (const DH2Side *const *)v->job->matrix->side;
+  const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
+  DH2ReadEntries(w, v->job->source, 0, side[0]->index + window.side[0].position[0],
+                 side[1]->index + window.side[1].position[0], E);
   if (v->job->asymmetry) DH2CompareMirror(w, v->job, window.side[0].position[0], window.side[1].position[0], E);
   DH2CompareTile(w, v, window, NULL, E, &tile);
   const double limit = v->margin * DH2Allowance(v, &tile);
   pair->wrong = tile.error > limit;
   if (!pair->wrong) return;
-  NoteWorst(v->job, E, pair);
-  DH2StoreBlock(w, v->job, search->first_block + item, E, false,
-                DH2_CORRECTION_ROUNDING * limit / Magnification(v, pair));
+  pair->lonely = DH2DenseLargest(E, (int[2]){0}) > fmax(DH2DenseNorm(E) / 2, v->job->problem->rtol * v->norms.evened);
+  DH2StoreBlock(w, v->job, search->first_block + item, E, false, limit / 4 / Magnification(v, pair));
 }
 
 /* The matrix gets an empty block for each pair. */
@@ -201,7 +184,7 @@ static PetscErrorCode DropEmptyPairs(Search *search)
   search->parts.count = 0;
   for (int i = 0; i < search->found.count; i++)
     DH2_PETSC_APPEND(&search->parts, TileOf(v->job, &search->found.item[i]));
-  PetscCall(DH2SampleTiles(v, &search->parts, (DH2TileSampling){.least = DH2_TILE_SIFTING, .edges = true}, 0));
+  PetscCall(DH2SampleTiles(v, &search->parts, DH2_FIRST_SAMPLE, 0));
   for (int i = 0; i < search->found.count; i++) {
     const DH2Tile *tile = &search->parts.item[i];
     if (PetscMax(tile->norm, tile->error) > DH2_EMPTY_PAIR * DH2Allowance(v, tile))
@@ -250,7 +233,7 @@ static PetscErrorCode CorrectShared(Search *search)
   PetscCall(Share(search));
   v->corrections += search->shared.count;
   for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
-    v->lonely += pair->isolated && pair->largest > v->job->problem->rtol * v->norms.evened;
+    v->lonely += pair->lonely;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -270,49 +253,20 @@ static PetscErrorCode SuspectNeighbours(Search *search, const DH2Cluster *const 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The whole line through an isolated error becomes a tile. */
-static PetscErrorCode FollowLine(Search *search, const Pair *pair, int side)
-{
-  DH2Verifier *v = search->v;
-  const DH2Job *job = v->job;
-  bool *followed = &v->followed[job->matrix->symmetric ? 0 : side][pair->worst[side]];
-  DH2Tile line = {.worst = {pair->worst[0], pair->worst[1]}};
-
-  PetscFunctionBegin;
-  if (!pair->isolated || *followed || v->lines > DH2_FOLLOWED_LINES) PetscFunctionReturn(PETSC_SUCCESS);
-  *followed = line.pinned[side] = true;
-  line.cluster[side] = TileOf(job, pair).cluster[side];
-  if (v->lines++ % job->team.ranks == job->team.rank) DH2_PETSC_APPEND(&search->tiles, line);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Spread(Search *search)
 {
   const DH2Job *job = search->v->job;
 
   PetscFunctionBegin;
-  for (int i = 0; i < search->shared.count; i++) {
+  for (int i = job->team.rank; i < search->shared.count; i += job->team.ranks) {
     const DH2Tile tile = TileOf(job, &search->shared.item[i]);
     const DH2Cluster *leaf[2] = {DH2TileCluster(search->v, &tile, 0), DH2TileCluster(search->v, &tile, 1)};
-    for (int e = 0; e < 2; e++) {
-      PetscCall(FollowLine(search, &search->shared.item[i], e));
-      if (i % job->team.ranks == job->team.rank)
-        PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));
-    }
+    for (int e = 0; e < 2; e++) PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* ---- The search ---- */
-
-/* A few of the rough pairs say whether their entries stand alone. */
-static void InspectRough(DH2Worker *w, int item, void *ctx)
-{
-  const Search *search = ctx;
-  Pair *pair = &search->shared.item[item];
-  if (item % (search->shared.count / DH2_INSPECTED_PAIRS + 1) == 0)
-    NoteWorst(search->v->job, ReadPair(w, search->v->job, pair), pair);
-}
 
 static PetscErrorCode StartSearch(Search *search)
 {
@@ -335,7 +289,6 @@ static PetscErrorCode StartSearch(Search *search)
       leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
     DH2_PETSC_APPEND(&search->shared, PairOf(A, leaf[0], leaf[1]));
   }
-  PetscCall(DH2TeamRun(&job->team, 0, search->shared.count, InspectRough, search));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -361,9 +314,8 @@ PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
   *failed = (DH2Tiles){0};
   v->lonely = 0;
   const PetscErrorCode code = RunSearch(&search);
-  /* Where probing has found a singularity or an edge, a few such pairs among many are its fringe. */
-  const double fringe = v->job->partition.rough.count ? DH2_FRINGE_SHARE * (v->corrections - before) : 0;
-  v->isolated |= !around_rough && v->lonely > fringe;
+  /* A few such pairs among many are the fringe of a singularity or an edge. */
+  v->isolated |= !around_rough && v->lonely > DH2_FRINGE_SHARE * (v->corrections - before);
   void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
                     search.found.item, search.shared.item, search.identity};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));

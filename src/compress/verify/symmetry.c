@@ -34,6 +34,24 @@ void DH2CompareMirror(DH2Worker *w, const DH2Job *job, PetscInt row, PetscInt co
   DH2Release(w, mark);
 }
 
+/* What makes near entries differ from their mirror images, such as a rule for singular integrals, shows in the diagonal
+   blocks too. So the other near blocks are read twice only after that, or where all entries are read anyway. */
+PetscErrorCode DH2DecideOnMirrors(DH2Job *job)
+{
+  double largest = 0;
+
+  PetscFunctionBegin;
+  if (!job->asymmetry) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt p = 0; p < job->matrix->side[0]->n; p++) largest = fmax(largest, job->asymmetry[p]);
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, job->team.comm));
+  const bool all = DH2ChecksEveryEntry(job) || job->partition.near == job->partition.blocks ||
+                   job->policy.compression == MAT_DH2_COMPRESSION_FULL;
+  const bool suspect = largest > DH2_NEGLIGIBLE * job->policy.promise * job->least_norm;
+  job->compares_mirrors =
+      job->problem->verification == MAT_DH2_VERIFICATION_ALL || (!job->traits.costly && (all || suspect));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* The whole rows that are compared with their columns next. DH2MeasureAsymmetry() frees the sizes. */
 typedef struct {
   DH2Job *job;

@@ -31,19 +31,20 @@ static Line *DrawLines(DH2Worker *w, const Batch *batch, const DH2Tile *tile, in
 {
   const DH2Tree *tree = batch->v->job->partition.tree[side];
   const DH2Cluster *t = DH2TileCluster(batch->v, tile, side);
-  const bool whole = tile->pinned[!side] || batch->sampling.whole;
+  const double least = batch->sampling == DH2_SEARCH_SAMPLE ? DH2_TILE_SEARCH : DH2_TILE_LEAST;
+  const double more = batch->sampling == DH2_DENSER_SAMPLE ? DH2_VERIFIED_MORE : 1;
   const double wanted =
-      whole ? t->size : PetscClipInterval(batch->v->density * t->size, batch->sampling.least, DH2_TILE_MOST);
-  PetscInt *position = DH2Scratch(w, PetscInt, wanted + DH2BlockSizeOf(tree) + 1), special[15];
-  const int random = tile->pinned[side] ? 0 : DH2DrawPositions(tree, t, (PetscInt)wanted, seed, position);
+      batch->v->whole ? t->size : fmin(more * fmax(batch->v->density * t->size, least), DH2_TILE_MOST);
+  PetscInt *position = DH2Scratch(w, PetscInt, wanted + DH2BlockSizeOf(tree) + 1), special[16];
+  const int random = DH2DrawPositions(tree, t, (PetscInt)wanted, seed, position);
   int specials = 0;
-  if (tile->pinned[side]) special[specials++] = tile->worst[side];
-  else if (random < t->size) {
-    for (; specials < (random < DH2_TILE_CORNERS_FROM || !batch->sampling.edges ? 4 : 8); specials++)
+  if (random < t->size) {
+    for (; specials < (random < DH2_TILE_SEARCH || !batch->v->edges ? 4 : 8); specials++)
       special[specials] = t->corner[specials];
     special[specials++] = nearest;
-    if (batch->sampling.edges) DH2AxisExtremes(tree, t, special + specials);
-    specials = (int)DH2SortDistinct(specials + (batch->sampling.edges ? 6 : 0), special);
+    if (batch->sampling == DH2_DENSER_SAMPLE) special[specials++] = tile->worst[side];
+    if (batch->v->edges) DH2AxisExtremes(tree, t, special + specials);
+    specials = (int)DH2SortDistinct(specials + (batch->v->edges ? 6 : 0), special);
   }
   *count = random + specials;
   Line *line = DH2Scratch(w, Line, *count);
@@ -59,8 +60,7 @@ static void FindNearest(const Batch *batch, const DH2Tile *tile, PetscInt neares
   const DH2Tree *const *tree = (const DH2Tree *const *)v->job->partition.tree;
   const DH2Cluster *t[2] = {DH2TileCluster(v, tile, 0), DH2TileCluster(v, tile, 1)};
   for (int e = 0; e < 2; e++) nearest[e] = DH2NearestCorner(tree[e], t[e], &t[!e]->box);
-  if (batch->sampling.edges && !batch->sampling.whole && !tile->pinned[0] && !tile->pinned[1])
-    DH2ClosestPair(tree, t, nearest);
+  if (batch->v->edges && !batch->v->whole) DH2ClosestPair(tree, t, nearest);
 }
 
 static uint64_t SeedOf(const Batch *batch, const DH2Tile *tile)
@@ -152,7 +152,7 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
       index[e][k] = job->matrix->side[e]->index[window.side[e].position[k]];
   }
   /* A block of a symmetric matrix has to fit its mirror image too. */
-  const bool whole = batch->sampling.whole;
+  const bool whole = batch->v->whole;
   const bool mirrored = job->asymmetry && !whole && SeedOf(batch, tile) >> 63;
   const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
   DH2ReadEntries(w, job->source, mirrored, index[0], index[1], E);
@@ -165,7 +165,6 @@ PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling s
   int batches = tiles->count / BATCH + 1;
 
   PetscFunctionBegin;
-  sampling.whole |= v->whole;
   v->seed = DH2Hash(v->seed + 1);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
   for (int64_t b = 0; b < batches; b++) {
@@ -184,8 +183,7 @@ PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling s
 double DH2Allowance(const DH2Verifier *v, const DH2Tile *tile)
 {
   double area = 1;
-  for (int e = 0; e < 2; e++)
-    area *= (tile->pinned[e] ? 1.0 : DH2TileCluster(v, tile, e)->size) / v->job->matrix->side[e]->n;
+  for (int e = 0; e < 2; e++) area *= (double)DH2TileCluster(v, tile, e)->size / v->job->matrix->side[e]->n;
   const double share = PetscMax(sqrt(sqrt(area)), DH2_LEAST_SHARE);
   return v->job->problem->rtol * PetscMax(DH2_OWN_ALLOWANCE * PetscMin(tile->norm, v->norms.evened / 2),
                                           DH2_SHARED_ALLOWANCE * share * v->norms.evened);

@@ -70,56 +70,25 @@ static PetscErrorCode AddUp(const DH2Verifier *v, const DH2Tiles *tiles, double 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Keeps the tiles that are beyond their allowance. */
-static PetscErrorCode Sift(const DH2Verifier *v, DH2Tiles *tiles, bool *passed)
+/* Samples the tiles. It keeps those that are beyond their allowance, and moves the others to `good`. */
+static PetscErrorCode Sift(DH2Verifier *v, DH2TileSampling sampling, double progress, DH2Tiles *tiles, DH2Tiles *good,
+                           bool *passed)
 {
-  double excess;
   int failed = 0;
 
   PetscFunctionBegin;
-  for (int i = 0; i < tiles->count; i++)
+  PetscCall(DH2SampleTiles(v, tiles, sampling, progress));
+  for (int i = 0; i < tiles->count; i++) {
     if (tiles->item[i].error > DH2Allowance(v, &tiles->item[i])) tiles->item[failed++] = tiles->item[i];
-  tiles->count = failed;
-  PetscCall(AddUp(v, tiles, &excess));
-  *passed = excess <= DH2_EXCESS * v->job->problem->rtol;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the tiles of all ranks are few and small enough to be read whole. */
-static PetscErrorCode AreFew(const DH2Verifier *v, const DH2Tiles *tiles, bool *few)
-{
-  double entries = 0;
-
-  PetscFunctionBegin;
-  for (const DH2Tile *tile = tiles->item; tile < tiles->item + tiles->count; tile++) {
-    const PetscInt m = DH2TileCluster(v, tile, 0)->size, n = DH2TileCluster(v, tile, 1)->size;
-    entries += PetscMax(m, n) <= DH2_TILE_MOST ? (double)m * n : INFINITY;
+    else DH2_PETSC_APPEND(good, tiles->item[i]);
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &entries, 1, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
-  *few = entries <= DH2_CONFIRMED_SHARE * v->built;
+  tiles->count = failed;
+  PetscCall(AddUp(v, tiles, &v->excess));
+  *passed = v->excess <= DH2_EXCESS * v->job->problem->rtol;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Samples the tiles, and keeps those that fail. A small sample that happens to meet a tile's worst entries overrates
-   its error, so the first failures of a kernel that has seemed smooth are measured exactly. */
-static PetscErrorCode JudgeSamples(DH2Verifier *v, DH2Tiles *tiles, double progress, bool *passed)
-{
-  bool few = false;
-
-  PetscFunctionBegin;
-  PetscCall(ListFarBlocks(v, tiles));
-  PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.least = DH2_TILE_LEAST, .edges = v->edges}, progress));
-  PetscCall(AddUp(v, tiles, &v->job->effort.verdict.error));
-  PetscCall(Sift(v, tiles, passed));
-  if (!*passed && !v->rough) PetscCall(AreFew(v, tiles, &few));
-  if (!few) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(DH2SampleTiles(v, tiles, (DH2TileSampling){.whole = true}, 0));
-  PetscCall(Sift(v, tiles, passed));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* `area` is the number of entries that the matrix has. */
-static void ChooseDensity(DH2Verifier *v, double area)
+static void ChooseDensity(DH2Verifier *v)
 {
   const DH2Partition *partition = &v->job->partition;
   const double more = v->rough ? DH2_VERIFIED_MORE : 1;
@@ -128,7 +97,7 @@ static void ChooseDensity(DH2Verifier *v, double area)
     for (int b = partition->near; b < partition->blocks; b++) lines += DH2BlockCluster(partition, b, e)->size;
     if (e < DH2Sides(partition)) indices += partition->tree[e]->points.n;
   }
-  const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * v->built / area),
+  const double by_entries = sqrt(more * DH2_VERIFIED_SHARE * v->built / DH2Area(v->job)),
                by_lines = more * PetscMax(DH2_VERIFIED_LINES * indices, DH2_FREE_LINES) / lines;
   v->density = PetscMin(PetscMin(by_entries, by_lines), DH2_DENSEST);
   v->edges = v->rough || by_entries <= by_lines;
@@ -137,125 +106,132 @@ static void ChooseDensity(DH2Verifier *v, double area)
 static PetscErrorCode Replan(DH2Verifier *v)
 {
   PetscFunctionBegin;
+  v->job->matrix->noise = -1;
   PetscCall(DH2PlanDestroy(v->job->matrix));
   PetscCall(DH2PlanCreate(&v->job->team, v->job->matrix));
   PetscCall(DH2MeasureNorms(v->job, &v->norms));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AuditOddLines(DH2Verifier *v)
+/* A line that is wrong crosses every random one, and isolated entries tend to lie on odd ones. */
+static PetscErrorCode AuditLines(DH2Verifier *v)
 {
   const DH2Matrix *A = v->job->matrix;
   const double n = (double)PetscMax(A->side[0]->n, A->side[1]->n);
-  double largest;
+  double largest, on_random;
 
   PetscFunctionBegin;
   PetscCall(DH2AuditOddLines(v->job, (int)PetscMax(DH2_ODD_SHARE * v->built / n, DH2_FREE_ODD_LINES), &largest));
-  v->isolated |= largest > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
+  PetscCall(DH2MeasureNoise(v->job, &on_random));
+  v->isolated |= fmax(largest, on_random) > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Rounds of samples and corrections. They end early once an isolated error has shown that samples will not do. */
-static PetscErrorCode CheckSamples(DH2Verifier *v, double area, DH2Tiles *tiles, bool *passed)
-{
-  DH2Job *job = v->job;
+/* The tiles of one check. Those that have failed are `open`; DH2Correct() uses up a copy of them. */
+typedef struct {
+  DH2Tiles good, open, copy;
+} Tiles;
 
+/* The first look at all far blocks. Among thousands of small samples some overrate their errors by chance, so the
+   failures of a kernel that has seemed smooth are sampled again. If they stand, the other blocks get denser samples. */
+static PetscErrorCode LookAtAll(DH2Verifier *v, double progress, Tiles *tiles, bool *passed)
+{
   PetscFunctionBegin;
-  for (int round = 0; !*passed && !v->isolated && round <= DH2_CORRECTION_ROUNDS; round++) {
-    const int before = v->corrections;
-    if (round) PetscCall(DH2Correct(v, tiles, false));
-    const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
-    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) PetscFunctionReturn(PETSC_SUCCESS);
-    if (v->corrections > before) PetscCall(Replan(v));
-    if (round > 1 || (round && v->corrections == before)) v->margin /= 2;
-    ChooseDensity(v, area);
-    PetscCall(JudgeSamples(v, tiles, round ? 0 : first_round_progress, passed));
-    v->rough |= !*passed;
-  }
-  if (*passed && !v->isolated) PetscCall(AuditOddLines(v));
+  tiles->good.count = 0;
+  PetscCall(ListFarBlocks(v, &tiles->open));
+  if (v->whole) PetscCall(CutSmall(v, &tiles->open));
+  ChooseDensity(v);
+  PetscCall(Sift(v, DH2_FIRST_SAMPLE, progress, &tiles->open, &tiles->good, passed));
+  if (*passed || v->whole || v->rough) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(Sift(v, DH2_DENSER_SAMPLE, 0, &tiles->open, &tiles->good, passed));
+  if (*passed) PetscFunctionReturn(PETSC_SUCCESS);
+  v->rough = true;
+  ChooseDensity(v);
+  const DH2Tiles others = tiles->good;
+  tiles->good = tiles->copy;
+  tiles->copy = others;
+  PetscCall(Sift(v, DH2_FIRST_SAMPLE, 0, &tiles->copy, &tiles->good, &(bool){false}));
+  while (tiles->copy.count) DH2_PETSC_APPEND(&tiles->open, tiles->copy.item[--tiles->copy.count]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* What the check of a larger matrix would see of the errors that this one has: whether samples pass it, and whether
-   odd lines show an isolated error. */
-static PetscErrorCode TryAsIfLarger(DH2Verifier *v, double area, bool *passed, bool *traced)
+static PetscErrorCode FreeTiles(Tiles *tiles)
 {
-  const bool isolated = v->isolated;
-  DH2Tiles tiles = {0};
+  return PetscFree(tiles->good.item) || PetscFree(tiles->open.item) || PetscFree(tiles->copy.item);
+}
+
+/* Whether the check of a larger matrix would see the errors that this one has: by samples, and in odd lines. */
+static PetscErrorCode TryAsIfLarger(const DH2Verifier *v, bool *unseen, bool *traced)
+{
+  DH2Verifier larger = *v;
+  Tiles tiles = {0};
 
   PetscFunctionBegin;
-  v->whole = v->isolated = false;
-  ChooseDensity(v, area);
-  PetscErrorCode code = JudgeSamples(v, &tiles, 0, passed);
-  if (!code) code = AuditOddLines(v);
-  *traced = v->isolated;
-  v->isolated |= isolated;
-  v->whole = true;
-  PetscCall(PetscFree(tiles.item));
+  larger.whole = larger.isolated = false;
+  PetscErrorCode code = LookAtAll(&larger, 0, &tiles, unseen);
+  if (!code) code = AuditLines(&larger);
+  *traced = larger.isolated;
+  PetscCall(FreeTiles(&tiles));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Compares every entry once, and then again those of the tiles that have been corrected. `good` collects the others. */
-static PetscErrorCode CheckWhole(DH2Verifier *v, double area, DH2Tiles *good, DH2Tiles *open, DH2Tiles *failed,
-                                 bool *passed)
+/* The one loop: tiles that fail are split down to pairs of leaves, those are built again from all their entries, and
+   the tiles are tested anew. It ends early once an isolated error has shown that samples will not do. */
+static PetscErrorCode Check(DH2Verifier *v, double progress, Tiles *tiles, bool *passed)
 {
   DH2Job *job = v->job;
+  bool unseen = false, traced = true;
 
   PetscFunctionBegin;
-  v->whole = job->effort.verdict.exhaustive = true;
-  PetscCall(ListFarBlocks(v, open));
-  PetscCall(CutSmall(v, open));
-  for (int round = 0;; round++) {
+  PetscCall(LookAtAll(v, progress, tiles, passed));
+  if (v->excess > job->problem->rtol && v->whole && job->problem->verification != MAT_DH2_VERIFICATION_ALL)
+    PetscCall(TryAsIfLarger(v, &unseen, &traced));
+  for (int round = 0; !*passed && round < DH2_CORRECTION_ROUNDS; round++) {
     const int before = v->corrections;
-    PetscCall(
-        DH2SampleTiles(v, open, (DH2TileSampling){.whole = true}, round || v->isolated ? 0 : first_round_progress));
-    for (const DH2Tile *tile = open->item; tile < open->item + open->count; tile++)
-      if (tile->error <= DH2Allowance(v, tile)) DH2_PETSC_APPEND(good, *tile);
-    PetscCall(Sift(v, open, passed));
-    if (*passed || round == DH2_CORRECTION_ROUNDS) break;
-    bool unseen = false, traced = true;
-    if (!round && job->problem->verification != MAT_DH2_VERIFICATION_ALL)
-      PetscCall(TryAsIfLarger(v, area, &unseen, &traced));
-    for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(failed, open->item[i]);
-    PetscCall(DH2Correct(v, failed, false));
+    for (int i = 0; i < tiles->open.count; i++) DH2_PETSC_APPEND(&tiles->copy, tiles->open.item[i]);
+    v->margin = ldexp(DH2_CORRECTION_MARGIN, -round);
+    PetscCall(DH2Correct(v, &tiles->copy, false));
     /* A sample meets an isolated entry only by luck. */
-    job->effort.verdict.hidden |= !traced && (unseen || v->lonely);
-    const bool bloated = v->corrections - before > DH2_CORRECTED_IN_BAND * job->partition.near;
-    if (v->budget < 0 || (bloated && DH2ReusesBases(job))) break;
+    job->effort.verdict.hidden |= !round && !traced && (unseen || v->lonely);
+    const bool bloated = DH2ReusesBases(job) && v->corrections > DH2_CORRECTED_IN_BAND * job->partition.near;
+    if (bloated) v->budget = -1;
+    if (v->budget < 0) break;
     if (v->corrections > before) PetscCall(Replan(v));
-    if (round || v->corrections == before) v->margin /= 2;
+    if (v->isolated && !v->whole) break;
+    /* Where a rough kernel has hidden one error, it has hidden more. */
+    if (job->rough && !v->whole) PetscCall(LookAtAll(v, 0, tiles, passed));
+    else PetscCall(Sift(v, DH2_FIRST_SAMPLE, 0, &tiles->open, &tiles->good, passed));
   }
-  for (int i = 0; i < open->count; i++) DH2_PETSC_APPEND(good, open->item[i]);
-  PetscCall(AddUp(v, good, &job->effort.verdict.error));
+  for (int i = 0; i < tiles->open.count; i++) DH2_PETSC_APPEND(&tiles->good, tiles->open.item[i]);
+  PetscCall(AddUp(v, &tiles->good, &job->effort.verdict.error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode RunChecks(DH2Verifier *v, DH2Tiles tiles[3], bool *passed)
+static PetscErrorCode RunChecks(DH2Verifier *v, Tiles *tiles, bool *passed)
 {
   DH2Job *job = v->job;
   const DH2Problem *problem = job->problem;
-  const double area = (double)job->matrix->side[0]->n * job->matrix->side[1]->n / (1 + job->matrix->symmetric);
-  const bool whole =
-      problem->verification == MAT_DH2_VERIFICATION_ALL || area * job->traits.cost <= DH2MostCheckedEntries;
 
   PetscFunctionBegin;
   v->built = (DH2JobEntries(job) + (DH2ReusesBases(job) ? job->policy.band.shared->entries : 0)) / job->traits.cost;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &v->built, 1, MPI_DOUBLE, MPI_SUM, job->team.comm));
-  v->budget = job->policy.compression == MAT_DH2_COMPRESSION_FULL ? INFINITY : DH2_CORRECTED_SHARE * area;
-  if (job->policy.trusting) v->budget = PetscMin(v->budget, DH2_CORRECTED_MULTIPLE * v->built);
-  v->budget = PetscMax(v->budget, v->built);
-  if (job->partition.rough.count) PetscCall(DH2Correct(v, &tiles[0], true));
+  /* Corrections may cost what the next attempt would. The entries of a pair of leaves share most of their points. */
+  v->budget = job->policy.compression == MAT_DH2_COMPRESSION_FULL ? INFINITY
+              : job->policy.trusting ? DH2_CORRECTED_MULTIPLE * v->built * sqrt(job->traits.cost)
+                                     : DH2Area(job);
+  ChooseDensity(v);
+  if (job->rough && job->partition.rough.count) PetscCall(DH2Correct(v, &tiles->copy, true));
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (v->corrections) PetscCall(Replan(v));
-  if (!whole) PetscCall(CheckSamples(v, area, &tiles[0], passed));
-  if (!whole && !v->isolated) PetscFunctionReturn(PETSC_SUCCESS);
-  *passed = false;
-  if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
-  if (!whole && problem->monitor)
+  v->whole = DH2ChecksEveryEntry(job);
+  PetscCall(Check(v, first_round_progress, tiles, passed));
+  if (*passed && !v->whole) PetscCall(AuditLines(v));
+  if (v->whole || !v->isolated || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (problem->monitor)
     PetscCall(PetscPrintf(job->team.comm, "DH2: an isolated entry is wrong; checking every entry\n"));
-  tiles[0].count = 0;
-  PetscCall(CheckWhole(v, area, &tiles[0], &tiles[1], &tiles[2], passed));
+  v->whole = true;
+  PetscCall(Check(v, 0, tiles, passed));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -265,25 +241,23 @@ PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed)
                    .norms = *norms,
                    .margin = DH2_CORRECTION_MARGIN,
                    .seed = job->policy.seed,
+                   .rough = job->rough || !job->policy.trusting,
                    .isolated = job->policy.every_entry};
   DH2Verdict *verdict = &job->effort.verdict;
-  DH2Tiles tiles[3] = {{0}};
+  Tiles tiles = {0};
 
   PetscFunctionBegin;
-  *passed = job->partition.near == job->partition.blocks;
   verdict->verified = true;
-  verdict->exhaustive = *passed;
+  *passed = verdict->exhaustive = job->partition.near == job->partition.blocks;
   if (*passed) PetscFunctionReturn(PETSC_SUCCESS);
-  v.rough = job->partition.rough.count || !job->policy.trusting;
-  PetscCall(PetscCalloc2(job->matrix->side[0]->n, &v.followed[0], job->matrix->side[1]->n, &v.followed[1]));
   PetscErrorCode code = DH2ExcerptCreate(job->matrix, 0, NULL, &v.excerpt);
-  if (!code) code = RunChecks(&v, tiles, passed);
+  if (!code) code = RunChecks(&v, &tiles, passed);
   PetscCall(DH2ExcerptDestroy(&v.excerpt));
-  PetscCall(PetscFree2(v.followed[0], v.followed[1]));
-  for (int k = 0; k < 3; k++) PetscCall(PetscFree(tiles[k].item));
+  PetscCall(FreeTiles(&tiles));
   PetscCall(code);
   verdict->corrections = v.corrections;
   verdict->isolated = v.isolated;
+  verdict->exhaustive = v.whole;
   *norms = v.norms;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -26,7 +26,6 @@
 /* Two clusters, and what a sample of the exact entries G and of the error E says about them. */
 typedef struct {
   int cluster[2];
-  bool pinned[2];     /* the tile is only the row, or the column, at worst[] */
   double error, norm; /* estimates of the spectral norms of E and G; see DH2CompareTile() */
   PetscInt worst[2];  /* the positions of the largest error in the sample */
 } DH2Tile;
@@ -39,6 +38,7 @@ typedef struct {
   DH2Excerpt *excerpt;
   DH2Norms norms; /* of the matrix */
   double density; /* the share of a tile's rows, and of its columns, that a sample has */
+  double excess;  /* what the tiles that failed last add up to, over the matrix's norm */
   double margin;  /* the share of its allowance above which a part is corrected */
   double built;   /* what the construction has cost, in entries */
   double budget;  /* entries that corrections may still read */
@@ -46,11 +46,9 @@ typedef struct {
   bool rough;     /* probing or a sample has found something */
   bool whole;     /* every entry is compared */
   bool isolated;  /* an isolated error has been seen */
-  bool edges;     /* its samples can afford the edges; see DH2TileSampling */
+  bool edges;     /* samples can afford the points that an edge of the kernel would reach first */
   int corrections;
-  int lonely;        /* of the last search's corrections, those in which one entry broke the promise */
-  bool *followed[2]; /* the positions whose whole line has been searched */
-  int lines;         /* their number */
+  int lonely; /* of the last search's corrections, those in which one entry broke the promise */
 } DH2Verifier;
 
 static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Tile *tile, int side)
@@ -60,11 +58,11 @@ static inline const DH2Cluster *DH2TileCluster(const DH2Verifier *v, const DH2Ti
 
 /* ---- tiles.c ---- */
 
-/* How tiles are sampled. */
-typedef struct {
-  int least;  /* a sample has at least so many rows and columns */
-  bool edges; /* and also the points that an edge of the kernel would reach first */
-  bool whole; /* it has all of them */
+/* How tiles are sampled, unless every entry is compared. */
+typedef enum {
+  DH2_FIRST_SAMPLE,
+  DH2_DENSER_SAMPLE, /* with the worst entry of the one before */
+  DH2_SEARCH_SAMPLE  /* of a tile's parts, which may be small */
 } DH2TileSampling;
 
 /* Fills in the findings of this rank's tiles. Collective. */
