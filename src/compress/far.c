@@ -39,9 +39,10 @@ DH2Skeleton DH2QuadratureOf(DH2Worker *w, const DH2Source *source, int side, int
   return s;
 }
 
-/* The far entries between the functions of a skeleton and some indices of the other side. */
+/* The far entries between the functions of a skeleton and some weighted indices of the other side, whose rounding
+ * errors stay far below `accuracy`. */
 static DH2Dense SumOverPoints(DH2Worker *w, const DH2Source *source, int side, DH2Skeleton rows, int n,
-                              const PetscInt others[])
+                              const PetscInt others[], const double weight[], double accuracy)
 {
   const DH2Quadrature *rule = &source->quadrature[!side];
   int total;
@@ -51,13 +52,13 @@ static DH2Dense SumOverPoints(DH2Worker *w, const DH2Source *source, int side, D
   DH2ReadPoints(w, source, side, rows.point, point, K);
   for (int j = 0, next = 0; j < n; j++) {
     const int first = next;
-    const double unit = DH2InverseUnit(source, !side, others[j]);
+    const double unit = weight[j] * DH2InverseUnit(source, !side, others[j]);
     for (PetscInt p = rule->start[others[j]]; p < rule->start[others[j] + 1]; p++, next++)
       for (int c = 0; c < weights.m; c++) DH2Column(weights, next)[c] = unit * WeightOf(source, !side, p, c);
     DH2Gemm("NT", 1, DH2Columns(K, first, next - first), DH2Columns(weights, first, next - first), 0,
             (DH2Dense){K.m, weights.m, K.m, DH2Column(sums, j)});
   }
-  return DH2Product(w, "NN", rows.P, sums);
+  return DH2RoughProduct(w, accuracy / DH2DenseNorm(rows.P) / DH2DenseNorm(sums) * sqrt(rows.P.n), "NN", rows.P, sums);
 }
 
 /* The point of an index at which a fraction falls. Multiplies *weight by the sum of the index's weights, or of their
@@ -128,11 +129,11 @@ static void ReadAlike(DH2Worker *w, const DH2Source *band, int side, int member,
   const bool in_place = rows->scale && n == out.n;
   const DH2Dense H = in_place      ? out
                      : rows->scale ? DH2DenseNew(w, out.m, n)
-                                   : SumOverPoints(w, &source, side, rows->skeleton, n, other);
+                                   : SumOverPoints(w, &source, side, rows->skeleton, n, other, weight, rows->accuracy);
   if (rows->scale) {
     DH2ReadPoints(w, &source, side, rows->skeleton.point, other, H);
     DH2DenseScale(w, H, rows->scale, weight);
-  } else DH2DenseScaleColumns(H, weight);
+  }
   for (int k = 0; !in_place && k < n; k++) DH2DenseCopy(DH2Columns(H, k, 1), DH2Columns(out, place[k], 1));
 }
 

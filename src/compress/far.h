@@ -52,6 +52,7 @@ static inline int DH2MemberOf(const DH2Source *source, const DH2FarColumn *colum
 typedef struct {
   DH2Skeleton skeleton;
   const double *scale;
+  double accuracy; /* that those sums need; 0 is double precision */
 } DH2Rowset;
 
 static inline int DH2RowCount(const DH2Rowset *rows)

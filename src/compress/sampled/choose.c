@@ -16,7 +16,7 @@ typedef struct {
 static Sums ReadSums(DH2Worker *w, DH2Sampler *sampler, const DH2Sample *sample, const DH2Rowset *rows, int random)
 {
   const DH2Source *source = sampler->job->source;
-  random = sample->complete ? sample->random : PetscMin(random, sample->random);
+  random = PetscMin(random, sample->random);
   const int corners = PetscMin(random / 6 + 1, sample->count - sample->random);
   const DH2Dense H = DH2DenseZeros(w, DH2RowCount(rows), random + corners);
   const size_t mark = w->used;
@@ -56,6 +56,25 @@ static double Missed(DH2Worker *w, const DH2Sample *sample, int sums, DH2ColumnF
   return sqrt(total);
 }
 
+/* The fit to a whole farfield. That may be large, so it goes into the factor a part at a time. */
+static DH2RowFactor FitWhole(DH2Worker *w, const DH2Job *job, const DH2Sample *sample, const DH2Rowset *rows)
+{
+  const int m = DH2RowCount(rows), width = 4 * m + 1, parts = sample->count / width + 1;
+  DH2Dense G = DH2Columns(DH2DenseNew(w, m, m + PetscMin(width, sample->count)), 0, 0);
+  const size_t mark = w->used;
+  for (int first = 0;; first += width, DH2Release(w, mark)) {
+    const int count = PetscMin(width, sample->count - first);
+    DH2ReadFar(w, job->source, rows, sample->column + first, DH2Columns(G, G.n, count));
+    G.n += count;
+    const bool last = first + count == sample->count;
+    const DH2RowFactor f =
+        DH2RoughLQ(w, G, DH2Aim(job->budget.skeleton / (last ? 1 : 2 * sqrt(parts)), DH2DenseNorm(G)), INT_MAX);
+    if (last) return f;
+    G.n = f.L.n;
+    DH2DenseCopy(f.L, G);
+  }
+}
+
 /* It gives up a little for single precision, and stops at rounding errors. */
 double DH2Aim(double allowed, double norm)
 {
@@ -71,26 +90,32 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   const double dimension = PetscMin(DH2RowCount(rows), DH2_POINTS_PER_ROW * coefficients);
   double size =
       more * fmax(DH2_OVERSAMPLING * dimension, sampler.least) * (1 + DH2_BAND_COLUMNS * job->source->members);
+  const double richness = job->traits.vectors && rows->scale ? 1 : job->richness; /* the kernel alone is a scalar */
   DH2RowFactor f = {0};
   /* A leaf with many quadrature points has about the rank that its functions allow. */
   const int least = dimension < DH2RowCount(rows) && !sampler.cluster->height ? (int)dimension : 0;
-  if (job->smooth && !job->traits.cheap &&
-      DH2FitPicks(w, &sampler, DH2_PICKED_FROM * job->richness * size, rows, least, &f))
+  if (job->smooth && !job->traits.cheap && DH2FitPicks(w, &sampler, DH2_PICKED_FROM * richness * size, rows, least, &f))
     return f;
+  DH2Dense before = DH2DenseNew(w, DH2RowCount(rows), DH2RowCount(rows));
   for (int round = 0, drawn = (int)size;; round++, drawn += (int)(size = DH2_NEXT_SAMPLE * drawn)) {
     /* A further sample is fitted together with the factor so far. The second needs sums only for what is new; if it
        fails too, much was new. */
     const double wanted = (more * DH2_EXTRA_SUMS + dimension / 2) / (job->smooth && round == 1 ? 2 : 1);
     const DH2Sample sample = DH2Draw(w, &sampler, size);
+    if (sample.complete) return FitWhole(w, job, &sample, rows);
+    double *missed = DH2Scratch(w, double, sample.random);
+    const size_t mark = w->used;
     const Sums sums = ReadSums(w, &sampler, &sample, rows, (int)wanted);
-    const double weight = sample.complete || !round ? 1 : size / drawn;
-    const DH2Dense G = Join(w, sums.H, f.L, weight);
+    const double weight = !round ? 1 : size / drawn;
+    const DH2Dense G = Join(w, sums.H, before, weight);
     const double norm = DH2DenseNorm(G), tolerance = DH2Aim(job->budget.skeleton, norm);
     const double limit = DH2_MISSED_SLACK * fmax(job->budget.skeleton, tolerance) * sqrt(weight);
-    double *missed = DH2Scratch(w, double, sample.random);
     DH2ColumnFit fit;
     f = DH2FitColumns(w, G, norm, tolerance, &fit);
-    if (sample.complete || Missed(w, &sample, sums.random, fit, limit, missed) <= 1) return f;
+    if (Missed(w, &sample, sums.random, fit, limit, missed) <= 1) return f;
+    before.n = f.L.n;
+    DH2DenseCopy(f.L, before);
+    DH2Release(w, mark);
     DH2Focus(w, &sampler, &sample, missed, tolerance / limit);
   }
 }

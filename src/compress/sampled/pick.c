@@ -47,7 +47,7 @@ static DH2Dense ReadRows(DH2Worker *w, const DH2Source *source, const DH2Sample 
     for (int c = 0; !rows->scale && c < DH2Components(source); c++)
       DH2Column(DH2Component(few, c), b)[b] = DH2Column(DH2Component(all, c), at[1] % all.points)[row[b]];
   }
-  DH2ReadFar(w, source, &(DH2Rowset){few, rows->scale ? scale : NULL}, sample->column, T);
+  DH2ReadFar(w, source, &(DH2Rowset){few, rows->scale ? scale : NULL, 0}, sample->column, T);
   return T;
 }
 

@@ -94,7 +94,8 @@ static DH2NewSkeleton BuildSkeleton(DH2Worker *w, DH2Job *job, int side, int nod
   if (job->traits.vectors) {
     /* The components of a column are not independent, so the basis needs a sample of whole columns. */
     FromKernel(s, top, scale);
-    basis = DH2Truncate(w, job, DH2ChooseRows(w, job, side, node, &(DH2Rowset){s, NULL}, c.coefficients).L);
+    basis = DH2Truncate(
+        w, job, DH2ChooseRows(w, job, side, node, &(DH2Rowset){s, NULL, job->budget.skeleton / 4}, c.coefficients).L);
     DH2Orthonormalise(w, basis.Q);
     s.P = DH2Product(w, "CN", basis.Q, s.P);
   } else {
