@@ -167,7 +167,9 @@ bool DH2FitPicks(DH2Worker *w, DH2Sampler *sampler, double size, const DH2Rowset
   double *weight = DH2Scratch(w, double, most), *room = DH2Scratch(w, double, (size_t)most *DH2_PICK_PADDING);
   DH2Dense H = DH2Columns(DH2DenseNew(w, m, DH2_FRESH_COLUMNS + most), 0, DH2_FRESH_COLUMNS);
   SetSizes(sampler, &sample, Explore(w, sampler, &sample, rows, H), &picker);
-  double wanted = fmax(GuessPicks(sampler, &picker, unit, WithSpare(m) < most ? WithSpare(m) : most), least);
+  /* Two children seldom leave their parent more than two thirds of their points. */
+  const int likely = WithSpare(m > DH2_USUAL_RANK * 2 ? 2.0 / 3 * m : m);
+  double wanted = fmax(GuessPicks(sampler, &picker, unit, PetscMin(likely, most)), least);
   for (const size_t mark = w->used; H.n < DH2_FRESH_COLUMNS + most;
        wanted = DH2_SPARE_PICKS * DH2_SPARE_PICKS * picker.picks, DH2Release(w, mark)) {
     const int read = H.n - DH2_FRESH_COLUMNS;
