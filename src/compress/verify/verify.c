@@ -113,17 +113,34 @@ static PetscErrorCode Replan(DH2Verifier *v)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A line that is wrong crosses every random one, and isolated entries tend to lie on odd ones. */
-static PetscErrorCode AuditLines(DH2Verifier *v)
+static bool BreaksPromise(const DH2Verifier *v, double entry)
+{
+  return entry > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
+}
+
+/* Isolated entries tend to lie on odd lines. */
+static PetscErrorCode AuditOddLines(const DH2Verifier *v, bool *isolated)
 {
   const DH2Matrix *A = v->job->matrix;
   const double n = (double)PetscMax(A->side[0]->n, A->side[1]->n);
-  double largest, on_random;
+  double largest;
 
   PetscFunctionBegin;
   PetscCall(DH2AuditOddLines(v->job, (int)PetscMax(DH2_ODD_SHARE * v->built / n, DH2_FREE_ODD_LINES), &largest));
-  PetscCall(DH2MeasureNoise(v->job, &on_random));
-  v->isolated |= fmax(largest, on_random) > DH2_ISOLATED_ERROR * v->job->problem->rtol * v->norms.evened;
+  *isolated = BreaksPromise(v, largest);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A line that is wrong crosses every random one. */
+static PetscErrorCode AuditLines(DH2Verifier *v)
+{
+  double largest;
+  bool on_odd;
+
+  PetscFunctionBegin;
+  PetscCall(AuditOddLines(v, &on_odd));
+  PetscCall(DH2MeasureNoise(v->job, &largest));
+  v->isolated |= on_odd || BreaksPromise(v, largest);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -167,10 +184,9 @@ static PetscErrorCode TryAsIfLarger(const DH2Verifier *v, bool *unseen, bool *tr
   Tiles tiles = {0};
 
   PetscFunctionBegin;
-  larger.whole = larger.isolated = false;
+  larger.whole = false;
   PetscErrorCode code = LookAtAll(&larger, 0, &tiles, unseen);
-  if (!code) code = AuditLines(&larger);
-  *traced = larger.isolated;
+  if (!code) code = AuditOddLines(v, traced);
   PetscCall(FreeTiles(&tiles));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
