@@ -12,53 +12,80 @@ static PetscScalar WeightOf(const DH2Source *source, int side, PetscInt term, in
   return side && source->hermitian ? conj(weight) : weight;
 }
 
-/* The points of all terms of some indices, one index after the other. */
-static PetscInt *ListPoints(DH2Worker *w, const DH2Quadrature *rule, int count, const PetscInt index[], int *total)
+/* The points of all terms of some indices: one index after the other, or sorted and distinct. */
+static DH2Skeleton PointsOf(DH2Worker *w, const DH2Quadrature *rule, int count, const PetscInt index[], bool distinct)
 {
-  *total = 0;
-  for (int i = 0; i < count; i++) *total += (int)(rule->start[index[i] + 1] - rule->start[index[i]]);
-  PetscInt *point = DH2Scratch(w, PetscInt, *total), *next = point;
+  int total = 0;
+  for (int i = 0; i < count; i++) total += (int)(rule->start[index[i] + 1] - rule->start[index[i]]);
+  PetscInt *point = DH2Scratch(w, PetscInt, total), *next = point;
   for (int i = 0; i < count; i++)
     for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) *next++ = rule->point[p];
-  return point;
+  return (DH2Skeleton){.points = distinct ? (int)DH2SortDistinct(total, point) : total, .point = point};
+}
+
+static int PlaceOf(DH2Skeleton s, PetscInt point)
+{
+  return DH2_FIRST(k, 0, s.points, s.point[k] >= point);
 }
 
 DH2Skeleton DH2QuadratureOf(DH2Worker *w, const DH2Source *source, int side, int count, const PetscInt index[])
 {
   const DH2Quadrature *rule = &source->quadrature[side];
-  DH2Skeleton s;
-  s.point = ListPoints(w, rule, count, index, &s.points);
-  s.points = (int)DH2SortDistinct(s.points, s.point);
+  DH2Skeleton s = PointsOf(w, rule, count, index, true);
   s.P = DH2DenseZeros(w, count, s.points * DH2Components(source));
   for (int i = 0; i < count; i++)
-    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++) {
-      const int j = DH2_FIRST(k, 0, s.points, s.point[k] >= rule->point[p]);
-      for (int c = 0; c < DH2Components(source); c++)
+    for (PetscInt p = rule->start[index[i]]; p < rule->start[index[i] + 1]; p++)
+      for (int c = 0, j = PlaceOf(s, rule->point[p]); c < DH2Components(source); c++)
         DH2Column(DH2Component(s, c), j)[i] += WeightOf(source, side, p, c) * DH2InverseUnit(source, side, index[i]);
-    }
   return s;
 }
 
+/* What some indices of the other side give at the points of `rows`: a column for each, with one component after the
+   other. They are a sample with weights, or else neighbours, which share their points. */
+static DH2Dense Potentials(DH2Worker *w, const DH2Source *source, int side, DH2Skeleton rows, int n,
+                           const PetscInt others[], const double weight[])
+{
+  const DH2Quadrature *rule = &source->quadrature[!side];
+  const DH2Skeleton columns = PointsOf(w, rule, n, others, !weight);
+  const DH2Dense K = DH2DenseNew(w, rows.points, columns.points), sums = DH2DenseNew(w, K.m * rule->components, n);
+  DH2ReadPoints(w, source, side, rows.point, columns.point, K);
+  const size_t mark = w->used;
+  for (int j = 0, next = 0; j < n; j++, DH2Release(w, mark)) {
+    const PetscInt first = rule->start[others[j]];
+    const int terms = (int)(rule->start[others[j] + 1] - first);
+    const DH2Dense own = weight ? DH2Columns(K, next, terms) : DH2DenseNew(w, K.m, terms);
+    const DH2Dense weights = DH2DenseNew(w, rule->components, terms);
+    const double unit = (weight ? weight[j] : 1) * DH2InverseUnit(source, !side, others[j]);
+    for (int p = 0; p < terms; p++, next++) {
+      if (!weight) DH2DenseCopy(DH2Columns(K, PlaceOf(columns, rule->point[first + p]), 1), DH2Columns(own, p, 1));
+      for (int c = 0; c < weights.m; c++) DH2Column(weights, p)[c] = unit * WeightOf(source, !side, first + p, c);
+    }
+    DH2Gemm("NT", 1, own, weights, 0, (DH2Dense){K.m, weights.m, K.m, DH2Column(sums, j)});
+  }
+  return sums;
+}
+
 /* The far entries between the functions of a skeleton and some weighted indices of the other side, whose rounding
- * errors stay far below `accuracy`. */
+   errors stay far below `accuracy`. */
 static DH2Dense SumOverPoints(DH2Worker *w, const DH2Source *source, int side, DH2Skeleton rows, int n,
                               const PetscInt others[], const double weight[], double accuracy)
 {
-  const DH2Quadrature *rule = &source->quadrature[!side];
-  int total;
-  const PetscInt *point = ListPoints(w, rule, n, others, &total);
-  const DH2Dense K = DH2DenseNew(w, rows.points, total), sums = DH2DenseNew(w, rows.P.n, n);
-  const DH2Dense weights = DH2DenseNew(w, rule->components, total);
-  DH2ReadPoints(w, source, side, rows.point, point, K);
-  for (int j = 0, next = 0; j < n; j++) {
-    const int first = next;
-    const double unit = weight[j] * DH2InverseUnit(source, !side, others[j]);
-    for (PetscInt p = rule->start[others[j]]; p < rule->start[others[j] + 1]; p++, next++)
-      for (int c = 0; c < weights.m; c++) DH2Column(weights, next)[c] = unit * WeightOf(source, !side, p, c);
-    DH2Gemm("NT", 1, DH2Columns(K, first, next - first), DH2Columns(weights, first, next - first), 0,
-            (DH2Dense){K.m, weights.m, K.m, DH2Column(sums, j)});
-  }
+  const DH2Dense sums = Potentials(w, source, side, rows, n, others, weight);
   return DH2RoughProduct(w, accuracy / DH2DenseNorm(rows.P) / DH2DenseNorm(sums) * sqrt(rows.P.n), "NN", rows.P, sums);
+}
+
+void DH2ReadSummed(DH2Worker *w, const DH2Source *source, const PetscInt rows[], const PetscInt columns[], DH2Dense out)
+{
+  const DH2Quadrature *rule = &source->quadrature[0];
+  const DH2Skeleton s = PointsOf(w, rule, out.m, rows, true);
+  const DH2Dense sums = Potentials(w, source, 0, s, out.n, columns, NULL);
+  DH2DenseClear(out);
+  for (int i = 0; i < out.m; i++)
+    for (PetscInt p = rule->start[rows[i]]; p < rule->start[rows[i] + 1]; p++)
+      for (int c = 0, place = PlaceOf(s, rule->point[p]); c < rule->components; c++, place += s.points) {
+        const PetscScalar weight = WeightOf(source, 0, p, c) * DH2InverseUnit(source, 0, rows[i]);
+        for (int j = 0; j < out.n; j++) DH2Column(out, j)[i] += weight * DH2Column(sums, j)[place];
+      }
 }
 
 /* The point of an index at which a fraction falls. Multiplies *weight by the sum of the index's weights, or of their

@@ -25,6 +25,10 @@ static inline DH2Dense DH2Component(DH2Skeleton skeleton, int c)
 /* Some indices of a source with a farfield kernel, in terms of their distinct points. */
 DH2Skeleton DH2QuadratureOf(DH2Worker *w, const DH2Source *source, int side, int count, const PetscInt index[]);
 
+/* The entries between rows and columns that are beyond each other's reach, by a quadrature with vector weights. */
+void DH2ReadSummed(DH2Worker *w, const DH2Source *source, const PetscInt rows[], const PetscInt columns[],
+                   DH2Dense out);
+
 /* Like DH2ReadEntries() between distant lines, with the quadrature of each index lumped into one of its points. That
    has the sum of the weights' sizes, so the result is as smooth as the kernel. */
 DH2Dense DH2ReadLumped(DH2Worker *w, const DH2Source *source, int side, int m, const PetscInt lines[], int n,

@@ -2,7 +2,7 @@
    often far larger than its neighbours, and would cost all of them bits. */
 #include <petscsf.h>
 
-#include "compress/job.h"
+#include "compress/contact.h"
 #include "compress/tuning.h"
 
 /* The diagonal blocks' share of the progress, in every construction. */
@@ -169,11 +169,17 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
 {
   DH2Job *job = ctx;
   if (OnDiagonal(job, local)) return;
+  const int block = job->number[local];
+  const DH2Node *t = DH2BlockNode(&job->partition, block, 0), *s = DH2BlockNode(&job->partition, block, 1);
+  if (job->traits.vectors && job->traits.costly && !job->compares_mirrors) {
+    const DH2Dense B = DH2DenseNew(w, t->size, s->size);
+    const double error = DH2ReadAroundContact(w, job, block, B);
+    const double tolerance = job->budget.near * DH2NearNorm(w, job, block, B);
+    if (error <= tolerance) return DH2StoreBlock(w, job, local, B, false, tolerance);
+  }
   const DH2Dense B = ReadBlock(w, job, local);
-  if (job->compares_mirrors)
-    DH2CompareMirror(w, job, DH2BlockNode(&job->partition, job->number[local], 0)->begin,
-                     DH2BlockNode(&job->partition, job->number[local], 1)->begin, B);
-  DH2StoreBlock(w, job, local, B, false, job->budget.near * DH2NearNorm(w, job, job->number[local], B));
+  if (job->compares_mirrors) DH2CompareMirror(w, job, t->begin, s->begin, B);
+  DH2StoreBlock(w, job, local, B, false, job->budget.near * DH2NearNorm(w, job, block, B));
 }
 
 PetscErrorCode DH2BuildNearfield(DH2Job *job, double share)

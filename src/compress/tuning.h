@@ -224,7 +224,7 @@ static const double DH2_STORED_ACCURACY = 0.01;
 /* The random lines that measure the noise; half are rows, unless the matrix is symmetric. More vary less. */
 enum { DH2_NOISE_LINES = 32 };
 /* Odd lines are read whole, the oddest first, up to this share of what the construction read, or up to so many. */
-static const double DH2_ODD_SHARE = 0.1, DH2_FREE_ODD_LINES = 64;
+static const double DH2_ODD_SHARE = 0.05, DH2_FREE_ODD_LINES = 64;
 /* An odd line calls for a check of every entry if one entry's error is this times rtol times the matrix's norm. */
 static const double DH2_ISOLATED_ERROR = 0.2;
 /* So do corrected pairs in which one entry broke the promise, if they are more than this share of all. */
@@ -252,6 +252,9 @@ static const double DH2_SHARED_ALLOWANCE = 0.4;
 static const double DH2_LEAST_SHARE = 1.0 / 32;
 /* What the blocks beyond their allowance may add up to, over rtol times the matrix's norm. */
 static const double DH2_EXCESS = 0.35;
+/* A smooth kernel's samples leave a few blocks beyond their allowance. Errors up to this multiple of it are mended
+   where they are found. Larger ones start a search. */
+static const double DH2_GROSS_ERROR = 3;
 /* Corrections aim this far below the allowance, so that the next sample does not fail by chance. */
 static const double DH2_CORRECTION_MARGIN = 0.5;
 /* The neighbours of a corrected leaf lie within this share of its diameter, and differ from it in diameter by at most

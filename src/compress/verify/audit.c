@@ -96,7 +96,22 @@ static PetscErrorCode SumLines(Audit *audit)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Gives the root mean square of the lines' norms, and the largest entry of their sum. */
+/* The largest entry of a sum of lines, times its share of its leaf's squares. The errors of a basis spread over
+   neighbouring entries, and so count less than an isolated one. */
+static double LargestIsolated(const DH2Side *across, const PetscScalar sum[])
+{
+  double worst = 0;
+  for (const DH2Node *t = across->node; t < across->node + across->leaves; t++) {
+    double largest = 0, squares = 0;
+    for (PetscInt p = t->begin; p < t->begin + t->size; p++) largest = fmax(largest, cabs(sum[across->index[p]]));
+    if (largest <= worst) continue;
+    for (PetscInt p = t->begin; p < t->begin + t->size; p++) squares += DH2Abs2(sum[across->index[p]] / largest);
+    worst = fmax(worst, largest / squares);
+  }
+  return worst;
+}
+
+/* Gives the root mean square of the lines' norms, and the largest isolated entry of their sum. */
 static PetscErrorCode RunAudit(Audit *audit, double *noise, double *largest)
 {
   const int n = (int)audit->job->matrix->side[!audit->side]->n;
@@ -106,7 +121,7 @@ static PetscErrorCode RunAudit(Audit *audit, double *noise, double *largest)
   const DH2Dense sum = {n, 1, n, audit->sum};
   const bool found = !code && audit->lines && n;
   *noise = found ? DH2DenseNorm(sum) / sqrt(audit->lines) : 0;
-  *largest = found ? DH2DenseLargest(sum, (int[2]){0}) : 0;
+  *largest = found ? LargestIsolated(audit->job->matrix->side[!audit->side], audit->sum) : 0;
   free(audit->line);
   free(audit->x);
   free(audit->sum);

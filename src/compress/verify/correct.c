@@ -10,7 +10,9 @@
 /* Two leaf nodes, and what reading them whole has found. */
 typedef struct {
   int leaf[2];
-  bool wrong, lonely; /* lonely: one entry holds most of the error, and breaks the promise by itself */
+  bool wrong;
+  bool spreads; /* its error may go on in the neighbours */
+  bool lonely;  /* one entry holds most of the error, and breaks the promise by itself */
 } Pair;
 
 typedef DH2_PETSC_ARRAY(Pair) Pairs;
@@ -149,6 +151,7 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   const double limit = v->margin * DH2Allowance(v, &tile);
   pair->wrong = tile.error > limit;
   if (!pair->wrong) return;
+  pair->spreads = !v->job->smooth || tile.error > DH2_GROSS_ERROR * DH2Allowance(v, &tile);
   pair->lonely = DH2DenseLargest(E, (int[2]){0}) > fmax(DH2DenseNorm(E) / 2, v->job->problem->rtol * v->norms.evened);
   DH2StoreBlock(w, v->job, search->first_block + item, E, false, limit / 4 / Magnification(v, pair));
 }
@@ -259,6 +262,7 @@ static PetscErrorCode Spread(Search *search)
 
   PetscFunctionBegin;
   for (int i = job->team.rank; i < search->shared.count; i += job->team.ranks) {
+    if (!search->around_rough && !search->shared.item[i].spreads) continue;
     const DH2Tile tile = TileOf(job, &search->shared.item[i]);
     const DH2Cluster *leaf[2] = {DH2TileCluster(search->v, &tile, 0), DH2TileCluster(search->v, &tile, 1)};
     for (int e = 0; e < 2; e++) PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));

@@ -150,7 +150,8 @@ typedef struct {
 } Tiles;
 
 /* The first look at all far blocks. Among thousands of small samples some overrate their errors by chance, so the
-   failures of a kernel that has seemed smooth are sampled again. If they stand, the other blocks get denser samples. */
+   failures of a kernel that has seemed smooth are sampled again. If they are gross, the other blocks get denser
+   samples. */
 static PetscErrorCode LookAtAll(DH2Verifier *v, double progress, Tiles *tiles, bool *passed)
 {
   PetscFunctionBegin;
@@ -161,7 +162,7 @@ static PetscErrorCode LookAtAll(DH2Verifier *v, double progress, Tiles *tiles, b
   PetscCall(Sift(v, DH2_FIRST_SAMPLE, progress, &tiles->open, &tiles->good, passed));
   if (*passed || v->whole || v->rough) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(Sift(v, DH2_DENSER_SAMPLE, 0, &tiles->open, &tiles->good, passed));
-  if (*passed) PetscFunctionReturn(PETSC_SUCCESS);
+  if (v->excess <= DH2_GROSS_ERROR * DH2_EXCESS * v->job->problem->rtol) PetscFunctionReturn(PETSC_SUCCESS);
   v->rough = true;
   ChooseDensity(v);
   const DH2Tiles others = tiles->good;
