@@ -33,22 +33,28 @@ static Lines SortByContact(DH2Worker *w, const DH2Job *job, int block, int side)
   return lines;
 }
 
+/* How far the sums S are off on the nearest free line of a side, scaled to stand for all. */
+static double ErrorOfSums(DH2Worker *w, const DH2Source *source, const Lines lines[2], int side, DH2Dense S)
+{
+  const int k = lines[side].contact;
+  if (k == lines[side].count) return 0;
+  const DH2Dense sums = side ? DH2Columns(S, k, 1) : DH2Rows(S, k, 1), exact = DH2DenseNew(w, sums.m, sums.n);
+  DH2ReadEntries(w, source, 0, lines[0].index + (side ? 0 : k), lines[1].index + (side ? k : 0), exact);
+  DH2DenseAdd(-1, sums, exact);
+  return DH2DenseNorm(exact) * sqrt(lines[side].count - k);
+}
+
 double DH2ReadAroundContact(DH2Worker *w, const DH2Job *job, int block, DH2Dense B)
 {
-  const Lines rows = SortByContact(w, job, block, 0), columns = SortByContact(w, job, block, 1);
-  const DH2Dense S = DH2DenseNew(w, B.m, B.n), touching = DH2Rows(S, 0, rows.contact);
-  DH2ReadSummed(w, job->source, rows.index + rows.contact, columns.index, DH2Rows(S, rows.contact, B.m - rows.contact));
-  DH2ReadSummed(w, job->source, rows.index, columns.index + columns.contact,
-                DH2Columns(touching, columns.contact, B.n - columns.contact));
-  /* The exact part reaches a little further, where it tests the sums. */
-  const DH2Dense exact = DH2DenseNew(w, PetscMin(rows.contact + 1, B.m), PetscMin(columns.contact + 1, B.n));
-  DH2ReadEntries(w, job->source, 0, rows.index, columns.index, exact);
-  double error = 0;
+  const Lines lines[2] = {SortByContact(w, job, block, 0), SortByContact(w, job, block, 1)};
+  const PetscInt *row = lines[0].index, *column = lines[1].index;
+  const int m = lines[0].contact, n = lines[1].contact;
+  const DH2Dense S = DH2DenseNew(w, B.m, B.n), top = DH2Rows(S, 0, m), exact = DH2DenseNew(w, m, n);
+  DH2ReadEntries(w, job->source, 0, row, column, exact);
+  DH2DenseCopy(exact, DH2Columns(top, 0, n));
+  DH2ReadSummed(w, job->source, row, column + n, DH2Columns(top, n, B.n - n));
+  DH2ReadSummed(w, job->source, row + m, column, DH2Rows(S, m, B.m - m));
   for (int j = 0; j < B.n; j++)
-    for (int i = 0; i < B.m; i++) {
-      const PetscScalar entry = DH2Column(i < exact.m && j < exact.n ? exact : S, j)[i];
-      if (i == rows.contact || j == columns.contact) error += DH2Abs2(entry - DH2Column(S, j)[i]);
-      DH2Column(B, columns.place[j])[rows.place[i]] = entry;
-    }
-  return sqrt(error * PetscMax(B.m, B.n));
+    for (int i = 0; i < B.m; i++) DH2Column(B, lines[1].place[j])[lines[0].place[i]] = DH2Column(S, j)[i];
+  return fmax(ErrorOfSums(w, job->source, lines, 0, S), ErrorOfSums(w, job->source, lines, 1, S));
 }

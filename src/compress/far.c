@@ -88,8 +88,8 @@ void DH2ReadSummed(DH2Worker *w, const DH2Source *source, const PetscInt rows[],
       }
 }
 
-/* The point of an index at which a fraction falls. Multiplies *weight by the sum of the index's weights, or of their
-   sizes. */
+/* The point of an index at which a fraction falls, or -1 if it has none. Multiplies *weight by the sum of the index's
+   weights, or of their sizes. */
 static PetscInt Lump(const DH2Source *source, int side, PetscInt index, double fraction, bool signs, double *weight)
 {
   const DH2Quadrature *rule = &source->quadrature[side];
@@ -102,7 +102,25 @@ static PetscInt Lump(const DH2Source *source, int side, PetscInt index, double f
   } else
     for (PetscInt p = first; p < first + count; p++) sum += signs ? rule->weight[p] : fabs(rule->weight[p]);
   *weight *= sum * DH2InverseUnit(source, side, index);
-  return rule->point[count ? first + PetscMin((PetscInt)(fraction * count), count - 1) : 0];
+  return count ? rule->point[first + PetscMin((PetscInt)(fraction * count), count - 1)] : -1;
+}
+
+/* Indices without points, whose weights are zero, borrow one from the others. Returns whether there is any. */
+static bool Borrow(int count, PetscInt point[])
+{
+  PetscInt any = -1;
+  for (int k = 0; k < count; k++) any = PetscMax(any, point[k]);
+  for (int k = 0; k < count; k++) point[k] = point[k] < 0 ? any : point[k];
+  return any >= 0;
+}
+
+/* out = diag(row) K diag(column) between points from Lump(). */
+static void ReadScaled(DH2Worker *w, const DH2Source *source, int side, PetscInt lines[], const double row[],
+                       PetscInt others[], const double column[], DH2Dense out)
+{
+  if (source->farfield && !(Borrow(out.m, lines) && Borrow(out.n, others))) DH2DenseClear(out);
+  else DH2ReadPoints(w, source, side, lines, others, out);
+  DH2DenseScale(w, out, row, column);
 }
 
 static DH2Dense ReadLumped(DH2Worker *w, const DH2Source *source, int side, bool signs, int m, const PetscInt lines[],
@@ -120,8 +138,7 @@ static DH2Dense ReadLumped(DH2Worker *w, const DH2Source *source, int side, bool
     weight[k] = 1;
     point[k] = Lump(source, side != (k >= m), index, DH2Random(&(uint64_t){index}), signs, &weight[k]);
   }
-  DH2ReadPoints(w, source, side, point, point + m, H);
-  DH2DenseScale(w, H, weight, weight + m);
+  ReadScaled(w, source, side, point, weight, point + m, weight + m, H);
   return H;
 }
 
@@ -157,10 +174,7 @@ static void ReadAlike(DH2Worker *w, const DH2Source *band, int side, int member,
   const DH2Dense H = in_place      ? out
                      : rows->scale ? DH2DenseNew(w, out.m, n)
                                    : SumOverPoints(w, &source, side, rows->skeleton, n, other, weight, rows->accuracy);
-  if (rows->scale) {
-    DH2ReadPoints(w, &source, side, rows->skeleton.point, other, H);
-    DH2DenseScale(w, H, rows->scale, weight);
-  }
+  if (rows->scale) ReadScaled(w, &source, side, rows->skeleton.point, rows->scale, other, weight, H);
   for (int k = 0; !in_place && k < n; k++) DH2DenseCopy(DH2Columns(H, k, 1), DH2Columns(out, place[k], 1));
 }
 

@@ -175,7 +175,10 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
     const DH2Dense B = DH2DenseNew(w, t->size, s->size);
     const double error = DH2ReadAroundContact(w, job, block, B);
     const double tolerance = job->budget.near * DH2NearNorm(w, job, block, B);
-    if (error <= tolerance) return DH2StoreBlock(w, job, local, B, false, tolerance);
+    if (error <= tolerance) {
+      DH2StoreBlock(w, job, local, B, false, tolerance);
+      return;
+    }
   }
   const DH2Dense B = ReadBlock(w, job, local);
   if (job->compares_mirrors) DH2CompareMirror(w, job, t->begin, s->begin, B);

@@ -47,6 +47,7 @@ program main
   PetscReal, target :: scale = 3, failing = -1, weight(n) = 1, reach(n) = 0
   PetscInt, target :: indices(0:n)
   PetscScalar, allocatable :: array(:)
+  PetscScalar, target :: vector(2*n)
   PetscReal :: value
   PetscLogDouble :: bytes(2)
   PetscInt :: i
@@ -90,6 +91,11 @@ program main
   PetscCallA(MatDH2SetRtol(A, 1d-9, ierr))
   PetscCallA(MatDH2ShareBases(size([A], kind=kind(indices)), [A], ierr))
   call Compare(A, PETSC_NULL_MAT, 1d-9, 3)
+  vector = [((1.25d0, 0d0), (0d0, 0.75d0), i=1, n)] ! the squares add up to 1
+  PetscCallA(MatDH2SetVectorQuadrature(A, MAT_DH2_ROWS, 2*one, indices, indices, vector, reach, ierr))
+  PetscCallA(MatDH2SetVectorQuadrature(A, MAT_DH2_COLUMNS, 2*one, indices, indices, vector, reach, ierr))
+  PetscCallA(MatDH2SetKernelCheap(A, PETSC_TRUE, ierr))
+  call Compare(A, dense, 1d-9, 3)
 
   PetscCallA(MatDH2SetFrozen(A, PETSC_TRUE, ierr))
   PetscCallA(MatDH2GetStatistic(A, MAT_DH2_BYTES, bytes(1), ierr))
