@@ -65,6 +65,22 @@ TEST(a_shell_holds_a_fluid_or_a_solid)
   AT_MOST(SeriesError(0.02, 2, (Layer[]){flesh, {0.5, FLUID, 0.2335, 0.0012}}), TOLERANCE);
 }
 
+/* Between close surfaces some far blocks fail the verification. */
+TEST(thin_layers_are_repaired_without_a_second_construction)
+{
+  const Layer layers[] = {{1, FLUID, 1.07, 1.09}, {0.92, FLUID, 1.87, 1.85}, {0.75, FLUID, 1.04, 1.04}};
+  PetscLogDouble rebuilds;
+  KSP ksp;
+  Mat A;
+  if (TestIsSmall()) skip();
+  Run run = PoseLayers(5, 3, layers, 15);
+  Solve(&run, 1, &along_z);
+  OK(DH2ScatteringGetKSP(run.problem, &ksp) || KSPGetOperators(ksp, &A, NULL));
+  OK(MatDH2GetStatistic(A, MAT_DH2_REBUILDS, &rebuilds));
+  AT_MOST(rebuilds, 0);
+  Finish(&run);
+}
+
 /* With a background, and without one. */
 TEST(the_field_inside_is_that_of_the_series)
 {
@@ -140,6 +156,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(weak_and_strong_contrasts_stay_accurate),
       cmocka_unit_test(a_bubble_is_right_below_and_near_its_resonance),
       cmocka_unit_test(a_shell_holds_a_fluid_or_a_solid),
+      cmocka_unit_test(thin_layers_are_repaired_without_a_second_construction),
       cmocka_unit_test(the_field_inside_is_that_of_the_series),
       cmocka_unit_test(sources_in_two_fluids_beside_a_solid_are_reciprocal),
       cmocka_unit_test(bodies_that_cannot_hold_a_fluid_are_refused),
