@@ -32,9 +32,9 @@ static PetscErrorCode FollowValues(DH2Job *job)
   if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
   const int far = job->partition.far.count, near = job->partition.close.count;
   PetscCall(DH2SplitRoughBlocks(job));
-  job->smooth = !moved && !job->rough && job->policy.trusting;
+  job->smooth = !job->rough && job->policy.trusting;
   if (job->smooth)
-    PetscCall(DH2ShapeByRanks(job, job->partition.far.count == far && job->partition.close.count == near));
+    PetscCall(DH2ShapeByRanks(job, !moved && job->partition.far.count == far && job->partition.close.count == near));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -62,7 +62,7 @@ typedef struct {
   double *unit[2];         /* as in DH2Matrix */
   float *oddness[2];       /* of each index: how unlike its neighbours it is; NULL without a survey */
   bool rough;              /* probing has found a singularity, or blocks of high rank */
-  bool smooth;             /* it has not, no line is heavy, and the policy trusts that */
+  bool smooth;             /* it has not, and the policy trusts that */
   double richness;         /* 1; or more if clusters have higher ranks than those of a scalar kernel on a surface */
   bool misfit;             /* the units of the band's bases do not suit this matrix */
   DH2Team team;

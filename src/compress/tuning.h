@@ -183,9 +183,9 @@ enum { DH2_PILOT_BLOCKS = 48 };
 enum { DH2_RANK_TEST_MOST = 192 };
 /* The test of the rank takes no tolerance below this one, at which the most columns suffice for a smooth kernel. */
 static const double DH2_RANK_TEST_RTOL = 1e-4;
-/* Fresh columns may miss the fitted basis by this times rtol. Edges miss it by hundreds, smooth kernels by about
-   one. */
-static const double DH2_RANK_TEST_SLACK = 6;
+/* Fresh columns may miss the fitted basis by this times rtol, and in the pilot by the second number. Edges miss it by
+   hundreds; smooth kernels by about one on a surface, and by tens in a volume. */
+static const double DH2_RANK_TEST_SLACK = 6, DH2_PILOT_SLACK = 60;
 
 /* Sampling a rough kernel reads some hundreds of leaves' worth of entries for each unknown, and ten times what probing
    has. So a matrix with no more leaves across than this is read whole, as near blocks, once probing has read or split

@@ -140,15 +140,16 @@ static void FindPeak(DH2Worker *w, int item, void *ctx)
   if (!blank && fmin(share[0], share[1]) >= DH2_CONCENTRATED) return;
   if (!blank) DH2ClosestPair(block.tree, block.cluster, closest);
   finding->peak = fmax(norm[0] / peak.size * norm[1], peak.size);
+  Climb(w, &block, 0, (Lines[]){{1, &closest[0]}, {1, &closest[1]}}, &peak);
   /* A few lines that stand out, as those across the edge of a double layer, make no singularity. */
   const bool pointed = fmax(share[0], share[1]) < 2 * DH2_CONCENTRATED;
-  finding->rough = blank || (pointed && Distance(&block, peak.position) > 2 * Distance(&block, closest));
+  finding->rough = pointed && (blank || Distance(&block, peak.position) > 2 * Distance(&block, closest));
 }
 
 /* ---- Rank ---- */
 
 /* Whether a basis for `size` random lines of the larger side also serves fresh ones. */
-static bool SampleSuffices(DH2Worker *w, FarBlock *block, int size)
+static bool SampleSuffices(DH2Worker *w, FarBlock *block, int size, double slack)
 {
   const DH2Job *job = block->job;
   const int side = block->cluster[1]->size > block->cluster[0]->size;
@@ -162,7 +163,7 @@ static bool SampleSuffices(DH2Worker *w, FarBlock *block, int size)
   const DH2Dense Q = DH2PivotedLQ(w, fit, tolerance / 2, INT_MAX).Q, conjugate = DH2DenseClone(w, Q);
   DH2DenseConjugate(conjugate);
   DH2Gemm("NT", -1, DH2Product(w, "NN", fresh, conjugate), Q, 1, fresh);
-  return DH2DenseNorm(fresh) <= DH2_RANK_TEST_SLACK * tolerance * sqrt((double)fresh.m / fit.m);
+  return DH2DenseNorm(fresh) <= slack * tolerance * sqrt((double)fresh.m / fit.m);
 }
 
 /* A small block fails at a modest rank, which says little about the kernel. */
@@ -184,7 +185,7 @@ static void TestRank(DH2Worker *w, int item, void *ctx)
   const size_t mark = w->used;
   for (int lines = DH2_RANK_TEST_MOST / 8; !finding->high_rank; lines *= 2, DH2Release(w, mark)) {
     const bool last = 1.5 * lines > most; /* the most is too close for a step of its own */
-    if (SampleSuffices(w, &block, last ? most : lines)) return;
+    if (SampleSuffices(w, &block, last ? most : lines, pilot ? DH2_PILOT_SLACK : DH2_RANK_TEST_SLACK)) return;
     finding->high_rank = last;
   }
 }

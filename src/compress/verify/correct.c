@@ -151,7 +151,7 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   const double limit = v->margin * DH2Allowance(v, &tile);
   pair->wrong = tile.error > limit;
   if (!pair->wrong) return;
-  pair->spreads = !v->job->smooth || tile.error > DH2_GROSS_ERROR * DH2Allowance(v, &tile);
+  pair->spreads = tile.error > (v->job->smooth ? DH2_GROSS_ERROR : DH2_CORRECTION_MARGIN) * DH2Allowance(v, &tile);
   pair->lonely = DH2DenseLargest(E, (int[2]){0}) > fmax(DH2DenseNorm(E) / 2, v->job->problem->rtol * v->norms.evened);
   DH2StoreBlock(w, v->job, search->first_block + item, E, false, limit / 4 / Magnification(v, pair));
 }
