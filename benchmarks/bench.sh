@@ -19,7 +19,7 @@
 # shellcheck disable=SC2317 # the parts and rows are called by name
 set -euo pipefail
 cd "$(dirname "$0")/.."
-BUILD=${BUILD:-build} SIZE=${SIZE:-128} TURNS=${TURNS:-3} RELEASE=${RELEASE:-43b282f}
+BUILD=${BUILD:-build} SIZE=${SIZE:-128} TURNS=${TURNS:-3} RELEASE=${RELEASE:-552269e}
 # shellcheck source=tests/support/environment.sh
 . tests/support/environment.sh
 export BUILD OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
@@ -106,6 +106,8 @@ beside_peers() {
   header "Point kernel, $1, n = $((8 * $2 * $2)), one core"
   single_row "reference, rtol 2e-5" "$measure" "${problem[@]}" -mat_dh2_rtol 2e-5 -mat_dh2_eta1 25 -save "$scratch/reference.dh2"
   row petscdh2 "$measure" "${problem[@]}" "${reference[@]}" -exact
+  row "with -mat_dh2_kernel_cheap" "$measure" "${problem[@]}" "${reference[@]}" -mat_dh2_kernel_cheap
+  row "at rtol 1e-2" "$measure" "${problem[@]}" "${reference[@]}" -mat_dh2_rtol 1e-2
   row "hmat-oss, leaf 200, eta 2" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 200 -hmat_eta 2
   row "hmat-oss, leaf 64, eta 10" "$measure" "${problem[@]}" "${reference[@]}" -method hmat -hmat_leaf 64 -hmat_eta 10
   (($2 > 48)) || single_row MATDENSE "$measure" "${problem[@]}" "${reference[@]}" -method dense
@@ -200,7 +202,7 @@ efie_rows() {
 }
 
 costly_rows() {
-  local run=("$BUILD/benchmarks/costly") reference=()
+  local ours run=("$BUILD/benchmarks/costly") reference=()
   if ((turn == TURNS)); then
     printf '\n%s\n\n%s\n%s\n' "Galerkin matrix of the cavity, n = 30520, one core" \
       "| | set-up, s | Green's functions / n | KiB / n | error |" '|---|--:|--:|--:|--:|'
@@ -212,7 +214,10 @@ costly_rows() {
   row "hmat-oss, leaf 200, eta 2" "${run[@]}" "${reference[@]}" -method hmat -hmat_leaf 200 -hmat_eta 2
   row "hmat-oss, leaf 64, eta 10" "${run[@]}" "${reference[@]}" -method hmat -hmat_leaf 64 -hmat_eta 10
   for ours in entries quadrature; do
-    ratios "better hmat-oss over $ours" $ours "hmat-oss, leaf 200, eta 2" "hmat-oss, leaf 64, eta 10"
+    row "$ours at 3e-3" "${run[@]}" "${reference[@]}" -method $ours -mat_dh2_rtol 3e-3
+  done
+  for ours in entries quadrature "entries at 3e-3" "quadrature at 3e-3"; do
+    ratios "better hmat-oss over $ours" "$ours" "hmat-oss, leaf 200, eta 2" "hmat-oss, leaf 64, eta 10"
   done
 }
 

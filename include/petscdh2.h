@@ -120,12 +120,12 @@ DH2_EXTERN PetscErrorCode MatDH2SetQuadrature(Mat A, MatDH2Side side, const Pets
 
 /* MatDH2SetQuadrature() for basis functions with several components, and with complex weights:
 
-     A(i, j) = sum over p, q of  K(point[p], point[q])  sum over c of  weight[p components + c] weight[q components +
-   c].
+     A(i, j) = sum over p, q of  K(point[p], point[q]) (weight of p) . (weight of q).
 
-   One value of K then serves all components. Nothing is conjugated, so a component that enters with a minus sign gets a
-   factor i in its weights. Both sides need the same number of components. Logically collective. The arrays cover all
-   rows (or columns) on every rank. They are not copied, and must live like the kernel's ctx.
+   One value of K then serves all components, also in the near blocks, as far as they are beyond the reach. Nothing is
+   conjugated, so a component that enters with a minus sign gets a factor i in its weights. Both sides need the same
+   number of components. Logically collective. The arrays cover all rows (or columns) on every rank. They are not
+   copied, and must live like the kernel's ctx.
 
    A          - the matrix
    side       - whether the arrays are those of the rows or of the columns

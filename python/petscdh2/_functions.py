@@ -37,7 +37,7 @@ class Quadrature:
         weights: Real or complex numbers in that shape, or vectors in shape (functions, terms, components).
         reach: One distance, or one for each function. The sum has to hold between a row and a column whose `points` of
             `matrix` are further apart than their two reaches together.
-        start: If the functions differ in their numbers of terms: function i has those from start[i] to start[i + 1] - 1.
+        start: If the functions differ in their numbers of terms: function i has start[i] to start[i + 1] - 1.
             `points` and `weights` then list all terms, and lack their first dimension.
     """
 

@@ -96,7 +96,7 @@ static inline int DH2Bases(const DH2Job *job)
   return DH2Graphs(&job->partition);
 }
 
-/* Whether a claim of symmetry is checked. */
+/* Whether the promise is checked, and with it a claim of symmetry. */
 static inline bool DH2Verifies(const DH2Problem *problem, const DH2Policy *policy)
 {
   return !problem->old && policy->promise > 0 && problem->verification != MAT_DH2_VERIFICATION_NONE;
@@ -149,7 +149,7 @@ PetscErrorCode DH2JobDestroy(DH2Job *job);
 /* Gives the holes in the heap back to the system. The matrix grows by slabs, which are too large to fill them. */
 void DH2ReturnFreeMemory(void);
 
-/* ---- survey.c, units.c, odd.c: what the values say about the lines ---- */
+/* ---- survey/: what the values say about the lines ---- */
 
 /* Sets the units, the ceiling and the oddness. It needs the trees; and for stored entries, the nodes. */
 PetscErrorCode DH2SurveyLines(DH2Job *job);
@@ -163,7 +163,7 @@ void DH2HandOverUnits(DH2Job *job);
 /* Lists the caller's indices of up to `most` odd lines, and returns their number. */
 int DH2ListOddLines(DH2Worker *w, const DH2Job *job, int side, int most, PetscInt line[]);
 
-/* ---- heavy.c, probe.c, leaves.c: what the values say about the trees, and about the blocks ---- */
+/* ---- survey/: what the values say about the trees, and about the blocks ---- */
 
 PetscErrorCode DH2SeparateHeavyLines(DH2Job *job, bool *moved);
 PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
@@ -171,7 +171,7 @@ PetscErrorCode DH2SplitRoughBlocks(DH2Job *job);
 /* Doubles the leaves if that costs no storage, and gives rows and columns one basis if that saves some. */
 PetscErrorCode DH2ShapeByRanks(DH2Job *job, bool unsplit);
 
-/* ---- norm.c, audit.c, symmetry.c, verify.c: the finished matrix ---- */
+/* ---- verify/: the finished matrix ---- */
 
 /* Lower bounds of its spectral norm. The first is evened out and without huge entries; the second in the caller's
    units. */
@@ -185,10 +185,10 @@ PetscErrorCode DH2MeasureNorms(DH2Job *job, DH2Norms *norms);
 /* The norm of a finished matrix, with its units. */
 PetscErrorCode DH2MeasurePlainNorm(const DH2Matrix *A, double *norm);
 
-/* Sets its noise from random lines, and gives about the largest error of an entry in them. */
+/* Sets its noise from random lines, and gives about the largest isolated error in them. */
 PetscErrorCode DH2MeasureNoise(DH2Job *job, double *largest);
 
-/* About the largest error of an entry in up to `most` odd lines of each side. */
+/* About the largest isolated error in up to `most` odd lines of each side. */
 PetscErrorCode DH2AuditOddLines(DH2Job *job, int most, double *largest);
 
 /* Adds to job->asymmetry for the block that starts at these positions: its G - G^T, or its exact entries G. */
@@ -204,7 +204,7 @@ PetscErrorCode DH2MeasureAsymmetry(DH2Job *job, bool with_rows, double *asymmetr
 /* Compares the matrix with exact entries, and corrects it where that pays. That may change its norms. */
 PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed);
 
-/* ---- inherit.c ---- */
+/* ---- recompress/inherit.c ---- */
 
 PetscErrorCode DH2InheritPartition(DH2Job *job);
 
@@ -224,7 +224,7 @@ PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job);
    It takes the job out of its band if there is no room to keep bases. */
 PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job);
 
-/* ---- forecast.c ---- */
+/* ---- sampled/forecast.c ---- */
 
 /* About how many complex numbers this rank will store. */
 PetscErrorCode DH2ForecastNumbers(DH2Job *job, double *numbers);

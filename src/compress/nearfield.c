@@ -171,7 +171,7 @@ static void OtherBlock(DH2Worker *w, int local, void *ctx)
   if (OnDiagonal(job, local)) return;
   const int block = job->number[local];
   const DH2Node *t = DH2BlockNode(&job->partition, block, 0), *s = DH2BlockNode(&job->partition, block, 1);
-  if (job->traits.vectors && job->traits.costly && !job->compares_mirrors) {
+  if (job->traits.vectors && job->traits.costly && !DH2ChecksEveryEntry(job)) {
     const DH2Dense B = DH2DenseNew(w, t->size, s->size);
     const double error = DH2ReadAroundContact(w, job, block, B);
     const double tolerance = job->budget.near * DH2NearNorm(w, job, block, B);

@@ -96,8 +96,8 @@ static const double DH2_MODEL_COUPLING = 0.5, DH2_MODEL_TRANSFER = 1.5;
 /* The bytes for each index that the ranks divide among them: as many as in three vectors. */
 static const double DH2_MODEL_VECTOR_BYTES = 48;
 
-/* ---- The forecast of the memory (forecast.c, memory.c). Set so that it lies between the storage and the peak, for
-   point kernels and boundary elements from rtol 1e-3 to 1e-6. ---- */
+/* ---- The forecast of the memory (sampled/forecast.c, memory.c). Set so that it lies between the storage and the peak,
+   for point kernels and boundary elements from rtol 1e-3 to 1e-6. ---- */
 
 /* The blocks or pairs of each kind that are measured, and the points of a first sample. More vary less. */
 enum { DH2_FORECAST_DRAWS = 48, DH2_FORECAST_POINTS = 160 };
@@ -112,7 +112,7 @@ static const double DH2_BAND_OVER_MATRIX = 1.7;
 /* The forecast is made if the memory is below this times the estimate from geometry, which is a third to a tenth. */
 static const double DH2_FORECAST_NEEDED = 30;
 
-/* ---- The survey (survey.c, units.c, odd.c). Set so that no uniform mesh gets units, and that scales which are drawn
+/* ---- The survey of the lines (survey/). Set so that no uniform mesh gets units, and that scales which are drawn
    from twelve orders of magnitude keep the promise. ---- */
 
 /* A line's sketch has the entries with a cluster of at most this size, or with a leaf; and so many of each level above.
@@ -155,7 +155,8 @@ static const double DH2_HARMLESS_CONDITION = 30;
 /* They gain nothing by being more exact than this times the leaf's far blocks, or than this share of their norm. */
 static const double DH2_BESIDE_FAR = 0.25, DH2_MOST_EXACT = 1e-4;
 
-/* ---- Heavy lines (heavy.c). Set so that the rough kernels' masks are found, and nothing on the smooth ones. ---- */
+/* ---- Heavy lines (survey/heavy.c). Set so that the rough kernels' masks are found, and nothing on the smooth ones.
+ * ---- */
 
 /* Random lines that are read on each side, and up to as many again that are odd. More find fainter patterns. */
 enum { DH2_SURVEY_LINES = 6 };
@@ -168,7 +169,7 @@ static const double DH2_HEAVY_CONTRAST = 4;
 enum { DH2_HEAVY_VOTES = 3 };
 static const double DH2_HEAVY_MAJORITY = 0.75;
 
-/* ---- Probing far blocks (probe.c). Set so that the sphere has no block split. ---- */
+/* ---- Probing far blocks (survey/probe.c). Set so that the sphere has no block split. ---- */
 
 /* Entries below this times rtol times the matrix's scale are not worth a split. */
 static const double DH2_NEGLIGIBLE = 0.01;
@@ -214,7 +215,7 @@ static const double DH2_JOINED_RANK = 0.5;
    8% more. */
 static const double DH2_JOINED_FROM = 8192, DH2_JOINED_BELOW = 1e-3;
 
-/* ---- The verification (verify.c, correct.c). Set so that no smooth kernel of the tests is corrected, and every rough
+/* ---- The verification (verify/). Set so that a smooth kernel has few corrections, and every rough
    one ends below rtol. ---- */
 
 /* The entries that the verification compares, over those that the construction has read. */

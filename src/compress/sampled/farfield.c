@@ -83,6 +83,11 @@ static void Append(const DH2Sampler *sampler, DH2Sample *sample, DH2Origin origi
   sample->origin[sample->count++] = origin;
 }
 
+static bool Coincide(const double x[3], const double y[3])
+{
+  return x[0] == y[0] && x[1] == y[1] && x[2] == y[2];
+}
+
 /* One of the positions of s that have the coordinates of this one. A choice by geometry would always take the same
    component of a point. */
 static PetscInt AnyAtPoint(DH2Sampler *sampler, const DH2Cluster *s, PetscInt position)
@@ -90,8 +95,8 @@ static PetscInt AnyAtPoint(DH2Sampler *sampler, const DH2Cluster *s, PetscInt po
   enum { MOST = 16 };
   double(*x)[3] = sampler->tree->x;
   PetscInt first = position, end = position + 1;
-  while (first > PetscMax(s->begin, position - MOST) && !memcmp(x[first - 1], x[position], sizeof *x)) first--;
-  while (end < PetscMin(s->begin + s->size, position + MOST) && !memcmp(x[end], x[position], sizeof *x)) end++;
+  while (first > PetscMax(s->begin, position - MOST) && Coincide(x[first - 1], x[position])) first--;
+  while (end < PetscMin(s->begin + s->size, position + MOST) && Coincide(x[end], x[position])) end++;
   return first + (PetscInt)(DH2Random(&sampler->seed) * (end - first));
 }
 

@@ -1,9 +1,9 @@
 /* The construction from samples. A pair's skeleton is a few of its points, chosen among its children's, and K is the
    kernel between points. */
 #include "compress/band.h"
-#include "compress/cross.h"
 #include "compress/estimate.h"
 #include "compress/sampled/choose.h"
+#include "compress/sampled/cross.h"
 #include "compress/stages.h"
 #include "compress/tuning.h"
 

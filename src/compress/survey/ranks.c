@@ -62,8 +62,8 @@ static PetscErrorCode MeasureRanks(DH2Job *job, Pilot *pilot)
   PetscFunctionBegin;
   PetscCall(DH2TeamRun(&job->team, 0, DH2_PILOT_CLUSTERS, MeasureCluster, pilot));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, pilot->rank, DH2_PILOT_CLUSTERS * KINDS, MPI_INT, MPI_SUM, job->team.comm));
-  for (int i = 0; i < DH2_PILOT_CLUSTERS * KINDS; i++)
-    pilot->mean[i % KINDS] += (double)pilot->rank[i / KINDS][i % KINDS] / DH2_PILOT_CLUSTERS;
+  for (int i = 0; i < DH2_PILOT_CLUSTERS; i++)
+    for (int kind = 0; kind < KINDS; kind++) pilot->mean[kind] += (double)pilot->rank[i][kind] / DH2_PILOT_CLUSTERS;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

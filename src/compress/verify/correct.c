@@ -261,8 +261,8 @@ static PetscErrorCode Spread(Search *search)
   const DH2Job *job = search->v->job;
 
   PetscFunctionBegin;
-  for (int i = job->team.rank; i < search->shared.count; i += job->team.ranks) {
-    if (!search->around_rough && !search->shared.item[i].spreads) continue;
+  for (int i = 0; i < search->shared.count; i++) {
+    if (i % job->team.ranks != job->team.rank || !search->shared.item[i].spreads) continue;
     const DH2Tile tile = TileOf(job, &search->shared.item[i]);
     const DH2Cluster *leaf[2] = {DH2TileCluster(search->v, &tile, 0), DH2TileCluster(search->v, &tile, 1)};
     for (int e = 0; e < 2; e++) PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));
@@ -292,6 +292,7 @@ static PetscErrorCode StartSearch(Search *search)
     for (int e = 0; e < 2; e++)
       leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
     DH2_PETSC_APPEND(&search->shared, PairOf(A, leaf[0], leaf[1]));
+    search->shared.item[i].spreads = true;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

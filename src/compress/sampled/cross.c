@@ -1,6 +1,6 @@
 /* A panel of rows shows which columns it needs, and how to interpolate it from those. They are read together with a
    panel of further columns, which in turn shows the next rows. That ends when a panel on each side has little new. */
-#include "compress/cross.h"
+#include "compress/sampled/cross.h"
 
 #include <float.h>
 
