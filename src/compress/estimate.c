@@ -85,5 +85,7 @@ void DH2BalanceBand(DH2Worker *w, int item, void *ctx)
     const double size = FarSize(w, job, &member);
     double *scale = &job->source->member[k].scale;
     if (size > 0) *scale = fmin(PetscClipInterval(*scale * size, least, most) / size, 1e200);
+    /* The first and the last have directions that no other shares. */
+    if (!k || k == job->source->members - 1) *scale *= sqrt(1 + DH2_BAND_RIM * (job->source->members - 2));
   }
 }

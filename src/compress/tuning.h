@@ -41,8 +41,9 @@ static const double DH2_FACTORS_PAY = 0.9;
 static const double DH2_POINTS_PER_ROW = 1.4;
 /* The columns of the first sample: over the candidates; at least; and at least for each unit of solid angle. */
 static const double DH2_OVERSAMPLING = 1.7, DH2_LEAST_COLUMNS = 220, DH2_COLUMNS_PER_ANGLE = 5;
-/* Its growth for each member of a band. Without it, the ends of a band of eight often fail the verification. */
-static const double DH2_BAND_COLUMNS = 0.1;
+/* For each member of a band: its growth, twice over where columns are picked from it, and that of the squared weight of
+   the band's two ends. Without them, the ends of a band of eight often fail the verification and are built again. */
+static const double DH2_BAND_COLUMNS = 0.1, DH2_BAND_RIM = 0.25;
 /* The share of a sample that is dealt out by block. The rest goes by solid angle. */
 static const double DH2_SHARE_BY_BLOCK = 0.4;
 /* The angle under which a piece may be seen. */

@@ -88,13 +88,14 @@ DH2RowFactor DH2ChooseRows(DH2Worker *w, const DH2Job *job, int side, int node, 
   /* Tight tolerances reach further into the rims, and small samples are erratic. */
   const double more = job->budget.tightness * job->budget.looseness * job->policy.care;
   const double dimension = PetscMin(DH2RowCount(rows), DH2_POINTS_PER_ROW * coefficients);
-  double size =
-      more * fmax(DH2_OVERSAMPLING * dimension, sampler.least) * (1 + DH2_BAND_COLUMNS * job->source->members);
+  const double band = 1 + DH2_BAND_COLUMNS * job->source->members;
+  double size = more * fmax(DH2_OVERSAMPLING * dimension, sampler.least) * band;
   const double richness = job->traits.vectors && rows->scale ? 1 : job->richness; /* the kernel alone is a scalar */
   DH2RowFactor f = {0};
   /* A leaf with many quadrature points has about the rank that its functions allow. */
   const int least = dimension < DH2RowCount(rows) && !sampler.cluster->height ? (int)dimension : 0;
-  if (job->smooth && !job->traits.cheap && DH2FitPicks(w, &sampler, DH2_PICKED_FROM * richness * size, rows, least, &f))
+  if (job->smooth && !job->traits.cheap &&
+      DH2FitPicks(w, &sampler, DH2_PICKED_FROM * richness * band * size, rows, least, &f))
     return f;
   DH2Dense before = DH2DenseNew(w, DH2RowCount(rows), DH2RowCount(rows));
   for (int round = 0, drawn = (int)size;; round++, drawn += (int)(size = DH2_NEXT_SAMPLE * drawn)) {

@@ -184,9 +184,11 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
       const double where = whole ? (k + 0.5) / piece->points : DrawInPart(sampler, piece, k, count);
       PetscInt position = piece->begin + PetscMin((PetscInt)where, piece->size - 1);
       if (!whole && piece->cluster) position = AnyAtPoint(sampler, piece->cluster, position) / unit * unit;
+      /* Of tied tries the first wins, so `where` would favour an index's first points, or a band's first members. */
+      const double fraction = whole ? where - floor(where) : DH2Random(&sampler->seed);
       for (int c = 0; c < unit; c++)
-        Append(sampler, &sample, (DH2Origin){piece->far, i, position + c, whole ? 0 : 1 - expected / all},
-               where - floor(where), piece->size / (whole || expected >= unit ? count * unit : expected));
+        Append(sampler, &sample, (DH2Origin){piece->far, i, position + c, whole ? 0 : 1 - expected / all}, fraction,
+               piece->size / (whole || expected >= unit ? count * unit : expected));
     }
   }
   sample.random = sample.count;
