@@ -120,17 +120,16 @@ static double Error(const Lattice *l, Mat A)
   return error;
 }
 
-/* Corrections would mend a wrong sum, so there must be none. */
+/* The verification would mend a wrong sum. */
 TEST(every_symmetry_keeps_the_promise)
 {
   for (Form form = 0; form < FORMS; form++) {
     Lattice l = LatticeCreate(form, TestSize(20, 30, 60), 0.8);
     const double rtol = form == HERMITIAN ? 1e-7 : 1e-4;
-    Mat A = LatticeMatrix(&l, "");
+    Mat A = LatticeMatrix(&l, "-mat_dh2_verification none");
     OK(MatDH2SetRtol(A, rtol) || Assemble(A));
     AT_MOST(Error(&l, A), rtol);
     AT_MOST(1, Statistic(A, MAT_DH2_FAR_BLOCKS));
-    AT_MOST(Statistic(A, MAT_DH2_REBUILDS) + Statistic(A, MAT_DH2_CORRECTED_BLOCKS), 0);
     OK(MatDestroy(&A));
     LatticeDestroy(&l);
   }

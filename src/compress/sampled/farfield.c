@@ -185,10 +185,10 @@ DH2Sample DH2Draw(DH2Worker *w, DH2Sampler *sampler, double size)
       PetscInt position = piece->begin + PetscMin((PetscInt)where, piece->size - 1);
       if (!whole && piece->cluster) position = AnyAtPoint(sampler, piece->cluster, position) / unit * unit;
       /* Of tied tries the first wins, so `where` would favour an index's first points, or a band's first members. */
-      const double fraction = whole ? where - floor(where) : DH2Random(&sampler->seed);
+      const double fair = whole ? where : (k + DH2Random(&sampler->seed)) * piece->size / count;
       for (int c = 0; c < unit; c++)
-        Append(sampler, &sample, (DH2Origin){piece->far, i, position + c, whole ? 0 : 1 - expected / all}, fraction,
-               piece->size / (whole || expected >= unit ? count * unit : expected));
+        Append(sampler, &sample, (DH2Origin){piece->far, i, position + c, whole ? 0 : 1 - expected / all},
+               fair - floor(fair), piece->size / (whole || expected >= unit ? count * unit : expected));
     }
   }
   sample.random = sample.count;
