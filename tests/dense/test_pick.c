@@ -76,6 +76,8 @@ TEST(picks_span_the_kernel_far_better_than_the_first_columns)
     for (int k = 0; k < PICKS; k++) squares += weight[k] * weight[k];
     assert_in_range(squares, COLUMNS / 2, 4 * COLUMNS);
   }
+  DH2ResetScratch(team.worker);
+  DH2FreeScratch(team.worker);
   DH2TeamDestroy(&team);
 }
 
