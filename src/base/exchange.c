@@ -6,10 +6,9 @@
    DH2Message. */
 enum { UNIT = 64 };
 
-/* The messages for one rank, each a DH2Message and then its data. It owns the array; sizes are in units. */
+/* The messages for one rank, each a DH2Message and then its data. */
 struct DH2SendBuffer {
-  char *data;
-  size_t units, capacity;
+  DH2_ARRAY(char[UNIT]) units;
 };
 
 /* One call of DH2ExchangeDeliver(). `total` is the sum of the units that this rank receives. */
@@ -32,17 +31,11 @@ static bool Append(DH2Exchange *exchange, int ranks, int rank, const DH2Message 
   }
   if (!exchange->buffer) return false;
   struct DH2SendBuffer *buffer = &exchange->buffer[rank];
-  const size_t units = buffer->units + Units(message->bytes);
-  if (units > INT_MAX) return false;
-  if (!buffer->data || units > buffer->capacity) {
-    char *grown = realloc(buffer->data, 2 * units * UNIT);
-    if (!grown) return false;
-    buffer->data = grown;
-    buffer->capacity = 2 * units;
-  }
-  memcpy(buffer->data + buffer->units * UNIT, message, sizeof *message);
-  if (message->bytes) memcpy(buffer->data + (buffer->units + 1) * UNIT, message->data, message->bytes);
-  buffer->units = units;
+  const int64_t more = (int64_t)Units(message->bytes);
+  if (buffer->units.n + more > INT_MAX || !DH2_GROW(buffer->units, more)) return false;
+  memcpy(buffer->units.at + buffer->units.n, message, sizeof *message);
+  if (message->bytes) memcpy(buffer->units.at + buffer->units.n + 1, message->data, message->bytes);
+  buffer->units.n += more;
   return true;
 }
 
@@ -74,8 +67,8 @@ static void MakeRoom(DH2Worker *w, int item, void *ctx)
     return;
   }
   /* A single rank keeps what it has sent. */
-  exchange->received = DH2Resize(w, exchange->buffer->data, bytes);
-  exchange->buffer->data = NULL;
+  exchange->received = DH2Resize(w, exchange->buffer->units.at, bytes);
+  exchange->buffer->units.at = NULL;
   memset(exchange->received + bytes - UNIT, 0, UNIT);
 }
 
@@ -107,7 +100,7 @@ static void DropReceived(DH2Exchange *exchange)
 
 static void DropBuffers(DH2Exchange *exchange)
 {
-  for (int r = 0; exchange->buffer && r < exchange->ranks; r++) free(exchange->buffer[r].data);
+  for (int r = 0; exchange->buffer && r < exchange->ranks; r++) free(exchange->buffer[r].units.at);
   free(exchange->buffer);
   exchange->buffer = NULL;
 }
@@ -129,7 +122,7 @@ static PetscErrorCode Transmit(DH2Team *team, Delivery *delivery)
   for (int r = 0; r < team->ranks; next += (size_t)from[r++] * UNIT)
     if (from[r]) PetscCallMPI(MPI_Irecv(next, from[r], unit, r, tag, team->comm, &request[requests++]));
   for (int r = 0; exchange->buffer && r < team->ranks; r++)
-    if (to[r]) PetscCallMPI(MPI_Isend(exchange->buffer[r].data, to[r], unit, r, tag, team->comm, &request[requests++]));
+    if (to[r]) PetscCallMPI(MPI_Isend(exchange->buffer[r].units.at, to[r], unit, r, tag, team->comm, &request[requests++]));
   PetscCallMPI(MPI_Waitall(requests, request, MPI_STATUSES_IGNORE));
   PetscCallMPI(MPI_Type_free(&unit));
   PetscCall(PetscFree(request));
@@ -143,7 +136,7 @@ PetscErrorCode DH2ExchangeDeliver(DH2Team *team, DH2Exchange *exchange)
   PetscFunctionBegin;
   DropReceived(exchange);
   PetscCall(PetscCalloc1(2 * team->ranks, &delivery.units));
-  for (int r = 0; exchange->buffer && r < team->ranks; r++) delivery.units[r] = (int)exchange->buffer[r].units;
+  for (int r = 0; exchange->buffer && r < team->ranks; r++) delivery.units[r] = (int)exchange->buffer[r].units.n;
   PetscCallMPI(MPI_Alltoall(delivery.units, 1, MPI_INT, delivery.units + team->ranks, 1, MPI_INT, team->comm));
   for (int r = 0; r < team->ranks; r++) delivery.total += delivery.units[team->ranks + r];
   PetscCall(DH2TeamRunOnce(team, MakeRoom, &delivery));

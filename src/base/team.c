@@ -84,6 +84,19 @@ PetscErrorCode DH2TeamCreate(MPI_Comm comm, DH2Team *team)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode DH2RunTasks(MPI_Comm comm, PetscInt count, DH2TaskFn *task, void *ctx)
+{
+  DH2Team team;
+
+  PetscFunctionBegin;
+  PetscCall(DH2TeamCreate(comm, &team));
+  team.phase = "";
+  team.share = 1;
+  const PetscErrorCode code = DH2TeamRun(&team, 0, (int)count, task, ctx);
+  DH2TeamDestroy(&team);
+  PetscFunctionReturn(code);
+}
+
 PetscErrorCode DH2TeamCreateAlone(int threads, DH2Team *team)
 {
   PetscFunctionBegin;

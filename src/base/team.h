@@ -41,6 +41,9 @@ void DH2TeamDestroy(DH2Team *team);
 /* Runs the items first <= item < end, started in this order. Collective, though each rank has its own list. */
 PetscErrorCode DH2TeamRun(DH2Team *team, int first, int end, DH2TaskFn *task, void *ctx);
 
+/* One run of `count` items by a team of its own, which can be interrupted. Collective. */
+PetscErrorCode DH2RunTasks(MPI_Comm comm, PetscInt count, DH2TaskFn *task, void *ctx);
+
 static inline PetscErrorCode DH2TeamRunOnce(DH2Team *team, DH2TaskFn *task, void *ctx)
 {
   return DH2TeamRun(team, 0, 1, task, ctx);

@@ -4,6 +4,7 @@
 #include <setjmp.h>
 #include <stdint.h>
 
+#include "base/array.h"
 #include "base/compat.h"
 
 typedef struct DH2Team DH2Team;
@@ -21,6 +22,8 @@ typedef struct {
 /* Abandons the task, and makes its run fail with this message. */
 _Noreturn void DH2Fail(DH2Worker *w, PetscErrorCode code, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+#define DH2NeedMemory(w, ...) ((__VA_ARGS__) ? (void)0 : DH2Fail(w, PETSC_ERR_MEM, "Out of memory"))
 
 /* Scratch is aligned to a cache line, and lasts until the task ends or DH2Release(w, mark), with mark = w->used. */
 void *DH2ScratchBytes(DH2Worker *w, size_t bytes) __attribute__((returns_nonnull));

@@ -1,7 +1,7 @@
 /* What dh2-scatter is asked to solve: conditions and incident waves. */
 #pragma once
 
-#include "bem/images.h"
+#include "acoustics/images.h"
 #include "cli/model.h"
 
 /* Points or directions. The holder frees the array with PetscFree(). */

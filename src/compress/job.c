@@ -30,11 +30,11 @@ static PetscErrorCode FollowValues(DH2Job *job)
   PetscFunctionBegin;
   if (!job->traits.costly) PetscCall(DH2SeparateHeavyLines(job, &moved));
   if (moved) PetscCall(DH2TeamRunOnce(&job->team, FindBlocks, &job->partition));
-  const int far = job->partition.far.count, near = job->partition.close.count;
+  const int far = job->partition.far.n, near = job->partition.close.n;
   PetscCall(DH2SplitRoughBlocks(job));
   job->smooth = !job->rough && job->policy.trusting;
   if (job->smooth)
-    PetscCall(DH2ShapeByRanks(job, !moved && job->partition.far.count == far && job->partition.close.count == near));
+    PetscCall(DH2ShapeByRanks(job, !moved && job->partition.far.n == far && job->partition.close.n == near));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

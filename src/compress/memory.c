@@ -63,29 +63,18 @@ static double StoredBytes(const DH2Matrix *A)
   return bytes;
 }
 
-/* In GiB, for this rank's machine. A given limit is for the assembly alone; the machine has to hold the program too. */
-typedef struct {
-  double need, limit;
-} Balance;
-
-static PetscErrorCode Weigh(const DH2Job *job, double bytes, Balance *balance)
+/* A given limit is for the assembly alone; the machine has to hold the program too. */
+static PetscErrorCode Weigh(const DH2Job *job, double bytes, DH2Balance *balance)
 {
-  double available;
-  int ranks;
-
-  PetscFunctionBegin;
   if (job->problem->memory_limit <= 0) bytes += fmax(0, DH2HeldBytes() - StoredBytes(job->matrix));
-  PetscCall(DH2GetMachineMemory(job->team.comm, &available, &ranks, &bytes));
-  *balance =
-      (Balance){bytes / 0x1p30, job->problem->memory_limit > 0 ? job->problem->memory_limit : available / 0x1p30};
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return DH2WeighMemory(job->team.comm, bytes, job->problem->memory_limit, balance);
 }
 
 typedef enum { LOW_AND_SILENT, LOW, CLOSE } Estimate;
 
 static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, const char *remedy, Estimate estimate)
 {
-  Balance b;
+  DH2Balance b;
 
   PetscFunctionBegin;
   PetscCall(Weigh(job, bytes, &b));
@@ -121,7 +110,7 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
   double numbers, each = BytesOfNumber(problem);
-  Balance b;
+  DH2Balance b;
 
   PetscFunctionBegin;
   if (!HasForecast(job)) PetscFunctionReturn(PETSC_SUCCESS);
@@ -148,7 +137,7 @@ PetscErrorCode DH2CheckMemoryOfBlocks(const DH2Job *job)
   double bytes = 0;
   for (int far = 0; far < 2; far++) {
     const DH2Links *list = far ? &partition->far : &partition->close;
-    for (const DH2Link *b = list->link; b < list->link + list->count; b++)
+    for (const DH2Link *b = list->at; b < list->at + list->n; b++)
       bytes += BlockBytes(job, &partition->tree[0]->cluster[b->end[0]], &partition->tree[1]->cluster[b->end[1]], far);
   }
   return Refuse(job, IndexBytes(job) + bytes / job->team.ranks, "The matrix", matrix_remedy, LOW_AND_SILENT);

@@ -73,19 +73,17 @@ bool DH2BlockTopPays(const DH2Builder *builder)
 static PetscErrorCode CheckMemory(const DH2Builder *builder, double need, const char *what)
 {
   MPI_Comm comm = builder->factor->team.comm;
-  double available;
-  int ranks;
+  DH2Balance b;
 
   PetscFunctionBegin;
   need += DH2FactorBytes(builder->factor) + builder->problem->bytes_in_use;
-  PetscCall(DH2GetMachineMemory(comm, &available, &ranks, &need));
-  const double limit = builder->problem->memory_limit > 0 ? builder->problem->memory_limit : available / 0x1p30;
+  PetscCall(DH2WeighMemory(comm, need, builder->problem->memory_limit, &b));
   if (builder->problem->monitor)
-    PetscCall(PetscPrintf(comm, "DH2: %s needs about %.3g of %.3g GiB\n", what, need / 0x1p30, limit));
-  DH2CheckAll(need / 0x1p30 <= limit, comm, PETSC_ERR_MEM,
+    PetscCall(PetscPrintf(comm, "DH2: %s needs about %.3g of %.3g GiB\n", what, b.need, b.limit));
+  DH2CheckAll(b.need <= b.limit, comm, PETSC_ERR_MEM,
               "With the matrix, %s would need %.3g GiB of memory on one machine, and the limit is %.3g GiB; loosen "
               "-pc_dh2_rtol, or use more machines or another preconditioner",
-              what, need / 0x1p30, limit);
+              what, b.need, b.limit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

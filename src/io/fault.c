@@ -29,25 +29,16 @@ PetscErrorCode DH2FaultRaise(MPI_Comm comm, DH2Fault *fault)
 }
 
 /* Not PETSC_ERR_MEM, for which PETSc's handler prints a memory dump in place of the message. */
-static void OutOfMemory(DH2Fault *fault, double bytes)
+bool DH2OutOfMemory(DH2Fault *fault)
 {
-  DH2FaultSet(fault, PETSC_ERR_SYS, "Out of memory: could not get %.0f MiB more", bytes / (1 << 20));
+  return DH2_FAIL(fault, PETSC_ERR_SYS, "Out of memory");
 }
 
 void *DH2Allocate(DH2Fault *fault, size_t count, size_t size)
 {
   void *items = calloc(count ? count : 1, size);
-  if (!items) OutOfMemory(fault, (double)count * size);
+  if (!items) DH2FaultSet(fault, PETSC_ERR_SYS, "Out of memory: could not get %.0f MiB more", (double)count * size / 0x1p20);
   return items;
-}
-
-void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, size_t size)
-{
-  const int64_t room = PetscMax(needed, 2 * *capacity + 16);
-  void *moved = realloc(items, room * size);
-  if (moved) *capacity = room;
-  else OutOfMemory(fault, (double)room * size);
-  return moved ? moved : items;
 }
 
 PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes)

@@ -4,9 +4,8 @@
    a collective call that raises it on every rank. */
 #pragma once
 
+#include "base/array.h"
 #include "base/compat.h"
-#include <stdbool.h>
-#include <stdint.h>
 
 /* The most vertices, faces or table rows. Three times as many still fit a 32-bit index. */
 #define DH2_MAX_COUNT 100000000
@@ -37,22 +36,12 @@ PetscErrorCode DH2FaultRaise(MPI_Comm comm, DH2Fault *fault);
 #define DH2_ALLOCATE(fault, pointer, count) (((pointer) = DH2Allocate(fault, count, sizeof *(pointer))) != NULL)
 void *DH2Allocate(DH2Fault *fault, size_t count, size_t size);
 
-/* An array that grows. All zero is empty, and free(array.at) releases it. */
-#define DH2_ARRAY(type)                                                                                                \
-  struct {                                                                                                             \
-    __typeof__(type) *at;                                                                                              \
-    int64_t n, capacity;                                                                                               \
-  }
+/* Records that, and is false. */
+bool DH2OutOfMemory(DH2Fault *fault);
 
-/* Makes room for `more` items after the n present. */
-#define DH2_RESERVE(fault, array, more)                                                                                \
-  ((array).n + (more) <= (array).capacity ||                                                                           \
-   ((array).at = DH2Grow(fault, (array).at, &(array).capacity, (array).n + (more), sizeof *(array).at),                \
-    (array).n + (more) <= (array).capacity))
-void *DH2Grow(DH2Fault *fault, void *items, int64_t *capacity, int64_t needed, size_t size);
-
-#define DH2_APPEND(fault, array, ...)                                                                                  \
-  (DH2_RESERVE(fault, array, 1) && ((array).at[(array).n] = (__VA_ARGS__), ++(array).n))
+/* The macros of base/array.h, with a fault. */
+#define DH2_RESERVE(fault, array, more) (DH2_GROW(array, more) || (DH2OutOfMemory(fault), false))
+#define DH2_APPEND(fault, array, ...) (DH2_PUSH(array, __VA_ARGS__) || (DH2OutOfMemory(fault), false))
 
 /* MPI_Bcast() from rank 0, of any number of bytes. */
 PetscErrorCode DH2Broadcast(MPI_Comm comm, void *data, size_t bytes);

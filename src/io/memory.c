@@ -49,41 +49,40 @@ double DH2HeldBytes(void)
   return (pages[1] - pages[2]) * (double)sysconf(_SC_PAGESIZE);
 }
 
-PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need)
+PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2Balance *balance)
 {
   MPI_Comm machine;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-  PetscCallMPI(MPI_Comm_size(machine, ranks));
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, need, 1, MPI_DOUBLE, MPI_SUM, machine));
-  PetscCallMPI(MPI_Comm_free(&machine));
-  *bytes = MachineBytes(*ranks);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes)
-{
   int ranks;
 
   PetscFunctionBegin;
-  PetscCall(DH2GetMachineMemory(comm, bytes, &ranks, &(double){0}));
-  *bytes /= ranks;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, bytes, 1, MPI_DOUBLE, MPI_MIN, comm));
+  PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Comm_size(machine, &ranks));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, machine));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  *balance = (DH2Balance){bytes / 0x1p30, given_limit > 0 ? given_limit : MachineBytes(ranks) / 0x1p30};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2RequireMemory(MPI_Comm comm, double bytes, const char what[], const char remedy[])
+{
+  DH2Balance b = {0};
+
+  PetscFunctionBegin;
+  PetscCall(DH2WeighMemory(comm, bytes, 0, &b));
+  if (b.need < b.limit) b = (DH2Balance){0};
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &b, 2, MPI_DOUBLE, MPI_MAX, comm));
+  PetscCheck(b.need == 0, comm, PETSC_ERR_MEM, "%s needs %.1f GiB on one machine, which has %.1f; %s", what, b.need,
+             b.limit, remedy);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2CheckDenseMemory(MPI_Comm comm, PetscInt rows, PetscInt columns)
 {
-  double memory;
   int ranks;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
-  PetscCall(DH2GetMemoryShare(comm, &memory));
-  const double bytes = (double)rows * (double)columns * sizeof(PetscScalar) / ranks;
-  PetscCheck(bytes < memory, comm, PETSC_ERR_SUP,
-             "the dense matrix needs %.1f GiB a rank, and each can have %.1f; use -mat_type dh2", bytes / 0x1p30,
-             memory / 0x1p30);
+  PetscCall(DH2RequireMemory(comm, (double)rows * (double)columns * sizeof(PetscScalar) / ranks, "the dense matrix",
+                             "use -mat_type dh2"));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

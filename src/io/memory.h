@@ -4,18 +4,22 @@
 
 #include "base/compat.h"
 
-/* For the ranks on the caller's machine together: what they can have, their number, and the sum of their *need.
-   Collective. */
-PetscErrorCode DH2GetMachineMemory(MPI_Comm comm, double *bytes, int *ranks, double *need);
+/* In GiB, for all ranks on the caller's machine together. */
+typedef struct {
+  double need, limit;
+} DH2Balance;
+
+/* For `bytes` on this rank. The limit is the given one if that is above 0, and else the machine's. Collective. */
+PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2Balance *balance);
+
+/* Fails on all ranks, with PETSC_ERR_MEM, unless each machine has the bytes of its ranks. */
+PetscErrorCode DH2RequireMemory(MPI_Comm comm, double bytes, const char what[], const char remedy[]);
 
 /* The least limit of the control groups that a file like /proc/self/cgroup lists, and of those above them. */
 double DH2ControlGroupLimit(const char membership[], const char mount[]);
 
 /* What this process holds, without the files and libraries that it shares. 0 if the system does not tell. */
 double DH2HeldBytes(void);
-
-/* The least that any rank can have, as an equal share of its machine. Collective. */
-PetscErrorCode DH2GetMemoryShare(MPI_Comm comm, double *bytes);
 
 /* Refuses a dense matrix that cannot fit. Collective. */
 PetscErrorCode DH2CheckDenseMemory(MPI_Comm comm, PetscInt rows, PetscInt columns);

@@ -17,6 +17,11 @@ typedef enum { DH2_AS_ASKED, DH2_DISPLACEMENTS, DH2_ACCELERATIONS, DH2_ADMITTANC
 /* A row of values has the columns up to the node's number, with 0 for those that the table lacks, and then its line. */
 enum { DH2_LINE = DH2_NODE_NUMBER + 1, DH2_MAX_WARNINGS = 4 };
 
+typedef double DH2Row[DH2_LINE + 1];
+
+/* Two frequencies are the same within this share: files round them. */
+#define DH2_SAME_FREQUENCY 1e-5
+
 /* What the reader has to say of a table of points that it accepts. */
 typedef struct {
   char unit[41]; /* as written, if lengths have one other than the metre */

@@ -126,7 +126,7 @@ static PetscErrorCode PlaceTerms(const DH2Sum *block, const Place place[2], DH2S
 static PetscErrorCode PlaceBlock(const DH2Sum *block, IS rows, IS columns, DH2Sum *whole, DH2EntryList *list)
 {
   Mat exact = DH2SumAsSparse(block), sparse = exact ? exact : block->sparse;
-  const size_t before = list->count;
+  const size_t before = list->n;
   Place place[2];
 
   PetscFunctionBegin;
@@ -134,7 +134,7 @@ static PetscErrorCode PlaceBlock(const DH2Sum *block, IS rows, IS columns, DH2Su
   for (int e = 0; e < 2; e++) PetscCall(FindPlace(whole->layout[e], block->layout[e], e ? columns : rows, &place[e]));
   if (!exact) PetscCall(PlaceTerms(block, place, whole));
   if (sparse) PetscCall(DH2EntryListAppendRows(list, 1, sparse));
-  for (DH2Entry *entry = list->entry + before; entry < list->entry + list->count; entry++) {
+  for (DH2Entry *entry = list->at + before; entry < list->at + list->n; entry++) {
     entry->row = place[0].index[entry->row];
     entry->column = place[1].index[entry->column];
   }

@@ -74,7 +74,7 @@ PetscErrorCode MatDiagonalSet_DH2(Mat A, Vec diagonal, InsertMode mode)
     PetscCall(DH2SumUpdate(a->sum, &list));
     PetscFunctionReturn(DH2RecordChange(A, DH2_SYMMETRIC | (all[1] ? DH2_HERMITIAN : 0)));
   }
-  for (const DH2Entry *e = list.entry; e < list.entry + list.count; e++)
+  for (const DH2Entry *e = list.at; e < list.at + list.n; e++)
     PetscCall(MatSetValues_DH2(A, 1, &e->row, 1, &e->column, &e->value, mode));
   DH2EntryListClear(&list);
   PetscCall(MatAssemblyBegin(A, MAT_FINAL_ASSEMBLY));

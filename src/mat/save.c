@@ -81,8 +81,8 @@ static PetscErrorCode SaveEntries(const DH2EntryList *entries, DH2FileEntry buff
   PetscCallMPI(MPI_Comm_size(records->comm, &ranks));
   for (int sender = 0; sender < ranks;) {
     int count = 0;
-    for (; sender == rank && count < ENTRIES_PER_RECORD && next < entries->count; next++) {
-      const DH2Entry *e = &entries->entry[next];
+    for (; sender == rank && count < ENTRIES_PER_RECORD && next < entries->n; next++) {
+      const DH2Entry *e = &entries->at[next];
       buffer[count++] = (DH2FileEntry){e->row, e->column, {creal(e->value), cimag(e->value)}};
     }
     PetscCallMPI(MPI_Bcast(&count, 1, MPI_INT, sender, records->comm));

@@ -7,21 +7,14 @@
 
 PetscErrorCode DH2EntryListAppend(DH2EntryList *list, PetscInt row, PetscInt column, PetscScalar value, bool replaces)
 {
-  if (list->count == list->capacity) {
-    const size_t capacity = 2 * list->count + 64;
-    DH2Entry *grown = realloc(list->entry, capacity * sizeof *grown);
-    PetscCheck(grown, PETSC_COMM_SELF, PETSC_ERR_MEM, "Out of memory for the entries; a kernel would need none");
-    list->entry = grown;
-    list->capacity = capacity;
-  }
-  list->entry[list->count] = (DH2Entry){row, column, value, replaces, list->count};
-  list->count++;
+  PetscCheck(DH2_PUSH(*list, (DH2Entry){row, column, value, replaces, list->n}), PETSC_COMM_SELF, PETSC_ERR_MEM,
+             "Out of memory for the entries; a kernel would need none");
   return PETSC_SUCCESS;
 }
 
 void DH2EntryListClear(DH2EntryList *list)
 {
-  free(list->entry);
+  free(list->at);
   *list = (DH2EntryList){0};
 }
 
@@ -53,22 +46,22 @@ static int CompareEntries(const void *left, const void *right)
 void DH2EntryListSort(DH2EntryList *list)
 {
   size_t sorted = 1;
-  while (sorted < list->count && CompareEntries(&list->entry[sorted - 1], &list->entry[sorted]) < 0) sorted++;
-  if (sorted < list->count) qsort(list->entry, list->count, sizeof *list->entry, CompareEntries);
+  while (sorted < list->n && CompareEntries(&list->at[sorted - 1], &list->at[sorted]) < 0) sorted++;
+  if (sorted < list->n) qsort(list->at, list->n, sizeof *list->at, CompareEntries);
 }
 
 void DH2EntryListCombine(DH2EntryList *list)
 {
   size_t kept = 0;
   DH2EntryListSort(list);
-  for (size_t i = 0; i < list->count; i++) {
-    DH2Entry *last = kept ? &list->entry[kept - 1] : NULL, entry = list->entry[i];
-    if (!last || last->row != entry.row || last->column != entry.column) list->entry[kept++] = entry;
+  for (size_t i = 0; i < list->n; i++) {
+    DH2Entry *last = kept ? &list->at[kept - 1] : NULL, entry = list->at[i];
+    if (!last || last->row != entry.row || last->column != entry.column) list->at[kept++] = entry;
     else if (entry.replaces) *last = entry;
     else last->value += entry.value;
-    list->entry[kept - 1].order = kept - 1;
+    list->at[kept - 1].order = kept - 1;
   }
-  list->count = kept;
+  list->n = kept;
 }
 
 /* This rank's rows in compressed form: row i has the entries start[i] <= k < start[i + 1]. */
@@ -88,7 +81,7 @@ static PetscErrorCode MergeRow(Mat S, PetscInt row, const DH2EntryList *list, si
   PetscFunctionBegin;
   if (S) PetscCall(MatGetRow(S, row, &count, &column, &value));
   for (PetscInt k = 0;; ++*end) {
-    const DH2Entry *entry = *next < list->count && list->entry[*next].row == row ? &list->entry[*next] : NULL;
+    const DH2Entry *entry = *next < list->n && list->at[*next].row == row ? &list->at[*next] : NULL;
     if (!entry && k == count) break;
     const bool old = k < count && (!entry || column[k] <= entry->column);
     out.column[*end] = old ? column[k] : entry->column;
@@ -121,7 +114,7 @@ PetscErrorCode DH2SparseUpdate(const PetscLayout layout[2], const DH2EntryList *
 
   PetscFunctionBegin;
   if (*S) PetscCall(MatGetInfo(*S, MAT_LOCAL, &old));
-  const size_t most = (size_t)old.nz_used + list->count;
+  const size_t most = (size_t)old.nz_used + list->n;
   DH2CheckAll(most < PETSC_MAX_INT, layout[0]->comm, PETSC_ERR_SUP,
               "So many sparse entries need 64-bit indices or more ranks");
   PetscCall(PetscMalloc3(layout[0]->n + 1, &rows.start, most + 1, &rows.column, most + 1, &rows.value));

@@ -1,6 +1,7 @@
 /* Lists of entries, and the AIJ matrices that are built from them. */
 #pragma once
 
+#include "base/array.h"
 #include "mat/quiet.h"
 #include "stored/entries.h"
 
@@ -12,10 +13,7 @@ typedef struct {
 } DH2Entry;
 
 /* Starts zeroed, and owns its entries until DH2EntryListClear(). */
-typedef struct {
-  DH2Entry *entry;
-  size_t count, capacity;
-} DH2EntryList;
+typedef DH2_ARRAY(DH2Entry) DH2EntryList;
 
 PetscErrorCode DH2EntryListAppend(DH2EntryList *list, PetscInt row, PetscInt column, PetscScalar value, bool replaces);
 void DH2EntryListClear(DH2EntryList *list);

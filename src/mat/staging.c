@@ -37,14 +37,14 @@ static bool MakeDense(DH2Staging *s, const PetscLayout layout[2])
   if (!s->replaced) s->replaced = calloc(size / 8 + 1, 1);
   if (s->replaced) s->dense = calloc(size + 1, sizeof *s->dense);
   if (!s->dense) return false;
-  for (size_t i = 0; i < s->own.count; i++) PutDense(s, layout[0], s->own.entry[i]);
+  for (size_t i = 0; i < s->own.n; i++) PutDense(s, layout[0], s->own.at[i]);
   DH2EntryListClear(&s->own);
   return true;
 }
 
 static bool TooLong(const DH2EntryList *list, const PetscLayout layout[2])
 {
-  return (double)list->count > layout[0]->n * DH2MostSparsePerRow(layout[1]->N);
+  return (double)list->n > layout[0]->n * DH2MostSparsePerRow(layout[1]->N);
 }
 
 /* A sparse matrix may get many values for each entry, as in finite elements, so a full list is combined first. */
@@ -52,9 +52,9 @@ PetscErrorCode DH2StagingPut(DH2Staging *s, const PetscLayout layout[2], DH2Entr
 {
   const bool own = entry.row >= layout[0]->rstart && entry.row < layout[0]->rend;
   if (own && TooLong(&s->own, layout)) {
-    const size_t before = s->own.count;
+    const size_t before = s->own.n;
     DH2EntryListCombine(&s->own);
-    PetscCheck(s->own.count < before / 2 || MakeDense(s, layout), PETSC_COMM_SELF, PETSC_ERR_MEM,
+    PetscCheck(s->own.n < before / 2 || MakeDense(s, layout), PETSC_COMM_SELF, PETSC_ERR_MEM,
                "Out of memory for the entries; a kernel would need none");
   }
   if (!own || !s->dense)
@@ -101,14 +101,14 @@ PetscErrorCode DH2StagingFlush(DH2Staging *s, const PetscLayout layout[2])
   PetscCallMPI(MPI_Comm_size(comm, &ranks));
   if (!s->used || ranks == 1) PetscFunctionReturn(PETSC_SUCCESS);
   DH2EntryListCombine(&s->foreign);
-  DH2CheckAll(s->foreign.count <= INT_MAX, comm, PETSC_ERR_SUP,
+  DH2CheckAll(s->foreign.n <= INT_MAX, comm, PETSC_ERR_SUP,
               "A rank sets too many values of other ranks at once; flush the matrix earlier");
   PetscCall(PetscCalloc1(ranks, &count));
-  for (size_t k = 0, rank = 0; k < s->foreign.count; k++) {
-    while (s->foreign.entry[k].row >= layout[0]->range[rank + 1]) rank++;
+  for (size_t k = 0, rank = 0; k < s->foreign.n; k++) {
+    while (s->foreign.at[k].row >= layout[0]->range[rank + 1]) rank++;
     count[rank]++;
   }
-  PetscCall(SendToOwners(comm, ranks, count, s->foreign.entry, &total, &received));
+  PetscCall(SendToOwners(comm, ranks, count, s->foreign.at, &total, &received));
   DH2EntryListClear(&s->foreign);
   for (size_t k = 0; k < total; k++) PetscCall(DH2StagingPut(s, layout, received[k]));
   PetscCall(PetscFree(received));
@@ -121,8 +121,8 @@ PetscErrorCode DH2StagingInspect(DH2Staging *s, const PetscLayout layout[2], DH2
   PetscFunctionBegin;
   DH2EntryListCombine(&s->own);
   size_t replacements = s->replacements;
-  for (size_t i = 0; i < s->own.count; i++) replacements += s->own.entry[i].replaces;
-  double found[3] = {s->dense != NULL, replacements < (size_t)layout[0]->n * layout[1]->N, (double)s->own.count};
+  for (size_t i = 0; i < s->own.n; i++) replacements += s->own.at[i].replaces;
+  double found[3] = {s->dense != NULL, replacements < (size_t)layout[0]->n * layout[1]->N, (double)s->own.n};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 3, MPI_DOUBLE, MPI_SUM, layout[0]->comm));
   *staged = (DH2Staged){.dense = found[0] > 0, .covering = found[1] == 0, .count = found[2]};
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -1,9 +1,10 @@
 /* Whether a matrix is symmetric or Hermitian. Its mirror image is its transpose, or the conjugate of that. */
+#include "dense/power.h"
 #include "mat/impl.h"
 
 /* Steps of the power method for a spectral norm, which they find to some per cent; random vectors for a Frobenius norm,
    which they put below a quarter of its value once in 10,000 times at the worst. */
-enum { POWER_STEPS = 6, PROBES = 4 };
+enum { POWER_STEPS = 12, PROBES = 4 };
 
 /* Each step of evening out halves the logarithm of the spread of the rows. */
 enum { EVENING_STEPS = 6, EVENING_PROBES = 2 };
@@ -29,24 +30,36 @@ static PetscErrorCode NormalizeSafely(Vec x, PetscReal *norm)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode MultiplyArrays(const DH2Power *power, int to)
+{
+  Vec x[2];
+
+  PetscFunctionBegin;
+  for (int e = 0; e < 2; e++)
+    PetscCall(VecCreateMPIWithArray(power->comm, 1, power->x[e].m, PETSC_DETERMINE, power->x[e].a, &x[e]));
+  PetscCall((to ? MatMultTranspose : MatMult)(power->ctx, x[!to], x[to]));
+  for (int e = 0; e < 2; e++) PetscCall(VecDestroy(&x[e]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* A lower bound of the spectral norm, and near it. */
 static PetscErrorCode BoundSpectralNorm(Mat B, PetscReal *norm)
 {
-  Vec x, y;
+  DH2Power power = {.comm = PetscObjectComm((PetscObject)B), .multiply = MultiplyArrays, .ctx = B};
+  PetscInt size[2];
+  Vec x[2];
 
   PetscFunctionBegin;
-  PetscCall(MatCreateVecs(B, &x, &y));
-  PetscCall(DH2SetRandomPhases(x, 1));
-  for (int step = 0; step < POWER_STEPS; step++) {
-    PetscCall(MatMult(B, x, y));
-    PetscCall(NormalizeSafely(y, norm));
-    PetscCall(VecConjugate(y));
-    PetscCall(MatMultTranspose(B, y, x));
-    PetscCall(VecConjugate(x));
-    PetscCall(NormalizeSafely(x, norm));
-  }
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
+  PetscCall(MatCreateVecs(B, &x[1], &x[0]));
+  PetscCall(MatGetLocalSize(B, &size[0], &size[1]));
+  PetscCall(DH2SetRandomPhases(x[0], 1));
+  for (int e = 0; e < 2; e++) power.x[e] = (DH2Dense){(int)size[e], 1, (int)size[e], NULL};
+  for (int e = 0; e < 2; e++) PetscCall(VecGetArray(x[e], &power.x[e].a));
+  PetscCall(DH2PowerMethod(&power, POWER_STEPS, POWER_STEPS, norm));
+  for (int e = 0; e < 2; e++) {
+ PetscCall(VecRestoreArray(x[e], &power.x[e].a));
+ PetscCall(VecDestroy(&x[e]));
+ }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

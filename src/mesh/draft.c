@@ -36,7 +36,7 @@ bool DH2DraftScanNewNode(DH2Draft *draft, DH2Scanner *s, DH2Storage storage)
   const int64_t known = draft->nodes.n;
   int64_t node, vertex;
   DH2_TRY(DH2ScanRecord(s, "a node") && DH2ScanInteger(s, storage, "a node number", 0, INT64_MAX, &node));
-  DH2_TRY(DH2KeysAdd(s->fault, &draft->nodes, &node, &vertex));
+  DH2_TRY(DH2_ADD_KEY(s->fault, &draft->nodes, &node, &vertex));
   return vertex == known ? DH2_APPEND(s->fault, draft->surface.nodes, node)
                          : DH2_SCAN_FAIL(s, "node %lld is defined twice", (long long)node);
 }
@@ -66,7 +66,7 @@ bool DH2DraftScanPolygon(DH2Draft *draft, DH2Scanner *s, DH2Storage count, DH2St
 bool DH2DraftPoint(DH2Draft *draft, DH2Point point, PetscInt *vertex)
 {
   int64_t key[3], number;
-  DH2_TRY(DH2KeysAdd(draft->surface.fault, &draft->points, PointKey(point.x, key), &number));
+  DH2_TRY(DH2_ADD_KEY(draft->surface.fault, &draft->points, PointKey(point.x, key), &number));
   *vertex = (PetscInt)number;
   return number < draft->surface.vertices.n || DH2SurfaceAddVertex(&draft->surface, point);
 }
@@ -77,7 +77,7 @@ bool DH2DraftGroup(DH2Draft *draft, DH2Span name, PetscInt *group)
   DH2GroupName entry = {0};
   int64_t key[NAME_WORDS], number;
   DH2SpanCopy(name, entry.text, sizeof entry.text);
-  DH2_TRY(DH2KeysAdd(surface->fault, &draft->names, memcpy(key, entry.text, sizeof key), &number));
+  DH2_TRY(DH2_ADD_KEY(surface->fault, &draft->names, memcpy(key, entry.text, sizeof key), &number));
   *group = entry.group = (PetscInt)number + 1;
   return number < surface->names.n || DH2_APPEND(surface->fault, surface->names, entry);
 }
@@ -85,7 +85,7 @@ bool DH2DraftGroup(DH2Draft *draft, DH2Span name, PetscInt *group)
 bool DH2DraftCellFace(DH2Draft *draft, DH2CellFace face)
 {
   int64_t key[4], number;
-  DH2_TRY(DH2KeysAdd(draft->surface.fault, &draft->cell_keys, SortedKey(face.n, face.v, 4, key), &number));
+  DH2_TRY(DH2_ADD_KEY(draft->surface.fault, &draft->cell_keys, SortedKey(face.n, face.v, 4, key), &number));
   if (number == draft->cell_faces.n) return DH2_APPEND(draft->surface.fault, draft->cell_faces, face);
   if (draft->cell_faces.at[number].cell != face.cell) draft->cell_faces.at[number].n = 0;
   return true;

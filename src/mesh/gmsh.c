@@ -88,7 +88,7 @@ static bool ReadSurfaceGroups(GmshReader *r, int64_t tag, bool cut)
   DH2_TRY(DH2ScanInteger(r->s, r->size, "the number of a surface's physical groups", 0, MAX_GROUPS, &count));
   for (PetscInt group; count--;)
     DH2_TRY(ReadGroup(r, DH2_INT32, &group) && DH2JoinGroup(&r->draft->surface, &r->links, &model, group));
-  DH2_TRY(DH2KeysAdd(r->s->fault, &r->surfaces, &tag, &number));
+  DH2_TRY(DH2_ADD_KEY(r->s->fault, &r->surfaces, &tag, &number));
   return number < r->models.n || DH2_APPEND(r->s->fault, r->models, model);
 }
 

@@ -59,7 +59,7 @@ static bool KeepMiddles(DH2GmshElements *elements, int corners, int nodes, const
   for (int e = 0; e < nodes - corners; e++) {
     int64_t key[2], edge;
     SortedKey(2, (PetscInt[]){v[simplex_edges[e][0]], v[simplex_edges[e][1]]}, 2, key);
-    DH2_TRY(DH2KeysAdd(fault, &elements->edges, key, &edge));
+    DH2_TRY(DH2_ADD_KEY(fault, &elements->edges, key, &edge));
     if (edge == elements->middles.n) DH2_TRY(DH2_APPEND(fault, elements->middles, v[corners + e]));
   }
   return true;

@@ -5,9 +5,9 @@ static bool Prepend(DH2Surface *surface, DH2Keys *links, PetscInt group, PetscIn
   int64_t link;
   while (links->n < surface->memberships.n) {
     const DH2Membership *in = &surface->memberships.at[links->n];
-    DH2_TRY(DH2KeysAdd(surface->fault, links, (int64_t[]){in->group, in->next}, &link));
+    DH2_TRY(DH2_ADD_KEY(surface->fault, links, (int64_t[]){in->group, in->next}, &link));
   }
-  DH2_TRY(DH2KeysAdd(surface->fault, links, (int64_t[]){group, *list}, &link));
+  DH2_TRY(DH2_ADD_KEY(surface->fault, links, (int64_t[]){group, *list}, &link));
   if (link == surface->memberships.n)
     DH2_TRY(DH2_APPEND(surface->fault, surface->memberships, (DH2Membership){group, *list}));
   *list = (PetscInt)link + 1;
@@ -37,7 +37,7 @@ typedef struct {
 
 static bool Count(DH2Fault *fault, Sizes *sizes, int64_t group)
 {
-  DH2_TRY(DH2KeysAdd(fault, &sizes->groups, &(int64_t){group}, &group));
+  DH2_TRY(DH2_ADD_KEY(fault, &sizes->groups, &(int64_t){group}, &group));
   return (group < sizes->size.n || DH2_APPEND(fault, sizes->size, 0)) && ++sizes->size.at[group];
 }
 

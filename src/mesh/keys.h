@@ -1,26 +1,11 @@
-/* A hash table that numbers keys of a few integers in the order in which it first sees them. */
+/* Keys for base/keys.h. */
 #pragma once
 
+#include "base/keys.h"
 #include "io/fault.h"
 
-/* All zero but for the width is empty. */
-typedef struct {
-  int width; /* integers in a key */
-  int64_t n; /* keys so far */
-  DH2_ARRAY(int64_t) words;
-  uint32_t *slots; /* a key's number plus 1, or 0 */
-  size_t nslots;
-} DH2Keys;
-
-/* Gives the key's number, which is the earlier n if the key is new. */
-bool DH2KeysAdd(DH2Fault *fault, DH2Keys *keys, const int64_t key[], int64_t *number);
-
-/* The key's number, or -1. */
-int64_t DH2KeysFind(const DH2Keys *keys, const int64_t key[]);
-
-void DH2KeysFree(DH2Keys *keys);
-
-uint64_t DH2HashKey(int width, const int64_t key[]);
+/* As DH2KeysAdd(), with a fault. */
+#define DH2_ADD_KEY(fault, keys, key, number) (DH2KeysAdd(keys, key, number) || DH2OutOfMemory(fault))
 
 /* The key of a set of up to `width` vertices, whatever their order. */
 static inline const int64_t *SortedKey(int n, const PetscInt v[], int width, int64_t key[])

@@ -47,7 +47,7 @@ static bool ListItems(const Placing *p, Attempt *a)
                        : a->counting.counted == ELEMENTS ? given->elements.at
                                                          : NULL;
   a->items = counts[a->counting.counted];
-  for (int64_t i = 0; own && i < a->items; i++) DH2_TRY(DH2KeysAdd(&a->fault, &a->numbers, &own[i], &(int64_t){0}));
+  for (int64_t i = 0; own && i < a->items; i++) DH2_TRY(DH2_ADD_KEY(&a->fault, &a->numbers, &own[i], &(int64_t){0}));
   return DH2_ALLOCATE(&a->fault, a->row, a->items) && DH2_ALLOCATE(&a->fault, a->corners, given->triangles.n);
 }
 
@@ -214,8 +214,8 @@ bool DH2TransferFromNumbers(const DH2Surface *given, const DH2Table *table, cons
   bool ok = DH2_ALLOCATE(to->fault, p.part, given->triangles.n);
   for (int64_t t = 0; ok && t < given->triangles.n; t++) {
     const DH2Triangle *triangle = &given->triangles.at[t];
-    ok = DH2KeysAdd(to->fault, &p.parts, (int64_t[]){triangle->group, triangle->overlap}, &p.part[t]) &&
-         DH2KeysAdd(to->fault, &p.labels, &triangle->label, &(int64_t){0});
+    ok = DH2_ADD_KEY(to->fault, &p.parts, (int64_t[]){triangle->group, triangle->overlap}, &p.part[t]) &&
+         DH2_ADD_KEY(to->fault, &p.labels, &triangle->label, &(int64_t){0});
   }
   ok = ok && DH2_ALLOCATE(to->fault, p.partial, p.parts.n) && Place(&p, to, result);
   DH2KeysFree(&p.parts);

@@ -10,7 +10,7 @@ typedef struct {
 static bool CountUse(DH2Fault *fault, Uses *uses, const PetscInt v[3], int change)
 {
   int64_t key[3], number;
-  DH2_TRY(DH2KeysAdd(fault, &uses->keys, SortedKey(3, v, 3, key), &number));
+  DH2_TRY(DH2_ADD_KEY(fault, &uses->keys, SortedKey(3, v, 3, key), &number));
   if (number == uses->count.n) DH2_TRY(DH2_APPEND(fault, uses->count, 0));
   uses->count.at[number] += change;
   return true;

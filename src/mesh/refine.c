@@ -38,7 +38,7 @@ static bool Remember(Refiner *r, PetscInt h)
   int64_t key[2], number;
   const PetscInt ends[] = {*Tail(r->surface, h), *Tail(r->surface, NextHalfEdge(h))};
   return PetscMax(ends[0], ends[1]) >= r->first_inner ||
-         DH2KeysAdd(r->surface->fault, &r->edges, SortedKey(2, ends, 2, key), &number);
+         DH2_ADD_KEY(r->surface->fault, &r->edges, SortedKey(2, ends, 2, key), &number);
 }
 
 static bool FindCreases(Refiner *r)

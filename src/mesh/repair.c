@@ -35,7 +35,7 @@ static bool Renumber(DH2Surface *surface, DH2Keys *points, int64_t *welded)
   for (int64_t v = 0; v < surface->vertices.n; v++) {
     if (!number[v]) continue;
     if (!points) first = kept;
-    else if (!DH2KeysAdd(surface->fault, points, PointKey(surface->vertices.at[v].x, key), &first)) break;
+    else if (!DH2_ADD_KEY(surface->fault, points, PointKey(surface->vertices.at[v].x, key), &first)) break;
     if (first == kept) surface->vertices.at[kept++] = surface->vertices.at[v];
     else ++*welded;
     number[v] = (PetscInt)first;
@@ -96,7 +96,7 @@ static bool MarkRepeats(Repair *r, Repeats *repeats)
   DH2Surface *surface = r->surface;
   for (int64_t t = 0, key[3], face; t < surface->triangles.n; t++) {
     DH2Triangle *triangle = &surface->triangles.at[t];
-    DH2_TRY(DH2KeysAdd(surface->fault, &repeats->faces, SortedKey(3, triangle->v, 3, key), &face));
+    DH2_TRY(DH2_ADD_KEY(surface->fault, &repeats->faces, SortedKey(3, triangle->v, 3, key), &face));
     triangle->body = face == repeats->first.n ? 0 : -1;
     if (!triangle->body) {
       DH2_TRY(DH2_APPEND(surface->fault, repeats->first, t));

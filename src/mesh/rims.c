@@ -22,7 +22,7 @@ static bool CutIfLeavingRim(RimCuts *r, PetscInt h)
   const int64_t ends[2] = {r->on_rim[tail] ? tail : head, r->on_rim[tail] ? head : tail};
   const DH2Point from = surface->vertices.at[ends[0]], to = surface->vertices.at[ends[1]];
   int64_t cut;
-  DH2_TRY(DH2KeysAdd(surface->fault, &r->cuts, ends, &cut));
+  DH2_TRY(DH2_ADD_KEY(surface->fault, &r->cuts, ends, &cut));
   if (r->old + cut == surface->vertices.n) DH2_TRY(DH2SurfaceAddVertex(surface, Step(from, CUT, Minus(to, from))));
   return DH2SurfaceSplit(surface, h, r->old + (PetscInt)cut);
 }

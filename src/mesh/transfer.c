@@ -139,7 +139,7 @@ static bool ListGroups(PointFit *s)
   DH2_TRY(DH2_ALLOCATE(surface->fault, s->group_of, surface->triangles.n) &&
           DH2_ALLOCATE(surface->fault, s->points_on, surface->triangles.n));
   for (int64_t t = 0; t < surface->triangles.n; t++) {
-    DH2_TRY(DH2KeysAdd(surface->fault, &s->numbers, &(int64_t){surface->triangles.at[t].group}, &s->group_of[t]));
+    DH2_TRY(DH2_ADD_KEY(surface->fault, &s->numbers, &(int64_t){surface->triangles.at[t].group}, &s->group_of[t]));
     if (s->group_of[t] == s->groups.n) DH2_TRY(DH2_APPEND(surface->fault, s->groups, (Group){0}));
     s->groups.at[s->group_of[t]].area += TrianglePanel(surface, t).area;
     s->groups.at[s->group_of[t]].lacking++;

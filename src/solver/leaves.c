@@ -16,8 +16,7 @@ enum { SMALL_CLUSTER = 100, FEW_LINKS = 4 };
 
 /* Pairs of near leaves. Leaves a and b make the link a 2^32 + b, which sorts by a but need not fit a PetscInt. */
 typedef struct {
-  int64_t *link;
-  size_t count, capacity;
+  DH2_ARRAY(int64_t) list;
   int *leaf_of; /* each of the caller's indices */
 } Links;
 
@@ -65,11 +64,11 @@ static int CompareLinks(const void *left, const void *right)
 
 static void SortDistinct(Links *links)
 {
-  size_t kept = 0;
-  if (links->count) qsort(links->link, links->count, sizeof *links->link, CompareLinks);
-  for (size_t k = 0; k < links->count; k++)
-    if (!kept || links->link[k] != links->link[kept - 1]) links->link[kept++] = links->link[k];
-  links->count = kept;
+  int64_t kept = 0;
+  if (links->list.n) qsort(links->list.at, links->list.n, sizeof *links->list.at, CompareLinks);
+  for (int64_t k = 0; k < links->list.n; k++)
+    if (!kept || links->list.at[k] != links->list.at[kept - 1]) links->list.at[kept++] = links->list.at[k];
+  links->list.n = kept;
 }
 
 /* Links the leaves of two indices, both ways. A negative index is not in the matrix. */
@@ -78,14 +77,12 @@ static PetscErrorCode Link(Links *links, PetscInt i, PetscInt j)
   PetscFunctionBegin;
   if (i < 0 || j < 0 || links->leaf_of[i] == links->leaf_of[j]) PetscFunctionReturn(PETSC_SUCCESS);
   const int64_t a = links->leaf_of[i], b = links->leaf_of[j];
-  if (links->count && links->link[links->count - 1] == (b << 32 | a)) PetscFunctionReturn(PETSC_SUCCESS);
-  if (links->count + 2 > links->capacity) {
+  if (links->list.n && links->list.at[links->list.n - 1] == (b << 32 | a)) PetscFunctionReturn(PETSC_SUCCESS);
+  if (links->list.n + 2 > links->list.capacity) {
     SortDistinct(links);
-    links->capacity = PetscMax(links->capacity, 2 * links->count + 1024);
-    PetscCall(PetscRealloc(links->capacity * sizeof *links->link, &links->link));
+    DH2CheckAllocated(DH2_GROW(links->list, links->list.n + 1024));
   }
-  links->link[links->count++] = a << 32 | b;
-  links->link[links->count++] = b << 32 | a;
+  DH2CheckAllocated(DH2_PUSH(links->list, a << 32 | b) && DH2_PUSH(links->list, b << 32 | a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -165,15 +162,15 @@ static PetscErrorCode ShareLinks(PetscLayout layout, Links *links)
   PetscFunctionBegin;
   SortDistinct(links);
   PetscCall(PetscMalloc2(layout->size, &count, layout->size, &first));
-  PetscCallMPI(MPI_Allgather(&(int){(int)links->count}, 1, MPI_INT, count, 1, MPI_INT, layout->comm));
+  PetscCallMPI(MPI_Allgather(&(int){(int)links->list.n}, 1, MPI_INT, count, 1, MPI_INT, layout->comm));
   for (int r = 0; r < layout->size; total += count[r++]) first[r] = total;
-  PetscCall(PetscMalloc1(total + 1, &all));
+  DH2CheckAllocated(all = malloc((total + 1) * sizeof *all));
   PetscCallMPI(
-      MPI_Allgatherv(links->link, (int)links->count, MPI_INT64_T, all, count, first, MPI_INT64_T, layout->comm));
+      MPI_Allgatherv(links->list.at, (int)links->list.n, MPI_INT64_T, all, count, first, MPI_INT64_T, layout->comm));
   PetscCall(PetscFree2(count, first));
-  PetscCall(PetscFree(links->link));
-  links->link = all;
-  links->count = links->capacity = total;
+  free(links->list.at);
+  links->list.at = all;
+  links->list.n = links->list.capacity = total;
   SortDistinct(links);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -192,15 +189,15 @@ PetscErrorCode DH2LeavesCreate(const DH2Sum *sum, const DH2Structure *structure,
   if (sum->sparse) PetscCall(LinkSparseEntries(sum->sparse, &links));
   if (sum->exact) PetscCall(LinkSparseEntries(sum->exact, &links));
   PetscCall(ShareLinks(sum->layout[0], &links));
-  if (links.count < (size_t)FEW_LINKS * leaves->leaves) {
+  if (links.list.n < (int64_t)FEW_LINKS * leaves->leaves) {
     for (int i = 0; i < sum->terms; i++) PetscCall(LinkBlocks(&sum->term[i], n, true, &links));
     PetscCall(ShareLinks(sum->layout[0], &links));
   }
-  PetscCall(PetscMalloc2(leaves->leaves + 1, &leaves->near.start, links.count + 1, &leaves->near.item));
+  PetscCall(PetscMalloc2(leaves->leaves + 1, &leaves->near.start, links.list.n + 1, &leaves->near.item));
   for (int i = 0; i <= leaves->leaves; i++)
-    leaves->near.start[i] = DH2_FIRST(k, 0, (int)links.count, links.link[k] >> 32 >= i);
-  for (size_t k = 0; k < links.count; k++) leaves->near.item[k] = (int)(links.link[k] & INT_MAX);
-  PetscCall(PetscFree(links.link));
+    leaves->near.start[i] = DH2_FIRST(k, 0, (int)links.list.n, links.list.at[k] >> 32 >= i);
+  for (int64_t k = 0; k < links.list.n; k++) leaves->near.item[k] = (int)(links.list.at[k] & INT_MAX);
+  free(links.list.at);
   PetscCall(PetscFree(links.leaf_of));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -17,8 +17,7 @@ enum { SMALLEST_SET = 64 };
 /* The first vertices are the unknowns. */
 typedef struct {
   int unknowns, vertices;
-  int (*edge)[2]; /* while it is built */
-  size_t edges, capacity;
+  DH2_ARRAY(int) ends; /* two for each edge, while it is built */
   DH2Lists neighbours;
   float *radius; /* an edge is as long as those of its two ends together */
 } Graph;
@@ -27,12 +26,7 @@ static PetscErrorCode Join(Graph *g, PetscInt a, PetscInt b)
 {
   PetscFunctionBegin;
   if (a == b) PetscFunctionReturn(PETSC_SUCCESS);
-  if (g->edges == g->capacity) {
-    g->capacity = 2 * g->capacity + 1024;
-    PetscCall(PetscRealloc(g->capacity * sizeof *g->edge, &g->edge));
-  }
-  g->edge[g->edges][0] = (int)a;
-  g->edge[g->edges++][1] = (int)b;
+  DH2CheckAllocated(DH2_PUSH(g->ends, (int)a) && DH2_PUSH(g->ends, (int)b));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,17 +95,17 @@ static PetscErrorCode JoinTerm(const DH2Sum *sum, const DH2Term *term, Graph *g)
 /* Turns the edges of all ranks into lists of neighbours. */
 static PetscErrorCode ShareEdges(MPI_Comm comm, Graph *g)
 {
-  int64_t ends = 2 * (int64_t)g->edges;
+  int64_t ends = g->ends.n;
   PetscLayout layout;
   int *end;
 
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &ends, 1, MPI_INT64_T, MPI_SUM, comm));
   PetscCheck(ends <= INT_MAX, comm, PETSC_ERR_SUP, "The nest has too many sparse entries for the dh2 solvers");
-  PetscCall(PetscLayoutCreateFromSizes(comm, (PetscInt)(2 * g->edges), PETSC_DETERMINE, 1, &layout));
-  PetscCall(DH2GatherAll(layout, MPI_INT, g->edge, &end));
+  PetscCall(PetscLayoutCreateFromSizes(comm, (PetscInt)g->ends.n, PETSC_DETERMINE, 1, &layout));
+  PetscCall(DH2GatherAll(layout, MPI_INT, g->ends.at, &end));
   PetscCall(PetscLayoutDestroy(&layout));
-  PetscCall(PetscFree(g->edge));
+  free(g->ends.at);
   PetscCall(PetscMalloc2(g->vertices + 2, &g->neighbours.start, ends + 1, &g->neighbours.item));
   DH2Group(g->vertices, (int)ends, end, g->neighbours);
   for (int k = 0; k < ends; k++) g->neighbours.item[k] = end[g->neighbours.item[k] ^ 1];

@@ -35,12 +35,12 @@ static PetscErrorCode PrepareSparse(TaskReader *reader, PetscInt count, const DH
   else {
     PetscCall(DH2SparseRowsFetch(reader->sparse, count, parts, &rows));
     for (const DH2Submatrix *part = parts; part < parts + count; part++) {
-      const size_t before = list->count;
+      const size_t before = list->n;
       PetscCall(DH2SparseRowsPick(&rows, part, list));
-      for (size_t k = before; k < list->count; k++) {
-        list->entry[k].row = part->index[0][list->entry[k].row];
-        list->entry[k].column = part->index[1][list->entry[k].column];
-        list->entry[k].replaces = true; /* so an entry of two parts counts once */
+      for (size_t k = before; k < list->n; k++) {
+        list->at[k].row = part->index[0][list->at[k].row];
+        list->at[k].column = part->index[1][list->at[k].column];
+        list->at[k].replaces = true; /* so an entry of two parts counts once */
       }
     }
     PetscCall(DH2SparseRowsClear(&rows));
@@ -120,10 +120,10 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
   qsort(column, out.n, sizeof *column, DH2CompareIndices);
   for (int i = 0; i < out.m; i++) {
     const PetscInt row = part->index[0][i];
-    for (size_t k = DH2_FIRST(l, (size_t)0, list->count, list->entry[l].row >= row);
-         k < list->count && list->entry[k].row == row; k++) {
-      const PetscInt *found = bsearch(&list->entry[k].column, column, out.n, sizeof *column, DH2CompareIndices);
-      if (found) DH2Column(out, (int)found[1])[i] += list->entry[k].value;
+    for (size_t k = DH2_FIRST(l, (size_t)0, list->n, list->at[l].row >= row);
+         k < list->n && list->at[k].row == row; k++) {
+      const PetscInt *found = bsearch(&list->at[k].column, column, out.n, sizeof *column, DH2CompareIndices);
+      if (found) DH2Column(out, (int)found[1])[i] += list->at[k].value;
     }
   }
 }
@@ -144,7 +144,7 @@ static void ReadEntriesOfSum(DH2Worker *w, const void *ctx, const PetscInt rows[
     AddEntriesOfTerm(w, &reader->term[i], &part, accuracy);
     DH2Release(w, mark);
   }
-  if (reader->entries.count) AddSparse(w, &reader->entries, &part, out);
+  if (reader->entries.n) AddSparse(w, &reader->entries, &part, out);
   DH2Release(w, mark);
 }
 
@@ -153,9 +153,9 @@ static bool HasSparseEntries(DH2Worker *w, const DH2EntryList *list, const DH2Su
   PetscInt *column = memcpy(DH2Scratch(w, PetscInt, part->count[1]), part->index[1], part->count[1] * sizeof *column);
   qsort(column, part->count[1], sizeof *column, DH2CompareIndices);
   for (const PetscInt *row = part->index[0]; row < part->index[0] + part->count[0]; row++)
-    for (size_t k = DH2_FIRST(l, (size_t)0, list->count, list->entry[l].row >= *row);
-         k < list->count && list->entry[k].row == *row; k++)
-      if (bsearch(&list->entry[k].column, column, part->count[1], sizeof *column, DH2CompareIndices)) return true;
+    for (size_t k = DH2_FIRST(l, (size_t)0, list->n, list->at[l].row >= *row);
+         k < list->n && list->at[k].row == *row; k++)
+      if (bsearch(&list->at[k].column, column, part->count[1], sizeof *column, DH2CompareIndices)) return true;
   return false;
 }
 
@@ -164,7 +164,7 @@ static int ListBlocksOfSum(DH2Worker *w, const void *ctx, const DH2Submatrix *pa
 {
   const TaskReader *reader = ctx;
   int count = 0;
-  if (reader->entries.count && HasSparseEntries(w, &reader->entries, part)) return -1;
+  if (reader->entries.n && HasSparseEntries(w, &reader->entries, part)) return -1;
   for (int i = 0, k = 0; i < reader->terms; i++) {
     const DH2Term *term = reader->term[i].arrays.term;
     const DH2Submatrix live = LivePart(w, &reader->term[i], part, (int *[2]){NULL, NULL});

@@ -212,11 +212,11 @@ static void KeepLists(DH2Worker *w, int keys, int count, const int key[], DH2Lis
 static void JoinBlocks(DH2Worker *w, DH2Partition *partition)
 {
   DH2Links *lists[] = {&partition->close, &partition->far};
-  partition->near = partition->close.count;
-  partition->block = DH2New(w, DH2Link, partition->near + partition->far.count);
+  partition->near = partition->close.n;
+  partition->block = DH2New(w, DH2Link, partition->near + partition->far.n);
   for (int k = 0; k < 2; k++) {
-    for (int i = 0; i < lists[k]->count; i++) partition->block[partition->blocks++] = lists[k]->link[i];
-    free(lists[k]->link);
+    for (int i = 0; i < lists[k]->n; i++) partition->block[partition->blocks++] = lists[k]->at[i];
+    free(lists[k]->at);
     *lists[k] = (DH2Links){0};
   }
 }

@@ -31,13 +31,8 @@ static bool Admissible(const DH2Partition *partition, const DH2Cluster *t, const
 
 static void Append(DH2Worker *w, DH2Links *links, DH2Link link)
 {
-  if (links->count == links->capacity) {
-    if (links->capacity > INT_MAX / 16)
-      DH2Fail(w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
-    links->capacity = 2 * links->capacity + 64;
-    links->link = DH2Resize(w, links->link, links->capacity * sizeof link);
-  }
-  links->link[links->count++] = link;
+  if (links->n > INT_MAX / 8) DH2Fail(w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
+  DH2NeedMemory(w, DH2_PUSH(*links, link));
 }
 
 /* A coin decides which of two mirrored blocks is stored, so that all rows get the same share. */
@@ -78,32 +73,32 @@ static void Descend(DH2Worker *w, DH2Partition *partition, int row, int column, 
 
 void DH2FindBlocks(DH2Worker *w, DH2Partition *partition)
 {
-  partition->close.count = partition->far.count = partition->near_unsplit = 0;
+  partition->close.n = partition->far.n = partition->near_unsplit = 0;
   if (partition->tree[0]->clusters && partition->tree[1]->clusters) Descend(w, partition, 0, 0, OPEN);
 }
 
 int DH2SplitFarBlocks(DH2Worker *w, DH2Partition *partition, int first, const bool rough[])
 {
   DH2Links *far = &partition->far;
-  const int count = far->count - first, near = partition->close.count;
-  const DH2Link *old = memcpy(DH2Scratch(w, DH2Link, count), far->link + first, count * sizeof *old);
-  far->count = first;
+  const int count = far->n - first, near = partition->close.n;
+  const DH2Link *old = memcpy(DH2Scratch(w, DH2Link, count), far->at + first, count * sizeof *old);
+  far->n = first;
   for (int i = 0; i < count; i++)
-    if (!rough[i]) far->link[far->count++] = old[i];
-  first = far->count;
+    if (!rough[i]) far->at[far->n++] = old[i];
+  first = far->n;
   for (int i = 0; i < count; i++)
     if (rough[i]) Descend(w, partition, old[i].end[0], old[i].end[1], ROUGH);
-  for (int i = near; i < partition->close.count; i++) Append(w, &partition->rough, partition->close.link[i]);
+  for (int i = near; i < partition->close.n; i++) Append(w, &partition->rough, partition->close.at[i]);
   return first;
 }
 
 void DH2MakeAllNear(DH2Worker *w, DH2Partition *partition)
 {
-  const int near = partition->close.count;
-  for (int i = 0; i < partition->far.count; i++)
-    Descend(w, partition, partition->far.link[i].end[0], partition->far.link[i].end[1], PART_OF_NEAR);
-  partition->near_unsplit += partition->close.count - near;
-  partition->far.count = 0;
+  const int near = partition->close.n;
+  for (int i = 0; i < partition->far.n; i++)
+    Descend(w, partition, partition->far.at[i].end[0], partition->far.at[i].end[1], PART_OF_NEAR);
+  partition->near_unsplit += partition->close.n - near;
+  partition->far.n = 0;
 }
 
 static bool SameArray(const void *a, const void *b, size_t bytes)
@@ -141,9 +136,9 @@ void DH2PartitionDestroy(DH2Partition *partition)
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
     DH2TreeDestroy(&partition->trees[e]);
   }
-  free(partition->close.link);
-  free(partition->far.link);
-  free(partition->rough.link);
+  free(partition->close.at);
+  free(partition->far.at);
+  free(partition->rough.at);
   free(partition->block);
   *partition = (DH2Partition){0};
 }

@@ -13,10 +13,7 @@ typedef struct {
 } DH2Link;
 
 /* A list of blocks that grows. The partition frees it. */
-typedef struct {
-  DH2Link *link;
-  int count, capacity;
-} DH2Links;
+typedef DH2_ARRAY(DH2Link) DH2Links;
 
 /* The nodes of one side, with the geometry and the links that only a set-up needs. The partition owns its arrays, until
    a matrix takes those of `side`. */

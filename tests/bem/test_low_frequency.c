@@ -1,8 +1,8 @@
 /* Problems whose operator is tiny on some smooth density: cavities, resonators, pipes and small bodies. */
 /* ranks: 1 2 */
-#include "bem/byparts.h"
+#include "elements/byparts.h"
 #include "bem/runs.h"
-#include "bem/scattering.h"
+#include "acoustics/scattering.h"
 #include "cli/mie.h"
 
 static const DH2Wave silence = {.type = DH2_WAVE_NONE};

@@ -1,7 +1,7 @@
 /* The Galerkin matrices. */
 /* ranks: 1 3 */
 #include "bem/bodies.h"
-#include "bem/operator.h"
+#include "elements/operator.h"
 #include <slepcsvd.h>
 
 static PetscScalar Form(Mat A, Vec x)

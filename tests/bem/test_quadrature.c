@@ -1,9 +1,9 @@
 /* The rules, the vector kernels, and the integrals over near triangles. */
 #include "base/cpu.h"
 #include "bem/bodies.h"
-#include "bem/operator.h"
-#include "bem/quadrature/laplace.h"
-#include "bem/quadrature/pairs.h"
+#include "elements/operator.h"
+#include "elements/quadrature/laplace.h"
+#include "elements/quadrature/pairs.h"
 
 static const char *const instruction_sets[] = {"generic", "avx2", "avx512"};
 

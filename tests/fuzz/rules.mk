@@ -6,10 +6,10 @@ FUZZ_SECONDS ?= 60
 FUZZ_FLAGS = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 FUZZ_SEEDS_mesh = tests/mesh/samples
 FUZZERS = $(patsubst tests/fuzz/fuzz_%.c,fuzz-%,$(wildcard tests/fuzz/fuzz_*.c))
-FUZZ_SOURCES_mesh = $(call sources,src/mesh src/io,*.c)
+FUZZ_SOURCES_mesh = $(call sources,src/mesh src/io,*.c) src/base/keys.c
 FUZZ_SOURCES_repair = $(FUZZ_SOURCES_mesh)
 FUZZ_SOURCES_table = $(call sources,src/io,*.c)
-FUZZ_SOURCES_matrix = $(filter-out src/bem/% src/mesh/%,$(LIBRARY_SOURCES))
+FUZZ_SOURCES_matrix = $(filter-out src/elements/% src/acoustics/% src/study/% src/mesh/%,$(LIBRARY_SOURCES))
 fuzz_objects = $(patsubst %.c,$(BUILD)/obj/fuzz/%.o,tests/fuzz/fuzz_$(1).c $(FUZZ_SOURCES_$(1)))
 
 .PHONY: fuzz $(FUZZERS)

@@ -47,7 +47,7 @@ typedef struct {
 static FarBlock BlockOf(const Probe *probe, int item)
 {
   const DH2Partition *partition = &probe->job->partition;
-  const int *end = partition->far.link[probe->first + item].end;
+  const int *end = partition->far.at[probe->first + item].end;
   const DH2Cluster *t = &partition->tree[0]->cluster[end[0]], *s = &partition->tree[1]->cluster[end[1]];
   const uint64_t seed = DH2Hash((uint64_t)end[0] << 32 | (uint64_t)end[1]) + probe->job->policy.seed;
   return (FarBlock){probe->job, (const DH2Tree *const *)partition->tree, {t, s}, PetscMax(t->size, s->size), seed};
@@ -269,8 +269,8 @@ PetscErrorCode DH2SplitRoughBlocks(DH2Job *job)
   Probe probe = {.job = job, .read_before = DH2JobEntries(job)};
 
   PetscFunctionBegin;
-  for (bool pilot = job->policy.trusting; probe.first < job->partition.far.count; pilot = false) {
-    probe.count = job->partition.far.count - probe.first;
+  for (bool pilot = job->policy.trusting; probe.first < job->partition.far.n; pilot = false) {
+    probe.count = job->partition.far.n - probe.first;
     PetscCall(PetscCalloc2(probe.count, &probe.finding, probe.count, &probe.split));
     const PetscErrorCode code = ProbeRound(&probe, pilot);
     PetscCall(PetscFree2(probe.finding, probe.split));

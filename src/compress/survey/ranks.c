@@ -101,7 +101,7 @@ PetscErrorCode DH2ShapeByRanks(DH2Job *job, bool unsplit)
   Pilot leaves = {.job = job, .size = leaf_size, .sides = 1}, sides = {.job = job, .size = 3 * leaf_size, .sides = 2};
 
   PetscFunctionBegin;
-  if (!partition->shared || !partition->far.count) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!partition->shared || !partition->far.n) PetscFunctionReturn(PETSC_SUCCESS);
   if (partition->symmetric || !HasOneQuadrature(job)) sides.sides = 1;
   PetscCall(MeasureRanks(job, &sides));
   const double rank = (sides.mean[ROWS] + sides.mean[COLUMNS]) / sides.sides;

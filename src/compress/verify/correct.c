@@ -15,7 +15,7 @@ typedef struct {
   bool lonely;  /* one entry holds most of the error, and breaks the promise by itself */
 } Pair;
 
-typedef DH2_PETSC_ARRAY(Pair) Pairs;
+typedef DH2_ARRAY(Pair) Pairs;
 
 /* One call of DH2Correct(), which frees the arrays. */
 typedef struct {
@@ -38,7 +38,7 @@ static int ByLeaves(const void *left, const void *right)
 
 static void Sort(Pairs *pairs)
 {
-  pairs->count = (int)DH2SortDistinctBy(pairs->item, pairs->count, sizeof(Pair), ByLeaves);
+  pairs->n = (int)DH2SortDistinctBy(pairs->at, pairs->n, sizeof(Pair), ByLeaves);
 }
 
 /* Of two mirrored pairs of a symmetric matrix, a coin chooses one. */
@@ -55,8 +55,8 @@ static PetscErrorCode Suspect(Search *search, PetscInt row, PetscInt column)
   const Pair pair = PairOf(A, DH2LeafAt(A->side[0], row), DH2LeafAt(A->side[1], column));
 
   PetscFunctionBegin;
-  if (!search->known.count || !bsearch(&pair, search->known.item, search->known.count, sizeof pair, ByLeaves))
-    DH2_PETSC_APPEND(&search->found, pair);
+  if (!search->known.n || !bsearch(&pair, search->known.at, search->known.n, sizeof pair, ByLeaves))
+    DH2CheckAllocated(DH2_PUSH(search->found, pair));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -71,15 +71,17 @@ static PetscErrorCode Share(Search *search)
   PetscFunctionBegin;
   Sort(&search->found);
   PetscCall(PetscMalloc2(team->ranks, &count, team->ranks, &first));
-  PetscCall(DH2TeamGatherCounts(team, search->found.count, count, first, &total));
-  for (search->shared.count = 0; search->shared.count < total;) DH2_PETSC_APPEND(&search->shared, (Pair){0});
+  PetscCall(DH2TeamGatherCounts(team, search->found.n, count, first, &total));
+  search->shared.n = 0;
+  DH2CheckAllocated(total < INT_MAX && DH2_GROW(search->shared, total));
+  search->shared.n = total;
   PetscCallMPI(MPI_Type_contiguous(sizeof(Pair), MPI_BYTE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));
-  PetscCallMPI(MPI_Allgatherv(search->found.item, search->found.count, unit, search->shared.item, count, first, unit,
+  PetscCallMPI(MPI_Allgatherv(search->found.at, search->found.n, unit, search->shared.at, count, first, unit,
                               team->comm));
   PetscCallMPI(MPI_Type_free(&unit));
   PetscCall(PetscFree2(count, first));
-  search->found.count = 0;
+  search->found.n = 0;
   Sort(&search->shared);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -99,22 +101,22 @@ static PetscErrorCode Descend(Search *search)
   PetscFunctionBegin;
   for (;;) {
     double work[2] = {0}; /* tiles, and the entries that their samples may read anew */
-    search->parts.count = 0;
-    for (int i = 0; i < search->tiles.count; i++) {
-      const DH2Tile *tile = &search->tiles.item[i];
+    search->parts.n = 0;
+    for (int i = 0; i < search->tiles.n; i++) {
+      const DH2Tile *tile = &search->tiles.at[i];
       PetscCall(Suspect(search, tile->worst[0], tile->worst[1]));
       if (!IsTwoLeaves(v, tile)) PetscCall(DH2SplitTile(v, *tile, &search->parts));
     }
-    work[0] = search->parts.count;
+    work[0] = search->parts.n;
     work[1] = v->whole ? 0 : work[0] * DH2_TILE_SEARCH * DH2_TILE_SEARCH;
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, work, 2, MPI_DOUBLE, MPI_SUM, v->job->team.comm));
-    search->tiles.count = 0;
+    search->tiles.n = 0;
     v->budget -= work[1];
     if (work[0] == 0 || v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
     PetscCall(DH2SampleTiles(v, &search->parts, DH2_SEARCH_SAMPLE, 0));
-    for (int i = 0; i < search->parts.count; i++)
-      if (search->parts.item[i].error > v->margin * DH2Allowance(v, &search->parts.item[i]))
-        DH2_PETSC_APPEND(&search->tiles, search->parts.item[i]);
+    for (int i = 0; i < search->parts.n; i++)
+      if (search->parts.at[i].error > v->margin * DH2Allowance(v, &search->parts.at[i]))
+        DH2CheckAllocated(DH2_PUSH(search->tiles, search->parts.at[i]));
   }
 }
 
@@ -140,7 +142,7 @@ static void CorrectPair(DH2Worker *w, int item, void *ctx)
   const Search *search = ctx;
   const DH2Verifier *v = search->v;
   const DH2Window window = search->window[item];
-  Pair *pair = &search->found.item[item];
+  Pair *pair = &search->found.at[item];
   DH2Tile tile = TileOf(v->job, pair);
   const DH2Side *const *side = (const DH2Side *const *)v->job->matrix->side;
   const DH2Dense E = DH2DenseNew(w, window.side[0].count, window.side[1].count);
@@ -164,11 +166,11 @@ static void MakeRoom(DH2Worker *w, int item, void *ctx)
   DH2Matrix *A = job->matrix;
   (void)item;
   search->first_block = A->blocks;
-  A->block = DH2Resize(w, A->block, ((size_t)A->blocks + search->found.count) * sizeof *A->block);
-  job->loose = DH2Resize(w, job->loose, search->found.count * sizeof *job->loose);
-  search->window = DH2Resize(w, search->window, (search->found.count + 1) * sizeof *search->window);
-  for (int i = 0; i < search->found.count; i++) {
-    const int *leaf = search->found.item[i].leaf;
+  A->block = DH2Resize(w, A->block, ((size_t)A->blocks + search->found.n) * sizeof *A->block);
+  job->loose = DH2Resize(w, job->loose, search->found.n * sizeof *job->loose);
+  search->window = DH2Resize(w, search->window, (search->found.n + 1) * sizeof *search->window);
+  for (int i = 0; i < search->found.n; i++) {
+    const int *leaf = search->found.at[i].leaf;
     A->block[A->blocks + i] = (DH2Block){.end = {leaf[0], leaf[1]}};
     for (int e = 0; e < 2; e++)
       search->window[i].side[e] =
@@ -184,23 +186,23 @@ static PetscErrorCode DropEmptyPairs(Search *search)
   int kept = 0;
 
   PetscFunctionBegin;
-  search->parts.count = 0;
-  for (int i = 0; i < search->found.count; i++)
-    DH2_PETSC_APPEND(&search->parts, TileOf(v->job, &search->found.item[i]));
+  search->parts.n = 0;
+  for (int i = 0; i < search->found.n; i++)
+    DH2CheckAllocated(DH2_PUSH(search->parts, TileOf(v->job, &search->found.at[i])));
   PetscCall(DH2SampleTiles(v, &search->parts, DH2_FIRST_SAMPLE, 0));
-  for (int i = 0; i < search->found.count; i++) {
-    const DH2Tile *tile = &search->parts.item[i];
+  for (int i = 0; i < search->found.n; i++) {
+    const DH2Tile *tile = &search->parts.at[i];
     if (PetscMax(tile->norm, tile->error) > DH2_EMPTY_PAIR * DH2Allowance(v, tile))
-      search->found.item[kept++] = search->found.item[i];
+      search->found.at[kept++] = search->found.at[i];
   }
-  search->found.count = kept;
+  search->found.n = kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static double EntriesOf(const DH2Matrix *A, const Pairs *pairs)
 {
   double entries = 0;
-  for (const Pair *pair = pairs->item; pair < pairs->item + pairs->count; pair++)
+  for (const Pair *pair = pairs->at; pair < pairs->at + pairs->n; pair++)
     entries += (double)A->side[0]->node[pair->leaf[0]].size * A->side[1]->node[pair->leaf[1]].size;
   return entries;
 }
@@ -213,10 +215,10 @@ static PetscErrorCode CorrectShared(Search *search)
   int wrong = 0;
 
   PetscFunctionBegin;
-  for (int i = 0; i < search->shared.count; i++) {
-    const Pair pair = search->shared.item[i];
-    DH2_PETSC_APPEND(&search->known, pair);
-    if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2_PETSC_APPEND(&search->found, pair);
+  for (int i = 0; i < search->shared.n; i++) {
+    const Pair pair = search->shared.at[i];
+    DH2CheckAllocated(DH2_PUSH(search->known, pair));
+    if (DH2Owns(A, A->owning_side, pair.leaf[A->owning_side])) DH2CheckAllocated(DH2_PUSH(search->found, pair));
   }
   if (search->around_rough && EntriesOf(A, &search->shared) > DH2_SIFTED_ENTRIES) PetscCall(DropEmptyPairs(search));
   search->around_rough = false;
@@ -226,16 +228,16 @@ static PetscErrorCode CorrectShared(Search *search)
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
   Sort(&search->known);
   PetscCall(DH2TeamRunOnce(&v->job->team, MakeRoom, search));
-  PetscCall(DH2RunOnWindows(v, search->found.count, search->window, 0, CorrectPair, search));
-  for (int i = 0; i < search->found.count; i++) {
-    if (!search->found.item[i].wrong) continue;
+  PetscCall(DH2RunOnWindows(v, search->found.n, search->window, 0, CorrectPair, search));
+  for (int i = 0; i < search->found.n; i++) {
+    if (!search->found.at[i].wrong) continue;
     A->block[A->blocks++] = A->block[search->first_block + i];
-    search->found.item[wrong++] = search->found.item[i];
+    search->found.at[wrong++] = search->found.at[i];
   }
-  search->found.count = wrong;
+  search->found.n = wrong;
   PetscCall(Share(search));
-  v->corrections += search->shared.count;
-  for (const Pair *pair = search->shared.item; pair < search->shared.item + search->shared.count; pair++)
+  v->corrections += search->shared.n;
+  for (const Pair *pair = search->shared.at; pair < search->shared.at + search->shared.n; pair++)
     v->lonely += pair->lonely;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -261,9 +263,9 @@ static PetscErrorCode Spread(Search *search)
   const DH2Job *job = search->v->job;
 
   PetscFunctionBegin;
-  for (int i = 0; i < search->shared.count; i++) {
-    if (i % job->team.ranks != job->team.rank || !search->shared.item[i].spreads) continue;
-    const DH2Tile tile = TileOf(job, &search->shared.item[i]);
+  for (int i = 0; i < search->shared.n; i++) {
+    if (i % job->team.ranks != job->team.rank || !search->shared.at[i].spreads) continue;
+    const DH2Tile tile = TileOf(job, &search->shared.at[i]);
     const DH2Cluster *leaf[2] = {DH2TileCluster(search->v, &tile, 0), DH2TileCluster(search->v, &tile, 1)};
     for (int e = 0; e < 2; e++) PetscCall(SuspectNeighbours(search, leaf, e, job->partition.tree[e]->cluster));
   }
@@ -283,16 +285,16 @@ static PetscErrorCode StartSearch(Search *search)
   PetscCall(PetscMalloc1(n, &search->identity));
   for (PetscInt p = 0; p < n; p++) search->identity[p] = p;
   for (const DH2Block *block = A->block; block < A->block + A->blocks; block++)
-    if (block->end[0] < A->side[0]->leaves) DH2_PETSC_APPEND(&search->found, PairOf(A, block->end[0], block->end[1]));
+    if (block->end[0] < A->side[0]->leaves) DH2CheckAllocated(DH2_PUSH(search->found, PairOf(A, block->end[0], block->end[1])));
   PetscCall(Share(search));
   search->known = search->shared;
   search->shared = (Pairs){0};
-  for (int i = 0; search->around_rough && i < rough->count; i++) {
+  for (int i = 0; search->around_rough && i < rough->n; i++) {
     int leaf[2];
     for (int e = 0; e < 2; e++)
-      leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->link[i].end[e]].begin);
-    DH2_PETSC_APPEND(&search->shared, PairOf(A, leaf[0], leaf[1]));
-    search->shared.item[i].spreads = true;
+      leaf[e] = DH2LeafAt(A->side[e], job->partition.tree[e]->cluster[rough->at[i].end[e]].begin);
+    DH2CheckAllocated(DH2_PUSH(search->shared, PairOf(A, leaf[0], leaf[1])));
+    search->shared.at[i].spreads = true;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -306,7 +308,7 @@ static PetscErrorCode RunSearch(Search *search)
     PetscCall(Descend(search));
     PetscCall(Share(search));
     PetscCall(CorrectShared(search));
-  } while (search->shared.count && search->v->budget >= 0);
+  } while (search->shared.n && search->v->budget >= 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -321,10 +323,9 @@ PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
   const PetscErrorCode code = RunSearch(&search);
   /* A few such pairs among many are the fringe of a singularity or an edge. */
   v->isolated |= !around_rough && v->lonely > DH2_FRINGE_SHARE * (v->corrections - before);
-  void *arrays[] = {search.tiles.item, search.parts.item,  search.known.item,
-                    search.found.item, search.shared.item, search.identity};
-  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) PetscCall(PetscFree(arrays[i]));
-  free(search.window);
+  void *arrays[] = {search.tiles.at, search.parts.at, search.known.at, search.found.at, search.shared.at, search.window};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
+  PetscCall(PetscFree(search.identity));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

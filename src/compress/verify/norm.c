@@ -4,9 +4,8 @@
 #include "base/random.h"
 #include "compress/job.h"
 #include "compress/tuning.h"
+#include "dense/power.h"
 
-/* The power method stops once a product raises the bound by less than this factor. */
-static const double settled = 1.1;
 enum { LEAST_PRODUCTS = 3, MOST_PRODUCTS = 12 };
 
 /* The power method for diag(weight[0]) A diag(weight[1]). Its arrays have this rank's rows and columns. */
@@ -36,34 +35,16 @@ static PetscErrorCode Multiply(const Power *power, int to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Replaces x by conj(x) / ||x||. */
-static PetscErrorCode Normalise(MPI_Comm comm, DH2Dense x, double *norm)
+static PetscErrorCode MultiplyWeighted(const DH2Power *power, int to)
 {
-  double own = DH2DenseNorm(x), largest, square;
-
-  PetscFunctionBegin;
-  PetscCallMPI(MPI_Allreduce(&own, &largest, 1, MPI_DOUBLE, MPI_MAX, comm));
-  square = largest > 0 ? PetscSqr(own / largest) : 0;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &square, 1, MPI_DOUBLE, MPI_SUM, comm));
-  *norm = largest * sqrt(square);
-  for (int i = 0; *norm > 0 && i < x.m; i++) x.a[i] = conj(x.a[i]) / *norm;
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return Multiply(power->ctx, to);
 }
 
 /* Goes on from x[0], the product with a random vector. */
 static PetscErrorCode Iterate(const Power *power, double *norm)
 {
-  double before = 0;
-
-  PetscFunctionBegin;
-  PetscCall(Normalise(power->A->comm, power->x[0], norm));
-  *norm = 0;
-  for (int step = 1; step < MOST_PRODUCTS && (step < LEAST_PRODUCTS || *norm > settled * before); step++) {
-    before = *norm;
-    PetscCall(Multiply(power, step % 2));
-    PetscCall(Normalise(power->A->comm, power->x[step % 2], norm));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const DH2Power method = {power->A->comm, {power->x[0], power->x[1]}, MultiplyWeighted, (void *)power};
+  return DH2PowerMethod(&method, LEAST_PRODUCTS, MOST_PRODUCTS, norm);
 }
 
 /* The largest entry of the product with a random vector, but for what the diagonal has added. */

@@ -162,14 +162,14 @@ static void SampleTile(DH2Worker *w, int item, void *ctx)
 
 PetscErrorCode DH2SampleTiles(DH2Verifier *v, DH2Tiles *tiles, DH2TileSampling sampling, double share)
 {
-  int batches = tiles->count / BATCH + 1;
+  int batches = tiles->n / BATCH + 1;
 
   PetscFunctionBegin;
   v->seed = DH2Hash(v->seed + 1);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &batches, 1, MPI_INT, MPI_MAX, v->job->team.comm));
   for (int64_t b = 0; b < batches; b++) {
-    const int first = (int)(tiles->count * b / batches), count = (int)(tiles->count * (b + 1) / batches) - first;
-    Batch batch = {.v = v, .tile = count ? tiles->item + first : NULL, .sampling = sampling};
+    const int first = (int)(tiles->n * b / batches), count = (int)(tiles->n * (b + 1) / batches) - first;
+    Batch batch = {.v = v, .tile = count ? tiles->at + first : NULL, .sampling = sampling};
     PetscCall(PetscCalloc2(count + 1, &batch.window, count + 1, &batch.weight));
     PetscErrorCode code = DH2TeamRun(&v->job->team, 0, count, DrawWindow, &batch);
     if (!code) code = DH2RunOnWindows(v, count, batch.window, share / batches, SampleTile, &batch);
@@ -200,7 +200,7 @@ PetscErrorCode DH2SplitTile(const DH2Verifier *v, DH2Tile tile, DH2Tiles *parts)
     for (int j = 0; j <= split[1]; j++) {
       if (split[0]) tile.cluster[0] = t[0]->child + i;
       if (split[1]) tile.cluster[1] = t[1]->child + j;
-      DH2_PETSC_APPEND(parts, tile);
+      DH2CheckAllocated(DH2_PUSH(*parts, tile));
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

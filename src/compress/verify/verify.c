@@ -17,12 +17,12 @@ static PetscErrorCode ListFarBlocks(const DH2Verifier *v, DH2Tiles *tiles)
   const DH2Partition *partition = &v->job->partition;
 
   PetscFunctionBegin;
-  tiles->count = 0;
+  tiles->n = 0;
   for (int b = partition->near; b < partition->blocks; b++) {
     const int *end = partition->block[b].end;
     if (DH2BlockOwner(partition, b, v->job->team.ranks) == v->job->team.rank)
-      DH2_PETSC_APPEND(
-          tiles, (DH2Tile){.cluster = {partition->graph[0]->cluster[end[0]], partition->graph[1]->cluster[end[1]]}});
+      DH2CheckAllocated(DH2_PUSH(*
+          tiles, (DH2Tile){.cluster = {partition->graph[0]->cluster[end[0]], partition->graph[1]->cluster[end[1]]}}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -32,13 +32,13 @@ static PetscErrorCode CutSmall(const DH2Verifier *v, DH2Tiles *tiles)
   int kept = 0;
 
   PetscFunctionBegin;
-  for (int i = 0; i < tiles->count; i++) {
-    const DH2Tile tile = tiles->item[i];
+  for (int i = 0; i < tiles->n; i++) {
+    const DH2Tile tile = tiles->at[i];
     const DH2Cluster *t = DH2TileCluster(v, &tile, 0), *s = DH2TileCluster(v, &tile, 1);
-    if (PetscMax(t->child < 0 ? 0 : t->size, s->child < 0 ? 0 : s->size) <= WHOLE_TILE) tiles->item[kept++] = tile;
+    if (PetscMax(t->child < 0 ? 0 : t->size, s->child < 0 ? 0 : s->size) <= WHOLE_TILE) tiles->at[kept++] = tile;
     else PetscCall(DH2SplitTile(v, tile, tiles));
   }
-  tiles->count = kept;
+  tiles->n = kept;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -52,8 +52,8 @@ static PetscErrorCode AddUp(const DH2Verifier *v, const DH2Tiles *tiles, double 
 
   PetscFunctionBegin;
   PetscCall(PetscCalloc1(leaves + 1, &change));
-  for (int i = 0; i < 2 * tiles->count; i++) {
-    const DH2Tile *tile = &tiles->item[i / 2];
+  for (int i = 0; i < 2 * tiles->n; i++) {
+    const DH2Tile *tile = &tiles->at[i / 2];
     const DH2Cluster *t = DH2TileCluster(v, tile, i % 2);
     double *own = change + (i % 2 && !A->symmetric ? A->side[0]->leaves : 0);
     const double relative = tile->error < v->norms.evened ? tile->error / v->norms.evened : tile->error > 0;
@@ -78,11 +78,11 @@ static PetscErrorCode Sift(DH2Verifier *v, DH2TileSampling sampling, double prog
 
   PetscFunctionBegin;
   PetscCall(DH2SampleTiles(v, tiles, sampling, progress));
-  for (int i = 0; i < tiles->count; i++) {
-    if (tiles->item[i].error > DH2Allowance(v, &tiles->item[i])) tiles->item[failed++] = tiles->item[i];
-    else DH2_PETSC_APPEND(good, tiles->item[i]);
+  for (int i = 0; i < tiles->n; i++) {
+    if (tiles->at[i].error > DH2Allowance(v, &tiles->at[i])) tiles->at[failed++] = tiles->at[i];
+    else DH2CheckAllocated(DH2_PUSH(*good, tiles->at[i]));
   }
-  tiles->count = failed;
+  tiles->n = failed;
   PetscCall(AddUp(v, tiles, &v->excess));
   *passed = v->excess <= DH2_EXCESS * v->job->problem->rtol;
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -155,7 +155,7 @@ typedef struct {
 static PetscErrorCode LookAtAll(DH2Verifier *v, double progress, Tiles *tiles, bool *passed)
 {
   PetscFunctionBegin;
-  tiles->good.count = 0;
+  tiles->good.n = 0;
   PetscCall(ListFarBlocks(v, &tiles->open));
   if (v->whole) PetscCall(CutSmall(v, &tiles->open));
   ChooseDensity(v);
@@ -169,13 +169,15 @@ static PetscErrorCode LookAtAll(DH2Verifier *v, double progress, Tiles *tiles, b
   tiles->good = tiles->copy;
   tiles->copy = others;
   PetscCall(Sift(v, DH2_FIRST_SAMPLE, 0, &tiles->copy, &tiles->good, &(bool){false}));
-  while (tiles->copy.count) DH2_PETSC_APPEND(&tiles->open, tiles->copy.item[--tiles->copy.count]);
+  while (tiles->copy.n) DH2CheckAllocated(DH2_PUSH(tiles->open, tiles->copy.at[--tiles->copy.n]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FreeTiles(Tiles *tiles)
+static void FreeTiles(Tiles *tiles)
 {
-  return PetscFree(tiles->good.item) || PetscFree(tiles->open.item) || PetscFree(tiles->copy.item);
+  free(tiles->good.at);
+  free(tiles->open.at);
+  free(tiles->copy.at);
 }
 
 /* Whether the check of a larger matrix would see the errors that this one has: by samples, and in odd lines. */
@@ -188,7 +190,7 @@ static PetscErrorCode TryAsIfLarger(const DH2Verifier *v, bool *unseen, bool *tr
   larger.whole = false;
   PetscErrorCode code = LookAtAll(&larger, 0, &tiles, unseen);
   if (!code) code = AuditOddLines(v, traced);
-  PetscCall(FreeTiles(&tiles));
+  FreeTiles(&tiles);
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -206,7 +208,7 @@ static PetscErrorCode Check(DH2Verifier *v, double progress, Tiles *tiles, bool 
     PetscCall(TryAsIfLarger(v, &unseen, &traced));
   for (int round = 0; !*passed && round < DH2_CORRECTION_ROUNDS; round++) {
     const int before = v->corrections;
-    for (int i = 0; i < tiles->open.count; i++) DH2_PETSC_APPEND(&tiles->copy, tiles->open.item[i]);
+    for (int i = 0; i < tiles->open.n; i++) DH2CheckAllocated(DH2_PUSH(tiles->copy, tiles->open.at[i]));
     v->margin = ldexp(DH2_CORRECTION_MARGIN, -round);
     PetscCall(DH2Correct(v, &tiles->copy, false));
     /* A sample meets an isolated entry only by luck. */
@@ -220,7 +222,7 @@ static PetscErrorCode Check(DH2Verifier *v, double progress, Tiles *tiles, bool 
     if (job->rough && !v->whole) PetscCall(LookAtAll(v, 0, tiles, passed));
     else PetscCall(Sift(v, DH2_FIRST_SAMPLE, 0, &tiles->open, &tiles->good, passed));
   }
-  for (int i = 0; i < tiles->open.count; i++) DH2_PETSC_APPEND(&tiles->good, tiles->open.item[i]);
+  for (int i = 0; i < tiles->open.n; i++) DH2CheckAllocated(DH2_PUSH(tiles->good, tiles->open.at[i]));
   PetscCall(AddUp(v, &tiles->good, &job->effort.verdict.error));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -238,7 +240,7 @@ static PetscErrorCode RunChecks(DH2Verifier *v, Tiles *tiles, bool *passed)
               : job->policy.trusting ? DH2_CORRECTED_MULTIPLE * v->built * sqrt(job->traits.cost)
                                      : DH2Area(job);
   ChooseDensity(v);
-  if (job->rough && job->partition.rough.count) PetscCall(DH2Correct(v, &tiles->copy, true));
+  if (job->rough && job->partition.rough.n) PetscCall(DH2Correct(v, &tiles->copy, true));
   if (v->budget < 0) PetscFunctionReturn(PETSC_SUCCESS);
   if (v->corrections) PetscCall(Replan(v));
   v->whole = DH2ChecksEveryEntry(job);
@@ -270,7 +272,7 @@ PetscErrorCode DH2Verify(DH2Job *job, DH2Norms *norms, bool *passed)
   PetscErrorCode code = DH2ExcerptCreate(job->matrix, 0, NULL, &v.excerpt);
   if (!code) code = RunChecks(&v, &tiles, passed);
   PetscCall(DH2ExcerptDestroy(&v.excerpt));
-  PetscCall(FreeTiles(&tiles));
+  FreeTiles(&tiles);
   PetscCall(code);
   verdict->corrections = v.corrections;
   verdict->isolated = v.isolated;

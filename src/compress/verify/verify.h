@@ -7,22 +7,6 @@
 #include "compress/job.h"
 #include "stored/excerpt.h"
 
-/* An array that grows, in memory from PetscMalloc(). It starts zeroed. */
-#define DH2_PETSC_ARRAY(Type)                                                                                          \
-  struct {                                                                                                             \
-    Type *item; /* NOLINT(bugprone-macro-parentheses) */                                                               \
-    int count, capacity;                                                                                               \
-  }
-#define DH2_PETSC_APPEND(array, ...)                                                                                   \
-  do {                                                                                                                 \
-    if ((array)->count == (array)->capacity) {                                                                         \
-      PetscCheck((array)->count < INT_MAX / 4, PETSC_COMM_SELF, PETSC_ERR_SUP, "The verification has too many parts"); \
-      (array)->capacity = 2 * (array)->count + 64;                                                                     \
-      PetscCall(PetscRealloc((array)->capacity * sizeof *(array)->item, &(array)->item));                              \
-    }                                                                                                                  \
-    (array)->item[(array)->count++] = __VA_ARGS__;                                                                     \
-  } while (0)
-
 /* Two clusters, and what a sample of the exact entries G and of the error E says about them. */
 typedef struct {
   int cluster[2];
@@ -30,7 +14,7 @@ typedef struct {
   PetscInt worst[2];  /* the positions of the largest error in the sample */
 } DH2Tile;
 
-typedef DH2_PETSC_ARRAY(DH2Tile) DH2Tiles;
+typedef DH2_ARRAY(DH2Tile) DH2Tiles;
 
 /* One call of DH2Verify(), which frees the excerpt and the arrays. Its numbers are the same on every rank. */
 typedef struct {

@@ -1,7 +1,0 @@
-/* Which spaces remember their static integrals, and which share them: see DH2MeshKeepIntegrals(). */
-#pragma once
-
-#include "bem/space.h"
-
-/* Sets space->quadrature.memo, and space->memo_owner if there is one. */
-PetscErrorCode DH2SpaceChooseMemo(DH2Space space);
