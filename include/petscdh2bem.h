@@ -72,6 +72,28 @@ typedef enum {
    wavenumber - kappa */
 DH2_EXTERN PetscErrorCode DH2OperatorCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber, Mat *A);
 
+/* The same between two spaces, which may be on different meshes with the same planes of symmetry. Where the meshes
+   touch or overlap, they should have the same vertices.
+
+   test, trial - the spaces of the rows and of the columns
+   type        - the operator
+   wavenumber  - kappa */
+DH2_EXTERN PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial, DH2OperatorType type, PetscScalar wavenumber, Mat *A);
+
+/* As DH2OperatorCreate(), for the potential of a density at points. The points may lie next to the surface.
+
+   space         - of the columns
+   type          - DH2_OPERATOR_SINGLE_LAYER or DH2_OPERATOR_DOUBLE_LAYER
+   wavenumber    - kappa
+   count, points - the number of rows, and 3 coordinates for each; the same on all ranks */
+DH2_EXTERN PetscErrorCode DH2PotentialCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber, PetscInt count, const PetscReal points[], Mat *A);
+
+/* The assembled mass matrix, of type MATAIJ.
+
+   test, trial - the spaces of the rows and of the columns. All triangles of one mesh must be in the other
+   M           - output, which the caller destroys */
+DH2_EXTERN PetscErrorCode DH2MassCreate(DH2Space test, DH2Space trial, Mat *M);
+
 /* The functional  u -> value u + derivative du/dn. */
 typedef struct {
   PetscScalar value;
@@ -131,7 +153,8 @@ typedef struct {
 typedef enum {
   DH2_WAVE_PLANE, /* exp(i kappa d.x), with d the normalised vector */
   DH2_WAVE_POINT, /* G(x, vector); a solid cancels a source in it, and a fluid body gives it its own G */
-  DH2_WAVE_NONE   /* for radiation alone */
+  DH2_WAVE_NONE,  /* for radiation alone */
+  DH2_WAVE_PATTERN /* the same, with the velocity pattern whose number is vector[0] */
 } DH2WaveType;
 typedef struct {
   DH2WaveType type;
@@ -272,6 +295,29 @@ DH2_EXTERN PetscErrorCode DH2ScatteringCheckWaves(DH2Scattering scattering, Pets
 DH2_EXTERN PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
                                              Mat *densities);
 
+/* Velocities that take the place of the problem's own, and may change from solve to solve. A wave of the type
+   DH2_WAVE_PATTERN chooses one, and any other wave has the first. So one solve takes any number of them.
+
+   count      - the number of patterns; with 0, the problem has its own velocities again
+   velocities - velocities[t + k * triangles] is that of pattern k on triangle t, in m/s, and 0 unless that is hard or
+                has an impedance. They are copied. The getter's results may be NULL */
+DH2_EXTERN PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count, const PetscScalar velocities[]);
+DH2_EXTERN PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count, const PetscScalar *velocities[]);
+
+/* The matrix T that gives the field T v at some points for any pattern v, by one transposed solve for each point.
+
+   count, points - the number of points, which must not lie in a solid, and 3 coordinates for each
+   values        - output: values[t + i * triangles] is for point i and triangle t, and 0 if that cannot move */
+DH2_EXTERN PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scattering, PetscInt count, const PetscReal points[], PetscScalar values[]);
+
+/* The product of the transpose of that T with some weights, by one solve for each column. It is the gradient of a
+   weighted sum of the field at any number of points.
+
+   count, points    - as above
+   columns, weights - weights[i + k * count] is for point i and column k
+   values           - output: values[t + k * triangles] */
+DH2_EXTERN PetscErrorCode DH2ScatteringSolveTranspose(DH2Scattering scattering, PetscInt count, const PetscReal points[], PetscInt columns, const PetscScalar weights[], PetscScalar values[]);
+
 /* The preconditioner. Unless -pc_type is given, it starts as PCDH2OSRC, and a solve makes it PCDH2 when that is
    faster: for many waves, or once the iteration is seen to be slow.
 
@@ -307,7 +353,8 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetSensitivity(DH2Scattering scattering, 
    Every rank gets all of them. Beyond a plane of symmetry, a field is the image of that on the mesh's side.
 
    scattering - the problem
-   densities  - from DH2ScatteringSolve(), or some of their columns
+   densities  - from DH2ScatteringSolve(), or some of their columns. They may be of another problem with the same mesh
+                and conditions; no matrix is then assembled
    waves      - that which each column was solved for */
 
 /* The far field f, where the scattered field tends to f exp(i kappa r) / r.
@@ -343,7 +390,7 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetPressure(DH2Scattering scattering, Mat
    pressure - output: at each centroid, in front
    velocity - output, or NULL: the fluid's mean velocity along the normal, which points out of a fluid body. On a
               soft screen, it is that in front less that behind. On soft and fluid bodies it costs a further solve
-              or matrix */
+              or matrix. The problem keeps the matrices that this call builds, so later calls are cheap */
 DH2_EXTERN PetscErrorCode DH2ScatteringGetSurface(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                                   PetscScalar pressure[], PetscScalar velocity[]);
 

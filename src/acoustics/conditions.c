@@ -5,7 +5,7 @@ PetscErrorCode DH2CheckConditionsAreOpen(DH2Scattering scattering)
 {
   PetscFunctionBegin;
   DH2CheckScattering(scattering);
-  PetscCheck(!scattering->matrix, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(!scattering->formulated, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
              "conditions cannot change once the matrix exists");
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -37,3 +37,18 @@ struct _n_DH2Flux {
 
 /* Finds the constraints that are worth their cost, with all but their modes. */
 PetscErrorCode DH2FluxChooseConstraints(DH2Flux flux);
+
+/* row . x over all ranks, and y += factor x unless x is NULL. */
+static inline PetscErrorCode Product(DH2Flux flux, const PetscScalar row[], const PetscScalar x[], PetscScalar *sum)
+{
+  PetscFunctionBegin;
+  *sum = 0;
+  for (PetscInt i = 0; i < flux->local; i++) *sum += row[i] * x[i];
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 1, MPIU_SCALAR, MPIU_SUM, flux->comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static inline void AddMultiple(DH2Flux flux, PetscScalar factor, const PetscScalar x[], PetscScalar y[])
+{
+  for (PetscInt i = 0; x && i < flux->local; i++) y[i] += factor * x[i];
+}

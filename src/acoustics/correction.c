@@ -20,13 +20,20 @@
 enum { PROBE_STEPS = 3, MOST_STEPS = 30 };
 
 /* With the matrix alone, but for the exact fluxes. */
-static PetscErrorCode SolveRoughly(DH2Scattering scattering, PetscInt width, const PetscScalar rhs[], PetscScalar x[],
-                                   PetscReal *residual)
+static PetscErrorCode SolveRoughly(DH2Scattering scattering, bool transposed, PetscInt width, const PetscScalar rhs[],
+                                   PetscScalar x[], PetscReal *residual)
 {
+  const PetscInt size = width * scattering->form.space->local_size;
+  PetscScalar *added;
   PetscFunctionBegin;
-  PetscCall(PetscArraycpy(x, rhs, width * scattering->op->side[0].space->local_size));
-  PetscCall(DH2SolverSolve(&scattering->solver, width, x, &scattering->iterations, residual));
-  PetscCall(DH2FluxAdjust(scattering->flux, width, rhs, x));
+  PetscCall(PetscArraycpy(x, rhs, size));
+  PetscCall(PetscMalloc1(transposed ? size : 0, &added));
+  if (transposed) PetscCall(DH2FluxTransposeAdjustment(scattering->flux, false, width, x, added));
+  const PetscErrorCode status = DH2SolverSolve(&scattering->solver, transposed, width, x, &scattering->iterations, residual);
+  for (PetscInt i = 0; transposed && i < size; i++) x[i] += added[i];
+  PetscCall(PetscFree(added));
+  PetscCall(status);
+  if (!transposed) PetscCall(DH2FluxAdjust(scattering->flux, width, rhs, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -89,7 +96,7 @@ static PetscErrorCode Probe(DH2Scattering scattering, const DH2MeshInfo *info)
 
 static PetscBool IsSensitive(DH2Scattering scattering)
 {
-  return scattering->flux &&
+  return scattering->assembled &&
          scattering->sensitivity > (DH2FluxIsEverywhere(scattering->flux) ? SENSITIVE_WITH_FLUXES : SENSITIVE);
 }
 
@@ -114,8 +121,9 @@ static PetscErrorCode Decide(DH2Scattering scattering)
   if (!forced && !(IsSensitive(scattering) && affordable)) PetscFunctionReturn(PETSC_SUCCESS);
   if (op->media && !scattering->by_fluids)
     PetscCall(DH2FormulationOperatorByFluids(&scattering->form, &scattering->by_fluids));
-  PetscCall(DH2ByPartsCreate(op->media ? scattering->by_fluids : op, &scattering->by_parts));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  const PetscErrorCode status = DH2ByPartsCreate(op->media ? scattering->by_fluids : op, &scattering->by_parts);
+  if (status) PetscCall(DH2ByPartsDestroy(&scattering->by_parts));
+  PetscFunctionReturn(status);
 }
 
 /* ---- The outer iteration, on a stack of right-hand sides of norm 1 ---- */
@@ -124,7 +132,25 @@ static PetscErrorCode Decide(DH2Scattering scattering)
 typedef struct {
   DH2Scattering scattering;
   PetscInt width;
+  bool transposed;
+  PetscScalar *work[3]; /* for the transpose: three stacks */
 } Outer;
+
+static PetscErrorCode MultiplyExactly(const Outer *outer, const PetscScalar x[], PetscScalar y[])
+{
+  DH2Scattering scattering = outer->scattering;
+  const PetscInt size = outer->width * scattering->form.space->local_size;
+  PetscFunctionBegin;
+  if (!outer->transposed) {
+    PetscCall(DH2ByPartsMultiply(scattering->by_parts, false, outer->width, x, y));
+    PetscFunctionReturn(DH2FluxCorrectProduct(scattering->flux, outer->width, x, y));
+  }
+  PetscCall(PetscArraycpy(outer->work[0], x, size));
+  PetscCall(DH2FluxTransposeProduct(scattering->flux, outer->width, outer->work[0], outer->work[1]));
+  PetscCall(DH2ByPartsMultiply(scattering->by_parts, true, outer->width, outer->work[0], y));
+  for (PetscInt i = 0; i < size; i++) y[i] += outer->work[1][i];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
 
 static PetscErrorCode Apply(const Outer *outer, PetscBool inverse, Vec x, Vec y)
 {
@@ -134,14 +160,11 @@ static PetscErrorCode Apply(const Outer *outer, PetscBool inverse, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(x, &from));
   PetscCall(VecGetArrayWrite(y, &to));
-  if (inverse) PetscCall(SolveRoughly(scattering, outer->width, from, to, &(PetscReal){0}));
-  else {
-    PetscCall(DH2ByPartsMultiply(scattering->by_parts, outer->width, from, to));
-    PetscCall(DH2FluxCorrectProduct(scattering->flux, outer->width, from, to));
-  }
+  const PetscErrorCode status = inverse ? SolveRoughly(scattering, outer->transposed, outer->width, from, to, &(PetscReal){0})
+                                        : MultiplyExactly(outer, from, to);
   PetscCall(VecRestoreArrayWrite(y, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(status);
 }
 
 static PetscErrorCode Multiply(Mat A, Vec x, Vec y)
@@ -189,26 +212,27 @@ static PetscErrorCode CreateOuterSolver(Outer *outer, PetscInt size, KSP *ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveByParts(DH2Scattering scattering, PetscInt width, PetscScalar rhs[], PetscScalar x[])
+static PetscErrorCode SolveByParts(Outer *outer, PetscScalar rhs[], PetscScalar x[])
 {
-  const PetscInt size = width * scattering->op->side[0].space->local_size;
-  Outer outer = {scattering, width};
+  DH2Scattering scattering = outer->scattering;
+  const PetscInt size = outer->width * scattering->form.space->local_size;
   KSPConvergedReason reason;
   PetscReal residual;
   PetscInt steps;
   Vec b, solution;
   KSP ksp;
   PetscFunctionBegin;
-  PetscCall(CreateOuterSolver(&outer, size, &ksp));
+  PetscCall(CreateOuterSolver(outer, size, &ksp));
   PetscCall(VecCreateMPIWithArray(scattering->comm, 1, size, PETSC_DETERMINE, rhs, &b));
   PetscCall(VecCreateMPIWithArray(scattering->comm, 1, size, PETSC_DETERMINE, x, &solution));
-  PetscCall(KSPSolve(ksp, b, solution));
+  const PetscErrorCode status = KSPSolve(ksp, b, solution);
   PetscCall(KSPGetConvergedReason(ksp, &reason));
   PetscCall(KSPGetIterationNumber(ksp, &steps));
   PetscCall(KSPGetResidualNorm(ksp, &residual));
   PetscCall(VecDestroy(&b));
   PetscCall(VecDestroy(&solution));
   PetscCall(KSPDestroy(&ksp));
+  PetscCall(status);
   scattering->corrections = PetscMax(scattering->corrections, steps);
   scattering->residual = fmax(scattering->residual, residual);
   PetscCheck(reason > 0, scattering->comm, PETSC_ERR_NOT_CONVERGED,
@@ -216,38 +240,41 @@ static PetscErrorCode SolveByParts(DH2Scattering scattering, PetscInt width, Pet
              " steps, at a relative residual of %.1e; "
              "lower -mat_dh2_rtol, or raise -bem_quadrature_order",
              KSPConvergedReasons[reason], steps, residual);
-  PetscCall(DH2FluxRestore(scattering->flux, width, rhs, x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode SolveNormalised(DH2Scattering scattering, PetscInt width, PetscScalar rhs[], PetscScalar x[])
+static PetscErrorCode SolveNormalised(Outer *outer, PetscScalar rhs[], PetscScalar x[])
 {
-  const PetscInt local = scattering->op->side[0].space->local_size;
+  DH2Scattering scattering = outer->scattering;
+  const PetscInt local = scattering->form.space->local_size, width = outer->width;
   PetscReal norms[DH2_MAX_STACK];
   PetscFunctionBegin;
+  if (outer->transposed) PetscCall(DH2FluxTransposeAdjustment(scattering->flux, true, width, rhs, outer->work[2]));
   PetscCall(DH2StackNorms(&scattering->solver, width, rhs, norms));
   for (PetscInt i = 0; i < width * local; i++) rhs[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
-  PetscCall(SolveByParts(scattering, width, rhs, x));
-  for (PetscInt i = 0; i < width * local; i++) x[i] *= norms[i / local];
+  PetscCall(SolveByParts(outer, rhs, x));
+  if (!outer->transposed) PetscCall(DH2FluxRestore(scattering->flux, width, rhs, x));
+  for (PetscInt i = 0; i < width * local; i++) x[i] = x[i] * norms[i / local] + (outer->transposed ? outer->work[2][i] : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width, PetscScalar vectors[])
+PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, bool transposed, PetscInt width, PetscScalar vectors[])
 {
-  const PetscInt size = width * scattering->op->side[0].space->local_size;
+  const size_t size = (size_t)width * scattering->form.space->local_size;
+  Outer outer = {.scattering = scattering, .width = width, .transposed = transposed};
   PetscScalar *rhs;
   PetscFunctionBegin;
   PetscCall(DH2FluxPrepare(scattering->flux, &scattering->solver));
   if (!scattering->decided) PetscCall(Decide(scattering));
   scattering->decided = PETSC_TRUE;
-  PetscCall(PetscMalloc1(size, &rhs));
+  const size_t work = transposed && scattering->by_parts ? size : 0;
+  PetscCall(PetscMalloc4(size, &rhs, work, &outer.work[0], work, &outer.work[1], work, &outer.work[2]));
   PetscCall(PetscArraycpy(rhs, vectors, size));
   const PetscErrorCode status = scattering->by_parts
-                                    ? SolveNormalised(scattering, width, rhs, vectors)
-                                    : SolveRoughly(scattering, width, rhs, vectors, &scattering->residual);
-  PetscCall(PetscFree(rhs));
-  PetscCall(status);
-  PetscFunctionReturn(PETSC_SUCCESS);
+                                    ? SolveNormalised(&outer, rhs, vectors)
+                                    : SolveRoughly(scattering, transposed, width, rhs, vectors, &scattering->residual);
+  PetscCall(PetscFree4(rhs, outer.work[0], outer.work[1], outer.work[2]));
+  PetscFunctionReturn(status);
 }
 
 PetscErrorCode DH2ScatteringSetCorrection(DH2Scattering scattering, DH2Correction correction)

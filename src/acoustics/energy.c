@@ -1,6 +1,5 @@
 /* The energy balance of a solution. A power is the flux Im(conj(u) du/dn), integrated over a surface, and scaled to
    the density of the outer fluid. With planes of symmetry, it is the share of the mesh's side. */
-#include "elements/direct.h"
 #include "acoustics/scattering.h"
 #include "acoustics/sphere_rule.h"
 #include "acoustics/waves.h"
@@ -87,9 +86,7 @@ static PetscErrorCode GetPotentials(const Balance *b, PetscScalar wavenumber, co
   PetscFunctionBegin;
   PetscCall(DH2FormulationPotential(b->form, 0, MAT_DH2_COLUMNS, PETSC_FALSE, b->nwaves, points, &op));
   for (DH2Operator *term = op; term; term = term->next) term->wavenumber = wavenumber;
-  PetscCall(DH2OperatorAddProduct(op, b->densities, values));
-  PetscCall(DH2OperatorFree(&op));
-  PetscCall(DH2SumOverRanks(b->scattering->comm, b->nwaves, b->nwaves, values));
+  PetscCall(DH2Evaluate(b->scattering, op, NULL, b->densities, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -183,7 +180,7 @@ static bool MovesOrAbsorbs(const Balance *b, PetscInt t)
    area. */
 static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[], double weight[])
 {
-  DH2Space space = b->scattering->op->side[1].space;
+  DH2Space space = b->scattering->form.space;
   double step = 0, passed = 0;
   PetscInt count = 0;
   for (PetscInt t = 0; sample && t < space->mesh->ntriangles; t++)
@@ -202,7 +199,7 @@ static PetscInt ListTriangles(const Balance *b, bool sample, PetscInt triangle[]
 static PetscErrorCode AddSurfaces(const Balance *b, bool sample)
 {
   DH2Scattering scattering = b->scattering;
-  DH2Space space = scattering->op->side[1].space;
+  DH2Space space = scattering->form.space;
   PetscInt *triangle;
   DH2Point *points;
   double *weight;
@@ -224,7 +221,7 @@ static PetscErrorCode AddSurfaces(const Balance *b, bool sample)
       const bool screen = DH2IsScreen(scattering->mesh, t);
       const PetscScalar behind = screen ? total - b->jumps[t + (size_t)k * scattering->mesh->ntriangles] : 0;
       const double area = weight[i] * Weight(b, DH2FluidInFront(b->form, t));
-      if (!screen) Supply(b, k, area * conj(total) * DH2MeanValue(b->form, t));
+      if (!screen) Supply(b, k, area * conj(total) * DH2MeanValue(b->form, b->incidents[k].pattern, t));
       const double power = area * Conductance(b->form, t) * creal(total * conj(total) + behind * conj(behind));
       if (IsNearlySoft(b->form, t)) bound += power;
       else e->absorbed += power;
@@ -248,7 +245,7 @@ static PetscErrorCode AddScreens(Balance *b)
       PetscCall(DH2ScatteringGetDensity(b->scattering, b->densities, b->jumps));
     }
     const double area = DH2AreaOf(b->form->space, t) * Weight(b, DH2FluidInFront(b->form, t));
-    for (PetscInt k = 0; k < b->nwaves; k++) Supply(b, k, area * conj(b->jumps[t + k * n]) * DH2MeanValue(b->form, t));
+    for (PetscInt k = 0; k < b->nwaves; k++) Supply(b, k, area * conj(b->jumps[t + k * n]) * DH2MeanValue(b->form, b->incidents[k].pattern, t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -280,17 +277,16 @@ static PetscErrorCode RaiseApparentPowers(const Balance *b)
   DH2Space space = b->form->space;
   const PetscInt n = space->mesh->ntriangles;
   DH2Point points[WALL_POINTS];
-  double moving = 0;
   PetscScalar *u;
   PetscFunctionBegin;
-  for (PetscInt t = 0; t < n; t++)
-    moving += DH2AreaOf(space, t) * cabs(DH2MeanValue(b->form, t)) * Weight(b, DH2FluidInFront(b->form, t));
   for (int i = 0; i < WALL_POINTS; i++) points[i] = DH2CentreOf(space, (PetscInt)((i + 0.5) / WALL_POINTS * n));
   PetscCall(PetscMalloc1((size_t)WALL_POINTS * b->nwaves, &u));
   PetscCall(
       DH2ScatteringGetPressure(b->scattering, b->densities, b->waves, DH2_PRESSURE_TOTAL, WALL_POINTS, points->x, u));
   for (PetscInt k = 0; k < b->nwaves; k++) {
-    double typical = 0;
+    double typical = 0, moving = 0;
+    for (PetscInt t = 0; t < n; t++)
+      moving += DH2AreaOf(space, t) * cabs(DH2MeanValue(b->form, b->incidents[k].pattern, t)) * Weight(b, DH2FluidInFront(b->form, t));
     for (const PetscScalar *p = u + (size_t)k * WALL_POINTS; p < u + (size_t)(k + 1) * WALL_POINTS; p++)
       typical += PetscIsInfOrNanScalar(*p) ? 0 : cabs(*p) / WALL_POINTS;
     const double strength =

@@ -1,6 +1,4 @@
 /* The fields of densities: at points, in directions, and the density itself. */
-#include "elements/direct.h"
-#include "elements/far_field.h"
 #include "acoustics/scattering.h"
 #include "acoustics/waves.h"
 
@@ -9,109 +7,24 @@ PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscI
   PetscInt rows, local;
   PetscFunctionBegin;
   DH2CheckScattering(scattering);
-  PetscCheck(scattering->flux && densities, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
-             "call DH2ScatteringSolve() first");
+  PetscCheck(densities, scattering->comm, PETSC_ERR_ARG_WRONGSTATE, "call DH2ScatteringSolve() first");
+  PetscCall(DH2ScatteringFormulate(scattering));
+  if (!scattering->flux) PetscCall(DH2FluxCreate(&scattering->form, &scattering->flux));
   PetscCall(MatGetSize(densities, &rows, nwaves));
   PetscCall(MatGetLocalSize(densities, &local, NULL));
-  PetscCheck(rows == scattering->op->side[1].size && local == scattering->op->side[1].space->local_size,
+  PetscCheck(rows == scattering->form.space->size && local == scattering->form.space->local_size,
              PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "the densities are not of this problem");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The bound on a far field's error assumes that all sources lie on the rim of their cluster. */
-#define FAR_FIELD_OVER_RTOL 0.1
-
-/* That of the problem's matrix, or the usual one if that is dense, unless the fields have an option of their own. */
-static PetscErrorCode GetFieldRtol(DH2Scattering scattering, PetscReal *rtol)
-{
-  char prefix[PETSC_MAX_OPTION_NAME];
-  PetscFunctionBegin;
-  *rtol = 1e-4;
-  if (scattering->solver.compressed) PetscCall(MatDH2GetRtol(scattering->matrix, rtol));
-  PetscCall(PetscOptionsGetReal(NULL, DH2InnerPrefix(scattering, "field_", prefix), "-mat_dh2_rtol", rtol, NULL));
-  PetscCheck(*rtol > 0 && *rtol < 1, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "-%smat_dh2_rtol is %g, but must be between 0 and 1", prefix, *rtol);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Takes over the operator, and adds this rank's rows of the product to values[]. */
-static PetscErrorCode ApplyCompressed(DH2Scattering scattering, DH2Operator *op, PetscReal rtol, Mat densities,
-                                      PetscScalar values[])
-{
-  PetscInt first, last, count, nwaves, ld;
-  char prefix[PETSC_MAX_OPTION_NAME];
-  const PetscScalar *rows;
-  Mat F, product;
-  PetscFunctionBegin;
-  PetscCall(DH2OperatorCreateMat(op, DH2InnerPrefix(scattering, "field_", prefix), &F));
-  PetscCall(MatDH2SetRtol(F, rtol));
-  /* The row of a point in a plane of antisymmetry is rounding errors, which must stay small. */
-  PetscCall(MatDH2SetEquilibrate(F, PETSC_FALSE));
-  PetscCall(DH2OperatorAssemble(F));
-  PetscCall(MatMatMult(F, densities, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &product));
-  PetscCall(MatGetOwnershipRange(product, &first, &last));
-  PetscCall(MatGetSize(product, &count, &nwaves));
-  PetscCall(MatDenseGetLDA(product, &ld));
-  PetscCall(MatDenseGetArrayRead(product, &rows));
-  for (PetscInt k = 0; k < nwaves; k++)
-    PetscCall(PetscArraycpy(values + (size_t)k * count + first, rows + (size_t)k * ld, last - first));
-  PetscCall(MatDenseRestoreArrayRead(product, &rows));
-  PetscCall(MatDestroy(&product));
-  PetscCall(MatDestroy(&F));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A compressed matrix that is used once pays only if its rows and its columns are both many. The cost is measured
-   for one point or triangle, in units of one direct sum between a point and a triangle. */
-static PetscErrorCode ChooseCompression(const DH2Operator *op, double nwaves, PetscBool *compress)
-{
-  const double points = op->side[0].size, triangles = op->side[1].space->ntriangles;
-  const double cost = op->far_field ? 400 : 1200;
-  DH2MeshInfo info;
-  PetscFunctionBegin;
-  PetscCall(DH2MeshGetInfo(op->side[1].space->mesh, &info));
-  *compress = points * triangles * (1 + nwaves / 16) > cost * (points + triangles);
-  /* The far field of a small body is what remains of terms that nearly cancel. */
-  if (op->far_field && cabs(op->wavenumber) * sqrt(info.area) < 1) *compress = PETSC_FALSE;
-  PetscCall(
-      PetscOptionsGetBool(NULL, ((PetscObject)op->side[1].space)->prefix, "-bem_compress_fields", compress, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[])
-{
-  const PetscInt count = op->side[0].size;
-  PetscErrorCode status;
-  PetscBool compress = PETSC_FALSE;
-  PetscInt nwaves;
-  PetscReal rtol;
-  PetscFunctionBegin;
-  PetscCall(MatGetSize(densities, NULL, &nwaves));
-  status = GetFieldRtol(scattering, &rtol);
-  if (!status) status = ChooseCompression(op, nwaves, &compress);
-  if (status) PetscCall(DH2OperatorFree(&op));
-  PetscCall(status);
-  PetscCall(PetscArrayzero(values, (size_t)count * nwaves));
-  const bool by_matrix = compress && !op->far_field;
-  PetscCall(PetscLogEventBegin(DH2_ScatteringField, scattering, 0, 0, 0));
-  if (by_matrix) status = ApplyCompressed(scattering, op, rtol, densities, values);
-  else if (compress) status = DH2OperatorAddFarField(op, FAR_FIELD_OVER_RTOL * rtol, densities, values);
-  else status = DH2OperatorAddProduct(op, densities, values);
-  PetscCall(PetscLogEventEnd(DH2_ScatteringField, scattering, 0, 0, 0));
-  if (!by_matrix) PetscCall(DH2OperatorFree(&op));
-  PetscCall(status);
-  PetscCall(DH2SumOverRanks(scattering->comm, count, nwaves, values));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Evaluate(DH2Scattering scattering, Mat densities, PetscInt fluid, PetscBool far_field,
-                               PetscInt count, const DH2Point points[], PetscScalar values[])
+                               PetscInt count, const DH2Point points[], Mat *kept, PetscScalar values[])
 {
   DH2Operator *op;
   PetscFunctionBegin;
   if (!count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2FormulationPotential(&scattering->form, fluid, MAT_DH2_COLUMNS, far_field, count, points, &op));
-  PetscCall(DH2ApplyOnce(scattering, op, densities, values));
+  PetscCall(DH2Evaluate(scattering, op, kept, densities, values));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,7 +40,7 @@ PetscErrorCode DH2ScatteringGetFarField(DH2Scattering scattering, Mat densities,
   PetscCall(PetscMalloc1(count, &units));
   for (PetscInt i = 0; i < count && !status; i++)
     status = DH2UnitVector(scattering->comm, directions + 3 * (size_t)i, &units[i]);
-  if (!status) status = Evaluate(scattering, densities, 0, PETSC_TRUE, count, units, values);
+  if (!status) status = Evaluate(scattering, densities, 0, PETSC_TRUE, count, units, NULL, values);
   PetscCall(PetscFree(units));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -141,6 +54,7 @@ typedef struct {
   DH2Incident *incidents;
   DH2PressurePart part;
   DH2Location *locations;
+  Mat *kept; /* for each fluid, as for DH2Evaluate(); or NULL */
   PetscScalar *values;
 } Field;
 
@@ -166,6 +80,7 @@ static bool IsInFluid(const Field *field, PetscInt i, PetscInt fluid)
 static PetscErrorCode SetFieldInFluid(const Field *field, PetscInt fluid, DH2Point points[])
 {
   DH2Scattering scattering = field->scattering;
+  PetscErrorCode status = PETSC_SUCCESS;
   PetscScalar *potentials;
   PetscInt count = 0;
   Mat rest;
@@ -175,9 +90,9 @@ static PetscErrorCode SetFieldInFluid(const Field *field, PetscInt fluid, DH2Poi
   PetscCall(PetscCalloc1((size_t)count * field->nwaves, &potentials));
   if (count && field->part != DH2_PRESSURE_INCIDENT) {
     PetscCall(DH2FluxSplitDensities(scattering->flux, field->densities, &rest));
-    PetscCall(Evaluate(scattering, rest, fluid, PETSC_FALSE, count, points, potentials));
+    status = Evaluate(scattering, rest, fluid, PETSC_FALSE, count, points, field->kept ? &field->kept[fluid] : NULL, potentials);
     PetscCall(MatDestroy(&rest));
-    PetscCall(DH2FluxAddConstantFields(scattering->flux, field->densities, fluid, count, points, potentials));
+    if (!status) status = DH2FluxAddConstantFields(scattering->flux, field->densities, fluid, count, points, potentials);
   }
   for (size_t k = 0, next = 0; k < (size_t)field->nwaves && count; k++)
     for (PetscInt i = 0; i < field->count; i++) {
@@ -187,7 +102,7 @@ static PetscErrorCode SetFieldInFluid(const Field *field, PetscInt fluid, DH2Poi
           location->sign * (potentials[next++] + WavePart(field, (PetscInt)k, fluid, location->at));
     }
   PetscCall(PetscFree(potentials));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(status);
 }
 
 static PetscErrorCode SetField(Field *field, const PetscReal points[])
@@ -216,20 +131,37 @@ PetscErrorCode DH2ScatteringGetField(DH2Scattering scattering, Mat densities, Pe
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SetFieldOfWaves(Field *field, const DH2Wave waves[], const PetscReal points[])
+{
+  PetscFunctionBegin;
+  PetscCall(DH2CheckDensities(field->scattering, field->densities, &field->nwaves));
+  PetscCheck((unsigned)field->part <= DH2_PRESSURE_TOTAL, field->scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "%d is no DH2PressurePart", (int)field->part);
+  PetscCall(DH2IncidentsCreate(&field->scattering->form, field->nwaves, waves, &field->incidents));
+  const PetscErrorCode status = SetField(field, points);
+  PetscCall(PetscFree(field->incidents));
+  PetscFunctionReturn(status);
+}
+
 PetscErrorCode DH2ScatteringGetPressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                         DH2PressurePart part, PetscInt count, const PetscReal points[],
                                         PetscScalar values[])
 {
   Field field = {.scattering = scattering, .densities = densities, .count = count, .part = part, .values = values};
+  return SetFieldOfWaves(&field, waves, points);
+}
+
+PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[], PetscScalar values[])
+{
+  Field field = {.scattering = scattering, .densities = densities, .count = scattering->mesh->ntriangles,
+                 .part = DH2_PRESSURE_TOTAL, .kept = scattering->pressures, .values = values};
+  DH2Point *centres;
   PetscFunctionBegin;
-  PetscCall(DH2CheckDensities(scattering, densities, &field.nwaves));
-  PetscCheck((unsigned)part <= DH2_PRESSURE_TOTAL, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
-             "%d is no DH2PressurePart", (int)part);
-  PetscCall(DH2IncidentsCreate(&scattering->form, field.nwaves, waves, &field.incidents));
-  const PetscErrorCode status = SetField(&field, points);
-  PetscCall(PetscFree(field.incidents));
-  PetscCall(status);
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(field.count, &centres));
+  for (PetscInt t = 0; t < field.count; t++) centres[t] = DH2CentreOf(scattering->form.space, t);
+  const PetscErrorCode status = SetFieldOfWaves(&field, waves, centres->x);
+  PetscCall(PetscFree(centres));
+  PetscFunctionReturn(status);
 }
 
 PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, PetscScalar values[])
@@ -238,7 +170,7 @@ PetscErrorCode DH2ScatteringGetDensity(DH2Scattering scattering, Mat densities, 
   PetscInt nwaves, ld;
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
-  DH2Space space = scattering->op->side[1].space;
+  DH2Space space = scattering->form.space;
   const int shapes = space->quadrature.shapes;
   const PetscInt n = scattering->mesh->ntriangles;
   PetscCall(PetscArrayzero(values, (size_t)n * nwaves));

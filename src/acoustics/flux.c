@@ -1,20 +1,5 @@
 #include "acoustics/constraints.h"
 
-#include "base/team.h"
-
-static PetscErrorCode Product(DH2Flux flux, const PetscScalar row[], const PetscScalar x[], PetscScalar *sum)
-{
-  PetscFunctionBegin;
-  *sum = 0;
-  for (PetscInt i = 0; i < flux->local; i++) *sum += row[i] * x[i];
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sum, 1, MPIU_SCALAR, MPIU_SUM, flux->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static void AddMultiple(DH2Flux flux, PetscScalar factor, const PetscScalar x[], PetscScalar y[])
-{
-  for (PetscInt i = 0; x && i < flux->local; i++) y[i] += factor * x[i];
-}
 
 /* ---- The set-up ---- */
 
@@ -35,10 +20,11 @@ static PetscErrorCode MatchRowsToLoads(DH2Flux flux)
 
 /* Most of a column's error lies just beyond the reach of its function, where a smooth density has about the same value.
    So this helps all smooth densities, and not only constants. */
-static PetscErrorCode CorrectDiagonal(DH2Flux flux, Mat matrix)
+PetscErrorCode DH2FluxCorrectMatrix(DH2Flux flux, Mat matrix)
 {
   Vec test, sums, diagonal;
   PetscFunctionBegin;
+  if (!flux->regions) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(MatCreateVecs(matrix, &sums, &test));
   PetscCall(MatCreateVecs(matrix, NULL, &diagonal));
   for (const DH2Constraint *c = flux->constraints; c < flux->constraints + flux->regions; c++) {
@@ -62,16 +48,16 @@ static PetscErrorCode CorrectDiagonal(DH2Flux flux, Mat matrix)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2FluxCreate(const DH2Formulation *form, Mat matrix, DH2Flux *flux)
+PetscErrorCode DH2FluxCreate(const DH2Formulation *form, DH2Flux *flux)
 {
   DH2Space space = form->space;
   PetscFunctionBegin;
   PetscCall(PetscNew(flux));
   **flux = (struct _n_DH2Flux){.form = form, .comm = space->comm, .first = space->first, .local = space->local_size};
-  PetscCall(DH2FluxChooseConstraints(*flux));
-  PetscCall(MatchRowsToLoads(*flux));
-  if ((*flux)->regions) PetscCall(CorrectDiagonal(*flux, matrix));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscErrorCode status = DH2FluxChooseConstraints(*flux);
+  if (!status) status = MatchRowsToLoads(*flux);
+  if (status) PetscCall(DH2FluxDestroy(flux));
+  PetscFunctionReturn(status);
 }
 
 PetscErrorCode DH2FluxDestroy(DH2Flux *flux)
@@ -214,15 +200,15 @@ static PetscErrorCode Adjust(DH2Flux flux, PetscInt count, PetscInt width, const
 
 /* Moves the tiny eigenvalue of each cavity's constant to i, where it costs no iterations. The adjusted solutions do not
    change, since this term vanishes on densities whose means do. */
-static PetscErrorCode ShiftConstants(void *ctx, PetscInt width, const PetscScalar x[], PetscScalar y[])
+static PetscErrorCode ShiftConstants(void *ctx, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[])
 {
   DH2Flux flux = ctx;
   PetscFunctionBegin;
   for (PetscInt k = 0; k < width; k++)
     for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count; c++) {
       PetscScalar mean;
-      PetscCall(Product(flux, c->row, x + k * flux->local, &mean));
-      AddMultiple(flux, PETSC_i * mean, c->constant, y + k * flux->local);
+      PetscCall(Product(flux, transposed ? c->constant : c->row, x + k * flux->local, &mean));
+      AddMultiple(flux, PETSC_i * mean, transposed ? c->row : c->constant, y + k * flux->local);
     }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -255,88 +241,49 @@ PetscErrorCode DH2FluxRestore(DH2Flux flux, PetscInt width, const PetscScalar rh
   return Adjust(flux, flux->regions, width, rhs, x);
 }
 
-/* ---- The constants of cavities ---- */
+/* ---- The transposes ---- */
 
-PetscErrorCode DH2FluxRemoveConstants(DH2Flux flux, PetscScalar x[])
+PetscErrorCode DH2FluxTransposeProduct(DH2Flux flux, PetscInt width, PetscScalar x[], PetscScalar added[])
 {
   PetscFunctionBegin;
-  for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count; c++) {
-    PetscScalar mean;
-    PetscCall(Product(flux, c->row, x, &mean));
-    AddMultiple(flux, -mean, c->constant, x);
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The mean of an unscaled density over a wall. */
-static PetscErrorCode MeanOverWall(DH2Flux flux, const DH2Constraint *wall, const PetscScalar density[],
-                                   PetscScalar *mean)
-{
-  PetscFunctionBegin;
-  *mean = 0;
-  for (PetscInt i = 0; i < flux->local; i++) *mean += wall->row[i] * wall->constant[i] * density[i];
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, mean, 1, MPIU_SCALAR, MPIU_SUM, flux->comm));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2FluxSplitDensities(DH2Flux flux, Mat densities, Mat *rest)
-{
-  PetscInt nwaves, ld;
-  PetscScalar *x, mean;
-  PetscFunctionBegin;
-  if (flux->count == flux->regions) {
-    PetscCall(PetscObjectReference((PetscObject)(*rest = densities)));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  PetscCall(MatDuplicate(densities, MAT_COPY_VALUES, rest));
-  PetscCall(MatGetSize(*rest, NULL, &nwaves));
-  PetscCall(MatDenseGetLDA(*rest, &ld));
-  PetscCall(MatDenseGetArray(*rest, &x));
-  for (size_t k = 0; k < (size_t)nwaves; k++)
-    for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count; c++) {
-      PetscCall(MeanOverWall(flux, c, x + k * ld, &mean));
-      for (PetscInt i = 0; i < flux->local; i++) x[i + k * ld] -= c->constant[i] != 0 ? mean : 0;
+  PetscCall(PetscArrayzero(added, width * flux->local));
+  for (PetscInt k = 0; k < width; k++)
+    for (const DH2Constraint *c = flux->constraints + flux->regions; c-- > flux->constraints;) {
+      PetscScalar amount;
+      PetscCall(Product(flux, c->load, x + k * flux->local, &amount));
+      AddMultiple(flux, -amount, c->test, x + k * flux->local);
+      AddMultiple(flux, amount, c->row, added + k * flux->local);
     }
-  PetscCall(MatDenseRestoreArray(*rest, &x));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The field of the constant 1 on a wall. */
-typedef struct {
-  const DH2Layers *layers;
-  const DH2Point *points;
-  PetscScalar *values;
-} ConstantField;
-
-static void EvaluateConstant(DH2Worker *w, int i, void *ctx)
+PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[], PetscScalar added[])
 {
-  const ConstantField *field = ctx;
-  const DH2LayerValues at = DH2LayersAtPoint(field->layers, field->points[i]);
-  (void)w;
-  field->values[i] = at.fixed + at.rest;
-}
-
-PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fluid, PetscInt count,
-                                        const DH2Point points[], PetscScalar values[])
-{
-  PetscErrorCode status = PETSC_SUCCESS;
-  const PetscScalar *x;
-  PetscScalar *field, mean;
-  PetscInt nwaves, ld;
+  const PetscScalar *amount;
+  PetscScalar *of_mode;
+  Vec of_modes, amounts;
   PetscFunctionBegin;
-  PetscCall(MatGetSize(densities, NULL, &nwaves));
-  PetscCall(MatDenseGetLDA(densities, &ld));
-  PetscCall(MatDenseGetArrayRead(densities, &x));
-  PetscCall(PetscMalloc1(count, &field));
-  for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count && !status; c++) {
-    if (c->side[0].fluid != fluid) continue;
-    status = DH2RunTasks(flux->comm, count, EvaluateConstant, &(ConstantField){&c->side[0].layers, points, field});
-    for (size_t k = 0; k < (size_t)nwaves && !status; k++) {
-      PetscCall(MeanOverWall(flux, c, x + k * ld, &mean));
-      for (PetscInt i = 0; i < count; i++) values[i + k * count] += mean * field[i];
+  PetscCall(PetscArrayzero(added, width * flux->local));
+  if (!flux->factor) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(MatCreateVecs(flux->factor, &amounts, &of_modes));
+  for (PetscInt k = 0; k < width; k++, x += flux->local, added += flux->local) {
+    PetscCall(VecGetArray(of_modes, &of_mode));
+    for (PetscInt i = 0; i < flux->count; i++) {
+      PetscScalar of_constant = 0;
+      PetscCall(Product(flux, flux->constraints[i].mode, x, &of_mode[i]));
+      if (i >= flux->regions) PetscCall(Product(flux, flux->constraints[i].constant, x, &of_constant));
+      of_mode[i] += of_constant;
     }
+    PetscCall(VecRestoreArray(of_modes, &of_mode));
+    PetscCall(MatSolveTranspose(flux->factor, of_modes, amounts));
+    PetscCall(VecGetArrayRead(amounts, &amount));
+    for (PetscInt i = 0; i < (restoring ? flux->regions : flux->count); i++) {
+      AddMultiple(flux, -amount[i], flux->constraints[i].row, x);
+      AddMultiple(flux, amount[i], flux->constraints[i].test, added);
+    }
+    PetscCall(VecRestoreArrayRead(amounts, &amount));
   }
-  PetscCall(PetscFree(field));
-  PetscCall(MatDenseRestoreArrayRead(densities, &x));
-  PetscFunctionReturn(status);
+  PetscCall(VecDestroy(&of_modes));
+  PetscCall(VecDestroy(&amounts));
+  PetscFunctionReturn(PETSC_SUCCESS);
 }

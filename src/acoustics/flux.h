@@ -18,9 +18,12 @@
 
 typedef struct _n_DH2Flux *DH2Flux; /* NOLINT(bugprone-reserved-identifier): as in PETSc */
 
-/* Chooses the regions that need it, perhaps none, and corrects the assembled matrix. Collective, like all below. */
-PetscErrorCode DH2FluxCreate(const DH2Formulation *form, Mat matrix, DH2Flux *flux);
+/* Chooses the regions that need it, perhaps none. Collective, like all below. */
+PetscErrorCode DH2FluxCreate(const DH2Formulation *form, DH2Flux *flux);
 PetscErrorCode DH2FluxDestroy(DH2Flux *flux);
+
+/* Corrects the diagonal of the assembled matrix. */
+PetscErrorCode DH2FluxCorrectMatrix(DH2Flux flux, Mat matrix);
 
 /* Whether all regions have been chosen. */
 PetscBool DH2FluxIsEverywhere(DH2Flux flux);
@@ -49,3 +52,13 @@ PetscErrorCode DH2FluxSplitDensities(DH2Flux flux, Mat densities, Mat *rest);
 /* Adds the field of the cavities' constants at points of one fluid to values[i + k * count], on every rank. */
 PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fluid, PetscInt count,
                                         const DH2Point points[], PetscScalar values[]);
+
+/* ---- The transposes. Each changes x before the transposed product or solve, and sets what is added after it. ---- */
+
+PetscErrorCode DH2FluxTransposeProduct(DH2Flux flux, PetscInt width, PetscScalar x[], PetscScalar added[]);
+
+/* Of DH2FluxAdjust(), or of DH2FluxRestore(). */
+PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[], PetscScalar added[]);
+
+/* Makes the unscaled rows of a potential at these points treat the cavities' constants as the fields do. */
+PetscErrorCode DH2FluxCorrectPotential(DH2Flux flux, PetscInt fluid, PetscInt count, const DH2Point points[], PetscScalar rows[]);

@@ -338,6 +338,7 @@ PetscErrorCode DH2FormulationDestroy(DH2Formulation *form)
     PetscCall(PetscFree5(b->traces[0], b->traces[1], b->fluid[0], b->fluid[1], b->limits));
   PetscCall(PetscFree3(form->mass, form->load, form->scale[0]));
   PetscCall(PetscFree5(form->fluids, form->fluid_of, form->conditions, form->front, form->values));
+  PetscCall(PetscFree(form->patterns));
   PetscCall(DH2SpaceDestroy(&form->space));
   PetscCall(DH2RegionsDestroy(&form->regions));
   *form = (DH2Formulation){0};

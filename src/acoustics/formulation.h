@@ -54,6 +54,10 @@ typedef struct {
   PetscInt *front;
   PetscScalar (*values)[3];
 
+  /* Velocities in place of those that `values` includes: [t + pattern triangles], or NULL. */
+  PetscInt npatterns;
+  PetscScalar *patterns;
+
   DH2Space space;
   DH2Blocks blocks[2];
   PetscScalar *mass, *load; /* for each element: the factors on its own density, and on its triangle's values */
@@ -104,18 +108,35 @@ static inline bool DH2IsDry(const DH2Formulation *form, PetscInt t)
   return form->regions.solid[form->front[t]];
 }
 
-static inline PetscScalar DH2MeanValue(const DH2Formulation *form, PetscInt t)
-{
-  return (form->values[t][0] + form->values[t][1] + form->values[t][2]) / 3;
-}
-
-static inline bool DH2HasValue(const DH2Formulation *form, PetscInt t)
-{
-  return form->values[t][0] != 0 || form->values[t][1] != 0 || form->values[t][2] != 0;
-}
-
 /* i omega rho, which turns a velocity into the derivative of the pressure. */
 static inline PetscScalar DH2Inertia(const DH2Fluid *fluid)
 {
   return PETSC_i * fluid->wavenumber * fluid->sound_speed * fluid->density;
+}
+
+/* The right side of triangle t's condition, with one of the patterns if there are any. */
+static inline PetscScalar DH2CornerValue(const DH2Formulation *form, PetscInt pattern, PetscInt t, PetscInt corner)
+{
+  DH2Mesh mesh = form->regions.mesh;
+  if (!form->npatterns || (DH2IsDry(form, t) && DH2MeshPlaneOf(mesh, t))) return form->values[t][corner];
+  return form->conditions[t].value + DH2Inertia(DH2FluidInFront(form, t)) * form->patterns[t + (size_t)pattern * mesh->ntriangles];
+}
+
+static inline PetscScalar DH2MeanValue(const DH2Formulation *form, PetscInt pattern, PetscInt t)
+{
+  return (DH2CornerValue(form, pattern, t, 0) + DH2CornerValue(form, pattern, t, 1) + DH2CornerValue(form, pattern, t, 2)) / 3;
+}
+
+/* With any pattern. */
+static inline bool DH2HasValue(const DH2Formulation *form, PetscInt t)
+{
+  for (PetscInt k = 0; k < PetscMax(3, form->npatterns); k++)
+    if (DH2CornerValue(form, k < form->npatterns ? k : 0, t, k % 3) != 0) return true;
+  return false;
+}
+
+/* Whether a velocity may be given there. */
+static inline bool DH2CanMove(const DH2Formulation *form, PetscInt t)
+{
+  return form->conditions[t].type == DH2_CONDITION_HARD || form->conditions[t].type == DH2_CONDITION_IMPEDANCE;
 }

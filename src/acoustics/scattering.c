@@ -40,6 +40,9 @@ PetscErrorCode DH2ScatteringDestroy(DH2Scattering *scattering)
   PetscCall(DH2OperatorFree(&old->by_fluids));
   PetscCall(DH2FluxDestroy(&old->flux));
   PetscCall(MatDestroy(&old->matrix));
+  PetscCall(MatDestroy(&old->slopes));
+  for (PetscInt f = 0; old->pressures && f < old->form.nfluids; f++) PetscCall(MatDestroy(&old->pressures[f]));
+  PetscCall(PetscFree(old->pressures));
   PetscCall(DH2FormulationDestroy(&old->form));
   PetscCall(PetscFree(old->boundaries));
   old->mesh->users--;
@@ -52,7 +55,7 @@ PetscErrorCode DH2ScatteringSetOptionsPrefix(DH2Scattering scattering, const cha
 {
   PetscFunctionBegin;
   DH2CheckScattering(scattering);
-  PetscCheck(!scattering->matrix, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCheck(!scattering->formulated, scattering->comm, PETSC_ERR_ARG_WRONGSTATE,
              "the prefix cannot change once the matrix exists");
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)scattering, prefix));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -120,14 +123,25 @@ static PetscErrorCode CheckWalls(DH2Scattering scattering)
 }
 
 /* After a failure the conditions may be changed, and it may be tried again. */
+PetscErrorCode DH2ScatteringFormulate(DH2Scattering scattering)
+{
+  PetscFunctionBegin;
+  DH2CheckScattering(scattering);
+  if (scattering->formulated) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DH2FormulationDestroy(&scattering->form));
+  PetscCall(DH2Formulate(scattering->mesh, ((PetscObject)scattering)->prefix, scattering->outer, scattering->boundaries, &scattering->form));
+  PetscCall(CheckWalls(scattering));
+  PetscCall(PetscCalloc1(scattering->form.nfluids, &scattering->pressures));
+  scattering->formulated = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateMatrix(DH2Scattering scattering)
 {
   const char *prefix = ((PetscObject)scattering)->prefix;
   DH2Operator *op;
   PetscFunctionBegin;
-  PetscCall(DH2FormulationDestroy(&scattering->form));
-  PetscCall(DH2Formulate(scattering->mesh, prefix, scattering->outer, scattering->boundaries, &scattering->form));
-  PetscCall(CheckWalls(scattering));
+  PetscCall(DH2ScatteringFormulate(scattering));
   PetscCall(DH2FormulationOperator(&scattering->form, &op));
   PetscCall(DH2OperatorCreateMat(op, prefix, &scattering->matrix));
   scattering->op = op;
@@ -161,7 +175,7 @@ PetscErrorCode DH2ScatteringShareBases(PetscInt count, const DH2Scattering probl
   PetscCall(PetscMalloc1(count, &matrices));
   for (const DH2Scattering *p = problems; p < problems + count; p++) {
     /* Other conditions may give other unknowns. */
-    if ((*p)->flux || !(*p)->solver.compressed || (*p)->form.space->size != problems[0]->form.space->size) continue;
+    if ((*p)->assembled || !(*p)->solver.compressed || (*p)->form.space->size != problems[0]->form.space->size) continue;
     matrices[members++] = (*p)->matrix;
     PetscCall(DH2OperatorAllowNoise((DH2Operator *)(*p)->op, (*p)->matrix));
   }
@@ -176,10 +190,12 @@ PetscErrorCode DH2ScatteringSetUp(DH2Scattering scattering)
   KSP ksp;
   PetscFunctionBegin;
   PetscCall(DH2ScatteringGetKSP(scattering, &ksp));
-  if (scattering->flux) PetscFunctionReturn(PETSC_SUCCESS);
+  if (scattering->assembled) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(DH2_ScatteringSetUp, scattering, 0, 0, 0));
   PetscErrorCode status = DH2OperatorAssemble(scattering->matrix);
-  if (!status) status = DH2FluxCreate(&scattering->form, scattering->matrix, &scattering->flux);
+  if (!status && !scattering->flux) status = DH2FluxCreate(&scattering->form, &scattering->flux);
+  if (!status) status = DH2FluxCorrectMatrix(scattering->flux, scattering->matrix);
+  scattering->assembled = !status;
   if (!status) status = PCSetUp(scattering->solver.pc);
   if (!status) status = PCSetUpOnBlocks(scattering->solver.pc);
   PetscCall(PetscLogEventEnd(DH2_ScatteringSetUp, scattering, 0, 0, 0));
@@ -191,9 +207,8 @@ PetscErrorCode DH2ScatteringCheckWaves(DH2Scattering scattering, PetscInt nwaves
                                        PetscBool cancelled[])
 {
   DH2Incident *incidents;
-  KSP ksp;
   PetscFunctionBegin;
-  PetscCall(DH2ScatteringGetKSP(scattering, &ksp));
+  PetscCall(DH2ScatteringFormulate(scattering));
   PetscCheck(nwaves > 0, scattering->comm, PETSC_ERR_ARG_OUTOFRANGE, "no wave is given; radiation takes DH2_WAVE_NONE");
   PetscCall(DH2IncidentsCreate(&scattering->form, nwaves, waves, &incidents));
   for (PetscInt k = 0; cancelled && k < nwaves; k++)
@@ -203,14 +218,14 @@ PetscErrorCode DH2ScatteringCheckWaves(DH2Scattering scattering, PetscInt nwaves
 }
 
 /* The tested values of the conditions, which are linear on each triangle, for basis function i. */
-static PetscScalar PrescribedPart(const DH2Formulation *form, PetscInt i)
+static PetscScalar PrescribedPart(const DH2Formulation *form, PetscInt pattern, PetscInt i)
 {
   DH2Space space = form->space;
   PetscScalar sum = 0;
   for (PetscInt k = space->start[i]; k < space->start[i + 1]; k++) {
     const PetscInt e = DH2SpaceTriangle(space, k), t = space->origin[e];
-    PetscScalar mean = DH2MeanValue(form, t);
-    if (space->quadrature.shapes == 3) mean = (3 * mean + form->values[t][space->part[k] % 3]) / 12;
+    PetscScalar mean = DH2MeanValue(form, pattern, t);
+    if (space->quadrature.shapes == 3) mean = (3 * mean + DH2CornerValue(form, pattern, t, space->part[k] % 3)) / 12;
     sum += space->sign[k] * form->load[e] * DH2AreaOf(space, e) * mean;
   }
   return sum * form->scale[0][i];
@@ -224,11 +239,9 @@ static PetscErrorCode SolveStack(DH2Scattering scattering, PetscInt width, const
   const PetscInt first = form->space->first, local = form->space->local_size;
   PetscFunctionBegin;
   PetscCall(DH2SubtractBackgrounds(form, scattering->flux, width, incidents, vectors));
-  for (PetscInt i = 0; i < local; i++) {
-    const PetscScalar prescribed = PrescribedPart(form, first + i);
-    for (PetscInt k = 0; k < width; k++) vectors[i + k * local] += prescribed;
-  }
-  PetscCall(DH2ScatteringSolveStack(scattering, width, vectors));
+  for (PetscInt k = 0; k < width; k++)
+    for (PetscInt i = 0; i < local; i++) vectors[i + k * local] += PrescribedPart(form, incidents[k].pattern, first + i);
+  PetscCall(DH2ScatteringSolveStack(scattering, false, width, vectors));
   for (PetscInt i = 0; i < width * local; i++) vectors[i] *= form->scale[1][first + i % local];
   PetscFunctionReturn(PETSC_SUCCESS);
 }

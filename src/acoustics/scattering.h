@@ -13,12 +13,19 @@ struct _n_DH2Scattering {
   DH2Fluid outer;
   DH2Boundary *boundaries; /* for each triangle */
 
-  /* From DH2ScatteringGetKSP() on. The matrix acts on the density over form.scale[1]. */
+  /* All that fields need. The conditions are fixed once it is `formulated`, and the flux follows when it is needed. */
+  PetscBool formulated;
   DH2Formulation form;
+  DH2Flux flux;
+
+  /* From DH2ScatteringGetKSP() on. The matrix acts on the density over form.scale[1]. */
   Mat matrix;
   const DH2Operator *op;
   DH2Solver solver;
-  DH2Flux flux; /* once the matrix is assembled */
+  PetscBool assembled;
+
+  /* Compressed matrices that DH2ScatteringGetSurface() keeps, or NULL: for the slopes, and for each fluid's pressure. */
+  Mat slopes, *pressures;
 
   /* The defect correction. From the first solve on it is decided, and by_parts is NULL if there is none. */
   DH2Correction correction;
@@ -33,6 +40,9 @@ struct _n_DH2Scattering {
 };
 
 #define DH2CheckScattering(scattering) DH2CheckObject(scattering, DH2_SCATTERING_CLASSID, "problem")
+
+/* Fixes the conditions, unless that has been done. */
+PetscErrorCode DH2ScatteringFormulate(DH2Scattering scattering);
 
 /* Fails once the conditions are fixed. */
 PetscErrorCode DH2CheckConditionsAreOpen(DH2Scattering scattering);
@@ -74,10 +84,14 @@ static inline const char *DH2InnerPrefix(DH2Scattering scattering, const char ow
 }
 
 /* As DH2SolverSolve(), but with exact fluxes and, where it is needed, a defect correction. */
-PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, PetscInt width, PetscScalar vectors[]);
+PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, bool transposed, PetscInt width, PetscScalar vectors[]);
 
 /* Fails unless the densities are of this problem. nwaves may be NULL. */
 PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves);
 
-/* values = the operator times the densities, on every rank, by compression if that is faster. It frees the operator. */
-PetscErrorCode DH2ApplyOnce(DH2Scattering scattering, DH2Operator *op, Mat densities, PetscScalar values[]);
+/* The total field at the triangles' centres, with matrices that the problem keeps. */
+PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[], PetscScalar values[]);
+
+/* The one way to evaluate a field: values = the operator times the densities, on every rank, by compression if that is
+   faster. It frees the operator. If `kept` is not NULL, a compressed matrix stays there, and serves the next call. */
+PetscErrorCode DH2Evaluate(DH2Scattering scattering, DH2Operator *op, Mat *kept, Mat densities, PetscScalar values[]);

@@ -140,16 +140,21 @@ static PetscErrorCode PreconditionColumns(DH2Solver *solver)
   Vec x, y;
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)solver->pc, PCDH2, &together));
-  if (together) PetscFunctionReturn(PCMatApply(solver->pc, solver->in, solver->out));
+  if (together && !solver->transposed) PetscFunctionReturn(PCMatApply(solver->pc, solver->in, solver->out));
   PetscCall(MatGetSize(solver->in, NULL, &width));
   for (PetscInt k = 0; k < width; k++) {
     PetscCall(MatDenseGetColumnVecRead(solver->in, k, &x));
     PetscCall(MatDenseGetColumnVecWrite(solver->out, k, &y));
-    PetscCall(PCApply(solver->pc, x, y));
+    PetscCall((solver->transposed ? PCApplyTranspose : PCApply)(solver->pc, x, y));
     PetscCall(MatDenseRestoreColumnVecWrite(solver->out, k, &y));
     PetscCall(MatDenseRestoreColumnVecRead(solver->in, k, &x));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MultiplyColumns(DH2Solver *solver, MatReuse reuse)
+{
+  return (solver->transposed ? MatTransposeMatMult : MatMatMult)(solver->matrix, solver->in, reuse, PETSC_DEFAULT, &solver->out);
 }
 
 /* y = the matrix or the preconditioner applied to each vector of the stack x. */
@@ -165,8 +170,7 @@ static PetscErrorCode ApplyToStack(DH2Solver *solver, PetscBool precondition, Ve
   PetscCall(PetscArraycpy(to, from, size));
   PetscCall(MatDenseRestoreArrayWrite(solver->in, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
-  if (precondition) PetscCall(PreconditionColumns(solver));
-  else PetscCall(MatMatMult(solver->matrix, solver->in, MAT_REUSE_MATRIX, PETSC_DEFAULT, &solver->out));
+  PetscCall(precondition ? PreconditionColumns(solver) : MultiplyColumns(solver, MAT_REUSE_MATRIX));
   PetscCall(MatDenseGetArrayRead(solver->out, &from));
   PetscCall(VecGetArrayWrite(y, &to));
   PetscCall(PetscArraycpy(to, from, size));
@@ -184,7 +188,7 @@ static PetscErrorCode AddTerm(DH2Solver *solver, Vec x, Vec y)
   if (solver->in) PetscCall(MatGetSize(solver->in, NULL, &width));
   PetscCall(VecGetArrayRead(x, &from));
   PetscCall(VecGetArray(y, &to));
-  PetscCall(solver->term(solver->term_ctx, width, from, to));
+  PetscCall(solver->term(solver->term_ctx, solver->transposed, width, from, to));
   PetscCall(VecRestoreArray(y, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -221,7 +225,7 @@ static PetscErrorCode PreconditionStack(PC pc, Vec x, Vec y)
 }
 
 /* Makes the KSP solve for stacks of this width. Its monitors and settings stay. */
-static PetscErrorCode SetWidth(DH2Solver *solver, PetscInt width)
+static PetscErrorCode SetWidth(DH2Solver *solver, bool transposed, PetscInt width)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
   PetscInt current = 1, local, size;
@@ -229,19 +233,20 @@ static PetscErrorCode SetWidth(DH2Solver *solver, PetscInt width)
   Mat stack;
   PetscFunctionBegin;
   if (solver->in) PetscCall(MatGetSize(solver->in, NULL, &current));
-  if (width == current) PetscFunctionReturn(PETSC_SUCCESS);
+  if (width == current && transposed == solver->transposed) PetscFunctionReturn(PETSC_SUCCESS);
+  solver->transposed = transposed;
   PetscCall(MatDestroy(&solver->in));
   PetscCall(MatDestroy(&solver->out));
   PetscCall(PCCreate(comm, &shell));
   PetscCall(KSPSetPC(solver->ksp, shell)); /* first, so that the reset spares the true preconditioner */
   PetscCall(KSPReset(solver->ksp));
-  if (width > 1) {
+  if (width > 1 || transposed) {
     PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
     PetscCall(MatGetSize(solver->matrix, &size, NULL));
     PetscCall(MatCreateDense(comm, local, PETSC_DECIDE, size, width, NULL, &solver->in));
     PetscCall(MatAssemblyBegin(solver->in, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(solver->in, MAT_FINAL_ASSEMBLY));
-    PetscCall(MatMatMult(solver->matrix, solver->in, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &solver->out));
+    PetscCall(MultiplyColumns(solver, MAT_INITIAL_MATRIX));
     PetscCall(CreateStack(solver, width, &stack));
     PetscCall(PCSetType(shell, PCSHELL));
     PetscCall(PCShellSetContext(shell, solver));
@@ -275,7 +280,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
   PetscCall(KSPSetTolerances(solver->ksp, rtol / sqrt((double)width), atol, dtol, limit));
-  if (width == 1 && solver->term) {
+  if (!solver->in && solver->term) {
     PetscCall(CreateStack(solver, 1, &stack));
     PetscCall(KSPSetOperators(solver->ksp, stack, solver->matrix));
     PetscCall(MatDestroy(&stack));
@@ -288,7 +293,7 @@ static PetscErrorCode SolveStack(DH2Solver *solver, PetscInt width, Vec b, Vec x
   PetscCall(KSPGetOperators(solver->ksp, &stack, NULL));
   if (!status) status = VecScale(b, -1);
   if (!status) status = MatMultAdd(stack, x, b, b);
-  if (width == 1 && solver->term) PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
+  if (!solver->in && solver->term) PetscCall(KSPSetOperators(solver->ksp, solver->matrix, solver->matrix));
   PetscCall(status);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -308,7 +313,7 @@ static PetscErrorCode SolveInPrecision(DH2Solver *solver, PetscInt width, Vec b,
   PetscFunctionReturn(status);
 }
 
-PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
+PetscErrorCode DH2SolverSolve(DH2Solver *solver, bool transposed, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
                               PetscReal *residual)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
@@ -318,7 +323,7 @@ PetscErrorCode DH2SolverSolve(DH2Solver *solver, PetscInt width, PetscScalar vec
   PetscInt local, steps;
   Vec b, x;
   PetscFunctionBegin;
-  PetscCall(SetWidth(solver, width));
+  PetscCall(SetWidth(solver, transposed, width));
   PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
   PetscCall(VecCreateMPIWithArray(comm, 1, local * width, PETSC_DETERMINE, vectors, &b));
   PetscCall(VecDuplicate(b, &x));
@@ -359,29 +364,8 @@ PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScala
   PetscFunctionBegin;
   PetscCall(KSPGetTolerances(solver->ksp, &rtol, &atol, &dtol, &limit));
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, PetscMax(limit, MOST_ITERATIONS)));
-  const PetscErrorCode status = DH2SolverSolve(solver, width, vectors, &(PetscInt){0}, &(PetscReal){0});
+  const PetscErrorCode status = DH2SolverSolve(solver, false, width, vectors, &(PetscInt){0}, &(PetscReal){0});
   PetscCall(KSPSetTolerances(solver->ksp, rtol, atol, dtol, limit));
   PetscCall(status);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode DH2SolverSolveTranspose(DH2Solver *solver, PetscScalar vector[])
-{
-  MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
-  KSPConvergedReason reason;
-  PetscInt local;
-  Vec b, x;
-  PetscFunctionBegin;
-  PetscCall(SetWidth(solver, 1));
-  PetscCall(MatGetLocalSize(solver->matrix, &local, NULL));
-  PetscCall(VecCreateMPIWithArray(comm, 1, local, PETSC_DETERMINE, vector, &x));
-  PetscCall(VecDuplicate(x, &b));
-  PetscCall(VecCopy(x, b));
-  PetscCall(KSPSolveTranspose(solver->ksp, b, x));
-  PetscCall(VecDestroy(&b));
-  PetscCall(VecDestroy(&x));
-  PetscCall(KSPGetConvergedReason(solver->ksp, &reason));
-  PetscCheck(reason > 0, comm, PETSC_ERR_NOT_CONVERGED, "the solve for the surface velocity did not converge: %s",
-             KSPConvergedReasons[reason]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

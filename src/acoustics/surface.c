@@ -45,18 +45,21 @@ static PetscErrorCode SolveForSlopes(const Slopes *s)
   PetscScalar *x;
   bool known = true;
   PetscFunctionBegin;
+  PetscCall(DH2ScatteringSetUp(s->scattering));
   adjoint.blocks[0].traces[MAT_DH2_ROWS] = adjoint.blocks[0].traces[MAT_DH2_COLUMNS];
   adjoint.scale[MAT_DH2_ROWS] = adjoint.scale[MAT_DH2_COLUMNS];
   for (size_t t = 0; t < n; t++) known = known && !DH2HasValue(s->form, (PetscInt)t);
   PetscCall(PetscCalloc1(local * s->nwaves, &x));
   PetscCall(SubtractBackgrounds(s, &adjoint, x));
-  for (size_t k = 0; k < (size_t)s->nwaves && !status; k++) {
-    if (s->incidents[k].type == DH2_WAVE_POINT && adjoint.regions.solid[s->incidents[k].region] && known) continue;
-    status = DH2SolverSolveTranspose(&s->scattering->solver, x + k * local);
-    for (PetscInt j = 0, i = space->first; j < space->local_size; j++, i++)
-      s->slope[space->part[space->start[i]] + k * n] =
-          known ? -s->form->scale[MAT_DH2_ROWS][i] * x[j + k * local] : NAN;
+  for (size_t k = 0; k < (size_t)s->nwaves; k++) /* a solid cancels such a source */
+    if (s->incidents[k].type == DH2_WAVE_POINT && adjoint.regions.solid[s->incidents[k].region]) PetscCall(PetscArrayzero(x + k * local, local));
+  for (PetscInt k = 0; k < s->nwaves && !status && known; k += DH2_MAX_STACK) {
+    s->scattering->solver.waves_left = s->nwaves - k;
+    status = DH2SolverSolve(&s->scattering->solver, true, PetscMin(DH2_MAX_STACK, s->nwaves - k), x + k * local, &(PetscInt){0}, &(PetscReal){0});
   }
+  for (size_t k = 0; k < (size_t)s->nwaves; k++)
+    for (PetscInt j = 0, i = space->first; j < space->local_size; j++, i++)
+      s->slope[space->part[space->start[i]] + k * n] = known ? -s->form->scale[MAT_DH2_ROWS][i] * x[j + k * local] : NAN;
   PetscCall(PetscFree(x));
   PetscCall(status);
   PetscCall(DH2SumOverRanks(space->comm, (PetscInt)n, s->nwaves, s->slope));
@@ -140,9 +143,9 @@ static PetscErrorCode ApplyTested(const Slopes *s, const DH2Formulation *tested,
       values[i + k * ld] /= tested->scale[MAT_DH2_COLUMNS][space->first + i];
   PetscCall(MatDenseRestoreArray(scaled, &values));
   PetscCall(DH2FormulationOperator(tested, &op));
-  PetscCall(DH2ApplyOnce(s->scattering, op, scaled, integrals));
+  const PetscErrorCode status = DH2Evaluate(s->scattering, op, &s->scattering->slopes, scaled, integrals);
   PetscCall(MatDestroy(&scaled));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  PetscFunctionReturn(status);
 }
 
 /* With hats, the field's derivative is tested with them, by a second operator. */
@@ -190,8 +193,7 @@ static PetscErrorCode FindUnknownSlopes(DH2Scattering scattering, Mat densities,
 }
 
 /* velocity[] starts with the unknown slopes. */
-static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, PetscInt nwaves,
-                                    const PetscScalar pressure[], PetscScalar velocity[])
+static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, PetscInt nwaves, const DH2Wave waves[], const PetscScalar pressure[], PetscScalar velocity[])
 {
   const DH2Formulation *form = &scattering->form;
   const size_t n = scattering->mesh->ntriangles;
@@ -204,7 +206,7 @@ static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, Pet
     const DH2Condition *condition = &form->conditions[t];
     const DH2Fluid *fluid = DH2FluidInFront(form, t);
     if (!HasUnknownSlope(form, t))
-      velocity[k] = condition->type == DH2_CONDITION_SOFT ? -density[k] : DH2MeanValue(form, t);
+      velocity[k] = condition->type == DH2_CONDITION_SOFT ? -density[k] : DH2MeanValue(form, DH2PatternOf(&waves[k / n]), t);
     if (condition->type == DH2_CONDITION_IMPEDANCE)
       velocity[k] -= PETSC_i * fluid->wavenumber / condition->impedance * pressure[k];
     const bool in_soft_plane =
@@ -219,18 +221,11 @@ static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, Pet
 PetscErrorCode DH2ScatteringGetSurface(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                        PetscScalar pressure[], PetscScalar velocity[])
 {
-  DH2Point *centroids;
   PetscInt nwaves;
   PetscFunctionBegin;
   PetscCall(DH2CheckDensities(scattering, densities, &nwaves));
-  const PetscInt n = scattering->mesh->ntriangles;
-  PetscCall(PetscMalloc1(n, &centroids));
-  for (PetscInt t = 0; t < n; t++) centroids[t] = DH2CentreOf(scattering->form.space, t);
-  const PetscErrorCode status =
-      DH2ScatteringGetPressure(scattering, densities, waves, DH2_PRESSURE_TOTAL, n, centroids->x, pressure);
-  PetscCall(PetscFree(centroids));
-  PetscCall(status);
+  PetscCall(DH2GetSurfacePressure(scattering, densities, waves, pressure));
   if (velocity) PetscCall(FindUnknownSlopes(scattering, densities, waves, velocity));
-  if (velocity) PetscCall(SetVelocities(scattering, densities, nwaves, pressure, velocity));
+  if (velocity) PetscCall(SetVelocities(scattering, densities, nwaves, waves, pressure, velocity));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -148,7 +148,37 @@ PetscErrorCode DH2ScatteringGetVelocities(DH2Scattering scattering, PetscScalar 
   DH2CheckScattering(scattering);
   for (PetscInt t = 0; t < scattering->mesh->ntriangles; t++) {
     const PetscScalar *v = scattering->boundaries[t].velocity;
-    velocities[t] = (v[0] + v[1] + v[2]) / 3;
+    velocities[t] = scattering->form.npatterns ? scattering->form.patterns[t] : (v[0] + v[1] + v[2]) / 3;
   }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count, const PetscScalar velocities[])
+{
+  PetscFunctionBegin;
+  PetscCall(DH2ScatteringFormulate(scattering));
+  DH2Formulation *form = &scattering->form;
+  const size_t n = scattering->mesh->ntriangles;
+  PetscCheck(!count || (count > 0 && velocities), scattering->comm, PETSC_ERR_ARG_WRONG, "the number of patterns is negative, or they are NULL");
+  for (size_t k = 0; k < n * count; k++) {
+    const PetscInt t = (PetscInt)(k % n);
+    PetscCheck(!PetscIsInfOrNanScalar(velocities[k]), scattering->comm, PETSC_ERR_ARG_OUTOFRANGE, "the velocity of triangle %" PetscInt_FMT " is not finite", t);
+    PetscCheck(velocities[k] == 0 || DH2CanMove(form, t), scattering->comm, PETSC_ERR_ARG_WRONG,
+               "triangle %" PetscInt_FMT " of group %" PetscInt_FMT " is soft or on a fluid body, and takes no velocity; give it -bc hard", t, scattering->mesh->groups[t]);
+  }
+  form->npatterns = 0;
+  PetscCall(PetscFree(form->patterns));
+  PetscCall(PetscMalloc1(n * count, &form->patterns));
+  PetscCall(PetscArraycpy(form->patterns, velocities, n * count));
+  form->npatterns = count;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count, const PetscScalar *velocities[])
+{
+  PetscFunctionBegin;
+  DH2CheckScattering(scattering);
+  if (count) *count = scattering->form.npatterns;
+  if (velocities) *velocities = scattering->form.patterns;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

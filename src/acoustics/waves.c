@@ -48,18 +48,25 @@ PetscScalar DH2WaveEvaluate(DH2Wave wave, PetscScalar wavenumber, const PetscRea
 
 /* ---- Where the waves start ---- */
 
-static PetscErrorCode CheckWave(DH2Mesh mesh, const DH2Wave *wave, DH2Incident *incident)
+static PetscErrorCode CheckWave(const DH2Formulation *form, const DH2Wave *wave, DH2Incident *incident)
 {
+  DH2Mesh mesh = form->regions.mesh;
   PetscFunctionBegin;
-  PetscCheck((unsigned)wave->type <= DH2_WAVE_NONE, mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "%d is no DH2WaveType",
+  PetscCheck((unsigned)wave->type <= DH2_WAVE_PATTERN, mesh->comm, PETSC_ERR_ARG_OUTOFRANGE, "%d is no DH2WaveType",
              (int)wave->type);
   *incident = (DH2Incident){.type = wave->type};
+  if (wave->type == DH2_WAVE_PATTERN) {
+    const double number = wave->vector[0];
+    PetscCheck(number >= 0 && number < form->npatterns && number == floor(number), mesh->comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "there is no pattern %g among the problem's %" PetscInt_FMT, number, form->npatterns);
+    *incident = (DH2Incident){.type = DH2_WAVE_NONE, .pattern = (PetscInt)number};
+  }
   if (wave->type == DH2_WAVE_PLANE) {
     PetscCheck(!mesh->interior, mesh->comm, PETSC_ERR_ARG_WRONG,
                "a plane wave cannot enter a closed room; give a point source inside it, or a velocity");
     PetscCall(DH2UnitVector(mesh->comm, wave->vector, &incident->vector));
   }
-  incident->amplitude = wave->type == DH2_WAVE_NONE ? 0 : 1.0 / CountImages(PlanesOfWave(&mesh->planes, wave));
+  incident->amplitude = incident->type == DH2_WAVE_NONE ? 0 : 1.0 / CountImages(PlanesOfWave(&mesh->planes, wave));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -70,7 +77,7 @@ static PetscErrorCode Prepare(const DH2Formulation *form, PetscInt count, const 
   PetscInt sources = 0;
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++) {
-    PetscCall(CheckWave(mesh, &waves[k], &incidents[k]));
+    PetscCall(CheckWave(form, &waves[k], &incidents[k]));
     if (waves[k].type != DH2_WAVE_POINT) continue;
     PetscCall(DH2CheckPoint(form, VectorOf(&waves[k])));
     points[sources++] = VectorOf(&waves[k]);

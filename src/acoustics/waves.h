@@ -13,7 +13,13 @@ typedef struct {
   DH2Point vector;  /* the unit direction; or the position, as from DH2LocatePoints() */
   double amplitude; /* the wave and its images each have this factor, which makes those that coincide count once */
   PetscInt region, fluid;
+  PetscInt pattern; /* of the velocities; DH2_WAVE_PATTERN has become DH2_WAVE_NONE */
 } DH2Incident;
+
+static inline PetscInt DH2PatternOf(const DH2Wave *wave)
+{
+  return wave->type == DH2_WAVE_PATTERN ? (PetscInt)wave->vector[0] : 0;
+}
 
 /* Checks and locates the waves. The caller frees *incidents with PetscFree(), unless this fails. */
 PetscErrorCode DH2IncidentsCreate(const DH2Formulation *form, PetscInt count, const DH2Wave waves[],

@@ -44,6 +44,9 @@ PetscErrorCode DH2TeamRun(DH2Team *team, int first, int end, DH2TaskFn *task, vo
 /* One run of `count` items by a team of its own, which can be interrupted. Collective. */
 PetscErrorCode DH2RunTasks(MPI_Comm comm, PetscInt count, DH2TaskFn *task, void *ctx);
 
+/* Asks the function of DH2SetInterruptCheck() outside a run, and fails on all ranks if it says so on one. */
+PetscErrorCode DH2CheckInterrupt(MPI_Comm comm, const char phase[], double fraction);
+
 static inline PetscErrorCode DH2TeamRunOnce(DH2Team *team, DH2TaskFn *task, void *ctx)
 {
   return DH2TeamRun(team, 0, 1, task, ctx);

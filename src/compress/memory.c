@@ -64,7 +64,7 @@ static double StoredBytes(const DH2Matrix *A)
 }
 
 /* A given limit is for the assembly alone; the machine has to hold the program too. */
-static PetscErrorCode Weigh(const DH2Job *job, double bytes, DH2Balance *balance)
+static PetscErrorCode Weigh(const DH2Job *job, double bytes, DH2MemoryUse *balance)
 {
   if (job->problem->memory_limit <= 0) bytes += fmax(0, DH2HeldBytes() - StoredBytes(job->matrix));
   return DH2WeighMemory(job->team.comm, bytes, job->problem->memory_limit, balance);
@@ -74,7 +74,7 @@ typedef enum { LOW_AND_SILENT, LOW, CLOSE } Estimate;
 
 static PetscErrorCode Refuse(const DH2Job *job, double bytes, const char *what, const char *remedy, Estimate estimate)
 {
-  DH2Balance b;
+  DH2MemoryUse b;
 
   PetscFunctionBegin;
   PetscCall(Weigh(job, bytes, &b));
@@ -110,7 +110,7 @@ PetscErrorCode DH2CheckMemoryByForecast(DH2Job *job)
 {
   const DH2Problem *problem = job->problem;
   double numbers, each = BytesOfNumber(problem);
-  DH2Balance b;
+  DH2MemoryUse b;
 
   PetscFunctionBegin;
   if (!HasForecast(job)) PetscFunctionReturn(PETSC_SUCCESS);

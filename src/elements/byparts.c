@@ -202,8 +202,8 @@ static void HatAtMidpoint(const DH2Panel *panel, double derivative, int a, int k
   }
 }
 
-/* Spreads the columns' functions to the points, or tests what is at the points with the rows' functions. */
-static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscScalar functions[], PetscScalar points[])
+/* Spreads one side's functions to the points, or tests what is at the points with them. */
+static void Transfer(DH2ByParts product, int side, bool spread, size_t width, PetscScalar functions[], PetscScalar points[])
 {
   DH2Space space = product->space;
   const PetscScalar square = PetscSqr(product->op->wavenumber);
@@ -218,7 +218,7 @@ static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscSca
         const PetscScalar factor = (c < CURL ? 1 : c < NORMAL ? -1 : square) / (4 * PETSC_PI);
         for (size_t k = 0; k < width; k++) {
           PetscScalar *at = &points[product->point[3 * t + corner] + (k + c * width) * product->npoints];
-          if (side == MAT_DH2_COLUMNS) *at += sign * weight[c] * functions[i + k * space->size];
+          if (spread) *at += sign * weight[c] * functions[i + k * space->size];
           else functions[i + k * space->size] += sign * weight[c] * factor * *at;
         }
       }
@@ -226,11 +226,12 @@ static void Transfer(DH2ByParts product, MatDH2Side side, size_t width, PetscSca
 }
 
 /* The density goes through the terms with at most one derivative, and the other components through G alone. */
-static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first[2], const PetscScalar from[],
+static bool AddTile(DH2ByParts product, bool transposed, PetscBLASInt width, const PetscInt first[2], const PetscScalar from[],
                     PetscScalar to[], PetscScalar tiles[2][TILE * TILE])
 {
   const PetscBLASInt m = (PetscBLASInt)PetscMin(TILE, product->first_point + product->local_points - first[0]);
   const PetscBLASInt n = (PetscBLASInt)PetscMin(TILE, product->npoints - first[1]), ld = (PetscBLASInt)product->npoints;
+  const PetscBLASInt rows = transposed ? n : m;
   const PetscScalar one = 1;
   PetscInt index[2][TILE];
   for (int k = 0; k < 2 * TILE; k++) index[k / TILE][k % TILE] = first[k / TILE] + k % TILE;
@@ -238,14 +239,14 @@ static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first
     DH2Operator kernel = {.wavenumber = product->op->wavenumber, .form = plain ? DH2_FORM_VALUE : DH2_FORM_FIRST};
     for (int s = 0; s < 2; s++)
       kernel.side[s] = (DH2OperatorSide){.space = product->space, .points = product->points[plain][s]};
-    DH2_TRY(!DH2OperatorFarKernel(3, m, n, index[0], index[1], tiles[plain], &kernel));
+    DH2_TRY(!DH2OperatorFarKernel(3, rows, transposed ? m : n, index[transposed], index[!transposed], tiles[plain], &kernel));
   }
   for (int k = 0; k < m * n; k++)
     if (creal(tiles[1][k]) > COINCIDENT) tiles[0][k] = tiles[1][k] = 0;
   for (int plain = 0; plain < 2; plain++) {
     const PetscBLASInt columns = plain ? (COMPONENTS - 1) * width : width;
     const size_t offset = (size_t)plain * width * ld;
-    BLASgemm_("N", "N", &m, &columns, &n, &one, tiles[plain], &m, from + offset + first[1], &ld, &one,
+    BLASgemm_(transposed ? "T" : "N", "N", &m, &columns, &n, &one, tiles[plain], &rows, from + offset + first[1], &ld, &one,
               to + offset + first[0], &ld);
   }
   return true;
@@ -254,6 +255,7 @@ static bool AddTile(DH2ByParts product, PetscBLASInt width, const PetscInt first
 /* One term's sums from all points to this rank's. */
 typedef struct {
   DH2ByParts product;
+  bool transposed;
   PetscBLASInt width;
   PetscScalar *from, *to;
 } Sums;
@@ -263,22 +265,22 @@ static void SumAtTile(DH2Worker *w, int item, void *ctx)
   const Sums *s = ctx;
   PetscScalar(*tiles)[TILE * TILE] = DH2ScratchBytes(w, 2 * sizeof *tiles);
   for (PetscInt j = 0; j < s->product->npoints; j += TILE)
-    DH2NeedMemory(w, AddTile(s->product, s->width, (PetscInt[]){s->product->first_point + item * TILE, j}, s->from, s->to, tiles));
+    DH2NeedMemory(w, AddTile(s->product, s->transposed, s->width, (PetscInt[]){s->product->first_point + item * TILE, j}, s->from, s->to, tiles));
 }
 
-static void AddNearTerms(DH2ByParts product, const PetscScalar x[], PetscScalar y[])
+static void AddNearTerms(DH2ByParts product, bool transposed, const PetscScalar x[], PetscScalar y[])
 {
-  for (PetscInt k = 0; k < product->local_triangles; k++) {
-    const PetscInt *function = product->space->function + 6 * (product->first_triangle + k);
-    PetscScalar sums[3] = {0};
-    for (int64_t i = 0; i < product->near[k].n; i++)
-      for (int a = 0; a < 3; a++) sums[a] += product->near[k].at[i].value[a] * x[product->near[k].at[i].function];
-    for (int side = 0; side < 6; side++)
-      if (function[side] >= 0) y[function[side]] += side % 2 ? -sums[side / 2] : sums[side / 2];
-  }
+  for (PetscInt k = 0; k < product->local_triangles; k++)
+    for (int side = 0; side < 6; side++) {
+      const PetscInt i = product->space->function[6 * (product->first_triangle + k) + side];
+      for (const NearTerm *term = product->near[k].at; i >= 0 && term && term < product->near[k].at + product->near[k].n; term++) {
+        const PetscScalar entry = side % 2 ? -term->value[side / 2] : term->value[side / 2];
+        y[transposed ? term->function : i] += entry * x[transposed ? i : term->function];
+      }
+    }
 }
 
-PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, PetscInt width, const PetscScalar x[], PetscScalar y[])
+PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[])
 {
   DH2Space space = product->space;
   const size_t n = space->size, local = space->local_size, at_points = (size_t)COMPONENTS * width * product->npoints;
@@ -288,21 +290,21 @@ PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, PetscInt width, const Pets
   PetscCall(PetscCalloc4(n * width, &all_x, n * width, &all_y, at_points, &from, at_points, &to));
   for (size_t k = 0; k < local * width; k++) {
     const size_t i = space->first + k % local;
-    all_x[i + k / local * n] = product->op->side[1].scale[i] * x[k];
+    all_x[i + k / local * n] = product->op->side[!transposed].scale[i] * x[k];
   }
   PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_x));
   for (DH2ByParts term = product; term && !status; term = term->next) {
     PetscCall(PetscArrayzero(from, at_points));
     PetscCall(PetscArrayzero(to, at_points));
-    Transfer(term, MAT_DH2_COLUMNS, width, all_x, from);
-    status = DH2RunTasks(space->comm, (term->local_points + TILE - 1) / TILE, SumAtTile, &(Sums){term, (PetscBLASInt)width, from, to});
-    Transfer(term, MAT_DH2_ROWS, width, all_y, to);
-    for (PetscInt k = 0; k < width; k++) AddNearTerms(term, all_x + k * n, all_y + k * n);
+    Transfer(term, !transposed, true, width, all_x, from);
+    status = DH2RunTasks(space->comm, (term->local_points + TILE - 1) / TILE, SumAtTile, &(Sums){term, transposed, (PetscBLASInt)width, from, to});
+    Transfer(term, transposed, false, width, all_y, to);
+    for (PetscInt k = 0; k < width; k++) AddNearTerms(term, transposed, all_x + k * n, all_y + k * n);
   }
   PetscCall(DH2SumOverRanks(space->comm, space->size, width, all_y));
   for (size_t k = 0; k < local * width; k++) {
     const size_t i = space->first + k % local;
-    y[k] = product->op->side[0].scale[i] * all_y[i + k / local * n];
+    y[k] = product->op->side[transposed].scale[i] * all_y[i + k / local * n];
   }
   PetscCall(PetscFree4(all_x, all_y, from, to));
   PetscFunctionReturn(status);

@@ -13,7 +13,7 @@ typedef struct _n_DH2ByParts *DH2ByParts; /* NOLINT(bugprone-reserved-identifier
 /* For a square operator on P1 functions, with scales and no media, which must outlive it. Collective, like the next. */
 PetscErrorCode DH2ByPartsCreate(const DH2Operator *op, DH2ByParts *product);
 
-/* y = A x for `width` vectors, whose local parts lie one after the other. */
-PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, PetscInt width, const PetscScalar x[], PetscScalar y[]);
+/* y = A x or A^T x, for `width` vectors, whose local parts lie one after the other. */
+PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[]);
 
 PetscErrorCode DH2ByPartsDestroy(DH2ByParts *product);

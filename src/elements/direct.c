@@ -81,16 +81,17 @@ PetscErrorCode DH2OperatorFillTransposed(const DH2Operator *op, PetscScalar valu
 static PetscErrorCode FillDense(const DH2Operator *op, Mat A)
 {
   DH2Space space = op->side[1].space;
-  PetscInt first, last, ld;
+  PetscInt first, last, ld, M, N;
   PetscScalar *values;
   PetscFunctionBegin;
-  PetscCall(DH2CheckDenseMemory(space->comm, op->side[0].size, space->size));
+  PetscCall(MatGetSize(A, &M, &N));
+  PetscCall(DH2CheckDenseMemory(space->comm, M, N));
   PetscCall(MatSetUp(A));
   PetscCall(MatGetOwnershipRange(A, &first, &last));
   PetscCall(MatDenseGetLDA(A, &ld));
   PetscCall(MatDenseGetArrayWrite(A, &values));
   Target target = {values, {first, 0}, {1, ld}};
-  PetscCall(VisitTiles(op, (Range){first, last - first}, (Range){0, space->size}, CopyTile, &target));
+  PetscCall(VisitTiles(op, (Range){first, last - first}, (Range){0, N}, CopyTile, &target));
   PetscCall(MatDenseRestoreArrayWrite(A, &values));
   for (const DH2Operator *term = op; term; term = term->next) DH2NearTableClear(term);
   PetscFunctionReturn(PETSC_SUCCESS);

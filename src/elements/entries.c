@@ -185,6 +185,12 @@ static PetscErrorCode TermEntries(const DH2Operator *op, PetscInt M, PetscInt N,
 PetscErrorCode DH2OperatorEntries(PetscInt sdim, PetscInt M, PetscInt N, const PetscInt rows[], const PetscInt cols[],
                                   PetscScalar entries[], void *ctx)
 {
+  const PetscInt split = ((const DH2Operator *)ctx)->side[1].space->split;
   (void)sdim;
-  return DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, cols, entries);
+  if (!split) return DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, cols, entries);
+  PetscInt *functions = malloc((N + 1) * sizeof *functions);
+  for (PetscInt j = 0; functions && j < N; j++) functions[j] = split + cols[j];
+  const PetscErrorCode status = functions ? DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, functions, entries) : PETSC_ERR_MEM;
+  free(functions);
+  return status;
 }

@@ -80,7 +80,7 @@ static PetscErrorCode NumberFunctions(DH2Space space, DH2SpaceLayout layout)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode ListParts(DH2Space space)
+PetscErrorCode DH2SpaceListParts(DH2Space space)
 {
   const PetscInt nsides = 2 * space->quadrature.shapes * space->ntriangles;
   PetscInt count = 0;
@@ -131,7 +131,7 @@ PetscErrorCode DH2SpaceListFunctions(DH2Space space, DH2SpaceLayout layout)
   PetscCheck(space->size, space->comm, PETSC_ERR_ARG_WRONG, "%s",
              layout.by_sectors ? "every vertex lies on a rim; refine the mesh"
                                : "the whole mesh lies in a pressure-release plane");
-  PetscCall(ListParts(space));
+  PetscCall(DH2SpaceListParts(space));
   DH2_FOR_EACH_IMAGE(image, AllPlanes(&space->mesh->planes)) PetscCall(AddImage(space, image));
   space->panels = space->images[0].panels;
   space->nodes = space->images[0].nodes;

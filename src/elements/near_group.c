@@ -129,14 +129,22 @@ typedef struct {
   DH2Point node;
   double reach;
   PetscInt last; /* the position of its last triangle */
+  int space;     /* in a joint space, 1 or 2: which of the two it is of. Otherwise 0 */
   Set support;
 } Row;
+
+static int SpaceOf(const Work *work, PetscInt function)
+{
+  const PetscInt split = work->op->side[0].space->split;
+  return split ? 1 + (function >= split) : 0;
+}
 
 static void DescribeRows(const Work *work, Row rows[])
 {
   const Side *side = &work->side[0];
   for (int i = 0; i < side->functions.n; i++) {
     rows[i].node = work->op->side[0].nodes[DH2IndexOf(&side->functions, i)];
+    rows[i].space = SpaceOf(work, DH2IndexOf(&side->functions, i));
     rows[i].reach = work->op->side[0].reach[DH2IndexOf(&side->functions, i)];
   }
   for (const Member *m = side->members.at; m < side->members.at + side->members.n; m++)
@@ -156,11 +164,12 @@ static bool MeetRows(Work *work, const Row rows[], int j, PetscInt position)
   const double reach = work->op->side[1].reach[function];
   const int count = (int)work->side[0].functions.n;
   DH2_TRY(DH2_RESERVE(&work->fault, work->row, count) && DH2_RESERVE(&work->fault, work->col, count));
+  const int own = SpaceOf(work, function);
   int *found = work->row.at + work->row.n, n = 0;
   for (int i = 0; i < count; i++) {
     const DH2Point d = Minus(rows[i].node, y);
     found[n] = i;
-    n += (Dot(d, d) <= PetscSqr(reach + rows[i].reach)) & (rows[i].last >= position);
+    n += (Dot(d, d) <= PetscSqr(reach + rows[i].reach)) & (rows[i].last >= position) & !(rows[i].space & own);
   }
   for (int k = 0; k < n; k++) {
     work->slot[(j + 1) * work->ld + found[k] + 1] = WASTE + (int)work->row.n++;

@@ -139,7 +139,8 @@ static void AddShares(const Reader *reader, DH2NearSums *sums, int side)
 {
   const Lines *own = &reader->lines[side], *other = &reader->lines[!side];
   const DH2OperatorSide *sides = reader->op->side;
-  const int read = reader->op->symmetric ? 3 : 1 << side; /* a block may stand for its transpose too */
+  /* A share is used up once the entries are read that the matrix will ask for. */
+  const int read = reader->op->symmetric || sides[0].space->split ? 3 : 1 << side;
   for (int k = 0; k < own->functions.n; k++) {
     const int i = DH2FindIndex(&sums->functions, DH2IndexOf(&own->functions, k));
     if (i < 0) continue;

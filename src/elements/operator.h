@@ -102,6 +102,15 @@ PetscErrorCode DH2SideMidpoints(const DH2OperatorSide *side, PetscInt nedges, co
 MatDH2PointKernelFn DH2OperatorPointKernel;
 MatDH2FunctionalFn DH2OperatorFunctionals;
 
+/* The functions or points [*first, *first + the result) of a side are the matrix's lines. That is all of them, unless
+   the space is a joint one. */
+static inline PetscInt DH2OperatorLines(const DH2Operator *op, int side, PetscInt *first)
+{
+  const PetscInt split = op->side[1].space->split;
+  *first = side ? split : 0;
+  return side || !split ? op->side[side].size - *first : split;
+}
+
 /* All that multiplies the integrals of function i. */
 static inline double DH2SideScale(const DH2OperatorSide *side, PetscInt i)
 {

@@ -83,9 +83,17 @@ static PetscErrorCode SetFarRule(DH2Space space, int order)
   const DH2FarRule *far = &space->far;
   const int shapes = space->quadrature.shapes;
   PetscFunctionBegin;
-  PetscCall(DH2FarRuleCreate(order, &space->far));
+  PetscCall(DH2FarRuleCreate(space->far_order = order, &space->far));
   for (int k = 0; k < far->size * shapes; k++)
     space->far_weight[k] = far->weight[k / shapes] * (shapes == 1 ? 1 : far->at[k / 3][k % 3]);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SpaceFinish(DH2Space space)
+{
+  PetscFunctionBegin;
+  if (space->quadrature.shapes == 3 && space->far_order == 2) PetscCall(NumberEdges(space));
+  PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -102,13 +110,11 @@ static PetscErrorCode Build(DH2Space space, const char prefix[], DH2SpaceLayout 
              space->mesh->ntriangles);
   PetscCall(DH2SpaceListFunctions(space, layout));
   PetscCall(DH2SpaceChooseMemo(space));
-  if (shapes == 3 && orders.far == 2) PetscCall(NumberEdges(space));
-  PetscCall(DH2SplitRange(space->comm, space->size, &space->first, &space->local_size));
+  PetscCall(DH2SpaceFinish(space));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Create(DH2Mesh mesh, const char prefix[], DH2SpaceLayout layout, PetscInt order, Orders orders,
-                             DH2Space *result)
+static PetscErrorCode CreateEmpty(DH2Mesh mesh, const char prefix[], DH2Space *result)
 {
   DH2Space space;
   PetscFunctionBegin;
@@ -119,6 +125,26 @@ static PetscErrorCode Create(DH2Mesh mesh, const char prefix[], DH2SpaceLayout l
   space->mesh = mesh;
   space->comm = mesh->comm;
   PetscCall(PetscObjectSetOptionsPrefix((PetscObject)space, prefix));
+  *result = space;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode DH2SpaceCreateLike(DH2Space like, int shapes, DH2Space *space)
+{
+  PetscFunctionBegin;
+  PetscCall(CreateEmpty(like->mesh, ((PetscObject)like)->prefix, space));
+  (*space)->quadrature = (DH2Integrator){.shapes = shapes, .kernels = like->quadrature.kernels};
+  PetscCall(DH2RuleSetCreate(like->quadrature.rules.order, &(*space)->quadrature.rules));
+  PetscCall(SetFarRule(*space, like->far_order));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Create(DH2Mesh mesh, const char prefix[], DH2SpaceLayout layout, PetscInt order, Orders orders,
+                             DH2Space *result)
+{
+  DH2Space space = NULL;
+  PetscFunctionBegin;
+  PetscCall(CreateEmpty(mesh, prefix, &space));
   PetscCall(PetscLogEventBegin(DH2_SpaceCreate, space, 0, 0, 0));
   const PetscErrorCode status = Build(space, prefix, layout, order, orders);
   PetscCall(PetscLogEventEnd(DH2_SpaceCreate, space, 0, 0, 0));

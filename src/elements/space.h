@@ -26,6 +26,7 @@ struct _n_DH2Space {
   DH2Panel *panels; /* this and the nodes are those of image 0 */
   DH2SpaceImage images[DH2_MAX_IMAGES];
   PetscInt *twin;    /* for P1, as from DH2MeshFindTwins(), where the functions are continuous */
+  PetscInt split, split_elements; /* of a joint space, the first one's functions and elements; otherwise 0 */
   PetscBool rimless; /* every function is continuous and vanishes on the rims of open bodies */
 
   PetscInt size, first, local_size; /* of all basis functions, and this rank's range of them */
@@ -38,6 +39,7 @@ struct _n_DH2Space {
 
   DH2Integrator quadrature;
   PetscContainer memo_owner; /* of quadrature.memo, or NULL */
+  int far_order;
   DH2FarRule far;
   double far_weight[DH2_MAX_FAR_POINTS * 3]; /* [nodes][shapes]: the far rule's weights times the shape functions */
   /* For P1 with the far rule of degree 2, whose nodes are then the edges' midpoints: the edge opposite each part, or -1
@@ -70,6 +72,19 @@ PetscErrorCode DH2SpaceCreateOfType(DH2Mesh mesh, DH2SpaceType type, PetscInt or
 
 /* The space for a solve. Unless an order is given as an option, it is 3 for near pairs and 2 for the rest. */
 PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const char prefix[], DH2SpaceLayout layout, DH2Space *space);
+
+/* The elements and the functions of one space, followed by those of another. Vertices at the same place are one, so an
+   operator on it has those between the two as a block. It serves for nothing else. */
+PetscErrorCode DH2SpaceJoin(DH2Space first, DH2Space second, DH2Space *joint);
+
+/* A space with its quadrature, for this many shape functions, and with nothing else yet. */
+PetscErrorCode DH2SpaceCreateLike(DH2Space like, int shapes, DH2Space *space);
+
+/* The rest of a space whose functions and images are listed. */
+PetscErrorCode DH2SpaceFinish(DH2Space space);
+
+/* Sets space->start, part and sign from space->function. */
+PetscErrorCode DH2SpaceListParts(DH2Space space);
 
 /* Sets all from space->origin to space->function, for the number of shape functions in space->quadrature. */
 PetscErrorCode DH2SpaceListFunctions(DH2Space space, DH2SpaceLayout layout);

@@ -73,7 +73,7 @@ bool DH2BlockTopPays(const DH2Builder *builder)
 static PetscErrorCode CheckMemory(const DH2Builder *builder, double need, const char *what)
 {
   MPI_Comm comm = builder->factor->team.comm;
-  DH2Balance b;
+  DH2MemoryUse b;
 
   PetscFunctionBegin;
   need += DH2FactorBytes(builder->factor) + builder->problem->bytes_in_use;

@@ -49,7 +49,7 @@ double DH2HeldBytes(void)
   return (pages[1] - pages[2]) * (double)sysconf(_SC_PAGESIZE);
 }
 
-PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2Balance *balance)
+PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2MemoryUse *balance)
 {
   MPI_Comm machine;
   int ranks;
@@ -59,17 +59,17 @@ PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, D
   PetscCallMPI(MPI_Comm_size(machine, &ranks));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, machine));
   PetscCallMPI(MPI_Comm_free(&machine));
-  *balance = (DH2Balance){bytes / 0x1p30, given_limit > 0 ? given_limit : MachineBytes(ranks) / 0x1p30};
+  *balance = (DH2MemoryUse){bytes / 0x1p30, given_limit > 0 ? given_limit : MachineBytes(ranks) / 0x1p30};
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 PetscErrorCode DH2RequireMemory(MPI_Comm comm, double bytes, const char what[], const char remedy[])
 {
-  DH2Balance b = {0};
+  DH2MemoryUse b = {0};
 
   PetscFunctionBegin;
   PetscCall(DH2WeighMemory(comm, bytes, 0, &b));
-  if (b.need < b.limit) b = (DH2Balance){0};
+  if (b.need < b.limit) b = (DH2MemoryUse){0};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &b, 2, MPI_DOUBLE, MPI_MAX, comm));
   PetscCheck(b.need == 0, comm, PETSC_ERR_MEM, "%s needs %.1f GiB on one machine, which has %.1f; %s", what, b.need,
              b.limit, remedy);

@@ -7,10 +7,10 @@
 /* In GiB, for all ranks on the caller's machine together. */
 typedef struct {
   double need, limit;
-} DH2Balance;
+} DH2MemoryUse;
 
 /* For `bytes` on this rank. The limit is the given one if that is above 0, and else the machine's. Collective. */
-PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2Balance *balance);
+PetscErrorCode DH2WeighMemory(MPI_Comm comm, double bytes, double given_limit, DH2MemoryUse *balance);
 
 /* Fails on all ranks, with PETSC_ERR_MEM, unless each machine has the bytes of its ranks. */
 PetscErrorCode DH2RequireMemory(MPI_Comm comm, double bytes, const char what[], const char remedy[]);

@@ -141,7 +141,7 @@ static PetscErrorCode SumSparseRows(Mat S, Vec v, PetscInt unused[])
   PetscCall(DH2EntryListAppendRows(&list, 1, S));
   PetscCall(VecZeroEntries(v));
   PetscCall(VecGetArray(v, &sum));
-  for (size_t k = 0; k < list.n; k++) sum[list.at[k].row - first] += cabs(list.at[k].value);
+  for (int64_t k = 0; k < list.n; k++) sum[list.at[k].row - first] += cabs(list.at[k].value);
   PetscCall(VecRestoreArray(v, &sum));
   DH2EntryListClear(&list);
   PetscFunctionReturn(PETSC_SUCCESS);

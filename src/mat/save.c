@@ -73,7 +73,7 @@ static PetscErrorCode SaveTerm(const DH2Sum *sum, int number, DH2Records *record
 /* The ranks take turns. An empty record ends the list. */
 static PetscErrorCode SaveEntries(const DH2EntryList *entries, DH2FileEntry buffer[], DH2Records *records)
 {
-  size_t next = 0;
+  int64_t next = 0;
   int rank, ranks;
 
   PetscFunctionBegin;

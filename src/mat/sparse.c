@@ -45,16 +45,16 @@ static int CompareEntries(const void *left, const void *right)
 
 void DH2EntryListSort(DH2EntryList *list)
 {
-  size_t sorted = 1;
+  int64_t sorted = 1;
   while (sorted < list->n && CompareEntries(&list->at[sorted - 1], &list->at[sorted]) < 0) sorted++;
   if (sorted < list->n) qsort(list->at, list->n, sizeof *list->at, CompareEntries);
 }
 
 void DH2EntryListCombine(DH2EntryList *list)
 {
-  size_t kept = 0;
+  int64_t kept = 0;
   DH2EntryListSort(list);
-  for (size_t i = 0; i < list->n; i++) {
+  for (int64_t i = 0; i < list->n; i++) {
     DH2Entry *last = kept ? &list->at[kept - 1] : NULL, entry = list->at[i];
     if (!last || last->row != entry.row || last->column != entry.column) list->at[kept++] = entry;
     else if (entry.replaces) *last = entry;
@@ -71,7 +71,7 @@ typedef struct {
 } CompressedRows;
 
 /* Merges a row of S with the list's entries from *next on, and writes it from place *end on. */
-static PetscErrorCode MergeRow(Mat S, PetscInt row, const DH2EntryList *list, size_t *next, CompressedRows out,
+static PetscErrorCode MergeRow(Mat S, PetscInt row, const DH2EntryList *list, int64_t *next, CompressedRows out,
                                PetscInt *end)
 {
   const PetscScalar *value = NULL;
@@ -110,7 +110,7 @@ PetscErrorCode DH2SparseUpdate(const PetscLayout layout[2], const DH2EntryList *
 {
   CompressedRows rows;
   MatInfo old = {0};
-  size_t next = 0;
+  int64_t next = 0;
 
   PetscFunctionBegin;
   if (*S) PetscCall(MatGetInfo(*S, MAT_LOCAL, &old));

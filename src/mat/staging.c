@@ -37,7 +37,7 @@ static bool MakeDense(DH2Staging *s, const PetscLayout layout[2])
   if (!s->replaced) s->replaced = calloc(size / 8 + 1, 1);
   if (s->replaced) s->dense = calloc(size + 1, sizeof *s->dense);
   if (!s->dense) return false;
-  for (size_t i = 0; i < s->own.n; i++) PutDense(s, layout[0], s->own.at[i]);
+  for (int64_t i = 0; i < s->own.n; i++) PutDense(s, layout[0], s->own.at[i]);
   DH2EntryListClear(&s->own);
   return true;
 }
@@ -52,7 +52,7 @@ PetscErrorCode DH2StagingPut(DH2Staging *s, const PetscLayout layout[2], DH2Entr
 {
   const bool own = entry.row >= layout[0]->rstart && entry.row < layout[0]->rend;
   if (own && TooLong(&s->own, layout)) {
-    const size_t before = s->own.n;
+    const int64_t before = s->own.n;
     DH2EntryListCombine(&s->own);
     PetscCheck(s->own.n < before / 2 || MakeDense(s, layout), PETSC_COMM_SELF, PETSC_ERR_MEM,
                "Out of memory for the entries; a kernel would need none");
@@ -104,7 +104,7 @@ PetscErrorCode DH2StagingFlush(DH2Staging *s, const PetscLayout layout[2])
   DH2CheckAll(s->foreign.n <= INT_MAX, comm, PETSC_ERR_SUP,
               "A rank sets too many values of other ranks at once; flush the matrix earlier");
   PetscCall(PetscCalloc1(ranks, &count));
-  for (size_t k = 0, rank = 0; k < s->foreign.n; k++) {
+  for (int64_t k = 0, rank = 0; k < s->foreign.n; k++) {
     while (s->foreign.at[k].row >= layout[0]->range[rank + 1]) rank++;
     count[rank]++;
   }
@@ -121,7 +121,7 @@ PetscErrorCode DH2StagingInspect(DH2Staging *s, const PetscLayout layout[2], DH2
   PetscFunctionBegin;
   DH2EntryListCombine(&s->own);
   size_t replacements = s->replacements;
-  for (size_t i = 0; i < s->own.n; i++) replacements += s->own.at[i].replaces;
+  for (int64_t i = 0; i < s->own.n; i++) replacements += s->own.at[i].replaces;
   double found[3] = {s->dense != NULL, replacements < (size_t)layout[0]->n * layout[1]->N, (double)s->own.n};
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, found, 3, MPI_DOUBLE, MPI_SUM, layout[0]->comm));
   *staged = (DH2Staged){.dense = found[0] > 0, .covering = found[1] == 0, .count = found[2]};

@@ -119,9 +119,9 @@ static PetscErrorCode ListCoveredEntries(const DH2Sum *sum, DH2EntryList *list)
 {
   PetscFunctionBegin;
   PetscCall(DH2EntryListAppendRows(list, 0, sum->inserted));
-  for (size_t k = 0; k < list->n; k++) list->at[k].replaces = true;
+  for (int64_t k = 0; k < list->n; k++) list->at[k].replaces = true;
   PetscCall(DH2SumSubtractTerms(sum, list));
-  for (size_t k = 0; k < list->n; k++) list->at[k].value *= -1;
+  for (int64_t k = 0; k < list->n; k++) list->at[k].value *= -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -130,7 +130,7 @@ static PetscErrorCode CoverAgain(DH2Sum *sum, DH2EntryList *list)
 {
   PetscFunctionBegin;
   PetscCall(DH2SumSubtractTerms(sum, list));
-  for (size_t k = 0; k < list->n; k++) list->at[k].replaces = false;
+  for (int64_t k = 0; k < list->n; k++) list->at[k].replaces = false;
   PetscCall(DH2SparseUpdate(sum->layout, list, &sum->sparse));
   DH2EntryListClear(list);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -185,7 +185,7 @@ static PetscErrorCode MarkInserted(DH2Sum *sum, const DH2EntryList *list, bool a
   DH2EntryList places = {0};
 
   PetscFunctionBegin;
-  for (size_t k = 0; k < list->n; k++)
+  for (int64_t k = 0; k < list->n; k++)
     if (all || list->at[k].replaces)
       PetscCall(DH2EntryListAppend(&places, list->at[k].row, list->at[k].column, 1, true));
   bool any = places.n;
@@ -357,7 +357,7 @@ static PetscErrorCode SelectSparse(Mat S, const PetscLayout layout[2], const Pet
   PetscCall(DH2SparseRowsFetch(S, 1, &own, &rows));
   PetscCall(DH2SparseRowsPick(&rows, &own, &list));
   PetscCall(DH2SparseRowsClear(&rows));
-  for (size_t k = 0; k < list.n; k++) list.at[k].row += layout[0]->rstart;
+  for (int64_t k = 0; k < list.n; k++) list.at[k].row += layout[0]->rstart;
   DH2EntryListSort(&list);
   PetscCall(DH2SparseUpdate(layout, &list, selected));
   DH2EntryListClear(&list);
@@ -413,7 +413,7 @@ PetscErrorCode DH2SumIsSymmetric(const DH2Sum *sum, bool *symmetric)
   PetscCall(DH2EntryListAppendRows(&difference, -1, S));
   PetscCall(MatDestroy(&S));
   DH2EntryListCombine(&difference);
-  for (size_t k = 0; k < difference.n; k++) *symmetric = *symmetric && difference.at[k].value == 0;
+  for (int64_t k = 0; k < difference.n; k++) *symmetric = *symmetric && difference.at[k].value == 0;
   DH2EntryListClear(&difference);
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, symmetric, 1, MPI_C_BOOL, MPI_LAND, sum->layout[0]->comm));
   PetscFunctionReturn(PETSC_SUCCESS);

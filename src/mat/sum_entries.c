@@ -121,7 +121,7 @@ static PetscErrorCode ReadSubmatrix(const SumReader *reader, const DH2Submatrix 
   for (int i = 0; i < TermsToRead(sum); i++)
     PetscCall(AddEntriesOfTerm(&sum->term[i], reader->excerpt ? reader->excerpt[i] : sum->term[i].rows, part));
   if (reader->sparse.S) PetscCall(DH2SparseRowsPick(&reader->sparse, part, &list));
-  for (size_t k = 0; k < list.n; k++)
+  for (int64_t k = 0; k < list.n; k++)
     part->value[list.at[k].row + (size_t)list.at[k].column * part->ld] += list.at[k].value;
   DH2EntryListClear(&list);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -226,11 +226,11 @@ PetscErrorCode DH2SumSubtractTerms(const DH2Sum *sum, DH2EntryList *list)
   bool any = false;
 
   PetscFunctionBegin;
-  for (size_t k = 0; k < list->n; k++) any = any || list->at[k].replaces;
+  for (int64_t k = 0; k < list->n; k++) any = any || list->at[k].replaces;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_C_BOOL, MPI_LOR, sum->layout[0]->comm));
   if (!any || !sum->terms) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscCalloc3(list->n, &column, list->n, &value, sum->layout[0]->n, &part));
-  for (size_t k = 0; k < list->n; k++) {
+  for (int64_t k = 0; k < list->n; k++) {
     const DH2Entry *entry = &list->at[k];
     if (!entry->replaces) continue;
     if (!rows || *part[rows - 1].index[0] != entry->row)
@@ -239,7 +239,7 @@ PetscErrorCode DH2SumSubtractTerms(const DH2Sum *sum, DH2EntryList *list)
     column[count++] = entry->column;
   }
   for (int i = 0; i < sum->terms; i++) PetscCall(AddPartsOfTerm(&sum->term[i], rows, part));
-  for (size_t k = 0, next = 0; k < list->n; k++)
+  for (int64_t k = 0, next = 0; k < list->n; k++)
     if (list->at[k].replaces) list->at[k].value -= value[next++];
   PetscCall(PetscFree3(column, value, part));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -5,7 +5,7 @@
 #include "io/fault.h"
 
 /* As DH2KeysAdd(), with a fault. */
-#define DH2_ADD_KEY(fault, keys, key, number) (DH2KeysAdd(keys, key, number) || DH2OutOfMemory(fault))
+#define DH2_ADD_KEY(fault, ...) (DH2KeysAdd(__VA_ARGS__) || DH2OutOfMemory(fault))
 
 /* The key of a set of up to `width` vertices, whatever their order. */
 static inline const int64_t *SortedKey(int n, const PetscInt v[], int width, int64_t key[])

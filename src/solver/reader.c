@@ -37,7 +37,7 @@ static PetscErrorCode PrepareSparse(TaskReader *reader, PetscInt count, const DH
     for (const DH2Submatrix *part = parts; part < parts + count; part++) {
       const size_t before = list->n;
       PetscCall(DH2SparseRowsPick(&rows, part, list));
-      for (size_t k = before; k < list->n; k++) {
+      for (int64_t k = before; k < list->n; k++) {
         list->at[k].row = part->index[0][list->at[k].row];
         list->at[k].column = part->index[1][list->at[k].column];
         list->at[k].replaces = true; /* so an entry of two parts counts once */
@@ -120,7 +120,7 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
   qsort(column, out.n, sizeof *column, DH2CompareIndices);
   for (int i = 0; i < out.m; i++) {
     const PetscInt row = part->index[0][i];
-    for (size_t k = DH2_FIRST(l, (size_t)0, list->n, list->at[l].row >= row);
+    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= row);
          k < list->n && list->at[k].row == row; k++) {
       const PetscInt *found = bsearch(&list->at[k].column, column, out.n, sizeof *column, DH2CompareIndices);
       if (found) DH2Column(out, (int)found[1])[i] += list->at[k].value;
@@ -153,7 +153,7 @@ static bool HasSparseEntries(DH2Worker *w, const DH2EntryList *list, const DH2Su
   PetscInt *column = memcpy(DH2Scratch(w, PetscInt, part->count[1]), part->index[1], part->count[1] * sizeof *column);
   qsort(column, part->count[1], sizeof *column, DH2CompareIndices);
   for (const PetscInt *row = part->index[0]; row < part->index[0] + part->count[0]; row++)
-    for (size_t k = DH2_FIRST(l, (size_t)0, list->n, list->at[l].row >= *row);
+    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= *row);
          k < list->n && list->at[k].row == *row; k++)
       if (bsearch(&list->at[k].column, column, part->count[1], sizeof *column, DH2CompareIndices)) return true;
   return false;

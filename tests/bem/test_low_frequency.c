@@ -212,7 +212,7 @@ TEST(the_product_by_parts_equals_the_matrix)
     if (by_parts) {
       DH2ByParts product;
       OK(MatZeroEntries(products[1]) || MatDenseGetArrayRead(X, &x) || MatDenseGetArray(products[1], &y));
-      OK(DH2ByPartsCreate(run.problem->op, &product) || DH2ByPartsMultiply(product, 3, x, y) ||
+      OK(DH2ByPartsCreate(run.problem->op, &product) || DH2ByPartsMultiply(product, false, 3, x, y) ||
          DH2ByPartsDestroy(&product));
       OK(MatDenseRestoreArrayRead(X, &x) || MatDenseRestoreArray(products[1], &y));
     }
