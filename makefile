@@ -66,7 +66,7 @@ $(LIBRARY): $(call objects,$(LIBRARY_SOURCES))
 	@ln -sf libpetscdh2.so.$(VERSION) $@.$(SOVERSION) && ln -sf libpetscdh2.so.$(SOVERSION) $@
 
 # The tests link this archive, which lets them reach the hidden symbols.
-$(BUILD)/obj/internal.a: $(call objects,$(LIBRARY_SOURCES) $(filter src/cli/%,$(COMMAND_SOURCES)) $(TEST_SUPPORT))
+$(BUILD)/obj/internal.a: $(call objects,$(LIBRARY_SOURCES) $(TEST_SUPPORT))
 	@rm -f $@
 	$(call show,AR,$@)$(AR) qcs $@ $^
 
@@ -81,6 +81,9 @@ $(BUILD)/lib/pkgconfig/petscdh2.pc: petscdh2.pc.in $(BUILD)/config.mk makefile
 $(BUILD)/bin/%: $(BUILD)/obj/src/cli/%.o $(call objects,$(COMMAND_SOURCES)) $(LIBRARY)
 	@mkdir -p $(@D)
 	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
+
+# The parts of a study that dh2-compress has too, and that the library hides.
+$(BUILD)/bin/dh2-compress: $(call objects,$(patsubst %,src/study/%.c,checks inputs model options report view))
 
 $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)

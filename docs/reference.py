@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "api.md"
 MARK = "<!-- `make format` writes the rest of this page from the headers. -->\n"
 
-HEADERS = ("petscdh2.h", "petscdh2mesh.h", "petscdh2bem.h")
+HEADERS = ("petscdh2.h", "petscdh2mesh.h", "petscdh2bem.h", "petscdh2study.h")
 
 ARGUMENT = re.compile(r"^   (\w+(?:, \w+)*) +- (.*(?:\n {6,}\S.*)*)", re.M)
 FUNCTION = re.compile(r"^(?:DH2_EXTERN|typedef) \w+ (\w+)\((.*?)\);", re.M | re.S)

@@ -434,6 +434,52 @@ typedef struct {
 DH2_EXTERN PetscErrorCode DH2ScatteringGetEnergy(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
                                                  DH2Energy energy[]);
 
+/* ---- Diagnostics ----
+   The doubts that dh2-scatter prints as warnings. All ranks are told of each.
+
+   tell, ctx - the function that is told, and its last argument */
+
+typedef enum {
+  DH2_DIAGNOSTIC_MESH,        /* the repair has left something that may not be meant */
+  DH2_DIAGNOSTIC_UNITS,       /* a length or a frequency seems to be in another unit */
+  DH2_DIAGNOSTIC_RESOLUTION,  /* the mesh is coarse for a wave */
+  DH2_DIAGNOSTIC_CONDITION,   /* one that may not be meant */
+  DH2_DIAGNOSTIC_SOURCE,      /* a wave is cancelled */
+  DH2_DIAGNOSTIC_SENSITIVITY, /* a correction was needed, and left out */
+  DH2_DIAGNOSTIC_ENERGY,      /* a solution misses its balance */
+  DH2_DIAGNOSTIC_INPUT,       /* an option or a table is doubtful */
+  DH2_DIAGNOSTIC_OUTPUT       /* a result is empty, wholly or in part */
+} DH2DiagnosticKind;
+DH2_EXTERN const char *const DH2DiagnosticKinds[];
+
+/* A doubt, with the place where it is worst. */
+typedef struct {
+  DH2DiagnosticKind kind;
+  const char *text;   /* the cause and a remedy, in one line */
+  PetscInt group;     /* or DH2_ALL_GROUPS */
+  PetscInt wave;      /* or -1 */
+  PetscReal point[3]; /* or NaN */
+} DH2Diagnostic;
+
+/* Is told of a doubt.
+
+   diagnostic - it lasts, with its text, until this returns */
+typedef void DH2DiagnosticFn(const DH2Diagnostic *diagnostic, void *ctx);
+
+/* Checks what the repair has made of a mesh. Not collective.
+
+   mesh - the mesh */
+DH2_EXTERN PetscErrorCode DH2MeshDiagnose(DH2Mesh mesh, DH2DiagnosticFn *tell, void *ctx);
+
+/* Checks a problem before its solve, or a solution after it. Collective. The first checks the mesh, its resolution, the
+   conditions and the sources, and fails if the mesh is hopelessly coarse. The second checks the energy balance, and the
+   need for a correction.
+
+   scattering    - the problem
+   nwaves, waves - as for DH2ScatteringSolve()
+   densities     - NULL before the solve, and else its result */
+DH2_EXTERN PetscErrorCode DH2ScatteringDiagnose(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], Mat densities, DH2DiagnosticFn *tell, void *ctx);
+
 /* ---- Without a problem. These are not collective. ---- */
 
 /* A wave's own field, without images.

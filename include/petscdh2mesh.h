@@ -186,6 +186,11 @@ typedef struct {
    info - output */
 DH2_EXTERN PetscErrorCode DH2MeshGetInfo(DH2Mesh mesh, DH2MeshInfo *info);
 
+/* The mean length of the edges, weighted by area: many small triangles do not make up for a few huge ones.
+
+   length - output */
+DH2_EXTERN PetscErrorCode DH2MeshGetTypicalEdge(DH2Mesh mesh, PetscReal *length);
+
 /* What the repair changed.
 
    note - output: one line such as "welded 4 vertices, turned 12 triangles over"; "" if nothing */

@@ -6,8 +6,8 @@ PACKAGE = $(BUILD)/python/petscdh2
 NATIVE = $(PACKAGE)/_native
 PACKAGE_SOURCES = $(patsubst python/%,$(BUILD)/python/%,$(wildcard python/petscdh2/*.py) python/petscdh2/py.typed)
 
-python: $(PACKAGE_SOURCES) $(NATIVE)/binding.h $(NATIVE)/lib/libpetscdh2_python.so \
-  $(addprefix $(NATIVE)/bin/,$(notdir $(COMMANDS)) scatter-server)
+python: $(PACKAGE_SOURCES) $(NATIVE)/binding.h $(NATIVE)/acoustics.h $(NATIVE)/lib/libpetscdh2_python.so \
+  $(addprefix $(NATIVE)/bin/,$(notdir $(COMMANDS)))
 
 define copy
 @mkdir -p $(@D)
@@ -20,23 +20,23 @@ $(PACKAGE_SOURCES): $(BUILD)/%: %
 $(NATIVE)/binding.h: python/native/binding.h
 	$(copy)
 
+# The public headers as cffi can read them.
+$(NATIVE)/acoustics.h: $(addprefix include/petscdh2,mesh.h bem.h study.h)
+	@mkdir -p $(@D)
+	@sed '/^#/d; s/^DH2_EXTERN/extern/' $^ >$@
+
 $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION): $(LIBRARY)
 	$(copy)
 
 $(NATIVE)/bin/%: $(BUILD)/bin/%
 	$(copy)
 
-$(NATIVE)/lib/libpetscdh2_python.so: $(call objects,$(addprefix python/native/,runtime.c matrix.c apply.c files.c)) \
+$(NATIVE)/lib/libpetscdh2_python.so: $(call objects,$(addprefix python/native/,runtime.c matrix.c apply.c files.c acoustics.c)) \
   $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION)
 	$(call show,LINK,$@)$(LINK) -shared -Wl,-z,nodelete $(filter %.o,$^) -o $@ $(USE_LIBRARY)
 
-$(NATIVE)/bin/scatter-server: $(call objects,python/native/server.c $(COMMAND_SOURCES)) \
-  $(NATIVE)/lib/libpetscdh2.so.$(SOVERSION)
-	@mkdir -p $(@D)
-	$(call show,LINK,$@)$(LINK) $(filter %.o,$^) -o $@ $(USE_LIBRARY)
-
 # One environment serves the tests and the linters. Debian 12's petsc4py is built for NumPy 1.
-TEST_PACKAGES = numpy scipy cffi meshio tqdm matplotlib h5py vtk numba pytest \
+TEST_PACKAGES = numpy scipy cffi meshio tqdm matplotlib h5py vtk numba scikit-fem pytest \
   $(if $(and $(filter /usr/lib/petscdir/%,$(PETSC_PREFIX)),$(findstring 3.18/,$(PETSC_PREFIX))),'numpy<2')
 PIP_INSTALL = $(VENV)/bin/python -m pip install --quiet --no-compile --disable-pip-version-check
 

@@ -86,6 +86,21 @@ static PetscErrorCode GatherWhole(Vec v, PetscScalar whole[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode BindingGather(Mat X, void *whole)
+{
+  PetscInt rows, columns;
+  Vec column;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(X, &rows, &columns));
+  for (PetscInt k = 0; k < columns; k++) {
+    PetscCall(MatDenseGetColumnVecRead(X, k, &column));
+    PetscCall(GatherWhole(column, (PetscScalar *)whole + (size_t)k * rows));
+    PetscCall(MatDenseRestoreColumnVecRead(X, k, &column));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode TakePart(const PetscScalar whole[], Vec v)
 {
   PetscScalar *part;
@@ -146,9 +161,24 @@ typedef struct {
   bool transposed;
 } Application;
 
+static PetscErrorCode StopIfAsked(KSP ksp, PetscInt iteration, PetscReal residual, void *ctx)
+{
+  int stop = BindingIsActive() && BindingPoll();
+
+  PetscFunctionBegin;
+  (void)iteration, (void)residual, (void)ctx;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stop, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
+  PetscCheck(!stop, PETSC_COMM_SELF, PETSC_ERR_SIG, "Interrupted");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode ApplyToEach(Application *w, const PetscScalar x[], PetscScalar y[])
 {
+  PetscBool once = PETSC_TRUE;
+
   PetscFunctionBegin;
+  if (w->ksp) PetscCall(PetscObjectTypeCompare((PetscObject)w->ksp, KSPPREONLY, &once));
+  if (!once) PetscCall(KSPMonitorSet(w->ksp, StopIfAsked, NULL, NULL));
   for (size_t k = 0; k < (size_t)w->width; k++) {
     PetscCall(TakePart(x + k * w->x_size, w->x));
     if (w->ksp) {
@@ -202,7 +232,6 @@ static PetscErrorCode SolveAll(Application *w)
 static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscScalar y[])
 {
   PetscInt first, end;
-  Vec column;
 
   PetscFunctionBegin;
   PetscCall(VecGetOwnershipRange(w->x, &first, &end));
@@ -213,11 +242,7 @@ static PetscErrorCode ApplyToAll(Application *w, const PetscScalar x[], PetscSca
   if (w->ksp) PetscCall(SolveAll(w));
   else
     PetscCall((w->transposed ? MatTransposeMatMult : MatMatMult)(w->A, w->X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &w->Y));
-  for (PetscInt k = 0; k < w->width; k++) {
-    PetscCall(MatDenseGetColumnVecRead(w->Y, k, &column));
-    PetscCall(GatherWhole(column, y + (size_t)k * w->y_size));
-    PetscCall(MatDenseRestoreColumnVecRead(w->Y, k, &column));
-  }
+  PetscCall(BindingGather(w->Y, y));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

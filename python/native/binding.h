@@ -16,16 +16,22 @@ int BindingIndexBytes(void);
 /* Called some twenty times a second during long work; a nonzero return ends the work. */
 typedef int BindingPollFn(const char *phase, double fraction);
 
-/* These two enclose every other call. Between them, errors are recorded and not printed, and the options are the
-   given ones alone. */
-PetscErrorCode BindingBegin(BindingPollFn *poll, int count, const char **names, const char **values);
+typedef int BindingPrintFn(const char *text);
+
+/* A database of options that lasts from call to call. */
+PetscErrorCode BindingCreateOptions(PetscObject *kept);
+
+/* These two enclose every other call. Between them, errors are recorded and not printed, and the options are the given
+   ones alone; or with `kept`, those change its own, and a NULL value removes one. What PETSc would print goes to `print`,
+   unless that is NULL. */
+PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names, const char **values);
 PetscErrorCode BindingEnd(void);
 
 /* Of the last call: the message of its error, and an option that nothing has read, or "". */
 const char *BindingMessage(void);
 const char *BindingUnreadOption(void);
 
-/* "value", "memory", "file", "solver", "accuracy" or "other". */
+/* "value", "type", "memory", "file", "solver", "accuracy" or "other". */
 const char *BindingKindOfError(PetscErrorCode code);
 
 /* PETSc's own copy of a communicator, which then lives to the end. */
@@ -34,6 +40,9 @@ PetscErrorCode BindingShareCommunicator(int given, int *comm, int *ranks, int *r
 
 /* Keeps the flags that are set on all ranks. */
 PetscErrorCode BindingAgree(int comm, int count, int *flags);
+
+/* Replaces each number by the largest of all ranks. */
+PetscErrorCode BindingLargest(int comm, int count, double *numbers);
 
 /* ---- Matrices ---- */
 
@@ -95,3 +104,32 @@ PetscErrorCode BindingErrorOf(KSP ksp, const void *b, const void *x, double *err
 
 /* y = A x, or the solution of A y = x if there is a solver; likewise for the transpose. y starts as zero. */
 PetscErrorCode BindingApply(Mat A, KSP ksp, int transposed, int64_t width, const void *x, void *y);
+
+/* A whole dense matrix, by columns, into an array of zeros. */
+PetscErrorCode BindingGather(Mat X, void *whole);
+
+/* ---- Acoustics. These are the calls that take a communicator or a complex number, or that are made for each triangle.
+   All others are the library's own. ---- */
+
+/* A strict study that keeps its results, and prints its log. */
+PetscErrorCode BindingCreateStudy(int comm, PetscObject *study);
+
+/* From a file; or if the path is NULL, from arrays, whose integers are PETSc's. */
+PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, const double *coords, int64_t ntriangles,
+                                 const void *triangles, const void *groups, PetscObject *mesh);
+
+/* Four complex numbers for each triangle: the type of its condition, its impedance, and its inner sound speed and density. */
+PetscErrorCode BindingGetConditions(PetscObject problem, void *conditions);
+
+/* A problem whose group g has the four numbers of row g, and its densities as a matrix that borrows them. */
+PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions, int64_t size,
+                              int64_t nwaves, void *values, PetscObject *problem, Mat *densities);
+
+/* The assembled operator between two spaces; or without `test`, the potential at points. */
+PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber, int64_t count, const double *points, Mat *A);
+
+/* This rank's entries of an AIJ matrix: their number, and unless `rows` is NULL the entries too. */
+PetscErrorCode BindingListEntries(Mat A, int64_t *count, int64_t *rows, int64_t *cols, double *values);
+
+/* The text of an option, or NULL. */
+PetscErrorCode BindingFindOption(const char *name, const char **text);

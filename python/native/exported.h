@@ -1,6 +1,7 @@
-/* binding.h for the C compiler, and what its three files share. */
+/* binding.h for the C compiler, and what its files share. */
 #pragma once
 
+#include "base/compat.h"
 #include <petscdh2.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -8,10 +9,6 @@
 #pragma GCC visibility push(default)
 #include "binding.h"
 #pragma GCC visibility pop
-
-#if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
-#endif
 
 /* Whether a call from the package is running. If not, the caller is petsc4py, which holds the interpreter's lock. */
 bool BindingIsActive(void);

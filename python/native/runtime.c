@@ -15,6 +15,9 @@ static struct {
   double polled, fraction;
   char phase[64], message[2048], unread[256];
   PetscOptions options;
+  bool kept; /* the options outlast the call */
+  BindingPrintFn *print;
+  PetscErrorCode (*usual_print)(FILE *, const char[], va_list);
 } call;
 
 /* ---- Start and end ---- */
@@ -83,6 +86,7 @@ const char *BindingKindOfError(PetscErrorCode code)
   case PETSC_ERR_FP:
   case PETSC_ERR_FILE_READ:
   case PETSC_ERR_FILE_UNEXPECTED: return "value";
+  case PETSC_ERR_ARG_NOTSAMETYPE: return "type";
   case PETSC_ERR_MEM: return "memory";
   case PETSC_ERR_FILE_OPEN:
   case PETSC_ERR_FILE_WRITE: return "file";
@@ -120,16 +124,49 @@ bool BindingIsActive(void)
   return call.active;
 }
 
-static PetscErrorCode SetOptions(int count, const char **names, const char **values)
+static PetscErrorCode Print(FILE *file, const char format[], va_list arguments)
 {
+  char text[8192];
+
   PetscFunctionBegin;
-  PetscCall(PetscOptionsCreate(&call.options));
-  PetscCall(PetscOptionsPush(call.options));
-  for (int k = 0; k < count; k++) PetscCall(PetscOptionsSetValue(call.options, names[k], values[k]));
+  if (file != PETSC_STDOUT) PetscFunctionReturn(call.usual_print(file, format, arguments));
+  PetscCall(PetscVSNPrintf(text, sizeof text, format, NULL, arguments));
+  PetscFunctionReturn(call.print(text) ? PETSC_ERR_SIG : PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyOptions(void *argument)
+{
+  return PetscOptionsDestroy(DH2_CONTAINED(argument));
+}
+
+PetscErrorCode BindingCreateOptions(PetscObject *kept)
+{
+  PetscOptions options;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsCreate(&options));
+  PetscCall(PetscContainerCreate(PETSC_COMM_SELF, (PetscContainer *)kept));
+  PetscCall(PetscContainerSetPointer((PetscContainer)*kept, options));
+  PetscCall(DH2ContainerSetDestroy((PetscContainer)*kept, DestroyOptions));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindingBegin(BindingPollFn *poll, int count, const char **names, const char **values)
+static PetscErrorCode SetOptions(PetscObject kept, int count, const char **names, const char **values)
+{
+  PetscFunctionBegin;
+  call.kept = kept;
+  PetscCall(kept ? PetscContainerGetPointer((PetscContainer)kept, (void **)&call.options) : PetscOptionsCreate(&call.options));
+  PetscCall(PetscOptionsPush(call.options));
+  for (int k = 0; k < count; k++) {
+    if (kept) PetscCall(PetscOptionsClearValue(call.options, names[k]));
+    if (!values[k]) continue;
+    if (!strcmp(names[k], "-options_file")) PetscCall(PetscOptionsInsertFile(PETSC_COMM_SELF, call.options, values[k], PETSC_TRUE));
+    else PetscCall(PetscOptionsSetValue(call.options, names[k], values[k]));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names, const char **values)
 {
   if (PetscFinalizeCalled) {
     snprintf(call.message, sizeof call.message, "PETSc has been finalized");
@@ -140,8 +177,10 @@ PetscErrorCode BindingBegin(BindingPollFn *poll, int count, const char **names, 
   call.phase[0] = call.message[0] = call.unread[0] = 0;
   PetscCall(PetscPushErrorHandler(RecordError, NULL));
   call.active = true;
+  call.usual_print = PetscVFPrintf;
+  if ((call.print = print)) PetscVFPrintf = Print;
   PetscCall(DH2SetInterruptCheck(NoteProgress, NULL));
-  return SetOptions(count, names, values);
+  return SetOptions(kept, count, names, values);
 }
 
 PetscErrorCode BindingEnd(void)
@@ -151,13 +190,15 @@ PetscErrorCode BindingEnd(void)
 
   if (!call.active) return PETSC_SUCCESS;
   call.active = false;
+  PetscVFPrintf = call.usual_print;
   PetscCall(DH2SetInterruptCheck(NULL, NULL));
   if (call.options) {
     PetscCall(PetscOptionsLeftGet(call.options, &count, &names, &values));
-    if (count) snprintf(call.unread, sizeof call.unread, "%s", names[0]);
+    if (count && !call.kept) snprintf(call.unread, sizeof call.unread, "%s", names[0]);
     PetscCall(PetscOptionsLeftRestore(call.options, &count, &names, &values));
     PetscCall(PetscOptionsPop());
-    PetscCall(PetscOptionsDestroy(&call.options));
+    if (!call.kept) PetscCall(PetscOptionsDestroy(&call.options));
+    call.options = NULL;
   }
   return PetscPopErrorHandler();
 }
@@ -187,5 +228,12 @@ PetscErrorCode BindingAgree(int comm, int count, int *flags)
 {
   PetscFunctionBegin;
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, flags, count, MPI_INT, MPI_LAND, MPI_Comm_f2c(comm)));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode BindingLargest(int comm, int count, double *numbers)
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, numbers, count, MPI_DOUBLE, MPI_MAX, MPI_Comm_f2c(comm)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

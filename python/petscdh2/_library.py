@@ -50,10 +50,20 @@ class AccuracyError(np.linalg.LinAlgError):
 
 
 class DH2Warning(UserWarning):
-    """A doubt about an input or a result."""
+    """A doubt about an input or a result.
+
+    Attributes:
+        kind: For a problem of acoustics, such as "resolution" or "energy".
+        group, wave, point: The place where it is worst, as far as that is known.
+    """
+
+    kind: str | None = None
+    group: int | None = None
+    wave: int | None = None
+    point: tuple[float, ...] | None = None
 
 
-def warn(message: str, category: type[Warning] = DH2Warning) -> None:
+def warn(message: str | Warning, category: type[Warning] = DH2Warning) -> None:
     """Gives a warning, at the line that has called the package."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__package__") == __package__:
@@ -63,6 +73,7 @@ def warn(message: str, category: type[Warning] = DH2Warning) -> None:
 
 _EXCEPTIONS: dict[str, type[Exception]] = {
     "value": ValueError,
+    "type": TypeError,
     "memory": MemoryError,
     "file": OSError,
     "solver": np.linalg.LinAlgError,
@@ -72,8 +83,18 @@ _EXCEPTIONS: dict[str, type[Exception]] = {
 
 ffi = cffi.FFI()
 
-# PETSc is not thread-safe.
-lock = threading.RLock()
+
+class _Process:
+    """PETSc is not thread-safe, so threads take turns. That needs care at a fork and at the exit."""
+
+    lock = threading.RLock()
+    idle_at_fork = False
+    torn = False  # this is a child, which was forked while another thread was in the library
+    ending = False
+
+
+# How long the exit waits for a daemon thread to leave the library.
+_GRACE_SECONDS = 10
 
 
 class _Thread(threading.local):
@@ -83,11 +104,48 @@ class _Thread(threading.local):
 thread = _Thread()
 
 
-def locked() -> contextlib.AbstractContextManager[bool]:
+def locked() -> threading.RLock:
     """The lock. A callback must not wait for it, since the call that it serves holds it."""
     if thread.in_library:
         raise Error("a kernel or a progress callback cannot use a petscdh2 matrix")
-    return lock
+    if _Process.torn:
+        raise Error('this process was forked while another thread used petscdh2; fork earlier, or use "spawn"')
+    return _Process.lock
+
+
+@contextlib.contextmanager
+def if_idle() -> Iterator[bool]:
+    """The lock if it can be had at once; gives whether it is held."""
+    held = not thread.in_library and not _Process.torn and _Process.lock.acquire(blocking=False)
+    try:
+        yield held
+    finally:
+        if held:
+            _Process.lock.release()
+
+
+def _before_fork() -> None:
+    _Process.idle_at_fork = not thread.in_library and _Process.lock.acquire(blocking=False)
+    if _Process.idle_at_fork and _start.cache_info().currsize:
+        library().omp_pause_resource_all(1)  # GNU OpenMP would wait for its threads in the child
+
+
+def _after_fork(child: bool) -> None:
+    if _Process.idle_at_fork:
+        _Process.lock.release()
+    elif child:
+        _Process.torn = True
+
+
+os.register_at_fork(before=_before_fork, after_in_parent=lambda: _after_fork(False), after_in_child=lambda: _after_fork(True))
+
+
+def _stop_threads() -> None:
+    """Ends the call of a daemon thread, and keeps the lock, so that PETSc does not end under it."""
+    _Process.ending = True
+    if not _Process.torn and not _Process.lock.acquire(timeout=_GRACE_SECONDS):
+        library().BindingAbandon()
+    _Process.ending = False
 
 
 class _Call:
@@ -95,6 +153,7 @@ class _Call:
 
     running = False
     reporter: Reporter | None = None
+    printer: Callable[[str], object] | None = None
     exception: BaseException | None = None
 
 
@@ -148,8 +207,7 @@ def _start() -> None:
             raise Error(f"PETSc could not be started, or has been finalized (error {code})")
     if launched:
         atexit.register(_abandon_after_exception)
-    # GNU OpenMP would wait for its threads in a forked child, where they do not exist.
-    os.register_at_fork(before=lambda: lib.omp_pause_resource_all(1))
+    atexit.register(_stop_threads)
 
 
 def _keep_exception(kind: type[BaseException], exception: BaseException, traceback: TracebackType | None) -> None:
@@ -159,22 +217,45 @@ def _keep_exception(kind: type[BaseException], exception: BaseException, traceba
         _Call.exception = exception.with_traceback(traceback)
 
 
-def callback(signature: str, function: Callable[..., int]) -> Any:
+def callback(signature: str, function: Callable[..., int | None], failure: int | None = 1) -> Any:
     """A C function whose exception ends the running call, which then raises it."""
     library()
-    return ffi.callback(signature, function, error=1, onerror=_keep_exception)
+    return ffi.callback(signature, function, error=failure, onerror=_keep_exception)
 
 
 def _poll(phase: Any, fraction: float) -> int:
     """Running any Python code lets the interpreter handle a signal, such as that of Ctrl-C."""
+    if _Process.ending:
+        raise SystemExit
     if _Call.reporter and phase[0] != b"\0":
         _Call.reporter(ffi.string(phase).decode(), fraction)
     return 0
 
 
+def _print(text: Any) -> int:
+    assert _Call.printer
+    _Call.printer(ffi.string(text).decode(errors="replace"))
+    return 0
+
+
 @functools.cache
-def _poll_pointer() -> Any:
-    return callback("BindingPollFn *", _poll)
+def _pointers() -> tuple[Any, Any]:
+    return callback("BindingPollFn *", _poll), callback("BindingPrintFn *", _print)
+
+
+@functools.cache
+def declare_acoustics() -> None:
+    """Makes the public calls on meshes, problems and studies known, from their headers."""
+    types = f"""
+        typedef int{8 * index_type().itemsize}_t PetscInt;
+        typedef int PetscBool, PetscClassId, MPI_Comm;
+        typedef double PetscReal;
+        typedef double _Complex PetscScalar;
+        typedef void *DM, *PC, *PetscViewer, MatDH2ProgressFn;
+    """
+    headers = re.sub(r"typedef struct _n_\w+ ", "typedef void ", (NATIVE / "acoustics.h").read_text())
+    with locked():
+        ffi.cdef(types + headers.replace("DH2DiagnosticKinds[]", "DH2DiagnosticKinds[99]"), override=True)
 
 
 def option_text(name: str, value: object) -> str:
@@ -204,20 +285,35 @@ def given_options(options: Mapping[str, object]) -> dict[str, object]:
 def _failure(code: int) -> Exception:
     lib = library()
     message = ffi.string(lib.BindingMessage()).decode(errors="replace") or f"PETSc error {code}"
-    return _EXCEPTIONS[ffi.string(lib.BindingKindOfError(code)).decode()](message.replace("-mat_dh2_", ""))
+    message = message.replace("-mat_dh2_", "")
+    return _EXCEPTIONS[ffi.string(lib.BindingKindOfError(code)).decode()](message)
 
 
-def call(name: str, *arguments: Any, options: Mapping[str, object] | None = None, progress: Progress = False) -> str:
-    """Calls a C function, without the interpreter's lock. Returns the name of an option that it has not read, or ""."""
-    given = {f"-{key}": option_text(key, value) for key, value in given_options(options or {}).items()}
-    names, values = ([ffi.new("char[]", os.fsencode(text)) for text in texts] for texts in (given, given.values()))
+def call(
+    name: str,
+    *arguments: Any,
+    options: Mapping[str, object] | None = None,
+    progress: Progress = False,
+    database: Any = ffi.NULL,
+    printer: Callable[[str], object] | None = None,
+) -> str:
+    """Calls a C function, without the interpreter's lock. Returns the name of an option that it has not read, or "".
+
+    With a `database`, the options change that, and None removes one. `printer` gets what PETSc would print.
+    """
+    given = given_options(options or {})
+    keys = list((options or {}) if database else given)
+    names = [ffi.new("char[]", os.fsencode(f"-{key}")) for key in keys]
+    values = [ffi.new("char[]", os.fsencode(option_text(key, given[key]))) if key in given else ffi.NULL for key in keys]
     with locked(), reporting(progress) as reporter:
         lib = library()
         _start()
+        poll, output = _pointers()
         try:
             thread.in_library = _Call.running = True
-            _Call.reporter = reporter
-            code = lib.BindingBegin(_poll_pointer(), len(names), names, values) or getattr(lib, name)(*arguments)
+            _Call.reporter, _Call.printer = reporter, printer
+            code = lib.BindingBegin(poll, output if printer else ffi.NULL, database, len(names), names, values)
+            code = code or getattr(lib, name)(*arguments)
             lib.BindingEnd()
             if _Call.exception is not None:
                 raise _Call.exception
@@ -226,10 +322,15 @@ def call(name: str, *arguments: Any, options: Mapping[str, object] | None = None
             return os.fsdecode(ffi.string(lib.BindingUnreadOption()))
         finally:
             thread.in_library = _Call.running = False
-            _Call.reporter = _Call.exception = None
+            _Call.reporter = _Call.printer = _Call.exception = None
             lib.BindingEnd()  # again, in case that Ctrl-C came just before the first
 
 
 def pointer(array: np.ndarray[Any, Any], kind: str = "void") -> Any:
     """The address of an array's first entry. The caller keeps the array alive."""
     return ffi.cast(f"{kind} *", array.ctypes.data)
+
+
+def copied(address: Any, count: int, dtype: Any) -> np.ndarray[Any, Any]:
+    """A copy of an array of the library."""
+    return np.frombuffer(ffi.buffer(address, count * np.dtype(dtype).itemsize) if count else b"", dtype).copy()

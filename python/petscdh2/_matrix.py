@@ -52,6 +52,7 @@ class Matrix(Operator):
         self._progress, self._source = progress, source
         self._factors: Inverse | None = None
         self._singular = False
+        self._has_own_kernel = False  # in the library, as for boundary elements
         self._is_sum = False  # or shifted, and so perhaps meant to be nearly singular
 
     def __repr__(self) -> str:
@@ -147,6 +148,7 @@ class Matrix(Operator):
             v.shape != self.shape[:1] or not np.isfinite(v).all() for v in vectors if v is not None
         ):
             raise ValueError(f"x and b must be finite, and have the shape {self.shape[:1]}")
+        self._matrix.comm.require_same("x and b", *(v for v in vectors if v is not None))
         inverse = None if options else self._factors
         inverse = inverse or Inverse._create(self, {"pc_type": "dh2", **_UNCHECKED, **options}, self._progress)
         return inverse._error_of(vectors[0], vectors[1])
@@ -158,7 +160,7 @@ class Matrix(Operator):
 
         The kernel is asked for all entries four times. A sum of two compressed matrices has none.
         """
-        if reference is None and not (self._source and self._source.kept):
+        if reference is None and not (self._source and self._source.kept) and not self._has_own_kernel:
             raise ValueError("this matrix has no kernel to compare with; give error() another Matrix")
         other = ffi.NULL if reference is None else self._partner(reference).value
         relative = ffi.new("double *")
@@ -207,14 +209,6 @@ class Matrix(Operator):
         call("BindingDiagonal", self._matrix.value, pointer(result))
         return result
 
-    def toarray(self) -> Complex:
-        """All entries, as a dense array."""
-        result, width = np.empty(self.shape, complex), 256
-        for first in range(0, self.shape[1], width):
-            count = min(width, self.shape[1] - first)
-            result[:, first : first + count] = self._apply(np.eye(self.shape[1], count, -first))
-        return result
-
     # ---- Algebra ----
 
     def _partner(self, other: Matrix) -> Handle:
@@ -228,6 +222,7 @@ class Matrix(Operator):
 
     def _combine(self, factor: complex, other: Matrix | None = None, other_factor: complex = 1) -> Matrix:
         factors = np.array([factor, other_factor], complex)
+        self._matrix.comm.require_same("the factor", factors)
         if not np.isfinite(factors).all():
             raise ValueError(f"the factor {factor} is not finite")
         partner = ffi.NULL if other is None else self._partner(other).value
@@ -261,6 +256,7 @@ class Matrix(Operator):
     def _add_entries(self, rows: ArrayLike, cols: ArrayLike, entries: ArrayLike) -> Matrix:
         i, j = np.ascontiguousarray(rows, np.int64), np.ascontiguousarray(cols, np.int64)
         values = np.ascontiguousarray(entries, complex)
+        self._matrix.comm.require_same("the added entries", i, j, values)
         if not np.isfinite(values).all():
             raise ValueError("the added entries are not finite")
         result = self.copy()
@@ -324,7 +320,7 @@ def as_points(name: str, points: ArrayLike) -> NDArray[np.float64]:
     return np.require(array.reshape(len(array), -1), float, ["C", "A"])
 
 
-def _configure(function: str, *arguments: Any, options: Mapping[str, object], progress: Progress = False) -> None:
+def configure(function: str, *arguments: Any, options: Mapping[str, object], progress: Progress = False) -> None:
     prefixed = {f"mat_dh2_{key}": value for key, value in options.items()}
     if unread := call(function, *arguments, options=prefixed, progress=progress):
         raise TypeError(f"a matrix has no option '{unread.removeprefix('mat_dh2_')}'")
@@ -395,8 +391,10 @@ class Unassembled:
             else bool(threadsafe),
             "compression": "full" if source.shape else None,
         }
-        handle = Handle(Communicator.of(comm), source)
-        _configure(
+        ranks = Communicator.of(comm)
+        ranks.require_same("the points or the array", *sides, *(source.kept if source.shape else ()), wavenumber)
+        handle = Handle(ranks, source)
+        configure(
             "BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options
         )
         set_supports(handle, sides, supports, col_supports)
@@ -503,6 +501,6 @@ def load(path: str | os.PathLike[str], *, comm: object = None, progress: Progres
     on_first_rank(handle.comm, lambda file: open(file, "rb").close(), name)
     solver = Handle(handle.comm)
     arguments = handle.comm.number, os.fsencode(name), handle.address, solver.address
-    _configure("BindingLoad", *arguments, options=options, progress=progress)
+    configure("BindingLoad", *arguments, options=options, progress=progress)
     loaded = Matrix(handle, progress)
     return loaded if solver.value == ffi.NULL else Inverse(loaded, solver)

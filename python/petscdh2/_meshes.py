@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -202,3 +204,17 @@ def convert(mesh: Any, groups: object) -> Converted | None:
     if not hasattr(mesh, "cell_sets"):
         raise TypeError(f"the mesh must be a path, (vertices, faces) or a meshio.Mesh, not {type(mesh).__name__}")
     return Converted(_meshio.from_mesh(mesh), groups)
+
+
+@contextlib.contextmanager
+def as_file(mesh: Any, converted: Converted | None) -> Iterator[str | None]:
+    """The path that the library loads. In messages, a converted mesh is "mesh"."""
+    if converted is None:
+        yield None if mesh is None else os.fspath(mesh)
+        return
+    with tempfile.TemporaryDirectory(prefix="petscdh2-") as folder:
+        converted.write(path := os.path.join(folder, "mesh.msh"))
+        try:
+            yield path
+        except ValueError as error:
+            raise ValueError(str(error).replace(path, "mesh")) from None

@@ -11,7 +11,9 @@ import sys
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ._library import Error, call, ffi, library, lock, locked, thread
+import numpy as np
+
+from ._library import Error, call, ffi, if_idle, library, locked, pointer
 
 
 @dataclass(eq=False)
@@ -60,9 +62,25 @@ class Communicator:
         call("BindingAgree", self.number, len(flags), array)
         return [bool(flag) for flag in array]
 
+    def require_same(self, name: str, *arrays: Any) -> None:
+        """Fails on all ranks unless they have the same arrays, up to rounding. Collective."""
+        if self.size == 1:
+            return
+        sums = np.zeros(3)
+        for array in map(np.asarray, arrays):
+            for first in range(0, array.size, 1 << 20):
+                part = np.nan_to_num(array.flat[first : first + (1 << 20)].astype(complex), posinf=0, neginf=0).view(float)
+                sums += [part @ np.cos(np.arange(len(part)) ** 1.5), np.abs(part).sum(), len(part)]
+        extremes = np.concatenate([sums, -sums])
+        call("BindingLargest", self.number, 6, pointer(extremes, "double"))
+        if np.any(extremes[:3] + extremes[3:] > 1e-12 * extremes[[1, 1, 2]]):
+            raise ValueError(
+                f'the ranks have different values for {name}; seed random numbers alike, or give each rank a matrix of its own with comm="self"'
+            )
+
     def collect(self) -> None:
         """Destroys what all ranks have dropped. Collective."""
-        with lock:
+        with locked():
             if Communicator._collecting:  # the garbage collector has struck in the middle
                 return
             try:
@@ -115,8 +133,6 @@ class Handle:
         if self.comm.size > 1:
             return
         self.comm.slots.append(self._slot)
-        if not thread.in_library and lock.acquire(blocking=False):
-            try:
+        with if_idle() as idle:
+            if idle:
                 self.comm.collect()
-            finally:
-                lock.release()

@@ -1,4 +1,4 @@
-"""Keywords as the options of dh2-scatter, and its tables as arrays. Its -help tells what each option takes."""
+"""Keywords as the options of a study, and its tables as arrays."""
 
 from __future__ import annotations
 
@@ -6,32 +6,30 @@ import functools
 import itertools
 import os
 import re
-import subprocess
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._library import NATIVE, Error, given_options, option_text
+from ._library import call, declare_acoustics, ffi, given_options, option_text
 from ._meshes import Converted
-from ._server import environment
 from ._sources import as_numbers
 
 Table = dict[str, NDArray[Any]]
 
+# Tables that the library reads from memory, by their names: the header, and the rows.
+Inputs = dict[str, tuple[str, NDArray[np.float64]]]
+
 
 @functools.cache
 def forms() -> dict[str, str]:
-    """For each of the command's own options, the form of its value, such as "IN.csv" or "GROUP=V,..."."""
-    command = [str(NATIVE / "bin" / "dh2-scatter"), "-help"]
-    done = subprocess.run(
-        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, env=environment(), check=False
-    )
-    if done.returncode:
-        raise Error(f"dh2-scatter does not start: {done.stderr.strip()}")
-    return dict(re.findall(r"^  -(\w+) (\S*)", done.stdout.split("\n\n")[1], re.M))
+    """For each of the study's own options, the form of its value, such as "IN.csv" or "GROUP=V,..."."""
+    declare_acoustics()
+    options = ffi.new("const DH2Option **")
+    call("DH2StudyGetOptions", options)
+    listed = itertools.takewhile(lambda option: option.name, (options[0][k] for k in itertools.count()))
+    return {ffi.string(option.name).decode()[1:]: ffi.string(option.value).decode() for option in listed}
 
 
 def _columns(key: str, value: object) -> Table:
@@ -53,37 +51,26 @@ def _columns(key: str, value: object) -> Table:
     return columns
 
 
-def write_table(key: str, value: object, path: Path) -> str:
-    """Writes an input table, and returns its path."""
+def _name_table(key: str, value: object, name: str, inputs: Inputs) -> str:
     columns = _columns(key, value)
-    rows = np.column_stack(np.broadcast_arrays(*columns.values()))
-    np.savetxt(path, rows, "%.17g", ",", header=",".join(columns), comments="")
-    return str(path)
+    inputs[name] = ",".join(columns), np.ascontiguousarray(np.column_stack(np.broadcast_arrays(*columns.values())), float)
+    if not len(inputs[name][1]):
+        raise ValueError(f"{key} has no rows")
+    return name
 
 
-def _merge(columns: Table) -> Table:
+def merge(columns: Table) -> Table:
     """Makes one complex column of each re and im, and integers of the columns that count."""
     table: Table = {}
     for name, column in columns.items():
         if name == "re" or name.endswith("_re"):
             table[name[:-3] or "value"] = column + 1j * columns[f"{name[:-2]}im"]
         elif name != "im" and not name.endswith("_im"):
-            table[name] = column.astype(np.int64) if name in ("wave", "triangle", "group") else column
+            table[name] = column.astype(np.int64) if name in ("wave", "triangle", "group") else column.copy()
     return table
 
 
-def read_table(path: str, steps: list[str]) -> list[Table]:
-    """The columns of an output table for each step. In a sweep, the first column has the names of the steps."""
-    cells = np.loadtxt(path, str, delimiter=",", ndmin=2)
-    header, parts = cells[0].tolist(), [cells[1:]]
-    if len(steps) > 1:
-        runs = np.split(cells[1:, 1:], np.flatnonzero(cells[2:, 0] != cells[1:-1, 0]) + 1)
-        repeats = [len(list(equal)) for _, equal in itertools.groupby(steps)]
-        header, parts = header[1:], [part for run, n in zip(runs, repeats, strict=False) for part in np.split(run, n)]
-    return [_merge(dict(zip(header, part.astype(float).T, strict=True))) for part in parts]
-
-
-def _group_list(key: str, value: object, folder: Path, converted: Converted | None) -> str:
+def _group_list(key: str, value: object, inputs: Inputs, converted: Converted | None) -> str:
     """GROUP=VALUE,... in which the names of a converted mesh are replaced by their numbers."""
     pairs: Iterable[tuple[object, object]]
     if isinstance(value, str) and all("=" in item for item in value.split(",")):
@@ -98,15 +85,15 @@ def _group_list(key: str, value: object, folder: Path, converted: Converted | No
         if converted and converted.names and (name in converted.names or not re.fullmatch(r"-?\d+", name)):
             name = str(converted.number(name))
         is_table = isinstance(own, Mapping)
-        text = write_table(key, own, folder / f"{key}-{len(items)}.csv") if is_table else option_text(key, own)
+        text = _name_table(key, own, f"{key}[{len(items)}]", inputs) if is_table else option_text(key, own)
         items.append(f"{name}={text}")
     return ",".join(items)
 
 
-def _value(key: str, value: object, folder: Path, converted: Converted | None) -> str:
+def _value(key: str, value: object, inputs: Inputs, converted: Converted | None) -> str:
     form = forms().get(key, "")
     if form.startswith("GROUP="):
-        return _group_list(key, value, folder, converted)
+        return _group_list(key, value, inputs, converted)
     if isinstance(value, str | os.PathLike):
         if form.startswith("IN."):
             os.stat(value)
@@ -116,10 +103,10 @@ def _value(key: str, value: object, folder: Path, converted: Converted | None) -
             'velocities must be a path, or a dict with "value" and "triangle", "node", "points" or the like'
         )
     if form.startswith("IN.") or (form.endswith("|IN.csv") and isinstance(value, Mapping)):
-        return write_table(key, value, folder / f"{key}.csv")
+        return _name_table(key, value, key, inputs)
     if form.startswith("OUT."):
         if value is True and form == "OUT.csv":
-            return str(folder / f"{key}.csv")
+            return os.devnull
         raise TypeError(f"{key} must be a path{' or True' * (form == 'OUT.csv')}, not {type(value).__name__}")
     if isinstance(value, Mapping):  # as in symmetry={"z": 0.5}
         return ",".join(f"{name}={option_text(key, own)}" for name, own in value.items())
@@ -130,31 +117,12 @@ def _value(key: str, value: object, folder: Path, converted: Converted | None) -
     return option_text(key, value)
 
 
-def command_options(keywords: Mapping[str, object], folder: Path, converted: Converted | None) -> dict[str, str]:
-    """The text of each option. Arrays become files in the folder."""
+def as_texts(keywords: Mapping[str, object], inputs: Inputs, converted: Converted | None) -> dict[str, str]:
+    """The text of each option. Arrays go into the inputs."""
     wanted = {
         key: value
         for key, value in given_options(keywords).items()
         if not (value is False and forms().get(key, "").startswith("OUT."))
         and not (isinstance(value, Mapping) and not value)
     }
-    return {key: _value(key, value, folder, converted) for key, value in wanted.items()}
-
-
-def check_outputs(options: Mapping[str, str], inputs: list[Path]) -> None:
-    """The command does not see the files of a converted mesh, so it cannot keep them apart."""
-
-    def same(a: str | Path, b: str | Path) -> bool:
-        return os.path.isfile(a) and os.path.isfile(b) and os.path.samefile(a, b)
-
-    for key, text in options.items():
-        viewer = re.match(r"(?:ascii|binary|draw:image)?:([^:]+)", text)
-        path = Path(viewer[1] if viewer else text)
-        if not (viewer or forms().get(key, "").startswith("OUT.")) or not path.parent.is_dir():
-            continue
-        steps = re.escape(path.stem) + r"-[\d.][-+\d.ei]*" + re.escape(path.suffix)  # the pictures of a sweep
-        sweep = any(re.search("[,:]", options.get(name, "")) for name in ("frequency", "wavenumber"))
-        pictures = sweep and forms().get(key) in ("OUT.vtu", "OUT.svg")
-        written = [file for file in path.parent.iterdir() if re.fullmatch(steps, file.name)] if pictures else [path]
-        if any(same(file, read) for file in written for read in inputs):
-            raise ValueError(f"{key} would replace a file of the mesh; give another name than {text}")
+    return {key: _value(key, value, inputs, converted) for key, value in wanted.items()}

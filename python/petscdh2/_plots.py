@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from ._scatter import Solution
+    from ._solution import Solution
 
 _MOST_CURVES = 6
 _DECIBELS_SHOWN = 50
@@ -27,6 +27,20 @@ def _parse_plane(plane: str) -> tuple[int, list[int], float | None]:
     return normal, [axis for axis in range(3) if axis != normal], float(found[2]) if found[2] else None
 
 
+def _step(solution: Solution) -> str:
+    return f"wave number {solution.wavenumber:g}" if solution.frequency is None else f"{solution.frequency:g} Hz"
+
+
+def _bounds(solution: Solution) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Of the model with its images."""
+    lower, upper = solution.mesh.vertices.min(axis=0), solution.mesh.vertices.max(axis=0)
+    for axis, (kind, place) in enumerate(solution._sources.planes):
+        if kind:
+            reach = max(upper[axis] - place, place - lower[axis])
+            lower[axis], upper[axis] = place - reach, place + reach
+    return lower, upper
+
+
 def far_field(solution: Solution, plane: str, ax: Any) -> Any:
     """See `Solution.plot_far_field`."""
     from matplotlib import pyplot
@@ -38,7 +52,7 @@ def far_field(solution: Solution, plane: str, ax: Any) -> Any:
         angles = np.arctan2(table["xyz"[axes[1]]], table["xyz"[axes[0]]])
         angles, values = np.sort(angles), table["value"][None, np.argsort(angles)]
     else:
-        size = np.linalg.norm(np.ptp(solution.mesh.vertices, axis=0)) * abs(solution.wavenumber)
+        size = np.linalg.norm(np.subtract(*_bounds(solution))) * abs(solution.wavenumber)
         angles = np.linspace(0, 2 * np.pi, 360 * (1 + int(size / 30)) + 1)
         directions = np.zeros((len(angles), 3))
         directions[:, axes] = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -48,17 +62,20 @@ def far_field(solution: Solution, plane: str, ax: Any) -> Any:
     ax = ax or pyplot.figure(layout="constrained").add_subplot(projection="polar")
     for wave, level in enumerate(levels):
         ax.plot(angles, np.maximum(level, top - _DECIBELS_SHOWN), label=f"wave {wave}")
-    title = f"{'monostatic ' if table else ''}far field in dB, from {'xyz'[axes[0]]} towards {'xyz'[axes[1]]}"
+    title = f"{'monostatic ' if table else ''}far field in dB, at {_step(solution)}\n"
+    title += f"plane {'xyz'[normal]} = 0, from {'xyz'[axes[0]]} towards {'xyz'[axes[1]]}"
     ax.set(title=title, ylim=(top - _DECIBELS_SHOWN, top))
     if len(levels) > 1:
         ax.legend()
     return ax
 
 
-def _draw_cut(grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any]]) -> Any:
+def _draw_cut(grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any]], step: str = "", metric: bool = False) -> Any:
     """A panel for each real field on a grid of points. Bodies, where the fields are NaN, are dark."""
     from matplotlib import pyplot
 
+    normal = 3 - sum(axes)
+    plane = f"plane {'xyz'[normal]} = {grid[0, 0, normal]:.4g}{' m' * metric}"
     figure, panels = pyplot.subplots(
         1, len(fields), figsize=(5 * len(fields), 4.3), layout="constrained", squeeze=False
     )
@@ -66,9 +83,9 @@ def _draw_cut(grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any
         finite = np.abs(values[np.isfinite(values)])
         limit = (np.percentile(finite, 99.5) if finite.size else 0) or 1  # a source must not take all the colours
         image = panel.pcolormesh(grid[..., axes[0]], grid[..., axes[1]], values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        panel.set(title=f"{name} field, real part", aspect="equal", facecolor="0.2")
-        panel.set(xlabel="xyz"[axes[0]], ylabel="xyz"[axes[1]])
-        figure.colorbar(image, shrink=0.8)
+        panel.set(title=f"{name} field, real part\n{step}{plane}", aspect="equal", facecolor="0.2")
+        panel.set(xlabel="xyz"[axes[0]] + ", m" * metric, ylabel="xyz"[axes[1]] + ", m" * metric)
+        figure.colorbar(image, shrink=0.8, label="pressure" + ", Pa" * metric)
     return figure
 
 
@@ -77,7 +94,7 @@ def cut(solution: Solution, plane: str, width: float | None, wave: int) -> Any:
     normal, axes, place = _parse_plane(plane)
     if not 0 <= wave < solution.waves:
         raise ValueError(f"wave must be from 0 to {solution.waves - 1}, not {wave}")
-    lower, upper = solution.mesh.vertices.min(axis=0), solution.mesh.vertices.max(axis=0)
+    lower, upper = _bounds(solution)
     width = 3 * float(np.max(upper - lower)) if width is None else width
     if not 0 < width < np.inf:
         raise ValueError(f"width must be positive, not {width}")
@@ -93,7 +110,8 @@ def cut(solution: Solution, plane: str, width: float | None, wave: int) -> Any:
     fields = {"total": scattered + incident, "scattered": scattered}
     if not np.nan_to_num(incident).any():
         del fields["scattered"]
-    return _draw_cut(grid, axes, {name: f.real.reshape(-1, *grid.shape[:2])[wave] for name, f in fields.items()})
+    parts = {name: f.real.reshape(-1, *grid.shape[:2])[wave] for name, f in fields.items()}
+    return _draw_cut(grid, axes, parts, f"{_step(solution)}, ", solution.frequency is not None)
 
 
 def plot_cut(path: str | os.PathLike[str], wave: int = 0) -> Any:

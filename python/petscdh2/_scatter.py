@@ -3,196 +3,89 @@
 from __future__ import annotations
 
 import functools
-import json
 import numbers
-import os
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from . import _meshes, _options, _plots
-from ._cells import Names
-from ._library import Error
-from ._progress import Progress, reporting
-from ._server import Server
+from . import _options, _ranks
+from ._library import pointer, warn
+from ._progress import Progress, Reporter, reporting
+from ._solution import Solution
+from ._solvers import Complex
 from ._sources import as_numbers
+from ._study import Study
+from ._surface import in_space
 
-Complex = NDArray[np.complex128]
+Groups = ArrayLike | str | Mapping[str, ArrayLike] | None
 
+_WAVES = ["plane_wave", "plane_waves", "point_source", "point_sources", "monostatic"]
 
-class Mesh(NamedTuple):
-    """The triangles of a solution, after the repair and any refinement. `scatter` takes it too."""
+# What a solve of a Problem takes, beside the outputs.
+_OF_A_SOLVE = [*_WAVES, "directions", "points", "total_field", "spl", "spl_reference", "cut", "cut_width", "energy_balance"]
 
-    vertices: NDArray[np.float64]
-    triangles: NDArray[np.int64]
-    groups: NDArray[np.int64]
-
-
-class Solution:
-    """The result of `scatter` at one frequency.
-
-    With one wave, results have a value for each point. With several, or with a table of waves, they have a first axis
-    for the wave. A process keeps the solution until it is deleted or closed; `with` closes it.
-
-    Attributes:
-        wavenumber: That of the fluid.
-        waves: The number of waves.
-        report: The figures of the run, such as "iterations" and "radiated_power".
-        tables: The columns of each table that was asked for, such as `tables["surface"]["pressure"]`.
-        group_names: For a mesh from meshio or arrays, the numbers in `mesh.groups` that each name stands for.
-    """
-
-    def __init__(self, server: Server, step: int, event: list[str], has_wave_axis: bool, names: Names) -> None:
-        self._server, self._step = server, step
-        self.waves = int(event[1])
-        self._wave_axis = (self.waves,) if has_wave_axis or self.waves > 1 else ()
-        self.wavenumber: complex = complex(float(event[2]), float(event[3])) if float(event[3]) else float(event[2])
-        self.report: dict[str, float] = json.loads((server.folder / f"report-{step}.json").read_text())
-        self.tables: dict[str, _options.Table] = {}
-        self.group_names = names
-
-    def __repr__(self) -> str:
-        return f"<petscdh2.Solution: {self.report['n']} unknowns, wave number {self.wavenumber:g}, waves: {self.waves}>"
-
-    def _evaluate(self, kind: str, name: str, where: ArrayLike) -> Complex:
-        points = as_numbers(name, where, "iuf").astype(float)
-        if points.shape[-1:] != (3,):
-            raise ValueError(f"{name} must have the shape (count, 3), not {points.shape}")
-        if not np.isfinite(points).all():
-            raise ValueError(f"{name} are not all finite")
-        if kind == "far" and not points.any(axis=-1).all():
-            raise ValueError("one of the directions is (0, 0, 0)")
-        values = self._server.ask(kind, self._step, points.reshape(-1, 3))
-        return values.view(complex).reshape(self._wave_axis + points.shape[:-1])
-
-    def far_field(self, directions: ArrayLike) -> Complex:
-        """f for directions of shape (..., 3), where the scattered field tends to f exp(ikr) / r."""
-        return self._evaluate("far", "directions", directions)
-
-    def field(self, points: ArrayLike, total: bool = False) -> Complex:
-        """The scattered field at points of shape (..., 3), or with the incident wave the total one. NaN in a solid."""
-        return self._evaluate("total" if total else "scattered", "points", points)
-
-    def incident_field(self, points: ArrayLike) -> Complex:
-        """The waves and their mirror images at points of shape (..., 3), without the bodies."""
-        return self._evaluate("incident", "points", points)
-
-    @property
-    def monostatic(self) -> Complex:
-        """The far field of each wave back towards its source, after `scatter(..., monostatic=True)`."""
-        if "monostatic" not in self.tables:
-            raise AttributeError("give scatter() monostatic=True for the monostatic far field")
-        return self.tables["monostatic"]["value"]
-
-    @functools.cached_property
-    def mesh(self) -> Mesh:
-        """The mesh of the solve."""
-        data = self._server.ask("mesh", self._step)
-        vertices, triangles, groups = np.split(data[2:], np.cumsum(3 * data[:2].astype(int)))
-        return Mesh(vertices.reshape(-1, 3), triangles.astype(np.int64).reshape(-1, 3), groups.astype(np.int64))
-
-    def _on_triangles(self, kind: str) -> Complex:
-        return self._server.ask(kind, self._step).view(complex).reshape(*self._wave_axis, -1)
-
-    def density(self) -> Complex:
-        """The mean of the boundary elements' density on each triangle of `mesh`."""
-        return self._on_triangles("density")
-
-    @property
-    def log(self) -> str:
-        """What the command has printed."""
-        return self._server.output.decode(errors="replace")
-
-    def plot_far_field(self, plane: str = "z", ax: Any = None) -> Any:
-        """Draws the far field in dB round the plane with this normal, and returns matplotlib's polar axes.
-
-        It shows the first six waves, or the monostatic far field if there is one.
-        """
-        return _plots.far_field(self, plane, ax)
-
-    def plot_cut(self, plane: str = "z", width: float | None = None, wave: int = 0) -> Any:
-        """Draws the total and the scattered field on a plane, such as "y" or "z=0.5", and returns the figure.
-
-        By default the plane goes through the middle of the mesh, and is three times as wide.
-        """
-        return _plots.cut(self, plane, width, wave)
-
-    def close(self) -> None:
-        """Ends the process that keeps the solution, and the other steps of its sweep."""
-        self._server.close()
-
-    def __enter__(self) -> Solution:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
-    def __reduce__(self) -> Any:
-        raise TypeError("a Solution cannot be pickled or copied; keep the arrays that it returns")
+# Of a step's time.
+_ASSEMBLY_SHARE = 0.85
 
 
-def _follow(server: Server, progress: Progress) -> list[list[str]]:
-    """Waits for the solves, and returns the event that ended each step.
-
-    Its words are "step", the number of waves, the two parts of the wave number, and the step's name in the tables.
-    """
-    steps, working = [], False
-    with reporting(progress) as reporter:
-        while (event := server.next_event(reporter))[0] not in ("ready", "ended"):
-            working = event[0] == "working"
-            if event[0] == "step":
-                steps.append(event)
-    if event[0] == "ready":
-        return steps
-    message, orderly = server.failure()
-    if orderly and " GiB" in message:
-        raise MemoryError(message)
-    if orderly and message.startswith(("unknown option", "the option")):
-        raise TypeError(message)
-    raise (ValueError if orderly and not working else Error)(message)
+def _echo(text: str) -> None:
+    print(text, end="", flush=True)
 
 
-def _solve(
-    server: Server, mesh: Any, groups: object, keywords: Mapping[str, object], ranks: int, progress: Progress
-) -> list[Solution]:
-    converted = None if mesh is None else _meshes.convert(mesh, groups)
-    path = str(server.folder / "mesh.msh") if converted else None if mesh is None else os.fspath(mesh)
-    if path and path.startswith("-"):
-        path = os.path.join(os.curdir, path)
-    options = _options.command_options({**keywords, "mesh": path}, server.folder, converted)
-    if converted and path:
-        _options.check_outputs(options, converted.files)
-        converted.write(path)
-    server.aliases = {text: key for key, text in options.items() if text.startswith(str(server.folder))}
-    if "report" in options:
-        os.stat(os.path.dirname(options["report"]) or os.curdir)
-    server.start([word for key, text in options.items() for word in (f"-{key}", text) if word], ranks)
+def _within_sweep(reporter: Reporter, step: int, steps: int) -> Reporter:
+    """Makes one rising fraction of all assemblies and solves."""
+    done = 0.0
 
-    has_wave_axis = any(key in options for key in ("plane_waves", "point_sources", "monostatic"))
-    events = _follow(server, progress)
-    solutions = [
-        Solution(server, step, event, has_wave_axis, converted.names if converted else {})
-        for step, event in enumerate(events)
-    ]
-    for key, text in options.items():
-        if _options.forms().get(key) == "OUT.csv" and os.path.isfile(text) and not text.startswith("/dev/"):
-            tables = _options.read_table(text, [event[4] for event in events])
-            for solution, table in zip(solutions, tables, strict=False):
-                solution.tables[key] = table
-    return solutions
+    def report(phase: str, fraction: float) -> None:
+        nonlocal done
+        done = max(done, _ASSEMBLY_SHARE + (1 - _ASSEMBLY_SHARE) * fraction if phase == "solve" else _ASSEMBLY_SHARE * fraction)
+        reporter(f"step {step + 1} of {steps}, {phase}", (step + done) / steps)
+
+    return report if steps > 1 else reporter
 
 
-def scatter(
+def _steps(mesh: Any, groups: object, options: dict[str, object], comm: object, tell: Any, show: Any, reporter: Reporter | None) -> Iterator[Solution]:
+    velocities = options.get("velocities")
+    if callable(velocities):
+        options = {**options, "velocities": None, "bc": options.get("bc") or (None if options.get("impedance") else "hard")}
+    study = Study(mesh, groups, options, comm, tell, show)
+    for step in range(study.steps):
+        study.next_step()
+        if callable(velocities):
+            study.set_patterns(velocities(study.frequency))
+        yield study.solve(_within_sweep(reporter, step, study.steps) if reporter else False)
+
+
+def scatter_steps(
     mesh: Any = None,
     *,
-    groups: ArrayLike | str | Mapping[str, ArrayLike] | None = None,
+    groups: Groups = None,
     rtol: float | None = None,
     ranks: int = 1,
     progress: Progress = None,
     verbose: bool = False,
     **options: object,
+) -> Iterator[Solution]:
+    """As `scatter`, but gives each step of a sweep as soon as it is solved, and keeps none."""
+    if not isinstance(ranks, numbers.Integral) or ranks < 1:
+        raise ValueError(f"ranks must be a positive whole number, not {ranks!r}")
+    job = functools.partial(_steps, mesh, groups, {"mat_dh2_rtol": rtol, **options})
+    with reporting(progress) as reporter:
+        listeners = warn, _echo if verbose else None, reporter
+        yield from job("self", *listeners) if ranks == 1 else _ranks.run(job, ranks, *listeners)
+
+
+def scatter(
+    mesh: Any = None,
+    *,
+    groups: Groups = None,
+    rtol: float | None = None,
+    ranks: int = 1,
+    progress: Progress = None,
+    verbose: bool = False,
+    **options: Any,
 ) -> Any:
     """Solves a problem of acoustics as dh2-scatter does, with the same checks and warnings.
 
@@ -207,23 +100,82 @@ def scatter(
         verbose: Whether to print what the command prints.
         **options: Those of `dh2-scatter -help`, without the hyphen: `frequency=900, bc="hard", plane_wave=(1, 0, 0),
             group_velocity={"cone": 1e-3}`. An input table may be an array, and an output table True.
+            `velocities` may be a function of the frequency, which returns them as for `Problem.solve`.
 
     Returns:
-        A `Solution`, or a list of them if `frequency` or `wavenumber` is a sequence.
+        A `Solution`, or a list of them if `frequency` or `wavenumber` is a sequence. If a step fails or is
+        interrupted, the exception has the finished ones as its attribute `solutions`.
     """
-    if not isinstance(ranks, numbers.Integral) or ranks < 1:
-        raise ValueError(f"ranks must be a positive whole number, not {ranks!r}")
-    if mesh is None and groups is not None:
-        raise TypeError("groups needs a mesh")
-    if "help" in options:
-        raise TypeError("run `dh2-scatter -help` for the options")
-    if options.get("resume"):
-        raise TypeError("only the command dh2-scatter resumes a sweep")
-    server = Server(verbose)
+    solutions: list[Solution] = []
     try:
-        solutions = _solve(server, mesh, groups, {"mat_dh2_rtol": rtol, **options}, ranks, progress)
-    except BaseException:
-        server.close()
+        solutions.extend(scatter_steps(mesh, groups=groups, rtol=rtol, ranks=ranks, progress=progress, verbose=verbose, **options))
+    except BaseException as error:
+        vars(error)["solutions"] = solutions
         raise
-    is_sweep = len(solutions) > 1 or any(np.ndim(options.get(key, 0)) for key in ("frequency", "wavenumber"))  # type: ignore[arg-type]
+    is_sweep = len(solutions) > 1 or any(np.ndim(options.get(key, 0)) for key in ("frequency", "wavenumber"))
     return solutions if is_sweep else solutions[0]
+
+
+class Problem:
+    """A model at one frequency, which is assembled once and then solved for any number of velocities and waves.
+
+    The arguments are those of `scatter`, but for `ranks`. Under mpiexec, `comm="world"` spreads it over all ranks.
+
+    Attributes:
+        mesh: After the repair and any refinement. Velocities go by its triangles.
+        wavenumber: That of the fluid.
+    """
+
+    def __init__(self, mesh: Any = None, *, groups: Groups = None, rtol: float | None = None, comm: object = "self", progress: Progress = None, verbose: bool = False, **options: object) -> None:
+        if "ranks" in options:
+            raise TypeError('a Problem starts no processes; run the script under mpiexec, and give comm="world"')
+        self._study = study = Study(mesh, groups, {"mat_dh2_rtol": rtol, **options}, comm, warn, _echo if verbose else None)
+        if study.steps > 1:
+            raise ValueError("a Problem has one frequency; scatter_steps() solves a sweep")
+        self._progress = False if study.comm.rank else progress
+        study.next_step()
+        study.call("DH2ScatteringSetUp", study.problem, progress=self._progress)
+        self.mesh, self.wavenumber = study.mesh, study.wavenumber
+
+    def __repr__(self) -> str:
+        return f"<petscdh2.Problem: {len(self.mesh.triangles)} triangles, wave number {self.wavenumber:g}>"
+
+    def solve(self, velocities: ArrayLike | None = None, **options: object) -> Solution:
+        """Solves for all velocities or waves together.
+
+        Args:
+            velocities: Normal velocities into the fluid, of shape (triangles,) or (count, triangles), in place of the
+                problem's own. They must be 0 where the surface is soft. One pattern adds to each wave.
+            **options: Those of `scatter` for waves, such as `plane_wave=` and `point_sources=`, in place of the problem's
+                own; and for outputs, such as `surface=True`.
+        """
+        for key in options:
+            if key not in _OF_A_SOLVE and not _options.forms().get(key, "").startswith("OUT."):
+                raise TypeError(f"solve() has no option '{key}'; all but waves and outputs belong to the Problem")
+        with self._study.turn:
+            self._study.request(options, _WAVES if any(key in options for key in _WAVES) else [])
+            self._study.set_patterns(velocities)
+            return self._study.solve(self._progress)
+
+    def transfer_vectors(self, points: ArrayLike) -> Complex:
+        """T of shape (..., triangles) for points of shape (..., 3): the field there is `T @ velocities`.
+
+        It takes one transposed solve for each point. It is 0 on triangles that cannot move.
+        """
+        where = in_space("points", points)
+        values = np.zeros((*where.shape[:-1], len(self.mesh.triangles)), complex)
+        self._study.comm.require_same("points", where)
+        arguments = where.size // 3, pointer(where, "double"), pointer(values, "PetscScalar")
+        self._study.call("DH2ScatteringGetTransferVectors", self._study.problem, *arguments, progress=self._progress)
+        return values
+
+    def solve_transposed(self, points: ArrayLike, weights: ArrayLike) -> Complex:
+        """`weights @ transfer_vectors(points)`, by one solve for each row of the weights, however many the points are."""
+        where, rows = in_space("points", points).reshape(-1, 3), np.asarray(as_numbers("weights", weights), complex, order="C")
+        self._study.comm.require_same("points and weights", where, rows)
+        if rows.shape[-1:] != (len(where),) or not rows.size or not np.isfinite(rows).all():
+            raise ValueError(f"weights must be finite and have the shape (..., {len(where)}), not {rows.shape}")
+        values = np.zeros((*rows.shape[:-1], len(self.mesh.triangles)), complex)
+        arguments = len(where), pointer(where, "double"), rows.size // len(where), pointer(rows, "PetscScalar")
+        self._study.call("DH2ScatteringSolveTranspose", self._study.problem, *arguments, pointer(values, "PetscScalar"), progress=self._progress)
+        return values

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from . import _files
 from ._library import call, ffi, pointer
@@ -19,7 +22,71 @@ from ._sources import as_numbers
 Complex = NDArray[np.complex128]
 
 
-class Operator(LinearOperator):
+def _axis_of_vectors(x: ArrayLike, size: int) -> int:
+    return 0 if np.shape(x) == (size, 1) else -1
+
+
+def _along(apply: Callable[[ArrayLike], Complex], x: ArrayLike, axis: int) -> Complex:
+    given = np.moveaxis(as_numbers("the vector", x), axis, 0)
+    result = apply(given.reshape(len(given), given.size // len(given)))
+    return np.moveaxis(result.reshape(len(result), *given.shape[1:]), 0, axis)
+
+
+class Composable(LinearOperator):
+    """Its products with sparse matrices and with other operators are a `Product`."""
+
+    def dot(self, x: Any) -> Any:
+        """The product with a vector or an array; or with a sparse matrix or an operator, as an operator."""
+        return Product(self, x) if _is_operator(x) else super().dot(x)
+
+    def __rmul__(self, x: Any) -> Any:
+        return Product(x, self) if _is_operator(x) else super().__rmul__(x)
+
+    def toarray(self) -> Complex:
+        """All entries, as a dense array."""
+        result, width = np.empty(self.shape, complex), 256
+        for first in range(0, self.shape[1], width):
+            count = min(width, self.shape[1] - first)
+            result[:, first : first + count] = self.matmat(np.eye(self.shape[1], count, -first))
+        return result
+
+
+def _is_operator(x: object) -> bool:
+    return isinstance(x, LinearOperator) or scipy.sparse.issparse(x)
+
+
+class Product(Composable):
+    """Two operators, one after the other. It stores no entries; `toarray()` computes them."""
+
+    def __init__(self, left: Any, right: Any) -> None:
+        if left.shape[1] != right.shape[0]:
+            raise ValueError(f"the shapes {left.shape} and {right.shape} have no product")
+        super().__init__(np.dtype(complex), (left.shape[0], right.shape[1]))
+        self._left, self._right = aslinearoperator(left), aslinearoperator(right)
+
+    def _matvec(self, x: ArrayLike) -> Any:
+        return self._left.matvec(self._right.matvec(x))
+
+    def _matmat(self, x: ArrayLike) -> Any:
+        return self._left.matmat(self._right.matmat(x))
+
+    def _adjoint(self) -> Product:
+        return Product(self._right.H, self._left.H)
+
+    def _transpose(self) -> Product:
+        return Product(self._right.T, self._left.T)
+
+
+def _unpickle(saved: bytes) -> Any:
+    from ._matrix import load
+
+    with tempfile.NamedTemporaryFile(prefix="petscdh2-") as file:
+        file.write(saved)
+        file.flush()
+        return load(file.name, comm="self", progress=False)
+
+
+class Operator(Composable):
     """A matrix, or its inverse if there is a solver."""
 
     def __init__(self, shape: tuple[int, int], matrix: Handle, solver: Handle | None = None) -> None:
@@ -30,6 +97,7 @@ class Operator(LinearOperator):
     def _apply(self, x: ArrayLike, transposed: bool = False) -> Complex:
         given = as_numbers("the vector", x)
         rows, columns = self.shape[::-1] if transposed else self.shape
+        self._matrix.comm.require_same("the vector", given)
         if given.ndim not in (1, 2) or len(given) != columns:
             raise ValueError(f"expected the shape ({columns},) or ({columns}, count), not {given.shape}")
         if self._solver and not np.isfinite(given).all():
@@ -41,13 +109,22 @@ class Operator(LinearOperator):
         call("BindingApply", *arguments, options=self._options)
         return result
 
-    def _matvec(self, x: ArrayLike) -> Complex:
-        return self._apply(x)
-
-    def _rmatvec(self, x: ArrayLike) -> Complex:
+    def _apply_adjoint(self, x: ArrayLike) -> Complex:
         return self._apply(as_numbers("the vector", x).conj(), transposed=True).conj()
 
-    _matmat, _rmatmat = _matvec, _rmatvec
+    # From SciPy 1.18 on, these get batches: vectors of shape (..., n), and matrices of shape (..., n, count).
+
+    def _matvec(self, x: ArrayLike) -> Complex:
+        return _along(self._apply, x, _axis_of_vectors(x, self.shape[1]))
+
+    def _rmatvec(self, x: ArrayLike) -> Complex:
+        return _along(self._apply_adjoint, x, _axis_of_vectors(x, self.shape[0]))
+
+    def _matmat(self, x: ArrayLike) -> Complex:
+        return _along(self._apply, x, -2)
+
+    def _rmatmat(self, x: ArrayLike) -> Complex:
+        return _along(self._apply_adjoint, x, -2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the matrix for `load` or PETSc's MatLoad(), and after it the factorisation of an `Inverse`.
@@ -57,7 +134,11 @@ class Operator(LinearOperator):
         _files.save(self._matrix, self._solver, path)
 
     def __reduce__(self) -> Any:
-        raise TypeError(f"a {type(self).__name__} cannot be pickled; use save() and petscdh2.load()")
+        if self._matrix.comm.size > 1:
+            raise TypeError("a matrix on several ranks cannot be pickled; use save() and petscdh2.load()")
+        with tempfile.TemporaryDirectory(prefix="petscdh2-") as folder:
+            self.save(Path(folder, "matrix"))
+            return _unpickle, (Path(folder, "matrix").read_bytes(),)
 
 
 class _SignAndLogarithm(NamedTuple):
@@ -97,7 +178,7 @@ class Inverse(Operator):
         """Solves for a vector, or for each column of an array. `trans` is "N", or "T" or "H" for the transposes."""
         if trans not in ("N", "T", "H"):
             raise ValueError(f'trans must be "N", "T" or "H", not {trans!r}')
-        return self._rmatvec(b) if trans == "H" else self._apply(b, trans == "T")
+        return self._apply_adjoint(b) if trans == "H" else self._apply(b, trans == "T")
 
     def slogdet(self, atol: float = 0.01) -> LogDeterminant:
         """The sign and the logarithm of the modulus of the matrix's determinant, as from `numpy.linalg.slogdet`.

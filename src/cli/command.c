@@ -1,16 +1,13 @@
 #include "cli/command.h"
 
-#include "cli/checks.h"
-#include "cli/inputs.h"
 #include "cli/progress.h"
-#include "cli/view.h"
+#include "cli/words.h"
 #include "io/output.h"
-#include "io/scanner.h"
 #include <dlfcn.h>
 #include <signal.h>
+#include <stdbool.h>
 #include <slepcsys.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 static const Command *current;
@@ -29,6 +26,12 @@ static PetscErrorCode RecordError(MPI_Comm comm, int line, const char *function,
   if (!message || strlen(message) < 2) (void)PetscErrorMessage(code, &generic, NULL);
   snprintf(failure, sizeof failure, "%s", generic ? generic : message ? message : "failed");
   return code;
+}
+
+void PrintDiagnostic(const DH2Diagnostic *diagnostic, void *ctx)
+{
+  (void)ctx;
+  (void)PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: %s\n", diagnostic->text);
 }
 
 static void PrintFailure(void)
@@ -72,11 +75,10 @@ static PetscErrorCode PrintHelp(void)
 {
   Mat A;
   PetscFunctionBegin;
-  PetscCall(Say("%s %s: %s\n\n", current->name, DH2_VERSION, current->summary));
-  for (int list = 0; list < 2; list++)
-    for (const Option *o = current->options[list]; o->name; o++)
-      PetscCall(Say("  %s %-*s %s\n", o->name, 36 - (int)strlen(o->name), o->value, o->help));
-  PetscCall(Say("\nPETSc's options apply too. Add -help to a whole command to list all that it reads.\n\n"));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s %s: %s\n\n", current->name, DH2_VERSION, current->summary));
+  for (const DH2Option *o = current->options; o->name; o++)
+      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %s %-*s %s\n", o->name, 36 - (int)strlen(o->name), o->value, o->help));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nPETSc's options apply too. Add -help to a whole command to list all that it reads.\n\n"));
   PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   PetscCall(DH2InitializePackage());
   PetscCall(MatCreate(PETSC_COMM_WORLD, &A));
@@ -85,24 +87,6 @@ static PetscErrorCode PrintHelp(void)
   PetscCall(MatSetFromOptions(A));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc reads no byte-order mark, wide encoding or lone CR. For such a file this gives the path of a plain copy. */
-static char *PlainOptionsFile(char path[])
-{
-  DH2Fault fault = {0};
-  DH2Scanner s = {0};
-  struct stat status;
-  FILE *copy = NULL;
-  char *plain;
-  if (stat(path, &status) || !S_ISREG(status.st_mode) || strstr(path, ".yaml") || strstr(path, ".yml")) return path;
-  if (DH2ScanOpen(&s, path, &fault) &&
-      (*s.data & 128 || s.data + strlen(s.data) < s.end || (strchr(s.data, '\r') && !strchr(s.data, '\n'))) &&
-      DH2ScanDecode(&s))
-    copy = tmpfile();
-  while (copy && DH2ScanAnyLine(&s)) fprintf(copy, "%.*s\n", (int)(s.rest.end - s.rest.begin), s.rest.begin);
-  DH2ScanClose(&s);
-  return copy && !fseek(copy, 0, SEEK_SET) && asprintf(&plain, "/dev/fd/%d", fileno(copy)) > 0 ? plain : path;
 }
 
 /* PETSc would report a closed pipe or a plain `kill` as a crash, and would undo `nohup`. */
@@ -120,18 +104,16 @@ static PetscErrorCode RunCommand(int argc, char **argv)
 {
   const PetscBool help =
       argc == 2 && (!strcmp(argv[1], "-help") || !strcmp(argv[1], "--help") || !strcmp(argv[1], "-h"));
-  NoteOptionFiles(argc, argv);
+  char *const *option_files = FindOptionFiles(argc, argv);
   for (int k = 2; k < argc; k++)
     if (!strcmp(argv[k - 1], "-options_file")) argv[k] = PlainOptionsFile(argv[k]);
   PetscCall(Initialize(help ? 1 : argc, argv));
   if (help) PetscCall(PrintHelp());
   else {
-    PetscCall(CheckCommandLine(current, argc, argv));
-    PetscCall(PrepareViewers());
+    PetscCall(CheckStrayWords(argc, argv));
+    PetscCall(WarnOfRepeats(current->options, argc, argv));
     PetscCall(DH2GetThreadCount(PETSC_COMM_WORLD, &(int){0})); /* which makes sure of the threads' memory */
-    PetscCall(current->run());
-    PetscCall(WarnOfUnreadOptions());
-    if (current->finish) PetscCall(current->finish());
+    PetscCall(current->run(option_files));
     PetscCheck(!fflush(stdout) && !ferror(stdout), PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE,
                "Cannot write to standard output");
   }

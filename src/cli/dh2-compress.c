@@ -1,16 +1,31 @@
 /* Builds one matrix and reports on it. */
-#include "cli/model.h"
+#include "cli/command.h"
 #include "cli/progress.h"
-#include "cli/view.h"
+#include "study/checks.h"
+#include "study/inputs.h"
+#include "study/model.h"
+#include "study/view.h"
 #include "io/matfile.h"
 #include "io/memory.h"
 
-static const Option options[] = {{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
+static const DH2Option options[] = {MODEL_OPTIONS,{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
                                  {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
                                  {"-matrix", "FILE", "a PETSc binary matrix, in place of a mesh"},
                                  {NULL, NULL, NULL}};
 
-static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
+/* Just before the long work. */
+static PetscErrorCode Begin(const Console *console, Mat A)
+{
+  PetscBool compressed;
+  PetscFunctionBegin;
+  PetscCall(CheckUnread(console, BEFORE_THE_WORK));
+  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATDH2, &compressed));
+  if (compressed) PetscCall(MatDH2SetProgress(A, console->progress, NULL));
+  PauseProgress(console);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode BuildOperator(Model *model, Report *report, Mat *A)
 {
   static const char *const operators[] = {"slp", "dlp", "adlp", "hypersingular", NULL}, *const spaces[] = {"p0", "p1",
                                                                                                            NULL};
@@ -22,7 +37,8 @@ static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
   int continuous = type == DH2_OPERATOR_HYPERSINGULAR;
   PetscCall(OptionChoice("-space", spaces, &continuous));
   Require(continuous || type != DH2_OPERATOR_HYPERSINGULAR, "the hypersingular operator needs -space p1");
-  PetscCall(ModelCheck(model, PETSC_FALSE));
+  PetscCall(ModelCheck(model));
+  PetscCall(ModelSetSlowness(model, 1));
   PetscCall(ModelGetMesh(model, 0, PETSC_FALSE, report, &mesh));
   PetscCall(DH2SpaceCreate(mesh, type == DH2_OPERATOR_HYPERSINGULAR ? DH2_SPACE_P1_INTERIOR : (DH2SpaceType)continuous,
                            PETSC_DEFAULT, &space));
@@ -31,8 +47,7 @@ static PetscErrorCode BuildOperator(const Model *model, Report *report, Mat *A)
   else PetscCall(DH2OperatorCreateCombined(space, (DH2Trace){1, 0}, (DH2Trace){0, 1}, DH2_LIMIT_EXTERIOR, kappa, A));
   PetscCall(DH2SpaceDestroy(&space));
   PetscCall(DH2MeshDestroy(&mesh));
-  PetscCall(CommandCheckOptions());
-  PetscCall(ProgressWatchAssembly(*A));
+  PetscCall(Begin(model->console, *A));
   PetscCall(DH2OperatorAssemble(*A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -64,21 +79,26 @@ static PetscErrorCode LoadMatrix(const Model *model, const char path[], Mat *A)
   PetscCall(MatSetType(*A, types[dense]));
   if (model->steps && !dense) PetscCall(MatDH2SetWavenumber(*A, creal(ModelWavenumber(model, 0))));
   PetscCall(MatSetFromOptions(*A));
-  PetscCall(CommandCheckOptions());
-  PetscCall(ProgressWatchAssembly(*A));
+  PetscCall(Begin(model->console, *A));
   PetscCall(PetscViewerBinaryOpen(PETSC_COMM_WORLD, path, FILE_MODE_READ, &viewer));
   PetscCall(dense ? LoadDense(viewer, A) : MatLoad(*A, viewer));
   PetscCall(PetscViewerDestroy(&viewer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode Compress(void)
+static PetscErrorCode Compress(char *const option_files[])
 {
-  Report report = {0};
+  static Console console = {.options = options, .strict = PETSC_TRUE, .listener = {PrintDiagnostic, NULL}};
+  Report report = {.console = &console};
+  Model model = {.console = &console};
   const char *path;
-  Model model;
   Mat A;
   PetscFunctionBegin;
+  console.comm = PETSC_COMM_WORLD;
+  console.log = PETSC_VIEWER_STDOUT_WORLD;
+  PetscCall(ChooseProgress(&console.progress));
+  for (; *option_files; option_files++) PetscCall(AddFile(&console.inputs, "-options_file", *option_files));
+  PetscCall(CheckOptions(&console));
   PetscCall(OptionText("-matrix", &path));
   PetscCall(ModelRead(PETSC_FALSE, &model));
   Require(model.steps <= 1, "dh2-compress takes one wave number");
@@ -87,16 +107,17 @@ static PetscErrorCode Compress(void)
   else PetscCall(BuildOperator(&model, &report, &A));
   ProgressClear();
   PetscCall(ReportMatrix(&report, A, MPI_Wtime() - start));
-  PetscCall(ViewMatrix(A));
+  PetscCall(ViewMatrix(&console, A));
   PetscCall(ReportFinish(&report, model.report));
   PetscCall(MatDestroy(&A));
   PetscCall(ModelDestroy(&model));
+  PetscCall(CheckUnread(&console, AFTER_THE_WORK));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 int main(int argc, char **argv)
 {
   const Command command = {
-      "dh2-compress", "builds one matrix and reports on it", {model_options, options}, Compress, NULL};
+      "dh2-compress", "builds one matrix and reports on it", options, Compress};
   return CommandMain(argc, argv, &command);
 }

@@ -13,15 +13,18 @@
 static struct {
   double start, last; /* when the task began, and when the line was drawn */
   PetscBool shown, terminal;
-  PetscInt waves, done, width; /* of a solve: all, those of earlier stacks, and those of this one */
-  PetscInt unknowns;
-  PetscReal first_residual;
 } progress;
 
 static void Show(const char task[], PetscReal fraction, void *ctx)
 {
   const double now = omp_get_wtime(), spent = now - progress.start;
   (void)ctx;
+  if (!*task) { /* in a log, a task's first line comes at once */
+    ProgressClear();
+    progress.start = now;
+    progress.last = progress.terminal ? now : now - LOG_PERIOD;
+    return;
+  }
   if (now - progress.last < (progress.terminal ? TERMINAL_PERIOD : LOG_PERIOD)) return;
   fprintf(stderr, "%s%s: %.0f%%", progress.terminal ? "\r\033[K" : "", task, 100 * fraction);
   if (fraction > 0.02 && spent > 1) {
@@ -69,61 +72,11 @@ static bool LauncherHasTerminal(void)
   return false;
 }
 
-/* In a log, a task's first line comes at once. */
-static PetscErrorCode Begin(PetscBool *wanted)
+PetscErrorCode ChooseProgress(MatDH2ProgressFn **show)
 {
+  PetscBool wanted = progress.terminal = isatty(STDERR_FILENO) || LauncherHasTerminal();
   PetscFunctionBegin;
-  *wanted = progress.terminal = isatty(STDERR_FILENO) || LauncherHasTerminal();
-  PetscCall(PetscOptionsGetBool(NULL, NULL, "-progress", wanted, NULL));
-  progress.start = omp_get_wtime();
-  progress.last = progress.terminal ? progress.start : progress.start - LOG_PERIOD;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProgressWatchAssembly(Mat A)
-{
-  PetscBool compressed, wanted;
-  PetscFunctionBegin;
-  PetscCall(Begin(&wanted));
-  PetscCall(PetscObjectTypeCompare((PetscObject)A, MATDH2, &compressed));
-  if (compressed) PetscCall(MatDH2SetProgress(A, wanted ? Show : NULL, NULL));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The residual falls about geometrically, so its logarithm tells the share of the work. */
-static PetscErrorCode Monitor(KSP ksp, PetscInt iteration, PetscReal residual, void *ctx)
-{
-  PetscReal rtol;
-  PetscInt size;
-  char task[80];
-  Mat stack;
-  PetscFunctionBegin;
-  if (!iteration) {
-    PetscCall(KSPGetOperators(ksp, &stack, NULL));
-    PetscCall(MatGetSize(stack, &size, NULL));
-    progress.done += progress.width;
-    progress.width = size / progress.unknowns;
-    progress.first_residual = residual;
-  }
-  PetscCall(KSPGetTolerances(ksp, &rtol, NULL, NULL, NULL));
-  if (PetscGlobalRank || !(residual > 0)) PetscFunctionReturn(PETSC_SUCCESS);
-  const double share = PetscClipInterval(log(residual / progress.first_residual) / log(rtol), 0, 1);
-  snprintf(task, sizeof task, "solve, iteration %" PetscInt_FMT, iteration);
-  /* At low frequency there are a few more solves than waves. */
-  Show(task, fmin(0.99, (progress.done + share * progress.width) / progress.waves), ctx);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-PetscErrorCode ProgressWatchSolve(KSP ksp, PetscInt nwaves)
-{
-  PetscBool wanted;
-  Mat A;
-  PetscFunctionBegin;
-  PetscCall(Begin(&wanted));
-  PetscCall(KSPGetOperators(ksp, &A, NULL));
-  PetscCall(MatGetSize(A, &progress.unknowns, NULL));
-  progress.waves = nwaves;
-  progress.done = progress.width = 0;
-  if (wanted) PetscCall(KSPMonitorSet(ksp, Monitor, NULL, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-progress", &wanted, NULL));
+  *show = wanted ? Show : NULL;
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -1,11 +1,9 @@
 /* A line of progress with the time remaining, shown if standard error leads to a terminal, or as -progress says. */
 #pragma once
 
-#include <petscksp.h>
+#include <petscdh2.h>
 
-PetscErrorCode ProgressWatchAssembly(Mat A);
-
-/* The KSP is about to solve for this many waves, one stack after another. */
-PetscErrorCode ProgressWatchSolve(KSP ksp, PetscInt nwaves);
+/* The function that shows it, or NULL. With the phase "" it takes the line away, and a new task begins. */
+PetscErrorCode ChooseProgress(MatDH2ProgressFn **show);
 
 void ProgressClear(void);

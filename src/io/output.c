@@ -58,6 +58,8 @@ static void Track(DH2Output output)
   for (int i = 0; i < NSIGNALS && !open_outputs; i++) {
     const struct sigaction action = {.sa_handler = i < NIGNORED ? SIG_IGN : OnSignal};
     sigaction(signals[i], NULL, &earlier[i]);
+    /* An interpreter's handler of Ctrl-C does not end the process. */
+    if (signals[i] == SIGINT && earlier[i].sa_handler != SIG_DFL) continue;
     if (earlier[i].sa_handler != SIG_IGN) sigaction(signals[i], &action, NULL);
   }
   output->next = open_outputs;

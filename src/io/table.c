@@ -1,6 +1,8 @@
 /* A table is a preamble, which preamble.h reads, and then rows of numbers. */
 #include "io/preamble.h"
 
+#include <petscdh2study.h>
+
 /* What the rows so far have shown. */
 typedef struct {
   double factor[DH2_NO_COLUMN];
@@ -68,6 +70,15 @@ static bool ReadNumber(DH2TableReader *r, Rows *rows, DH2TableColumn c, double *
   return CheckMark(r, rows, field);
 }
 
+static bool AddRow(DH2TableReader *r, double row[])
+{
+  DH2Table *table = r->table;
+  DH2_TRY(!table->notes.angles || MakeCartesian(r, row));
+  row[DH2_LINE] = (double)r->s->line;
+  for (int k = 0; k < table->columns; k++) DH2_TRY(DH2_APPEND(r->s->fault, table->values, row[k]));
+  return true;
+}
+
 static bool ReadRow(DH2TableReader *r, Rows *rows)
 {
   DH2Table *table = r->table;
@@ -84,10 +95,7 @@ static bool ReadRow(DH2TableReader *r, Rows *rows)
     return DH2_SCAN_FAIL(r->s, "the row has %d fields, but the %s has %d%s", count,
                          r->header_line ? "header" : "first row", r->width,
                          r->separator == ',' ? "; with decimal commas, separate by semicolons" : "");
-  DH2_TRY(!table->notes.angles || MakeCartesian(r, row));
-  row[DH2_LINE] = (double)r->s->line;
-  for (int k = 0; k < table->columns; k++) DH2_TRY(DH2_APPEND(r->s->fault, table->values, row[k]));
-  return true;
+  return AddRow(r, row);
 }
 
 /* Where other rows are labelled with plain numbers, "#1" is such a row that has been commented out. */
@@ -128,16 +136,24 @@ static void ChooseFactors(const DH2TableReader *r, Rows *rows)
   }
 }
 
+static bool ReadHeader(DH2TableReader *r, Rows *rows)
+{
+  r->of_values = r->table->use >= DH2_TABLE_VELOCITIES;
+  if (r->of_values) r->table->columns = DH2_LINE + 1;
+  DH2_TRY(DH2ReadPreamble(r));
+  /* The library has no one to warn, and values in a doubtful unit could be wrong by any factor. */
+  const char *doubt = r->table->notes.warnings[0];
+  if (r->of_values && *doubt) return DH2_FAIL(r->s->fault, PETSC_ERR_USER_INPUT, "%s", doubt);
+  ChooseFactors(r, rows);
+  return true;
+}
+
 static bool Scan(DH2Scanner *s, DH2Table *table)
 {
-  DH2TableReader r = {.s = s, .table = table, .of_values = table->use >= DH2_TABLE_VELOCITIES};
-  if (r.of_values) table->columns = DH2_LINE + 1;
-  DH2_TRY(DH2ScanDecode(s) && DH2ReadPreamble(&r));
-  /* The library has no one to warn, and values in a doubtful unit could be wrong by any factor. */
-  const char *doubt = table->notes.warnings[0];
-  if (r.of_values && *doubt) return DH2_FAIL(s->fault, PETSC_ERR_USER_INPUT, "%s", doubt);
-  Rows rows = {.hash_labels = !HasNumberedRows(&r)};
-  ChooseFactors(&r, &rows);
+  DH2TableReader r = {.s = s, .table = table};
+  Rows rows = {0};
+  DH2_TRY(DH2ScanDecode(s) && ReadHeader(&r, &rows));
+  rows.hash_labels = !HasNumberedRows(&r);
   if (!r.header_line && s->next < s->end && DH2IsAmong(s->rest, "0,1 0,1,2 0;1;2 0\t1\t2 \"0\",\"1\",\"2\" "))
     DH2TableWarn(&r, s->rest, "is read as a point; if it numbers the columns, as pandas writes, change it to x,y,z");
   do {
@@ -153,10 +169,58 @@ static bool Scan(DH2Scanner *s, DH2Table *table)
                        rows.warned_of_comments ? ", only comments; a label must not start with #" : "");
 }
 
+/* ---- Tables in memory ---- */
+
+typedef struct {
+  const char *name, *header;
+  PetscInt rows;
+  const double *values;
+} Named;
+static DH2_ARRAY(Named) named;
+
+static Named *FindNamed(const char name[])
+{
+  for (int64_t k = 0; name && k < named.n; k++)
+    if (!strcmp(named.at[k].name, name)) return &named.at[k];
+  return NULL;
+}
+
+PetscErrorCode DH2NameTable(const char name[], const char header[], PetscInt rows, const PetscReal values[])
+{
+  Named *old = FindNamed(name);
+  PetscFunctionBegin;
+  if (old) *old = named.at[--named.n];
+  PetscCheck(!values || (name && header && rows > 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "a table needs a name, a header and a row");
+  if (values) DH2CheckAllocated(DH2_PUSH(named, (Named){name, header, rows, values}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The header is read as that of a file with one row of zeros. */
+static bool TakeNamed(const Named *from, DH2Scanner *s, DH2Table *table)
+{
+  DH2TableReader r = {.s = s, .table = table};
+  Rows rows = {0};
+  DH2_TRY(DH2_ALLOCATE(s->fault, s->data, 3 * strlen(from->header) + 5));
+  char *end = stpcpy(stpcpy(s->data, from->header), "\n0");
+  for (const char *comma = from->header; (comma = strchr(comma, ',')); comma++) end = stpcpy(end, ",0");
+  *s = (DH2Scanner){s->fault, s->path, s->data, s->data, stpcpy(end, "\n"), {s->data, s->data}, .line = 0};
+  DH2_TRY(ReadHeader(&r, &rows));
+  for (PetscInt i = 0; i < from->rows; i++) {
+    double row[DH2_NO_COLUMN] = {0};
+    s->line = i + 1;
+    DH2_FOR_EACH_COLUMN(c, &r) {
+      row[c] = from->values[(size_t)i * r.width + r.field[c]] * rows.factor[c];
+      if (!(fabs(row[c]) <= DH2_MAX_COORDINATE)) return DH2_SCAN_FAIL(s, "%s is %g, which is not finite or too large", DH2TableColumns[c].name, row[c]);
+    }
+    DH2_TRY(AddRow(&r, row));
+  }
+  return true;
+}
+
 bool DH2TableLoad(const char path[], DH2Fault *fault, DH2Table *table)
 {
-  DH2Scanner s;
-  const bool ok = DH2ScanOpen(&s, path, fault) && Scan(&s, table);
+  DH2Scanner s = {.fault = fault, .path = path};
+  const bool ok = FindNamed(path) ? TakeNamed(FindNamed(path), &s, table) : DH2ScanOpen(&s, path, fault) && Scan(&s, table);
   DH2ScanClose(&s);
   return ok;
 }

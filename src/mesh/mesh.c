@@ -217,3 +217,17 @@ PetscErrorCode DH2MeshGetRepairNote(DH2Mesh mesh, const char *note[])
   *note = mesh->note;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
+
+PetscErrorCode DH2MeshGetTypicalEdge(DH2Mesh mesh, PetscReal *length)
+{
+  double sum = 0, area = 0;
+  PetscFunctionBegin;
+  DH2CheckMesh(mesh);
+  for (PetscInt t = 0; t < mesh->ntriangles; t++) {
+    const DH2Panel panel = DH2MeshPanel(mesh, t);
+    for (int k = 0; k < 3; k++) sum += panel.area * Length(OppositeEdge(&panel, k)) / 3;
+    area += panel.area;
+  }
+  *length = sum / area;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

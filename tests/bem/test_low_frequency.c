@@ -3,7 +3,7 @@
 #include "elements/byparts.h"
 #include "bem/runs.h"
 #include "acoustics/scattering.h"
-#include "cli/mie.h"
+#include "study/mie.h"
 
 static const DH2Wave silence = {.type = DH2_WAVE_NONE};
 

@@ -1,7 +1,7 @@
 /* Exterior problems against closed forms and identities. */
 /* ranks: 1 2 */
 #include "bem/runs.h"
-#include "cli/mie.h"
+#include "study/mie.h"
 
 static double MieError(PetscInt cuts, double kappa, DH2Condition condition)
 {

@@ -216,3 +216,53 @@ def test_threads_forks_children_and_the_exit():
         OMP_NUM_THREADS="2",
     )
     assert "raised" in output and "refused" in output and output.endswith("at the exit True\n")
+
+
+def test_ctrl_c_stops_an_iteration():
+    """It would take hours."""
+    A, b = petscdh2.matrix(DENSE), vectors(N)
+    with pytest.raises(KeyboardInterrupt), interrupt_after(0.2):
+        A.solve(b, pc_type="none", ksp_max_it=10**9, ksp_type="richardson", ksp_richardson_scale=1e-12)
+    assert distance(A @ A.solve(b), b) < 1e-6
+
+
+def test_batches_as_scipy_gives_them():
+    A, X = petscdh2.matrix(DENSE[:40, :30], rtol=1e-9), vectors(2, 30, 30)
+    assert distance(A._matvec(X), X @ DENSE[:40, :30].T) < 1e-6 and distance(A._matmat(X), DENSE[:40, :30] @ X) < 1e-6
+    assert distance(A._rmatvec(A._matvec(X[0])), X[0] @ DENSE[:40, :30].T @ DENSE[:40, :30].conj()) < 1e-6
+
+
+def test_a_fork_and_the_exit_while_a_thread_assembles():
+    output = run(
+        """
+        import multiprocessing, threading, time
+        x, busy = helix(20000), threading.Event()
+
+        def kernel(rows, cols):
+            busy.set()
+            time.sleep(0.01)
+            return kernel_of(x)(rows, cols)
+
+        threading.Thread(target=petscdh2.matrix, args=(kernel, x), daemon=True).start()
+        busy.wait()
+        child = multiprocessing.get_context("fork").Process(target=petscdh2.matrix, args=(np.eye(3),))
+        child.start()
+        child.join()
+        """
+    )
+    assert output.count("Traceback") == 1 and "forked while another thread" in output
+
+
+def test_ranks_with_different_arrays_are_refused():
+    run(
+        """
+        import pytest
+        x, own = helix(50), np.random.default_rng().random(50)
+        A = petscdh2.matrix(kernel_of(x), x)
+        for attempt in A.dot, A.solve, A.shifted, lambda v: petscdh2.matrix(kernel_of(x), v), lambda v: A * v[0]:
+            with pytest.raises(ValueError, match="ranks have different"):
+                attempt(own)
+        assert distance(A @ A.solve(x[:, 0]), x[:, 0]) < 1e-5
+        """,
+        *["mpiexec", "-n", "2"],
+    )

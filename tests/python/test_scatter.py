@@ -1,8 +1,8 @@
 """scatter() against the series for a sphere, and against the command."""
 
-import gc
 import json
 import os
+import pickle
 import signal
 import subprocess
 import tempfile
@@ -245,25 +245,50 @@ def test_bad_arguments(kind, message, change):
         petscdh2.scatter(**{"mesh": TETRAHEDRON, "wavenumber": 0.1, **change})
 
 
-def test_no_process_or_file_stays(tmp_path, monkeypatch):
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_ctrl_c_leaves_no_process_or_file(tmp_path, monkeypatch, ranks):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    gc.collect()
-    before, descriptors, seen = children(), os.listdir("/proc/self/fd"), []
+    before, seen = children(), []
 
     def press_ctrl_c(phase, fraction):
         seen.append(fraction)
+        assert (children() == before) == (ranks == 1)
         os.kill(os.getpid(), signal.SIGINT)
 
     with pytest.raises(KeyboardInterrupt):
-        petscdh2.scatter(
-            ROOT / "examples/meshes/submarine.msh", wavenumber=9, elements_per_wavelength=12, progress=press_ctrl_c
-        )
-    assert 0 <= seen[0] < 1 and children() == before
-    solution = petscdh2.scatter(TETRAHEDRON, wavenumber=0.1)
-    (process,) = set(children()) - set(before)
-    os.kill(int(process), signal.SIGKILL)
-    with pytest.raises(petscdh2.Error, match="killed"):
-        solution.far_field(UNITS)
-    del solution
-    gc.collect()
-    assert children() == before and not os.listdir(tmp_path) and os.listdir("/proc/self/fd") == descriptors
+        options = {"wavenumber": 9, "elements_per_wavelength": 12, "far_field": tmp_path / "far.csv", "ranks": ranks}
+        petscdh2.scatter(ROOT / "examples/meshes/submarine.msh", progress=press_ctrl_c, **options)
+    assert 0 <= seen[0] < 1 and children() == before and not os.listdir(tmp_path)
+
+
+def test_a_warning_has_a_kind_and_a_place():
+    with pytest.warns(petscdh2.DH2Warning) as caught:
+        solution = petscdh2.scatter(sphere=4, wavenumber=1, point_sources=[[3, 0, 0], [0.1, 0.2, 0]])
+    for warning in caught[0].message, pickle.loads(pickle.dumps(solution)).warnings[0]:
+        assert (warning.kind, warning.wave, warning.point, warning.group) == ("source", 1, (0.1, 0.2, 0), None)
+
+
+def test_a_sweep_gives_its_steps_as_they_come_and_when_it_fails():
+    seen = []
+
+    def velocities(frequency):
+        assert frequency < 50, "mine"
+        return np.full(128, frequency)
+
+    options = {"sphere": 4, "frequency": [20, 30, 40, 60], "velocities": velocities}
+    steps = petscdh2.scatter_steps(**options, progress=lambda *state: seen.append(state))
+    assert next(steps).frequency == pytest.approx(20) and {phase[:11] for phase, _ in seen} == {"step 1 of 4"}
+    with pytest.raises(AssertionError, match="mine") as caught:
+        petscdh2.scatter(**options)
+    assert len(caught.value.solutions) == 3
+    for frequency, step in zip([20, 30, 40], caught.value.solutions, strict=True):
+        direct = petscdh2.scatter(sphere=4, frequency=frequency, velocity=frequency)
+        assert distance(pickle.loads(pickle.dumps(step)).field(2 * UNITS), direct.field(2 * UNITS)) < 1e-3
+
+
+def test_a_picture_shows_the_whole_of_a_symmetric_model(sphere):
+    vertices, triangles, _ = sphere.mesh
+    quarter = triangles[(vertices[triangles, :2] >= 0).all(axis=(1, 2))]
+    panel = petscdh2.scatter((vertices, quarter), symmetry="x,y", frequency=50, velocity=1).plot_cut("y").axes[0]
+    assert np.mean(panel.collections[0].get_array().mask) == pytest.approx(np.pi / 36, rel=0.05)
+    assert "50 Hz, plane y = 0 m" in panel.get_title() and panel.get_xlabel() == "x, m"
