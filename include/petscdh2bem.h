@@ -78,7 +78,8 @@ DH2_EXTERN PetscErrorCode DH2OperatorCreate(DH2Space space, DH2OperatorType type
    test, trial - the spaces of the rows and of the columns
    type        - the operator
    wavenumber  - kappa */
-DH2_EXTERN PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial, DH2OperatorType type, PetscScalar wavenumber, Mat *A);
+DH2_EXTERN PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial, DH2OperatorType type,
+                                                   PetscScalar wavenumber, Mat *A);
 
 /* As DH2OperatorCreate(), for the potential of a density at points. The points may lie next to the surface.
 
@@ -86,7 +87,8 @@ DH2_EXTERN PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial
    type          - DH2_OPERATOR_SINGLE_LAYER or DH2_OPERATOR_DOUBLE_LAYER
    wavenumber    - kappa
    count, points - the number of rows, and 3 coordinates for each; the same on all ranks */
-DH2_EXTERN PetscErrorCode DH2PotentialCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber, PetscInt count, const PetscReal points[], Mat *A);
+DH2_EXTERN PetscErrorCode DH2PotentialCreate(DH2Space space, DH2OperatorType type, PetscScalar wavenumber,
+                                             PetscInt count, const PetscReal points[], Mat *A);
 
 /* The assembled mass matrix, of type MATAIJ.
 
@@ -151,9 +153,9 @@ typedef struct {
 /* With planes of symmetry, a wave comes with its images. One that is its own image, such as a source in a plane or a
    plane wave along it, counts once. */
 typedef enum {
-  DH2_WAVE_PLANE, /* exp(i kappa d.x), with d the normalised vector */
-  DH2_WAVE_POINT, /* G(x, vector); a solid cancels a source in it, and a fluid body gives it its own G */
-  DH2_WAVE_NONE,  /* for radiation alone */
+  DH2_WAVE_PLANE,  /* exp(i kappa d.x), with d the normalised vector */
+  DH2_WAVE_POINT,  /* G(x, vector); a solid cancels a source in it, and a fluid body gives it its own G */
+  DH2_WAVE_NONE,   /* for radiation alone */
   DH2_WAVE_PATTERN /* the same, with the velocity pattern whose number is vector[0] */
 } DH2WaveType;
 typedef struct {
@@ -301,14 +303,17 @@ DH2_EXTERN PetscErrorCode DH2ScatteringSolve(DH2Scattering scattering, PetscInt 
    count      - the number of patterns; with 0, the problem has its own velocities again
    velocities - velocities[t + k * triangles] is that of pattern k on triangle t, in m/s, and 0 unless that is hard or
                 has an impedance. They are copied. The getter's results may be NULL */
-DH2_EXTERN PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count, const PetscScalar velocities[]);
-DH2_EXTERN PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count, const PetscScalar *velocities[]);
+DH2_EXTERN PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count,
+                                                           const PetscScalar velocities[]);
+DH2_EXTERN PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count,
+                                                           const PetscScalar *velocities[]);
 
 /* The matrix T that gives the field T v at some points for any pattern v, by one transposed solve for each point.
 
    count, points - the number of points, which must not lie in a solid, and 3 coordinates for each
    values        - output: values[t + i * triangles] is for point i and triangle t, and 0 if that cannot move */
-DH2_EXTERN PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scattering, PetscInt count, const PetscReal points[], PetscScalar values[]);
+DH2_EXTERN PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scattering, PetscInt count,
+                                                          const PetscReal points[], PetscScalar values[]);
 
 /* The product of the transpose of that T with some weights, by one solve for each column. It is the gradient of a
    weighted sum of the field at any number of points.
@@ -316,7 +321,9 @@ DH2_EXTERN PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scatteri
    count, points    - as above
    columns, weights - weights[i + k * count] is for point i and column k
    values           - output: values[t + k * triangles] */
-DH2_EXTERN PetscErrorCode DH2ScatteringSolveTranspose(DH2Scattering scattering, PetscInt count, const PetscReal points[], PetscInt columns, const PetscScalar weights[], PetscScalar values[]);
+DH2_EXTERN PetscErrorCode DH2ScatteringSolveTranspose(DH2Scattering scattering, PetscInt count,
+                                                      const PetscReal points[], PetscInt columns,
+                                                      const PetscScalar weights[], PetscScalar values[]);
 
 /* The preconditioner. Unless -pc_type is given, it starts as PCDH2OSRC, and a solve makes it PCDH2 when that is
    faster: for many waves, or once the iteration is seen to be slow.
@@ -478,7 +485,8 @@ DH2_EXTERN PetscErrorCode DH2MeshDiagnose(DH2Mesh mesh, DH2DiagnosticFn *tell, v
    scattering    - the problem
    nwaves, waves - as for DH2ScatteringSolve()
    densities     - NULL before the solve, and else its result */
-DH2_EXTERN PetscErrorCode DH2ScatteringDiagnose(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], Mat densities, DH2DiagnosticFn *tell, void *ctx);
+DH2_EXTERN PetscErrorCode DH2ScatteringDiagnose(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
+                                                Mat densities, DH2DiagnosticFn *tell, void *ctx);
 
 /* ---- Without a problem. These are not collective. ---- */
 

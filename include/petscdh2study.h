@@ -88,14 +88,16 @@ DH2_EXTERN PetscErrorCode DH2StudySolve(DH2Study study);
    wavenumber    - output: that of the step, which is known before the solve
    nwaves, waves - output: what it was solved for
    densities     - output: as from DH2ScatteringSolve() */
-DH2_EXTERN PetscErrorCode DH2StudyGetSolution(DH2Study study, PetscScalar *wavenumber, PetscInt *nwaves, const DH2Wave *waves[], Mat *densities);
+DH2_EXTERN PetscErrorCode DH2StudyGetSolution(DH2Study study, PetscScalar *wavenumber, PetscInt *nwaves,
+                                              const DH2Wave *waves[], Mat *densities);
 
 /* The last solve's rows of an output table. With the path /dev/null, it is kept without being written.
 
    option       - such as "-far_field"
    header       - output: the columns' names with commas between them, or NULL if the table is not asked for
    size, values - output: the number of values, and the values row by row */
-DH2_EXTERN PetscErrorCode DH2StudyGetTable(DH2Study study, const char option[], const char *header[], size_t *size, const PetscReal *values[]);
+DH2_EXTERN PetscErrorCode DH2StudyGetTable(DH2Study study, const char option[], const char *header[], size_t *size,
+                                           const PetscReal *values[]);
 
 /* One figure of the last solve's report.
 

@@ -18,11 +18,12 @@ PetscErrorCode BindingCreateStudy(int comm, PetscObject *object)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, const double *coords, int64_t ntriangles,
-                                 const void *triangles, const void *groups, PetscObject *mesh)
+PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, const double *coords,
+                                 int64_t ntriangles, const void *triangles, const void *groups, PetscObject *mesh)
 {
   if (path) return DH2MeshLoad(MPI_Comm_f2c(comm), path, (DH2Mesh *)mesh);
-  return DH2MeshCreate(MPI_Comm_f2c(comm), (PetscInt)nvertices, coords, (PetscInt)ntriangles, triangles, groups, (DH2Mesh *)mesh);
+  return DH2MeshCreate(MPI_Comm_f2c(comm), (PetscInt)nvertices, coords, (PetscInt)ntriangles, triangles, groups,
+                       (DH2Mesh *)mesh);
 }
 
 PetscErrorCode BindingGetConditions(PetscObject object, void *conditions)
@@ -47,8 +48,8 @@ PetscErrorCode BindingGetConditions(PetscObject object, void *conditions)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions, int64_t size,
-                              int64_t nwaves, void *values, PetscObject *object, Mat *densities)
+PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions,
+                              int64_t size, int64_t nwaves, void *values, PetscObject *object, Mat *densities)
 {
   const PetscScalar(*row)[4] = conditions;
   DH2Scattering problem;
@@ -59,14 +60,17 @@ PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t 
   PetscCall(DH2ScatteringSetFromOptions(problem));
   for (PetscInt g = 0; g < groups; g++) {
     const DH2Condition condition = {(DH2ConditionType)creal(row[g][0]), 0, row[g][1]};
-    PetscCall(row[g][2] != 0 ? DH2ScatteringSetInnerFluid(problem, g, row[g][2], creal(row[g][3])) : DH2ScatteringSetCondition(problem, g, condition));
+    PetscCall(row[g][2] != 0 ? DH2ScatteringSetInnerFluid(problem, g, row[g][2], creal(row[g][3]))
+                             : DH2ScatteringSetCondition(problem, g, condition));
   }
-  PetscCall(MatCreateDense(PetscObjectComm(mesh), PETSC_DECIDE, PETSC_DECIDE, (PetscInt)size, (PetscInt)nwaves, values, densities));
+  PetscCall(MatCreateDense(PetscObjectComm(mesh), PETSC_DECIDE, PETSC_DECIDE, (PetscInt)size, (PetscInt)nwaves, values,
+                           densities));
   PetscCall(BindingAssemble(*densities));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber, int64_t count, const double *points, Mat *A)
+PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber,
+                                     int64_t count, const double *points, Mat *A)
 {
   const PetscScalar kappa = *(const PetscScalar *)wavenumber;
 

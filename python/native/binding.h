@@ -22,9 +22,10 @@ typedef int BindingPrintFn(const char *text);
 PetscErrorCode BindingCreateOptions(PetscObject *kept);
 
 /* These two enclose every other call. Between them, errors are recorded and not printed, and the options are the given
-   ones alone; or with `kept`, those change its own, and a NULL value removes one. What PETSc would print goes to `print`,
-   unless that is NULL. */
-PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names, const char **values);
+   ones alone; or with `kept`, those change its own, and a NULL value removes one. What PETSc would print goes to
+   `print`, unless that is NULL. */
+PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names,
+                            const char **values);
 PetscErrorCode BindingEnd(void);
 
 /* Of the last call: the message of its error, and an option that nothing has read, or "". */
@@ -115,18 +116,20 @@ PetscErrorCode BindingGather(Mat X, void *whole);
 PetscErrorCode BindingCreateStudy(int comm, PetscObject *study);
 
 /* From a file; or if the path is NULL, from arrays, whose integers are PETSc's. */
-PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, const double *coords, int64_t ntriangles,
-                                 const void *triangles, const void *groups, PetscObject *mesh);
+PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, const double *coords,
+                                 int64_t ntriangles, const void *triangles, const void *groups, PetscObject *mesh);
 
-/* Four complex numbers for each triangle: the type of its condition, its impedance, and its inner sound speed and density. */
+/* Four complex numbers for each triangle: the type of its condition, its impedance, and its inner sound speed and
+ * density. */
 PetscErrorCode BindingGetConditions(PetscObject problem, void *conditions);
 
 /* A problem whose group g has the four numbers of row g, and its densities as a matrix that borrows them. */
-PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions, int64_t size,
-                              int64_t nwaves, void *values, PetscObject *problem, Mat *densities);
+PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions,
+                              int64_t size, int64_t nwaves, void *values, PetscObject *problem, Mat *densities);
 
 /* The assembled operator between two spaces; or without `test`, the potential at points. */
-PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber, int64_t count, const double *points, Mat *A);
+PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber,
+                                     int64_t count, const double *points, Mat *A);
 
 /* This rank's entries of an AIJ matrix: their number, and unless `rows` is NULL the entries too. */
 PetscErrorCode BindingListEntries(Mat A, int64_t *count, int64_t *rows, int64_t *cols, double *values);

@@ -155,18 +155,21 @@ static PetscErrorCode SetOptions(PetscObject kept, int count, const char **names
 {
   PetscFunctionBegin;
   call.kept = kept;
-  PetscCall(kept ? PetscContainerGetPointer((PetscContainer)kept, (void **)&call.options) : PetscOptionsCreate(&call.options));
+  PetscCall(kept ? PetscContainerGetPointer((PetscContainer)kept, (void **)&call.options)
+                 : PetscOptionsCreate(&call.options));
   PetscCall(PetscOptionsPush(call.options));
   for (int k = 0; k < count; k++) {
     if (kept) PetscCall(PetscOptionsClearValue(call.options, names[k]));
     if (!values[k]) continue;
-    if (!strcmp(names[k], "-options_file")) PetscCall(PetscOptionsInsertFile(PETSC_COMM_SELF, call.options, values[k], PETSC_TRUE));
+    if (!strcmp(names[k], "-options_file"))
+      PetscCall(PetscOptionsInsertFile(PETSC_COMM_SELF, call.options, values[k], PETSC_TRUE));
     else PetscCall(PetscOptionsSetValue(call.options, names[k], values[k]));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names, const char **values)
+PetscErrorCode BindingBegin(BindingPollFn *poll, BindingPrintFn *print, PetscObject kept, int count, const char **names,
+                            const char **values)
 {
   if (PetscFinalizeCalled) {
     snprintf(call.message, sizeof call.message, "PETSc has been finalized");

@@ -137,7 +137,9 @@ def _after_fork(child: bool) -> None:
         _Process.torn = True
 
 
-os.register_at_fork(before=_before_fork, after_in_parent=lambda: _after_fork(False), after_in_child=lambda: _after_fork(True))
+os.register_at_fork(
+    before=_before_fork, after_in_parent=lambda: _after_fork(False), after_in_child=lambda: _after_fork(True)
+)
 
 
 def _stop_threads() -> None:
@@ -304,7 +306,9 @@ def call(
     given = given_options(options or {})
     keys = list((options or {}) if database else given)
     names = [ffi.new("char[]", os.fsencode(f"-{key}")) for key in keys]
-    values = [ffi.new("char[]", os.fsencode(option_text(key, given[key]))) if key in given else ffi.NULL for key in keys]
+    values = [
+        ffi.new("char[]", os.fsencode(option_text(key, given[key]))) if key in given else ffi.NULL for key in keys
+    ]
     with locked(), reporting(progress) as reporter:
         lib = library()
         _start()

@@ -394,9 +394,7 @@ class Unassembled:
         ranks = Communicator.of(comm)
         ranks.require_same("the points or the array", *sides, *(source.kept if source.shape else ()), wavenumber)
         handle = Handle(ranks, source)
-        configure(
-            "BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options
-        )
+        configure("BindingCreate", handle.comm.number, shape, source.struct, handle.address, options=settings | options)
         set_supports(handle, sides, supports, col_supports)
         set_quadrature(handle, (shape.size[0], shape.size[1]), far, quadrature, col_quadrature)
         self.handle, self._source, self._claims = handle, source, (symmetric, hermitian)

@@ -69,7 +69,9 @@ class Communicator:
         sums = np.zeros(3)
         for array in map(np.asarray, arrays):
             for first in range(0, array.size, 1 << 20):
-                part = np.nan_to_num(array.flat[first : first + (1 << 20)].astype(complex), posinf=0, neginf=0).view(float)
+                part = np.nan_to_num(array.flat[first : first + (1 << 20)].astype(complex), posinf=0, neginf=0).view(
+                    float
+                )
                 sums += [part @ np.cos(np.arange(len(part)) ** 1.5), np.abs(part).sum(), len(part)]
         extremes = np.concatenate([sums, -sums])
         call("BindingLargest", self.number, 6, pointer(extremes, "double"))

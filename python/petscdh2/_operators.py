@@ -43,7 +43,16 @@ class Space:
         mesh: After the repair. The functions go in the order of its triangles or vertices.
     """
 
-    def __init__(self, mesh: Any, degree: int = 0, *, rim: bool = True, groups: Groups = None, mesh_scale: float = 1, **options: object) -> None:
+    def __init__(
+        self,
+        mesh: Any,
+        degree: int = 0,
+        *,
+        rim: bool = True,
+        groups: Groups = None,
+        mesh_scale: float = 1,
+        **options: object,
+    ) -> None:
         if degree not in (0, 1):
             raise ValueError(f"degree must be 0 or 1, not {degree!r}")
         declare_acoustics()
@@ -52,15 +61,32 @@ class Space:
         order = {"bem_quadrature_order": texts.pop("bem_quadrature_order", None)}
         surface, self._handle = Handle(comm), Handle(comm)
         with _meshes.as_file(mesh, converted) as path:
-            call("BindingCreateMesh", comm.number, os.fsencode(path or ""), 0, ffi.NULL, 0, ffi.NULL, ffi.NULL, surface.address)
+            call(
+                "BindingCreateMesh",
+                comm.number,
+                os.fsencode(path or ""),
+                0,
+                ffi.NULL,
+                0,
+                ffi.NULL,
+                ffi.NULL,
+                surface.address,
+            )
         call("DH2MeshScale", surface.value, mesh_scale)
         if unread := call("DH2MeshSetFromOptions", surface.value, options=texts):
             raise TypeError(f"a space has no option '{unread}'")
         told: list[Warning] = []
-        call("DH2MeshDiagnose", surface.value, callback("DH2DiagnosticFn *", lambda found, _: told.append(as_warning(found)), None), ffi.NULL)
+        call(
+            "DH2MeshDiagnose",
+            surface.value,
+            callback("DH2DiagnosticFn *", lambda found, _: told.append(as_warning(found)), None),
+            ffi.NULL,
+        )
         for warning in told:
             warn(warning)
-        kind = library().DH2_SPACE_P0 if not degree else library().DH2_SPACE_P1 if rim else library().DH2_SPACE_P1_INTERIOR
+        kind = (
+            library().DH2_SPACE_P0 if not degree else library().DH2_SPACE_P1 if rim else library().DH2_SPACE_P1_INTERIOR
+        )
         call("DH2SpaceCreate", surface.value, kind, _DEFAULT, self._handle.address, options=order)
         size, nodes = ffi.new("PetscInt *"), ffi.new("const double **")
         call("DH2SpaceGetNodes", self._handle.value, size, nodes)
@@ -77,7 +103,16 @@ def _object_of(space: Space) -> Any:
     return space._handle.value
 
 
-def _assemble(kinds: list[str], kind: str, test: Any, trial: Space, points: Any, wavenumber: complex, progress: Progress, options: dict[str, object]) -> Matrix:
+def _assemble(
+    kinds: list[str],
+    kind: str,
+    test: Any,
+    trial: Space,
+    points: Any,
+    wavenumber: complex,
+    progress: Progress,
+    options: dict[str, object],
+) -> Matrix:
     if kind not in kinds:
         raise ValueError(f"the kind must be one of {', '.join(kinds)}, not {kind!r}")
     if not isinstance(wavenumber, numbers.Complex):
@@ -85,14 +120,24 @@ def _assemble(kinds: list[str], kind: str, test: Any, trial: Space, points: Any,
     kappa = np.array([wavenumber], complex)
     arguments = test, _object_of(trial), kinds.index(kind), pointer(kappa)
     handle = Handle(trial._handle.comm)
-    configure("BindingCreateOperator", *arguments, len(points), pointer(points, "double"), handle.address, options=options)
+    configure(
+        "BindingCreateOperator", *arguments, len(points), pointer(points, "double"), handle.address, options=options
+    )
     call("DH2OperatorAssemble", handle.value, progress=progress)
     result = Matrix(handle, progress)
     result._has_own_kernel = True
     return result
 
 
-def operator(kind: str, trial: Space, test: Space | None = None, *, wavenumber: complex, progress: Progress = None, **options: object) -> Matrix:
+def operator(
+    kind: str,
+    trial: Space,
+    test: Space | None = None,
+    *,
+    wavenumber: complex,
+    progress: Progress = None,
+    **options: object,
+) -> Matrix:
     """The Galerkin matrix of a boundary operator, with G = exp(ikr) / (4 pi r) and normals that point into the fluid.
 
     Args:
@@ -104,12 +149,25 @@ def operator(kind: str, trial: Space, test: Space | None = None, *, wavenumber: 
         progress: As for `matrix`.
         **options: Those of `matrix`, such as `rtol`.
     """
-    return _assemble(_KINDS, kind, _object_of(trial if test is None else test), trial, np.empty((0, 3)), wavenumber, progress, options)
+    return _assemble(
+        _KINDS,
+        kind,
+        _object_of(trial if test is None else test),
+        trial,
+        np.empty((0, 3)),
+        wavenumber,
+        progress,
+        options,
+    )
 
 
-def potential(kind: str, space: Space, points: ArrayLike, *, wavenumber: complex, progress: Progress = None, **options: object) -> Matrix:
+def potential(
+    kind: str, space: Space, points: ArrayLike, *, wavenumber: complex, progress: Progress = None, **options: object
+) -> Matrix:
     """The matrix of shape (points, size) that gives the "single_layer" or "double_layer" potential of a density."""
-    return _assemble(_KINDS[:2], kind, ffi.NULL, space, in_space("points", points).reshape(-1, 3), wavenumber, progress, options)
+    return _assemble(
+        _KINDS[:2], kind, ffi.NULL, space, in_space("points", points).reshape(-1, 3), wavenumber, progress, options
+    )
 
 
 def mass(trial: Space, test: Space | None = None) -> scipy.sparse.csr_array:
@@ -120,5 +178,12 @@ def mass(trial: Space, test: Space | None = None) -> scipy.sparse.csr_array:
     call("DH2MassCreate", *spaces, handle.address)
     call("BindingListEntries", handle.value, count, ffi.NULL, ffi.NULL, ffi.NULL)
     rows, cols, values = np.zeros(count[0], np.int64), np.zeros(count[0], np.int64), np.zeros(count[0])
-    call("BindingListEntries", handle.value, count, pointer(rows, "int64_t"), pointer(cols, "int64_t"), pointer(values, "double"))
+    call(
+        "BindingListEntries",
+        handle.value,
+        count,
+        pointer(rows, "int64_t"),
+        pointer(cols, "int64_t"),
+        pointer(values, "double"),
+    )
     return scipy.sparse.csr_array((values, (rows, cols)), (test.size, trial.size))

@@ -53,7 +53,10 @@ def _columns(key: str, value: object) -> Table:
 
 def _name_table(key: str, value: object, name: str, inputs: Inputs) -> str:
     columns = _columns(key, value)
-    inputs[name] = ",".join(columns), np.ascontiguousarray(np.column_stack(np.broadcast_arrays(*columns.values())), float)
+    inputs[name] = (
+        ",".join(columns),
+        np.ascontiguousarray(np.column_stack(np.broadcast_arrays(*columns.values())), float),
+    )
     if not len(inputs[name][1]):
         raise ValueError(f"{key} has no rows")
     return name

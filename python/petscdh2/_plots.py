@@ -70,7 +70,9 @@ def far_field(solution: Solution, plane: str, ax: Any) -> Any:
     return ax
 
 
-def _draw_cut(grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any]], step: str = "", metric: bool = False) -> Any:
+def _draw_cut(
+    grid: NDArray[Any], axes: list[int], fields: dict[str, NDArray[Any]], step: str = "", metric: bool = False
+) -> Any:
     """A panel for each real field on a grid of points. Bodies, where the fields are NaN, are dark."""
     from matplotlib import pyplot
 

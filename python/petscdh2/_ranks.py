@@ -71,6 +71,7 @@ def run(job: Job, ranks: int, *listeners: Any) -> Iterator[Any]:
                         listeners[kind](*arguments)
             finally:
                 process.terminate()
+                process.wait()
 
 
 # The events after those of the three listeners.

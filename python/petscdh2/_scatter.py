@@ -24,7 +24,17 @@ Groups = ArrayLike | str | Mapping[str, ArrayLike] | None
 _WAVES = ["plane_wave", "plane_waves", "point_source", "point_sources", "monostatic"]
 
 # What a solve of a Problem takes, beside the outputs.
-_OF_A_SOLVE = [*_WAVES, "directions", "points", "total_field", "spl", "spl_reference", "cut", "cut_width", "energy_balance"]
+_OF_A_SOLVE = [
+    *_WAVES,
+    "directions",
+    "points",
+    "total_field",
+    "spl",
+    "spl_reference",
+    "cut",
+    "cut_width",
+    "energy_balance",
+]
 
 # Of a step's time.
 _ASSEMBLY_SHARE = 0.85
@@ -40,16 +50,24 @@ def _within_sweep(reporter: Reporter, step: int, steps: int) -> Reporter:
 
     def report(phase: str, fraction: float) -> None:
         nonlocal done
-        done = max(done, _ASSEMBLY_SHARE + (1 - _ASSEMBLY_SHARE) * fraction if phase == "solve" else _ASSEMBLY_SHARE * fraction)
+        done = max(
+            done, _ASSEMBLY_SHARE + (1 - _ASSEMBLY_SHARE) * fraction if phase == "solve" else _ASSEMBLY_SHARE * fraction
+        )
         reporter(f"step {step + 1} of {steps}, {phase}", (step + done) / steps)
 
     return report if steps > 1 else reporter
 
 
-def _steps(mesh: Any, groups: object, options: dict[str, object], comm: object, tell: Any, show: Any, reporter: Reporter | None) -> Iterator[Solution]:
+def _steps(
+    mesh: Any, groups: object, options: dict[str, object], comm: object, tell: Any, show: Any, reporter: Reporter | None
+) -> Iterator[Solution]:
     velocities = options.get("velocities")
     if callable(velocities):
-        options = {**options, "velocities": None, "bc": options.get("bc") or (None if options.get("impedance") else "hard")}
+        options = {
+            **options,
+            "velocities": None,
+            "bc": options.get("bc") or (None if options.get("impedance") else "hard"),
+        }
     study = Study(mesh, groups, options, comm, tell, show)
     for step in range(study.steps):
         study.next_step()
@@ -108,7 +126,9 @@ def scatter(
     """
     solutions: list[Solution] = []
     try:
-        solutions.extend(scatter_steps(mesh, groups=groups, rtol=rtol, ranks=ranks, progress=progress, verbose=verbose, **options))
+        solutions.extend(
+            scatter_steps(mesh, groups=groups, rtol=rtol, ranks=ranks, progress=progress, verbose=verbose, **options)
+        )
     except BaseException as error:
         vars(error)["solutions"] = solutions
         raise
@@ -126,10 +146,22 @@ class Problem:
         wavenumber: That of the fluid.
     """
 
-    def __init__(self, mesh: Any = None, *, groups: Groups = None, rtol: float | None = None, comm: object = "self", progress: Progress = None, verbose: bool = False, **options: object) -> None:
+    def __init__(
+        self,
+        mesh: Any = None,
+        *,
+        groups: Groups = None,
+        rtol: float | None = None,
+        comm: object = "self",
+        progress: Progress = None,
+        verbose: bool = False,
+        **options: object,
+    ) -> None:
         if "ranks" in options:
             raise TypeError('a Problem starts no processes; run the script under mpiexec, and give comm="world"')
-        self._study = study = Study(mesh, groups, {"mat_dh2_rtol": rtol, **options}, comm, warn, _echo if verbose else None)
+        self._study = study = Study(
+            mesh, groups, {"mat_dh2_rtol": rtol, **options}, comm, warn, _echo if verbose else None
+        )
         if study.steps > 1:
             raise ValueError("a Problem has one frequency; scatter_steps() solves a sweep")
         self._progress = False if study.comm.rank else progress
@@ -171,11 +203,20 @@ class Problem:
 
     def solve_transposed(self, points: ArrayLike, weights: ArrayLike) -> Complex:
         """`weights @ transfer_vectors(points)`, by one solve for each row of the weights, however many the points are."""
-        where, rows = in_space("points", points).reshape(-1, 3), np.asarray(as_numbers("weights", weights), complex, order="C")
+        where, rows = (
+            in_space("points", points).reshape(-1, 3),
+            np.asarray(as_numbers("weights", weights), complex, order="C"),
+        )
         self._study.comm.require_same("points and weights", where, rows)
         if rows.shape[-1:] != (len(where),) or not rows.size or not np.isfinite(rows).all():
             raise ValueError(f"weights must be finite and have the shape (..., {len(where)}), not {rows.shape}")
         values = np.zeros((*rows.shape[:-1], len(self.mesh.triangles)), complex)
         arguments = len(where), pointer(where, "double"), rows.size // len(where), pointer(rows, "PetscScalar")
-        self._study.call("DH2ScatteringSolveTranspose", self._study.problem, *arguments, pointer(values, "PetscScalar"), progress=self._progress)
+        self._study.call(
+            "DH2ScatteringSolveTranspose",
+            self._study.problem,
+            *arguments,
+            pointer(values, "PetscScalar"),
+            progress=self._progress,
+        )
         return values

@@ -61,7 +61,15 @@ def _restore(sources: Sources) -> tuple[Handle, Handle]:
         raise Error("this solution is of another version of petscdh2, or its mesh has been changed; solve it again")
     wavenumber, conditions = np.array([sources.wavenumber], complex), sources.conditions
     arguments = pointer(wavenumber), len(conditions), pointer(conditions), *sources.densities.shape[::-1]
-    call("BindingRestore", mesh.value, *arguments, pointer(sources.densities), problem.address, densities.address, options=sources.options)
+    call(
+        "BindingRestore",
+        mesh.value,
+        *arguments,
+        pointer(sources.densities),
+        problem.address,
+        densities.address,
+        options=sources.options,
+    )
     return problem, densities
 
 
@@ -83,7 +91,16 @@ class Solution:
         warnings: The doubts that came up in that time.
     """
 
-    def __init__(self, sources: Sources, has_wave_axis: bool, report: dict[str, float], tables: dict[str, Table], names: Names, log: str, warnings: list[DH2Warning]) -> None:
+    def __init__(
+        self,
+        sources: Sources,
+        has_wave_axis: bool,
+        report: dict[str, float],
+        tables: dict[str, Table],
+        names: Names,
+        log: str,
+        warnings: list[DH2Warning],
+    ) -> None:
         self._sources, self.mesh, self.waves = sources, sources.mesh, len(sources.waves)
         self.wavenumber, self.frequency = sources.wavenumber, sources.frequency
         self._wave_axis = (self.waves,) if has_wave_axis or self.waves > 1 else ()
@@ -95,7 +112,14 @@ class Solution:
     def _evaluate(self, function: str, shape: tuple[int, ...], *arguments: Any) -> Complex:
         problem, densities = _restore(self._sources)
         values = np.zeros(self._wave_axis + shape, complex)
-        call(function, problem.value, densities.value, *arguments, pointer(values, "PetscScalar"), options=self._sources.options)
+        call(
+            function,
+            problem.value,
+            densities.value,
+            *arguments,
+            pointer(values, "PetscScalar"),
+            options=self._sources.options,
+        )
         return values
 
     def _pressure(self, part: str, where: ArrayLike) -> Complex:
@@ -109,7 +133,9 @@ class Solution:
         vectors = in_space("directions", directions)
         if not vectors.any(axis=-1).all():
             raise ValueError("one of the directions is (0, 0, 0)")
-        return self._evaluate("DH2ScatteringGetFarField", vectors.shape[:-1], vectors.size // 3, pointer(vectors, "double"))
+        return self._evaluate(
+            "DH2ScatteringGetFarField", vectors.shape[:-1], vectors.size // 3, pointer(vectors, "double")
+        )
 
     def field(self, points: ArrayLike, total: bool = False) -> Complex:
         """The scattered field at points of shape (..., 3), or with the incident wave the total one. NaN in a solid."""

@@ -20,7 +20,9 @@ from ._sources import as_numbers
 from ._surface import Mesh, arrays_of
 
 # The options that fields depend on.
-_FOR_FIELDS = "sound_speed density bem_quadrature_order bem_compress_fields mat_dh2_simd mat_dh2_rtol field_mat_dh2_rtol"
+_FOR_FIELDS = (
+    "sound_speed density bem_quadrature_order bem_compress_fields mat_dh2_simd mat_dh2_rtol field_mat_dh2_rtol"
+)
 
 # The figures of a report that are no counts.
 _REAL = ("seconds", "error", "wavenumber", "imaginary", "wavelength", "unknown", "residual", "sensitivity", "defect")
@@ -80,16 +82,28 @@ class Study:
         with _meshes.as_file(mesh, self._converted) as name:
             self.steps = self._set_up({"options_file": None, **self._texts, **({"mesh": name} if name else {})})
 
-    def call(self, name: str, *arguments: Any, options: Mapping[str, object] | None = None, progress: Progress = False) -> None:
+    def call(
+        self, name: str, *arguments: Any, options: Mapping[str, object] | None = None, progress: Progress = False
+    ) -> None:
         """Calls the library with the study's options and tables, and then passes its warnings on."""
         lib = library()
-        tables = [(ffi.new("char[]", key.encode()), ffi.new("char[]", head.encode()), rows) for key, (head, rows) in self._inputs.items()]
+        tables = [
+            (ffi.new("char[]", key.encode()), ffi.new("char[]", head.encode()), rows)
+            for key, (head, rows) in self._inputs.items()
+        ]
         try:
             with locked():
                 try:
                     for key, head, rows in tables:
                         call("DH2NameTable", key, head, len(rows), pointer(rows, "double"))
-                    call(name, *arguments, options=options, progress=progress, database=self._database.value, printer=self._print)
+                    call(
+                        name,
+                        *arguments,
+                        options=options,
+                        progress=progress,
+                        database=self._database.value,
+                        printer=self._print,
+                    )
                 finally:
                     for key, _, _ in tables:
                         lib.DH2NameTable(key, ffi.NULL, 0, ffi.NULL)
@@ -122,7 +136,11 @@ class Study:
         inputs = dict(self._given_inputs)
         texts = {key: text for key, text in self._given.items() if key not in without}
         texts |= _options.as_texts(keywords, inputs, self._converted)
-        changes = {key: texts.get(key) for key in {*self._texts, *texts} if key in keywords or texts.get(key) != self._texts.get(key)}
+        changes = {
+            key: texts.get(key)
+            for key in {*self._texts, *texts}
+            if key in keywords or texts.get(key) != self._texts.get(key)
+        }
         self._texts, self._inputs = texts, inputs
         self._set_up(changes)
 
@@ -157,17 +175,25 @@ class Study:
     def set_patterns(self, velocities: ArrayLike | None) -> None:
         """One velocity for each triangle, or several such rows; None for those of the options."""
         n = len(self.mesh.triangles)
-        rows = np.empty((0, n), complex) if velocities is None else np.asarray(as_numbers("velocities", velocities), complex, order="C")
+        rows = (
+            np.empty((0, n), complex)
+            if velocities is None
+            else np.asarray(as_numbers("velocities", velocities), complex, order="C")
+        )
         self.comm.require_same("velocities", rows)
         if rows.ndim not in (1, 2) or rows.shape[-1] != n or (velocities is not None and not rows.size):
-            raise ValueError(f"velocities must have the shape ({n},) or (count, {n}), for the mesh's triangles, not {rows.shape}")
+            raise ValueError(
+                f"velocities must have the shape ({n},) or (count, {n}), for the mesh's triangles, not {rows.shape}"
+            )
         self.call("DH2ScatteringSetVelocityPatterns", self.problem, rows.size // n, pointer(rows, "PetscScalar"))
         self._patterns = len(rows) if rows.ndim == 2 else None
 
     def solve(self, progress: Progress) -> Solution:
         """Solves the step."""
         self.call("DH2StudySolve", self._handle.value, progress=progress)
-        has_axis = bool(self._patterns) or any(key in self._texts for key in ("plane_waves", "point_sources", "monostatic"))
+        has_axis = bool(self._patterns) or any(
+            key in self._texts for key in ("plane_waves", "point_sources", "monostatic")
+        )
         names = self._converted.names if self._converted else {}
         log, warnings, self._log, self._warnings = "".join(self._log), self._warnings, [], []
         return Solution(self._sources(), has_axis, self._report(), self._tables(), names, log, warnings)
@@ -192,7 +218,18 @@ class Study:
         frequency = self.frequency if self._find("frequency") else None
         listed = copied(waves[0], count[0], WAVE)
         listed["type"][listed["type"] == library().DH2_WAVE_PATTERN] = library().DH2_WAVE_NONE
-        return Sources(self.mesh, planes, bool(interior[0]), self._kinds, conditions.view(complex), self.wavenumber, frequency, listed, densities, options)
+        return Sources(
+            self.mesh,
+            planes,
+            bool(interior[0]),
+            self._kinds,
+            conditions.view(complex),
+            self.wavenumber,
+            frequency,
+            listed,
+            densities,
+            options,
+        )
 
     def _find(self, key: str) -> str | None:
         text = ffi.new("const char **")
@@ -208,7 +245,9 @@ class Study:
             if not key[0]:
                 break
             name = ffi.string(key[0]).decode()
-            report[name] = int(value[0]) if value[0].is_integer() and not name.endswith(_REAL) else float(f"{value[0]:.9g}")
+            report[name] = (
+                int(value[0]) if value[0].is_integer() and not name.endswith(_REAL) else float(f"{value[0]:.9g}")
+            )
         return report
 
     def _tables(self) -> dict[str, _options.Table]:
@@ -218,5 +257,7 @@ class Study:
             call("DH2StudyGetTable", self._handle.value, f"-{key}".encode(), header, size, values)
             if header[0]:
                 names = ffi.string(header[0]).decode().split(",")
-                tables[key] = _options.merge(dict(zip(names, copied(values[0], size[0], float).reshape(-1, len(names)).T, strict=True)))
+                tables[key] = _options.merge(
+                    dict(zip(names, copied(values[0], size[0], float).reshape(-1, len(names)).T, strict=True))
+                )
         return tables

@@ -48,7 +48,9 @@ def arrays_of(mesh: Any) -> Mesh:
     call("DH2MeshGetVertices", mesh, counts, coords)
     call("DH2MeshGetTriangles", mesh, counts + 1, integers)
     call("DH2MeshGetGroups", mesh, integers + 1)
-    triangles, groups = (copied(integers[k], size * counts[1], index_type()).astype(np.int64) for k, size in enumerate((3, 1)))
+    triangles, groups = (
+        copied(integers[k], size * counts[1], index_type()).astype(np.int64) for k, size in enumerate((3, 1))
+    )
     return Mesh(copied(coords[0], 3 * counts[0], float).reshape(-1, 3), triangles.reshape(-1, 3), groups)
 
 

@@ -74,7 +74,8 @@ PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fl
   PetscCall(MatDenseGetLDA(densities, &ld));
   PetscCall(MatDenseGetArrayRead(densities, &x));
   PetscCall(PetscMalloc1(count, &field));
-  for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count && !status; c++) {
+  for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count && !status;
+       c++) {
     if (c->side[0].fluid != fluid) continue;
     status = DH2RunTasks(flux->comm, count, EvaluateConstant, &(ConstantField){&c->side[0].layers, points, field});
     for (size_t k = 0; k < (size_t)nwaves && !status; k++) {
@@ -87,13 +88,15 @@ PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fl
   PetscFunctionReturn(status);
 }
 
-PetscErrorCode DH2FluxCorrectPotential(DH2Flux flux, PetscInt fluid, PetscInt count, const DH2Point points[], PetscScalar rows[])
+PetscErrorCode DH2FluxCorrectPotential(DH2Flux flux, PetscInt fluid, PetscInt count, const DH2Point points[],
+                                       PetscScalar rows[])
 {
   PetscFunctionBegin;
   for (PetscInt k = 0; k < count; k++, rows += flux->local)
     for (const DH2Constraint *c = flux->constraints + flux->regions; c < flux->constraints + flux->count; c++) {
       PetscScalar exact = 0, found = 0;
-      if (c->side[0].fluid == fluid) EvaluateConstant(NULL, 0, &(ConstantField){&c->side[0].layers, points + k, &exact});
+      if (c->side[0].fluid == fluid)
+        EvaluateConstant(NULL, 0, &(ConstantField){&c->side[0].layers, points + k, &exact});
       for (PetscInt i = 0; i < flux->local; i++) found += c->constant[i] != 0 ? rows[i] : 0;
       PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &found, 1, MPIU_SCALAR, MPIU_SUM, flux->comm));
       for (PetscInt i = 0; i < flux->local; i++) rows[i] += (exact - found) * c->row[i] * c->constant[i];

@@ -3,8 +3,8 @@
    Behind a narrow neck, or along a pipe, a smooth density has a small energy, and the matrix's errors are large beside
    it. A few solves for a probe show that. Such a problem is then solved with the product of byparts.h,
    by flexible GMRES, and the matrix only preconditions it. That takes a few steps. */
-#include "base/compat.h"
 #include "acoustics/scattering.h"
+#include "base/compat.h"
 
 /* A probe is solved on meshes with kappa times the mean edge below this. On others the discretisation errs more. */
 #define FINE_MESH 0.25
@@ -29,7 +29,8 @@ static PetscErrorCode SolveRoughly(DH2Scattering scattering, bool transposed, Pe
   PetscCall(PetscArraycpy(x, rhs, size));
   PetscCall(PetscMalloc1(transposed ? size : 0, &added));
   if (transposed) PetscCall(DH2FluxTransposeAdjustment(scattering->flux, false, width, x, added));
-  const PetscErrorCode status = DH2SolverSolve(&scattering->solver, transposed, width, x, &scattering->iterations, residual);
+  const PetscErrorCode status =
+      DH2SolverSolve(&scattering->solver, transposed, width, x, &scattering->iterations, residual);
   for (PetscInt i = 0; transposed && i < size; i++) x[i] += added[i];
   PetscCall(PetscFree(added));
   PetscCall(status);
@@ -160,8 +161,9 @@ static PetscErrorCode Apply(const Outer *outer, PetscBool inverse, Vec x, Vec y)
   PetscFunctionBegin;
   PetscCall(VecGetArrayRead(x, &from));
   PetscCall(VecGetArrayWrite(y, &to));
-  const PetscErrorCode status = inverse ? SolveRoughly(scattering, outer->transposed, outer->width, from, to, &(PetscReal){0})
-                                        : MultiplyExactly(outer, from, to);
+  const PetscErrorCode status =
+      inverse ? SolveRoughly(scattering, outer->transposed, outer->width, from, to, &(PetscReal){0})
+              : MultiplyExactly(outer, from, to);
   PetscCall(VecRestoreArrayWrite(y, &to));
   PetscCall(VecRestoreArrayRead(x, &from));
   PetscFunctionReturn(status);
@@ -254,7 +256,8 @@ static PetscErrorCode SolveNormalised(Outer *outer, PetscScalar rhs[], PetscScal
   for (PetscInt i = 0; i < width * local; i++) rhs[i] /= norms[i / local] > 0 ? norms[i / local] : 1;
   PetscCall(SolveByParts(outer, rhs, x));
   if (!outer->transposed) PetscCall(DH2FluxRestore(scattering->flux, width, rhs, x));
-  for (PetscInt i = 0; i < width * local; i++) x[i] = x[i] * norms[i / local] + (outer->transposed ? outer->work[2][i] : 0);
+  for (PetscInt i = 0; i < width * local; i++)
+    x[i] = x[i] * norms[i / local] + (outer->transposed ? outer->work[2][i] : 0);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

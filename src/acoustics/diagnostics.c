@@ -4,7 +4,8 @@
 #include "acoustics/scattering.h"
 #include "mesh/notes.h"
 
-const char *const DH2DiagnosticKinds[] = {"mesh", "units", "resolution", "condition", "source", "sensitivity", "energy", "input", "output"};
+const char *const DH2DiagnosticKinds[] = {"mesh",        "units",  "resolution", "condition", "source",
+                                          "sensitivity", "energy", "input",      "output"};
 
 /* The energy defect that gives a warning. Meshes with 6 elements per wavelength stay below it. */
 #define LARGE_DEFECT 0.05
@@ -35,7 +36,8 @@ PetscErrorCode DH2MeshDiagnose(DH2Mesh mesh, DH2DiagnosticFn *tell, void *ctx)
   PetscFunctionBegin;
   PetscCall(DH2MeshGetRepairNote(mesh, &note));
   for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(warnings); k++)
-    if (strstr(note, warnings[k].remark)) DH2Tell((DH2Listener){tell, ctx}, DH2Nowhere(DH2_DIAGNOSTIC_MESH), "%s", warnings[k].text);
+    if (strstr(note, warnings[k].remark))
+      DH2Tell((DH2Listener){tell, ctx}, DH2Nowhere(DH2_DIAGNOSTIC_MESH), "%s", warnings[k].text);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -101,14 +103,16 @@ PetscErrorCode DH2DiagnoseResolution(DH2Scattering scattering, double limit, DH2
   }
   PetscCall(DH2MeshGetTypicalEdge(mesh, &typical));
   typical = fmin(typical, limit);
-  PetscCheck(typical < wavelength / 2 && all.worst < 1.5 * wavelength, mesh->comm, PETSC_ERR_USER_INPUT,
-          "the mesh cannot resolve this wave, with %.2g elements per wavelength (%.2g on its longest edge); check the "
-          "units (-mesh_scale 0.001 for millimetres), or add -elements_per_wavelength 8",
-          wavelength / typical, wavelength / all.worst);
+  PetscCheck(
+      typical < wavelength / 2 && all.worst < 1.5 * wavelength, mesh->comm, PETSC_ERR_USER_INPUT,
+      "the mesh cannot resolve this wave, with %.2g elements per wavelength (%.2g on its longest edge); check the "
+      "units (-mesh_scale 0.001 for millimetres), or add -elements_per_wavelength 8",
+      wavelength / typical, wavelength / all.worst);
   if (typical > wavelength / PER_WAVE || all.worst > wavelength / 3)
     DH2Tell(listener, OnTriangle(DH2_DIAGNOSTIC_RESOLUTION, mesh, all.triangle),
             "the mesh is coarse: a wavelength spans %.2g of its typical edges and %.2g of its longest; "
-            "-elements_per_wavelength 6 refines it", wavelength / typical, wavelength / all.worst);
+            "-elements_per_wavelength 6 refines it",
+            wavelength / typical, wavelength / all.worst);
   if (surface.area > 0 && wavelength * surface.area / surface.edges < PER_SURFACE_WAVE)
     DH2Tell(listener, OnTriangle(DH2_DIAGNOSTIC_RESOLUTION, mesh, surface.triangle),
             "a spring-like impedance carries a surface wave %.2g times shorter than the fluid's, with only %.2g "
@@ -117,7 +121,8 @@ PetscErrorCode DH2DiagnoseResolution(DH2Scattering scattering, double limit, DH2
   if (inner.area > 0 && wavelength * inner.area / inner.edges < PER_WAVE)
     DH2Tell(listener, OnTriangle(DH2_DIAGNOSTIC_RESOLUTION, mesh, inner.triangle),
             "the mesh is coarse for a fluid body, whose wave is %.2g times shorter and spans only %.2g elements; "
-            "-elements_per_wavelength 6 refines it", inner.ratio, wavelength * inner.area / inner.edges);
+            "-elements_per_wavelength 6 refines it",
+            inner.ratio, wavelength * inner.area / inner.edges);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -127,15 +132,19 @@ static void TellOfMovingScreens(DH2Scattering scattering, DH2Listener listener)
 {
   DH2Mesh mesh = scattering->mesh;
   PetscInt t = 0;
-  while (t < mesh->ntriangles && !(DH2IsScreen(mesh, t) && DH2CanMove(&scattering->form, t) && DH2HasValue(&scattering->form, t))) t++;
+  while (t < mesh->ntriangles &&
+         !(DH2IsScreen(mesh, t) && DH2CanMove(&scattering->form, t) && DH2HasValue(&scattering->form, t)))
+    t++;
   if (t < mesh->ntriangles)
     DH2Tell(listener, OnTriangle(DH2_DIAGNOSTIC_CONDITION, mesh, t),
             "group %" PetscInt_FMT " has a velocity on an open surface, which drives both of its sides, as a "
             "dipole with an open back; for a baffle or half of a model give the plane with -symmetry, and for a "
-            "cabinet close the mesh", mesh->groups[t]);
+            "cabinet close the mesh",
+            mesh->groups[t]);
 }
 
-PetscErrorCode DH2DiagnoseSources(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], DH2Listener listener)
+PetscErrorCode DH2DiagnoseSources(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
+                                  DH2Listener listener)
 {
   const DH2Planes *planes = &scattering->mesh->planes;
   PetscInt count[2] = {0, 0}, first[2] = {0, 0}; /* in a pressure-release plane, and in a solid */
@@ -152,13 +161,15 @@ PetscErrorCode DH2DiagnoseSources(DH2Scattering scattering, PetscInt nwaves, con
   PetscCall(status);
   TellOfMovingScreens(scattering, listener);
   if (count[0])
-    DH2Tell(listener, OfWave(DH2_DIAGNOSTIC_SOURCE, first[0], &waves[first[0]]), "%" PetscInt_FMT " of the waves lie in a pressure-release plane, which cancels them", count[0]);
+    DH2Tell(listener, OfWave(DH2_DIAGNOSTIC_SOURCE, first[0], &waves[first[0]]),
+            "%" PetscInt_FMT " of the waves lie in a pressure-release plane, which cancels them", count[0]);
   const PetscReal *x = waves[first[1]].vector;
   if (count[1] > 1) snprintf(others, sizeof others, ", as do %" PetscInt_FMT " more", count[1] - 1);
   if (count[1])
     DH2Tell(listener, OfWave(DH2_DIAGNOSTIC_SOURCE, first[1], &waves[first[1]]),
             "the source of wave %" PetscInt_FMT " at %g,%g,%g lies inside a body%s, and is cancelled: its total field "
-            "is zero; unless this is a test of the mesh, move it out into the fluid", first[1], x[0], x[1], x[2], others);
+            "is zero; unless this is a test of the mesh, move it out into the fluid",
+            first[1], x[0], x[1], x[2], others);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -195,7 +206,8 @@ PetscErrorCode DH2DiagnoseSolution(DH2Scattering scattering, const DH2Balances *
   if (omitted)
     DH2Tell(listener, DH2Nowhere(DH2_DIAGNOSTIC_SENSITIVITY),
             "like a resonator or a pipe, this problem magnifies the matrix's errors %.0f times, and is too large "
-            "to be corrected unasked; -bem_correction always does it, in a time of the order n^2", sensitivity);
+            "to be corrected unasked; -bem_correction always does it, in a time of the order n^2",
+            sensitivity);
   if (balances->defect > LARGE_DEFECT)
     DH2Tell(listener, OfWave(DH2_DIAGNOSTIC_ENERGY, balances->worst, NULL),
             "wave %" PetscInt_FMT " misses the energy balance by %.0f%% at wave number %g, so its field is in doubt; "
@@ -204,7 +216,8 @@ PetscErrorCode DH2DiagnoseSolution(DH2Scattering scattering, const DH2Balances *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2ScatteringDiagnose(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], Mat densities, DH2DiagnosticFn *tell, void *ctx)
+PetscErrorCode DH2ScatteringDiagnose(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], Mat densities,
+                                     DH2DiagnosticFn *tell, void *ctx)
 {
   const DH2Listener listener = {tell, ctx};
   DH2Balances balances = {0};

@@ -16,7 +16,8 @@ static inline DH2Diagnostic DH2Nowhere(DH2DiagnosticKind kind)
   return (DH2Diagnostic){kind, NULL, DH2_ALL_GROUPS, -1, {NAN, NAN, NAN}};
 }
 
-static inline __attribute__((format(printf, 3, 4))) void DH2Tell(DH2Listener listener, DH2Diagnostic diagnostic, const char format[], ...)
+static inline __attribute__((format(printf, 3, 4))) void DH2Tell(DH2Listener listener, DH2Diagnostic diagnostic,
+                                                                 const char format[], ...)
 {
   char text[2 * PETSC_MAX_PATH_LEN];
   va_list arguments;
@@ -33,12 +34,13 @@ static inline double DH2Wavelength(PetscScalar wavenumber)
   return 2 * PETSC_PI / PetscAbsScalar(wavenumber);
 }
 
-/* For a mesh that will be refined until no edge is longer than `limit`, which may be infinite. Fails if it is hopelessly
-   coarse. */
+/* For a mesh that will be refined until no edge is longer than `limit`, which may be infinite. Fails if it is
+   hopelessly coarse. */
 PetscErrorCode DH2DiagnoseResolution(DH2Scattering scattering, double limit, DH2Listener listener);
 
 /* Fails if a wave cannot be solved for. */
-PetscErrorCode DH2DiagnoseSources(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[], DH2Listener listener);
+PetscErrorCode DH2DiagnoseSources(DH2Scattering scattering, PetscInt nwaves, const DH2Wave waves[],
+                                  DH2Listener listener);
 
 /* The energy balances of the waves so far. Starts zeroed. */
 typedef struct {

@@ -245,7 +245,8 @@ static PetscErrorCode AddScreens(Balance *b)
       PetscCall(DH2ScatteringGetDensity(b->scattering, b->densities, b->jumps));
     }
     const double area = DH2AreaOf(b->form->space, t) * Weight(b, DH2FluidInFront(b->form, t));
-    for (PetscInt k = 0; k < b->nwaves; k++) Supply(b, k, area * conj(b->jumps[t + k * n]) * DH2MeanValue(b->form, b->incidents[k].pattern, t));
+    for (PetscInt k = 0; k < b->nwaves; k++)
+      Supply(b, k, area * conj(b->jumps[t + k * n]) * DH2MeanValue(b->form, b->incidents[k].pattern, t));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -286,7 +287,8 @@ static PetscErrorCode RaiseApparentPowers(const Balance *b)
   for (PetscInt k = 0; k < b->nwaves; k++) {
     double typical = 0, moving = 0;
     for (PetscInt t = 0; t < n; t++)
-      moving += DH2AreaOf(space, t) * cabs(DH2MeanValue(b->form, b->incidents[k].pattern, t)) * Weight(b, DH2FluidInFront(b->form, t));
+      moving += DH2AreaOf(space, t) * cabs(DH2MeanValue(b->form, b->incidents[k].pattern, t)) *
+                Weight(b, DH2FluidInFront(b->form, t));
     for (const PetscScalar *p = u + (size_t)k * WALL_POINTS; p < u + (size_t)(k + 1) * WALL_POINTS; p++)
       typical += PetscIsInfOrNanScalar(*p) ? 0 : cabs(*p) / WALL_POINTS;
     const double strength =

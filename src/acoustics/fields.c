@@ -12,8 +12,8 @@ PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscI
   if (!scattering->flux) PetscCall(DH2FluxCreate(&scattering->form, &scattering->flux));
   PetscCall(MatGetSize(densities, &rows, nwaves));
   PetscCall(MatGetLocalSize(densities, &local, NULL));
-  PetscCheck(rows == scattering->form.space->size && local == scattering->form.space->local_size,
-             PETSC_COMM_SELF, PETSC_ERR_ARG_SIZ, "the densities are not of this problem");
+  PetscCheck(rows == scattering->form.space->size && local == scattering->form.space->local_size, PETSC_COMM_SELF,
+             PETSC_ERR_ARG_SIZ, "the densities are not of this problem");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -90,9 +90,11 @@ static PetscErrorCode SetFieldInFluid(const Field *field, PetscInt fluid, DH2Poi
   PetscCall(PetscCalloc1((size_t)count * field->nwaves, &potentials));
   if (count && field->part != DH2_PRESSURE_INCIDENT) {
     PetscCall(DH2FluxSplitDensities(scattering->flux, field->densities, &rest));
-    status = Evaluate(scattering, rest, fluid, PETSC_FALSE, count, points, field->kept ? &field->kept[fluid] : NULL, potentials);
+    status = Evaluate(scattering, rest, fluid, PETSC_FALSE, count, points, field->kept ? &field->kept[fluid] : NULL,
+                      potentials);
     PetscCall(MatDestroy(&rest));
-    if (!status) status = DH2FluxAddConstantFields(scattering->flux, field->densities, fluid, count, points, potentials);
+    if (!status)
+      status = DH2FluxAddConstantFields(scattering->flux, field->densities, fluid, count, points, potentials);
   }
   for (size_t k = 0, next = 0; k < (size_t)field->nwaves && count; k++)
     for (PetscInt i = 0; i < field->count; i++) {
@@ -151,10 +153,15 @@ PetscErrorCode DH2ScatteringGetPressure(DH2Scattering scattering, Mat densities,
   return SetFieldOfWaves(&field, waves, points);
 }
 
-PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[], PetscScalar values[])
+PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
+                                     PetscScalar values[])
 {
-  Field field = {.scattering = scattering, .densities = densities, .count = scattering->mesh->ntriangles,
-                 .part = DH2_PRESSURE_TOTAL, .kept = scattering->pressures, .values = values};
+  Field field = {.scattering = scattering,
+                 .densities = densities,
+                 .count = scattering->mesh->ntriangles,
+                 .part = DH2_PRESSURE_TOTAL,
+                 .kept = scattering->pressures,
+                 .values = values};
   DH2Point *centres;
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(field.count, &centres));

@@ -1,6 +1,5 @@
 #include "acoustics/constraints.h"
 
-
 /* ---- The set-up ---- */
 
 /* chi^T A 1 comes from a region's row, and from a wall's load. The latter has an impedance's part exactly. */
@@ -257,7 +256,8 @@ PetscErrorCode DH2FluxTransposeProduct(DH2Flux flux, PetscInt width, PetscScalar
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[], PetscScalar added[])
+PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[],
+                                          PetscScalar added[])
 {
   const PetscScalar *amount;
   PetscScalar *of_mode;

@@ -58,7 +58,9 @@ PetscErrorCode DH2FluxAddConstantFields(DH2Flux flux, Mat densities, PetscInt fl
 PetscErrorCode DH2FluxTransposeProduct(DH2Flux flux, PetscInt width, PetscScalar x[], PetscScalar added[]);
 
 /* Of DH2FluxAdjust(), or of DH2FluxRestore(). */
-PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[], PetscScalar added[]);
+PetscErrorCode DH2FluxTransposeAdjustment(DH2Flux flux, bool restoring, PetscInt width, PetscScalar x[],
+                                          PetscScalar added[]);
 
 /* Makes the unscaled rows of a potential at these points treat the cavities' constants as the fields do. */
-PetscErrorCode DH2FluxCorrectPotential(DH2Flux flux, PetscInt fluid, PetscInt count, const DH2Point points[], PetscScalar rows[]);
+PetscErrorCode DH2FluxCorrectPotential(DH2Flux flux, PetscInt fluid, PetscInt count, const DH2Point points[],
+                                       PetscScalar rows[]);

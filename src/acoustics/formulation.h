@@ -9,9 +9,9 @@
    a source inside, with no second matrix. */
 #pragma once
 
+#include "acoustics/regions.h"
 #include "elements/geometry.h"
 #include "elements/operator.h"
-#include "acoustics/regions.h"
 
 /* What the user has set on one triangle. */
 typedef struct {
@@ -119,12 +119,15 @@ static inline PetscScalar DH2CornerValue(const DH2Formulation *form, PetscInt pa
 {
   DH2Mesh mesh = form->regions.mesh;
   if (!form->npatterns || (DH2IsDry(form, t) && DH2MeshPlaneOf(mesh, t))) return form->values[t][corner];
-  return form->conditions[t].value + DH2Inertia(DH2FluidInFront(form, t)) * form->patterns[t + (size_t)pattern * mesh->ntriangles];
+  return form->conditions[t].value +
+         DH2Inertia(DH2FluidInFront(form, t)) * form->patterns[t + (size_t)pattern * mesh->ntriangles];
 }
 
 static inline PetscScalar DH2MeanValue(const DH2Formulation *form, PetscInt pattern, PetscInt t)
 {
-  return (DH2CornerValue(form, pattern, t, 0) + DH2CornerValue(form, pattern, t, 1) + DH2CornerValue(form, pattern, t, 2)) / 3;
+  return (DH2CornerValue(form, pattern, t, 0) + DH2CornerValue(form, pattern, t, 1) +
+          DH2CornerValue(form, pattern, t, 2)) /
+         3;
 }
 
 /* With any pattern. */

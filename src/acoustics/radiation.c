@@ -37,12 +37,14 @@ static PetscErrorCode GetLoads(DH2Scattering scattering, Mat density, DH2Wave wa
 }
 
 /* Until Finish(), `impedance` is the integral of p conj(v), and `plane_power` that of rho c |v|^2. */
-static void AddTriangle(const DH2Formulation *form, PetscInt pattern, PetscInt t, const PetscScalar loads[NODES], DH2Radiation *sum)
+static void AddTriangle(const DH2Formulation *form, PetscInt pattern, PetscInt t, const PetscScalar loads[NODES],
+                        DH2Radiation *sum)
 {
   const DH2Fluid *fluid = DH2FluidInFront(form, t);
   const double weight = DH2AreaOf(form->space, t) / NODES;
   for (int k = 0; k < NODES; k++) {
-    const PetscScalar velocity = (DH2MeanValue(form, pattern, t) + DH2CornerValue(form, pattern, t, k)) / (2 * DH2Inertia(fluid));
+    const PetscScalar velocity =
+        (DH2MeanValue(form, pattern, t) + DH2CornerValue(form, pattern, t, k)) / (2 * DH2Inertia(fluid));
     sum->area += weight;
     sum->impedance += weight * loads[k] * conj(velocity);
     sum->plane_power += weight * fluid->density * creal(fluid->sound_speed) * creal(velocity * conj(velocity));
@@ -57,8 +59,9 @@ static void Finish(DH2Radiation *sum)
 }
 
 /* The groups of the listed triangles, in ascending order. */
-static PetscErrorCode SumByGroups(const DH2Formulation *form, PetscInt pattern, PetscInt count, const PetscInt triangles[],
-                                  const PetscScalar loads[], PetscInt *ngroups, DH2Radiation *groups[])
+static PetscErrorCode SumByGroups(const DH2Formulation *form, PetscInt pattern, PetscInt count,
+                                  const PetscInt triangles[], const PetscScalar loads[], PetscInt *ngroups,
+                                  DH2Radiation *groups[])
 {
   const PetscInt *group = form->regions.mesh->groups;
   PetscInt *numbers, at;

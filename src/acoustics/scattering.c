@@ -129,7 +129,8 @@ PetscErrorCode DH2ScatteringFormulate(DH2Scattering scattering)
   DH2CheckScattering(scattering);
   if (scattering->formulated) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(DH2FormulationDestroy(&scattering->form));
-  PetscCall(DH2Formulate(scattering->mesh, ((PetscObject)scattering)->prefix, scattering->outer, scattering->boundaries, &scattering->form));
+  PetscCall(DH2Formulate(scattering->mesh, ((PetscObject)scattering)->prefix, scattering->outer, scattering->boundaries,
+                         &scattering->form));
   PetscCall(CheckWalls(scattering));
   PetscCall(PetscCalloc1(scattering->form.nfluids, &scattering->pressures));
   scattering->formulated = PETSC_TRUE;
@@ -175,7 +176,8 @@ PetscErrorCode DH2ScatteringShareBases(PetscInt count, const DH2Scattering probl
   PetscCall(PetscMalloc1(count, &matrices));
   for (const DH2Scattering *p = problems; p < problems + count; p++) {
     /* Other conditions may give other unknowns. */
-    if ((*p)->assembled || !(*p)->solver.compressed || (*p)->form.space->size != problems[0]->form.space->size) continue;
+    if ((*p)->assembled || !(*p)->solver.compressed || (*p)->form.space->size != problems[0]->form.space->size)
+      continue;
     matrices[members++] = (*p)->matrix;
     PetscCall(DH2OperatorAllowNoise((DH2Operator *)(*p)->op, (*p)->matrix));
   }
@@ -240,7 +242,8 @@ static PetscErrorCode SolveStack(DH2Scattering scattering, PetscInt width, const
   PetscFunctionBegin;
   PetscCall(DH2SubtractBackgrounds(form, scattering->flux, width, incidents, vectors));
   for (PetscInt k = 0; k < width; k++)
-    for (PetscInt i = 0; i < local; i++) vectors[i + k * local] += PrescribedPart(form, incidents[k].pattern, first + i);
+    for (PetscInt i = 0; i < local; i++)
+      vectors[i + k * local] += PrescribedPart(form, incidents[k].pattern, first + i);
   PetscCall(DH2ScatteringSolveStack(scattering, false, width, vectors));
   for (PetscInt i = 0; i < width * local; i++) vectors[i] *= form->scale[1][first + i % local];
   PetscFunctionReturn(PETSC_SUCCESS);

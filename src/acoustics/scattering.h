@@ -1,9 +1,9 @@
 /* A problem of acoustics at one wave number. formulation.h explains its equation. */
 #pragma once
 
-#include "elements/byparts.h"
 #include "acoustics/flux.h"
 #include "acoustics/package.h"
+#include "elements/byparts.h"
 
 /* It holds a reference to the mesh. `op` belongs to the matrix, and all else to the problem. */
 struct _n_DH2Scattering {
@@ -24,7 +24,8 @@ struct _n_DH2Scattering {
   DH2Solver solver;
   PetscBool assembled;
 
-  /* Compressed matrices that DH2ScatteringGetSurface() keeps, or NULL: for the slopes, and for each fluid's pressure. */
+  /* Compressed matrices that DH2ScatteringGetSurface() keeps, or NULL: for the slopes, and for each fluid's pressure.
+   */
   Mat slopes, *pressures;
 
   /* The defect correction. From the first solve on it is decided, and by_parts is NULL if there is none. */
@@ -84,13 +85,15 @@ static inline const char *DH2InnerPrefix(DH2Scattering scattering, const char ow
 }
 
 /* As DH2SolverSolve(), but with exact fluxes and, where it is needed, a defect correction. */
-PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, bool transposed, PetscInt width, PetscScalar vectors[]);
+PetscErrorCode DH2ScatteringSolveStack(DH2Scattering scattering, bool transposed, PetscInt width,
+                                       PetscScalar vectors[]);
 
 /* Fails unless the densities are of this problem. nwaves may be NULL. */
 PetscErrorCode DH2CheckDensities(DH2Scattering scattering, Mat densities, PetscInt *nwaves);
 
 /* The total field at the triangles' centres, with matrices that the problem keeps. */
-PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[], PetscScalar values[]);
+PetscErrorCode DH2GetSurfacePressure(DH2Scattering scattering, Mat densities, const DH2Wave waves[],
+                                     PetscScalar values[]);
 
 /* The one way to evaluate a field: values = the operator times the densities, on every rank, by compression if that is
    faster. It frees the operator. If `kept` is not NULL, a compressed matrix stays there, and serves the next call. */

@@ -154,7 +154,8 @@ static PetscErrorCode PreconditionColumns(DH2Solver *solver)
 
 static PetscErrorCode MultiplyColumns(DH2Solver *solver, MatReuse reuse)
 {
-  return (solver->transposed ? MatTransposeMatMult : MatMatMult)(solver->matrix, solver->in, reuse, PETSC_DEFAULT, &solver->out);
+  return (solver->transposed ? MatTransposeMatMult : MatMatMult)(solver->matrix, solver->in, reuse, PETSC_DEFAULT,
+                                                                 &solver->out);
 }
 
 /* y = the matrix or the preconditioner applied to each vector of the stack x. */
@@ -313,8 +314,8 @@ static PetscErrorCode SolveInPrecision(DH2Solver *solver, PetscInt width, Vec b,
   PetscFunctionReturn(status);
 }
 
-PetscErrorCode DH2SolverSolve(DH2Solver *solver, bool transposed, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
-                              PetscReal *residual)
+PetscErrorCode DH2SolverSolve(DH2Solver *solver, bool transposed, PetscInt width, PetscScalar vectors[],
+                              PetscInt *iterations, PetscReal *residual)
 {
   MPI_Comm comm = PetscObjectComm((PetscObject)solver->ksp);
   PetscReal norms[DH2_MAX_STACK], residuals[DH2_MAX_STACK], rtol;

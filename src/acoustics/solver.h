@@ -10,8 +10,9 @@ enum { DH2_MAX_STACK = 16 };
 /* Adds a term of low rank, or its transpose, times x, to y. Both are stacks. */
 typedef PetscErrorCode DH2TermFn(void *ctx, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[]);
 
-/* It borrows the matrix and the term's context, and owns the rest. For a stack or the transpose, the KSP has shells in place of the
-   matrix and the preconditioner; `in` and `out` then have a column for each vector, and are otherwise NULL. */
+/* It borrows the matrix and the term's context, and owns the rest. For a stack or the transpose, the KSP has shells in
+   place of the matrix and the preconditioner; `in` and `out` then have a column for each vector, and are otherwise
+   NULL. */
 typedef struct {
   KSP ksp;
   Mat matrix;
@@ -35,8 +36,8 @@ PetscErrorCode DH2StackNorms(const DH2Solver *solver, PetscInt width, const Pets
 
 /* Replaces `width` right-hand sides, whose local parts lie one after the other, by their solutions. It raises the
    iterations and the residual to the figures of this solve. */
-PetscErrorCode DH2SolverSolve(DH2Solver *solver, bool transposed, PetscInt width, PetscScalar vectors[], PetscInt *iterations,
-                              PetscReal *residual);
+PetscErrorCode DH2SolverSolve(DH2Solver *solver, bool transposed, PetscInt width, PetscScalar vectors[],
+                              PetscInt *iterations, PetscReal *residual);
 
 /* DH2SolverSolve() for right-hand sides of our own, which a user's low limit on iterations must not stop. */
 PetscErrorCode DH2SolverSolveAside(DH2Solver *solver, PetscInt width, PetscScalar vectors[]);

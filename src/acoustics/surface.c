@@ -52,14 +52,17 @@ static PetscErrorCode SolveForSlopes(const Slopes *s)
   PetscCall(PetscCalloc1(local * s->nwaves, &x));
   PetscCall(SubtractBackgrounds(s, &adjoint, x));
   for (size_t k = 0; k < (size_t)s->nwaves; k++) /* a solid cancels such a source */
-    if (s->incidents[k].type == DH2_WAVE_POINT && adjoint.regions.solid[s->incidents[k].region]) PetscCall(PetscArrayzero(x + k * local, local));
+    if (s->incidents[k].type == DH2_WAVE_POINT && adjoint.regions.solid[s->incidents[k].region])
+      PetscCall(PetscArrayzero(x + k * local, local));
   for (PetscInt k = 0; k < s->nwaves && !status && known; k += DH2_MAX_STACK) {
     s->scattering->solver.waves_left = s->nwaves - k;
-    status = DH2SolverSolve(&s->scattering->solver, true, PetscMin(DH2_MAX_STACK, s->nwaves - k), x + k * local, &(PetscInt){0}, &(PetscReal){0});
+    status = DH2SolverSolve(&s->scattering->solver, true, PetscMin(DH2_MAX_STACK, s->nwaves - k), x + k * local,
+                            &(PetscInt){0}, &(PetscReal){0});
   }
   for (size_t k = 0; k < (size_t)s->nwaves; k++)
     for (PetscInt j = 0, i = space->first; j < space->local_size; j++, i++)
-      s->slope[space->part[space->start[i]] + k * n] = known ? -s->form->scale[MAT_DH2_ROWS][i] * x[j + k * local] : NAN;
+      s->slope[space->part[space->start[i]] + k * n] =
+          known ? -s->form->scale[MAT_DH2_ROWS][i] * x[j + k * local] : NAN;
   PetscCall(PetscFree(x));
   PetscCall(status);
   PetscCall(DH2SumOverRanks(space->comm, (PetscInt)n, s->nwaves, s->slope));
@@ -193,7 +196,8 @@ static PetscErrorCode FindUnknownSlopes(DH2Scattering scattering, Mat densities,
 }
 
 /* velocity[] starts with the unknown slopes. */
-static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, PetscInt nwaves, const DH2Wave waves[], const PetscScalar pressure[], PetscScalar velocity[])
+static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, PetscInt nwaves, const DH2Wave waves[],
+                                    const PetscScalar pressure[], PetscScalar velocity[])
 {
   const DH2Formulation *form = &scattering->form;
   const size_t n = scattering->mesh->ntriangles;
@@ -206,7 +210,8 @@ static PetscErrorCode SetVelocities(DH2Scattering scattering, Mat densities, Pet
     const DH2Condition *condition = &form->conditions[t];
     const DH2Fluid *fluid = DH2FluidInFront(form, t);
     if (!HasUnknownSlope(form, t))
-      velocity[k] = condition->type == DH2_CONDITION_SOFT ? -density[k] : DH2MeanValue(form, DH2PatternOf(&waves[k / n]), t);
+      velocity[k] =
+          condition->type == DH2_CONDITION_SOFT ? -density[k] : DH2MeanValue(form, DH2PatternOf(&waves[k / n]), t);
     if (condition->type == DH2_CONDITION_IMPEDANCE)
       velocity[k] -= PETSC_i * fluid->wavenumber / condition->impedance * pressure[k];
     const bool in_soft_plane =

@@ -14,7 +14,8 @@ typedef struct {
 } Transfer;
 
 /* Adds the listed points of one fluid to the columns [first, first + width), which are the stack. */
-static PetscErrorCode AddPoints(const Transfer *x, PetscInt fluid, PetscInt count, const PetscInt listed[], PetscInt first, PetscInt width)
+static PetscErrorCode AddPoints(const Transfer *x, PetscInt fluid, PetscInt count, const PetscInt listed[],
+                                PetscInt first, PetscInt width)
 {
   const size_t local = x->scattering->form.space->local_size;
   DH2Point points[DH2_MAX_STACK];
@@ -28,7 +29,8 @@ static PetscErrorCode AddPoints(const Transfer *x, PetscInt fluid, PetscInt coun
   PetscCall(DH2FluxCorrectPotential(x->scattering->flux, fluid, count, points, x->rows));
   for (PetscInt j = 0; j < count; j++)
     for (PetscInt k = 0; k < width; k++) {
-      const PetscScalar weight = x->weights ? x->weights[listed[j] + (size_t)(first + k) * x->count] : listed[j] == first + k;
+      const PetscScalar weight =
+          x->weights ? x->weights[listed[j] + (size_t)(first + k) * x->count] : listed[j] == first + k;
       for (size_t i = 0; weight != 0 && i < local; i++)
         x->stack[i + k * local] += weight * x->locations[listed[j]].sign * x->rows[i + j * local];
     }
@@ -106,7 +108,8 @@ PetscErrorCode DH2ScatteringSolveTranspose(DH2Scattering scattering, PetscInt co
   PetscFunctionReturn(status);
 }
 
-PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scattering, PetscInt count, const PetscReal points[], PetscScalar values[])
+PetscErrorCode DH2ScatteringGetTransferVectors(DH2Scattering scattering, PetscInt count, const PetscReal points[],
+                                               PetscScalar values[])
 {
   return DH2ScatteringSolveTranspose(scattering, count, points, count, NULL, values);
 }

@@ -153,18 +153,23 @@ PetscErrorCode DH2ScatteringGetVelocities(DH2Scattering scattering, PetscScalar 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count, const PetscScalar velocities[])
+PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscInt count,
+                                                const PetscScalar velocities[])
 {
   PetscFunctionBegin;
   PetscCall(DH2ScatteringFormulate(scattering));
   DH2Formulation *form = &scattering->form;
   const size_t n = scattering->mesh->ntriangles;
-  PetscCheck(!count || (count > 0 && velocities), scattering->comm, PETSC_ERR_ARG_WRONG, "the number of patterns is negative, or they are NULL");
+  PetscCheck(!count || (count > 0 && velocities), scattering->comm, PETSC_ERR_ARG_WRONG,
+             "the number of patterns is negative, or they are NULL");
   for (size_t k = 0; k < n * count; k++) {
     const PetscInt t = (PetscInt)(k % n);
-    PetscCheck(!PetscIsInfOrNanScalar(velocities[k]), scattering->comm, PETSC_ERR_ARG_OUTOFRANGE, "the velocity of triangle %" PetscInt_FMT " is not finite", t);
+    PetscCheck(!PetscIsInfOrNanScalar(velocities[k]), scattering->comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "the velocity of triangle %" PetscInt_FMT " is not finite", t);
     PetscCheck(velocities[k] == 0 || DH2CanMove(form, t), scattering->comm, PETSC_ERR_ARG_WRONG,
-               "triangle %" PetscInt_FMT " of group %" PetscInt_FMT " is soft or on a fluid body, and takes no velocity; give it -bc hard", t, scattering->mesh->groups[t]);
+               "triangle %" PetscInt_FMT " of group %" PetscInt_FMT
+               " is soft or on a fluid body, and takes no velocity; give it -bc hard",
+               t, scattering->mesh->groups[t]);
   }
   form->npatterns = 0;
   PetscCall(PetscFree(form->patterns));
@@ -174,7 +179,8 @@ PetscErrorCode DH2ScatteringSetVelocityPatterns(DH2Scattering scattering, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count, const PetscScalar *velocities[])
+PetscErrorCode DH2ScatteringGetVelocityPatterns(DH2Scattering scattering, PetscInt *count,
+                                                const PetscScalar *velocities[])
 {
   PetscFunctionBegin;
   DH2CheckScattering(scattering);

@@ -1,7 +1,7 @@
 #include "acoustics/waves.h"
 
-#include "elements/direct.h"
 #include "acoustics/images.h"
+#include "elements/direct.h"
 
 /* A fluid body has a background if the two wave numbers differ by less than this over its diameter. */
 #define WEAK_CONTRAST 2

@@ -122,7 +122,8 @@ static PetscErrorCode Transmit(DH2Team *team, Delivery *delivery)
   for (int r = 0; r < team->ranks; next += (size_t)from[r++] * UNIT)
     if (from[r]) PetscCallMPI(MPI_Irecv(next, from[r], unit, r, tag, team->comm, &request[requests++]));
   for (int r = 0; exchange->buffer && r < team->ranks; r++)
-    if (to[r]) PetscCallMPI(MPI_Isend(exchange->buffer[r].units.at, to[r], unit, r, tag, team->comm, &request[requests++]));
+    if (to[r])
+      PetscCallMPI(MPI_Isend(exchange->buffer[r].units.at, to[r], unit, r, tag, team->comm, &request[requests++]));
   PetscCallMPI(MPI_Waitall(requests, request, MPI_STATUSES_IGNORE));
   PetscCallMPI(MPI_Type_free(&unit));
   PetscCall(PetscFree(request));

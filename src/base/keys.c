@@ -11,7 +11,8 @@ bool DH2KeysReserve(DH2Keys *keys, int64_t more)
   free(keys->slots);
   keys->slots = slots;
   keys->nslots = nslots;
-  for (int64_t k = 0; k < keys->n; k++) *DH2KeySlot(keys, keys->width, keys->words.at + k * keys->width) = (uint32_t)k + 1;
+  for (int64_t k = 0; k < keys->n; k++)
+    *DH2KeySlot(keys, keys->width, keys->words.at + k * keys->width) = (uint32_t)k + 1;
   return true;
 }
 

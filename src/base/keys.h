@@ -37,7 +37,8 @@ static inline uint64_t DH2HashKey(int width, const int64_t key[])
   return hash ^ hash >> 32;
 }
 
-/* The slot that holds the key, or the free one where it belongs. The width is an argument so that it can be constant. */
+/* The slot that holds the key, or the free one where it belongs. The width is an argument so that it can be constant.
+ */
 static inline uint32_t *DH2KeySlot(const DH2Keys *keys, int width, const int64_t key[])
 {
   for (size_t i = DH2HashKey(width, key);; i++) {

@@ -31,7 +31,8 @@ PetscErrorCode DH2SetInterruptCheck(DH2InterruptFn *check, void *ctx)
 
 PetscErrorCode DH2CheckInterrupt(MPI_Comm comm, const char phase[], double fraction)
 {
-  return DH2Agree(comm, PETSC_ERR_SIG, interrupt.check && interrupt.check(phase, fraction, interrupt.ctx) ? "Interrupted" : "");
+  return DH2Agree(comm, PETSC_ERR_SIG,
+                  interrupt.check && interrupt.check(phase, fraction, interrupt.ctx) ? "Interrupted" : "");
 }
 
 static void RunTask(DH2Worker *w, int item, bool interrupted, DH2TaskFn *task, void *ctx)

@@ -5,8 +5,8 @@
 #include "io/output.h"
 #include <dlfcn.h>
 #include <signal.h>
-#include <stdbool.h>
 #include <slepcsys.h>
+#include <stdbool.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -77,8 +77,9 @@ static PetscErrorCode PrintHelp(void)
   PetscFunctionBegin;
   PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s %s: %s\n\n", current->name, DH2_VERSION, current->summary));
   for (const DH2Option *o = current->options; o->name; o++)
-      PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %s %-*s %s\n", o->name, 36 - (int)strlen(o->name), o->value, o->help));
-  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "\nPETSc's options apply too. Add -help to a whole command to list all that it reads.\n\n"));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %s %-*s %s\n", o->name, 36 - (int)strlen(o->name), o->value, o->help));
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD,
+                        "\nPETSc's options apply too. Add -help to a whole command to list all that it reads.\n\n"));
   PetscCall(PetscOptionsSetValue(NULL, "-help", NULL));
   PetscCall(DH2InitializePackage());
   PetscCall(MatCreate(PETSC_COMM_WORLD, &A));

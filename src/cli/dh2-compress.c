@@ -1,17 +1,19 @@
 /* Builds one matrix and reports on it. */
 #include "cli/command.h"
 #include "cli/progress.h"
+#include "io/matfile.h"
+#include "io/memory.h"
 #include "study/checks.h"
 #include "study/inputs.h"
 #include "study/model.h"
 #include "study/view.h"
-#include "io/matfile.h"
-#include "io/memory.h"
 
-static const DH2Option options[] = {MODEL_OPTIONS,{"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
-                                 {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
-                                 {"-matrix", "FILE", "a PETSc binary matrix, in place of a mesh"},
-                                 {NULL, NULL, NULL}};
+static const DH2Option options[] = {
+    MODEL_OPTIONS,
+    {"-operator", "NAME", "slp (V), dlp (M/2 + K), adlp (K') or hypersingular (W) (slp)"},
+    {"-space", "p0|p1", "(p0; p1 for the hypersingular operator)"},
+    {"-matrix", "FILE", "a PETSc binary matrix, in place of a mesh"},
+    {NULL, NULL, NULL}};
 
 /* Just before the long work. */
 static PetscErrorCode Begin(const Console *console, Mat A)
@@ -117,7 +119,6 @@ static PetscErrorCode Compress(char *const option_files[])
 
 int main(int argc, char **argv)
 {
-  const Command command = {
-      "dh2-compress", "builds one matrix and reports on it", options, Compress};
+  const Command command = {"dh2-compress", "builds one matrix and reports on it", options, Compress};
   return CommandMain(argc, argv, &command);
 }

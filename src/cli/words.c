@@ -15,7 +15,7 @@ PetscErrorCode CheckStrayWords(int argc, char **argv)
   PetscFunctionBegin;
   for (int k = 1; k < argc; k++)
     PetscCheck(IsKey(argv[k]) || (k > 1 && IsKey(argv[k - 1])), PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT,
-            "\"%s\" belongs to no option; a value has no blanks, as in -plane_wave 0,0,1 (see -help)", argv[k]);
+               "\"%s\" belongs to no option; a value has no blanks, as in -plane_wave 0,0,1 (see -help)", argv[k]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,7 +26,9 @@ PetscErrorCode WarnOfRepeats(const DH2Option options[], int argc, char **argv)
   for (const DH2Option *o = options; o->name; o++) {
     int count = 0;
     for (int k = 1; k < argc; k++) count += !strcasecmp(argv[k], o->name);
-    if (count > 1) PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "warning: %s is given %d times, and only the last counts\n", o->name, count));
+    if (count > 1)
+      PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR,
+                             "warning: %s is given %d times, and only the last counts\n", o->name, count));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

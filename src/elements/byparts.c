@@ -32,9 +32,9 @@ struct _n_DH2ByParts {
   PetscInt npoints, *point;  /* the midpoint opposite each corner */
   DH2FarPoint *points[2][2]; /* [plain][side]: with the side's traces, or the plain value */
   PetscInt first_point, local_points, first_triangle, local_triangles;
-  NearTerms *near; /* for this rank's triangles */
+  NearTerms *near;     /* for this rank's triangles */
   DH2Point *centroids; /* of the columns' triangles */
-  DH2ByParts next; /* for the operator's next term */
+  DH2ByParts next;     /* for the operator's next term */
 };
 
 /* ---- Near pairs ---- */
@@ -203,7 +203,8 @@ static void HatAtMidpoint(const DH2Panel *panel, double derivative, int a, int k
 }
 
 /* Spreads one side's functions to the points, or tests what is at the points with them. */
-static void Transfer(DH2ByParts product, int side, bool spread, size_t width, PetscScalar functions[], PetscScalar points[])
+static void Transfer(DH2ByParts product, int side, bool spread, size_t width, PetscScalar functions[],
+                     PetscScalar points[])
 {
   DH2Space space = product->space;
   const PetscScalar square = PetscSqr(product->op->wavenumber);
@@ -226,8 +227,8 @@ static void Transfer(DH2ByParts product, int side, bool spread, size_t width, Pe
 }
 
 /* The density goes through the terms with at most one derivative, and the other components through G alone. */
-static bool AddTile(DH2ByParts product, bool transposed, PetscBLASInt width, const PetscInt first[2], const PetscScalar from[],
-                    PetscScalar to[], PetscScalar tiles[2][TILE * TILE])
+static bool AddTile(DH2ByParts product, bool transposed, PetscBLASInt width, const PetscInt first[2],
+                    const PetscScalar from[], PetscScalar to[], PetscScalar tiles[2][TILE * TILE])
 {
   const PetscBLASInt m = (PetscBLASInt)PetscMin(TILE, product->first_point + product->local_points - first[0]);
   const PetscBLASInt n = (PetscBLASInt)PetscMin(TILE, product->npoints - first[1]), ld = (PetscBLASInt)product->npoints;
@@ -239,15 +240,16 @@ static bool AddTile(DH2ByParts product, bool transposed, PetscBLASInt width, con
     DH2Operator kernel = {.wavenumber = product->op->wavenumber, .form = plain ? DH2_FORM_VALUE : DH2_FORM_FIRST};
     for (int s = 0; s < 2; s++)
       kernel.side[s] = (DH2OperatorSide){.space = product->space, .points = product->points[plain][s]};
-    DH2_TRY(!DH2OperatorFarKernel(3, rows, transposed ? m : n, index[transposed], index[!transposed], tiles[plain], &kernel));
+    DH2_TRY(!DH2OperatorFarKernel(3, rows, transposed ? m : n, index[transposed], index[!transposed], tiles[plain],
+                                  &kernel));
   }
   for (int k = 0; k < m * n; k++)
     if (creal(tiles[1][k]) > COINCIDENT) tiles[0][k] = tiles[1][k] = 0;
   for (int plain = 0; plain < 2; plain++) {
     const PetscBLASInt columns = plain ? (COMPONENTS - 1) * width : width;
     const size_t offset = (size_t)plain * width * ld;
-    BLASgemm_(transposed ? "T" : "N", "N", &m, &columns, &n, &one, tiles[plain], &rows, from + offset + first[1], &ld, &one,
-              to + offset + first[0], &ld);
+    BLASgemm_(transposed ? "T" : "N", "N", &m, &columns, &n, &one, tiles[plain], &rows, from + offset + first[1], &ld,
+              &one, to + offset + first[0], &ld);
   }
   return true;
 }
@@ -265,7 +267,8 @@ static void SumAtTile(DH2Worker *w, int item, void *ctx)
   const Sums *s = ctx;
   PetscScalar(*tiles)[TILE * TILE] = DH2ScratchBytes(w, 2 * sizeof *tiles);
   for (PetscInt j = 0; j < s->product->npoints; j += TILE)
-    DH2NeedMemory(w, AddTile(s->product, s->transposed, s->width, (PetscInt[]){s->product->first_point + item * TILE, j}, s->from, s->to, tiles));
+    DH2NeedMemory(w, AddTile(s->product, s->transposed, s->width,
+                             (PetscInt[]){s->product->first_point + item * TILE, j}, s->from, s->to, tiles));
 }
 
 static void AddNearTerms(DH2ByParts product, bool transposed, const PetscScalar x[], PetscScalar y[])
@@ -273,14 +276,16 @@ static void AddNearTerms(DH2ByParts product, bool transposed, const PetscScalar 
   for (PetscInt k = 0; k < product->local_triangles; k++)
     for (int side = 0; side < 6; side++) {
       const PetscInt i = product->space->function[6 * (product->first_triangle + k) + side];
-      for (const NearTerm *term = product->near[k].at; i >= 0 && term && term < product->near[k].at + product->near[k].n; term++) {
+      for (const NearTerm *term = product->near[k].at;
+           i >= 0 && term && term < product->near[k].at + product->near[k].n; term++) {
         const PetscScalar entry = side % 2 ? -term->value[side / 2] : term->value[side / 2];
         y[transposed ? term->function : i] += entry * x[transposed ? i : term->function];
       }
     }
 }
 
-PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[])
+PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[],
+                                  PetscScalar y[])
 {
   DH2Space space = product->space;
   const size_t n = space->size, local = space->local_size, at_points = (size_t)COMPONENTS * width * product->npoints;
@@ -297,7 +302,8 @@ PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt 
     PetscCall(PetscArrayzero(from, at_points));
     PetscCall(PetscArrayzero(to, at_points));
     Transfer(term, !transposed, true, width, all_x, from);
-    status = DH2RunTasks(space->comm, (term->local_points + TILE - 1) / TILE, SumAtTile, &(Sums){term, transposed, (PetscBLASInt)width, from, to});
+    status = DH2RunTasks(space->comm, (term->local_points + TILE - 1) / TILE, SumAtTile,
+                         &(Sums){term, transposed, (PetscBLASInt)width, from, to});
     Transfer(term, transposed, false, width, all_y, to);
     for (PetscInt k = 0; k < width; k++) AddNearTerms(term, transposed, all_x + k * n, all_y + k * n);
   }

@@ -14,6 +14,7 @@ typedef struct _n_DH2ByParts *DH2ByParts; /* NOLINT(bugprone-reserved-identifier
 PetscErrorCode DH2ByPartsCreate(const DH2Operator *op, DH2ByParts *product);
 
 /* y = A x or A^T x, for `width` vectors, whose local parts lie one after the other. */
-PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[], PetscScalar y[]);
+PetscErrorCode DH2ByPartsMultiply(DH2ByParts product, bool transposed, PetscInt width, const PetscScalar x[],
+                                  PetscScalar y[]);
 
 PetscErrorCode DH2ByPartsDestroy(DH2ByParts *product);

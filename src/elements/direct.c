@@ -166,7 +166,8 @@ PetscErrorCode DH2OperatorAddProduct(const DH2Operator *op, Mat X, PetscScalar v
   PetscCall(MatGetSize(X, NULL, &product.vectors));
   PetscCall(MatDenseGetLDA(X, &product.ldx));
   PetscCall(MatDenseGetArrayRead(X, &product.x));
-  const PetscErrorCode status = VisitTiles(op, (Range){0, product.ldy}, (Range){space->first, space->local_size}, MultiplyTile, &product);
+  const PetscErrorCode status =
+      VisitTiles(op, (Range){0, product.ldy}, (Range){space->first, space->local_size}, MultiplyTile, &product);
   PetscCall(MatDenseRestoreArrayRead(X, &product.x));
   PetscFunctionReturn(status);
 }

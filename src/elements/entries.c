@@ -190,7 +190,8 @@ PetscErrorCode DH2OperatorEntries(PetscInt sdim, PetscInt M, PetscInt N, const P
   if (!split) return DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, cols, entries);
   PetscInt *functions = malloc((N + 1) * sizeof *functions);
   for (PetscInt j = 0; functions && j < N; j++) functions[j] = split + cols[j];
-  const PetscErrorCode status = functions ? DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, functions, entries) : PETSC_ERR_MEM;
+  const PetscErrorCode status =
+      functions ? DH2SumOverTerms(ctx, TermEntries, false, M, N, rows, functions, entries) : PETSC_ERR_MEM;
   free(functions);
   return status;
 }

@@ -23,14 +23,17 @@ static PetscErrorCode AddImage(const DH2Space from[2], int which, DH2Keys *verti
 {
   DH2SpaceImage *image = &joint->images[which];
   PetscFunctionBegin;
-  PetscCall(PetscMalloc3(joint->ntriangles, &image->panels, 3 * joint->ntriangles, &image->triangles, joint->size, &image->nodes));
+  PetscCall(PetscMalloc3(joint->ntriangles, &image->panels, 3 * joint->ntriangles, &image->triangles, joint->size,
+                         &image->nodes));
   for (int k = 0; k < 2; k++) {
-    PetscCall(PetscArraycpy(image->panels + k * joint->split_elements, from[k]->images[which].panels, from[k]->ntriangles));
+    PetscCall(
+        PetscArraycpy(image->panels + k * joint->split_elements, from[k]->images[which].panels, from[k]->ntriangles));
     PetscCall(PetscArraycpy(image->nodes + k * joint->split, from[k]->images[which].nodes, from[k]->size));
   }
   for (PetscInt p = 0; p < 3 * joint->ntriangles; p++) {
     const DH2Point corner = joint->images[0].panels[p / 3].corner[p % 3];
-    const DH2Point place = ReflectPoint(&joint->mesh->planes, which & ~PlanesThrough(&joint->mesh->planes, corner), corner);
+    const DH2Point place =
+        ReflectPoint(&joint->mesh->planes, which & ~PlanesThrough(&joint->mesh->planes, corner), corner);
     int64_t key[3], number;
     DH2CheckAllocated(DH2KeysAdd(vertices, PointKey(place.x, key), &number));
     image->triangles[p] = (PetscInt)number;
@@ -46,10 +49,11 @@ static PetscErrorCode CheckPair(DH2Space first, DH2Space second)
   DH2CheckSpace(second);
   const DH2Planes *a = &first->mesh->planes, *b = &second->mesh->planes;
   PetscCallMPI(MPI_Comm_compare(first->comm, second->comm, &same));
-  PetscCheck(same == MPI_IDENT || same == MPI_CONGRUENT, PETSC_COMM_SELF, PETSC_ERR_ARG_NOTSAMECOMM, "the two spaces have different ranks");
+  PetscCheck(same == MPI_IDENT || same == MPI_CONGRUENT, PETSC_COMM_SELF, PETSC_ERR_ARG_NOTSAMECOMM,
+             "the two spaces have different ranks");
   for (int k = 0; k < 3; k++)
-    PetscCheck(a->type[k] == b->type[k] && (!a->type[k] || a->position[k] == b->position[k]), first->comm, PETSC_ERR_ARG_INCOMP,
-               "the two meshes have different planes of symmetry");
+    PetscCheck(a->type[k] == b->type[k] && (!a->type[k] || a->position[k] == b->position[k]), first->comm,
+               PETSC_ERR_ARG_INCOMP, "the two meshes have different planes of symmetry");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -60,7 +64,8 @@ PetscErrorCode DH2SpaceJoin(DH2Space first, DH2Space second, DH2Space *result)
   PetscCall(CheckPair(first, second));
   const int shapes = PetscMax(first->quadrature.shapes, second->quadrature.shapes);
   const size_t count = (size_t)first->ntriangles + second->ntriangles;
-  PetscCall(DH2SpaceCreateLike(first->quadrature.rules.order > second->quadrature.rules.order ? first : second, shapes, result));
+  PetscCall(DH2SpaceCreateLike(first->quadrature.rules.order > second->quadrature.rules.order ? first : second, shapes,
+                               result));
   DH2Space joint = *result;
   PetscCall(PetscMalloc3(count, &joint->origin, 2 * count * shapes, &joint->function, count * shapes, &joint->twin));
   AddFunctions(first, joint);
@@ -69,7 +74,8 @@ PetscErrorCode DH2SpaceJoin(DH2Space first, DH2Space second, DH2Space *result)
   joint->split_elements = first->ntriangles;
   joint->rimless = first->rimless && second->rimless;
   PetscCall(DH2SpaceListParts(joint));
-  DH2_FOR_EACH_IMAGE(image, AllPlanes(&joint->mesh->planes)) PetscCall(AddImage((DH2Space[]){first, second}, image, &vertices, joint));
+  DH2_FOR_EACH_IMAGE(image, AllPlanes(&joint->mesh->planes))
+    PetscCall(AddImage((DH2Space[]){first, second}, image, &vertices, joint));
   DH2KeysFree(&vertices);
   joint->panels = joint->images[0].panels;
   joint->nodes = joint->images[0].nodes;
@@ -106,12 +112,14 @@ static PetscErrorCode AddPart(DH2Space joint, PetscInt row, PetscInt k, PetscInt
   for (PetscInt side = 2 * shapes * s; side < 2 * shapes * (s + 1); side++) {
     if (joint->function[side] < 0) continue;
     const double share = shapes == 1 ? 1 : vertex[joint->part[k]] == vertex[side / 2] ? 1.0 / 6 : 1.0 / 12;
-    PetscCall(MatSetValue(M, row, joint->function[side] - joint->split, (side % 2 ? -share : share) * joint->sign[k] * DH2AreaOf(joint, s), ADD_VALUES));
+    PetscCall(MatSetValue(M, row, joint->function[side] - joint->split,
+                          (side % 2 ? -share : share) * joint->sign[k] * DH2AreaOf(joint, s), ADD_VALUES));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode FillMass(DH2Space test, DH2Space trial, DH2Space joint, PetscInt match[], PetscInt widths[], Mat *M)
+static PetscErrorCode FillMass(DH2Space test, DH2Space trial, DH2Space joint, PetscInt match[], PetscInt widths[],
+                               Mat *M)
 {
   PetscFunctionBegin;
   PetscCall(MatchElements(joint, match));
@@ -120,10 +128,12 @@ static PetscErrorCode FillMass(DH2Space test, DH2Space trial, DH2Space joint, Pe
     widths[i] = PetscMin(most, trial->local_size);
     widths[test->local_size + i] = PetscMin(most, trial->size - trial->local_size);
   }
-  PetscCall(MatCreateAIJ(test->comm, test->local_size, trial->local_size, test->size, trial->size, 0, widths, 0, widths + test->local_size, M));
+  PetscCall(MatCreateAIJ(test->comm, test->local_size, trial->local_size, test->size, trial->size, 0, widths, 0,
+                         widths + test->local_size, M));
   for (PetscInt i = test->first; i < test->first + test->local_size; i++)
     for (PetscInt k = joint->start[i]; k < joint->start[i + 1]; k++)
-      if (match[DH2SpaceTriangle(joint, k)] >= 0) PetscCall(AddPart(joint, i, k, match[DH2SpaceTriangle(joint, k)], *M));
+      if (match[DH2SpaceTriangle(joint, k)] >= 0)
+        PetscCall(AddPart(joint, i, k, match[DH2SpaceTriangle(joint, k)], *M));
   PetscCall(MatAssemblyBegin(*M, MAT_FINAL_ASSEMBLY));
   PetscCall(MatAssemblyEnd(*M, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -16,10 +16,10 @@ typedef struct {
 
 /* A group's shares, as the rows of a sparse matrix. DH2NearSumsFree() frees them, and leaves it zero. */
 typedef struct {
-  DH2Keys functions; /* the functions i on the group's triangles */
-  int *start;             /* number k has the shares from start[k] up to start[k + 1] */
-  DH2NearShare *shares;   /* NULL while they are not computed */
-  int unread;             /* the shares that have such a bit */
+  DH2Keys functions;    /* the functions i on the group's triangles */
+  int *start;           /* number k has the shares from start[k] up to start[k + 1] */
+  DH2NearShare *shares; /* NULL while they are not computed */
+  int unread;           /* the shares that have such a bit */
 } DH2NearSums;
 
 /* At most DH2_MAX_GROUP_SIZE triangles that lie close together. */

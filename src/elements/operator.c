@@ -15,7 +15,8 @@ static void Classify(DH2Operator *op)
   }
   op->form = op->far_field ? DH2_FORM_PLANE : (DH2Form)((int)normals[0] + (int)normals[1]);
   op->opposite = opposite;
-  op->symmetric = (same || opposite) && op->side[0].scale == op->side[1].scale && !op->media && !op->next && !op->side[1].space->split;
+  op->symmetric = (same || opposite) && op->side[0].scale == op->side[1].scale && !op->media && !op->next &&
+                  !op->side[1].space->split;
 }
 
 /* The gap that the far rule needs is split between two triangles, and a point has no share. The nodes' balls overstate

@@ -17,15 +17,16 @@ static PetscErrorCode DescribeToDH2(DH2Operator *op, Mat A, const PetscInt start
     PetscCall(PetscArraycpy(nodes[s], side->nodes + first, count[s]));
     for (PetscInt i = 0; i < count[s]; i++)
       boxes[s][i] = side->space ? DH2SpaceSupport(side->space, first + i) : (DH2Bounds){nodes[s][i], nodes[s][i]};
-    PetscCall(MatDH2SetQuadrature(A, s ? MAT_DH2_COLUMNS : MAT_DH2_ROWS, side->start + skipped, side->point, side->weight,
-                                  side->reach + skipped));
+    PetscCall(MatDH2SetQuadrature(A, s ? MAT_DH2_COLUMNS : MAT_DH2_ROWS, side->start + skipped, side->point,
+                                  side->weight, side->reach + skipped));
   }
   PetscCall(MatDH2SetCoordinates(A, 3, nodes[0]->x, nodes[1]->x));
   PetscCall(MatDH2SetSupports(A, boxes[0]->lower.x, boxes[1]->lower.x));
   for (int s = 0; s < 2; s++) PetscCall(PetscFree2(nodes[s], boxes[s]));
   PetscCall(MatDH2SetKernel(A, DH2OperatorEntries, op));
   PetscCall(MatDH2SetFarfieldKernel(A, DH2OperatorFarKernel, op));
-  if (!op->next && !op->side[1].space->split) PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
+  if (!op->next && !op->side[1].space->split)
+    PetscCall(MatDH2SetPointKernel(A, DH2OperatorPointKernel, DH2OperatorFunctionals, op));
   PetscCall(MatDH2SetKernelThreadSafe(A, PETSC_TRUE));
   PetscCall(MatDH2SetKernelCheap(A, PETSC_TRUE));
   double largest = creal(op->wavenumber);
@@ -57,7 +58,8 @@ PetscErrorCode DH2OperatorCreateMat(DH2Operator *op, const char prefix[], Mat *A
   PetscContainer container;
   PetscBool dense = PETSC_FALSE;
   PetscFunctionBegin;
-  for (int s = 0; s < 2; s++) PetscCall(DH2SplitRange(space->comm, size[s] = DH2OperatorLines(op, s, &(PetscInt){0}), &first[s], &count[s]));
+  for (int s = 0; s < 2; s++)
+    PetscCall(DH2SplitRange(space->comm, size[s] = DH2OperatorLines(op, s, &(PetscInt){0}), &first[s], &count[s]));
   PetscCall(PetscContainerCreate(space->comm, &container));
   PetscCall(PetscContainerSetPointer(container, op));
   PetscCall(DH2ContainerSetDestroy(container, FreeContained));
@@ -114,7 +116,8 @@ static PetscErrorCode CreateUniform(DH2Operator description, DH2Trace test, DH2T
 PetscErrorCode DH2OperatorCreateCombined(DH2Space space, DH2Trace test, DH2Trace trial, DH2Limit limit,
                                          PetscScalar wavenumber, Mat *A)
 {
-  return CreateUniform((DH2Operator){{{.space = space}, {.space = space}}, .wavenumber = wavenumber, .limit = limit}, test, trial, A);
+  return CreateUniform((DH2Operator){{{.space = space}, {.space = space}}, .wavenumber = wavenumber, .limit = limit},
+                       test, trial, A);
 }
 
 static const DH2Trace test_of[] = {{1, 0}, {1, 0}, {0, 1}, {0, -1}}, trial_of[] = {{1, 0}, {0, 1}, {1, 0}, {0, 1}};
@@ -128,7 +131,8 @@ PetscErrorCode DH2OperatorCreate(DH2Space space, DH2OperatorType type, PetscScal
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial, DH2OperatorType type, PetscScalar wavenumber, Mat *A)
+PetscErrorCode DH2OperatorCreateBetween(DH2Space test, DH2Space trial, DH2OperatorType type, PetscScalar wavenumber,
+                                        Mat *A)
 {
   DH2Space joint;
   PetscFunctionBegin;
@@ -144,11 +148,14 @@ PetscErrorCode DH2PotentialCreate(DH2Space space, DH2OperatorType type, PetscSca
 {
   PetscFunctionBegin;
   DH2CheckSpace(space);
-  PetscCheck((unsigned)type <= DH2_OPERATOR_DOUBLE_LAYER, space->comm, PETSC_ERR_ARG_OUTOFRANGE, "a potential is a single layer or a double layer");
+  PetscCheck((unsigned)type <= DH2_OPERATOR_DOUBLE_LAYER, space->comm, PETSC_ERR_ARG_OUTOFRANGE,
+             "a potential is a single layer or a double layer");
   PetscCheck(count > 0 && points, space->comm, PETSC_ERR_ARG_WRONG, "a potential needs points");
   for (size_t k = 0; k < 3 * (size_t)count; k++)
-    PetscCheck(fabs(points[k]) <= DH2_MAX_COORDINATE, space->comm, PETSC_ERR_ARG_OUTOFRANGE, "point %zu is not finite, or too far away", k / 3);
-  const DH2Operator description = {{{.size = count, .nodes = (const DH2Point *)points}, {.space = space}}, .wavenumber = wavenumber};
+    PetscCheck(fabs(points[k]) <= DH2_MAX_COORDINATE, space->comm, PETSC_ERR_ARG_OUTOFRANGE,
+               "point %zu is not finite, or too far away", k / 3);
+  const DH2Operator description = {{{.size = count, .nodes = (const DH2Point *)points}, {.space = space}},
+                                   .wavenumber = wavenumber};
   PetscCall(CreateUniform(description, test_of[type], trial_of[type], A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -226,7 +226,8 @@ static PetscErrorCode SetUp(PC pc)
   PetscFunctionBegin;
   PetscCall(PCGetOperators(pc, NULL, &A));
   PetscCall(DH2OperatorOfMat(A, &op));
-  PetscCheck(op && op->side[0].space && !op->side[0].space->split, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONG,
+  PetscCheck(op && op->side[0].space && !op->side[0].space->split, PetscObjectComm((PetscObject)pc),
+             PETSC_ERR_ARG_WRONG,
              "-pc_type " PCDH2OSRC " needs a matrix from DH2OperatorCreate() or DH2OperatorCreateCombined()");
   PetscCall(GetOsrc(pc, &osrc));
   PetscCall(Reset(osrc));

@@ -25,9 +25,9 @@ struct _n_DH2Space {
   PetscInt *origin; /* the mesh's triangle */
   DH2Panel *panels; /* this and the nodes are those of image 0 */
   DH2SpaceImage images[DH2_MAX_IMAGES];
-  PetscInt *twin;    /* for P1, as from DH2MeshFindTwins(), where the functions are continuous */
+  PetscInt *twin;                 /* for P1, as from DH2MeshFindTwins(), where the functions are continuous */
   PetscInt split, split_elements; /* of a joint space, the first one's functions and elements; otherwise 0 */
-  PetscBool rimless; /* every function is continuous and vanishes on the rims of open bodies */
+  PetscBool rimless;              /* every function is continuous and vanishes on the rims of open bodies */
 
   PetscInt size, first, local_size; /* of all basis functions, and this rank's range of them */
   DH2Point *nodes;

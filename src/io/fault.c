@@ -37,7 +37,8 @@ bool DH2OutOfMemory(DH2Fault *fault)
 void *DH2Allocate(DH2Fault *fault, size_t count, size_t size)
 {
   void *items = calloc(count ? count : 1, size);
-  if (!items) DH2FaultSet(fault, PETSC_ERR_SYS, "Out of memory: could not get %.0f MiB more", (double)count * size / 0x1p20);
+  if (!items)
+    DH2FaultSet(fault, PETSC_ERR_SYS, "Out of memory: could not get %.0f MiB more", (double)count * size / 0x1p20);
   return items;
 }
 

@@ -190,7 +190,8 @@ PetscErrorCode DH2NameTable(const char name[], const char header[], PetscInt row
   Named *old = FindNamed(name);
   PetscFunctionBegin;
   if (old) *old = named.at[--named.n];
-  PetscCheck(!values || (name && header && rows > 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG, "a table needs a name, a header and a row");
+  PetscCheck(!values || (name && header && rows > 0), PETSC_COMM_SELF, PETSC_ERR_ARG_WRONG,
+             "a table needs a name, a header and a row");
   if (values) DH2CheckAllocated(DH2_PUSH(named, (Named){name, header, rows, values}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -210,7 +211,8 @@ static bool TakeNamed(const Named *from, DH2Scanner *s, DH2Table *table)
     s->line = i + 1;
     DH2_FOR_EACH_COLUMN(c, &r) {
       row[c] = from->values[(size_t)i * r.width + r.field[c]] * rows.factor[c];
-      if (!(fabs(row[c]) <= DH2_MAX_COORDINATE)) return DH2_SCAN_FAIL(s, "%s is %g, which is not finite or too large", DH2TableColumns[c].name, row[c]);
+      if (!(fabs(row[c]) <= DH2_MAX_COORDINATE))
+        return DH2_SCAN_FAIL(s, "%s is %g, which is not finite or too large", DH2TableColumns[c].name, row[c]);
     }
     DH2_TRY(AddRow(&r, row));
   }
@@ -220,7 +222,8 @@ static bool TakeNamed(const Named *from, DH2Scanner *s, DH2Table *table)
 bool DH2TableLoad(const char path[], DH2Fault *fault, DH2Table *table)
 {
   DH2Scanner s = {.fault = fault, .path = path};
-  const bool ok = FindNamed(path) ? TakeNamed(FindNamed(path), &s, table) : DH2ScanOpen(&s, path, fault) && Scan(&s, table);
+  const bool ok =
+      FindNamed(path) ? TakeNamed(FindNamed(path), &s, table) : DH2ScanOpen(&s, path, fault) && Scan(&s, table);
   DH2ScanClose(&s);
   return ok;
 }

@@ -371,6 +371,15 @@ PetscErrorCode DH2GetDenseShape(Mat X, DH2Dense *shape);
 
 extern const DH2Method DH2ProductMethods[];
 
+/* ---- chain.c ---- */
+
+/* Makes a MATSHELL the product of two matrices as they are now, each of which may be transposed. */
+PetscErrorCode DH2SetChain(Mat C, const Mat factor[2], const bool transposed[2]);
+PetscErrorCode DH2IsChain(Mat A, bool *is);
+
+/* Y = A X or A^T X, for a chain and dense matrices. */
+PetscErrorCode DH2ApplyChain(Mat A, bool transposed, Mat X, Mat Y);
+
 /* ---- modify.c ---- */
 
 PetscErrorCode MatScale_DH2(Mat A, PetscScalar factor);

@@ -1,5 +1,6 @@
-/* MatMatMult() and its kin, between a dh2 matrix and one of any type. The other factor is made dense, and the dh2
-   matrix is applied to its columns. Only a sparse dh2 matrix with an AIJ matrix gives a sparse result. */
+/* MatMatMult() and its kin, between a dh2 matrix and one of any type. With an AIJ matrix or another dh2 matrix the
+   result is a chain, unless both are sparse or a dense one is provided. Otherwise the other factor is made dense, and
+   the dh2 matrix is applied to its columns. */
 #include "mat/impl.h"
 
 /* One factor of a product. */
@@ -46,20 +47,23 @@ static PetscErrorCode CreateDenseFactor(Factor f, Mat *X)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* C = left right, where `left` is a dh2 matrix. */
+/* C = left right, where `left` is a dh2 matrix or a chain. */
 static PetscErrorCode ApplyToFactor(Factor left, Factor right, bool exact, Mat C)
 {
+  bool chain = false;
   Mat X;
 
   PetscFunctionBegin;
+  PetscCall(DH2IsChain(left.matrix, &chain));
   PetscCall(CreateDenseFactor(right, &X));
-  const PetscErrorCode code = DH2MultDense(left.matrix, left.transposed, exact, X, C);
+  const PetscErrorCode code = chain ? DH2ApplyChain(left.matrix, left.transposed, X, C)
+                                    : DH2MultDense(left.matrix, left.transposed, exact, X, C);
   PetscCall(MatDestroy(&X));
   PetscCall(code);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* A new dense matrix C = left right, where `left` is a dh2 matrix. */
+/* A new dense matrix C = left right, where `left` is a dh2 matrix or a chain. */
 static PetscErrorCode CreateProduct(Factor left, Factor right, bool exact, Mat *C)
 {
   PetscLayout layout[2];
@@ -105,6 +109,43 @@ static PetscErrorCode AreSparse(const Factor factor[2], Mat A, bool *sparse)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Whether it is a dh2 matrix or a chain. */
+static PetscErrorCode IsOurs(Mat A, bool *ours)
+{
+  Mat_DH2 *a;
+
+  PetscFunctionBegin;
+  PetscCall(DH2Find(A, &a));
+  PetscCall(DH2IsChain(A, ours));
+  *ours = *ours || a;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode AreLinks(const Factor factor[2], bool *chain)
+{
+  PetscFunctionBegin;
+  *chain = true;
+  for (int k = 0; k < 2; k++) {
+    bool ours = false;
+    PetscBool aij;
+    PetscCall(IsOurs(factor[k].matrix, &ours));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)factor[k].matrix, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+    *chain = *chain && (ours || aij);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ComputeChain(Mat C)
+{
+  Factor f[2];
+  Mat A;
+
+  PetscFunctionBegin;
+  PetscCall(GetFactors(C, f, &A));
+  PetscCall(DH2SetChain(C, (Mat[]){f[0].matrix, f[1].matrix}, (bool[]){f[0].transposed, f[1].transposed}));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode CreateSparseProduct(const Factor factor[2], Mat A, Mat *Z)
 {
   Mat S[3] = {NULL, NULL, NULL};
@@ -142,16 +183,15 @@ static PetscErrorCode ComputeAsAsked(Mat C);
 /* C keeps its type, even if a factor has turned sparse or dense since it was made. */
 static PetscErrorCode ComputeProduct(Mat C, bool exact)
 {
-  bool sparse = false, dense = false;
+  bool sparse = false, dense = false, left = false;
   Factor factor[2];
-  Mat_DH2 *left;
   Mat A, Z;
 
   PetscFunctionBegin;
   PetscCall(GetFactors(C, factor, &A));
   PetscCall(AreSparse(factor, A, &sparse));
   PetscCall(DH2IsDense(C, &dense));
-  PetscCall(DH2Find(factor[0].matrix, &left));
+  PetscCall(IsOurs(factor[0].matrix, &left));
   if (!A && left && dense) PetscFunctionReturn(ApplyToFactor(factor[0], factor[1], exact, C));
   if (sparse) PetscCall(CreateSparseProduct(factor, A, &Z));
   else
@@ -179,7 +219,7 @@ static PetscErrorCode ComputeIntoProvided(Mat C)
 
 static PetscErrorCode SetUpProduct(Mat C)
 {
-  bool sparse = false, dense = false;
+  bool sparse = false, dense = false, chain = false;
   PetscLayout layout[2];
   Factor factor[2];
   Mat A;
@@ -190,9 +230,11 @@ static PetscErrorCode SetUpProduct(Mat C)
   PetscCall(MatSetSizes(C, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
   PetscCall(DH2IsDense(C, &dense));
   PetscCall(AreSparse(factor, A, &sparse));
-  if (!dense) PetscCall(MatSetType(C, sparse ? MATAIJ : MATDENSE));
+  if (!A && !dense && !sparse) PetscCall(AreLinks(factor, &chain));
+  if (!dense) PetscCall(MatSetType(C, chain ? MATSHELL : sparse ? MATAIJ : MATDENSE));
   PetscCall(MatSetUp(C));
-  DH2SetProductPhases(C, SetUpProduct, dense ? ComputeIntoProvided : ComputeAsAsked);
+  if (chain) PetscCall(ComputeChain(C)); /* it may be a factor of a triple product before it is computed */
+  DH2SetProductPhases(C, SetUpProduct, chain ? ComputeChain : dense ? ComputeIntoProvided : ComputeAsAsked);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,9 +57,9 @@ static PetscErrorCode BoundSpectralNorm(Mat B, PetscReal *norm)
   for (int e = 0; e < 2; e++) PetscCall(VecGetArray(x[e], &power.x[e].a));
   PetscCall(DH2PowerMethod(&power, POWER_STEPS, POWER_STEPS, norm));
   for (int e = 0; e < 2; e++) {
- PetscCall(VecRestoreArray(x[e], &power.x[e].a));
- PetscCall(VecDestroy(&x[e]));
- }
+    PetscCall(VecRestoreArray(x[e], &power.x[e].a));
+    PetscCall(VecDestroy(&x[e]));
+  }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

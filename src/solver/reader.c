@@ -120,8 +120,8 @@ static void AddSparse(DH2Worker *w, const DH2EntryList *list, const DH2Submatrix
   qsort(column, out.n, sizeof *column, DH2CompareIndices);
   for (int i = 0; i < out.m; i++) {
     const PetscInt row = part->index[0][i];
-    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= row);
-         k < list->n && list->at[k].row == row; k++) {
+    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= row); k < list->n && list->at[k].row == row;
+         k++) {
       const PetscInt *found = bsearch(&list->at[k].column, column, out.n, sizeof *column, DH2CompareIndices);
       if (found) DH2Column(out, (int)found[1])[i] += list->at[k].value;
     }
@@ -153,8 +153,8 @@ static bool HasSparseEntries(DH2Worker *w, const DH2EntryList *list, const DH2Su
   PetscInt *column = memcpy(DH2Scratch(w, PetscInt, part->count[1]), part->index[1], part->count[1] * sizeof *column);
   qsort(column, part->count[1], sizeof *column, DH2CompareIndices);
   for (const PetscInt *row = part->index[0]; row < part->index[0] + part->count[0]; row++)
-    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= *row);
-         k < list->n && list->at[k].row == *row; k++)
+    for (int64_t k = DH2_FIRST(l, (int64_t)0, list->n, list->at[l].row >= *row); k < list->n && list->at[k].row == *row;
+         k++)
       if (bsearch(&list->at[k].column, column, part->count[1], sizeof *column, DH2CompareIndices)) return true;
   return false;
 }

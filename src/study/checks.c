@@ -76,7 +76,8 @@ static PetscErrorCode CheckUnreadOption(const Console *console, const char name[
   PetscCall(MayBeUnread(name, moment, &allowed));
   if (!distance || allowed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCheck(!nearest, console->comm, PETSC_ERR_ARG_NOTSAMETYPE, "unknown option -%s; did you mean %s?", name, nearest);
-  PetscCheck(moment != BEFORE_THE_WORK, console->comm, PETSC_ERR_ARG_NOTSAMETYPE, "the option -%s is unknown, or has no effect here (see -help)", name);
+  PetscCheck(moment != BEFORE_THE_WORK, console->comm, PETSC_ERR_ARG_NOTSAMETYPE,
+             "the option -%s is unknown, or has no effect here (see -help)", name);
   if (moment == AFTER_THE_WORK) Warn(console, DH2_DIAGNOSTIC_INPUT, "the option -%s had no effect", name);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -88,7 +89,8 @@ PetscErrorCode CheckUnread(const Console *console, Moment moment)
   PetscInt count;
   PetscFunctionBegin;
   PetscCall(PetscOptionsLeftGet(NULL, &count, &names, &values));
-  for (PetscInt k = 0; k < count && console->strict && !status; k++) status = CheckUnreadOption(console, names[k], moment);
+  for (PetscInt k = 0; k < count && console->strict && !status; k++)
+    status = CheckUnreadOption(console, names[k], moment);
   PetscCall(PetscOptionsLeftRestore(NULL, &count, &names, &values));
   PetscFunctionReturn(status);
 }

@@ -1,7 +1,7 @@
 /* The error of the far field where the exact one is known. */
+#include "mesh/point.h"
 #include "study/mie.h"
 #include "study/results.h"
-#include "mesh/point.h"
 
 enum { DIRECTIONS = 400 };
 

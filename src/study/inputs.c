@@ -101,7 +101,8 @@ PetscErrorCode CheckOutput(Console *console, const char option[], const char pat
 bool IsStream(const char path[])
 {
   struct stat status;
-  return !strncmp(path, "/dev/std", 8) || !strncmp(path, "/dev/fd/", 8) || (!stat(path, &status) && !S_ISREG(status.st_mode));
+  return !strncmp(path, "/dev/std", 8) || !strncmp(path, "/dev/fd/", 8) ||
+         (!stat(path, &status) && !S_ISREG(status.st_mode));
 }
 
 uint64_t HashFile(uint64_t hash, const char path[], int64_t *done, int64_t end)

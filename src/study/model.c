@@ -51,7 +51,8 @@ static PetscErrorCode DescribeMesh(const Model *model)
   PetscCall(DH2MeshGetInfo(mesh, &info));
   PetscCall(DH2MeshGetRepairNote(mesh, &note));
   for (PetscInt b = 0; b < nbodies; b++) open += !closed[b];
-  PetscCall(Say(model->console, "mesh     %" PetscInt_FMT " triangles, extent %.4g x %.4g x %.4g; bodies: %" PetscInt_FMT
+  PetscCall(Say(model->console,
+                "mesh     %" PetscInt_FMT " triangles, extent %.4g x %.4g x %.4g; bodies: %" PetscInt_FMT
                 " closed, %" PetscInt_FMT " open\n",
                 ntriangles, info.upper[0] - info.lower[0], info.upper[1] - info.lower[1], info.upper[2] - info.lower[2],
                 nbodies - open, open));
@@ -161,6 +162,13 @@ PetscScalar ModelWavenumber(const Model *model, PetscInt step)
   return model->given[step] * (model->by_frequency ? 2 * PETSC_PI / model->sound_speed : 1);
 }
 
+void StepName(const Model *model, PetscInt step, char name[64])
+{
+  const PetscScalar given = model->given[step];
+  if (cimag(given) == 0) snprintf(name, 64, "%.12g", creal(given));
+  else snprintf(name, 64, "%.12g%+.12gi", creal(given), cimag(given));
+}
+
 double ModelShortestWavelength(const Model *model)
 {
   double wavelength = INFINITY;
@@ -193,9 +201,11 @@ PetscErrorCode ModelCheck(const Model *model)
   Require(model->steps, "give -wavenumber K or -frequency HZ");
   PetscCall(ModelGetExtent(model, &extent));
   if (model->by_frequency && model->scale == 0 && extent > 50)
-    Warn(model->console, DH2_DIAGNOSTIC_UNITS, "the mesh is taken to be %.4g m long; if it is in millimetres, add -mesh_scale 0.001", extent);
+    Warn(model->console, DH2_DIAGNOSTIC_UNITS,
+         "the mesh is taken to be %.4g m long; if it is in millimetres, add -mesh_scale 0.001", extent);
   if (model->by_frequency && wavelength < INFINITY && extent < 1e-3 * wavelength)
-    Warn(model->console, DH2_DIAGNOSTIC_UNITS, "the mesh is only %.1g wavelengths long; lengths are in metres and -frequency is in Hz", extent / wavelength);
+    Warn(model->console, DH2_DIAGNOSTIC_UNITS,
+         "the mesh is only %.1g wavelengths long; lengths are in metres and -frequency is in Hz", extent / wavelength);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -217,7 +227,8 @@ PetscErrorCode ModelGetMesh(const Model *model, PetscInt step, PetscBool solving
   PetscInt before, after;
   double typical;
   PetscFunctionBegin;
-  if (model->refinement > 0 && kappa != 0) PetscCall(Refine(model->mesh, ModelLongestEdge(model, wavelength), solving, mesh));
+  if (model->refinement > 0 && kappa != 0)
+    PetscCall(Refine(model->mesh, ModelLongestEdge(model, wavelength), solving, mesh));
   else PetscCall(DH2MeshReference(*mesh = model->mesh));
   PetscCall(DH2MeshGetTriangles(model->mesh, &before, NULL));
   PetscCall(DH2MeshGetTriangles(*mesh, &after, NULL));

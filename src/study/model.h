@@ -1,24 +1,25 @@
 /* The options that both commands have: the mesh, the wave numbers and the report. */
 #pragma once
 
-#include "study/report.h"
 #include "mesh/panel.h"
 #include "mesh/planes.h"
+#include "study/report.h"
 
 /* The start of a list of DH2Options. */
-#define MODEL_OPTIONS \
-    {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"}, \
-    {"-sphere", "M", "the unit sphere of 8 M^2 triangles, in place of a file"}, \
-    {"-mesh_scale", "S", "a factor on the coordinates, such as 0.001 for millimetres"}, \
-    {"-weld_tolerance", "L", "joins rims that miss each other by up to this length, after -mesh_scale"}, \
-    {"-wavenumber", "K", "real or complex, as in 2.5+1i"}, \
-    {"-frequency", "HZ", "in place of -wavenumber, for a mesh in metres"}, \
-    {"-sound_speed", "C", "in m/s (343)"}, \
-    {"-elements_per_wavelength", "N", "refines until no edge is longer than a wavelength over N"}, \
-    {"-bem_quadrature_order", "Q", "Gauss points per coordinate for singular integrals, 2 to 8 (3)"}, \
-    {"-mat_type", "dh2|dense", "(dh2)"}, \
-    {"-progress", "yes|no", "shows the progress and the time remaining (on a terminal)"}, \
-    {"-report", "OUT.json", "the figures of the run"}
+#define MODEL_OPTIONS                                                                                                  \
+  {"-mesh", "FILE", "a Gmsh, STL, OBJ, PLY or OFF file, or a NumCalc folder"},                                         \
+      {"-sphere", "M", "the unit sphere of 8 M^2 triangles, in place of a file"},                                      \
+      {"-mesh_scale", "S", "a factor on the coordinates, such as 0.001 for millimetres"},                              \
+      {"-weld_tolerance", "L", "joins rims that miss each other by up to this length, after -mesh_scale"},             \
+      {"-wavenumber", "K", "real or complex, as in 2.5+1i"},                                                           \
+      {"-frequency", "HZ", "in place of -wavenumber, for a mesh in metres"}, {"-sound_speed", "C", "in m/s (343)"},    \
+      {"-elements_per_wavelength", "N", "refines until no edge is longer than a wavelength over N"},                   \
+      {"-bem_quadrature_order", "Q", "Gauss points per coordinate for singular integrals, 2 to 8 (3)"},                \
+      {"-mat_type", "dh2|dense", "(dh2)"},                                                                             \
+      {"-progress", "yes|no", "shows the progress and the time remaining (on a terminal)"},                            \
+  {                                                                                                                    \
+    "-report", "OUT.json", "the figures of the run"                                                                    \
+  }
 
 /* The surface and the frequencies of a run. It owns the mesh and `given`, until ModelDestroy(). */
 typedef struct {
@@ -52,6 +53,9 @@ PetscErrorCode ModelDestroy(Model *model);
 PetscScalar ModelWavenumber(const Model *model, PetscInt step);
 PetscErrorCode ModelGetExtent(const Model *model, double *extent); /* the longest side of the mesh's box */
 double ModelShortestWavelength(const Model *model);                /* of all steps; it may be infinite */
+
+/* The frequency or wave number of a step. */
+void StepName(const Model *model, PetscInt step, char name[64]);
 
 /* Fails unless there are a mesh and a wave number, and warns if the units look wrong. */
 PetscErrorCode ModelCheck(const Model *model);

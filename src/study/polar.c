@@ -3,6 +3,18 @@
 
 enum { CURVES = 6, RINGS = 5, DECIBELS_A_RING = 10, RADIUS = 200, CENTRE_X = 270, CENTRE_Y = 290 };
 
+PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions)
+{
+  PetscFunctionBegin;
+  directions->count = count;
+  PetscCall(PetscCalloc1(3 * count, &directions->xyz));
+  for (PetscInt i = 0; i < count; i++) {
+    const double angle = 2 * PETSC_PI * i / count, along[2] = {cos(angle), sin(angle)};
+    for (int k = 0; k < 2; k++) directions->xyz[3 * i + CutAxis(cut, k)] = fabs(along[k]) < 1e-15 ? 0 : along[k];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static void Position(double radius, double degrees, double *x, double *y)
 {
   *x = CENTRE_X + radius * cos(degrees * PETSC_PI / 180);
@@ -119,7 +131,7 @@ PetscErrorCode WritePolarSVG(const char path[], const Results *results, const So
   const PetscBool zero = Largest(count * curves, values) <= 1e-10 * elsewhere;
   if (zero)
     Warn(solution->model->console, DH2_DIAGNOSTIC_OUTPUT, "%s has no curve, because the far field is zero %s", path,
-             elsewhere > 0 ? "in this plane; choose another with -cut" : "everywhere: nothing scatters or radiates");
+         elsewhere > 0 ? "in this plane; choose another with -cut" : "everywhere: nothing scatters or radiates");
   PetscCall(DH2OutputOpen(solution->model->console->comm, path, &output, &file));
   if (file) Draw(file, title, cut, count, zero ? 0 : curves, values);
   PetscCall(DH2OutputCommit(&output));

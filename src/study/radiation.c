@@ -35,7 +35,8 @@ static PetscErrorCode ReportGroup(const Solution *solution, const DH2Radiation *
   char key[REPORT_KEY_SIZE];
   PetscFunctionBegin;
   PetscCall(DH2MeshGetGroupName(solution->mesh, group->group, &name));
-  PetscCall(Say(solution->model->console, "         group %" PetscInt_FMT "%s%s: %.4g W, radiation impedance %.4g%+.4gi times rho c\n",
+  PetscCall(Say(solution->model->console,
+                "         group %" PetscInt_FMT "%s%s: %.4g W, radiation impedance %.4g%+.4gi times rho c\n",
                 group->group, *name ? " " : "", name, group->power, creal(group->impedance), cimag(group->impedance)));
   snprintf(key, sizeof key, "radiation_resistance_%" PetscInt_FMT, group->group);
   ReportAdd(report, key, creal(group->impedance));
@@ -52,7 +53,8 @@ static PetscErrorCode ReportPower(const Solution *solution, double watts, double
   PetscCall(Say(solution->model->console, "power    %.4g W", watts));
   if (images > 1) {
     ReportAdd(report, "radiated_power_with_images", images * watts);
-    PetscCall(Say(solution->model->console, " on the mesh's side of the planes (%.4g W with the images)", images * watts));
+    PetscCall(
+        Say(solution->model->console, " on the mesh's side of the planes (%.4g W with the images)", images * watts));
   }
   if (watts > 0) {
     ReportAdd(report, "sound_power_level", 10 * log10(watts / REFERENCE_POWER));
@@ -72,11 +74,13 @@ PetscErrorCode ReportRadiation(const Solution *solution, PetscBool wanted, doubl
   double plane_power = 0, supplied = 0;
   DH2Radiation *groups;
   PetscFunctionBegin;
-  if (solution->request->given || !solution->request->radiates || solution->wavenumber == 0) PetscFunctionReturn(PETSC_SUCCESS);
+  if (solution->request->given || !solution->request->radiates || solution->wavenumber == 0)
+    PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(CountMoving(solution, &moving));
   const bool loaded = wanted || moving <= FEW_TRIANGLES;
   if (loaded) PetscCall(GetRadiation(solution, 0, &ngroups, &groups));
-  else PetscCall(DH2ScatteringGetRadiation(solution->scattering, NULL, solution->request->waves.at[0], &ngroups, &groups));
+  else
+    PetscCall(DH2ScatteringGetRadiation(solution->scattering, NULL, solution->request->waves.at[0], &ngroups, &groups));
   for (PetscInt g = 0; g < ngroups; g++) {
     plane_power += groups[g].plane_power;
     supplied += groups[g].power;

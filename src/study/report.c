@@ -112,10 +112,12 @@ PetscErrorCode ReportMatrix(Report *report, Mat A, double seconds)
   const double bytes = Figure(report, "bytes");
   ReportAdd(report, "kib_per_unknown", bytes / 1024 / n);
   ReportAdd(report, "mult_seconds", product);
-  PetscCall(Say(report->console, "matrix   %" PetscInt_FMT " unknowns, storage %.1f MiB (%.2f KiB each, %.3g%% of dense)", n,
+  PetscCall(Say(report->console,
+                "matrix   %" PetscInt_FMT " unknowns, storage %.1f MiB (%.2f KiB each, %.3g%% of dense)", n,
                 bytes / 0x1p20, bytes / 1024 / n, 100 * bytes / sizeof(PetscScalar) / m / n));
   if (compressed) PetscCall(Say(report->console, ", largest rank %.0f", Figure(report, "max_rank")));
-  PetscCall(Say(report->console, "\n         set-up %.2f s, product %.2f ms\n", Figure(report, "setup_seconds"), 1e3 * product));
+  PetscCall(Say(report->console, "\n         set-up %.2f s, product %.2f ms\n", Figure(report, "setup_seconds"),
+                1e3 * product));
   if (Figure(report, "corrected_blocks") + Figure(report, "rebuilds") > 0)
     PetscCall(Say(report->console, "         the verification corrected %.0f blocks, after %.0f rebuilds\n",
                   Figure(report, "corrected_blocks"), Figure(report, "rebuilds")));
@@ -165,9 +167,8 @@ PetscErrorCode ReportFinish(Report *report, const char path[])
   ReportAdd(report, "peak_rss_bytes", peak);
   ReportAdd(report, "ranks", ranks);
   ReportAdd(report, "threads", threads);
-  PetscCall(Say(report->console, "memory   peak %.0f MiB a rank; %d rank%s of %d thread%s\n", peak / 0x1p20, ranks, ranks > 1 ? "s" : "",
-                threads, threads > 1 ? "s" : ""));
+  PetscCall(Say(report->console, "memory   peak %.0f MiB a rank; %d rank%s of %d thread%s\n", peak / 0x1p20, ranks,
+                ranks > 1 ? "s" : "", threads, threads > 1 ? "s" : ""));
   if (path) PetscCall(ReportWrite(report, path));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
-

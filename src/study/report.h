@@ -5,7 +5,8 @@
 
 enum { REPORT_KEY_SIZE = 48 };
 
-/* Keys and numbers, in the order of their first ReportAdd(). Starts with the console alone, and holds no other memory. */
+/* Keys and numbers, in the order of their first ReportAdd(). Starts with the console alone, and holds no other memory.
+ */
 typedef struct {
   const Console *console;
   int count;

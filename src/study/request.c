@@ -16,13 +16,15 @@ static PetscErrorCode ReadPoints(const Console *console, const char path[], Pets
                                                : DH2_TABLE_OWN_UNIT;
   PetscCall(DH2TableRead(console->comm, path, use, &columns, &points->count, &points->xyz, &notes));
   for (int k = 0; k < notes.nwarnings; k++) Warn(console, DH2_DIAGNOSTIC_INPUT, "%s", notes.warnings[k]);
-  if (notes.angles) PetscCall(Say(console, "table    %s: angles, with the azimuth from x towards y, and z upwards\n", path));
+  if (notes.angles)
+    PetscCall(Say(console, "table    %s: angles, with the azimuth from x towards y, and z upwards\n", path));
   if (*notes.unit && use == DH2_TABLE_METRES)
     PetscCall(Say(console, "table    %s: converted from %s to metres\n", path, notes.unit));
   if (*notes.unit && use == DH2_TABLE_OWN_UNIT)
-    Warn(console, DH2_DIAGNOSTIC_UNITS, "%s is in %s, and the mesh is taken to be so too; if that is in metres, add -mesh_scale 1 to "
-                   "convert the table",
-                   path, notes.unit);
+    Warn(console, DH2_DIAGNOSTIC_UNITS,
+         "%s is in %s, and the mesh is taken to be so too; if that is in metres, add -mesh_scale 1 to "
+         "convert the table",
+         path, notes.unit);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -98,8 +100,10 @@ PetscErrorCode TellOfOwnImages(const Model *model, const Request *request)
     count += planes && !(planes & PlanesOfType(&model->planes, DH2_PLANE_SOFT));
   }
   if (count)
-    PetscCall(Say(model->console, "waves    %" PetscInt_FMT " in a rigid plane: each is its own image and counts once, as for half of "
-                  "a model; on the ground, double the results\n", count));
+    PetscCall(Say(model->console,
+                  "waves    %" PetscInt_FMT " in a rigid plane: each is its own image and counts once, as for half of "
+                  "a model; on the ground, double the results\n",
+                  count));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -110,10 +114,13 @@ PetscErrorCode RequestChooseWaves(const Model *model, DH2Scattering scattering, 
   PetscCall(DH2ScatteringGetVelocityPatterns(scattering, &patterns, NULL));
   request->radiates = request->moves || patterns;
   Require(request->given || request->radiates || !model->interior, "-interior needs a -point_source or a velocity");
-  Require(!request->given || patterns <= 1, "several patterns of velocities take no incident wave; solve for that by itself, and add the fields");
+  Require(!request->given || patterns <= 1,
+          "several patterns of velocities take no incident wave; solve for that by itself, and add the fields");
   request->waves.n = request->given;
-  for (PetscInt k = 0; k < patterns && !request->given; k++) DH2CheckAllocated(DH2_PUSH(request->waves, (DH2Wave){DH2_WAVE_PATTERN, {k}}));
-  if (!request->waves.n) DH2CheckAllocated(DH2_PUSH(request->waves, (DH2Wave){request->moves ? DH2_WAVE_NONE : DH2_WAVE_PLANE, {1, 0, 0}}));
+  for (PetscInt k = 0; k < patterns && !request->given; k++)
+    DH2CheckAllocated(DH2_PUSH(request->waves, (DH2Wave){DH2_WAVE_PATTERN, {k}}));
+  if (!request->waves.n)
+    DH2CheckAllocated(DH2_PUSH(request->waves, (DH2Wave){request->moves ? DH2_WAVE_NONE : DH2_WAVE_PLANE, {1, 0, 0}}));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -163,7 +170,8 @@ static PetscErrorCode CheckHighestProblem(Model *model, DH2Scattering *problem)
   PetscFunctionBegin;
   PetscCall(CreateHighestProblem(model, problem));
   PetscCall(FindSlowness(*problem, model));
-  PetscCall(DH2DiagnoseResolution(*problem, ModelLongestEdge(model, ModelShortestWavelength(model)), model->console->listener));
+  PetscCall(DH2DiagnoseResolution(*problem, ModelLongestEdge(model, ModelShortestWavelength(model)),
+                                  model->console->listener));
   PetscCall(DescribeSurfaces(model, *problem));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

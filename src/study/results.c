@@ -4,18 +4,6 @@
 
 const char *const table_options[TABLES] = {"-far_field", "-field", "-monostatic", "-surface", "-radiation"};
 
-PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions)
-{
-  PetscFunctionBegin;
-  directions->count = count;
-  PetscCall(PetscCalloc1(3 * count, &directions->xyz));
-  for (PetscInt i = 0; i < count; i++) {
-    const double angle = 2 * PETSC_PI * i / count, along[2] = {cos(angle), sin(angle)};
-    for (int k = 0; k < 2; k++) directions->xyz[3 * i + CutAxis(cut, k)] = fabs(along[k]) < 1e-15 ? 0 : along[k];
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ReadCut(Cut *cut)
 {
   const char *text;
@@ -58,13 +46,6 @@ PetscErrorCode ResultsRead(const Console *console, Results *results)
   if (!results->directions.count) PetscCall(CutCircle(&results->cut, 360, &results->directions));
   if (results->table[TABLE_MONOSTATIC]) PetscCall(PetscMalloc1(results->directions.count, &results->monostatic));
   PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-void StepName(const Model *model, PetscInt step, char name[64])
-{
-  const PetscScalar given = model->given[step];
-  if (cimag(given) == 0) snprintf(name, 64, "%.12g", creal(given));
-  else snprintf(name, 64, "%.12g%+.12gi", creal(given), cimag(given));
 }
 
 /* In a sweep, the picture a.vtu of the step at 250 Hz is a-250.vtu. */

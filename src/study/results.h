@@ -1,8 +1,8 @@
 /* What a study makes of a solution: tables, pictures, and the error where the exact field is known. */
 #pragma once
 
-#include "study/request.h"
 #include "io/output.h"
+#include "study/request.h"
 
 /* One step of a run, and the batch of its waves that has been solved last. It owns the mesh, the problem, the densities
  * and the arrays. */
@@ -91,9 +91,6 @@ PetscErrorCode ResultsWrite(Results *results, Solution *solution);
 
 /* `count` directions round the cut's plane, from its first axis towards its second. */
 PetscErrorCode CutCircle(const Cut *cut, PetscInt count, Points *directions);
-
-/* The frequency or wave number of a step. */
-void StepName(const Model *model, PetscInt step, char name[64]);
 
 /* The points along each side of the square of -vtk_cut. */
 PetscErrorCode CountCutPoints(const Cut *cut, const Solution *solution, PetscInt *side, double *width);

@@ -1,7 +1,7 @@
 #include "study/resume.h"
 
-#include "study/inputs.h"
 #include "io/fault.h"
+#include "study/inputs.h"
 #include <inttypes.h>
 #include <unistd.h>
 
@@ -56,8 +56,8 @@ PetscErrorCode RecordStart(const Model *model, Results *results, Record *record)
   PetscCall(DH2FaultRaise(model->console->comm, &fault));
   PetscCall(DH2Broadcast(model->console->comm, record, sizeof *record));
   if (resume)
-    PetscCall(
-        Say(model->console, "resume   %" PetscInt_FMT " of %" PetscInt_FMT " steps are finished\n", record->finished, model->steps));
+    PetscCall(Say(model->console, "resume   %" PetscInt_FMT " of %" PetscInt_FMT " steps are finished\n",
+                  record->finished, model->steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -51,8 +51,10 @@ PetscErrorCode DH2StudyNextStep(DH2Study study, DH2Scattering *problem)
   study->start = MPI_Wtime();
   study->of_step = (Report){.console = &study->console};
   study->reported = PETSC_FALSE;
-  *solution = (Solution){.model = model, .request = &study->request, .step = step, .wavenumber = ModelWavenumber(model, step)};
-  if (model->steps > 1) PetscCall(Say(&study->console, "\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
+  *solution =
+      (Solution){.model = model, .request = &study->request, .step = step, .wavenumber = ModelWavenumber(model, step)};
+  if (model->steps > 1)
+    PetscCall(Say(&study->console, "\nstep     %" PetscInt_FMT " of %" PetscInt_FMT "\n", step + 1, model->steps));
   PetscCall(ModelGetMesh(model, step, PETSC_TRUE, &study->of_step, &solution->mesh));
   PetscCall(BandTakeProblem(&study->band, model, step, solution->mesh, &solution->scattering));
   PetscCall(DH2ScatteringGetKSP(solution->scattering, &ksp));
@@ -74,7 +76,8 @@ static PetscErrorCode CheckWaves(DH2Study study)
   PetscCall(RequestChooseWaves(&study->model, problem, request));
   Require(!study->results.table[TABLE_RADIATION] || request->radiates, "-radiation needs a velocity");
   if (!study->told) PetscCall(TellOfOwnImages(&study->model, request));
-  PetscCall(DH2DiagnoseSources(problem, (PetscInt)request->waves.n, request->waves.at, study->told ? (DH2Listener){0} : study->console.listener));
+  PetscCall(DH2DiagnoseSources(problem, (PetscInt)request->waves.n, request->waves.at,
+                               study->told ? (DH2Listener){0} : study->console.listener));
   study->told = PETSC_TRUE;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -108,7 +111,8 @@ static PetscErrorCode KeepBatch(Solution *solution, PetscBool all)
     PetscCall(MatGetSize(solution->densities, &size, NULL));
     PetscCall(MatGetLocalSize(solution->densities, &local, NULL));
     /* With the copy that the caller will make. */
-    PetscCall(DH2RequireMemory(comm, 2.5 * local * nwaves * sizeof(PetscScalar), "keeping all waves", "give fewer at a time"));
+    PetscCall(DH2RequireMemory(comm, 2.5 * local * nwaves * sizeof(PetscScalar), "keeping all waves",
+                               "give fewer at a time"));
     PetscCall(MatCreateDense(comm, local, PETSC_DECIDE, size, nwaves, NULL, &solution->leading));
     PetscCall(MatAssemblyBegin(solution->leading, MAT_FINAL_ASSEMBLY));
     PetscCall(MatAssemblyEnd(solution->leading, MAT_FINAL_ASSEMBLY));
@@ -170,7 +174,8 @@ PetscErrorCode DH2StudySolve(DH2Study study)
 {
   PetscFunctionBegin;
   DH2CheckStudy(study);
-  PetscCheck(study->requested && study->solution.matrix, study->console.comm, PETSC_ERR_ARG_WRONGSTATE, "call DH2StudyNextStep() first");
+  PetscCheck(study->requested && study->solution.matrix, study->console.comm, PETSC_ERR_ARG_WRONGSTATE,
+             "call DH2StudyNextStep() first");
   PetscCall(DH2StudyEndSolve(study));
   const PetscErrorCode status = Solve(study);
   if (status) ResultsDiscard(&study->results);
@@ -181,7 +186,8 @@ PetscErrorCode DH2StudySolve(DH2Study study)
 static PetscErrorCode ReplayStep(DH2Study study)
 {
   PetscFunctionBegin;
-  PetscCall(BandTakeProblem(&study->band, &study->model, study->next++, study->model.mesh, &study->solution.scattering));
+  PetscCall(
+      BandTakeProblem(&study->band, &study->model, study->next++, study->model.mesh, &study->solution.scattering));
   PetscCall(DH2ScatteringSetUp(study->solution.scattering));
   PetscCall(DH2StudyEndStep(study));
   PetscFunctionReturn(PETSC_SUCCESS);

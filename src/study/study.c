@@ -69,7 +69,8 @@ PetscErrorCode DH2StudyCreate(MPI_Comm comm, DH2Study *result)
     PetscCall(PetscClassIdRegister("DH2 Study", &DH2_STUDY_CLASSID));
     PetscCall(PetscRegisterFinalize(ForgetClass));
   }
-  PetscCall(PetscHeaderCreate(study, DH2_STUDY_CLASSID, "DH2Study", "Acoustic study", "DH2", comm, DH2StudyDestroy, NULL));
+  PetscCall(
+      PetscHeaderCreate(study, DH2_STUDY_CLASSID, "DH2Study", "Acoustic study", "DH2", comm, DH2StudyDestroy, NULL));
   study->console = (Console){.comm = PetscObjectComm((PetscObject)study), .options = all_options};
   study->model.console = &study->console;
   *result = study;
@@ -182,7 +183,8 @@ static PetscErrorCode ReadModel(DH2Study study)
 {
   Model *model = &study->model;
   PetscFunctionBegin;
-  PetscCheck(!model->sound_speed, study->console.comm, PETSC_ERR_ARG_WRONGSTATE, "the set-up of this study has failed; make a new one");
+  PetscCheck(!model->sound_speed, study->console.comm, PETSC_ERR_ARG_WRONGSTATE,
+             "the set-up of this study has failed; make a new one");
   PetscCall(BandRead(&study->band));
   PetscCall(ModelRead(PETSC_TRUE, model));
   PetscCall(ModelCheck(model));
@@ -197,14 +199,16 @@ PetscErrorCode DH2StudySetUp(DH2Study study, PetscInt *steps)
   PetscFunctionBegin;
   DH2CheckStudy(study);
   Results *results = &study->results;
-  PetscCheck(study->model.steps <= 1 || !study->next, study->console.comm, PETSC_ERR_ARG_WRONGSTATE, "a sweep cannot change once it has begun");
+  PetscCheck(study->model.steps <= 1 || !study->next, study->console.comm, PETSC_ERR_ARG_WRONGSTATE,
+             "a sweep cannot change once it has begun");
   study->requested = study->told = PETSC_FALSE;
   PetscCall(DH2StudyEndSolve(study));
   PetscCall(CheckOptions(&study->console));
   PetscCall(ResultsDestroy(results));
   PetscCall(ResultsRead(&study->console, results));
   if (!study->ready) PetscCall(ReadModel(study));
-  PetscCall(RequestRead(&study->model, results->table[TABLE_MONOSTATIC] ? &results->directions : NULL, &study->request));
+  PetscCall(
+      RequestRead(&study->model, results->table[TABLE_MONOSTATIC] ? &results->directions : NULL, &study->request));
   PetscCall(ResultsCheck(results, &study->model));
   study->requested = PETSC_TRUE;
   if (steps) *steps = study->model.steps;
@@ -213,7 +217,8 @@ PetscErrorCode DH2StudySetUp(DH2Study study, PetscInt *steps)
 
 /* ---- Results ---- */
 
-PetscErrorCode DH2StudyGetSolution(DH2Study study, PetscScalar *wavenumber, PetscInt *nwaves, const DH2Wave *waves[], Mat *densities)
+PetscErrorCode DH2StudyGetSolution(DH2Study study, PetscScalar *wavenumber, PetscInt *nwaves, const DH2Wave *waves[],
+                                   Mat *densities)
 {
   PetscFunctionBegin;
   DH2CheckStudy(study);
@@ -226,7 +231,8 @@ PetscErrorCode DH2StudyGetSolution(DH2Study study, PetscScalar *wavenumber, Pets
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode DH2StudyGetTable(DH2Study study, const char option[], const char *header[], size_t *size, const PetscReal *values[])
+PetscErrorCode DH2StudyGetTable(DH2Study study, const char option[], const char *header[], size_t *size,
+                                const PetscReal *values[])
 {
   int kind = 0;
   PetscFunctionBegin;

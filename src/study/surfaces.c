@@ -17,8 +17,8 @@ static PetscErrorCode Describe(const Model *model, const Summary *summary)
   const char *name, *separator = "";
   PetscFunctionBegin;
   PetscCall(DH2MeshGetGroupName(model->mesh, summary->group, &name));
-  PetscCall(Say(model->console, "surface  group %" PetscInt_FMT "%s%s, %" PetscInt_FMT " triangles: ", summary->group, *name ? " " : "",
-                name, summary->triangles));
+  PetscCall(Say(model->console, "surface  group %" PetscInt_FMT "%s%s, %" PetscInt_FMT " triangles: ", summary->group,
+                *name ? " " : "", name, summary->triangles));
   for (DH2ConditionType type = DH2_CONDITION_SOFT; type <= DH2_CONDITION_FLUID; type++) {
     if (!(summary->types >> type & 1)) continue;
     PetscCall(Say(model->console, "%s%s", separator, types[type]));
@@ -57,6 +57,7 @@ PetscErrorCode DescribeSurfaces(const Model *model, DH2Scattering problem)
   }
   PetscCall(PetscFree2(velocities, numbers));
   for (PetscInt k = 0; k < PetscMin(count, MOST_LINES); k++) PetscCall(Describe(model, &summaries[k]));
-  if (count > MOST_LINES) PetscCall(Say(model->console, "         and %" PetscInt_FMT " more groups\n", count - MOST_LINES));
+  if (count > MOST_LINES)
+    PetscCall(Say(model->console, "         and %" PetscInt_FMT " more groups\n", count - MOST_LINES));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -34,7 +34,8 @@ static void SetColumns(Table *table, const Column columns[], int width)
 
 static void AddRow(Table *table, const double row[])
 {
-  for (int k = 0; table->kept && k < table->width; k++) table->short_of_memory |= !DH2_PUSH(table->kept->values, row[k]);
+  for (int k = 0; table->kept && k < table->width; k++)
+    table->short_of_memory |= !DH2_PUSH(table->kept->values, row[k]);
   if (table->file) fputs(table->step, table->file);
   for (int k = 0; table->file && k < table->width; k++) {
     fprintf(table->file, table->columns[k].format, isnan(row[k]) ? NAN : row[k]);
@@ -75,8 +76,9 @@ static PetscErrorCode GetField(const Results *results, const Solution *solution,
                                      values));
   for (PetscInt i = 0; i < at->count; i++) inside += isnan(creal(values[i])) != 0;
   if (inside && !solution->step && !solution->first)
-    Warn(solution->model->console, DH2_DIAGNOSTIC_OUTPUT, "%" PetscInt_FMT " of the points lie %sinside a body, and get nan", inside,
-                   solution->model->interior ? "outside the room or " : "");
+    Warn(solution->model->console, DH2_DIAGNOSTIC_OUTPUT,
+         "%" PetscInt_FMT " of the points lie %sinside a body, and get nan", inside,
+         solution->model->interior ? "outside the room or " : "");
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -157,7 +159,8 @@ PetscErrorCode WriteTable(Results *results, TableKind kind, const Solution *solu
   Written *written = &results->written[kind];
   char step[64];
   PetscFunctionBegin;
-  if (!solution->first) PetscCall(DH2OutputExtend(solution->model->console->comm, path, written->bytes, &open->output, &open->file));
+  if (!solution->first)
+    PetscCall(DH2OutputExtend(solution->model->console->comm, path, written->bytes, &open->output, &open->file));
   Table table = {.solution = solution, .file = strcmp(path, "/dev/null") != 0 ? open->file : NULL};
   if (results->keeps) table.kept = &results->kept[kind];
   if (!solution->first) results->kept[kind].values.n = 0;

@@ -10,7 +10,8 @@ PetscErrorCode TallyBatch(const Solution *solution, Tally *tally)
   tally->iterations = PetscMax(tally->iterations, iterations);
   tally->corrections = PetscMax(tally->corrections, corrections);
   tally->residual = fmax(tally->residual, residual);
-  if (solution->request->checks_energy) PetscCall(DH2AddBalances(solution->scattering, solution->densities, solution->waves, &tally->balances));
+  if (solution->request->checks_energy)
+    PetscCall(DH2AddBalances(solution->scattering, solution->densities, solution->waves, &tally->balances));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -22,7 +23,8 @@ static PetscErrorCode ReportSolve(const Solution *solution, const Tally *tally, 
   PetscFunctionBegin;
   PetscCall(DH2ScatteringGetPreconditioner(solution->scattering, &pc));
   PetscCall(PCGetType(pc, &type));
-  PetscCall(Say(solution->model->console, "solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT
+  PetscCall(Say(solution->model->console,
+                "solve    %" PetscInt_FMT " wave%s, %" PetscInt_FMT
                 " iterations, residual %.1e, %.2f s, preconditioner %s\n",
                 nwaves, nwaves > 1 ? "s" : "", tally->iterations, tally->residual, tally->seconds, type));
   ReportAdd(report, "factorised", !strcmp(type, PCDH2) || !strcmp(type, PCLU) || !strcmp(type, PCCHOLESKY));
@@ -40,7 +42,9 @@ static PetscErrorCode ReportCorrection(const Solution *solution, PetscInt steps,
   PetscCall(DH2ScatteringGetSensitivity(solution->scattering, &sensitivity, NULL, NULL));
   if (sensitivity > 0) ReportAdd(report, "sensitivity", sensitivity);
   ReportAdd(report, "correction_steps", steps);
-  if (steps) PetscCall(Say(solution->model->console, "         sensitivity %.2g, corrected in %" PetscInt_FMT " steps\n", sensitivity, steps));
+  if (steps)
+    PetscCall(Say(solution->model->console, "         sensitivity %.2g, corrected in %" PetscInt_FMT " steps\n",
+                  sensitivity, steps));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -51,16 +55,17 @@ static PetscErrorCode ReportEnergy(const Solution *solution, const Tally *tally,
   PetscReal density;
   PetscFunctionBegin;
   if (isnan(defect)) {
-    PetscCall(Say(solution->model->console, "energy   not checked: %s\n", omega == 0 ? "no wave travels"
-                                                : cimag(solution->wavenumber) != 0
-                                                    ? "the fluid absorbs"
-                                                    : "the bodies are too many wavelengths apart"));
+    PetscCall(Say(solution->model->console, "energy   not checked: %s\n",
+                  omega == 0                         ? "no wave travels"
+                  : cimag(solution->wavenumber) != 0 ? "the fluid absorbs"
+                                                     : "the bodies are too many wavelengths apart"));
     PetscFunctionReturn(PETSC_SUCCESS);
   }
   ReportAdd(report, "energy_defect", defect);
   PetscCall(Say(solution->model->console, "energy   defect %.1e\n", defect));
   PetscCall(DH2ScatteringGetFluid(solution->scattering, NULL, &density));
-  *watts = (solution->model->interior ? tally->balances.first.supplied : tally->balances.first.scattered) / (2 * density * omega);
+  *watts = (solution->model->interior ? tally->balances.first.supplied : tally->balances.first.scattered) /
+           (2 * density * omega);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

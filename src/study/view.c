@@ -1,7 +1,7 @@
 #include "study/view.h"
 
-#include "study/inputs.h"
 #include "io/output.h"
+#include "study/inputs.h"
 
 /* PETSc would apply -mat_view to every matrix of a job, and each would replace the file of the last. */
 #define KEPT "-mat_view_kept"

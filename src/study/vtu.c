@@ -173,8 +173,8 @@ PetscErrorCode WritePlaneVTU(const char path[], OpenFile *open, const Cut *cut, 
     ncells++;
   }
   if (!ncells && !solution->first)
-    Warn(solution->model->console, DH2_DIAGNOSTIC_OUTPUT, "%s is empty, because the whole cut lies inside a body; widen it with -cut_width, or move it with -cut",
-             path);
+    Warn(solution->model->console, DH2_DIAGNOSTIC_OUTPUT,
+         "%s is empty, because the whole cut lies inside a body; widen it with -cut_width, or move it with -cut", path);
 
   PetscCall(BeginBatch(path, &(Grid){points.count, ncells, 4, points.xyz, cells}, "PointData", solution, open));
   if (open->file) WriteField(open->file, "scattered", points.count, solution, field);

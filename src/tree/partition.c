@@ -31,7 +31,8 @@ static bool Admissible(const DH2Partition *partition, const DH2Cluster *t, const
 
 static void Append(DH2Worker *w, DH2Links *links, DH2Link link)
 {
-  if (links->n > INT_MAX / 8) DH2Fail(w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
+  if (links->n > INT_MAX / 8)
+    DH2Fail(w, PETSC_ERR_SUP, "Too many blocks; raise -mat_dh2_leaf_size or check the wave number");
   DH2NeedMemory(w, DH2_PUSH(*links, link));
 }
 

@@ -1,10 +1,10 @@
 /* The short cuts to a block of entries: the table of those within reach, the far rule in single precision, and the
  * integrals that a sweep keeps. */
+#include "acoustics/scattering.h"
+#include "bem/runs.h"
 #include "elements/near_group.h"
 #include "elements/operator_pairs.h"
 #include "elements/quadrature/memo.h"
-#include "bem/runs.h"
-#include "acoustics/scattering.h"
 
 static const DH2Trace test_trace = {0.5 + 2.0 * I, -0.7}, trial_trace = {1 - 3.0 * I, 1.5};
 

@@ -1,8 +1,8 @@
 /* Problems whose operator is tiny on some smooth density: cavities, resonators, pipes and small bodies. */
 /* ranks: 1 2 */
-#include "elements/byparts.h"
-#include "bem/runs.h"
 #include "acoustics/scattering.h"
+#include "bem/runs.h"
+#include "elements/byparts.h"
 #include "study/mie.h"
 
 static const DH2Wave silence = {.type = DH2_WAVE_NONE};

@@ -67,7 +67,7 @@ mistakes_are_named() {
   refused 'no list of planes' "${cube[@]}" -symmetry xy
   refused 'two planes across z' "${cube[@]}" -symmetry z -antisymmetry z=1
   refused 'lies outside the room' "${cube[@]}" -interior -bc hard -point_source 2,0.5,0.5
-  refused 'needs a -point_source' "${cube[@]}" -interior
+  refused 'needs a -point_source' "${cube[@]}" -interior -bc hard
   refused 'no far field' "${cube[@]}" -interior -velocity 1 -far_field far.csv
   refused 'needs a closed room' -mesh half.obj -frequency 10 -interior -point_source 0.5,0.5,0.5
   refused 'do not fit the mesh' -mesh cube.obj -frequency 10,20 -velocities short.csv

@@ -64,7 +64,7 @@ under_a_cap_on_memory_and_time() {
   export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
   ulimit -v 3000000 -t 60
   refused 'huge.off, line 2: 99999999 faces cannot fit' dh2-scatter -mesh huge.off -wavenumber 1
-  refused 'needs 6.0 GiB a rank' dh2-compress -sphere 50 -wavenumber 1 -mat_type dense
+  refused 'needs 6.0 GiB on one machine' dh2-compress -sphere 50 -wavenumber 1 -mat_type dense
 }
 
 on_several_ranks() {

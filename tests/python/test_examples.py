@@ -39,6 +39,12 @@ def test_the_electromagnetic_example(capsys):
     assert "radar cross-section" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("name", ["11-elastic-shell.py", "12-fem-bem.py"])
+def test_the_coupled_examples(capsys, name):
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    assert "field: error" in capsys.readouterr().out
+
+
 def test_the_tutorial_quotes_its_program():
     program = (ROOT / "examples" / "09-tutorial.c").read_text()
     for block in code("c"):

@@ -210,7 +210,7 @@ def test_given_groups_may_overlap_and_replace_a_meshs_own(moving_top):
 def test_no_output_replaces_a_file_of_the_mesh(tmp_path):
     read(tmp_path / "a.bdf", "INCLUDE 'b-1.bdf'\n" + QUADS, **{"b-1": GRIDS})
     for output in ({"report": "a.bdf"}, {"surface": "b-1.bdf"}, {"vtk": "b.bdf"}):
-        with pytest.raises(ValueError, match="would replace"):
+        with pytest.raises(ValueError, match="both name"):
             petscdh2.scatter(
                 tmp_path / "a.bdf", wavenumber=[1, 0.5], **{key: tmp_path / name for key, name in output.items()}
             )

@@ -47,14 +47,20 @@ def test_the_calderon_identities_and_greens(spaces):
     assert distance(V @ slope, (D - M / 2) @ u) < 0.015
     assert distance(W @ u, -(adjoint + M.T / 2) @ slope) < 0.02
     points = np.vstack([2 * helix(30) - [0, 0, 2], [[0, 0.83, 0], [0, 0, 0]]])
-    field = potential("double_layer", p1, points, wavenumber=K) @ u - potential("single_layer", p0, points, wavenumber=K) @ slope
+    field = (
+        potential("double_layer", p1, points, wavenumber=K) @ u
+        - potential("single_layer", p0, points, wavenumber=K) @ slope
+    )
     assert distance(field, np.append(wave(points[:-1]), 0)) < 0.01
 
 
 def test_constants_are_in_both_spaces(spaces):
     p0, p1 = spaces
     ones = np.ones(p1.size)
-    assert distance(mass(p1, test=p0) @ ones, p0.mesh.areas) < 1e-14 and distance(mass(p0).diagonal(), p0.mesh.areas) < 1e-14
+    assert (
+        distance(mass(p1, test=p0) @ ones, p0.mesh.areas) < 1e-14
+        and distance(mass(p0).diagonal(), p0.mesh.areas) < 1e-14
+    )
     assert distance(mass(p1) @ ones, mass(p0, test=p1) @ np.ones(p0.size)) < 1e-14
     assert distance(operator("double_layer", p1, test=p0, wavenumber=0) @ ones, -p0.mesh.areas / 2) < 1e-3
     mixed, plain = (operator("single_layer", trial, test=p0, wavenumber=K) for trial in (p1, p0))
@@ -73,7 +79,11 @@ def test_between_meshes_is_a_block_of_their_union(kind):
 def test_a_part_of_a_mesh_in_another_order():
     vertices, triangles = ball(5)
     cap = np.flatnonzero(vertices[triangles, 2].min(axis=1) > 0.3)[::-1]
-    part, whole, hats = Space((vertices, np.roll(triangles[cap], 1, axis=1))), Space((vertices, triangles)), Space((vertices, triangles), 1)
+    part, whole, hats = (
+        Space((vertices, np.roll(triangles[cap], 1, axis=1))),
+        Space((vertices, triangles)),
+        Space((vertices, triangles), 1),
+    )
     assert distance(mass(hats, part).toarray(), mass(hats, whole).toarray()[cap]) < 1e-14
     for kind in "single_layer", "double_layer":
         some, every = (operator(kind, hats, test, wavenumber=K, rtol=1e-6).toarray() for test in (part, whole))
@@ -95,7 +105,13 @@ def test_products_stay_operators():
     p0, p1 = (Space(ball(3), degree) for degree in (0, 1))
     V, M = operator("single_layer", p0, wavenumber=K), mass(p1, test=p0)
     dense, x = V.toarray(), vectors(p0.size)
-    for product, exact in [(V @ M, dense @ M), (M.T @ V, M.T @ dense), (V @ V, dense @ dense), (M.T @ V @ M, M.T @ dense @ M), (V.factor() @ V, np.eye(p0.size))]:
+    for product, exact in [
+        (V @ M, dense @ M),
+        (M.T @ V, M.T @ dense),
+        (V @ V, dense @ dense),
+        (M.T @ V @ M, M.T @ dense @ M),
+        (V.factor() @ V, np.eye(p0.size)),
+    ]:
         assert isinstance(product, scipy.sparse.linalg.LinearOperator)
         assert distance(product.toarray(), exact) < 1e-4 and distance(product.H.toarray(), exact.conj().T) < 1e-4
     for thing in V, V.factor(), V @ V:

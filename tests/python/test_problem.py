@@ -31,7 +31,11 @@ CASES = {
     "with exact fluxes": lambda: (ball(5), {"bc": "hard", "wavenumber": 1e-3}, OUTSIDE),
     "corrected": lambda: (ball(5), {"impedance": 30, "wavenumber": 0.3, "bem_correction": "always"}, OUTSIDE),
     "room": lambda: (ball(5), {"bc": "hard", "interior": True, "wavenumber": 0.01}, 0.2 * OUTSIDE),
-    "corrected room": lambda: (ball(4), {"bc": "hard", "interior": True, "wavenumber": 0.05, "bem_correction": "always"}, 0.2 * OUTSIDE),
+    "corrected room": lambda: (
+        ball(4),
+        {"bc": "hard", "interior": True, "wavenumber": 0.05, "bem_correction": "always"},
+        0.2 * OUTSIDE,
+    ),
     "antisymmetry": lambda: (half_ball(), {"bc": "hard", "antisymmetry": "z", "wavenumber": 1}, OUTSIDE),
     "in a fluid body": lambda: (
         two_balls(lambda x: 0.3 * x),
@@ -70,7 +74,10 @@ def test_patterns_give_what_scatter_gives():
             rows = together.tables[name]["wave"] == k
             assert distance(together.tables[name][column][rows], alone.tables[name][column]) < 5e-4
     wave, both = (problem.solve(v, plane_wave=(0, 1, 0)) for v in (None, velocities[0] / 400))
-    assert not wave.tables and distance(wave.field(OUTSIDE), petscdh2.scatter(mesh, plane_wave=(0, 1, 0), **options).field(OUTSIDE)) < 1e-9
+    assert (
+        not wave.tables
+        and distance(wave.field(OUTSIDE), petscdh2.scatter(mesh, plane_wave=(0, 1, 0), **options).field(OUTSIDE)) < 1e-9
+    )
     assert distance(both.field(OUTSIDE), wave.field(OUTSIDE) + together.field(OUTSIDE)[0] / 400) < 5e-4
 
 

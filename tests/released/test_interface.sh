@@ -24,26 +24,29 @@ a_changed_signature_would_be_found() {
   fails_with MatDH2SetRtol link_against changed
 }
 
-# all_found COMMAND LIST PATTERN FILE: the file matches the pattern, with each of the command's words in place of @.
+# all_found LIST PATTERN FILE: the file matches the pattern, with each word of the list in place of @.
 all_found() {
-  local word words
-  words=$(sed -n "s/^$1 //p" "$released/$2" | grep .)
-  for word in $words; do grep -qE -- "${3/@/$word}" "$4"; done
+  local word
+  [ -s "$released/$1" ]
+  while read -r word; do grep -qE -- "${2/@/$word}" "$3"; done <"$released/$1"
 }
 
 options_are_offered() {
-  "$1" -help >help.txt
-  all_found "$1" options.txt '^ +@[ :]' help.txt
+  { dh2-compress -help && dh2-scatter -help && dh2-scatter -sphere 2 -wavenumber 1 -pc_type dh2 -help; } >help.txt
+  all_found options.txt '^ +@[ :]' help.txt
 }
 
+# G stands for the number of a group.
 report_keys_are_written() {
-  "$@" -sphere 3 -mat_dh2_check -report report.json
-  all_found "$1" report-keys.txt '^ +"@": [0-9]' report.json
+  dh2-scatter -sphere 3 -mat_dh2_check -wavenumber 0.5,1+0.1i -point_source 0,0,0 -report inside.json
+  dh2-scatter -sphere 3 -wavenumber 0.01 -velocity 1 -report moving.json
+  write_cube
+  dh2-scatter -mesh cube.obj -symmetry z -wavenumber 0.1 -group_velocity lid=1 -report ground.json
+  sed -E 's/_[0-9]+"/_G"/' ./*.json >reports.txt
+  all_found report-keys.txt '^ +"@": -?[0-9]' reports.txt
 }
 
 check functions_keep_their_signatures
 check a_changed_signature_would_be_found
-check options_are_offered dh2-compress
-check options_are_offered dh2-scatter
-check report_keys_are_written dh2-compress -wavenumber 1+0.1i
-check report_keys_are_written dh2-scatter -wavenumber 0.5,1+0.1i -point_source 0,0,0
+check options_are_offered
+check report_keys_are_written

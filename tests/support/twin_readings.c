@@ -192,8 +192,12 @@ static void ReadProduct(Twins *t)
   if (type == 3)
     OK(MatCreateDH2FromMat(D, 1, NULL, NULL, 0, &factor[!place]) || MatDH2SetRtol(factor[!place], 1e-12) ||
        Assemble(factor[!place]) || MatDestroy(&D));
-  OK(multiply[form](factor[0], factor[1], MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C) || MatZeroEntries(C));
+  OK(multiply[form](factor[0], factor[1], MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C) || MatScale(C, 0.5));
   OK(multiply[form](factor[0], factor[1], MAT_REUSE_MATRIX, PETSC_DEFAULT, &C) || MatGetSize(C, &size[0], &size[1]));
+  PetscBool chain;
+  OK(PetscObjectTypeCompare((PetscObject)C, MATSHELL, &chain));
+  if (chain) OK(MatConvert(C, MATDENSE, MAT_INITIAL_MATRIX, &D) || MatDestroy(&C));
+  if (chain) C = D;
   TwinGather(C, found);
   for (PetscInt i = 0; i < size[0]; i++)
     for (PetscInt j = 0; j < size[1]; j++) {

@@ -77,8 +77,8 @@ static PetscErrorCode Share(Search *search)
   search->shared.n = total;
   PetscCallMPI(MPI_Type_contiguous(sizeof(Pair), MPI_BYTE, &unit));
   PetscCallMPI(MPI_Type_commit(&unit));
-  PetscCallMPI(MPI_Allgatherv(search->found.at, search->found.n, unit, search->shared.at, count, first, unit,
-                              team->comm));
+  PetscCallMPI(
+      MPI_Allgatherv(search->found.at, search->found.n, unit, search->shared.at, count, first, unit, team->comm));
   PetscCallMPI(MPI_Type_free(&unit));
   PetscCall(PetscFree2(count, first));
   search->found.n = 0;
@@ -285,7 +285,8 @@ static PetscErrorCode StartSearch(Search *search)
   PetscCall(PetscMalloc1(n, &search->identity));
   for (PetscInt p = 0; p < n; p++) search->identity[p] = p;
   for (const DH2Block *block = A->block; block < A->block + A->blocks; block++)
-    if (block->end[0] < A->side[0]->leaves) DH2CheckAllocated(DH2_PUSH(search->found, PairOf(A, block->end[0], block->end[1])));
+    if (block->end[0] < A->side[0]->leaves)
+      DH2CheckAllocated(DH2_PUSH(search->found, PairOf(A, block->end[0], block->end[1])));
   PetscCall(Share(search));
   search->known = search->shared;
   search->shared = (Pairs){0};
@@ -323,7 +324,8 @@ PetscErrorCode DH2Correct(DH2Verifier *v, DH2Tiles *failed, bool around_rough)
   const PetscErrorCode code = RunSearch(&search);
   /* A few such pairs among many are the fringe of a singularity or an edge. */
   v->isolated |= !around_rough && v->lonely > DH2_FRINGE_SHARE * (v->corrections - before);
-  void *arrays[] = {search.tiles.at, search.parts.at, search.known.at, search.found.at, search.shared.at, search.window};
+  void *arrays[] = {search.tiles.at, search.parts.at,  search.known.at,
+                    search.found.at, search.shared.at, search.window};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) free(arrays[i]);
   PetscCall(PetscFree(search.identity));
   PetscCall(code);

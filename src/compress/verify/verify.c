@@ -21,8 +21,8 @@ static PetscErrorCode ListFarBlocks(const DH2Verifier *v, DH2Tiles *tiles)
   for (int b = partition->near; b < partition->blocks; b++) {
     const int *end = partition->block[b].end;
     if (DH2BlockOwner(partition, b, v->job->team.ranks) == v->job->team.rank)
-      DH2CheckAllocated(DH2_PUSH(*
-          tiles, (DH2Tile){.cluster = {partition->graph[0]->cluster[end[0]], partition->graph[1]->cluster[end[1]]}}));
+      DH2CheckAllocated(DH2_PUSH(
+          *tiles, (DH2Tile){.cluster = {partition->graph[0]->cluster[end[0]], partition->graph[1]->cluster[end[1]]}}));
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
