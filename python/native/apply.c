@@ -14,12 +14,38 @@ static PetscErrorCode CheckFactors(KSP ksp)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode StopIfAsked(KSP ksp, PetscInt iteration, PetscReal residual, void *ctx)
+{
+  int stop = BindingIsActive() && BindingPoll();
+
+  PetscFunctionBegin;
+  (void)iteration, (void)residual, (void)ctx;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stop, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
+  PetscCheck(!stop, PETSC_COMM_SELF, PETSC_ERR_SIG, "Interrupted");
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A monitor would keep GMRES with PCDH2 from taking many vectors together, so that gets it only for `one`. */
+static PetscErrorCode AllowInterrupts(KSP ksp, bool one)
+{
+  PetscBool once, approximate;
+  PC pc;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(PetscObjectTypeCompare((PetscObject)ksp, KSPPREONLY, &once));
+  PetscCall(PetscObjectTypeCompare((PetscObject)pc, PCDH2, &approximate));
+  if (!once && (one || !approximate)) PetscCall(KSPMonitorSet(ksp, StopIfAsked, NULL, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode BindingCreateSolver(Mat A, KSP *ksp)
 {
   PetscFunctionBegin;
   PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), ksp));
   PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetFromOptions(*ksp));
+  PetscCall(AllowInterrupts(*ksp, false));
   PetscCall(KSPSetUp(*ksp));
   PetscCall(KSPDH2EnsureAccuracy(*ksp));
   PetscCall(CheckFactors(*ksp));
@@ -161,24 +187,10 @@ typedef struct {
   bool transposed;
 } Application;
 
-static PetscErrorCode StopIfAsked(KSP ksp, PetscInt iteration, PetscReal residual, void *ctx)
-{
-  int stop = BindingIsActive() && BindingPoll();
-
-  PetscFunctionBegin;
-  (void)iteration, (void)residual, (void)ctx;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &stop, 1, MPI_INT, MPI_LOR, PetscObjectComm((PetscObject)ksp)));
-  PetscCheck(!stop, PETSC_COMM_SELF, PETSC_ERR_SIG, "Interrupted");
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode ApplyToEach(Application *w, const PetscScalar x[], PetscScalar y[])
 {
-  PetscBool once = PETSC_TRUE;
-
   PetscFunctionBegin;
-  if (w->ksp) PetscCall(PetscObjectTypeCompare((PetscObject)w->ksp, KSPPREONLY, &once));
-  if (!once) PetscCall(KSPMonitorSet(w->ksp, StopIfAsked, NULL, NULL));
+  if (w->ksp) PetscCall(AllowInterrupts(w->ksp, true));
   for (size_t k = 0; k < (size_t)w->width; k++) {
     PetscCall(TakePart(x + k * w->x_size, w->x));
     if (w->ksp) {

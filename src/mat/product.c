@@ -80,11 +80,17 @@ static PetscErrorCode CreateProduct(Factor left, Factor right, bool exact, Mat *
 static PetscErrorCode GetFactors(Mat C, Factor factor[2], Mat *A)
 {
   MatProductType type;
-  Mat B;
+  Mat B, third;
 
   PetscFunctionBegin;
   PetscCall(MatProductGetType(C, &type));
-  PetscCall(MatProductGetMats(C, A, &B, NULL));
+  PetscCall(MatProductGetMats(C, A, &B, &third));
+  if (type == MATPRODUCT_ABC) {
+    factor[0] = (Factor){*A, false};
+    factor[1] = (Factor){third, false};
+    *A = B;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
   const bool triple = type == MATPRODUCT_PtAP || type == MATPRODUCT_RARt;
   factor[0] = (Factor){triple ? B : *A, type == MATPRODUCT_AtB || type == MATPRODUCT_PtAP};
   factor[1] = (Factor){B, type == MATPRODUCT_ABt || type == MATPRODUCT_RARt};
@@ -121,15 +127,18 @@ static PetscErrorCode IsOurs(Mat A, bool *ours)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode AreLinks(const Factor factor[2], bool *chain)
+/* Whether all factors can be in a chain. A may be NULL. */
+static PetscErrorCode AreLinks(const Factor factor[2], Mat A, bool *chain)
 {
+  const Mat all[] = {factor[0].matrix, factor[1].matrix, A};
+
   PetscFunctionBegin;
   *chain = true;
-  for (int k = 0; k < 2; k++) {
+  for (int k = 0; k < (A ? 3 : 2); k++) {
     bool ours = false;
     PetscBool aij;
-    PetscCall(IsOurs(factor[k].matrix, &ours));
-    PetscCall(PetscObjectTypeCompareAny((PetscObject)factor[k].matrix, &aij, MATSEQAIJ, MATMPIAIJ, ""));
+    PetscCall(IsOurs(all[k], &ours));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)all[k], &aij, MATSEQAIJ, MATMPIAIJ, ""));
     *chain = *chain && (ours || aij);
   }
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -137,12 +146,14 @@ static PetscErrorCode AreLinks(const Factor factor[2], bool *chain)
 
 static PetscErrorCode ComputeChain(Mat C)
 {
+  Mat A, tail = NULL;
   Factor f[2];
-  Mat A;
 
   PetscFunctionBegin;
   PetscCall(GetFactors(C, f, &A));
-  PetscCall(DH2SetChain(C, (Mat[]){f[0].matrix, f[1].matrix}, (bool[]){f[0].transposed, f[1].transposed}));
+  if (A) DH2CallQuietly(MatMatMult(A, f[1].matrix, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &tail));
+  PetscCall(DH2SetChain(C, (Mat[]){f[0].matrix, A ? tail : f[1].matrix}, (bool[]){f[0].transposed, f[1].transposed}));
+  PetscCall(MatDestroy(&tail));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -162,11 +173,15 @@ static PetscErrorCode CreateSparseProduct(const Factor factor[2], Mat A, Mat *Z)
 /* For a triple product, or one whose dh2 matrix is on the right. */
 static PetscErrorCode CreateDenseProduct(const Factor factor[2], Mat A, bool exact, Mat *Z)
 {
-  Mat Y;
+  bool middle = false;
+  Mat X = NULL, Y;
 
   PetscFunctionBegin;
   if (A) {
-    PetscCall(CreateProduct((Factor){A, false}, factor[1], true, &Y));
+    PetscCall(IsOurs(A, &middle));
+    PetscCall(middle ? CreateProduct((Factor){A, false}, factor[1], true, &Y) : CreateDenseFactor(factor[1], &X));
+    if (!middle) DH2CallQuietly(MatMatMult(A, X, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &Y));
+    PetscCall(MatDestroy(&X));
     DH2CallQuietly((factor[0].transposed ? MatTransposeMatMult : MatMatMult)(factor[0].matrix, Y, MAT_INITIAL_MATRIX,
                                                                              PETSC_DEFAULT, Z));
   } else {
@@ -221,37 +236,30 @@ static PetscErrorCode SetUpProduct(Mat C)
 {
   bool sparse = false, dense = false, chain = false;
   PetscLayout layout[2];
-  Factor factor[2];
-  Mat A;
-
-  PetscFunctionBegin;
-  PetscCall(GetFactors(C, factor, &A));
-  for (int e = 0; e < 2; e++) PetscCall(GetFactorLayout(factor[e], e, &layout[e]));
-  PetscCall(MatSetSizes(C, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
-  PetscCall(DH2IsDense(C, &dense));
-  PetscCall(AreSparse(factor, A, &sparse));
-  if (!A && !dense && !sparse) PetscCall(AreLinks(factor, &chain));
-  if (!dense) PetscCall(MatSetType(C, chain ? MATSHELL : sparse ? MATAIJ : MATDENSE));
-  PetscCall(MatSetUp(C));
-  if (chain) PetscCall(ComputeChain(C)); /* it may be a factor of a triple product before it is computed */
-  DH2SetProductPhases(C, SetUpProduct, chain ? ComputeChain : dense ? ComputeIntoProvided : ComputeAsAsked);
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* PETSc puts the other triple products together from pairs. */
-static PetscErrorCode MatProductSetFromOptions_anytype_DH2(Mat C)
-{
   MatProductType type;
-  Mat_DH2 *middle = NULL;
   Factor factor[2];
   Mat A;
 
   PetscFunctionBegin;
   PetscCall(MatProductGetType(C, &type));
   PetscCall(GetFactors(C, factor, &A));
-  if (A) PetscCall(DH2Find(A, &middle));
-  if (type != MATPRODUCT_ABC && (!A || middle)) DH2SetProductPhases(C, SetUpProduct, NULL);
+  for (int e = 0; e < 2; e++) PetscCall(GetFactorLayout(factor[e], e, &layout[e]));
+  PetscCall(MatSetSizes(C, layout[0]->n, layout[1]->n, layout[0]->N, layout[1]->N));
+  PetscCall(DH2IsDense(C, &dense));
+  PetscCall(AreSparse(factor, A, &sparse));
+  /* P^T A P and R A R^T are coarse operators, which get factorised. */
+  if ((!A || type == MATPRODUCT_ABC) && !dense && !sparse) PetscCall(AreLinks(factor, A, &chain));
+  if (!dense) PetscCall(MatSetType(C, chain ? MATSHELL : sparse ? MATAIJ : MATDENSE));
+  PetscCall(MatSetUp(C));
+  if (chain) PetscCall(ComputeChain(C)); /* it may be a factor of another product before it is computed */
+  DH2SetProductPhases(C, SetUpProduct, chain ? ComputeChain : dense ? ComputeIntoProvided : ComputeAsAsked);
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MatProductSetFromOptions_anytype_DH2(Mat C)
+{
+  DH2SetProductPhases(C, SetUpProduct, NULL);
+  return PETSC_SUCCESS;
 }
 
 const DH2Method DH2ProductMethods[] = {DH2_METHOD(MatProductSetFromOptions_anytype), {NULL, NULL}};

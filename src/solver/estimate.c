@@ -40,6 +40,7 @@ static PetscErrorCode MultiplyScaled(Mat shell, Vec x, Vec y)
 
   PetscFunctionBegin;
   PetscCall(MatShellGetContext(shell, &e));
+  PetscCall(DH2CheckInterrupt(e->sum->layout[0]->comm, "", 0));
   PetscCall(MatMult(e->inverse.A, x, y));
   PetscCall(VecPointwiseDivide(y, y, e->rows));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -228,6 +228,7 @@ static PetscErrorCode Step(Iteration *it)
   DH2Dense Z;
 
   PetscFunctionBegin;
+  PetscCall(DH2CheckInterrupt(it->team->comm, "", 0));
   it->steps++;
   PetscCall(ChooseDirections(it, &Z));
   ScaleRows(it->row, Z, Z);
