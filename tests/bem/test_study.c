@@ -80,32 +80,59 @@ TEST(a_study_solves_for_patterns_with_tables_in_memory)
 TEST(operators_between_spaces_compose)
 {
   DH2Space p0 = SpaceOn(Sphere(4), DH2_SPACE_P0, 4), p1 = SpaceOn(Sphere(4), DH2_SPACE_P1, 4);
-  Mat K, M, T, dense, chain, exact, found;
   PetscReal norm, error;
-  PetscBool shell;
+  Mat K, M;
   Vec x, y, z;
   OK(DH2OperatorCreateBetween(p0, p1, DH2_OPERATOR_DOUBLE_LAYER, 0, &K) || DH2OperatorAssemble(K) ||
      DH2MassCreate(p0, p1, &M));
   OK(MatCreateVecs(K, &x, &y) || VecDuplicate(y, &z) || VecSet(x, 1) || MatMult(K, x, y) || MatMult(M, x, z));
   OK(VecAXPY(y, 0.5, z) || VecNorm(y, NORM_2, &error) || VecNorm(z, NORM_2, &norm));
   AT_MOST(error, 2e-4 * norm);
-  OK(MatTranspose(M, MAT_INITIAL_MATRIX, &T) || MatConvert(K, MATDENSE, MAT_INITIAL_MATRIX, &dense));
-  for (int left_dense = 0; left_dense < 2; left_dense++) {
-    Mat left, inner, right;
-    OK(MatConvert(T, left_dense ? MATDENSE : MATSAME, MAT_INITIAL_MATRIX, &left) ||
-       MatConvert(T, MATDENSE, MAT_INITIAL_MATRIX, &right));
-    OK(MatMatMatMult(left, K, T, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &chain));
-    OK(PetscObjectTypeCompare((PetscObject)chain, MATSHELL, &shell) ||
-       MatConvert(chain, MATDENSE, MAT_INITIAL_MATRIX, &found));
-    assert_int_equal(shell, !left_dense);
-    OK(MatMatMult(dense, right, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &inner) ||
-       MatMatMult(T, inner, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &exact));
-    AT_MOST(Difference(found, exact), 1e-10);
-    OK(MatDestroy(&chain) || MatDestroy(&found) || MatDestroy(&exact) || MatDestroy(&inner) || MatDestroy(&left) ||
-       MatDestroy(&right));
+  OK(VecDestroy(&x) || VecDestroy(&y) || VecDestroy(&z) || MatDestroy(&K) || MatDestroy(&M));
+  OK(DH2SpaceDestroy(&p0) || DH2SpaceDestroy(&p1));
+}
+
+/* Checks the type and the entries of a product, and destroys it. */
+static void CheckProduct(Mat C, bool stays_operator, Mat left, Mat middle, Mat right)
+{
+  Mat found, inner, exact;
+  PetscBool shell;
+  OK(PetscObjectTypeCompare((PetscObject)C, MATSHELL, &shell) || MatConvert(C, MATDENSE, MAT_INITIAL_MATRIX, &found));
+  assert_int_equal(shell, stays_operator);
+  OK(MatMatMult(middle, right, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &inner));
+  OK(MatMatMult(left, inner, MAT_INITIAL_MATRIX, PETSC_DEFAULT, &exact));
+  AT_MOST(Difference(found, exact), 1e-10);
+  OK(MatDestroy(&C) || MatDestroy(&inner) || MatDestroy(&exact));
+}
+
+TEST(triple_products_take_a_dh2_matrix_in_any_place)
+{
+  enum { DH2, AIJ, DENSE, TYPES };
+  DH2Space space = SpaceOn(Sphere(4), DH2_SPACE_P1, 4);
+  Mat A[TYPES], dense[TYPES], transposed, C;
+  OK(DH2OperatorCreate(space, DH2_OPERATOR_DOUBLE_LAYER, 1, &A[DH2]) || MatDH2SetDoubleProducts(A[DH2], PETSC_TRUE));
+  OK(DH2OperatorAssemble(A[DH2]) || DH2MassCreate(space, space, &A[AIJ]));
+  OK(MatConvert(A[DH2], MATDENSE, MAT_INITIAL_MATRIX, &A[DENSE]) || MatShift(A[DENSE], PETSC_i));
+  for (int k = 0; k < TYPES; k++) OK(MatConvert(A[k], MATDENSE, MAT_INITIAL_MATRIX, &dense[k]));
+  for (int i = 0; i < TYPES * TYPES * TYPES; i++) {
+    const int a = i % TYPES, b = i / TYPES % TYPES, c = i / TYPES / TYPES;
+    if (a != DH2 && b != DH2 && c != DH2) continue;
+    OK(MatMatMatMult(A[a], A[b], A[c], MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C));
+    CheckProduct(C, a != DENSE && b != DENSE && c != DENSE, dense[a], dense[b], dense[c]);
+    if (a != c) continue;
+    OK(MatTranspose(dense[a], MAT_INITIAL_MATRIX, &transposed));
+    OK(MatPtAP(A[b], A[a], MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C));
+    CheckProduct(C, false, transposed, dense[b], dense[a]);
+    OK(MatRARt(A[b], A[a], MAT_INITIAL_MATRIX, PETSC_DEFAULT, &C));
+    CheckProduct(C, false, dense[a], dense[b], transposed);
+    OK(MatDestroy(&transposed));
   }
-  OK(VecDestroy(&x) || VecDestroy(&y) || VecDestroy(&z) || MatDestroy(&K) || MatDestroy(&M) || MatDestroy(&T));
-  OK(MatDestroy(&dense) || DH2SpaceDestroy(&p0) || DH2SpaceDestroy(&p1));
+  OK(MatDuplicate(A[DENSE], MAT_DO_NOT_COPY_VALUES, &C) ||
+     MatMatMult(A[AIJ], A[DH2], MAT_REUSE_MATRIX, PETSC_DEFAULT, &C));
+  OK(MatZeroEntries(dense[DENSE]) || MatShift(dense[DENSE], 1));
+  CheckProduct(C, false, dense[AIJ], dense[DH2], dense[DENSE]);
+  for (int k = 0; k < TYPES; k++) OK(MatDestroy(&A[k]) || MatDestroy(&dense[k]));
+  OK(DH2SpaceDestroy(&space));
 }
 
 int main(int argc, char **argv)
@@ -114,6 +141,7 @@ int main(int argc, char **argv)
       cmocka_unit_test(a_problem_has_the_diagnostics_of_a_study),
       cmocka_unit_test(a_study_solves_for_patterns_with_tables_in_memory),
       cmocka_unit_test(operators_between_spaces_compose),
+      cmocka_unit_test(triple_products_take_a_dh2_matrix_in_any_place),
   };
   SetDirections();
   return RUN_TESTS(argc, argv, tests);
