@@ -1,20 +1,16 @@
 /* Meshes, studies and operators. */
 #include "exported.h"
 
-#include <petscdh2study.h>
-
-PetscErrorCode BindingCreateStudy(int comm, PetscObject *object)
+PetscErrorCode BindingCreateStudy(int comm, PetscObject *study)
 {
-  DH2Study study;
   PetscViewer log;
 
   PetscFunctionBegin;
-  PetscCall(DH2StudyCreate(MPI_Comm_f2c(comm), &study));
-  *object = (PetscObject)study;
+  PetscCall(DH2StudyCreate(MPI_Comm_f2c(comm), (DH2Study *)study));
   PetscCall(PetscViewerASCIIGetStdout(MPI_Comm_f2c(comm), &log));
-  PetscCall(DH2StudySetLog(study, log));
-  PetscCall(DH2StudySetStrict(study, PETSC_TRUE));
-  PetscCall(DH2StudySetKeepResults(study, PETSC_TRUE));
+  PetscCall(DH2StudySetLog((DH2Study)*study, log));
+  PetscCall(DH2StudySetStrict((DH2Study)*study, PETSC_TRUE));
+  PetscCall(DH2StudySetKeepResults((DH2Study)*study, PETSC_TRUE));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -26,9 +22,8 @@ PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, 
                        (DH2Mesh *)mesh);
 }
 
-PetscErrorCode BindingGetConditions(PetscObject object, void *conditions)
+PetscErrorCode BindingGetConditions(DH2Scattering problem, void *conditions)
 {
-  DH2Scattering problem = (DH2Scattering)object;
   PetscScalar(*row)[4] = conditions;
   DH2Condition condition;
   PetscReal density;
@@ -49,19 +44,17 @@ PetscErrorCode BindingGetConditions(PetscObject object, void *conditions)
 }
 
 PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions,
-                              int64_t size, int64_t nwaves, void *values, PetscObject *object, Mat *densities)
+                              int64_t size, int64_t nwaves, void *values, DH2Scattering *problem, Mat *densities)
 {
   const PetscScalar(*row)[4] = conditions;
-  DH2Scattering problem;
 
   PetscFunctionBegin;
-  PetscCall(DH2ScatteringCreate((DH2Mesh)mesh, *(const PetscScalar *)wavenumber, &problem));
-  *object = (PetscObject)problem;
-  PetscCall(DH2ScatteringSetFromOptions(problem));
+  PetscCall(DH2ScatteringCreate((DH2Mesh)mesh, *(const PetscScalar *)wavenumber, problem));
+  PetscCall(DH2ScatteringSetFromOptions(*problem));
   for (PetscInt g = 0; g < groups; g++) {
     const DH2Condition condition = {(DH2ConditionType)creal(row[g][0]), 0, row[g][1]};
-    PetscCall(row[g][2] != 0 ? DH2ScatteringSetInnerFluid(problem, g, row[g][2], creal(row[g][3]))
-                             : DH2ScatteringSetCondition(problem, g, condition));
+    PetscCall(row[g][2] != 0 ? DH2ScatteringSetInnerFluid(*problem, g, row[g][2], creal(row[g][3]))
+                             : DH2ScatteringSetCondition(*problem, g, condition));
   }
   PetscCall(MatCreateDense(PetscObjectComm(mesh), PETSC_DECIDE, PETSC_DECIDE, (PetscInt)size, (PetscInt)nwaves, values,
                            densities));

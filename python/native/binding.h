@@ -121,11 +121,11 @@ PetscErrorCode BindingCreateMesh(int comm, const char *path, int64_t nvertices, 
 
 /* Four complex numbers for each triangle: the type of its condition, its impedance, and its inner sound speed and
  * density. */
-PetscErrorCode BindingGetConditions(PetscObject problem, void *conditions);
+PetscErrorCode BindingGetConditions(DH2Scattering problem, void *conditions);
 
 /* A problem whose group g has the four numbers of row g, and its densities as a matrix that borrows them. */
 PetscErrorCode BindingRestore(PetscObject mesh, const void *wavenumber, int64_t groups, const void *conditions,
-                              int64_t size, int64_t nwaves, void *values, PetscObject *problem, Mat *densities);
+                              int64_t size, int64_t nwaves, void *values, DH2Scattering *problem, Mat *densities);
 
 /* The assembled operator between two spaces; or without `test`, the potential at points. */
 PetscErrorCode BindingCreateOperator(PetscObject test, PetscObject trial, int type, const void *wavenumber,

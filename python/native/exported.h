@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/compat.h"
-#include <petscdh2.h>
+#include <petscdh2study.h>
 #include <stdbool.h>
 #include <stdint.h>
 

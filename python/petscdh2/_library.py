@@ -29,7 +29,7 @@ LAUNCHED = ("OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "PMI_FD")
 # The functions of PETSc, the library and the C runtime that have the same arguments everywhere.
 _DECLARATIONS = """
     typedef int PetscErrorCode;
-    typedef void *PetscObject, *Mat, *KSP;
+    typedef void *PetscObject, *Mat, *KSP, *DH2Scattering;
     PetscErrorCode PetscObjectDestroy(PetscObject *);
     PetscErrorCode MatDH2Recompress(Mat, double);
     PetscErrorCode MatDH2GetStatistic(Mat, int, double *);

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
 import threading
@@ -107,13 +108,19 @@ class Study:
                 finally:
                     for key, _, _ in tables:
                         lib.DH2NameTable(key, ffi.NULL, 0, ffi.NULL)
-        except np.linalg.LinAlgError as error:
-            raise Error(*error.args) from None
-        finally:
-            told, self._told[:] = list(self._told), []
-            self._warnings += told
-            for warning in told:
-                self._tell(warning)
+        except BaseException as error:
+            with contextlib.suppress(Warning):  # one that is raised must not hide the error
+                self._pass_warnings_on()
+            if isinstance(error, np.linalg.LinAlgError):
+                raise Error(*error.args) from None
+            raise
+        self._pass_warnings_on()
+
+    def _pass_warnings_on(self) -> None:
+        told, self._told[:] = list(self._told), []
+        self._warnings += told
+        for warning in told:
+            self._tell(warning)
 
     def _print(self, text: str) -> None:
         self._log.append(text)

@@ -20,11 +20,13 @@ static inline void *DH2Enlarged(void *items, int64_t *capacity, int64_t needed, 
   return moved ? moved : items;
 }
 
+#define DH2_HAS_ROOM(array, more) ((array).at && (array).n + (more) <= (array).capacity)
+
 /* Makes room for `more` items after the n present. */
 #define DH2_GROW(array, more)                                                                                          \
-  ((array).n + (more) <= (array).capacity ||                                                                           \
+  (DH2_HAS_ROOM(array, more) ||                                                                                        \
    ((array).at = DH2Enlarged((array).at, &(array).capacity, (array).n + (more), sizeof *(array).at),                   \
-    (array).n + (more) <= (array).capacity))
+    DH2_HAS_ROOM(array, more)))
 
 #define DH2_PUSH(array, ...) (DH2_GROW(array, 1) && ((array).at[(array).n] = (__VA_ARGS__), ++(array).n))
 

@@ -75,7 +75,7 @@ PetscErrorCode DH2SpaceCreateForSolve(DH2Mesh mesh, const char prefix[], DH2Spac
 
 /* The elements and the functions of one space, followed by those of another. Vertices at the same place are one, so an
    operator on it has those between the two as a block. It serves for nothing else. */
-PetscErrorCode DH2SpaceJoin(DH2Space first, DH2Space second, DH2Space *joint);
+PetscErrorCode DH2SpaceJoin(DH2Space first, DH2Space second, DH2Space *result);
 
 /* A space with its quadrature, for this many shape functions, and with nothing else yet. */
 PetscErrorCode DH2SpaceCreateLike(DH2Space like, int shapes, DH2Space *space);
