@@ -174,10 +174,10 @@ class Study:
 
     @property
     def frequency(self) -> float:
-        """Of the step, in Hz."""
+        """Of the step, in Hz, without the rounding errors of the way through the wave number."""
         speed = ffi.new("double *")
         call("DH2ScatteringGetFluid", self.problem, speed, ffi.NULL)
-        return float(self.wavenumber.real * speed[0] / (2 * np.pi))
+        return float(f"{self.wavenumber.real * speed[0] / (2 * np.pi):.14g}")
 
     def set_patterns(self, velocities: ArrayLike | None) -> None:
         """One velocity for each triangle, or several such rows; None for those of the options."""
