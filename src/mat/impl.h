@@ -2,7 +2,7 @@
 #pragma once
 
 #include "mat/staging.h"
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 /* What the setters and the options -mat_dh2_* have given. docs/options.md explains each. */
 typedef struct {

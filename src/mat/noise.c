@@ -1,6 +1,6 @@
 /* The size of a sum's errors, entry by entry. In its evened-out form, a compressed matrix errs alike everywhere, and
    much like white noise. The units and the algebra scale that. */
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 /* What the units and the scaling make of line k on M's side e of a term. */
 static double LineSize(const DH2TermArrays *arrays, int e, PetscInt k)

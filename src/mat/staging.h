@@ -6,7 +6,7 @@
    for other ranks' rows is private to it. */
 #pragma once
 
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 /* Starts zeroed, and owns its memory until DH2StagingClear(). Every call gets the matrix's layouts. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* An order for the unknowns of a sum that no one tree covers, such as those of finite and of boundary elements. */
 #pragma once
 
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 /* A new array, for PetscFree(), with the position of each index. Its halves, their halves and so on are compact
    clusters. Collective. */

@@ -132,6 +132,7 @@ def test_velocities_and_tables_of_a_pulsating_octant(sphere):
         radiation=True,
     )
     assert len(sweep[0].mesh.triangles) < len(sweep[2].mesh.triangles)
+    assert (sweep[0].frequency, sweep[2].frequency) == (40, 120)
     for k, solution in zip(2 * np.pi * frequencies / 343, sweep, strict=True):
         impedance, surface = 1j * k / (1j * k - 1), solution.tables["surface"]
         pressure = np.full(len(solution.mesh.triangles), 1.21 * 343 * v * impedance)

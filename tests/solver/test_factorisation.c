@@ -2,7 +2,7 @@
 /* -pc_type dh2, lu and cholesky. Residuals are taken with the dense matrix, and eigenvalues are MATDENSE's. */
 #include <slepceps.h>
 
-#include "mat/compressed.h"
+#include "mat/sum/compressed.h"
 #include "solver/solver.h"
 #include "support/problems.h"
 #include "support/scratch.h"

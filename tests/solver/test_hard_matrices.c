@@ -2,7 +2,7 @@
 /* Matrices that defeat a simple factorisation, and determinants. Right-hand sides and determinants come from the
    formulas for the entries. */
 #include "dense/lapack.h"
-#include "mat/compressed.h"
+#include "mat/sum/compressed.h"
 #include "solver/solver.h"
 #include "support/problems.h"
 

@@ -1,5 +1,5 @@
 /* The algebra on a sum of compressed matrices. */
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 PetscErrorCode DH2SumCreate(const PetscLayout layout[2], DH2Sum **sum)
 {

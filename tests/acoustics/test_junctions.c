@@ -1,6 +1,6 @@
 /* Screens that meet each other or a body along edges. */
 /* ranks: 1 2 */
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 
 static const DH2Wave oblique = {DH2_WAVE_PLANE, {1, 0.2, -0.3}};
 

@@ -8,9 +8,9 @@
 #include <petscsf.h>
 
 #include "mat/compose.h"
-#include "mat/compressed.h"
-#include "mat/gather.h"
-#include "mat/sparse.h"
+#include "mat/sum/compressed.h"
+#include "mat/sum/gather.h"
+#include "mat/sum/sparse.h"
 
 /* T = scale diag(scaling[0]) M(selection[0], selection[1]) diag(scaling[1]), where M is the compressed matrix. The term
    is T, but transposed and conjugated if the flags say so. Its members' sides are therefore M's.
@@ -144,7 +144,7 @@ PetscErrorCode DH2TermNoise(const DH2Sum *sum, int term, const Vec size[2]);
 /* Adds the errors of a sum to the noise of a matrix that has been compressed from its entries. */
 PetscErrorCode DH2InheritNoise(const DH2Sum *sum, DH2Matrix *M);
 
-/* ---- sum_product.c ---- */
+/* ---- product.c ---- */
 
 /* Memory that products keep between calls. Starts zeroed. */
 typedef struct {
@@ -184,7 +184,7 @@ PetscErrorCode DH2SumMultiplyBlock(const DH2Sum *sum, DH2ProductMode mode, DH2De
 /* An error unless this rank has so many rows of x and of y. Not collective. */
 PetscErrorCode DH2SumCheckRows(const DH2Sum *sum, bool transposed, PetscInt x_rows, PetscInt y_rows);
 
-/* ---- sum_entries.c ---- */
+/* ---- entries.c ---- */
 
 /* Fills in the values of this rank's submatrices of A, which may have any rows and columns. */
 PetscErrorCode DH2SumGetEntries(const DH2Sum *sum, PetscInt count, const DH2Submatrix parts[]);

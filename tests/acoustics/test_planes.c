@@ -1,6 +1,6 @@
 /* Planes of symmetry, the ground and baffles, against the whole mesh and against closed forms. */
 /* ranks: 1 2 */
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 
 typedef struct {
   int axis;

@@ -6,7 +6,7 @@
    that direction. Four steps raise that share a thousand times against values that are a fifth smaller. */
 #include <slepceps.h>
 
-#include "mat/error.h"
+#include "mat/error/error.h"
 
 enum { PASSES = 4, ERROR_WIDTH = 16, KERNEL_WIDTH = 2 };
 

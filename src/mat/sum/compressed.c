@@ -1,8 +1,8 @@
 /* The shared result of a compression, and how one rank gets at its entries alone. */
-#include "mat/compressed.h"
+#include "mat/sum/compressed.h"
 
 #include "base/random.h"
-#include "mat/sparse.h"
+#include "mat/sum/sparse.h"
 
 /* Even as a dense matrix, that is 32 MiB only. */
 double DH2MostCopiedEntries = 1 << 21;

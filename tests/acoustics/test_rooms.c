@@ -1,6 +1,6 @@
 /* Interior problems against closed forms and modal sums. */
 /* ranks: 1 2 */
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 
 static DH2Mesh Inside(DH2Mesh mesh)
 {

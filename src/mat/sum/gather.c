@@ -1,4 +1,4 @@
-#include "mat/gather.h"
+#include "mat/sum/gather.h"
 
 PetscErrorCode DH2GetGatherCounts(PetscLayout layout, int **count, int **first)
 {

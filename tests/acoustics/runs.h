@@ -1,7 +1,7 @@
 /* Problems for the tests, and their far fields on a grid of directions. */
 #pragma once
 
-#include "bem/bodies.h"
+#include "acoustics/bodies.h"
 
 enum { RINGS = 8, DIRECTIONS = 2 * RINGS * RINGS };
 static DH2Point directions[DIRECTIONS];

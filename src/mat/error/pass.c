@@ -1,7 +1,7 @@
 /* One pass over a kernel's entries, a few rows at a time. It gives both R = weight (K X - R) and K^H R. */
 #include <omp.h>
 
-#include "mat/error.h"
+#include "mat/error/error.h"
 
 /* The entries that a thread holds, and the columns that it asks the kernel for at once. */
 enum { HELD = 1 << 21, PANEL = 512 };

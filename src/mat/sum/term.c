@@ -1,5 +1,5 @@
 /* Between the submatrices of a term and those of its stored matrix M. sum.h has the notation. */
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 PetscErrorCode DH2TermGetArrays(const DH2Term *term, DH2TermArrays *arrays)
 {

@@ -1,6 +1,6 @@
 /* Exterior problems against closed forms and identities. */
 /* ranks: 1 2 */
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 #include "study/mie.h"
 
 static double MieError(PetscInt cuts, double kappa, DH2Condition condition)

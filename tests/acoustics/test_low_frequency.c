@@ -1,7 +1,7 @@
 /* Problems whose operator is tiny on some smooth density: cavities, resonators, pipes and small bodies. */
 /* ranks: 1 2 */
+#include "acoustics/runs.h"
 #include "acoustics/scattering.h"
-#include "bem/runs.h"
 #include "elements/byparts.h"
 #include "study/mie.h"
 

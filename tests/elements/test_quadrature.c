@@ -1,6 +1,6 @@
 /* The rules, the vector kernels, and the integrals over near triangles. */
+#include "acoustics/bodies.h"
 #include "base/cpu.h"
-#include "bem/bodies.h"
 #include "elements/operator.h"
 #include "elements/quadrature/laplace.h"
 #include "elements/quadrature/pairs.h"

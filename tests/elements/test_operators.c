@@ -1,6 +1,6 @@
 /* The Galerkin matrices. */
 /* ranks: 1 3 */
-#include "bem/bodies.h"
+#include "acoustics/bodies.h"
 #include "elements/operator.h"
 #include <slepcsvd.h>
 

@@ -1,6 +1,6 @@
 /* Studies, diagnostics and composed operators, as a C program has them. */
 /* ranks: 1 2 */
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 #include <petscdh2study.h>
 
 typedef struct {

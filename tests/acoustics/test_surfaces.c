@@ -1,6 +1,6 @@
 /* Velocities and impedances from tables, what comes out on the surface, screens with an impedance, and the options. */
 /* ranks: 1 2 */
-#include "bem/series.h"
+#include "acoustics/series.h"
 #include "support/scratch.h"
 
 static const DH2Point centre = {{0.45, 0.4, 0.3}};

@@ -1,7 +1,7 @@
 /* The series for a plane wave along z on concentric spheres, with Bessel functions from their power series. */
 #pragma once
 
-#include "bem/runs.h"
+#include "acoustics/runs.h"
 
 enum { TERMS = 16 };
 

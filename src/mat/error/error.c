@@ -1,7 +1,7 @@
 /* Spectral norms by SLEPc: the norm of D is the root of the largest eigenvalue of D^H D. */
 #include <slepceps.h>
 
-#include "mat/error.h"
+#include "mat/error/error.h"
 
 /* D = reference - A. The reference is a matrix, A's kernel, or absent; A may be left out too. */
 typedef struct {

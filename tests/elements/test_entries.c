@@ -1,7 +1,7 @@
 /* The short cuts to a block of entries: the table of those within reach, the far rule in single precision, and the
  * integrals that a sweep keeps. */
+#include "acoustics/runs.h"
 #include "acoustics/scattering.h"
-#include "bem/runs.h"
 #include "elements/near_group.h"
 #include "elements/operator_pairs.h"
 #include "elements/quadrature/memo.h"

@@ -1,6 +1,6 @@
 /* Lists of entries, and the AIJ matrices that are built from them. PETSc's own sums and submatrices of AIJ matrices
    cannot replace entries, and do not take repeated columns. */
-#include "mat/sparse.h"
+#include "mat/sum/sparse.h"
 
 #include "base/random.h"
 #include "base/search.h"

@@ -1,5 +1,5 @@
 /* Entries of a sum, from the stored form of its terms. */
-#include "mat/sum.h"
+#include "mat/sum/sum.h"
 
 /* A term's entries pass through a buffer of about TILE x TILE, however large the submatrix is. */
 enum { TILE = 1024 };

@@ -1,5 +1,5 @@
 /* The part of a matrix's operator that can be compared with its kernel. */
-#include "mat/error.h"
+#include "mat/error/error.h"
 
 /* This rank's part of a vector that every rank has whole. */
 static PetscErrorCode CreateOwnPart(PetscLayout layout, Vec whole, Vec *own)

@@ -1,6 +1,6 @@
 /* Fluid bodies against the series for spheres, and by reciprocity. */
 /* ranks: 1 2 */
-#include "bem/series.h"
+#include "acoustics/series.h"
 #include "study/mie.h"
 
 #define FLUID DH2_CONDITION_FLUID
