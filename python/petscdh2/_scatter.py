@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from ._solvers import Complex
 from ._sources import as_numbers
 from ._study import Study
 from ._surface import in_space
+from ._velocities import take_functions
 
 Groups = ArrayLike | str | Mapping[str, ArrayLike] | None
 
@@ -61,18 +62,12 @@ def _within_sweep(reporter: Reporter, step: int, steps: int) -> Reporter:
 def _steps(
     mesh: Any, groups: object, options: dict[str, object], comm: object, tell: Any, show: Any, reporter: Reporter | None
 ) -> Iterator[Solution]:
-    velocities = options.get("velocities")
-    if callable(velocities):
-        options = {
-            **options,
-            "velocities": None,
-            "bc": options.get("bc") or (None if options.get("impedance") else "hard"),
-        }
+    patterns = take_functions(options)
     study = Study(mesh, groups, options, comm, tell, show)
     for step in range(study.steps):
         study.next_step()
-        if callable(velocities):
-            study.set_patterns(velocities(study.frequency))
+        if patterns:
+            study.set_patterns(patterns(study))
         yield study.solve(_within_sweep(reporter, step, study.steps) if reporter else False)
 
 
@@ -118,7 +113,8 @@ def scatter(
         verbose: Whether to print what the command prints.
         **options: Those of `dh2-scatter -help`, without the hyphen: `frequency=900, bc="hard", plane_wave=(1, 0, 0),
             group_velocity={"cone": 1e-3}`. An input table may be an array, and an output table True.
-            `velocities` may be a function of the frequency, which returns them as for `Problem.solve`.
+            `velocity`, and a group's, may be a function of the frequency. So may `velocities`, which then returns them
+            as for `Problem.solve`.
 
     Returns:
         A `Solution`, or a list of them if `frequency` or `wavenumber` is a sequence. If a step fails or is
@@ -171,6 +167,9 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<petscdh2.Problem: {len(self.mesh.triangles)} triangles, wave number {self.wavenumber:g}>"
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Problem cannot be pickled, but its solutions can")
 
     def solve(self, velocities: ArrayLike | None = None, **options: object) -> Solution:
         """Solves for all velocities or waves together.

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _meshes, _options
 from ._library import DH2Warning, Error, call, callback, copied, ffi, library, locked, pointer
@@ -178,6 +178,12 @@ class Study:
         speed = ffi.new("double *")
         call("DH2ScatteringGetFluid", self.problem, speed, ffi.NULL)
         return float(f"{self.wavenumber.real * speed[0] / (2 * np.pi):.14g}")
+
+    def own_velocities(self) -> NDArray[np.complex128]:
+        """What the options give each triangle of the step."""
+        values = np.zeros(len(self.mesh.triangles), complex)
+        call("DH2ScatteringGetVelocities", self.problem, pointer(values, "PetscScalar"))
+        return values
 
     def set_patterns(self, velocities: ArrayLike | None) -> None:
         """One velocity for each triangle, or several such rows; None for those of the options."""

@@ -278,13 +278,36 @@ def test_a_sweep_gives_its_steps_as_they_come_and_when_it_fails():
 
     options = {"sphere": 4, "frequency": [20, 30, 40, 60], "velocities": velocities}
     steps = petscdh2.scatter_steps(**options, progress=lambda *state: seen.append(state))
-    assert next(steps).frequency == pytest.approx(20) and {phase[:11] for phase, _ in seen} == {"step 1 of 4"}
+    assert next(steps).frequency == 20 and {phase[:11] for phase, _ in seen} == {"step 1 of 4"}
     with pytest.raises(AssertionError, match="mine") as caught:
         petscdh2.scatter(**options)
     assert len(caught.value.solutions) == 3
     for frequency, step in zip([20, 30, 40], caught.value.solutions, strict=True):
         direct = petscdh2.scatter(sphere=4, frequency=frequency, velocity=frequency)
         assert distance(pickle.loads(pickle.dumps(step)).field(2 * UNITS), direct.field(2 * UNITS)) < 1e-3
+
+
+def test_velocities_of_groups_as_functions_on_a_mesh_that_changes(sphere):
+    vertices, triangles, _ = sphere.mesh
+    height = vertices[triangles, 2].mean(axis=1)
+    groups = {
+        "top": np.flatnonzero(height > 0),
+        "cap": np.flatnonzero(height > 0.7),
+        "base": np.flatnonzero(height < -0.7),
+    }
+
+    def solve(frequency, velocity, cap):
+        velocities = {"velocity": velocity, "group_velocity": {"cap": cap, "top": 0.5j, "base": 0}}
+        return petscdh2.scatter(
+            (vertices, triangles), groups=groups, frequency=frequency, elements_per_wavelength=18, **velocities
+        )
+
+    steps = solve([40, 120], lambda f: 40 / f, lambda f: 1j - f / 50)
+    assert len(steps[0].mesh.triangles) < len(steps[1].mesh.triangles)
+    for f, step in zip([40, 120], steps, strict=True):
+        assert distance(step.field(2 * UNITS), solve(f, 40 / f, 1j - f / 50).field(2 * UNITS)) < 1e-3
+    with pytest.raises(TypeError, match="either velocities"):
+        petscdh2.scatter(sphere=2, frequency=10, velocity=1, velocities=np.ones)
 
 
 def test_a_picture_shows_the_whole_of_a_symmetric_model(sphere):
