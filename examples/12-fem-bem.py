@@ -1,4 +1,4 @@
-"""A plane wave on a ball with another sound speed: finite elements inside, by scikit-fem, and boundary elements outside.
+"""A plane wave on a ball of another sound speed: finite elements inside, by scikit-fem, and boundary elements outside.
 
 With the field u in the ball and its normal derivative t on the surface, the coupling of Johnson and Nedelec is
 
@@ -72,7 +72,7 @@ def exact_field(radius: float, cosines: NDArray[np.float64]) -> NDArray[np.compl
 if __name__ == "__main__":
     angles = np.linspace(0, np.pi, 50)
     exact = exact_field(2, np.cos(angles))
-    found = scattered_field(2 * np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)]))
+    found = scattered_field(np.array([[2 * np.sin(angle), 0, 2 * np.cos(angle)] for angle in angles]))
     error = np.linalg.norm(found - exact) / np.linalg.norm(exact)
     print(f"scattered field: error {error:.1e}")
     if not error < 0.02:

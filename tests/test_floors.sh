@@ -7,7 +7,7 @@
 calls() {
   local objects
   mapfile -t objects < <(cd "$ROOT/src" && find "$@" -name '*.c' | sed 's/c$/o/')
-  (cd "$BUILD/obj/src" && nm -A -g "${objects[@]}" 2>/dev/null || true) | awk '
+  { env -C "$BUILD/obj/src" nm -A -g "${objects[@]}" 2>/dev/null || true; } | awk '
     { sub(/:.*/, "", $1) }
     $(NF - 1) == "U" { used[$1, $NF] = 1; next }
     { home[$NF] = $1 }

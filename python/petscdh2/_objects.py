@@ -77,7 +77,8 @@ class Communicator:
         call("BindingLargest", self.number, 6, pointer(extremes, "double"))
         if np.any(extremes[:3] + extremes[3:] > 1e-12 * extremes[[1, 1, 2]]):
             raise ValueError(
-                f'the ranks have different values for {name}; seed random numbers alike, or give each rank a matrix of its own with comm="self"'
+                f"the ranks have different values for {name}; seed random numbers alike, "
+                'or give each rank a matrix of its own with comm="self"'
             )
 
     def collect(self) -> None:

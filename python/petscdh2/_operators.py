@@ -35,7 +35,7 @@ class Space:
         rim: Whether the vertices on the rims of open surfaces have a function. The hypersingular operator needs False.
         groups: As for `scatter`.
         mesh_scale: A factor on the coordinates.
-        **options: `symmetry`, `antisymmetry`, `interior`, `weld_tolerance` and `bem_quadrature_order`, as for `scatter`.
+        **options: `symmetry`, `antisymmetry`, `interior`, `weld_tolerance` and `bem_quadrature_order` of `scatter`.
 
     Attributes:
         size: The number of functions.

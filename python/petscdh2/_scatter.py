@@ -177,8 +177,8 @@ class Problem:
         Args:
             velocities: Normal velocities into the fluid, of shape (triangles,) or (count, triangles), in place of the
                 problem's own. They must be 0 where the surface is soft. One pattern adds to each wave.
-            **options: Those of `scatter` for waves, such as `plane_wave=` and `point_sources=`, in place of the problem's
-                own; and for outputs, such as `surface=True`.
+            **options: Those of `scatter` for waves, such as `plane_wave=` and `point_sources=`, in place of the
+                problem's own; and for outputs, such as `surface=True`.
         """
         for key in options:
             if key not in _OF_A_SOLVE and not _options.forms().get(key, "").startswith("OUT."):
@@ -201,7 +201,7 @@ class Problem:
         return values
 
     def solve_transposed(self, points: ArrayLike, weights: ArrayLike) -> Complex:
-        """`weights @ transfer_vectors(points)`, by one solve for each row of the weights, however many the points are."""
+        """`weights @ transfer_vectors(points)`, by one solve for each row of the weights, for any number of points."""
         where, rows = (
             in_space("points", points).reshape(-1, 3),
             np.asarray(as_numbers("weights", weights), complex, order="C"),

@@ -76,8 +76,8 @@ def _restore(sources: Sources) -> tuple[Handle, Handle]:
 class Solution:
     """The result of `scatter` at one frequency, or of `Problem.solve`. It is plain data, and can be pickled.
 
-    With one wave, results have a value for each point. With several, or with a table of waves or of velocities, they have
-    a first axis for the wave.
+    With one wave, results have a value for each point. With several, or with a table of waves or of velocities, they
+    have a first axis for the wave.
 
     Attributes:
         wavenumber: That of the fluid.

@@ -12,7 +12,7 @@ from ._sources import as_numbers
 
 
 class Mesh(NamedTuple):
-    """The triangles of a solution, a problem or a space, after the repair and any refinement. `scatter` takes it too."""
+    """The triangles of a solution, a problem or a space, after any repair and refinement. `scatter` takes it too."""
 
     vertices: NDArray[np.float64]
     triangles: NDArray[np.int64]

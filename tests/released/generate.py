@@ -23,10 +23,12 @@ def files(folder, suffix):
 def c_interface():
     headers = files("include", ".h")
     text = re.sub(r"/\*.*?\*/", "", "".join(headers.values()), flags=re.S)
-    yield f"/* Written by generate.py from commit {COMMIT}. This compiles only while the headers agree with that release, and\n   links only while the library exports all of it. */"
+    yield f"/* Written by generate.py from commit {COMMIT}. This compiles only while the headers agree with that"
+    yield "   release, and links only while the library exports all of it. */"
     yield from (f"#include <{name}>" for name in headers)
     yield "\n#define SAME(a, b) __builtin_types_compatible_p(__typeof__(a), __typeof__(b))"
-    yield "#define FIELD(type, name) _Static_assert(offsetof(type, name) == offsetof(Released##type, name) && SAME(((type *)0)->name, ((Released##type *)0)->name), #name)\n"
+    yield "#define FIELD(type, name) _Static_assert(offsetof(type, name) == offsetof(Released##type, name) && \\"
+    yield "SAME(((type *)0)->name, ((Released##type *)0)->name), #name)\n"
     for result, name, arguments in re.findall(r"^DH2_EXTERN (\w+) (\w+)(\(.*?\));", text, re.M | re.S):
         yield f"{result} (*const released_{name}){arguments} = {name};"
     for names in re.findall(r"^DH2_EXTERN PetscClassId (.*);", text, re.M):

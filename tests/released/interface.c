@@ -1,5 +1,5 @@
-/* Written by generate.py from commit 552269e. This compiles only while the headers agree with that release, and
-   links only while the library exports all of it. */
+/* Written by generate.py from commit 552269e. This compiles only while the headers agree with that
+   release, and links only while the library exports all of it. */
 #include <petscdh2.h>
 #include <petscdh2bem.h>
 #include <petscdh2mesh.h>
