@@ -209,12 +209,13 @@ class Study:
         )
         names = self._converted.names if self._converted else {}
         log, warnings, self._log, self._warnings = "".join(self._log), self._warnings, [], []
-        return Solution(self._sources(), has_axis, self._report(), self._tables(), names, log, warnings)
+        report = self._report()
+        return Solution(self._sources(int(report["n"])), has_axis, report, self._tables(), names, log, warnings)
 
-    def _sources(self) -> Sources:
+    def _sources(self, unknowns: int) -> Sources:
         count, waves, matrix = ffi.new("PetscInt *"), ffi.new("const DH2Wave **"), ffi.new("Mat *")
         call("DH2StudyGetSolution", self._handle.value, ffi.NULL, count, waves, matrix)
-        densities = np.zeros((count[0], int(self._report()["n"])), complex)
+        densities = np.zeros((count[0], unknowns), complex)
         call("BindingGather", matrix[0], pointer(densities))
         each = np.zeros((len(self.mesh.triangles), 4), complex)
         call("BindingGetConditions", self.problem, pointer(each))

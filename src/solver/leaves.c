@@ -64,11 +64,7 @@ static int CompareLinks(const void *left, const void *right)
 
 static void SortDistinct(Links *links)
 {
-  int64_t kept = 0;
-  if (links->list.n) qsort(links->list.at, links->list.n, sizeof *links->list.at, CompareLinks);
-  for (int64_t k = 0; k < links->list.n; k++)
-    if (!kept || links->list.at[k] != links->list.at[kept - 1]) links->list.at[kept++] = links->list.at[k];
-  links->list.n = kept;
+  links->list.n = (int64_t)DH2SortDistinctBy(links->list.at, links->list.n, sizeof *links->list.at, CompareLinks);
 }
 
 /* Links the leaves of two indices, both ways. A negative index is not in the matrix. */
